@@ -1,0 +1,1 @@
+"""The problem model, its readers and writers, the generator and the catalogue."""

@@ -1,0 +1,30 @@
+"""The errors that users are meant to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ShoptuneError(Exception):
+    """The work could not be done, for a reason that the message gives in full."""
+
+
+class InputError(ShoptuneError, ValueError):
+    """A file, name or value is wrong. The message names the place and the cause."""
+
+
+def unknown(what: str, name: str, known: Iterable[str]) -> str:
+    """A message for a misspelt name, with the nearest known one, or all of them when they are few."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name[:100].lower(), names, n=1)
+    message = f"unknown {what} {quote(name)}"
+    if nearest:
+        return f"{message}; did you mean {nearest[0]!r}?"
+    if 0 < len(names) <= 20:
+        return f"{message}; choose from {', '.join(names)}"
+    return message
+
+
+def quote(value: object) -> str:
+    """A user's value, short enough for a message and free of control characters."""
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."

@@ -1,0 +1,115 @@
+"""Getting the public files into the cache, verified by fingerprint."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from instances import catalogue
+from instances.cache import cache_folder
+from instances.catalogue import Entry
+from instances.errors import InputError
+from instances.files import replacing
+from instances.generator import extend
+from instances.model import Instance
+from instances.reading import read_instance
+
+_HOST = "https://raw.githubusercontent.com"
+_REPOSITORIES = {
+    "fjsp-instances": "SchedulingLab/fjsp-instances/350c28ee848aba766f58e1629235915559ba6bab",
+    "optalcp-benchmarks": "ScheduleOpt/optalcp-benchmarks/adcef15768749259db68e57b2744632848c70aa0",
+}
+_PAPER_SEED = 1  # part of the definition of every NAME-le instance
+
+
+def load_entries(entries: Sequence[Entry], folder: Path | None = None) -> list[Instance]:
+    """The instances, from the cache where it has them, else from `folder` or the network."""
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    files = {_published(entry).name: _published(entry) for entry in entries}
+    loaded = {name: instance for name, entry in files.items() if (instance := _from_cache(entry))}
+    missing = [entry for name, entry in files.items() if name not in loaded]
+    if missing:
+        console = Console(stderr=True)
+        console.print(f"Fetching {len(missing)} instance file(s) into {cache_folder()}", markup=False, soft_wrap=True)
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+            for entry in progress.track(missing, description="Fetching"):
+                loaded[entry.name] = _fetch(entry, folder)
+    return [extend(loaded[entry.base], seed=_PAPER_SEED) if entry.base else loaded[entry.name] for entry in entries]
+
+
+def is_cached(entry: Entry) -> bool:
+    return _cache_path(_published(entry)).is_file()
+
+
+def local_file(entry: Entry, folder: Path) -> Path | None:
+    """The entry's file in a mirror of both collections, a clone of one, or one of its folders."""
+    parts = (_published(entry).source, *entry.path.split("/"))
+    tails = (folder.joinpath(*parts[skip:]) for skip in range(len(parts) - 1))
+    direct = [folder / parts[-1]] if folder.absolute().name == parts[-2] else []
+    return next((path for path in (*tails, *direct) if path.is_file()), None)
+
+
+def address(entry: Entry) -> str:
+    mirror = os.environ.get("SHOPTUNE_MIRROR")
+    root = f"{mirror.rstrip('/')}/{entry.source}" if mirror else f"{_HOST}/{_REPOSITORIES[entry.source]}"
+    return f"{root}/{entry.path}"
+
+
+def _published(entry: Entry) -> Entry:
+    return catalogue.entries()[entry.base] if entry.base else entry
+
+
+def _cache_path(entry: Entry) -> Path:
+    return cache_folder() / "instances" / entry.source / entry.path
+
+
+def _from_cache(entry: Entry) -> Instance | None:
+    try:
+        return _verified(_cache_path(entry), entry, "the cached file")
+    except InputError:
+        return None  # absent or damaged: either way it is fetched again
+
+
+def _verified(path: Path, entry: Entry, origin: str) -> Instance:
+    wrong = f"{origin} is not the published {entry.name}"
+    try:
+        instance = read_instance(path)
+    except InputError as error:
+        raise InputError(f"{wrong}: {str(error).removeprefix(str(path)).lstrip(':, ')}") from None
+    if instance.fingerprint != entry.fingerprint:
+        raise InputError(f"{wrong}: its fingerprint differs from the catalogue's")
+    return instance.renamed(entry.name)
+
+
+def _fetch(entry: Entry, folder: Path | None) -> Instance:
+    with replacing(_cache_path(entry)) as draft:
+        if folder is None:
+            _download(entry, draft)
+            return _verified(draft, entry, address(entry))
+        source = local_file(entry, folder)
+        if source is None:
+            raise InputError(f"{folder}: no file for {entry.name}; expected {entry.source}/{entry.path} in it")
+        shutil.copyfile(source, draft)
+        return _verified(draft, entry, str(source))
+
+
+def _download(entry: Entry, target: Path) -> None:
+    import pooch
+
+    with target.open("wb") as file:
+        try:
+            pooch.HTTPDownloader(timeout=20, chunk_size=2**16)(address(entry), file, None)
+        except OSError as error:  # which the errors of `requests` are
+            if error.errno:
+                raise
+            response = getattr(error, "response", None)
+            cause = "no connection" if response is None else f"HTTP {response.status_code}"
+            raise InputError(
+                f"cannot download {entry.name} from {address(entry).split('@')[-1]} ({cause}). Without a network, "
+                "copy the collection to this machine and run: shoptune instances fetch --from DIR"
+            ) from None

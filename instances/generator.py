@@ -1,0 +1,130 @@
+"""Random instances, and learning workers for any FJSP instance.
+
+Only `Random.random()` is drawn from: it is the one stream that Python promises never to change,
+so a seed gives the same instance on every platform and in every release.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from random import Random
+
+from instances.errors import InputError
+from instances.learning import Learning
+from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
+from instances.model import FJSP, Instance
+
+
+@dataclass(frozen=True)
+class Workforce:
+    """How to draw learning workers. None takes the value that suits the instance."""
+
+    workers: int | None = None  # ceil(worker_ratio * machines)
+    worker_ratio: float = 0.7
+    skill_probability: float = 0.5
+    min_crew: int = 2
+    efficiency: tuple[float, float] = (0.6, 1.0)
+    learning_rate: tuple[float, float] = (0.85, 0.95)
+    max_efficiency: float = 1.2
+    experience_unit: float | None = None  # the mean basic time, rounded
+
+    def __post_init__(self) -> None:
+        if self.workers is not None:
+            _require("workers", self.workers, 1, MAX_RESOURCES)
+        _require("worker_ratio", self.worker_ratio, 1e-6, 1000)
+        _require("skill_probability", self.skill_probability, 0, 1)
+        _require("min_crew", self.min_crew, 1, MAX_RESOURCES)
+        _require("max_efficiency", self.max_efficiency, 0.01, 1000)
+        _require_range("efficiency", self.efficiency, 0.01, self.max_efficiency)
+        _require_range("learning_rate", self.learning_rate, 0.01, 1)
+
+
+def generate(
+    jobs: int,
+    machines: int,
+    *,
+    seed: int = 1,
+    operations: tuple[int, int] | None = None,
+    flexibility: tuple[int, int] | None = None,
+    times: tuple[int, int] = (1, 20),
+    learning: bool = True,
+    name: str | None = None,
+) -> Instance:
+    """A random shop. Ranges are inclusive: operations per job, machines per operation, whole basic times.
+
+    By default a job has between half as many and as many operations as there are machines,
+    an operation has up to half of the machines, and the workers are those of `extend`.
+    """
+    _require("jobs", jobs, 1, MAX_OPERATIONS)
+    _require("machines", machines, 1, MAX_RESOURCES)
+    half = (machines + 1) // 2
+    operations, flexibility = operations or (half, machines), flexibility or (1, half)
+    _require_range("operations", operations, 1, MAX_OPERATIONS // jobs)
+    _require_range("flexibility", flexibility, 1, min(machines, MAX_OPTIONS // (jobs * operations[1])))
+    _require_range("times", times, 0, MAX_TIME)
+    random = Random(f"jobs {seed}")
+
+    def operation() -> list[tuple[int, int]]:
+        eligible: set[int] = set()
+        _fill(eligible, _integer(random, *flexibility), machines, random)
+        return [(machine, _integer(random, *times)) for machine in sorted(eligible)]
+
+    drawn = [[operation() for _ in range(_integer(random, *operations))] for _ in range(jobs)]
+    shop = Instance.from_jobs(name or f"gen-{jobs}x{machines}-{seed}", machines, drawn)
+    return extend(shop, seed=seed, name=shop.name) if learning else shop
+
+
+def extend(
+    instance: Instance, workforce: Workforce | None = None, *, seed: int = 1, name: str | None = None
+) -> Instance:
+    """Turns an FJSP instance into a DRCFJSP-LE instance, named NAME-le unless `name` is given."""
+    if instance.kind != FJSP:
+        raise InputError(f"{instance.name} already has workers ({instance.kind}); only FJSP can be extended")
+    plan = workforce or Workforce()
+    # A fraction, because in floats 0.55 * 100 is just above 55.
+    workers = plan.workers or math.ceil(Fraction(str(plan.worker_ratio)) * instance.machines)
+    _require("workers times machines", workers * instance.machines, 1, MAX_OPTIONS)
+    random = Random(f"workers {seed} {instance.fingerprint}")
+    crews = _draw_crews(instance.machines, workers, plan, random)
+    initial = tuple(
+        tuple(_two_decimals(random, *plan.efficiency) if worker in crew else None for crew in crews)
+        for worker in range(workers)
+    )
+    rates = tuple(_two_decimals(random, *plan.learning_rate) for _ in range(workers))
+    unit = plan.experience_unit
+    if unit is None:
+        unit = max(1, round(math.fsum(instance.option_time.tolist()) / len(instance.option_time)))
+    learning = Learning(initial, rates, plan.max_efficiency, unit)
+    return replace(instance, name=name or f"{instance.name}-le", workers=workers, learning=learning)
+
+
+def _draw_crews(machines: int, workers: int, plan: Workforce, random: Random) -> list[set[int]]:
+    crews = [{w for w in range(workers) if random.random() < plan.skill_probability} for _ in range(machines)]
+    for crew in crews:
+        _fill(crew, min(plan.min_crew, workers), workers, random)
+    for worker in sorted(set(range(workers)).difference(*crews)):
+        crews[_integer(random, 0, machines - 1)].add(worker)
+    return crews
+
+
+def _fill(chosen: set[int], size: int, population: int, random: Random) -> None:
+    while len(chosen) < size:
+        chosen.add(_integer(random, 0, population - 1))
+
+
+def _integer(random: Random, low: int, high: int) -> int:
+    return low + int(random.random() * (high - low + 1))
+
+
+def _two_decimals(random: Random, low: float, high: float) -> float:
+    return min(high, max(low, round(low + random.random() * (high - low), 2)))
+
+
+def _require(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be between {low:,} and {high:,}, not {value:,}")
+
+
+def _require_range(name: str, span: tuple[float, float], low: float, high: float) -> None:
+    if not low <= span[0] <= span[1] <= high:
+        raise InputError(f"{name} must be a rising range within {low:,} to {high:,}, not {span[0]} to {span[1]}")

@@ -1,0 +1,118 @@
+"""Our own instance format, `shoptune-instance/1`."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from instances.errors import InputError, quote, unknown
+from instances.learning import Learning
+from instances.model import FJSSP_W, Instance, Names
+
+FORMAT = "shoptune-instance/1"
+_KEYS = ("format", "name", "machines", "jobs", "workers", "max_efficiency", "experience_unit", "names")
+
+
+def from_json(data: Any, default_name: str) -> Instance:
+    """Errors name the place inside the document; the caller adds the file."""
+    if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format: this release reads {FORMAT!r}, not {quote(data['format'])}")
+    _check_keys(data, "the instance", _KEYS, required=("machines", "jobs"))
+    name = data.get("name", default_name)
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise InputError(f"name: expected one line of text, found {quote(name)}")
+    workers = _workers(data)
+    _check_jobs(data["jobs"], 3 if isinstance(workers, int) and workers else 2)
+    return Instance.from_jobs(name, whole(data["machines"], "machines"), data["jobs"], workers, _names(data))
+
+
+def to_json(instance: Instance) -> str:
+    ids = [instance.option_machine, *([instance.option_worker] if instance.kind == FJSSP_W else [])]
+    entries = {
+        "format": json.dumps(FORMAT),
+        "name": json.dumps(instance.name),
+        "machines": str(instance.machines),
+        "jobs": _block(instance.jobs_as_json(ids)),
+    }
+    if learning := instance.learning:
+        rows = zip(learning.initial, learning.rates, strict=True)
+        entries["workers"] = _block([json.dumps({"efficiency": row, "learning_rate": rate}) for row, rate in rows])
+        entries["max_efficiency"] = repr(learning.max_efficiency)
+        entries["experience_unit"] = repr(learning.experience_unit)
+    elif instance.workers:
+        entries["workers"] = str(instance.workers)
+    if names := {what: given for what, given in asdict(instance.names).items() if given}:
+        entries["names"] = json.dumps(names)
+    return "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}\n"
+
+
+def number(value: Any, place: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError(f"{place}: expected a number, found {quote(value)}")
+    if isinstance(value, int) and abs(value) > 1e300:
+        raise InputError(f"{place}: the number is too large")
+    return float(value)
+
+
+def whole(value: Any, place: str) -> int:
+    if not number(value, place).is_integer():
+        raise InputError(f"{place}: expected a whole number, found {quote(value)}")
+    return int(value)
+
+
+def _block(lines: list[str]) -> str:
+    return "[\n    " + ",\n    ".join(lines) + "\n  ]"
+
+
+def _list(value: Any, place: str) -> list[Any]:
+    if not isinstance(value, list):
+        raise InputError(f"{place}: expected a list, found {quote(value)}")
+    return value
+
+
+def _check_keys(data: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...]) -> None:
+    if not isinstance(data, dict):
+        raise InputError(f"{place}: expected an object with the keys {', '.join(required or allowed)}")
+    for key in data:
+        if key not in allowed:
+            raise InputError(f"{place}: {unknown('key', key, allowed)}")
+    for key in required:
+        if key not in data:
+            raise InputError(f"{place}: the key {key!r} is missing")
+
+
+def _check_jobs(jobs: Any, width: int) -> None:
+    shape = "[machine, worker, time]" if width == 3 else "[machine, time]"
+    for j, job in enumerate(_list(jobs, "jobs")):
+        for o, operation in enumerate(_list(job, f"job {j}")):
+            place = f"job {j}, operation {o}"
+            for option in _list(operation, place):
+                if not isinstance(option, list) or len(option) != width:
+                    raise InputError(f"{place}: expected {shape}, found {quote(option)}")
+                for value in option:
+                    if type(value) is not int or not 0 <= value < 2**53:
+                        number(value, place)
+
+
+def _workers(data: dict[str, Any]) -> int | Learning:
+    workers = data.get("workers")
+    curve = ("max_efficiency", "experience_unit")
+    if not isinstance(workers, list):
+        for key in curve:
+            if key in data:
+                raise InputError(f"{key} needs 'workers' to be a list of workers who learn")
+        return 0 if workers is None else whole(workers, "workers")
+    _check_keys(data, "the instance", _KEYS, required=curve)
+    initial, rates = [], []
+    for index, worker in enumerate(workers):
+        place = f"worker {index}"
+        _check_keys(worker, place, ("efficiency", "learning_rate"), required=("efficiency", "learning_rate"))
+        row = _list(worker["efficiency"], f"{place}, efficiency")
+        initial.append(tuple(None if value is None else number(value, f"{place}, efficiency") for value in row))
+        rates.append(number(worker["learning_rate"], f"{place}, learning_rate"))
+    return Learning(tuple(initial), tuple(rates), *(number(data[key], key) for key in curve))
+
+
+def _names(data: dict[str, Any]) -> Names:
+    names = data.get("names", {})
+    _check_keys(names, "names", ("jobs", "machines", "workers"), required=())
+    return Names(**{what: tuple(map(str, _list(given, f"names.{what}"))) for what, given in names.items()})

@@ -1,0 +1,8 @@
+"""How large an input may be. Past these limits a file is refused before it fills the memory."""
+
+MAX_OPERATIONS = 1_000_000
+MAX_OPTIONS = 10_000_000
+MAX_RESOURCES = 100_000  # machines, and also workers
+MAX_FILE_BYTES = 256 * 2**20  # after unpacking
+MAX_NESTING = 32
+MAX_TIME = 1e12  # so that sums of times stay far from overflow

@@ -1,0 +1,70 @@
+"""From what a user writes (a path, pattern, catalogue name or set) to instances."""
+
+import glob
+import os
+import re
+from pathlib import Path
+
+from instances import catalogue
+from instances.errors import InputError, quote, unknown
+from instances.fetching import load_entries
+from instances.generator import generate
+from instances.model import Instance
+from instances.reading import read_instance
+
+_GENERATED = re.compile(r"gen-(\d{1,9})x(\d{1,9})-(\d{1,18})", re.ASCII)
+
+
+def load_instances(source: str, base: Path = Path(), form: str | None = None) -> list[Instance]:
+    """Everything that `source` names. A file wins over a catalogue name; relative paths start at `base`."""
+    if "\0" in source or not source.strip():
+        raise InputError(f"{quote(source)} is not the name of an instance")
+    path = base / os.path.expanduser(source)
+    if os.path.exists(path) and not os.path.isdir(path):
+        return [read_instance(path, form)]
+    if source.lower().startswith("set:") or catalogue.find(source):
+        return load_entries(catalogue_entries(source))
+    if match := _GENERATED.fullmatch(source):
+        jobs, machines, seed = map(int, match.groups())
+        return [generate(jobs, machines, seed=seed)]
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; name its files with a pattern such as {path / '*.fjs'}")
+    if glob.has_magic(source):
+        return [read_instance(file, form) for file in _matches(source, base)]
+    if path.suffix or os.sep in source:
+        raise InputError(f"{path}: no such file")
+    raise InputError(_unknown_instance(source))
+
+
+def load_instance(source: str | Path | Instance, format: str | None = None) -> Instance:
+    """One instance, from a file, a catalogue name or a generated name such as `gen-10x6-1`."""
+    if isinstance(source, Instance):
+        return source
+    found = load_instances(str(source), form=format)
+    if len(found) != 1:
+        raise InputError(f"{source} names {len(found)} instances, and one is needed here")
+    return found[0]
+
+
+def catalogue_entries(source: str) -> list[catalogue.Entry]:
+    if source.lower().startswith("set:"):
+        return catalogue.members(source[4:])
+    if entry := catalogue.find(source):
+        return [entry]
+    raise InputError(_unknown_instance(source))
+
+
+def _unknown_instance(source: str) -> str:
+    return unknown("instance", source, [*catalogue.entries(), *(f"set:{name}" for name in catalogue.set_names())])
+
+
+def _matches(pattern: str, base: Path) -> list[Path]:
+    """Files in name order. The case of file names is ignored, so `*.fjs` finds `MK01.FJS`."""
+    pattern = os.path.expanduser(pattern)
+    folder, name = os.path.split(pattern)
+    any_case = re.sub(r"\[.*?\]|[a-zA-Z]", lambda m: m[0] if len(m[0]) > 1 else f"[{m[0]}{m[0].swapcase()}]", name)
+    names = glob.glob(os.path.join(folder, any_case), root_dir=base, recursive=True)
+    files = [base / name for name in sorted(names) if (base / name).is_file()]
+    if not files:
+        raise InputError(f"the pattern {quote(pattern)} matches no file in {base.absolute()}")
+    return files

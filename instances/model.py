@@ -1,0 +1,259 @@
+"""One validated, immutable model for DRCFJSP-LE, FJSSP-W and FJSP."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from instances.errors import InputError
+from instances.learning import Learning
+from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
+
+FJSP, FJSSP_W, DRCFJSP_LE = "FJSP", "FJSSP-W", "DRCFJSP-LE"
+
+
+class Option(NamedTuple):
+    """One way to do an operation. With learning, `time` is the basic time. `worker` is None for FJSP."""
+
+    machine: int
+    worker: int | None
+    time: float
+
+
+class OperationError(InputError):
+    """A fault in one operation. Readers use `index`, its number across all jobs, to name the line."""
+
+    def __init__(self, index: int, place: str, cause: str) -> None:
+        super().__init__(f"{place}: {cause}")
+        self.index, self.cause = index, cause
+
+
+@dataclass(frozen=True)
+class Names:
+    """What a shop calls its jobs, machines and workers. Empty where it only numbers them."""
+
+    jobs: tuple[str, ...] = ()
+    machines: tuple[str, ...] = ()
+    workers: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """A job shop. All ids count from 0.
+
+    Operations are numbered across jobs, and options across operations: job `j` owns operations
+    `job_start[j]:job_start[j + 1]`, and likewise `option_start`. An operation's options are sorted by machine
+    and worker. `option_worker` is all zeros unless the kind is FJSSP-W.
+    """
+
+    name: str
+    machines: int
+    workers: int
+    job_start: NDArray[np.int64]
+    option_start: NDArray[np.int64]
+    option_machine: NDArray[np.int64]
+    option_worker: NDArray[np.int64]
+    option_time: NDArray[np.float64]
+    learning: Learning | None = None
+    names: Names = field(default_factory=Names)
+
+    def __post_init__(self) -> None:
+        self._freeze("job_start", np.array(self.job_start, dtype=np.int64))
+        self._freeze("option_start", np.array(self.option_start, dtype=np.int64))
+        self._check_sizes()
+        owner = np.repeat(np.arange(self.operations), np.diff(self.option_start))
+        machine, worker, time = (np.asarray(a, dtype=np.float64) for a in self._option_columns())
+        self._check_values(owner, machine, worker, time)
+        order = np.argsort((owner * self.machines + machine.astype(np.int64)) * max(1, self.workers)
+                           + worker.astype(np.int64), kind="stable")  # fmt: skip
+        self._freeze("option_machine", machine[order].astype(np.int64))
+        self._freeze("option_worker", worker[order].astype(np.int64))
+        self._freeze("option_time", time[order] + 0.0)  # adding zero turns -0.0 into 0.0
+        self._check_repeats(owner)
+        self._check_crews(owner)
+
+    @classmethod
+    def from_jobs(
+        cls,
+        name: str,
+        machines: int,
+        jobs: Sequence[Sequence[Sequence[Sequence[float]]]],
+        workers: int | Learning = 0,
+        names: Names | None = None,
+    ) -> "Instance":
+        """Builds from jobs -> operations -> `(machine, time)`, or `(machine, worker, time)` if `workers` is a count."""
+        learning = workers if isinstance(workers, Learning) else None
+        count = len(workers.rates) if isinstance(workers, Learning) else workers
+        width = 3 if count and not learning else 2
+        operations = [operation for job in jobs for operation in job]
+        options = [option for operation in operations for option in operation]
+        if any(len(option) != width for option in options):
+            raise InputError(f"every option must be {'(machine, worker, time)' if width == 3 else '(machine, time)'}")
+        table = np.array(options, dtype=np.float64).reshape(-1, width)
+        return cls(
+            name,
+            machines,
+            count,
+            np.cumsum([0, *map(len, jobs)]),
+            np.cumsum([0, *map(len, operations)]),
+            table[:, 0],  # type: ignore[arg-type]
+            table[:, 1] if width == 3 else np.zeros(len(table)),  # type: ignore[arg-type]
+            table[:, -1],
+            learning,
+            names or Names(),
+        )
+
+    @property
+    def kind(self) -> str:
+        return DRCFJSP_LE if self.learning else FJSSP_W if self.workers else FJSP
+
+    @property
+    def jobs(self) -> int:
+        return len(self.job_start) - 1
+
+    @property
+    def operations(self) -> int:
+        return len(self.option_start) - 1
+
+    @cached_property
+    def job_lengths(self) -> tuple[int, ...]:
+        """The number of operations in each job."""
+        return tuple(np.diff(self.job_start).tolist())
+
+    def options(self, job: int, operation: int) -> list[Option]:
+        """Every legal machine and worker for an operation."""
+        span = self._span(job, operation)
+        rows = zip(*(column[span].tolist() for column in self._option_columns()), strict=True)
+        if self.learning:
+            return [Option(machine, w, time) for machine, _, time in rows for w in self.learning.crew(machine)]
+        return [Option(machine, worker if self.workers else None, time) for machine, worker, time in rows]
+
+    def times_on(self, job: int, operation: int, machine: int) -> dict[int, float]:
+        """Listed worker -> time, on one machine; empty if it is not eligible. Only FJSSP-W lists workers but 0."""
+        span = self._span(job, operation)
+        machines = self.option_machine[span].tolist()
+        if machine not in machines:
+            return {}
+        first = span.start + machines.index(machine)
+        rows = slice(first, first + machines.count(machine))
+        return dict(zip(self.option_worker[rows].tolist(), self.option_time[rows].tolist(), strict=True))
+
+    def renamed(self, name: str) -> "Instance":
+        return self if name == self.name else replace(self, name=name)
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies the exact content, ids included, so a schedule for one digest fits every instance with it."""
+        learning = asdict(self.learning) if self.learning else None
+        digest = hashlib.sha256(json.dumps([self.kind, self.jobs, self.operations, learning]).encode())
+        for array in (self.job_start, self.option_start, *self._option_columns()):
+            digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Identifies the problem whatever the file's name, spelling or unused ids; the catalogue's key."""
+        used, machines = np.unique(self.option_machine, return_inverse=True)
+        columns = [machines]
+        if self.kind == FJSSP_W:
+            columns.append(np.unique(self.option_worker, return_inverse=True)[1])
+        text = "[" + ",".join(self.jobs_as_json(columns)) + "]"
+        if learning := self.learning:
+            rows = [[row[machine] for machine in used.tolist()] for row in learning.initial]
+            workers = [[row, rate] for row, rate in zip(rows, learning.rates, strict=True) if any(row)]
+            text += json.dumps([workers, learning.max_efficiency, learning.experience_unit], separators=(",", ":"))
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def jobs_as_json(self, id_columns: Sequence[NDArray[np.int64]]) -> list[str]:
+        """Each job as JSON without spaces, an option being its ids and then its time."""
+        width = len(id_columns) + 1
+        values: list[float] = [0] * (width * len(self.option_time))
+        for position, column in enumerate(id_columns):
+            values[position::width] = column.tolist()
+        values[width - 1 :: width] = [int(t) if t.is_integer() else t for t in self.option_time.tolist()]
+        option = "[" + ",".join(["%r"] * width) + "]"
+        starts, firsts = self.option_start.tolist(), self.job_start.tolist()
+        operations = [
+            "[" + ",".join([option] * (end - start)) % tuple(values[width * start : width * end]) + "]"
+            for start, end in pairwise(starts)
+        ]
+        return ["[" + ",".join(operations[start:end]) + "]" for start, end in pairwise(firsts)]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and (self.name, self.digest) == (other.name, other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{self.kind} {self.name!r}: {self.jobs} jobs, {self.operations} operations, "
+            f"{self.machines} machines, {self.workers} workers>"
+        )
+
+    def _span(self, job: int, operation: int) -> slice:
+        if not (0 <= job < self.jobs and 0 <= operation < self.job_lengths[job]):
+            raise IndexError(f"{self.name} has no job {job}, operation {operation}")
+        index = self.job_start.item(job) + operation
+        return slice(self.option_start.item(index), self.option_start.item(index + 1))
+
+    def _option_columns(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+        return self.option_machine, self.option_worker, self.option_time
+
+    def _freeze(self, name: str, array: np.ndarray) -> None:
+        array.setflags(write=False)
+        object.__setattr__(self, name, array)
+
+    def _fault(self, index: int, cause: str) -> OperationError:
+        job = int(np.searchsorted(self.job_start, index, side="right")) - 1
+        return OperationError(int(index), f"job {job}, operation {index - self.job_start[job]}", cause)
+
+    def _check_sizes(self) -> None:
+        for what, count, least, most in [
+            ("jobs", self.jobs, 1, MAX_OPERATIONS),
+            ("machines", self.machines, 1, MAX_RESOURCES),
+            ("workers", self.workers, 0, MAX_RESOURCES),
+            ("operations", self.operations, 0, MAX_OPERATIONS),
+            ("options", len(self.option_time), 0, MAX_OPTIONS),
+        ]:
+            if not least <= count <= most:
+                raise InputError(f"the number of {what} must be between {least} and {most:,}, not {count:,}")
+            named = getattr(self.names, what, ())
+            if named and len(named) != count:
+                raise InputError(f"names: {len(named)} names for {count} {what}")
+        for job in np.flatnonzero(np.diff(self.job_start) < 1):
+            raise InputError(f"job {job} has no operation")
+        for index in np.flatnonzero(np.diff(self.option_start) < 1):
+            raise self._fault(index, "the operation has no machine")
+
+    def _check_values(self, owner: np.ndarray, machine: np.ndarray, worker: np.ndarray, time: np.ndarray) -> None:
+        for what, ids, count in [("machine", machine, self.machines), ("worker", worker, max(1, self.workers))]:
+            for row in np.flatnonzero(~((ids >= 0) & (ids < count) & (ids == np.floor(ids)))):
+                raise self._fault(owner[row], f"{what} {ids[row]:g} is out of range (ids are 0 to {count - 1})")
+        for row in np.flatnonzero(~((time >= 0) & (time <= MAX_TIME))):
+            raise self._fault(owner[row], f"a time must be a number from 0 to {MAX_TIME:g}, not {time[row]:g}")
+
+    def _check_repeats(self, owner: np.ndarray) -> None:
+        same = (np.diff(owner) == 0) & (np.diff(self.option_machine) == 0) & (np.diff(self.option_worker) == 0)
+        for row in np.flatnonzero(same & (np.diff(self.option_time) != 0)):
+            what = "a machine and worker are" if self.kind == FJSSP_W else "a machine is"
+            first, second = self.option_time[row : row + 2]
+            raise self._fault(owner[row], f"{what} listed twice, with the times {first:g} and {second:g}")
+
+    def _check_crews(self, owner: np.ndarray) -> None:
+        if not self.learning:
+            return
+        if self.workers != len(self.learning.initial):
+            raise InputError(f"{self.workers} workers are declared but {len(self.learning.initial)} are described")
+        for worker, row in enumerate(self.learning.initial):
+            if len(row) != self.machines:
+                raise InputError(f"worker {worker}: {len(row)} efficiencies for {self.machines} machines")
+        staffed = np.array([any(column) for column in zip(*self.learning.initial, strict=True)])
+        for option in np.flatnonzero(~staffed[self.option_machine]):
+            raise self._fault(owner[option], f"no worker can run machine {self.option_machine[option]}")

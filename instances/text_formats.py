@@ -1,0 +1,163 @@
+"""The text forms of the public collections. The form is the one whose grammar consumes the file exactly."""
+
+from array import array
+from collections.abc import Callable
+
+import numpy as np
+
+from instances.errors import InputError
+from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES
+from instances.model import Instance, OperationError
+from instances.scanning import LineError, Numbers, scan
+
+TEXT_FORMATS = {
+    "fjsp": "FJSP, ids from 1",
+    "fjsp0": "FJSP, ids from 0",
+    "fjsspw": "FJSSP-W, ids from 1",
+    "jsp": "classic job shop",
+}
+
+
+def parse_text(text: str, name: str, form: str | None) -> Instance:
+    numbers = scan(text)
+    if len(numbers.header) not in (2, 3):
+        raise LineError(numbers.header_line, "the header must be: jobs, machines, and maybe workers or flexibility")
+    candidates = [form] if form else ["fjsp0", "jsp"] if len(numbers.header) == 2 else ["fjsp", "fjsspw"]
+    found: dict[str, Instance] = {}
+    failures: list[tuple[tuple[bool, int, int], str, InputError]] = []
+    for candidate in candidates:
+        reader = _Reader(numbers, candidate, guessed=form is None)
+        try:
+            found[candidate] = reader.read(name)
+        except InputError as error:
+            failures.append((reader.progress(), candidate, error))
+    if len(found) > 1:
+        flags = " or ".join(f"--format {candidate} ({TEXT_FORMATS[candidate]})" for candidate in found)
+        raise InputError(f"the numbers fit two forms exactly, with different meanings; choose {flags}")
+    if found:
+        return next(iter(found.values()))
+    _, nearest, cause = max(failures, key=lambda failure: failure[0])
+    raise InputError(f"{cause} (read as {TEXT_FORMATS[nearest]}" + (")" if form else "; --format chooses another)"))
+
+
+class _Reader:
+    """Walks the counts of one grammar, noting only where the (id, time) pairs are; NumPy then gathers them."""
+
+    def __init__(self, numbers: Numbers, form: str, guessed: bool) -> None:
+        self.numbers, self.form, self.guessed = numbers, form, guessed
+        self.at = 0
+        self.options = 0
+        self.consumed = False
+        self.job_start, self.option_start, self.operation_at = array("q", [0]), array("q", [0]), array("q")
+        self.run_at, self.run_length = array("q"), array("q")  # runs of pairs
+
+    def progress(self) -> tuple[bool, int, int]:
+        """How well the grammar fitted before it failed: the best fit gives the most useful message."""
+        return self.consumed, len(self.job_start) + (self.form != "jsp"), self.at
+
+    def read(self, name: str) -> Instance:
+        jobs = self._header(0, "jobs", MAX_OPERATIONS)
+        machines = self._header(1, "machines", MAX_RESOURCES)
+        workers = self._header(2, "workers", MAX_RESOURCES) if self.form == "fjsspw" else 0
+        read_job: Callable[[], None] = self._classic_job if self.form == "jsp" else self._flexible_job
+        for job in range(jobs):
+            if self.at == len(self.numbers.values):
+                raise self._error(f"the file is cut off: it holds {job} of {jobs} jobs")
+            read_job()
+            if not self.numbers.starts_line(self.at):
+                raise self._error(f"numbers are left over after the last operation of job {job + 1} of {jobs}")
+            self.job_start.append(len(self.operation_at))
+        if self.at < len(self.numbers.values):
+            raise self._error(f"numbers are left over after the {jobs} jobs that the header declares")
+        self.consumed = True
+        return self._gather(name, machines, workers)
+
+    def _error(self, cause: str, index: int | None = None) -> LineError:
+        return LineError(self.numbers.line_of(self.at if index is None else index), cause)
+
+    def _header(self, position: int, what: str, most: int) -> int:
+        value = self.numbers.header[position] if position < len(self.numbers.header) else 0.0
+        if not (value.is_integer() and 1 <= value <= most):
+            cause = f"the number of {what} must be a whole number from 1 to {most:,}, not {value:.15g}"
+            raise LineError(self.numbers.header_line, cause)
+        return int(value)
+
+    def _skip(self, count: int) -> None:
+        self.at += count
+        if self.at > len(self.numbers.values):
+            self.at = len(self.numbers.values)
+            raise self._error("the file is cut off in the middle of a job")
+
+    def _count(self, owner: str, what: str, most: int) -> int:
+        self._skip(1)
+        value = self.numbers.values[self.at - 1]
+        if value == 0:
+            raise self._error(f"{owner} has no {what}", self.at - 1)
+        if not (value.is_integer() and 0 < value <= most):
+            raise self._error(f"expected a count of {what}s up to {most:,}, found {value:.15g}", self.at - 1)
+        return int(value)
+
+    def _pairs(self, count: int) -> None:
+        self.run_at.append(self.at)
+        self.run_length.append(count)
+        self._skip(2 * count)
+        self.options += count
+        if self.options > MAX_OPTIONS or len(self.operation_at) > MAX_OPERATIONS:
+            raise self._error(f"more than the limit of {MAX_OPERATIONS:,} operations or {MAX_OPTIONS:,} options")
+
+    def _flexible_job(self) -> None:
+        for _ in range(self._count("a job", "operation", MAX_OPERATIONS)):
+            self.operation_at.append(self.at)
+            machines = self._count("an operation", "machine", MAX_RESOURCES)
+            if self.form == "fjsspw":
+                for _ in range(machines):
+                    self._skip(1)
+                    self._pairs(self._count("a machine", "worker", MAX_RESOURCES))
+            else:
+                self._pairs(machines)
+            self.option_start.append(self.options)
+
+    def _classic_job(self) -> None:
+        """A line is a job if there are as many lines as jobs; otherwise a job visits every machine once."""
+        jobs, machines = map(int, self.numbers.header[:2])
+        line_per_job = len(self.numbers.line_firsts) == jobs
+        first = self.at
+        while self.at == first or not (
+            self.numbers.starts_line(self.at) if line_per_job else self.at - first == 2 * machines
+        ):
+            if line_per_job and self.numbers.starts_line(self.at + 1):
+                raise self._error("a machine without its time ends the line; is it cut off?")
+            self.operation_at.append(self.at)
+            self._pairs(1)
+            self.option_start.append(self.options)
+        lengths = set(np.diff(self.job_start[:2]).tolist()) if len(self.job_start) == jobs > 1 else set()
+        if lengths == {machines} and self.at - first < 2 * machines and self.job_start[-1] == machines * (jobs - 1):
+            raise self._error(f"the file is cut off: the last job alone has fewer than {machines} operations", first)
+
+    def _gather(self, name: str, machines: int, workers: int) -> Instance:
+        values = np.frombuffer(self.numbers.values)
+        starts, lengths = np.array(self.run_at), np.array(self.run_length)
+        run_of = np.repeat(starts, lengths)
+        pair_at = run_of + 2 * (np.arange(self.options) - np.repeat(np.cumsum(lengths) - lengths, lengths))
+        machine_at = run_of - 2 if workers else pair_at
+        first_id = self._first_id(values[machine_at], machines)
+        machine = self._ids(values, machine_at, "machine", first_id, machines)
+        worker = self._ids(values, pair_at, "worker", 1, workers) if workers else np.zeros_like(machine)
+        structure = np.array(self.job_start), np.array(self.option_start)
+        try:
+            return Instance(name, machines, workers, *structure, machine, worker, values[pair_at + 1])
+        except OperationError as error:
+            raise self._error(error.cause, self.operation_at[error.index]) from None
+
+    def _first_id(self, ids: np.ndarray, machines: int) -> int:
+        if self.form in ("fjsp", "fjsspw"):
+            return 1
+        # A two-number header means ids from 0, unless they can only be from 1.
+        return int((self.guessed or self.form == "jsp") and ids.min() >= 1 and ids.max() == machines)
+
+    def _ids(self, values: np.ndarray, where: np.ndarray, what: str, first: int, count: int) -> np.ndarray:
+        ids = values[where]
+        for row in np.flatnonzero((ids < first) | (ids >= first + count) | (ids != np.floor(ids))):
+            cause = f"{what} {ids[row]:.15g} is out of range: ids are {first} to {first + count - 1}"
+            raise self._error(cause, int(where[row]))
+        return ids.astype(np.int64) - first
