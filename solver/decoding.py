@@ -1,0 +1,76 @@
+"""The compiled decoder behind plain Python types."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.errors import InputError
+from instances.model import FJSP, Instance
+from solver.kernels import decoder, encoding
+from solver.kernels.compiling import compile_once
+from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
+from solver.layouts import floor_of, shop_of
+from solver.schedule import Assignment, Schedule
+
+
+
+class Solution(NamedTuple):
+    """The article's encoding: the n-th occurrence of a job in `sequence` is its n-th operation,
+    and runs on the machine and with the worker at the same position. FJSP has no `workers`."""
+
+    sequence: Sequence[int]
+    machines: Sequence[int]
+    workers: Sequence[int] | None = None
+
+
+class Decoder:
+    """Decodes solutions of one instance. `evaluations` counts the calls of `makespan`."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.evaluations = 0
+        self._instance = instance
+        self._shop, self._floor = shop_of(instance), floor_of(instance)
+        self._genes = new_genes(self._shop)
+        self._positions = np.zeros((3, instance.operations), dtype=np.int64)
+        compile_once(encoding.encode, self._shop, self._floor, self._positions, self._genes, True)
+
+    def makespan(self, solution: Solution) -> float:
+        self.evaluations += 1
+        return self._encode(solution)
+
+    def schedule(self, solution: Solution) -> Schedule:
+        self._encode(solution)
+        return decode_genes(self._instance, self._genes)
+
+    def _encode(self, solution: Solution) -> float:
+        has_workers = self._instance.kind != FJSP
+        for row, name in enumerate(Solution._fields[: 2 + has_workers]):
+            values = np.asarray(solution[row])
+            if values.shape != (self._instance.operations,) or values.dtype.kind not in "iu":
+                raise InputError(f"{name} must be {self._instance.operations} whole numbers, one for each operation")
+            self._positions[row] = values
+        makespan, row, position = encoding.encode(self._shop, self._floor, self._positions, self._genes, has_workers)
+        if position >= 0:
+            job, machine, worker = self._positions[:, position]
+            cause = [
+                f"job {job} does not exist, or has no operation left",
+                f"this operation of job {job} cannot run on machine {machine}",
+                f"worker {worker} cannot run this operation of job {job} on machine {machine}",
+            ][row]
+            raise InputError(f"position {position} of the solution: {cause}")
+        return makespan
+
+
+def decode_genes(instance: Instance, genes: Genes) -> Schedule:
+    shop = shop_of(instance)
+    starts, ends = np.zeros(instance.operations), np.zeros(instance.operations)
+    arguments = shop, floor_of(instance), genes, starts, ends
+    compile_once(decoder.timetable, *arguments)
+    decoder.timetable(*arguments)
+    jobs = np.repeat(np.arange(instance.jobs), instance.job_lengths)
+    steps = np.arange(instance.operations) - instance.job_start[jobs]
+    machines = shop.machine_ids[shop.choice_machine[genes[MACHINES]]]
+    workers = shop.worker_ids[shop.hand_worker[genes[WORKERS]]] if instance.workers else np.full(len(jobs), None)
+    columns = (column.tolist() for column in (jobs, steps, machines, workers, starts, ends))
+    return Schedule(tuple(map(Assignment, *columns)), float(ends.max()))

@@ -1,0 +1,70 @@
+"""GA and GA-VNS: their parameters, and the way into their kernel."""
+
+from solver.interface import Solver, Task, trivial_task
+from solver.parameters import Integer, Real
+from solver.schedule import Schedule
+
+_POPULATIONS = (50, 100, 150, 200, 250)
+_CROSSOVER_RATES = (0.5, 0.6, 0.7, 0.8, 0.9)
+_MUTATION_RATES = (0.05, 0.10, 0.15, 0.20, 0.25)
+
+
+def solve(task: Task) -> Schedule:
+    from solver.layouts import shop_of
+    from solver.kernels.genetic import Settings, evolve, new_populations
+    from solver.searching import require_memory, run_search
+
+    params = task.params
+    size = int(params["population_size"])
+    require_memory(task, 2 * size)
+    settings = Settings(
+        crossover_rate=float(params["crossover_rate"]),
+        mutation_rate=float(params["mutation_rate"]),
+        elites=min(size - 1, share_of(size, float(params["elite_share"]))),
+        tournament_size=int(params["tournament_size"]),
+        vns_individuals=share_of(size, float(params.get("vns_share", 0))),
+        vns_iterations=int(params.get("vns_iterations", 0)),
+    )
+    return run_search(task, evolve, new_populations(shop_of(task.instance), size), settings)
+
+
+def prepare() -> None:
+    solve(trivial_task(GA))
+
+
+def share_of(size: int, share: float) -> int:
+    """A share of a population: at least one individual, unless the share is 0."""
+    return max(1, round(size * share)) if share else 0
+
+
+def _genetic(population: int, crossover: float, mutation: float, elite: float, tournament: int) -> dict[str, Real]:
+    return {
+        "population_size": Integer(10, 1000, population, log=True, levels=_POPULATIONS, legal=(2, 100_000)),
+        "crossover_rate": Real(0, 1, crossover, levels=_CROSSOVER_RATES),
+        "mutation_rate": Real(0.005, 1, mutation, log=True, levels=_MUTATION_RATES, legal=(0, 1)),
+        "elite_share": Real(0, 0.3, elite, legal=(0, 1)),
+        "tournament_size": Integer(2, 8, tournament, legal=(1, 1000)),
+    }
+
+
+GA = Solver(
+    name="ga",
+    version="1",
+    summary="The article's genetic algorithm, without local search",
+    parameters=_genetic(population=100, crossover=0.8, mutation=0.1, elite=0.05, tournament=3),
+    solve=solve,
+    prepare=prepare,
+)
+
+GA_VNS = Solver(
+    name="ga-vns",
+    version="1",
+    summary="The article's genetic algorithm with variable neighbourhood search",
+    parameters={
+        **_genetic(population=100, crossover=0.8, mutation=0.1, elite=0.05, tournament=3),
+        "vns_iterations": Integer(1, 500, 20, log=True, levels=(10, 20, 30, 40, 50), legal=(0, 1e9)),
+        "vns_share": Real(0.01, 1, 0.1, log=True, legal=(0, 1)),
+    },
+    solve=solve,
+    prepare=prepare,
+)

@@ -1,0 +1,54 @@
+"""HDPSO: its parameters, and the way into its kernel."""
+
+import numpy as np
+
+from solver.ga import share_of
+from solver.interface import Solver, Task, trivial_task
+from solver.parameters import Integer, Real
+from solver.schedule import Schedule
+
+_PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+def solve(task: Task) -> Schedule:
+    from solver.layouts import shop_of
+    from solver.kernels.swarm import Settings, fly, new_swarm
+    from solver.searching import require_memory, run_search
+
+    params, shop = task.params, shop_of(task.instance)
+    size = int(params["population_size"])
+    require_memory(task, 2 * size)
+    typical_operation = float(np.minimum.reduceat(shop.choice_time, shop.choice_start[:-1]).mean())
+    settings = Settings(
+        inertia=float(params["inertia"]),
+        cognitive=float(params["cognitive"]),
+        social=float(params["social"]),
+        annealed_particles=share_of(size, float(params["annealing_share"])),
+        annealing_steps=int(params["annealing_steps"]),
+        first_temperature=float(params["temperature"]) * typical_operation,
+        cooling=float(params["cooling"]),
+    )
+    return run_search(task, fly, new_swarm(shop, size), settings)
+
+
+def prepare() -> None:
+    solve(trivial_task(HDPSO))
+
+
+HDPSO = Solver(
+    name="hdpso",
+    version="1",
+    summary="Hybrid discrete particle swarm with simulated annealing, the article's comparison",
+    parameters={
+        "population_size": Integer(10, 1000, 100, log=True, levels=(50, 100, 150, 200, 250), legal=(1, 100_000)),
+        "inertia": Real(0, 1, 0.5, levels=_PROBABILITIES),
+        "cognitive": Real(0, 1, 0.5, levels=_PROBABILITIES),
+        "social": Real(0, 1, 0.5, levels=_PROBABILITIES),
+        "annealing_steps": Integer(3, 1500, 60, log=True, levels=(30, 60, 90, 120, 150), legal=(0, 1e9)),
+        "annealing_share": Real(0.01, 1, 0.1, log=True, legal=(0, 1)),
+        "temperature": Real(0.001, 2, 0.1, log=True, legal=(0, 1e6)),
+        "cooling": Real(0.001, 1, 0.05, log=True, legal=(1e-12, 1)),
+    },
+    solve=solve,
+    prepare=prepare,
+)

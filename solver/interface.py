@@ -1,0 +1,38 @@
+"""What every solver is, whoever wrote it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from instances.generator import generate
+from instances.model import Instance
+from solver.budget import Budget
+from solver.parameters import Parameter, Params, complete
+from solver.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Task:
+    instance: Instance
+    params: Params
+    budget: Budget
+    seed: int
+    pace: tuple[int, ...] = ()  # given only to repeat a timed run
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`version` is part of every run's key: it must change whenever the same task could give another result."""
+
+    name: str
+    version: str
+    summary: str
+    parameters: Mapping[str, Parameter]
+    solve: Callable[[Task], Schedule]
+    prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
+    default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
+    built_in: bool = True
+
+
+def trivial_task(solver: Solver) -> Task:
+    """The least work that still passes through all of a solver's kernels."""
+    return Task(generate(2, 2), complete(solver.parameters, {}), Budget(evaluations=1), seed=0)

@@ -1,0 +1,1 @@
+"""The compiled code. Nothing outside `solver` sees these arrays."""

@@ -1,0 +1,91 @@
+"""Finding the machines of an operation and the workers of a machine."""
+
+import numpy as np
+
+from solver.kernels.compiling import inlined
+from solver.kernels.randomness import Random, below
+from solver.kernels.shop import MACHINES, Genes, Shop
+
+NONE = -1
+ANOTHER_MACHINE, ANOTHER_WORKER, ANOTHER_OF_EITHER = 1, 2, 3
+
+
+@inlined
+def _index_of(ids: np.ndarray, first: int, end: int, wanted: int) -> int:
+    """Bisects a rising run of ids, without a branch that depends on the data."""
+    size = end - first
+    while size > 1:
+        half = size >> 1
+        first += half * (ids[np.uint64(first + half)] <= wanted)
+        size -= half
+    return first if ids[np.uint64(first)] == wanted else NONE
+
+
+@inlined
+def _least(values: np.ndarray, first: int, end: int, skip: int) -> int:
+    best, lowest = NONE, np.inf
+    for index in range(first, end):
+        if values[np.uint64(index)] < lowest and index != skip:
+            best, lowest = index, values[np.uint64(index)]
+    return best
+
+
+@inlined
+def choice_on(shop: Shop, operation: int, machine: int) -> int:
+    """The operation's choice on that machine, or NONE."""
+    return _index_of(shop.choice_machine, shop.choice_start[operation], shop.choice_start[operation + 1], machine)
+
+
+@inlined
+def hand_of(shop: Shop, choice: int, worker: int) -> int:
+    """That worker's hand for the choice, or NONE."""
+    return _index_of(shop.hand_worker, shop.hand_start[choice], shop.hand_end[choice], worker)
+
+
+@inlined
+def shortest_choice(shop: Shop, operation: int, skip: int) -> int:
+    return _least(shop.choice_time, shop.choice_start[operation], shop.choice_start[operation + 1], skip)
+
+
+@inlined
+def best_hand(shop: Shop, choice: int, skip: int) -> int:
+    return _least(shop.hand_cost, shop.hand_start[choice], shop.hand_end[choice], skip)
+
+
+@inlined
+def random_hand(shop: Shop, choice: int, random: Random) -> int:
+    return shop.hand_start[choice] + below(random, shop.hand_end[choice] - shop.hand_start[choice])
+
+
+@inlined
+def hand_or_random(shop: Shop, choice: int, worker: int, random: Random) -> int:
+    """The repair of a worker gene: the worker stays if legal, else a legal one is drawn."""
+    hand = hand_of(shop, choice, worker)
+    return hand if hand != NONE else random_hand(shop, choice, random)
+
+
+@inlined
+def _offers(shop: Shop, genes: Genes, operation: int, wanted: int) -> bool:
+    choice = genes[MACHINES, operation]
+    machines = shop.choice_start[operation + 1] - shop.choice_start[operation] > 1
+    workers = shop.hand_end[choice] - shop.hand_start[choice] > 1
+    return (machines * ANOTHER_MACHINE + workers * ANOTHER_WORKER) & wanted != 0
+
+
+@inlined
+def operation_offering(shop: Shop, genes: Genes, wanted: int, random: Random) -> int:
+    """A uniformly drawn operation that could take another machine or worker, or NONE if there is none."""
+    if wanted == ANOTHER_WORKER and not shop.crews:
+        return NONE
+    operations = genes.shape[1]
+    for _ in range(8):
+        operation = below(random, operations)
+        if _offers(shop, genes, operation, wanted):
+            return operation
+    found, seen = NONE, 0
+    for operation in range(operations):
+        if _offers(shop, genes, operation, wanted):
+            seen += 1
+            if below(random, seen) == 0:
+                found = operation
+    return found

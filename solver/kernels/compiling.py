@@ -1,0 +1,77 @@
+"""How kernels are compiled, and where the result is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+
+from instances import learning
+from instances.cache import cache_folder
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels never allocate, so they run without Numba's reference counting,
+# which would otherwise touch every array of a named tuple on every call.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """A step that only other kernels call. Leaving out its Python wrapper halves the time to compile."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A step so short that passing its arguments would cost more than its work."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """A kernel that Python calls. It is cached on disk together with all that it calls."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(kernel_folder())
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_choice
+    return cast(F, dispatcher)
+
+
+def compile_once(function: Any, *arguments: Any) -> None:
+    """Readies an entry for such arguments. Of the processes on one machine, one compiles and the others load."""
+    if not function.signatures:
+        with FileLock(kernel_folder() / f"{function.__name__}.lock"):
+            function.compile(tuple(map(numba.typeof, arguments)))
+
+
+@cache
+def kernel_folder() -> Path:
+    """A folder named for all kernel sources, since Numba's own cache notices changes to one file only."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(learning.__file__)]:
+        digest.update(source.read_bytes())
+    name = digest.hexdigest()[:16]
+    try:
+        return _writable(cache_folder() / "kernels" / name)
+    except OSError:
+        return _writable(_private_temporary_folder() / name)
+
+
+def _writable(folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    tempfile.TemporaryFile(dir=folder).close()
+    return folder
+
+
+def _private_temporary_folder() -> Path:
+    """Cached kernels are executed, so they are never read from a folder that another user could write."""
+    folder = Path(tempfile.gettempdir()) / f"shoptune-kernels-{os.getuid()}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o022 else Path(tempfile.mkdtemp())

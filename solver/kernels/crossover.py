@@ -1,0 +1,102 @@
+"""The article's three crossovers, with their repairs. Two parents become two offspring, in place."""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from solver.kernels.allocation import NONE, choice_on, hand_or_random, shortest_choice
+from solver.kernels.compiling import inlined, kernel
+from solver.kernels.randomness import below, bits, other_than
+from solver.kernels.search import Search
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, operations_by_position
+
+
+@kernel
+def cross(search: Search, one: Genes, two: Genes) -> None:
+    """All three crossovers in turn."""
+    cross_sequences(search, one, two)
+    operations_by_position(search.shop.job_start, one, search.floor.upcoming, search.scratch.own_order)
+    operations_by_position(search.shop.job_start, two, search.floor.upcoming, search.scratch.other_order)
+    cross_machines(search, one, two)
+    if search.shop.crews:
+        cross_workers(search, one, two)
+
+
+@inlined
+def cross_sequences(search: Search, one: Genes, two: Genes) -> None:
+    """POX: each keeps the positions of one set of jobs, and takes the other jobs in the other parent's order."""
+    kept, from_one, from_two = search.scratch.job_marks, search.scratch.own_order, search.scratch.other_order
+    jobs = len(kept)
+    if jobs < 2:
+        return
+    for job in range(jobs):
+        kept[job] = below(search.random, 2)
+    first = below(search.random, jobs)
+    kept[first], kept[other_than(search.random, 0, jobs, first)] = 1, 0  # so that neither set is empty
+    _list_moving_jobs(one, kept, from_one)
+    _list_moving_jobs(two, kept, from_two)
+    _fill_moving_jobs(one, kept, from_two)
+    _fill_moving_jobs(two, kept, from_one)
+
+
+@inlined
+def _list_moving_jobs(genes: Genes, kept: np.ndarray, moving: np.ndarray) -> None:
+    size = np.uint64(0)
+    for position in range(genes.shape[1]):
+        job = genes[SEQUENCE, position]
+        moving[size] = job  # overwritten next if the job is kept: cheaper than a branch that cannot be predicted
+        size += np.uint64(1 - kept[job])
+
+
+@inlined
+def _fill_moving_jobs(genes: Genes, kept: np.ndarray, moving: np.ndarray) -> None:
+    taken = np.uint64(0)
+    for position in range(genes.shape[1]):
+        job = genes[SEQUENCE, position]
+        moves = 1 - kept[job]
+        genes[SEQUENCE, position] = job * kept[job] + moving[taken] * moves
+        taken += np.uint64(moves)
+
+
+@inlined
+def cross_machines(search: Search, one: Genes, two: Genes) -> None:
+    """Multi-point: the machines at the positions of a random 0-1 vector change places."""
+    shop, scratch = search.shop, search.scratch
+    for block in range(0, one.shape[1], 64):
+        vector = bits(search.random)
+        while vector:
+            position = block + np.int64(trailing_zeros(vector))
+            vector &= vector - np.uint64(1)
+            if position >= one.shape[1]:
+                break
+            own, other = scratch.own_order[position], scratch.other_order[position]
+            own_machine = shop.choice_machine[one[MACHINES, own]]
+            other_machine = shop.choice_machine[two[MACHINES, other]]
+            if own_machine != other_machine:
+                _take_machine(search, one, own, other_machine)
+                _take_machine(search, two, other, own_machine)
+
+
+@inlined
+def _take_machine(search: Search, genes: Genes, operation: int, machine: int) -> None:
+    """An illegal machine gives way to the one with the shortest basic time, and an illegal worker to a random one."""
+    shop = search.shop
+    choice = choice_on(shop, operation, machine)
+    if choice == NONE:
+        choice = shortest_choice(shop, operation, NONE)
+    if choice != genes[MACHINES, operation]:
+        worker = shop.hand_worker[genes[WORKERS, operation]]
+        genes[MACHINES, operation] = choice
+        genes[WORKERS, operation] = hand_or_random(shop, choice, worker, search.random)
+
+
+@inlined
+def cross_workers(search: Search, one: Genes, two: Genes) -> None:
+    """Two-point: the workers between two positions change places; an illegal one gives way to a random one."""
+    shop, scratch, random = search.shop, search.scratch, search.random
+    first, second = below(random, one.shape[1]), below(random, one.shape[1])
+    for position in range(min(first, second), max(first, second) + 1):
+        own, other = scratch.own_order[position], scratch.other_order[position]
+        own_worker, other_worker = shop.hand_worker[one[WORKERS, own]], shop.hand_worker[two[WORKERS, other]]
+        if own_worker != other_worker:
+            one[WORKERS, own] = hand_or_random(shop, one[MACHINES, own], other_worker, random)
+            two[WORKERS, other] = hand_or_random(shop, two[MACHINES, other], own_worker, random)

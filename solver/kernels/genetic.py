@@ -1,0 +1,78 @@
+"""GA-VNS. GA is the same search with no individual given to VNS."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.kernels.compiling import entry, inlined
+from solver.kernels.crossover import cross
+from solver.kernels.initialisation import initialise
+from solver.kernels.meter import begin, end_generation, stopped
+from solver.kernels.mutation import mutate
+from solver.kernels.randomness import uniform
+from solver.kernels.search import Search, evaluate
+from solver.kernels.selection import rank_best, tournament
+from solver.kernels.shop import Genes, Shop, copy_genes, new_genes
+from solver.kernels.vns import vns
+
+
+class Settings(NamedTuple):
+    crossover_rate: float
+    mutation_rate: float
+    elites: int  # fewer than the population, so that every generation spends budget
+    tournament_size: int
+    vns_individuals: int
+    vns_iterations: int
+
+
+class Populations(NamedTuple):
+    """Two generations, which take turns as parents and offspring."""
+
+    genes: Genes
+    makespans: np.ndarray
+    ranking: np.ndarray
+    spare: Genes  # the mate of an odd one out
+
+
+def new_populations(shop: Shop, size: int) -> Populations:
+    return Populations(new_genes(shop, 2, size), np.zeros((2, size)), np.zeros(size, np.int64), new_genes(shop))
+
+
+@entry
+def evolve(search: Search, populations: Populations, settings: Settings) -> None:
+    begin(search.meter)
+    current = 0
+    initialise(search, populations.genes[current], populations.makespans[current])
+    while not stopped(search.meter):
+        _breed(search, populations, current, settings)
+        current = 1 - current
+        genes, makespans = populations.genes[current], populations.makespans[current]
+        rank_best(makespans, settings.vns_individuals, populations.ranking)
+        for rank in range(settings.vns_individuals):
+            index = populations.ranking[rank]
+            makespans[index] = vns(search, genes[index], makespans[index], settings.vns_iterations)
+        end_generation(search.meter)
+
+
+@inlined
+def _breed(search: Search, populations: Populations, current: int, settings: Settings) -> None:
+    """The elites pass unchanged; tournament winners, crossed in pairs and mutated, fill the other places."""
+    parents, fitness = populations.genes[current], populations.makespans[current]
+    offspring, makespans = populations.genes[1 - current], populations.makespans[1 - current]
+    size = len(makespans)
+    rank_best(fitness, settings.elites, populations.ranking)
+    for rank in range(settings.elites):
+        copy_genes(parents[populations.ranking[rank]], offspring[rank])
+        makespans[rank] = fitness[populations.ranking[rank]]
+    for first in range(settings.elites, size, 2):
+        one, two = offspring[first], offspring[first + 1] if first + 1 < size else populations.spare
+        copy_genes(parents[tournament(fitness, settings.tournament_size, search.random)], one)
+        copy_genes(parents[tournament(fitness, settings.tournament_size, search.random)], two)
+        if uniform(search.random) < settings.crossover_rate:
+            cross(search, one, two)
+        for index in range(first, min(first + 2, size)):
+            if stopped(search.meter):
+                return
+            if uniform(search.random) < settings.mutation_rate:
+                mutate(search, offspring[index])
+            makespans[index] = evaluate(search, offspring[index])

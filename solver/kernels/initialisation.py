@@ -1,0 +1,117 @@
+"""The article's mixed initial population."""
+
+import numpy as np
+
+from solver.kernels.allocation import NONE, random_hand, shortest_choice
+from solver.kernels.compiling import inlined, kernel
+from solver.kernels.decoder import fill
+from solver.kernels.meter import stopped
+from solver.kernels.randomness import below, uniform
+from solver.kernels.search import Search, evaluate
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, operations_by_position
+
+RANDOM_JOB, MOST_WORK_LEFT, MOST_OPERATIONS_LEFT = 0, 1, 2
+# Any ten individuals in a row hold the three rules as 30, 30 and 40 per cent.
+_RULE_CYCLE = (2, 1, 0, 2, 1, 0, 2, 1, 0, 2)
+
+
+@kernel
+def initialise(search: Search, population: Genes, makespans: np.ndarray) -> None:
+    """Half of the machine rows and half of the worker rows balance load; the three mixes are independent."""
+    for index in range(len(population)):
+        if stopped(search.meter):
+            return
+        turn = index + index // 10  # shifted every ten, so that each sequence rule meets every allocation rule
+        balance_machines = turn % 2 == 0
+        balance_workers = (index // 2 + index // 20 + turn) % 2 == 0
+        create(search, population[index], _RULE_CYCLE[index % 10], balance_machines, balance_workers)
+        makespans[index] = evaluate(search, population[index])
+
+
+@inlined
+def create(search: Search, genes: Genes, rule: int, balance_machines: bool, balance_workers: bool) -> None:
+    shop, floor, order = search.shop, search.floor, search.scratch.own_order
+    _draw_sequence(search, genes, rule)
+    operations_by_position(shop.job_start, genes, floor.upcoming, order)
+    machine_load, worker_load = floor.machine_free, floor.worker_free
+    fill(machine_load, 0.0)
+    fill(worker_load, 0.0)
+    for position in range(genes.shape[1]):
+        operation = order[position]
+        first, end = shop.choice_start[operation], shop.choice_start[operation + 1]
+        if balance_machines:
+            choice = _least_loaded(search, first, end, shop.choice_machine, shop.choice_time, machine_load)
+        else:
+            choice = first + below(search.random, end - first)
+        if balance_workers:
+            first, end = shop.hand_start[choice], shop.hand_end[choice]
+            hand = _least_loaded(search, first, end, shop.hand_worker, shop.hand_cost, worker_load)
+        else:
+            hand = random_hand(shop, choice, search.random)
+        genes[MACHINES, operation], genes[WORKERS, operation] = choice, hand
+
+
+@inlined
+def _least_loaded(search: Search, first: int, end: int, ids: np.ndarray, costs: np.ndarray, loads: np.ndarray) -> int:
+    """Kacem's rule: the least cost plus load so far, ties drawn at random. The cost joins the load."""
+    best, lowest, ties = NONE, np.inf, 0
+    for index in range(first, end):
+        total = loads[ids[index]] + costs[index]
+        if total < lowest:
+            best, lowest, ties = index, total, 1
+        elif total == lowest:
+            ties += 1
+            if below(search.random, ties) == 0:
+                best = index
+    loads[ids[best]] = lowest
+    return best
+
+
+@inlined
+def _priority(shop: Shop, operation: int, rule: int) -> float:
+    """What an operation adds to its job's priority. No machine is chosen yet, so work is the shortest basic time."""
+    return shop.choice_time[shortest_choice(shop, operation, NONE)] if rule == MOST_WORK_LEFT else 1.0
+
+
+@kernel
+def _draw_sequence(search: Search, genes: Genes, rule: int) -> None:
+    shop, upcoming = search.shop, search.floor.upcoming
+    waiting, keys = search.scratch.job_heap, search.scratch.job_keys
+    size = len(waiting)
+    for job in range(size):
+        waiting[job], upcoming[job] = job, shop.job_start[job]
+        keys[job, 0], keys[job, 1] = 0.0, uniform(search.random)
+        for operation in range(shop.job_start[job], shop.job_start[job + 1]):
+            keys[job, 0] += _priority(shop, operation, rule)
+    for slot in range(size // 2, -1, -1):
+        _sink(waiting, keys, slot, size)
+    for position in range(genes.shape[1]):
+        slot = below(search.random, size) if rule == RANDOM_JOB else 0
+        job = waiting[slot]
+        genes[SEQUENCE, position] = job
+        keys[job, 0] -= _priority(shop, upcoming[job], rule)
+        keys[job, 1] = uniform(search.random)
+        upcoming[job] += 1
+        if upcoming[job] == shop.job_start[job + 1]:
+            size -= 1
+            waiting[slot] = waiting[size]
+        if rule != RANDOM_JOB:
+            _sink(waiting, keys, slot, size)
+
+
+@inlined
+def _precedes(keys: np.ndarray, job: int, other: int) -> bool:
+    return keys[job, 0] > keys[other, 0] or (keys[job, 0] == keys[other, 0] and keys[job, 1] > keys[other, 1])
+
+
+@kernel
+def _sink(heap: np.ndarray, keys: np.ndarray, slot: int, size: int) -> None:
+    """Restores a heap of jobs, highest priority first; a key's second column breaks ties at random."""
+    while 2 * slot + 1 < size:
+        child = 2 * slot + 1
+        if child + 1 < size and _precedes(keys, heap[child + 1], heap[child]):
+            child += 1
+        if not _precedes(keys, heap[child], heap[slot]):
+            return
+        heap[slot], heap[child] = heap[child], heap[slot]
+        slot = child

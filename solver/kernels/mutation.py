@@ -1,0 +1,44 @@
+"""The article's three mutations, in place."""
+
+from solver.kernels.allocation import ANOTHER_MACHINE, ANOTHER_WORKER, NONE, hand_or_random, operation_offering
+from solver.kernels.compiling import inlined, kernel
+from solver.kernels.randomness import Random, below, other_than
+from solver.kernels.search import Search
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
+
+
+@kernel
+def mutate(search: Search, genes: Genes) -> None:
+    mutate_sequence(genes, search.random)
+    mutate_machine(search.shop, genes, search.random)
+    mutate_worker(search.shop, genes, search.random)
+
+
+@inlined
+def mutate_sequence(genes: Genes, random: Random) -> None:
+    """Swaps the genes at two positions. Every operation keeps its machine and worker."""
+    if genes.shape[1] > 1:
+        first = below(random, genes.shape[1])
+        second = other_than(random, 0, genes.shape[1], first)
+        genes[SEQUENCE, first], genes[SEQUENCE, second] = genes[SEQUENCE, second], genes[SEQUENCE, first]
+
+
+@inlined
+def mutate_machine(shop: Shop, genes: Genes, random: Random) -> None:
+    """Gives one operation another machine, and a random worker if its own cannot run that."""
+    operation = operation_offering(shop, genes, ANOTHER_MACHINE, random)
+    if operation != NONE:
+        first, end = shop.choice_start[operation], shop.choice_start[operation + 1]
+        choice = other_than(random, first, end, genes[MACHINES, operation])
+        genes[MACHINES, operation] = choice
+        genes[WORKERS, operation] = hand_or_random(shop, choice, shop.hand_worker[genes[WORKERS, operation]], random)
+
+
+@inlined
+def mutate_worker(shop: Shop, genes: Genes, random: Random) -> None:
+    """Gives one operation another worker."""
+    operation = operation_offering(shop, genes, ANOTHER_WORKER, random)
+    if operation != NONE:
+        choice = genes[MACHINES, operation]
+        first, end = shop.hand_start[choice], shop.hand_end[choice]
+        genes[WORKERS, operation] = other_than(random, first, end, genes[WORKERS, operation])

@@ -1,0 +1,41 @@
+"""What every operator works with, and the one way to spend an evaluation."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.kernels.compiling import inlined
+from solver.kernels.decoder import Floor, makespan
+from solver.kernels.meter import Meter, count
+from solver.kernels.randomness import Random, new_random
+from solver.kernels.shop import GENE, Genes, Shop
+
+
+class Scratch(NamedTuple):
+    job_marks: np.ndarray
+    job_keys: np.ndarray
+    job_heap: np.ndarray
+    own_order: np.ndarray  # operations by position, in one parent
+    other_order: np.ndarray  # and in the other
+
+
+class Search(NamedTuple):
+    shop: Shop
+    floor: Floor
+    meter: Meter
+    scratch: Scratch
+    random: Random
+
+
+def new_search(shop: Shop, floor: Floor, meter: Meter, seed: int) -> Search:
+    jobs, operations = len(shop.job_start) - 1, len(shop.choice_start) - 1
+    by_position = np.zeros(operations + 1, GENE), np.zeros(operations + 1, GENE)
+    scratch = Scratch(np.zeros(jobs, np.uint8), np.zeros((jobs, 2)), np.zeros(jobs, np.int64), *by_position)
+    return Search(shop, floor, meter, scratch, new_random(seed))
+
+
+@inlined
+def evaluate(search: Search, genes: Genes) -> float:
+    value = makespan(search.shop, search.floor, genes)
+    count(search.meter, genes, value)
+    return value

@@ -1,0 +1,100 @@
+"""An instance as flat arrays, and the encoding of a solution.
+
+A *choice* is one eligible machine of one operation. A *hand* is one eligible worker of a choice; with learning, all
+choices of a machine share its hands, so a hand is also the (worker, machine) pair that gathers experience. FJSP gets
+one worker per machine, who never binds. Machines and workers that nothing uses are left out.
+
+A solution is an array of three rows. SEQUENCE holds job numbers by position. MACHINES and WORKERS hold a choice and
+a hand by *operation*, so reordering the sequence keeps every allocation. The article indexes those two by position;
+the crossovers that depend on that translate through `operations_by_position`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from instances.model import FJSSP_W, Instance
+from solver.kernels.compiling import inlined, kernel
+
+SEQUENCE, MACHINES, WORKERS = 0, 1, 2
+GENE = np.uint32  # unsigned, so that indexing with a gene needs no check for a negative index
+
+Genes = np.ndarray
+
+
+class Shop(NamedTuple):
+    job_start: np.ndarray
+    choice_start: np.ndarray  # by operation
+    choice_machine: np.ndarray
+    choice_time: np.ndarray  # the basic time; for FJSSP-W the shortest over the workers
+    hand_start: np.ndarray  # by choice
+    hand_end: np.ndarray
+    hand_worker: np.ndarray
+    hand_cost: np.ndarray  # less is better: the duration, or with learning 1 / initial efficiency
+    curves: np.ndarray  # by hand: initial efficiency and learning rate
+    crews: bool  # whether any choice has more than one hand
+    learns: bool
+    experience_unit: float
+    max_efficiency: float
+    machine_ids: np.ndarray  # the instance's id of each machine
+    worker_ids: np.ndarray
+
+
+def build_shop(instance: Instance) -> Shop:
+    operation = np.repeat(np.arange(instance.operations), np.diff(instance.option_start))
+    new_choice = np.r_[True, (np.diff(operation) != 0) | (np.diff(instance.option_machine) != 0)]
+    firsts = np.flatnonzero(new_choice)
+    machine_ids, choice_machine = np.unique(instance.option_machine[firsts], return_inverse=True)
+    if learning := instance.learning:
+        initial = np.array(learning.initial, dtype=np.float64).T[machine_ids]  # None becomes NaN
+        hand_machine, hand_worker = np.nonzero(~np.isnan(initial))
+        bounds = np.searchsorted(hand_machine, np.arange(len(machine_ids) + 1))
+        hand_start, hand_end = bounds[choice_machine], bounds[choice_machine + 1]
+        curves = np.column_stack([initial[hand_machine, hand_worker], np.array(learning.rates)[hand_worker]])
+        hand_cost = 1 / curves[:, 0]
+    else:
+        distinct = new_choice | np.r_[True, np.diff(instance.option_worker) != 0]
+        hand_start = np.flatnonzero(new_choice[distinct])
+        hand_end = np.r_[hand_start[1:], distinct.sum()]
+        hand_worker = (instance.option_worker if instance.kind == FJSSP_W else instance.option_machine)[distinct]
+        hand_cost, curves = instance.option_time[distinct], np.zeros((0, 2))
+    worker_ids, hand_worker = np.unique(hand_worker, return_inverse=True)
+    return Shop(
+        job_start=instance.job_start.astype(np.int64),
+        choice_start=np.searchsorted(operation[firsts], np.arange(instance.operations + 1)),
+        choice_machine=choice_machine.astype(GENE),
+        choice_time=np.minimum.reduceat(instance.option_time, firsts),
+        hand_start=hand_start.astype(np.int32),
+        hand_end=hand_end.astype(np.int32),
+        hand_worker=hand_worker.astype(GENE),
+        hand_cost=hand_cost,
+        curves=np.ascontiguousarray(curves),
+        crews=bool((hand_end - hand_start > 1).any()),
+        learns=learning is not None,
+        experience_unit=learning.experience_unit if learning else 1.0,
+        max_efficiency=learning.max_efficiency if learning else 1.0,
+        machine_ids=machine_ids,
+        worker_ids=worker_ids,
+    )
+
+
+def new_genes(shop: Shop, *count: int) -> Genes:
+    return np.zeros((*count, 3, len(shop.choice_start) - 1), dtype=GENE)
+
+
+@inlined
+def copy_genes(source: Genes, target: Genes) -> None:
+    for row in range(3):
+        for index in range(source.shape[1]):
+            target[row, index] = source[row, index]
+
+
+@kernel
+def operations_by_position(job_start: np.ndarray, genes: Genes, upcoming: np.ndarray, operations: np.ndarray) -> None:
+    """The n-th occurrence of a job in the sequence is its n-th operation. `upcoming` is scratch, by job."""
+    for job in range(len(upcoming)):
+        upcoming[job] = job_start[job]
+    for position in range(genes.shape[1]):
+        job = genes[SEQUENCE, position]
+        operations[position] = upcoming[job]
+        upcoming[job] += 1

@@ -1,0 +1,141 @@
+"""Run requests and results: all that studies, workers and the ledger say to each other."""
+
+import hashlib
+import json
+import resource
+import time
+import traceback
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instances.errors import ShoptuneError
+from instances.model import Instance
+from solver.budget import Budget
+from solver.checker import violations
+from solver.host import describe_host
+from solver.interface import Solver, Task
+from solver.parameters import Params
+from solver.schedule import Assignment, Point, Schedule
+
+_HISTORY_POINTS = 40
+
+
+def stable_hash(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def run_seed(study_seed: int, instance: Instance, repeat: int) -> int:
+    """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
+    return (int(stable_hash(study_seed, instance.fingerprint), 16) + repeat) % 2**31
+
+
+def rpd(makespan: float, reference: float) -> float:
+    """Relative percentage deviation. Against a reference of 0, one unit of time counts as 100%."""
+    return 100 * (makespan - reference) / (reference or 1)
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    instance: Instance
+    solver: Solver
+    params: Params
+    budget: Budget
+    seed: int
+
+    @cached_property
+    def key(self) -> str:
+        solver = self.solver.name, self.solver.version
+        return stable_hash(self.instance.digest, solver, self.params, self.budget.as_dict(), self.seed)
+
+
+class Outcome(NamedTuple):
+    """What a study learns of a run. `makespan` is None if it failed."""
+
+    makespan: float | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class RunResult:
+    makespan: float | None = None
+    error: str | None = None
+    evaluations: int = 0
+    generations: int = 0
+    seconds: float = 0.0  # of search
+    busy_seconds: float = 0.0  # of the worker, with setting up and checking
+    cpu_seconds: float = 0.0  # of the same span
+    started: float = field(default_factory=time.time)
+    host: dict[str, Any] = field(default_factory=dict)
+    history: tuple[Point, ...] = ()
+    pace: tuple[int, ...] = ()
+    schedule: bytes = b""  # see `pack`
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.makespan, self.seconds)
+
+
+class InvalidScheduleError(ShoptuneError):
+    pass
+
+
+def solve_checked(solver: Solver, task: Task) -> Schedule:
+    """A schedule that has passed the checker. Its makespan is its last end, whatever the solver claimed."""
+    schedule = solver.solve(task)
+    if faults := violations(task.instance, schedule):
+        more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
+        raise InvalidScheduleError(f"{solver.name} returned an invalid schedule: {'; '.join(faults[:3])}{more}")
+    return replace(schedule, makespan=max(row.end for row in schedule.operations))
+
+
+def perform(request: RunRequest) -> RunResult:
+    """Solves and checks. Whatever the solver does wrong becomes a failed result."""
+    started, clock, cpu = time.time(), time.perf_counter(), _cpu_time()
+    try:
+        schedule = solve_checked(request.solver, Task(request.instance, request.params, request.budget, request.seed))
+        result = RunResult(
+            makespan=schedule.makespan,
+            evaluations=schedule.evaluations,
+            generations=schedule.generations,
+            seconds=schedule.seconds,
+            history=thin(schedule.history, _HISTORY_POINTS),
+            pace=schedule.pace,
+            schedule=pack(schedule.operations),
+        )
+    except ShoptuneError as error:
+        result = RunResult(error=str(error))
+    except Exception as error:
+        result = RunResult(error=f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-5)}")
+    busy, cpu = time.perf_counter() - clock, _cpu_time() - cpu
+    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu, host=describe_host())
+
+
+def thin(history: Sequence[Point], count: int) -> tuple[Point, ...]:
+    """At most `count` points with the first and last, half evenly spaced in evaluations and half in their logarithm."""
+    if len(history) <= count:
+        return tuple(history)
+    spent = np.maximum.accumulate([max(1, point.evaluations) for point in history])
+    marks = np.r_[np.linspace(spent[0], spent[-1], count // 2), np.geomspace(spent[0], spent[-1], count // 2)]
+    kept = {0, len(history) - 1, *(np.searchsorted(spent, marks, side="right") - 1).clip(0).tolist()}
+    return tuple(history[index] for index in sorted(kept))
+
+
+def pack(operations: Sequence[Assignment]) -> bytes:
+    """A stored format: zlib over the six columns as little-endian doubles, NaN for no worker."""
+    return zlib.compress(np.array(operations, dtype="<f8").T.tobytes(), 1)
+
+
+def unpack(packed: bytes) -> tuple[Assignment, ...]:
+    rows = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(6, -1).T.tolist()
+    return tuple(Assignment(int(j), int(o), int(m), int(w) if w >= 0 else None, s, e) for j, o, m, w, s, e in rows)
+
+
+def _cpu_time() -> float:
+    """Of this process and of the commands that it has waited for."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
