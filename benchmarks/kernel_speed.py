@@ -71,8 +71,12 @@ def ten_times(instance: Instance) -> Instance:
     def repeated(starts: np.ndarray) -> np.ndarray:
         return np.r_[0, np.cumsum(np.tile(np.diff(starts), 10))]
 
-    columns = {name: np.tile(getattr(instance, name), 10) for name in ("option_machine", "option_worker", "option_time")}
-    return replace(instance, job_start=repeated(instance.job_start), option_start=repeated(instance.option_start), **columns)
+    columns = {
+        name: np.tile(getattr(instance, name), 10) for name in ("option_machine", "option_worker", "option_time")
+    }
+    return replace(
+        instance, job_start=repeated(instance.job_start), option_start=repeated(instance.option_start), **columns
+    )
 
 
 def time_python(instance: Instance) -> Callable[[], float]:

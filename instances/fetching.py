@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rich.console import Console
@@ -25,21 +25,32 @@ _REPOSITORIES = {
 _PAPER_SEED = 1  # part of the definition of every NAME-le instance
 
 
-def load_entries(entries: Sequence[Entry], folder: Path | None = None) -> list[Instance]:
-    """The instances, from the cache where it has them, else from `folder` or the network."""
-    if folder is not None and not folder.is_dir():
-        raise InputError(f"{folder}: no such folder")
-    files = {_published(entry).name: _published(entry) for entry in entries}
-    loaded = {name: instance for name, entry in files.items() if (instance := _from_cache(entry))}
-    missing = [entry for name, entry in files.items() if name not in loaded]
+def load_entries(entries: Sequence[Entry]) -> list[Instance]:
+    """The instances, fetched if the cache lacks them."""
+    loaded = {instance.name: instance for instance in _obtain(entries, None)}
+    return [extend(loaded[entry.base], seed=_PAPER_SEED) if entry.base else loaded[entry.name] for entry in entries]
+
+
+def fetch_entries(entries: Sequence[Entry], folder: Path | None = None) -> None:
+    """Fills the cache, from `folder` or else from the network."""
+    for _ in _obtain(entries, folder):
+        pass
+
+
+def _obtain(entries: Sequence[Entry], folder: Path | None) -> Iterator[Instance]:
+    missing = []
+    for entry in dict.fromkeys(map(_published, entries)):
+        if instance := _from_cache(entry):
+            yield instance
+        else:
+            missing.append(entry)
     if missing:
         console = Console(stderr=True)
         console.print(f"Fetching {len(missing)} instance file(s) into {cache_folder()}", markup=False, soft_wrap=True)
         columns = *Progress.get_default_columns(), MofNCompleteColumn()
         with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
             for entry in progress.track(missing, description="Fetching"):
-                loaded[entry.name] = _fetch(entry, folder)
-    return [extend(loaded[entry.base], seed=_PAPER_SEED) if entry.base else loaded[entry.name] for entry in entries]
+                yield _fetch(entry, folder)
 
 
 def is_cached(entry: Entry) -> bool:

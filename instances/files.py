@@ -124,3 +124,15 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
+
+
+def check_writable(*paths: Path | None, source: Path | None = None) -> None:
+    """Refuses, before a long search, outputs that could not be written or would replace the input."""
+    for path in filter(None, paths):
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        if path.is_dir():
+            raise InputError(f"{path}: cannot write it: it is a folder")
+        if source and path.is_file() and source.is_file() and path.samefile(source):
+            raise InputError(f"{path}: this is the input, and would be overwritten")
+        if not path.exists() and not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"{path}: cannot write it: {nearest} is not a writable folder")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from instances import catalogue
 from instances.errors import InputError, quote, unknown
-from instances.fetching import load_entries
+from instances.fetching import load_entries, local_file
 from instances.generator import generate
 from instances.model import Instance
 from instances.reading import read_instance
@@ -52,6 +52,21 @@ def catalogue_entries(source: str) -> list[catalogue.Entry]:
     if entry := catalogue.find(source):
         return [entry]
     raise InputError(_unknown_instance(source))
+
+
+def entries_to_fetch(names: list[str], folder: Path | None) -> list[catalogue.Entry]:
+    """The named instances and sets. Without names: all that the folder holds, or else the two benchmark sets."""
+    if folder is not None and not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    published = [entry for entry in catalogue.entries().values() if not entry.base]
+    if folder is not None and not names:
+        if found := [entry for entry in published if local_file(entry, folder)]:
+            return found
+        raise InputError(f"{folder} holds no public instance; expected fjsp-instances/ or optalcp-benchmarks/ in it")
+    if "all" in names:
+        return published
+    sources = [f"set:{name}" if name in catalogue.set_names() else name for name in names or ["fjsp33", "workers30"]]
+    return list(dict.fromkeys(entry for source in sources for entry in catalogue_entries(source)))
 
 
 def _unknown_instance(source: str) -> str:

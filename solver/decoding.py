@@ -14,7 +14,6 @@ from solver.layouts import floor_of, shop_of
 from solver.schedule import Assignment, Schedule
 
 
-
 class Solution(NamedTuple):
     """The article's encoding: the n-th occurrence of a job in `sequence` is its n-th operation,
     and runs on the machine and with the worker at the same position. FJSP has no `workers`."""

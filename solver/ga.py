@@ -10,8 +10,8 @@ _MUTATION_RATES = (0.05, 0.10, 0.15, 0.20, 0.25)
 
 
 def solve(task: Task) -> Schedule:
-    from solver.layouts import shop_of
     from solver.kernels.genetic import Settings, evolve, new_populations
+    from solver.layouts import shop_of
     from solver.searching import require_memory, run_search
 
     params = task.params

@@ -11,8 +11,8 @@ _PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
 def solve(task: Task) -> Schedule:
-    from solver.layouts import shop_of
     from solver.kernels.swarm import Settings, fly, new_swarm
+    from solver.layouts import shop_of
     from solver.searching import require_memory, run_search
 
     params, shop = task.params, shop_of(task.instance)

@@ -94,7 +94,9 @@ def _assignment(row: Any, place: str) -> Assignment:
             raise InputError(f"{place}: the key {key!r} is missing")
     job, operation, machine = (whole(row[key], f"{place}.{key}") for key in ("job", "operation", "machine"))
     worker = None if row.get("worker") is None else whole(row["worker"], f"{place}.worker")
-    return Assignment(job, operation, machine, worker, *(number(row[key], f"{place}.{key}") for key in ("start", "end")))
+    return Assignment(
+        job, operation, machine, worker, *(number(row[key], f"{place}.{key}") for key in ("start", "end"))
+    )
 
 
 def _history(rows: Any) -> tuple[Point, ...]:

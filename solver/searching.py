@@ -20,7 +20,9 @@ _MAX_POPULATION_BYTES = 8 * 2**30
 
 def require_memory(task: Task, solutions: int) -> None:
     if solutions * task.instance.operations * 12 > _MAX_POPULATION_BYTES:
-        raise InputError(f"population_size is too large for {task.instance.operations:,} operations: it needs over 8 GiB")
+        raise InputError(
+            f"population_size is too large for {task.instance.operations:,} operations: it needs over 8 GiB"
+        )
 
 
 def run_search(task: Task, kernel: Callable[..., None], *arguments: Any) -> Schedule:

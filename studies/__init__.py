@@ -1,0 +1,1 @@
+"""What to run and what it means: benchmark, orthogonal table, Optuna; statistics, plots, report."""

@@ -1,0 +1,1 @@
+"""What happened: the results ledger, its MLflow mirror, the dashboards."""

@@ -1,0 +1,122 @@
+"""instances list, show, fetch, generate and extend."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli.output import FormatOption, InstanceArgument, JsonFlag, print_facts, print_table, say
+
+if TYPE_CHECKING:
+    from instances.model import Instance
+
+app = typer.Typer(help="List, show, fetch, generate and extend instances.", no_args_is_help=True)
+
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same instance everywhere.")]
+Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The instance's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the JSON here, not to standard output.")]
+_RANGE = "LOW HIGH"
+
+
+@app.command("list")
+def list_(
+    which: Annotated[str | None, typer.Argument(metavar="[SET]", help="A set, such as paper or set:fjsp33.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the catalogue, with best-known makespans."""
+    from harness.solving import list_instances
+
+    print_table(list_instances(which), as_json)
+
+
+@app.command()
+def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFlag = False) -> None:
+    """Show an instance's size, fingerprint and best-known makespan."""
+    from instances.catalogue import identify
+    from instances.lookup import load_instance
+
+    shop = load_instance(instance, form)
+    entry = identify(shop)
+    facts = {name: getattr(shop, name) for name in ("name", "kind", "jobs", "operations", "machines", "workers")}
+    facts |= {"options": len(shop.option_time), "fingerprint": shop.fingerprint, "catalogue_name": entry and entry.name}
+    print_facts(facts | {"best_known": entry and entry.best_known, "lower_bound": entry and entry.lower_bound}, as_json)
+
+
+@app.command()
+def fetch(
+    names: Annotated[list[str] | None, typer.Argument(help="Instances and sets, or all.")] = None,
+    folder: Annotated[
+        Path | None, typer.Option("--from", metavar="DIR", help="A local copy to take them from.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Put public instances into the cache, verified.
+
+    Without names: the sets fjsp33 and workers30, or with --from all that the folder holds.
+    """
+    from instances.cache import cache_folder
+    from instances.fetching import fetch_entries
+    from instances.lookup import entries_to_fetch
+
+    entries = entries_to_fetch(names or [], folder)
+    fetch_entries(entries, folder)
+    print_facts({"instances": len(entries), "cache": str(cache_folder())}, as_json)
+
+
+@app.command()
+def generate(
+    jobs: Annotated[int, typer.Option(metavar="N")] = 10,
+    machines: Annotated[int, typer.Option(metavar="N")] = 6,
+    operations: Annotated[tuple[int, int] | None, typer.Option(metavar=_RANGE, help="Operations in a job.")] = None,
+    flexibility: Annotated[
+        tuple[int, int] | None, typer.Option(metavar=_RANGE, help="Machines of an operation.")
+    ] = None,
+    times: Annotated[tuple[int, int], typer.Option(metavar=_RANGE, help="Basic times.")] = (1, 20),
+    learning: Annotated[bool, typer.Option(help="With learning workers, or plain FJSP.")] = True,
+    seed: Seed = 1,
+    name: Name = None,
+    out: Out = None,
+) -> None:
+    """Make a random instance."""
+    from instances import generator
+
+    shape = {"operations": operations, "flexibility": flexibility, "times": times}
+    _emit(generator.generate(jobs, machines, seed=seed, learning=learning, name=name, **shape), out)  # type: ignore[arg-type]
+
+
+@app.command()
+def extend(
+    instance: InstanceArgument,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Instead of --worker-ratio.")] = None,
+    worker_ratio: Annotated[float, typer.Option(help="Workers for each machine, rounded up.")] = 0.7,
+    skill_probability: Annotated[float, typer.Option(help="That a worker can run a machine.")] = 0.5,
+    min_crew: Annotated[int, typer.Option(metavar="N", help="The fewest workers of a machine.")] = 2,
+    efficiency: Annotated[tuple[float, float], typer.Option(metavar=_RANGE, help="Initial efficiency.")] = (0.6, 1.0),
+    learning_rate: Annotated[tuple[float, float], typer.Option(metavar=_RANGE, help="1 is none.")] = (0.85, 0.95),
+    max_efficiency: Annotated[float, typer.Option(help="Where learning stops.")] = 1.2,
+    experience_unit: Annotated[float | None, typer.Option(help="By default the mean basic time.")] = None,
+    seed: Seed = 1,
+    name: Name = None,
+    out: Out = None,
+    form: FormatOption = None,
+) -> None:
+    """Give an FJSP instance workers who learn."""
+    from instances import generator
+    from instances.files import check_writable
+    from instances.lookup import load_instance
+
+    check_writable(out, source=Path(instance))
+    skills = workers, worker_ratio, skill_probability, min_crew
+    workforce = generator.Workforce(*skills, efficiency, learning_rate, max_efficiency, experience_unit)
+    _emit(generator.extend(load_instance(instance, form), workforce, seed=seed, name=name), out)
+
+
+def _emit(instance: "Instance", out: Path | None) -> None:
+    from instances.json_format import to_json
+    from instances.reading import write_instance
+
+    if out:
+        write_instance(instance, out)
+        say(f"Wrote {instance!r} to {out}")
+    else:
+        print(to_json(instance), end="")

@@ -1,0 +1,55 @@
+"""The `shoptune` command. Exit 0 on success, 1 when runs failed or a schedule is invalid, 2 for bad input."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from harness.cli import instance_commands, solve_commands, study_commands
+from harness.interrupts import stop_on_sigterm
+from instances.errors import InputError, ShoptuneError
+from instances.release import VERSION
+
+app = typer.Typer(
+    help="Tune and benchmark solvers for job shops with machines and workers who learn.\n\n"
+    "Start with: shoptune run quickstart",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.add_typer(solve_commands.app)
+app.add_typer(study_commands.app)
+app.add_typer(instance_commands.app, name="instances")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"shoptune {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    stop_on_sigterm()
+    try:
+        app(prog_name="shoptune")
+    except (ShoptuneError, OSError, MemoryError) as error:
+        from harness.progress import printable
+
+        print(printable(f"Error: {_cause(error)}"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.errno:
+        return f"{error.filename}: {os.strerror(error.errno)}" if error.filename else os.strerror(error.errno)
+    return "out of memory" if isinstance(error, MemoryError) else str(error)

@@ -1,0 +1,116 @@
+"""solve, check and solvers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli.output import (
+    FormatOption,
+    GanttOption,
+    InstanceArgument,
+    JsonFlag,
+    OutOption,
+    print_facts,
+    print_json,
+    print_table,
+)
+from instances.errors import InputError
+
+app = typer.Typer()
+_FAULTS_SHOWN = 20
+
+
+@app.command()
+def solve(
+    instance: InstanceArgument,
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="See `shoptune solvers`.")] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed and budget give the same schedule.")] = 1,
+    generations: Annotated[int | None, typer.Option(metavar="N", help="Budget in generations.")] = None,
+    evaluations: Annotated[int | None, typer.Option(metavar="N", help="Budget in decoded solutions.")] = None,
+    seconds: Annotated[float | None, typer.Option(metavar="S", help="Budget in search time.")] = None,
+    settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter.")] = None,
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="A tuning study's best.toml.")] = None,
+    out: OutOption = None,
+    gantt: GanttOption = None,
+    form: FormatOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find a schedule for one instance."""
+    from harness.solving import choose_budget, choose_solver
+    from instances.catalogue import identify
+    from instances.files import check_writable
+    from instances.lookup import load_instance
+    from solver.figures import check_figure_path
+    from solver.interface import Task
+    from solver.runs import rpd, solve_checked
+
+    chosen, values = choose_solver(solver, params, _settings(settings or []))
+    budget = choose_budget(chosen, generations, evaluations, seconds)
+    if gantt:
+        check_figure_path(gantt)
+    check_writable(out, gantt, source=Path(instance))
+    shop = load_instance(instance, form)
+    schedule = solve_checked(chosen, Task(shop, values, budget, seed))
+    entry = identify(shop)
+    reference = entry.best_known if entry else None
+    facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
+    facts |= {"reference": reference, "rpd": reference and rpd(schedule.makespan, reference)}
+    details = facts | {"params": values, "budget": budget.as_dict()}
+    if out:
+        schedule.save(out, **details)
+    if gantt:
+        from solver.gantt import save_gantt
+
+        save_gantt(shop, schedule, gantt)
+    if as_json:
+        print(schedule.to_json(**details), end="")
+    else:
+        print_facts(facts | {"evaluations": schedule.evaluations, "seconds": round(schedule.seconds, 3)}, False)
+
+
+@app.command()
+def check(
+    instance: InstanceArgument,
+    schedule: Annotated[Path, typer.Argument(help="A schedule as JSON.")],
+    form: FormatOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check a schedule against every constraint."""
+    from instances.lookup import load_instance
+    from solver.checker import violations
+    from solver.schedule import read_schedule
+
+    shop, loaded = load_instance(instance, form), read_schedule(schedule)
+    faults = violations(shop, loaded)
+    if as_json:
+        print_json({"valid": not faults, "makespan": None if faults else loaded.makespan, "violations": faults})
+    elif faults:
+        more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
+        print("invalid:", *faults[:_FAULTS_SHOWN], *more, sep="\n  ")
+    else:
+        print(f"valid, makespan {loaded.makespan:.10g}")
+    raise typer.Exit(1 if faults else 0)
+
+
+@app.command()
+def solvers(as_json: JsonFlag = False) -> None:
+    """List the solvers and their parameters."""
+    from harness import solving
+    from solver.registry import find_solver
+
+    table = solving.solvers()
+    if as_json:
+        print_table(table, as_json)
+        return
+    for name, rows in table.groupby("solver", sort=False):
+        print(f"{name}: {find_solver(name).summary}")
+        print_table(rows.drop(columns="solver"))
+        print()
+
+
+def _settings(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+    return {key.strip(): value.strip() for key, value in (pair.split("=", 1) for pair in pairs)}

@@ -1,0 +1,84 @@
+"""Progress and messages, on standard error: a bar on a terminal, a line now and then in a log."""
+
+import re
+import time
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+_LOG_SECONDS = 10
+_FAILURES_SHOWN = 5
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Without the characters that command a terminal."""
+    return _CONTROL.sub("?", text)
+
+
+def duration(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+
+
+class Display:
+    def __init__(self, quiet: bool = False) -> None:
+        self._console = Console(stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        self._bar = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            MofNCompleteColumn(),
+            TextColumn("{task.fields[left]}"),
+            console=self._console,
+            transient=True,
+            refresh_per_second=4,
+            redirect_stdout=False,
+            disable=quiet or not self._console.is_terminal,
+        )
+        self._task = self._bar.add_task("", left="")
+        self._causes: set[str] = set()
+        self.begin("", 0)
+
+    def __enter__(self) -> "Display":
+        self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def begin(self, description: str, total: int) -> None:
+        self._description, self._total = description, total
+        self.done, self._timed = 0, 0
+        self._first: float | None = None
+        self._shown = time.monotonic()
+        self._bar.update(self._task, description=description, total=total, completed=0, left="")
+
+    def say(self, message: str) -> None:
+        self._console.print(printable(message))
+
+    def failure(self, run: str, error: str) -> None:
+        cause = error.split("\n")[0][:300]
+        if cause not in self._causes and len(self._causes) < _FAILURES_SHOWN:
+            self._causes.add(cause)
+            self.say(f"Failed: {run}: {cause}")
+
+    def advance(self, count: int, from_ledger: bool = False) -> None:
+        """The time left comes from the rate since the first new result, which leaves out start-up and the ledger."""
+        self.done += count
+        now = time.monotonic()
+        if count and not from_ledger:
+            self._timed += count if self._first else 0
+            self._first = self._first or now
+        if now - self._shown < (_LOG_SECONDS if self._bar.disable else 0.2):
+            return
+        self._shown, left = now, "starting"
+        if self._first and self._timed:
+            left = f"about {duration(max(0, self._total - self.done) * (now - self._first) / self._timed)} left"
+        elif self._first:
+            left = "running"
+        if self._bar.disable:
+            self.say(f"{self._description}: {self.done}/{self._total} runs, {left}")
+        else:
+            self._bar.update(self._task, completed=self.done, left=left)

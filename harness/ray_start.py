@@ -1,0 +1,140 @@
+"""The one place where Ray is started or joined."""
+
+import logging
+import os
+import secrets
+import shutil
+import site
+import socket
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, chdir, contextmanager
+from pathlib import Path
+from typing import Any
+
+from harness.interrupts import keeping_handlers
+from instances.errors import InputError, ShoptuneError
+
+_OBJECT_STORE_BYTES = 2**30  # only instances and solvers pass through it; Ray would take a third of the memory
+_ALWAYS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` uploads the working directory and rebuilds the environment
+}
+
+
+@contextmanager
+def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str | None] | None]:
+    """Yields, for a Ray of our own, the variables that its workers must set back; for another's cluster, None.
+
+    A program that has already called `ray.init` keeps its connection, and we use it.
+    """
+    with _environment(_ALWAYS):
+        import ray
+    if ray.is_initialized():
+        yield None
+        return
+    with ExitStack() as stack:
+        home = None if address else stack.enter_context(_private_home())
+        stack.callback(ray.shutdown)
+        # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
+        with chdir(os.sep), keeping_handlers():
+            restore = _start(home, cpus) if home else _join(address or "")
+        yield restore
+
+
+def _start(home: Path, cpus: int | None) -> dict[str, str | None]:
+    """Every Ray head asks the cloud metadata addresses where it is, unless its home holds a bootstrap file.
+
+    So Ray gets a home of its own. Its authentication token lives there too, where only this user can read it.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    (home / ".ray").mkdir()
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
+    private = {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
+    }
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+    restore = {name: os.environ.get(name) for name in private}
+    with _environment(_ALWAYS | private | threads):
+        try:
+            _init(
+                loopback=True,
+                address="local",
+                num_cpus=cpus,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=_OBJECT_STORE_BYTES,
+                _temp_dir=str(home),
+            )
+        except Exception as error:
+            raise ShoptuneError(f"Ray did not start: {error}") from None
+    return restore
+
+
+def _join(address: str) -> None:
+    if "://" in address:
+        raise InputError("--address takes the head's HOST:PORT, or auto; run shoptune on a node of the cluster")
+    if address == "local":
+        raise InputError("leave out --address to run on this machine")
+    if address != "auto":
+        host, _, port = address.rpartition(":")
+        try:
+            socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()  # Ray would try for minutes
+        except (ValueError, OverflowError):
+            raise InputError(f"--address takes the head's HOST:PORT, or auto, not {address!r}") from None
+        except OSError as error:
+            raise InputError(f"no Ray cluster answers at {address} ({error.strerror or error})") from None
+    with _environment(_ALWAYS):
+        try:
+            _init(loopback=False, address=address)
+        except Exception as error:
+            cause = str(error).strip().split("\n")[0][:300]
+            raise InputError(
+                f"cannot join the Ray cluster at {address}: {cause}\n"
+                "This machine must be one of its nodes, and have its token in RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH"
+            ) from None
+
+
+def _init(loopback: bool, **options: Any) -> None:
+    import ray
+    from ray._private import ray_constants
+    from ray._raylet import AuthenticationTokenLoader
+
+    # Ray reads these once, on import, and keeps its token: but the caller may have imported it, or run a study, before.
+    AuthenticationTokenLoader.instance().reset_cache()
+    before = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
+    ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before[0] and not loopback, False
+    try:
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+    finally:
+        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
+
+
+@contextmanager
+def _private_home() -> Iterator[Path]:
+    # Ray's sockets live in it, and the path of a socket may be only about 100 bytes long.
+    folder = tempfile.mkdtemp(prefix="st-", dir=None if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp")
+    try:
+        yield Path(folder)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        set_variables(before)
+
+
+def set_variables(values: Mapping[str, str | None]) -> None:
+    for name, value in values.items():
+        if value is None:
+            os.environ.pop(name, None)
+        else:
+            os.environ[name] = value

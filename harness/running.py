@@ -1,0 +1,139 @@
+"""Running a study, from its file to its results."""
+
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from sqlite3 import Connection, Error
+from typing import TYPE_CHECKING, Any
+
+from harness.defaults import WORKSPACE
+from harness.progress import Display
+from harness.publishing import write_outputs
+from harness.ray_start import ray_session
+from harness.session import Session, time_limit
+from harness.syncing import await_mirror, note_progress
+from instances.errors import InputError
+from studies.kinds import cautions, conduct, count_runs, patience
+from studies.loading import load_study
+from studies.study import Study
+from tracking.ledger import open_ledger
+from tracking.mirroring import MirrorProcess
+from tracking.recorder import InstanceRecord, Recorder
+from tracking.records import StudyRecords
+from tracking.target import Target
+from tracking.workspace import Workspace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from harness.pool import Pool
+
+_GOODBYE_SECONDS = 3
+_MIRROR_START_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    name: str
+    kind: str
+    runs: "pd.DataFrame"  # the export
+    trials: "pd.DataFrame"
+    summary: "pd.DataFrame"  # one row for each solver, or for each tested configuration
+    conclusions: dict[str, Any]  # of a tuning or orthogonal study
+    folder: Path  # of its reports, best schedules and best.toml
+    solved: int  # runs that were not answered from the ledger
+    unsent: int  # runs that MLflow lacks
+
+    @property
+    def failed(self) -> int:
+        return int((self.runs["status"] != "ok").sum())
+
+    @property
+    def best_params(self) -> dict[str, Any] | None:
+        return (self.conclusions.get("best") or {}).get("params")
+
+
+def run_study(
+    study: str | Path,
+    workspace: str | Path = WORKSPACE,
+    *,
+    cpus: int | None = None,
+    address: str | None = None,
+    tracking_uri: str | None = None,
+    quiet: bool = False,
+) -> StudyResult:
+    """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs."""
+    if cpus is not None and cpus < 1:
+        raise InputError(f"cpus must be at least 1, not {cpus}")
+    target, place = Target.choose(tracking_uri), Workspace(workspace)
+    loaded = load_study(study)
+    with place.driving(loaded.name), open_ledger(place, create=True) as ledger, Display(quiet) as display:
+        for caution in cautions(loaded):
+            display.say(f"Warning: {caution}")
+        recorder = _begin(ledger, loaded)
+        with MirrorProcess(place, loaded.name, target, "follow", polite=loaded.is_timed) as mirror:
+            try:
+                solved = _solve(loaded, recorder, display, _Cores(loaded, cpus, address, mirror, display))
+                result = _gather(StudyRecords(ledger, loaded.name), place, loaded, solved)
+                unsent = await_mirror(mirror, StudyRecords(ledger, loaded.name), target, display)
+            except BaseException:
+                mirror.stop(_GOODBYE_SECONDS)
+                with suppress(Error):
+                    note_progress(mirror, StudyRecords(ledger, loaded.name), target)
+                raise
+    return result(unsent=unsent)
+
+
+def _begin(ledger: Connection, study: Study) -> Recorder:
+    instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
+    recorder = Recorder(ledger, study.name)
+    recorder.begin(study.text, str(study.folder), study.describe(), instances, count_runs(study))
+    return recorder
+
+
+class _Cores(ExitStack):
+    """Ray and the pool, opened on demand and closed with the study."""
+
+    def __init__(
+        self, study: Study, cpus: int | None, address: str | None, mirror: MirrorProcess, display: Display
+    ) -> None:
+        super().__init__()
+        self._study, self._cpus, self._address, self._mirror, self._display = study, cpus, address, mirror, display
+
+    def open(self) -> "Pool":
+        self._display.say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
+        restore = self.enter_context(ray_session(self._cpus, self._address))
+        from harness.pool import Pool
+
+        pool = Pool(restore, self._cpus, partial(time_limit, timeout=self._study.timeout), self._display.say)
+        if restore is None:
+            self.callback(pool.close)
+        elif self._study.is_timed:
+            self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
+        return pool
+
+
+def _solve(study: Study, recorder: Recorder, display: Display, cores: _Cores) -> int:
+    display.begin(study.name, count_runs(study))
+    session = Session(recorder, cores.open, display, patience(study))
+    with cores:
+        try:
+            conclusions = conduct(study, session)
+            session.flush()
+        except BaseException as error:
+            with suppress(Error):  # a full disk must not hide the error that it caused
+                recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+            raise
+        recorder.end("finished", conclusions)
+    return session.solved
+
+
+def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int) -> "partial[StudyResult]":
+    from studies.summary import summarise
+    from tracking.tables import runs_frame, trials_frame
+
+    runs, conclusions, folder = runs_frame(records), records.header()["summary"], workspace.reports(study.name)
+    write_outputs(records, runs, conclusions, folder)
+    tables = runs, trials_frame(records), summarise(study.kind, runs, conclusions)
+    return partial(StudyResult, study.name, study.kind, *tables, conclusions, folder, solved)

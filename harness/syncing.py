@@ -1,0 +1,61 @@
+"""Bringing MLflow level with the ledger."""
+
+from pathlib import Path
+from typing import Any
+
+from harness.defaults import WORKSPACE
+from harness.progress import Display
+from tracking.ledger import open_ledger
+from tracking.mirroring import MirrorProcess
+from tracking.recorder import note_interrupted, note_mirrored
+from tracking.records import StudyRecords, study_names
+from tracking.target import Target
+from tracking.workspace import Workspace
+
+
+def sync(
+    name: str | None = None, workspace: str | Path = WORKSPACE, *, tracking_uri: str | None = None, quiet: bool = False
+) -> dict[str, int]:
+    """Compares every run of one study, or of all, with MLflow and sends what differs. Returns the runs left unsent."""
+    place, unsent = Workspace(workspace), {}
+    with open_ledger(place) as ledger, Display(quiet) as display:
+        for study in [name] if name else study_names(ledger):
+            records = StudyRecords(ledger, study)
+            if not name and place.is_driven(study):
+                display.say(f"{study} is running, and mirrors itself.")
+                continue
+            target = last_target(records, tracking_uri)
+            with place.driving(study):
+                note_interrupted(ledger, study)
+                with MirrorProcess(place, study, target, "sync") as mirror:
+                    unsent[study] = await_mirror(mirror, records, target, display)
+    return unsent
+
+
+def last_target(records: StudyRecords, tracking_uri: str | None) -> Target:
+    """The one given or in the environment, or else where the study went last."""
+    target = Target.choose(tracking_uri)
+    return target if target.uri else Target(records.header()["mirror"])
+
+
+def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, display: Display) -> int:
+    """Waits until MLflow has everything, or cannot be reached. Says and returns how many runs are unsent."""
+    already = mirror.news.get("dealt_with", 0)
+    display.begin("Sending to MLflow", mirror.news.get("waiting") or records.counts()["runs"])
+    mirror.finish(lambda news: display.advance(news.get("dealt_with", 0) - already - display.done))
+    unsent = note_progress(mirror, records, target)
+    if mirror.problem:
+        display.say(
+            f"Warning: {unsent} runs of {records.name} are unsent to {target}: {mirror.problem}\n"
+            f"They are safe in the ledger. Send them later with: shoptune sync {records.name}"
+        )
+    if error := mirror.news.get("optuna_error"):
+        display.say(f"Warning: optuna.db is behind: {error}")
+    return unsent
+
+
+def note_progress(mirror: MirrorProcess, records: StudyRecords, target: Target) -> int:
+    header: dict[str, Any] = records.header()
+    complete = mirror.news.get("complete_up_to", header["mirrored"] if header["mirror"] == target.public else 0)
+    note_mirrored(records.connection, records.name, target.public, complete)
+    return records.counts(complete)["unsent"]

@@ -1,0 +1,50 @@
+"""Opening the dashboards of a workspace."""
+
+import os
+import sys
+import time
+import webbrowser
+from collections.abc import Callable
+from pathlib import Path
+
+from instances.errors import InputError
+from tracking.dashboards import has_optuna_dashboard, serve
+from tracking.ledger import open_ledger
+from tracking.records import StudyRecords, study_names
+from tracking.workspace import Workspace
+
+_OPTUNA_WAIT_SECONDS = 30
+
+
+def watch(name: str | None, workspace: Path, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
+    """Serves until interrupted. The addresses go to standard output."""
+    place = Workspace(workspace)
+    with open_ledger(place) as ledger:
+        headers = {study: StudyRecords(ledger, study).header() for study in study_names(ledger)}
+        if not headers:
+            raise InputError(f"{place.folder}: no study has run in this workspace")
+        header = StudyRecords(ledger, name or list(headers)[-1]).header()
+    name = header["name"]
+    place.create()
+    if header["mirror"]:
+        say(f"{name} is mirrored to {header['mirror']}; the dashboard below shows this workspace's own store.")
+    elif not place.mlflow.exists() and not place.is_driven(name):
+        say("The workspace has no MLflow store; `shoptune sync` rebuilds it.")
+    tunes = any(other["definition"]["kind"] == "tune" for other in headers.values())
+    if tunes and not has_optuna_dashboard():
+        say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
+    deadline = time.monotonic() + _OPTUNA_WAIT_SECONDS
+    while header["definition"]["kind"] == "tune" and not place.optuna.exists() and time.monotonic() < deadline:
+        if not place.is_driven(name):
+            break
+        time.sleep(0.2)  # the study has only just started
+    say("Starting the dashboards.")
+    with serve(place, name, port, with_optuna=tunes and has_optuna_dashboard()) as dashboards:
+        if dashboards.optuna:
+            print(f"Optuna: {dashboards.optuna}")
+        print(f"MLflow: {dashboards.mlflow}", flush=True)
+        say("Press Ctrl-C to stop.")
+        # Without a screen, Python would open a text browser in this terminal.
+        if browser and (sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ)):
+            webbrowser.open(dashboards.mlflow)
+        dashboards.wait()

@@ -1,0 +1,46 @@
+"""What runs on each core."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import ray
+
+from harness.ray_start import set_variables
+from solver.budget import Budget
+from solver.parameters import Params
+from solver.runs import RunRequest, RunResult, perform
+
+
+class Order(NamedTuple):
+    """A run request on the wire. Its instance and solver travel once, through the object store, under these names."""
+
+    instance: str
+    solver: str
+    params: Params
+    budget: Budget
+    seed: int
+
+
+class Worker:
+    def __init__(self, variables: Mapping[str, str | None], folder: str) -> None:
+        set_variables(variables)
+        with suppress(OSError):  # another node may not have the driver's working directory
+            os.chdir(folder)
+        self._shared: dict[str, Any] = {}
+
+    def ready(self) -> list[RunResult]:
+        return []
+
+    def prepare(self, solver: str, shared: Mapping[str, Any]) -> list[RunResult]:
+        self._shared |= shared
+        with suppress(Exception):  # its runs will fail with the same cause, and record it
+            ray.get(self._shared[solver]).prepare()
+        return []
+
+    def perform(self, orders: Sequence[Order], shared: Mapping[str, Any]) -> list[RunResult]:
+        self._shared |= shared
+        names = list({name for order in orders for name in order[:2]})
+        values = dict(zip(names, ray.get([self._shared[name] for name in names]), strict=True))
+        return [perform(RunRequest(values[order.instance], values[order.solver], *order[2:])) for order in orders]

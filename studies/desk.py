@@ -1,0 +1,85 @@
+"""Turning contenders, instances and repeats into run requests, and their outcomes into RPD."""
+
+from collections.abc import Iterable, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+from instances.errors import ShoptuneError
+from instances.model import Instance
+from solver.budget import Budget
+from solver.runs import RunRequest, rpd, run_seed
+from studies.protocol import TIMING, Runner, Slot
+from studies.study import Allowance, Contender, Study
+
+
+class Pair(NamedTuple):
+    """An instance and a repeat, which gives a seed. Configurations are compared on the same pairs."""
+
+    instance: Instance
+    repeat: int
+
+
+Pending = dict[Pair, RunRequest]
+
+
+def pairs_of(instances: Sequence[Instance], repeats: Iterable[int]) -> list[Pair]:
+    return [Pair(instance, repeat) for repeat in repeats for instance in instances]
+
+
+class Desk:
+    """Submits runs under one allowance."""
+
+    def __init__(self, study: Study, runner: Runner, allowance: Allowance, timed: Pending | None = None) -> None:
+        """`timed` holds runs already made that say what `time_of` took; without it they are made now."""
+        self.study, self.runner = study, runner
+        self._budgets = {instance.name: allowance.budget for instance in study.all_instances}
+        self._references = {name: given.value for name, given in study.references.items() if given.value is not None}
+        if allowance.time_of:
+            pairs = pairs_of(study.all_instances, range(study.repeats))
+            self._budgets = self._mean_times(timed or self.submit(allowance.time_of, pairs, TIMING), allowance)
+
+    def submit(self, contender: Contender, pairs: Iterable[Pair], stage: str, trial: int | None = None) -> Pending:
+        pending, params = {}, contender.params
+        for pair in pairs:
+            instance, repeat = pair
+            seed = run_seed(self.study.seed, instance, repeat)
+            pending[pair] = RunRequest(instance, contender.solver, params, self._budgets[instance.name], seed)
+            self.runner.submit(pending[pair], Slot(stage, contender.label, repeat, trial))
+        return pending
+
+    def wait(self, pending: Pending) -> None:
+        for request in pending.values():
+            self.runner.outcome(request)
+
+    def freeze_references(self, stage: Iterable[Pending]) -> None:
+        """Where an instance has no reference yet, the best of these runs becomes it for good."""
+        best: dict[str, float] = {}
+        for pending in stage:
+            for pair, request in pending.items():
+                name, makespan = pair.instance.name, self.runner.outcome(request).makespan
+                if makespan is not None and name not in self._references:
+                    best[name] = min(makespan, best.get(name, makespan))
+        for name, makespan in best.items():
+            self.runner.freeze_reference(name, makespan)
+        self._references |= best
+
+    def rpds(self, pending: Pending) -> dict[Pair, float] | None:
+        """Waits for the runs. None if any of them failed."""
+        self.freeze_references([pending])
+        makespans = {pair: self.runner.outcome(request).makespan for pair, request in pending.items()}
+        found = {pair: rpd(m, self._references[pair.instance.name]) for pair, m in makespans.items() if m is not None}
+        return found if len(found) == len(pending) else None
+
+    def _mean_times(self, timed: Pending, allowance: Allowance) -> dict[str, Budget]:
+        seconds: dict[str, list[float]] = {name: [] for name in self._budgets}
+        for pair, request in timed.items():
+            if (outcome := self.runner.outcome(request)).makespan is not None:
+                seconds[pair.instance.name].append(outcome.seconds)
+        for name, times in seconds.items():
+            if not times:
+                raise ShoptuneError(f"the {allowance} is unknown for {name}: all those runs failed")
+        return {name: Budget(seconds=max(1e-6, round(fmean(times), 6))) for name, times in seconds.items()}
+
+
+def timing_runs(study: Study, allowance: Allowance) -> int:
+    return len(study.all_instances) * study.repeats if allowance.time_of else 0

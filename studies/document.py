@@ -1,0 +1,114 @@
+"""A TOML file whose errors name the line and the key."""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from instances.errors import InputError, quote, unknown
+from instances.files import read_text
+from instances.limits import MAX_NESTING
+from studies import schema
+
+Model = TypeVar("Model", bound=BaseModel)
+Place = tuple[str | int, ...]
+
+_MAX_BYTES = 4 * 2**20
+_HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
+_KEY = re.compile(r"\s*([\w.-]+)\s*=")
+_DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.MULTILINE)
+_ALL_KEYS = {key for table in schema.Table.__subclasses__() for key in table.model_fields}
+
+
+class PlacedError(InputError):
+    """Already names its file and place."""
+
+
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    text: str
+    data: dict[str, Any]
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        text = read_text(path, _MAX_BYTES)
+        try:
+            if _DEEP_KEY.search(text):
+                raise RecursionError
+            return cls(path, text, tomllib.loads(text))
+        except ValueError as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+        except RecursionError:
+            raise InputError(f"{path}: nested deeper than the limit of {MAX_NESTING} levels") from None
+
+    def validate(self, model: type[Model], data: Any, *place: str | int) -> Model:
+        try:
+            return model.model_validate(data)
+        except ValidationError as failure:
+            # A misspelt key also makes the right one missing; the misspelling is the cause.
+            error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+            inner = error["loc"]
+            if error["type"] == "extra_forbidden":
+                key = str(inner[-1])
+                cause = unknown("key", key, _keys_at(model, inner[:-1]))
+                if key in _ALL_KEYS and len(place + inner) > 1:
+                    cause = f"the key {key!r} does not belong in this table; top-level keys go above the first [table]"
+            elif error["type"] == "missing":
+                cause = "this key is required"
+            else:
+                wanted = "expected a table" if error["type"] == "model_type" else error["msg"]
+                cause = f"{wanted.removeprefix('Value error, ')}; found {quote(error['input'])}"
+            raise self.error(cause, *place, *inner) from None
+
+    @contextmanager
+    def at(self, *place: str | int) -> Iterator[None]:
+        """Input errors raised inside are blamed on this place."""
+        try:
+            yield
+        except PlacedError:
+            raise
+        except InputError as error:
+            raise self.error(str(error), *place) from None
+
+    def error(self, cause: str, *place: str | int) -> PlacedError:
+        line = self._line_of(place)
+        key = ".".join(part for part in place if isinstance(part, str))
+        return PlacedError(f"{self.path}{f', line {line}' if line else ''}: {key + ': ' if key else ''}{cause}")
+
+    def _line_of(self, place: Place) -> int | None:
+        """The line whose key shares most with the place. TOML parsers do not keep positions."""
+        best, depth = None, 0
+        table: Place = ()
+        seen: Counter[str] = Counter()
+        for number, line in enumerate(self.text.split("\n"), 1):
+            if header := _HEADER.match(line):
+                first, *rest = header[2].split(".")
+                seen[first] += header[1] == "[["
+                table = here = (first, *([seen[first] - 1] if seen[first] else []), *rest)
+            elif key := _KEY.match(line):
+                here = (*table, *key[1].split("."))
+            else:
+                continue
+            if len(here) > depth and place[: len(here)] == here:
+                best, depth = number, len(here)
+        return best
+
+
+def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+    for part in place:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _table_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _table_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_table_in, getattr(annotation, "__args__", ()))), None)

@@ -1,0 +1,182 @@
+"""From a study file to a `Study`. Every mistake is found here, before anything runs."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from instances import catalogue
+from instances.errors import InputError, quote, unknown
+from instances.lookup import load_instances
+from instances.model import Instance
+from solver.budget import Budget
+from solver.parameters import complete
+from solver.registry import find_solver
+from studies.document import Document
+from studies.kinds import count_runs
+from studies.params_file import read_params
+from studies.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
+from studies.space import search_space, table_levels
+from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study, Tuning
+from studies.tuning import fewest_runs
+
+_BUILT_IN = Path(__file__).parent / "built_in"
+
+
+def load_study(source: str | Path) -> Study:
+    """Reads a TOML file, or a built-in study by name."""
+    document = Document.read(_locate(str(source)))
+    file = document.validate(StudyFile, {"name": document.path.stem} | document.data)
+    _check_kind(document, file)
+    contenders = _contenders(document, file.solvers, "solvers", ())
+    baselines = _contenders(document, file.baselines, "baselines", contenders)
+    allowances = _allowances(document, file.budget, contenders + baselines)
+    tuning, levels = None, {}
+    if file.kind == "tune":
+        tune = file.tune or TuneTable.model_validate({})
+        contender, space = search_space(document, contenders[0], tune.space)
+        contenders, tuning = (contender,), Tuning(tune.max_runs, space, tune.sampler, tune.parallel_trials)
+    if file.kind == "orthogonal" or (file.tune and file.tune.start_from_table):
+        given = file.orthogonal.levels if file.orthogonal else {}
+        levels = table_levels(document, contenders[0], given, tuning.space if tuning else None)
+    instances = _instances(document, file.instances, "instances")
+    test_instances = _instances(document, file.test_instances, "test_instances")
+    _check_unseen(document, instances, test_instances)
+    study = Study(
+        name=file.name,
+        kind=file.kind,
+        seed=file.seed,
+        repeats=file.repeats,
+        instances=instances,
+        test_instances=test_instances,
+        allowances=allowances,
+        contenders=contenders,
+        baselines=baselines,
+        references=_references(document, file, instances + test_instances),
+        levels=levels,
+        tuning=tuning,
+        timeout=file.timeout,
+        report=file.report,
+        text=document.text,
+        folder=document.path.parent.absolute(),
+    )
+    _check_size(document, study)
+    return study
+
+
+def _locate(source: str) -> Path:
+    built_in = {path.stem: path for path in _BUILT_IN.glob("*.toml")}
+    if os.path.exists(source) and not os.path.isdir(source):
+        return Path(source)
+    if source in built_in:
+        return built_in[source]
+    if Path(source).suffix or os.sep in source:
+        raise InputError(f"{source}: no such study file")
+    raise InputError(f"no file is named {quote(source)}, and it is an {unknown('built-in study', source, built_in)}")
+
+
+def _check_kind(document: Document, file: StudyFile) -> None:
+    tabled = file.kind == "orthogonal" or bool(file.tune and file.tune.start_from_table)
+    for key, allowed, needs in [
+        ("tune", file.kind == "tune", 'kind = "tune"'),
+        ("orthogonal", tabled, 'kind = "orthogonal", or tune.start_from_table = true'),
+        ("test_instances", file.kind != "benchmark", 'kind = "tune" or "orthogonal"'),
+        ("baselines", bool(file.test_instances), "test_instances, on which baselines are compared"),
+    ]:
+        if getattr(file, key) and not allowed:
+            raise document.error(f"this needs {needs}", key)
+    for key in ("solvers", "budget"):
+        if file.kind != "benchmark" and len(getattr(file, key)) > 1:
+            raise document.error(f"a study of kind {file.kind!r} takes exactly one", key, 1)
+
+
+def _contenders(
+    document: Document, tables: list[SolverTable], key: str, others: Sequence[Contender]
+) -> tuple[Contender, ...]:
+    contenders: list[Contender] = []
+    taken = {f"{other.label} {suffix}" for other in others for suffix in ("tuned", "default", "table")}
+    for index, table in enumerate(tables):
+        contender = _contender(document, table, key, index)
+        if contender.label in taken:
+            raise document.error(f"two solvers are named {contender.label!r}; give each its own label", key, index)
+        taken.add(contender.label)
+        contenders.append(contender)
+    return tuple(contenders)
+
+
+def _contender(document: Document, table: SolverTable, *place: str | int) -> Contender:
+    with document.at(*place, "name"):
+        solver = find_solver(table.name)
+    with document.at(*place, "params"):
+        given = table.params
+        if isinstance(given, str):
+            given = read_params(document.path.parent / given).params
+        if not isinstance(given, dict):
+            raise InputError(f"expected a table or the path of a file, found {quote(given)}")
+        params = complete(solver.parameters, given)
+    return Contender(table.label or solver.name, solver, {name: params[name] for name in given})
+
+
+def _allowances(document: Document, tables: list[BudgetTable], known: Sequence[Contender]) -> tuple[Allowance, ...]:
+    allowances = []
+    for index, table in enumerate(tables):
+        with document.at("budget", index):
+            budget = Budget(table.generations, table.evaluations, table.seconds)
+            timed = next((contender for contender in known if contender.label == table.time_of), None)
+            if table.time_of is not None:
+                timed = timed or Contender(table.time_of, find_solver(table.time_of))
+                if budget.seconds:
+                    raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
+            allowances.append(Allowance(budget, timed))
+    if len(set(map(str, allowances))) < len(allowances):
+        raise document.error("one budget is given twice", "budget")
+    return tuple(allowances)
+
+
+def _instances(document: Document, sources: list[SourceTable], key: str) -> tuple[Instance, ...]:
+    named: dict[str, tuple[Instance, str]] = {}
+    for index, source in enumerate(sources):
+        with document.at(key, index):
+            found = load_instances(source.path, document.path.parent, source.format)
+            if source.name and len(found) > 1:
+                raise InputError(f"one name is given to the {len(found)} instances of {source.path}")
+            for instance in [found[0].renamed(source.name)] if source.name else found:
+                first, origin = named.setdefault(instance.name, (instance, source.path))
+                if first != instance:
+                    raise InputError(
+                        f"two different instances are named {instance.name!r}, from {origin} and {source.path}; "
+                        'rename one with { path = "...", name = "..." }'
+                    )
+    return tuple(instance for instance, _ in named.values())
+
+
+def _check_unseen(document: Document, training: Sequence[Instance], test: Sequence[Instance]) -> None:
+    by_content = {instance.fingerprint: instance.name for instance in training}
+    names = {instance.name for instance in training}
+    for instance in test:
+        if twin := by_content.get(instance.fingerprint):
+            cause = f"{instance.name!r} is the training instance {twin!r}; a test needs instances the search never saw"
+            raise document.error(cause, "test_instances")
+        if instance.name in names:
+            raise document.error(f"two different instances are named {instance.name!r}", "test_instances")
+
+
+def _references(document: Document, file: StudyFile, instances: Sequence[Instance]) -> dict[str, Reference]:
+    references = {}
+    for instance in instances:
+        entry = catalogue.identify(instance)
+        references[instance.name] = (
+            Reference(entry.best_known, "published", entry.lower_bound) if entry else Reference(None, "study", None)
+        )
+    for name, value in file.references.items():
+        if name not in references:
+            raise document.error(unknown("instance", name, references), "references", name)
+        references[name] = references[name]._replace(value=value, source="given")
+    return references
+
+
+def _check_size(document: Document, study: Study) -> None:
+    if study.tuning and study.tuning.max_runs < fewest_runs(study):
+        cause = f"{len(study.instances)} training instances need at least {fewest_runs(study)} runs"
+        raise document.error(cause, "tune", "max_runs")
+    if count_runs(study) > MAX_RUNS:
+        raise document.error(f"the study has {count_runs(study):,} runs; the limit is {MAX_RUNS:,}", "repeats")

@@ -1,0 +1,42 @@
+"""How a study asks for runs. It never learns where they ran, or whether they came from the ledger.
+
+A study is an ordinary sequential program: it submits ahead, and reads outcomes in an order of its own choosing.
+So its decisions depend neither on the number of cores nor on timing, and resuming is simply running it again.
+"""
+
+from typing import NamedTuple, Protocol
+
+from solver.parameters import Params
+from solver.runs import Outcome, RunRequest
+
+TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
+
+
+class Slot(NamedTuple):
+    """A run's place in its study. The stages of a benchmark are named for their budgets."""
+
+    stage: str
+    label: str
+    repeat: int
+    trial: int | None = None
+
+
+class TrialRecord(NamedTuple):
+    number: int
+    params: Params
+    origin: str  # default, table, table best, sampler or centre
+    state: str = "running"  # then complete, dropped or failed
+    mean_rpd: float | None = None
+    runs: int = 0
+
+
+class Runner(Protocol):
+    def submit(self, request: RunRequest, slot: Slot) -> None: ...
+
+    def outcome(self, request: RunRequest) -> Outcome:
+        """Waits for a submitted run."""
+
+    def freeze_reference(self, instance_name: str, makespan: float) -> None: ...
+
+    def record_trial(self, trial: TrialRecord) -> None:
+        """Called before a trial's first run is submitted, and again when it ends."""

@@ -1,0 +1,105 @@
+"""The keys of a study file and their types."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from studies.study import MAX_RUNS
+
+
+def _no_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_source(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str) else value
+
+
+def _study_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", name):
+        raise ValueError(
+            "it names a folder in the workspace, so use up to 80 letters, digits, spaces and . _ + -, "
+            "and start with a letter or digit"
+        )
+    return name
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or not text.isprintable() or len(text) > 200:
+        raise ValueError("expected one line of text, of at most 200 characters")
+    return text
+
+
+Whole = Annotated[int, BeforeValidator(_no_boolean)]
+Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
+Label = Annotated[str, AfterValidator(_one_line)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class SourceTable(Table):
+    path: str
+    format: str | None = None
+    name: Label | None = None
+
+
+class BudgetTable(Table):
+    generations: Whole | None = None
+    evaluations: Whole | None = None
+    seconds: Number | None = None
+    time_of: str | None = None
+
+
+class RangeTable(Table):
+    low: Number | None = None
+    high: Number | None = None
+    log: bool | None = None
+    choices: list[Any] | None = Field(None, min_length=1)
+
+
+class SolverTable(Table):
+    name: Label
+    label: Label | None = None
+    params: Any = {}  # a table, or the path of a file that holds one
+
+
+class TuneTable(Table):
+    max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
+    space: dict[str, Any] = {}
+    sampler: Literal["tpe", "cmaes", "random", "qmc"] = "tpe"
+    parallel_trials: Whole = Field(4, ge=1, le=10_000)
+    start_from_table: bool = False
+
+
+class OrthogonalTable(Table):
+    levels: dict[str, list[Any]] = {}
+
+
+Sources = Annotated[list[Annotated[SourceTable, BeforeValidator(_as_source)]], BeforeValidator(_as_list)]
+Solvers = Annotated[list[SolverTable], BeforeValidator(_as_list)]
+
+
+class StudyFile(Table):
+    name: Annotated[str, AfterValidator(_study_name)]
+    kind: Literal["benchmark", "orthogonal", "tune"] = "benchmark"
+    seed: Whole = 1
+    instances: Sources = Field(min_length=1)
+    test_instances: Sources = []
+    repeats: Whole = Field(10, ge=1, le=MAX_RUNS)
+    budget: Annotated[list[BudgetTable], BeforeValidator(_as_list)] = Field(min_length=1)
+    solvers: Solvers = Field(min_length=1)
+    baselines: Solvers = []
+    references: dict[str, Annotated[Number, Field(gt=0)]] = {}
+    timeout: Annotated[Number, Field(gt=0)] | None = None
+    report: bool = False
+    tune: TuneTable | None = None
+    orthogonal: OrthogonalTable | None = None

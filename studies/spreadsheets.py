@@ -1,0 +1,21 @@
+"""CSV in which users' text stays text."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from instances.files import replacing
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """A spreadsheet would run text such as =1+1 as a formula, so such text gets a leading apostrophe."""
+    texts = [column for column in frame if pd.api.types.is_string_dtype(frame[column].dtype)]
+    safe = frame.assign(**{column: frame[column].map(_inert) for column in texts}).rename(columns=_inert)
+    with replacing(path) as draft:
+        safe.to_csv(draft, index=False)
+
+
+def _inert(value: Any) -> Any:
+    is_formula = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
+    return "'" + value if is_formula else value

@@ -1,0 +1,110 @@
+"""A study, checked and with its instances and solvers loaded."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instances.model import Instance
+from solver.budget import Budget
+from solver.interface import Solver
+from solver.parameters import Choice, Parameter, Params, Value, complete
+
+MAX_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A solver with its parameters, under the name that tables give it."""
+
+    label: str
+    solver: Solver
+    given: Params = field(default_factory=dict)
+
+    @property
+    def params(self) -> Params:
+        return complete(self.solver.parameters, self.given)
+
+    def variant(self, params: Params, suffix: str = "") -> "Contender":
+        return Contender(f"{self.label} {suffix}".rstrip(), self.solver, self.given | params)
+
+    def describe(self) -> dict[str, Any]:
+        return {"label": self.label, "name": self.solver.name, "version": self.solver.version, "params": self.params}
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """A budget; or, with `time_of`, the mean time that this contender takes for it on each instance."""
+
+    budget: Budget
+    time_of: Contender | None = None
+
+    def __str__(self) -> str:
+        return f"time of {self.time_of.label} at {self.budget}" if self.time_of else str(self.budget)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    max_runs: int
+    space: dict[str, Parameter]
+    sampler: str
+    parallel_trials: int
+
+
+class Reference(NamedTuple):
+    """What RPD is measured against. Without a value, it is the best of the study's runs."""
+
+    value: float | None
+    source: str
+    lower_bound: float | None
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    kind: str
+    seed: int
+    repeats: int
+    instances: tuple[Instance, ...]
+    test_instances: tuple[Instance, ...]
+    allowances: tuple[Allowance, ...]
+    contenders: tuple[Contender, ...]
+    baselines: tuple[Contender, ...]
+    references: dict[str, Reference]
+    levels: dict[str, tuple[Value, ...]]  # of the orthogonal table; empty if the study runs none
+    tuning: Tuning | None
+    timeout: float | None
+    report: bool
+    text: str
+    folder: Path  # where its paths start
+
+    @property
+    def all_instances(self) -> tuple[Instance, ...]:
+        return self.instances + self.test_instances
+
+    @property
+    def is_timed(self) -> bool:
+        return any(allowance.time_of or allowance.budget.seconds for allowance in self.allowances)
+
+    def describe(self) -> dict[str, Any]:
+        """Everything that decides which runs are made, as JSON. It is stored with the study."""
+        space = self.tuning.space if self.tuning else {}
+        return {
+            "kind": self.kind,
+            "seed": self.seed,
+            "repeats": self.repeats,
+            "instances": {instance.name: instance.digest for instance in self.instances},
+            "test_instances": {instance.name: instance.digest for instance in self.test_instances},
+            "budgets": [str(allowance) for allowance in self.allowances],
+            "solvers": [contender.describe() for contender in self.contenders],
+            "baselines": [contender.describe() for contender in self.baselines],
+            "references": {name: list(reference) for name, reference in self.references.items()},
+            "levels": {name: list(levels) for name, levels in self.levels.items()},
+            "space": {name: _describe_range(parameter) for name, parameter in space.items()},
+            "search": self.tuning and [self.tuning.max_runs, self.tuning.sampler, self.tuning.parallel_trials],
+        }
+
+
+def _describe_range(parameter: Parameter) -> dict[str, Any]:
+    if isinstance(parameter, Choice):
+        return {"choices": list(parameter.choices)}
+    return {"low": parameter.low, "high": parameter.high, "log": parameter.log, "whole": parameter.whole}

@@ -1,0 +1,119 @@
+"""MLflow's UI and optuna-dashboard on a workspace, listening on loopback only."""
+
+import importlib.util
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from instances.errors import InputError, ShoptuneError
+from tracking.mirroring import MirrorProcess
+from tracking.target import Target, mlflow_environment, sqlite_uri
+from tracking.workspace import Workspace
+
+HOST = "127.0.0.1"
+_START_SECONDS = 120
+_COLUMNS = ["params.`solver`", "params.`instance`", "params.`stage`", "metrics.`rpd`", "metrics.`makespan`"]
+_COLUMNS += ["metrics.`seconds`", "metrics.`mean_rpd`"]
+_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+class Dashboards(NamedTuple):
+    mlflow: str
+    optuna: str | None
+    servers: list[subprocess.Popen[bytes]]
+
+    def wait(self) -> None:
+        while all(server.poll() is None for server in self.servers):
+            time.sleep(0.5)
+        raise ShoptuneError("a dashboard has stopped; its log is in the workspace")
+
+
+def has_optuna_dashboard() -> bool:
+    return importlib.util.find_spec("optuna_dashboard") is not None
+
+
+@contextmanager
+def serve(workspace: Workspace, study: str, port: int | None, with_optuna: bool) -> Iterator[Dashboards]:
+    """Yields the addresses once the servers answer."""
+    mlflow_port = _free_port(port or 5000, exactly=port is not None)
+    if not workspace.mlflow.exists():
+        with MirrorProcess(workspace, study, Target(), "create") as mirror:
+            mirror.finish()
+    with ExitStack() as stack:
+        arguments = ["mlflow", "server", "--backend-store-uri", sqlite_uri(workspace.mlflow), "--workers", "1"]
+        arguments += [
+            "--no-serve-artifacts",
+            "--default-artifact-root",
+            (workspace.folder / "mlflow-artifacts").as_uri(),
+        ]
+        servers = [stack.enter_context(_server(workspace, arguments, mlflow_port))]
+        root, optuna = f"http://{HOST}:{mlflow_port}", None
+        _await(root + "/health", servers[0], workspace.folder / "mlflow.log")
+        if with_optuna and workspace.optuna.exists():
+            optuna_port = _free_port(mlflow_port + 1, exactly=False)
+            servers.append(
+                stack.enter_context(_server(workspace, ["optuna", sqlite_uri(workspace.optuna)], optuna_port))
+            )
+            optuna = f"http://{HOST}:{optuna_port}"
+            studies = json.loads(_await(optuna + "/api/studies", servers[1], workspace.folder / "optuna.log"))
+            ids = [found["study_id"] for found in studies["study_summaries"] if found["study_name"] == study]
+            optuna += f"/dashboard/studies/{ids[0]}" if ids else "/dashboard"
+        yield Dashboards(root + _table_of_runs(root, study), optuna, servers)
+
+
+def _table_of_runs(root: str, study: str) -> str:
+    try:
+        found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{urlencode({'experiment_name': study})}")
+    except OSError:
+        return "/#/experiments"  # the study's mirror has not started yet
+    view = {"orderByKey": "metrics.`rpd`", "orderByAsc": "true", "selectedColumns": ",".join(_COLUMNS)}
+    return f"/#/experiments/{json.loads(found)['experiment']['experiment_id']}/runs?{urlencode(view)}"
+
+
+def _free_port(first: int, exactly: bool) -> int:
+    for port in range(first, first + 1 if exactly else min(first + 100, 65536)):
+        with socket.socket() as probe, suppress(OSError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((HOST, port))
+            return port
+    raise InputError(f"port {first} is in use; choose another with --port")
+
+
+@contextmanager
+def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[subprocess.Popen[bytes]]:
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment()
+    environment.pop("MLFLOW_TRACKING_URI", None)
+    command = [sys.executable, "-P", "-m", "tracking.server_main", *arguments, "--host", HOST, "--port", str(port)]
+    with (workspace.folder / f"{arguments[0]}.log").open("wb") as log:
+        options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log, "env": environment}
+        server = subprocess.Popen(command, cwd=workspace.folder / "locks", start_new_session=True, **options)
+    with server:
+        try:
+            yield server
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(server.pid, signal.SIGKILL)
+
+
+def _get(address: str) -> bytes:
+    with _direct.open(address, timeout=30) as response:
+        return response.read()
+
+
+def _await(address: str, server: subprocess.Popen[bytes], log: Path) -> bytes:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError):
+            return _get(address)
+        time.sleep(0.2)
+    raise ShoptuneError(f"a dashboard did not start; see {log}")

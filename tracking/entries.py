@@ -1,0 +1,89 @@
+"""What MLflow should hold for a run, a trial and a study."""
+
+import json
+import sqlite3
+from dataclasses import dataclass, field
+from typing import Any
+
+from solver.budget import Budget
+from solver.parameters import as_text
+from solver.runs import rpd, stable_hash
+
+ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
+STUDY_ID = "study"
+_STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One MLflow run. MLflow cannot change a parameter, so whatever can change is a metric or a tag."""
+
+    uid: str
+    kind: str
+    name: str
+    status: str
+    started: float
+    ended: float | None
+    parent: str | None = None
+    params: dict[str, Any] = field(default_factory=dict)
+    metrics: dict[str, float | None] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)
+    wanted: bool = True
+    key: str | None = None  # of a run: where its convergence curve is
+
+    @property
+    def signature(self) -> str:
+        return stable_hash(self.status, self.metrics, self.tags)[:16]
+
+
+def run_entry(row: sqlite3.Row, nested: bool) -> Entry:
+    host, makespan = json.loads(row["description"]), row["makespan"]
+    params = {"solver": row["label"], "budget": str(Budget(**json.loads(row["budget"])))}
+    params |= {name: row[name] for name in ("algorithm", "instance", "repeat", "seed", "stage", "trial")}
+    metrics = {name: row[name] for name in ("makespan", "reference", "evaluations", "seconds", "cpu_seconds")}
+    metrics["rpd"] = None if makespan is None or row["reference"] is None else rpd(makespan, row["reference"])
+    versions = host.get("versions", {}) | {"solver": row["algorithm_version"]}
+    tags = {"node": host.get("node", ""), "versions": ", ".join(f"{name} {v}" for name, v in versions.items())}
+    return Entry(
+        uid=row["uid"],
+        kind="run",
+        name=f"{row['label']} {row['instance']} #{row['repeat']}",
+        status="FAILED" if makespan is None else "FINISHED",
+        started=row["started"],
+        ended=row["started"] + row["busy_seconds"],
+        parent=row["trial_uid"] if row["trial_uid"] and row["stage"] != "test" else STUDY_ID if nested else None,
+        params=params | json.loads(row["params"]),
+        metrics=metrics if makespan is not None else {},
+        tags=tags | ({"error": row["error"][:4000]} if row["error"] else {}),
+        wanted=row["standing"] == "current",
+        key=row["key"],
+    )
+
+
+def trial_entry(row: sqlite3.Row, study_is_running: bool) -> Entry:
+    unfinished = "RUNNING" if study_is_running else "KILLED"
+    return Entry(
+        uid=row["uid"],
+        kind="trial",
+        name=f"trial {row['number']}",
+        status={"running": unfinished, "failed": "FAILED"}.get(row["state"], "FINISHED"),
+        started=row["started"],
+        ended=row["ended"],
+        parent=STUDY_ID,
+        params={"trial": row["number"], "origin": row["origin"], **json.loads(row["params"])},
+        metrics={"mean_rpd": row["mean_rpd"], "runs": row["runs"]},
+        tags={"state": row["state"]},
+        wanted=row["standing"] == "current",
+    )
+
+
+def study_entry(header: dict[str, Any], totals: dict[str, float | None]) -> Entry:
+    summary, state = header["summary"], header["state"]
+    best = (summary.get("best") or {}).get("params", {})
+    tags = {f"best.{name}": as_text(value) for name, value in best.items()} | {"kind": header["definition"]["kind"]}
+    if verdict := summary.get("verdict"):
+        tags["mlflow.note.content"] = verdict
+    if test := summary.get("test"):
+        totals = totals | {"test_mean_rpd": test[0]["mean_rpd"]}
+    name, ended = f"study {header['name']}", None if state == "running" else header["updated"]
+    return Entry(STUDY_ID, "study", name, _STUDY_STATUS[state], header["created"], ended, metrics=totals, tags=tags)

@@ -1,0 +1,105 @@
+"""Opening the ledger: the SQLite file that is the truth about every run."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+from instances.errors import InputError, ShoptuneError
+from tracking.workspace import Workspace
+
+FORMAT = 1
+_APPLICATION = 0x53485054  # "SHPT"
+_WAIT_SECONDS = 60
+
+
+@contextmanager
+def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.Connection]:
+    """A connection in autocommit mode. SQLite's errors, also those inside the block, come out as clear messages."""
+    path = workspace.ledger
+    try:
+        if create and not path.exists():
+            _create(workspace)
+        if not path.is_file():
+            raise InputError(f"{workspace.folder}: no study has run in this workspace; choose one with --workspace")
+        with closing(_connect(path)) as connection:
+            _check_format(connection, path)
+            yield connection
+    except sqlite3.Error as error:
+        raise _explained(error, path) from None
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection, mode: str = "IMMEDIATE") -> Iterator[None]:
+    with connection:
+        connection.execute(f"BEGIN {mode}")
+        yield
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    """On a full disk, or in a folder that cannot be written, the log's shared index cannot be made; then do without."""
+    attempts = [("mode=rw", "NORMAL"), ("mode=rw", "EXCLUSIVE")]
+    if not Path(f"{path}-wal").exists():
+        attempts.append(("immutable=1", "NORMAL"))
+    failures = []
+    for options, locking in attempts:
+        connection = sqlite3.connect(f"{path.as_uri()}?{options}", _WAIT_SECONDS, isolation_level=None, uri=True)
+        try:
+            connection.execute(f"PRAGMA locking_mode = {locking}")
+            # A commit then survives any crash of ours. A power cut may undo the last few, which are run again.
+            connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute("PRAGMA user_version")
+        except sqlite3.Error as error:
+            connection.close()
+            failures.append(error)
+            if not error.sqlite_errorname.startswith(
+                ("SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY", "SQLITE_FULL")
+            ):
+                break
+        else:
+            connection.row_factory = sqlite3.Row
+            return connection
+    raise failures[0]
+
+
+def _create(workspace: Workspace) -> None:
+    """Built beside its place and moved there, so that no reader ever meets half a ledger."""
+    with workspace.lock("ledger"):
+        if workspace.ledger.exists():
+            return
+        draft = workspace.folder / "results.db.new"
+        for leftover in workspace.folder.glob("results.db[.-]*"):
+            if leftover.name.endswith((".new", "-wal", "-shm", "-journal")):
+                leftover.unlink()
+        with closing(sqlite3.connect(draft)) as connection:
+            connection.executescript(
+                f"BEGIN; {files('tracking').joinpath('schema.sql').read_text()}"
+                f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT}; COMMIT;"
+                "PRAGMA journal_mode = WAL;"
+            )
+        os.replace(draft, workspace.ledger)
+
+
+def _check_format(connection: sqlite3.Connection, path: Path) -> None:
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
+        raise InputError(f"{path}: this is not a shoptune ledger; it was left untouched")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: the ledger has format {version}, and this shoptune reads up to {FORMAT}; "
+            "it was left untouched. Upgrade shoptune to open it"
+        )
+
+
+def _explained(error: sqlite3.Error, path: Path) -> ShoptuneError:
+    code = getattr(error, "sqlite_errorname", "")
+    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+        return ShoptuneError(
+            f"{path}: cannot write the ledger ({error}); is the disk full? "
+            "All recorded runs are safe: free some space and run the same command again"
+        )
+    if code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
+        return InputError(f"{path}: not a shoptune ledger, or a damaged one ({error}); it was left untouched")
+    return ShoptuneError(f"{path}: {error}")

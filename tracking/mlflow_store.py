@@ -1,0 +1,63 @@
+"""Opening MLflow. Only the mirror's own process imports this module."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import closing
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+from sqlalchemy import event
+from sqlalchemy.pool import Pool
+
+from tracking.target import Target, sqlite_uri
+from tracking.workspace import Workspace
+
+
+def open_client(workspace: Workspace, target: Target) -> MlflowClient:
+    if target.uri:
+        return MlflowClient(target.uri)
+    with workspace.lock("mlflow"):
+        if not workspace.mlflow.exists():
+            _create_store(workspace)
+        return MlflowClient(sqlite_uri(workspace.mlflow))
+
+
+def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, name: str) -> str:
+    experiment = client.get_experiment_by_name(name)
+    if experiment is None:
+        on_server = target.uri.startswith(("http", "databricks"))
+        artifacts = None if on_server else (workspace.folder / "mlflow-artifacts").as_uri()
+        try:
+            # With this tag the UI opens on a table of runs, not on its pages for language models.
+            return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+        except MlflowException:
+            experiment = client.get_experiment_by_name(name)  # another writer may have been quicker
+            if experiment is None:
+                raise
+    if experiment.lifecycle_stage == "deleted":
+        client.restore_experiment(experiment.experiment_id)
+    return experiment.experiment_id
+
+
+def _create_store(workspace: Workspace) -> None:
+    """MLflow's migrations take seconds and cannot resume, so they run on a draft that is then copied into place."""
+    drafts = workspace.folder / "mlflow.new"
+    shutil.rmtree(drafts, ignore_errors=True)
+    drafts.mkdir()
+    MlflowClient(sqlite_uri(drafts / "migrated.db")).search_experiments(max_results=1)
+    with closing(sqlite3.connect(drafts / "migrated.db")) as source, closing(sqlite3.connect(drafts / "db")) as copy:
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode = WAL")  # so that the UI and the mirror never wait for each other
+    for log in workspace.folder.glob("mlflow.db-*"):
+        log.unlink()
+    os.replace(drafts / "db", workspace.mlflow)
+    shutil.rmtree(drafts)
+
+
+@event.listens_for(Pool, "connect")
+def _commit_without_waiting_for_the_disk(connection: Any, record: Any) -> None:
+    """As in the ledger. It is safe with a write-ahead log, and a mirror can be rebuilt."""
+    if isinstance(connection, sqlite3.Connection):
+        connection.execute("PRAGMA synchronous = NORMAL")

@@ -1,0 +1,241 @@
+"""Writing one study into the ledger. Only the driver that holds the study's lock does this."""
+
+import json
+import sqlite3
+import time
+import uuid
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from instances.json_format import to_json
+from instances.model import Instance
+from solver.host import describe_host
+from solver.parameters import Params
+from solver.runs import Outcome, RunRequest, RunResult, stable_hash
+from tracking.ledger import transaction
+
+_LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")
+
+
+class Place(NamedTuple):
+    """A row of the study: one run in one role."""
+
+    uid: str
+    key: str
+    stage: str
+    label: str
+    instance: str
+    repeat: int
+    trial: int | None
+    trial_uid: str | None
+
+
+class InstanceRecord(NamedTuple):
+    instance: Instance
+    reference: float | None
+    reference_source: str
+    lower_bound: float | None
+
+
+class Recorder:
+    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
+        self._db, self._name = connection, name
+        self._id = 0
+        self._change = 0
+        self._unclaimed: set[str] = set()  # current rows that this invocation has not asked for yet
+        self._trial_uids: dict[int, str] = {}
+        self._best: dict[str, float | None] = {}  # of the instances whose reference is the study's best run
+        self._hosts: dict[str, int] = {}
+
+    def begin(
+        self, text: str, folder: str, definition: dict[str, Any], instances: Sequence[InstanceRecord], planned: int
+    ) -> None:
+        """If the study was edited, its rows are hidden until it asks for them again."""
+        contents = {r.instance.digest: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
+        now, described = time.time(), json.dumps(definition)
+        with transaction(self._db):
+            self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
+            self._db.execute(
+                "INSERT OR IGNORE INTO studies VALUES (NULL, ?, ?, '', '', '', '', '{}', '{}', 0, ?, ?, 0, '', 0)",
+                (self._name, uuid.uuid4().hex, now, now),
+            )
+            before = self._db.execute("SELECT * FROM studies WHERE name = ?", (self._name,)).fetchone()
+            self._id, self._change = before["id"], before["change"] + 1
+            host = json.dumps(describe_host(_LIBRARIES))
+            self._update(state="running", text=text, folder=folder, definition=described, planned=planned, host=host)
+            self._update(change=self._change, updated=now)
+            if before["definition"] != described:
+                self._start_afresh(instances)
+        self._unclaimed = {
+            row[0] for row in self._mine("SELECT uid FROM runs WHERE study = ? AND standing = 'current'")
+        }
+        rows = self._mine("SELECT name, reference FROM study_instances WHERE study = ? AND reference_source = 'study'")
+        self._best = dict(map(tuple, rows))
+
+    def place(self, request: RunRequest, stage: str, label: str, repeat: int, trial: int | None) -> Place:
+        parts = request.key, stage, label, request.instance.name, repeat, trial
+        trial_uid = None if trial is None else self._trial_uids[trial]
+        return Place(stable_hash(*parts, trial_uid), *parts, trial_uid)
+
+    def finished(self, key: str) -> Outcome | None:
+        """A failed result is no answer: running a study again retries it."""
+        row = self._db.execute("SELECT makespan, seconds FROM results WHERE key = ?", (key,)).fetchone()
+        return Outcome(*row) if row and row[0] is not None else None
+
+    def claim(self, answered: Sequence[tuple[Place, Outcome]]) -> None:
+        """Enters runs that the ledger could already answer. An unchanged study writes nothing."""
+        new = [(place, outcome) for place, outcome in answered if place.uid not in self._unclaimed]
+        self._unclaimed.difference_update(place.uid for place, _ in answered)
+        if new:
+            with self._writing():
+                self._enter(new)
+
+    def record(self, done: Sequence[tuple[RunRequest, RunResult, Sequence[Place]]]) -> list[Outcome]:
+        """Stores results with their rows, all or nothing. If another study stored a key first, its result stands."""
+        with self._writing():
+            outcomes = [self._store(request, result) for request, result, _ in done]
+            self._enter([(place, o) for (_, _, places), o in zip(done, outcomes, strict=True) for place in places])
+        self._unclaimed.difference_update(place.uid for _, _, places in done for place in places)
+        return outcomes
+
+    def freeze_reference(self, instance: str, makespan: float) -> None:
+        self._best.pop(instance, None)
+        with self._writing():
+            self._set_reference(instance, makespan, "frozen")
+
+    def record_trial(
+        self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int
+    ) -> None:
+        uid = self._trial_uids[number] = stable_hash(number, params, origin)
+        old = self._mine("SELECT * FROM trials WHERE study = ? AND uid = ?", uid).fetchone()
+        if old and old["standing"] == "current":
+            unchanged = (old["state"], old["mean_rpd"], old["runs"]) == (state, mean_rpd, runs)
+            if unchanged or state == "running":  # a resumed study passes through its old trials again
+                return
+        now = time.time()
+        times = old["started"] if old else now, None if state == "running" else now
+        with self._writing():
+            rivals = "UPDATE trials SET standing = 'stale', change = ?2 WHERE study = ?1 AND number = ?3 AND uid != ?4"
+            self._mine(rivals + " AND standing = 'current'", self._change, number, uid)
+            self._mine(
+                "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?)",
+                *(uid, number, json.dumps(params), origin, state, mean_rpd, runs, *times, self._change),
+            )
+
+    def end(self, state: str, summary: dict[str, Any] | None = None) -> None:
+        """Rows that the study no longer asks for become stale. Their results stay, in case it asks again."""
+        with self._writing():
+            if state == "finished":
+                trials = {
+                    row[0] for row in self._mine("SELECT uid FROM trials WHERE study = ? AND standing != 'stale'")
+                }
+                for table, uids in [("runs", self._unclaimed), ("trials", trials - set(self._trial_uids.values()))]:
+                    hide = f"UPDATE {table} SET standing = 'unconfirmed' WHERE study = ? AND uid = ?"
+                    self._db.executemany(hide, [(self._id, uid) for uid in uids])
+                self._update(summary=json.dumps(summary), planned=self._count_runs())
+            for table in ("runs", "trials"):
+                stale = f"UPDATE {table} SET standing = 'stale', change = ?2 WHERE study = ?1"
+                self._mine(stale + " AND standing = 'unconfirmed'", self._change)
+            self._mine("UPDATE trials SET change = ?2 WHERE study = ?1 AND state = 'running'", self._change)
+            if self._unclaimed:
+                self._recompute_best()
+            self._update(state=state)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        self._change += 1
+        with transaction(self._db):
+            yield
+            self._update(change=self._change, updated=time.time())
+
+    def _mine(self, statement: str, *values: Any) -> sqlite3.Cursor:
+        """Runs a statement whose first parameter is this study."""
+        return self._db.execute(statement, (self._id, *values))
+
+    def _update(self, **columns: Any) -> None:
+        assignments = ", ".join(f"{column} = ?" for column in columns)
+        self._db.execute(f"UPDATE studies SET {assignments} WHERE id = ?", (*columns.values(), self._id))
+
+    def _count_runs(self) -> int:
+        return self._mine("SELECT COUNT(*) FROM runs WHERE study = ? AND standing = 'current'").fetchone()[0]
+
+    def _has_instance(self, instance: Instance) -> bool:
+        return bool(self._db.execute("SELECT 1 FROM instances WHERE digest = ?", (instance.digest,)).fetchone())
+
+    def _start_afresh(self, instances: Sequence[InstanceRecord]) -> None:
+        self._update(summary="{}")
+        for table in ("runs", "trials"):
+            self._mine(f"UPDATE {table} SET standing = 'unconfirmed' WHERE study = ? AND standing = 'current'")
+        self._mine("DELETE FROM study_instances WHERE study = ?")
+        for position, (instance, *facts) in enumerate(instances):
+            insert = "INSERT INTO study_instances VALUES (?, ?, ?, ?, ?, ?, ?)"
+            self._mine(insert, instance.name, position, instance.digest, *facts)
+
+    def _store(self, request: RunRequest, result: RunResult) -> Outcome:
+        if stored := self.finished(request.key):
+            return stored
+        what = request.key, request.instance.digest, request.solver.name, request.solver.version
+        how = json.dumps(request.params), json.dumps(request.budget.as_dict()), request.seed
+        found = result.makespan, result.error, result.evaluations, result.generations
+        cost = result.seconds, result.busy_seconds, result.cpu_seconds, result.started, self._host_id(result.host)
+        self._db.execute(f"INSERT OR REPLACE INTO results VALUES ({', '.join('?' * 16)})", (*what, *how, *found, *cost))
+        history = [(evaluations, round(seconds, 6), makespan) for evaluations, seconds, makespan in result.history]
+        details = request.key, json.dumps(history), json.dumps(result.pace), result.schedule
+        self._db.execute("INSERT OR REPLACE INTO details VALUES (?, ?, ?, ?)", details)
+        return result.outcome
+
+    def _host_id(self, host: dict[str, Any]) -> int:
+        text = json.dumps(host)
+        if text not in self._hosts:
+            self._db.execute("INSERT OR IGNORE INTO hosts VALUES (NULL, ?)", (text,))
+            self._hosts[text] = self._db.execute("SELECT id FROM hosts WHERE description = ?", (text,)).fetchone()[0]
+        return self._hosts[text]
+
+    def _enter(self, rows: Sequence[tuple[Place, Outcome]]) -> None:
+        self._db.executemany(
+            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?) "
+            "ON CONFLICT (study, uid) DO UPDATE SET standing = 'current', change = excluded.change",
+            [(self._id, *place, self._change) for place, _ in rows],
+        )
+        improved = {}
+        for place, (makespan, _) in rows:
+            if makespan is not None and place.instance in self._best:
+                best = self._best[place.instance]
+                if best is None or makespan < best:
+                    improved[place.instance] = self._best[place.instance] = makespan
+        for instance, makespan in improved.items():
+            self._set_reference(instance, makespan, "study")
+
+    def _recompute_best(self) -> None:
+        best = "SELECT MIN(makespan) FROM runs JOIN results USING (key) WHERE study = ? AND instance = ?"
+        for instance in self._best:
+            self._set_reference(
+                instance, self._mine(best + " AND standing = 'current'", instance).fetchone()[0], "study"
+            )
+
+    def _set_reference(self, instance: str, makespan: float | None, source: str) -> None:
+        """Marks the instance's runs as changed, since their RPD is."""
+        if self._mine(
+            "UPDATE study_instances SET reference = ?3, reference_source = ?4 WHERE study = ?1 AND name = ?2 "
+            "AND (reference IS NOT ?3 OR reference_source != ?4)",
+            *(instance, makespan, source),
+        ).rowcount:
+            touch = "UPDATE runs SET change = ?3 WHERE study = ?1 AND instance = ?2 AND standing = 'current'"
+            self._mine(touch, instance, self._change)
+
+
+def note_mirrored(connection: sqlite3.Connection, name: str, target: str, change: int) -> None:
+    connection.execute("UPDATE studies SET mirror = ?, mirrored = ? WHERE name = ?", (target, change, name))
+
+
+def _packed(instance: Instance) -> bytes:
+    return zlib.compress(to_json(instance).encode(), 3)
+
+
+def note_interrupted(connection: sqlite3.Connection, name: str) -> None:
+    """For the holder of a study's lock: if the study says it is running, its driver was killed."""
+    with transaction(connection):
+        killed = "UPDATE studies SET state = 'interrupted', change = change + 1 WHERE name = ? AND state = 'running'"
+        connection.execute(killed, (name,))

@@ -1,0 +1,70 @@
+"""Reading one study from the ledger."""
+
+import json
+import sqlite3
+import zlib
+from typing import Any
+
+from instances.errors import InputError, unknown
+from instances.json_format import from_json
+from instances.model import Instance
+from solver.runs import unpack
+from solver.schedule import Point, Schedule
+
+RUN_ROWS = """
+    SELECT runs.*, results.*, reference, reference_source, lower_bound, position, hosts.description
+    FROM runs JOIN results USING (key) JOIN hosts ON hosts.id = results.host
+    LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
+    WHERE runs.study = ?
+"""
+
+
+def study_names(connection: sqlite3.Connection) -> list[str]:
+    """Oldest change first."""
+    return [row[0] for row in connection.execute("SELECT name FROM studies ORDER BY updated")]
+
+
+class StudyRecords:
+    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
+        self.connection, self.name = connection, name
+        row = connection.execute("SELECT id FROM studies WHERE name = ?", (name,)).fetchone()
+        if row is None:
+            raise InputError(unknown("study", name, study_names(connection)))
+        self.id: int = row[0]
+
+    def query(self, statement: str, *values: Any) -> sqlite3.Cursor:
+        """Runs a statement whose first parameter is this study."""
+        return self.connection.execute(statement, (self.id, *values))
+
+    def header(self) -> dict[str, Any]:
+        """The study's own row, as it is now."""
+        row = dict(self.query("SELECT * FROM studies WHERE id = ?").fetchone())
+        return row | {column: json.loads(row[column]) for column in ("definition", "summary", "host")}
+
+    def counts(self, mirrored: int = 0) -> dict[str, int]:
+        """Runs in all, failed, and changed since MLflow was complete."""
+        row = self.query(
+            "SELECT COUNT(*), TOTAL(makespan IS NULL), TOTAL(change > ?2) FROM runs JOIN results USING (key) "
+            "WHERE study = ?1 AND standing = 'current'",
+            mirrored,
+        ).fetchone()
+        return dict(zip(("runs", "failed", "unsent"), map(int, row), strict=True))
+
+    def trials(self) -> list[dict[str, Any]]:
+        rows = self.query("SELECT * FROM trials WHERE study = ? AND standing = 'current' ORDER BY number")
+        return [dict(row) | {"params": json.loads(row["params"])} for row in rows]
+
+    def instance(self, name: str) -> Instance:
+        """As it was when the study ran, whatever has become of its file."""
+        select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"
+        return from_json(json.loads(zlib.decompress(self.query(select, name).fetchone()[0])) | {"name": name}, name)
+
+    def history(self, key: str) -> list[Point]:
+        text = self.connection.execute("SELECT history FROM details WHERE key = ?", (key,)).fetchone()[0]
+        return [Point(*point) for point in json.loads(text)]
+
+    def schedule(self, key: str) -> Schedule:
+        row = self.connection.execute("SELECT * FROM results JOIN details USING (key) WHERE key = ?", (key,)).fetchone()
+        effort = row["evaluations"], row["seconds"], row["generations"]
+        history, pace = tuple(self.history(key)), tuple(json.loads(row["pace"]))
+        return Schedule(unpack(row["schedule"]), row["makespan"], *effort, history, pace)
