@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -46,10 +46,12 @@ class Pool:
         self,
         restore: Mapping[str, str | None] | None,
         cpus: int | None,
+        built_in: Sequence[str],
         time_limit: Callable[[RunRequest], float],
         say: Callable[[str], None],
     ) -> None:
-        """`restore` is what `ray_session` yields."""
+        """`restore` is what `ray_session` yields. `built_in` names the solvers whose kernels will be needed."""
+        self._built_in = deque(built_in)
         self._variables, self._cpus, self._time_limit = restore or {}, cpus or math.inf, time_limit
         self._nodes = Nodes(trusted=restore is not None, say=say)
         self._worker_class = ray.remote(num_cpus=1)(Worker)
@@ -94,7 +96,8 @@ class Pool:
         free = sorted((core, node) for node, count in cores.items() for core in range(taken[node], count))
         for _, node in free[: int(wanted)]:
             actor = self._worker_class.options(scheduling_strategy=on_node(node)).remote(self._variables, os.getcwd())
-            self._seats.append(_Seat(node, actor, deque([_Call(actor.ready.remote(), [], math.inf)])))
+            self._seats.append(_Seat(node, actor, deque([_Call(actor.start.remote([*self._built_in]), [], math.inf)])))
+            self._built_in.rotate()  # so that the workers of a new node compile different kernels at the same time
 
     def _dispatch(self, backlog: deque[RunRequest]) -> None:
         """Idle workers first. A busy one gets its next batch ahead, unless that could leave another idle at the end."""
@@ -121,7 +124,8 @@ class Pool:
     def _send(self, seat: _Seat, batch: list[RunRequest]) -> None:
         if not seat.calls:
             seat.since = time.monotonic()
-        orders, shared = [], {}
+        orders: list[Order] = []
+        shared: dict[str, Any] = {}
         for request in batch:
             solver = f"{request.solver.name} {request.solver.version}"
             if solver not in seat.holds:

@@ -38,7 +38,9 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
         stack.callback(ray.shutdown)
         # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
         with chdir(os.sep), keeping_handlers():
-            restore = _start(home, cpus) if home else _join(address or "")
+            restore = _start(home, cpus) if home else None
+            if address:
+                _join(address)
         yield restore
 
 

@@ -106,7 +106,9 @@ class _Cores(ExitStack):
         restore = self.enter_context(ray_session(self._cpus, self._address))
         from harness.pool import Pool
 
-        pool = Pool(restore, self._cpus, partial(time_limit, timeout=self._study.timeout), self._display.say)
+        solvers = [contender.solver for contender in self._study.contenders + self._study.baselines]
+        built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
+        pool = Pool(restore, self._cpus, built_in, partial(time_limit, timeout=self._study.timeout), self._display.say)
         if restore is None:
             self.callback(pool.close)
         elif self._study.is_timed:

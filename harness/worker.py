@@ -10,6 +10,7 @@ import ray
 from harness.ray_start import set_variables
 from solver.budget import Budget
 from solver.parameters import Params
+from solver.registry import BUILT_IN
 from solver.runs import RunRequest, RunResult, perform
 
 
@@ -30,7 +31,10 @@ class Worker:
             os.chdir(folder)
         self._shared: dict[str, Any] = {}
 
-    def ready(self) -> list[RunResult]:
+    def start(self, built_in: Sequence[str]) -> list[RunResult]:
+        for name in built_in:
+            with suppress(Exception):  # as in `prepare`
+                BUILT_IN[name].prepare()
         return []
 
     def prepare(self, solver: str, shared: Mapping[str, Any]) -> list[RunResult]:

@@ -230,7 +230,7 @@ class Instance:
         for job in np.flatnonzero(np.diff(self.job_start) < 1):
             raise InputError(f"job {job} has no operation")
         for index in np.flatnonzero(np.diff(self.option_start) < 1):
-            raise self._fault(index, "the operation has no machine")
+            raise self._fault(int(index), "the operation has no machine")
 
     def _check_values(self, owner: np.ndarray, machine: np.ndarray, worker: np.ndarray, time: np.ndarray) -> None:
         for what, ids, count in [("machine", machine, self.machines), ("worker", worker, max(1, self.workers))]:

@@ -54,7 +54,7 @@ class Real:
         value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
         return self.nearest(value)
 
-    def nearest(self, value: float) -> float:
+    def nearest(self, value: Any) -> float:
         """The nearest value in the range, to four digits: more would only make tables hard to read."""
         return min(self.high, max(self.low, round(value) if self.whole else float(f"{value:.4g}")))
 

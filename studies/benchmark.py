@@ -13,7 +13,7 @@ def run_benchmark(study: Study, runner: Runner) -> dict[str, Any]:
     pairs += [Pair(instance, repeat) for instance in study.instances for repeat in range(1, study.repeats)]
     submitted: dict[tuple[str, str], Pending] = {}
     for allowance in sorted(study.allowances, key=lambda allowance: allowance.time_of is not None):
-        timed = allowance.time_of and submitted.get((str(allowance.budget), allowance.time_of.label))
+        timed = submitted.get((str(allowance.budget), allowance.time_of.label)) if allowance.time_of else None
         desk, stage = Desk(study, runner, allowance, timed), str(allowance)
         for pair in pairs:
             # The solvers take turns, so that a slow hour of the machine hits them alike.

@@ -61,7 +61,7 @@ def _ranked(race: Race) -> list[Trial]:
     """The leader, then the others by their estimate. Trials that lost on their first rung come last."""
     seen = [trial.params for trial in race.trials if trial.state == "failed"]
     longest = max(len(trial.rpds) for trial in race.trials)
-    ranked = []
+    ranked: list[Trial] = []
     for trial in sorted(
         (trial for trial in race.trials if trial.value is not None),
         key=lambda trial: (trial is not race.leader, 4 * len(trial.rpds) < longest, trial.value),

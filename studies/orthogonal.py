@@ -37,9 +37,9 @@ def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
     confirming = finish(confirming, start(confirming, CONFIRM))
     table["confirmed"] = confirming.mean_rpd
     candidates = [Candidate(trial.number, trial.params) for trial in (confirming, *ranked) if trial.state == "complete"]
-    summary = conclude(desk, candidates, "table") | {"table": table}
+    summary = conclude(desk, candidates, "table")
     summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
-    return summary
+    return summary | {"table": table}
 
 
 def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[str]:

@@ -29,7 +29,7 @@ class OptunaCopy:
     def update(self) -> None:
         """Adds the trials that have ended, in order. Optuna cannot change one, so a difference starts the copy anew."""
         space = self._records.header()["definition"]["space"]
-        ended = []
+        ended: list[dict[str, Any]] = []
         for trial in self._records.trials():
             if trial["state"] == "running" or trial["number"] != len(ended):
                 break

@@ -35,4 +35,4 @@ def other_than(random: Random, first: int, end: int, current: int) -> int:
 
 @inlined
 def uniform(random: Random) -> float:
-    return np.int64(bits(random) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(bits(random) >> np.uint64(11)) * 2.0**-53

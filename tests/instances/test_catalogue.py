@@ -1,0 +1,109 @@
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from support import free_port
+
+from instances import catalogue
+from instances.errors import InputError
+from instances.fetching import address, fetch_entries, is_cached
+from instances.lookup import entries_to_fetch, load_instance, load_instances
+from instances.reading import read_instance
+
+MK01 = catalogue.entries()["mk01"]
+
+
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("SHOPTUNE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch, empty_cache):
+    folder = tmp_path / "mirror" / MK01.source / "brandimarte"
+    folder.mkdir(parents=True)
+    handler = partial(SimpleHTTPRequestHandler, directory=tmp_path / "mirror")
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        monkeypatch.setenv("SHOPTUNE_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        yield folder
+        server.shutdown()
+
+
+def test_the_sets():
+    assert [len(catalogue.members(name)) for name in ("fjsp33", "paper", "workers30", "workers")] == [33, 33, 30, 402]
+
+
+def test_every_public_file_has_its_fingerprint(public_data):
+    instances = load_instances("set:fjsp33") + load_instances("set:workers30")
+    assert [catalogue.identify(instance).name for instance in instances] == [instance.name for instance in instances]
+    assert max(len(instance.option_time) for instance in instances) > 400_000
+
+
+def test_content_gives_the_best_known_makespan_and_a_name_does_not(public_data, tmp_path):
+    spellings = [catalogue.identify(read_instance(path)).name for path in public_data.rglob("*.fjs")]
+    assert sorted(spellings) == ["01a", "mk01", "mk06"]
+    (tmp_path / "mk01.txt").write_text("1 1\n1 1 0 5\n")
+    assert catalogue.identify(read_instance(tmp_path / "mk01.txt")) is None
+
+
+def test_a_download_is_verified_cached_and_mended(public_data, mirror, empty_cache):
+    shutil.copyfile(public_data / MK01.source / MK01.path, mirror / "mk01.txt")
+    assert load_instance("mk01").operations == 55
+    next(empty_cache.rglob("mk01.txt")).write_text("damaged")
+    assert load_instance("MK01").operations == 55
+    (mirror / "mk01.txt").unlink()
+    assert load_instance("mk01-le").workers == 5
+
+
+def test_a_wrong_or_missing_download_is_refused_and_not_kept(mirror, empty_cache):
+    with pytest.raises(InputError, match="HTTP 404"):
+        load_instance("mk01")
+    (mirror / "mk01.txt").write_text("1 1\n1 1 0 5\n")
+    with pytest.raises(InputError, match="is not the published mk01"):
+        load_instance("mk01")
+    assert not [path for path in empty_cache.rglob("*") if path.is_file()]
+
+
+def test_without_a_network_the_message_names_the_way_out(empty_cache, monkeypatch):
+    monkeypatch.setenv("SHOPTUNE_MIRROR", f"http://127.0.0.1:{free_port()}")
+    with pytest.raises(InputError, match="no connection.*fetch --from DIR"):
+        load_instance("mk01")
+
+
+def test_the_public_address_is_pinned_to_a_commit(monkeypatch):
+    monkeypatch.delenv("SHOPTUNE_MIRROR")
+    assert address(MK01).endswith(
+        "/SchedulingLab/fjsp-instances/350c28ee848aba766f58e1629235915559ba6bab/brandimarte/mk01.txt"
+    )
+
+
+@pytest.mark.parametrize(("inside", "count"), [(".", 63), ("fjsp-instances", 33), ("fjsp-instances/brandimarte", 15)])
+def test_fetching_from_a_folder(public_data, empty_cache, inside, count):
+    entries = entries_to_fetch([], public_data / inside)
+    assert len(entries) == count
+    fetch_entries([MK01], public_data / inside)
+    assert is_cached(MK01)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("mk001", "did you mean 'mk01'"),
+        ("set:papr", "did you mean 'paper'"),
+        ("*.fjs", "matches no file"),
+        ("a.fjs", "no such file"),
+    ],
+)
+def test_unknown_names(tmp_path, source, message):
+    with pytest.raises(InputError, match=message):
+        load_instances(source, tmp_path)
+
+
+def test_a_pattern_ignores_case(tmp_path):
+    for name in ("B.FJS", "a.fjs"):
+        (tmp_path / name).write_text("1 1 1.0\n1 1 1 5\n")
+    assert {instance.name for instance in load_instances("*.fjs", tmp_path)} == {"a", "B"}
