@@ -1,10 +1,8 @@
 """The finals: the best trials run again on fresh seeds, so that luck in the search does not win."""
 
-from collections import Counter
 from itertools import count, islice
 from statistics import fmean
 
-from solver.parameters import Choice, Params
 from studies.desk import Pair
 from studies.protocol import FINAL
 from studies.race import Race, Trial
@@ -17,13 +15,12 @@ _FEWEST_PAIRS = 2
 def run_finals(race: Race, budget: int) -> tuple[list[Trial], list[dict[str, float]]]:
     """All trials that never failed, best first; and the finalists' scores. Half the runs go to the last two."""
     ranked = _ranked(race)
-    finalists = ranked[: _FINALISTS - 1]
+    finalists = ranked[:_FINALISTS]
     places = min(_FINALISTS, budget // (2 * _FEWEST_PAIRS))
     if places < 2 or len(finalists) < 2:
         return ranked, []
-    centre = _centre(race, ranked)
-    if all(trial.params != centre for trial in race.trials):
-        finalists.insert(1, race.new_trial("centre", centre))
+    if guess := race.best_guess():
+        finalists.insert(1, race.new_trial("surface", guess))
     finalists = finalists[:places]
     fresh = (Pair(instance, repeat) for repeat in count(_FRESH) for instance in race.study.instances)
     scores: dict[int, list[float]] = {trial.number: [] for trial in finalists}
@@ -49,11 +46,11 @@ def _round(race: Race, trials: list[Trial], pairs: list[Pair], scores: dict[int,
             trial.state, trial.value = "failed", None
         else:
             scores[trial.number] += rpds.values()
-        if trial.origin == "centre":  # the finals are all that it runs
+        if not trial.rpds:  # the finals are all that it runs
             trial.runs += len(pairs)
             if rpds is not None:
                 trial.state, trial.value = "complete", fmean(scores[trial.number])
-        if rpds is None or trial.origin == "centre":
+        if rpds is None or not trial.rpds:
             race.desk.runner.record_trial(trial.record())
 
 
@@ -70,16 +67,3 @@ def _ranked(race: Race) -> list[Trial]:
             seen.append(trial.params)
             ranked.append(trial)
     return ranked
-
-
-def _centre(race: Race, ranked: list[Trial]) -> Params:
-    """The middle of the best trials. Noise scatters them around the optimum, and averaging removes much of it."""
-    best = ranked[: max(2, min(8, len(race.trials) // 6))]
-    centre: Params = {}
-    for name, parameter in race.tuning.space.items():
-        values = [trial.params[name] for trial in best]
-        if isinstance(parameter, Choice):
-            centre[name] = Counter(values).most_common(1)[0][0]
-        else:
-            centre[name] = parameter.from_unit(fmean(parameter.to_unit(float(value)) for value in values))
-    return centre

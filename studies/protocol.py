@@ -24,7 +24,7 @@ class Slot(NamedTuple):
 class TrialRecord(NamedTuple):
     number: int
     params: Params
-    origin: str  # default, table, table best, sampler or centre
+    origin: str  # default, table, table best, sampler or surface
     state: str = "running"  # then complete, dropped or failed
     mean_rpd: float | None = None
     runs: int = 0

@@ -9,7 +9,7 @@ import math
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from random import Random
-from statistics import fmean, median
+from statistics import fmean
 from typing import Any
 
 from solver.parameters import Params
@@ -17,11 +17,11 @@ from studies.design import analyse, table_rows
 from studies.desk import Desk, Pair, Pending, pairs_of
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.study import Study, Tuning
+from studies.surface import Observation, lowest_point
 
-FIRST_RUNG = 2  # runs before a trial can be dropped; each further rung doubles them
 _FEWEST_PAIRS, _MOST_PAIRS = 4, 48
-_SPENT_PER_PAIR = 15  # the course gains a pair for so many runs spent, in whole rounds of the instances
-_MARGIN = 0.5  # a trial is dropped once it trails the leader by so many standard errors
+_SPENT_PER_PAIR = 30  # the course gains a pair for so many runs spent, in whole rounds of the instances
+_SURFACE_FROM, _SURFACE_EVERY = 10, 3  # trials
 
 
 @dataclass(eq=False)
@@ -57,7 +57,6 @@ class Race:
         self._queue: deque[tuple[Trial, Pending]] = deque()
         self._closed = False
         self._uses: Counter[str] = Counter()
-        self._noise: list[float] = []
         self._random = Random(f"race {self.study.seed}")
 
     def run(self) -> None:
@@ -74,6 +73,16 @@ class Race:
         self.trials.append(trial)
         self.desk.runner.record_trial(trial.record())
         return trial
+
+    def best_guess(self) -> Params | None:
+        """The lowest point of the response surface, unless there are too few trials or it has been tried."""
+        known = [Observation(t.params, t.value, len(t.rpds)) for t in self.trials if t.value is not None and t.rpds]
+        if len(known) < _SURFACE_FROM:
+            return None
+        worst = max(observation.value for observation in known)
+        known += [Observation(trial.params, worst, trial.runs) for trial in self.trials if trial.state == "failed"]
+        guess = lowest_point(self.tuning.space, known)
+        return None if any(trial.params == guess for trial in self.trials) else guess
 
     def _open(self) -> None:
         """The first stage: the defaults and, if wanted, the table's rows, in full. It freezes the references."""
@@ -96,8 +105,9 @@ class Race:
             missing = [pair for pair in course(self.study, self.spent) if pair not in leader.rpds]
             if missing and self._affords(len(missing)):
                 self._submit(leader, missing)
-        while len(self._queue) < self.tuning.parallel_trials and self._affords(FIRST_RUNG):
-            trial = self.new_trial("sampler")
+        while len(self._queue) < self.tuning.parallel_trials and self._affords(1):
+            guess = self.best_guess() if len(self.trials) % _SURFACE_EVERY == 0 else None
+            trial = self.new_trial("surface", guess) if guess else self.new_trial("sampler")
             self._submit(trial, self._next_rung(trial))
 
     def _affords(self, runs: int) -> bool:
@@ -113,11 +123,11 @@ class Race:
         self._queue.append((trial, self.desk.submit(contender, pairs, stage, trial.number)))
 
     def _next_rung(self, trial: Trial) -> list[Pair]:
-        """More of the leader's pairs: every instance once before any twice, the least used instances first."""
+        """Doubles the trial's pairs, from the leader's: every instance once before any twice, the least used first."""
         known = self.leader.rpds if self.leader else course(self.study, 0)
         missing = [pair for pair in known if pair not in trial.rpds]
         missing.sort(key=lambda pair: (pair.repeat, self._uses[pair.instance.name], self._random.random()))
-        return missing[: max(FIRST_RUNG, len(trial.rpds))]
+        return missing[: max(1, len(trial.rpds))]
 
     def _absorb(self, trial: Trial, pending: Pending) -> None:
         rpds = self.desk.rpds(pending)
@@ -127,30 +137,22 @@ class Race:
         trial.rpds |= rpds
         if trial.state != "running":
             return  # a leader that ran more of the course
-        gap, shared = self._gap(trial)
-        rung = self._next_rung(trial)
+        gap, rung = self._gap(trial), self._next_rung(trial)
         if not rung:
             self._end(trial, "complete", fmean(trial.rpds.values()))
             if self.leader is None or gap < 0:
                 self.leader = trial
-        elif (self.leader and gap > _MARGIN * self._spread() / math.sqrt(shared)) or not self._affords(len(rung)):
+        elif gap > 0 or not self._affords(len(rung)):
             level = fmean(self.leader.rpds.values()) + gap if self.leader else fmean(trial.rpds.values())
             self._end(trial, "dropped", level)
         else:
             self._submit(trial, rung)
 
-    def _gap(self, trial: Trial) -> tuple[float, int]:
-        """How far a trial trails the leader on the pairs that both ran, and how many those are."""
+    def _gap(self, trial: Trial) -> float:
+        """How far a trial trails the leader, on the pairs that both ran."""
         leading = self.leader.rpds if self.leader else {}
         gaps = [value - leading[pair] for pair, value in trial.rpds.items() if pair in leading]
-        if len(gaps) >= 2:
-            mean = fmean(gaps)
-            self._noise.append(math.sqrt(sum((gap - mean) ** 2 for gap in gaps) / (len(gaps) - 1)))
-        return (fmean(gaps), len(gaps)) if gaps else (0.0, 1)
-
-    def _spread(self) -> float:
-        """The usual standard deviation of a paired difference, of late."""
-        return median(self._noise[-20:]) if self._noise else 0.0
+        return fmean(gaps) if gaps else 0.0
 
     def _end(self, trial: Trial, state: str, value: float) -> None:
         trial.state, trial.value = state, value

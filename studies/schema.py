@@ -76,7 +76,7 @@ class TuneTable(Table):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
     space: dict[str, Any] = {}
     sampler: Literal["tpe", "cmaes", "random", "qmc"] = "tpe"
-    parallel_trials: Whole = Field(4, ge=1, le=10_000)
+    parallel_trials: Whole = Field(6, ge=1, le=10_000)
     start_from_table: bool = False
 
 
