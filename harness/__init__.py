@@ -8,9 +8,13 @@ from harness.siblings import pin_siblings
 pin_siblings()
 
 if TYPE_CHECKING:
+    from harness.planning import plan_study
+    from harness.replaying import Replay, replay
+    from harness.reporting import report
     from harness.results import export, status, trials
     from harness.running import StudyResult, run_study
     from harness.solving import check, list_instances, solve, solvers
+    from harness.syncing import sync
     from instances.errors import InputError, ShoptuneError
     from instances.generator import Workforce, extend, generate
     from instances.lookup import load_instance
@@ -21,6 +25,10 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
+    "harness.planning": ["plan_study"],
+    "harness.replaying": ["Replay", "replay"],
+    "harness.reporting": ["report"],
+    "harness.syncing": ["sync"],
     "harness.results": ["export", "status", "trials"],
     "harness.running": ["StudyResult", "run_study"],
     "harness.solving": ["check", "list_instances", "solve", "solvers"],

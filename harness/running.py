@@ -42,6 +42,8 @@ class StudyResult:
     summary: "pd.DataFrame"  # one row for each solver, or for each tested configuration
     conclusions: dict[str, Any]  # of a tuning or orthogonal study
     folder: Path  # of its reports, best schedules and best.toml
+    report: Path | None  # the page, if the study asked for one
+    warnings: list[str]
     solved: int  # runs that were not answered from the ledger
     unsent: int  # runs that MLflow lacks
 
@@ -75,7 +77,7 @@ def run_study(
         with MirrorProcess(place, loaded.name, target, "follow", polite=loaded.is_timed) as mirror:
             try:
                 solved = _solve(loaded, recorder, display, _Cores(loaded, cpus, address, mirror, display))
-                result = _gather(StudyRecords(ledger, loaded.name), place, loaded, solved)
+                result = _gather(StudyRecords(ledger, loaded.name), place, loaded, solved, display)
                 unsent = await_mirror(mirror, StudyRecords(ledger, loaded.name), target, display)
             except BaseException:
                 mirror.stop(_GOODBYE_SECONDS)
@@ -131,11 +133,21 @@ def _solve(study: Study, recorder: Recorder, display: Display, cores: _Cores) ->
     return session.solved
 
 
-def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int) -> "partial[StudyResult]":
-    from studies.summary import summarise
+def _gather(
+    records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display
+) -> "partial[StudyResult]":
+    from studies.summary import remarkable_results, summarise
+    from studies.usage import fairness_warnings
     from tracking.tables import runs_frame, trials_frame
 
     runs, conclusions, folder = runs_frame(records), records.header()["summary"], workspace.reports(study.name)
     write_outputs(records, runs, conclusions, folder)
+    page = None
+    if study.report:
+        from harness.reporting import make_report
+
+        display.say("Writing the report.")
+        page = make_report(records, workspace)
+    warnings = remarkable_results(runs) + fairness_warnings(runs)
     tables = runs, trials_frame(records), summarise(study.kind, runs, conclusions)
-    return partial(StudyResult, study.name, study.kind, *tables, conclusions, folder, solved)
+    return partial(StudyResult, study.name, study.kind, *tables, conclusions, folder, page, warnings, solved)

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import ray
 
 from harness.ray_start import set_variables
 from solver.budget import Budget
+from solver.host import describe_host
 from solver.parameters import Params
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, RunResult, perform
@@ -29,6 +31,9 @@ class Worker:
         set_variables(variables)
         with suppress(OSError):  # another node may not have the driver's working directory
             os.chdir(folder)
+        self._host = describe_host()
+        if not (address := ray.util.get_node_ip_address()).startswith(("127.", "::1")):
+            self._host = self._host | {"node": f"{self._host['node']} ({address})"}  # host names need not be unique
         self._shared: dict[str, Any] = {}
 
     def start(self, built_in: Sequence[str]) -> list[RunResult]:
@@ -47,4 +52,5 @@ class Worker:
         self._shared |= shared
         names = list({name for order in orders for name in order[:2]})
         values = dict(zip(names, ray.get([self._shared[name] for name in names]), strict=True))
-        return [perform(RunRequest(values[order.instance], values[order.solver], *order[2:])) for order in orders]
+        results = (perform(RunRequest(values[order.instance], values[order.solver], *order[2:])) for order in orders)
+        return [replace(result, host=self._host) for result in results]

@@ -17,7 +17,6 @@ from instances.errors import ShoptuneError
 from instances.model import Instance
 from solver.budget import Budget
 from solver.checker import violations
-from solver.host import describe_host
 from solver.interface import Solver, Task
 from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
@@ -70,7 +69,7 @@ class RunResult:
     busy_seconds: float = 0.0  # of the worker, with setting up and checking
     cpu_seconds: float = 0.0  # of the same span
     started: float = field(default_factory=time.time)
-    host: dict[str, Any] = field(default_factory=dict)
+    host: dict[str, Any] = field(default_factory=dict)  # filled in by the worker
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = ()
     schedule: bytes = b""  # see `pack`
@@ -112,7 +111,7 @@ def perform(request: RunRequest) -> RunResult:
     except Exception as error:
         result = RunResult(error=f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-5)}")
     busy, cpu = time.perf_counter() - clock, _cpu_time() - cpu
-    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu, host=describe_host())
+    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu)
 
 
 def thin(history: Sequence[Point], count: int) -> tuple[Point, ...]:

@@ -47,11 +47,11 @@ class Proposals:
 
     @_quietly()
     def importances(self) -> dict[str, float]:
-        """Each parameter's share in what makes a trial good, by PED-ANOVA. Empty with too few trials to tell."""
+        """Each parameter's share in the variance of mean RPD, by fANOVA. Empty with too few trials to tell."""
         values = {trial.value for trial in self._study.get_trials(deepcopy=False) if trial.value is not None}
         if len(values) < 10:
             return {}
-        evaluator = optuna.importance.PedAnovaImportanceEvaluator(target_quantile=0.25)
+        evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=8, seed=0)
         shares = optuna.importance.get_param_importances(self._study, evaluator=evaluator)
         return {name: float(share) for name, share in shares.items()}
 

@@ -10,8 +10,7 @@ from instances.files import replacing
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """A spreadsheet would run text such as =1+1 as a formula, so such text gets a leading apostrophe."""
-    texts = [column for column in frame if pd.api.types.is_string_dtype(frame[column].dtype)]
-    safe = frame.assign(**{column: frame[column].map(_inert) for column in texts}).rename(columns=_inert)
+    safe = frame.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column).rename(columns=_inert)
     with replacing(path) as draft:
         safe.to_csv(draft, index=False)
 

@@ -31,3 +31,18 @@ def best_runs(runs: pd.DataFrame) -> pd.DataFrame:
     """The best run on each instance."""
     succeeded = runs[runs["status"] == "ok"]
     return succeeded.loc[succeeded.groupby("instance", sort=False)["makespan"].idxmin()]
+
+
+def remarkable_results(runs: pd.DataFrame) -> list[str]:
+    """Makespans below a proven lower bound, which is a fault, and those that beat a published best."""
+    best = best_runs(runs)
+    below = best[best["makespan"] < best["lower_bound"] - 1e-6]
+    beaten = best[(best["reference_source"] == "published") & (best["makespan"] < best["reference"] - 1e-6)]
+    remarks = [
+        f"FAULT: {run.solver} has makespan {run.makespan:g} on {run.instance}, below the proven lower bound of "
+        f"{run.lower_bound:g}. Either the bound or the schedule is wrong; see run {run.run}."
+        for run in below.itertuples()
+    ]
+    if records := [f"{run.instance} ({run.makespan:g} < {run.reference:g})" for run in beaten.itertuples()]:
+        remarks.append(f"The published best-known makespan is beaten on {', '.join(records)}.")
+    return remarks

@@ -3,16 +3,23 @@
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from harness.cli.output import JsonFlag, WorkspaceOption, print_json, print_table, records, say
+from harness.cli.output import (
+    GanttOption,
+    JsonFlag,
+    OutOption,
+    WorkspaceOption,
+    print_facts,
+    print_json,
+    print_table,
+    say,
+)
+from harness.cli.study_output import print_plan, print_result, say_next_steps
 from harness.defaults import WORKSPACE
 from harness.interrupts import Terminated
-
-if TYPE_CHECKING:
-    from harness.running import StudyResult
 
 app = typer.Typer()
 
@@ -31,9 +38,15 @@ def run(
     cpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on, or auto.")] = None,
     tracking_uri: TrackingUri = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count the runs and estimate their cost.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a study. Run it again to resume it, extend it, or retry its failed runs."""
+    if dry_run:
+        from harness.planning import plan_study
+
+        print_plan(plan_study(study, workspace, cpus=cpus), as_json)
+        return
     try:
         from harness.running import run_study
 
@@ -43,8 +56,8 @@ def run(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
         )
         raise typer.Exit(143 if isinstance(signal, Terminated) else 130) from None
-    _print_result(result, as_json)
-    _say_next_steps(result, workspace, tracking_uri)
+    print_result(result, as_json)
+    say_next_steps(result, workspace, tracking_uri)
     raise typer.Exit(1 if result.failed else 0)
 
 
@@ -69,6 +82,63 @@ def status(name: AnyStudy = None, workspace: WorkspaceOption = _DEFAULT, as_json
     print_table(
         table if as_json else table.assign(updated=[f"{at:%Y-%m-%d %H:%M} UTC" for at in table["updated"]]), as_json
     )
+
+
+@app.command()
+def report(
+    name: StudyName,
+    workspace: WorkspaceOption = _DEFAULT,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also copy the page here.")] = None,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Write the figures as PDF as well as SVG.")] = False,
+    tracking_uri: TrackingUri = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a study's report: one HTML file, with its tables as CSV and LaTeX and its figures."""
+    from harness import reporting
+    from instances.files import check_writable, write_text
+
+    check_writable(out)
+    page = reporting.report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
+    if out:
+        write_text(out, page.read_text("utf-8"))
+    if as_json:
+        print_json({"report": str(out or page), "folder": str(page.parent)})
+    else:
+        print(out or page)
+
+
+@app.command()
+def replay(
+    name: StudyName,
+    run: Annotated[str | None, typer.Argument(help="A run's id, from the export; by default the best run.")] = None,
+    instance: Annotated[str | None, typer.Option(metavar="NAME", help="Choose among this instance's runs.")] = None,
+    solver: Annotated[str | None, typer.Option(metavar="LABEL", help="Choose among this solver's runs.")] = None,
+    repeat: Annotated[int | None, typer.Option(metavar="N", help="Choose among the runs of this repeat.")] = None,
+    workspace: WorkspaceOption = _DEFAULT,
+    out: OutOption = None,
+    gantt: GanttOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
+    from harness import replaying
+    from instances.files import check_writable
+    from solver.figures import check_figure_path
+    from solver.gantt import save_gantt
+
+    if gantt:
+        check_figure_path(gantt)
+    check_writable(out, gantt)
+    again = replaying.replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
+    stem = workspace / "replays" / name / again.run
+    out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
+    facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
+    again.recorded.save(out, **facts)
+    save_gantt(again.instance, again.recorded, gantt)
+    makespans = {"recorded": again.recorded.makespan, "makespan": again.schedule.makespan, "confirmed": again.confirmed}
+    print_facts(facts | makespans | {"schedule": str(out), "gantt": str(gantt)}, as_json)
+    if not again.confirmed:
+        say(f"The makespans differ{f': {again.caveat}' if again.caveat else ''}. The files show the recorded schedule.")
+        raise typer.Exit(1)
 
 
 @app.command()
@@ -106,56 +176,6 @@ def sync(
         for study, unsent in problems.items():
             print(f"{study}: {unsent} runs unsent" if unsent else f"{study}: MLflow holds every run")
     raise typer.Exit(1 if any(problems.values()) else 0)
-
-
-def _print_result(result: "StudyResult", as_json: bool) -> None:
-    counts = {"runs": len(result.runs), "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
-    if as_json:
-        print_json({"study": result.name, **counts, "summary": records(result.summary), **result.conclusions})
-        return
-    conclusions = result.conclusions
-    if table := conclusions.get("table"):
-        print("Mean RPD at each level, the factors by falling range:")
-        for factor in table["factors"]:
-            means = "  ".join(
-                f"{level}: {mean:.2f}" for level, mean in zip(factor["levels"], factor["means"], strict=True)
-            )
-            print(f"  {factor['name']:18} range {factor['range']:5.2f}   {means}")
-        if table.get("confirmed") is not None:
-            print(
-                f"The best levels predict {table['predicted']:.2f}; their confirming run gave {table['confirmed']:.2f}."
-            )
-        print()
-    if result.best_params:
-        shares = conclusions.get("importances") or {}
-        print(f"Best parameters (trial {conclusions['best']['trial']}):")
-        for name, value in result.best_params.items():
-            print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
-        print()
-    if len(result.summary):
-        if result.kind != "benchmark":
-            print("On the test instances (low and high: 95% interval; difference and p: paired, against the first):")
-        print_table(result.summary)
-        print()
-    for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", [])]):
-        print(line)
-    sys.stdout.flush()
-
-
-def _say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
-    from harness.publishing import BEST_PARAMS
-    from tracking.target import Target
-
-    where = shlex.join([result.name, *([] if workspace == _DEFAULT else ["--workspace", str(workspace)])])
-    say(f"{result.name}: {len(result.runs)} runs, {result.solved} of them solved now, {result.failed} failed.")
-    if result.failed:
-        say("The export's error column has the causes. Running the study again retries the failed runs.")
-    if result.best_params:
-        best = workspace / "reports" / result.name / BEST_PARAMS
-        say(f"Use the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}")
-    say(f"Export the runs:     shoptune export {where} --out runs.csv")
-    server = Target.choose(tracking_uri).public
-    say(f"Open the dashboard:  {server if server.startswith('http') else f'shoptune ui {where}'}")
 
 
 def _command_line(tracking_uri: str | None) -> str:

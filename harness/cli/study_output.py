@@ -1,0 +1,91 @@
+"""What `shoptune run` prints."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from harness.cli.output import print_json, print_table, records, say
+from harness.defaults import WORKSPACE
+
+if TYPE_CHECKING:
+    from harness.running import StudyResult
+
+
+def print_plan(plan: dict[str, Any], as_json: bool) -> None:
+    from harness.progress import duration
+
+    if as_json:
+        print_json(plan)
+        return
+    print(
+        f"{plan['study']}: {plan['runs']} runs on {plan['instances']} instances, {plan['finished']} already finished."
+    )
+    if plan["seconds"] is None:
+        print("The time is unknown: it depends on your own solver.")
+    elif plan["seconds"]:
+        print(
+            f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({duration(plan['cpu_seconds'])} of CPU time)."
+        )
+    for warning in plan["warnings"]:
+        say(f"Warning: {warning}")
+
+
+def print_result(result: "StudyResult", as_json: bool) -> None:
+    counts = {"runs": len(result.runs), "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
+    if as_json:
+        print_json(
+            {
+                "study": result.name,
+                **counts,
+                "summary": records(result.summary),
+                "warnings": result.warnings,
+                **result.conclusions,
+            }
+        )
+        return
+    conclusions = result.conclusions
+    if table := conclusions.get("table"):
+        print("Mean RPD at each level, the factors by falling range:")
+        for factor in table["factors"]:
+            means = "  ".join(
+                f"{level}: {mean:.2f}" for level, mean in zip(factor["levels"], factor["means"], strict=True)
+            )
+            print(f"  {factor['name']:18} range {factor['range']:5.2f}   {means}")
+        if table.get("confirmed") is not None:
+            print(
+                f"The best levels predict {table['predicted']:.2f}; their confirming run gave {table['confirmed']:.2f}."
+            )
+        print()
+    if result.best_params:
+        shares = conclusions.get("importances") or {}
+        print(f"Best parameters (trial {conclusions['best']['trial']}):")
+        for name, value in result.best_params.items():
+            print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
+        print()
+    if len(result.summary):
+        if result.kind != "benchmark":
+            print("On the test instances (low and high: 95% interval; difference and p: paired, against the first):")
+        print_table(result.summary)
+        print()
+    for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
+        print(line)
+    sys.stdout.flush()
+
+
+def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
+    from harness.publishing import BEST_PARAMS
+    from tracking.target import Target
+
+    where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])
+    say(f"{result.name}: {len(result.runs)} runs, {result.solved} of them solved now, {result.failed} failed.")
+    if result.failed:
+        say("The export's error column has the causes. Running the study again retries the failed runs.")
+    if result.best_params:
+        best = workspace / "reports" / result.name / BEST_PARAMS
+        say(f"Use the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}")
+    page = workspace / "reports" / result.name / "report.html"
+    say(f"Read the report:     {page}" if result.report else f"Make the report:     shoptune report {where}")
+    say(f"Export the runs:     shoptune export {where} --out runs.csv")
+    server = Target.choose(tracking_uri).public
+    say(f"Open the dashboard:  {server if server.startswith('http') else f'shoptune ui {where}'}")

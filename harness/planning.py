@@ -1,0 +1,101 @@
+"""What a study would cost, without running it or touching its workspace."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from harness.defaults import WORKSPACE
+from instances.model import Instance
+from solver.budget import Budget
+from solver.interface import Task
+from solver.runs import Outcome, RunRequest
+from studies.kinds import cautions, conduct, count_runs
+from studies.loading import load_study
+from studies.protocol import Slot, TrialRecord
+from studies.study import Allowance, Contender, Study
+from tracking.ledger import open_ledger
+from tracking.recorder import Recorder
+from tracking.workspace import Workspace
+
+_OVERHEAD_SECONDS = 0.02  # of a core for each run, most of it MLflow's
+_START_SECONDS = 10.0
+_SAMPLED_INSTANCES = 8
+_PROBE = {"evaluations": 4000, "generations": 4}
+
+
+def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: int | None = None) -> dict[str, Any]:
+    """Counts the runs, and estimates those still to do from short trial runs. A user's solver is not tried."""
+    loaded, place = load_study(study), Workspace(workspace)
+    total, done, cores = count_runs(loaded), 0, cpus or os.cpu_count() or 1
+    if place.ledger.exists():
+        with open_ledger(place) as ledger:
+            rehearsal = _Rehearsal(Recorder(ledger, loaded.name).finished)
+            with suppress(_UnknownError):
+                conduct(loaded, rehearsal)
+                total = rehearsal.answered
+        done = rehearsal.answered
+    each = _mean_seconds(loaded) if done < total else 0.0
+    cost = None if each is None else (total - done) * (each + _OVERHEAD_SECONDS)
+    return {
+        "study": loaded.name,
+        "kind": loaded.kind,
+        "instances": len(loaded.all_instances),
+        "runs": total,
+        "finished": done,
+        "cpus": cores,
+        "cpu_seconds": cost and round(cost, 1),
+        "seconds": cost and round(cost / cores + _START_SECONDS),
+        "warnings": cautions(loaded),
+    }
+
+
+class _UnknownError(Exception):
+    pass
+
+
+class _Rehearsal:
+    """A runner that follows a study for as long as the ledger has its answers."""
+
+    def __init__(self, finished: Callable[[str], Outcome | None]) -> None:
+        self._finished = finished
+        self.answered = 0
+
+    def submit(self, request: RunRequest, slot: Slot) -> None:
+        self.answered += self._finished(request.key) is not None
+
+    def outcome(self, request: RunRequest) -> Outcome:
+        if outcome := self._finished(request.key):
+            return outcome
+        raise _UnknownError
+
+    def freeze_reference(self, instance_name: str, makespan: float) -> None:
+        pass
+
+    def record_trial(self, trial: TrialRecord) -> None:
+        pass
+
+
+def _mean_seconds(study: Study) -> float | None:
+    by_size = sorted(study.all_instances, key=lambda instance: instance.operations)
+    count = min(_SAMPLED_INSTANCES, len(by_size))
+    sample = [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
+    times = [
+        _seconds(c, instance, allowance)
+        for allowance in study.allowances
+        for c in study.contenders
+        for instance in sample
+    ]
+    return None if None in times else fmean(time for time in times if time is not None)
+
+
+def _seconds(contender: Contender, instance: Instance, allowance: Allowance) -> float | None:
+    contender, budget = allowance.time_of or contender, allowance.budget
+    if budget.seconds or not contender.solver.built_in:
+        return budget.seconds
+    wanted = budget.as_dict()[budget.unit]
+    tried = min(wanted, _PROBE[budget.unit])
+    task = Task(instance, contender.params, Budget(**{budget.unit: tried}), seed=1)  # type: ignore[arg-type]
+    return contender.solver.solve(task).seconds * wanted / tried

@@ -1,0 +1,82 @@
+"""Repeating one recorded run."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from harness.defaults import WORKSPACE
+from harness.results import reading
+from instances.errors import InputError, unknown
+from instances.model import Instance
+from solver.budget import Budget
+from solver.interface import Task
+from solver.registry import find_solver
+from solver.runs import solve_checked
+from solver.schedule import Schedule
+from tracking.records import StudyRecords
+from tracking.tables import RUN_ID_LENGTH, runs_frame
+
+
+@dataclass(frozen=True)
+class Replay:
+    run: str
+    instance: Instance
+    solver: str
+    schedule: Schedule  # found now
+    recorded: Schedule
+    caveat: str | None  # why the two may differ
+
+    @property
+    def confirmed(self) -> bool:
+        """Processors may differ in the last bit of a power, so this is not exact equality."""
+        return abs(self.schedule.makespan - self.recorded.makespan) <= 1e-12 * self.recorded.makespan
+
+
+def replay(
+    name: str,
+    run: str | None = None,
+    workspace: str | Path = WORKSPACE,
+    *,
+    instance: str | None = None,
+    solver: str | None = None,
+    repeat: int | None = None,
+) -> Replay:
+    """Solves a recorded run again: the one with that id, or else the best that matches the filters."""
+    with reading(name, workspace) as records:
+        chosen = _choose(records, run, {"instance": instance, "solver": solver, "repeat": repeat})
+        row = records.connection.execute("SELECT * FROM results WHERE key = ?", (chosen.key,)).fetchone()
+        shop, recorded, header = records.instance(chosen.instance), records.schedule(chosen.key), records.header()
+    program, budget = _solver(header, row["algorithm"]), Budget(**json.loads(row["budget"]))
+    caveat = None
+    if program.version != row["algorithm_version"]:
+        caveat = f"{program.name} has changed since this run"
+    elif budget.seconds and not recorded.pace:
+        caveat = f"{program.name} ran against the clock, and recorded nothing that would repeat that"
+    if budget.seconds and recorded.pace:
+        budget = Budget(evaluations=recorded.evaluations)
+    schedule = solve_checked(program, Task(shop, json.loads(row["params"]), budget, row["seed"], recorded.pace))
+    return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
+
+
+def _solver(header: dict[str, Any], name: str) -> Any:
+    return find_solver(name)
+
+
+def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:
+    runs = runs_frame(records)
+    if run is not None:
+        runs = runs[runs["run"].str.startswith(run[:RUN_ID_LENGTH])]
+        if len(runs) != 1:
+            raise InputError(
+                f"{len(runs)} runs of {records.name} have the id {run!r}; ids are in the export's run column"
+            )
+    for column, value in filters.items():
+        if value is not None and value not in set(runs[column]):
+            raise InputError(f"{records.name}: {unknown(column, str(value), map(str, runs[column].unique()))}")
+        runs = runs if value is None else runs[runs[column] == value]
+    succeeded = runs[runs["status"] == "ok"]
+    if succeeded.empty:
+        cause = f"; the first failed with: {runs['error'].iloc[0]}" if len(runs) else ""
+        raise InputError(f"{records.name} has no such run with a schedule{cause}")
+    return next(succeeded.sort_values("rpd", kind="stable").itertuples())

@@ -1,0 +1,42 @@
+"""Making a study's report, and attaching it to its MLflow run."""
+
+from pathlib import Path
+
+from harness.defaults import WORKSPACE
+from harness.progress import Display
+from harness.publishing import write_outputs
+from harness.results import reading, true_state
+from harness.syncing import last_target
+from studies.report.content import Material
+from studies.report.page import write_report
+from tracking.mirroring import MirrorProcess
+from tracking.records import StudyRecords
+from tracking.tables import runs_frame, trials_frame
+from tracking.workspace import Workspace
+
+
+def report(
+    name: str,
+    workspace: str | Path = WORKSPACE,
+    *,
+    pdf: bool = False,
+    tracking_uri: str | None = None,
+    quiet: bool = False,
+) -> Path:
+    """Writes the report of a study, finished or not, and returns the path of its page."""
+    place = Workspace(workspace)
+    with reading(name, workspace) as records:
+        target = last_target(records, tracking_uri)
+        page = make_report(records, place, pdf)
+    with MirrorProcess(place, name, target, "attach") as mirror:
+        mirror.finish()
+    if mirror.problem:
+        Display(quiet).say(f"The report is not attached in {target}: {mirror.problem}. `shoptune sync` will attach it.")
+    return page
+
+
+def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) -> Path:
+    header, runs, folder = records.header(), runs_frame(records), workspace.reports(records.name)
+    header["state"] = true_state(workspace, header)
+    write_outputs(records, runs, header["summary"], folder)
+    return write_report(Material(header, runs, trials_frame(records), records), folder, pdf)

@@ -1,0 +1,154 @@
+"""The report's sections on a tuning study or an orthogonal table."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from solver.parameters import as_text
+from studies.comparison import Comparison
+from studies.design import LEVELS
+from studies.protocol import TEST
+from studies.report import comparison_plots, tuning_plots
+from studies.report.content import Material, Plot, Section
+from studies.report.tables import Column, Table
+from studies.summary import summarise
+
+_TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
+
+
+def calibration_sections(material: Material) -> list[Section]:
+    summary = material.header["summary"]
+    sections = [_winner(material)] if summary.get("best") else []
+    if summary.get("test"):
+        sections.append(_test(material))
+    if summary.get("table"):
+        sections.append(_table(summary["table"]))
+    if len(material.trials):
+        sections.append(_search(material))
+    return sections
+
+
+def _winner(material: Material) -> Section:
+    best = material.header["summary"]["best"]
+    defaults = material.header["definition"]["solvers"][0]["params"]
+    columns = [
+        Column("Parameter", list(best["params"])),
+        Column("Winner", [as_text(value) for value in best["params"].values()]),
+        Column("Before", [as_text(defaults[name]) for name in best["params"]]),
+    ]
+    caption = (
+        f"Trial {best['trial']} of {best['solver']}. It is saved as best.toml, for solve --params and for study files."
+    )
+    return Section("The winner", [Table("winner", caption, columns)])
+
+
+def _test(material: Material) -> Section:
+    summary = material.header["summary"]
+    table = summarise("tune", material.runs, summary)
+    columns = [
+        Column("Configuration", table["solver"]),
+        Column("Runs", table["runs"], "d"),
+        Column("Failed", table["failed"], "d"),
+    ]
+    columns += [
+        Column(title, table[name], ".2f", "RPD (%)")
+        for name, title in (("mean_rpd", "Mean"), ("low", "95% from"), ("high", "to"))
+    ]
+    columns += [
+        Column("Difference", table["difference"], "+.2f", "From the first"),
+        Column("p", table["p"], ".2g", "From the first"),
+    ]
+    caption = "On the test instances. p is from Wilcoxon's signed-rank test over runs with the same seed, with Holm's correction."
+    runs = material.runs[material.runs["stage"] == TEST]
+    runs = runs[runs["trial"].fillna(summary["best"]["trial"]) == summary["best"]["trial"]]
+    comparison = Comparison(TEST, runs, list(table["solver"]), list(material.header["definition"]["test_instances"]))
+    return Section(
+        "The test on unseen instances",
+        [
+            Table("test", caption, columns),
+            Plot("test-intervals", "Mean RPD of each configuration.", partial(comparison_plots.intervals, table)),
+            Plot("test-distributions", "The distribution of RPD.", partial(comparison_plots.distributions, comparison)),
+            Plot(
+                "test-convergence",
+                "Convergence: median and quartiles.",
+                partial(comparison_plots.convergence, comparison, material.archive),
+            ),
+        ],
+    )
+
+
+def _table(table: dict[str, Any]) -> Section:
+    factors = table["factors"]
+    columns = [
+        Column("Rank", range(1, len(factors) + 1), "d"),
+        Column("Factor", [factor["name"] for factor in factors]),
+    ]
+    for level in range(LEVELS):
+        values = [as_text(factor["levels"][level]) if level < len(factor["levels"]) else None for factor in factors]
+        means = [factor["means"][level] if level < len(factor["means"]) else None for factor in factors]
+        columns += [
+            Column("Value", values, group=f"Level {level + 1}"),
+            Column("RPD", means, ".2f", f"Level {level + 1}"),
+        ]
+    columns.append(Column("Range", [factor["range"] for factor in factors], ".2f"))
+    bold = frozenset((row, 3 + 2 * factor["means"].index(min(factor["means"]))) for row, factor in enumerate(factors))
+    prediction = f"If effects add up, the best levels give a mean RPD of {table['predicted']:.2f}%."
+    if table.get("confirmed") is not None:
+        prediction += f" Their confirming run gave {table['confirmed']:.2f}%."
+    return Section(
+        "The orthogonal table",
+        [
+            Table(
+                "response",
+                "The response table: mean RPD (%) at each level, the factors ranked by range.",
+                columns,
+                bold,
+            ),
+            prediction,
+            Plot("main-effects", "Main effects.", partial(tuning_plots.main_effects, factors)),
+        ],
+    )
+
+
+def _search(material: Material) -> Section:
+    summary, space, trials = material.header["summary"], material.header["definition"]["space"], material.trials
+    valued, winner = trials.dropna(subset="mean_rpd"), (summary.get("best") or {}).get("trial")
+    items: list[Table | Plot] = []
+    if space and len(valued):
+        caption = "The search. A dropped trial's value is estimated from its gap to the leader."
+        items.append(Plot("history", caption, partial(tuning_plots.history, valued, winner)))
+        items.append(
+            Plot("slices", "Every trial against each parameter.", partial(tuning_plots.slices, valued, space, winner))
+        )
+        caption = "Main effects of the search: its trials in up to five groups. The other parameters are not balanced."
+        items.append(
+            Plot(
+                "search-effects",
+                caption,
+                partial(tuning_plots.main_effects, tuning_plots.binned_effects(valued, space)),
+            )
+        )
+    if shares := summary.get("importances"):
+        items.append(
+            Plot("importances", "Parameter importances, by fANOVA.", partial(tuning_plots.importances, shares))
+        )
+    if finals := summary.get("finals"):
+        frame = pd.DataFrame(finals)
+        columns = [
+            Column("Trial", frame["trial"], "d"),
+            Column("Runs", frame["runs"], "d"),
+            Column("Mean RPD (%)", frame["mean_rpd"], ".2f"),
+        ]
+        items.append(Table("finals", "The finals, on fresh seeds. Only the last two ran both rounds.", columns))
+    columns = [
+        Column("Trial", trials["trial"], "d"),
+        Column("Origin", trials["origin"]),
+        Column("State", trials["state"]),
+    ]
+    columns += [Column("Runs", trials["runs"], "d"), Column("Mean RPD (%)", trials["mean_rpd"], ".2f")]
+    columns += [
+        Column(name, trials[name], "g" if trials[name].dtype.kind in "if" else "")
+        for name in trials.drop(columns=_TRIAL_COLUMNS)
+    ]
+    return Section("Trials", [*items, Table("trials", "Every trial.", columns, folded=bool(space))])

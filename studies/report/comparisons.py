@@ -1,0 +1,130 @@
+"""The report's section on one comparison."""
+
+from functools import partial
+
+import numpy as np
+
+from studies import inference
+from studies.comparison import Comparison
+from studies.report import comparison_plots as plots
+from studies.report.content import Archive, Plot, Section
+from studies.report.tables import Column, Table
+
+_MEASURES = {
+    "best": ("Best", ".1f"),
+    "mean": ("Mean", ".1f"),
+    "sd": ("SD", ".1f"),
+    "rpd": ("RPD", ".2f"),
+    "seconds": ("Time", ".3f"),
+}
+
+
+def comparison_section(comparison: Comparison, archive: Archive, title: str, prefix: str) -> Section:
+    items: list[str | Table | Plot] = [_overall(comparison, prefix)]
+    if comparison.ok.empty:
+        return Section(title, items)
+    several = len(comparison.solvers) > 1
+    if several:
+        items += [_pairs(comparison, prefix), _omnibus(comparison)]
+    drawings = [
+        ("intervals", "Interval plot of RPD, over all runs.", partial(plots.intervals, comparison.overall)),
+        ("distributions", "The distribution of RPD, over all runs.", partial(plots.distributions, comparison)),
+    ]
+    if several:
+        caption = "Performance profile: higher and further left is better."
+        drawings.append(("profile", caption, partial(plots.performance_profile, comparison)))
+    if comparison.friedman:
+        caption = "Critical-difference diagram (Nemenyi, 5%). A thick bar joins solvers that do not differ."
+        drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
+    caption = (
+        "Convergence: the median over runs, with a band between the quartiles. A run that has ended keeps its result."
+    )
+    drawings.append(("convergence", caption, partial(plots.convergence, comparison, archive)))
+    drawings.append(("instances", "Mean RPD on each instance.", partial(plots.by_instance, comparison)))
+    items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
+    items.append(_per_instance(comparison, prefix))
+    return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
+
+
+def _overall(comparison: Comparison, prefix: str) -> Table:
+    table = comparison.overall
+    columns = [
+        Column("Solver", table["solver"]),
+        Column("Runs", table["runs"], "d"),
+        Column("Failed", table["failed"], "d"),
+        Column("Mean", table["mean_rpd"], ".2f", "RPD (%)"),
+        Column("95% from", table["low"], ".2f", "RPD (%)"),
+        Column("to", table["high"], ".2f", "RPD (%)"),
+        Column("Mean rank", table["mean_rank"], ".2f"),
+        Column("Evaluations", table["evaluations"], ",.0f"),
+        Column("Seconds", table["seconds"], ".3f"),
+    ]
+    best = frozenset((int(row), 3) for row in np.flatnonzero(table["mean_rpd"] == table["mean_rpd"].min()))
+    return Table(
+        f"{prefix}-solvers",
+        "Each solver over all instances. Evaluations and seconds are means for one run.",
+        columns,
+        best,
+    )
+
+
+def _pairs(comparison: Comparison, prefix: str) -> Table:
+    pairs = comparison.pairs
+    columns = [
+        Column("First", pairs["first"]),
+        Column("Second", pairs["second"]),
+        Column("RPD difference", pairs["difference"], "+.2f"),
+        Column("p", pairs["p"], ".2g"),
+        Column("Mean A12", pairs["a12"], ".2f"),
+        Column("At 5%", pairs["record"], group="Win/tie/loss"),
+        Column("After Holm", pairs["record_holm"], group="Win/tie/loss"),
+    ]
+    caption = (
+        f"Pairs of solvers. p is from Wilcoxon's signed-rank test over {comparison.paired_by}, with Holm's correction. "
+        "A12 is the effect size: the chance that a run of the first beats one of the second on the same instance. "
+        "Wins, ties and losses count instances by the Kruskal-Wallis test."
+    )
+    return Table(f"{prefix}-pairs", caption, columns)
+
+
+def _omnibus(comparison: Comparison) -> str:
+    def result(test: inference.Test | None, symbol: str, needs: str) -> str:
+        if test is None:
+            return f"not possible, since it needs {needs}"
+        return f"{symbol} = {test.statistic:.4g}, " + (f"p = {test.p:.2g}" if test.p > 1e-15 else "p < 1e-15")
+
+    left_out = len(comparison.instances) - len(comparison.complete)
+    return (
+        f"One-way ANOVA on the RPD of all runs: {result(comparison.anova, 'F', 'two solvers with two runs')}. "
+        f"Friedman's test on instance means: {result(comparison.friedman, 'chi-square', 'three solvers and two instances')}."
+    ) + (f" Ranks leave out {left_out} instance(s) on which a solver has no result." if left_out else "")
+
+
+def _per_instance(comparison: Comparison, prefix: str) -> Table:
+    table, names = comparison.per_instance, comparison.instances
+    columns, bold = [Column("Instance", names)], set()
+    lowest = inference.settled(comparison.means("makespan").min(axis=1))
+    for solver in comparison.solvers:
+        own = table.xs(solver, level="solver")
+        bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(inference.settled(own["mean"]) == lowest)}
+        columns += [Column(title, own[measure], spec, solver) for measure, (title, spec) in _MEASURES.items()]
+        columns += [Column("Failed", own["failed"], "d", solver)] if own["failed"].any() else []
+    first = comparison.tests[comparison.tests["first"] == comparison.solvers[0]]
+    for second, tests in first.groupby("second", sort=False):
+        columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
+    caption = (
+        "Makespan on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
+        "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected, as in the article."
+    )
+    return Table(f"{prefix}-instances", caption, columns, frozenset(bold))
+
+
+def _tests(comparison: Comparison, prefix: str) -> Table:
+    tests = comparison.tests
+    columns = [Column(name.capitalize(), tests[name]) for name in ("instance", "first", "second")]
+    columns += [Column("A12", tests["a12"], ".2f")]
+    columns += [Column("p", tests["p"], ".2g", "Uncorrected"), Column("Verdict", tests["verdict"], group="Uncorrected")]
+    columns += [Column("p", tests["p_holm"], ".2g", "Holm"), Column("Verdict", tests["verdict_holm"], group="Holm")]
+    return Table(
+        f"{prefix}-tests", "Every Kruskal-Wallis test, with effect size and Holm's correction.", columns, folded=True
+    )

@@ -1,0 +1,127 @@
+"""What a report says, in order: the conclusion first, and what repeats the study last."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from studies.comparison import Comparison
+from studies.report.calibration import calibration_sections
+from studies.report.comparisons import comparison_section
+from studies.report.content import Material, Section
+from studies.report.schedules import schedule_section
+from studies.report.tables import Column, Table
+from studies.summary import remarkable_results
+from studies.usage import fairness_warnings, node_table
+
+_SOURCES = {
+    "published": "published best-known makespan",
+    "given": "value given in the study file",
+    "study": "best run of this study",
+    "frozen": "best run of the search's first stage",
+}
+
+
+class Outline(NamedTuple):
+    findings: list[tuple[str, str]]  # a heading, which may be empty, and its sentences
+    warnings: list[str]
+    sections: list[Section]
+
+
+def outline(material: Material) -> Outline:
+    definition, summary, runs = material.header["definition"], material.header["summary"], material.runs
+    if definition["kind"] == "benchmark":
+        solvers, instances = [solver["label"] for solver in definition["solvers"]], list(definition["instances"])
+        comparisons = [
+            Comparison(stage, runs[runs["stage"] == stage], solvers, instances) for stage in definition["budgets"]
+        ]
+        findings = [(f"Budget: {comparison.stage}", comparison.conclusion()) for comparison in comparisons]
+        sections = [
+            comparison_section(comparison, material.archive, f"Budget: {comparison.stage}", f"budget{number}")
+            for number, comparison in enumerate(comparisons, 1)
+        ]
+    else:
+        findings = [
+            ("", text) for text in [summary.get("verdict", "There is no winner yet."), *summary.get("notes", [])]
+        ]
+        sections = calibration_sections(material)
+    if (runs["status"] != "ok").any():
+        sections.append(_failures(runs))
+    if (runs["status"] == "ok").any():
+        sections += [_references(runs), schedule_section(material), _machines(runs)]
+    return Outline(findings, _warnings(material), sections)
+
+
+def _warnings(material: Material) -> list[str]:
+    header, runs, warnings = material.header, material.runs, []
+    if header["state"] != "finished":
+        warnings.append(
+            f"This study is unfinished ({header['state']}): it has {len(runs)} of {header['planned']} runs."
+        )
+    if failed := int((runs["status"] != "ok").sum()):
+        warnings.append(
+            f"{failed} of {len(runs)} runs failed. Statistics are of the others, which may flatter a solver."
+        )
+    return warnings + remarkable_results(runs) + fairness_warnings(runs)
+
+
+def _failures(runs: pd.DataFrame) -> Section:
+    failed = runs[runs["status"] != "ok"]
+    causes = failed.assign(cause=[error.split("\n")[0][:200] for error in failed["error"]])
+    counts = causes.groupby(["solver", "instance", "cause"], sort=False).size().reset_index(name="runs")
+    columns = [Column("Solver", counts["solver"]), Column("Instance", counts["instance"])]
+    columns += [Column("Runs", counts["runs"], "d"), Column("Cause", counts["cause"])]
+    return Section(
+        "Failed runs", [Table("failures", "The export has each cause in full.", columns, folded=len(counts) > 30)]
+    )
+
+
+def _references(runs: pd.DataFrame) -> Section:
+    table = runs.groupby("instance", sort=False).agg(
+        reference=("reference", "first"),
+        source=("reference_source", "first"),
+        bound=("lower_bound", "first"),
+        best=("makespan", "min"),
+    )
+    notes = ["; ".join(_flags(row)) for row in table.itertuples()]
+    columns = [
+        Column("Instance", table.index),
+        Column("Reference", table["reference"], ".7g"),
+        Column("Which is the", table["source"].map(_SOURCES)),
+    ]
+    columns += [
+        Column("Best here", table["best"], ".7g"),
+        Column("Lower bound", table["bound"], ".7g"),
+        Column("Note", notes),
+    ]
+    used = "; ".join(f"for {count}, the {_SOURCES[source]}" for source, count in table["source"].value_counts().items())
+    return Section(
+        "References",
+        [
+            f"RPD = 100 (makespan - reference) / reference. Of the {len(table)} instances the reference is: {used}.",
+            Table("references", "The reference of each instance.", columns, folded=len(table) > 12),
+        ],
+    )
+
+
+def _flags(row: "pd.Series") -> list[str]:
+    beats = ["beats the published best"] if row.source == "published" and row.best < row.reference - 1e-6 else []
+    return beats + (["FAULT: below the lower bound"] if row.best < row.bound - 1e-6 else [])
+
+
+def _machines(runs: pd.DataFrame) -> Section:
+    nodes = node_table(runs[runs["status"] == "ok"].drop_duplicates("key"))
+    columns = [
+        Column("Node", nodes["node"]),
+        Column("CPU", nodes["cpu"]),
+        Column("Cores", nodes["cores"], "d"),
+        Column("Runs", nodes["runs"], "d"),
+    ]
+    columns += [
+        Column("Runs per second", nodes["runs_per_second"], ".3g"),
+        Column("Use (%)", nodes["use"], ".0f"),
+        Column("CPU (%)", nodes["cpu_share"], ".0f"),
+    ]
+    caption = (
+        "Use is the share of the cores' time spent in runs. CPU is the share of a core that those runs were given."
+    )
+    return Section("Machines", [Table("nodes", caption, columns)])

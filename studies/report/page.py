@@ -1,0 +1,70 @@
+"""Writing a report."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+import jinja2
+
+from instances.files import write_text
+from solver.figures import save_figure, styled
+from studies.report.content import Material, Plot, Section
+from studies.report.outline import outline
+from studies.report.tables import Table
+from studies.spreadsheets import write_csv
+
+PAGE = "report.html"
+_MOST_ROWS = 2000  # on the page; the files have all
+
+
+def write_report(material: Material, folder: Path, pdf: bool) -> Path:
+    """The page, with tables/ as CSV and LaTeX and figures/ as SVG, and as PDF too if asked."""
+    content = outline(material)
+    stale = {
+        path
+        for pattern in ("tables/*.csv", "tables/*.tex", "figures/*.svg", "figures/*.pdf")
+        for path in folder.glob(pattern)
+    }
+    images = {}
+    for item in _items(content.sections):
+        if isinstance(item, Table):
+            files = [folder / "tables" / f"{item.name}{suffix}" for suffix in (".csv", ".tex")]
+            write_csv(item.to_frame(), files[0])
+            write_text(files[1], item.to_latex())
+        else:
+            files = [folder / "figures" / f"{item.name}{suffix}" for suffix in ([".svg", ".pdf"] if pdf else [".svg"])]
+            with styled():
+                figure = item.draw()
+            for path in files:
+                save_figure(figure, path)
+            # As an image, an SVG can run no script and cannot clash with the ids of another.
+            images[item.name] = {
+                "data": base64.b64encode(files[0].read_bytes()).decode(),
+                "inches": figure.get_figwidth(),
+            }
+        stale -= set(files)
+    for path in stale:
+        path.unlink(missing_ok=True)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("studies.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    templates.tests |= {"table": lambda item: isinstance(item, Table), "plot": lambda item: isinstance(item, Plot)}
+    page = templates.get_template("page.html").render(
+        study=material.header,
+        updated=datetime.fromtimestamp(material.header["updated"], UTC),
+        runs=len(material.runs),
+        content=content,
+        images=images,
+        most_rows=_MOST_ROWS,
+    )
+    write_text(folder / PAGE, page)
+    return folder / PAGE
+
+
+def _items(sections: Sequence[object]) -> Iterator[Table | Plot]:
+    for item in sections:
+        if isinstance(item, Section):
+            yield from _items(item.items)
+        elif isinstance(item, Table | Plot):
+            yield item
