@@ -18,9 +18,13 @@ if TYPE_CHECKING:
     from instances.errors import InputError, ShoptuneError
     from instances.generator import Workforce, extend, generate
     from instances.lookup import load_instance
-    from instances.model import Instance
+    from instances.model import Instance, Option
     from instances.reading import write_instance
+    from solver.budget import Budget
+    from solver.custom.declaring import tunable
+    from solver.decoding import Decoder, Solution
     from solver.gantt import save_gantt
+    from solver.parameters import Choice, Integer, Real
     from solver.schedule import Schedule, read_schedule
 
 # Each is imported on first use, so that the command line starts at once.
@@ -35,8 +39,12 @@ _HOMES = {
     "instances.errors": ["InputError", "ShoptuneError"],
     "instances.generator": ["Workforce", "extend", "generate"],
     "instances.lookup": ["load_instance"],
-    "instances.model": ["Instance"],
+    "instances.model": ["Instance", "Option"],
     "instances.reading": ["write_instance"],
+    "solver.budget": ["Budget"],
+    "solver.custom.declaring": ["tunable"],
+    "solver.decoding": ["Decoder", "Solution"],
+    "solver.parameters": ["Choice", "Integer", "Real"],
     "solver.gantt": ["save_gantt"],
     "solver.schedule": ["Schedule", "read_schedule"],
 }

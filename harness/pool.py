@@ -17,6 +17,7 @@ from solver.runs import RunRequest, RunResult
 _BATCH_SECONDS = 0.1  # long enough to hide the 2 ms of a call, short enough to lose little in a crash
 _BATCH_RUNS = 128
 _PREPARE_SECONDS = 900.0
+_GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output
 _DEATHS = 3  # of workers under one run, before the run is blamed
 
 Done = list[tuple[RunRequest, RunResult]]
@@ -75,7 +76,7 @@ class Pool:
         for reference in ready:
             done += self._receive(busy.pop(reference), backlog)
         for seat in busy.values():
-            if time.monotonic() - seat.since > seat.calls[0].limit:
+            if time.monotonic() - seat.since > seat.calls[0].limit + _GRACE_SECONDS:
                 done += self._dismiss(seat, backlog, f"stopped at the time limit of {seat.calls[0].limit:g} s", _DEATHS)
         self._dispatch(backlog)
         return done

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from studies.params_file import write_params
+from studies.solver_tables import write_params
 from tracking.records import StudyRecords
 from tracking.workspace import file_name
 
@@ -18,7 +18,9 @@ def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict
     from studies.summary import best_runs
 
     if best := conclusions.get("best"):
-        write_params(folder / BEST_PARAMS, best["solver"], best["params"])
+        header = records.header()
+        program = header["definition"]["solvers"][0]["program"]
+        write_params(folder / BEST_PARAMS, program, best["params"], Path(header["folder"]))
     else:
         (folder / BEST_PARAMS).unlink(missing_ok=True)
     stale = set(folder.glob("schedules/*.json"))

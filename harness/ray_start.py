@@ -50,7 +50,8 @@ def _start(home: Path, cpus: int | None) -> dict[str, str | None]:
     So Ray gets a home of its own. Its authentication token lives there too, where only this user can read it.
     """
     (home / "ray_bootstrap_config.yaml").write_text("{}")
-    (home / ".ray").mkdir()
+    (home / ".ray").mkdir(mode=0o700)
+    (home / ".ray" / "auth_token").touch(mode=0o600)
     (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
     private = {
         "HOME": str(home),

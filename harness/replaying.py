@@ -10,10 +10,11 @@ from harness.results import reading
 from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
-from solver.interface import Task
-from solver.registry import find_solver
+from solver.interface import Solver, Task
 from solver.runs import solve_checked
 from solver.schedule import Schedule
+from studies.schema import ProgramTable
+from studies.solver_tables import make_solver
 from tracking.records import StudyRecords
 from tracking.tables import RUN_ID_LENGTH, runs_frame
 
@@ -47,7 +48,7 @@ def replay(
         chosen = _choose(records, run, {"instance": instance, "solver": solver, "repeat": repeat})
         row = records.connection.execute("SELECT * FROM results WHERE key = ?", (chosen.key,)).fetchone()
         shop, recorded, header = records.instance(chosen.instance), records.schedule(chosen.key), records.header()
-    program, budget = _solver(header, row["algorithm"]), Budget(**json.loads(row["budget"]))
+    program, budget = _solver(header, row["algorithm"], row["algorithm_version"]), Budget(**json.loads(row["budget"]))
     caveat = None
     if program.version != row["algorithm_version"]:
         caveat = f"{program.name} has changed since this run"
@@ -59,8 +60,12 @@ def replay(
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 
-def _solver(header: dict[str, Any], name: str) -> Any:
-    return find_solver(name)
+def _solver(header: dict[str, Any], name: str, version: str) -> Solver:
+    """A user's solver is taken from where the study found it."""
+    known = header["definition"]["solvers"] + header["definition"]["baselines"]
+    known.sort(key=lambda solver: solver["version"] != version)  # two commands may share a name
+    program = next((solver["program"] for solver in known if solver["name"] == name), None)
+    return make_solver(ProgramTable(**(program or {"name": name})), Path(header["folder"]))
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:

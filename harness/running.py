@@ -11,7 +11,7 @@ from harness.defaults import WORKSPACE
 from harness.progress import Display
 from harness.publishing import write_outputs
 from harness.ray_start import ray_session
-from harness.session import Session, time_limit
+from harness.session import Session, worker_limit
 from harness.syncing import await_mirror, note_progress
 from instances.errors import InputError
 from studies.kinds import cautions, conduct, count_runs, patience
@@ -110,7 +110,9 @@ class _Cores(ExitStack):
 
         solvers = [contender.solver for contender in self._study.contenders + self._study.baselines]
         built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
-        pool = Pool(restore, self._cpus, built_in, partial(time_limit, timeout=self._study.timeout), self._display.say)
+        pool = Pool(
+            restore, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._display.say
+        )
         if restore is None:
             self.callback(pool.close)
         elif self._study.is_timed:

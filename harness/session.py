@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 from harness.progress import Display
 from instances.errors import ShoptuneError
+from solver.budget import time_limit
 from solver.runs import Outcome, RunRequest
 from studies.protocol import Slot, TrialRecord
 from tracking.recorder import Place, Recorder
 
 if TYPE_CHECKING:
     from harness.pool import Pool
-
-_USER_SOLVER_SECONDS = 3600.0
 
 
 class Session:
@@ -81,10 +80,8 @@ class Session:
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
 
 
-def time_limit(request: RunRequest, timeout: float | None) -> float:
-    """When a run counts as hanging. Our own solvers cannot hang, so a budget in counts gives them no limit."""
-    if timeout:
-        return timeout
-    if request.budget.seconds:
-        return 2 * request.budget.seconds + 60
-    return math.inf if request.solver.built_in else _USER_SOLVER_SECONDS
+def worker_limit(request: RunRequest, timeout: float | None) -> float:
+    """When a worker is given up. Our own solvers cannot hang, so a budget in counts gives them no limit."""
+    if request.solver.built_in and not timeout and not request.budget.seconds:
+        return math.inf
+    return time_limit(request.budget, timeout)

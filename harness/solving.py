@@ -1,6 +1,6 @@
 """One instance at a time: solving, checking, and what there is to choose from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +11,10 @@ from instances.lookup import catalogue_entries, load_instance
 from instances.model import Instance
 from solver.budget import Budget
 from solver.checker import violations
+from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
 from solver.parameters import Params, complete
-from solver.registry import BUILT_IN, DEFAULT_SOLVER, find_solver
+from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
 from solver.schedule import Schedule, read_schedule
 
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 def solve(
     instance: str | Path | Instance,
-    solver: str | None = None,
+    solver: str | Callable[..., Any] | None = None,
     *,
     seed: int = 1,
     generations: int | None = None,
@@ -38,17 +39,21 @@ def solve(
     return solve_checked(chosen, Task(load_instance(instance), values, budget, seed))
 
 
-def choose_solver(name: str | None, file: Path | None, given: Mapping[str, Any]) -> tuple[Solver, Params]:
+def choose_solver(
+    name: str | Callable[..., Any] | None, file: Path | None, given: Mapping[str, Any]
+) -> tuple[Solver, Params]:
     """A file of parameters also names its solver. What is given directly wins over the file."""
-    if file is None:
-        solver = find_solver(name or DEFAULT_SOLVER)
-        return solver, complete(solver.parameters, given)
-    from studies.params_file import read_params
+    from studies.solver_tables import make_solver, read_params
 
-    stored = read_params(file)
-    solver = find_solver(name or stored.name or DEFAULT_SOLVER)
+    stored = read_params(file) if file else None
+    if callable(name):
+        solver = callable_solver(name)
+    elif file and stored and stored.name and name in (None, stored.name):
+        solver = make_solver(stored, (file.parent / stored.folder).resolve())
+    else:
+        solver = find_solver(name or DEFAULT_SOLVER)
     try:
-        values = complete(solver.parameters, stored.params)
+        values = complete(solver.parameters, stored.params if stored else {})
     except InputError as error:
         raise InputError(f"{file}: for {solver.name}: {error}") from None
     return solver, complete(solver.parameters, {**values, **given})
@@ -57,7 +62,9 @@ def choose_solver(name: str | None, file: Path | None, given: Mapping[str, Any])
 def choose_budget(solver: Solver, generations: int | None, evaluations: int | None, seconds: float | None) -> Budget:
     if generations is None and evaluations is None and seconds is None:
         return solver.default_budget
-    return Budget(generations, evaluations, seconds)
+    budget = Budget(generations, evaluations, seconds)
+    solver.check_budget(budget.unit)
+    return budget
 
 
 def check(instance: str | Path | Instance, schedule: str | Path | Schedule) -> list[str]:
@@ -72,7 +79,7 @@ def solvers() -> "pd.DataFrame":
     rows = [
         {"solver": solver.name, "parameter": name, "default": parameter.default, "range": str(parameter)}
         | {"levels": list(parameter.levels)}
-        for solver in BUILT_IN.values()
+        for solver in map(find_solver, solver_names())
         for name, parameter in solver.parameters.items()
     ]
     return pd.DataFrame(rows, dtype=object)

@@ -134,6 +134,10 @@ class Instance:
             return [Option(machine, w, time) for machine, _, time in rows for w in self.learning.crew(machine)]
         return [Option(machine, worker if self.workers else None, time) for machine, worker, time in rows]
 
+    def all_options(self) -> list[list[list[Option]]]:
+        """The options by job and operation."""
+        return [[self.options(job, step) for step in range(length)] for job, length in enumerate(self.job_lengths)]
+
     def times_on(self, job: int, operation: int, machine: int) -> dict[int, float]:
         """Listed worker -> time, on one machine; empty if it is not eligible. Only FJSSP-W lists workers but 0."""
         span = self._span(job, operation)

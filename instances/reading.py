@@ -6,9 +6,10 @@ from instances.errors import InputError, unknown
 from instances.files import json_start, parse_json, read_text, write_text
 from instances.json_format import from_json, to_json
 from instances.model import Instance
+from instances.table_format import find_header, parse_table
 from instances.text_formats import TEXT_FORMATS, parse_text
 
-FORMATS = ("json", *TEXT_FORMATS)
+FORMATS = ("json", "csv", *TEXT_FORMATS)
 
 
 def read_instance(path: Path, form: str | None = None) -> Instance:
@@ -22,6 +23,9 @@ def read_instance(path: Path, form: str | None = None) -> Instance:
     try:
         if is_json:
             return from_json(document, name)
+        header = find_header(text) if form in (None, "csv") else None
+        if header or form == "csv" or (form is None and path.suffix.lower() in (".csv", ".tsv")):
+            return parse_table(text, name, header)
         return parse_text(text, name, form)
     except InputError as error:
         raise InputError(f"{path}{',' if str(error).startswith('line ') else ':'} {error}") from None

@@ -36,3 +36,8 @@ class Budget:
 
     def __str__(self) -> str:
         return f"{self.seconds:g} seconds" if self.seconds else f"{getattr(self, self.unit)} {self.unit}"
+
+
+def time_limit(budget: Budget, timeout: float | None) -> float:
+    """The seconds after which a run counts as hanging."""
+    return timeout or (2 * budget.seconds + 60 if budget.seconds else 3600.0)

@@ -1,17 +1,22 @@
 """The compiled decoder behind plain Python types."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from instances.errors import InputError
-from instances.model import FJSP, Instance
+from instances.model import FJSP, Instance, Option
+from solver.budget import Budget
 from solver.kernels import decoder, encoding
 from solver.kernels.compiling import compile_once
 from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
 from solver.layouts import floor_of, shop_of
-from solver.schedule import Assignment, Schedule
+from solver.schedule import Assignment, Point, Schedule
 
 
 class Solution(NamedTuple):
@@ -23,20 +28,68 @@ class Solution(NamedTuple):
     workers: Sequence[int] | None = None
 
 
+@dataclass
+class Tally:
+    """What has been decoded since a start."""
+
+    started: float = field(default_factory=time.perf_counter)
+    evaluations: int = 0
+    history: list[Point] = field(default_factory=list)
+
+    def count(self, makespan: float) -> None:
+        self.evaluations += 1
+        if not self.history or makespan < self.history[-1].makespan:
+            self.history.append(Point(self.evaluations, time.perf_counter() - self.started, makespan))
+
+
+_run_tally: ContextVar[Tally | None] = ContextVar("tally", default=None)
+
+
+@contextmanager
+def tallying() -> Iterator[Tally]:
+    """All decoders made inside count together. So a user's solver gets its evaluations and history recorded."""
+    token = _run_tally.set(tally := Tally())
+    try:
+        yield tally
+    finally:
+        _run_tally.reset(token)
+
+
 class Decoder:
-    """Decodes solutions of one instance. `evaluations` counts the calls of `makespan`."""
+    """Decodes solutions of one instance."""
 
     def __init__(self, instance: Instance) -> None:
-        self.evaluations = 0
         self._instance = instance
         self._shop, self._floor = shop_of(instance), floor_of(instance)
         self._genes = new_genes(self._shop)
         self._positions = np.zeros((3, instance.operations), dtype=np.int64)
         compile_once(encoding.encode, self._shop, self._floor, self._positions, self._genes, True)
+        self._tally = _run_tally.get() or Tally()
+
+    @property
+    def evaluations(self) -> int:
+        """The calls of `makespan` in this run."""
+        return self._tally.evaluations
+
+    def within(self, budget: Budget) -> bool:
+        """Whether this run has some of its evaluations or seconds left."""
+        if budget.generations:
+            raise InputError("this solver counts evaluations or seconds, not generations")
+        if budget.evaluations:
+            return self.evaluations < budget.evaluations
+        return time.perf_counter() - self._tally.started < (budget.seconds or 0)
 
     def makespan(self, solution: Solution) -> float:
-        self.evaluations += 1
-        return self._encode(solution)
+        makespan = self._encode(solution)
+        self._tally.count(makespan)
+        return makespan
+
+    def solution(self, sequence: Sequence[int], options: Sequence[Sequence[Option]]) -> Solution:
+        """Encodes a sequence of jobs, with `options[job][operation]` chosen for each operation."""
+        upcoming = [iter(chosen) for chosen in options]
+        taken = [next(upcoming[job]) for job in sequence]
+        workers = [option.worker or 0 for option in taken] if self._instance.workers else None
+        return Solution(list(sequence), [option.machine for option in taken], workers)
 
     def schedule(self, solution: Solution) -> Schedule:
         self._encode(solution)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
+from instances.errors import InputError
 from instances.generator import generate
 from instances.model import Instance
 from solver.budget import Budget
@@ -31,6 +32,12 @@ class Solver:
     prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
+    needs: tuple[str, ...] = ()  # units of budget that it cannot do without
+
+    def check_budget(self, unit: str) -> None:
+        for needed in self.needs:
+            if needed != unit:
+                raise InputError(f"the command {self.name} uses {{{needed}}}, but the budget is in {unit}")
 
 
 def trivial_task(solver: Solver) -> Task:

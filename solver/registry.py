@@ -1,6 +1,11 @@
 """Solvers by name."""
 
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+from pathlib import Path
+
 from instances.errors import InputError, unknown
+from solver.custom.function import module_solver
 from solver.ga import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
@@ -9,7 +14,20 @@ BUILT_IN = {solver.name: solver for solver in (GA_VNS, GA, HDPSO)}
 DEFAULT_SOLVER = "ga-vns"
 
 
-def find_solver(name: str) -> Solver:
-    if name.lower() not in BUILT_IN:
-        raise InputError(unknown("solver", name, BUILT_IN))
-    return BUILT_IN[name.lower()]
+def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = ()) -> Solver:
+    """One of ours, `module:function` starting from `folder`, or one that a package registers."""
+    if name.lower() in BUILT_IN:
+        return BUILT_IN[name.lower()]
+    if ":" in name:
+        return module_solver(name, name, folder.absolute(), extra)
+    if name not in (plugins := _registered()):
+        raise InputError(unknown("solver", name, solver_names()))
+    return module_solver(name, plugins[name], folder.absolute(), extra)
+
+
+def solver_names() -> list[str]:
+    return list(BUILT_IN | _registered())
+
+
+def _registered() -> dict[str, str]:
+    return {point.name: f"{point.module}:{point.attr}" for point in entry_points(group="shoptune.solvers")}

@@ -23,7 +23,7 @@ _MAX_BYTES = 4 * 2**20
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.MULTILINE)
-_ALL_KEYS = {key for table in schema.Table.__subclasses__() for key in table.model_fields}
+_TOP_KEYS = set(schema.StudyFile.model_fields)
 
 
 class PlacedError(InputError):
@@ -58,7 +58,7 @@ class Document:
             if error["type"] == "extra_forbidden":
                 key = str(inner[-1])
                 cause = unknown("key", key, _keys_at(model, inner[:-1]))
-                if key in _ALL_KEYS and len(place + inner) > 1:
+                if key in _TOP_KEYS and len(place + inner) > 1:
                     cause = f"the key {key!r} does not belong in this table; top-level keys go above the first [table]"
             elif error["type"] == "missing":
                 cause = "this key is required"

@@ -13,8 +13,8 @@ from solver.parameters import complete
 from solver.registry import find_solver
 from studies.document import Document
 from studies.kinds import count_runs
-from studies.params_file import read_params
 from studies.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
+from studies.solver_tables import make_solver, program_of, read_params
 from studies.space import search_space, table_levels
 from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study, Tuning
 from studies.tuning import fewest_runs
@@ -27,8 +27,8 @@ def load_study(source: str | Path) -> Study:
     document = Document.read(_locate(str(source)))
     file = document.validate(StudyFile, {"name": document.path.stem} | document.data)
     _check_kind(document, file)
-    contenders = _contenders(document, file.solvers, "solvers", ())
-    baselines = _contenders(document, file.baselines, "baselines", contenders)
+    contenders = _contenders(document, file, "solvers", ())
+    baselines = _contenders(document, file, "baselines", contenders)
     allowances = _allowances(document, file.budget, contenders + baselines)
     tuning, levels = None, {}
     if file.kind == "tune":
@@ -89,13 +89,11 @@ def _check_kind(document: Document, file: StudyFile) -> None:
             raise document.error(f"a study of kind {file.kind!r} takes exactly one", key, 1)
 
 
-def _contenders(
-    document: Document, tables: list[SolverTable], key: str, others: Sequence[Contender]
-) -> tuple[Contender, ...]:
+def _contenders(document: Document, file: StudyFile, key: str, others: Sequence[Contender]) -> tuple[Contender, ...]:
     contenders: list[Contender] = []
     taken = {f"{other.label} {suffix}" for other in others for suffix in ("tuned", "default", "table")}
-    for index, table in enumerate(tables):
-        contender = _contender(document, table, key, index)
+    for index, table in enumerate(getattr(file, key)):
+        contender = _contender(document, table, file.timeout, key, index)
         if contender.label in taken:
             raise document.error(f"two solvers are named {contender.label!r}; give each its own label", key, index)
         taken.add(contender.label)
@@ -103,9 +101,9 @@ def _contenders(
     return tuple(contenders)
 
 
-def _contender(document: Document, table: SolverTable, *place: str | int) -> Contender:
-    with document.at(*place, "name"):
-        solver = find_solver(table.name)
+def _contender(document: Document, table: SolverTable, timeout: float | None, *place: str | int) -> Contender:
+    with document.at(*place, "command" if table.command else "name"):
+        solver = make_solver(table, document.path.parent, timeout)
     with document.at(*place, "params"):
         given = table.params
         if isinstance(given, str):
@@ -113,7 +111,7 @@ def _contender(document: Document, table: SolverTable, *place: str | int) -> Con
         if not isinstance(given, dict):
             raise InputError(f"expected a table or the path of a file, found {quote(given)}")
         params = complete(solver.parameters, given)
-    return Contender(table.label or solver.name, solver, {name: params[name] for name in given})
+    return Contender(table.label or solver.name, solver, {name: params[name] for name in given}, program_of(table))
 
 
 def _allowances(document: Document, tables: list[BudgetTable], known: Sequence[Contender]) -> tuple[Allowance, ...]:
@@ -123,9 +121,12 @@ def _allowances(document: Document, tables: list[BudgetTable], known: Sequence[C
             budget = Budget(table.generations, table.evaluations, table.seconds)
             timed = next((contender for contender in known if contender.label == table.time_of), None)
             if table.time_of is not None:
-                timed = timed or Contender(table.time_of, find_solver(table.time_of))
+                timed = timed or Contender(table.time_of, find_solver(table.time_of, document.path.parent))
                 if budget.seconds:
                     raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
+                timed.solver.check_budget(budget.unit)
+            for contender in known:
+                contender.solver.check_budget("seconds" if timed else budget.unit)
             allowances.append(Allowance(budget, timed))
     if len(set(map(str, allowances))) < len(allowances):
         raise document.error("one budget is given twice", "budget")

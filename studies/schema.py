@@ -66,8 +66,28 @@ class RangeTable(Table):
     choices: list[Any] | None = Field(None, min_length=1)
 
 
-class SolverTable(Table):
+class DeclarationTable(Table):
+    default: Any
+    low: Any = None
+    high: Any = None
+    log: bool = False
+    choices: list[Any] | None = None
+
+
+class ProgramTable(Table):
     name: Label
+    command: list[str] | None = Field(None, min_length=1)
+    parameters: dict[str, DeclarationTable] = {}
+    files: list[str] = []
+
+
+class ParamsFile(ProgramTable):
+    name: str = ""
+    folder: str = "."
+    params: dict[str, Any]
+
+
+class SolverTable(ProgramTable):
     label: Label | None = None
     params: Any = {}  # a table, or the path of a file that holds one
 

@@ -1,6 +1,6 @@
 """A study, checked and with its instances and solvers loaded."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,16 +19,18 @@ class Contender:
     label: str
     solver: Solver
     given: Params = field(default_factory=dict)
+    program: dict[str, Any] = field(default_factory=dict)  # its table in the study file
 
     @property
     def params(self) -> Params:
         return complete(self.solver.parameters, self.given)
 
     def variant(self, params: Params, suffix: str = "") -> "Contender":
-        return Contender(f"{self.label} {suffix}".rstrip(), self.solver, self.given | params)
+        return replace(self, label=f"{self.label} {suffix}".rstrip(), given=self.given | params)
 
     def describe(self) -> dict[str, Any]:
-        return {"label": self.label, "name": self.solver.name, "version": self.solver.version, "params": self.params}
+        solver = {"name": self.solver.name, "version": self.solver.version, "program": self.program}
+        return {"label": self.label, **solver, "params": self.params}
 
 
 @dataclass(frozen=True)

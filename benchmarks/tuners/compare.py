@@ -1,4 +1,4 @@
-"""Tunes GA-VNS with the orthogonal table, random search, irace, SMAC3 and shoptune, and scores each on held-out instances.
+"""Tunes GA-VNS with the orthogonal table, random search, irace, SMAC3 and shoptune, and scores each on unseen instances.
 
 Usage: python benchmarks/tuners/compare.py FOLDER [--seeds 8] [--smac-python PYTHON]
 
@@ -164,9 +164,7 @@ def main() -> None:
     makespans = np.array([[results[method, seed]["makespans"] for seed in seeds] for method in methods])
     best = makespans.min(axis=(0, 1, 3), keepdims=True)
     means = (100 * (makespans - best) / best).mean(axis=(2, 3))  # by method and tuning seed
-    print(
-        f"{'method':18} {'runs':>5} {'test RPD':>9} {'95% +-':>7} {'p against shoptune':>19} {'p against the table':>20}"
-    )
+    print(f"{'method':18} {'runs':>5} {'test RPD':>9} {'95% +-':>7} {'p, to shoptune':>19} {'p, to the table':>20}")
     for method, row in zip(methods, means, strict=True):
         half = stats.t.ppf(0.975, len(row) - 1) * stats.sem(row)
         p = [

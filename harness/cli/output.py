@@ -16,7 +16,7 @@ WorkspaceOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder o
 InstanceArgument = Annotated[str, typer.Argument(help="A file, or a name such as mk01, mk01-le or gen-10x6-1.")]
 FormatOption = Annotated[
     str | None,
-    typer.Option("--format", metavar="FORMAT", help="json, fjsp, fjsp0, fjsspw or jsp; needed only if ambiguous."),
+    typer.Option("--format", metavar="FORMAT", help="json, csv, fjsp, fjsp0, fjsspw or jsp; needed only if ambiguous."),
 ]
 GanttOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a Gantt chart: .png, .svg or .pdf.")]
 OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule as JSON.")]

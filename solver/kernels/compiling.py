@@ -1,8 +1,6 @@
 """How kernels are compiled, and where the result is kept."""
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -12,7 +10,7 @@ import numba
 from filelock import FileLock
 
 from instances import learning
-from instances.cache import cache_folder
+from instances.cache import code_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -56,22 +54,6 @@ def kernel_folder() -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
     for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(learning.__file__)]:
         digest.update(source.read_bytes())
-    name = digest.hexdigest()[:16]
-    try:
-        return _writable(cache_folder() / "kernels" / name)
-    except OSError:
-        return _writable(_private_temporary_folder() / name)
-
-
-def _writable(folder: Path) -> Path:
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()
+    folder = code_folder("kernels") / digest.hexdigest()[:16]
+    folder.mkdir(exist_ok=True)
     return folder
-
-
-def _private_temporary_folder() -> Path:
-    """Cached kernels are executed, so they are never read from a folder that another user could write."""
-    folder = Path(tempfile.gettempdir()) / f"shoptune-kernels-{os.getuid()}"
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    return folder if status.st_uid == os.getuid() and not status.st_mode & 0o022 else Path(tempfile.mkdtemp())

@@ -59,7 +59,7 @@ def _test(material: Material) -> Section:
         Column("Difference", table["difference"], "+.2f", "From the first"),
         Column("p", table["p"], ".2g", "From the first"),
     ]
-    caption = "On the test instances. p is from Wilcoxon's signed-rank test over runs with the same seed, with Holm's correction."
+    caption = "On the test instances. p is from Wilcoxon's test over runs paired by seed, with Holm's correction."
     runs = material.runs[material.runs["stage"] == TEST]
     runs = runs[runs["trial"].fillna(summary["best"]["trial"]) == summary["best"]["trial"]]
     comparison = Comparison(TEST, runs, list(table["solver"]), list(material.header["definition"]["test_instances"]))

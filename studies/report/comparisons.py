@@ -62,7 +62,7 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
     best = frozenset((int(row), 3) for row in np.flatnonzero(table["mean_rpd"] == table["mean_rpd"].min()))
     return Table(
         f"{prefix}-solvers",
-        "Each solver over all instances. Evaluations and seconds are means for one run.",
+        "Each solver over all instances, with the mean effort of a run.",
         columns,
         best,
     )

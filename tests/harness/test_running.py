@@ -110,7 +110,8 @@ before = dict(os.environ), os.getcwd()
 first = harness.run_study("study.toml", "one", cpus=1)
 open("study.toml", "a").write("params = { inertia = 0.01 }")
 second = harness.run_study("study.toml", "shoptune-work", cpus=1, quiet=True)
-changed = {name for name in ("HOME", "PYTHONUSERBASE", "OMP_NUM_THREADS") if os.environ.get(name) != before[0].get(name)}
+names = "HOME", "PYTHONUSERBASE", "OMP_NUM_THREADS"
+changed = {name for name in names if os.environ.get(name) != before[0].get(name)}
 print(first.solved, len(first.summary), second.solved, ray.is_initialized(), changed, before[1] == os.getcwd())
 """
     expected = harness.export("compare", copy / "shoptune-work")

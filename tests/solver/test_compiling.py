@@ -43,5 +43,5 @@ def test_the_cache_follows_every_kernel_source(tmp_path):
 def test_an_unwritable_cache_gives_way_to_a_private_temporary_folder(tmp_path):
     (tmp_path / "file").touch()
     folder = Path(python(FOLDER, SHOPTUNE_CACHE=str(tmp_path / "file" / "cache"), TMPDIR=str(tmp_path)))
-    assert folder.parent.parent == tmp_path
-    assert folder.parent.stat().st_mode & 0o077 == 0
+    assert folder.parents[2] == tmp_path
+    assert folder.parents[1].stat().st_mode & 0o077 == 0

@@ -6,7 +6,7 @@ from support import EXAMPLE, write_study
 from instances.errors import InputError
 from studies.kinds import cautions, count_runs
 from studies.loading import load_study
-from studies.params_file import write_params
+from studies.solver_tables import write_params
 
 STUDY = """name = "compare"
 kind = "benchmark"
@@ -39,7 +39,7 @@ def load(folder, text):
 def test_paths_are_relative_to_the_file(tmp_path):
     (tmp_path / "mine").mkdir()
     shutil.copyfile(EXAMPLE, tmp_path / "mine" / "a.json")
-    write_params(tmp_path / "best.toml", "ga-vns", {"mutation_rate": 0.5})
+    write_params(tmp_path / "best.toml", {"name": "ga-vns"}, {"mutation_rate": 0.5}, tmp_path)
     sources = '"mine/*.json", "mine/a.json", { path = "gen-3x3-1", name = "other" }'
     study = load(tmp_path, STUDY.replace('"gen-3x3-1"', sources).replace("{ population_size = 20 }", '"best.toml"'))
     assert [instance.name for instance in study.instances] == ["example", "other"]

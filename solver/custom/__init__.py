@@ -1,0 +1,1 @@
+"""Users' own solvers: a Python function, or a command in any language."""

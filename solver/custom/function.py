@@ -1,0 +1,139 @@
+"""A solver that is a Python function."""
+
+import inspect
+import json
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from instances.errors import InputError, ShoptuneError, quote, unknown
+from instances.generator import generate
+from solver.budget import Budget
+from solver.custom.bundle import Bundle
+from solver.custom.declaring import check_declared
+from solver.custom.sources import bundle_module, import_from, importable
+from solver.interface import Solver, Task
+from solver.schedule import Schedule, schedule_from_json
+
+DEFAULT_BUDGET = Budget(evaluations=10_000)
+
+
+def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = ()) -> Solver:
+    """`target` is `module:function`. It is imported now, to find mistakes early and to read its parameters."""
+    module, _, attribute = target.partition(":")
+    module = module.removesuffix(".py").replace("/", ".")
+    if not all(part.isidentifier() for part in (*module.split("."), *attribute.split("."))):
+        raise InputError(f"{quote(target)} is not of the form module:function")
+    bundled = _Bundled(bundle_module(module, folder, extra), module, attribute)
+    with _blaming(InputError, f"cannot import {module}", bundled.bundle.unpacked()), importable(bundled.bundle):
+        function = bundled.load()
+    return _describe(name, bundled.bundle.digest, function, bundled.solve, bundled.prepare)
+
+
+def callable_solver(function: Callable[..., Any]) -> Solver:
+    """For one `solve` in this process, where no version is needed."""
+    return _describe(getattr(function, "__name__", "solver"), "", function, partial(_call, function), _compile_decoder)
+
+
+def _describe(
+    name: str, version: str, function: Any, solve: Callable[[Task], Schedule], prepare: Callable[[], None]
+) -> Solver:
+    try:
+        inspect.signature(function).bind("instance", "params", "budget", "seed")
+    except TypeError:
+        raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
+    parameters = dict(getattr(function, "parameters", {}))
+    check_declared(parameters)
+    summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
+    return Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False)
+
+
+@dataclass(frozen=True)
+class _Bundled:
+    bundle: Bundle
+    module: str
+    attribute: str
+
+    def load(self) -> Any:
+        found: Any = import_from(self.bundle, self.module)
+        for part in self.attribute.split("."):
+            if not hasattr(found, part):
+                functions = [name for name, value in vars(found).items() if inspect.isfunction(value)]
+                raise InputError(unknown("function", part, functions))
+            found = getattr(found, part)
+        return found
+
+    def prepare(self) -> None:
+        with importable(self.bundle):
+            self.load()
+        _compile_decoder()
+
+    def solve(self, task: Task) -> Schedule:
+        with _blaming(ShoptuneError, "", self.bundle.unpacked()), importable(self.bundle):
+            return _call(self.load(), task)
+
+
+@contextmanager
+def _blaming(kind: type[ShoptuneError], prefix: str, folder: Path) -> Iterator[None]:
+    """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        cause = str(error) if isinstance(error, ShoptuneError) else f"{type(error).__name__}: {error}"
+        if isinstance(error, SyntaxError):
+            frames, cause = [*frames, (error.filename or "", error.lineno)], f"SyntaxError: {error.msg}"
+        places = [
+            f"{Path(file).relative_to(folder)}, line {line}"
+            for file, line in frames
+            if Path(file).is_relative_to(folder)
+        ]
+        callers = "".join(f"\n  called from {place}" for place in reversed(places[-10:-1]))
+        raise kind(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers) from None
+
+
+def _compile_decoder() -> None:
+    from solver.decoding import Decoder, Solution
+
+    Decoder(generate(1, 1)).schedule(Solution([0], [0], [0]))
+
+
+def _call(function: Callable[..., Any], task: Task) -> Schedule:
+    from solver.decoding import Decoder, Solution, tallying
+
+    Decoder(task.instance)  # its tables are start-up, as for our own solvers
+    with tallying() as tally:
+        answer = function(task.instance, dict(task.params), task.budget, task.seed)
+        seconds = time.perf_counter() - tally.started
+    if isinstance(answer, Solution):
+        answer = Decoder(task.instance).schedule(answer)
+    schedule = _as_schedule(answer)
+    evaluations, history = schedule.evaluations or tally.evaluations, schedule.history or tuple(tally.history)
+    return replace(schedule, seconds=seconds, evaluations=evaluations, history=history)
+
+
+def _as_schedule(answer: Any) -> Schedule:
+    """Whatever came back passes through JSON, which leaves plain, checked types."""
+    if isinstance(answer, Schedule):
+        history = [point._asdict() for point in answer.history]
+        answer = {"operations": answer.operations, "makespan": answer.makespan, "evaluations": answer.evaluations}
+        answer["history"] = history
+    document = {"operations": answer} if isinstance(answer, list) else answer
+    if not isinstance(document, dict) or not isinstance(document.get("operations"), list | tuple):
+        raise ShoptuneError(f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}")
+    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in document["operations"]]
+    try:
+        return schedule_from_json(json.loads(json.dumps(document | {"operations": rows}, default=_plain)))
+    except InputError as error:
+        raise ShoptuneError(f"the solver returned an invalid schedule: {error}") from None
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else repr(value)

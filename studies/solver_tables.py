@@ -1,0 +1,68 @@
+"""From a solver's table, in a study file or in a file of parameters, to the solver."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from instances.errors import InputError, quote
+from instances.files import write_text
+from solver.custom.bundle import matching_files
+from solver.custom.command import command_solver
+from solver.interface import Solver
+from solver.parameters import Choice, Integer, Parameter, Params, Real
+from solver.registry import BUILT_IN, find_solver
+from studies.document import Document
+from studies.schema import DeclarationTable, ParamsFile, ProgramTable
+
+
+def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
+    folder = folder.absolute()
+    extra = matching_files(folder, table.files)
+    if table.command is None:
+        if table.parameters:
+            raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
+        return find_solver(table.name, folder, extra)
+    if table.name.lower() in BUILT_IN:
+        raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
+    parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
+    return command_solver(table.name, table.command, parameters, folder, extra, timeout)
+
+
+def program_of(table: ProgramTable) -> dict[str, Any]:
+    """What makes this solver again, as JSON."""
+    return table.model_dump(include=set(ProgramTable.model_fields), exclude_defaults=True)
+
+
+def _parameter(name: str, table: DeclarationTable) -> Parameter:
+    """It is whole if its bounds and default are written as whole numbers."""
+    try:
+        if table.choices is not None:
+            return Choice(table.choices, table.default)
+        numbers = table.low, table.high, table.default
+        if not all(isinstance(number, int | float) and not isinstance(number, bool) for number in numbers):
+            raise InputError(f"give numbers as low, high and default, or choices and default; found {quote(numbers)}")
+        return (Integer if all(isinstance(number, int) for number in numbers) else Real)(*numbers, log=table.log)
+    except InputError as error:
+        raise InputError(f"the parameter {name}: {error}") from None
+
+
+def read_params(path: Path) -> ParamsFile:
+    """A file such as a tuning study's best.toml."""
+    document = Document.read(path)
+    return document.validate(ParamsFile, document.data)
+
+
+def write_params(path: Path, program: dict[str, Any], params: Params, folder: Path) -> None:
+    """For a user's solver the file also says where its code is, relative to the file."""
+    if program["name"].lower() not in BUILT_IN:
+        program = program | {"folder": os.path.relpath(folder.resolve(), path.parent.resolve())}
+    lines = [f"{key} = {_toml(value)}" for key, value in program.items()]
+    lines += ["", "[params]", *(f"{name} = {_toml(value)}" for name, value in params.items())]
+    write_text(path, "\n".join(lines) + "\n")
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(inner)}" for key, inner in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
