@@ -53,7 +53,11 @@ class _Reader:
 
     def progress(self) -> tuple[bool, int, int]:
         """How well the grammar fitted before it failed: the best fit gives the most useful message."""
-        return self.consumed, len(self.job_start) + (self.form != "jsp"), self.at
+        if self.form != "jsp":
+            return self.consumed, len(self.job_start), self.at
+        # Any line of even length is a list of pairs. Only jobs that visit each machine once speak for this form.
+        regular = int((np.diff(self.job_start) == self.numbers.header[1]).sum())
+        return self.consumed and regular == len(self.job_start) - 1, 1 + regular, self.at if regular else 0
 
     def read(self, name: str) -> Instance:
         jobs = self._header(0, "jobs", MAX_OPERATIONS)
@@ -144,10 +148,22 @@ class _Reader:
         machine = self._ids(values, machine_at, "machine", first_id, machines)
         worker = self._ids(values, pair_at, "worker", 1, workers) if workers else np.zeros_like(machine)
         structure = np.array(self.job_start), np.array(self.option_start)
+        if self.form == "jsp" and self.guessed:
+            self._check_no_revisit(
+                np.repeat(np.arange(len(structure[0]) - 1), np.diff(structure[0])) * machines + machine
+            )
         try:
             return Instance(name, machines, workers, *structure, machine, worker, values[pair_at + 1])
         except OperationError as error:
             raise self._error(error.cause, self.operation_at[error.index]) from None
+
+    def _check_no_revisit(self, visits: np.ndarray) -> None:
+        """An FJSP file with more machines than its longest time can pass for a job shop, but not for one like this."""
+        first_visits = np.unique(visits, return_index=True)[1]
+        for again in np.setdiff1d(np.arange(len(visits)), first_visits):
+            raise self._error(
+                "a job visits a machine twice; if that is meant, use --format jsp", self.operation_at[again]
+            )
 
     def _first_id(self, ids: np.ndarray, machines: int) -> int:
         if self.form in ("fjsp", "fjsspw"):

@@ -61,8 +61,9 @@ def wait_for(condition, seconds=120):
 class DirectRunner:
     """The study protocol, answered in this process by the real solver."""
 
-    def __init__(self):
-        self.submitted, self.outcomes, self.trials, self.references = [], {}, {}, {}
+    def __init__(self, outcomes=None):
+        self.submitted, self.trials, self.references = [], {}, {}
+        self.outcomes = {} if outcomes is None else outcomes
 
     def submit(self, request, slot):
         self.submitted.append((request, slot))

@@ -77,10 +77,15 @@ def test_classic_jobs_may_wrap_count_from_one_or_differ_in_length(tmp_path):
     assert read(tmp_path, "2 3\n0 15\n2 17 1 12\n").job_lengths == (1, 2)
 
 
+def test_short_times_on_many_machines_do_not_pass_for_a_classic_job_shop(tmp_path):
+    job = "3 2 0 12 1 14 2 0 11 1 12 2 0 13 1 12\n"
+    assert read(tmp_path, "2 60\n" + job * 2).operations == 6
+    with pytest.raises(InputError, match="line 3: the file is cut off"):
+        read(tmp_path, "2 60\n" + job + job[:-6])
+
+
 def test_an_ambiguous_file_asks_for_the_format(tmp_path):
-    text = "1 2\n2 1 0 1 1 1 0\n"
-    assert read(tmp_path, text).operations == 2
-    both = "1 3\n1 2 0 1 1 2\n"
+    both = "1 3\n1 2 0 1 2 2\n"
     with pytest.raises(InputError, match="--format fjsp0 .* or --format jsp"):
         read(tmp_path, both)
     assert (read(tmp_path, both, "fjsp0").operations, read(tmp_path, both, "jsp").operations) == (1, 3)

@@ -1,0 +1,79 @@
+"""The recipes of docs/clusters.md, on a head and workers in network namespaces."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+from cluster import ADDRESS, RAY, Cluster, can_make_namespaces
+from processes import BENCHMARK, Driver, assert_undisturbed
+from support import ROOT, assert_mirrored, free_port, shoptune, wait_for, write_study
+
+import harness
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    if not can_make_namespaces():
+        pytest.skip("needs root and iproute2, to make network namespaces")
+    with Cluster(hidden=tmp_path_factory.mktemp("driver")) as cluster:
+        cluster.start_head("--dashboard-host=127.0.0.1")
+        cluster.start_worker(2)
+        cluster.start_worker(3)
+        yield cluster
+
+
+@pytest.fixture
+def folder(cluster, request):
+    (folder := cluster.hidden / request.node.name).mkdir()
+    return folder
+
+
+def nodes(folder):
+    return {node[-2] for node in harness.export("study", folder / "shoptune-work")["node"]}
+
+
+def test_a_wrong_token_is_a_clear_error(cluster, folder):
+    write_study(folder, BENCHMARK)
+    env = cluster.env | {"RAY_AUTH_TOKEN": "wrong"}
+    done = shoptune("run", "study.toml", "--address", ADDRESS, cwd=folder, env=env, prefix=cluster.on(1), code=2)
+    assert "RAY_AUTH_TOKEN" in done.stderr
+
+
+def test_ray_jobs_with_users_solvers_on_nodes_that_cannot_see_their_files(cluster, folder):
+    for name in ("climb.py", "dispatch.py", "workshop.csv"):
+        shutil.copyfile(ROOT / "examples" / name, folder / name)
+    text = (ROOT / "examples" / "command_solver.toml").read_text().replace('name = "dispatch"', 'name = "study"', 1)
+    write_study(folder, text + '[[solvers]]\nname = "climb:climb"\n')
+    job = ["shoptune", "run", folder / "study.toml", "--address", "auto", "--workspace", folder / "shoptune-work"]
+    submit = [*cluster.on(1), RAY, "job", "submit", "--address", "http://127.0.0.1:8265", "--", *job]
+    done = subprocess.run(submit, env=os.environ | cluster.env, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert_mirrored(folder / "shoptune-work", "study", assert_undisturbed(folder))
+    assert nodes(folder) <= {"2", "3"}
+
+
+def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
+    shutil.copytree(Path(harness.__file__).parent, tmp_path / "harness")
+    (tmp_path / "instances").mkdir()
+    (tmp_path / "instances" / "__init__.py").touch()
+    (tmp_path / "instances" / "release.py").write_text('VERSION = "0.0.1"')
+    write_study(folder, BENCHMARK.replace("15", "40"))
+    with Driver(folder, "--address", ADDRESS, prefix=cluster.on(1), env=cluster.env) as driver:
+        driver.wait_for_runs(1)
+        wait_for(lambda: nodes(folder) == {"2", "3"})
+        cluster.kill(2)
+        cluster.cut_off(3)
+        cluster.start_worker(4, env={"PYTHONPATH": str(tmp_path)})
+        wait_for(lambda: "(192.0.2.4) has shoptune 0.0.1, and the driver has" in driver.log.read_text())
+        cluster.start_worker(5)
+        assert "Lost node" in driver.finish()
+    assert nodes(folder) == {"2", "3", "5"}
+    assert_mirrored(folder / "shoptune-work", "study", assert_undisturbed(folder))
+
+
+def test_an_address_where_nothing_listens(tmp_path):
+    write_study(tmp_path, BENCHMARK)
+    done = shoptune("run", "study.toml", "--address", f"127.0.0.1:{free_port()}", cwd=tmp_path, code=2)
+    assert "no Ray cluster answers" in done.stderr

@@ -1,0 +1,93 @@
+"""A driver in the background, and the studies that the fault tests disturb."""
+
+import os
+import subprocess
+from contextlib import suppress
+
+import psutil
+from support import COMMAND, DirectRunner, wait_for
+
+import harness
+from studies.kinds import conduct
+from studies.loading import load_study
+
+BENCHMARK = """instances = ["gen-8x5-1", "gen-8x5-2"]
+repeats = 15
+budget = { evaluations = 300000 }
+[[solvers]]
+name = "ga-vns"
+[[solvers]]
+name = "hdpso"
+"""
+_SOLVED = {}
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class Driver:
+    def __init__(self, folder, *arguments, prefix=(), env=None):
+        self.folder, self.family = folder, set()
+        self.log = folder / "driver.log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                [*prefix, *COMMAND, "run", "study.toml", *arguments],
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+                env=os.environ | (env or {}),
+                start_new_session=True,
+            )
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        for process in [*self.descendants(), self.process]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait()
+
+    def descendants(self):
+        if self.process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                self.family |= set(psutil.Process(self.process.pid).children(recursive=True))
+        return [process for process in self.family if alive(process)]
+
+    def runs(self):
+        with suppress(harness.InputError):
+            return harness.status("study", self.folder / "shoptune-work")["runs"].item()
+        return 0
+
+    def wait_for_runs(self, count):
+        wait_for(lambda: self.runs() >= count or self.process.poll() is not None, seconds=200)
+        assert self.process.poll() is None, self.log.read_text()
+        self.descendants()
+
+    def finish(self, code=0, seconds=300):
+        assert self.process.wait(seconds) == code, self.log.read_text()
+        wait_for(lambda: not self.descendants(), seconds=60)
+        assert "Traceback" not in self.log.read_text(), self.log.read_text()
+        return self.log.read_text()
+
+
+def assert_undisturbed(folder, workspace="shoptune-work"):
+    """The export is what the study gives in one process with no Ray, no ledger and no faults. Returns it."""
+    runner = DirectRunner(_SOLVED)
+    conduct(load_study(folder / "study.toml"), runner)
+    expected = [
+        (slot.stage, slot.label, request.instance.name, request.seed, slot.trial or 0, runner.outcome(request).makespan)
+        for request, slot in runner.submitted
+    ]
+    export = harness.export("study", folder / workspace)
+    columns = export[["stage", "solver", "instance", "seed", "trial", "makespan"]].fillna({"trial": 0})
+    assert sorted(columns.itertuples(index=False, name=None)) == sorted(expected)
+    references = (
+        runner.references
+        | export[export["reference_source"] == "study"].groupby("instance")["makespan"].min().to_dict()
+    )
+    assert (export["reference"] == export["instance"].map(references)).all()
+    return export

@@ -1,0 +1,196 @@
+"""Mirroring to a real MLflow server on PostgreSQL, through a proxy that misbehaves."""
+
+import base64
+import glob
+import http.client
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from processes import BENCHMARK, Driver, assert_undisturbed
+from support import assert_mirrored, free_port, mlflow_runs, shoptune, wait_for, write_study
+
+import harness
+from tracking.target import Target
+
+PASSWORD = "s3cr3t-Pa55"
+QUICK = BENCHMARK.replace("300000", "2000").replace("15", "5")
+
+
+@contextmanager
+def postgres():
+    programs = sorted(glob.glob("/usr/lib/postgresql/*/bin/initdb")) or [shutil.which("initdb")]
+    if not programs[-1]:
+        pytest.skip("needs PostgreSQL")
+    binaries, port = Path(programs[-1]).parent, free_port()
+    with tempfile.TemporaryDirectory() as folder:
+        user = {"user": "postgres", "cwd": folder} if os.geteuid() == 0 else {}  # it refuses to run as root
+        if user:
+            shutil.chown(folder, "postgres")
+        subprocess.run(
+            [binaries / "initdb", "-D", folder, "-U", "tests", "-A", "trust", "--no-sync"], check=True, **user
+        )
+        options = f"-h 127.0.0.1 -p {port} -k {folder} -F"
+        subprocess.run(
+            [binaries / "pg_ctl", "-D", folder, "-o", options, "-l", f"{folder}/log", "-w", "start"], check=True, **user
+        )
+        try:
+            yield f"postgresql+psycopg2://tests@127.0.0.1:{port}/postgres"
+        finally:
+            subprocess.run([binaries / "pg_ctl", "-D", folder, "-m", "immediate", "stop"], check=True, **user)
+
+
+def forward(port, method, path, body=None, headers=None):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    try:
+        connection.request(method, path, body, headers or {})
+        response = connection.getresponse()
+        return response.status, response.read()
+    finally:
+        connection.close()
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    port = free_port()
+
+    def answers():
+        with suppress(OSError):
+            return forward(port, "GET", "/health")
+
+    with postgres() as database:
+        command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database, "--workers", "1"]
+        process = subprocess.Popen(
+            [*command, "--host", "127.0.0.1", "--port", str(port)],
+            cwd=tmp_path_factory.mktemp("server"),
+            env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+            start_new_session=True,
+        )
+        try:
+            wait_for(answers)
+            yield port
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+
+
+class Proxy(BaseHTTPRequestHandler):
+    """Asks for the password. `server.fault(path, send)` may answer instead, with or without sending the request on."""
+
+    def do_GET(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        headers = {"Content-Type": self.headers.get("Content-Type", "application/json")}
+
+        def send():
+            return forward(self.server.target, self.command, self.path, body, headers)
+
+        known = self.headers["Authorization"] == "Basic " + base64.b64encode(f"tester:{PASSWORD}".encode()).decode()
+        status, answer = (self.server.fault(self.path, send) or send()) if known else (401, b"who are you?")
+        with suppress(OSError):
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(answer)))
+            self.end_headers()
+            self.wfile.write(answer)
+
+    do_POST = do_PUT = do_GET
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def proxy(server):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        proxy.target, proxy.fault = server, lambda path, send: None
+        proxy.uri, proxy.direct = (
+            f"http://tester:{PASSWORD}@127.0.0.1:{proxy.server_port}",
+            f"http://127.0.0.1:{server}",
+        )
+        threading.Thread(target=proxy.serve_forever, args=(0.01,)).start()
+        yield proxy
+        proxy.shutdown()
+
+
+def test_concurrent_writers_and_a_server_that_is_slow_busy_and_loses_answers(tmp_path, proxy):
+    calls = []
+
+    def fault(path, send):
+        calls.append(path)
+        if path.endswith("runs/create") and calls.count(path) % 13 == 0:
+            send()
+            return 503, b"created, but you will not hear of it"
+        if len(calls) % 41 == 0:
+            return 429, b"slow down"
+        time.sleep(1 if len(calls) % 50 == 0 else 0)
+
+    proxy.fault = fault
+    folders = [tmp_path / name for name in ("one", "two")]
+    for folder, seed in zip(folders, "12", strict=True):
+        folder.mkdir()
+        write_study(folder, f'name = "shared"\nseed = {seed}\n' + QUICK)
+    with (
+        Driver(folders[0], "--tracking-uri", proxy.uri, "--cpus", "1") as one,
+        Driver(folders[1], "--cpus", "1", env={"MLFLOW_TRACKING_URI": proxy.uri}) as two,
+    ):
+        assert "unsent" not in one.finish() + two.finish()
+    held = [run.data for run in mlflow_runs(proxy.direct, "shared") if run.data.tags["shoptune.kind"] == "run"]
+    exports = [harness.export("shared", folder / "shoptune-work") for folder in folders]
+    expected = [(row.run, row.makespan, row.rpd) for export in exports for row in export.itertuples()]
+    assert sorted(
+        (run.tags["shoptune.id"][:12], run.metrics["makespan"], run.metrics["rpd"]) for run in held
+    ) == sorted(expected)
+    assert not (folders[0] / "shoptune-work" / "mlflow.db").exists()
+
+
+def test_a_dead_server_then_kills_inside_writes_then_sync(tmp_path, proxy):
+    write_study(tmp_path, QUICK)
+    workspace = tmp_path / "shoptune-work"
+    said = shoptune(
+        "run", "study.toml", "--tracking-uri", f"http://tester:{PASSWORD}@127.0.0.1:{free_port()}", cwd=tmp_path
+    ).stderr
+    assert "20 runs of study are unsent" in said
+    assert "shoptune sync study" in said
+    assert harness.status("study", workspace)["unsent"].item() == 20
+    for call in ("runs/create", "runs/log-batch"):
+        with Driver(tmp_path, "--tracking-uri", proxy.uri) as driver:
+
+            def kill_on_the_third(path, send, call=call, driver=driver, seen=[]):  # noqa: B006
+                seen += [path] if path.endswith(call) else []
+                if len(seen) == 3:
+                    seen.append(path)
+                    answer = send()
+                    driver.descendants()
+                    driver.process.kill()
+                    wait_for(lambda: not driver.descendants())
+                    return answer
+
+            proxy.fault = kill_on_the_third
+            said += driver.finish(-signal.SIGKILL)
+    assert "RUNNING" in {
+        run.info.status for run in mlflow_runs(proxy.direct, "study") if run.data.tags["shoptune.kind"] == "run"
+    }
+    said += shoptune("sync", "--tracking-uri", proxy.uri, cwd=tmp_path).stderr
+    said += shoptune("report", "study", "--tracking-uri", proxy.uri, cwd=tmp_path).stderr
+    assert_mirrored(proxy.direct, "study", assert_undisturbed(tmp_path))
+    assert harness.status("study", workspace)["unsent"].item() == 0
+    assert "not attached" not in said
+    assert PASSWORD not in said
+    assert not [path for path in workspace.rglob("*") if path.is_file() and PASSWORD.encode() in path.read_bytes()]
+
+
+@pytest.mark.parametrize(
+    "uri", ["postgresql://me:p%40ss/w0rd@db:5432/x", "https://me:p@ss/w0rd@db/x", "postgresql://db/x?password=w0rd"]
+)
+def test_secrets_are_scrubbed(uri):
+    target = Target.choose(uri)
+    assert "w0rd" not in f"{target} {target!r} {target.public} {target.scrub(f'cannot reach {uri}')}"
+    assert "//db" in target.public
