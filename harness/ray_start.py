@@ -3,15 +3,17 @@
 import logging
 import os
 import secrets
-import shutil
 import site
 import socket
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
+from harness import janitor
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
 
@@ -37,7 +39,7 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
         home = None if address else stack.enter_context(_private_home())
         stack.callback(ray.shutdown)
         # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
-        with chdir(os.sep), keeping_handlers():
+        with chdir(home / janitor.WORKING_DIRECTORY if home else os.sep), keeping_handlers():
             restore = _start(home, cpus) if home else None
             if address:
                 _join(address)
@@ -119,10 +121,10 @@ def _init(loopback: bool, **options: Any) -> None:
 def _private_home() -> Iterator[Path]:
     # Ray's sockets live in it, and the path of a socket may be only about 100 bytes long.
     folder = tempfile.mkdtemp(prefix="st-", dir=None if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp")
-    try:
+    Path(folder, janitor.WORKING_DIRECTORY).mkdir()
+    command = [sys.executable, "-P", janitor.__file__, folder, str(os.getpid())]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True):
         yield Path(folder)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
 
 
 @contextmanager

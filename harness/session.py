@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from harness.interrupts import check_interrupts
 from harness.progress import Display
 from instances.errors import ShoptuneError
 from solver.budget import time_limit
@@ -61,6 +62,7 @@ class Session:
             self._answered = []
 
     def _work(self) -> None:
+        check_interrupts()
         self._pool = self._pool or self._open_pool()
         done = self._pool.work(self._backlog, seconds=0.25)
         if not done:

@@ -47,11 +47,12 @@ def _genetic(population: int, crossover: float, mutation: float, elite: float, t
     }
 
 
+# The defaults are the winners of the studies in benchmarks/defaults.
 GA = Solver(
     name="ga",
     version="1",
     summary="The article's genetic algorithm, without local search",
-    parameters=_genetic(population=100, crossover=0.8, mutation=0.1, elite=0.05, tournament=3),
+    parameters=_genetic(population=80, crossover=0.4927, mutation=0.8057, elite=0.1068, tournament=8),
     solve=solve,
     prepare=prepare,
 )
@@ -61,9 +62,9 @@ GA_VNS = Solver(
     version="1",
     summary="The article's genetic algorithm with variable neighbourhood search",
     parameters={
-        **_genetic(population=100, crossover=0.8, mutation=0.1, elite=0.05, tournament=3),
-        "vns_iterations": Integer(1, 500, 20, log=True, levels=(10, 20, 30, 40, 50), legal=(0, 1e9)),
-        "vns_share": Real(0.01, 1, 0.1, log=True, legal=(0, 1)),
+        **_genetic(population=13, crossover=1.0, mutation=0.1201, elite=0.3, tournament=8),
+        "vns_iterations": Integer(1, 500, 77, log=True, levels=(10, 20, 30, 40, 50), legal=(0, 1e9)),
+        "vns_share": Real(0.01, 1, 0.03981, log=True, legal=(0, 1)),
     },
     solve=solve,
     prepare=prepare,

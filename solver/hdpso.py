@@ -35,19 +35,20 @@ def prepare() -> None:
     solve(trivial_task(HDPSO))
 
 
+# The defaults are the winner of the study in benchmarks/defaults.
 HDPSO = Solver(
     name="hdpso",
     version="1",
     summary="Hybrid discrete particle swarm with simulated annealing, the article's comparison",
     parameters={
-        "population_size": Integer(10, 1000, 100, log=True, levels=(50, 100, 150, 200, 250), legal=(1, 100_000)),
-        "inertia": Real(0, 1, 0.5, levels=_PROBABILITIES),
-        "cognitive": Real(0, 1, 0.5, levels=_PROBABILITIES),
-        "social": Real(0, 1, 0.5, levels=_PROBABILITIES),
-        "annealing_steps": Integer(3, 1500, 60, log=True, levels=(30, 60, 90, 120, 150), legal=(0, 1e9)),
-        "annealing_share": Real(0.01, 1, 0.1, log=True, legal=(0, 1)),
-        "temperature": Real(0.001, 2, 0.1, log=True, legal=(0, 1e6)),
-        "cooling": Real(0.001, 1, 0.05, log=True, legal=(1e-12, 1)),
+        "population_size": Integer(10, 1000, 10, log=True, levels=(50, 100, 150, 200, 250), legal=(1, 100_000)),
+        "inertia": Real(0, 1, 0.007839, levels=_PROBABILITIES),
+        "cognitive": Real(0, 1, 0.2626, levels=_PROBABILITIES),
+        "social": Real(0, 1, 0.332, levels=_PROBABILITIES),
+        "annealing_steps": Integer(3, 1500, 1479, log=True, levels=(30, 60, 90, 120, 150), legal=(0, 1e9)),
+        "annealing_share": Real(0.01, 1, 0.05811, log=True, legal=(0, 1)),
+        "temperature": Real(0.001, 2, 0.04747, log=True, legal=(0, 1e6)),
+        "cooling": Real(0.001, 1, 0.02787, log=True, legal=(1e-12, 1)),
     },
     solve=solve,
     prepare=prepare,

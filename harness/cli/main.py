@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import instance_commands, solve_commands, study_commands
-from harness.interrupts import stop_on_sigterm
+from harness.interrupts import stop_on_signals
 from instances.errors import InputError, ShoptuneError
 from instances.release import VERSION
 
@@ -39,7 +39,7 @@ def _options(
 
 
 def main() -> None:
-    stop_on_sigterm()
+    stop_on_signals()
     try:
         app(prog_name="shoptune")
     except (ShoptuneError, OSError, MemoryError) as error:

@@ -19,7 +19,7 @@ from harness.cli.output import (
 )
 from harness.cli.study_output import print_plan, print_result, say_next_steps
 from harness.defaults import WORKSPACE
-from harness.interrupts import Terminated
+from harness.interrupts import interrupted_exit_code
 
 app = typer.Typer()
 
@@ -51,11 +51,11 @@ def run(
         from harness.running import run_study
 
         result = run_study(study, workspace, cpus=cpus, address=address, tracking_uri=tracking_uri)
-    except KeyboardInterrupt as signal:
+    except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
         )
-        raise typer.Exit(143 if isinstance(signal, Terminated) else 130) from None
+        raise typer.Exit(interrupted_exit_code()) from None
     print_result(result, as_json)
     say_next_steps(result, workspace, tracking_uri)
     raise typer.Exit(1 if result.failed else 0)

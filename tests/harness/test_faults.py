@@ -155,10 +155,10 @@ def test_a_full_disk(tmp_path):
     private = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
         pytest.skip("needs the right to make a mount namespace")
-    write_study(tmp_path, BENCHMARK.replace("300000", "1000"))
+    write_study(tmp_path, BENCHMARK)
     script = """
-        mkdir small && mount -t tmpfs -o size=500k none small || exit
-        "$0" run study.toml --workspace small 2> run.log; echo $? > code
+        mkdir small && mount -t tmpfs -o size=800k none small || exit
+        "$0" run study.toml --workspace small --tracking-uri "sqlite:///$PWD/elsewhere.db" 2> run.log; echo $? > code
         cat /dev/zero > small/filler 2> /dev/null
         "$0" status --workspace small --json > status.json && rm small/filler && cp -r small shoptune-work
     """
