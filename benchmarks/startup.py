@@ -1,0 +1,60 @@
+"""What a user waits for: compiling, --help, loading the largest instance, the quickstart; and a worker's memory.
+
+Usage: python benchmarks/startup.py   (needs the sets paper and workers30 in the cache)
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from instances.lookup import load_instance
+
+SHOPTUNE = str(Path(sys.executable).parent / "shoptune")
+COMPILE = [sys.executable, "-c", "from solver.registry import BUILT_IN; [s.prepare() for s in BUILT_IN.values()]"]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+def seconds(command: list[str], **variables: str) -> float:
+    started = time.perf_counter()
+    subprocess.run(command, env=os.environ | variables, check=True, **QUIET)
+    return time.perf_counter() - started
+
+
+def worker_megabytes(folder: Path) -> float:
+    """The highest resident memory of any worker, over 63 instances and three solvers."""
+    solvers = "".join(f'[[solvers]]\nname = "{name}"\n' for name in ("ga-vns", "ga", "hdpso"))
+    text = 'instances = ["set:paper", "set:workers30"]\nrepeats = 2\nbudget.evaluations = 20000\n'
+    (folder / "wide.toml").write_text(text + solvers)
+    peak = 0
+    with psutil.Popen([SHOPTUNE, "run", "wide.toml"], cwd=folder, **QUIET) as driver:
+        while driver.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                workers = [child for child in driver.children(recursive=True) if child.name().startswith("ray::Worker")]
+                peak = max([peak, *(worker.memory_info().rss for worker in workers)])
+            time.sleep(0.2)
+    assert driver.returncode == 0
+    return peak / 1e6
+
+
+def main() -> None:
+    print(f"--help: {statistics.median(seconds([SHOPTUNE, '--help']) for _ in range(5)):.2f} s")
+    started = time.perf_counter()
+    load_instance("w-behnke60")
+    print(f"loading and verifying w-behnke60: {time.perf_counter() - started:.2f} s")
+    with tempfile.TemporaryDirectory() as folder:
+        first, second = (seconds(COMPILE, SHOPTUNE_CACHE=f"{folder}/cache") for _ in range(2))
+        print(f"compiling all three solvers: {first:.1f} s; the next process: {second:.1f} s", flush=True)
+        quickstart = [SHOPTUNE, "run", "quickstart", "--workspace", f"{folder}/work"]
+        print(f"quickstart with an empty cache: {seconds(quickstart, SHOPTUNE_CACHE=f'{folder}/empty'):.0f} s")
+        print(f"a worker's peak memory: {worker_megabytes(Path(folder)):.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,184 @@
+"""The report, replay and the dashboards, from real studies and in a real browser."""
+
+import json
+import shutil
+import socket
+import sqlite3
+import subprocess
+from contextlib import closing, contextmanager
+
+import pandas as pd
+import psutil
+import pytest
+from browser import open_page
+from processes import Driver, alive
+from support import COMMAND, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
+
+import harness
+
+NAMES = ["<script>alert(1)</script>", "=1+1", r"a_b&c% $\frac{"]
+STUDY = f"""instances = [{", ".join(f"{{ path = 'gen-6x4-{n}', name = '{name}' }}" for n, name in enumerate(NAMES))}]
+repeats = 4
+budget = [{{ generations = 5 }}, {{ generations = 5, time_of = "=1+1" }}]
+[[solvers]]
+name = "ga-vns"
+label = '{NAMES[0]}'
+[[solvers]]
+name = "hdpso"
+label = '{NAMES[1]}'
+[[solvers]]
+name = "ga"
+label = '_{NAMES[2]}'
+"""
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reported")
+    write_study(folder, STUDY)
+    plan = json.loads(shoptune("run", "study.toml", "--dry-run", "--json", cwd=folder).stdout)
+    assert (plan["runs"], plan["finished"], plan["seconds"] > 0) == (72, 0, True)
+    assert not (folder / "shoptune-work").exists()
+    shoptune("run", "study.toml", cwd=folder)
+    shoptune("report", "study", "--pdf", "--out", "alone.html", cwd=folder)
+    return folder
+
+
+def test_the_second_budget_is_the_time_that_one_solver_took(folder):
+    runs = harness.export("study", folder / "shoptune-work")
+    first, second = (rows for _, rows in runs.groupby("stage", sort=False))
+    took = first[first["algorithm"] == "hdpso"].groupby("instance")["seconds"].mean()
+    given = second["budget"].str.removesuffix(" seconds").astype(float)
+    assert given.tolist() == pytest.approx(second["instance"].map(took).tolist(), abs=1e-6)
+    assert harness.plan_study(folder / "study.toml", folder / "shoptune-work")["finished"] == len(runs) == 72
+
+
+def test_every_run_replays_also_a_timed_one(folder):
+    runs = harness.export("study", folder / "shoptune-work")
+    for run in runs[runs["repeat"] == 0].itertuples():
+        again = harness.replay("study", run.run, folder / "shoptune-work")
+        assert again.confirmed
+        assert again.schedule.operations == again.recorded.operations
+    facts = json.loads(shoptune("replay", "study", "--instance", NAMES[1], "--json", cwd=folder).stdout)
+    assert facts["makespan"] == runs.loc[runs["instance"] == NAMES[1], "makespan"].min()
+    assert harness.check("gen-6x4-1", folder / facts["schedule"]) == []
+    assert (folder / facts["gantt"]).read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_replay_that_differs_says_so(folder, tmp_path):
+    shutil.copyfile(folder / "shoptune-work" / "results.db", tmp_path / "results.db")
+    with closing(sqlite3.connect(tmp_path / "results.db")) as ledger, ledger:
+        ledger.execute("UPDATE results SET makespan = makespan - 1")
+    assert "The makespans differ" in shoptune("replay", "study", "--workspace", tmp_path, code=1).stderr
+
+
+def test_the_page_works_alone_sorts_and_keeps_text_as_text(folder):
+    with open_page() as page:
+        events = []
+        page.on("request", lambda request: request.url.startswith("data:") or events.append(request.url))
+        page.on("dialog", lambda dialog: events.append(dialog.dismiss() or "dialog"))
+        page.on("pageerror", events.append)
+        page.goto((folder / "alone.html").as_uri())
+        headings = page.locator("h2").all_inner_texts()
+        assert (headings[0], headings[-1]) == ("Conclusion", "Repeating this study")
+        assert page.locator("pre").inner_text() == STUDY
+        assert page.locator("#budget1-instances td:first-child").all_inner_texts() == NAMES
+        assert (
+            page.evaluate("[...document.images].map(image => image.complete && image.naturalWidth > 0)") == [True] * 18
+        )
+        for descending in (False, True):
+            page.locator("#budget1-solvers button", has_text="Evaluations").click()
+            values = [
+                int(text.replace(",", ""))
+                for text in page.locator("#budget1-solvers td:nth-child(8)").all_inner_texts()
+            ]
+            assert values == sorted(set(values), reverse=descending)
+        assert events == [(folder / "alone.html").as_uri()]
+
+
+def test_tables_and_figures_as_files_and_in_mlflow(folder):
+    reports = folder / "shoptune-work" / "reports" / "study"
+    assert pd.read_csv(reports / "tables" / "budget1-instances.csv")["Instance"].tolist() == [
+        NAMES[0],
+        "'=1+1",
+        NAMES[2],
+    ]
+    assert {path.stem for path in reports.glob("figures/*.pdf")} == {
+        path.stem for path in reports.glob("figures/*.svg")
+    }
+    assert r"_a_b&amp;c% $\frac{" in (reports / "figures" / "budget1-convergence.svg").read_text()
+    [study] = [
+        run for run in mlflow_runs(folder / "shoptune-work", "study") if run.data.tags["shoptune.kind"] == "study"
+    ]
+    assert "report.html" in {
+        file.path for file in mlflow_client(folder / "shoptune-work").list_artifacts(study.info.run_id)
+    }
+
+
+def test_the_latex_compiles(folder, tmp_path):
+    if not (shutil.which("pdflatex") and shutil.which("pdftotext")):
+        pytest.skip("needs pdflatex with booktabs, and pdftotext")
+    tables = "\n\n".join(path.read_text() for path in folder.glob("shoptune-work/reports/study/tables/*.tex"))
+    (tmp_path / "all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{tables}\end{{document}}"
+    )
+    subprocess.run(["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"], cwd=tmp_path, check=True)
+    text = subprocess.check_output(["pdftotext", "all.pdf", "-"], cwd=tmp_path, text=True)
+    assert all(part in text for part in (NAMES[0], "=1+1", "b&c%"))
+
+
+@contextmanager
+def dashboards(folder):
+    command = [*COMMAND, "ui", "--no-browser", "--port", str(free_port())]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            addresses = {}
+            while "MLflow" not in addresses:
+                name, address = ui.stdout.readline().strip().split(": ")
+                addresses[name] = address
+            servers = psutil.Process(ui.pid).children(recursive=True)
+            listening = {c.laddr.ip for server in servers for c in server.net_connections() if c.status == "LISTEN"}
+            assert listening == {"127.0.0.1"}
+            yield addresses
+        finally:
+            ui.kill()
+    wait_for(lambda: not any(map(alive, servers)))
+
+
+def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
+    shutil.copytree(folder / "shoptune-work", tmp_path / "shoptune-work")
+    text = 'name = "live"\nkind = "tune"\ninstances = ["gen-6x4-1"]\nbudget.evaluations = 1000000\n'
+    write_study(tmp_path, text + '[[solvers]]\nname = "ga-vns"\n[tune]\nmax_runs = 100000')
+    with Driver(tmp_path, "--cpus", "1") as driver, open_page(1800) as page:
+        wait_for((tmp_path / "shoptune-work" / "optuna.db").exists)
+        with dashboards(tmp_path) as addresses:
+            page.goto(addresses["Optuna"])
+            page.get_by_text("Hyperparameter Importance").first.wait_for()
+            assert "live" in page.inner_text("body")
+            page.goto(addresses["MLflow"])
+            page.get_by_text("study live").first.wait_for()
+            assert driver.process.poll() is None
+            driver.process.terminate()
+            driver.finish(143)
+
+            # The benchmark in the same workspace: filtered by solver and instance, sorted by RPD, and its curves.
+            experiment = mlflow_client(tmp_path / "shoptune-work").get_experiment_by_name("study").experiment_id
+            root, view = addresses["MLflow"].split("#")[0], addresses["MLflow"].split("?")[1]
+            page.goto("about:blank")
+            page.goto(f"{root}#/experiments/{experiment}/runs?{view}")
+            search = page.get_by_test_id("search-box")
+            search.fill("params.algorithm = 'ga' and params.instance = '=1+1'")
+            search.press("Enter")
+            page.get_by_text("8 matching runs").wait_for()
+            cells = page.locator('.ag-cell[col-id$="metric$$$-rpd"]').all()
+            shown = [float(cell.inner_text()) for cell in sorted(cells, key=lambda cell: cell.bounding_box()["y"])]
+            runs = harness.export("study", tmp_path / "shoptune-work").query("algorithm == 'ga' and instance == '=1+1'")
+            assert shown == pytest.approx(sorted(runs["rpd"]), abs=0.01)
+            page.goto(page.url.replace("/runs?", "/runs?compareRunsMode=CHART&", 1))
+            page.reload()
+            page.wait_for_function("[...document.querySelectorAll('.scatterlayer')].some(c => c.children.length >= 8)")
+
+
+def test_a_port_in_use(folder):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "is in use" in shoptune("ui", "--port", taken.getsockname()[1], cwd=folder, code=2).stderr

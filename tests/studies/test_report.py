@@ -1,0 +1,131 @@
+"""Reports from made-up results, so that each awkward case can be arranged."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import harness
+from studies.comparison import Comparison
+from studies.report.content import Material
+from studies.report.page import write_report
+from studies.summary import remarkable_results
+from studies.usage import fairness_warnings, node_table
+
+SHOP = harness.generate(3, 3)
+
+
+def runs_of(makespans, **overrides):
+    """From {(solver, instance): makespans}, where None is a failed run."""
+    rows = [
+        {"solver": solver, "instance": instance, "repeat": repeat, "makespan": makespan}
+        for (solver, instance), values in makespans.items()
+        for repeat, makespan in enumerate(values)
+    ]
+    runs = pd.DataFrame(rows, columns=["solver", "instance", "repeat", "makespan"]).astype({"makespan": float})
+    runs = runs.assign(
+        stage="1 seconds", budget="1 seconds", reference=100.0, reference_source="published", lower_bound=90.0
+    )
+    runs = runs.assign(
+        rpd=runs["makespan"] - 100, status=np.where(runs["makespan"].isna(), "failed", "ok"), error="boom"
+    )
+    runs = runs.assign(run=runs.index.astype(str), key=runs.index.astype(str), evaluations=9, node="n", cpu="c")
+    runs = runs.assign(
+        seconds=1.0, busy_seconds=1.0, cpu_seconds=1.0, started=pd.to_datetime(runs.index // 2, unit="s")
+    )
+    return runs.assign(**overrides)
+
+
+class Archive:
+    def instance(self, name):
+        return SHOP
+
+    def history(self, key):
+        return []
+
+    def schedule(self, key):
+        return harness.solve(SHOP, "ga", evaluations=5)
+
+
+def report(folder, makespans):
+    solvers, instances = (list(dict.fromkeys(key[index] for key in makespans)) for index in (0, 1))
+    definition = {
+        "kind": "benchmark",
+        "budgets": ["1 seconds"],
+        "instances": instances,
+        "test_instances": [],
+        "baselines": [],
+    }
+    definition["solvers"] = [{"label": label, "name": label, "version": "1", "params": {}} for label in solvers]
+    header = {"name": "made up", "state": "finished", "planned": 0, "updated": 0, "text": "", "summary": {}}
+    header |= {"definition": definition, "host": {"versions": {}, "cpu": "", "system": ""}}
+    page = write_report(Material(header, runs_of(makespans), pd.DataFrame(), Archive()), folder, pdf=False).read_text()
+    return html.unescape(re.sub(r"<[^>]*>", " ", page))
+
+
+@pytest.mark.parametrize(
+    ("makespans", "expected"),
+    [
+        ({(s, i): [100] * 3 for s in "abc" for i in "xy"}, "All solvers have the same mean RPD"),
+        ({("a", "x"): [101], ("b", "x"): [102]}, "not significantly different from b"),
+        ({("a", "x"): [101, 103]}, "no other solver"),
+        (
+            {
+                ("a", "x"): [101, None],
+                ("a", "y"): [104],
+                ("b", "x"): [None, None],
+                ("b", "y"): [105],
+                ("c", "x"): [None],
+            },
+            "4 of 7 runs failed",
+        ),
+        ({("a", "x"): [None], ("b", "x"): [None]}, "No run has succeeded"),
+        ({("a", "x"): [], ("b", "x"): []}, "No run has succeeded"),
+    ],
+    ids=["all equal", "one repeat", "one solver", "failed runs", "only failed runs", "no runs yet"],
+)
+def test_awkward_results_give_a_sensible_report(tmp_path, makespans, expected):
+    text = report(tmp_path, makespans)
+    assert expected in text
+    assert not re.search(
+        r"\bnan\b|\bNone\b|<NA>", text + "".join(p.read_text() for p in tmp_path.glob("tables/*")), re.IGNORECASE
+    )
+    table = pd.read_csv(tmp_path / "tables" / "budget1-solvers.csv")
+    assert table["Solver"].tolist() == list(dict.fromkeys(solver for solver, _ in makespans))
+
+
+def test_verdicts_effect_sizes_and_holm():
+    low, high = list(range(101, 111)), list(range(121, 131))
+    makespans = {("a", f"i{n}"): low for n in range(7)} | {
+        ("b", f"i{n}"): [value + n for value in high] for n in range(7)
+    }
+    makespans |= {
+        ("a", "even"): low,
+        ("b", "even"): low,
+        ("a", "close"): [value + 3.5 for value in low],
+        ("b", "close"): low,
+    }
+    instances = list(dict.fromkeys(instance for _, instance in makespans))
+    comparison = Comparison("", runs_of(makespans), ["a", "b"], instances)
+    [pair] = comparison.pairs.itertuples()
+    assert (pair.record, pair.record_holm) == ("7/1/1", "7/2/0")
+    assert comparison.tests["a12"].round(2).tolist() == [1] * 7 + [0.5, 0.21]
+    assert "a has the lowest mean RPD, 5.89%. It is significantly better than b" in comparison.conclusion()
+
+
+def test_a_record_and_a_fault_are_flagged():
+    fault, record = remarkable_results(runs_of({("a", "fine"): [100], ("a", "record"): [99], ("a", "wrong"): [89]}))
+    assert fault.startswith("FAULT: a has makespan 89 on wrong, below the proven lower bound of 90")
+    assert "beaten on record (99 < 100)" in record
+
+
+def test_use_of_nodes_and_unfair_timing():
+    makespans = {("a", "x"): [100] * 20}
+    [node] = node_table(runs_of(makespans, busy_seconds=0.5, cpu_seconds=0.25)).itertuples()
+    assert (node.cores, node.runs, round(node.use), node.cpu_share) == (2, 20, 53, 50)
+    assert fairness_warnings(runs_of(makespans)) == []
+    assert "20 of 20 timed runs were starved" in fairness_warnings(runs_of(makespans, cpu_seconds=0.5))[0]
+    assert "different CPUs" in fairness_warnings(runs_of(makespans, cpu=["c", "d"] * 10))[0]
+    assert fairness_warnings(runs_of(makespans, cpu_seconds=0.5, budget="9 evaluations")) == []

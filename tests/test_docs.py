@@ -1,0 +1,63 @@
+"""Each page's commands and snippets run, in order, in a folder that holds only the examples.
+
+A block with a title is saved under that name. Blocks marked `console` need a cluster, a network or many minutes.
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, assert_mirrored
+
+import harness
+
+BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+PAGES = sorted(ROOT.glob("docs/*.md"))
+ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def execute(command, folder, **variables):
+    done = subprocess.run(command, cwd=folder, env=os.environ | ENVIRONMENT | variables, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+    return done
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)", page.read_text())], ids=lambda page: page.stem)
+def test_a_page_runs(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for language, title, code in BLOCK.findall(page.read_text()):
+        if title:
+            (tmp_path / title).write_text(code)
+        elif language in ("sh", "python"):
+            execute(["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code], tmp_path)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *PAGES]:
+        for path, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings], anchor
+
+
+def test_every_public_name_is_documented():
+    assert [name for name in harness.__all__ if f"`{name}" not in (ROOT / "docs" / "python.md").read_text()] == []
+
+
+def test_the_quickstart_from_a_wheel_with_an_empty_cache(tmp_path):
+    execute([sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path], ROOT)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    variables = {"PYTHONPATH": str(tmp_path / "site"), "SHOPTUNE_CACHE": str(tmp_path / "cache")}
+    done = execute(["shoptune", "run", "quickstart"], tmp_path, **variables)
+    assert done.stderr.strip().endswith("shoptune ui quickstart")
+    execute(["shoptune", "report", "quickstart"], tmp_path, **variables)
+    assert [path.name.split("_")[0] for path in tmp_path.glob("cache/kernels/*/kernels_*")] == ["kernels"]  # compiled in one place
+    runs = harness.export("quickstart", tmp_path / "shoptune-work")
+    assert set(runs.query("stage == 'test'")["algorithm"]) == {"ga-vns", "ga", "hdpso"}
+    assert_mirrored(tmp_path / "shoptune-work", "quickstart", runs)
