@@ -78,7 +78,8 @@ def against_the_rival(folder: Path) -> None:
 
 
 def tuning(folder: Path) -> None:
-    text = f'kind = "tune"\ninstances = ["{INSTANCE}", "gen-15x8-2", "gen-15x8-3"]\nbudget.evaluations = 1000000\ntune.max_runs = 200'
+    text = f'kind = "tune"\ninstances = ["{INSTANCE}", "gen-15x8-2", "gen-15x8-3"]\n'
+    text += "budget.evaluations = 1000000\ntune.max_runs = 200"
     runs = harness.run_study(study(folder, "tuning", text), folder / "work", quiet=True).runs
     span = time.time() - runs["started"].min().timestamp()
     print(

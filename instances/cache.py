@@ -12,8 +12,8 @@ def cache_folder() -> Path:
     return Path(chosen).expanduser().absolute() if chosen else platformdirs.user_cache_path("shoptune")
 
 
-def code_folder(kind: str) -> Path:
-    """A writable folder for code that will be executed: in the cache, or else among the temporary files."""
+def writable_cache(kind: str) -> Path:
+    """A folder in the cache or, if that cannot be written, among the temporary files."""
     try:
         return _writable(cache_folder() / kind)
     except OSError:
@@ -27,7 +27,7 @@ def _writable(folder: Path) -> Path:
 
 
 def _private_temporary_folder() -> Path:
-    """Code is never read from a folder that another user could write."""
+    """The cache holds code, which is never read from a folder that another user could write."""
     folder = Path(tempfile.gettempdir()) / f"shoptune-cache-{os.getuid()}"
     folder.mkdir(mode=0o700, exist_ok=True)
     status = folder.lstat()

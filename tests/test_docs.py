@@ -26,7 +26,9 @@ def execute(command, folder, **variables):
     return done
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if re.search("```(sh|python)", page.read_text())], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text())], ids=lambda page: page.stem
+)
 def test_a_page_runs(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for language, title, code in BLOCK.findall(page.read_text()):
@@ -57,7 +59,9 @@ def test_the_quickstart_from_a_wheel_with_an_empty_cache(tmp_path):
     done = execute(["shoptune", "run", "quickstart"], tmp_path, **variables)
     assert done.stderr.strip().endswith("shoptune ui quickstart")
     execute(["shoptune", "report", "quickstart"], tmp_path, **variables)
-    assert [path.name.split("_")[0] for path in tmp_path.glob("cache/kernels/*/kernels_*")] == ["kernels"]  # compiled in one place
+    assert [path.name.split("_")[0] for path in tmp_path.glob("cache/kernels/*/kernels_*")] == [
+        "kernels"
+    ]  # compiled in one place
     runs = harness.export("quickstart", tmp_path / "shoptune-work")
     assert set(runs.query("stage == 'test'")["algorithm"]) == {"ga-vns", "ga", "hdpso"}
     assert_mirrored(tmp_path / "shoptune-work", "quickstart", runs)

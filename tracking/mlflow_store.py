@@ -1,16 +1,20 @@
 """Opening MLflow. Only the mirror's own process imports this module."""
 
-import os
 import shutil
 import sqlite3
+import tempfile
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
+import mlflow
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
+from instances.cache import writable_cache
+from instances.files import replacing
 from tracking.target import Target, sqlite_uri
 from tracking.workspace import Workspace
 
@@ -42,18 +46,23 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
 
 
 def _create_store(workspace: Workspace) -> None:
-    """MLflow's migrations take seconds and cannot resume, so they run on a draft that is then copied into place."""
-    drafts = workspace.folder / "mlflow.new"
-    shutil.rmtree(drafts, ignore_errors=True)
-    drafts.mkdir()
-    MlflowClient(sqlite_uri(drafts / "migrated.db")).search_experiments(max_results=1)
-    with closing(sqlite3.connect(drafts / "migrated.db")) as source, closing(sqlite3.connect(drafts / "db")) as copy:
-        source.backup(copy)
-        copy.execute("PRAGMA journal_mode = WAL")  # so that the UI and the mirror never wait for each other
     for log in workspace.folder.glob("mlflow.db-*"):
         log.unlink()
-    os.replace(drafts / "db", workspace.mlflow)
-    shutil.rmtree(drafts)
+    with replacing(workspace.mlflow) as draft:
+        shutil.copyfile(_empty_store(), draft)
+
+
+def _empty_store() -> Path:
+    """MLflow's migrations take seconds and cannot resume, so they run once, on a draft, and the result is cached."""
+    empty = writable_cache("mlflow") / f"{mlflow.__version__}.db"
+    if not empty.exists():
+        with tempfile.TemporaryDirectory() as folder, replacing(empty) as draft:
+            migrated = Path(folder, "migrated.db")
+            MlflowClient(sqlite_uri(migrated)).search_experiments(max_results=1)
+            with closing(sqlite3.connect(migrated)) as source, closing(sqlite3.connect(draft)) as copy:
+                source.backup(copy)
+                copy.execute("PRAGMA journal_mode = WAL")  # so that the UI and the mirror never wait for each other
+    return empty
 
 
 @event.listens_for(Pool, "connect")

@@ -1,4 +1,4 @@
-"""Tunes GA-VNS with the orthogonal table, random search, irace, SMAC3 and shoptune, and scores each on unseen instances.
+"""Tunes GA-VNS with the orthogonal table, random search, irace, SMAC3 and shoptune, and tests each winner.
 
 Usage: python benchmarks/tuners/compare.py FOLDER [--seeds 8] [--smac-python PYTHON]
 

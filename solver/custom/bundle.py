@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from instances.cache import code_folder
+from instances.cache import writable_cache
 from instances.errors import InputError, quote
 
 MAX_BYTES = 256 * 2**20
@@ -42,7 +42,7 @@ class Bundle:
 
     def unpacked(self) -> Path:
         """A folder with the files, shared by the processes of one machine."""
-        folder = code_folder("solvers") / self.digest
+        folder = writable_cache("solvers") / self.digest
         if not folder.is_dir():
             draft = Path(tempfile.mkdtemp(dir=folder.parent))
             try:

@@ -10,7 +10,7 @@ import numba
 from filelock import FileLock
 
 from instances import learning
-from instances.cache import code_folder
+from instances.cache import writable_cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,6 +54,6 @@ def kernel_folder() -> Path:
     digest = hashlib.sha256(numba.__version__.encode())
     for source in [*sorted(Path(__file__).parent.glob("*.py")), Path(learning.__file__)]:
         digest.update(source.read_bytes())
-    folder = code_folder("kernels") / digest.hexdigest()[:16]
+    folder = writable_cache("kernels") / digest.hexdigest()[:16]
     folder.mkdir(exist_ok=True)
     return folder

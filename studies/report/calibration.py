@@ -140,7 +140,7 @@ def _search(material: Material) -> Section:
             Column("Runs", frame["runs"], "d"),
             Column("Mean RPD (%)", frame["mean_rpd"], ".2f"),
         ]
-        items.append(Table("finals", "The finals, on fresh seeds. Only the last two ran both rounds.", columns))
+        items.append(Table("finals", "The finals, on fresh seeds. Only the best two ran both rounds.", columns))
     columns = [
         Column("Trial", trials["trial"], "d"),
         Column("Origin", trials["origin"]),

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from solver.figures import new_figure, short
+from solver.figures import logarithmic, new_figure, short
 from solver.runs import rpd
 from studies import inference
 from studies.comparison import Comparison
@@ -83,8 +83,11 @@ def convergence(comparison: Comparison, archive: Archive) -> Figure:
                 handle = _band(axes, [points[:, [column, 2]] for points in curves], index)
             handles.append(handle)
             labels.append(solver)
-    panels[0].set(xscale="log", xlabel="Evaluations", ylabel="RPD of the best so far (%)")
-    panels[1].set(xscale="log", xlabel="Seconds")
+    panels[0].set(xlabel="Evaluations", ylabel="RPD of the best so far (%)")
+    panels[1].set(xlabel="Seconds")
+    for axes in panels:
+        if axes.dataLim.x1 > 0:
+            logarithmic(axes)
     legend(figure, handles, labels)
     return figure
 
@@ -94,7 +97,7 @@ def _band(axes: Axes, curves: list[np.ndarray], index: int) -> object:
     last = max(curve[-1, 0] for curve in curves)
     if last <= 0:  # a solver that does not count evaluations
         return axes.plot([], [], **line(index))[0]
-    grid = np.geomspace(max(np.quantile([curve[0, 0] for curve in curves], 0.95), last / 1e4), last, 100)
+    grid = np.geomspace(max(np.quantile([curve[0, 0] for curve in curves], 0.95), last / 1e3), last, 100)
     values = [curve[(np.searchsorted(curve[:, 0], grid * (1 + 1e-9), side="right") - 1).clip(0), 1] for curve in curves]
     low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
     axes.fill_between(grid, low, high, color=colour(index), alpha=0.15, linewidth=0)

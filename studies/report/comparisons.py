@@ -93,10 +93,11 @@ def _omnibus(comparison: Comparison) -> str:
             return f"not possible, since it needs {needs}"
         return f"{symbol} = {test.statistic:.4g}, " + (f"p = {test.p:.2g}" if test.p > 1e-15 else "p < 1e-15")
 
+    friedman = result(comparison.friedman, "chi-square", "three solvers and two instances")
     left_out = len(comparison.instances) - len(comparison.complete)
     return (
         f"One-way ANOVA on the RPD of all runs: {result(comparison.anova, 'F', 'two solvers with two runs')}. "
-        f"Friedman's test on instance means: {result(comparison.friedman, 'chi-square', 'three solvers and two instances')}."
+        f"Friedman's test on instance means: {friedman}."
     ) + (f" Ranks leave out {left_out} instance(s) on which a solver has no result." if left_out else "")
 
 

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
-from solver.figures import new_figure, short
+from solver.figures import logarithmic, new_figure, short
 from solver.parameters import as_text
 from studies.report.palette import COLOURS, GREY, legend
 
@@ -71,19 +70,12 @@ def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> F
             x = x.map(choices.index)
             axes.set_xticks(range(len(choices)), [short(as_text(choice), 12) for choice in choices])
             axes.set_xlim(-0.5, len(choices) - 0.5)
-        elif described["log"]:
-            axes.set_xscale("log")
-            _plain_ticks(axes, described["low"], described["high"])
         handles = _scatter(axes, trials, x, winner)
+        if described.get("log"):
+            logarithmic(axes)
         axes.set_xlabel(name)
     legend(figure, handles, list(_KINDS))
     return figure
-
-
-def _plain_ticks(axes: Axes, low: float, high: float) -> None:
-    ticks = [float(f"{tick:.2g}") for tick in np.geomspace(low, high, 3)]
-    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def main_effects(factors: list[dict[str, Any]]) -> Figure:
@@ -92,7 +84,8 @@ def main_effects(factors: list[dict[str, Any]]) -> Figure:
         levels, means = factor["levels"], factor["means"]
         handles = axes.plot(means, marker="o", color=COLOURS[0])
         handles += axes.plot(int(np.argmin(means)), min(means), linestyle="none", **_KINDS["winner"])  # type: ignore[arg-type]
-        axes.set_xticks(range(len(levels)), [short(as_text(level), 8) for level in levels])
+        labels = [short(as_text(level), 12) for level in levels]
+        axes.set_xticks(range(len(levels)), labels, rotation=30 if max(map(len, labels)) > 5 else 0)
         axes.set(xlabel=factor["name"], xlim=(-0.4, len(levels) - 0.6))
     legend(figure, handles, ["mean at the level", "best level"])
     return figure

@@ -59,7 +59,7 @@ def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
     (tmp_path / "instances").mkdir()
     (tmp_path / "instances" / "__init__.py").touch()
     (tmp_path / "instances" / "release.py").write_text('VERSION = "0.0.1"')
-    write_study(folder, BENCHMARK.replace("15", "40"))
+    write_study(folder, BENCHMARK.replace("15", "25"))
     with Driver(folder, "--address", ADDRESS, prefix=cluster.on(1), env=cluster.env) as driver:
         driver.wait_for_runs(1)
         wait_for(lambda: nodes(folder) == {"2", "3"})

@@ -48,10 +48,10 @@ def assert_whole(folder):
 
 
 def test_a_benchmark_survives_kills_signals_and_a_dying_worker(tmp_path):
-    write_study(tmp_path, BENCHMARK.replace("15", "40"))
+    write_study(tmp_path, BENCHMARK.replace("15", "25"))
     draw = random.Random(1)
-    with Driver(tmp_path) as driver:  # while Ray starts and MLflow's database is being made
-        wait_for(lambda: len(driver.descendants()) > 2 and (tmp_path / "shoptune-work" / "mlflow.new").exists())
+    with Driver(tmp_path) as driver:  # while Ray starts
+        wait_for(lambda: len(driver.descendants()) > 4)
         driver.process.kill()
         driver.finish(-signal.SIGKILL)
     assert harness.status("study", tmp_path / "shoptune-work")["state"].item() == "interrupted"

@@ -154,7 +154,7 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
         with dashboards(tmp_path) as addresses:
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
-            assert "live" in page.inner_text("body")
+            page.get_by_text("vns_iterations").first.wait_for()
             page.goto(addresses["MLflow"])
             page.get_by_text("study live").first.wait_for()
             assert driver.process.poll() is None

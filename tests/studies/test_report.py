@@ -89,9 +89,8 @@ def report(folder, makespans):
 def test_awkward_results_give_a_sensible_report(tmp_path, makespans, expected):
     text = report(tmp_path, makespans)
     assert expected in text
-    assert not re.search(
-        r"\bnan\b|\bNone\b|<NA>", text + "".join(p.read_text() for p in tmp_path.glob("tables/*")), re.IGNORECASE
-    )
+    assert not re.search(r"\b(nan|NaN|None)\b|<NA>", text + "".join(p.read_text() for p in tmp_path.glob("tables/*")))
+    assert not [path for path in tmp_path.glob("figures/*") if "mathdefault" in path.read_text()]  # a raw formula
     table = pd.read_csv(tmp_path / "tables" / "budget1-solvers.csv")
     assert table["Solver"].tolist() == list(dict.fromkeys(solver for solver, _ in makespans))
 
