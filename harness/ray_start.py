@@ -17,7 +17,7 @@ from harness import janitor
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
 
-_OBJECT_STORE_BYTES = 2**30  # only instances and solvers pass through it; Ray would take a third of the memory
+_OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray would take a third of the memory
 _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` uploads the working directory and rebuilds the environment

@@ -74,15 +74,17 @@ def run_study(
         for caution in cautions(loaded):
             display.say(f"Warning: {caution}")
         recorder = _begin(ledger, loaded)
+        records = StudyRecords(ledger, loaded.name)
         with MirrorProcess(place, loaded.name, target, "follow", polite=loaded.is_timed) as mirror:
             try:
+                note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
                 solved = _solve(loaded, recorder, display, _Cores(loaded, cpus, address, mirror, display))
-                result = _gather(StudyRecords(ledger, loaded.name), place, loaded, solved, display)
-                unsent = await_mirror(mirror, StudyRecords(ledger, loaded.name), target, display)
+                result = _gather(records, place, loaded, solved, display)
+                unsent = await_mirror(mirror, records, target, display)
             except BaseException:
                 mirror.stop(_GOODBYE_SECONDS)
                 with suppress(Error):
-                    note_progress(mirror, StudyRecords(ledger, loaded.name), target)
+                    note_progress(mirror, records, target)
                 raise
     return result(unsent=unsent)
 

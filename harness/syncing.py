@@ -5,6 +5,7 @@ from typing import Any
 
 from harness.defaults import WORKSPACE
 from harness.progress import Display
+from instances.errors import ShoptuneError
 from tracking.ledger import open_ledger
 from tracking.mirroring import MirrorProcess
 from tracking.recorder import note_interrupted, note_mirrored
@@ -29,6 +30,8 @@ def sync(
                 note_interrupted(ledger, study)
                 with MirrorProcess(place, study, target, "sync") as mirror:
                     unsent[study] = await_mirror(mirror, records, target, display)
+                if mirror.problem and not unsent[study]:
+                    raise ShoptuneError(f"cannot compare {study} with {target}: {mirror.problem}")
     return unsent
 
 
@@ -44,7 +47,9 @@ def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, d
     display.begin("Sending to MLflow", mirror.news.get("waiting") or records.counts()["runs"])
     mirror.finish(lambda news: display.advance(news.get("dealt_with", 0) - already - display.done))
     unsent = note_progress(mirror, records, target)
-    if mirror.problem:
+    if mirror.problem and not unsent:
+        display.say(f"Warning: {target} had every run, but could not be updated: {mirror.problem}")
+    elif mirror.problem:
         display.say(
             f"Warning: {unsent} runs of {records.name} are unsent to {target}: {mirror.problem}\n"
             f"They are safe in the ledger. Send them later with: shoptune sync {records.name}"

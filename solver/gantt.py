@@ -1,5 +1,6 @@
 """A schedule as a Gantt chart, by machine and by worker."""
 
+from collections import Counter
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -12,7 +13,7 @@ from solver.schedule import Schedule
 
 # Paul Tol's "light" scheme, made for dark labels and for colour-blind readers. Labels tell apart what colours cannot.
 _COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00", "#DDDDDD"]
-_ROW_INCHES = 0.27
+_ROW_INCHES, _TIGHT_ROW_INCHES = 0.27, 0.16
 _MAX_ROWS = 160  # beyond this, rows get thinner and only some are labelled
 _LETTER_INCHES = 0.062
 
@@ -23,8 +24,10 @@ def gantt_figure(instance: Instance, schedule: Schedule) -> Figure:
         resource: sorted({getattr(row, resource) for row in schedule.operations})
         for resource in (["machine", "worker"] if instance.workers else ["machine"])
     }
-    width = min(24.0, max(9.0, 0.3 * len(schedule.operations) / min(map(len, rows.values()))))
-    heights = [_ROW_INCHES * min(_MAX_ROWS, len(ids)) + 0.5 for ids in rows.values()]
+    busiest = max(Counter(row.machine for row in schedule.operations).values())
+    width = min(24.0, max(9.0, 0.3 * busiest + 2))
+    row_inches = _ROW_INCHES if sum(map(len, rows.values())) <= 30 else _TIGHT_ROW_INCHES
+    heights = [row_inches * min(_MAX_ROWS, len(ids)) + 0.6 for ids in rows.values()]
     figure = new_figure(width, sum(heights) + 0.7)
     panels = figure.subplots(len(rows), 1, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     for axes, (resource, ids) in zip(panels, rows.items(), strict=True):
@@ -59,3 +62,4 @@ def _draw(
     axes.set_yticks([line[identity] for identity in shown], [short(names[i], 24) if names else str(i) for i in shown])
     axes.set(xlim=(0, (schedule.makespan or 1) * 1.01), ylim=(len(ids) - 0.4, -0.6), ylabel=resource.capitalize())
     axes.grid(axis="y", visible=False)
+    axes.tick_params(labelbottom=True, labelsize=8)

@@ -34,9 +34,11 @@ class Desk:
         self.study, self.runner = study, runner
         self._budgets = {instance.name: allowance.budget for instance in study.all_instances}
         self._references = {name: given.value for name, given in study.references.items() if given.value is not None}
+        self.timed: Pending = {}
         if allowance.time_of:
             pairs = pairs_of(study.all_instances, range(study.repeats))
-            self._budgets = self._mean_times(timed or self.submit(allowance.time_of, pairs, TIMING), allowance)
+            self.timed = timed or self.submit(allowance.time_of, pairs, TIMING)
+            self._budgets = self._mean_times(self.timed, allowance)
 
     def submit(self, contender: Contender, pairs: Iterable[Pair], stage: str, trial: int | None = None) -> Pending:
         pending, params = {}, contender.params

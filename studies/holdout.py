@@ -37,7 +37,7 @@ def conclude(
             break
         passed_over.append(pending)
         notes.append(f"Trial {candidate.trial} failed on a test instance, so it is not recommended.")
-    scores = _rpds(desk, tested, passed_over)
+    scores = _rpds(desk, tested, [*passed_over, desk.timed])
     if best is None:
         return {
             "best": None,
@@ -57,7 +57,7 @@ def count_test_runs(study: Study) -> int:
 
 
 def _rpds(desk: Desk, tested: dict[str, Pending], others: list[Pending]) -> dict[str, dict[Pair, float]]:
-    """Of the runs that succeeded, against the given reference or else the best test run."""
+    """Of the runs that succeeded, against the given reference or else the best run on that instance."""
     best: dict[str, float] = {}
     for pending in [*tested.values(), *others]:
         for pair, request in pending.items():

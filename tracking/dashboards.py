@@ -16,14 +16,13 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from instances.errors import InputError, ShoptuneError
+from tracking.entries import VIEW
 from tracking.mirroring import MirrorProcess
 from tracking.target import Target, mlflow_environment, sqlite_uri
 from tracking.workspace import Workspace
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120
-_COLUMNS = ["params.`solver`", "params.`instance`", "params.`stage`", "metrics.`rpd`", "metrics.`makespan`"]
-_COLUMNS += ["metrics.`seconds`", "metrics.`mean_rpd`"]
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -76,7 +75,7 @@ def _table_of_runs(root: str, study: str) -> str:
         found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{urlencode({'experiment_name': study})}")
     except OSError:
         return "/#/experiments"  # the study's mirror has not started yet
-    view = {"orderByKey": "metrics.`rpd`", "orderByAsc": "true", "selectedColumns": ",".join(_COLUMNS)}
+    view = {"viewStateShareKey": VIEW, "workflowType": "machine_learning"}
     return f"/#/experiments/{json.loads(found)['experiment']['experiment_id']}/runs?{urlencode(view)}"
 
 

@@ -11,6 +11,22 @@ from solver.runs import rpd, stable_hash
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
 STUDY_ID = "study"
+VIEW = "shoptune"
+EXPERIMENT_TAGS = {
+    # With this the UI offers a table of runs, not its pages for language models.
+    "mlflow.experimentKind": "custom_model_development",
+    # A saved view of that table; without one it shows no parameter and no metric.
+    f"mlflow.sharedViewState.{VIEW}": json.dumps(
+        {
+            "orderByKey": "metrics.`rpd`",
+            "orderByAsc": True,
+            "selectedColumns": [
+                *(f"metrics.`{name}`" for name in ("rpd", "makespan", "seconds", "mean_rpd")),
+                *(f"params.`{name}`" for name in ("solver", "instance", "stage")),
+            ],
+        }
+    ),
+}
 _STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 
 

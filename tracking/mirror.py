@@ -75,10 +75,12 @@ class Mirror:
             self._position = (row["change"], row["id"])
             self._beat(1)
         if len(rows) == _PAGE:
-            return True
-        self._send(study_entry(header, {} if header["state"] == "running" else self._totals()))
-        self._client.set_tag(self._held[STUDY_ID].run_id, _CURSOR, header["change"])
-        self.complete_up_to = header["change"]
+            complete = min(header["change"], self._position[0]) - 1
+        else:
+            self._send(study_entry(header, {} if header["state"] == "running" else self._totals()))
+            complete = header["change"]
+        self._client.set_tag(self._held[STUDY_ID].run_id, _CURSOR, complete)
+        self.complete_up_to = complete
         return True
 
     def abandon(self) -> None:

@@ -15,6 +15,7 @@ from sqlalchemy.pool import Pool
 
 from instances.cache import writable_cache
 from instances.files import replacing
+from tracking.entries import EXPERIMENT_TAGS
 from tracking.target import Target, sqlite_uri
 from tracking.workspace import Workspace
 
@@ -34,14 +35,15 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
         on_server = target.uri.startswith(("http", "databricks"))
         artifacts = None if on_server else (workspace.folder / "mlflow-artifacts").as_uri()
         try:
-            # With this tag the UI opens on a table of runs, not on its pages for language models.
-            return client.create_experiment(name, artifacts, {"mlflow.experimentKind": "custom_model_development"})
+            return client.create_experiment(name, artifacts, EXPERIMENT_TAGS)
         except MlflowException:
             experiment = client.get_experiment_by_name(name)  # another writer may have been quicker
             if experiment is None:
                 raise
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
+    for tag in EXPERIMENT_TAGS.keys() - experiment.tags.keys():
+        client.set_experiment_tag(experiment.experiment_id, tag, EXPERIMENT_TAGS[tag])
     return experiment.experiment_id
 
 

@@ -112,6 +112,8 @@ def _call(function: Callable[..., Any], task: Task) -> Schedule:
     with tallying() as tally:
         answer = function(task.instance, dict(task.params), task.budget, task.seed)
         seconds = time.perf_counter() - tally.started
+    if isinstance(answer, dict) and "sequence" in answer:
+        answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
     if isinstance(answer, Solution):
         answer = Decoder(task.instance).schedule(answer)
     schedule = _as_schedule(answer)

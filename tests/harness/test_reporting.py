@@ -170,7 +170,7 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
             search.fill("params.algorithm = 'ga' and params.instance = '=1+1'")
             search.press("Enter")
             page.get_by_text("8 matching runs").wait_for()
-            cells = page.locator('.ag-cell[col-id$="metric$$$-rpd"]').all()
+            cells = page.locator('.ag-cell[col-id="metrics.`rpd`"]').all()
             shown = [float(cell.inner_text()) for cell in sorted(cells, key=lambda cell: cell.bounding_box()["y"])]
             runs = harness.export("study", tmp_path / "shoptune-work").query("algorithm == 'ga' and instance == '=1+1'")
             assert shown == pytest.approx(sorted(runs["rpd"]), abs=0.01)

@@ -52,6 +52,7 @@ def test_the_example_gets_its_evaluations_and_history_recorded(monkeypatch):
         [ROW],
         {"operations": [ROW], "makespan": 5},
         harness.Solution([0], [0]),
+        {"sequence": [0], "machines": [0]},
         harness.Decoder(ONE).schedule(harness.Solution([0], [0])),
     ],
 )

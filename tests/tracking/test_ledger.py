@@ -1,0 +1,74 @@
+"""The stored format. workspace-v1 was written by the first release, and is never regenerated."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support import assert_mirrored, mlflow_client, mlflow_runs, shoptune
+
+import harness
+from tracking.workspace import file_name
+
+FIXTURE = Path(__file__).parent / "workspace-v1"
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return shutil.copytree(FIXTURE, tmp_path / "workspace")
+
+
+@pytest.mark.parametrize("study", ["compare", "tune"])
+def test_a_version_1_workspace_opens_whole_and_every_run_replays(workspace, study):
+    stored = pd.DataFrame(json.loads((FIXTURE / f"{study}.json").read_text()))
+    runs = harness.export(study, workspace)
+    pd.testing.assert_frame_equal(runs[stored.columns], stored, check_dtype=False)
+    assert all(harness.replay(study, run, workspace).confirmed for run in runs["run"])
+    assert harness.status(study, workspace)["state"].item() == "finished"
+
+
+def test_its_study_resumes_with_nothing_to_solve(workspace):
+    assert harness.run_study(workspace / "compare.toml", workspace, quiet=True).solved == 0
+
+
+def test_sync_rebuilds_deleted_stores_and_mends_tampered_ones(workspace):
+    shoptune("sync", "--workspace", workspace)
+    assert (workspace / "optuna.db").exists()
+    client, runs = mlflow_client(workspace), mlflow_runs(workspace, "compare")
+    deleted, doubled = [run for run in runs if run.data.tags["shoptune.kind"] == "run"][:2]
+    client.delete_run(deleted.info.run_id)
+    client.create_run(doubled.info.experiment_id, tags={k: v for k, v in doubled.data.tags.items() if k != "shoptune.signature"})
+    client.delete_experiment(client.get_experiment_by_name("tune").experiment_id)
+    shoptune("sync", "--workspace", workspace)
+    for study in ("compare", "tune"):
+        assert_mirrored(workspace, study, harness.export(study, workspace))
+
+
+@pytest.mark.parametrize("command", [["status"], ["export", "compare", "--out", "x.csv"], ["run", "compare.toml"]])
+def test_a_newer_format_is_refused_untouched(workspace, command):
+    with closing(sqlite3.connect(workspace / "results.db")) as ledger:
+        ledger.execute("PRAGMA user_version = 2")
+    before = (workspace / "results.db").read_bytes()
+    assert "has format 2" in shoptune(*command, "--workspace", ".", cwd=workspace, code=2).stderr
+    assert (workspace / "results.db").read_bytes() == before
+
+
+def test_another_file_in_the_ledgers_place_is_refused_untouched(workspace):
+    (workspace / "results.db").write_text("my notes\n" * 100)
+    with pytest.raises(harness.InputError, match="not a shoptune ledger"):
+        harness.run_study(workspace / "compare.toml", workspace)
+    assert (workspace / "results.db").read_text() == "my notes\n" * 100
+
+
+def test_a_misspelt_study(workspace):
+    with pytest.raises(harness.InputError, match="did you mean 'compare'"):
+        harness.export("compar", workspace)
+
+
+def test_names_become_distinct_harmless_files():
+    names = [file_name(name) for name in ("mk01", "MK01", "../../x", "a/b", "a_b", "<script>", ".")]
+    assert len({name.lower() for name in names}) == 7
+    assert not any(set(name) & set("./<") for name in names)
