@@ -59,6 +59,7 @@ def _start(home: Path, cpus: int | None) -> dict[str, str | None]:
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
+        "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
     }
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     restore = {name: os.environ.get(name) for name in private}

@@ -76,7 +76,7 @@ class _Process:
         client = open_client(self.workspace, self.target)
         self.say(opened=True)
         if self.polite:
-            os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))
+            os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 15))
         experiment = open_experiment(client, self.workspace, self.target, self.study)
         mirror = Mirror(client, experiment, records, self.beat, thorough=self.mode == "sync")
         self.say(complete_up_to=mirror.complete_up_to)

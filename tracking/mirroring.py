@@ -35,7 +35,7 @@ class MirrorProcess:
             stderr=subprocess.DEVNULL,  # libraries' own logs can hold credentials
             env=environment,
             text=True,
-            start_new_session=True,
+            process_group=0,  # away from Ctrl-C; but not a new session, against which Linux would ignore its niceness
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()

@@ -16,6 +16,7 @@ from solver.parameters import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from tracking.ledger import transaction
 
+_MARK_SECONDS = 60
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")
 
 
@@ -47,6 +48,8 @@ class Recorder:
         self._unclaimed: set[str] = set()  # current rows that this invocation has not asked for yet
         self._trial_uids: dict[int, str] = {}
         self._best: dict[str, float | None] = {}  # of the instances whose reference is the study's best run
+        self._rereferenced: set[str] = set()  # instances whose runs have a new RPD, but are not yet marked changed
+        self._marked = time.monotonic()
         self._hosts: dict[str, int] = {}
 
     def begin(
@@ -68,6 +71,8 @@ class Recorder:
             self._update(change=self._change, updated=now)
             if before["definition"] != described:
                 self._start_afresh(instances)
+            elif before["state"] != "finished":  # a killed driver may have owed some marks
+                self._rereferenced = {record.instance.name for record in instances}
         self._unclaimed = {
             row[0] for row in self._mine("SELECT uid FROM runs WHERE study = ? AND standing = 'current'")
         }
@@ -141,6 +146,7 @@ class Recorder:
             self._mine("UPDATE trials SET change = ?2 WHERE study = ?1 AND state = 'running'", self._change)
             if self._unclaimed:
                 self._recompute_best()
+            self._mark_rereferenced()
             self._update(state=state)
 
     @contextmanager
@@ -148,6 +154,8 @@ class Recorder:
         self._change += 1
         with transaction(self._db):
             yield
+            if time.monotonic() - self._marked > _MARK_SECONDS:
+                self._mark_rereferenced()
             self._update(change=self._change, updated=time.time())
 
     def _mine(self, statement: str, *values: Any) -> sqlite3.Cursor:
@@ -216,14 +224,19 @@ class Recorder:
             )
 
     def _set_reference(self, instance: str, makespan: float | None, source: str) -> None:
-        """Marks the instance's runs as changed, since their RPD is."""
         if self._mine(
             "UPDATE study_instances SET reference = ?3, reference_source = ?4 WHERE study = ?1 AND name = ?2 "
             "AND (reference IS NOT ?3 OR reference_source != ?4)",
             *(instance, makespan, source),
         ).rowcount:
-            touch = "UPDATE runs SET change = ?3 WHERE study = ?1 AND instance = ?2 AND standing = 'current'"
+            self._rereferenced.add(instance)
+
+    def _mark_rereferenced(self) -> None:
+        """Only now and then: MLflow logs each marked run again, and a best run is beaten often."""
+        touch = "UPDATE runs SET change = ?3 WHERE study = ?1 AND instance = ?2 AND standing = 'current'"
+        for instance in self._rereferenced:
             self._mine(touch, instance, self._change)
+        self._rereferenced, self._marked = set(), time.monotonic()
 
 
 def note_mirrored(connection: sqlite3.Connection, name: str, target: str, change: int) -> None:

@@ -40,7 +40,9 @@ def test_sync_rebuilds_deleted_stores_and_mends_tampered_ones(workspace):
     client, runs = mlflow_client(workspace), mlflow_runs(workspace, "compare")
     deleted, doubled = [run for run in runs if run.data.tags["shoptune.kind"] == "run"][:2]
     client.delete_run(deleted.info.run_id)
-    client.create_run(doubled.info.experiment_id, tags={k: v for k, v in doubled.data.tags.items() if k != "shoptune.signature"})
+    client.create_run(
+        doubled.info.experiment_id, tags={k: v for k, v in doubled.data.tags.items() if k != "shoptune.signature"}
+    )
     client.delete_experiment(client.get_experiment_by_name("tune").experiment_id)
     shoptune("sync", "--workspace", workspace)
     for study in ("compare", "tune"):
