@@ -17,7 +17,7 @@ import psutil
 from instances.lookup import load_instance
 
 SHOPTUNE = str(Path(sys.executable).parent / "shoptune")
-COMPILE = [sys.executable, "-c", "from solver.registry import BUILT_IN; [s.prepare() for s in BUILT_IN.values()]"]
+COMPILE = [sys.executable, "-c", "import sys, solver.registry as r; [r.BUILT_IN[s].prepare() for s in sys.argv[1:]]"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
@@ -49,8 +49,9 @@ def main() -> None:
     load_instance("w-behnke60")
     print(f"loading and verifying w-behnke60: {time.perf_counter() - started:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
-        first, second = (seconds(COMPILE, SHOPTUNE_CACHE=f"{folder}/cache") for _ in range(2))
-        print(f"compiling all three solvers: {first:.1f} s; the next process: {second:.1f} s", flush=True)
+        for names in (["ga-vns", "ga", "hdpso"], ["memetic"]):
+            first, second = (seconds(COMPILE + names, SHOPTUNE_CACHE=f"{folder}/{names[0]}") for _ in range(2))
+            print(f"compiling {', '.join(names)}: {first:.1f} s; the next process: {second:.1f} s", flush=True)
         quickstart = [SHOPTUNE, "run", "quickstart", "--workspace", f"{folder}/work"]
         print(f"quickstart with an empty cache: {seconds(quickstart, SHOPTUNE_CACHE=f'{folder}/empty'):.0f} s")
         print(f"a worker's peak memory: {worker_megabytes(Path(folder)):.0f} MB")

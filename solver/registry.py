@@ -9,9 +9,10 @@ from solver.custom.function import module_solver
 from solver.ga import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
+from solver.memetic import MEMETIC
 
-BUILT_IN = {solver.name: solver for solver in (GA_VNS, GA, HDPSO)}
-DEFAULT_SOLVER = "ga-vns"
+BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO)}
+DEFAULT_SOLVER = "memetic"
 
 
 def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = ()) -> Solver:

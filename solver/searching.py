@@ -1,5 +1,6 @@
 """Running one compiled search, from a task to its schedule."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -25,10 +26,11 @@ def require_memory(task: Task, solutions: int) -> None:
         )
 
 
-def run_search(task: Task, kernel: Callable[..., None], *arguments: Any) -> Schedule:
-    """Calls `kernel(search, *arguments)`. Compiling it is no part of the budget or of the reported time."""
+def run_search(task: Task, kernel: Callable[..., None], *arguments: Any, enough: float = -math.inf) -> Schedule:
+    """Calls `kernel(search, *arguments)`. It stops early at a makespan of `enough`. Compiling is not timed."""
     shop, budget = shop_of(task.instance), task.budget
     meter = new_meter(shop, budget.generations, budget.evaluations, budget.seconds, task.pace)
+    meter.state["lower_bound"] = enough
     search = new_search(shop, floor_of(task.instance), meter, task.seed)
     compile_once(kernel, search, *arguments)
     seconds = _run_interruptibly(kernel, search, arguments)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instances import catalogue
+from instances.bounds import best_lower_bound
 from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
 from instances.model import Instance
@@ -165,9 +166,8 @@ def _references(document: Document, file: StudyFile, instances: Sequence[Instanc
     references = {}
     for instance in instances:
         entry = catalogue.identify(instance)
-        references[instance.name] = (
-            Reference(entry.best_known, "published", entry.lower_bound) if entry else Reference(None, "study", None)
-        )
+        value, source = (entry.best_known, "published") if entry else (None, "study")
+        references[instance.name] = Reference(value, source, best_lower_bound(instance))
     for name, value in file.references.items():
         if name not in references:
             raise document.error(unknown("instance", name, references), "references", name)

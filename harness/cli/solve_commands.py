@@ -38,6 +38,7 @@ def solve(
 ) -> None:
     """Find a schedule for one instance."""
     from harness.solving import choose_budget, choose_solver
+    from instances.bounds import best_lower_bound
     from instances.catalogue import identify
     from instances.files import check_writable
     from instances.lookup import load_instance
@@ -56,6 +57,8 @@ def solve(
     reference = entry.best_known if entry else None
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
     facts |= {"reference": reference, "rpd": reference and rpd(schedule.makespan, reference)}
+    bound = best_lower_bound(shop)
+    facts |= {"lower_bound": bound, "gap": rpd(schedule.makespan, bound)}
     details = facts | {"params": values, "budget": budget.as_dict()}
     if out:
         schedule.save(out, **details)

@@ -12,6 +12,8 @@ _TABLE_ENTRIES = 2**20
 _FIXED, _TABLED, _EXACT = 0, 1, 2  # where a duration comes from
 _curve = kernel(efficiency)
 
+Times = np.ndarray | None  # by operation
+
 
 class Table(NamedTuple):
     """The learning curve's own values at each whole experience, so that results are the same with and without it.
@@ -131,10 +133,12 @@ def _place(shop: Shop, floor: Floor, genes: Genes, position: int, source: int) -
 
 
 @inlined
-def _decode(shop: Shop, floor: Floor, genes: Genes, source: int) -> float:
+def _decode(shop: Shop, floor: Floor, genes: Genes, source: int, starts: Times, ends: Times) -> float:
     _clear(shop, floor)
     for position in range(genes.shape[1]):
-        _place(shop, floor, genes, position, source)
+        operation, start, end = _place(shop, floor, genes, position, source)
+        if starts is not None and ends is not None:
+            starts[operation], ends[operation] = start, end
     latest = 0.0
     for machine in range(len(floor.machine_free)):
         latest = later(latest, floor.machine_free[machine])
@@ -150,17 +154,23 @@ def _ran_off_table(floor: Floor) -> bool:
 
 
 @kernel
-def makespan(shop: Shop, floor: Floor, genes: Genes) -> float:
+def time_operations(shop: Shop, floor: Floor, genes: Genes, starts: Times, ends: Times) -> float:
+    """Returns the makespan. Numba compiles one version that fills in the times, and one for None that does not."""
     if not shop.learns:
-        return _decode(shop, floor, genes, _FIXED)
+        return _decode(shop, floor, genes, _FIXED, starts, ends)
     if len(floor.table.efficiencies):
         for hand in range(len(floor.cursor)):
             floor.cursor[hand] = floor.table.first[hand]
-        latest = _decode(shop, floor, genes, _TABLED)
+        latest = _decode(shop, floor, genes, _TABLED, starts, ends)
         if not _ran_off_table(floor):
             return latest
     fill(floor.experience, 0.0)
-    return _decode(shop, floor, genes, _EXACT)
+    return _decode(shop, floor, genes, _EXACT, starts, ends)
+
+
+@inlined
+def makespan(shop: Shop, floor: Floor, genes: Genes) -> float:
+    return time_operations(shop, floor, genes, None, None)
 
 
 @entry

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from solver.runs import rpd
 from studies.comparison import Comparison
 from studies.report.calibration import calibration_sections
 from studies.report.comparisons import comparison_section
@@ -91,6 +92,7 @@ def _references(runs: pd.DataFrame) -> Section:
     columns += [
         Column("Best here", table["best"], ".7g"),
         Column("Lower bound", table["bound"], ".7g"),
+        Column("Gap (%)", list(map(rpd, table["best"], table["bound"])), ".2f"),
         Column("Note", notes),
     ]
     used = "; ".join(f"for {count}, the {_SOURCES[source]}" for source, count in table["source"].value_counts().items())
