@@ -1,6 +1,6 @@
 """What a user waits for: compiling, --help, loading the largest instance, the quickstart; and a worker's memory.
 
-Usage: python benchmarks/startup.py   (needs the sets paper and workers30 in the cache)
+Usage: python benchmarks/startup.py [memory]   (needs the sets paper and workers30 in the cache)
 """
 
 import os
@@ -44,6 +44,10 @@ def worker_megabytes(folder: Path) -> float:
 
 
 def main() -> None:
+    if sys.argv[1:] == ["memory"]:
+        with tempfile.TemporaryDirectory() as folder:
+            print(f"a worker's peak memory: {worker_megabytes(Path(folder)):.0f} MB")
+        return
     print(f"--help: {statistics.median(seconds([SHOPTUNE, '--help']) for _ in range(5)):.2f} s")
     started = time.perf_counter()
     load_instance("w-behnke60")
@@ -54,7 +58,6 @@ def main() -> None:
             print(f"compiling {', '.join(names)}: {first:.1f} s; the next process: {second:.1f} s", flush=True)
         quickstart = [SHOPTUNE, "run", "quickstart", "--workspace", f"{folder}/work"]
         print(f"quickstart with an empty cache: {seconds(quickstart, SHOPTUNE_CACHE=f'{folder}/empty'):.0f} s")
-        print(f"a worker's peak memory: {worker_megabytes(Path(folder)):.0f} MB")
 
 
 if __name__ == "__main__":

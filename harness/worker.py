@@ -1,6 +1,8 @@
 """What runs on each core."""
 
 import os
+import subprocess
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -39,6 +41,7 @@ class Worker:
     def start(self, built_in: Sequence[str]) -> list[RunResult]:
         for name in built_in:
             with suppress(Exception):  # as in `prepare`
+                _compile_elsewhere(name)
                 BUILT_IN[name].prepare()
         return []
 
@@ -54,3 +57,13 @@ class Worker:
         values = dict(zip(names, ray.get([self._shared[name] for name in names]), strict=True))
         results = (perform(RunRequest(values[order.instance], values[order.solver], *order[2:])) for order in orders)
         return [replace(result, host=self._host) for result in results]
+
+
+def _compile_elsewhere(name: str) -> None:
+    """The first time only, in a process that then ends: a worker would keep the compiler's memory for good."""
+    from solver.kernels.compiling import kernel_folder
+
+    if not (done := kernel_folder() / f"{name}.compiled").exists():
+        code = "import sys, solver.registry; solver.registry.BUILT_IN[sys.argv[1]].prepare()"
+        subprocess.run([sys.executable, "-P", "-c", code, name], check=True)
+        done.touch()

@@ -3,6 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
 
 from instances.errors import InputError, quote
 
@@ -27,7 +28,7 @@ class Budget:
             raise InputError(f"{unit} must be a positive {kind} up to 1e15, not {quote(amount)}")
         object.__setattr__(self, unit, float(amount) if unit == "seconds" else int(amount))
 
-    @property
+    @cached_property
     def unit(self) -> str:
         return next(unit for unit in UNITS if getattr(self, unit) is not None)
 

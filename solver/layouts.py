@@ -10,7 +10,7 @@ from instances.model import Instance
 from solver.kernels.decoder import Floor, Table, build_table, new_floor
 from solver.kernels.shop import Shop, build_shop
 
-_KEPT_BYTES = 48 * 2**20
+_KEPT_BYTES = 32 * 2**20
 
 
 class _Layout(NamedTuple):

@@ -8,7 +8,7 @@ import traceback
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,15 +22,21 @@ from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
 
 _HISTORY_POINTS = 40
+_CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 def stable_hash(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+    return hashlib.sha256(_CANONICAL(parts).encode()).hexdigest()[:32]
 
 
 def run_seed(study_seed: int, instance: Instance, repeat: int) -> int:
     """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
-    return (int(stable_hash(study_seed, instance.fingerprint), 16) + repeat) % 2**31
+    return (_first_seed(study_seed, instance.fingerprint) + repeat) % 2**31
+
+
+@lru_cache(maxsize=4096)
+def _first_seed(study_seed: int, fingerprint: str) -> int:
+    return int(stable_hash(study_seed, fingerprint), 16)
 
 
 def rpd(makespan: float, reference: float) -> float:

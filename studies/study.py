@@ -1,6 +1,7 @@
 """A study, checked and with its instances and solvers loaded."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ class Contender:
     given: Params = field(default_factory=dict)
     program: dict[str, Any] = field(default_factory=dict)  # its table in the study file
 
-    @property
+    @cached_property
     def params(self) -> Params:
         return complete(self.solver.parameters, self.given)
 

@@ -13,6 +13,7 @@ from tracking.workspace import Workspace
 FORMAT = 1
 _APPLICATION = 0x53485054  # "SHPT"
 _WAIT_SECONDS = 60
+_CACHE_KIB = 48 * 1024  # keys are hashes, so a large study reads its indexes at random
 
 
 @contextmanager
@@ -50,6 +51,7 @@ def _connect(path: Path) -> sqlite3.Connection:
             connection.execute(f"PRAGMA locking_mode = {locking}")
             # A commit then survives any crash of ours. A power cut may undo the last few, which are run again.
             connection.execute("PRAGMA synchronous = NORMAL")
+            connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
             connection.execute("PRAGMA user_version")
         except sqlite3.Error as error:
             connection.close()

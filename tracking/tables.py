@@ -14,28 +14,33 @@ COLUMNS = [
     *("seconds", "busy_seconds", "cpu_seconds", "started", "node", "cpu", "error", "key"),
 ]
 RUN_ID_LENGTH = 12
+_STORED = """
+    uid, key, stage, label, algorithm, instance, position, repeat, seed, trial, params, budget, makespan, error,
+    reference, reference_source, lower_bound, evaluations, generations, seconds, busy_seconds, cpu_seconds, started,
+    host
+"""
 _NUMBERS = ("makespan", "reference", "rpd", "lower_bound", "seconds", "busy_seconds", "cpu_seconds")
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4}
 
 
 def runs_frame(records: StudyRecords) -> pd.DataFrame:
     """One row for each current run, its parameters last, in an order that does not depend on timing."""
-    cursor = records.query(RUN_ROWS + " AND standing = 'current'")
+    cursor = records.query(f"SELECT {_STORED} FROM ({RUN_ROWS} AND standing = 'current')")
     cursor.row_factory = None
     raw = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
-    raw = _in_order(raw.loc[:, ~raw.columns.duplicated()], records)
-    hosts = {text: json.loads(text) for text in raw["description"].unique()}
+    raw = _in_order(raw, records)
+    hosts = {row["id"]: json.loads(row["description"]) for row in records.connection.execute("SELECT * FROM hosts")}
     frame = raw.astype(dict.fromkeys(("makespan", "reference"), float))
     frame = frame.assign(
-        run=[uid[:RUN_ID_LENGTH] for uid in raw["uid"]],
+        run=[uid[:RUN_ID_LENGTH] for uid in raw["uid"].tolist()],
         solver=raw["label"],
         trial=raw["trial"].astype("Int64"),
         status=frame["makespan"].notna().map({True: "ok", False: "failed"}),
         rpd=list(map(rpd, frame["makespan"], frame["reference"])),
         budget=raw["budget"].map({text: str(Budget(**json.loads(text))) for text in raw["budget"].unique()}),
         started=pd.to_datetime((raw["started"].astype(float) * 1000).astype("int64"), unit="ms", utc=True),
-        node=raw["description"].map({text: host.get("node") for text, host in hosts.items()}),
-        cpu=raw["description"].map({text: host.get("cpu") for text, host in hosts.items()}),
+        node=raw["host"].map({number: host.get("node") for number, host in hosts.items()}),
+        cpu=raw["host"].map({number: host.get("cpu") for number, host in hosts.items()}),
     )
     return frame[COLUMNS].astype(dict.fromkeys(_NUMBERS, float)).join(_parameters(raw["params"]))
 

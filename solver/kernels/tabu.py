@@ -37,7 +37,7 @@ def new_walk(shop: Shop, graph: Graph, options: Options, patience: int, tenure: 
 
 @kernel
 def tabu_search(search: Search, walk: Walk, result: Genes) -> float:
-    """Starts from the walk's order and allocations. Leaves the best solution met in `result`, and returns its makespan."""
+    """Starts from the walk's order and allocations. Puts the best solution in `result`; returns its makespan."""
     graph, genes, random = walk.graph, walk.genes, search.random
     fill(walk.tabu_until, 0)
     weight = 2 * walk.duration_weight * uniform(random)  # no one weight suits all instances
