@@ -55,7 +55,8 @@ class Nodes:
                 self._judge(node, self._probes.pop(node))
         usable = {node: int(facts["Resources"]["CPU"]) for node, facts in self._alive.items() if node in self._approved}
         if not usable and not self._probes:
-            if self._alive and set(self._alive) <= set(self._refused):
+            # Once a node has served, a study outwaits the loss of all: replacements may be on their way.
+            if self._alive and not self._approved and set(self._alive) <= set(self._refused):
                 raise ShoptuneError("no node can be used: " + "; ".join(self._refused[node] for node in self._alive))
             if not self._said_waiting:
                 self._say("Waiting for a node with CPUs to join the cluster.")
