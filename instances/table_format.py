@@ -3,8 +3,9 @@
 import csv
 import io
 import re
+import unicodedata
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
@@ -80,6 +81,10 @@ def parse_table(text: str, name: str, header: Header | None) -> Instance:
             raise LineError(line, f"more than the limit of {MAX_OPTIONS:,} options")
     if not lines:
         raise LineError(header.line, "the table has no rows")
+    for role, seen in labels.items():
+        if twins := _near_twins(seen):
+            cause = f"the {role} {quote(twins[1])} is nearly {quote(twins[0])}; spell them alike, or clearly apart"
+            raise LineError(lines[codes[role].index(seen[twins[1]])], cause)
     columns = {role: np.array(codes[role]) for role in labels}
     if "" in labels.get("worker", ()):
         if len(labels["worker"]) > 1:
@@ -93,7 +98,7 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(source, delimiter=header.separator, skipinitialspace=True, strict=False)
     try:
         for row in reader:
-            line, cells = header.line + reader.line_num, [cell.strip() for cell in row]
+            line, cells = header.line + reader.line_num, [_tidy(cell) for cell in row]
             if not any(cells) or (cells[0].startswith(("#", "//")) and sum(map(bool, cells)) < len(_REQUIRED)):
                 continue
             if any(cells[header.width :]):
@@ -105,6 +110,20 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
             yield line, cells
     except csv.Error as error:
         raise LineError(header.line + reader.line_num, f"not valid CSV: {error}") from None
+
+
+def _tidy(cell: str) -> str:
+    """Text that looks the same is the same."""
+    return " ".join(unicodedata.normalize("NFKC", cell).split())
+
+
+def _near_twins(labels: Iterable[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case or a full stop. Taken as two, a slip would silently split a job."""
+    first: dict[str, str] = {}
+    for label in labels:
+        if not _WHOLE.fullmatch(label) and (twin := first.setdefault(label.casefold().rstrip("."), label)) != label:
+            return twin, label
+    return None
 
 
 def _time(cell: str, line: int) -> float:
