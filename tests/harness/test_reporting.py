@@ -152,9 +152,11 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
     with Driver(tmp_path, "--cpus", "1") as driver, open_page(1800) as page:
         wait_for((tmp_path / "shoptune-work" / "optuna.db").exists)
         with dashboards(tmp_path) as addresses:
+            served = addresses["Optuna"].split("/dashboard")[0] + "/api/studies/1"
+            wait_for(lambda: len(page.request.get(served).json().get("trials", [])) >= 3)
+            assert page.request.get(served).json()["name"] == "live"
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
-            page.get_by_text("vns_iterations").first.wait_for()
             page.goto(addresses["MLflow"])
             page.get_by_text("study live").first.wait_for()
             assert driver.process.poll() is None
