@@ -78,7 +78,10 @@ def rebuild(search: Search, graph: Graph, genes: Genes) -> float:
         _prepend(graph, operation, MACHINE, shop.choice_machine[genes[MACHINES, operation]])
         if graph.dual:
             _prepend(
-                graph, operation, WORKER, np.uint32(len(shop.machine_ids) + shop.hand_worker[genes[WORKERS, operation]])
+                graph,
+                operation,
+                WORKER,
+                np.uint32(len(shop.machine_ids) + shop.hand_worker[genes[WORKERS, operation]]),  # type: ignore[arg-type]
             )
         graph.duration[operation] = graph.end[operation] - graph.start[operation]
         graph.tail[operation] = graph.duration[operation] + longest_after(graph, operation)

@@ -123,7 +123,7 @@ def improve_on(
         machine_before, machine_after = _around(graph, shop.choice_machine[choice], MACHINE, operation, low)
         worker_before, worker_after = none, none
         if graph.dual:
-            worker_before, worker_after = _around(
+            worker_before, worker_after = _around(  # type: ignore[assignment]
                 graph, len(shop.machine_ids) + shop.hand_worker[hand], WORKER, operation, low
             )
         while True:
