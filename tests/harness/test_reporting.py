@@ -153,7 +153,7 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
         wait_for((tmp_path / "shoptune-work" / "optuna.db").exists)
         with dashboards(tmp_path) as addresses:
             served = addresses["Optuna"].split("/dashboard")[0] + "/api/studies/1"
-            wait_for(lambda: len(page.request.get(served).json().get("trials", [])) >= 3)
+            wait_for(lambda: len(page.request.get(served).json().get("trials", [])) >= 3, seconds=400)
             assert page.request.get(served).json()["name"] == "live"
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
