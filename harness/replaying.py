@@ -11,6 +11,7 @@ from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver, Task
+from solver.parameters import complete
 from solver.runs import solve_checked
 from solver.schedule import Schedule
 from studies.schema import ProgramTable
@@ -56,7 +57,8 @@ def replay(
         caveat = f"{program.name} ran against the clock, and recorded nothing that would repeat that"
     if budget.seconds and recorded.pace:
         budget = Budget(evaluations=recorded.evaluations)
-    schedule = solve_checked(program, Task(shop, json.loads(row["params"]), budget, row["seed"], recorded.pace))
+    params = complete(program.parameters, {}) | json.loads(row["params"])  # a later version may have more of them
+    schedule = solve_checked(program, Task(shop, params, budget, row["seed"], recorded.pace))
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 

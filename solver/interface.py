@@ -33,6 +33,7 @@ class Solver:
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
+    check_instance: Callable[[Instance], None] | None = None  # raises InputError for one that it cannot take
 
     def check_budget(self, unit: str) -> None:
         for needed in self.needs:

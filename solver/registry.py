@@ -5,13 +5,14 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from instances.errors import InputError, unknown
+from solver.cpsat import CPSAT
 from solver.custom.function import module_solver
 from solver.ga import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
 from solver.memetic import MEMETIC
 
-BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO)}
+BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT)}
 DEFAULT_SOLVER = "memetic"
 
 

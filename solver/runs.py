@@ -79,6 +79,7 @@ class RunResult:
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = ()
     schedule: bytes = b""  # see `pack`
+    lower_bound: float | None = None
 
     @property
     def outcome(self) -> Outcome:
@@ -111,6 +112,7 @@ def perform(request: RunRequest) -> RunResult:
             history=thin(schedule.history, _HISTORY_POINTS),
             pace=schedule.pace,
             schedule=pack(schedule.operations),
+            lower_bound=schedule.lower_bound if request.solver.built_in else None,
         )
     except ShoptuneError as error:
         result = RunResult(error=str(error))

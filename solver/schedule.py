@@ -44,6 +44,7 @@ class Schedule:
     generations: int = 0
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = field(default=(), repr=False)  # of a timed run; see `solver.kernels.meter`
+    lower_bound: float | None = None  # that this run proved
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -42,6 +42,8 @@ def load_study(source: str | Path) -> Study:
     instances = _instances(document, file.instances, "instances")
     test_instances = _instances(document, file.test_instances, "test_instances")
     _check_unseen(document, instances, test_instances)
+    _check_solvable(document, "solvers", contenders, instances + test_instances)
+    _check_solvable(document, "baselines", baselines, test_instances)
     study = Study(
         name=file.name,
         kind=file.kind,
@@ -160,6 +162,16 @@ def _check_unseen(document: Document, training: Sequence[Instance], test: Sequen
             raise document.error(cause, "test_instances")
         if instance.name in names:
             raise document.error(f"two different instances are named {instance.name!r}", "test_instances")
+
+
+def _check_solvable(
+    document: Document, key: str, contenders: Sequence[Contender], instances: Sequence[Instance]
+) -> None:
+    for index, contender in enumerate(contenders):
+        if check := contender.solver.check_instance:
+            with document.at(key, index, "name"):
+                for instance in instances:
+                    check(instance)
 
 
 def _references(document: Document, file: StudyFile, instances: Sequence[Instance]) -> dict[str, Reference]:

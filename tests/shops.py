@@ -1,9 +1,12 @@
-"""Hypothesis strategies for instances of all three kinds, degenerate ones included."""
+"""Hypothesis strategies for instances of all three kinds, degenerate ones included; and their solutions."""
+
+from itertools import permutations, product
 
 from hypothesis import strategies as st
 
 from instances.learning import Learning
 from instances.model import Instance
+from solver.decoding import Decoder, Solution
 
 TIMES = st.sampled_from(
     [st.integers(0, 9), st.integers(1, 99), st.integers(0, 400).map(lambda t: t / 8), st.integers(1, 10**7)]
@@ -38,9 +41,15 @@ def shops(draw, kinds=("FJSP", "FJSSP-W", "DRCFJSP-LE"), jobs=5, length=4, resou
 
 
 def random_solution(instance, random):
-    from solver.decoding import Solution
-
     sequence = [job for job, length in enumerate(instance.job_lengths) for _ in range(length)]
     random.shuffle(sequence)
     options = [random.choice(instance.options(job, sequence[:at].count(job))) for at, job in enumerate(sequence)]
     return Solution(sequence, [o.machine for o in options], [o.worker for o in options] if instance.workers else None)
+
+
+def optimum(instance):
+    """By exhaustive search."""
+    decoder = Decoder(instance)
+    sequences = set(permutations(job for job, length in enumerate(instance.job_lengths) for _ in range(length)))
+    allocations = product(*(product(*job) for job in instance.all_options()))
+    return min(decoder.makespan(decoder.solution(order, chosen)) for chosen in allocations for order in sequences)

@@ -18,6 +18,8 @@ from tracking.ledger import transaction
 
 _MARK_SECONDS = 60
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")
+# Bounds that runs proved. Only a recorder reads them, so a ledger with or without this table has the same format.
+_PROOFS = "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)"
 
 
 class Place(NamedTuple):
@@ -59,6 +61,7 @@ class Recorder:
         contents = {r.instance.digest: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
         now, described = time.time(), json.dumps(definition)
         with transaction(self._db):
+            self._db.execute(_PROOFS)
             self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
             self._db.execute(
                 "INSERT OR IGNORE INTO studies VALUES (NULL, ?, ?, '', '', '', '', '{}', '{}', 0, ?, ?, 0, '', 0)",
@@ -192,6 +195,8 @@ class Recorder:
         history = [(evaluations, round(seconds, 6), makespan) for evaluations, seconds, makespan in result.history]
         details = request.key, json.dumps(history), json.dumps(result.pace), result.schedule
         self._db.execute("INSERT OR REPLACE INTO details VALUES (?, ?, ?, ?)", details)
+        if result.lower_bound:
+            self._db.execute("INSERT OR REPLACE INTO proofs VALUES (?, ?)", (request.key, result.lower_bound))
         return result.outcome
 
     def _host_id(self, host: dict[str, Any]) -> int:
@@ -206,6 +211,11 @@ class Recorder:
             "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?) "
             "ON CONFLICT (study, uid) DO UPDATE SET standing = 'current', change = excluded.change",
             [(self._id, *place, self._change) for place, _ in rows],
+        )
+        self._db.executemany(
+            "UPDATE study_instances SET lower_bound = (SELECT lower_bound FROM proofs WHERE key = ?3) "
+            "WHERE study = ?1 AND name = ?2 AND lower_bound < (SELECT lower_bound FROM proofs WHERE key = ?3)",
+            [(self._id, place.instance, place.key) for place, _ in rows],
         )
         improved = {}
         for place, (makespan, _) in rows:

@@ -57,7 +57,7 @@ def solve(
     reference = entry.best_known if entry else None
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
     facts |= {"reference": reference, "rpd": reference and rpd(schedule.makespan, reference)}
-    bound = best_lower_bound(shop)
+    bound = max(best_lower_bound(shop), schedule.lower_bound or 0)
     facts |= {"lower_bound": bound, "gap": rpd(schedule.makespan, bound)}
     details = facts | {"params": values, "budget": budget.as_dict()}
     if out:

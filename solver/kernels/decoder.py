@@ -64,7 +64,7 @@ def new_floor(shop: Shop, table: Table) -> Floor:
 
 
 @inlined
-def _efficiency(shop: Shop, hand: int, experience: float) -> float:
+def hand_efficiency(shop: Shop, hand: int, experience: float) -> float:
     return _curve(shop.curves[hand, 0], shop.curves[hand, 1], experience, shop.experience_unit, shop.max_efficiency)
 
 
@@ -74,7 +74,7 @@ def _tabulate(shop: Shop, widths: np.ndarray, table: Table) -> int:
     for hand in range(len(widths)):
         table.first[hand] = size
         for experience in range(widths[hand]):
-            table.efficiencies[size] = _efficiency(shop, hand, float(experience))
+            table.efficiencies[size] = hand_efficiency(shop, hand, float(experience))
             size += 1
             if table.efficiencies[size - 1] >= shop.max_efficiency:
                 table.cut_short[hand] = False
@@ -115,7 +115,7 @@ def _machine_and_duration(shop: Shop, floor: Floor, choice: int, hand: int, sour
         return np.uint32(packed), basic / floor.table.efficiencies[cursor]  # type: ignore[return-value]
     experience = floor.experience[hand]
     floor.experience[hand] = experience + shop.choice_time[choice]
-    return shop.choice_machine[choice], shop.choice_time[choice] / _efficiency(shop, hand, experience)
+    return shop.choice_machine[choice], shop.choice_time[choice] / hand_efficiency(shop, hand, experience)
 
 
 @inlined

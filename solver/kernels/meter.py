@@ -56,6 +56,25 @@ def new_meter(
     return Meter(state, steps, np.zeros((_HISTORY_ROWS, 3)), best)
 
 
+def spent(meter: Meter) -> float:
+    """`progress` for a search that Python steers, and finer: between two steps it goes on at the last one's pace."""
+    state = meter.state
+    if state["max_generations"] < UNLIMITED:
+        return float(state["generations"] / state["max_generations"])
+    step = int(meter.pace.searchsorted(state["evaluations"], "right"))
+    since = int(state["evaluations"] - meter.pace[step - 1]) if step else 0
+    return step / STEPS + min(1 / STEPS, since / pace_of(meter))
+
+
+def pace_of(meter: Meter) -> float:
+    """The evaluations that the whole budget would hold at the last step's pace; before the first, at least so far's."""
+    evaluations = meter.state["evaluations"]
+    if meter.state["max_generations"] < UNLIMITED:
+        return np.inf
+    marks = [0, *meter.pace[: meter.pace.searchsorted(evaluations, "right")][-2:].tolist()]
+    return STEPS * max(1, marks[-1] - marks[-2] if len(marks) > 1 else int(evaluations))
+
+
 @inlined
 def begin(meter: Meter) -> None:
     meter.state.started = now()

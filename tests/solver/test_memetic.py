@@ -1,13 +1,12 @@
 from dataclasses import replace
-from itertools import permutations, product
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from shops import shops
+from shops import optimum, shops
 from support import EXAMPLE
 
-from harness import Decoder, Instance, generate, solve
+from harness import Instance, generate, solve
 from instances import catalogue
 from instances.bounds import lower_bound
 from instances.lookup import load_instances
@@ -17,14 +16,6 @@ from solver.memetic import MEMETIC
 from solver.parameters import complete
 
 SHOP = generate(12, 8)
-
-
-def optimum(instance):
-    """By exhaustive search."""
-    decoder = Decoder(instance)
-    sequences = set(permutations(job for job, length in enumerate(instance.job_lengths) for _ in range(length)))
-    allocations = product(*(product(*job) for job in instance.all_options()))
-    return min(decoder.makespan(decoder.solution(order, chosen)) for chosen in allocations for order in sequences)
 
 
 @given(shops(jobs=2, length=2, resources=2))

@@ -1,0 +1,151 @@
+"""The problem as a constraint model, in whole ticks of time.
+
+Durations are rounded down to ticks, so a bound on the model is a bound on the instance.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from instances.bounds import lower_bound
+from instances.model import Instance, Option
+from solver.cpsat import experience
+from solver.schedule import Schedule
+
+_ROUNDED_DIGITS = 8  # of the horizon, where times must be rounded
+_MOST_TICKS = 1e12  # so that no sum in the model overflows
+
+
+class Operation(NamedTuple):
+    job: int
+    start: Any
+    duration: Any
+    end: Any
+    chosen: dict[Option, Any]
+
+
+class Model:
+    """`first` is any schedule. It bounds all times and is the search's hint."""
+
+    def __init__(self, instance: Instance, first: Schedule) -> None:
+        self.scale = _scale(instance, first.makespan)
+        self.constraints = cp_model.CpModel()
+        self._instance, self._horizon = instance, math.ceil(first.makespan * self.scale)
+        least = min(self._ticks(lower_bound(instance)), self._horizon)
+        self.makespan = self.constraints.new_int_var(least, self._horizon, "")
+        self.operations = [
+            self._operation(job, options) for job, chain in enumerate(instance.all_options()) for options in chain
+        ]
+        self._keep_job_order()
+        self._one_at_a_time("machine")
+        if instance.workers:
+            self._one_at_a_time("worker")
+        if instance.learning:
+            self._learn()
+        self._hint(first)
+        self.constraints.minimize(self.makespan)
+
+    def _ticks(self, time: float) -> int:
+        return math.floor(time * self.scale * (1 + 1e-15))
+
+    def _operation(self, job: int, options: Sequence[Option]) -> Operation:
+        model = self.constraints
+        chosen = {option: model.new_bool_var("") for option in options}
+        model.add_exactly_one(chosen.values())
+        if self._instance.learning:
+            duration = model.new_int_var(0, self._horizon, "")
+        else:
+            times = [self._capped(option.time) for option in chosen]
+            duration = model.new_int_var_from_domain(cp_model.Domain.from_values(times), "")
+            model.add(duration == cp_model.LinearExpr.weighted_sum(list(chosen.values()), times))
+        start, end = (model.new_int_var(0, self._horizon, "") for _ in range(2))
+        model.new_interval_var(start, duration, end, "")
+        return Operation(job, start, duration, end, chosen)
+
+    def _capped(self, time: float) -> int:
+        """What is longer than the horizon cannot be used, however long it is."""
+        return self._ticks(min(time, (self._horizon + 2) / self.scale))
+
+    def _keep_job_order(self) -> None:
+        for one, following in pairwise([*self.operations, None]):
+            assert one
+            self.constraints.add(one.end <= (following.start if following and following.job == one.job else self.makespan))
+
+    def _one_at_a_time(self, resource: str) -> None:
+        """One interval for each operation that a machine or worker could do. The sum of its work tightens the bound."""
+        model, intervals, work = self.constraints, defaultdict(list), defaultdict(list)
+        for operation in self.operations:
+            by_user = defaultdict(list)
+            for option in operation.chosen:
+                by_user[getattr(option, resource)].append(option)
+            for user, options in by_user.items():
+                present = self._any_of([operation.chosen[option] for option in options])
+                if len(options) == 1 and not self._instance.learning:
+                    size = self._capped(options[0].time)
+                    interval = model.new_optional_fixed_size_interval_var(operation.start, size, present, "")
+                else:
+                    interval = model.new_optional_interval_var(*operation[1:4], present, "")
+                intervals[user].append(interval)
+                ceiling = self._instance.learning.max_efficiency if self._instance.learning else 1
+                work[user].append(self._capped(min(option.time for option in options) / ceiling) * present)
+        for user in intervals:
+            model.add_no_overlap(intervals[user])
+            model.add(cp_model.LinearExpr.sum(work[user]) <= self.makespan)
+
+    def _any_of(self, exclusive: list[Any]) -> Any:
+        if len(exclusive) == 1:
+            return exclusive[0]
+        some = self.constraints.new_bool_var("")
+        self.constraints.add_exactly_one([~some, *exclusive])
+        return some
+
+    def _learn(self) -> None:
+        """An operation gets shorter with each step of the curve that its experience reaches."""
+        model = self.constraints
+        for index, option, curve in experience.steps(self._instance):
+            operation = self.operations[index]
+            gathered = self._gathered(index, option) if len(curve) > 1 else 0
+            duration, reached = self._capped(curve[0][1]), operation.chosen[option]
+            for (_, longer), (needed, shorter) in pairwise(curve):
+                previous, reached = reached, model.new_bool_var("")
+                model.add_implication(reached, previous)
+                model.add(gathered >= needed).only_enforce_if(reached)
+                model.add(gathered < needed).only_enforce_if(~reached)
+                duration -= (self._capped(longer) - self._capped(shorter)) * reached
+            model.add(operation.duration == duration).only_enforce_if(operation.chosen[option])
+
+    def _gathered(self, index: int, option: Option) -> Any:
+        """The basic time that the option's worker has finished on its machine before the operation, in its ticks."""
+        model, operation, terms = self.constraints, self.operations[index], []
+        for at, other in enumerate(self.operations):
+            for theirs, chosen in other.chosen.items():
+                if theirs[:2] == option[:2] and (other.job != operation.job or at < index):
+                    mine, before = operation.chosen[option], model.new_bool_var("")
+                    model.add_bool_and(mine, chosen).only_enforce_if(before)
+                    model.add(other.end <= operation.start).only_enforce_if(before)
+                    model.add(operation.end <= other.start).only_enforce_if(~before, mine, chosen)
+                    terms.append(experience.ticks(theirs.time) * before)
+        gathered = model.new_int_var(0, experience.ticks(float(self._instance.option_time.sum())) + len(terms), "")
+        model.add(gathered == cp_model.LinearExpr.sum(terms))
+        return gathered
+
+    def _hint(self, first: Schedule) -> None:
+        for operation, row in zip(self.operations, first.operations, strict=True):
+            if not self._instance.learning:
+                self.constraints.add_hint(operation.start, self._ticks(row.start))
+            for option, chosen in operation.chosen.items():
+                self.constraints.add_hint(chosen, option[:2] == (row.machine, row.worker))
+
+
+def _scale(instance: Instance, horizon: float) -> float:
+    """Ticks to one unit of time: the least power of ten that makes all times whole, or else one that rounds little."""
+    for digits in range(0 if instance.learning else 7):
+        scaled = instance.option_time * 10**digits
+        if horizon * 10**digits <= _MOST_TICKS and np.allclose(scaled, scaled.round(), rtol=5e-16, atol=0):
+            return 10.0**digits
+    return 10.0 ** min(300, _ROUNDED_DIGITS - math.ceil(math.log10(horizon or 1)))

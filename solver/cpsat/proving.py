@@ -1,0 +1,100 @@
+"""One run of CP-SAT, from a first schedule to the best one and its bound."""
+
+import time
+from dataclasses import replace
+
+from ortools.sat.python import cp_model
+
+from instances.errors import ShoptuneError
+from instances.model import Instance, Option
+from solver.cpsat.model import Model
+from solver.decoding import Decoder
+from solver.interface import Task
+from solver.interrupting import run_interruptibly
+from solver.schedule import Point, Schedule
+
+# CP-SAT counts its work in deterministic seconds, which makes budgets in these two units repeatable.
+_EVALUATIONS_A_SECOND = 100_000
+_EVALUATIONS_A_GENERATION = 10_000
+
+
+class _History(cp_model.CpSolverSolutionCallback):
+    def __init__(self, first: float, scale: float) -> None:
+        super().__init__()
+        self.points, self._scale = [Point(1, 0.0, first)], scale
+
+    def on_solution_callback(self) -> None:
+        if (makespan := self.objective_value / self._scale) < self.points[-1].makespan:
+            self.points.append(Point(_evaluations(self.deterministic_time), self.wall_time, makespan))
+
+
+def prove(task: Task) -> Schedule:
+    """The decoder times the schedule, so no rounding of the model is left in it."""
+    first = _dispatch(task.instance)
+    model, solver = Model(task.instance, first), _configured(task)
+    history, started = _History(first.makespan, model.scale), time.perf_counter()
+    status = run_interruptibly(lambda: solver.solve(model.constraints, history), solver.stop_search)
+    seconds = time.perf_counter() - started
+    if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
+        raise ShoptuneError(f"CP-SAT rejected the model of {task.instance.name}: {solver.solution_info()}")
+    found = first if status == cp_model.UNKNOWN else _solution(task.instance, model, solver)
+    best = min(found, first, key=lambda schedule: schedule.makespan)
+    evaluations = _evaluations(solver.deterministic_time)
+    *earlier, last = history.points
+    return replace(
+        best,
+        evaluations=evaluations,
+        generations=evaluations // _EVALUATIONS_A_GENERATION,
+        seconds=seconds,
+        history=(*(point for point in earlier if point.makespan > best.makespan), last._replace(makespan=best.makespan)),
+        lower_bound=min(best.makespan, solver.best_objective_bound / model.scale),
+    )
+
+
+def _configured(task: Task) -> cp_model.CpSolver:
+    solver, budget = cp_model.CpSolver(), task.budget
+    settings = solver.parameters
+    settings.num_workers = int(task.params["threads"])
+    settings.linearization_level = int(task.params["linearization_level"])
+    settings.random_seed = task.seed % 2**31
+    settings.catch_sigint_signal = False
+    if budget.seconds:
+        settings.max_time_in_seconds = budget.seconds
+    else:
+        evaluations = budget.evaluations or _EVALUATIONS_A_GENERATION * (budget.generations or 0)
+        settings.max_deterministic_time = evaluations / _EVALUATIONS_A_SECOND
+        settings.interleave_search = settings.num_workers > 1  # threads that race are not repeatable
+    return solver
+
+
+def _evaluations(deterministic_seconds: float) -> int:
+    return max(1, round(deterministic_seconds * _EVALUATIONS_A_SECOND))
+
+
+def _dispatch(instance: Instance) -> Schedule:
+    """Jobs take turns, and each operation takes the option that ends it first, reckoned without learning."""
+    options = instance.all_options()
+    chosen: list[list[Option]] = [[] for _ in options]
+    job_free, machine_free = [0.0] * instance.jobs, [0.0] * instance.machines
+    worker_free: dict[int | None, float] = {}
+    turns = sorted((step / len(chain), job) for job, chain in enumerate(options) for step in range(len(chain)))
+    for _, job in turns:
+        end, option = min(
+            (max(job_free[job], machine_free[option.machine], worker_free.get(option.worker, 0)) + option.time, option)
+            for option in options[job][len(chosen[job])]
+        )
+        chosen[job].append(option)
+        job_free[job] = machine_free[option.machine] = end
+        if instance.workers:
+            worker_free[option.worker] = end
+    decoder = Decoder(instance)
+    return decoder.schedule(decoder.solution([job for _, job in turns], chosen))
+
+
+def _solution(instance: Instance, model: Model, solver: cp_model.CpSolver) -> Schedule:
+    chosen: list[list[Option]] = [[] for _ in range(instance.jobs)]
+    for operation in model.operations:
+        chosen[operation.job].append(next(option for option, taken in operation.chosen.items() if solver.value(taken)))
+    in_time = sorted(model.operations, key=lambda operation: (solver.value(operation.start), solver.value(operation.end)))
+    decoder = Decoder(instance)
+    return decoder.schedule(decoder.solution([operation.job for operation in in_time], chosen))

@@ -1,0 +1,1 @@
+"""The kernels of the memetic solver. `solver.memetic` calls them."""

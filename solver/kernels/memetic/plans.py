@@ -1,0 +1,117 @@
+"""A solution as the memetic solver holds it, and the options that it is made of.
+
+Jobs, machines and workers are all *resources* here, numbered in that order. In FJSP every option has the same worker,
+whom the kernels skip.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.kernels.compiling import entry, inlined
+from solver.kernels.decoder import fill, later
+from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
+
+_MOST_OPTIONS = 64  # of one operation
+_CROWDING = 0.015  # how much longer an option counts for each shorter one on its machine, so that many machines are kept
+
+_OPTION = np.dtype(
+    [
+        *[(name, GENE) for name in ("machine", "worker", "choice", "hand")],
+        *[(name, np.float64) for name in ("time", "weight", "price")],  # the last two are the annealing's
+    ],
+    align=True,
+)
+
+
+class Menu(NamedTuple):
+    """Each operation's options, shortest first. With learning, `time` is the basic time."""
+
+    options: np.ndarray
+    first: np.ndarray  # by operation
+    job: np.ndarray
+    resources: int
+    dual: bool  # whether workers bind
+    learns: bool
+
+
+class Plan(NamedTuple):
+    order: np.ndarray  # operations by position; each job's in their own order
+    option: np.ndarray  # by operation
+
+
+def new_menu(shop: Shop, dual: bool) -> Menu:
+    jobs, operations, machines = len(shop.job_start) - 1, len(shop.choice_start) - 1, len(shop.machine_ids)
+    crews = shop.hand_end - shop.hand_start
+    choice = np.repeat(np.arange(len(crews)), crews)
+    rank = np.arange(len(choice)) - (np.cumsum(crews) - crews)[choice]
+    hand = shop.hand_start[choice] + rank
+    operation = np.repeat(np.arange(operations), np.diff(shop.choice_start))[choice]
+    time = shop.choice_time[choice] if shop.learns else shop.hand_cost[hand]
+    duration = time * shop.hand_cost[hand] if shop.learns else time
+    # Ties are spread by a hash, or the options that are kept would all be on the first machines and workers.
+    spread = np.arange(len(hand)) * 2654435761 % 2**32
+    by_machine = np.lexsort((spread, duration, choice))
+    by_worth = by_machine[np.lexsort((spread, duration[by_machine] * (1 + _CROWDING * rank), operation))]
+    kept = by_worth[np.arange(len(hand)) - np.searchsorted(operation, operation) < _MOST_OPTIONS]
+    kept = kept[np.lexsort((duration[kept], operation[kept]))]
+    options = np.zeros(len(kept), _OPTION)
+    options["machine"] = jobs + shop.choice_machine[choice[kept]]
+    options["worker"] = jobs + machines + dual * shop.hand_worker[hand[kept]]
+    options["choice"], options["hand"], options["time"] = choice[kept], hand[kept], time[kept]
+    first = np.searchsorted(operation[kept], np.arange(operations + 1)).astype(GENE)
+    job = np.repeat(np.arange(jobs), np.diff(shop.job_start)).astype(GENE)
+    return Menu(options, first, job, int(options["worker"].max()) + 1, dual, shop.learns)
+
+
+@inlined
+def copy_plan(source: Plan, target: Plan) -> None:
+    for index in range(len(source.order)):
+        target.order[index], target.option[index] = source.order[index], source.option[index]
+
+
+@inlined
+def write_genes(menu: Menu, plan: Plan, genes: Genes) -> None:
+    for index in range(len(plan.order)):
+        option = menu.options[plan.option[index]]
+        genes[SEQUENCE, index] = menu.job[plan.order[index]]
+        genes[MACHINES, index], genes[WORKERS, index] = option.choice, option.hand
+
+
+@entry
+def balance(menu: Menu, plan: Plan, free: np.ndarray) -> None:
+    """Gives each operation in turn the option that ends it first, durations counting double. `free` is by resource."""
+    fill(free, 0.0)
+    for position in range(len(plan.order)):
+        operation, lowest = plan.order[position], np.inf
+        job = menu.job[operation]
+        for index in range(menu.first[operation], menu.first[operation + 1]):
+            option = menu.options[index]
+            cost = later(free[job], later(free[option.machine], free[option.worker])) + 2 * option.time
+            if cost < lowest:
+                lowest, plan.option[operation] = cost, index
+        option = menu.options[plan.option[operation]]
+        free[job] = free[option.machine] = lowest - option.time
+        free[option.worker] = free[job] if menu.dual else 0.0
+
+
+@entry
+def distance(menu: Menu, one: Plan, other: Plan, counts: np.ndarray, places: np.ndarray) -> float:
+    """Operations on different machines, plus half the places by which the rest are shifted on theirs.
+
+    `counts` is scratch by resource, and `places` by operation.
+    """
+    total = 0.0
+    for turn in range(2):
+        order = other.order if turn else one.order
+        fill(counts, 0.0)
+        for position in range(len(order)):
+            operation = order[position]
+            machine = menu.options[one.option[operation]].machine
+            if machine != menu.options[other.option[operation]].machine:
+                total += 1
+                continue
+            total += turn * abs(counts[machine] - places[operation])
+            places[operation] = counts[machine]
+            counts[machine] += 1
+    return total / 2

@@ -1,0 +1,85 @@
+"""The memetic search. Tabu search wins on inflexible shops and annealing on flexible ones, so each gets a trial."""
+
+import math
+
+import numpy as np
+
+from instances.bounds import lower_bound
+from solver.interface import Task
+from solver.kernels.compiling import compile_once
+from solver.kernels.memetic.annealing import SWEEP_EVALUATIONS
+from solver.kernels.memetic.plans import Plan, new_menu
+from solver.kernels.memetic.tabu import new_walk, tabu_search
+from solver.kernels.meter import spent
+from solver.memetic.cooling import Annealer
+from solver.memetic.population import Population
+from solver.schedule import Schedule
+from solver.searching import require_memory, run_metered, start_search
+
+_PILOT, _TRIAL = 0.02, 0.07  # of the budget, for the first two annealings
+_SWEEPS_AN_OPERATION = 400  # beyond that, several annealings do better than one
+_ANNEALING_SHARES = {"won": 0.95, "tied": 0.5, "lost": 0.15}  # of the budget after the trials
+_LATE = 0.88  # from this share of the budget on, nothing starts from scratch
+
+
+def evolve(task: Task) -> Schedule:
+    require_memory(task, 2 * int(task.params["population_size"]))
+    evolution = _Evolution(task)
+    return run_metered(task, evolution.search.meter, evolution.run)
+
+
+class _Evolution:
+    """A generation is one tabu search, with the annealing before it if there is one."""
+
+    def __init__(self, task: Task) -> None:
+        self._params = params = task.params
+        self._generations = task.budget.generations or math.inf
+        self.search = start_search(task, enough=lower_bound(task.instance))
+        self._meter, shop = self.search.meter, self.search.shop
+        self._menu = menu = new_menu(shop, dual=task.instance.workers > 0)
+        self._random = np.random.Generator(np.random.PCG64(task.seed % 2**64))
+        self._population = Population(menu, int(params["population_size"]), self._random)
+        self._walk = new_walk(shop, menu, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"]))
+        self._annealer = Annealer(self.search, menu, params, self._random)
+        compile_once(tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)
+
+    def run(self) -> None:
+        bred, trial_ends = math.inf, float(self._params["tabu_share"])
+        while self._going() and spent(self._meter) < trial_ends:
+            bred = min(bred, self._breed(until=trial_ends))
+        annealed = min(self._anneal(_PILOT, brevity=10), self._anneal(_TRIAL))
+        share = _ANNEALING_SHARES["won" if annealed < bred else "tied" if annealed == bred else "lost"]
+        began, annealing = spent(self._meter), 0.0
+        while self._going():
+            now = spent(self._meter)
+            length = share * (1 - now) if annealed <= bred else _TRIAL
+            if now < _LATE and annealing + (annealed > bred) * length / 2 <= share * (now - began):
+                self._anneal(length)
+                annealing += spent(self._meter) - now
+            else:
+                self._breed()
+
+    def _going(self) -> bool:
+        return not self._meter.state["stopped"]
+
+    def _breed(self, until: float = math.inf) -> float:
+        if self._population.is_stale and spent(self._meter) < _LATE:
+            self._population.clear()
+        return self._improve(self._population.child(), until)
+
+    def _anneal(self, share: float, brevity: int = 1) -> float:
+        """Under a budget in generations, it takes about as long as that share of them would."""
+        if not self._going():
+            return math.inf
+        as_generations = share * self._generations * 3 * self._walk.patience / SWEEP_EVALUATIONS
+        plan = self._population.stranger()
+        self._annealer.anneal(plan, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, as_generations))
+        return self._improve(plan, math.inf) if self._going() else math.inf
+
+    def _improve(self, plan: Plan, until: float) -> float:
+        weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops
+        makespan = tabu_search(self.search, self._menu, self._walk, plan, weight, until)
+        in_time = plan.order[np.argsort(self._walk.middles[plan.order], kind="stable")]  # so that orders can be blended
+        diversity = float(self._params["diversity"]) * (1 - spent(self._meter))
+        self._population.admit(Plan(in_time, plan.option), makespan, diversity)
+        return makespan

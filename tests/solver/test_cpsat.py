@@ -1,0 +1,66 @@
+import json
+
+import pytest
+from hypothesis import given
+from shops import optimum, shops
+from support import EXAMPLE, shoptune
+
+from harness import InputError, Instance, generate, solve
+from instances.learning import Learning
+
+pytest.importorskip("ortools")
+
+
+@given(shops(jobs=3, length=2, resources=2).filter(lambda instance: instance.operations <= 5))
+def test_it_finds_and_proves_what_exhaustive_search_finds(instance):
+    best, schedule = optimum(instance), solve(instance, "cpsat")
+    slack = 2e-6 * best if instance.learning else 0
+    assert best - slack <= schedule.lower_bound <= best * (1 + 1e-12)
+    assert schedule.makespan <= best * (1 + 1e-12) + slack
+    assert schedule.history[-1].makespan == schedule.makespan
+
+
+def test_the_example_is_solved_with_no_gap():
+    found = json.loads(shoptune("solve", EXAMPLE, "--solver", "cpsat", "--json").stdout)
+    assert round(found["makespan"], 6) == 18.259881
+    assert 0 <= found["gap"] < 1e-4
+
+
+@pytest.mark.parametrize("name, best", [("mk01", 40), ("w-hurinkedata1", 51)])
+def test_published_optima_are_proved(public_data, name, best):
+    schedule = solve(name, "cpsat")
+    assert schedule.makespan == schedule.lower_bound == best
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1 / 3, 0.1, 1e11])
+def test_any_unit_of_time(unit):
+    jobs = [[[(0, 3), (1, 5)], [(1, 4)]], [[(1, 2)], [(0, 6), (1, 7)]], [[(0, 2)]]]
+    scaled = Instance.from_jobs("scaled", 2, [[[(m, time * unit) for m, time in step] for step in job] for job in jobs])
+    schedule = solve(scaled, "cpsat")
+    assert schedule.makespan == pytest.approx(optimum(scaled), rel=1e-6)
+    assert schedule.lower_bound == pytest.approx(schedule.makespan, rel=1e-6)
+
+
+def test_with_no_time_it_still_gives_a_schedule_and_a_true_bound():
+    shop = generate(20, 10, learning=False)
+    schedule = solve(shop, "cpsat", seconds=1e-6)
+    assert schedule.lower_bound <= solve(shop, evaluations=5000).makespan < schedule.makespan
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_budget_in_evaluations_is_repeatable(threads):
+    shop = generate(12, 6, learning=False)
+    one, two = (solve(shop, "cpsat", evaluations=2000, params={"threads": threads}) for _ in range(2))
+    assert (one.operations, one.lower_bound) == (two.operations, two.lower_bound)
+
+
+def test_large_instances_with_learning_are_refused(tmp_path):
+    with pytest.raises(InputError, match="with learning cpsat takes at most 30; use memetic"):
+        solve(generate(20, 10), "cpsat")
+    uneven = [[[(0, 2**0.5 * 1.3**job)]] for job in range(25)]
+    with pytest.raises(InputError, match="over 100,000 different durations"):
+        solve(Instance.from_jobs("uneven", 1, uneven, Learning([[0.5]], [0.99], 1.2, 1)), "cpsat")
+    study = tmp_path / "study.toml"
+    study.write_text('instances = ["gen-20x10-1"]\nbudget = { seconds = 1 }\n[[solvers]]\nname = "cpsat"\n')
+    assert "line 4" in shoptune("run", study, cwd=tmp_path, code=2).stderr
+    assert not (tmp_path / "shoptune-work").exists()
