@@ -74,7 +74,9 @@ class Model:
     def _keep_job_order(self) -> None:
         for one, following in pairwise([*self.operations, None]):
             assert one
-            self.constraints.add(one.end <= (following.start if following and following.job == one.job else self.makespan))
+            self.constraints.add(
+                one.end <= (following.start if following and following.job == one.job else self.makespan)
+            )
 
     def _one_at_a_time(self, resource: str) -> None:
         """One interval for each operation that a machine or worker could do. The sum of its work tightens the bound."""

@@ -46,7 +46,10 @@ def prove(task: Task) -> Schedule:
         evaluations=evaluations,
         generations=evaluations // _EVALUATIONS_A_GENERATION,
         seconds=seconds,
-        history=(*(point for point in earlier if point.makespan > best.makespan), last._replace(makespan=best.makespan)),
+        history=(
+            *(point for point in earlier if point.makespan > best.makespan),
+            last._replace(makespan=best.makespan),
+        ),
         lower_bound=min(best.makespan, solver.best_objective_bound / model.scale),
     )
 
@@ -95,6 +98,8 @@ def _solution(instance: Instance, model: Model, solver: cp_model.CpSolver) -> Sc
     chosen: list[list[Option]] = [[] for _ in range(instance.jobs)]
     for operation in model.operations:
         chosen[operation.job].append(next(option for option, taken in operation.chosen.items() if solver.value(taken)))
-    in_time = sorted(model.operations, key=lambda operation: (solver.value(operation.start), solver.value(operation.end)))
+    in_time = sorted(
+        model.operations, key=lambda operation: (solver.value(operation.start), solver.value(operation.end))
+    )
     decoder = Decoder(instance)
     return decoder.schedule(decoder.solution([operation.job for operation in in_time], chosen))

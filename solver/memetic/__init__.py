@@ -30,7 +30,7 @@ MEMETIC = Solver(
         "tabu_share": Real(0.03, 0.5, 0.1, log=True, legal=(0, 1)),
         "mobility": Real(0.01, 0.08, 0.025, log=True, legal=(0, 1)),
         "sharpness": Real(0.5, 4, 1.5, log=True, legal=(0.01, 10)),
-        "load_weight": Real(0, 2.5, 0.8, legal=(0, 10)),
+        "load_weight": Real(0, 3, 1.4, legal=(0, 10)),
     },
     solve=solve,
     prepare=prepare,

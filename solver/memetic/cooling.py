@@ -16,7 +16,7 @@ from solver.kernels.search import Search
 from solver.parameters import Params
 
 _WHOLE_RANGE = 0.2, 0.002, 0.001  # at the start, at the end of the slow part, and at the end
-_AROUND_FREEZING = 3, 1 / 2, 1 / 8
+_AROUND_FREEZING = 4.5, 1 / 2, 1 / 8
 _SLOW_PART = 0.87
 _STAGES = 100
 
@@ -40,11 +40,11 @@ class Annealer:
         while part < 1 and not meter.state["stopped"]:
             expected = min(most_sweeps, share * pace_of(meter) / SWEEP_EVALUATIONS)
             stage = max(2, int(expected / _STAGES))
-            counts["visits"] = counts["uphill"] = 0
+            counts["critical"] = counts["uphill"] = 0
             anneal(self._search, self._menu, chain, plan, self._heat(self._temperature(part)), stage)
             sweeps += stage
             earlier, part = part, max(sweeps / most_sweeps, (spent(meter) - began) / share)
-            mobile += (part - earlier) * (counts["uphill"] > self._mobility * counts["visits"])
+            mobile += (part - earlier) * (counts["uphill"] > self._mobility * counts["critical"])
         self._freezing = self._freezing or self._temperature(min(mobile, _SLOW_PART))
 
     def _temperature(self, part: float) -> float:
@@ -55,5 +55,9 @@ class Annealer:
         return round(cold * (last / cold) ** ((part - _SLOW_PART) / (1 - _SLOW_PART)), 7)
 
     def _heat(self, temperature: float) -> Heat:
-        sharpness = self._sharpness / math.sqrt(temperature) / self._unit
-        return Heat(temperature * self._unit, sharpness, self._load_weight / self._at_once, 1 / self._at_once)
+        """Less work is worth more the fuller the shop is."""
+        chain, sharpness = self._chain, self._sharpness / math.sqrt(temperature) / self._unit
+        capacity = self._at_once * float(self._search.meter.state["best"])
+        fullness = round(min(1.0, float((chain.end - chain.start).sum()) / capacity), 3)
+        load_weight = self._load_weight * fullness * fullness * fullness
+        return Heat(temperature * self._unit, sharpness, load_weight / self._at_once, 1 / self._at_once)

@@ -39,7 +39,9 @@ class _Evolution:
         self._menu = menu = new_menu(shop, dual=task.instance.workers > 0)
         self._random = np.random.Generator(np.random.PCG64(task.seed % 2**64))
         self._population = Population(menu, int(params["population_size"]), self._random)
-        self._walk = new_walk(shop, menu, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"]))
+        self._walk = new_walk(
+            shop, menu, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"])
+        )
         self._annealer = Annealer(self.search, menu, params, self._random)
         compile_once(tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)
 

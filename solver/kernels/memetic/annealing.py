@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiling import entry, inlined, kernel
+from solver.kernels.compiling import entry, kernel
 from solver.kernels.decoder import fill, hand_efficiency, later, time_operations
 from solver.kernels.memetic.cut import Cut, exp, new_cut, price_with_learning, take
 from solver.kernels.memetic.plans import Menu, Plan, copy_plan, write_genes
+from solver.kernels.memetic.records import records
 from solver.kernels.memetic.sweep import sweep
 from solver.kernels.meter import count, stopped
-from solver.kernels.randomness import Random, uniform
+from solver.kernels.randomness import uniform
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
 
@@ -18,8 +19,6 @@ SWEEP_EVALUATIONS = 16  # what a sweep is charged: it takes about as long as tha
 _REORDER_EVERY = 3  # sweeps
 _WINDOW = 3  # positions for each machine
 _MOST_EXPONENT = 1100.0  # of a path's weight; heads and tails share it, and a float ends at e**709
-
-_STATE = np.dtype([("sweeps", np.int64), ("makespan", np.float64), ("best", np.float64)])
 
 
 class Chain(NamedTuple):
@@ -30,9 +29,7 @@ class Chain(NamedTuple):
     start: np.ndarray  # by operation
     end: np.ndarray
     keys: np.ndarray
-    draws: np.ndarray  # exponentially distributed
-    log_draws: np.ndarray
-    last_slowness: np.ndarray  # with learning, by hand: that of its last operation
+    tail: np.ndarray  # by resource
 
 
 class Heat(NamedTuple):
@@ -43,12 +40,13 @@ class Heat(NamedTuple):
 
 
 def new_chain(shop: Shop, menu: Menu, random: np.random.Generator) -> Chain:
-    operations, hands = len(menu.job), len(shop.curves)
-    cut = new_cut(menu, hands, max(8, _WINDOW * len(shop.machine_ids)))
+    operations = len(menu.job)
+    cut = new_cut(menu, len(shop.curves), max(8, _WINDOW * len(shop.machine_ids)))
     draws = -np.log((np.argsort(random.random(len(cut.noise))) + 0.5) / len(cut.noise))
-    tables = draws.round(6), np.log(draws).round(6)  # rounded, since processors differ in the last bit
+    cut.noise["draw"], cut.noise["log_draw"] = draws.round(6), np.log(draws).round(6)  # processors differ in a last bit
+    state = records(1, counts="sweeps", reals="makespan best")[0]
     plan, times = Plan(*np.zeros((2, operations), GENE)), np.zeros((3, operations))
-    return Chain(np.zeros(1, _STATE)[0], plan, new_genes(shop), cut, *times, *tables, np.zeros(hands))
+    return Chain(state, plan, new_genes(shop), cut, *times, np.zeros(menu.resources))
 
 
 @entry
@@ -66,84 +64,77 @@ def anneal(search: Search, menu: Menu, chain: Chain, best: Plan, heat: Heat, swe
                 count(search.meter, chain.genes, state.makespan)
         if done == sweeps or stopped(search.meter):
             return
+        if done == 0:
+            _heat(chain.cut, heat, state.makespan)
+        state.sweeps += 1
+        if state.sweeps % _REORDER_EVERY == 0:
+            _reorder(menu, chain, uniform(search.random), uniform(search.random))
+        backward = state.sweeps % 2 == 0
         if menu.learns:
-            _final_slowness(shop, menu, plan, chain.cut)
-        _advance(menu, chain, search.random, heat, done == 0)
+            _final_slowness(shop, menu, plan, chain.cut.hands)
+        _load(menu, chain, backward)
+        if menu.dual:  # with a constant, each of the two is compiled for its own case
+            sweep(chain.cut, search.random, True)
+        else:
+            sweep(chain.cut, search.random, False)
+        for position in range(len(plan.order)):
+            slot = chain.cut.slots[len(plan.order) - 1 - position if backward else position]
+            plan.order[position], plan.option[slot.operation] = slot.operation, slot.option
 
 
 @kernel
-def _advance(menu: Menu, chain: Chain, random: Random, heat: Heat, reheat: bool) -> None:
-    plan, slots, operations = chain.plan, chain.cut.slots, len(menu.job)
-    if reheat:
-        _heat(menu, chain, heat)
-    chain.state.sweeps += 1
-    if chain.state.sweeps % _REORDER_EVERY == 0:
-        _reorder(menu, chain, uniform(random), uniform(random))
-    backward = chain.state.sweeps % 2 == 0
-    if menu.learns:
-        _learn(menu, chain, backward)
-    for position in range(operations):
-        slot, operation = slots[operations - 1 - position if backward else position], plan.order[position]
-        slot.operation, slot.job = operation, menu.job[operation]
-        take(slot, menu.options, plan.option[operation])
-    sweep(menu, chain.cut, random)
-    for position in range(operations):
-        slot = slots[operations - 1 - position if backward else position]
-        plan.order[position], plan.option[slot.operation] = slot.operation, slot.option
-
-
-@inlined
-def _heat(menu: Menu, chain: Chain, heat: Heat) -> None:
-    cut, state = chain.cut, chain.cut.state
-    sharpness = state.sharpness = min(heat.sharpness, _MOST_EXPONENT / chain.state.makespan)
+def _heat(cut: Cut, heat: Heat, makespan: float) -> None:
+    state = cut.state
+    sharpness = state.sharpness = min(heat.sharpness, _MOST_EXPONENT / makespan)
     state.load_price, state.foresight = sharpness * heat.load_weight, sharpness * heat.foresight
-    state.origin = exp(-sharpness * chain.state.makespan / 32)
-    for _ in range(4):
-        state.origin *= state.origin
-    state.uphill_from = exp(sharpness * heat.temperature / 2)
+    state.origin = exp(-sharpness * makespan / 32) ** 16
+    warmth = sharpness * heat.temperature
+    state.uphill_from = exp(warmth / 2)
     for index in range(len(cut.noise)):
-        cut.noise[index] = exp(sharpness * heat.temperature * chain.log_draws[index])
-        cut.leeway[index] = exp(sharpness * heat.temperature * chain.draws[index])
-    for index in range(0 if menu.learns else len(menu.options)):
-        option = menu.options[index]
+        noise = cut.noise[index]
+        noise.luck, noise.leeway = exp(warmth * noise.log_draw), exp(warmth * noise.draw)
+    for index in range(0 if state.learns else len(cut.options)):
+        option = cut.options[index]
         option.weight, option.price = exp(sharpness * option.time), exp(state.load_price * option.time)
 
 
-@inlined
-def _final_slowness(shop: Shop, menu: Menu, plan: Plan, cut: Cut) -> None:
-    experience = cut.final_slowness
-    fill(experience, 0.0)
+@kernel
+def _final_slowness(shop: Shop, menu: Menu, plan: Plan, hands: np.ndarray) -> None:
+    for index in range(len(hands)):
+        hands[index].final = hands[index].last = 0.0
     for operation in range(len(plan.option)):
         option = menu.options[plan.option[operation]]
-        experience[option.hand] += option.time
-    for hand in range(len(experience)):
-        used = experience[hand] > 0
-        cut.final_slowness[hand] = 1 / hand_efficiency(shop, hand, experience[hand]) if used else shop.hand_cost[hand]
+        hands[option.hand].final += option.time  # its experience, for a moment
+    for index in range(len(hands)):
+        hand = hands[index]
+        hand.final = 1 / hand_efficiency(shop, index, hand.final) if hand.final else shop.hand_cost[index]
+        hand.slowness = hand.final
 
 
-@inlined
-def _learn(menu: Menu, chain: Chain, backward: bool) -> None:
-    """Prices the options in use at the decoder's durations. Within the sweep, other operations keep theirs."""
-    cut, plan = chain.cut, chain.plan
-    for hand in range(len(cut.slowness)):
-        cut.slowness[hand], chain.last_slowness[hand] = cut.final_slowness[hand], 0.0
-    for position in range(len(plan.order) - 1, -1, -1):
-        operation = plan.order[position]
-        option, duration = menu.options[plan.option[operation]], chain.end[operation] - chain.start[operation]
-        following = cut.slowness[option.hand]
-        own = cut.slowness[option.hand] = duration / option.time if option.time > 0 else following
-        cut.slowness_beyond[operation] = own if backward else following
-        if chain.last_slowness[option.hand] == 0:
-            chain.last_slowness[option.hand] = own
-        price_with_learning(cut.state, option, duration, option.time * chain.last_slowness[option.hand])
-    for hand in range(len(cut.slowness) if backward else 0):
-        cut.slowness[hand] = cut.final_slowness[hand]
+@kernel
+def _load(menu: Menu, chain: Chain, backward: bool) -> None:
+    """Fills the slots. With learning, they take the decoder's durations, which others' moves then leave as they are."""
+    cut, plan, operations = chain.cut, chain.plan, len(menu.job)
+    for position in range(operations - 1, -1, -1):
+        slot, operation = cut.slots[operations - 1 - position if backward else position], plan.order[position]
+        slot.operation, slot.job = operation, menu.job[operation]
+        slot.first_option, slot.options = menu.first[operation], menu.first[operation + 1] - menu.first[operation]
+        option = menu.options[plan.option[operation]]
+        if menu.learns:
+            hand, duration = cut.hands[option.hand], chain.end[operation] - chain.start[operation]
+            following, hand.slowness = hand.slowness, duration / option.time if option.time > 0 else hand.slowness
+            slot.slowness_beyond = hand.slowness if backward else following
+            hand.last = hand.last or hand.slowness
+            price_with_learning(cut.state, option, duration, option.time * hand.last)
+        take(slot, option, plan.option[operation])
+    for index in range(len(cut.hands) if backward else 0):
+        cut.hands[index].slowness = cut.hands[index].final
 
 
-@inlined
+@kernel
 def _reorder(menu: Menu, chain: Chain, lateness: float, share: float) -> None:
     """Another order of the same graph, by a time between earliest and latest. Each order offers other moves."""
-    order, keys, tail = chain.plan.order, chain.keys, chain.cut.tail
+    order, keys, tail = chain.plan.order, chain.keys, chain.tail
     fill(tail, 0.0)
     for position in range(len(order) - 1, -1, -1):
         operation = order[position]

@@ -12,61 +12,38 @@ import numpy as np
 
 from solver.kernels.compiling import inlined
 from solver.kernels.memetic.plans import Menu
-from solver.kernels.shop import GENE
+from solver.kernels.memetic.records import records
 
 NOISE = 1024  # places in the tables of noise at which a visit may start
-MAX_WINDOW = 200  # positions
-_NOISE_ENTRIES = NOISE + 2 * MAX_WINDOW + 64
-
-_SLOT = np.dtype(
-    [
-        *[(name, GENE) for name in ("job", "machine", "worker", "operation", "option", "hand")],
-        *[(name, np.float64) for name in ("weight", "price", "job_tail", "machine_tail", "worker_tail")],
-    ],
-    align=True,
-)
-_OFFER = np.dtype([*[(name, np.float64) for name in ("score", "weight", "price")], ("option", GENE), ("other", GENE)])
-_STATE = np.dtype(
-    [
-        *[(name, np.float64) for name in ("paths", "sharpness", "origin", "load_price", "foresight", "uphill_from")],
-        *[(name, np.int64) for name in ("visits", "uphill")],
-    ]
-)
+_MAX_WINDOW = 200  # positions by which an operation may move at once
 
 
 class Cut(NamedTuple):
     state: Any  # one record
     slots: np.ndarray  # the operations in the order of the sweep, with the tails behind each; and a spare one
-    head: np.ndarray  # by resource
-    tail: np.ndarray
-    head_ahead: np.ndarray  # the same at a later cut
-    tail_ahead: np.ndarray
-    offers: np.ndarray  # by resource: the option with which the visited operation would use it
-    rivals: np.ndarray  # positions of the operations that it could push off their resources
-    noise: np.ndarray  # factors that make taking the least of several scores a draw from the Boltzmann distribution
-    leeway: np.ndarray  # factors by which a score may rise under Metropolis's rule
-    slowness: np.ndarray  # with learning, by hand: 1 / the efficiency at the cut
-    final_slowness: np.ndarray  # and after its last operation
-    slowness_beyond: np.ndarray  # by operation: its hand's, once the cut has passed it
-    jobs: int
-    window: int  # how many positions an operation may move at once
+    lanes: np.ndarray  # by resource; see `new_cut`
+    options: np.ndarray  # the menu's
+    noise: np.ndarray
+    hands: np.ndarray  # with learning: 1 / the efficiency at the cut, in the hand's last operation, and after that
+    rivals: np.ndarray  # positions of the operations that the visited one could push off their resources
 
 
 def new_cut(menu: Menu, hands: int, window: int) -> Cut:
-    operations, offers = len(menu.job), np.zeros(menu.resources, _OFFER)
-    offers["score"], offers["price"] = np.inf, np.nan
-    return Cut(
-        np.zeros(1, _STATE)[0],
-        np.zeros(operations + 1, _SLOT),
-        *np.zeros((4, menu.resources)),
-        offers,
-        np.zeros(MAX_WINDOW, np.int64),
-        *np.zeros((2, _NOISE_ENTRIES)),
-        *np.zeros((2, hands)),
-        np.zeros(operations),
-        int(menu.job[-1]) + 1,
-        min(window, MAX_WINDOW),
-    )
+    reals = "paths sharpness origin load_price foresight uphill_from visit"
+    state = records(1, reals=reals, counts="learns window critical uphill")[0]
+    state["learns"], state["window"] = menu.learns, min(window, _MAX_WINDOW)
+    ids = "job machine worker operation option hand first_option options"
+    slots = records(len(menu.job) + 1, ids=ids, reals="weight price job_tail machine_tail worker_tail slowness_beyond")
+    # A lane has a head and a tail at the cut, and another pair further on if the look ahead of this visit has passed
+    # it. The rest is its offer: the option with which the visited operation would use it, and that option's other lane.
+    reals = "head tail head_ahead tail_ahead passed_in score weight price"
+    lanes = records(menu.resources, reals=reals, ids="option other")
+    lanes["score"], lanes["price"] = np.inf, np.nan
+    # Taking the least of several scores, each times a `luck`, is a draw from the Boltzmann distribution. A `leeway` is
+    # the factor by which a score may rise under Metropolis's rule. Both come from an exponential `draw`.
+    noise = records(NOISE + 2 * _MAX_WINDOW + 64, reals="luck leeway draw log_draw")
+    slowness = records(hands, reals="slowness last final")
+    return Cut(state, slots, lanes, menu.options, noise, slowness, np.zeros(_MAX_WINDOW, np.int64))
 
 
 @inlined
@@ -80,64 +57,61 @@ def exp(x: float) -> float:
 
 
 @inlined
-def total(values: np.ndarray, job: int, use: Any, dual: bool) -> float:
-    """`use` is a slot or an option: anything with a machine and a worker."""
-    both = values[job] + values[use.machine]
-    return both + values[use.worker] if dual else both
-
-
-@inlined
-def extend(values: np.ndarray, job: int, use: Any, dual: bool) -> float:
-    """Takes heads, or tails, across an operation."""
-    value = values[job] = values[use.machine] = use.weight * total(values, job, use, dual)
+def advance(lanes: np.ndarray, job: int, use: Any, dual: bool) -> None:
+    """Takes the heads across an operation. `use` is a slot or an option: anything with a machine and a worker."""
+    heads = lanes[job].head + lanes[use.machine].head
+    head = lanes[job].head = lanes[use.machine].head = use.weight * (heads + lanes[use.worker].head if dual else heads)
     if dual:
-        values[use.worker] = value
-    return value
+        lanes[use.worker].head = head
 
 
 @inlined
-def prepend(tail: np.ndarray, slot: Any, dual: bool) -> None:
-    slot.job_tail, slot.machine_tail, slot.worker_tail = tail[slot.job], tail[slot.machine], tail[slot.worker]
-    extend(tail, slot.job, slot, dual)
+def prepend(lanes: np.ndarray, slot: Any, dual: bool) -> None:
+    """Takes the tails across an operation."""
+    job, machine, worker = lanes[slot.job], lanes[slot.machine], lanes[slot.worker]
+    slot.job_tail, slot.machine_tail = job.tail, machine.tail
+    tails = job.tail + machine.tail
+    job.tail = machine.tail = slot.weight * (tails + worker.tail if dual else tails)
+    if dual:
+        slot.worker_tail, worker.tail = worker.tail, job.tail
 
 
 @inlined
-def lift(tail: np.ndarray, slot: Any, dual: bool) -> None:
+def lift(lanes: np.ndarray, slot: Any, dual: bool) -> None:
     """Undoes `prepend`. No other operation behind the cut may come before this one on its resources."""
-    tail[slot.job], tail[slot.machine] = slot.job_tail, slot.machine_tail
+    lanes[slot.job].tail, lanes[slot.machine].tail = slot.job_tail, slot.machine_tail
     if dual:
-        tail[slot.worker] = slot.worker_tail
+        lanes[slot.worker].tail = slot.worker_tail
 
 
 @inlined
-def gain(cut: Cut, job: int, use: Any, dual: bool) -> float:
+def gain(lanes: np.ndarray, job: int, use: Any, dual: bool) -> float:
     """What an operation at the cut adds to `paths`: those through it, less those that it interrupts."""
-    head, tail = cut.head, cut.tail
-    interrupted = head[job] * tail[job] + head[use.machine] * tail[use.machine]
+    own, machine, worker = lanes[job], lanes[use.machine], lanes[use.worker]
+    heads, tails = own.head + machine.head, own.tail + machine.tail
+    interrupted = own.head * own.tail + machine.head * machine.tail
     if dual:
-        interrupted += head[use.worker] * tail[use.worker]
-    return use.weight * total(head, job, use, dual) * total(tail, job, use, dual) - interrupted
+        heads, tails, interrupted = heads + worker.head, tails + worker.tail, interrupted + worker.head * worker.tail
+    return use.weight * heads * tails - interrupted
 
 
 @inlined
-def price_with_learning(state: Any, use: Any, duration: float, marginal: float) -> None:
+def price_with_learning(state: Any, option: Any, duration: float, marginal: float) -> None:
     """`marginal` is what the operation adds to all durations together, since those after it gain its experience."""
-    use.weight = exp(state.sharpness * duration)
-    use.price = exp(state.load_price * marginal + state.foresight * (marginal - duration))
+    option.weight = exp(state.sharpness * duration)
+    option.price = exp(state.load_price * marginal + state.foresight * (marginal - duration))
 
 
 @inlined
-def quote(cut: Cut, option: Any, slot: Any) -> None:
+def quote(state: Any, hand: Any, option: Any, slot: Any) -> None:
     """With learning, brings an option of the slot's operation up to date."""
     if option.hand == slot.hand:
         option.weight, option.price = slot.weight, slot.price
     else:
-        time = option.time
-        price_with_learning(cut.state, option, time * cut.slowness[option.hand], time * cut.final_slowness[option.hand])
+        price_with_learning(state, option, option.time * hand.slowness, option.time * hand.final)
 
 
 @inlined
-def take(slot: Any, options: np.ndarray, index: int) -> None:
-    option = options[index]
+def take(slot: Any, option: Any, index: int) -> None:
     slot.option, slot.machine, slot.worker, slot.hand = index, option.machine, option.worker, option.hand
     slot.weight, slot.price = option.weight, option.price

@@ -8,19 +8,10 @@ from solver.kernels.compiling import inlined
 from solver.kernels.decoder import later
 from solver.kernels.memetic.graph import Graph, Side
 from solver.kernels.memetic.plans import Menu
+from solver.kernels.memetic.records import records
 from solver.kernels.randomness import Random, uniform
 
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
-
-_MOVE = np.dtype(
-    [
-        ("score", np.float64),
-        *[(name, np.uint32) for name in ("operation", "option")],
-        *[(name, np.uint32) for name in ("machine_before", "machine_after", "worker_before", "worker_after")],
-    ],
-    align=True,
-)
-_TERMS = np.dtype([("now", np.int64), *[(name, np.float64) for name in ("makespan", "best", "tie", "weight")]])
 
 
 class Judge(NamedTuple):
@@ -32,8 +23,9 @@ class Judge(NamedTuple):
 
 
 def new_judge(operations: int, hands: int) -> Judge:
-    memory = np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64)
-    return Judge(np.zeros(1, _TERMS)[0], np.zeros(2, _MOVE), *memory, np.zeros(hands))
+    terms = records(1, counts="now", reals="makespan best tie weight")[0]
+    moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
+    return Judge(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(hands))
 
 
 @inlined

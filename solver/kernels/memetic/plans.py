@@ -10,22 +10,20 @@ import numpy as np
 
 from solver.kernels.compiling import entry, inlined
 from solver.kernels.decoder import fill, later
+from solver.kernels.memetic.records import records
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
 _MOST_OPTIONS = 64  # of one operation
-_CROWDING = 0.015  # how much longer an option counts for each shorter one on its machine, so that many machines are kept
-
-_OPTION = np.dtype(
-    [
-        *[(name, GENE) for name in ("machine", "worker", "choice", "hand")],
-        *[(name, np.float64) for name in ("time", "weight", "price")],  # the last two are the annealing's
-    ],
-    align=True,
+_CROWDING = (
+    0.015  # how much longer an option counts for each shorter one on its machine, so that many machines are kept
 )
 
 
 class Menu(NamedTuple):
-    """Each operation's options, shortest first. With learning, `time` is the basic time."""
+    """Each operation's options, shortest first. With learning, `time` is the basic time.
+
+    `weight` and `price` are for the annealing to fill in.
+    """
 
     options: np.ndarray
     first: np.ndarray  # by operation
@@ -55,7 +53,7 @@ def new_menu(shop: Shop, dual: bool) -> Menu:
     by_worth = by_machine[np.lexsort((spread, duration[by_machine] * (1 + _CROWDING * rank), operation))]
     kept = by_worth[np.arange(len(hand)) - np.searchsorted(operation, operation) < _MOST_OPTIONS]
     kept = kept[np.lexsort((duration[kept], operation[kept]))]
-    options = np.zeros(len(kept), _OPTION)
+    options = records(len(kept), ids="machine worker choice hand", reals="time weight price")
     options["machine"] = jobs + shop.choice_machine[choice[kept]]
     options["worker"] = jobs + machines + dual * shop.hand_worker[hand[kept]]
     options["choice"], options["hand"], options["time"] = choice[kept], hand[kept], time[kept]
