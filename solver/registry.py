@@ -13,12 +13,13 @@ from solver.interface import Solver
 from solver.memetic import MEMETIC
 
 BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT)}
+RESERVED = BUILT_IN.keys() - {"cpsat"}  # users' commands and packages may have that name, and then keep it
 DEFAULT_SOLVER = "memetic"
 
 
 def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = ()) -> Solver:
     """One of ours, `module:function` starting from `folder`, or one that a package registers."""
-    if name.lower() in BUILT_IN:
+    if name.lower() in RESERVED or (name.lower() in BUILT_IN and name not in _registered()):
         return BUILT_IN[name.lower()]
     if ":" in name:
         return module_solver(name, name, folder.absolute(), extra)

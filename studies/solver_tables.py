@@ -11,7 +11,7 @@ from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver
 from solver.interface import Solver
 from solver.parameters import Choice, Integer, Parameter, Params, Real
-from solver.registry import BUILT_IN, find_solver
+from solver.registry import BUILT_IN, RESERVED, find_solver
 from studies.document import Document
 from studies.schema import DeclarationTable, ParamsFile, ProgramTable
 
@@ -23,7 +23,7 @@ def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None)
         if table.parameters:
             raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
         return find_solver(table.name, folder, extra)
-    if table.name.lower() in BUILT_IN:
+    if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
     parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
     return command_solver(table.name, table.command, parameters, folder, extra, timeout)
@@ -55,7 +55,7 @@ def read_params(path: Path) -> ParamsFile:
 
 def write_params(path: Path, program: dict[str, Any], params: Params, folder: Path) -> None:
     """For a user's solver the file also says where its code is, relative to the file."""
-    if program["name"].lower() not in BUILT_IN:
+    if "command" in program or program["name"].lower() not in BUILT_IN:
         program = program | {"folder": os.path.relpath(folder.resolve(), path.parent.resolve())}
     lines = [f"{key} = {_toml(value)}" for key, value in program.items()]
     lines += ["", "[params]", *(f"{name} = {_toml(value)}" for name, value in params.items())]

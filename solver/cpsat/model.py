@@ -27,6 +27,7 @@ class Operation(NamedTuple):
     duration: Any
     end: Any
     chosen: dict[Option, Any]
+    shared: dict[tuple[str, int], Any]  # whether it uses a machine or worker that several of its options share
 
 
 class Model:
@@ -65,7 +66,7 @@ class Model:
             model.add(duration == cp_model.LinearExpr.weighted_sum(list(chosen.values()), times))
         start, end = (model.new_int_var(0, self._horizon, "") for _ in range(2))
         model.new_interval_var(start, duration, end, "")
-        return Operation(job, start, duration, end, chosen)
+        return Operation(job, start, duration, end, chosen, {})
 
     def _capped(self, time: float) -> int:
         """What is longer than the horizon cannot be used, however long it is."""
@@ -86,7 +87,10 @@ class Model:
             for option in operation.chosen:
                 by_user[getattr(option, resource)].append(option)
             for user, options in by_user.items():
-                present = self._any_of([operation.chosen[option] for option in options])
+                present = operation.chosen[options[0]]
+                if len(options) > 1:
+                    present = operation.shared[resource, user] = model.new_bool_var("")
+                    model.add_exactly_one([~present, *(operation.chosen[option] for option in options)])
                 if len(options) == 1 and not self._instance.learning:
                     size = self._capped(options[0].time)
                     interval = model.new_optional_fixed_size_interval_var(operation.start, size, present, "")
@@ -98,13 +102,6 @@ class Model:
         for user in intervals:
             model.add_no_overlap(intervals[user])
             model.add(cp_model.LinearExpr.sum(work[user]) <= self.makespan)
-
-    def _any_of(self, exclusive: list[Any]) -> Any:
-        if len(exclusive) == 1:
-            return exclusive[0]
-        some = self.constraints.new_bool_var("")
-        self.constraints.add_exactly_one([~some, *exclusive])
-        return some
 
     def _learn(self) -> None:
         """An operation gets shorter with each step of the curve that its experience reaches."""
@@ -137,11 +134,18 @@ class Model:
         return gathered
 
     def _hint(self, first: Schedule) -> None:
+        """Without learning or rounding the hint is complete, and the search starts from it at once."""
+        hint = self.constraints.add_hint
         for operation, row in zip(self.operations, first.operations, strict=True):
-            if not self._instance.learning:
-                self.constraints.add_hint(operation.start, self._ticks(row.start))
             for option, chosen in operation.chosen.items():
-                self.constraints.add_hint(chosen, option[:2] == (row.machine, row.worker))
+                hint(chosen, option[:2] == (row.machine, row.worker))
+            for (resource, user), shared in operation.shared.items():
+                hint(shared, getattr(row, resource) == user)
+            if not self._instance.learning:
+                start, end = round(row.start * self.scale), round(row.end * self.scale)
+                for variable, value in zip(operation[1:4], (start, end - start, end), strict=True):
+                    hint(variable, value)
+        hint(self.makespan, self._horizon)
 
 
 def _scale(instance: Instance, horizon: float) -> float:
