@@ -58,6 +58,9 @@ class Real:
         """The nearest value in the range, to four digits: more would only make tables hard to read."""
         return min(self.high, max(self.low, round(value) if self.whole else float(f"{value:.4g}")))
 
+    def describe(self) -> dict[str, Any]:
+        return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole}
+
     def __str__(self) -> str:
         return f"{self.low:g} to {self.high:g}" + (", log" if self.log else "")
 
@@ -91,6 +94,9 @@ class Choice:
 
     def nearest(self, value: Value) -> Value:
         return value if value in self.choices else self.choices[0]
+
+    def describe(self) -> dict[str, Any]:
+        return {"choices": list(self.choices)}
 
     def __str__(self) -> str:
         return ", ".join(map(as_text, self.choices))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instances import catalogue
+from instances.best_found import best_found
 from instances.bounds import best_lower_bound
 from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
@@ -179,6 +180,8 @@ def _references(document: Document, file: StudyFile, instances: Sequence[Instanc
     for instance in instances:
         entry = catalogue.identify(instance)
         value, source = (entry.best_known, "published") if entry else (None, "study")
+        if file.use_best_found and (found := best_found(instance)):
+            value, source = found, "found"
         references[instance.name] = Reference(value, source, best_lower_bound(instance))
     for name, value in file.references.items():
         if name not in references:

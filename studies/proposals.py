@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from solver.parameters import Choice, Parameter, Params
+from solver.distributions import distribution
+from solver.parameters import Parameter, Params
 
 
 @contextmanager
@@ -30,7 +30,7 @@ class Proposals:
     @_quietly()
     def __init__(self, space: Mapping[str, Parameter], sampler: str, seed: int) -> None:
         self._space = space
-        self._distributions = {name: _distribution(parameter) for name, parameter in space.items()}
+        self._distributions = {name: distribution(parameter.describe()) for name, parameter in space.items()}
         self._study = optuna.create_study(sampler=_sampler(sampler, seed % 2**32))
 
     @_quietly()
@@ -54,14 +54,6 @@ class Proposals:
         evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=8, seed=0)
         shares = optuna.importance.get_param_importances(self._study, evaluator=evaluator)
         return {name: float(share) for name, share in shares.items()}
-
-
-def _distribution(parameter: Parameter) -> BaseDistribution:
-    if isinstance(parameter, Choice):
-        return CategoricalDistribution(parameter.choices)
-    if parameter.whole:
-        return IntDistribution(int(parameter.low), int(parameter.high), log=parameter.log)
-    return FloatDistribution(parameter.low, parameter.high, log=parameter.log)
 
 
 def _sampler(name: str, seed: int) -> optuna.samplers.BaseSampler:

@@ -119,6 +119,7 @@ class StudyFile(Table):
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
     references: dict[str, Annotated[Number, Field(gt=0)]] = {}
+    use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
     report: bool = False
     tune: TuneTable | None = None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
-from solver.parameters import Choice, Parameter, Params, Value, complete
+from solver.parameters import Parameter, Params, Value, complete
 
 MAX_RUNS = 1_000_000
 
@@ -102,12 +102,6 @@ class Study:
             "baselines": [contender.describe() for contender in self.baselines],
             "references": {name: list(reference) for name, reference in self.references.items()},
             "levels": {name: list(levels) for name, levels in self.levels.items()},
-            "space": {name: _describe_range(parameter) for name, parameter in space.items()},
+            "space": {name: parameter.describe() for name, parameter in space.items()},
             "search": self.tuning and [self.tuning.max_runs, self.tuning.sampler, self.tuning.parallel_trials],
         }
-
-
-def _describe_range(parameter: Parameter) -> dict[str, Any]:
-    if isinstance(parameter, Choice):
-        return {"choices": list(parameter.choices)}
-    return {"low": parameter.low, "high": parameter.high, "log": parameter.log, "whole": parameter.whole}

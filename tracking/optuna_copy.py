@@ -7,9 +7,10 @@ from datetime import datetime
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
+from solver.distributions import distribution
 from solver.runs import stable_hash
 from tracking.records import StudyRecords
 from tracking.target import sqlite_uri
@@ -37,7 +38,7 @@ class OptunaCopy:
         if [trial["signature"] for trial in ended[: len(self._held)]] != self._held:
             optuna.delete_study(study_name=self._records.name, storage=self._storage)
             self._study, self._held = self._open_study(), []
-        distributions = {name: _distribution(described) for name, described in space.items()}
+        distributions = {name: distribution(described) for name, described in space.items()}
         for trial in ended[len(self._held) :]:
             self._study.add_trial(_frozen(trial, distributions))
             self._held.append(trial["signature"])
@@ -59,13 +60,6 @@ def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
                 connection.execute("PRAGMA journal_mode = WAL")
             os.replace(draft, workspace.optuna)
         return optuna.storages.RDBStorage(sqlite_uri(workspace.optuna), {"connect_args": {"timeout": 60}})
-
-
-def _distribution(described: dict[str, Any]) -> BaseDistribution:
-    if "choices" in described:
-        return CategoricalDistribution(described["choices"])
-    kind = IntDistribution if described["whole"] else FloatDistribution
-    return kind(described["low"], described["high"], log=described["log"])
 
 
 def _frozen(trial: dict[str, Any], distributions: dict[str, BaseDistribution]) -> FrozenTrial:

@@ -56,7 +56,7 @@ CREATE TABLE study_instances (
     position INTEGER NOT NULL,
     digest TEXT NOT NULL,
     reference REAL,
-    reference_source TEXT NOT NULL,  -- published, given, study (its best run) or frozen
+    reference_source TEXT NOT NULL,  -- published, found (by shoptune), given, study (its best run) or frozen
     lower_bound REAL,
     PRIMARY KEY (study, name)
 );

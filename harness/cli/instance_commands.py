@@ -32,6 +32,7 @@ def list_(
 @app.command()
 def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFlag = False) -> None:
     """Show an instance's size, fingerprint and best-known makespan."""
+    from instances.best_found import best_found
     from instances.bounds import best_lower_bound
     from instances.catalogue import identify
     from instances.lookup import load_instance
@@ -40,7 +41,8 @@ def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFla
     entry = identify(shop)
     facts = {name: getattr(shop, name) for name in ("name", "kind", "jobs", "operations", "machines", "workers")}
     facts |= {"options": len(shop.option_time), "fingerprint": shop.fingerprint, "catalogue_name": entry and entry.name}
-    print_facts(facts | {"best_known": entry and entry.best_known, "lower_bound": best_lower_bound(shop)}, as_json)
+    facts |= {"best_known": entry and entry.best_known, "best_found": best_found(shop)}
+    print_facts(facts | {"lower_bound": best_lower_bound(shop)}, as_json)
 
 
 @app.command()

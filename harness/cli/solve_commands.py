@@ -14,6 +14,7 @@ from harness.cli.output import (
     print_facts,
     print_json,
     print_table,
+    say,
 )
 from instances.errors import InputError
 
@@ -44,6 +45,7 @@ def solve(
     from instances.lookup import load_instance
     from solver.figures import check_figure_path
     from solver.interface import Task
+    from solver.kernels.compiling import before_compiling
     from solver.runs import rpd, solve_checked
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
@@ -52,7 +54,8 @@ def solve(
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form)
-    schedule = solve_checked(chosen, Task(shop, values, budget, seed))
+    with before_compiling(lambda: say("Compiling the kernels. That happens once, and takes up to a minute.")):
+        schedule = solve_checked(chosen, Task(shop, values, budget, seed))
     entry = identify(shop)
     reference = entry.best_known if entry else None
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}

@@ -61,7 +61,7 @@ def _configured(task: Task) -> cp_model.CpSolver:
     settings.linearization_level = int(task.params["linearization_level"])
     settings.random_seed = task.seed % 2**31
     settings.catch_sigint_signal = False
-    # With its defaults for these, CP-SAT spends the first seconds of a flexible shop on literals for pairs of operations.
+    # By default, CP-SAT spends its first seconds on a flexible shop making and probing literals.
     settings.cp_model_probing_level = settings.max_size_to_create_precedence_literals_in_disjunctive = 0
     settings.use_dynamic_precedence_in_disjunctive = True
     if budget.seconds:

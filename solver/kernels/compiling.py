@@ -1,13 +1,15 @@
 """How kernels are compiled, and where the result is kept."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from numba.core import event
 
 from instances import learning
 from instances.cache import writable_cache
@@ -46,6 +48,22 @@ def compile_once(function: Any, *arguments: Any) -> None:
     if not function.signatures:
         with FileLock(kernel_folder() / f"{function.__name__}.lock"):
             function.compile(tuple(map(numba.typeof, arguments)))
+
+
+@contextmanager
+def before_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Calls once, if anything inside has to be compiled and not just loaded."""
+    once = cache(call)
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            once()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 @cache

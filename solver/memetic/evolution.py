@@ -76,7 +76,7 @@ class _Evolution:
         as_generations = share * self._generations * 3 * self._walk.patience / SWEEP_EVALUATIONS
         plan = self._population.stranger()
         self._annealer.anneal(plan, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, as_generations))
-        return self._improve(plan, math.inf) if self._going() else math.inf
+        return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
 
     def _improve(self, plan: Plan, until: float) -> float:
         weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops

@@ -16,6 +16,7 @@ from studies.usage import fairness_warnings, node_table
 
 _SOURCES = {
     "published": "published best-known makespan",
+    "found": "best makespan that shoptune has found",
     "given": "value given in the study file",
     "study": "best run of this study",
     "frozen": "best run of the search's first stage",

@@ -19,11 +19,13 @@ def python(code, cwd=None, **env):
 
 def test_a_second_process_compiles_nothing():
     solve("gen-3x3-1", "ga-vns", evaluations=10)
+    solve("gen-3x3-1", "memetic", evaluations=1)
     code = """
 import numba.core.event, harness
 with numba.core.event.install_recorder("numba:compile") as compilations:
     harness.solve("gen-4x4-1", "ga-vns", evaluations=10)
     harness.solve(harness.generate(3, 3, learning=False), "ga", seconds=0.001)
+    harness.solve(harness.generate(9, 5, learning=False), "memetic", evaluations=5000)
 print(len(compilations.buffer))
 """
     assert python(code) == "0"
@@ -33,11 +35,11 @@ def test_the_cache_follows_every_kernel_source(tmp_path):
     for package in (solver, instances):
         shutil.copytree(Path(package.__file__).parent, tmp_path / package.__name__)
     folders = {python(FOLDER, tmp_path)}
-    for source in ("solver/kernels/mutation.py", "instances/learning.py"):
+    for source in ("solver/kernels/mutation.py", "solver/kernels/memetic/cut.py", "instances/learning.py"):
         with (tmp_path / source).open("a") as file:
             file.write("# changed\n")
         folders.add(python(FOLDER, tmp_path))
-    assert len(folders) == 3
+    assert len(folders) == 4
 
 
 def test_an_unwritable_cache_gives_way_to_a_private_temporary_folder(tmp_path):

@@ -3,10 +3,11 @@ import json
 import pytest
 from hypothesis import given
 from shops import optimum, shops
-from support import EXAMPLE, shoptune
+from support import EXAMPLE, shoptune, write_study
 
 from harness import InputError, Instance, generate, solve
 from instances.learning import Learning
+from studies.loading import load_study
 
 pytest.importorskip("ortools")
 
@@ -64,3 +65,9 @@ def test_large_instances_with_learning_are_refused(tmp_path):
     study.write_text('instances = ["gen-20x10-1"]\nbudget = { seconds = 1 }\n[[solvers]]\nname = "cpsat"\n')
     assert "line 4" in shoptune("run", study, cwd=tmp_path, code=2).stderr
     assert not (tmp_path / "shoptune-work").exists()
+
+
+def test_a_users_command_may_still_be_named_cpsat(tmp_path):
+    text = 'instances = ["gen-20x10-1"]\nbudget.seconds = 1\n[[solvers]]\nname = "cpsat"\n'
+    text += 'command = ["cp", "{instance}", "{schedule}"]'
+    assert not load_study(write_study(tmp_path, text)).contenders[0].solver.built_in

@@ -1,10 +1,12 @@
-from dataclasses import replace
+"""What is the memetic solver's own. test_solvers.py has what all our searches share."""
 
+import math
+
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from shops import optimum, shops
-from support import EXAMPLE
 
 from harness import Instance, generate, solve
 from instances import catalogue
@@ -12,10 +14,17 @@ from instances.bounds import lower_bound
 from instances.lookup import load_instances
 from solver.budget import Budget
 from solver.interface import Task
-from solver.memetic import MEMETIC
-from solver.parameters import complete
+from solver.kernels.memetic.annealing import Heat, anneal, new_chain
+from solver.kernels.memetic.plans import Plan, new_menu
+from solver.memetic.population import Population
+from solver.searching import start_search
 
-SHOP = generate(12, 8)
+ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
+
+
+def parts(instance):
+    search = start_search(Task(instance, {}, Budget(evaluations=10**9), seed=1))
+    return search, new_menu(search.shop, instance.workers > 0), np.random.default_rng(1)
 
 
 @given(shops(jobs=2, length=2, resources=2))
@@ -31,31 +40,64 @@ def test_the_bound_on_public_instances(public_data):
     assert bounds["mk08"] == catalogue.find("mk08").best_known
 
 
-def test_the_optimum_of_the_example():
-    assert round(solve(EXAMPLE, evaluations=20_000).makespan, 6) == 18.259881
-
-
 @settings(max_examples=150)
-@given(shops(jobs=6), st.integers(1, 50), st.floats(0, 3), st.floats(0, 3))
-def test_any_parameters_give_a_valid_schedule(instance, patience, tenure, weight):
-    params = {"population_size": 2, "patience": patience, "tenure": tenure, "duration_weight": weight}
-    schedule = solve(instance, "memetic", evaluations=1500, params=params)  # `solve` raises if the checker objects
+@given(shops(jobs=7), st.sampled_from(list(ONLY.values())), st.integers(1, 300))
+def test_the_searches_agree_with_the_decoder(instance, only, patience):
+    """A move that closed a cycle, or a path measured wrongly, would leave a makespan that the decoder does not get."""
+    schedule = solve(instance, "memetic", evaluations=3000, params={"patience": patience, **only})
     assert schedule.makespan == schedule.history[-1].makespan
 
 
-def test_it_stops_at_the_bound_and_otherwise_keeps_its_budget():
+@given(shops(kinds=("FJSP", "FJSSP-W"), jobs=7).filter(lambda instance: lower_bound(instance) > 0))
+def test_a_sweep_keeps_the_sum_over_paths_exactly(instance):
+    search, menu, random = parts(instance)
+    chain, plan = new_chain(search.shop, menu, random), Population(menu, 2, random).stranger()
+    chain.plan.order[:], chain.plan.option[:] = plan
+    unit = float(instance.option_time.max())
+    for _ in range(6):
+        anneal(search, menu, chain, plan, Heat(0.3 * unit, 1 / unit, 0.1, 0.0), 1)
+        state, heads = chain.cut.state, [1.0] * menu.resources
+        for operation in chain.plan.order:
+            option = menu.options[chain.plan.option[operation]]
+            used = [menu.job[operation], option["machine"], option["worker"]][: 2 + menu.dual]
+            through = math.exp(state["sharpness"] * option["time"]) * sum(heads[resource] for resource in used)
+            heads = [through if resource in used else head for resource, head in enumerate(heads)]
+        assert state["paths"] / state["origin"] ** 2 == pytest.approx(sum(heads), rel=1e-7)
+
+
+def test_a_child_keeps_what_its_parents_agree_on_and_twins_are_not_kept():
+    _, menu, random = parts(generate(8, 5))
+    population = Population(menu, 2, random)
+    one, other = population.stranger(), population.stranger()
+    for plan, makespan in [(one, 10), (other, 12), (Plan(one.order.copy(), one.option.copy()), 11)]:
+        population.admit(plan, makespan, diversity=0.1)
+    children = [population.child() for _ in range(20)]
+    assert len({child.order.tobytes() for child in children}) == 20  # the twin did not push out the other parent
+    for child in children:
+        first, second, own = (np.less.outer(*[np.argsort(plan.order)] * 2) for plan in (one, other, child))
+        assert own[first & second].all()
+        assert ((child.option == one.option) | (child.option == other.option)).all()
+
+
+def test_it_stops_at_the_bound():
     assert solve(Instance.from_jobs("easy", 2, [[[(0, 5), (1, 5)]]] * 4), seconds=100).evaluations < 100
-    assert solve(SHOP, evaluations=1234).evaluations == 1234
-    assert solve(SHOP, generations=3).generations == 3
 
 
-def test_a_timed_run_is_repeated():
-    task = Task(SHOP, complete(MEMETIC.parameters, {"patience": 100}), Budget(seconds=0.05), seed=5)
-    timed = MEMETIC.solve(task)
-    assert MEMETIC.solve(replace(task, budget=Budget(evaluations=timed.evaluations))).operations == timed.operations
+@pytest.mark.parametrize("times", [(1e-200, 3e-200), (1e12, 1), (1e-9, 1e9)])
+def test_extreme_times(times):
+    jobs = [[[(step % 3, times[(job + step) % 2]), (3, times[job % 2])] for step in range(job, 7)] for job in range(6)]
+    for only in ONLY.values():
+        schedule = solve(Instance.from_jobs("extreme", 4, jobs), evaluations=5000, params=only)
+        assert schedule.makespan == schedule.history[-1].makespan
 
 
 @pytest.mark.parametrize("learning", [True, False])
 def test_it_beats_ga_vns_given_ten_times_the_evaluations(learning):
     shop = generate(20, 10, learning=learning)
     assert solve(shop, "memetic", evaluations=20_000).makespan < solve(shop, "ga-vns", evaluations=200_000).makespan
+
+
+def test_annealing_beats_tabu_search_on_a_large_flexible_shop():
+    shop = generate(60, 10, learning=False)
+    both, tabu = (solve(shop, evaluations=30_000, params=params).makespan for params in ({}, ONLY["tabu search"]))
+    assert both < tabu

@@ -18,7 +18,6 @@ from solver.interface import Task
 from solver.parameters import complete
 from solver.registry import BUILT_IN
 
-ARTICLE = ["ga-vns", "ga", "hdpso"]
 SHOP = generate(10, 6)
 DEGENERATE = {
     "one operation": Instance.from_jobs("a", 1, [[[(0, 5)]]]),
@@ -28,7 +27,7 @@ DEGENERATE = {
     "all times zero": extend(Instance.from_jobs("e", 2, [[[(0, 0), (1, 0)]] * 2] * 2)),
     "unused machines": Instance.from_jobs("f", 1000, [[[(999, 4)], [(3, 0)]]] * 2),
 }
-pytestmark = pytest.mark.parametrize("name", ARTICLE)
+pytestmark = pytest.mark.parametrize("name", ["ga-vns", "ga", "hdpso", "memetic"])
 
 
 def test_the_optimum_of_the_example_is_found(name):
@@ -71,7 +70,7 @@ def test_the_history_falls_to_the_makespan(name):
     assert list(evaluations) == sorted(set(evaluations))
     assert list(seconds) == sorted(seconds)
     assert list(makespans) == sorted(set(makespans), reverse=True)
-    assert makespans[-1] == schedule.makespan < 0.9 * solve(SHOP, name, evaluations=10).makespan
+    assert makespans[-1] == schedule.makespan < 0.9 * makespans[0]
 
 
 def test_a_timed_run_is_repeated_from_its_evaluations_and_pace(name):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from support import assert_mirrored, mlflow_client, mlflow_runs, shoptune
+from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, shoptune, write_study
 
 import harness
 from tracking.workspace import file_name
@@ -32,6 +32,22 @@ def test_a_version_1_workspace_opens_whole_and_every_run_replays(workspace, stud
 
 def test_its_study_resumes_with_nothing_to_solve(workspace):
     assert harness.run_study(workspace / "compare.toml", workspace, quiet=True).solved == 0
+
+
+def test_a_run_of_an_earlier_version_with_fewer_parameters_replays_with_a_caveat(workspace):
+    params = json.dumps({"population_size": 8, "patience": 1500, "tenure": 0.8, "duration_weight": 0.6})
+    with closing(sqlite3.connect(workspace / "results.db")) as ledger, ledger:
+        ledger.execute("UPDATE results SET algorithm = 'memetic', algorithm_version = '1', params = ?", (params,))
+    assert harness.replay("compare", workspace=workspace).caveat == "memetic has changed since this run"
+
+
+def test_a_version_1_workspace_takes_the_bounds_that_cpsat_proves(workspace):
+    pytest.importorskip("ortools")
+    text = f'instances = ["{EXAMPLE}"]\nrepeats = 1\nbudget.seconds = 60\n[[solvers]]\nname = "cpsat"\n'
+    for name, solved in [("first", 1), ("answered from the ledger", 0)]:
+        done = shoptune("run", write_study(workspace, text, name), "--workspace", workspace, "--json")
+        assert json.loads(done.stdout)["solved"] == solved
+        assert harness.export(name, workspace)["lower_bound"].item() == pytest.approx(18.259881, abs=1e-4)
 
 
 def test_sync_rebuilds_deleted_stores_and_mends_tampered_ones(workspace):

@@ -1,0 +1,57 @@
+"""Keeps the given schedules that are the best so far, and rewrites instances/best_found.csv and the docs' tables.
+
+Usage: python benchmarks/best_found.py shoptune-work/reports/*/schedules/*.json   (each named for its instance)
+"""
+
+import json
+import math
+import sys
+from pathlib import Path
+
+import harness
+from instances import catalogue
+
+ROOT = Path(__file__).parent.parent
+KEPT = ROOT / "benchmarks" / "best-found"
+PAGE = ROOT / "docs" / "best-found.md"
+BEATEN, PAPER = "## Published makespans that are beaten", "## The set `paper`"
+
+
+def consider(path: Path) -> None:
+    entry, kept = catalogue.find(path.stem), KEPT / path.name
+    if not entry or not (entry.best_known or "paper" in entry.sets):
+        return
+    schedule = harness.read_schedule(path)
+    to_beat = harness.read_schedule(kept).makespan if kept.exists() else entry.best_known or math.inf
+    if schedule.makespan >= to_beat:
+        return
+    if faults := harness.check(entry.name, schedule):
+        sys.exit(f"{path}: {faults[0]}")
+    rows = ",\n".join(json.dumps(row._asdict(), separators=(",", ":")) for row in schedule.operations)
+    kept.write_text(f'{{"makespan":{schedule.makespan!r},"operations":[\n{rows}\n]}}\n')
+    print(f"{entry.name}: {to_beat:g} -> {schedule.makespan:g}")
+
+
+def rewrite() -> None:
+    table = ["name,makespan,fingerprint"]
+    beaten = ["| instance | published | found | RPD | check |", "|---|---|---|---|---|"]
+    paper = ["| instance | found | check |", "|---|---|---|"]
+    for name, entry in catalogue.entries().items():
+        if not (path := KEPT / f"{name}.json").exists():
+            continue
+        found, shown = harness.read_schedule(path).makespan, path.relative_to(ROOT)
+        table.append(f"{name},{found!r},{harness.load_instance(name).fingerprint}")
+        link, command = f"[{name}](../{shown})", f"`shoptune check {name} {shown}`"
+        if known := entry.best_known:
+            beaten.append(f"| {link} | {known:g} | {found:g} | {100 * (found / known - 1):.2f}% | {command} |")
+        else:
+            paper.append(f"| {link} | {found:.3f} | {command} |")
+    (ROOT / "instances" / "best_found.csv").write_text("\n".join(table) + "\n")
+    PAGE.write_text(PAGE.read_text().split(BEATEN)[0] + "\n".join([BEATEN, "", *beaten, "", PAPER, "", *paper, ""]))
+
+
+if __name__ == "__main__":
+    KEPT.mkdir(exist_ok=True)
+    for argument in sys.argv[1:]:
+        consider(Path(argument))
+    rewrite()

@@ -1,0 +1,12 @@
+"""A parameter's described range as Optuna's distribution, for the search and for its copy in optuna.db."""
+
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+
+def distribution(described: dict[str, Any]) -> BaseDistribution:
+    if "choices" in described:
+        return CategoricalDistribution(described["choices"])
+    kind = IntDistribution if described["whole"] else FloatDistribution
+    return kind(described["low"], described["high"], log=described["log"])
