@@ -30,10 +30,13 @@ class Annealer:
         self._mobility, self._sharpness = float(params["mobility"]), float(params["sharpness"])
         self._load_weight = float(params["load_weight"])
         self._freezing: float | None = None
-        compile_once(anneal, search, menu, self._chain, self._chain.plan, self._heat(1.0), 1)
+        compile_once(anneal, search, menu, self._chain, self._chain.plan, self._heat(1.0, 1.0), 1)
 
-    def anneal(self, plan: Plan, share: float, most_sweeps: float) -> None:
-        """Improves the plan in place. It takes that share of the budget or that many sweeps, whichever is less."""
+    def anneal(self, plan: Plan, thrift: float, share: float, most_sweeps: float) -> None:
+        """Improves the plan in place. It takes that share of the budget or that many sweeps, whichever is less.
+
+        `thrift` is a factor on the price of work.
+        """
         meter, chain, counts = self._search.meter, self._chain, self._chain.cut.state
         chain.plan.order[:], chain.plan.option[:], chain.state["best"] = plan.order, plan.option, np.inf
         began, sweeps, part, mobile = spent(meter), 0, 0.0, 0.0
@@ -41,7 +44,7 @@ class Annealer:
             expected = min(most_sweeps, share * pace_of(meter) / SWEEP_EVALUATIONS)
             stage = max(2, int(expected / _STAGES))
             counts["critical"] = counts["uphill"] = 0
-            anneal(self._search, self._menu, chain, plan, self._heat(self._temperature(part)), stage)
+            anneal(self._search, self._menu, chain, plan, self._heat(self._temperature(part), thrift), stage)
             sweeps += stage
             earlier, part = part, max(sweeps / most_sweeps, (spent(meter) - began) / share)
             mobile += (part - earlier) * (counts["uphill"] > self._mobility * counts["critical"])
@@ -54,10 +57,10 @@ class Annealer:
             return round(hot * (cold / hot) ** (part / _SLOW_PART), 7)  # processors differ in a power's last bit
         return round(cold * (last / cold) ** ((part - _SLOW_PART) / (1 - _SLOW_PART)), 7)
 
-    def _heat(self, temperature: float) -> Heat:
+    def _heat(self, temperature: float, thrift: float) -> Heat:
         """Less work is worth more the fuller the shop is."""
         chain, sharpness = self._chain, self._sharpness / math.sqrt(temperature) / self._unit
         capacity = self._at_once * float(self._search.meter.state["best"])
         fullness = round(min(1.0, float((chain.end - chain.start).sum()) / capacity), 3)
-        load_weight = self._load_weight * fullness * fullness * fullness
+        load_weight = thrift * self._load_weight * fullness * fullness * fullness
         return Heat(temperature * self._unit, sharpness, load_weight / self._at_once, 1 / self._at_once)

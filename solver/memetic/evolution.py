@@ -1,6 +1,7 @@
 """The memetic search. Tabu search wins on inflexible shops and annealing on flexible ones, so each gets a trial."""
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from solver.memetic.population import Population
 from solver.schedule import Schedule
 from solver.searching import require_memory, run_metered, start_search
 
-_PILOT, _TRIAL = 0.02, 0.07  # of the budget, for the first two annealings
+_PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
+_THRIFTS = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work
 _SWEEPS_AN_OPERATION = 400  # beyond that, several annealings do better than one
 _ANNEALING_SHARES = {"won": 0.95, "tied": 0.5, "lost": 0.15}  # of the budget after the trials
 _LATE = 0.88  # from this share of the budget on, nothing starts from scratch
@@ -49,14 +51,17 @@ class _Evolution:
         bred, trial_ends = math.inf, float(self._params["tabu_share"])
         while self._going() and spent(self._meter) < trial_ends:
             bred = min(bred, self._breed(until=trial_ends))
-        annealed = min(self._anneal(_PILOT, brevity=10), self._anneal(_TRIAL))
+        self._anneal(1.0, _PILOT, brevity=10)
+        trials = {thrift: self._anneal(thrift, _TRIAL) for thrift in _THRIFTS}
+        annealed = min(trials.values())
+        thrift = fmean(thrift for thrift, makespan in trials.items() if makespan == annealed)
         share = _ANNEALING_SHARES["won" if annealed < bred else "tied" if annealed == bred else "lost"]
         began, annealing = spent(self._meter), 0.0
         while self._going():
             now = spent(self._meter)
             length = share * (1 - now) if annealed <= bred else _TRIAL
             if now < _LATE and annealing + (annealed > bred) * length / 2 <= share * (now - began):
-                self._anneal(length)
+                self._anneal(thrift, length)
                 annealing += spent(self._meter) - now
             else:
                 self._breed()
@@ -69,13 +74,15 @@ class _Evolution:
             self._population.clear()
         return self._improve(self._population.child(), until)
 
-    def _anneal(self, share: float, brevity: int = 1) -> float:
+    def _anneal(self, thrift: float, share: float, brevity: int = 1) -> float:
         """Under a budget in generations, it takes about as long as that share of them would."""
         if not self._going():
             return math.inf
         as_generations = share * self._generations * 3 * self._walk.patience / SWEEP_EVALUATIONS
         plan = self._population.stranger()
-        self._annealer.anneal(plan, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, as_generations))
+        self._annealer.anneal(
+            plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, as_generations)
+        )
         return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
 
     def _improve(self, plan: Plan, until: float) -> float:

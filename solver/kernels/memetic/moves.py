@@ -49,8 +49,10 @@ def _offer(judge: Judge, random: Random, estimate: float, extra: float, tabu: bo
 
 
 @inlined
-def offer_shifts(graph: Graph, judge: Judge, random: Random, operation: int, option: int, forward: bool) -> None:
-    """Carries the operation past its neighbours on its machine and worker, one by one.
+def offer_shifts(
+    graph: Graph, judge: Judge, random: Random, operation: int, option: int, goal: int, forward: bool
+) -> None:
+    """Carries the operation past its neighbours on its machine and worker, and offers the places past `goal`.
 
     The estimate and the test for cycles are those of Balas and Vazacopoulos (1998), here for two resources.
     """
@@ -61,8 +63,8 @@ def offer_shifts(graph: Graph, judge: Judge, random: Random, operation: int, opt
     machine_free, worker_free = back.length[last_machine], back.length[last_worker]
     ready, rest = back.length[back.job[operation]], ahead.length[next_of_job]
     safe = rest - graph.duration[next_of_job] + terms.tie  # no operation with a longer path can follow from its job
-    longest_passed, tabu = 0.0, False
-    while True:
+    longest_passed, tabu, arrived = 0.0, False, False
+    while ahead.length[goal] > safe:
         other = _first_met(graph, ahead, next_machine, next_worker, forward)
         if other == next_of_job or ahead.length[other] <= safe:
             return
@@ -82,9 +84,10 @@ def offer_shifts(graph: Graph, judge: Judge, random: Random, operation: int, opt
         if longest_passed > judge.moves[0].score:
             return
         tabu |= judge.forbidden[pair(other, operation) if forward else pair(operation, other)] > terms.now
+        arrived |= other == goal
         path = later(ready, later(machine_free, worker_free)) + graph.duration[operation]
         path += later(rest, later(ahead.length[next_machine], ahead.length[next_worker]))
-        if abs(path - terms.makespan) > terms.tie:
+        if arrived and abs(path - terms.makespan) > terms.tie:
             move = operation, option, last_machine, next_machine, last_worker, next_worker
             mirrored = operation, option, next_machine, last_machine, next_worker, last_worker
             _offer(judge, random, later(path, longest_passed), 0.0, tabu, move if forward else mirrored)

@@ -121,14 +121,11 @@ def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int
     """Makes one move. Returns the first and last position that changed; none did if no operation can move."""
     plan, graph, judge, path = walk.plan, walk.graph, walk.judge, walk.path
     judge.moves[0].score = judge.moves[1].score = np.inf
-    for index in range(length):
-        operation = path[index]
-        if graph.duration[operation] > judge.terms.tie:
-            option = plan.option[operation]
-            if index > 0 and path[index - 1] != graph.after.job[operation]:
-                offer_shifts(graph, judge, random, operation, option, True)
-            if index + 1 < length and path[index + 1] != graph.before.job[operation]:
-                offer_shifts(graph, judge, random, operation, option, False)
+    first = 0
+    while first + 1 < length:
+        last = _block_end(graph, path, first, length)
+        _offer_block(graph, judge, random, plan.option, path, first, last)
+        first = max(last, first + 1)
     for index in range(length):
         operation = path[index]
         if menu.first[operation + 1] > menu.first[operation] + 1 and graph.duration[operation] > judge.terms.tie:
@@ -145,6 +142,32 @@ def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int
     else:
         judge.settled[operation] = judge.terms.now + 1 + int(luck * (walk.order_tenure + walk.tenure * length))
     return move(menu, plan, graph, operation, chosen.option, place)
+
+
+@inlined
+def _block_end(graph: Graph, path: np.ndarray, first: int, length: int) -> int:
+    """A block is a stretch of the path on one machine or one worker. The path runs backwards in time."""
+    before, last = graph.before, first
+    arcs = before.machine if before.machine[path[first]] == path[first + 1] else before.worker
+    while last + 1 < length and arcs[path[last]] == path[last + 1] != before.job[path[last]]:
+        last += 1
+    return last
+
+
+@inlined
+def _offer_block(
+    graph: Graph, judge: Judge, random: Random, options: np.ndarray, path: np.ndarray, first: int, last: int
+) -> None:
+    """Only a change at an end can shorten a block: an end moves in, or another operation moves out past it."""
+    for index in range(first, last + 1):
+        operation = path[index]
+        if graph.duration[operation] > judge.terms.tie:
+            if index > first:
+                goal = path[index - 1 if index == last else first]
+                offer_shifts(graph, judge, random, operation, options[operation], goal, True)
+            if index < last:
+                goal = path[index + 1 if index == first else last]
+                offer_shifts(graph, judge, random, operation, options[operation], goal, False)
 
 
 @inlined
