@@ -26,9 +26,8 @@ def with_workers(shop: harness.Instance, workers: int) -> harness.Instance:
         crews = ((option, worker) for option in options for worker in draw.sample(range(workers), 4))
         return [(option.machine, worker, round(option.time * draw.uniform(0.9, 1.1))) for option, worker in crews]
 
-    return harness.Instance.from_jobs(
-        "crewed", shop.machines, [[*map(crewed, job)] for job in shop.all_options()], workers
-    )
+    jobs = [[*map(crewed, job)] for job in shop.all_options()]
+    return harness.Instance.from_jobs("crewed", shop.machines, jobs, workers)
 
 
 def solve(path: Path, solver: str) -> tuple[dict[str, float], float, float]:

@@ -20,7 +20,9 @@ from solver.searching import require_memory, run_metered, start_search
 _PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
 _THRIFTS = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work
 _SWEEPS_AN_OPERATION = 400  # beyond that, several annealings do better than one
-_ANNEALING_SHARES = {"won": 0.95, "tied": 0.5, "lost": 0.15}  # of the budget after the trials
+_WON, _TIED, _LOST = 0.95, 0.5, 0.12  # annealing's share of the budget after the trials
+_CLEAR_LEAD = 0.002  # of the makespan, which annealing needs to win: tabu search's population has hardly begun
+_PATIENCES = 3  # a tabu search, which is one generation, takes about this many times its patience
 _LATE = 0.88  # from this share of the budget on, nothing starts from scratch
 
 
@@ -31,8 +33,6 @@ def evolve(task: Task) -> Schedule:
 
 
 class _Evolution:
-    """A generation is one tabu search, with the annealing before it if there is one."""
-
     def __init__(self, task: Task) -> None:
         self._params = params = task.params
         self._generations = task.budget.generations or math.inf
@@ -55,7 +55,7 @@ class _Evolution:
         trials = {thrift: self._anneal(thrift, _TRIAL) for thrift in _THRIFTS}
         annealed = min(trials.values())
         thrift = fmean(thrift for thrift, makespan in trials.items() if makespan == annealed)
-        share = _ANNEALING_SHARES["won" if annealed < bred else "tied" if annealed == bred else "lost"]
+        share = _WON if annealed < bred * (1 - _CLEAR_LEAD) else _TIED if annealed <= bred else _LOST
         began, annealing = spent(self._meter), 0.0
         while self._going():
             now = spent(self._meter)
@@ -75,14 +75,13 @@ class _Evolution:
         return self._improve(self._population.child(), until)
 
     def _anneal(self, thrift: float, share: float, brevity: int = 1) -> float:
-        """Under a budget in generations, it takes about as long as that share of them would."""
+        """It is charged the generations that tabu search would have made of its evaluations."""
         if not self._going():
             return math.inf
-        as_generations = share * self._generations * 3 * self._walk.patience / SWEEP_EVALUATIONS
-        plan = self._population.stranger()
-        self._annealer.anneal(
-            plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, as_generations)
-        )
+        state, plan, each = self._meter.state, self._population.stranger(), _PATIENCES * self._walk.patience
+        affordable, began = share * self._generations * each / SWEEP_EVALUATIONS, int(state["evaluations"])
+        self._annealer.anneal(plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
+        state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
         return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
 
     def _improve(self, plan: Plan, until: float) -> float:

@@ -78,6 +78,12 @@ def test_a_child_is_made_of_its_parents_and_twins_are_not_kept():
         assert ((child.option == one.option) | (child.option == other.option)).all()
 
 
+def test_annealing_is_charged_generations():
+    both, tabu = (solve(generate(20, 10), generations=60, params={"patience": 50, "tabu_share": s}) for s in (0.1, 1))
+    assert both.generations == tabu.generations == 60
+    assert both.evaluations < 3 * tabu.evaluations
+
+
 def test_it_stops_at_the_bound():
     assert solve(Instance.from_jobs("easy", 2, [[[(0, 5), (1, 5)]]] * 4), seconds=100).evaluations < 100
 

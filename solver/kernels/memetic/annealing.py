@@ -45,8 +45,8 @@ def new_chain(shop: Shop, menu: Menu, random: np.random.Generator) -> Chain:
     draws = -np.log((np.argsort(random.random(len(cut.noise))) + 0.5) / len(cut.noise))
     cut.noise["draw"], cut.noise["log_draw"] = draws.round(6), np.log(draws).round(6)  # processors differ in a last bit
     state = records(1, counts="sweeps", reals="makespan best")[0]
-    plan, times = Plan(*np.zeros((2, operations), GENE)), np.zeros((3, operations))
-    return Chain(state, plan, new_genes(shop), cut, *times, np.zeros(menu.resources))
+    plan, (start, end, keys) = Plan(*np.zeros((2, operations), GENE)), np.zeros((3, operations))
+    return Chain(state, plan, new_genes(shop), cut, start, end, keys, np.zeros(menu.resources))
 
 
 @entry

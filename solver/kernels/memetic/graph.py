@@ -43,7 +43,7 @@ class Place(NamedTuple):
 
 def new_graph(menu: Menu) -> Graph:
     none = len(menu.job)
-    before, after = (Side(*np.full((3, none + 1), none, GENE), np.zeros(none + 1)) for _ in range(2))
+    before, after = (Side._make([*arcs, np.zeros(none + 1)]) for arcs in np.full((2, 3, none + 1), none, GENE))
     chained = np.flatnonzero(menu.job[1:] == menu.job[:-1])
     before.job[chained + 1], after.job[chained] = chained, chained + 1
     scratch = np.zeros(menu.resources, GENE), np.zeros(none + 1, np.bool_), np.zeros(none, GENE)

@@ -15,6 +15,7 @@ from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
 
 _PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
+_WORKER_TENURES = 4  # a change of worker alone costs so little that such moves would crowd out all others
 
 
 class Walk(NamedTuple):
@@ -43,13 +44,13 @@ def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: floa
     copy_plan(best, plan)
     build(menu, plan, graph)
     terms.best, terms.weight = np.inf, weight
-    low, high, idle = np.int64(0), len(plan.order) - 1, 0
+    low, high, idle = 0, len(plan.order) - 1, 0
     while True:
         if menu.learns:
             write_genes(menu, plan, walk.genes)
             time_operations(search.shop, search.floor, walk.genes, graph.duration, graph.before.length)
             _learn(menu, plan, graph, walk.judge.slowness, search.shop.hand_cost)
-            low, high = len(plan.order), len(plan.order) - 1  # type: ignore[assignment]
+            low, high = len(plan.order), len(plan.order) - 1
         makespan, length = _critical_path(menu, walk, search.shop.job_start, search.random, low, high)
         idle += 1
         if makespan < terms.best:
@@ -140,7 +141,9 @@ def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int
         _forbid(graph, judge, graph.before.machine, graph.after.machine, operation, place[:2], until)
         _forbid(graph, judge, graph.before.worker, graph.after.worker, operation, place[2:], until)
     else:
-        judge.settled[operation] = judge.terms.now + 1 + int(luck * (walk.order_tenure + walk.tenure * length))
+        stays = menu.options[chosen.option].machine == menu.options[plan.option[operation]].machine
+        tenure = walk.order_tenure + walk.tenure * length * (_WORKER_TENURES if stays else 1)
+        judge.settled[operation] = judge.terms.now + 1 + int(luck * tenure)
     return move(menu, plan, graph, operation, chosen.option, place)
 
 
