@@ -9,6 +9,7 @@ from instances.bounds import lower_bound
 from solver.interface import Task
 from solver.kernels.compiling import compile_once
 from solver.kernels.memetic.annealing import SWEEP_EVALUATIONS
+from solver.kernels.memetic.descent import descend
 from solver.kernels.memetic.plans import Plan, new_menu
 from solver.kernels.memetic.tabu import new_walk, tabu_search
 from solver.kernels.meter import spent
@@ -24,6 +25,7 @@ _WON, _TIED, _LOST = 0.95, 0.5, 0.12  # annealing's share of the budget after th
 _CLEAR_LEAD = 0.002  # of the makespan, which annealing needs to win: tabu search's population has hardly begun
 _PATIENCES = 3  # a tabu search, which is one generation, takes about this many times its patience
 _LATE = 0.88  # from this share of the budget on, nothing starts from scratch
+_DESCENT = 62 / 64  # with learning, the rest goes to the best plan; the meter's progress moves in 64ths
 
 
 def evolve(task: Task) -> Schedule:
@@ -46,6 +48,7 @@ class _Evolution:
         )
         self._annealer = Annealer(self.search, menu, params, self._random)
         compile_once(tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)
+        compile_once(descend, self.search, menu, self._walk.genes, self._walk.plan, 0)
 
     def run(self) -> None:
         bred, trial_ends = math.inf, float(self._params["tabu_share"])
@@ -63,8 +66,12 @@ class _Evolution:
             if now < _LATE and annealing + (annealed > bred) * length / 2 <= share * (now - began):
                 self._anneal(thrift, length)
                 annealing += spent(self._meter) - now
-            else:
+            elif not self._menu.learns:
                 self._breed()
+            elif now < _DESCENT:
+                self._breed(until=_DESCENT)
+            else:
+                self._descend()
 
     def _going(self) -> bool:
         return not self._meter.state["stopped"]
@@ -83,6 +90,10 @@ class _Evolution:
         self._annealer.anneal(plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
         state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
         return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
+
+    def _descend(self) -> None:
+        plan = self._population.best()
+        descend(self.search, self._menu, self._walk.genes, plan, _PATIENCES * self._walk.patience)
 
     def _improve(self, plan: Plan, until: float) -> float:
         weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops

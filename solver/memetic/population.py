@@ -23,6 +23,7 @@ class Population:
         self._menu, self._size, self._random = menu, size, random
         self._scratch = np.zeros(menu.resources), np.zeros(len(menu.job))
         self._spread = 0.0  # the distance between two unrelated plans
+        self._best: Member | None = None  # it outlasts `clear`
         self.clear()
         blank = Plan(menu.job, menu.job)
         compile_once(balance, menu, blank, self._scratch[0])
@@ -35,6 +36,11 @@ class Population:
     @property
     def is_stale(self) -> bool:
         return self._idle > _IDLE_ROUNDS * self._size
+
+    def best(self) -> Plan:
+        """Of all that were offered."""
+        assert self._best
+        return self._best.plan
 
     def stranger(self) -> Plan:
         """The jobs in a random interleaving, with balanced loads."""
@@ -61,7 +67,9 @@ class Population:
 
         `diversity` is the least distance, as a share of that between unrelated plans.
         """
-        members = self._members
+        members, new = self._members, Member(plan, makespan, np.argsort(plan.order))
+        if not self._best or makespan < self._best.makespan:
+            self._best = new
         self._seen += 1
         self._idle = 0 if all(makespan < member.makespan for member in members) else self._idle + 1
         worst = max(members, key=lambda member: member.makespan, default=None)
@@ -75,4 +83,4 @@ class Population:
         kept = [member for apart, member in zip(distances, members, strict=True) if apart >= least]
         if len(kept) == self._size:
             kept = [member for member in kept if member is not worst]
-        self._members = [*kept, Member(plan, makespan, np.argsort(plan.order))]
+        self._members = [*kept, new]

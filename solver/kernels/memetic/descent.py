@@ -1,0 +1,65 @@
+"""A descent that the exact decoder judges, for shops with learning.
+
+There the order of a worker's operations on a machine changes their total duration, which no estimate of ours sees.
+"""
+
+import numpy as np
+
+from solver.kernels.compiling import entry, inlined
+from solver.kernels.memetic.plans import Menu, Plan, write_genes
+from solver.kernels.meter import end_generation, stopped
+from solver.kernels.randomness import below
+from solver.kernels.search import Search, evaluate
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes
+
+
+@entry
+def descend(search: Search, menu: Menu, genes: Genes, plan: Plan, steps: int) -> None:
+    """Gives random operations another option, or another place within their job, and keeps what is no worse."""
+    order = plan.order
+    write_genes(menu, plan, genes)
+    makespan = evaluate(search, genes)
+    for _ in range(steps):
+        if stopped(search.meter):
+            break
+        if below(search.random, 4) == 0:
+            makespan = _try_option(search, menu, genes, plan, makespan)
+            continue
+        source, step = below(search.random, len(order)), 2 * below(search.random, 2) - 1
+        job, last = genes[SEQUENCE, source], source
+        while 0 <= last + step < len(order) and genes[SEQUENCE, last + step] != job:
+            last += step
+        if last == source:
+            continue
+        target = source + step * (1 + below(search.random, abs(last - source)))
+        _shift(genes[SEQUENCE], source, target, step)
+        tried = evaluate(search, genes)
+        if tried <= makespan:
+            makespan = tried
+            _shift(order, source, target, step)
+        else:
+            _shift(genes[SEQUENCE], target, source, -step)
+    end_generation(search.meter)
+
+
+@inlined
+def _try_option(search: Search, menu: Menu, genes: Genes, plan: Plan, makespan: float) -> float:
+    operation = below(search.random, len(plan.order))
+    first, end = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1])
+    index = first + below(search.random, end - first)  # type: ignore[arg-type]
+    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].hand
+    tried = evaluate(search, genes)
+    if tried <= makespan:
+        plan.option[operation] = index
+    kept = menu.options[plan.option[operation]]
+    genes[MACHINES, operation], genes[WORKERS, operation] = kept.choice, kept.hand
+    return min(tried, makespan)
+
+
+@inlined
+def _shift(values: np.ndarray, source: int, target: int, step: int) -> None:
+    moved = values[source]
+    while source != target:
+        values[source] = values[source + step]
+        source += step
+    values[target] = moved
