@@ -52,6 +52,7 @@ def test_every_public_name_is_documented():
     assert [name for name in harness.__all__ if f"`{name}" not in (ROOT / "docs" / "python.md").read_text()] == []
 
 
+@pytest.mark.slow
 def test_the_quickstart_from_a_wheel_with_an_empty_cache(tmp_path):
     execute([sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path], ROOT)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")

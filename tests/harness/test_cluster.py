@@ -34,6 +34,7 @@ def nodes(folder):
     return {node[-2] for node in harness.export("study", folder / "shoptune-work")["node"]}
 
 
+@pytest.mark.slow
 def test_a_wrong_token_is_a_clear_error(cluster, folder):
     write_study(folder, BENCHMARK)
     env = cluster.env | {"RAY_AUTH_TOKEN": "wrong"}
@@ -41,6 +42,7 @@ def test_a_wrong_token_is_a_clear_error(cluster, folder):
     assert "RAY_AUTH_TOKEN" in done.stderr
 
 
+@pytest.mark.slow
 def test_ray_jobs_with_users_solvers_on_nodes_that_cannot_see_their_files(cluster, folder):
     for name in ("climb.py", "dispatch.py", "workshop.csv"):
         shutil.copyfile(ROOT / "examples" / name, folder / name)
@@ -54,6 +56,7 @@ def test_ray_jobs_with_users_solvers_on_nodes_that_cannot_see_their_files(cluste
     assert nodes(folder) <= {"2", "3"}
 
 
+@pytest.mark.slow
 def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
     shutil.copytree(Path(harness.__file__).parent, tmp_path / "harness")
     (tmp_path / "instances").mkdir()

@@ -71,6 +71,7 @@ def test_a_benchmark_survives_kills_signals_and_a_dying_worker(tmp_path):
     assert_whole(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_tuning_study_survives_kills_on_any_number_of_cores_and_can_be_continued(tmp_path):
     write_study(tmp_path, TUNING)
     workspace, draw = tmp_path / "shoptune-work", random.Random(2)
@@ -134,6 +135,7 @@ def test_a_study_in_which_everything_fails_stops_early(tmp_path):
     assert 10 <= len(harness.export("study", tmp_path / "shoptune-work")) < 500
 
 
+@pytest.mark.slow
 def test_a_second_driver_is_refused_but_other_studies_and_readers_work(tmp_path):
     write_study(tmp_path, BENCHMARK.replace("15", "2000"))
     write_study(tmp_path, BENCHMARK.replace("15", "1"), name="other")
@@ -151,6 +153,7 @@ def test_a_second_driver_is_refused_but_other_studies_and_readers_work(tmp_path)
     assert "RUNNING" not in {run.info.status for run in mlflow_runs(tmp_path / "shoptune-work", "study")}
 
 
+@pytest.mark.slow
 def test_a_full_disk(tmp_path):
     private = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:

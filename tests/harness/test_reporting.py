@@ -145,6 +145,7 @@ def dashboards(folder):
     wait_for(lambda: not any(map(alive, servers)))
 
 
+@pytest.mark.slow
 def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
     shutil.copytree(folder / "shoptune-work", tmp_path / "shoptune-work")
     text = 'name = "live"\nkind = "tune"\ninstances = ["gen-6x4-1"]\nbudget.evaluations = 1000000\n'

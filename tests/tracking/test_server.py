@@ -120,6 +120,7 @@ def proxy(server):
         proxy.shutdown()
 
 
+@pytest.mark.slow
 def test_concurrent_writers_and_a_server_that_is_slow_busy_and_loses_answers(tmp_path, proxy):
     calls = []
 
@@ -151,6 +152,7 @@ def test_concurrent_writers_and_a_server_that_is_slow_busy_and_loses_answers(tmp
     assert not (folders[0] / "shoptune-work" / "mlflow.db").exists()
 
 
+@pytest.mark.slow
 def test_a_dead_server_then_kills_inside_writes_then_sync(tmp_path, proxy):
     write_study(tmp_path, QUICK)
     workspace = tmp_path / "shoptune-work"
