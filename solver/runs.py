@@ -112,7 +112,7 @@ def perform(request: RunRequest) -> RunResult:
             history=thin(schedule.history, _HISTORY_POINTS),
             pace=schedule.pace,
             schedule=pack(schedule.operations),
-            lower_bound=schedule.lower_bound if request.solver.built_in else None,
+            lower_bound=schedule.lower_bound,
         )
     except ShoptuneError as error:
         result = RunResult(error=str(error))

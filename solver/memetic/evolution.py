@@ -12,7 +12,7 @@ from solver.kernels.memetic.annealing import SWEEP_EVALUATIONS
 from solver.kernels.memetic.descent import descend
 from solver.kernels.memetic.plans import Plan, new_menu
 from solver.kernels.memetic.tabu import new_walk, tabu_search
-from solver.kernels.meter import spent
+from solver.kernels.meter import STEPS, spent
 from solver.memetic.cooling import Annealer
 from solver.memetic.population import Population
 from solver.schedule import Schedule
@@ -25,7 +25,7 @@ _WON, _TIED, _LOST = 0.95, 0.5, 0.12  # annealing's share of the budget after th
 _CLEAR_LEAD = 0.002  # of the makespan, which annealing needs to win: tabu search's population has hardly begun
 _PATIENCES = 3  # a tabu search, which is one generation, takes about this many times its patience
 _LATE = 0.88  # from this share of the budget on, nothing starts from scratch
-_DESCENT = 62 / 64  # with learning, the rest goes to the best plan; the meter's progress moves in 64ths
+_DESCENT = 1 - 2 / STEPS  # with learning, the meter's last two steps go to the best plan
 
 
 def evolve(task: Task) -> Schedule:
