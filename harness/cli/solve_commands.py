@@ -54,7 +54,7 @@ def solve(
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form)
-    with before_compiling(lambda: say("Compiling the kernels. That happens once, and takes up to a minute.")):
+    with before_compiling(lambda: say("Compiling the kernels. That happens once, and takes about a minute.")):
         schedule = solve_checked(chosen, Task(shop, values, budget, seed))
     entry = identify(shop)
     reference = entry.best_known if entry else None
