@@ -1,4 +1,4 @@
-"""Keeps the given schedules that are the best so far, and rewrites instances/best_found.csv and the docs' tables.
+"""Keeps the given schedules that are the best so far, and rewrites instances/catalogue/best_found.csv and the docs' tables.
 
 Usage: python benchmarks/best_found.py shoptune-work/reports/*/schedules/*.json   (each named for its instance)
 """

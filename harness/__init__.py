@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from harness.solving import check, list_instances, solve, solvers
     from harness.syncing import sync
     from instances.errors import InputError, ShoptuneError
+    from instances.formats.reading import write_instance
     from instances.generator import Workforce, extend, generate
     from instances.lookup import load_instance
     from instances.model import Instance, Option
-    from instances.reading import write_instance
     from solver.budget import Budget
     from solver.custom.declaring import tunable
     from solver.decoding import Decoder, Solution
@@ -40,7 +40,7 @@ _HOMES = {
     "instances.generator": ["Workforce", "extend", "generate"],
     "instances.lookup": ["load_instance"],
     "instances.model": ["Instance", "Option"],
-    "instances.reading": ["write_instance"],
+    "instances.formats.reading": ["write_instance"],
     "solver.budget": ["Budget"],
     "solver.custom.declaring": ["tunable"],
     "solver.decoding": ["Decoder", "Solution"],

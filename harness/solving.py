@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from instances import catalogue
+from instances.catalogue.fetching import is_cached
 from instances.errors import InputError
-from instances.fetching import is_cached
 from instances.lookup import catalogue_entries, load_instance
 from instances.model import Instance
 from solver.budget import Budget

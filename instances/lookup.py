@@ -6,11 +6,11 @@ import re
 from pathlib import Path
 
 from instances import catalogue
+from instances.catalogue.fetching import load_entries, local_file
 from instances.errors import InputError, quote, unknown
-from instances.fetching import load_entries, local_file
+from instances.formats.reading import read_instance
 from instances.generator import generate
 from instances.model import Instance
-from instances.reading import read_instance
 
 _GENERATED = re.compile(r"gen-(\d{1,9})x(\d{1,9})-(\d{1,18})", re.ASCII)
 

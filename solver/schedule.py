@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from instances.errors import InputError
 from instances.files import parse_json, read_text, write_text
-from instances.json_format import number, whole
+from instances.formats.json_format import number, whole
 
 if TYPE_CHECKING:
     import pandas as pd

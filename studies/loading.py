@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instances import catalogue
-from instances.best_found import best_found
 from instances.bounds import best_lower_bound
+from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
 from instances.model import Instance

@@ -30,7 +30,7 @@ def public_data() -> Path:
     """The public instance files, also put into the tests' cache."""
     if not PUBLIC_DATA.is_dir():
         pytest.skip("the public instances are not part of the project; point SHOPTUNE_TEST_DATA at a copy")
-    from instances.fetching import fetch_entries
+    from instances.catalogue.fetching import fetch_entries
     from instances.lookup import entries_to_fetch
 
     fetch_entries(entries_to_fetch([], PUBLIC_DATA), PUBLIC_DATA)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from instances.json_format import to_json
+from instances.formats.json_format import to_json
 from instances.model import Instance
 from solver.host import describe_host
 from solver.parameters import Params

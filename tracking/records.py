@@ -6,7 +6,7 @@ import zlib
 from typing import Any
 
 from instances.errors import InputError, unknown
-from instances.json_format import from_json
+from instances.formats.json_format import from_json
 from instances.model import Instance
 from solver.runs import unpack
 from solver.schedule import Point, Schedule

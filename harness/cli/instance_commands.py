@@ -32,9 +32,9 @@ def list_(
 @app.command()
 def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFlag = False) -> None:
     """Show an instance's size, fingerprint and best-known makespan."""
-    from instances.best_found import best_found
     from instances.bounds import best_lower_bound
     from instances.catalogue import identify
+    from instances.catalogue.best_found import best_found
     from instances.lookup import load_instance
 
     shop = load_instance(instance, form)
@@ -58,7 +58,7 @@ def fetch(
     Without names: the sets fjsp33 and workers30, or with --from all that the folder holds.
     """
     from instances.cache import cache_folder
-    from instances.fetching import fetch_entries
+    from instances.catalogue.fetching import fetch_entries
     from instances.lookup import entries_to_fetch
 
     entries = entries_to_fetch(names or [], folder)
@@ -115,8 +115,8 @@ def extend(
 
 
 def _emit(instance: "Instance", out: Path | None) -> None:
-    from instances.json_format import to_json
-    from instances.reading import write_instance
+    from instances.formats.json_format import to_json
+    from instances.formats.reading import write_instance
 
     if out:
         write_instance(instance, out)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from instances.errors import InputError, ShoptuneError, unknown
-from instances.reading import write_instance
+from instances.formats.reading import write_instance
 from solver.budget import UNITS, Budget, time_limit
 from solver.custom.bundle import Bundle
 from solver.custom.declaring import check_declared

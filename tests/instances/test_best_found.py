@@ -2,8 +2,8 @@ from support import ROOT, write_study
 
 import harness
 from instances import catalogue
-from instances.best_found import best_found
 from instances.bounds import best_lower_bound
+from instances.catalogue.best_found import best_found
 from studies.loading import load_study
 
 SCHEDULES = {path.stem: path for path in ROOT.glob("benchmarks/best-found/*.json")}

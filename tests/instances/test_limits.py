@@ -5,7 +5,7 @@ import subprocess
 import pytest
 from support import COMMAND
 
-from instances.reading import read_instance
+from instances.formats.reading import read_instance
 
 
 def cap_memory():

@@ -8,7 +8,7 @@ from shops import shops
 from support import EXAMPLE
 
 from instances.errors import InputError
-from instances.json_format import from_json, to_json
+from instances.formats.json_format import from_json, to_json
 from instances.lookup import load_instance
 from instances.model import Instance
 

@@ -28,7 +28,7 @@ class Entry:
 @cache
 def entries() -> dict[str, Entry]:
     """The published instances, then the set `paper`."""
-    rows = csv.DictReader(files("instances").joinpath("catalogue.csv").read_text("utf-8").splitlines())
+    rows = csv.DictReader(files(__name__).joinpath("catalogue.csv").read_text("utf-8").splitlines())
     published = [
         Entry(
             row["name"],

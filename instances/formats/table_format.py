@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.errors import InputError, quote
+from instances.formats.scanning import LineError
 from instances.limits import MAX_OPTIONS, MAX_RESOURCES
 from instances.model import Instance, Names, OperationError
-from instances.scanning import LineError
 
 _SPELLINGS = {
     "job": ("job", "jobs", "order"),

@@ -13,9 +13,9 @@ from instances.cache import cache_folder
 from instances.catalogue import Entry
 from instances.errors import InputError
 from instances.files import replacing
+from instances.formats.reading import read_instance
 from instances.generator import extend
 from instances.model import Instance
-from instances.reading import read_instance
 
 _HOST = "https://raw.githubusercontent.com"
 _REPOSITORIES = {

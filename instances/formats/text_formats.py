@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from instances.errors import InputError
+from instances.formats.scanning import LineError, Numbers, scan
 from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES
 from instances.model import Instance, OperationError
-from instances.scanning import LineError, Numbers, scan
 
 TEXT_FORMATS = {
     "fjsp": "FJSP, ids from 1",

@@ -8,9 +8,9 @@ from shops import shops
 from support import EXAMPLE
 
 from instances.errors import InputError
+from instances.formats.reading import read_instance
+from instances.formats.text_formats import parse_text
 from instances.model import Instance
-from instances.reading import read_instance
-from instances.text_formats import parse_text
 
 FLEXIBLE = Instance.from_jobs("shop", 3, [[[(0, 5), (2, 4)], [(1, 3)]], [[(2, 7)], [(0, 2), (1, 6)], [(1, 0)]]])
 CREWED = Instance.from_jobs("shop", 2, [[[(0, 0, 5), (0, 2, 6), (1, 1, 4)]], [[(1, 0, 7)], [(0, 2, 2)]]], 3)

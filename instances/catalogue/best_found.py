@@ -17,5 +17,5 @@ def best_found(instance: Instance) -> float | None:
 
 @cache
 def _by_fingerprint() -> dict[str, float]:
-    rows = csv.DictReader(files("instances").joinpath("best_found.csv").read_text("utf-8").splitlines())
+    rows = csv.DictReader(files("instances.catalogue").joinpath("best_found.csv").read_text("utf-8").splitlines())
     return {row["fingerprint"]: float(row["makespan"]) for row in rows}

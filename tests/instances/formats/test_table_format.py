@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from instances.errors import InputError
+from instances.formats.reading import read_instance
+from instances.formats.table_format import find_header, parse_table
 from instances.model import Instance, Names
-from instances.reading import read_instance
-from instances.table_format import find_header, parse_table
 
 TABLE = """job,operation,machine,worker,time
 gear 2,10,M2,day,5

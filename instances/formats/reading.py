@@ -4,10 +4,10 @@ from pathlib import Path
 
 from instances.errors import InputError, unknown
 from instances.files import json_start, parse_json, read_text, write_text
-from instances.json_format import from_json, to_json
+from instances.formats.json_format import from_json, to_json
+from instances.formats.table_format import find_header, parse_table
+from instances.formats.text_formats import TEXT_FORMATS, parse_text
 from instances.model import Instance
-from instances.table_format import find_header, parse_table
-from instances.text_formats import TEXT_FORMATS, parse_text
 
 FORMATS = ("json", "csv", *TEXT_FORMATS)
 

@@ -7,10 +7,10 @@ import pytest
 from support import free_port
 
 from instances import catalogue
+from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
-from instances.fetching import address, fetch_entries, is_cached
+from instances.formats.reading import read_instance
 from instances.lookup import entries_to_fetch, load_instance, load_instances
-from instances.reading import read_instance
 
 MK01 = catalogue.entries()["mk01"]
 
