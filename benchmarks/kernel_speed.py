@@ -17,7 +17,7 @@ from solver.budget import Budget
 from solver.decoding import Decoder, Solution
 from solver.interface import Task
 from solver.kernels.decoder import makespans
-from solver.layouts import floor_of, shop_of
+from solver.kernels.shop_cache import floor_of, shop_of
 from solver.parameters import complete
 from solver.registry import BUILT_IN
 

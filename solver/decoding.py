@@ -15,7 +15,7 @@ from solver.budget import Budget
 from solver.kernels import decoder, encoding
 from solver.kernels.compiling import compile_once
 from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
-from solver.layouts import floor_of, shop_of
+from solver.kernels.shop_cache import floor_of, shop_of
 from solver.schedule import Assignment, Point, Schedule
 
 

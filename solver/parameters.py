@@ -110,6 +110,11 @@ def as_text(value: Value) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
+def share_of(size: int, share: float) -> int:
+    """A share of a population: at least one individual, unless the share is 0."""
+    return max(1, round(size * share)) if share else 0
+
+
 def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
     """The given values, checked, with defaults for the rest."""
     params: Params = {name: parameter.default for name, parameter in parameters.items()}

@@ -7,7 +7,7 @@ from pathlib import Path
 from instances.errors import InputError, unknown
 from solver.cpsat import CPSAT
 from solver.custom.function import module_solver
-from solver.ga import GA, GA_VNS
+from solver.genetic import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
 from solver.memetic import MEMETIC

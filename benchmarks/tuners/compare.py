@@ -26,7 +26,7 @@ from scipy import stats
 from instances.lookup import load_instances
 from instances.model import Instance
 from solver.budget import Budget
-from solver.ga import GA_VNS
+from solver.genetic import GA_VNS
 from solver.parameters import Params, complete
 from solver.runs import Outcome, RunRequest, perform, rpd
 from studies.kinds import conduct

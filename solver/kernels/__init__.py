@@ -1,1 +1,1 @@
-"""The compiled code. Nothing outside `solver` sees these arrays."""
+"""What all compiled code shares. Nothing outside `solver` sees these arrays."""

@@ -70,7 +70,7 @@ def before_compiling(call: Callable[[], None]) -> Iterator[None]:
 def kernel_folder() -> Path:
     """A folder named for all kernel sources, since Numba's own cache notices changes to one file only."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in [*sorted(Path(__file__).parent.rglob("*.py")), Path(learning.__file__)]:
+    for source in [*sorted(Path(__file__).parent.parent.glob("*/**/*.py")), Path(learning.__file__)]:
         digest.update(source.read_bytes())
     folder = writable_cache("kernels") / digest.hexdigest()[:16]
     folder.mkdir(exist_ok=True)

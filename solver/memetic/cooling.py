@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from solver.kernels.compiling import compile_once
-from solver.kernels.memetic.annealing import SWEEP_EVALUATIONS, Heat, anneal, new_chain
-from solver.kernels.memetic.plans import Menu, Plan
 from solver.kernels.meter import pace_of, spent
 from solver.kernels.search import Search
+from solver.memetic.annealing import SWEEP_EVALUATIONS, Heat, anneal, new_chain
+from solver.memetic.plans import Menu, Plan
 from solver.parameters import Params
 
 _WHOLE_RANGE = 0.2, 0.002, 0.001  # at the start, at the end of the slow part, and at the end

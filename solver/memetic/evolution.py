@@ -6,17 +6,17 @@ from statistics import fmean
 import numpy as np
 
 from instances.bounds import lower_bound
+from solver.compiled_search import require_memory, run_metered, start_search
 from solver.interface import Task
 from solver.kernels.compiling import compile_once
-from solver.kernels.memetic.annealing import SWEEP_EVALUATIONS
-from solver.kernels.memetic.descent import descend
-from solver.kernels.memetic.plans import Plan, new_menu
-from solver.kernels.memetic.tabu import new_walk, tabu_search
 from solver.kernels.meter import STEPS, spent
+from solver.memetic.annealing import SWEEP_EVALUATIONS
 from solver.memetic.cooling import Annealer
+from solver.memetic.descent import descend
+from solver.memetic.plans import Plan, new_menu
 from solver.memetic.population import Population
+from solver.memetic.tabu import new_walk, tabu_search
 from solver.schedule import Schedule
-from solver.searching import require_memory, run_metered, start_search
 
 _PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
 _THRIFTS = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work

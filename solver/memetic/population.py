@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import compile_once
-from solver.kernels.memetic.plans import Menu, Plan, balance, distance
 from solver.kernels.shop import GENE
+from solver.memetic.plans import Menu, Plan, balance, distance
 
 _LEAST_DIVERSITY = 0.03
 _IDLE_ROUNDS = 30  # of the population without a new best, after which it is stale

@@ -6,7 +6,7 @@ from harness import solve
 from instances.errors import InputError
 from instances.generator import generate
 from solver.budget import Budget
-from solver.ga import GA, GA_VNS
+from solver.genetic import GA, GA_VNS
 from solver.parameters import complete
 from solver.runs import RunRequest, pack, perform, rpd, run_seed, thin, unpack
 from solver.schedule import Point

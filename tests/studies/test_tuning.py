@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from support import DirectRunner, write_study
 
-from solver.ga import GA_VNS
+from solver.genetic import GA_VNS
 from studies.kinds import conduct, count_runs
 from studies.loading import load_study
 

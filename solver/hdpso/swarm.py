@@ -7,15 +7,15 @@ import numpy as np
 
 from solver.kernels.allocation import NONE
 from solver.kernels.compiling import entry, inlined, kernel
-from solver.kernels.crossover import cross_sequences
-from solver.kernels.initialisation import initialise
 from solver.kernels.meter import begin, end_generation, progress, stopped
-from solver.kernels.mutation import mutate
-from solver.kernels.neighbourhoods import NEIGHBOURHOODS, draw_neighbour, undo
 from solver.kernels.randomness import bits, uniform
 from solver.kernels.search import Search, evaluate
-from solver.kernels.selection import rank_best
 from solver.kernels.shop import MACHINES, WORKERS, Genes, Shop, copy_genes, new_genes
+from solver.operators.crossover import cross_sequences
+from solver.operators.initialisation import initialise
+from solver.operators.mutation import mutate
+from solver.operators.neighbourhoods import NEIGHBOURHOODS, draw_neighbour, undo
+from solver.operators.selection import rank_best
 
 
 class Settings(NamedTuple):

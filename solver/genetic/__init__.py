@@ -1,7 +1,7 @@
 """GA and GA-VNS: their parameters, and the way into their kernel."""
 
 from solver.interface import Solver, Task, trivial_task
-from solver.parameters import Integer, Real
+from solver.parameters import Integer, Real, share_of
 from solver.schedule import Schedule
 
 _POPULATIONS = (50, 100, 150, 200, 250)
@@ -10,9 +10,9 @@ _MUTATION_RATES = (0.05, 0.10, 0.15, 0.20, 0.25)
 
 
 def solve(task: Task) -> Schedule:
-    from solver.kernels.genetic import Settings, evolve, new_populations
-    from solver.layouts import shop_of
-    from solver.searching import require_memory, run_search
+    from solver.compiled_search import require_memory, run_search
+    from solver.genetic.evolution import Settings, evolve, new_populations
+    from solver.kernels.shop_cache import shop_of
 
     params = task.params
     size = int(params["population_size"])
@@ -30,11 +30,6 @@ def solve(task: Task) -> Schedule:
 
 def prepare() -> None:
     solve(trivial_task(GA))
-
-
-def share_of(size: int, share: float) -> int:
-    """A share of a population: at least one individual, unless the share is 0."""
-    return max(1, round(size * share)) if share else 0
 
 
 def _genetic(population: int, crossover: float, mutation: float, elite: float, tournament: int) -> dict[str, Real]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from solver.kernels.compiling import entry, inlined, kernel
 from solver.kernels.decoder import time_operations
-from solver.kernels.memetic.graph import Graph, Place, beyond, build, measure, move, new_graph
-from solver.kernels.memetic.moves import Judge, new_judge, offer_options, offer_shifts, pair
-from solver.kernels.memetic.plans import Menu, Plan, copy_plan, write_genes
 from solver.kernels.meter import count, end_generation, progress, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
+from solver.memetic.graph import Graph, Place, beyond, build, measure, move, new_graph
+from solver.memetic.moves import Judge, new_judge, offer_options, offer_shifts, pair
+from solver.memetic.plans import Menu, Plan, copy_plan, write_genes
 
 _PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
 _WORKER_TENURES = 4  # a change of worker alone costs so little that such moves would crowd out all others

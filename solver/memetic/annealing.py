@@ -6,14 +6,14 @@ import numpy as np
 
 from solver.kernels.compiling import entry, kernel
 from solver.kernels.decoder import fill, hand_efficiency, later, time_operations
-from solver.kernels.memetic.cut import Cut, exp, new_cut, price_with_learning, take
-from solver.kernels.memetic.plans import Menu, Plan, copy_plan, write_genes
-from solver.kernels.memetic.records import records
-from solver.kernels.memetic.sweep import sweep
 from solver.kernels.meter import count, stopped
 from solver.kernels.randomness import uniform
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
+from solver.memetic.cut import Cut, exp, new_cut, price_with_learning, take
+from solver.memetic.plans import Menu, Plan, copy_plan, write_genes
+from solver.memetic.records import records
+from solver.memetic.sweep import sweep
 
 SWEEP_EVALUATIONS = 16  # what a sweep is charged: it takes about as long as that many iterations of tabu search
 _REORDER_EVERY = 3  # sweeps

@@ -6,11 +6,11 @@ There the order of a worker's operations on a machine changes their total durati
 import numpy as np
 
 from solver.kernels.compiling import entry, inlined
-from solver.kernels.memetic.plans import Menu, Plan, write_genes
 from solver.kernels.meter import end_generation, stopped
 from solver.kernels.randomness import below
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes
+from solver.memetic.plans import Menu, Plan, write_genes
 
 
 @entry

@@ -4,16 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.genetic.vns import vns
 from solver.kernels.compiling import entry, inlined
-from solver.kernels.crossover import cross
-from solver.kernels.initialisation import initialise
 from solver.kernels.meter import begin, end_generation, stopped
-from solver.kernels.mutation import mutate
 from solver.kernels.randomness import uniform
 from solver.kernels.search import Search, evaluate
-from solver.kernels.selection import rank_best, tournament
 from solver.kernels.shop import Genes, Shop, copy_genes, new_genes
-from solver.kernels.vns import vns
+from solver.operators.crossover import cross
+from solver.operators.initialisation import initialise
+from solver.operators.mutation import mutate
+from solver.operators.selection import rank_best, tournament
 
 
 class Settings(NamedTuple):

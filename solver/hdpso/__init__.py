@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from solver.ga import share_of
 from solver.interface import Solver, Task, trivial_task
-from solver.parameters import Integer, Real
+from solver.parameters import Integer, Real, share_of
 from solver.schedule import Schedule
 
 _PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
 def solve(task: Task) -> Schedule:
-    from solver.kernels.swarm import Settings, fly, new_swarm
-    from solver.layouts import shop_of
-    from solver.searching import require_memory, run_search
+    from solver.compiled_search import require_memory, run_search
+    from solver.hdpso.swarm import Settings, fly, new_swarm
+    from solver.kernels.shop_cache import shop_of
 
     params, shop = task.params, shop_of(task.instance)
     size = int(params["population_size"])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import inlined
-from solver.kernels.memetic.cut import Cut, gain, quote
+from solver.memetic.cut import Cut, gain, quote
 
 SAMPLED = 10  # options in one visit
 _SHORTEST = 4  # of them; the rest are a random stretch of the others

@@ -13,11 +13,11 @@ from instances import catalogue
 from instances.bounds import lower_bound
 from instances.lookup import load_instances
 from solver.budget import Budget
+from solver.compiled_search import start_search
 from solver.interface import Task
-from solver.kernels.memetic.annealing import Heat, anneal, new_chain
-from solver.kernels.memetic.plans import Plan, new_menu
+from solver.memetic.annealing import Heat, anneal, new_chain
+from solver.memetic.plans import Plan, new_menu
 from solver.memetic.population import Population
-from solver.searching import start_search
 
 ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
 

@@ -13,11 +13,12 @@ from instances.generator import generate
 from instances.model import Instance
 from solver.checker import violations
 from solver.decoding import decode_genes
-from solver.kernels import crossover, initialisation, mutation, neighbourhoods, selection, swarm
+from solver.hdpso import swarm
 from solver.kernels.meter import new_meter
 from solver.kernels.search import new_search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes, operations_by_position
-from solver.layouts import floor_of, shop_of
+from solver.kernels.shop_cache import floor_of, shop_of
+from solver.operators import crossover, initialisation, mutation, neighbourhoods, selection
 
 NAMES = ["create", "pox", "machines", "workers", "swap", "machine", "worker", "neighbour", "undone", "follow"]
 CREATE, POX, CROSS_MACHINES, CROSS_WORKERS, SWAP, MACHINE, WORKER, NEIGHBOUR, UNDONE, FOLLOW = range(len(NAMES))

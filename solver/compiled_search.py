@@ -13,7 +13,7 @@ from solver.interrupting import run_interruptibly
 from solver.kernels.compiling import compile_once
 from solver.kernels.meter import UNLIMITED, Meter, new_meter
 from solver.kernels.search import Search, new_search
-from solver.layouts import floor_of, shop_of
+from solver.kernels.shop_cache import floor_of, shop_of
 from solver.schedule import Point, Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30

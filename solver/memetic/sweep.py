@@ -6,8 +6,9 @@ import numpy as np
 
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.decoder import later
-from solver.kernels.memetic.cut import NOISE, Cut, advance, gain, lift, prepend, quote, take
-from solver.kernels.memetic.offers import (
+from solver.kernels.randomness import Random, bits
+from solver.memetic.cut import NOISE, Cut, advance, gain, lift, prepend, quote, take
+from solver.memetic.offers import (
     SAMPLED,
     Move,
     Sample,
@@ -17,7 +18,6 @@ from solver.kernels.memetic.offers import (
     sampled,
     withdraw,
 )
-from solver.kernels.randomness import Random, bits
 
 _CRITICAL = 0.07  # an operation with a smaller share of `paths` is visited only in every eighth sweep
 _REVISITS = 2  # of one position, whose operations keep moving away

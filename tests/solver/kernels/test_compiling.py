@@ -35,7 +35,7 @@ def test_the_cache_follows_every_kernel_source(tmp_path):
     for package in (solver, instances):
         shutil.copytree(Path(package.__file__).parent, tmp_path / package.__name__)
     folders = {python(FOLDER, tmp_path)}
-    for source in ("solver/kernels/mutation.py", "solver/kernels/memetic/cut.py", "instances/learning.py"):
+    for source in ("solver/operators/mutation.py", "solver/memetic/cut.py", "instances/learning.py"):
         with (tmp_path / source).open("a") as file:
             file.write("# changed\n")
         folders.add(python(FOLDER, tmp_path))

@@ -3,9 +3,9 @@
 from solver.kernels.allocation import NONE
 from solver.kernels.compiling import kernel
 from solver.kernels.meter import stopped
-from solver.kernels.neighbourhoods import NEIGHBOURHOODS, draw_neighbour, undo
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import Genes
+from solver.operators.neighbourhoods import NEIGHBOURHOODS, draw_neighbour, undo
 
 
 @kernel

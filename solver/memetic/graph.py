@@ -9,8 +9,8 @@ import numpy as np
 
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.decoder import fill, later
-from solver.kernels.memetic.plans import Menu, Plan
 from solver.kernels.shop import GENE
+from solver.memetic.plans import Menu, Plan
 
 
 class Side(NamedTuple):

@@ -1,1 +1,0 @@
-"""The kernels of the memetic solver. `solver.memetic` calls them."""

@@ -1,0 +1,1 @@
+"""The article's initialisation, selection, crossovers, mutations and neighbourhoods, as kernels."""
