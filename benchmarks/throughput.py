@@ -18,7 +18,7 @@ import psutil
 
 import harness
 from harness.ray_start import ray_session
-from tracking.target import mlflow_environment
+from tracking.mirror.target import mlflow_environment
 
 CORES = os.cpu_count() or 1
 INSTANCE = "gen-15x8-1"

@@ -16,8 +16,8 @@ from studies.kinds import cautions, conduct, count_runs
 from studies.loading import load_study
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
-from tracking.ledger import open_ledger
-from tracking.recorder import Recorder
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.writer import Recorder
 from tracking.workspace import Workspace
 
 _OVERHEAD_SECONDS = 0.02  # of a core for each run, most of it MLflow's

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from studies.solver_tables import write_params
-from tracking.records import StudyRecords
+from tracking.ledger.reader import StudyRecords
 from tracking.workspace import file_name
 
 if TYPE_CHECKING:

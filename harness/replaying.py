@@ -16,8 +16,8 @@ from solver.runs import solve_checked
 from solver.schedule import Schedule
 from studies.schema import ProgramTable
 from studies.solver_tables import make_solver
-from tracking.records import StudyRecords
-from tracking.tables import RUN_ID_LENGTH, runs_frame
+from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame
+from tracking.ledger.reader import StudyRecords
 
 
 @dataclass(frozen=True)

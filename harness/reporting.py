@@ -9,9 +9,9 @@ from harness.results import reading, true_state
 from harness.syncing import last_target
 from studies.report.content import Material
 from studies.report.page import write_report
-from tracking.mirroring import MirrorProcess
-from tracking.records import StudyRecords
-from tracking.tables import runs_frame, trials_frame
+from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.reader import StudyRecords
+from tracking.mirror.process import MirrorProcess
 from tracking.workspace import Workspace
 
 

@@ -10,9 +10,9 @@ from harness.defaults import WORKSPACE
 from instances.errors import InputError
 from instances.files import replacing
 from studies.spreadsheets import write_csv
-from tracking.ledger import open_ledger, transaction
-from tracking.records import StudyRecords, study_names
-from tracking.tables import runs_frame, trials_frame
+from tracking.ledger.connection import open_ledger, transaction
+from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.reader import StudyRecords, study_names
 from tracking.workspace import Workspace
 
 _STATUS_COLUMNS = ["study", "kind", "state", "runs", "planned", "failed", "unsent", "updated"]

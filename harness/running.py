@@ -17,11 +17,11 @@ from instances.errors import InputError
 from studies.kinds import cautions, conduct, count_runs, patience
 from studies.loading import load_study
 from studies.study import Study
-from tracking.ledger import open_ledger
-from tracking.mirroring import MirrorProcess
-from tracking.recorder import InstanceRecord, Recorder
-from tracking.records import StudyRecords
-from tracking.target import Target
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.reader import StudyRecords
+from tracking.ledger.writer import InstanceRecord, Recorder
+from tracking.mirror.process import MirrorProcess
+from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ def _gather(
 ) -> "partial[StudyResult]":
     from studies.summary import remarkable_results, summarise
     from studies.usage import fairness_warnings
-    from tracking.tables import runs_frame, trials_frame
+    from tracking.ledger.frames import runs_frame, trials_frame
 
     runs, conclusions, folder = runs_frame(records), records.header()["summary"], workspace.reports(study.name)
     write_outputs(records, runs, conclusions, folder)

@@ -11,7 +11,7 @@ from instances.errors import ShoptuneError
 from solver.budget import time_limit
 from solver.runs import Outcome, RunRequest
 from studies.protocol import Slot, TrialRecord
-from tracking.recorder import Place, Recorder
+from tracking.ledger.writer import Place, Recorder
 
 if TYPE_CHECKING:
     from harness.pool import Pool

@@ -6,11 +6,11 @@ from typing import Any
 from harness.defaults import WORKSPACE
 from harness.progress import Display
 from instances.errors import ShoptuneError
-from tracking.ledger import open_ledger
-from tracking.mirroring import MirrorProcess
-from tracking.recorder import note_interrupted, note_mirrored
-from tracking.records import StudyRecords, study_names
-from tracking.target import Target
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.reader import StudyRecords, study_names
+from tracking.ledger.writer import note_interrupted, note_mirrored
+from tracking.mirror.process import MirrorProcess
+from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 
 

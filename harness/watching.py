@@ -9,8 +9,8 @@ from pathlib import Path
 
 from instances.errors import InputError
 from tracking.dashboards import has_optuna_dashboard, serve
-from tracking.ledger import open_ledger
-from tracking.records import StudyRecords, study_names
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.reader import StudyRecords, study_names
 from tracking.workspace import Workspace
 
 _OPTUNA_WAIT_SECONDS = 30

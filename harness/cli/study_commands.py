@@ -179,6 +179,6 @@ def sync(
 
 
 def _command_line(tracking_uri: str | None) -> str:
-    from tracking.target import Target
+    from tracking.mirror.target import Target
 
     return shlex.join(["shoptune", *map(Target(tracking_uri or "").scrub, sys.argv[1:])])

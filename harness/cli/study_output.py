@@ -75,7 +75,7 @@ def print_result(result: "StudyResult", as_json: bool) -> None:
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.publishing import BEST_PARAMS
-    from tracking.target import Target
+    from tracking.mirror.target import Target
 
     where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])
     say(f"{result.name}: {len(result.runs)} runs, {result.solved} of them solved now, {result.failed} failed.")

@@ -20,7 +20,7 @@ from processes import BENCHMARK, Driver, assert_undisturbed
 from support import assert_mirrored, free_port, mlflow_runs, shoptune, wait_for, write_study
 
 import harness
-from tracking.target import Target
+from tracking.mirror.target import Target
 
 PASSWORD = "s3cr3t-Pa55"
 QUICK = BENCHMARK.replace("300000", "2000").replace("15", "5")

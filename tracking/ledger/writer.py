@@ -14,7 +14,7 @@ from instances.model import Instance
 from solver.host import describe_host
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
-from tracking.ledger import transaction
+from tracking.ledger.connection import transaction
 
 _MARK_SECONDS = 60
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")

@@ -6,7 +6,7 @@ import pandas as pd
 
 from solver.budget import Budget
 from solver.runs import rpd
-from tracking.records import RUN_ROWS, StudyRecords
+from tracking.ledger.reader import RUN_ROWS, StudyRecords
 
 COLUMNS = [
     *("run", "stage", "solver", "algorithm", "instance", "repeat", "seed", "trial", "status"),

@@ -12,9 +12,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from tracking.ledger import open_ledger
-from tracking.records import StudyRecords
-from tracking.target import Target
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.reader import StudyRecords
+from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 
 _IDLE_SECONDS = 1.0
@@ -70,8 +70,8 @@ class _Process:
             time.sleep(delay) if self.told.is_set() else self.told.wait(delay)
 
     def to_mlflow(self, records: StudyRecords) -> None:
-        from tracking.mirror import Mirror
-        from tracking.mlflow_store import open_client, open_experiment
+        from tracking.mirror.mlflow_copy import Mirror
+        from tracking.mirror.mlflow_store import open_client, open_experiment
 
         client = open_client(self.workspace, self.target)
         self.say(opened=True)
@@ -97,7 +97,7 @@ class _Process:
     def to_optuna(self, records: StudyRecords) -> None:
         if self.mode == "attach" or records.header()["definition"]["kind"] != "tune":
             return
-        from tracking.optuna_copy import OptunaCopy
+        from tracking.mirror.optuna_copy import OptunaCopy
 
         copy = OptunaCopy(self.workspace, records)
         while True:
@@ -116,7 +116,7 @@ def main() -> None:
     process = _Process(json.loads(sys.stdin.readline()))
     threading.Thread(target=process.listen, daemon=True).start()
     if process.mode == "create":
-        from tracking.mlflow_store import open_client
+        from tracking.mirror.mlflow_store import open_client
 
         open_client(process.workspace, process.target)
         process.say(done=True)

@@ -77,7 +77,7 @@ def _create(workspace: Workspace) -> None:
                 leftover.unlink()
         with closing(sqlite3.connect(draft)) as connection:
             connection.executescript(
-                f"BEGIN; {files('tracking').joinpath('schema.sql').read_text()}"
+                f"BEGIN; {files('tracking.ledger').joinpath('schema.sql').read_text()}"
                 f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT}; COMMIT;"
                 "PRAGMA journal_mode = WAL;"
             )

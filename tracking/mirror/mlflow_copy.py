@@ -15,8 +15,8 @@ from mlflow.entities import Metric, Param, RunTag, ViewType
 
 from solver.parameters import as_text
 from solver.runs import thin
-from tracking.entries import ID, KIND, SIGNATURE, STUDY, STUDY_ID, Entry, run_entry, study_entry, trial_entry
-from tracking.records import RUN_ROWS, StudyRecords
+from tracking.ledger.reader import RUN_ROWS, StudyRecords
+from tracking.mirror.entries import ID, KIND, SIGNATURE, STUDY, STUDY_ID, Entry, run_entry, study_entry, trial_entry
 from tracking.workspace import Workspace
 
 _CURSOR, _FILES = "shoptune.mirrored", "shoptune.files"

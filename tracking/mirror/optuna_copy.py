@@ -12,8 +12,8 @@ from optuna.trial import FrozenTrial, TrialState
 
 from solver.distributions import distribution
 from solver.runs import stable_hash
-from tracking.records import StudyRecords
-from tracking.target import sqlite_uri
+from tracking.ledger.reader import StudyRecords
+from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
 
 _STATES = {"complete": TrialState.COMPLETE, "dropped": TrialState.PRUNED, "failed": TrialState.FAIL}

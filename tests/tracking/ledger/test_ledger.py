@@ -13,7 +13,7 @@ from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, shoptu
 import harness
 from tracking.workspace import file_name
 
-FIXTURE = Path(__file__).parent / "workspace-v1"
+FIXTURE = Path(__file__).parent.parent / "workspace-v1"
 
 
 @pytest.fixture

@@ -15,8 +15,8 @@ from sqlalchemy.pool import Pool
 
 from instances.cache import writable_cache
 from instances.files import replacing
-from tracking.entries import EXPERIMENT_TAGS
-from tracking.target import Target, sqlite_uri
+from tracking.mirror.entries import EXPERIMENT_TAGS
+from tracking.mirror.target import Target, sqlite_uri
 from tracking.workspace import Workspace
 
 

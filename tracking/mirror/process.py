@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Literal
 
-from tracking.target import Target, mlflow_environment
+from tracking.mirror.target import Target, mlflow_environment
 from tracking.workspace import Workspace
 
 Mode = Literal["follow", "sync", "attach", "create"]
@@ -29,7 +29,7 @@ class MirrorProcess:
         # MLflow's own retries could create a run twice. We retry, after looking at what arrived.
         environment |= {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "OPENBLAS_NUM_THREADS": "1"}
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "tracking.mirror_main"],
+            [sys.executable, "-P", "-m", "tracking.mirror.main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # libraries' own logs can hold credentials
