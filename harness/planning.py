@@ -12,8 +12,8 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Task
 from solver.runs import Outcome, RunRequest
+from studies.file.loading import load_study
 from studies.kinds import cautions, conduct, count_runs
-from studies.loading import load_study
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
 from tracking.ledger.connection import open_ledger

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from studies.solver_tables import write_params
+from studies.file.solver_tables import write_params
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import file_name
 
@@ -15,7 +15,7 @@ BEST_PARAMS = "best.toml"
 
 def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict[str, Any], folder: Path) -> None:
     """The winning parameters and each instance's best schedule."""
-    from studies.summary import best_runs
+    from studies.analysis.summary import best_runs
 
     if best := conclusions.get("best"):
         header = records.header()

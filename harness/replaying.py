@@ -14,8 +14,8 @@ from solver.interface import Solver, Task
 from solver.parameters import complete
 from solver.runs import solve_checked
 from solver.schedule import Schedule
-from studies.schema import ProgramTable
-from studies.solver_tables import make_solver
+from studies.file.schema import ProgramTable
+from studies.file.solver_tables import make_solver
 from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame
 from tracking.ledger.reader import StudyRecords
 

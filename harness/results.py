@@ -9,7 +9,7 @@ import pandas as pd
 from harness.defaults import WORKSPACE
 from instances.errors import InputError
 from instances.files import replacing
-from studies.spreadsheets import write_csv
+from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, study_names

@@ -14,8 +14,8 @@ from harness.ray_start import ray_session
 from harness.session import Session, worker_limit
 from harness.syncing import await_mirror, note_progress
 from instances.errors import InputError
+from studies.file.loading import load_study
 from studies.kinds import cautions, conduct, count_runs, patience
-from studies.loading import load_study
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
@@ -140,8 +140,8 @@ def _solve(study: Study, recorder: Recorder, display: Display, cores: _Cores) ->
 def _gather(
     records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display
 ) -> "partial[StudyResult]":
-    from studies.summary import remarkable_results, summarise
-    from studies.usage import fairness_warnings
+    from studies.analysis.summary import remarkable_results, summarise
+    from studies.analysis.usage import fairness_warnings
     from tracking.ledger.frames import runs_frame, trials_frame
 
     runs, conclusions, folder = runs_frame(records), records.header()["summary"], workspace.reports(study.name)

@@ -43,7 +43,7 @@ def choose_solver(
     name: str | Callable[..., Any] | None, file: Path | None, given: Mapping[str, Any]
 ) -> tuple[Solver, Params]:
     """A file of parameters also names its solver. What is given directly wins over the file."""
-    from studies.solver_tables import make_solver, read_params
+    from studies.file.solver_tables import make_solver, read_params
 
     stored = read_params(file) if file else None
     if callable(name):

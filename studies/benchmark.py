@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from studies.desk import Desk, Pair, Pending, timing_runs
 from studies.protocol import Runner
+from studies.requests import Desk, Pair, Pending, timing_runs
 from studies.study import Allowance, Study
 
 

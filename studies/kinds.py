@@ -3,13 +3,13 @@
 from typing import Any
 
 from studies.benchmark import count_benchmark_runs, run_benchmark
-from studies.design import ROWS
-from studies.desk import timing_runs
-from studies.holdout import count_test_runs
-from studies.orthogonal import run_orthogonal
 from studies.protocol import Runner
+from studies.requests import timing_runs
 from studies.study import Study
-from studies.tuning import fewest_runs, run_tuning
+from studies.tuning.holdout import count_test_runs
+from studies.tuning.l25 import ROWS
+from studies.tuning.orthogonal import run_orthogonal
+from studies.tuning.tune import fewest_runs, run_tuning
 
 
 def conduct(study: Study, runner: Runner) -> dict[str, Any]:

@@ -8,8 +8,8 @@ import psutil
 from support import COMMAND, DirectRunner, wait_for
 
 import harness
+from studies.file.loading import load_study
 from studies.kinds import conduct
-from studies.loading import load_study
 
 BENCHMARK = """instances = ["gen-8x5-1", "gen-8x5-2"]
 repeats = 15

@@ -29,8 +29,8 @@ from solver.budget import Budget
 from solver.genetic import GA_VNS
 from solver.parameters import Params, complete
 from solver.runs import Outcome, RunRequest, perform, rpd
+from studies.file.loading import load_study
 from studies.kinds import conduct
-from studies.loading import load_study
 
 HERE = Path(__file__).parent
 EVALUATIONS, TABLE_REPEATS, TEST_SEEDS = 20_000, 2, 5

@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from solver.parameters import as_text
-from studies.comparison import Comparison
-from studies.design import LEVELS
+from studies.analysis.comparison import Comparison
+from studies.analysis.summary import summarise
 from studies.protocol import TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.content import Material, Plot, Section
 from studies.report.tables import Column, Table
-from studies.summary import summarise
+from studies.tuning.l25 import LEVELS
 
 _TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 from solver.figures import logarithmic, new_figure, short
 from solver.runs import rpd
-from studies import inference
-from studies.comparison import Comparison
+from studies.analysis import inference
+from studies.analysis.comparison import Comparison
 from studies.report.content import Archive
 from studies.report.palette import colour, dots, legend, line
 

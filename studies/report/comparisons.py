@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from studies import inference
-from studies.comparison import Comparison
+from studies.analysis import inference
+from studies.analysis.comparison import Comparison
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Plot, Section
 from studies.report.tables import Column, Table

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import pandas as pd
 
 from solver.runs import rpd
-from studies.comparison import Comparison
+from studies.analysis.comparison import Comparison
+from studies.analysis.summary import remarkable_results
+from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.calibration import calibration_sections
 from studies.report.comparisons import comparison_section
 from studies.report.content import Material, Section
 from studies.report.schedules import schedule_section
 from studies.report.tables import Column, Table
-from studies.summary import remarkable_results
-from studies.usage import fairness_warnings, node_table
 
 _SOURCES = {
     "published": "published best-known makespan",

@@ -11,8 +11,8 @@ from instances.files import write_text
 from solver.figures import save_figure, styled
 from studies.report.content import Material, Plot, Section
 from studies.report.outline import outline
+from studies.report.spreadsheets import write_csv
 from studies.report.tables import Table
-from studies.spreadsheets import write_csv
 
 PAGE = "report.html"
 _MOST_ROWS = 2000  # on the page; the files have all

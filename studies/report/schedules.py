@@ -12,8 +12,8 @@ from instances.model import Instance
 from solver.figures import new_figure
 from solver.gantt import gantt_figure
 from solver.schedule import Schedule
+from studies.analysis.summary import best_runs
 from studies.report.content import Material, Plot, Section
-from studies.summary import best_runs
 
 _MOST_CHARTS = 40
 _MOST_WORKERS = 24

@@ -4,7 +4,7 @@ import harness
 from instances import catalogue
 from instances.bounds import best_lower_bound
 from instances.catalogue.best_found import best_found
-from studies.loading import load_study
+from studies.file.loading import load_study
 
 SCHEDULES = {path.stem: path for path in ROOT.glob("benchmarks/best-found/*.json")}
 

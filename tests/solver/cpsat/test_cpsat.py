@@ -7,7 +7,7 @@ from support import EXAMPLE, shoptune, write_study
 
 from harness import InputError, Instance, generate, solve
 from instances.learning import Learning
-from studies.loading import load_study
+from studies.file.loading import load_study
 
 pytest.importorskip("ortools")
 

@@ -3,11 +3,11 @@
 from statistics import fmean
 from typing import Any
 
-from studies.design import ROWS, analyse, table_rows
-from studies.desk import Desk, Pending, pairs_of
-from studies.holdout import Candidate, conclude
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
+from studies.requests import Desk, Pending, pairs_of
 from studies.study import Study
+from studies.tuning.holdout import Candidate, conclude
+from studies.tuning.l25 import ROWS, analyse, table_rows
 
 
 def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:

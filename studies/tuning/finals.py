@@ -3,9 +3,9 @@
 from itertools import count, islice
 from statistics import fmean
 
-from studies.desk import Pair
 from studies.protocol import FINAL
-from studies.race import Race, Trial
+from studies.requests import Pair
+from studies.tuning.race import Race, Trial
 
 _FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
 _FINALISTS = 4

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from studies import inference
-from studies.inference import ALPHA
+from studies.analysis import inference
+from studies.analysis.inference import ALPHA
 
 _FEWEST_INSTANCES = 6  # with fewer, Wilcoxon's test over instances could never reach 5%
 

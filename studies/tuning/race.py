@@ -13,11 +13,11 @@ from statistics import fmean
 from typing import Any
 
 from solver.parameters import Params
-from studies.design import analyse, table_rows
-from studies.desk import Desk, Pair, Pending, pairs_of
 from studies.protocol import SEARCH, TABLE, TrialRecord
+from studies.requests import Desk, Pair, Pending, pairs_of
 from studies.study import Study, Tuning
-from studies.surface import Observation, lowest_point
+from studies.tuning.l25 import analyse, table_rows
+from studies.tuning.surface import Observation, lowest_point
 
 _FEWEST_PAIRS, _MOST_PAIRS = 4, 48
 _SPENT_PER_PAIR = 30  # the course gains a pair for so many runs spent, in whole rounds of the instances
@@ -46,7 +46,7 @@ def course(study: Study, spent: int) -> list[Pair]:
 
 class Race:
     def __init__(self, desk: Desk, tuning: Tuning, budget: int) -> None:
-        from studies.proposals import Proposals  # Optuna takes a second to import
+        from studies.tuning.proposals import Proposals  # Optuna takes a second to import
 
         self.desk, self.study, self.tuning, self.budget = desk, desk.study, tuning, budget
         self.proposals = Proposals(tuning.space, tuning.sampler, self.study.seed)

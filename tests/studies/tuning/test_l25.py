@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from studies.design import analyse, l25, table_rows
+from studies.tuning.l25 import analyse, l25, table_rows
 
 LEVELS = {"weak": (1, 2, 3, 4, 5), "strong": (10, 20, 30, 40, 50), "twice": ("a", "b", "a", "b", "a")}
 

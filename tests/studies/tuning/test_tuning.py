@@ -7,8 +7,8 @@ import pytest
 from support import DirectRunner, write_study
 
 from solver.genetic import GA_VNS
+from studies.file.loading import load_study
 from studies.kinds import conduct, count_runs
-from studies.loading import load_study
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]
@@ -135,7 +135,7 @@ def test_plain_words_when_tuning_cannot_help(tmp_path):
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
-    from studies.tuning import _edges
+    from studies.tuning.tune import _edges
 
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
     assert _edges(GA_VNS.parameters, GA_VNS.parameters, best) == []

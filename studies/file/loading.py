@@ -13,15 +13,15 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.parameters import complete
 from solver.registry import find_solver
-from studies.document import Document
+from studies.file.document import Document
+from studies.file.ranges import search_space, table_levels
+from studies.file.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
+from studies.file.solver_tables import make_solver, program_of, read_params
 from studies.kinds import count_runs
-from studies.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
-from studies.solver_tables import make_solver, program_of, read_params
-from studies.space import search_space, table_levels
 from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study, Tuning
-from studies.tuning import fewest_runs
+from studies.tuning.tune import fewest_runs
 
-_BUILT_IN = Path(__file__).parent / "built_in"
+_BUILT_IN = Path(__file__).parent.parent / "built_in"
 
 
 def load_study(source: str | Path) -> Study:

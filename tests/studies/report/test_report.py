@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import harness
-from studies.comparison import Comparison
+from studies.analysis.comparison import Comparison
+from studies.analysis.summary import remarkable_results
+from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.content import Material
 from studies.report.page import write_report
-from studies.summary import remarkable_results
-from studies.usage import fairness_warnings, node_table
 
 SHOP = harness.generate(3, 3)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from instances.errors import InputError, unknown
 from solver.parameters import Choice, Parameter, Value
-from studies.design import LEVELS, MAX_FACTORS
-from studies.document import Document
-from studies.schema import RangeTable
+from studies.file.document import Document
+from studies.file.schema import RangeTable
 from studies.study import Contender
+from studies.tuning.l25 import LEVELS, MAX_FACTORS
 
 
 def search_space(

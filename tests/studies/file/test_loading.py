@@ -4,9 +4,9 @@ import pytest
 from support import EXAMPLE, write_study
 
 from instances.errors import InputError
+from studies.file.loading import load_study
+from studies.file.solver_tables import write_params
 from studies.kinds import cautions, count_runs
-from studies.loading import load_study
-from studies.solver_tables import write_params
 
 STUDY = """name = "compare"
 kind = "benchmark"

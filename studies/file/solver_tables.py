@@ -12,8 +12,8 @@ from solver.custom.command import command_solver
 from solver.interface import Solver
 from solver.parameters import Choice, Integer, Parameter, Params, Real
 from solver.registry import BUILT_IN, RESERVED, find_solver
-from studies.document import Document
-from studies.schema import DeclarationTable, ParamsFile, ProgramTable
+from studies.file.document import Document
+from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
 
 
 def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from solver.parameters import Params
 from solver.runs import rpd
-from studies.desk import Desk, Pair, Pending, pairs_of
 from studies.protocol import TEST
+from studies.requests import Desk, Pair, Pending, pairs_of
 from studies.study import Study
 
 _TRIES = 3
@@ -75,7 +75,7 @@ def _rpds(desk: Desk, tested: dict[str, Pending], others: list[Pending]) -> dict
 
 def _compare(scores: dict[str, dict[Pair, float]], planned: int) -> list[dict[str, Any]]:
     """A row for each configuration, the winner first. A difference is the other's RPD minus the winner's."""
-    from studies import inference
+    from studies.analysis import inference
 
     winner = next(iter(scores.values()))
     rows: list[dict[str, Any]] = []
@@ -95,7 +95,7 @@ def _compare(scores: dict[str, dict[Pair, float]], planned: int) -> list[dict[st
 
 
 def _verdict(test: list[dict[str, Any]], suffix: str) -> str:
-    from studies.inference import ALPHA
+    from studies.analysis.inference import ALPHA
 
     winner, default = test[:2]
     method = "Tuning" if suffix == "tuned" else "The table"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from studies import inference
+from studies.analysis import inference
 
 
 def test_kruskal_wallis():

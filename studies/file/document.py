@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from instances.errors import InputError, quote, unknown
 from instances.files import read_text
 from instances.limits import MAX_NESTING
-from studies import schema
+from studies.file import schema
 
 Model = TypeVar("Model", bound=BaseModel)
 Place = tuple[str | int, ...]

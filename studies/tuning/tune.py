@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from solver.parameters import Choice, Parameter, Params
-from studies.design import ROWS
-from studies.desk import Desk
-from studies.finals import run_finals
-from studies.holdout import Candidate, conclude
 from studies.protocol import Runner
-from studies.race import Race, course
+from studies.requests import Desk
 from studies.study import Study
+from studies.tuning.finals import run_finals
+from studies.tuning.holdout import Candidate, conclude
+from studies.tuning.l25 import ROWS
+from studies.tuning.race import Race, course
 
 _FINALS_SHARE = 0.2
 _EDGE = 0.05

@@ -1,0 +1,1 @@
+"""Statistics and verdicts, with no drawing."""
