@@ -17,7 +17,7 @@ from typing import Any
 import psutil
 
 import harness
-from harness.ray_start import ray_session
+from harness.cluster.start import ray_session
 from tracking.mirror.target import mlflow_environment
 
 CORES = os.cpu_count() or 1
@@ -90,7 +90,7 @@ def tuning(folder: Path) -> None:
 
 def large(folder: Path) -> None:
     """MLflow is left to lag: each study stops waiting for it once solving is done."""
-    from harness import running
+    from harness.api import run as running
 
     def measure_mirror(mirror: Any, *rest: Any) -> int:
         while not mirror.news.get("dealt_with"):

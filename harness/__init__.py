@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from harness.siblings import pin_siblings
+from harness.own_packages import pin_siblings
 
 pin_siblings()
 
 if TYPE_CHECKING:
-    from harness.planning import plan_study
-    from harness.replaying import Replay, replay
-    from harness.reporting import report
-    from harness.results import export, status, trials
-    from harness.running import StudyResult, run_study
-    from harness.solving import check, list_instances, solve, solvers
-    from harness.syncing import sync
+    from harness.api.plan import plan_study
+    from harness.api.replay import Replay, replay
+    from harness.api.report import report
+    from harness.api.results import export, status, trials
+    from harness.api.run import StudyResult, run_study
+    from harness.api.solve import check, list_instances, solve, solvers
+    from harness.api.sync import sync
     from instances.errors import InputError, ShoptuneError
     from instances.formats.reading import write_instance
     from instances.generator import Workforce, extend, generate
@@ -29,13 +29,13 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
-    "harness.planning": ["plan_study"],
-    "harness.replaying": ["Replay", "replay"],
-    "harness.reporting": ["report"],
-    "harness.syncing": ["sync"],
-    "harness.results": ["export", "status", "trials"],
-    "harness.running": ["StudyResult", "run_study"],
-    "harness.solving": ["check", "list_instances", "solve", "solvers"],
+    "harness.api.plan": ["plan_study"],
+    "harness.api.replay": ["Replay", "replay"],
+    "harness.api.report": ["report"],
+    "harness.api.sync": ["sync"],
+    "harness.api.results": ["export", "status", "trials"],
+    "harness.api.run": ["StudyResult", "run_study"],
+    "harness.api.solve": ["check", "list_instances", "solve", "solvers"],
     "instances.errors": ["InputError", "ShoptuneError"],
     "instances.generator": ["Workforce", "extend", "generate"],
     "instances.lookup": ["load_instance"],

@@ -24,7 +24,7 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the catalogue, with best-known makespans."""
-    from harness.solving import list_instances
+    from harness.api.solve import list_instances
 
     print_table(list_instances(which), as_json)
 

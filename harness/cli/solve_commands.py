@@ -38,7 +38,7 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Find a schedule for one instance."""
-    from harness.solving import choose_budget, choose_solver
+    from harness.api.solve import choose_budget, choose_solver
     from instances.bounds import best_lower_bound
     from instances.catalogue import identify
     from instances.files import check_writable
@@ -102,7 +102,7 @@ def check(
 @app.command()
 def solvers(as_json: JsonFlag = False) -> None:
     """List the solvers and their parameters."""
-    from harness import solving
+    from harness.api import solve as solving
     from solver.registry import find_solver
 
     table = solving.solvers()

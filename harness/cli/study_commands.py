@@ -43,12 +43,12 @@ def run(
 ) -> None:
     """Run a study. Run it again to resume it, extend it, or retry its failed runs."""
     if dry_run:
-        from harness.planning import plan_study
+        from harness.api.plan import plan_study
 
         print_plan(plan_study(study, workspace, cpus=cpus), as_json)
         return
     try:
-        from harness.running import run_study
+        from harness.api.run import run_study
 
         result = run_study(study, workspace, cpus=cpus, address=address, tracking_uri=tracking_uri)
     except KeyboardInterrupt:
@@ -68,7 +68,7 @@ def export(
     workspace: WorkspaceOption = _DEFAULT,
 ) -> None:
     """Write a study's runs as a table."""
-    from harness import results
+    from harness.api import results
 
     say(f"Wrote {len(results.export(name, workspace, out=out))} runs to {out}")
 
@@ -76,7 +76,7 @@ def export(
 @app.command()
 def status(name: AnyStudy = None, workspace: WorkspaceOption = _DEFAULT, as_json: JsonFlag = False) -> None:
     """Show how far the studies in a workspace are."""
-    from harness import results
+    from harness.api import results
 
     table = results.status(name, workspace)
     print_table(
@@ -94,7 +94,7 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a study's report: one HTML file, with its tables as CSV and LaTeX and its figures."""
-    from harness import reporting
+    from harness.api import report as reporting
     from instances.files import check_writable, write_text
 
     check_writable(out)
@@ -120,7 +120,7 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
-    from harness import replaying
+    from harness.api import replay as replaying
     from instances.files import check_writable
     from solver.figures import check_figure_path
     from solver.gantt import save_gantt
@@ -151,7 +151,7 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
     """Open the dashboards: MLflow, and optuna-dashboard for tuning studies."""
-    from harness.watching import watch
+    from harness.api.ui import watch
 
     try:
         watch(name, workspace, port, browser, say)
@@ -167,7 +167,7 @@ def sync(
     as_json: JsonFlag = False,
 ) -> None:
     """Send MLflow whatever it lacks. This also rebuilds a deleted store."""
-    from harness import syncing
+    from harness.api import sync as syncing
 
     problems = syncing.sync(name, workspace, tracking_uri=tracking_uri)
     if as_json:

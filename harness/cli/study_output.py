@@ -9,7 +9,7 @@ from harness.cli.output import print_json, print_table, records, say
 from harness.defaults import WORKSPACE
 
 if TYPE_CHECKING:
-    from harness.running import StudyResult
+    from harness.api.run import StudyResult
 
 
 def print_plan(plan: dict[str, Any], as_json: bool) -> None:
@@ -74,7 +74,7 @@ def print_result(result: "StudyResult", as_json: bool) -> None:
 
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
-    from harness.publishing import BEST_PARAMS
+    from harness.api.outputs import BEST_PARAMS
     from tracking.mirror.target import Target
 
     where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])

@@ -7,12 +7,12 @@ from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, Any
 
+from harness.api.outputs import write_outputs
+from harness.api.sync import await_mirror, note_progress
+from harness.cluster.start import ray_session
 from harness.defaults import WORKSPACE
 from harness.progress import Display
-from harness.publishing import write_outputs
-from harness.ray_start import ray_session
-from harness.session import Session, worker_limit
-from harness.syncing import await_mirror, note_progress
+from harness.runner import Session, worker_limit
 from instances.errors import InputError
 from studies.file.loading import load_study
 from studies.kinds import cautions, conduct, count_runs, patience
@@ -27,7 +27,7 @@ from tracking.workspace import Workspace
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harness.pool import Pool
+    from harness.cluster.pool import Pool
 
 _GOODBYE_SECONDS = 3
 _MIRROR_START_SECONDS = 30
@@ -108,7 +108,7 @@ class _Cores(ExitStack):
     def open(self) -> "Pool":
         self._display.say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
         restore = self.enter_context(ray_session(self._cpus, self._address))
-        from harness.pool import Pool
+        from harness.cluster.pool import Pool
 
         solvers = [contender.solver for contender in self._study.contenders + self._study.baselines]
         built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
@@ -148,7 +148,7 @@ def _gather(
     write_outputs(records, runs, conclusions, folder)
     page = None
     if study.report:
-        from harness.reporting import make_report
+        from harness.api.report import make_report
 
         display.say("Writing the report.")
         page = make_report(records, workspace)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import ray
 
-from harness.ray_start import set_variables
+from harness.cluster.start import set_variables
 from solver.budget import Budget
 from solver.host import describe_host
 from solver.parameters import Params

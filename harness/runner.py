@@ -14,7 +14,7 @@ from studies.protocol import Slot, TrialRecord
 from tracking.ledger.writer import Place, Recorder
 
 if TYPE_CHECKING:
-    from harness.pool import Pool
+    from harness.cluster.pool import Pool
 
 
 class Session:

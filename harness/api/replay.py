@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from harness.api.results import reading
 from harness.defaults import WORKSPACE
-from harness.results import reading
 from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget

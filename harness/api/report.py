@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from harness.api.outputs import write_outputs
+from harness.api.results import reading, true_state
+from harness.api.sync import last_target
 from harness.defaults import WORKSPACE
 from harness.progress import Display
-from harness.publishing import write_outputs
-from harness.results import reading, true_state
-from harness.syncing import last_target
 from studies.report.content import Material
 from studies.report.page import write_report
 from tracking.ledger.frames import runs_frame, trials_frame

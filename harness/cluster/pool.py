@@ -10,8 +10,8 @@ from typing import Any
 
 import ray
 
-from harness.nodes import Nodes, on_node
-from harness.worker import Order, Worker
+from harness.cluster.nodes import Nodes, on_node
+from harness.cluster.worker import Order, Worker
 from solver.runs import RunRequest, RunResult
 
 _BATCH_SECONDS = 0.1  # long enough to hide the 2 ms of a call, short enough to lose little in a crash

@@ -13,7 +13,7 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness import janitor
+from harness.cluster import cleanup as janitor
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
 
