@@ -1,4 +1,4 @@
-"""Keeps the given schedules that are the best so far, and rewrites instances/catalogue/best_found.csv and the docs' tables.
+"""Keeps the given schedules that are the best so far, and rewrites best_found.csv and the docs' tables.
 
 Usage: python benchmarks/best_found.py shoptune-work/reports/*/schedules/*.json   (each named for its instance)
 """
@@ -46,7 +46,7 @@ def rewrite() -> None:
             beaten.append(f"| {link} | {known:g} | {found:g} | {100 * (found / known - 1):.2f}% | {command} |")
         else:
             paper.append(f"| {link} | {found:.3f} | {command} |")
-    (ROOT / "instances" / "best_found.csv").write_text("\n".join(table) + "\n")
+    (ROOT / "instances" / "catalogue" / "best_found.csv").write_text("\n".join(table) + "\n")
     PAGE.write_text(PAGE.read_text().split(BEATEN)[0] + "\n".join([BEATEN, "", *beaten, "", PAPER, "", *paper, ""]))
 
 

@@ -17,7 +17,7 @@ from solver.budget import Budget
 from solver.decoding import Decoder, Solution
 from solver.interface import Task
 from solver.kernels.decoder import makespans
-from solver.kernels.shop_cache import floor_of, shop_of
+from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.parameters import complete
 from solver.registry import BUILT_IN
 
@@ -97,12 +97,12 @@ def time_kernel(instance: Instance) -> Callable[[], float]:
     for solution in random_solutions(instance, 24_000 // instance.operations):  # equal memory at either size
         decoder.makespan(solution)
         genes.append(decoder._genes.copy())
-    batch, results, floor = np.array(genes), np.zeros(len(genes)), floor_of(instance)
+    batch, results, decoding = np.array(genes), np.zeros(len(genes)), decoder_state_of(instance)
 
     def measure() -> float:
         started = time.perf_counter()
         for _ in range(400):
-            makespans(shop, floor, batch, results)
+            makespans(shop, decoding, batch, results)
         return (time.perf_counter() - started) / (400 * len(batch))
 
     return measure

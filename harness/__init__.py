@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from harness.own_packages import pin_siblings
+from harness.own_packages import pin_own_packages
 
-pin_siblings()
+pin_own_packages()
 
 if TYPE_CHECKING:
     from harness.api.plan import plan_study

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from harness.cluster.pool import Pool
 
 
-class Session:
+class LedgerRunner:
     def __init__(self, recorder: Recorder, open_pool: Callable[[], "Pool"], display: Display, patience: int) -> None:
         """The pool is opened only when a run is missing from the ledger, so a finished study never starts Ray."""
         self._recorder, self._open_pool, self._display, self._patience = recorder, open_pool, display, patience

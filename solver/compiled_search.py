@@ -13,7 +13,7 @@ from solver.interrupting import run_interruptibly
 from solver.kernels.compiling import compile_once
 from solver.kernels.meter import UNLIMITED, Meter, new_meter
 from solver.kernels.search import Search, new_search
-from solver.kernels.shop_cache import floor_of, shop_of
+from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.schedule import Point, Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30
@@ -38,7 +38,7 @@ def start_search(task: Task, enough: float = -math.inf) -> Search:
     shop, budget = shop_of(task.instance), task.budget
     meter = new_meter(shop, budget.generations, budget.evaluations, budget.seconds, task.pace)
     meter.state["lower_bound"] = enough
-    return new_search(shop, floor_of(task.instance), meter, task.seed)
+    return new_search(shop, decoder_state_of(task.instance), meter, task.seed)
 
 
 def run_metered(task: Task, meter: Meter, search: Callable[[], None]) -> Schedule:

@@ -15,7 +15,7 @@ from solver.budget import Budget
 from solver.kernels import decoder, encoding
 from solver.kernels.compiling import compile_once
 from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
-from solver.kernels.shop_cache import floor_of, shop_of
+from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.schedule import Assignment, Point, Schedule
 
 
@@ -60,10 +60,10 @@ class Decoder:
 
     def __init__(self, instance: Instance) -> None:
         self._instance = instance
-        self._shop, self._floor = shop_of(instance), floor_of(instance)
+        self._shop, self._decoding = shop_of(instance), decoder_state_of(instance)
         self._genes = new_genes(self._shop)
         self._positions = np.zeros((3, instance.operations), dtype=np.int64)
-        compile_once(encoding.encode, self._shop, self._floor, self._positions, self._genes, True)
+        compile_once(encoding.encode, self._shop, self._decoding, self._positions, self._genes, True)
         self._tally = _run_tally.get() or Tally()
 
     @property
@@ -102,7 +102,7 @@ class Decoder:
             if values.shape != (self._instance.operations,) or values.dtype.kind not in "iu":
                 raise InputError(f"{name} must be {self._instance.operations} whole numbers, one for each operation")
             self._positions[row] = values
-        makespan, row, position = encoding.encode(self._shop, self._floor, self._positions, self._genes, has_workers)
+        makespan, row, position = encoding.encode(self._shop, self._decoding, self._positions, self._genes, has_workers)
         if position >= 0:
             job, machine, worker = self._positions[:, position]
             cause = [
@@ -117,12 +117,12 @@ class Decoder:
 def decode_genes(instance: Instance, genes: Genes) -> Schedule:
     shop = shop_of(instance)
     starts, ends = np.zeros(instance.operations), np.zeros(instance.operations)
-    arguments = shop, floor_of(instance), genes, starts, ends
+    arguments = shop, decoder_state_of(instance), genes, starts, ends
     compile_once(decoder.timetable, *arguments)
     decoder.timetable(*arguments)
     jobs = np.repeat(np.arange(instance.jobs), instance.job_lengths)
     steps = np.arange(instance.operations) - instance.job_start[jobs]
     machines = shop.machine_ids[shop.choice_machine[genes[MACHINES]]]
-    workers = shop.worker_ids[shop.hand_worker[genes[WORKERS]]] if instance.workers else np.full(len(jobs), None)
+    workers = shop.worker_ids[shop.skill_worker[genes[WORKERS]]] if instance.workers else np.full(len(jobs), None)
     columns = (column.tolist() for column in (jobs, steps, machines, workers, starts, ends))
     return Schedule(tuple(map(Assignment, *columns)), float(ends.max()))

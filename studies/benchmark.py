@@ -3,7 +3,7 @@
 from typing import Any
 
 from studies.protocol import Runner
-from studies.requests import Desk, Pair, Pending, timing_runs
+from studies.requests import Pair, Pending, Requests, timing_runs
 from studies.study import Allowance, Study
 
 
@@ -14,13 +14,13 @@ def run_benchmark(study: Study, runner: Runner) -> dict[str, Any]:
     submitted: dict[tuple[str, str], Pending] = {}
     for allowance in sorted(study.allowances, key=lambda allowance: allowance.time_of is not None):
         timed = submitted.get((str(allowance.budget), allowance.time_of.label)) if allowance.time_of else None
-        desk, stage = Desk(study, runner, allowance, timed), str(allowance)
+        requests, stage = Requests(study, runner, allowance, timed), str(allowance)
         for pair in pairs:
             # The solvers take turns, so that a slow hour of the machine hits them alike.
             for contender in study.contenders:
-                submitted.setdefault((stage, contender.label), {}).update(desk.submit(contender, [pair], stage))
+                submitted.setdefault((stage, contender.label), {}).update(requests.submit(contender, [pair], stage))
     for pending in submitted.values():
-        desk.wait(pending)
+        requests.wait(pending)
     return {}
 
 

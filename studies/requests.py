@@ -26,7 +26,7 @@ def pairs_of(instances: Sequence[Instance], repeats: Iterable[int]) -> list[Pair
     return [Pair(instance, repeat) for repeat in repeats for instance in instances]
 
 
-class Desk:
+class Requests:
     """Submits runs under one allowance."""
 
     def __init__(self, study: Study, runner: Runner, allowance: Allowance, timed: Pending | None = None) -> None:

@@ -12,7 +12,7 @@ from harness.api.sync import await_mirror, note_progress
 from harness.cluster.start import ray_session
 from harness.defaults import WORKSPACE
 from harness.progress import Display
-from harness.runner import Session, worker_limit
+from harness.runner import LedgerRunner, worker_limit
 from instances.errors import InputError
 from studies.file.loading import load_study
 from studies.kinds import cautions, conduct, count_runs, patience
@@ -124,17 +124,17 @@ class _Cores(ExitStack):
 
 def _solve(study: Study, recorder: Recorder, display: Display, cores: _Cores) -> int:
     display.begin(study.name, count_runs(study))
-    session = Session(recorder, cores.open, display, patience(study))
+    runner = LedgerRunner(recorder, cores.open, display, patience(study))
     with cores:
         try:
-            conclusions = conduct(study, session)
-            session.flush()
+            conclusions = conduct(study, runner)
+            runner.flush()
         except BaseException as error:
             with suppress(Error):  # a full disk must not hide the error that it caused
                 recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
             raise
         recorder.end("finished", conclusions)
-    return session.solved
+    return runner.solved
 
 
 def _gather(

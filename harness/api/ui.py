@@ -16,7 +16,7 @@ from tracking.workspace import Workspace
 _OPTUNA_WAIT_SECONDS = 30
 
 
-def watch(name: str | None, workspace: Path, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
+def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
     """Serves until interrupted. The addresses go to standard output."""
     place = Workspace(workspace)
     with open_ledger(place) as ledger:

@@ -102,10 +102,10 @@ def check(
 @app.command()
 def solvers(as_json: JsonFlag = False) -> None:
     """List the solvers and their parameters."""
-    from harness.api import solve as solving
+    from harness.api.solve import solvers
     from solver.registry import find_solver
 
-    table = solving.solvers()
+    table = solvers()
     if as_json:
         print_table(table, as_json)
         return

@@ -94,11 +94,11 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a study's report: one HTML file, with its tables as CSV and LaTeX and its figures."""
-    from harness.api import report as reporting
+    from harness.api.report import report
     from instances.files import check_writable, write_text
 
     check_writable(out)
-    page = reporting.report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
+    page = report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
     if out:
         write_text(out, page.read_text("utf-8"))
     if as_json:
@@ -120,7 +120,7 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
-    from harness.api import replay as replaying
+    from harness.api.replay import replay
     from instances.files import check_writable
     from solver.figures import check_figure_path
     from solver.gantt import save_gantt
@@ -128,7 +128,7 @@ def replay(
     if gantt:
         check_figure_path(gantt)
     check_writable(out, gantt)
-    again = replaying.replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
+    again = replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
     stem = workspace / "replays" / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
@@ -151,10 +151,10 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
     """Open the dashboards: MLflow, and optuna-dashboard for tuning studies."""
-    from harness.api.ui import watch
+    from harness.api.ui import ui
 
     try:
-        watch(name, workspace, port, browser, say)
+        ui(name, workspace, port, browser, say)
     except KeyboardInterrupt:
         say("Dashboards stopped.")
 
@@ -167,9 +167,9 @@ def sync(
     as_json: JsonFlag = False,
 ) -> None:
     """Send MLflow whatever it lacks. This also rebuilds a deleted store."""
-    from harness.api import sync as syncing
+    from harness.api.sync import sync
 
-    problems = syncing.sync(name, workspace, tracking_uri=tracking_uri)
+    problems = sync(name, workspace, tracking_uri=tracking_uri)
     if as_json:
         print_json({study: {"unsent": unsent} for study, unsent in problems.items()})
     else:

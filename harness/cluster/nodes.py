@@ -25,7 +25,7 @@ def _version_probe() -> Any:
         from importlib import import_module
 
         try:
-            import_module("harness.own_packages")
+            import_module("harness")
             return "shoptune " + import_module("instances.release").VERSION
         except (ImportError, AttributeError):
             return "no shoptune"

@@ -13,7 +13,7 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness.cluster import cleanup as janitor
+from harness.cluster import cleanup
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
 
@@ -39,7 +39,7 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
         home = None if address else stack.enter_context(_private_home())
         stack.callback(ray.shutdown)
         # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
-        with chdir(home / janitor.WORKING_DIRECTORY if home else os.sep), keeping_handlers():
+        with chdir(home / cleanup.WORKING_DIRECTORY if home else os.sep), keeping_handlers():
             restore = _start(home, cpus) if home else None
             if address:
                 _join(address)
@@ -122,8 +122,8 @@ def _init(loopback: bool, **options: Any) -> None:
 def _private_home() -> Iterator[Path]:
     # Ray's sockets live in it, and the path of a socket may be only about 100 bytes long.
     folder = tempfile.mkdtemp(prefix="st-", dir=None if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp")
-    Path(folder, janitor.WORKING_DIRECTORY).mkdir()
-    command = [sys.executable, "-P", janitor.__file__, folder, str(os.getpid())]
+    Path(folder, cleanup.WORKING_DIRECTORY).mkdir()
+    command = [sys.executable, "-P", cleanup.__file__, folder, str(os.getpid())]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True):
         yield Path(folder)
 

@@ -37,9 +37,9 @@ def choice_on(shop: Shop, operation: int, machine: int) -> int:
 
 
 @inlined
-def hand_of(shop: Shop, choice: int, worker: int) -> int:
-    """That worker's hand for the choice, or NONE."""
-    return _index_of(shop.hand_worker, shop.hand_start[choice], shop.hand_end[choice], worker)
+def skill_of(shop: Shop, choice: int, worker: int) -> int:
+    """That worker's skill for the choice, or NONE."""
+    return _index_of(shop.skill_worker, shop.skill_start[choice], shop.skill_end[choice], worker)
 
 
 @inlined
@@ -48,27 +48,27 @@ def shortest_choice(shop: Shop, operation: int, skip: int) -> int:
 
 
 @inlined
-def best_hand(shop: Shop, choice: int, skip: int) -> int:
-    return _least(shop.hand_cost, shop.hand_start[choice], shop.hand_end[choice], skip)
+def best_skill(shop: Shop, choice: int, skip: int) -> int:
+    return _least(shop.skill_cost, shop.skill_start[choice], shop.skill_end[choice], skip)
 
 
 @inlined
-def random_hand(shop: Shop, choice: int, random: Random) -> int:
-    return shop.hand_start[choice] + below(random, shop.hand_end[choice] - shop.hand_start[choice])
+def random_skill(shop: Shop, choice: int, random: Random) -> int:
+    return shop.skill_start[choice] + below(random, shop.skill_end[choice] - shop.skill_start[choice])
 
 
 @inlined
-def hand_or_random(shop: Shop, choice: int, worker: int, random: Random) -> int:
+def skill_or_random(shop: Shop, choice: int, worker: int, random: Random) -> int:
     """The repair of a worker gene: the worker stays if legal, else a legal one is drawn."""
-    hand = hand_of(shop, choice, worker)
-    return hand if hand != NONE else random_hand(shop, choice, random)
+    skill = skill_of(shop, choice, worker)
+    return skill if skill != NONE else random_skill(shop, choice, random)
 
 
 @inlined
 def _offers(shop: Shop, genes: Genes, operation: int, wanted: int) -> bool:
     choice = genes[MACHINES, operation]
     machines = shop.choice_start[operation + 1] - shop.choice_start[operation] > 1
-    workers = shop.hand_end[choice] - shop.hand_start[choice] > 1
+    workers = shop.skill_end[choice] - shop.skill_start[choice] > 1
     return (machines * ANOTHER_MACHINE + workers * ANOTHER_WORKER) & wanted != 0
 
 

@@ -1,11 +1,11 @@
 """An instance as flat arrays, and the encoding of a solution.
 
-A *choice* is one eligible machine of one operation. A *hand* is one eligible worker of a choice; with learning, all
-choices of a machine share its hands, so a hand is also the (worker, machine) pair that gathers experience. FJSP gets
+A *choice* is one eligible machine of one operation. A *skill* is one eligible worker of a choice; with learning, all
+choices of a machine share its skills, so a skill is also the (worker, machine) pair that gathers experience. FJSP gets
 one worker per machine, who never binds. Machines and workers that nothing uses are left out.
 
 A solution is an array of three rows. SEQUENCE holds job numbers by position. MACHINES and WORKERS hold a choice and
-a hand by *operation*, so reordering the sequence keeps every allocation. The article indexes those two by position;
+a skill by *operation*, so reordering the sequence keeps every allocation. The article indexes those two by position;
 the crossovers that depend on that translate through `operations_by_position`.
 """
 
@@ -27,12 +27,12 @@ class Shop(NamedTuple):
     choice_start: np.ndarray  # by operation
     choice_machine: np.ndarray
     choice_time: np.ndarray  # the basic time; for FJSSP-W the shortest over the workers
-    hand_start: np.ndarray  # by choice
-    hand_end: np.ndarray
-    hand_worker: np.ndarray
-    hand_cost: np.ndarray  # less is better: the duration, or with learning 1 / initial efficiency
-    curves: np.ndarray  # by hand: initial efficiency and learning rate
-    crews: bool  # whether any choice has more than one hand
+    skill_start: np.ndarray  # by choice
+    skill_end: np.ndarray
+    skill_worker: np.ndarray
+    skill_cost: np.ndarray  # less is better: the duration, or with learning 1 / initial efficiency
+    curves: np.ndarray  # by skill: initial efficiency and learning rate
+    crews: bool  # whether any choice has more than one skill
     learns: bool
     experience_unit: float
     max_efficiency: float
@@ -47,29 +47,29 @@ def build_shop(instance: Instance) -> Shop:
     machine_ids, choice_machine = np.unique(instance.option_machine[firsts], return_inverse=True)
     if learning := instance.learning:
         initial = np.array(learning.initial, dtype=np.float64).T[machine_ids]  # None becomes NaN
-        hand_machine, hand_worker = np.nonzero(~np.isnan(initial))
-        bounds = np.searchsorted(hand_machine, np.arange(len(machine_ids) + 1))
-        hand_start, hand_end = bounds[choice_machine], bounds[choice_machine + 1]
-        curves = np.column_stack([initial[hand_machine, hand_worker], np.array(learning.rates)[hand_worker]])
-        hand_cost = 1 / curves[:, 0]
+        skill_machine, skill_worker = np.nonzero(~np.isnan(initial))
+        bounds = np.searchsorted(skill_machine, np.arange(len(machine_ids) + 1))
+        skill_start, skill_end = bounds[choice_machine], bounds[choice_machine + 1]
+        curves = np.column_stack([initial[skill_machine, skill_worker], np.array(learning.rates)[skill_worker]])
+        skill_cost = 1 / curves[:, 0]
     else:
         distinct = new_choice | np.r_[True, np.diff(instance.option_worker) != 0]
-        hand_start = np.flatnonzero(new_choice[distinct])
-        hand_end = np.r_[hand_start[1:], distinct.sum()]
-        hand_worker = (instance.option_worker if instance.kind == FJSSP_W else instance.option_machine)[distinct]
-        hand_cost, curves = instance.option_time[distinct], np.zeros((0, 2))
-    worker_ids, hand_worker = np.unique(hand_worker, return_inverse=True)
+        skill_start = np.flatnonzero(new_choice[distinct])
+        skill_end = np.r_[skill_start[1:], distinct.sum()]
+        skill_worker = (instance.option_worker if instance.kind == FJSSP_W else instance.option_machine)[distinct]
+        skill_cost, curves = instance.option_time[distinct], np.zeros((0, 2))
+    worker_ids, skill_worker = np.unique(skill_worker, return_inverse=True)
     return Shop(
         job_start=instance.job_start.astype(np.int64),
         choice_start=np.searchsorted(operation[firsts], np.arange(instance.operations + 1)),
         choice_machine=choice_machine.astype(GENE),
         choice_time=np.minimum.reduceat(instance.option_time, firsts),
-        hand_start=hand_start.astype(np.int32),
-        hand_end=hand_end.astype(np.int32),
-        hand_worker=hand_worker.astype(GENE),
-        hand_cost=hand_cost,
+        skill_start=skill_start.astype(np.int32),
+        skill_end=skill_end.astype(np.int32),
+        skill_worker=skill_worker.astype(GENE),
+        skill_cost=skill_cost,
         curves=np.ascontiguousarray(curves),
-        crews=bool((hand_end - hand_start > 1).any()),
+        crews=bool((skill_end - skill_start > 1).any()),
         learns=learning is not None,
         experience_unit=learning.experience_unit if learning else 1.0,
         max_efficiency=learning.max_efficiency if learning else 1.0,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import entry, kernel
-from solver.kernels.decoder import fill, hand_efficiency, later, time_operations
+from solver.kernels.decoder import fill, later, skill_efficiency, time_operations
 from solver.kernels.meter import count, stopped
 from solver.kernels.randomness import uniform
 from solver.kernels.search import Search
@@ -55,7 +55,7 @@ def anneal(search: Search, menu: Menu, chain: Chain, best: Plan, heat: Heat, swe
     state, plan, shop = chain.state, chain.plan, search.shop
     for done in range(sweeps + 1):
         write_genes(menu, plan, chain.genes)
-        state.makespan = time_operations(shop, search.floor, chain.genes, chain.start, chain.end)
+        state.makespan = time_operations(shop, search.decoding, chain.genes, chain.start, chain.end)
         if state.makespan < state.best:
             state.best = state.makespan
             copy_plan(plan, best)
@@ -71,7 +71,7 @@ def anneal(search: Search, menu: Menu, chain: Chain, best: Plan, heat: Heat, swe
             _reorder(menu, chain, uniform(search.random), uniform(search.random))
         backward = state.sweeps % 2 == 0
         if menu.learns:
-            _final_slowness(shop, menu, plan, chain.cut.hands)
+            _final_slowness(shop, menu, plan, chain.cut.skills)
         _load(menu, chain, backward)
         if menu.dual:  # with a constant, each of the two is compiled for its own case
             sweep(chain.cut, search.random, True)
@@ -99,16 +99,16 @@ def _heat(cut: Cut, heat: Heat, makespan: float) -> None:
 
 
 @kernel
-def _final_slowness(shop: Shop, menu: Menu, plan: Plan, hands: np.ndarray) -> None:
-    for index in range(len(hands)):
-        hands[index].final = hands[index].last = 0.0
+def _final_slowness(shop: Shop, menu: Menu, plan: Plan, skills: np.ndarray) -> None:
+    for index in range(len(skills)):
+        skills[index].final = skills[index].last = 0.0
     for operation in range(len(plan.option)):
         option = menu.options[plan.option[operation]]
-        hands[option.hand].final += option.time  # its experience, for a moment
-    for index in range(len(hands)):
-        hand = hands[index]
-        hand.final = 1 / hand_efficiency(shop, index, hand.final) if hand.final else shop.hand_cost[index]
-        hand.slowness = hand.final
+        skills[option.skill].final += option.time  # its experience, for a moment
+    for index in range(len(skills)):
+        skill = skills[index]
+        skill.final = 1 / skill_efficiency(shop, index, skill.final) if skill.final else shop.skill_cost[index]
+        skill.slowness = skill.final
 
 
 @kernel
@@ -121,14 +121,14 @@ def _load(menu: Menu, chain: Chain, backward: bool) -> None:
         slot.first_option, slot.options = menu.first[operation], menu.first[operation + 1] - menu.first[operation]
         option = menu.options[plan.option[operation]]
         if menu.learns:
-            hand, duration = cut.hands[option.hand], chain.end[operation] - chain.start[operation]
-            following, hand.slowness = hand.slowness, duration / option.time if option.time > 0 else hand.slowness
-            slot.slowness_beyond = hand.slowness if backward else following
-            hand.last = hand.last or hand.slowness
-            price_with_learning(cut.state, option, duration, option.time * hand.last)
+            skill, duration = cut.skills[option.skill], chain.end[operation] - chain.start[operation]
+            following, skill.slowness = skill.slowness, duration / option.time if option.time > 0 else skill.slowness
+            slot.slowness_beyond = skill.slowness if backward else following
+            skill.last = skill.last or skill.slowness
+            price_with_learning(cut.state, option, duration, option.time * skill.last)
         take(slot, option, plan.option[operation])
-    for index in range(len(cut.hands) if backward else 0):
-        cut.hands[index].slowness = cut.hands[index].final
+    for index in range(len(cut.skills) if backward else 0):
+        cut.skills[index].slowness = cut.skills[index].final
 
 
 @kernel

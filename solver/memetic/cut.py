@@ -24,15 +24,15 @@ class Cut(NamedTuple):
     lanes: np.ndarray  # by resource; see `new_cut`
     options: np.ndarray  # the menu's
     noise: np.ndarray
-    hands: np.ndarray  # with learning: 1 / the efficiency at the cut, in the hand's last operation, and after that
+    skills: np.ndarray  # with learning: 1 / the efficiency at the cut, in the skill's last operation, and after that
     rivals: np.ndarray  # positions of the operations that the visited one could push off their resources
 
 
-def new_cut(menu: Menu, hands: int, window: int) -> Cut:
+def new_cut(menu: Menu, skills: int, window: int) -> Cut:
     reals = "paths sharpness origin load_price foresight uphill_from visit"
     state = records(1, reals=reals, counts="learns window critical uphill")[0]
     state["learns"], state["window"] = menu.learns, min(window, _MAX_WINDOW)
-    ids = "job machine worker operation option hand first_option options"
+    ids = "job machine worker operation option skill first_option options"
     slots = records(len(menu.job) + 1, ids=ids, reals="weight price job_tail machine_tail worker_tail slowness_beyond")
     # A lane has a head and a tail at the cut, and another pair further on if the look ahead of this visit has passed
     # it. The rest is its offer: the option with which the visited operation would use it, and that option's other lane.
@@ -42,7 +42,7 @@ def new_cut(menu: Menu, hands: int, window: int) -> Cut:
     # Taking the least of several scores, each times a `luck`, is a draw from the Boltzmann distribution. A `leeway` is
     # the factor by which a score may rise under Metropolis's rule. Both come from an exponential `draw`.
     noise = records(NOISE + 2 * _MAX_WINDOW + 64, reals="luck leeway draw log_draw")
-    slowness = records(hands, reals="slowness last final")
+    slowness = records(skills, reals="slowness last final")
     return Cut(state, slots, lanes, menu.options, noise, slowness, np.zeros(_MAX_WINDOW, np.int64))
 
 
@@ -103,15 +103,15 @@ def price_with_learning(state: Any, option: Any, duration: float, marginal: floa
 
 
 @inlined
-def quote(state: Any, hand: Any, option: Any, slot: Any) -> None:
+def quote(state: Any, skill: Any, option: Any, slot: Any) -> None:
     """With learning, brings an option of the slot's operation up to date."""
-    if option.hand == slot.hand:
+    if option.skill == slot.skill:
         option.weight, option.price = slot.weight, slot.price
     else:
-        price_with_learning(state, option, option.time * hand.slowness, option.time * hand.final)
+        price_with_learning(state, option, option.time * skill.slowness, option.time * skill.final)
 
 
 @inlined
 def take(slot: Any, option: Any, index: int) -> None:
-    slot.option, slot.machine, slot.worker, slot.hand = index, option.machine, option.worker, option.hand
+    slot.option, slot.machine, slot.worker, slot.skill = index, option.machine, option.worker, option.skill
     slot.weight, slot.price = option.weight, option.price

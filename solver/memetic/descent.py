@@ -47,12 +47,12 @@ def _try_option(search: Search, menu: Menu, genes: Genes, plan: Plan, makespan: 
     operation = below(search.random, len(plan.order))
     first, end = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1])
     index = first + below(search.random, end - first)  # type: ignore[arg-type]
-    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].hand
+    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].skill
     tried = evaluate(search, genes)
     if tried <= makespan:
         plan.option[operation] = index
     kept = menu.options[plan.option[operation]]
-    genes[MACHINES, operation], genes[WORKERS, operation] = kept.choice, kept.hand
+    genes[MACHINES, operation], genes[WORKERS, operation] = kept.choice, kept.skill
     return min(tried, makespan)
 
 

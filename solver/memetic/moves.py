@@ -19,13 +19,13 @@ class Judge(NamedTuple):
     moves: np.ndarray  # the best allowed move so far, and a random one of the forbidden
     forbidden: np.ndarray  # by pair of operations: the iteration from which the first may again come before the second
     settled: np.ndarray  # by operation: the iteration from which it may again change its option
-    slowness: np.ndarray  # with learning, by hand: 1 / the efficiency to expect
+    slowness: np.ndarray  # with learning, by skill: 1 / the efficiency to expect
 
 
-def new_judge(operations: int, hands: int) -> Judge:
+def new_judge(operations: int, skills: int) -> Judge:
     terms = records(1, counts="now", reals="makespan best tie weight")[0]
     moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
-    return Judge(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(hands))
+    return Judge(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
 
 
 @inlined
@@ -121,12 +121,12 @@ def offer_options(menu: Menu, graph: Graph, judge: Judge, random: Random, operat
     """Each other option at its best place, among those that Mastrolilli and Gambardella (2000) show to be safe."""
     before, after, terms, own = graph.before, graph.after, judge.terms, menu.options[current]
     end, tail, duration = before.length, after.length, graph.duration[operation]
-    own_time = own.time * judge.slowness[own.hand] if menu.learns else duration
+    own_time = own.time * judge.slowness[own.skill] if menu.learns else duration
     tabu = judge.settled[operation] > terms.now
     bar = terms.best if tabu else np.inf
     for index in range(menu.first[operation], menu.first[operation + 1]):
         option = menu.options[index]
-        change = (option.time * judge.slowness[option.hand] if menu.learns else option.time) - own_time
+        change = (option.time * judge.slowness[option.skill] if menu.learns else option.time) - own_time
         ready, rest, extra = end[before.job[operation]], tail[after.job[operation]], terms.weight * change
         limit = min(bar, judge.moves[0].score - extra) - duration - change
         if ready + rest > limit and not menu.learns:

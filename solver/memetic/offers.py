@@ -58,7 +58,7 @@ def best_at_the_cut(cut: Cut, slot: Any, sample: Sample, rest: float, noise: int
         index = sampled(sample, turn)
         option = cut.options[index]
         if state.learns:
-            quote(state, cut.hands[option.hand], option, slot)
+            quote(state, cut.skills[option.skill], option, slot)
         paths = rest + gain(cut.lanes, slot.job, option, dual)
         score = paths * option.price * cut.noise[np.uint64(noise + 1 + turn)].luck
         if score < best.score and index != slot.option:

@@ -40,23 +40,23 @@ class Plan(NamedTuple):
 
 def new_menu(shop: Shop, dual: bool) -> Menu:
     jobs, operations, machines = len(shop.job_start) - 1, len(shop.choice_start) - 1, len(shop.machine_ids)
-    crews = shop.hand_end - shop.hand_start
+    crews = shop.skill_end - shop.skill_start
     choice = np.repeat(np.arange(len(crews)), crews)
     rank = np.arange(len(choice)) - (np.cumsum(crews) - crews)[choice]
-    hand = shop.hand_start[choice] + rank
+    skill = shop.skill_start[choice] + rank
     operation = np.repeat(np.arange(operations), np.diff(shop.choice_start))[choice]
-    time = shop.choice_time[choice] if shop.learns else shop.hand_cost[hand]
-    duration = time * shop.hand_cost[hand] if shop.learns else time
+    time = shop.choice_time[choice] if shop.learns else shop.skill_cost[skill]
+    duration = time * shop.skill_cost[skill] if shop.learns else time
     # Ties are spread by a hash, or the options that are kept would all be on the first machines and workers.
-    spread = np.arange(len(hand)) * 2654435761 % 2**32
+    spread = np.arange(len(skill)) * 2654435761 % 2**32
     by_machine = np.lexsort((spread, duration, choice))
     by_worth = by_machine[np.lexsort((spread, duration[by_machine] * (1 + _CROWDING * rank), operation))]
-    kept = by_worth[np.arange(len(hand)) - np.searchsorted(operation, operation) < _MOST_OPTIONS]
+    kept = by_worth[np.arange(len(skill)) - np.searchsorted(operation, operation) < _MOST_OPTIONS]
     kept = kept[np.lexsort((duration[kept], operation[kept]))]
-    options = records(len(kept), ids="machine worker choice hand", reals="time weight price")
+    options = records(len(kept), ids="machine worker choice skill", reals="time weight price")
     options["machine"] = jobs + shop.choice_machine[choice[kept]]
-    options["worker"] = jobs + machines + dual * shop.hand_worker[hand[kept]]
-    options["choice"], options["hand"], options["time"] = choice[kept], hand[kept], time[kept]
+    options["worker"] = jobs + machines + dual * shop.skill_worker[skill[kept]]
+    options["choice"], options["skill"], options["time"] = choice[kept], skill[kept], time[kept]
     first = np.searchsorted(operation[kept], np.arange(operations + 1)).astype(GENE)
     job = np.repeat(np.arange(jobs), np.diff(shop.job_start)).astype(GENE)
     return Menu(options, first, job, int(options["worker"].max()) + 1, dual, shop.learns)
@@ -73,7 +73,7 @@ def write_genes(menu: Menu, plan: Plan, genes: Genes) -> None:
     for index in range(len(plan.order)):
         option = menu.options[plan.option[index]]
         genes[SEQUENCE, index] = menu.job[plan.order[index]]
-        genes[MACHINES, index], genes[WORKERS, index] = option.choice, option.hand
+        genes[MACHINES, index], genes[WORKERS, index] = option.choice, option.skill
 
 
 @entry

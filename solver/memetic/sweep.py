@@ -46,7 +46,7 @@ def sweep(cut: Cut, random: Random, dual: bool) -> None:
             continue
         advance(lanes, slot.job, slot, dual)
         if state.learns:
-            cut.hands[slot.hand].slowness = slot.slowness_beyond
+            cut.skills[slot.skill].slowness = slot.slowness_beyond
         position, visits = position + 1, 0
 
 
@@ -64,7 +64,7 @@ def _visit(cut: Cut, position: int, own: float, luck: int, dual: bool) -> bool:
     best, rivals = best_further_on(cut, position, rest, noise + SAMPLED + 1, best, dual)
     critical, machine, worker, rise = own > _CRITICAL * state.paths, slot.machine, slot.worker, 0.0
     if best.position >= 0:
-        _adopt(slot, best.option, cut.options, cut.hands)
+        _adopt(slot, best.option, cut.options, cut.skills)
         state.paths = best.paths
         rise = best.paths * slot.price / score if best.position > position or slot.machine != machine else 0.0
     for turn in range(min(rivals, _RIVALS) if best.position < 0 else 0):
@@ -89,11 +89,11 @@ def _visit(cut: Cut, position: int, own: float, luck: int, dual: bool) -> bool:
 
 
 @inlined
-def _adopt(slot: Any, index: int, options: np.ndarray, hands: np.ndarray) -> None:
+def _adopt(slot: Any, index: int, options: np.ndarray, skills: np.ndarray) -> None:
     if index != slot.option:
         take(slot, options[index], index)
-        if len(hands):
-            slot.slowness_beyond = hands[slot.hand].slowness
+        if len(skills):
+            slot.slowness_beyond = skills[slot.skill].slowness
 
 
 @kernel
@@ -126,7 +126,7 @@ def _eject(cut: Cut, position: int, at: int, sample: Sample, rest: float, leeway
         candidate = np.uint32(rival.first_option + turn)
         refuge = cut.options[candidate]
         if state.learns:
-            quote(state, cut.hands[refuge.hand], refuge, rival)
+            quote(state, cut.skills[refuge.skill], refuge, rival)
         paths = rest + gain(lanes, rival.job, refuge, dual)
         if paths * refuge.price < best.score:
             best = Move(paths * refuge.price, paths, candidate, at)  # type: ignore[arg-type]
@@ -134,8 +134,8 @@ def _eject(cut: Cut, position: int, at: int, sample: Sample, rest: float, leeway
     if best.position < 0:
         prepend(lanes, rival, dual)
         return 0.0
-    _adopt(slot, index, cut.options, cut.hands)
-    _adopt(rival, best.option, cut.options, cut.hands)
+    _adopt(slot, index, cut.options, cut.skills)
+    _adopt(rival, best.option, cut.options, cut.skills)
     prepend(lanes, rival, dual)
     _rotate(cut.slots, at, position + 1)
     state.paths = best.paths

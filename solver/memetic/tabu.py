@@ -48,8 +48,8 @@ def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: floa
     while True:
         if menu.learns:
             write_genes(menu, plan, walk.genes)
-            time_operations(search.shop, search.floor, walk.genes, graph.duration, graph.before.length)
-            _learn(menu, plan, graph, walk.judge.slowness, search.shop.hand_cost)
+            time_operations(search.shop, search.decoding, walk.genes, graph.duration, graph.before.length)
+            _learn(menu, plan, graph, walk.judge.slowness, search.shop.skill_cost)
             low, high = len(plan.order), len(plan.order) - 1
         makespan, length = _critical_path(menu, walk, search.shop.job_start, search.random, low, high)
         idle += 1
@@ -71,16 +71,16 @@ def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: floa
 def _learn(menu: Menu, plan: Plan, graph: Graph, slowness: np.ndarray, initial: np.ndarray) -> None:
     """Turns the starts that the decoder left in `duration` into durations.
 
-    One more operation on a hand adds about what its last one takes, since the others then gain experience.
+    One more operation on a skill adds about what its last one takes, since the others then gain experience.
     """
-    for hand in range(len(slowness)):
-        slowness[hand] = initial[hand]
+    for skill in range(len(slowness)):
+        slowness[skill] = initial[skill]
     for position in range(len(plan.order)):
         operation = plan.order[position]
         option = menu.options[plan.option[operation]]
         graph.duration[operation] = graph.before.length[operation] - graph.duration[operation]
         if option.time > 0:
-            slowness[option.hand] = graph.duration[operation] / option.time
+            slowness[option.skill] = graph.duration[operation] / option.time
 
 
 @inlined

@@ -3,7 +3,7 @@
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from solver.kernels.allocation import NONE, choice_on, hand_or_random, shortest_choice
+from solver.kernels.allocation import NONE, choice_on, shortest_choice, skill_or_random
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.randomness import below, bits, other_than
 from solver.kernels.search import Search
@@ -14,8 +14,8 @@ from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, operations_b
 def cross(search: Search, one: Genes, two: Genes) -> None:
     """All three crossovers in turn."""
     cross_sequences(search, one, two)
-    operations_by_position(search.shop.job_start, one, search.floor.upcoming, search.scratch.own_order)
-    operations_by_position(search.shop.job_start, two, search.floor.upcoming, search.scratch.other_order)
+    operations_by_position(search.shop.job_start, one, search.decoding.upcoming, search.scratch.own_order)
+    operations_by_position(search.shop.job_start, two, search.decoding.upcoming, search.scratch.other_order)
     cross_machines(search, one, two)
     if search.shop.crews:
         cross_workers(search, one, two)
@@ -84,9 +84,9 @@ def _take_machine(search: Search, genes: Genes, operation: int, machine: int) ->
     if choice == NONE:
         choice = shortest_choice(shop, operation, NONE)
     if choice != genes[MACHINES, operation]:
-        worker = shop.hand_worker[genes[WORKERS, operation]]
+        worker = shop.skill_worker[genes[WORKERS, operation]]
         genes[MACHINES, operation] = choice
-        genes[WORKERS, operation] = hand_or_random(shop, choice, worker, search.random)
+        genes[WORKERS, operation] = skill_or_random(shop, choice, worker, search.random)
 
 
 @inlined
@@ -96,7 +96,7 @@ def cross_workers(search: Search, one: Genes, two: Genes) -> None:
     first, second = below(random, one.shape[1]), below(random, one.shape[1])
     for position in range(min(first, second), max(first, second) + 1):
         own, other = scratch.own_order[position], scratch.other_order[position]
-        own_worker, other_worker = shop.hand_worker[one[WORKERS, own]], shop.hand_worker[two[WORKERS, other]]
+        own_worker, other_worker = shop.skill_worker[one[WORKERS, own]], shop.skill_worker[two[WORKERS, other]]
         if own_worker != other_worker:
-            one[WORKERS, own] = hand_or_random(shop, one[MACHINES, own], other_worker, random)
-            two[WORKERS, other] = hand_or_random(shop, two[MACHINES, other], own_worker, random)
+            one[WORKERS, own] = skill_or_random(shop, one[MACHINES, own], other_worker, random)
+            two[WORKERS, other] = skill_or_random(shop, two[MACHINES, other], own_worker, random)

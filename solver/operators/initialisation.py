@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.allocation import NONE, random_hand, shortest_choice
+from solver.kernels.allocation import NONE, random_skill, shortest_choice
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.decoder import fill
 from solver.kernels.meter import stopped
@@ -30,10 +30,10 @@ def initialise(search: Search, population: Genes, makespans: np.ndarray) -> None
 
 @inlined
 def create(search: Search, genes: Genes, rule: int, balance_machines: bool, balance_workers: bool) -> None:
-    shop, floor, order = search.shop, search.floor, search.scratch.own_order
+    shop, decoding, order = search.shop, search.decoding, search.scratch.own_order
     _draw_sequence(search, genes, rule)
-    operations_by_position(shop.job_start, genes, floor.upcoming, order)
-    machine_load, worker_load = floor.machine_free, floor.worker_free
+    operations_by_position(shop.job_start, genes, decoding.upcoming, order)
+    machine_load, worker_load = decoding.machine_free, decoding.worker_free
     fill(machine_load, 0.0)
     fill(worker_load, 0.0)
     for position in range(genes.shape[1]):
@@ -44,11 +44,11 @@ def create(search: Search, genes: Genes, rule: int, balance_machines: bool, bala
         else:
             choice = first + below(search.random, end - first)
         if balance_workers:
-            first, end = shop.hand_start[choice], shop.hand_end[choice]
-            hand = _least_loaded(search, first, end, shop.hand_worker, shop.hand_cost, worker_load)
+            first, end = shop.skill_start[choice], shop.skill_end[choice]
+            skill = _least_loaded(search, first, end, shop.skill_worker, shop.skill_cost, worker_load)
         else:
-            hand = random_hand(shop, choice, search.random)
-        genes[MACHINES, operation], genes[WORKERS, operation] = choice, hand
+            skill = random_skill(shop, choice, search.random)
+        genes[MACHINES, operation], genes[WORKERS, operation] = choice, skill
 
 
 @inlined
@@ -75,7 +75,7 @@ def _priority(shop: Shop, operation: int, rule: int) -> float:
 
 @kernel
 def _draw_sequence(search: Search, genes: Genes, rule: int) -> None:
-    shop, upcoming = search.shop, search.floor.upcoming
+    shop, upcoming = search.shop, search.decoding.upcoming
     waiting, keys = search.scratch.job_heap, search.scratch.job_keys
     size = len(waiting)
     for job in range(size):

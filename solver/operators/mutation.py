@@ -1,6 +1,6 @@
 """The article's three mutations, in place."""
 
-from solver.kernels.allocation import ANOTHER_MACHINE, ANOTHER_WORKER, NONE, hand_or_random, operation_offering
+from solver.kernels.allocation import ANOTHER_MACHINE, ANOTHER_WORKER, NONE, operation_offering, skill_or_random
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.randomness import Random, below, other_than
 from solver.kernels.search import Search
@@ -31,7 +31,7 @@ def mutate_machine(shop: Shop, genes: Genes, random: Random) -> None:
         first, end = shop.choice_start[operation], shop.choice_start[operation + 1]
         choice = other_than(random, first, end, genes[MACHINES, operation])
         genes[MACHINES, operation] = choice
-        genes[WORKERS, operation] = hand_or_random(shop, choice, shop.hand_worker[genes[WORKERS, operation]], random)
+        genes[WORKERS, operation] = skill_or_random(shop, choice, shop.skill_worker[genes[WORKERS, operation]], random)
 
 
 @inlined
@@ -40,5 +40,5 @@ def mutate_worker(shop: Shop, genes: Genes, random: Random) -> None:
     operation = operation_offering(shop, genes, ANOTHER_WORKER, random)
     if operation != NONE:
         choice = genes[MACHINES, operation]
-        first, end = shop.hand_start[choice], shop.hand_end[choice]
+        first, end = shop.skill_start[choice], shop.skill_end[choice]
         genes[WORKERS, operation] = other_than(random, first, end, genes[WORKERS, operation])

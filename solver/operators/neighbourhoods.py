@@ -8,9 +8,9 @@ from solver.kernels.allocation import (
     ANOTHER_OF_EITHER,
     ANOTHER_WORKER,
     NONE,
-    best_hand,
+    best_skill,
     operation_offering,
-    random_hand,
+    random_skill,
     shortest_choice,
 )
 from solver.kernels.compiling import inlined
@@ -22,7 +22,7 @@ NEIGHBOURHOODS = 3
 
 
 class Move(NamedTuple):
-    """What it takes to undo a move: two positions, or an operation with its old choice and hand."""
+    """What it takes to undo a move: two positions, or an operation with its old choice and skill."""
 
     place: int  # NONE if the neighbourhood is empty
     first: int
@@ -74,10 +74,10 @@ def replace(shop: Shop, genes: Genes, random: Random) -> Move:
     move = _allocation(genes, operation)
     choice = shortest_choice(shop, operation, move.first)
     if choice == NONE:
-        first, end = shop.hand_start[move.first], shop.hand_end[move.first]
+        first, end = shop.skill_start[move.first], shop.skill_end[move.first]
         genes[WORKERS, operation] = other_than(random, first, end, move.second)
     else:
-        genes[MACHINES, operation], genes[WORKERS, operation] = choice, random_hand(shop, choice, random)
+        genes[MACHINES, operation], genes[WORKERS, operation] = choice, random_skill(shop, choice, random)
     return move
 
 
@@ -88,7 +88,7 @@ def change(shop: Shop, genes: Genes, random: Random) -> Move:
     if operation == NONE:
         return Move(NONE, 0, 0)
     move = _allocation(genes, operation)
-    genes[WORKERS, operation] = best_hand(shop, move.first, move.second)
+    genes[WORKERS, operation] = best_skill(shop, move.first, move.second)
     return move
 
 

@@ -39,9 +39,9 @@ def run_finals(race: Race, budget: int) -> tuple[list[Trial], list[dict[str, flo
 
 def _round(race: Race, trials: list[Trial], pairs: list[Pair], scores: dict[int, list[float]]) -> None:
     contender = race.study.contenders[0]
-    submitted = [race.desk.submit(contender.variant(trial.params), pairs, FINAL, trial.number) for trial in trials]
+    submitted = [race.requests.submit(contender.variant(trial.params), pairs, FINAL, trial.number) for trial in trials]
     for trial, pending in zip(trials, submitted, strict=True):
-        rpds = race.desk.rpds(pending)
+        rpds = race.requests.rpds(pending)
         if rpds is None:
             trial.state, trial.value = "failed", None
         else:
@@ -51,7 +51,7 @@ def _round(race: Race, trials: list[Trial], pairs: list[Pair], scores: dict[int,
             if rpds is not None:
                 trial.state, trial.value = "complete", fmean(scores[trial.number])
         if rpds is None or not trial.rpds:
-            race.desk.runner.record_trial(trial.record())
+            race.requests.runner.record_trial(trial.record())
 
 
 def _ranked(race: Race) -> list[Trial]:

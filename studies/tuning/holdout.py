@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from solver.parameters import Params
 from solver.runs import rpd
 from studies.protocol import TEST
-from studies.requests import Desk, Pair, Pending, pairs_of
+from studies.requests import Pair, Pending, Requests, pairs_of
 from studies.study import Study
 
 _TRIES = 3
@@ -18,26 +18,26 @@ class Candidate(NamedTuple):
 
 
 def conclude(
-    desk: Desk, candidates: Sequence[Candidate], suffix: str, table_best: Candidate | None = None
+    requests: Requests, candidates: Sequence[Candidate], suffix: str, table_best: Candidate | None = None
 ) -> dict[str, Any]:
     """The summary. The winner is the first candidate with no failed run in the test, which chooses nothing else."""
-    study, contender = desk.study, desk.study.contenders[0]
+    study, contender = requests.study, requests.study.contenders[0]
     pairs = pairs_of(study.test_instances, range(study.repeats))
     rivals = [contender.variant({}, "default"), *study.baselines]
     if table_best:
         rivals.insert(1, contender.variant(table_best.params, "table"))
-    tested = {rival.label: desk.submit(rival, pairs, TEST) for rival in rivals}
+    tested = {rival.label: requests.submit(rival, pairs, TEST) for rival in rivals}
     notes, passed_over, best = [], [], None
     for candidate in candidates[:_TRIES]:
         winner = contender.variant(candidate.params, suffix)
-        pending = desk.submit(winner, pairs, TEST, candidate.trial)
-        if all(desk.runner.outcome(request).makespan is not None for request in pending.values()):
+        pending = requests.submit(winner, pairs, TEST, candidate.trial)
+        if all(requests.runner.outcome(request).makespan is not None for request in pending.values()):
             best = {"trial": candidate.trial, "solver": winner.solver.name, "params": winner.params}
             tested = {winner.label: pending} | tested
             break
         passed_over.append(pending)
         notes.append(f"Trial {candidate.trial} failed on a test instance, so it is not recommended.")
-    scores = _rpds(desk, tested, [*passed_over, desk.timed])
+    scores = _rpds(requests, tested, [*passed_over, requests.timed])
     if best is None:
         return {
             "best": None,
@@ -56,18 +56,18 @@ def count_test_runs(study: Study) -> int:
     return configurations * len(study.test_instances) * study.repeats
 
 
-def _rpds(desk: Desk, tested: dict[str, Pending], others: list[Pending]) -> dict[str, dict[Pair, float]]:
+def _rpds(requests: Requests, tested: dict[str, Pending], others: list[Pending]) -> dict[str, dict[Pair, float]]:
     """Of the runs that succeeded, against the given reference or else the best run on that instance."""
     best: dict[str, float] = {}
     for pending in [*tested.values(), *others]:
         for pair, request in pending.items():
-            if (makespan := desk.runner.outcome(request).makespan) is not None:
+            if (makespan := requests.runner.outcome(request).makespan) is not None:
                 best[pair.instance.name] = min(makespan, best.get(pair.instance.name, makespan))
     return {
         label: {
-            pair: rpd(makespan, desk.study.references[pair.instance.name].value or best[pair.instance.name])
+            pair: rpd(makespan, requests.study.references[pair.instance.name].value or best[pair.instance.name])
             for pair, request in pending.items()
-            if (makespan := desk.runner.outcome(request).makespan) is not None
+            if (makespan := requests.runner.outcome(request).makespan) is not None
         }
         for label, pending in tested.items()
     }

@@ -4,22 +4,22 @@ from statistics import fmean
 from typing import Any
 
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
-from studies.requests import Desk, Pending, pairs_of
+from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study
 from studies.tuning.holdout import Candidate, conclude
 from studies.tuning.l25 import ROWS, analyse, table_rows
 
 
 def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
-    desk, contender = Desk(study, runner, study.allowances[0]), study.contenders[0]
+    requests, contender = Requests(study, runner, study.allowances[0]), study.contenders[0]
     pairs = pairs_of(study.instances, range(study.repeats))
 
     def start(trial: TrialRecord, stage: str) -> Pending:
         runner.record_trial(trial)
-        return desk.submit(contender.variant(trial.params), pairs, stage, trial.number)
+        return requests.submit(contender.variant(trial.params), pairs, stage, trial.number)
 
     def finish(trial: TrialRecord, pending: Pending) -> TrialRecord:
-        rpds = desk.rpds(pending)
+        rpds = requests.rpds(pending)
         state, mean = ("complete", fmean(rpds.values())) if rpds else ("failed", None)
         trial = trial._replace(state=state, mean_rpd=mean, runs=len(pairs))
         runner.record_trial(trial)
@@ -27,17 +27,17 @@ def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
 
     rows = [TrialRecord(number, params, "table") for number, params in enumerate(table_rows(study.levels))]
     stage = [start(row, TABLE) for row in rows]
-    desk.freeze_references(stage)
+    requests.freeze_references(stage)
     rows = [finish(row, pending) for row, pending in zip(rows, stage, strict=True)]
     ranked = sorted((row for row in rows if row.state == "complete"), key=lambda row: row.mean_rpd or 0)
     if not ranked:
-        return conclude(desk, [], "table")
+        return conclude(requests, [], "table")
     table = analyse(study.levels, [row.mean_rpd for row in rows])
     confirming = TrialRecord(ROWS, {name: table["best"][name] for name in study.levels}, "table best")
     confirming = finish(confirming, start(confirming, CONFIRM))
     table["confirmed"] = confirming.mean_rpd
     candidates = [Candidate(trial.number, trial.params) for trial in (confirming, *ranked) if trial.state == "complete"]
-    summary = conclude(desk, candidates, "table")
+    summary = conclude(requests, candidates, "table")
     summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
     return summary | {"table": table}
 

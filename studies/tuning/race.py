@@ -14,7 +14,7 @@ from typing import Any
 
 from solver.parameters import Params
 from studies.protocol import SEARCH, TABLE, TrialRecord
-from studies.requests import Desk, Pair, Pending, pairs_of
+from studies.requests import Pair, Pending, Requests, pairs_of
 from studies.study import Study, Tuning
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.surface import Observation, lowest_point
@@ -45,10 +45,10 @@ def course(study: Study, spent: int) -> list[Pair]:
 
 
 class Race:
-    def __init__(self, desk: Desk, tuning: Tuning, budget: int) -> None:
+    def __init__(self, requests: Requests, tuning: Tuning, budget: int) -> None:
         from studies.tuning.proposals import Proposals  # Optuna takes a second to import
 
-        self.desk, self.study, self.tuning, self.budget = desk, desk.study, tuning, budget
+        self.requests, self.study, self.tuning, self.budget = requests, requests.study, tuning, budget
         self.proposals = Proposals(tuning.space, tuning.sampler, self.study.seed)
         self.trials: list[Trial] = []
         self.leader: Trial | None = None
@@ -71,7 +71,7 @@ class Race:
     def new_trial(self, origin: str, params: Params | None = None) -> Trial:
         trial = Trial(*self.proposals.ask(params), origin)
         self.trials.append(trial)
-        self.desk.runner.record_trial(trial.record())
+        self.requests.runner.record_trial(trial.record())
         return trial
 
     def best_guess(self) -> Params | None:
@@ -92,7 +92,7 @@ class Race:
         rows = [self.new_trial("table", defaults | row) for row in table_rows(self.study.levels) if row]
         for row in rows:
             self._submit(row, course(self.study, 0), TABLE)
-        self.desk.freeze_references(pending for _, pending in self._queue)
+        self.requests.freeze_references(pending for _, pending in self._queue)
         while self._queue:
             self._absorb(*self._queue.popleft())
         if any(row.rpds for row in rows):
@@ -120,7 +120,7 @@ class Race:
         trial.runs += len(pairs)
         self._uses.update(pair.instance.name for pair in pairs)
         contender = self.study.contenders[0].variant(trial.params)
-        self._queue.append((trial, self.desk.submit(contender, pairs, stage, trial.number)))
+        self._queue.append((trial, self.requests.submit(contender, pairs, stage, trial.number)))
 
     def _next_rung(self, trial: Trial) -> list[Pair]:
         """Doubles the trial's pairs, from the leader's: every instance once before any twice, the least used first."""
@@ -130,7 +130,7 @@ class Race:
         return missing[: max(1, len(trial.rpds))]
 
     def _absorb(self, trial: Trial, pending: Pending) -> None:
-        rpds = self.desk.rpds(pending)
+        rpds = self.requests.rpds(pending)
         if rpds is None:
             self._fail(trial)
             return
@@ -157,7 +157,7 @@ class Race:
     def _end(self, trial: Trial, state: str, value: float) -> None:
         trial.state, trial.value = state, value
         self.proposals.tell(trial.number, value)
-        self.desk.runner.record_trial(trial.record())
+        self.requests.runner.record_trial(trial.record())
 
     def _fail(self, trial: Trial) -> None:
         if trial.state == "running":
@@ -165,7 +165,7 @@ class Race:
             worst = max((other.value for other in self.trials if other.value is not None), default=1000.0)
             self.proposals.tell(trial.number, worst + 1)
         trial.state, trial.value = "failed", None
-        self.desk.runner.record_trial(trial.record())
+        self.requests.runner.record_trial(trial.record())
         if trial is self.leader:
             complete = [other for other in self.trials if other.state == "complete"]
             self.leader = min(complete, key=lambda other: (-len(other.rpds), other.value), default=None)

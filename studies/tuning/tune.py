@@ -5,7 +5,7 @@ from typing import Any
 
 from solver.parameters import Choice, Parameter, Params
 from studies.protocol import Runner
-from studies.requests import Desk
+from studies.requests import Requests
 from studies.study import Study
 from studies.tuning.finals import run_finals
 from studies.tuning.holdout import Candidate, conclude
@@ -19,13 +19,13 @@ _EDGE = 0.05
 def run_tuning(study: Study, runner: Runner) -> dict[str, Any]:
     tuning = study.tuning
     assert tuning
-    desk = Desk(study, runner, study.allowances[0])
-    race = Race(desk, tuning, budget=tuning.max_runs - int(_FINALS_SHARE * tuning.max_runs))
+    requests = Requests(study, runner, study.allowances[0])
+    race = Race(requests, tuning, budget=tuning.max_runs - int(_FINALS_SHARE * tuning.max_runs))
     race.run()
     importances = race.proposals.importances()
     ranked, finals = run_finals(race, tuning.max_runs - race.spent)
     table_best = next((Candidate(t.number, t.params) for t in race.trials if t.origin == "table best"), None)
-    summary = conclude(desk, [Candidate(trial.number, trial.params) for trial in ranked], "tuned", table_best)
+    summary = conclude(requests, [Candidate(trial.number, trial.params) for trial in ranked], "tuned", table_best)
     if summary["best"]:
         summary["notes"] += _edges(study.contenders[0].solver.parameters, tuning.space, summary["best"]["params"])
     return summary | {"importances": importances, "finals": finals, "table": race.table}

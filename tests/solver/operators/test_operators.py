@@ -17,7 +17,7 @@ from solver.hdpso import swarm
 from solver.kernels.meter import new_meter
 from solver.kernels.search import new_search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes, operations_by_position
-from solver.kernels.shop_cache import floor_of, shop_of
+from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.operators import crossover, initialisation, mutation, neighbourhoods, selection
 
 NAMES = ["create", "pox", "machines", "workers", "swap", "machine", "worker", "neighbour", "undone", "follow"]
@@ -29,8 +29,8 @@ SEEDS = st.integers(0, 2**32)
 def apply(search, operator, one, two, detail):
     """Operators have no Python wrappers, so this is the way in. One function compiles much faster than ten."""
     shop, random = search.shop, search.random
-    operations_by_position(shop.job_start, one, search.floor.upcoming, search.scratch.own_order)
-    operations_by_position(shop.job_start, two, search.floor.upcoming, search.scratch.other_order)
+    operations_by_position(shop.job_start, one, search.decoding.upcoming, search.scratch.own_order)
+    operations_by_position(shop.job_start, two, search.decoding.upcoming, search.scratch.other_order)
     if operator == CREATE:
         initialisation.create(search, one, detail % 3, detail // 3 % 2 == 1, detail // 6 % 2 == 1)
     elif operator == POX:
@@ -56,7 +56,7 @@ def apply(search, operator, one, two, detail):
 class Bench:
     def __init__(self, instance, seed):
         self.instance, self.shop = instance, shop_of(instance)
-        self.search = new_search(self.shop, floor_of(instance), new_meter(self.shop, 1, None, None), seed)
+        self.search = new_search(self.shop, decoder_state_of(instance), new_meter(self.shop, 1, None, None), seed)
         self.one, self.two = self.create(0), self.create(0)
 
     def create(self, detail):
@@ -71,15 +71,15 @@ class Bench:
         return one, two
 
     def assert_legal(self, genes):
-        shop, choices, hands = self.shop, genes[MACHINES], genes[WORKERS]
+        shop, choices, skills = self.shop, genes[MACHINES], genes[WORKERS]
         assert tuple(np.bincount(genes[SEQUENCE])) == self.instance.job_lengths
         assert ((shop.choice_start[:-1] <= choices) & (choices < shop.choice_start[1:])).all()
-        assert ((shop.hand_start[choices] <= hands) & (hands < shop.hand_end[choices])).all()
+        assert ((shop.skill_start[choices] <= skills) & (skills < shop.skill_end[choices])).all()
         assert violations(self.instance, decode_genes(self.instance, genes)) == []
 
     def by_position(self, genes, row):
         operations = np.argsort(np.argsort(genes[SEQUENCE], kind="stable"))
-        return operations, (self.shop.choice_machine if row == MACHINES else self.shop.hand_worker)[
+        return operations, (self.shop.choice_machine if row == MACHINES else self.shop.skill_worker)[
             genes[row, operations]
         ]
 
@@ -120,7 +120,7 @@ def test_the_balancing_rules_take_the_least_cost_plus_load(bench):
     genes, shop = bench.create(9), bench.shop
     machine_load, worker_load = Counter(), Counter()
     for operation in bench.by_position(genes, MACHINES)[0]:
-        choice, hand = genes[MACHINES, operation], genes[WORKERS, operation]
+        choice, skill = genes[MACHINES, operation], genes[WORKERS, operation]
         for taken, offered, ids, costs, load in [
             (
                 choice,
@@ -130,10 +130,10 @@ def test_the_balancing_rules_take_the_least_cost_plus_load(bench):
                 machine_load,
             ),
             (
-                hand,
-                range(shop.hand_start[choice], shop.hand_end[choice]),
-                shop.hand_worker,
-                shop.hand_cost,
+                skill,
+                range(shop.skill_start[choice], shop.skill_end[choice]),
+                shop.skill_worker,
+                shop.skill_cost,
                 worker_load,
             ),
         ]:
@@ -171,7 +171,7 @@ def test_machines_cross_by_position_and_are_repaired_to_the_shortest(bench):
 def test_workers_cross_between_two_points():
     anyone = [(0, worker, 1) for worker in range(2)]
     bench = Bench(Instance.from_jobs("free", 1, [[anyone] * 5] * 6, 2), 3)
-    bench.one[WORKERS], bench.two[WORKERS] = bench.shop.hand_start, bench.shop.hand_start + 1
+    bench.one[WORKERS], bench.two[WORKERS] = bench.shop.skill_start, bench.shop.skill_start + 1
     one, two = (bench.by_position(child, WORKERS)[1] for child in bench.applied(CROSS_WORKERS))
     swapped = np.flatnonzero(one)
     assert len(swapped) == swapped[-1] - swapped[0] + 1
@@ -196,7 +196,7 @@ def test_the_neighbourhoods(bench):
     assert shop.choice_time[replaced[MACHINES, operation]] == min(shop.choice_time[list(others)])
     [operation] = np.flatnonzero((changed != bench.one).any(axis=0))
     choice = changed[MACHINES, operation]
-    others = set(range(shop.hand_start[choice], shop.hand_end[choice])) - {bench.one[WORKERS, operation]}
+    others = set(range(shop.skill_start[choice], shop.skill_end[choice])) - {bench.one[WORKERS, operation]}
     assert shop.curves[changed[WORKERS, operation], 0] == max(shop.curves[list(others), 0])
 
 

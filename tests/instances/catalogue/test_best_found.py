@@ -11,7 +11,9 @@ SCHEDULES = {path.stem: path for path in ROOT.glob("benchmarks/best-found/*.json
 
 def test_every_makespan_has_its_valid_schedule_and_its_line_in_the_docs(public_data):
     page = (ROOT / "docs" / "best-found.md").read_text()
-    listed = [line.split(",")[0] for line in (ROOT / "instances" / "best_found.csv").read_text().split()[1:]]
+    listed = [
+        line.split(",")[0] for line in (ROOT / "instances" / "catalogue" / "best_found.csv").read_text().split()[1:]
+    ]
     assert set(listed) == set(SCHEDULES) > {entry.name for entry in catalogue.members("paper")}
     for name, path in SCHEDULES.items():
         instance, schedule = harness.load_instance(name), harness.read_schedule(path)
