@@ -2,25 +2,44 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from contextlib import ExitStack, suppress
+from functools import partial
+from sqlite3 import Error
+from typing import TYPE_CHECKING, Any
 
+from harness.cluster.start import ray_session
 from harness.interrupts import check_interrupts
 from harness.progress import Display
 from instances.errors import ShoptuneError
 from solver.budget import time_limit
 from solver.runs import Outcome, RunRequest
+from studies.kinds import count_runs, patience
 from studies.protocol import Slot, TrialRecord
+from studies.study import Study
 from tracking.ledger.writer import Place, Recorder
+from tracking.mirror.process import MirrorProcess
 
 if TYPE_CHECKING:
     from harness.cluster.pool import Pool
 
+_MIRROR_START_SECONDS = 30
+
 
 class LedgerRunner:
-    def __init__(self, recorder: Recorder, open_pool: Callable[[], "Pool"], display: Display, patience: int) -> None:
-        """The pool is opened only when a run is missing from the ledger, so a finished study never starts Ray."""
-        self._recorder, self._open_pool, self._display, self._patience = recorder, open_pool, display, patience
+    """Answers from the ledger what it can. Ray starts only when a run is missing, and stops with the `with` block."""
+
+    def __init__(
+        self,
+        study: Study,
+        recorder: Recorder,
+        mirror: MirrorProcess,
+        display: Display,
+        cpus: int | None,
+        address: str | None,
+    ) -> None:
+        self._study, self._recorder, self._mirror, self._display = study, recorder, mirror, display
+        self._cpus, self._address, self._patience = cpus, address, patience(study)
+        self._cluster = ExitStack()
         self._pool: Pool | None = None
         self._outcomes: dict[str, Outcome] = {}
         self._backlog: deque[RunRequest] = deque()
@@ -29,6 +48,15 @@ class LedgerRunner:
         self._any_success = False
         self._failures = 0
         self.solved = 0
+
+    def __enter__(self) -> "LedgerRunner":
+        self._display.begin(self._study.name, count_runs(self._study))
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        with self._cluster, suppress(Error):  # a full disk must not hide the error that it caused
+            if error:
+                self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
         key, place = request.key, self._recorder.place(request, *slot)
@@ -43,7 +71,7 @@ class LedgerRunner:
             self._backlog.append(request)
 
     def outcome(self, request: RunRequest) -> Outcome:
-        self.flush()
+        self._flush()
         while request.key not in self._outcomes:
             self._work()
         return self._outcomes[request.key]
@@ -54,7 +82,11 @@ class LedgerRunner:
     def record_trial(self, trial: TrialRecord) -> None:
         self._recorder.record_trial(*trial)
 
-    def flush(self) -> None:
+    def finish(self, conclusions: dict[str, Any]) -> None:
+        self._flush()
+        self._recorder.end("finished", conclusions)
+
+    def _flush(self) -> None:
         """Enters the runs that were answered from the ledger."""
         if self._answered:
             self._recorder.claim(self._answered)
@@ -81,8 +113,23 @@ class LedgerRunner:
             cause = next(result.error for _, result in done if result.error).split("\n")[0]
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
 
+    def _open_pool(self) -> "Pool":
+        study, say = self._study, self._display.say
+        say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
+        restore = self._cluster.enter_context(ray_session(self._cpus, self._address))
+        from harness.cluster.pool import Pool
 
-def worker_limit(request: RunRequest, timeout: float | None) -> float:
+        solvers = [contender.solver for contender in study.contenders + study.baselines]
+        built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
+        pool = Pool(restore, self._cpus, built_in, partial(_worker_limit, timeout=study.timeout), say)
+        if restore is None:
+            self._cluster.callback(pool.close)
+        elif study.is_timed:
+            self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
+        return pool
+
+
+def _worker_limit(request: RunRequest, timeout: float | None) -> float:
     """When a worker is given up. Our own solvers cannot hang, so a budget in counts gives them no limit."""
     if request.solver.built_in and not timeout and not request.budget.seconds:
         return math.inf

@@ -1,21 +1,19 @@
 """Running a study, from its file to its results."""
 
-from contextlib import ExitStack, suppress
-from dataclasses import dataclass
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, Any
 
 from harness.api.outputs import write_outputs
 from harness.api.sync import await_mirror, note_progress
-from harness.cluster.start import ray_session
 from harness.defaults import WORKSPACE
 from harness.progress import Display
-from harness.runner import LedgerRunner, worker_limit
+from harness.runner import LedgerRunner
 from instances.errors import InputError
 from studies.file.loading import load_study
-from studies.kinds import cautions, conduct, count_runs, patience
+from studies.kinds import cautions, conduct, count_runs
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
@@ -27,10 +25,8 @@ from tracking.workspace import Workspace
 if TYPE_CHECKING:
     import pandas as pd
 
-    from harness.cluster.pool import Pool
 
 _GOODBYE_SECONDS = 3
-_MIRROR_START_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -78,15 +74,15 @@ def run_study(
         with MirrorProcess(place, loaded.name, target, "follow", polite=loaded.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
-                solved = _solve(loaded, recorder, display, _Cores(loaded, cpus, address, mirror, display))
-                result = _gather(records, place, loaded, solved, display)
-                unsent = await_mirror(mirror, records, target, display)
+                with LedgerRunner(loaded, recorder, mirror, display, cpus, address) as runner:
+                    runner.finish(conduct(loaded, runner))
+                result = _gather(records, place, loaded, runner.solved, display)
+                return replace(result, unsent=await_mirror(mirror, records, target, display))
             except BaseException:
                 mirror.stop(_GOODBYE_SECONDS)
                 with suppress(Error):
                     note_progress(mirror, records, target)
                 raise
-    return result(unsent=unsent)
 
 
 def _begin(ledger: Connection, study: Study) -> Recorder:
@@ -96,50 +92,7 @@ def _begin(ledger: Connection, study: Study) -> Recorder:
     return recorder
 
 
-class _Cores(ExitStack):
-    """Ray and the pool, opened on demand and closed with the study."""
-
-    def __init__(
-        self, study: Study, cpus: int | None, address: str | None, mirror: MirrorProcess, display: Display
-    ) -> None:
-        super().__init__()
-        self._study, self._cpus, self._address, self._mirror, self._display = study, cpus, address, mirror, display
-
-    def open(self) -> "Pool":
-        self._display.say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
-        restore = self.enter_context(ray_session(self._cpus, self._address))
-        from harness.cluster.pool import Pool
-
-        solvers = [contender.solver for contender in self._study.contenders + self._study.baselines]
-        built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
-        pool = Pool(
-            restore, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._display.say
-        )
-        if restore is None:
-            self.callback(pool.close)
-        elif self._study.is_timed:
-            self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
-        return pool
-
-
-def _solve(study: Study, recorder: Recorder, display: Display, cores: _Cores) -> int:
-    display.begin(study.name, count_runs(study))
-    runner = LedgerRunner(recorder, cores.open, display, patience(study))
-    with cores:
-        try:
-            conclusions = conduct(study, runner)
-            runner.flush()
-        except BaseException as error:
-            with suppress(Error):  # a full disk must not hide the error that it caused
-                recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
-            raise
-        recorder.end("finished", conclusions)
-    return runner.solved
-
-
-def _gather(
-    records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display
-) -> "partial[StudyResult]":
+def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> StudyResult:
     from studies.analysis.summary import remarkable_results, summarise
     from studies.analysis.usage import fairness_warnings
     from tracking.ledger.frames import runs_frame, trials_frame
@@ -154,4 +107,4 @@ def _gather(
         page = make_report(records, workspace)
     warnings = remarkable_results(runs) + fairness_warnings(runs)
     tables = runs, trials_frame(records), summarise(study.kind, runs, conclusions)
-    return partial(StudyResult, study.name, study.kind, *tables, conclusions, folder, page, warnings, solved)
+    return StudyResult(study.name, study.kind, *tables, conclusions, folder, page, warnings, solved, unsent=len(runs))
