@@ -8,7 +8,7 @@ import math
 import sys
 from pathlib import Path
 
-import harness
+import shoptune
 from instances import catalogue
 
 ROOT = Path(__file__).parent.parent
@@ -21,11 +21,11 @@ def consider(path: Path) -> None:
     entry, kept = catalogue.find(path.stem), KEPT / path.name
     if not entry or not (entry.best_known or "paper" in entry.sets):
         return
-    schedule = harness.read_schedule(path)
-    to_beat = harness.read_schedule(kept).makespan if kept.exists() else entry.best_known or math.inf
+    schedule = shoptune.read_schedule(path)
+    to_beat = shoptune.read_schedule(kept).makespan if kept.exists() else entry.best_known or math.inf
     if schedule.makespan >= to_beat:
         return
-    if faults := harness.check(entry.name, schedule):
+    if faults := shoptune.check(entry.name, schedule):
         sys.exit(f"{path}: {faults[0]}")
     rows = ",\n".join(json.dumps(row._asdict(), separators=(",", ":")) for row in schedule.operations)
     kept.write_text(f'{{"makespan":{schedule.makespan!r},"operations":[\n{rows}\n]}}\n')
@@ -39,8 +39,8 @@ def rewrite() -> None:
     for name, entry in catalogue.entries().items():
         if not (path := KEPT / f"{name}.json").exists():
             continue
-        found, shown = harness.read_schedule(path).makespan, path.relative_to(ROOT)
-        table.append(f"{name},{found!r},{harness.load_instance(name).fingerprint}")
+        found, shown = shoptune.read_schedule(path).makespan, path.relative_to(ROOT)
+        table.append(f"{name},{found!r},{shoptune.load_instance(name).fingerprint}")
         link, command = f"[{name}](../{shown})", f"`shoptune check {name} {shown}`"
         if known := entry.best_known:
             beaten.append(f"| {link} | {known:g} | {found:g} | {100 * (found / known - 1):.2f}% | {command} |")

@@ -16,7 +16,7 @@ from typing import Any
 
 import psutil
 
-import harness
+import shoptune
 from harness.cluster.start import ray_session
 from tracking.mirror.target import mlflow_environment
 
@@ -32,7 +32,7 @@ def study(folder: Path, name: str, text: str, solver: str = '[[solvers]]\nname =
 def ours(folder: Path, seconds: float, count: int) -> tuple[float, float]:
     """Runs per second, and the share of the cores spent solving."""
     text = f'instances = ["{INSTANCE}"]\nrepeats = {count}\nbudget.seconds = {seconds}'
-    runs = harness.run_study(study(folder, f"ours-{count}", text), folder / "work", quiet=True).runs
+    runs = shoptune.run_study(study(folder, f"ours-{count}", text), folder / "work", quiet=True).runs
     span = time.time() - runs["started"].min().timestamp()
     return count / span, runs["seconds"].sum() / (CORES * span)
 
@@ -44,11 +44,10 @@ def rival(folder: Path, seconds: float, count: int) -> tuple[float, float]:
     from ray.tune.search.optuna import OptunaSearch
 
     def trial(config: dict[str, Any]) -> dict[str, float]:
-        import harness
 
-        harness.solve(INSTANCE, "ga-vns", evaluations=1)  # loading the kernels is start-up
+        shoptune.solve(INSTANCE, "ga-vns", evaluations=1)  # loading the kernels is start-up
         started = time.time()
-        schedule = harness.solve(INSTANCE, "ga-vns", seconds=seconds, params=config)
+        schedule = shoptune.solve(INSTANCE, "ga-vns", seconds=seconds, params=config)
         return {"makespan": schedule.makespan, "seconds": schedule.seconds, "started": started}
 
     uri = f"sqlite:///{folder}/rival.db"
@@ -80,7 +79,7 @@ def against_the_rival(folder: Path) -> None:
 def tuning(folder: Path) -> None:
     text = f'kind = "tune"\ninstances = ["{INSTANCE}", "gen-15x8-2", "gen-15x8-3"]\n'
     text += "budget.evaluations = 1000000\ntune.max_runs = 200"
-    runs = harness.run_study(study(folder, "tuning", text), folder / "work", quiet=True).runs
+    runs = shoptune.run_study(study(folder, "tuning", text), folder / "work", quiet=True).runs
     span = time.time() - runs["started"].min().timestamp()
     print(
         f"tuning on {runs['seconds'].mean():.2f} s runs: {runs['seconds'].sum() / (CORES * span):.1%} solving",
@@ -108,24 +107,24 @@ def large(folder: Path) -> None:
     for count in (10_000, 100_000):
         text = f"instances = {[f'gen-4x3-{n}' for n in range(10)]}\nrepeats = {count // 10}\nbudget.evaluations = 50"
         path, cpu = study(folder, f"large-{count}", text), time.process_time()
-        runs = harness.run_study(path, folder / path.stem, quiet=True).runs
+        runs = shoptune.run_study(path, folder / path.stem, quiet=True).runs
         span, cpu = (runs["started"].max() - runs["started"].min()).total_seconds(), time.process_time() - cpu
         print(f"{count} runs: {1000 * span / count:.2f} ms each, {1000 * cpu / count:.2f} ms of the driver's CPU each")
     print(f"  driver's peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
     del runs
     started = time.perf_counter()
     running.await_mirror = lambda *arguments: 0
-    assert harness.run_study(path, folder / path.stem, quiet=True).solved == 0
+    assert shoptune.run_study(path, folder / path.stem, quiet=True).solved == 0
     print(f"  resuming it: {time.perf_counter() - started:.1f} s")
     running.await_mirror = waiting_for_all
     started = time.perf_counter()
-    harness.report(path.stem, folder / path.stem, quiet=True)
+    shoptune.report(path.stem, folder / path.stem, quiet=True)
     print(f"  its report: {time.perf_counter() - started:.1f} s", flush=True)
 
 
 def main() -> None:
     os.environ.update(mlflow_environment())
-    harness.solve(INSTANCE, "ga-vns", evaluations=1)
+    shoptune.solve(INSTANCE, "ga-vns", evaluations=1)
     parts = {"large": large, "tuning": tuning, "rival": against_the_rival}
     with tempfile.TemporaryDirectory() as folder:
         for name in sys.argv[1:] or parts:

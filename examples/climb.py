@@ -2,7 +2,7 @@
 
 from random import Random
 
-from harness import Decoder, Real, tunable
+from shoptune import Decoder, Real, tunable
 
 
 @tunable(reassign=Real(0, 1, default=0.5))

@@ -1,4 +1,4 @@
-"""shoptune from Python. The names in `__all__` are the public interface; see docs/python.md."""
+"""The way in, and running on Ray. `__all__` is the public interface, which users import as `shoptune`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -48,14 +48,50 @@ _HOMES = {
     "solver.gantt": ["save_gantt"],
     "solver.schedule": ["Schedule", "read_schedule"],
 }
-__all__ = [name for names in _HOMES.values() for name in names]
+# Written out, since editors and type checkers do not run code.
+__all__ = [
+    "Budget",
+    "Choice",
+    "Decoder",
+    "InputError",
+    "Instance",
+    "Integer",
+    "Option",
+    "Real",
+    "Replay",
+    "Schedule",
+    "ShoptuneError",
+    "Solution",
+    "StudyResult",
+    "Workforce",
+    "check",
+    "export",
+    "extend",
+    "generate",
+    "list_instances",
+    "load_instance",
+    "plan_study",
+    "read_schedule",
+    "replay",
+    "report",
+    "run_study",
+    "save_gantt",
+    "solve",
+    "solvers",
+    "status",
+    "sync",
+    "trials",
+    "tunable",
+    "write_instance",
+]
 
+if not TYPE_CHECKING:  # they would take any misspelt name for one that this function finds
 
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(module), name)
-    raise AttributeError(f"module 'harness' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(module), name)
+        raise AttributeError(f"shoptune has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -12,22 +12,22 @@ import tempfile
 import time
 from pathlib import Path
 
-import harness
+import shoptune
 
 SHOPTUNE = str(Path(sys.executable).parent / "shoptune")
 SECONDS = 10
 
 
-def with_workers(shop: harness.Instance, workers: int) -> harness.Instance:
+def with_workers(shop: shoptune.Instance, workers: int) -> shoptune.Instance:
     """Each machine of an operation gets four workers, whose times differ by up to a tenth."""
     draw = random.Random(1)
 
-    def crewed(options: list[harness.Option]) -> list[tuple[int, int, int]]:
+    def crewed(options: list[shoptune.Option]) -> list[tuple[int, int, int]]:
         crews = ((option, worker) for option in options for worker in draw.sample(range(workers), 4))
         return [(option.machine, worker, round(option.time * draw.uniform(0.9, 1.1))) for option, worker in crews]
 
     jobs = [[*map(crewed, job)] for job in shop.all_options()]
-    return harness.Instance.from_jobs("crewed", shop.machines, jobs, workers)
+    return shoptune.Instance.from_jobs("crewed", shop.machines, jobs, workers)
 
 
 def solve(path: Path, solver: str) -> tuple[dict[str, float], float, float]:
@@ -41,10 +41,10 @@ def solve(path: Path, solver: str) -> tuple[dict[str, float], float, float]:
 def main() -> None:
     for solver in ("memetic", "ga-vns"):
         subprocess.run([SHOPTUNE, "solve", "gen-2x2-1", "--solver", solver, "--evaluations", "1"], capture_output=True)
-    plain = harness.generate(250, 30, operations=(20, 20), learning=False)
-    for shop in (plain, with_workers(plain, 45), harness.extend(plain)):
+    plain = shoptune.generate(250, 30, operations=(20, 20), learning=False)
+    for shop in (plain, with_workers(plain, 45), shoptune.extend(plain)):
         with tempfile.TemporaryDirectory() as folder:
-            harness.write_instance(shop, path := Path(folder, "shop.json"))
+            shoptune.write_instance(shop, path := Path(folder, "shop.json"))
             (found, wall, megabytes), (rival, _, _) = solve(path, "memetic"), solve(path, "ga-vns")
         print(
             f"{shop.kind}, {shop.operations} operations: search {found['seconds']:.3f} s, command {wall:.1f} s, "

@@ -7,17 +7,19 @@ import sys
 
 from scipy.stats import wilcoxon
 
-import harness
+import shoptune
 
 
 def main(workspace: str) -> None:
-    ours, exact, learning = (harness.export(f"strength-{name}", workspace) for name in ("memetic", "cpsat", "learning"))
+    ours, exact, learning = (
+        shoptune.export(f"strength-{name}", workspace) for name in ("memetic", "cpsat", "learning")
+    )
     table = ours.groupby("instance", sort=False)["rpd"].agg(memetic="mean", best="min")
     table["cpsat"] = exact.groupby("instance")["rpd"].mean()
     table["proved"] = (exact["makespan"] == exact["lower_bound"]).groupby(exact["instance"]).any()
     print(table.round(2).to_string())
     for name in ("fjsp33", "workers30"):
-        rows = table.loc[harness.list_instances(name)["name"]]
+        rows = table.loc[shoptune.list_instances(name)["name"]]
         print(
             f"{name}: memetic {rows['memetic'].mean():.3f}%, at worst {rows['memetic'].max():.2f}%; "
             f"cpsat {rows['cpsat'].mean():.2f}%; memetic is at least as good on "

@@ -14,7 +14,7 @@ from types import ModuleType
 from instances.errors import InputError, unknown
 from solver.custom.bundle import Bundle, files_under
 
-OURS = {"harness", "instances", "solver", "studies", "tracking"}
+OURS = {"harness", "instances", "shoptune", "solver", "studies", "tracking"}
 
 
 def bundle_module(module: str, folder: Path, extra: Sequence[Path]) -> Bundle:
