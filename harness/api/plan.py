@@ -1,12 +1,12 @@
 """What a study would cost, without running it or touching its workspace."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from harness.cluster.cpus import usable_cpus
 from harness.defaults import WORKSPACE
 from instances.model import Instance
 from solver.budget import Budget
@@ -29,7 +29,7 @@ _PROBE = {"evaluations": 4000, "generations": 4}
 def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: int | None = None) -> dict[str, Any]:
     """Counts the runs, and estimates those still to do from short trial runs. A user's solver is not tried."""
     loaded, place = load_study(study), Workspace(workspace)
-    total, done, cores = count_runs(loaded), 0, cpus or os.cpu_count() or 1
+    total, done, cores = count_runs(loaded), 0, cpus or usable_cpus()
     if place.ledger.exists():
         with open_ledger(place) as ledger:
             rehearsal = _Rehearsal(Recorder(ledger, loaded.name).finished)
