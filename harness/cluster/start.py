@@ -105,17 +105,11 @@ def _join(address: str) -> None:
 
 def _init(loopback: bool, **options: Any) -> None:
     import ray
-    from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
 
-    # Ray reads these once, on import, and keeps its token: but the caller may have imported it, or run a study, before.
-    AuthenticationTokenLoader.instance().reset_cache()
-    before = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before[0] and not loopback, False
-    try:
+    from harness.cluster.internals import fresh_settings
+
+    with fresh_settings(loopback):
         ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
 
 
 @contextmanager
