@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -30,8 +31,40 @@ def public_data() -> Path:
     """The public instance files, also put into the tests' cache."""
     if not PUBLIC_DATA.is_dir():
         pytest.skip("the public instances are not part of the project; point SHOPTUNE_TEST_DATA at a copy")
+    return _fetched(PUBLIC_DATA)
+
+
+@pytest.fixture
+def stand_ins(tmp_path, monkeypatch) -> Path:
+    """A collection in which generated shops stand in for mk01, mk02 and 01a, in this process and a cache of its own."""
+    from instances import catalogue
+    from instances.generator import generate
+    from solver.kernels.compiling import kernel_folder
+
+    kernel_folder()  # settled on first use, which must be in the tests' common cache
+    for seed, name in enumerate(["mk01", "mk02", "01a"]):
+        shop = generate(4, 3, seed=seed, learning=False)
+        entry = replace(catalogue.find(name), fingerprint=shop.fingerprint)
+        monkeypatch.setitem(catalogue.entries(), name, entry)
+        lines = [f"{shop.jobs} {shop.machines}"]
+        for job in shop.all_options():
+            steps = (f"{len(step)} " + " ".join(f"{o.machine} {o.time:g}" for o in step) for step in job)
+            lines.append(f"{len(job)} {' '.join(steps)}")
+        (path := tmp_path / "collection" / entry.source / entry.path).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("\n".join(lines))
+    monkeypatch.setattr(catalogue, "_by_fingerprint", catalogue._by_fingerprint.__wrapped__)
+    monkeypatch.setenv("SHOPTUNE_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "collection"
+
+
+@pytest.fixture
+def cached_stand_ins(stand_ins) -> Path:
+    return _fetched(stand_ins)
+
+
+def _fetched(collection):
     from instances.catalogue.fetching import fetch_entries
     from instances.lookup import entries_to_fetch
 
-    fetch_entries(entries_to_fetch([], PUBLIC_DATA), PUBLIC_DATA)
-    return PUBLIC_DATA
+    fetch_entries(entries_to_fetch([], collection), collection)
+    return collection

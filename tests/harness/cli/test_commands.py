@@ -1,12 +1,16 @@
 """The commands that need no Ray."""
 
 import json
+import shutil
 import subprocess
 import sys
 from xml.etree import ElementTree
 
 import pytest
 from support import EXAMPLE, shoptune
+from typer.testing import CliRunner
+
+from harness.cli.main import app
 
 
 def test_solve_then_check(tmp_path):
@@ -25,8 +29,11 @@ def test_solve_then_check(tmp_path):
     assert "job 0, operation 0 lasts" in verdict["violations"][0]
 
 
-def test_a_copy_of_a_public_instance_gets_its_reference(public_data):
-    solved = json.loads(shoptune("solve", next(public_data.rglob("Mk01.fjs")), "--evaluations", 100, "--json").stdout)
+def test_a_copy_of_a_public_instance_gets_its_reference(stand_ins, tmp_path):
+    copy = shutil.copy(next(stand_ins.rglob("mk01.txt")), tmp_path / "mine.txt")
+    solved = json.loads(
+        CliRunner().invoke(app, ["solve", str(copy), "--solver", "ga", "--evaluations", "100", "--json"]).stdout
+    )
     assert (solved["reference"], solved["rpd"]) == (40, pytest.approx(2.5 * (solved["makespan"] - 40)))
     assert {row["worker"] for row in solved["operations"]} == {None}
 

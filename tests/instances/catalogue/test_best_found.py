@@ -3,7 +3,7 @@ from support import ROOT, write_study
 import harness
 from instances import catalogue
 from instances.bounds import best_lower_bound
-from instances.catalogue.best_found import best_found
+from instances.catalogue.best_found import _by_fingerprint, best_found
 from studies.file.loading import load_study
 
 SCHEDULES = {path.stem: path for path in ROOT.glob("benchmarks/best-found/*.json")}
@@ -23,7 +23,9 @@ def test_every_makespan_has_its_valid_schedule_and_its_line_in_the_docs(public_d
         assert f"`shoptune check {name} {path.relative_to(ROOT)}`" in page
 
 
-def test_a_study_chooses_them_and_content_decides(public_data, tmp_path):
+def test_a_study_chooses_them_and_content_decides(cached_stand_ins, tmp_path, monkeypatch):
+    for name in ("mk01-le", "mk02-le"):
+        monkeypatch.setitem(_by_fingerprint(), harness.load_instance(name).fingerprint, 47.5)
     text = """instances = [
     "mk01", "mk02-le", { path = "mk01-le", name = "mine" }, { path = "gen-3x3-1", name = "mk03-le" }
 ]
@@ -35,4 +37,4 @@ references = { mk02-le = 30 }
     chosen = load_study(write_study(tmp_path, text + "use_best_found = true")).references
     assert [reference.source for reference in plain.values()] == ["published", "given", "study", "study"]
     assert [reference.source for reference in chosen.values()] == ["published", "given", "found", "study"]
-    assert chosen["mine"].value == harness.read_schedule(SCHEDULES["mk01-le"]).makespan
+    assert chosen["mine"].value == 47.5

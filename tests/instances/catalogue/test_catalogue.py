@@ -9,7 +9,7 @@ from support import free_port
 from instances import catalogue
 from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
-from instances.formats.reading import read_instance
+from instances.formats.reading import read_instance, write_instance
 from instances.lookup import entries_to_fetch, load_instance, load_instances
 
 MK01 = catalogue.entries()["mk01"]
@@ -41,22 +41,24 @@ def test_every_public_file_has_its_fingerprint(public_data):
     instances = load_instances("set:fjsp33") + load_instances("set:workers30")
     assert [catalogue.identify(instance).name for instance in instances] == [instance.name for instance in instances]
     assert max(len(instance.option_time) for instance in instances) > 400_000
-
-
-def test_content_gives_the_best_known_makespan_and_a_name_does_not(public_data, tmp_path):
     spellings = [catalogue.identify(read_instance(path)).name for path in public_data.rglob("*.fjs")]
     assert sorted(spellings) == ["01a", "mk01", "mk06"]
+
+
+def test_content_gives_the_best_known_makespan_and_a_name_does_not(stand_ins, tmp_path):
+    write_instance(read_instance(stand_ins / MK01.source / MK01.path), tmp_path / "mine.json")
+    assert catalogue.identify(read_instance(tmp_path / "mine.json")).best_known == 40
     (tmp_path / "mk01.txt").write_text("1 1\n1 1 0 5\n")
     assert catalogue.identify(read_instance(tmp_path / "mk01.txt")) is None
 
 
-def test_a_download_is_verified_cached_and_mended(public_data, mirror, empty_cache):
-    shutil.copyfile(public_data / MK01.source / MK01.path, mirror / "mk01.txt")
-    assert load_instance("mk01").operations == 55
+def test_a_download_is_verified_cached_and_mended(stand_ins, mirror, empty_cache):
+    published = read_instance(shutil.copyfile(stand_ins / MK01.source / MK01.path, mirror / "mk01.txt"))
+    assert load_instance("mk01").all_options() == published.all_options()
     next(empty_cache.rglob("mk01.txt")).write_text("damaged")
-    assert load_instance("MK01").operations == 55
+    assert load_instance("MK01").all_options() == published.all_options()
     (mirror / "mk01.txt").unlink()
-    assert load_instance("mk01-le").workers == 5
+    assert load_instance("mk01-le").workers == 3
 
 
 def test_a_wrong_or_missing_download_is_refused_and_not_kept(mirror, empty_cache):
@@ -81,11 +83,12 @@ def test_the_public_address_is_pinned_to_a_commit(monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("inside", "count"), [(".", 63), ("fjsp-instances", 33), ("fjsp-instances/brandimarte", 15)])
-def test_fetching_from_a_folder(public_data, empty_cache, inside, count):
-    entries = entries_to_fetch([], public_data / inside)
+@pytest.mark.parametrize(("inside", "count"), [(".", 3), ("fjsp-instances", 3), ("fjsp-instances/brandimarte", 2)])
+def test_fetching_from_a_folder(stand_ins, inside, count):
+    entries = entries_to_fetch([], stand_ins / inside)
     assert len(entries) == count
-    fetch_entries([MK01], public_data / inside)
+    assert not is_cached(MK01)
+    fetch_entries(entries, stand_ins / inside)
     assert is_cached(MK01)
 
 
