@@ -22,6 +22,6 @@ def open_page(width=1400, height=900):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=_ARGUMENTS)
         page = browser.new_page(viewport={"width": width, "height": height})
-        page.set_default_timeout(240_000)
+        page.context.set_default_timeout(240_000)  # the context's also holds for `page.request`
         yield page
         browser.close()

@@ -9,10 +9,10 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
 from instances.errors import InputError, ShoptuneError
@@ -23,6 +23,7 @@ from tracking.workspace import Workspace
 
 HOST = "127.0.0.1"
 _START_SECONDS = 120
+_Found = TypeVar("_Found")
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
@@ -42,8 +43,16 @@ def has_optuna_dashboard() -> bool:
 
 
 @contextmanager
-def serve(workspace: Workspace, study: str, port: int | None, with_optuna: bool) -> Iterator[Dashboards]:
-    """Yields the addresses once the servers answer."""
+def serve(workspace: Workspace, header: dict[str, Any], port: int | None, with_optuna: bool) -> Iterator[Dashboards]:
+    """Yields the addresses of a study's pages once the servers answer."""
+    study = header["name"]
+
+    def expects_runs() -> bool:
+        return not header["mirror"] and workspace.is_driven(study)
+
+    def expects_trials() -> bool:
+        return header["definition"]["kind"] == "tune" and workspace.is_driven(study)
+
     mlflow_port = _free_port(port or 5000, exactly=port is not None)
     if not workspace.mlflow.exists():
         with MirrorProcess(workspace, study, Target(), "create") as mirror:
@@ -58,25 +67,43 @@ def serve(workspace: Workspace, study: str, port: int | None, with_optuna: bool)
         servers = [stack.enter_context(_server(workspace, arguments, mlflow_port))]
         root, optuna = f"http://{HOST}:{mlflow_port}", None
         _await(root + "/health", servers[0], workspace.folder / "mlflow.log")
-        if with_optuna and workspace.optuna.exists():
+        page = _once_mirrored(lambda: _table_of_runs(root, study), expects_runs) or "/#/experiments"
+        if with_optuna and _once_mirrored(workspace.optuna.exists, expects_trials):
             optuna_port = _free_port(mlflow_port + 1, exactly=False)
-            servers.append(
-                stack.enter_context(_server(workspace, ["optuna", sqlite_uri(workspace.optuna)], optuna_port))
-            )
-            optuna = f"http://{HOST}:{optuna_port}"
-            studies = json.loads(_await(optuna + "/api/studies", servers[1], workspace.folder / "optuna.log"))
-            ids = [found["study_id"] for found in studies["study_summaries"] if found["study_name"] == study]
-            optuna += f"/dashboard/studies/{ids[0]}" if ids else "/dashboard"
-        yield Dashboards(root + _table_of_runs(root, study), optuna, servers)
+            # Not gunicorn, which kills a worker that a busy machine stalls, and keeps a socket in the user's home.
+            arguments = ["optuna", sqlite_uri(workspace.optuna), "--server", "wsgiref", "--quiet"]
+            servers.append(stack.enter_context(_server(workspace, arguments, optuna_port)))
+            base = f"http://{HOST}:{optuna_port}"
+            _await(base + "/api/studies", servers[1], workspace.folder / "optuna.log")
+            optuna = base + (_once_mirrored(lambda: _page_of_trials(base, study), expects_trials) or "/dashboard")
+        yield Dashboards(root + page, optuna, servers)
 
 
-def _table_of_runs(root: str, study: str) -> str:
+def _once_mirrored(find: Callable[[], _Found], expected: Callable[[], bool]) -> _Found:
+    """A study's page has an address only when its mirror has begun, which on a busy machine takes a while."""
+    deadline = time.monotonic() + _START_SECONDS
+    while True:
+        more_to_come = expected() and time.monotonic() < deadline
+        if (found := find()) or not more_to_come:
+            return found
+        time.sleep(0.5)
+
+
+def _table_of_runs(root: str, study: str) -> str | None:
     try:
         found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{urlencode({'experiment_name': study})}")
     except OSError:
-        return "/#/experiments"  # the study's mirror has not started yet
+        return None
     view = {"viewStateShareKey": VIEW, "workflowType": "machine_learning"}
     return f"/#/experiments/{json.loads(found)['experiment']['experiment_id']}/runs?{urlencode(view)}"
+
+
+def _page_of_trials(root: str, study: str) -> str | None:
+    with suppress(OSError):
+        for found in json.loads(_get(root + "/api/studies"))["study_summaries"]:
+            if found["study_name"] == study:
+                return f"/dashboard/studies/{found['study_id']}"
+    return None
 
 
 def _free_port(first: int, exactly: bool) -> int:

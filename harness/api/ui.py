@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 import webbrowser
 from collections.abc import Callable
 from pathlib import Path
@@ -12,8 +11,6 @@ from tracking.dashboards import has_optuna_dashboard, serve
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords, study_names
 from tracking.workspace import Workspace
-
-_OPTUNA_WAIT_SECONDS = 30
 
 
 def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
@@ -33,13 +30,8 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
     tunes = any(other["definition"]["kind"] == "tune" for other in headers.values())
     if tunes and not has_optuna_dashboard():
         say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
-    deadline = time.monotonic() + _OPTUNA_WAIT_SECONDS
-    while header["definition"]["kind"] == "tune" and not place.optuna.exists() and time.monotonic() < deadline:
-        if not place.is_driven(name):
-            break
-        time.sleep(0.2)  # the study has only just started
     say("Starting the dashboards.")
-    with serve(place, name, port, with_optuna=tunes and has_optuna_dashboard()) as dashboards:
+    with serve(place, header, port, with_optuna=tunes and has_optuna_dashboard()) as dashboards:
         if dashboards.optuna:
             print(f"Optuna: {dashboards.optuna}")
         print(f"MLflow: {dashboards.mlflow}", flush=True)

@@ -1,6 +1,7 @@
 """The report, replay and the dashboards, from real studies and in a real browser."""
 
 import json
+import re
 import shutil
 import socket
 import sqlite3
@@ -15,6 +16,7 @@ from processes import Driver, alive
 from support import COMMAND, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
 
 import harness
+from tracking.workspace import Workspace
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"a_b&c% $\frac{"]
 STUDY = f"""instances = [{", ".join(f"{{ path = 'gen-6x4-{n}', name = '{name}' }}" for n, name in enumerate(NAMES))}]
@@ -128,10 +130,11 @@ def test_the_latex_compiles(folder, tmp_path):
 
 
 @contextmanager
-def dashboards(folder):
+def dashboards(folder, while_starting=lambda: None):
     command = [*COMMAND, "ui", "--no-browser", "--port", str(free_port())]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as ui:
         try:
+            while_starting()
             addresses = {}
             while "MLflow" not in addresses:
                 name, address = ui.stdout.readline().strip().split(": ")
@@ -150,16 +153,28 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
     shutil.copytree(folder / "shoptune-work", tmp_path / "shoptune-work")
     text = 'name = "live"\nkind = "tune"\ninstances = ["gen-6x4-1"]\nbudget.evaluations = 1000000\n'
     write_study(tmp_path, text + '[[solvers]]\nname = "ga-vns"\n[tune]\nmax_runs = 100000')
+    workspace = Workspace(tmp_path / "shoptune-work")
+    late, log = workspace.lock("mirror", "live"), workspace.folder / "mlflow.log"
+    late.acquire()
+
+    def let_the_mirror_begin():
+        """Only after `ui` has asked for the study in vain, as happens on a busy machine."""
+        wait_for(lambda: log.exists() and "experiment_name=live" in log.read_text(), seconds=400)
+        late.release()
+
     with Driver(tmp_path, "--cpus", "1") as driver, open_page(1800) as page:
-        wait_for((tmp_path / "shoptune-work" / "optuna.db").exists)
-        with dashboards(tmp_path) as addresses:
+        wait_for(lambda: "live" in set(harness.status(workspace=workspace.folder)["study"]))
+        with dashboards(tmp_path, let_the_mirror_begin) as addresses:
+            assert "/studies/1" in addresses["Optuna"]
+            assert "/runs?" in addresses["MLflow"]
             served = addresses["Optuna"].split("/dashboard")[0] + "/api/studies/1"
             wait_for(lambda: len(page.request.get(served).json().get("trials", [])) >= 3, seconds=400)
             assert page.request.get(served).json()["name"] == "live"
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
             page.goto(addresses["MLflow"])
-            page.get_by_text("study live").first.wait_for()
+            # The page loads 100 runs and their parents: from then on, trials head the table instead of the study.
+            page.get_by_text(re.compile(r"^(study live|trial \d+)$")).first.wait_for()
             assert driver.process.poll() is None
             driver.process.terminate()
             driver.finish(143)
