@@ -10,7 +10,7 @@ from instances.errors import InputError
 from solver.decoding import decode_genes
 from solver.interface import Task
 from solver.interrupting import run_interruptibly
-from solver.kernels.compiling import compile_once
+from solver.kernels.loading import compile_once
 from solver.kernels.meter import UNLIMITED, Meter, new_meter
 from solver.kernels.search import Search, new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of

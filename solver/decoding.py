@@ -13,7 +13,7 @@ from instances.errors import InputError
 from instances.model import FJSP, Instance, Option
 from solver.budget import Budget
 from solver.kernels import decoder, encoding
-from solver.kernels.compiling import compile_once
+from solver.kernels.loading import compile_once
 from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.schedule import Assignment, Point, Schedule

@@ -14,7 +14,6 @@ from harness.cli.output import (
     print_facts,
     print_json,
     print_table,
-    say,
 )
 from instances.errors import InputError
 
@@ -39,13 +38,13 @@ def solve(
 ) -> None:
     """Find a schedule for one instance."""
     from harness.api.solve import choose_budget, choose_solver
+    from harness.cli.compile_progress import showing_compilation
     from instances.bounds import best_lower_bound
     from instances.catalogue import identify
     from instances.files import check_writable
     from instances.lookup import load_instance
     from solver.figures import check_figure_path
     from solver.interface import Task
-    from solver.kernels.compiling import before_compiling
     from solver.runs import rpd, solve_checked
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
@@ -54,7 +53,7 @@ def solve(
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form)
-    with before_compiling(lambda: say("Compiling the kernels. That happens once, and takes about a minute.")):
+    with showing_compilation():
         schedule = solve_checked(chosen, Task(shop, values, budget, seed))
     entry = identify(shop)
     reference = entry.best_known if entry else None

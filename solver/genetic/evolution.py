@@ -41,7 +41,7 @@ def new_populations(shop: Shop, size: int) -> Populations:
 @entry
 def evolve(search: Search, populations: Populations, settings: Settings) -> None:
     begin(search.meter)
-    current: int = np.int64(0)  # type: ignore[assignment]  # with a literal 0, Numba would compile `_breed` twice
+    current = 0
     initialise(search, populations.genes[current], populations.makespans[current])
     while not stopped(search.meter):
         _breed(search, populations, current, settings)

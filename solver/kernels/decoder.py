@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.learning import efficiency
-from solver.kernels.compiling import compile_once, entry, inlined, kernel
+from solver.kernels.compiling import entry, inlined, kernel
+from solver.kernels.loading import compile_once
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
 _TABLE_ENTRIES = 2**20

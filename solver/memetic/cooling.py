@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solver.kernels.compiling import compile_once
+from solver.kernels.loading import Call
 from solver.kernels.meter import pace_of, spent
 from solver.kernels.search import Search
 from solver.memetic.annealing import SWEEP_EVALUATIONS, Heat, anneal, new_chain
@@ -30,7 +30,10 @@ class Annealer:
         self._mobility, self._sharpness = float(params["mobility"]), float(params["sharpness"])
         self._load_weight = float(params["load_weight"])
         self._freezing: float | None = None
-        compile_once(anneal, search, menu, self._chain, self._chain.plan, self._heat(1.0, 1.0), 1)
+
+    def calls(self) -> list[Call]:
+        """The kernels that it needs."""
+        return [(anneal, self._search, self._menu, self._chain, self._chain.plan, self._heat(1.0, 1.0), 1)]
 
     def anneal(self, plan: Plan, thrift: float, share: float, most_sweeps: float) -> None:
         """Improves the plan in place. It takes that share of the budget or that many sweeps, whichever is less.

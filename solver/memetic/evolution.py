@@ -8,7 +8,7 @@ import numpy as np
 from instances.bounds import lower_bound
 from solver.compiled_search import require_memory, run_metered, start_search
 from solver.interface import Task
-from solver.kernels.compiling import compile_once
+from solver.kernels.loading import compile_together
 from solver.kernels.meter import STEPS, spent
 from solver.memetic.annealing import SWEEP_EVALUATIONS
 from solver.memetic.cooling import Annealer
@@ -47,8 +47,10 @@ class _Evolution:
             shop, menu, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"])
         )
         self._annealer = Annealer(self.search, menu, params, self._random)
-        compile_once(tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)
-        compile_once(descend, self.search, menu, self._walk.genes, self._walk.plan, 0)
+        calls = [*self._annealer.calls(), (tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)]
+        if menu.learns:
+            calls.append((descend, self.search, menu, self._walk.genes, self._walk.plan, 0))
+        compile_together([*calls, *self._population.calls()])
 
     def run(self) -> None:
         bred, trial_ends = math.inf, float(self._params["tabu_share"])

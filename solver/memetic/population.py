@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiling import compile_once
+from solver.kernels.loading import Call
 from solver.kernels.shop import GENE
 from solver.memetic.plans import Menu, Plan, balance, distance
 
@@ -25,9 +25,11 @@ class Population:
         self._spread = 0.0  # the distance between two unrelated plans
         self._best: Member | None = None  # it outlasts `clear`
         self.clear()
-        blank = Plan(menu.job, menu.job)
-        compile_once(balance, menu, blank, self._scratch[0])
-        compile_once(distance, menu, blank, blank, *self._scratch)
+
+    def calls(self) -> list[Call]:
+        """The kernels that it needs."""
+        menu, blank = self._menu, Plan(self._menu.job, self._menu.job)
+        return [(balance, menu, blank, self._scratch[0]), (distance, menu, blank, blank, *self._scratch)]
 
     def clear(self) -> None:
         self._members: list[Member] = []

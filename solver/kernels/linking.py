@@ -1,0 +1,82 @@
+"""Optimising each entry once, together with all that it calls.
+
+Numba by itself optimises every function and makes machine code of it, and does both again in each caller, and for each
+constant argument. Here an inner kernel is only translated to LLVM's language. This rests on Numba's internals.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+
+def link_into_callers(function: Callable[..., Any], options: dict[str, Any]) -> None:
+    """Lets compiled code call a plain function, with arguments by position."""
+
+    @cache
+    def translate(arguments: tuple[Any, ...]) -> Any:
+        flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"no_cpython_wrapper": True})
+        flags.no_compile = True
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _InnerLibrary(target.codegen(), function.__qualname__)
+        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            # LLVM folds constants when it inlines, so they need no translation of their own.
+            return None if keywords else translate(tuple(map(types.unliteral, arguments))).signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        translated = translate(signature.args)
+        context.add_linking_libs([translated.library])
+        return context.call_internal(builder, translated.fndesc, signature, arguments)
+
+
+class EntryCompiler(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only drops the packing and unpacking of named tuples, which is most of what Numba writes."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes = llvm.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.run(function, self._codegen._pass_builder())
+
+
+class _InnerLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        pass  # left to the entry
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True  # without machine code
+
+
+class _EntryLibrary(_Library):
+    def _optimize_final_module(self) -> None:
+        """A function that nothing else can call loses its unused arguments: most of the hundreds in a `Search`."""
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr:
+                function.linkage = llvm.Linkage.internal
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
