@@ -57,7 +57,7 @@ def reporting(report: Report) -> Iterator[None]:
 
 def compile_once(function: Any, *arguments: Any) -> None:
     """Readies an entry for such arguments."""
-    if not function.signatures:
+    if not function.overloads:  # `signatures` would hash every type in them, at each run
         compile_together([(function, *arguments)])
 
 
@@ -66,7 +66,7 @@ def compile_together(calls: Sequence[Call]) -> None:
     entries = [
         _Entry(function.__module__, function.__name__, tuple(map(numba.typeof, arguments)))
         for function, *arguments in calls
-        if not function.signatures
+        if not function.overloads
     ]
     report, left = _report.get(), list(entries)
 
