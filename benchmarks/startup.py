@@ -56,6 +56,8 @@ def main() -> None:
         for names in (["ga-vns", "ga", "hdpso"], ["memetic"]):
             first, second = (seconds(COMPILE + names, SHOPTUNE_CACHE=f"{folder}/{names[0]}") for _ in range(2))
             print(f"compiling {', '.join(names)}: {first:.1f} s; the next process: {second:.1f} s", flush=True)
+        first = seconds([SHOPTUNE, "solve", "gen-10x6-1"], SHOPTUNE_CACHE=f"{folder}/solve")
+        print(f"solve gen-10x6-1 with an empty cache: {first:.1f} s", flush=True)
         quickstart = [SHOPTUNE, "run", "quickstart", "--workspace", f"{folder}/work"]
         print(f"quickstart with an empty cache: {seconds(quickstart, SHOPTUNE_CACHE=f'{folder}/empty'):.0f} s")
 
