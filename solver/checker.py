@@ -1,60 +1,84 @@
 """Every constraint of the model, in plain Python.
 
 It shares no code with the decoder. Both read the instance, whose learning curve is part of the problem's definition.
+
+Each constraint is checked with a tolerance. Tolerances would add up along a path, so a valid schedule is also timed
+again with exact durations, and only that makespan counts.
 """
 
 import math
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple
 
 from instances.model import FJSP, FJSSP_W, Instance
 from solver.schedule import Assignment, Schedule
 
+Rows = Sequence[Assignment]
+
+
+class Checked(NamedTuple):
+    faults: list[str]  # one sentence for each; empty if the schedule is valid
+    schedule: Schedule  # with exact times if it is valid, else as given
+
 
 def violations(instance: Instance, schedule: Schedule) -> list[str]:
     """What is wrong with a schedule, one sentence for each fault; empty if it is valid."""
-    rows = schedule.operations
-    faults = [*_each_operation_once(instance, rows), *_times_are_sound(rows)]
-    if faults:
-        return faults  # the constraints below would only repeat these faults
-    listed = [_listed_time(instance, row) for row in rows]
-    faults = [fault for fault in listed if isinstance(fault, str)]
-    if faults:
-        return faults
-    times = {row: float(time) for row, time in zip(rows, listed, strict=True)}
-    slack = _tolerance(times)
-    return [
-        *_durations(instance, times, slack),
-        *_job_order(rows, slack),
+    return check_schedule(instance, schedule).faults
+
+
+def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
+    by_job = sorted(schedule.operations, key=itemgetter(0, 1))
+    if faults := [*_each_operation_once(instance, by_job), *_times_are_sound(by_job)]:
+        return Checked(faults, schedule)  # the constraints below would only repeat these faults
+    listed = list(_listed_times(instance, by_job))
+    if faults := [fault for fault in listed if isinstance(fault, str)]:
+        return Checked(faults, schedule)
+    order = _order_in_time(by_job)
+    rows, times = [by_job[index] for index in order], [float(listed[index]) for index in order]
+    needed, latest = _exact_durations(instance, rows, times), max(map(itemgetter(5), rows))
+    slack = _tolerance(times, sum(needed), latest)
+    faults = [
+        *_durations(rows, needed, slack),
+        *_job_order(by_job, slack),
         *_one_at_a_time(rows, "machine", slack),
-        *_one_at_a_time(rows, "worker", slack),
-        *_makespan(schedule, slack),
+        *_one_at_a_time(rows if instance.workers else (), "worker", slack),
+        *_makespan(schedule.makespan, latest, slack),
     ]
+    return Checked(faults, schedule if faults else _retimed(schedule, rows, needed))
 
 
-def _tolerance(times: dict[Assignment, float]) -> float:
-    """Room for times written with six decimals, less if operations are that short, and for rounding in floats."""
-    shortest = min((time for time in times.values() if time > 0), default=1.0)
-    return min(2e-6, shortest * 1e-3) + 1e-15 * max(row.end for row in times)
+def _tolerance(times: Sequence[float], work: float, latest: float) -> float:
+    """Room for times written with six decimals, less if operations are that short, and for rounding in floats.
+
+    No schedule needs times beyond its total `work`, so waiting longer buys no room in which an operation could vanish.
+    """
+    little = min(filter(None, times), default=1.0) * 1e-3
+    return min(2e-6, little) + min(1e-15 * latest, max(1e-15 * work, little))
 
 
 def _name(row: Assignment) -> str:
     return f"job {row.job}, operation {row.operation}"
 
 
-def _each_operation_once(instance: Instance, rows: Sequence[Assignment]) -> Iterator[str]:
-    counts = Counter((row.job, row.operation) for row in rows)
-    for job, length in enumerate(instance.job_lengths):
-        for operation in range(length):
-            count = counts.pop((job, operation), 0)
-            if count != 1:
-                yield f"job {job}, operation {operation} is " + (f"scheduled {count} times" if count else "missing")
+def _each_operation_once(instance: Instance, by_job: Rows) -> Iterator[str]:
+    wanted = [(job, operation) for job, length in enumerate(instance.job_lengths) for operation in range(length)]
+    given = list(map(itemgetter(0, 1), by_job))
+    if given == wanted:
+        return
+    counts = Counter(given)
+    for job, operation in wanted:
+        if (count := counts.pop((job, operation), 0)) != 1:
+            yield f"job {job}, operation {operation} is " + (f"scheduled {count} times" if count else "missing")
     for job, operation in counts:
         yield f"job {job}, operation {operation} is not in the instance"
 
 
-def _times_are_sound(rows: Sequence[Assignment]) -> Iterator[str]:
+def _times_are_sound(rows: Rows) -> Iterator[str]:
     for row in rows:
         if not (math.isfinite(row.start) and math.isfinite(row.end)):
             yield f"{_name(row)} has a start or end that is not a finite number"
@@ -62,54 +86,93 @@ def _times_are_sound(rows: Sequence[Assignment]) -> Iterator[str]:
             yield f"{_name(row)} starts at {row.start:.10g}, before time 0"
 
 
-def _listed_time(instance: Instance, row: Assignment) -> float | str:
-    """The instance's time for this machine and worker, or why they are not eligible."""
-    times = instance.times_on(row.job, row.operation, row.machine)
-    if not times:
-        return f"{_name(row)} cannot run on machine {row.machine}"
-    if instance.kind == FJSP:
-        return times[0] if row.worker is None else f"{_name(row)} has a worker, but the instance has none"
-    if row.worker is None:
-        return f"{_name(row)} has no worker"
-    if instance.kind == FJSSP_W and row.worker in times:
-        return times[row.worker]
-    if instance.learning and 0 <= row.worker < instance.workers and instance.learning.initial[row.worker][row.machine]:
-        return times[0]
-    return f"{_name(row)}: worker {row.worker} cannot run it on machine {row.machine}"
+def _listed_times(instance: Instance, by_job: Rows) -> Iterator[float | str]:
+    """The instance's time for each row's machine and worker, or why they are not eligible."""
+    machines, workers, times = instance.option_machine.data, instance.option_worker.data, instance.option_time.data
+    kind, initial = instance.kind, instance.learning.initial if instance.learning else ()
+    for row, (first, end) in zip(by_job, pairwise(instance.option_start.tolist()), strict=True):
+        machine, worker = row.machine, row.worker
+        option = bisect_left(machines, machine, first, end)
+        if option == end or machines[option] != machine:
+            yield f"{_name(row)} cannot run on machine {machine}"
+        elif kind == FJSP:
+            yield times[option] if worker is None else f"{_name(row)} has a worker, but the instance has none"
+        elif worker is None:
+            yield f"{_name(row)} has no worker"
+        else:
+            if kind == FJSSP_W:
+                option = bisect_left(workers, worker, option, bisect_right(machines, machine, option, end) - 1)
+                able = workers[option] == worker
+            else:
+                able = 0 <= worker < len(initial) and initial[worker][machine] is not None
+            yield times[option] if able else f"{_name(row)}: worker {worker} cannot run it on machine {machine}"
 
 
-def _durations(instance: Instance, times: dict[Assignment, float], slack: float) -> Iterator[str]:
+def _order_in_time(by_job: Rows) -> list[int]:
+    """By their middles, as rounded starts could put an operation without duration behind a long one that follows it.
+
+    A job's operations keep their order, whatever their times.
+    """
+    keys: list[tuple[float, float]] = []
+    for _, operation, _, _, start, end in by_job:
+        key = start + end, start
+        keys.append(keys[-1] if operation and key < keys[-1] else key)
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _exact_durations(instance: Instance, rows: Rows, times: list[float]) -> list[float]:
     """With learning, experience is the basic time that the worker has finished on the machine before."""
+    if not (learning := instance.learning):
+        return times
     experience: defaultdict[tuple[int, int], float] = defaultdict(float)
-    for row in sorted(times, key=lambda row: (row.start, row.end)):
-        needed = times[row]
-        if instance.learning and row.worker is not None:
-            needed /= instance.learning.efficiency(row.worker, row.machine, experience[row.worker, row.machine])
-            experience[row.worker, row.machine] += times[row]
-        if abs(row.end - row.start - needed) > slack:
-            yield f"{_name(row)} lasts {row.end - row.start:.10g}, but takes {needed:.10g}"
+    needed = []
+    for pair, time in zip(map(itemgetter(3, 2), rows), times, strict=True):
+        needed.append(time / learning.efficiency(pair[0], pair[1], experience[pair]))
+        experience[pair] += time
+    return needed
 
 
-def _job_order(rows: Sequence[Assignment], slack: float) -> Iterator[str]:
-    for before, after in pairwise(sorted(rows, key=lambda row: (row.job, row.operation))):
-        if before.job == after.job and after.start < before.end - slack:
+def _durations(rows: Rows, needed: Sequence[float], slack: float) -> Iterator[str]:
+    for row, duration in zip(rows, needed, strict=True):
+        if abs(row.end - row.start - duration) > slack:
+            yield f"{_name(row)} lasts {row.end - row.start:.10g}, but takes {duration:.10g}"
+
+
+def _job_order(by_job: Rows, slack: float) -> Iterator[str]:
+    for before, after in pairwise(by_job):
+        if after.operation and after.start < before.end - slack:
             yield f"{_name(after)} starts at {after.start:.10g}, before its predecessor ends at {before.end:.10g}"
 
 
-def _one_at_a_time(rows: Sequence[Assignment], resource: str, slack: float) -> Iterator[str]:
-    last: dict[int, Assignment] = {}  # of the operations started so far, the one that ends last
-    for row in sorted(rows, key=lambda row: (row.start, row.end)):
-        user = getattr(row, resource)
-        if user is None:
-            continue
+def _one_at_a_time(rows: Rows, resource: str, slack: float) -> Iterator[str]:
+    last: dict[int, Assignment] = {}  # of the operations so far, the one that ends last
+    for row, user in zip(rows, map(itemgetter(Assignment._fields.index(resource)), rows), strict=True):
         busy = last.setdefault(user, row)
-        if busy is not row and row.start < busy.end - slack and busy.start < row.end - slack:
-            yield f"{resource} {user} has two operations at time {row.start:.10g}: {_name(busy)} and {_name(row)}"
+        if row.start < busy.end - slack and busy is not row and busy.start < row.end - slack:
+            at = max(row.start, busy.start)
+            yield f"{resource} {user} has two operations at time {at:.10g}: {_name(busy)} and {_name(row)}"
         if row.end > busy.end:
             last[user] = row
 
 
-def _makespan(schedule: Schedule, slack: float) -> Iterator[str]:
-    latest = max(row.end for row in schedule.operations)
-    if not abs(schedule.makespan - latest) <= slack:
-        yield f"the makespan is given as {schedule.makespan:.10g}, but the last operation ends at {latest:.10g}"
+def _makespan(given: float, latest: float, slack: float) -> Iterator[str]:
+    if not abs(given - latest) <= slack:
+        yield f"the makespan is given as {given:.10g}, but the last operation ends at {latest:.10g}"
+
+
+def _retimed(schedule: Schedule, rows: Rows, needed: Sequence[float]) -> Schedule:
+    """Each operation starts at its given time or, if that is later, when its job, machine and worker are free."""
+    jobs: dict[int, float] = {}
+    machines: dict[int, float] = {}
+    workers: dict[int | None, float] = {}
+    moved = {}
+    for row, duration in zip(rows, needed, strict=True):
+        job, _, machine, worker, given_start, given_end = row
+        start = max(given_start, jobs.get(job, 0.0), machines.get(machine, 0.0), workers.get(worker, 0.0))
+        end = jobs[job] = machines[machine] = start + duration
+        if worker is not None:
+            workers[worker] = end
+        if start != given_start or end != given_end:
+            moved[row] = row._replace(start=start, end=end)
+    operations = tuple(moved.get(row, row) for row in schedule.operations) if moved else schedule.operations
+    return replace(schedule, operations=operations, makespan=max(jobs.values()))

@@ -16,7 +16,7 @@ import numpy as np
 from instances.errors import ShoptuneError
 from instances.model import Instance
 from solver.budget import Budget
-from solver.checker import violations
+from solver.checker import check_schedule
 from solver.interface import Solver, Task
 from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
@@ -91,12 +91,12 @@ class InvalidScheduleError(ShoptuneError):
 
 
 def solve_checked(solver: Solver, task: Task) -> Schedule:
-    """A schedule that has passed the checker. Its makespan is its last end, whatever the solver claimed."""
-    schedule = solver.solve(task)
-    if faults := violations(task.instance, schedule):
+    """A schedule that has passed the checker. Its times are exact, whatever the solver claimed."""
+    faults, schedule = check_schedule(task.instance, solver.solve(task))
+    if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise InvalidScheduleError(f"{solver.name} returned an invalid schedule: {'; '.join(faults[:3])}{more}")
-    return replace(schedule, makespan=max(row.end for row in schedule.operations))
+    return schedule
 
 
 def perform(request: RunRequest) -> RunResult:

@@ -14,6 +14,7 @@ from harness.cli.output import (
     print_facts,
     print_json,
     print_table,
+    say,
 )
 from instances.errors import InputError
 
@@ -83,18 +84,20 @@ def check(
 ) -> None:
     """Check a schedule against every constraint."""
     from instances.lookup import load_instance
-    from solver.checker import violations
+    from solver.checker import check_schedule
     from solver.schedule import read_schedule
 
-    shop, loaded = load_instance(instance, form), read_schedule(schedule)
-    faults = violations(shop, loaded)
+    shop, given = load_instance(instance, form), read_schedule(schedule)
+    faults, exact = check_schedule(shop, given)
     if as_json:
-        print_json({"valid": not faults, "makespan": None if faults else loaded.makespan, "violations": faults})
+        print_json({"valid": not faults, "makespan": None if faults else exact.makespan, "violations": faults})
     elif faults:
         more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
         print("invalid:", *faults[:_FAULTS_SHOWN], *more, sep="\n  ")
     else:
-        print(f"valid, makespan {loaded.makespan:.10g}")
+        print(f"valid, makespan {exact.makespan:.10g}")
+        if exact.makespan - given.makespan > 1e-6:
+            say(f"That is with exact durations; the file's rounded times give {given.makespan:.10g}.")
     raise typer.Exit(1 if faults else 0)
 
 

@@ -1,14 +1,19 @@
 import json
 import math
 from dataclasses import replace
+from random import Random
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from shops import random_solution, shops
 from support import EXAMPLE
 
 from instances.errors import InputError
 from instances.lookup import load_instance
 from instances.model import Instance
-from solver.checker import violations
+from solver.checker import check_schedule, violations
+from solver.decoding import Decoder
 from solver.schedule import Assignment, Schedule, read_schedule
 
 ROWS = [
@@ -81,6 +86,58 @@ def test_workers_of_the_other_two_kinds():
 def test_the_tolerance_shrinks_with_tiny_times():
     instance = Instance.from_jobs("tiny", 1, [[[(0, 1e-7)]], [[(0, 1e-7)]]])
     assert "two operations" in violations(instance, schedule([(0, 0, 0, None, 0, 1e-7), (1, 0, 0, None, 0, 1e-7)]))[0]
+
+
+CHAINS = {
+    "job": Instance.from_jobs("job", 2000, [[[(n, 1)] for n in range(2000)]]),
+    "machine": Instance.from_jobs("machine", 1, [[[(0, 1)]]] * 2000),
+    "worker": Instance.from_jobs("worker", 2000, [[[(n, 0, 1)]] for n in range(2000)], 1),
+}
+
+
+def chain(link, step, length, first=0.0):
+    ids = {"job": lambda n: (0, n, n, None), "machine": lambda n: (n, 0, 0, None), "worker": lambda n: (n, 0, n, 0)}
+    return schedule([(*ids[link](n), first + n * step, first + n * step + length) for n in range(2000)])
+
+
+@pytest.mark.parametrize("link", CHAINS)
+@pytest.mark.parametrize("length", [1 - 9e-7, 1], ids=["short", "overlapping"])
+def test_tolerances_do_not_add_up(link, length):
+    faults, exact = check_schedule(CHAINS[link], chain(link, 1 - 9e-7, length))
+    assert (faults, exact) == ([], chain(link, 1, 1))
+    assert exact.makespan == 2000
+
+
+@pytest.mark.parametrize("link", CHAINS)
+def test_a_late_start_buys_no_tolerance(link):
+    assert "lasts 0, but takes 1" in violations(CHAINS[link], chain(link, 0, 0, first=1e17))[0]
+    assert "lasts 0.5, but takes 1" in violations(CHAINS[link], chain(link, 0.5, 0.5, first=1e15))[0]
+
+
+def test_waits_are_kept():
+    waiting = chain("job", 1.5, 1, first=7)
+    assert check_schedule(CHAINS["job"], waiting) == ([], waiting)
+    late = schedule([(0, 0, 0, None, 1e12, 1e12 + 0.3)])
+    assert check_schedule(Instance.from_jobs("late", 1, [[[(0, 0.3)]]]), late) == ([], late)
+
+
+def test_an_operation_without_duration_keeps_its_place_though_rounded_past_the_next():
+    instance = Instance.from_jobs("shop", 2, [[[(0, 0)], [(1, 5)]], [[(0, 5)]]])
+    rounded = schedule([(0, 0, 0, None, 1e-6, 1e-6), (0, 1, 1, None, 0, 5), (1, 0, 0, None, 0, 5)])
+    assert check_schedule(instance, rounded).schedule.makespan == 5 + 1e-6
+
+
+@given(shops(), st.integers(0, 2**32))
+def test_exact_times_stay_and_no_others_give_a_shorter_makespan(instance, seed):
+    random = Random(seed)
+    exact = Decoder(instance).schedule(random_solution(instance, random))
+    assert check_schedule(instance, exact) == ([], exact)
+    for blur in (lambda time: round(time, 6), lambda time: max(0, time - 9e-7 * random.random())):
+        rows = [row._replace(start=blur(row.start), end=blur(row.end)) for row in exact.operations]
+        faults, retimed = check_schedule(instance, schedule(rows))
+        assert faults == []
+        assert exact.makespan <= retimed.makespan <= exact.makespan + 1e-6
+        assert check_schedule(instance, retimed) == ([], retimed)
 
 
 def test_the_file_keeps_a_schedule_and_names_its_faults(tmp_path):

@@ -49,6 +49,16 @@ def test_an_invalid_schedule_or_an_exception_is_a_failed_result():
     assert (failed.makespan, failed.error.split("\n")[0]) == (None, "ZeroDivisionError: division by zero")
 
 
+def test_a_shaved_schedule_is_recorded_with_its_exact_times():
+    def shave(task):
+        honest = GA.solve(task)
+        rows = tuple(row._replace(end=row.end - 9e-7) for row in honest.operations)
+        return replace(honest, operations=rows, makespan=honest.makespan - 9e-7)
+
+    shaved, honest = perform(replace(REQUEST, solver=replace(GA, solve=shave))), perform(REQUEST)
+    assert (shaved.makespan, unpack(shaved.schedule)) == (honest.history[-1].makespan, unpack(honest.schedule))
+
+
 @pytest.mark.parametrize("learning", [True, False])
 def test_a_packed_schedule_is_exact(learning):
     operations = solve(generate(5, 4, learning=learning), "ga", evaluations=50).operations
