@@ -1,6 +1,7 @@
 """Where a study meets the ledger and the workers: the `Runner` that studies are given."""
 
 import math
+import time
 from collections import deque
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from harness.cluster.pool import Pool
 
 _MIRROR_START_SECONDS = 30
+_MOST_BACKLOG = 30_000  # several runs for each of thousands of cores, in a few tens of MB
+_TEND_SECONDS = 0.05
 
 
 class LedgerRunner:
@@ -41,10 +44,10 @@ class LedgerRunner:
         self._cpus, self._address, self._patience = cpus, address, patience(study)
         self._cluster = ExitStack()
         self._pool: Pool | None = None
-        self._outcomes: dict[str, Outcome] = {}
+        self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
         self._backlog: deque[RunRequest] = deque()
         self._waiting: dict[str, list[Place]] = {}
-        self._answered: list[tuple[Place, Outcome]] = []
+        self._tended = 0.0
         self._any_success = False
         self._failures = 0
         self.solved = 0
@@ -60,21 +63,30 @@ class LedgerRunner:
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
         key, place = request.key, self._recorder.place(request, *slot)
-        if key in self._waiting:
-            self._waiting[key].append(place)
-        elif outcome := self._outcomes.get(key) or self._recorder.finished(key):
-            self._outcomes[key] = outcome
-            self._answered.append((place, outcome))
+        outcome = self._recorder.claim(place, failures_too=key in self._failed)
+        if outcome:
             self._any_success |= outcome.makespan is not None
+            self._display.advance(1, from_ledger=True)
+        elif key in self._waiting:
+            self._waiting[key].append(place)
         else:
             self._waiting[key] = [place]
             self._backlog.append(request)
+        while len(self._backlog) >= _MOST_BACKLOG:
+            self._work()
+        if self._pool and time.monotonic() - self._tended > _TEND_SECONDS:
+            self._work(seconds=0)  # the workers must not run dry while a study is busy proposing
 
     def outcome(self, request: RunRequest) -> Outcome:
-        self._flush()
-        while request.key not in self._outcomes:
+        while request.key in self._waiting:
             self._work()
-        return self._outcomes[request.key]
+        outcome = self._failed.get(request.key) or self._recorder.finished(request.key)
+        assert outcome, "the run was never submitted"
+        return outcome
+
+    def drain(self) -> None:
+        while self._waiting:
+            self._work()
 
     def freeze_reference(self, instance_name: str, makespan: float) -> None:
         self._recorder.freeze_reference(instance_name, makespan)
@@ -83,26 +95,27 @@ class LedgerRunner:
         self._recorder.record_trial(*trial)
 
     def finish(self, conclusions: dict[str, Any]) -> None:
-        self._flush()
+        self.drain()
         self._recorder.end("finished", conclusions)
 
-    def _flush(self) -> None:
-        """Enters the runs that were answered from the ledger."""
-        if self._answered:
-            self._recorder.claim(self._answered)
-            self._display.advance(len(self._answered), from_ledger=True)
-            self._answered = []
-
-    def _work(self) -> None:
+    def _work(self, seconds: float = 0.25) -> None:
         check_interrupts()
-        self._pool = self._pool or self._open_pool()
-        done = self._pool.work(self._backlog, seconds=0.25)
+        for notice in self._mirror.notices():
+            self._display.say(notice)
+        if self._pool is None:
+            self._recorder.flush()
+            self._pool = self._open_pool()
+        done = self._pool.work(self._backlog, seconds=seconds)
+        self._tended = time.monotonic()
         if not done:
+            if seconds:
+                self._recorder.flush()
             self._display.advance(0)
             return
         rows = [(request, result, self._waiting.pop(request.key)) for request, result in done]
         for (request, result, places), outcome in zip(rows, self._recorder.record(rows), strict=True):
-            self._outcomes[request.key] = outcome
+            if outcome.makespan is None:
+                self._failed[request.key] = outcome
             self._any_success |= outcome.makespan is not None
             self._display.advance(len(places))
             if result.error:

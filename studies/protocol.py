@@ -31,10 +31,14 @@ class TrialRecord(NamedTuple):
 
 
 class Runner(Protocol):
-    def submit(self, request: RunRequest, slot: Slot) -> None: ...
+    def submit(self, request: RunRequest, slot: Slot) -> None:
+        """May wait, while many submitted runs have not begun."""
 
     def outcome(self, request: RunRequest) -> Outcome:
         """Waits for a submitted run."""
+
+    def drain(self) -> None:
+        """Waits for all submitted runs, for a study that need not keep its requests."""
 
     def freeze_reference(self, instance_name: str, makespan: float) -> None: ...
 

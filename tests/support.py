@@ -73,6 +73,10 @@ class DirectRunner:
             self.outcomes[request.key] = perform(request).outcome
         return self.outcomes[request.key]
 
+    def drain(self):
+        for request, _ in self.submitted:
+            self.outcome(request)
+
     def freeze_reference(self, instance_name, makespan):
         assert self.references.setdefault(instance_name, makespan) == makespan
 

@@ -43,7 +43,9 @@ def has_optuna_dashboard() -> bool:
 
 
 @contextmanager
-def serve(workspace: Workspace, header: dict[str, Any], port: int | None, with_optuna: bool) -> Iterator[Dashboards]:
+def serve(
+    workspace: Workspace, header: dict[str, Any], port: int | None, with_optuna: bool, say: Callable[[str], None]
+) -> Iterator[Dashboards]:
     """Yields the addresses of a study's pages once the servers answer."""
     study = header["name"]
 
@@ -54,16 +56,15 @@ def serve(workspace: Workspace, header: dict[str, Any], port: int | None, with_o
         return header["definition"]["kind"] == "tune" and workspace.is_driven(study)
 
     mlflow_port = _free_port(port or 5000, exactly=port is not None)
-    if not workspace.mlflow.exists():
-        with MirrorProcess(workspace, study, Target(), "create") as mirror:
-            mirror.finish()
+    with MirrorProcess(workspace, header, Target(), "prepare") as mirror:
+        mirror.finish()
+    for notice in mirror.notices():
+        say(notice)
+    if mirror.problem:
+        raise ShoptuneError(f"{workspace.mlflow}: cannot open it: {mirror.problem}")
     with ExitStack() as stack:
         arguments = ["mlflow", "server", "--backend-store-uri", sqlite_uri(workspace.mlflow), "--workers", "1"]
-        arguments += [
-            "--no-serve-artifacts",
-            "--default-artifact-root",
-            (workspace.folder / "mlflow-artifacts").as_uri(),
-        ]
+        arguments += ["--no-serve-artifacts", "--default-artifact-root", workspace.artifacts.as_uri()]
         servers = [stack.enter_context(_server(workspace, arguments, mlflow_port))]
         root, optuna = f"http://{HOST}:{mlflow_port}", None
         _await(root + "/health", servers[0], workspace.folder / "mlflow.log")
@@ -142,4 +143,6 @@ def _await(address: str, server: subprocess.Popen[bytes], log: Path) -> bytes:
         with suppress(OSError):
             return _get(address)
         time.sleep(0.2)
-    raise ShoptuneError(f"a dashboard did not start; see {log}")
+    last = log.read_text(errors="replace").strip().split("\n")[-1][:400]
+    cause = f"no answer in {_START_SECONDS} s" if server.poll() is None else last
+    raise ShoptuneError(f"a dashboard did not start: {cause}; see {log}")

@@ -16,6 +16,7 @@ class Workspace:
         self.folder = Path(folder).expanduser().absolute()
         self.ledger = self.folder / "results.db"
         self.mlflow = self.folder / "mlflow.db"
+        self.artifacts = self.folder / "mlflow-artifacts"
         self.optuna = self.folder / "optuna.db"
 
     def reports(self, study: str) -> Path:

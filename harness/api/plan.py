@@ -61,15 +61,20 @@ class _Rehearsal:
 
     def __init__(self, finished: Callable[[str], Outcome | None]) -> None:
         self._finished = finished
-        self.answered = 0
+        self.submitted = self.answered = 0
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
+        self.submitted += 1
         self.answered += self._finished(request.key) is not None
 
     def outcome(self, request: RunRequest) -> Outcome:
         if outcome := self._finished(request.key):
             return outcome
         raise _UnknownError
+
+    def drain(self) -> None:
+        if self.answered < self.submitted:
+            raise _UnknownError
 
     def freeze_reference(self, instance_name: str, makespan: float) -> None:
         pass

@@ -71,9 +71,10 @@ def _solver(header: dict[str, Any], name: str, version: str) -> Solver:
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:
-    runs = runs_frame(records)
-    if run is not None:
-        runs = runs[runs["run"].str.startswith(run[:RUN_ID_LENGTH])]
+    if run is None:
+        runs = runs_frame(records)
+    else:
+        runs = runs_frame(records, "instr(uid, ?2) = 1", run[:RUN_ID_LENGTH])
         if len(runs) != 1:
             raise InputError(
                 f"{len(runs)} runs of {records.name} have the id {run!r}; ids are in the export's run column"

@@ -26,10 +26,12 @@ def report(
     """Writes the report of a study, finished or not, and returns the path of its page."""
     place = Workspace(workspace)
     with reading(name, workspace) as records:
-        target = last_target(records, tracking_uri)
+        header, target = records.header(), last_target(records, tracking_uri)
         page = make_report(records, place, pdf)
-    with MirrorProcess(place, name, target, "attach") as mirror:
+    with MirrorProcess(place, header, target, "attach") as mirror:
         mirror.finish()
+    for notice in mirror.notices():
+        Display(quiet).say(notice)
     if mirror.problem:
         Display(quiet).say(f"The report is not attached in {target}: {mirror.problem}. `shoptune sync` will attach it.")
     return page

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, Any
@@ -33,19 +34,28 @@ _GOODBYE_SECONDS = 3
 class StudyResult:
     name: str
     kind: str
-    runs: "pd.DataFrame"  # the export
-    trials: "pd.DataFrame"
     summary: "pd.DataFrame"  # one row for each solver, or for each tested configuration
     conclusions: dict[str, Any]  # of a tuning or orthogonal study
+    workspace: Path
     folder: Path  # of its reports, best schedules and best.toml
     report: Path | None  # the page, if the study asked for one
     warnings: list[str]
+    count: int  # of its runs
+    failed: int
     solved: int  # runs that were not answered from the ledger
     unsent: int  # runs that MLflow lacks
 
-    @property
-    def failed(self) -> int:
-        return int((self.runs["status"] != "ok").sum())
+    @cached_property
+    def runs(self) -> "pd.DataFrame":
+        from harness.api.results import export
+
+        return export(self.name, self.workspace)
+
+    @cached_property
+    def trials(self) -> "pd.DataFrame":
+        from harness.api.results import trials
+
+        return trials(self.name, self.workspace)
 
     @property
     def best_params(self) -> dict[str, Any] | None:
@@ -62,6 +72,20 @@ def run_study(
     quiet: bool = False,
 ) -> StudyResult:
     """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs."""
+    result = drive(study, workspace, cpus, address, tracking_uri, quiet)
+    _ = result.runs, result.trials  # read now: the workspace may have changed, or be gone, when they are first used
+    return result
+
+
+def drive(
+    study: str | Path,
+    workspace: str | Path,
+    cpus: int | None,
+    address: str | None,
+    tracking_uri: str | None,
+    quiet: bool = False,
+) -> StudyResult:
+    """As `run_study`, but the tables of runs and trials are read only if they are used."""
     if cpus is not None and cpus < 1:
         raise InputError(f"cpus must be at least 1, not {cpus}")
     target, place = Target.choose(tracking_uri), Workspace(workspace)
@@ -71,7 +95,7 @@ def run_study(
             display.say(f"Warning: {caution}")
         recorder = _begin(ledger, loaded)
         records = StudyRecords(ledger, loaded.name)
-        with MirrorProcess(place, loaded.name, target, "follow", polite=loaded.is_timed) as mirror:
+        with MirrorProcess(place, records.header(), target, "follow", polite=loaded.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
                 with LedgerRunner(loaded, recorder, mirror, display, cpus, address) as runner:
@@ -93,18 +117,30 @@ def _begin(ledger: Connection, study: Study) -> Recorder:
 
 
 def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> StudyResult:
-    from studies.analysis.summary import remarkable_results, summarise
+    from studies.analysis.summary import best_runs, remarkable_results, summarise
     from studies.analysis.usage import fairness_warnings
-    from tracking.ledger.frames import runs_frame, trials_frame
+    from tracking.ledger.frames import brief_frame, rows_frame
 
-    runs, conclusions, folder = runs_frame(records), records.header()["summary"], workspace.reports(study.name)
-    write_outputs(records, runs, conclusions, folder)
+    runs, conclusions = brief_frame(records, with_timing=study.is_timed), records.header()["summary"]
+    best, folder = rows_frame(records, best_runs(runs)["id"].tolist()), workspace.reports(study.name)
+    write_outputs(records, best, conclusions, folder)
     page = None
     if study.report:
         from harness.api.report import make_report
 
         display.say("Writing the report.")
         page = make_report(records, workspace)
-    warnings = remarkable_results(runs) + fairness_warnings(runs)
-    tables = runs, trials_frame(records), summarise(study.kind, runs, conclusions)
-    return StudyResult(study.name, study.kind, *tables, conclusions, folder, page, warnings, solved, unsent=len(runs))
+    return StudyResult(
+        study.name,
+        study.kind,
+        summarise(study.kind, runs, conclusions),
+        conclusions,
+        workspace.folder,
+        folder,
+        page,
+        warnings=remarkable_results(best) + (fairness_warnings(runs) if study.is_timed else []),
+        count=len(runs),
+        failed=int((runs["status"] != "ok").sum()),
+        solved=solved,
+        unsent=len(runs),
+    )

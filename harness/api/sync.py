@@ -28,7 +28,7 @@ def sync(
             target = last_target(records, tracking_uri)
             with place.driving(study):
                 note_interrupted(ledger, study)
-                with MirrorProcess(place, study, target, "sync") as mirror:
+                with MirrorProcess(place, records.header(), target, "sync") as mirror:
                     unsent[study] = await_mirror(mirror, records, target, display)
                 if mirror.problem and not unsent[study]:
                     raise ShoptuneError(f"cannot compare {study} with {target}: {mirror.problem}")
@@ -44,8 +44,15 @@ def last_target(records: StudyRecords, tracking_uri: str | None) -> Target:
 def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, display: Display) -> int:
     """Waits until MLflow has everything, or cannot be reached. Says and returns how many runs are unsent."""
     already = mirror.news.get("dealt_with", 0)
-    display.begin("Sending to MLflow", mirror.news.get("waiting") or records.counts()["runs"])
-    mirror.finish(lambda news: display.advance(news.get("dealt_with", 0) - already - display.done))
+    display.begin("Sending to MLflow", records.unsent(mirror.news.get("complete_up_to", 0)))
+
+    def show(news: dict[str, Any]) -> None:
+        display.advance(max(0, news.get("dealt_with", 0) - already - display.done))  # a new process counts from 0
+        for notice in mirror.notices():
+            display.say(notice)
+
+    mirror.finish(show)
+    show(mirror.news)
     unsent = note_progress(mirror, records, target)
     if mirror.problem and not unsent:
         display.say(f"Warning: {target} had every run, but could not be updated: {mirror.problem}")
@@ -63,4 +70,4 @@ def note_progress(mirror: MirrorProcess, records: StudyRecords, target: Target) 
     header: dict[str, Any] = records.header()
     complete = mirror.news.get("complete_up_to", header["mirrored"] if header["mirror"] == target.public else 0)
     note_mirrored(records.connection, records.name, target.public, complete)
-    return records.counts(complete)["unsent"]
+    return records.unsent(complete)

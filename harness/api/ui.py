@@ -31,7 +31,7 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
     if tunes and not has_optuna_dashboard():
         say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
     say("Starting the dashboards.")
-    with serve(place, header, port, with_optuna=tunes and has_optuna_dashboard()) as dashboards:
+    with serve(place, header, port, with_optuna=tunes and has_optuna_dashboard(), say=say) as dashboards:
         if dashboards.optuna:
             print(f"Optuna: {dashboards.optuna}")
         print(f"MLflow: {dashboards.mlflow}", flush=True)

@@ -48,9 +48,9 @@ def run(
         print_plan(plan_study(study, workspace, cpus=cpus), as_json)
         return
     try:
-        from harness.api.run import run_study
+        from harness.api.run import drive
 
-        result = run_study(study, workspace, cpus=cpus, address=address, tracking_uri=tracking_uri)
+        result = drive(study, workspace, cpus, address, tracking_uri)
     except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"

@@ -12,9 +12,9 @@ def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.
     if kind != "benchmark":
         columns = ["solver", "runs", "failed", "mean_rpd", "low", "high", "difference", "p"]
         return pd.DataFrame(conclusions.get("test", []), columns=columns).astype(dict.fromkeys(columns[3:], float))
-    compared = runs[runs["stage"] != TIMING].assign(failed=lambda frame: frame["status"] != "ok")
     return (
-        compared.groupby(["stage", "solver"], sort=False)
+        runs.assign(failed=runs["status"] != "ok")
+        .groupby(["stage", "solver"], sort=False, observed=True)
         .agg(
             runs=("status", "size"),
             failed=("failed", "sum"),
@@ -23,14 +23,16 @@ def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.
             mean_evaluations=("evaluations", "mean"),
             mean_seconds=("seconds", "mean"),
         )
+        .drop(TIMING, level="stage", errors="ignore")
         .reset_index()
+        .astype({"stage": str, "solver": str})
     )
 
 
 def best_runs(runs: pd.DataFrame) -> pd.DataFrame:
     """The best run on each instance."""
-    succeeded = runs[runs["status"] == "ok"]
-    return succeeded.loc[succeeded.groupby("instance", sort=False)["makespan"].idxmin()]
+    succeeded = runs.loc[runs["status"] == "ok", ["instance", "makespan"]]
+    return runs.loc[succeeded.groupby("instance", sort=False, observed=True)["makespan"].idxmin()]
 
 
 def remarkable_results(runs: pd.DataFrame) -> list[str]:

@@ -1,6 +1,7 @@
 """Opening the ledger: the SQLite file that is the truth about every run."""
 
 import os
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -8,12 +9,15 @@ from importlib.resources import files
 from pathlib import Path
 
 from instances.errors import InputError, ShoptuneError
+from tracking.network import file_system, is_on_network, one_machine_at_a_time
 from tracking.workspace import Workspace
 
 FORMAT = 1
 _APPLICATION = 0x53485054  # "SHPT"
 _WAIT_SECONDS = 60
 _CACHE_KIB = 48 * 1024  # keys are hashes, so a large study reads its indexes at random
+_LOG_PAGES = 8000  # between checkpoints, each of which waits for the disk
+_LITTLE_SPACE = 2**20
 
 
 @contextmanager
@@ -25,7 +29,7 @@ def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.
             _create(workspace)
         if not path.is_file():
             raise InputError(f"{workspace.folder}: no study has run in this workspace; choose one with --workspace")
-        with closing(_connect(path)) as connection:
+        with one_machine_at_a_time(workspace.folder), closing(_connect(path)) as connection:
             _check_format(connection, path)
             yield connection
     except sqlite3.Error as error:
@@ -52,6 +56,7 @@ def _connect(path: Path) -> sqlite3.Connection:
             # A commit then survives any crash of ours. A power cut may undo the last few, which are run again.
             connection.execute("PRAGMA synchronous = NORMAL")
             connection.execute(f"PRAGMA cache_size = -{_CACHE_KIB}")
+            connection.execute(f"PRAGMA wal_autocheckpoint = {_LOG_PAGES}")
             connection.execute("PRAGMA user_version")
         except sqlite3.Error as error:
             connection.close()
@@ -97,11 +102,28 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
 
 def _explained(error: sqlite3.Error, path: Path) -> ShoptuneError:
     code = getattr(error, "sqlite_errorname", "")
-    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+    if code.startswith("SQLITE_FULL") or (code.startswith("SQLITE_IOERR") and _is_full(path.parent)):
         return ShoptuneError(
             f"{path}: cannot write the ledger ({error}); is the disk full? "
             "All recorded runs are safe: free some space and run the same command again"
         )
+    if code.startswith("SQLITE_IOERR"):
+        causes = "a quota, a limit on the size of files (ulimit -f), or a failing disk"
+        if is_on_network(path.parent):
+            causes = f"a quota, or a fault of the network file system ({file_system(path.parent)})"
+        return ShoptuneError(
+            f"{path}: the system refused to read or write the ledger ({code}), though the disk has space. "
+            f"Look for {causes}; then run the same command again"
+        )
+    if code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM")):
+        return ShoptuneError(f"{path}: {error}; check the permissions of the file and of its folder")
     if code.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
         return InputError(f"{path}: not a shoptune ledger, or a damaged one ({error}); it was left untouched")
     return ShoptuneError(f"{path}: {error}")
+
+
+def _is_full(folder: Path) -> bool:
+    try:
+        return shutil.disk_usage(folder).free < _LITTLE_SPACE
+    except OSError:
+        return False

@@ -1,12 +1,17 @@
 """A study's records as DataFrames."""
 
 import json
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solver.budget import Budget
-from solver.runs import rpd
-from tracking.ledger.reader import RUN_ROWS, StudyRecords
+from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords
 
 COLUMNS = [
     *("run", "stage", "solver", "algorithm", "instance", "repeat", "seed", "trial", "status"),
@@ -14,35 +19,37 @@ COLUMNS = [
     *("seconds", "busy_seconds", "cpu_seconds", "started", "node", "cpu", "error", "key"),
 ]
 RUN_ID_LENGTH = 12
-_STORED = """
-    uid, key, stage, label, algorithm, instance, position, repeat, seed, trial, params, budget, makespan, error,
-    reference, reference_source, lower_bound, evaluations, generations, seconds, busy_seconds, cpu_seconds, started,
-    host
-"""
-_NUMBERS = ("makespan", "reference", "rpd", "lower_bound", "seconds", "busy_seconds", "cpu_seconds")
-_STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4}
+_WHOLE = {"id", "repeat", "seed", "evaluations", "generations"}
+_REAL = {"trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
+_DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
+_BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
+_TIMING = ["budget", "host", "busy_seconds", "cpu_seconds"]
+_REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound", "generations"]
+_STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4, "ablation": 5}
+_CHUNK = 5000
 
 
-def runs_frame(records: StudyRecords) -> pd.DataFrame:
+def runs_frame(records: StudyRecords, condition: str = "TRUE", *values: Any) -> pd.DataFrame:
     """One row for each current run, its parameters last, in an order that does not depend on timing."""
-    cursor = records.query(f"SELECT {_STORED} FROM ({RUN_ROWS} AND standing = 'current')")
-    cursor.row_factory = None
-    raw = pd.DataFrame(cursor.fetchall(), columns=[column[0] for column in cursor.description])
-    raw = _in_order(raw, records)
-    hosts = {row["id"]: json.loads(row["description"]) for row in records.connection.execute("SELECT * FROM hosts")}
-    frame = raw.astype(dict.fromkeys(("makespan", "reference"), float))
-    frame = frame.assign(
-        run=[uid[:RUN_ID_LENGTH] for uid in raw["uid"].tolist()],
-        solver=raw["label"],
-        trial=raw["trial"].astype("Int64"),
-        status=frame["makespan"].notna().map({True: "ok", False: "failed"}),
-        rpd=list(map(rpd, frame["makespan"], frame["reference"])),
-        budget=raw["budget"].map({text: str(Budget(**json.loads(text))) for text in raw["budget"].unique()}),
-        started=pd.to_datetime((raw["started"].astype(float) * 1000).astype("int64"), unit="ms", utc=True),
-        node=raw["host"].map({number: host.get("node") for number, host in hosts.items()}),
-        cpu=raw["host"].map({number: host.get("cpu") for number, host in hosts.items()}),
-    )
-    return frame[COLUMNS].astype(dict.fromkeys(_NUMBERS, float)).join(_parameters(raw["params"]))
+    columns = _read(records, [*_BRIEF, *_TIMING, *_REST, "started"], condition, values)
+    parameters = _parameters(columns["params"])
+    columns |= {
+        "run": columns.pop("uid").str[:RUN_ID_LENGTH],
+        "trial": columns["trial"].astype("Int64"),
+        "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
+    }
+    return pd.DataFrame({name: _plain(columns.pop(name)) for name in COLUMNS} | parameters, copy=False)
+
+
+def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
+    """Those rows of `runs_frame` that have these ids in `brief_frame`."""
+    return runs_frame(records, "id IN (SELECT value FROM json_each(?2))", json.dumps(list(ids)))
+
+
+def brief_frame(records: StudyRecords, with_timing: bool = False) -> pd.DataFrame:
+    """The rows of `runs_frame` in about 60 bytes each: what a summary needs, with text as categories."""
+    columns = _read(records, _BRIEF + (_TIMING if with_timing else []), "TRUE", ())
+    return pd.DataFrame({name: c for name, c in columns.items() if name not in ("trial", "reference")}, copy=False)
 
 
 def trials_frame(records: StudyRecords) -> pd.DataFrame:
@@ -51,16 +58,86 @@ def trials_frame(records: StudyRecords) -> pd.DataFrame:
     return frame.rename(columns={"number": "trial"}).join(pd.DataFrame([trial["params"] for trial in trials]))
 
 
-def _in_order(raw: pd.DataFrame, records: StudyRecords) -> pd.DataFrame:
-    definition = records.header()["definition"]
-    stages = {budget: index for index, budget in enumerate(definition["budgets"])} | _STAGE_ORDER
-    labels = {solver["label"]: index for index, solver in enumerate(definition["solvers"] + definition["baselines"])}
-    keys = raw.assign(stage=raw["stage"].map(stages), rank=raw["label"].map(labels).fillna(-1))
-    order = keys.sort_values(["stage", "trial", "position", "rank", "label", "repeat", "uid"]).index
-    return raw.loc[order].reset_index(drop=True)
+def _read(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
+    """The stored columns in order, with those that follow from them."""
+    columns = _fetch(records, names, condition, values)
+    order = _order(columns, records.header()["definition"])
+    for name, column in columns.items():
+        columns[name] = pd.Series(column.array.take(order), copy=False)
+    makespan, reference = columns["makespan"], columns["reference"]
+    columns["solver"] = columns.pop("label")
+    columns["rpd"] = 100 * (makespan - reference) / reference.where(reference != 0, 1)
+    columns["status"] = pd.Series(pd.Categorical.from_codes(makespan.isna().astype("int8"), ["ok", "failed"]))
+    if "host" in columns:
+        hosts = {row[0]: json.loads(row[1]) for row in records.connection.execute("SELECT * FROM hosts")}
+        host = columns.pop("host")
+        for fact in ("node", "cpu"):
+            columns[fact] = _recode(host, [hosts[number].get(fact) for number in host.cat.categories])
+        budgets = [str(Budget(**json.loads(text))) for text in columns["budget"].cat.categories]
+        columns["budget"] = _recode(columns["budget"], budgets)
+    return columns
 
 
-def _parameters(texts: pd.Series) -> pd.DataFrame:
+def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
+    """In chunks, since a row of Python objects takes twenty times the memory."""
+    cursor = records.query(f"SELECT {', '.join(names)} FROM {CURRENT_RESULTS} AND {condition}", *values)
+    cursor.row_factory = None
+    numbers = {name: array("d" if name in _REAL else "q" if name in _WHOLE else "i") for name in names}
+    texts: dict[str, list[pd.Series]] = {name: [] for name in _DISTINCT}
+    codes = {name: defaultdict(count().__next__, {None: -1}) for name in {*names} - _WHOLE - _REAL - _DISTINCT}
+    while rows := cursor.fetchmany(_CHUNK):
+        for name, chunk in zip(names, zip(*rows, strict=True), strict=True):
+            if name in _DISTINCT:
+                texts[name].append(pd.Series(chunk))
+            elif name in codes:
+                numbers[name].extend(map(codes[name].__getitem__, chunk))
+            else:
+                numbers[name].frombytes(np.array(chunk, numbers[name].typecode).tobytes())
+    columns = {}
+    for name in names:
+        column = np.asarray(numbers.pop(name))
+        if name in _DISTINCT:
+            column = pd.concat(texts.pop(name) or [pd.Series(dtype=str)], ignore_index=True)
+        elif name in codes:
+            column = pd.Categorical.from_codes(column, list(codes[name])[1:])
+        columns[name] = pd.Series(column, copy=False)
+    return columns
+
+
+def _order(columns: dict[str, pd.Series], definition: dict[str, Any]) -> np.ndarray:
+    """A stage or a label that is not known in advance has its place by name: such stages last, such labels first."""
+
+    def ranks(name: str, known: dict[str, int], default: int) -> np.ndarray:
+        found = columns[name].cat
+        ranked = sorted(found.categories, key=lambda text: (known.get(text, default), text))
+        return found.reorder_categories(ranked).cat.codes.to_numpy()
+
+    def positions(names: Any) -> dict[str, int]:
+        return {name: index for index, name in enumerate(names)}
+
+    stages = positions(definition["budgets"]) | _STAGE_ORDER
+    instances = positions([*definition["instances"], *definition["test_instances"]])
+    labels = positions(solver["label"] for solver in definition["solvers"] + definition["baselines"])
+    keys = [ranks("stage", stages, len(stages)), columns["trial"], ranks("instance", instances, len(instances))]
+    keys += [ranks("label", labels, -1), columns["repeat"]]
+    if "uid" in columns:
+        keys.append(columns["uid"].rank())
+    return np.lexsort(keys[::-1])
+
+
+def _recode(column: pd.Series, values: list[Any]) -> pd.Series:
+    """With one of `values`, which may repeat or be None, for each category."""
+    return pd.Series(pd.Categorical(values).take(column.cat.codes))
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    values = pd.Series([*column.cat.categories, None])  # the code of a missing value is -1
+    return values.take(column.cat.codes).reset_index(drop=True)
+
+
+def _parameters(texts: pd.Series) -> dict[str, pd.Series]:
     """Whole numbers stay whole where some solvers lack the parameter; a column of mixed types becomes text."""
     codes, distinct = pd.factorize(texts)
     rows = [json.loads(text) for text in distinct]
@@ -77,5 +154,5 @@ def _parameters(texts: pd.Series) -> pd.DataFrame:
             if types <= {int, float}
             else "string"
         )
-        columns[name] = pd.Series(values, dtype=object).astype(dtype)
-    return pd.DataFrame(columns, index=range(len(rows))).iloc[codes].reset_index(drop=True)
+        columns[name] = pd.Series(values, dtype=object).astype(dtype).take(codes).reset_index(drop=True)
+    return columns

@@ -11,12 +11,13 @@ from instances.model import Instance
 from solver.runs import unpack
 from solver.schedule import Point, Schedule
 
-RUN_ROWS = """
-    SELECT runs.*, results.*, reference, reference_source, lower_bound, position, hosts.description
-    FROM runs JOIN results USING (key) JOIN hosts ON hosts.id = results.host
-    LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
-    WHERE runs.study = ?
-"""
+# By this index the rows come nearly as they were written, so that both tables are read in sequence.
+_CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
+CURRENT_RUNS = _CURRENT.format("")
+CURRENT_RESULTS = _CURRENT.format(
+    "CROSS JOIN results USING (key) "
+    "LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance"
+)
 
 
 def study_names(connection: sqlite3.Connection) -> list[str]:
@@ -43,12 +44,20 @@ class StudyRecords:
 
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
+        failed = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
         row = self.query(
-            "SELECT COUNT(*), TOTAL(makespan IS NULL), TOTAL(change > ?2) FROM runs JOIN results USING (key) "
-            "WHERE study = ?1 AND standing = 'current'",
-            mirrored,
+            f"SELECT COUNT(*), TOTAL({failed}), TOTAL(change > ?2) FROM {CURRENT_RUNS}", mirrored
         ).fetchone()
         return dict(zip(("runs", "failed", "unsent"), map(int, row), strict=True))
+
+    def unsent(self, mirrored: int) -> int:
+        count = "SELECT COUNT(*) FROM runs WHERE study = ? AND change > ? AND standing = 'current'"
+        return self.query(count, mirrored).fetchone()[0]
+
+    def totals(self) -> dict[str, float | None]:
+        mean = "AVG(100 * (makespan - reference) / IIF(reference, reference, 1))"
+        row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
+        return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
 
     def trials(self) -> list[dict[str, Any]]:
         rows = self.query("SELECT * FROM trials WHERE study = ? AND standing = 'current' ORDER BY number")

@@ -1,6 +1,7 @@
 """Writing one study into the ledger. Only the driver that holds the study's lock does this."""
 
 import json
+import re
 import sqlite3
 import time
 import uuid
@@ -15,11 +16,23 @@ from solver.host import describe_host
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from tracking.ledger.connection import transaction
+from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS
+from tracking.ledger.trials import TrialBuffer
 
 _MARK_SECONDS = 60
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")
-# Bounds that runs proved. Only a recorder reads them, so a ledger with or without this table has the same format.
-_PROOFS = "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)"
+_MOST_CLAIMS = 5000  # that wait for a write
+# A ledger with or without these has the same format: only a recorder reads the bounds that runs proved.
+_ADDITIONS = (
+    "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)",
+    "CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change)",
+    "CREATE INDEX IF NOT EXISTS trials_by_number ON trials (study, number)",
+    "CREATE INDEX IF NOT EXISTS failed_results ON results (key) WHERE makespan IS NULL",
+)
+_LOOK_UP = """
+    SELECT makespan, seconds, (SELECT id FROM runs WHERE study = ?1 AND uid = ?2 AND standing = 'current')
+    FROM results WHERE key = ?3
+"""
 
 
 class Place(NamedTuple):
@@ -47,8 +60,9 @@ class Recorder:
         self._db, self._name = connection, name
         self._id = 0
         self._change = 0
-        self._unclaimed: set[str] = set()  # current rows that this invocation has not asked for yet
-        self._trial_uids: dict[int, str] = {}
+        self._unclaimed = bytearray()  # by row id: 1 for the current rows that this invocation has not asked for yet
+        self._claims: list[tuple[Place, Outcome]] = []
+        self._trials = TrialBuffer()
         self._best: dict[str, float | None] = {}  # of the instances whose reference is the study's best run
         self._rereferenced: set[str] = set()  # instances whose runs have a new RPD, but are not yet marked changed
         self._marked = time.monotonic()
@@ -61,7 +75,8 @@ class Recorder:
         contents = {r.instance.digest: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
         now, described = time.time(), json.dumps(definition)
         with transaction(self._db):
-            self._db.execute(_PROOFS)
+            for addition in _ADDITIONS:
+                self._db.execute(addition)
             self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
             self._db.execute(
                 "INSERT OR IGNORE INTO studies VALUES (NULL, ?, ?, '', '', '', '', '{}', '{}', 0, ?, ?, 0, '', 0)",
@@ -75,16 +90,15 @@ class Recorder:
             if before["definition"] != described:
                 self._start_afresh(instances)
             elif before["state"] != "finished":  # a killed driver may have owed some marks
-                self._rereferenced = {record.instance.name for record in instances}
-        self._unclaimed = {
-            row[0] for row in self._mine("SELECT uid FROM runs WHERE study = ? AND standing = 'current'")
-        }
-        rows = self._mine("SELECT name, reference FROM study_instances WHERE study = ? AND reference_source = 'study'")
-        self._best = dict(map(tuple, rows))
+                self._rereferenced = {record.instance.name for record in instances if record.reference is None}
+        self._unclaimed = bytearray(self._db.execute("SELECT IFNULL(MAX(id), 0) + 1 FROM runs").fetchone()[0])
+        for (row,) in self._mine(f"SELECT id FROM {CURRENT_RUNS}"):
+            self._unclaimed[row] = 1
+        self._read_best()
 
     def place(self, request: RunRequest, stage: str, label: str, repeat: int, trial: int | None) -> Place:
         parts = request.key, stage, label, request.instance.name, repeat, trial
-        trial_uid = None if trial is None else self._trial_uids[trial]
+        trial_uid = None if trial is None else self._trials.uids[trial]
         return Place(stable_hash(*parts, trial_uid), *parts, trial_uid)
 
     def finished(self, key: str) -> Outcome | None:
@@ -92,62 +106,63 @@ class Recorder:
         row = self._db.execute("SELECT makespan, seconds FROM results WHERE key = ?", (key,)).fetchone()
         return Outcome(*row) if row and row[0] is not None else None
 
-    def claim(self, answered: Sequence[tuple[Place, Outcome]]) -> None:
-        """Enters runs that the ledger could already answer. An unchanged study writes nothing."""
-        new = [(place, outcome) for place, outcome in answered if place.uid not in self._unclaimed]
-        self._unclaimed.difference_update(place.uid for place, _ in answered)
-        if new:
-            with self._writing():
-                self._enter(new)
+    def claim(self, place: Place, failures_too: bool) -> Outcome | None:
+        """Tells the ledger that the study wants this row. If it has the answer, the row is entered with the next write.
+
+        An unchanged study writes nothing.
+        """
+        found = self._db.execute(_LOOK_UP, (self._id, place.uid, place.key)).fetchone()
+        if found is None:
+            return None
+        makespan, seconds, row = found
+        if row is not None and row < len(self._unclaimed):
+            self._unclaimed[row] = 0
+        if makespan is None and not failures_too:
+            return None
+        outcome = Outcome(makespan, seconds)
+        if row is None:
+            self._claims.append((place, outcome))
+            if len(self._claims) >= _MOST_CLAIMS:
+                self.flush()
+        return outcome
 
     def record(self, done: Sequence[tuple[RunRequest, RunResult, Sequence[Place]]]) -> list[Outcome]:
         """Stores results with their rows, all or nothing. If another study stored a key first, its result stands."""
         with self._writing():
             outcomes = [self._store(request, result) for request, result, _ in done]
             self._enter([(place, o) for (_, _, places), o in zip(done, outcomes, strict=True) for place in places])
-        self._unclaimed.difference_update(place.uid for _, _, places in done for place in places)
         return outcomes
 
     def freeze_reference(self, instance: str, makespan: float) -> None:
         self._best.pop(instance, None)
-        with self._writing():
-            self._set_reference(instance, makespan, "frozen")
+        frozen = "SELECT 1 FROM study_instances WHERE study = ? AND name = ? AND reference = ? AND reference_source = ?"
+        if not self._mine(frozen, instance, makespan, "frozen").fetchone():
+            with self._writing():
+                self._set_reference(instance, makespan, "frozen")
 
     def record_trial(
         self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int
     ) -> None:
-        uid = self._trial_uids[number] = stable_hash(number, params, origin)
-        old = self._mine("SELECT * FROM trials WHERE study = ? AND uid = ?", uid).fetchone()
-        if old and old["standing"] == "current":
-            unchanged = (old["state"], old["mean_rpd"], old["runs"]) == (state, mean_rpd, runs)
-            if unchanged or state == "running":  # a resumed study passes through its old trials again
-                return
-        now = time.time()
-        times = old["started"] if old else now, None if state == "running" else now
-        with self._writing():
-            rivals = "UPDATE trials SET standing = 'stale', change = ?2 WHERE study = ?1 AND number = ?3 AND uid != ?4"
-            self._mine(rivals + " AND standing = 'current'", self._change, number, uid)
-            self._mine(
-                "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?)",
-                *(uid, number, json.dumps(params), origin, state, mean_rpd, runs, *times, self._change),
-            )
+        """It goes into the ledger with the next write."""
+        self._trials.add(number, params, origin, state, mean_rpd, runs)
+
+    def flush(self) -> None:
+        if self._claims or self._trials.waiting:
+            with self._writing():
+                pass
 
     def end(self, state: str, summary: dict[str, Any] | None = None) -> None:
         """Rows that the study no longer asks for become stale. Their results stay, in case it asks again."""
         with self._writing():
             if state == "finished":
-                trials = {
-                    row[0] for row in self._mine("SELECT uid FROM trials WHERE study = ? AND standing != 'stale'")
-                }
-                for table, uids in [("runs", self._unclaimed), ("trials", trials - set(self._trial_uids.values()))]:
-                    hide = f"UPDATE {table} SET standing = 'unconfirmed' WHERE study = ? AND uid = ?"
-                    self._db.executemany(hide, [(self._id, uid) for uid in uids])
-                self._update(summary=json.dumps(summary), planned=self._count_runs())
+                self._hide_unclaimed()
+                planned = self._mine(f"SELECT COUNT(*) FROM {CURRENT_RUNS}").fetchone()[0]
+                self._update(summary=json.dumps(summary), planned=planned)
             for table in ("runs", "trials"):
                 stale = f"UPDATE {table} SET standing = 'stale', change = ?2 WHERE study = ?1"
                 self._mine(stale + " AND standing = 'unconfirmed'", self._change)
             self._mine("UPDATE trials SET change = ?2 WHERE study = ?1 AND state = 'running'", self._change)
-            if self._unclaimed:
+            if 1 in self._unclaimed:
                 self._recompute_best()
             self._mark_rereferenced()
             self._update(state=state)
@@ -155,11 +170,21 @@ class Recorder:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         self._change += 1
-        with transaction(self._db):
-            yield
-            if time.monotonic() - self._marked > _MARK_SECONDS:
-                self._mark_rereferenced()
-            self._update(change=self._change, updated=time.time())
+        owed = set(self._rereferenced)
+        try:
+            with transaction(self._db):
+                self._trials.write(self._db, self._id, self._change)
+                self._enter(self._claims)
+                yield
+                if time.monotonic() - self._marked > _MARK_SECONDS:
+                    self._mark_rereferenced()
+                self._update(change=self._change, updated=time.time())
+        except BaseException:  # `end` is still to come, and must not rely on what was rolled back
+            self._rereferenced |= owed
+            self._read_best()
+            raise
+        self._claims.clear()
+        self._trials.waiting.clear()
 
     def _mine(self, statement: str, *values: Any) -> sqlite3.Cursor:
         """Runs a statement whose first parameter is this study."""
@@ -169,8 +194,16 @@ class Recorder:
         assignments = ", ".join(f"{column} = ?" for column in columns)
         self._db.execute(f"UPDATE studies SET {assignments} WHERE id = ?", (*columns.values(), self._id))
 
-    def _count_runs(self) -> int:
-        return self._mine("SELECT COUNT(*) FROM runs WHERE study = ? AND standing = 'current'").fetchone()[0]
+    def _read_best(self) -> None:
+        rows = self._mine("SELECT name, reference FROM study_instances WHERE study = ? AND reference_source = 'study'")
+        self._best = dict(map(tuple, rows))
+
+    def _hide_unclaimed(self) -> None:
+        rows = ((found.start(),) for found in re.finditer(b"\1", self._unclaimed))
+        self._db.executemany("UPDATE runs SET standing = 'unconfirmed' WHERE id = ?", rows)
+        trials = self._mine("SELECT number, uid FROM trials WHERE study = ? AND standing = 'current'")
+        gone = [(self._id, uid) for number, uid in trials if self._trials.uids.get(number) != uid]
+        self._db.executemany("UPDATE trials SET standing = 'unconfirmed' WHERE study = ? AND uid = ?", gone)
 
     def _has_instance(self, instance: Instance) -> bool:
         return bool(self._db.execute("SELECT 1 FROM instances WHERE digest = ?", (instance.digest,)).fetchone())
@@ -207,6 +240,8 @@ class Recorder:
         return self._hosts[text]
 
     def _enter(self, rows: Sequence[tuple[Place, Outcome]]) -> None:
+        if not rows:
+            return
         self._db.executemany(
             "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?) "
             "ON CONFLICT (study, uid) DO UPDATE SET standing = 'current', change = excluded.change",
@@ -227,11 +262,9 @@ class Recorder:
             self._set_reference(instance, makespan, "study")
 
     def _recompute_best(self) -> None:
-        best = "SELECT MIN(makespan) FROM runs JOIN results USING (key) WHERE study = ? AND instance = ?"
+        best = f"SELECT MIN(makespan) FROM {CURRENT_RESULTS} AND instance = ?2"
         for instance in self._best:
-            self._set_reference(
-                instance, self._mine(best + " AND standing = 'current'", instance).fetchone()[0], "study"
-            )
+            self._set_reference(instance, self._mine(best, instance).fetchone()[0], "study")
 
     def _set_reference(self, instance: str, makespan: float | None, source: str) -> None:
         if self._mine(
@@ -243,7 +276,10 @@ class Recorder:
 
     def _mark_rereferenced(self) -> None:
         """Only now and then: MLflow logs each marked run again, and a best run is beaten often."""
-        touch = "UPDATE runs SET change = ?3 WHERE study = ?1 AND instance = ?2 AND standing = 'current'"
+        touch = (
+            "UPDATE runs INDEXED BY runs_by_instance SET change = ?3 "
+            "WHERE study = ?1 AND instance = ?2 AND standing = 'current'"
+        )
         for instance in self._rereferenced:
             self._mine(touch, instance, self._change)
         self._rereferenced, self._marked = set(), time.monotonic()

@@ -2,7 +2,9 @@
 
 import json
 import sqlite3
+import zlib
 from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Any
 
 from solver.budget import Budget
@@ -45,21 +47,22 @@ class Entry:
     metrics: dict[str, float | None] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
     wanted: bool = True
-    key: str | None = None  # of a run: where its convergence curve is
+    history: str | None = None  # of a run, as JSON
+    position: int = 0  # close for entries that a study makes one after the other; it never changes
 
-    @property
+    @cached_property
     def signature(self) -> str:
         return stable_hash(self.status, self.metrics, self.tags)[:16]
 
 
 def run_entry(row: sqlite3.Row, nested: bool) -> Entry:
-    host, makespan = json.loads(row["description"]), row["makespan"]
-    params = {"solver": row["label"], "budget": str(Budget(**json.loads(row["budget"])))}
+    makespan = row["makespan"]
+    params = {"solver": row["label"], "budget": _budget(row["budget"])}
     params |= {name: row[name] for name in ("algorithm", "instance", "repeat", "seed", "stage", "trial")}
     metrics = {name: row[name] for name in ("makespan", "reference", "evaluations", "seconds", "cpu_seconds")}
     metrics["rpd"] = None if makespan is None or row["reference"] is None else rpd(makespan, row["reference"])
-    versions = host.get("versions", {}) | {"solver": row["algorithm_version"]}
-    tags = {"node": host.get("node", ""), "versions": ", ".join(f"{name} {v}" for name, v in versions.items())}
+    tags = _host_tags(row["description"], row["algorithm_version"])
+    series = zlib.crc32(f"{row['stage']} {row['instance']}".encode()) << 20
     return Entry(
         uid=row["uid"],
         kind="run",
@@ -68,11 +71,12 @@ def run_entry(row: sqlite3.Row, nested: bool) -> Entry:
         started=row["started"],
         ended=row["started"] + row["busy_seconds"],
         parent=row["trial_uid"] if row["trial_uid"] and row["stage"] != "test" else STUDY_ID if nested else None,
-        params=params | json.loads(row["params"]),
+        params=params | _parsed(row["params"]),
         metrics=metrics if makespan is not None else {},
         tags=tags | ({"error": row["error"][:4000]} if row["error"] else {}),
         wanted=row["standing"] == "current",
-        key=row["key"],
+        history=row["history"],
+        position=series + row["repeat"] if row["trial"] is None else row["trial"],
     )
 
 
@@ -90,6 +94,7 @@ def trial_entry(row: sqlite3.Row, study_is_running: bool) -> Entry:
         metrics={"mean_rpd": row["mean_rpd"], "runs": row["runs"]},
         tags={"state": row["state"]},
         wanted=row["standing"] == "current",
+        position=row["number"],
     )
 
 
@@ -103,3 +108,18 @@ def study_entry(header: dict[str, Any], totals: dict[str, float | None]) -> Entr
         totals = totals | {"test_mean_rpd": test[0]["mean_rpd"]}
     name, ended = f"study {header['name']}", None if state == "running" else header["updated"]
     return Entry(STUDY_ID, "study", name, _STUDY_STATUS[state], header["created"], ended, metrics=totals, tags=tags)
+
+
+_parsed = lru_cache(maxsize=256)(json.loads)
+
+
+@lru_cache(maxsize=256)
+def _budget(text: str) -> str:
+    return str(Budget(**json.loads(text)))
+
+
+@lru_cache(maxsize=4096)
+def _host_tags(description: str, solver_version: str) -> dict[str, str]:
+    host = json.loads(description)
+    versions = host.get("versions", {}) | {"solver": solver_version}
+    return {"node": host.get("node", ""), "versions": ", ".join(f"{name} {v}" for name, v in versions.items())}

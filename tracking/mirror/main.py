@@ -1,4 +1,4 @@
-"""The mirror's process. It only reads the ledger.
+"""A process of the mirror: it copies a study to MLflow, or to Optuna. It only reads the ledger.
 
 Its standard input brings one line of JSON with its orders, then `finish` or `stop`. When that input closes, the
 driver is gone and so is this process. Its standard output takes lines of JSON that say how far it is.
@@ -9,16 +9,18 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.target import Target
+from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
 
 _IDLE_SECONDS = 1.0
 _LAST_TRIES = 4  # in a row without progress, once the driver is waiting
+_OPTUNA_SHARE = 0.1  # of a core, while the study runs
 
 
 class _Process:
@@ -30,7 +32,7 @@ class _Process:
         self.failures = 0
         self.dealt_with = 0
         self._last_beat = 0.0
-        self._output = os.fdopen(os.dup(1), "w", buffering=1)
+        self._output, self._saying = os.fdopen(os.dup(1), "w", buffering=1), threading.Lock()
         os.dup2(2, 1)  # what libraries print must not mix with our lines
 
     def listen(self) -> None:
@@ -41,7 +43,8 @@ class _Process:
         os._exit(1)
 
     def say(self, **news: Any) -> None:
-        self._output.write(json.dumps(news) + "\n")
+        with self._saying:
+            self._output.write(json.dumps(news) + "\n")
 
     def beat(self, runs: int) -> None:
         self.dealt_with += runs
@@ -53,6 +56,21 @@ class _Process:
         if runs and self.hurried:
             raise _HurriedError
 
+    @contextmanager
+    def beating(self) -> Iterator[None]:
+        """For long work on local files, during which the driver would take silence for a hang."""
+        done = threading.Event()
+
+        def keep_beating() -> None:
+            while not done.wait(5):
+                self.say()
+
+        threading.Thread(target=keep_beating, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
     def persist(self, job: Callable[[StudyRecords], None], topic: str) -> None:
         """Does a job, starting it anew after each error: for ever while the study runs, a few times after that."""
         while True:
@@ -60,6 +78,11 @@ class _Process:
                 with open_ledger(self.workspace) as connection:
                     job(StudyRecords(connection, self.study))
                 self.say(**{topic: None})
+                return
+            except RefusedError as error:
+                self.say(**{topic: str(error)})
+                if not self.told.is_set():
+                    self.say(notice=f"Warning: nothing is sent to {self.target}: {error}.")
                 return
             except Exception as error:
                 self.say(**{topic: self.target.scrub(f"{type(error).__name__}: {error}").split("\n")[0][:400]})
@@ -69,43 +92,84 @@ class _Process:
             delay = min(30.0, 0.5 * 2 ** min(self.failures, 10))
             time.sleep(delay) if self.told.is_set() else self.told.wait(delay)
 
-    def to_mlflow(self, records: StudyRecords) -> None:
-        from tracking.mirror.mlflow_copy import Mirror
-        from tracking.mirror.mlflow_store import open_client, open_experiment
-
-        client = open_client(self.workspace, self.target)
-        self.say(opened=True)
+    def yield_the_processor(self) -> None:
         if self.polite:
             os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 15))
-        experiment = open_experiment(client, self.workspace, self.target, self.study)
-        mirror = Mirror(client, experiment, records, self.beat, thorough=self.mode == "sync")
+
+    def prepare_store(self) -> None:
+        from tracking.mirror.sql_store import prepare_database, prepare_own_store
+
+        if not self.target.uri:
+            with self.beating():
+                prepare_own_store(self.workspace, lambda notice: self.say(notice=notice))
+        elif not self.target.is_server:
+            prepare_database(self.target.uri)
+
+    def to_mlflow(self, records: StudyRecords) -> None:
+        self.prepare_store()
+        if self.mode == "prepare":
+            self.say(done=True)
+            return
+        from mlflow import MlflowClient
+
+        from tracking.mirror.artifacts import attach
+        from tracking.mirror.mlflow_store import choose_writer, open_experiment
+
+        workspace, target = self.workspace, self.target
+        client = MlflowClient(target.address(workspace))
+        self.say(opened=True)
+        self.yield_the_processor()
+        if self.mode == "attach":
+            experiment = client.get_experiment_by_name(self.study)
+            if experiment is None or experiment.lifecycle_stage == "deleted":
+                self.say(done=False)
+                return
+        else:
+            experiment = open_experiment(client, workspace, target, self.study)
+        with closing(
+            choose_writer(client, experiment, workspace, target, records.header()["uid"], self.beat)
+        ) as writer:
+            if self.mode != "attach" and not self.follow(client, experiment, writer, records):
+                return
+            held = writer.study_run()
+        if held and held.active:
+            attach(client, held.run_id, records, workspace, target, self.beat)
+        self.say(done=bool(held and held.active))
+
+    def follow(self, client: Any, experiment: Any, writer: Any, records: StudyRecords) -> bool:
+        """Until the driver has finished and MLflow has everything. False if it was told to stop before that."""
+        from tracking.mirror.mlflow_copy import Mirror
+
+        mirror = Mirror(client, experiment, writer, records, thorough=self.mode == "sync")
+        self.mode = "follow"  # MLflow now remembers how far the check is, so a retry need not repeat it
         self.say(complete_up_to=mirror.complete_up_to)
         try:
-            while self.mode != "attach":
+            while True:
                 last_round = self.told.is_set()
                 more = mirror.step()
-                self.say(complete_up_to=mirror.complete_up_to, waiting=mirror.waiting(), error=None)
-                if last_round and not more:
+                self.say(complete_up_to=mirror.complete_up_to, error=None)
+                if not more and last_round:
                     break
-                if not mirror.waiting():
+                if not more:
                     self.told.wait(_IDLE_SECONDS)
         except _HurriedError:
             mirror.abandon()
-            return
-        self.say(done=mirror.attach(self.workspace))
+            return False
+        writer.settle()
+        return True
 
     def to_optuna(self, records: StudyRecords) -> None:
-        if self.mode == "attach" or records.header()["definition"]["kind"] != "tune":
-            return
         from tracking.mirror.optuna_copy import OptunaCopy
 
-        copy = OptunaCopy(self.workspace, records)
-        while True:
-            last_round = self.told.is_set()
-            copy.update()
-            if last_round:
-                return
-            self.told.wait(2 * _IDLE_SECONDS)
+        self.yield_the_processor()
+        with self.beating():
+            copy = OptunaCopy(self.workspace, records)
+            while True:
+                last_round, before = self.told.is_set(), time.process_time()
+                copy.update()
+                if last_round:
+                    return
+                self.told.wait(max(2 * _IDLE_SECONDS, min(60, (time.process_time() - before) / _OPTUNA_SHARE)))
 
 
 class _HurriedError(Exception):
@@ -113,22 +177,14 @@ class _HurriedError(Exception):
 
 
 def main() -> None:
-    process = _Process(json.loads(sys.stdin.readline()))
+    orders = json.loads(sys.stdin.readline())
+    process = _Process(orders)
     threading.Thread(target=process.listen, daemon=True).start()
-    if process.mode == "create":
-        from tracking.mirror.mlflow_store import open_client
-
-        open_client(process.workspace, process.target)
-        process.say(done=True)
-        os._exit(0)
+    optuna = orders["copy"] == "optuna"
+    lock = "optuna" if optuna else process.mode if process.mode in ("attach", "prepare") else "mirror"
     # A mirror whose driver was killed may take a moment to notice; its successor waits for it here.
-    with process.workspace.lock("attach" if process.mode == "attach" else "mirror", process.study):
-        import sqlalchemy.orm  # noqa: F401 (both threads need it, and importing it from two at once can deadlock)
-
-        optuna = threading.Thread(target=process.persist, args=(process.to_optuna, "optuna_error"), daemon=True)
-        optuna.start()
-        process.persist(process.to_mlflow, "error")
-        optuna.join()
+    with process.workspace.lock(lock, process.study):
+        process.persist(*((process.to_optuna, "optuna_error") if optuna else (process.to_mlflow, "error")))
     os._exit(0)
 
 

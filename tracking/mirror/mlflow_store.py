@@ -1,74 +1,63 @@
-"""Opening MLflow. Only the mirror's own process imports this module."""
+"""Opening an MLflow experiment. Only the mirror's own process imports this module."""
 
-import shutil
 import sqlite3
-import tempfile
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any
 
-import mlflow
 from mlflow import MlflowClient
+from mlflow.entities import Experiment
 from mlflow.exceptions import MlflowException
 from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
-from instances.cache import writable_cache
-from instances.files import replacing
+from solver.runs import stable_hash
+from tracking.mirror.bulk_writer import BulkWriter, has_known_shape
+from tracking.mirror.client_writer import ClientWriter
 from tracking.mirror.entries import EXPERIMENT_TAGS
-from tracking.mirror.target import Target, sqlite_uri
+from tracking.mirror.run_index import RunIndex
+from tracking.mirror.sql_store import engine_for
+from tracking.mirror.target import Target
+from tracking.mirror.writing import RunWriter
 from tracking.workspace import Workspace
 
-
-def open_client(workspace: Workspace, target: Target) -> MlflowClient:
-    if target.uri:
-        return MlflowClient(target.uri)
-    with workspace.lock("mlflow"):
-        if not workspace.mlflow.exists():
-            _create_store(workspace)
-        return MlflowClient(sqlite_uri(workspace.mlflow))
+_REQUESTS = 8  # at once; MLflow keeps ten connections to a server
 
 
-def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, name: str) -> str:
-    experiment = client.get_experiment_by_name(name)
-    if experiment is None:
-        on_server = target.uri.startswith(("http", "databricks"))
-        artifacts = None if on_server else (workspace.folder / "mlflow-artifacts").as_uri()
+def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, name: str) -> Experiment:
+    if client.get_experiment_by_name(name) is None:
         try:
-            return client.create_experiment(name, artifacts, EXPERIMENT_TAGS)
+            client.create_experiment(name, None if target.is_server else workspace.artifacts.as_uri(), EXPERIMENT_TAGS)
         except MlflowException:
-            experiment = client.get_experiment_by_name(name)  # another writer may have been quicker
-            if experiment is None:
+            if client.get_experiment_by_name(name) is None:  # else another writer was quicker
                 raise
+    experiment = client.get_experiment_by_name(name)
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
+        experiment = client.get_experiment(experiment.experiment_id)
     for tag in EXPERIMENT_TAGS.keys() - experiment.tags.keys():
         client.set_experiment_tag(experiment.experiment_id, tag, EXPERIMENT_TAGS[tag])
-    return experiment.experiment_id
+    return experiment
 
 
-def _create_store(workspace: Workspace) -> None:
-    for log in workspace.folder.glob("mlflow.db-*"):
-        log.unlink()
-    with replacing(workspace.mlflow) as draft:
-        shutil.copyfile(_empty_store(), draft)
-
-
-def _empty_store() -> Path:
-    """MLflow's migrations take seconds and cannot resume, so they run once, on a draft, and the result is cached."""
-    empty = writable_cache("mlflow") / f"{mlflow.__version__}.db"
-    if not empty.exists():
-        with tempfile.TemporaryDirectory() as folder, replacing(empty) as draft:
-            migrated = Path(folder, "migrated.db")
-            MlflowClient(sqlite_uri(migrated)).search_experiments(max_results=1)
-            with closing(sqlite3.connect(migrated)) as source, closing(sqlite3.connect(draft)) as copy:
-                source.backup(copy)
-                copy.execute("PRAGMA journal_mode = WAL")  # so that the UI and the mirror never wait for each other
-    return empty
+def choose_writer(
+    client: MlflowClient,
+    experiment: Experiment,
+    workspace: Workspace,
+    target: Target,
+    study: str,
+    beat: Callable[[int], None],
+) -> RunWriter:
+    """In bulk where the tables are the ones we know; else through MLflow's client. `study` is the study's uid."""
+    if not target.is_server and has_known_shape(engine := engine_for(target.address(workspace))):
+        return BulkWriter(engine, experiment, study, beat)
+    index = RunIndex(workspace.folder / "mirrors" / f"{stable_hash(target.public, experiment.experiment_id, study)}.db")
+    return ClientWriter(client, experiment.experiment_id, study, index, _REQUESTS if target.is_server else 1, beat)
 
 
 @event.listens_for(Pool, "connect")
 def _commit_without_waiting_for_the_disk(connection: Any, record: Any) -> None:
-    """As in the ledger. It is safe with a write-ahead log, and a mirror can be rebuilt."""
-    if isinstance(connection, sqlite3.Connection):
+    """As in the ledger. It is safe only with a write-ahead log."""
+    if isinstance(connection, sqlite3.Connection) and connection.execute("PRAGMA journal_mode").fetchone()[0] == "wal":
         connection.execute("PRAGMA synchronous = NORMAL")
+        connection.execute("PRAGMA wal_autocheckpoint = 10000")
+        connection.execute("PRAGMA cache_size = -65536")

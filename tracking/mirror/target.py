@@ -6,11 +6,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from instances.errors import InputError
+from instances.errors import InputError, ShoptuneError
+from tracking.workspace import Workspace
 
 _USER = re.compile(r"(?<=://)(.*)@")
 _SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
 _SECRET_VARIABLES = ("MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN", "DATABRICKS_TOKEN", "PGPASSWORD")
+
+
+class RefusedError(ShoptuneError):
+    """A store that we must not write to. Trying again would not help."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,13 @@ class Target:
     def public(self) -> str:
         """Without user, password and query."""
         return self.uri if self.uri.startswith("sqlite:") else _USER.sub("", self.uri).partition("?")[0]
+
+    @property
+    def is_server(self) -> bool:
+        return self.uri.startswith(("http", "databricks"))
+
+    def address(self, workspace: Workspace) -> str:
+        return self.uri or sqlite_uri(workspace.mlflow)
 
     def scrub(self, text: str) -> str:
         """A message with every secret that we know of removed."""

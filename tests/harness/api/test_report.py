@@ -6,7 +6,7 @@ import shutil
 import socket
 import sqlite3
 import subprocess
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 import pandas as pd
 import psutil
@@ -154,13 +154,14 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
     text = 'name = "live"\nkind = "tune"\ninstances = ["gen-6x4-1"]\nbudget.evaluations = 1000000\n'
     write_study(tmp_path, text + '[[solvers]]\nname = "ga-vns"\n[tune]\nmax_runs = 100000')
     workspace = Workspace(tmp_path / "shoptune-work")
-    late, log = workspace.lock("mirror", "live"), workspace.folder / "mlflow.log"
-    late.acquire()
+    late, log = ExitStack(), workspace.folder / "mlflow.log"
+    for copy in ("mirror", "optuna"):
+        late.enter_context(workspace.lock(copy, "live"))
 
     def let_the_mirror_begin():
         """Only after `ui` has asked for the study in vain, as happens on a busy machine."""
         wait_for(lambda: log.exists() and "experiment_name=live" in log.read_text(), seconds=400)
-        late.release()
+        late.close()
 
     with Driver(tmp_path, "--cpus", "1") as driver, open_page(1800) as page:
         wait_for(lambda: "live" in set(harness.status(workspace=workspace.folder)["study"]))

@@ -1,6 +1,7 @@
 """The stored format. workspace-v1 was written by the first release, and is never regenerated."""
 
 import json
+import platform
 import shutil
 import sqlite3
 from contextlib import closing
@@ -11,7 +12,9 @@ import pytest
 from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, shoptune, write_study
 
 import harness
-from tracking.workspace import file_name
+from tracking import network
+from tracking.ledger.connection import open_ledger
+from tracking.workspace import Workspace, file_name
 
 FIXTURE = Path(__file__).parent.parent / "workspace-v1"
 
@@ -79,6 +82,33 @@ def test_another_file_in_the_ledgers_place_is_refused_untouched(workspace):
     with pytest.raises(harness.InputError, match="not a shoptune ledger"):
         harness.run_study(workspace / "compare.toml", workspace)
     assert (workspace / "results.db").read_text() == "my notes\n" * 100
+
+
+def test_a_disk_error_with_space_left_is_not_blamed_on_a_full_disk(workspace):
+    if not shutil.which("prlimit"):
+        pytest.skip("needs prlimit")
+    before = harness.export("compare", workspace)
+    limited = ["prlimit", "--fsize=4096"]
+    said = shoptune("run", "compare.toml", "--workspace", ".", cwd=workspace, prefix=limited, code=1).stderr
+    assert ("results.db" in said, "ulimit -f" in said, "full" in said) == (True, True, False), said
+    pd.testing.assert_frame_equal(harness.export("compare", workspace), before)
+
+
+def test_a_workspace_on_a_network_file_system_is_used_by_one_machine_at_a_time(workspace, monkeypatch, caplog):
+    def status_on(machine):
+        monkeypatch.setattr(platform, "node", lambda: machine)
+        return harness.status("compare", workspace)["state"].item()
+
+    assert network.file_system(Path("/proc/self")) == "proc"
+    assert (status_on("node1"), status_on("login"), caplog.text) == ("finished", "finished", "")  # a local disk
+    monkeypatch.setattr(network, "NETWORK_TYPES", {network.file_system(workspace)})
+    status_on("node1")
+    with open_ledger(Workspace(workspace)):
+        assert (status_on("node1"), caplog.text) == ("finished", "")
+        with pytest.raises(harness.InputError, match="network file system .* is in use on node1"):
+            status_on("login")
+    assert status_on("login") == status_on("login") == "finished"
+    assert caplog.text.count("was last used on node1") == 1
 
 
 def test_a_misspelt_study(workspace):

@@ -1,21 +1,18 @@
 """Mirroring to a real MLflow server on PostgreSQL, through a proxy that misbehaves."""
 
 import base64
-import glob
 import http.client
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import pytest
+from ledgers import Scribe, mirror, postgres
 from processes import BENCHMARK, Driver, assert_undisturbed
 from support import assert_mirrored, free_port, mlflow_runs, shoptune, wait_for, write_study
 
@@ -24,29 +21,6 @@ from tracking.mirror.target import Target
 
 PASSWORD = "s3cr3t-Pa55"
 QUICK = BENCHMARK.replace("300000", "2000").replace("15", "5")
-
-
-@contextmanager
-def postgres():
-    programs = sorted(glob.glob("/usr/lib/postgresql/*/bin/initdb")) or [shutil.which("initdb")]
-    if not programs[-1]:
-        pytest.skip("needs PostgreSQL")
-    binaries, port = Path(programs[-1]).parent, free_port()
-    with tempfile.TemporaryDirectory() as folder:
-        user = {"user": "postgres", "cwd": folder} if os.geteuid() == 0 else {}  # it refuses to run as root
-        if user:
-            shutil.chown(folder, "postgres")
-        subprocess.run(
-            [binaries / "initdb", "-D", folder, "-U", "tests", "-A", "trust", "--no-sync"], check=True, **user
-        )
-        options = f"-h 127.0.0.1 -p {port} -k {folder} -F"
-        subprocess.run(
-            [binaries / "pg_ctl", "-D", folder, "-o", options, "-l", f"{folder}/log", "-w", "start"], check=True, **user
-        )
-        try:
-            yield f"postgresql+psycopg2://tests@127.0.0.1:{port}/postgres"
-        finally:
-            subprocess.run([binaries / "pg_ctl", "-D", folder, "-m", "immediate", "stop"], check=True, **user)
 
 
 def forward(port, method, path, body=None, headers=None):
@@ -187,6 +161,54 @@ def test_a_dead_server_then_kills_inside_writes_then_sync(tmp_path, proxy):
     assert "not attached" not in said
     assert PASSWORD not in said
     assert not [path for path in workspace.rglob("*") if path.is_file() and PASSWORD.encode() in path.read_bytes()]
+
+
+@pytest.mark.slow
+def test_requests_go_side_by_side_and_neither_a_new_run_nor_a_better_reference_needs_a_search(tmp_path, proxy):
+    together, calls = threading.Barrier(4, timeout=25), []
+
+    def fault(path, send):
+        calls.append(path.rpartition("/")[2])
+        if calls[-1] == "create" and "runs/" in path and 2 < calls.count("create") <= 6:  # after experiment and study
+            together.wait()
+
+    proxy.fault = fault
+    with Scribe(tmp_path, "frugal") as scribe:
+        scribe.solve(range(12))
+        scribe.end()
+        harness.sync("frugal", tmp_path, tracking_uri=proxy.uri, quiet=True)
+        assert not together.broken
+        proxy.fault = lambda path, send: calls.append(path.rpartition("/")[2])
+        calls.clear()
+        scribe.begin()
+        scribe.solve(range(12))
+        scribe.solve([12], makespan=50.0)
+        scribe.end()
+    mirror(tmp_path, "frugal", proxy.uri)
+    assert (calls.count("search"), calls.count("create")) == (1, 1)  # the search is for the study's own run
+    assert_mirrored(proxy.direct, "frugal", harness.export("frugal", tmp_path))
+
+
+@pytest.mark.slow
+def test_a_run_that_the_server_creates_after_we_looked_for_it_is_not_left_double(tmp_path, proxy):
+    creations, late = [], []
+
+    def fault(path, send):
+        if path.endswith("runs/create"):
+            creations.append(send)
+            if len(creations) == 2:
+                late.append(send)
+                return 504, b"still queued"
+            if late:
+                late.pop()()
+
+    with Scribe(tmp_path, "late") as scribe:
+        scribe.solve([0])
+        scribe.end()
+    proxy.fault = fault
+    assert harness.sync("late", tmp_path, tracking_uri=proxy.uri, quiet=True) == {"late": 0}
+    assert len(creations) == 3
+    assert_mirrored(proxy.direct, "late", harness.export("late", tmp_path))
 
 
 @pytest.mark.parametrize(

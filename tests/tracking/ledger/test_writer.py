@@ -1,0 +1,88 @@
+"""What the recorder writes, and what that costs."""
+
+import pandas as pd
+import pytest
+from ledgers import Scribe
+
+import harness
+from studies.analysis.summary import best_runs, summarise
+from tracking.ledger.changes import Changes
+from tracking.ledger.frames import brief_frame, rows_frame, runs_frame
+from tracking.ledger.reader import StudyRecords
+
+
+def test_trials_wait_for_the_next_write_and_keep_their_last_values(tmp_path):
+    with Scribe(tmp_path, trials=True) as scribe:
+        statements = []
+        scribe.ledger.set_trace_callback(statements.append)
+        for state, mean_rpd, runs in [("running", None, 0), ("complete", 2.0, 1), ("running", None, 1)]:
+            scribe.recorder.record_trial(5, {"rate": 1}, "ablation", state, mean_rpd, runs)
+        assert statements == []
+        scribe.solve([0])
+        assert harness.trials("study", tmp_path)["mean_rpd"].tolist() == [0, 2]
+        scribe.recorder.record_trial(5, {"rate": 1}, "ablation", "complete", 1.5, 4)
+        scribe.recorder.record_trial(0, {"rate": 9}, "surface", "dropped", 7.0, 1)  # another under the same number
+        scribe.end()
+    trials = harness.trials("study", tmp_path)
+    assert trials[["origin", "mean_rpd", "runs"]].values.tolist() == [["surface", 7, 1], ["ablation", 1.5, 4]]
+
+
+def test_an_unchanged_study_changes_no_row_and_a_shorter_one_drops_the_rest(tmp_path):
+    with Scribe(tmp_path, trials=True) as scribe:
+        scribe.solve(range(9))
+        scribe.end()
+        records = StudyRecords(scribe.ledger, "study")
+        before = records.header()["change"]
+        scribe.begin()
+        scribe.solve(range(6))
+        scribe.end()
+        for table in ("runs", "trials"):
+            changed = Changes(records, table, before).take(100, records.header()["change"])
+            assert [row["standing"] for row in changed] == ["stale"] * 3
+        scribe.begin()
+        scribe.solve(range(3, 6))
+        scribe.end()
+    assert set(harness.export("study", tmp_path)["reference"]) == {103}
+
+
+def test_a_write_that_is_interrupted_loses_no_trial_and_no_reference(tmp_path, monkeypatch):
+    def interrupt(**columns):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    with Scribe(tmp_path, "first", trials=True) as scribe:
+        scribe.solve(range(3))
+    with Scribe(tmp_path, trials=True) as scribe:
+        scribe.solve(range(3))  # answered from the ledger, so they wait
+        monkeypatch.setattr(scribe.recorder, "_update", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            scribe.recorder.flush()
+        scribe.recorder.end("interrupted")
+    assert harness.export("study", tmp_path)["reference"].tolist() == [100] * 3
+    assert len(harness.trials("study", tmp_path)) == 3
+
+
+def test_pages_of_changes_hold_every_row_once(tmp_path):
+    with Scribe(tmp_path) as scribe:
+        for numbers in (range(7), [7], range(8, 12)):
+            scribe.solve(numbers)
+        records = StudyRecords(scribe.ledger, "study")
+        changes, last, repeats = Changes(records, "runs", 0), records.header()["change"], []
+        while changes.complete_up_to < last:
+            repeats += [row["repeat"] for row in changes.take(3, last)]
+            assert records.unsent(changes.complete_up_to) >= 12 - len(repeats)
+    assert repeats == list(range(12))
+
+
+def test_the_brief_frame_gives_the_summary_and_the_best_runs_of_the_export(tmp_path):
+    with Scribe(tmp_path) as scribe:
+        scribe.solve([4, 2, 3], makespan=60.0)
+        scribe.solve([0, 5])
+        scribe.solve([1], error="no licence")
+        records = StudyRecords(scribe.ledger, "study")
+        brief, whole = brief_frame(records), runs_frame(records)
+        best = rows_frame(records, best_runs(brief)["id"].tolist())
+    assert best["run"].tolist() == best_runs(whole)["run"].tolist() == [whole["run"][2]]
+    summary = summarise("benchmark", brief, {})
+    pd.testing.assert_frame_equal(summary, summarise("benchmark", whole, {}))
+    assert summary[["runs", "failed", "mean_rpd"]].values.tolist() == [[6, 1, pytest.approx(100 * 85 / 60 / 5)]]

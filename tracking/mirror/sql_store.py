@@ -1,0 +1,187 @@
+"""Making a SQL store fit to open. MLflow's client migrates whatever it is given, and two at once collide."""
+
+import shutil
+import sqlite3
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import NamedTuple
+
+import sqlalchemy as sa
+from filelock import FileLock
+
+from instances.cache import writable_cache
+from instances.files import replacing
+from tracking.mirror.target import RefusedError, sqlite_uri
+from tracking.network import is_on_network
+from tracking.workspace import Workspace
+
+_WAIT_SECONDS = 60
+_ADVISORY_LOCK = 0x53485054
+
+
+class Schema(NamedTuple):
+    revision: str | None
+    tables: frozenset[str]
+
+    def is_like(self, other: "Schema") -> bool:
+        return self.revision == other.revision and self.tables >= other.tables
+
+
+def engine_for(uri: str) -> sa.Engine:
+    return sa.create_engine(uri, connect_args={"timeout": _WAIT_SECONDS} if uri.startswith("sqlite") else {})
+
+
+def prepare_own_store(workspace: Workspace, say: Callable[[str], None]) -> None:
+    """Creates it, or brings it to the installed MLflow's revision; and keeps its artifacts inside the workspace."""
+    path, empty = workspace.mlflow, _empty_store()
+    with workspace.lock("mlflow"):
+        try:
+            if path.exists() and not _schema_of_file(path).is_like(_schema_of_file(empty)):
+                say(_renew(path, empty))
+        except sa.exc.DatabaseError as error:
+            if not getattr(error.orig, "sqlite_errorname", "").startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
+                raise
+            kept = path.rename(_place_to_keep(path))
+            say(f"{path} was damaged, and is kept as {kept.name}. `shoptune sync` fills the new one.")
+        if not path.exists():
+            for log in workspace.folder.glob("mlflow.db-*"):
+                log.unlink()
+            with replacing(path) as draft:
+                shutil.copyfile(empty, draft)
+        _relocate(workspace)
+
+
+def prepare_database(uri: str) -> None:
+    """Gives a new database MLflow's tables. One that has other tables of those names is never changed."""
+    url, engine = sa.make_url(uri), engine_for(uri)
+    if engine.name == "sqlite":
+        path = Path(url.database or "").resolve()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{path}.lock"), engine.connect() as connection:
+            if not _schema(connection).tables:
+                _copy(_empty_store(), path, write_ahead=not is_on_network(path.parent))
+            elif _is_new(connection):
+                _create_tables(uri)
+    else:
+        with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            if engine.name == "postgresql":  # the lock ends with the connection
+                connection.execute(sa.select(sa.func.pg_advisory_lock(_ADVISORY_LOCK)))
+            try:
+                if _is_new(connection):
+                    _create_tables(uri)
+            finally:
+                connection.invalidate()
+    engine.dispose()
+
+
+def claim_artifacts(uri: str, workspace: Workspace, run_id: str) -> None:
+    """Points one run at this workspace's folder of artifacts, if it points at that of another."""
+    tail, engine = f"/{run_id}/artifacts", engine_for(uri)
+    update = "UPDATE runs SET artifact_uri = :ours WHERE run_uuid = :run AND artifact_uri LIKE :any"
+    values = {"ours": workspace.artifacts.as_uri() + tail, "any": f"file:%/{workspace.artifacts.name}{tail}"}
+    with engine.begin() as connection:
+        connection.execute(sa.text(update), values | {"run": run_id})
+    engine.dispose()
+
+
+def _is_new(connection: sa.Connection) -> bool:
+    found, wanted = _schema(connection), _schema_of_file(_empty_store())
+    if found.is_like(wanted):
+        return False
+    if found.revision is None:
+        shared = found.tables & wanted.tables
+        filled = any(connection.execute(sa.select(1).select_from(sa.table(name)).limit(1)).first() for name in shared)
+        if not shared or ("experiments" in shared and not filled):  # the latter is a creation that was killed
+            return True
+    version = metadata.version("mlflow")
+    if not found.tables >= {"experiments", "runs", "params"}:
+        raise RefusedError("the database belongs to another program, not to MLflow; it was left untouched")
+    raise RefusedError(
+        f"the database has the schema of another MLflow version (revision {found.revision}; MLflow {version} needs "
+        f"{wanted.revision} with all its tables), and was left untouched. Give the address of its MLflow server "
+        "instead, or have its owner run `mlflow db upgrade`"
+    )
+
+
+def _renew(path: Path, empty: Path) -> str:
+    """Migrations cannot resume, so they run on a copy. What cannot be migrated, as after a downgrade, starts empty."""
+    kept, draft = _place_to_keep(path), path.with_name("mlflow.db.new")
+    with replacing(kept) as copy:
+        _copy(path, copy, write_ahead=False)
+    for leftover in path.parent.glob(f"{draft.name}*"):
+        leftover.unlink()
+    shutil.copyfile(kept, draft)
+    migrated = False
+    with suppress(Exception):
+        from mlflow.db import commands
+
+        commands.main(["upgrade", sqlite_uri(draft)], standalone_mode=False)
+        migrated = _schema_of_file(draft).is_like(_schema_of_file(empty))
+    _copy(draft if migrated else empty, path, write_ahead=True)
+    draft.unlink()
+    outcome = "It was migrated" if migrated else "It was emptied, and `shoptune sync` fills it again"
+    return f"{path} was written by another MLflow version. {outcome}; the old file is kept as {kept.name}."
+
+
+def _place_to_keep(path: Path) -> Path:
+    return path.with_name(f"mlflow-before-{time.strftime('%Y%m%d-%H%M%S')}.db")
+
+
+def _relocate(workspace: Workspace) -> None:
+    """MLflow stores absolute paths, which in a moved or copied workspace lead to the original."""
+    here = workspace.artifacts.as_uri()
+    with closing(sqlite3.connect(workspace.mlflow, _WAIT_SECONDS)) as store, store:
+        select = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
+        for experiment, old in store.execute(select, (f"file:%/{workspace.artifacts.name}",)).fetchall():
+            if old != here:
+                store.execute(
+                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (here, experiment)
+                )
+                store.execute(
+                    "UPDATE runs SET artifact_uri = ?1 || substr(artifact_uri, length(?2) + 1) "
+                    "WHERE experiment_id = ?3 AND instr(artifact_uri, ?2) = 1",
+                    (here, old, experiment),
+                )
+
+
+def _empty_store() -> Path:
+    """MLflow's migrations take seconds, so they run once for each version, and the result is cached."""
+    empty = writable_cache("mlflow") / f"{metadata.version('mlflow')}.db"
+    if not empty.exists():
+        with tempfile.TemporaryDirectory() as folder, replacing(empty) as draft:
+            _create_tables(sqlite_uri(migrated := Path(folder, "migrated.db")))
+            _copy(migrated, draft, write_ahead=True)
+    return empty
+
+
+def _create_tables(uri: str) -> None:
+    from mlflow import MlflowClient
+
+    MlflowClient(uri).search_experiments(max_results=1)
+
+
+def _copy(source: Path, destination: Path, write_ahead: bool) -> None:
+    """In one transaction, and safe while others have either open. With a write-ahead log, the UI never waits for us."""
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination, _WAIT_SECONDS)) as new:
+        old.backup(new)
+        new.execute(f"PRAGMA journal_mode = {'WAL' if write_ahead else 'DELETE'}")
+
+
+def _schema(connection: sa.Connection) -> Schema:
+    tables = frozenset(sa.inspect(connection).get_table_names())
+    stamped = "alembic_version" in tables
+    revision = connection.scalar(sa.text("SELECT version_num FROM alembic_version")) if stamped else None
+    return Schema(revision, tables - {"alembic_version"})
+
+
+def _schema_of_file(path: Path) -> Schema:
+    engine = engine_for(sqlite_uri(path))
+    try:
+        with engine.connect() as connection:
+            return _schema(connection)
+    finally:
+        engine.dispose()

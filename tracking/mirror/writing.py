@@ -1,0 +1,101 @@
+"""What the two ways of writing runs share: how a run in MLflow differs from its entry, and what mends that."""
+
+import json
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from solver.parameters import as_text
+from solver.runs import thin
+from solver.schedule import Point
+from tracking.mirror.entries import ID, KIND, SIGNATURE, STUDY, Entry
+
+_CURVE_POINTS = 16
+_LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag
+
+
+class Held(NamedTuple):
+    """A run as MLflow has it."""
+
+    run_id: str
+    signature: str | None = None
+    status: str = "RUNNING"
+    active: bool = True
+
+    def matches(self, entry: Entry) -> bool:
+        return self.active and (self.signature, self.status) == (entry.signature, entry.status)
+
+
+class Batch(NamedTuple):
+    metrics: list[tuple[str, float, int, int]]  # name, value, time and step; each name's latest value comes last
+    params: dict[str, str]
+    tags: dict[str, str]
+
+
+class RunWriter(Protocol):
+    page: int  # the entries that it likes to get at once
+
+    def study_run(self) -> Held | None:
+        """Changes nothing."""
+
+    def resume(self, last_session: str | None, session: str) -> None:
+        """Called before the first write, with the session that wrote the study last. None trusts nothing."""
+
+    def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
+        """Makes MLflow hold each wanted entry once, and no other. Run ids, given and returned, are by entry."""
+
+    def settle(self) -> None:
+        """Called after the last write."""
+
+    def close(self) -> None: ...
+
+
+def best_first(copies: Iterable[Held]) -> list[Held]:
+    """Of the runs that claim one entry, the first is kept."""
+    return sorted(copies, key=lambda held: (not held.active, not held.signature, held.run_id))
+
+
+def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
+    """The tags that a run is created with."""
+    tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": _text(entry.name)[:250]}
+    if entry.parent and entry.parent in parents:
+        tags["mlflow.parentRunId"] = parents[entry.parent]
+    return tags
+
+
+def batch(entry: Entry, held: Held) -> Batch:
+    """The latest value of a metric is the one that counts, so a changed reference only needs logging again."""
+    now = milliseconds(time.time())
+    metrics = [(name, float(value), now, 0) for name, value in entry.metrics.items() if value is not None]
+    tags = {name: _text(value) for name, value in entry.tags.items()} | {SIGNATURE: entry.signature}
+    params = {}
+    if held.status != "FINISHED":
+        params = {name: _text(as_text(value)) for name, value in entry.params.items() if value is not None}
+        metrics += _curve(entry)
+    if held.status == "FAILED" and entry.kind == "run":
+        tags.setdefault("error", "")
+    return Batch(metrics, params, tags)
+
+
+def end_time(entry: Entry) -> int | None:
+    return None if entry.status == "RUNNING" else milliseconds(entry.ended or time.time())
+
+
+def milliseconds(seconds: float) -> int:
+    return int(seconds * 1000)
+
+
+def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
+    """The best makespan so far, with evaluations as steps."""
+    if entry.history is None or not entry.metrics:
+        return []
+    points = json.loads(entry.history)
+    if len(points) > _CURVE_POINTS:
+        points = [*thin([Point(*point) for point in points], _CURVE_POINTS)]
+    points.append([entry.metrics[name] or 0 for name in ("evaluations", "seconds", "makespan")])
+    by_step = {int(step): (float(value), milliseconds(entry.started + at)) for step, at, value in points}
+    return [("best_makespan", value, at, step) for step, (value, at) in sorted(by_step.items())]
+
+
+def _text(value: str) -> str:
+    return value[:_LONGEST_VALUE].replace("\0", "\ufffd")  # PostgreSQL stores no NUL
