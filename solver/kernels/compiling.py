@@ -23,7 +23,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    """A step that only other kernels call."""
+    """A step that only other kernels call. It stays a function of its own."""
     link_into_callers(function, _OPTIONS | {"forceinline": False})  # or it would inherit its first caller's
     return function
 

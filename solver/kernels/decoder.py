@@ -157,14 +157,20 @@ def _ran_off_table(decoding: DecoderState) -> bool:
 
 
 @kernel
+def _decode_tabled(shop: Shop, decoding: DecoderState, genes: Genes, starts: Times, ends: Times) -> float:
+    """A function of its own, since this loop needs every register."""
+    for skill in range(len(decoding.cursor)):
+        decoding.cursor[skill] = decoding.table.first[skill]
+    return _decode(shop, decoding, genes, _TABLED, starts, ends)
+
+
+@kernel
 def time_operations(shop: Shop, decoding: DecoderState, genes: Genes, starts: Times, ends: Times) -> float:
     """Returns the makespan. Numba compiles one version that fills in the times, and one for None that does not."""
     if not shop.learns:
         return _decode(shop, decoding, genes, _FIXED, starts, ends)
     if len(decoding.table.efficiencies):
-        for skill in range(len(decoding.cursor)):
-            decoding.cursor[skill] = decoding.table.first[skill]
-        latest = _decode(shop, decoding, genes, _TABLED, starts, ends)
+        latest = _decode_tabled(shop, decoding, genes, starts, ends)
         if not _ran_off_table(decoding):
             return latest
     fill(decoding.experience, 0.0)

@@ -26,7 +26,10 @@ def link_into_callers(function: Callable[..., Any], options: dict[str, Any]) -> 
         flags.no_compile = True
         typing, target = cpu_target.typing_context, cpu_target.target_context
         library = _InnerLibrary(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+        translated = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
+        if not flags.forceinline:  # LLVM would inline whatever has one caller, and crowd its loop's registers
+            library.get_function(translated.fndesc.mangled_name).add_function_attribute("noinline")
+        return translated
 
     class Typing(AbstractTemplate):
         key = function
