@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -50,7 +51,8 @@ def run(
     try:
         from harness.api.run import drive
 
-        result = drive(study, workspace, cpus, address, tracking_uri)
+        with redirect_stdout(sys.stderr):  # Ray prints there when a node or a worker dies
+            result = drive(study, workspace, cpus, address, tracking_uri)
     except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
