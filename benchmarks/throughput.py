@@ -1,134 +1,294 @@
-"""How busy the cores are kept, beside Ray Tune + OptunaSearch + MLflowLoggerCallback; and what the driver costs.
+"""How fast runs reach MLflow, how busy the cores are kept, and what a large study costs.
 
-Usage: python benchmarks/throughput.py [rival] [tuning] [large]     (by default all three; needs `ray[tune]`)
+    python benchmarks/throughput.py PART [RUNS] [--folder DIR] [--tracking-uri URI] [--command PATH]
 
-Both stacks run the same timed GA-VNS run and log to a SQLite MLflow store. The clock runs from the start of the first
-run until MLflow has everything. Both use the Ray that shoptune starts, which stays on loopback.
+large      RUNS tiny runs, from the command's start until MLflow has all; CPU and memory of each kind of process
+again      running that finished study again                    (these four need the --folder of `large`)
+resume     the same, run by run, as after an interruption or an edit
+read       its status, export and report
+dashboard  its dashboard: the start, and the search that fills the first page
+server     as `large`, into an MLflow server on loopback; and the most that this server could take
+short      the share of the cores spent solving, on 50 ms runs
+long       the same on 1 s runs
+tuning     the same in a tuning study
+rival      `short` and `long` with Ray Tune + OptunaSearch + MLflowLoggerCallback (needs `ray[tune]`)
+
+Shares count from the start of the first run until MLflow has everything. `--command` measures another shoptune.
 """
 
+import argparse
+import functools
+import json
 import os
-import resource
+import signal
+import socket
+import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 import shoptune
+from harness.cluster.cpus import usable_cpus
 from harness.cluster.start import ray_session
+from instances.cache import cache_folder
+from solver.parameters import complete
+from solver.registry import BUILT_IN
+from solver.runs import RunRequest, perform
 from tracking.mirror.target import mlflow_environment
 
-CORES = os.cpu_count() or 1
+CORES = usable_cpus()
 INSTANCE = "gen-15x8-1"
+SOLVER = "ga-vns"
+direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-def study(folder: Path, name: str, text: str, solver: str = '[[solvers]]\nname = "ga-vns"\n') -> Path:
-    (folder / f"{name}.toml").write_text(f"{text}\n{solver}")
-    return folder / f"{name}.toml"
+@dataclass
+class Cost:
+    """CPU seconds and peak MB by kind of process, sampled while the command ran."""
+
+    seconds: float = 0.0
+    output: str = ""
+    cpu: Counter[str] = field(default_factory=Counter)
+    memory: Counter[str] = field(default_factory=Counter)
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.cpu.total():.1f} s of CPU, {self.memory['command']:.0f} MB"
 
 
-def ours(folder: Path, seconds: float, count: int) -> tuple[float, float]:
-    """Runs per second, and the share of the cores spent solving."""
-    text = f'instances = ["{INSTANCE}"]\nrepeats = {count}\nbudget.seconds = {seconds}'
-    runs = shoptune.run_study(study(folder, f"ours-{count}", text), folder / "work", quiet=True).runs
-    span = time.time() - runs["started"].min().timestamp()
-    return count / span, runs["seconds"].sum() / (CORES * span)
+def kind_of(process: psutil.Process, command: psutil.Process) -> str:
+    line = " ".join(process.cmdline())
+    kinds = {"tracking.mirror": "mirror", "ray::Worker": "worker"}
+    return "command" if process == command else next((kinds[mark] for mark in kinds if mark in line), "other")
 
 
-def rival(folder: Path, seconds: float, count: int) -> tuple[float, float]:
-    from mlflow import MlflowClient
-    from ray import tune
-    from ray.air.integrations.mlflow import MLflowLoggerCallback
-    from ray.tune.search.optuna import OptunaSearch
-
-    def trial(config: dict[str, Any]) -> dict[str, float]:
-
-        shoptune.solve(INSTANCE, "ga-vns", evaluations=1)  # loading the kernels is start-up
-        started = time.time()
-        schedule = shoptune.solve(INSTANCE, "ga-vns", seconds=seconds, params=config)
-        return {"makespan": schedule.makespan, "seconds": schedule.seconds, "started": started}
-
-    uri = f"sqlite:///{folder}/rival.db"
-    MlflowClient(uri).create_experiment(f"rival-{count}", str(folder / "artifacts"))
-    settings = tune.TuneConfig(
-        metric="makespan", mode="min", search_alg=OptunaSearch(), num_samples=count, reuse_actors=True
-    )
-    logger = MLflowLoggerCallback(tracking_uri=uri, experiment_name=f"rival-{count}")
-    output = tune.RunConfig(storage_path=str(folder / "tune"), verbose=0, callbacks=[logger])
-    results = tune.Tuner(
-        trial, param_space={"crossover_rate": tune.uniform(0, 1)}, tune_config=settings, run_config=output
-    ).fit()
-    ended, runs = time.time(), results.get_dataframe()
-    span = ended - runs["started"].min()
-    return count / span, runs["seconds"].sum() / (CORES * span)
+def peak_memory(process: psutil.Process) -> float:
+    with suppress(OSError, IndexError):
+        return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return process.memory_info().rss / 2**20
 
 
-def against_the_rival(folder: Path) -> None:
-    for seconds, count, rival_count in [(1.0, 100, 50), (0.05, 800, 150)]:
-        rate, share = ours(folder, seconds, count)
-        with ray_session(None, None):
-            rival_rate, rival_share = rival(folder, seconds, rival_count)
-        print(
-            f"{seconds} s runs: {rate:.1f} a second, {share:.1%} solving; Ray Tune {rival_rate:.1f}, {rival_share:.1%}"
+def measure(options: argparse.Namespace, *arguments: object) -> Cost:
+    cost, seen, started = Cost(), {}, time.perf_counter()
+    with tempfile.TemporaryFile("w+") as output:
+        command = psutil.Popen([options.command, *map(str, arguments)], cwd=options.folder, stdout=output)
+        sampled = 0.0
+        while command.poll() is None:
+            if time.perf_counter() - sampled > 0.25:  # more often would take a share of the cores
+                sampled = time.perf_counter()
+                with suppress(psutil.NoSuchProcess):
+                    for process in [command, *command.children(recursive=True)]:
+                        seen[process.pid] = (
+                            kind_of(process, command),
+                            sum(process.cpu_times()[:2]),
+                            peak_memory(process),
+                        )
+            time.sleep(0.02)
+        cost.seconds = time.perf_counter() - started
+        output.seek(0)
+        cost.output = output.read()
+    if command.returncode:
+        sys.exit(f"shoptune {arguments[0]} ended with {command.returncode}")
+    for kind, cpu, memory in seen.values():
+        cost.cpu[kind] += cpu
+        cost.memory[kind] = max(cost.memory[kind], memory)
+    return cost
+
+
+def run(options: argparse.Namespace, name: str, text: str | None) -> tuple[Cost, dict[str, Any]]:
+    if text:
+        if (options.folder / f"{name}.toml").exists():
+            sys.exit(f"{options.folder} already holds {name}; choose another --folder")
+        (options.folder / f"{name}.toml").write_text(f'{text}\n[[solvers]]\nname = "{SOLVER}"\n')
+    elsewhere = ["--tracking-uri", options.tracking_uri] if options.tracking_uri else []
+    cost = measure(options, "run", f"{name}.toml", "--workspace", name, "--json", *elsewhere)
+    result = json.loads(cost.output)
+    if result["unsent"]:
+        sys.exit(f"{result['unsent']} runs did not reach MLflow")
+    return cost, result
+
+
+def large(options: argparse.Namespace, name: str = "large", default: int = 100_000) -> int:
+    text = f"instances = {[f'gen-4x3-{n}' for n in range(10)]}\nrepeats = {(options.runs or default) // 10}\n"
+    cost, result = run(options, name, text + "budget.evaluations = 50")
+    count = result["solved"]
+    print(f"{count} runs in {cost.seconds:.1f} s: {count / cost.seconds:.0f} a second")
+    for kind, cpu in cost.cpu.most_common():
+        print(f"  {kind:8}{cpu:8.1f} s of CPU, {1000 * cpu / count:6.3f} ms a run; at most {cost.memory[kind]:.0f} MB")
+    for file in sorted((options.folder / name).glob("*.db")):
+        print(f"  {file.name}: {file.stat().st_size / 2**20:.0f} MB")
+    return count
+
+
+def again(options: argparse.Namespace) -> None:
+    cost, result = run(options, "large", None)
+    print(f"{result['runs']} runs again, {result['solved']} solved: {cost}")
+
+
+def resume(options: argparse.Namespace) -> None:
+    with (options.folder / "large.toml").open("a") as study:
+        study.write("\n")  # an edited study asks the ledger for each of its runs, as an interrupted one does
+    again(options)
+
+
+def read(options: argparse.Namespace) -> None:
+    for words in ("status large", "export large --out runs.parquet", "export large --out runs.csv", "report large"):
+        print(f"{words}: {measure(options, *words.split(), '--workspace', 'large')}", flush=True)
+
+
+def dashboard(options: argparse.Namespace) -> None:
+    command, started = [options.command, "ui", "large", "--workspace", "large", "--no-browser"], time.perf_counter()
+    with subprocess.Popen(command, cwd=options.folder, stdout=subprocess.PIPE, text=True) as ui:
+        try:
+            root, _, page = ui.stdout.readline().removeprefix("MLflow: ").partition("/#/experiments/")
+            print(f"the dashboard starts in {time.perf_counter() - started:.1f} s")
+            search = {"experiment_ids": [page.split("/")[0]], "max_results": 100, "order_by": ["metrics.`rpd` ASC"]}
+            address, headers = f"{root}/ajax-api/2.0/mlflow/runs/search", {"Content-Type": "application/json"}
+            for visit in ("first", "second"):
+                started = time.perf_counter()
+                found = json.load(direct.open(urllib.request.Request(address, json.dumps(search).encode(), headers)))
+                print(f"its {len(found['runs'])} best runs, the {visit} time: {time.perf_counter() - started:.1f} s")
+        finally:
+            ui.terminate()
+
+
+@contextmanager
+def mlflow_server(folder: Path, store: str) -> Iterator[tuple[str, psutil.Process]]:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store, "--workers", str(CORES)]
+    with (folder / "server.log").open("w") as log:
+        process = psutil.Popen(
+            [*command, "--host", "127.0.0.1", "--port", str(port)],
+            cwd=folder,
+            env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
         )
-        print(f"  ratio {rate / rival_rate:.2f}", flush=True)
+    try:
+        while (folder / "server.log").read_text().count("startup complete") < CORES:
+            if process.poll() is not None:
+                sys.exit((folder / "server.log").read_text())
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{port}", process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
-def tuning(folder: Path) -> None:
-    text = f'kind = "tune"\ninstances = ["{INSTANCE}", "gen-15x8-2", "gen-15x8-3"]\n'
-    text += "budget.evaluations = 1000000\ntune.max_runs = 200"
-    runs = shoptune.run_study(study(folder, "tuning", text), folder / "work", quiet=True).runs
-    span = time.time() - runs["started"].min().timestamp()
+def server(options: argparse.Namespace) -> None:
+    """With --tracking-uri, that database is the server's store."""
+    with mlflow_server(options.folder, options.tracking_uri or "sqlite:///server.db") as (
+        options.tracking_uri,
+        process,
+    ):
+
+        def cpu() -> float:
+            return sum(sum(child.cpu_times()[:2]) for child in process.children(recursive=True))
+
+        before = cpu()
+        count = large(options, "served", 3000)
+        each = (cpu() - before) / count
+        print(f"  the server: {1000 * each:.1f} ms of CPU a run, so at most {CORES / each:.0f} a second")
+
+
+def solving(options: argparse.Namespace, name: str, text: str) -> None:
+    run(options, name, text)
+    ended, runs = time.time(), shoptune.export(name, options.folder / name)
+    starts = runs["started"].map(lambda moment: moment.timestamp())
+    span, to_last_run = ended - starts.min(), (starts + runs["busy_seconds"]).max() - starts.min()
+    busy = runs.drop_duplicates("key")["seconds"].sum() / CORES
     print(
-        f"tuning on {runs['seconds'].mean():.2f} s runs: {runs['seconds'].sum() / (CORES * span):.1%} solving",
-        flush=True,
+        f"{len(runs)} runs of {runs['seconds'].mean():.2f} s: {len(runs) / span:.1f} a second, "
+        f"{busy / span:.1%} solving ({busy / to_last_run:.1%} until the last run ended)"
     )
 
 
-def large(folder: Path) -> None:
-    """MLflow is left to lag: each study stops waiting for it once solving is done."""
-    from harness.api import run as running
+def timed(options: argparse.Namespace, name: str, seconds: float, default: int) -> None:
+    solving(
+        options, name, f'instances = ["{INSTANCE}"]\nrepeats = {options.runs or default}\nbudget.seconds = {seconds}'
+    )
 
-    def measure_mirror(mirror: Any, *rest: Any) -> int:
-        while not mirror.news.get("dealt_with"):
-            time.sleep(0.1)
-        sent, before = mirror.news.get("dealt_with", 0), sum(psutil.Process(mirror._process.pid).cpu_times()[:2])
-        time.sleep(window)
-        sent, cpu = (
-            mirror.news.get("dealt_with", 0) - sent,
-            sum(psutil.Process(mirror._process.pid).cpu_times()[:2]) - before,
-        )
-        print(f"  the mirror alone: {sent / window:.0f} runs a second, {1000 * cpu / sent:.1f} ms of CPU each")
-        return 0
 
-    waiting_for_all, running.await_mirror, window = running.await_mirror, measure_mirror, 5
-    for count in (10_000, 100_000):
-        text = f"instances = {[f'gen-4x3-{n}' for n in range(10)]}\nrepeats = {count // 10}\nbudget.evaluations = 50"
-        path, cpu = study(folder, f"large-{count}", text), time.process_time()
-        runs = shoptune.run_study(path, folder / path.stem, quiet=True).runs
-        span, cpu = (runs["started"].max() - runs["started"].min()).total_seconds(), time.process_time() - cpu
-        print(f"{count} runs: {1000 * span / count:.2f} ms each, {1000 * cpu / count:.2f} ms of the driver's CPU each")
-    print(f"  driver's peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-    del runs
-    started = time.perf_counter()
-    running.await_mirror = lambda *arguments: 0
-    assert shoptune.run_study(path, folder / path.stem, quiet=True).solved == 0
-    print(f"  resuming it: {time.perf_counter() - started:.1f} s")
-    running.await_mirror = waiting_for_all
-    started = time.perf_counter()
-    shoptune.report(path.stem, folder / path.stem, quiet=True)
-    print(f"  its report: {time.perf_counter() - started:.1f} s", flush=True)
+def tuning(options: argparse.Namespace) -> None:
+    text = f'kind = "tune"\ninstances = ["{INSTANCE}", "gen-15x8-2", "gen-15x8-3"]\n'
+    solving(options, "tuning", text + f"budget.evaluations = 1000000\ntune.max_runs = {options.runs or 200}")
+
+
+def trial(config: dict[str, Any], instance: shoptune.Instance, seconds: float) -> dict[str, float]:
+    """What one of our workers does for a run, on kernels that are loaded once for each process and before the clock."""
+    solver = BUILT_IN[SOLVER]
+    if os.environ.get("WARM_PROCESS") != str(os.getpid()):  # Ray sends this function anew for each trial
+        solver.prepare()
+        os.environ["WARM_PROCESS"] = str(os.getpid())
+    budget = shoptune.Budget(seconds=seconds)
+    result = perform(RunRequest(instance, solver, complete(solver.parameters, config), budget, seed=0))
+    return {"makespan": result.makespan, "seconds": result.seconds, "started": result.started, "process": os.getpid()}
+
+
+def rival(options: argparse.Namespace) -> None:
+    os.environ["SHOPTUNE_CACHE"] = str(cache_folder())  # Ray's workers have another home, and would compile again
+    with ray_session(CORES, None):
+        from mlflow import MlflowClient
+        from ray import tune
+        from ray.air.integrations.mlflow import MLflowLoggerCallback
+        from ray.tune.search.optuna import OptunaSearch
+
+        uri, instance = f"sqlite:///{options.folder}/rival.db", shoptune.load_instance(INSTANCE)
+        for seconds, default in [(0.05, 300), (1.0, 100)]:
+            MlflowClient(uri).create_experiment(name := f"rival-{seconds}", str(options.folder / "artifacts"))
+            search = {"metric": "makespan", "mode": "min", "search_alg": OptunaSearch()}
+            logger = MLflowLoggerCallback(tracking_uri=uri, experiment_name=name)
+            results = tune.Tuner(
+                tune.with_parameters(trial, instance=instance, seconds=seconds),
+                param_space={"crossover_rate": tune.uniform(0, 1)},
+                tune_config=tune.TuneConfig(**search, num_samples=options.runs or default, reuse_actors=True),
+                run_config=tune.RunConfig(storage_path=str(options.folder / "tune"), verbose=0, callbacks=[logger]),
+            ).fit()
+            ended, runs = time.time(), results.get_dataframe()
+            firsts = runs.groupby("process")["started"].min()
+            warm = firsts.nsmallest(CORES).max()  # its clock starts only when every core has its kernels
+            runs, span = runs[runs["started"] >= warm], ended - warm
+            print(
+                f"Ray Tune, {len(runs)} runs of {seconds} s in {len(firsts)} processes: "
+                f"{len(runs) / span:.1f} a second, {runs['seconds'].sum() / (CORES * span):.1%} solving",
+                flush=True,
+            )
+
+
+PARTS = {part.__name__: part for part in (large, again, resume, read, dashboard, server, tuning, rival)}
+PARTS["short"] = functools.partial(timed, name="short", seconds=0.05, default=4000)
+PARTS["long"] = functools.partial(timed, name="long", seconds=1.0, default=300)
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("runs", type=int, nargs="?")
+    parser.add_argument("--folder", type=Path, help="where the workspaces are kept; by default they are not")
+    parser.add_argument("--tracking-uri")
+    parser.add_argument("--command", default=str(Path(sys.executable).parent / "shoptune"))
+    options = parser.parse_args()
+    if options.part in ("again", "resume", "read", "dashboard") and not (
+        options.folder and (options.folder / "large").is_dir()
+    ):
+        parser.error("give the --folder in which the part `large` ran")
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
     os.environ.update(mlflow_environment())
-    shoptune.solve(INSTANCE, "ga-vns", evaluations=1)
-    parts = {"large": large, "tuning": tuning, "rival": against_the_rival}
+    subprocess.run([options.command, "solve", INSTANCE, "--solver", SOLVER], stdout=subprocess.DEVNULL, check=True)
     with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or parts:
-            parts[name](Path(folder))
+        options.folder = (options.folder or Path(folder)).absolute()
+        options.folder.mkdir(parents=True, exist_ok=True)
+        PARTS[options.part](options)
 
 
 if __name__ == "__main__":
