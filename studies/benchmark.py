@@ -34,6 +34,11 @@ def _timing(allowance: Allowance) -> tuple[str, str]:
     return str(allowance.budget), allowance.time_of.label if allowance.time_of else ""
 
 
+def has_fixed_runs(study: Study) -> bool:
+    """Whether its description alone says which runs it makes, so that a finished one need not be gone through again."""
+    return study.kind == "benchmark" and not any(allowance.time_of for allowance in study.allowances)
+
+
 def count_benchmark_runs(study: Study) -> int:
     extra = sum(timing_runs(study, allowance) for allowance in study.allowances if not _timed_anyway(study, allowance))
     return len(study.allowances) * len(study.contenders) * len(study.instances) * study.repeats + extra

@@ -13,6 +13,7 @@ from harness.defaults import WORKSPACE
 from harness.progress import Display
 from harness.runner import LedgerRunner
 from instances.errors import InputError
+from studies.benchmark import has_fixed_runs
 from studies.file.loading import load_study
 from studies.kinds import cautions, conduct, count_runs
 from studies.study import Study
@@ -99,7 +100,7 @@ def drive(
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
                 with LedgerRunner(loaded, recorder, mirror, display, cpus, address) as runner:
-                    runner.finish(conduct(loaded, runner))
+                    runner.finish({} if has_fixed_runs(loaded) and recorder.claim_all() else conduct(loaded, runner))
                 result = _gather(records, place, loaded, runner.solved, display)
                 return replace(result, unsent=await_mirror(mirror, records, target, display))
             except BaseException:

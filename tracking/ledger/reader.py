@@ -18,6 +18,7 @@ CURRENT_RESULTS = _CURRENT.format(
     "CROSS JOIN results USING (key) "
     "LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance"
 )
+FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
 
 
 def study_names(connection: sqlite3.Connection) -> list[str]:
@@ -44,9 +45,8 @@ class StudyRecords:
 
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
-        failed = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
         row = self.query(
-            f"SELECT COUNT(*), TOTAL({failed}), TOTAL(change > ?2) FROM {CURRENT_RUNS}", mirrored
+            f"SELECT COUNT(*), TOTAL({FAILED}), TOTAL(change > ?2) FROM {CURRENT_RUNS}", mirrored
         ).fetchone()
         return dict(zip(("runs", "failed", "unsent"), map(int, row), strict=True))
 

@@ -16,7 +16,7 @@ from solver.host import describe_host
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from tracking.ledger.connection import transaction
-from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS
+from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS, FAILED
 from tracking.ledger.trials import TrialBuffer
 
 _MARK_SECONDS = 60
@@ -61,6 +61,7 @@ class Recorder:
         self._id = 0
         self._change = 0
         self._unclaimed = bytearray()  # by row id: 1 for the current rows that this invocation has not asked for yet
+        self._repeats_finished = False
         self._claims: list[tuple[Place, Outcome]] = []
         self._trials = TrialBuffer()
         self._best: dict[str, float | None] = {}  # of the instances whose reference is the study's best run
@@ -87,6 +88,11 @@ class Recorder:
             host = json.dumps(describe_host(_LIBRARIES))
             self._update(state="running", text=text, folder=folder, definition=described, planned=planned, host=host)
             self._update(change=self._change, updated=now)
+            self._repeats_finished = (before["state"], before["text"], before["definition"]) == (
+                "finished",
+                text,
+                described,
+            )
             if before["definition"] != described:
                 self._start_afresh(instances)
             elif before["state"] != "finished":  # a killed driver may have owed some marks
@@ -125,6 +131,13 @@ class Recorder:
             if len(self._claims) >= _MOST_CLAIMS:
                 self.flush()
         return outcome
+
+    def claim_all(self) -> bool:
+        """Keeps every row, if this very study has finished before and no run of it failed."""
+        if not self._repeats_finished or self._mine(f"SELECT 1 FROM {CURRENT_RUNS} AND {FAILED}").fetchone():
+            return False
+        self._unclaimed = bytearray()
+        return True
 
     def record(self, done: Sequence[tuple[RunRequest, RunResult, Sequence[Place]]]) -> list[Outcome]:
         """Stores results with their rows, all or nothing. If another study stored a key first, its result stands."""

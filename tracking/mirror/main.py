@@ -4,6 +4,7 @@ Its standard input brings one line of JSON with its orders, then `finish` or `st
 driver is gone and so is this process. Its standard output takes lines of JSON that say how far it is.
 """
 
+import gc
 import json
 import os
 import sys
@@ -177,6 +178,7 @@ class _HurriedError(Exception):
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing MLflow and building rows make many objects, and almost no cycles
     orders = json.loads(sys.stdin.readline())
     process = _Process(orders)
     threading.Thread(target=process.listen, daemon=True).start()

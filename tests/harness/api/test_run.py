@@ -5,12 +5,15 @@ import re
 import shutil
 import subprocess
 import sys
+import weakref
 
 import pandas as pd
 import pytest
 from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, repeatable, shoptune, write_study
 
 import harness
+from harness import runner
+from harness.api.run import drive
 
 STUDY = """name = "compare"
 instances = ["gen-6x4-1", "mine.json"]
@@ -165,3 +168,23 @@ def test_nothing_leaves_the_machine(tmp_path):
     assert {call for call, _, _ in calls} >= {"bind", "connect"}
     assert {host for _, _, host in calls} <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
     assert "53" not in {port for _, port, _ in calls}
+
+
+def test_the_backlog_is_bounded_and_no_request_outlives_its_run(copy, monkeypatch):
+    alive, most, submit = weakref.WeakValueDictionary(), [], runner.LedgerRunner.submit
+
+    def watched(self, request, slot):
+        alive[request.key] = request
+        submit(self, request, slot)
+        most.append(len(alive))
+
+    monkeypatch.setattr(runner, "_MOST_BACKLOG", 10)
+    monkeypatch.setattr(runner.LedgerRunner, "submit", watched)
+    study = write_study(
+        copy, 'instances = ["gen-3x3-1"]\nrepeats = 400\nbudget.evaluations = 9\n[[solvers]]\nname = "ga"'
+    )
+    result = drive(study, copy / "shoptune-work", 1, None, None, quiet=True)
+    assert (result.count, result.solved, result.unsent) == (400, 400, 0)
+    assert max(most) < 100
+    assert "runs" not in vars(result)
+    assert result.runs["repeat"].tolist() == list(range(400))

@@ -86,3 +86,18 @@ def test_the_brief_frame_gives_the_summary_and_the_best_runs_of_the_export(tmp_p
     summary = summarise("benchmark", brief, {})
     pd.testing.assert_frame_equal(summary, summarise("benchmark", whole, {}))
     assert summary[["runs", "failed", "mean_rpd"]].values.tolist() == [[6, 1, pytest.approx(100 * 85 / 60 / 5)]]
+
+
+def test_only_a_finished_study_without_failures_is_kept_whole_unasked(tmp_path):
+    with Scribe(tmp_path) as scribe:
+        for error, state, kept in [
+            ("no licence", "finished", False),
+            (None, "interrupted", False),
+            (None, "finished", True),
+        ]:
+            scribe.solve(range(3), error=error)
+            scribe.recorder.end(state, {})
+            scribe.begin()
+            assert scribe.recorder.claim_all() == kept
+        scribe.end()
+    assert len(harness.export("study", tmp_path)) == 3
