@@ -34,6 +34,7 @@ class Cluster:
         self.env = {"HOME": str(self.folder), "RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": str(self.folder)}
         self.env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
         self.env |= {"PATH": f"{Path(RAY).parent}{os.pathsep}{os.environ['PATH']}"}
+        self.env["RAY_worker_niceness"] = "0"  # with Ray's 15, workers hardly run on a loaded machine
 
     def __enter__(self):
         return self
@@ -47,17 +48,20 @@ class Cluster:
     def on(self, node):
         return ["ip", "netns", "exec", self.names[node]]
 
-    def start_head(self, *options):
+    def add_head_host(self):
         name = self._namespace(1)
         ip("-n", name, "link", "add", "switch", "type", "bridge")
         ip("-n", name, "address", "add", f"{HEAD}/24", "dev", "switch")
         ip("-n", name, "link", "set", "switch", "up")
+
+    def start_head(self, *options, env=None):
+        self.add_head_host()
         impatient = {
             "RAY_health_check_period_ms": "1000",
             "RAY_health_check_timeout_ms": "4000",
             "RAY_health_check_failure_threshold": "3",
         }
-        self._ray(1, self.on(1), ["--head", "--port=6379", "--num-cpus=0", *options], impatient)
+        self._ray(1, self.on(1), ["--head", "--port=6379", "--num-cpus=0", *options], impatient | (env or {}))
 
     def start_worker(self, node, env=None):
         name = self._namespace(node)
@@ -73,9 +77,20 @@ class Cluster:
 
     def kill(self, node):
         """Everything in a namespace of ours was started by us."""
-        for pid in subprocess.check_output(["ip", "netns", "pids", self.names[node]]).split():
+        for pid in self._pids(node):
             with suppress(ProcessLookupError):
-                os.kill(int(pid), signal.SIGKILL)
+                os.kill(pid, signal.SIGKILL)
+
+    def count(self, node, program):
+        """The processes of that name in the node's namespace."""
+        names = []
+        for pid in self._pids(node):
+            with suppress(OSError):
+                names.append(Path(f"/proc/{pid}/comm").read_text().strip())
+        return names.count(program)
+
+    def _pids(self, node):
+        return map(int, subprocess.check_output(["ip", "netns", "pids", self.names[node]]).split())
 
     def _namespace(self, node):
         ip("netns", "add", name := f"shoptune-{os.getpid()}-{node}")

@@ -5,7 +5,7 @@ import subprocess
 from contextlib import suppress
 
 import psutil
-from support import COMMAND, DirectRunner, wait_for
+from support import COMMAND, DirectRunner, wait_for, write_study
 
 import harness
 from studies.file.loading import load_study
@@ -19,7 +19,30 @@ name = "ga-vns"
 [[solvers]]
 name = "hdpso"
 """
+GATED = """
+import os, time
+from shoptune import Choice, Solution, tunable
+
+@tunable(gate=Choice(["none", "a", "b"], "none"))
+def solve(instance, params, budget, seed):
+    if params["gate"] != "none":
+        open(f"{FOLDER}/{params['gate']}.reached", "w").close()
+        while not os.path.exists(f"{FOLDER}/{params['gate']}.open"):
+            time.sleep(0.05)
+    return Solution([0], [0], [0])
+"""
 _SOLVED = {}
+
+
+def write_gated_solver(folder):
+    """For one-operation shops. With the gate `a`, a run leaves the file a.reached, and lasts until a.open exists."""
+    (folder / "gated.py").write_text(f"FOLDER = {str(folder)!r}{GATED}")
+
+
+def write_gated_study(folder, gates, repeats=1):
+    write_gated_solver(folder)
+    solvers = "".join(f'[[solvers]]\nname = "gated:solve"\nlabel = "{g}"\nparams.gate = "{g}"\n' for g in gates)
+    write_study(folder, f'instances = ["gen-1x1-1"]\nrepeats = {repeats}\nbudget.evaluations = 1\n{solvers}')
 
 
 def alive(process):
@@ -66,6 +89,10 @@ class Driver:
         wait_for(lambda: self.runs() >= count or self.process.poll() is not None, seconds=200)
         assert self.process.poll() is None, self.log.read_text()
         self.descendants()
+
+    def wait_for_message(self, text):
+        wait_for(lambda: text in self.log.read_text() or self.process.poll() is not None, seconds=200)
+        assert text in self.log.read_text()
 
     def finish(self, code=0, seconds=300):
         assert self.process.wait(seconds) == code, self.log.read_text()

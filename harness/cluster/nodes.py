@@ -1,106 +1,114 @@
-"""Which nodes of a cluster may be used, and for how many workers."""
+"""Which nodes of a cluster may be used, and what a study is waiting for."""
 
+import math
+import os
 import time
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import ray
-from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from instances.errors import ShoptuneError
+from instances.errors import InputError, ShoptuneError, quote
 from instances.release import VERSION
 
 _LOOK_SECONDS = 2.0
-_FAILED_STARTS = 5
-
-
-def on_node(node: str) -> Any:
-    return NodeAffinitySchedulingStrategy(node, soft=False)
-
-
-def _version_probe() -> Any:
-    def installed_version() -> str:
-        """Nested, so that it travels as code and also runs where shoptune is missing."""
-        from importlib import import_module
-
-        try:
-            import_module("harness")
-            return "shoptune " + import_module("instances.release").VERSION
-        except (ImportError, AttributeError):
-            return "no shoptune"
-
-    return ray.remote(num_cpus=0, max_retries=0)(installed_version)
+_SILENT_SECONDS = 10.0  # in which workers are normally placed
+_FAILED_STARTS = 5  # in a row, for each core
 
 
 class Nodes:
-    def __init__(self, trusted: bool, say: Callable[[str], None]) -> None:
-        """`trusted` nodes are our own, and need no check of their version."""
-        self._trusted, self._say = trusted, say
-        self._probe = _version_probe()
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self._timeout = say, _node_timeout()
+        self.cores = 0  # of the nodes that are not refused, whether free or not
         self._alive: dict[str, dict[str, Any]] = {}
-        self._probes: dict[str, Any] = {}
-        self._approved: set[str] = set()
+        self._served: set[str] = set()
         self._refused: dict[str, str] = {}
         self._failed_starts: Counter[str] = Counter()
-        self._looked = -_LOOK_SECONDS
-        self._said_waiting = False
+        self._looked = self._had_cores = self._changed = time.monotonic()
+        self._counts, self._said = (0, 0), ""
+        self._look()
 
-    def cores(self) -> dict[str, int]:
-        """The usable nodes and their cores. Nodes that join appear within seconds."""
-        if time.monotonic() - self._looked > _LOOK_SECONDS:
-            self._look()
-        for node, probe in list(self._probes.items()):
-            if ray.wait([probe], timeout=0)[0]:
-                self._judge(node, self._probes.pop(node))
-        usable = {node: int(facts["Resources"]["CPU"]) for node, facts in self._alive.items() if node in self._approved}
-        if not usable and not self._probes:
-            # Once a node has served, a study outwaits the loss of all: replacements may be on their way.
-            if self._alive and not self._approved and set(self._alive) <= set(self._refused):
-                raise ShoptuneError("no node can be used: " + "; ".join(self._refused[node] for node in self._alive))
-            if not self._said_waiting:
-                self._say("Waiting for a node with CPUs to join the cluster.")
-        self._said_waiting = not usable and not self._probes
-        return usable
+    def selector(self) -> dict[str, str]:
+        """For Ray's scheduler: any node that is not refused, also one that has yet to join."""
+        return {"ray.io/node-id": f"!in({','.join(self._refused)})"} if self._refused else {}
+
+    def admits(self, node: str, version: str | None) -> bool:
+        self._failed_starts[""] = 0
+        if version != VERSION:
+            found = f"shoptune {version}" if version else "no shoptune"
+            self._refuse(node, f"has {found}, and the driver has shoptune {VERSION}")
+        return version == VERSION and node not in self._refused
 
     def worker_started(self, node: str) -> None:
         self._failed_starts[node] = 0
+        self._served.add(node)
 
     def worker_did_not_start(self, node: str, cause: str) -> None:
+        """`node` is empty if the worker died before it could tell."""
         self._failed_starts[node] += 1
+        cores = self._alive[node]["Resources"]["CPU"] if node in self._alive else max(1, self.cores)
+        if self._failed_starts[node] > _FAILED_STARTS * cores:
+            if node:
+                self._refuse(node, f"cannot start a worker ({cause})")
+            elif not self._served:
+                raise ShoptuneError(f"no node can be used: Ray cannot start a worker ({cause})")
+
+    def watch(self, placed: int, unplaced: int) -> None:
+        """Notices nodes that join and leave, and says why workers have no place yet."""
+        if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
+            return
         self._look()
-        if node in self._alive and self._failed_starts[node] > _FAILED_STARTS * self._alive[node]["Resources"]["CPU"]:
-            self._refuse(node, f"cannot start a worker ({cause})")
+        if (placed, self.cores) != self._counts or not unplaced:
+            self._counts, self._changed = (placed, self.cores), now
+        if self.cores or not unplaced:
+            self._had_cores = now
+        elif self._alive and not self._served:  # else it outwaits the loss of all: replacements may be on their way
+            raise ShoptuneError("no node can be used: " + "; ".join(self._refused[node] for node in self._alive))
+        elif now - self._had_cores > self._timeout:
+            raise ShoptuneError(f"no node with CPUs joined the cluster in {self._timeout:g} s (SHOPTUNE_NODE_TIMEOUT)")
+        if unplaced and (not self.cores or now - self._changed > _SILENT_SECONDS):
+            if (awaited := self._awaited(placed)) and awaited != self._said:
+                self._say(awaited)
+            self._said = awaited
+        elif not unplaced:
+            self._said = ""
+
+    def _awaited(self, placed: int) -> str:
+        if not self.cores:
+            return "Waiting for a node with CPUs to join the cluster."
+        refused = sum(facts["Resources"]["CPU"] for facts in self._alive.values()) - self.cores
+        if ray.available_resources().get("CPU", 0) - refused >= 1:
+            return "" if placed else "Waiting for Ray to start a worker."
+        if not placed:
+            return f"Waiting for a free CPU: the cluster has {self.cores}, and none is free."
+        return f"Using {placed} of the cluster's {self.cores} CPUs; no other is free." if placed < self.cores else ""
 
     def _look(self) -> None:
-        self._looked = time.monotonic()
-        before = self._alive
+        self._looked, before = time.monotonic(), self._alive
         self._alive = {n["NodeID"]: n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU", 0) >= 1}
-        for node in (before.keys() - self._alive.keys()) & self._approved:
+        self.cores = sum(int(n["Resources"]["CPU"]) for node, n in self._alive.items() if node not in self._refused)
+        for node in (before.keys() - self._alive.keys()) & self._served:
             self._say(f"Lost {_name(before[node])}; its runs go to the other nodes.")
-        for node in self._alive.keys() - self._approved - self._refused.keys() - self._probes.keys():
-            if self._trusted:
-                self._approved.add(node)
-            else:
-                self._probes[node] = self._probe.options(scheduling_strategy=on_node(node)).remote()
-
-    def _judge(self, node: str, probe: Any) -> None:
-        try:
-            found = ray.get(probe)
-        except ray.exceptions.RayError as error:
-            self.worker_did_not_start(node, type(error).__name__)
-            return
-        if found == f"shoptune {VERSION}":
-            self._approved.add(node)
-        elif node in self._alive:
-            self._refuse(node, f"has {found}, and the driver has shoptune {VERSION}")
 
     def _refuse(self, node: str, cause: str) -> None:
-        self._approved.discard(node)
         if node not in self._refused:
-            self._refused[node] = f"{_name(self._alive[node])} {cause}"
-            self._say(f"Refused: {self._refused[node]}.")
+            self._look()
+            if node in self._alive:
+                self._refused[node] = f"{_name(self._alive[node])} {cause}"
+                self.cores -= int(self._alive[node]["Resources"]["CPU"])
+                self._say(f"Refused: {self._refused[node]}.")
 
 
 def _name(facts: dict[str, Any]) -> str:
     return f"node {facts['NodeManagerHostname']} ({facts['NodeManagerAddress']})"
+
+
+def _node_timeout() -> float:
+    text = os.environ.get("SHOPTUNE_NODE_TIMEOUT")
+    try:
+        if (seconds := float(text or math.inf)) > 0:
+            return seconds
+    except ValueError:
+        pass
+    raise InputError(f"SHOPTUNE_NODE_TIMEOUT must be a positive number of seconds, not {quote(text)}")

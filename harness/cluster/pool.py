@@ -1,45 +1,31 @@
-"""Runs on Ray: one worker for each core, fed in batches, replaced when it dies or hangs."""
+"""Runs on Ray, first in and first out. A worker that dies or hangs is replaced, and its runs go to others.
 
-import math
-import os
+Workers report to a queue, so that a run costs the driver the same however many there are.
+"""
+
+import pickle
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from queue import Empty
 from typing import Any
 
 import ray
 
-from harness.cluster.nodes import Nodes, on_node
-from harness.cluster.worker import Order, Worker
+from harness.cluster.batches import BATCH_SECONDS, Batches
+from harness.cluster.slots import WorkerSlot
+from harness.cluster.worker import Order
+from harness.cluster.workers import Workers
 from solver.runs import RunRequest, RunResult
 
-_BATCH_SECONDS = 0.1  # long enough to hide the 2 ms of a call, short enough to lose little in a crash
-_BATCH_RUNS = 128
 _PREPARE_SECONDS = 900.0
 _GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output
+_OVERDUE_SECONDS = 6 * BATCH_SECONDS
+_CHECK_SECONDS = 0.5
 _DEATHS = 3  # of workers under one run, before the run is blamed
 
 Done = list[tuple[RunRequest, RunResult]]
-
-
-@dataclass
-class _Call:
-    reference: Any
-    requests: list[RunRequest]
-    limit: float
-
-
-@dataclass(eq=False)
-class _WorkerSlot:
-    """A worker and its calls, which it answers in order."""
-
-    node: str
-    actor: Any
-    calls: deque[_Call]
-    ready: bool = False
-    since: float = 0.0  # when its first call began
-    holds: set[str] = field(default_factory=set)
 
 
 class Pool:
@@ -52,94 +38,61 @@ class Pool:
         say: Callable[[str], None],
     ) -> None:
         """`restore` is what `ray_session` yields. `built_in` names the solvers whose kernels will be needed."""
-        self._built_in = deque(built_in)
-        self._variables, self._cpus, self._time_limit = restore or {}, cpus or math.inf, time_limit
-        self._nodes = Nodes(trusted=restore is not None, say=say)
-        self._worker_class = ray.remote(num_cpus=1)(Worker)
-        self._slots: list[_WorkerSlot] = []
+        self._workers, self._batches, self._time_limit = Workers(restore, cpus, built_in, say), Batches(), time_limit
+        self._soon_idle: dict[WorkerSlot, None] = {}  # an ordered set, of the workers on one short batch
         self._shared: dict[str, Any] = {}
-        self._durations: dict[tuple[Any, ...], float] = {}  # of the latest run of each kind
-        self._suspects: Counter[str] = Counter()  # keys that run alone, and the workers that died under them
+        self._deaths: Counter[str] = Counter()  # by key
+        self._copied: dict[str, bool] = {}  # keys of runs given out twice, and whether one has answered
+        self._checked = time.monotonic()
 
     def work(self, backlog: deque[RunRequest], seconds: float) -> Done:
-        """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end."""
-        self._recruit(len(backlog))
+        """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
         self._dispatch(backlog)
-        busy = {slot.calls[0].reference: slot for slot in self._slots if slot.calls}
-        if not busy:
-            time.sleep(min(seconds, 0.05))
-            return []
-        ready = ray.wait(list(busy), timeout=seconds)[0]
-        if ready and len(busy) > 1:
-            ready = ray.wait(list(busy), num_returns=len(busy), timeout=0)[0]
+        self._workers.scale(len(backlog))
         done: Done = []
-        for reference in ready:
-            done += self._receive(busy.pop(reference), backlog)
-        for slot in busy.values():
-            if time.monotonic() - slot.since > slot.calls[0].limit + _GRACE_SECONDS:
-                done += self._dismiss(slot, backlog, f"stopped at the time limit of {slot.calls[0].limit:g} s", _DEATHS)
+        news = self._workers.news
+        with suppress(Empty):
+            for slot in [news.get(timeout=seconds), *(news.get() for _ in range(news.qsize()))]:
+                while slot.answered():
+                    done += self._receive(slot, backlog)
         self._dispatch(backlog)
-        return done
+        if time.monotonic() - self._checked > _CHECK_SECONDS:
+            done += self._check(backlog)
+        return [pair for pair in done if self._is_first_answer(pair[0].key)] if self._copied else done
 
     def close(self) -> None:
-        for slot in self._slots:
-            ray.kill(slot.actor)
-
-    def _recruit(self, waiting: int) -> None:
-        """Takes no more cores than there is work for."""
-        cores = self._nodes.cores()
-        wanted = min(
-            self._cpus - len(self._slots), waiting - sum(not slot.ready or not slot.calls for slot in self._slots)
-        )
-        if wanted <= 0 or len(self._slots) >= sum(cores.values()):
-            return
-        taken = Counter(slot.node for slot in self._slots)
-        free = sorted((core, node) for node, count in cores.items() for core in range(taken[node], count))
-        for _, node in free[: int(wanted)]:
-            actor = self._worker_class.options(scheduling_strategy=on_node(node)).remote(self._variables, os.getcwd())
-            self._slots.append(
-                _WorkerSlot(node, actor, deque([_Call(actor.start.remote([*self._built_in]), [], math.inf)]))
-            )
-            self._built_in.rotate()  # so that the workers of a new node compile different kernels at the same time
+        for slot in list(self._workers.slots):
+            self._workers.end(slot)
 
     def _dispatch(self, backlog: deque[RunRequest]) -> None:
-        """Idle workers first. A busy one gets its next batch ahead, unless that could leave another idle at the end."""
-        for depth, reserve in ((0, 0), (1, len(self._slots) - 1)):
-            for slot in self._slots:
-                if len(backlog) <= reserve:
-                    break
-                if slot.ready and len(slot.calls) == depth and (depth == 0 or slot.calls[0].requests):
-                    self._send(slot, self._take_batch(backlog))
+        """Idle workers first. One that is about to be idle gets its next batch ahead, while there is enough for all."""
+        while backlog:
+            if self._copied.get(backlog[0].key):
+                backlog.popleft()
+            elif self._workers.idle:
+                self._send(self._workers.idle.popitem()[0], backlog)
+            elif self._soon_idle and len(backlog) >= self._workers.ready:
+                self._send(self._soon_idle.popitem()[0], backlog)
+            else:
+                break
 
-    def _take_batch(self, backlog: deque[RunRequest]) -> list[RunRequest]:
-        most = min(_BATCH_RUNS, len(backlog) // (2 * len(self._slots)))
-        batch = [backlog.popleft()]
-        seconds = self._expected(batch[0])
-        while len(batch) < most and (seconds := seconds + self._expected(backlog[0])) <= _BATCH_SECONDS:
-            batch.append(backlog.popleft())
-        return batch
-
-    def _expected(self, request: RunRequest) -> float:
-        if request.key in self._suspects:
-            return math.inf
-        return self._durations.get(_kind(request), math.inf)
-
-    def _send(self, slot: _WorkerSlot, batch: list[RunRequest]) -> None:
-        if not slot.calls:
-            slot.since = time.monotonic()
+    def _send(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> None:
+        batch, seconds = self._batches.take(backlog, self._workers.ready)
         orders: list[Order] = []
         shared: dict[str, Any] = {}
         for request in batch:
             solver = f"{request.solver.name} {request.solver.version}"
             if solver not in slot.holds:
                 call = slot.actor.prepare.remote(solver, self._share(slot, solver, request.solver))
-                slot.calls.append(_Call(call, [], _PREPARE_SECONDS))
+                slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
             shared |= self._share(slot, instance, request.instance)
             orders.append(Order(instance, solver, request.params, request.budget, request.seed))
-        slot.calls.append(_Call(slot.actor.perform.remote(orders, shared), batch, max(map(self._time_limit, batch))))
+        call = slot.actor.perform.remote(pickle.dumps(orders), *([shared] if shared else []))
+        slot.expect(call, batch, max(map(self._time_limit, batch)), short=seconds <= BATCH_SECONDS)
+        self._file(slot)
 
-    def _share(self, slot: _WorkerSlot, name: str, value: object) -> dict[str, Any]:
+    def _share(self, slot: WorkerSlot, name: str, value: object) -> dict[str, Any]:
         """The reference to send along, if this worker does not have it yet."""
         if name in slot.holds:
             return {}
@@ -148,35 +101,70 @@ class Pool:
             self._shared[name] = ray.put(value)
         return {name: self._shared[name]}
 
-    def _receive(self, slot: _WorkerSlot, backlog: deque[RunRequest]) -> Done:
-        try:
-            results = ray.get(slot.calls[0].reference)
-        except ray.exceptions.RayError as error:
+    def _file(self, slot: WorkerSlot) -> None:
+        self._soon_idle.pop(slot, None)
+        if slot.ready and not slot.calls:
+            self._workers.idle[slot] = None
+        elif len(slot.calls) == 1 and slot.calls[0].short:
+            self._soon_idle[slot] = None
+
+    def _receive(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> Done:
+        if error := slot.calls[0].answer.exception():
             if not slot.ready:
-                self._nodes.worker_did_not_start(slot.node, str(error).strip().split("\n")[-1][:200])
+                self._workers.did_not_start(slot, error)
+                return []
             cause = f"its worker died {_DEATHS} times: the solver crashed, exited or ran out of memory"
             return self._dismiss(slot, backlog, f"{cause} ({type(error).__name__})", 1)
+        call, slot.since = slot.calls.popleft(), time.monotonic()
         if not slot.ready:
-            self._nodes.worker_started(slot.node)
-        slot.ready, slot.since = True, time.monotonic()
-        done = list(zip(slot.calls.popleft().requests, results, strict=True))
+            self._workers.advance(slot, call.answer.result())
+        self._file(slot)
+        results = pickle.loads(call.answer.result()) if call.requests else []
+        if not call.copied:
+            backlog.extendleft(reversed(call.requests[len(results) :]))
+        done = list(zip(call.requests, results, strict=False))
         for request, result in done:
-            self._durations[_kind(request)] = result.busy_seconds
+            self._batches.note(request, result.busy_seconds)
         return done
 
-    def _dismiss(self, slot: _WorkerSlot, backlog: deque[RunRequest], cause: str, blame: int) -> Done:
+    def _check(self, backlog: deque[RunRequest]) -> Done:
+        """Looks for workers that hang, and for runs that wait behind a slow one while other workers are idle."""
+        now = self._checked = time.monotonic()
+        failed: Done = []
+        for slot in [slot for slot in self._workers.slots if now - slot.since > _OVERDUE_SECONDS and slot.calls]:
+            if now - slot.since > (limit := slot.calls[0].limit) + _GRACE_SECONDS and not slot.answered():
+                failed += self._dismiss(slot, backlog, f"stopped at the time limit of {limit:g} s", _DEATHS)
+            elif self._workers.idle and not slot.answered():
+                self._copy_held_up(slot, backlog)
+        return failed
+
+    def _copy_held_up(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> None:
+        """A call cannot be taken back, nor can we tell which run of a batch is slow. So the first answer wins."""
+        calls = [call for call in slot.calls if call.requests]
+        for call in reversed(calls[1:] if calls and len(calls[0].requests) == 1 else calls):
+            if not call.copied:
+                call.copied = True
+                for request in reversed(call.requests):
+                    self._copied.setdefault(request.key, False)
+                    self._batches.alone.add(request.key)
+                    backlog.appendleft(request)
+
+    def _is_first_answer(self, key: str) -> bool:
+        if key not in self._copied:
+            return True
+        answered, self._copied[key] = self._copied[key], True
+        return not answered
+
+    def _dismiss(self, slot: WorkerSlot, backlog: deque[RunRequest], cause: str, blame: int) -> Done:
         """Ends a worker and returns its runs to the backlog. Those it was on go alone, to find the one at fault."""
-        ray.kill(slot.actor)
-        self._slots.remove(slot)
-        batches = [call.requests for call in slot.calls if call.requests]
+        batches = [[] if call.copied else call.requests for call in slot.calls if call.requests]
+        self._workers.end(slot)
+        self._soon_idle.pop(slot, None)
         failed: Done = []
         for request in batches[0] if batches else []:
-            self._suspects[request.key] += blame if len(batches[0]) == 1 else 0
-            if self._suspects[request.key] >= _DEATHS:
+            self._batches.alone.add(request.key)
+            self._deaths[request.key] += blame if len(batches[0]) == 1 else 0
+            if self._deaths[request.key] >= _DEATHS:
                 failed.append((batches.pop(0)[0], RunResult(error=cause)))
         backlog.extendleft(reversed([request for batch in batches for request in batch]))
         return failed
-
-
-def _kind(request: RunRequest) -> tuple[Any, ...]:
-    return request.solver.name, request.instance.name, request.budget

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.cluster import cleanup
+from harness.cluster.cpus import usable_cpus
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
 
@@ -35,35 +36,21 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
     if ray.is_initialized():
         yield None
         return
-    with ExitStack() as stack:
-        home = None if address else stack.enter_context(_private_home())
+    from harness.cluster.internals import warnings_to_stderr
+
+    with warnings_to_stderr(), ExitStack() as stack:
+        home = None if address else stack.enter_context(private_home())
         stack.callback(ray.shutdown)
         # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
         with chdir(home / cleanup.WORKING_DIRECTORY if home else os.sep), keeping_handlers():
-            restore = _start(home, cpus) if home else None
+            restore = _start(home, cpus or usable_cpus()) if home else None
             if address:
                 _join(address)
         yield restore
 
 
-def _start(home: Path, cpus: int | None) -> dict[str, str | None]:
-    """Every Ray head asks the cloud metadata addresses where it is, unless its home holds a bootstrap file.
-
-    So Ray gets a home of its own. Its authentication token lives there too, where only this user can read it.
-    """
-    (home / "ray_bootstrap_config.yaml").write_text("{}")
-    (home / ".ray").mkdir(mode=0o700)
-    (home / ".ray" / "auth_token").touch(mode=0o600)
-    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
-    private = {
-        "HOME": str(home),
-        "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
-        "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
-    }
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    restore = {name: os.environ.get(name) for name in private}
-    with _environment(_ALWAYS | private | threads):
+def _start(home: Path, cpus: int) -> dict[str, str | None]:
+    with private_environment(home) as restore:
         try:
             _init(
                 loopback=True,
@@ -77,6 +64,29 @@ def _start(home: Path, cpus: int | None) -> dict[str, str | None]:
         except Exception as error:
             raise ShoptuneError(f"Ray did not start: {error}") from None
     return restore
+
+
+@contextmanager
+def private_environment(home: Path) -> Iterator[dict[str, str | None]]:
+    """Every Ray head asks the cloud metadata addresses where it is, unless its home holds a bootstrap file.
+
+    So Ray gets a home of its own. Its authentication token lives there too, where only this user can read it.
+    """
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    (home / ".ray").mkdir(mode=0o700)
+    (home / ".ray" / "auth_token").touch(mode=0o600)
+    (home / ".ray" / "auth_token").write_text(secrets.token_hex(32))  # Ray would make one too, and announce it
+    private = {
+        "HOME": str(home),
+        "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
+        "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
+        "RAY_preload_python_modules": "shoptune,harness.cluster.preload",  # the first sees to whose harness it is
+    }
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+    restore = {name: os.environ.get(name) for name in private}
+    with _environment(_ALWAYS | private | threads):
+        yield restore
 
 
 def _join(address: str) -> None:
@@ -113,7 +123,7 @@ def _init(loopback: bool, **options: Any) -> None:
 
 
 @contextmanager
-def _private_home() -> Iterator[Path]:
+def private_home() -> Iterator[Path]:
     # Ray's sockets live in it, and the path of a socket may be only about 100 bytes long.
     folder = tempfile.mkdtemp(prefix="st-", dir=None if len(os.fsencode(tempfile.gettempdir())) <= 24 else "/tmp")
     Path(folder, cleanup.WORKING_DIRECTORY).mkdir()

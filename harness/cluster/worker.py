@@ -1,21 +1,28 @@
 """What runs on each core."""
 
+import gc
 import os
-import subprocess
-import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import pickle
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import ray
 
+from harness.cluster.batches import BATCH_SECONDS
 from harness.cluster.start import set_variables
 from solver.budget import Budget
+from solver.custom import command
 from solver.host import describe_host
+from solver.interface import Solver
 from solver.parameters import Params
 from solver.registry import BUILT_IN
-from solver.runs import RunRequest, RunResult, perform
+from solver.runs import RunRequest, perform
+
+_KEPT = 32  # instances and solvers, unpacked
 
 
 class Order(NamedTuple):
@@ -29,7 +36,7 @@ class Order(NamedTuple):
 
 
 class Worker:
-    def __init__(self, variables: Mapping[str, str | None], folder: str) -> None:
+    def __init__(self, variables: Mapping[str, str | None], folder: str, built_in: Sequence[str]) -> None:
         set_variables(variables)
         with suppress(OSError):  # another node may not have the driver's working directory
             os.chdir(folder)
@@ -37,33 +44,44 @@ class Worker:
         if not (address := ray.util.get_node_ip_address()).startswith(("127.", "::1")):
             self._host = self._host | {"node": f"{self._host['node']} ({address})"}  # host names need not be unique
         self._shared: dict[str, Any] = {}
+        self._fetch = lru_cache(_KEPT)(lambda name: ray.get(self._shared[name]))
+        with _loading():
+            for name in built_in:
+                with suppress(Exception):  # as in `prepare`
+                    _prepare(BUILT_IN[name])
 
-    def start(self, built_in: Sequence[str]) -> list[RunResult]:
-        for name in built_in:
-            with suppress(Exception):  # as in `prepare`
-                _compile_elsewhere(name)
-                BUILT_IN[name].prepare()
-        return []
-
-    def prepare(self, solver: str, shared: Mapping[str, Any]) -> list[RunResult]:
+    def prepare(self, solver: str, shared: Mapping[str, Any]) -> None:
         self._shared |= shared
-        with suppress(Exception):  # its runs will fail with the same cause, and record it
-            ray.get(self._shared[solver]).prepare()
-        return []
+        with _loading(), suppress(Exception):  # its runs will fail with the same cause, and record it
+            _prepare(self._fetch(solver))
 
-    def perform(self, orders: Sequence[Order], shared: Mapping[str, Any]) -> list[RunResult]:
-        self._shared |= shared
-        names = list({name for order in orders for name in order[:2]})
-        values = dict(zip(names, ray.get([self._shared[name] for name in names]), strict=True))
-        results = (perform(RunRequest(values[order.instance], values[order.solver], *order[2:])) for order in orders)
-        return [replace(result, host=self._host) for result in results]
+    def perform(self, orders: bytes, shared: Mapping[str, Any] | None = None) -> bytes:
+        """From pickled orders to pickled results, which Ray passes on untouched. A batch that overruns is cut short."""
+        self._shared |= shared or {}
+        results, deadline = [], time.monotonic() + 2 * BATCH_SECONDS
+        for order in pickle.loads(orders):
+            result = perform(RunRequest(self._fetch(order.instance), self._fetch(order.solver), *order[2:]))
+            results.append(replace(result, host=self._host))
+            if time.monotonic() > deadline:
+                break
+        return pickle.dumps(results)
 
 
-def _compile_elsewhere(name: str) -> None:
-    """The first time only, in a process that then ends: a worker would keep the compiler's memory for good."""
-    from solver.kernels.compiling import kernel_folder
+@contextmanager
+def _loading() -> Iterator[None]:
+    """What is imported stays for good, so the garbage collector need not go through it, now or during a run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
-    if not (done := kernel_folder() / f"{name}.compiled").exists():
-        code = "import sys, solver.registry; solver.registry.BUILT_IN[sys.argv[1]].prepare()"
-        subprocess.run([sys.executable, "-P", "-c", code, name], check=True)
-        done.touch()
+
+def _prepare(solver: Solver) -> None:
+    if solver.prepare.__module__ == command.__name__:  # it has no kernels, and is spared the import of Numba
+        solver.prepare()
+    else:
+        from harness.cluster.kernels import load_kernels
+
+        load_kernels(solver)

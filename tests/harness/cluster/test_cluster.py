@@ -3,14 +3,25 @@
 import os
 import shutil
 import subprocess
-from pathlib import Path
+import sys
 
 import pytest
 from cluster import ADDRESS, RAY, Cluster, can_make_namespaces
-from processes import BENCHMARK, Driver, assert_undisturbed
+from processes import BENCHMARK, Driver, assert_undisturbed, write_gated_study
 from support import ROOT, assert_mirrored, free_port, shoptune, wait_for, write_study
 
 import harness
+
+OTHERS_WORK = """
+import sys, ray
+ray.init("auto")
+holder = ray.remote(num_cpus=1)(type("Holder", (), {"ready": lambda self: None}))
+holders = {node: holder.options(resources={f"node:192.0.2.{node}": 0.01}).remote() for node in "23"}
+ray.get([actor.ready.remote() for actor in holders.values()])
+print("holding", flush=True)
+for line in sys.stdin:
+    ray.kill(holders[line.strip()])
+"""
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +51,7 @@ def test_a_wrong_token_is_a_clear_error(cluster, folder):
     env = cluster.env | {"RAY_AUTH_TOKEN": "wrong"}
     done = shoptune("run", "study.toml", "--address", ADDRESS, cwd=folder, env=env, prefix=cluster.on(1), code=2)
     assert "RAY_AUTH_TOKEN" in done.stderr
+    assert done.stdout == ""
 
 
 @pytest.mark.slow
@@ -57,8 +69,25 @@ def test_ray_jobs_with_users_solvers_on_nodes_that_cannot_see_their_files(cluste
 
 
 @pytest.mark.slow
+def test_a_study_waits_for_others_work_and_takes_whichever_cpu_comes_free(cluster, folder):
+    write_gated_study(folder, ["none"], repeats=4)
+    command, pipes = (
+        [*cluster.on(1), sys.executable, "-c", OTHERS_WORK],
+        dict.fromkeys(["stdin", "stdout"], subprocess.PIPE),
+    )
+    with subprocess.Popen(command, env=os.environ | cluster.env, text=True, **pipes) as others:
+        assert "holding\n" in others.stdout
+        with Driver(folder, "--address", ADDRESS, "--cpus", "1", prefix=cluster.on(1), env=cluster.env) as driver:
+            driver.wait_for_message("Waiting for a free CPU: the cluster has 2, and none is free.")
+            print(3, file=others.stdin, flush=True)
+            driver.finish()
+    assert nodes(folder) == {"3"}
+
+
+@pytest.mark.slow
 def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
-    shutil.copytree(Path(harness.__file__).parent, tmp_path / "harness")
+    for package in ("shoptune", "harness"):
+        shutil.copytree(ROOT / package, tmp_path / package)
     (tmp_path / "instances").mkdir()
     (tmp_path / "instances" / "__init__.py").touch()
     (tmp_path / "instances" / "release.py").write_text('VERSION = "0.0.1"')
@@ -69,7 +98,7 @@ def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
         cluster.kill(2)
         cluster.cut_off(3)
         cluster.start_worker(4, env={"PYTHONPATH": str(tmp_path)})
-        wait_for(lambda: "(192.0.2.4) has shoptune 0.0.1, and the driver has" in driver.log.read_text())
+        driver.wait_for_message("(192.0.2.4) has shoptune 0.0.1, and the driver has")
         cluster.start_worker(5)
         assert "Lost node" in driver.finish()
     assert nodes(folder) == {"2", "3", "5"}

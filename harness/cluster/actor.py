@@ -1,0 +1,42 @@
+"""The shell of a worker. It travels as code, so it can say where it is even on a node without shoptune."""
+
+from typing import Any
+
+import ray
+
+
+def actor_class() -> Any:
+    class Worker:
+        """Nested, and it imports what it needs itself: else it would travel as a name."""
+
+        def __init__(self) -> None:
+            import gc
+
+            gc.disable()  # until it has started: collecting takes a quarter of the time of importing
+
+        def locate(self) -> tuple[str, str | None]:
+            """The node, and its version of shoptune."""
+            from contextlib import suppress
+            from importlib import import_module
+
+            node = ray.get_runtime_context().get_node_id()
+            with suppress(ImportError):  # early releases have no such package
+                import_module("shoptune")  # Ray puts the folder of a user's script, and its harness.py, before ours
+            try:
+                import_module("harness")
+                return node, import_module("instances.release").VERSION
+            except (ImportError, AttributeError):
+                return node, None
+
+        def start(self, *arguments: Any) -> None:
+            from harness.cluster.worker import Worker
+
+            self._worker = Worker(*arguments)
+
+        def prepare(self, *arguments: Any) -> None:
+            self._worker.prepare(*arguments)
+
+        def perform(self, *arguments: Any) -> bytes:
+            return self._worker.perform(*arguments)
+
+    return ray.remote(num_cpus=1, enable_task_events=False)(Worker)
