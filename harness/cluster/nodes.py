@@ -80,9 +80,10 @@ class Nodes:
         refused = sum(facts["Resources"]["CPU"] for facts in self._alive.values()) - self.cores
         if ray.available_resources().get("CPU", 0) - refused >= 1:
             return "" if placed else "Waiting for Ray to start a worker."
+        taken = "taken by other work, or by workers that are starting"
         if not placed:
-            return f"Waiting for a free CPU: the cluster has {self.cores}, and none is free."
-        return f"Using {placed} of the cluster's {self.cores} CPUs; no other is free." if placed < self.cores else ""
+            return f"Waiting for a free CPU: the cluster has {self.cores}, all {taken}."
+        return f"Using {placed} of {self.cores} CPUs; the rest are {taken}." if placed < self.cores else ""
 
     def _look(self) -> None:
         self._looked, before = time.monotonic(), self._alive

@@ -78,7 +78,7 @@ def test_a_study_waits_for_others_work_and_takes_whichever_cpu_comes_free(cluste
     with subprocess.Popen(command, env=os.environ | cluster.env, text=True, **pipes) as others:
         assert "holding\n" in others.stdout
         with Driver(folder, "--address", ADDRESS, "--cpus", "1", prefix=cluster.on(1), env=cluster.env) as driver:
-            driver.wait_for_message("Waiting for a free CPU: the cluster has 2, and none is free.")
+            driver.wait_for_message("Waiting for a free CPU: the cluster has 2, all taken by other work")
             print(3, file=others.stdin, flush=True)
             driver.finish()
     assert nodes(folder) == {"3"}
