@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from instances.errors import InputError
 from instances.generator import generate
 from instances.model import Instance
 from solver.budget import Budget
+from solver.conditions import broken_rule
 from solver.parameters import Parameter, Params, complete
 from solver.schedule import Schedule
 
@@ -33,7 +35,16 @@ class Solver:
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
+    forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
+    starts: tuple[Params, ...] = ()  # configurations that a search tries first
     check_instance: Callable[[Instance], None] | None = None  # raises InputError for one that it cannot take
+
+    def configured(self, given: Mapping[str, Any]) -> Params:
+        """All active parameters, unless their combination is forbidden."""
+        params = complete(self.parameters, given)
+        if rule := broken_rule(self.forbidden, params):
+            raise InputError(f"{self.name} forbids these parameters: {rule}")
+        return params
 
     def check_budget(self, unit: str) -> None:
         for needed in self.needs:

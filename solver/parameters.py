@@ -3,10 +3,11 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from instances.errors import InputError, quote, unknown
+from solver.conditions import without_inactive
 
 Value = bool | int | float | str
 Params = dict[str, Value]
@@ -22,6 +23,7 @@ class Real:
     log: bool = False
     levels: Sequence[float] = ()  # in the orthogonal table; empty if it is not one of the table's factors
     legal: tuple[float, float] | None = None
+    when: str | None = field(default=None, kw_only=True)  # the condition under which it is active
 
     whole: ClassVar[bool] = False
 
@@ -52,17 +54,23 @@ class Real:
 
     def from_unit(self, share: float) -> float:
         value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
-        return self.nearest(value)
+        return self.nearest(self.rounded(value))
+
+    def rounded(self, value: float) -> float:
+        """To a thousandth of the range or finer, however narrow that is: more would only make tables hard to read."""
+        reach = value * min(1, math.log(self.high / self.low)) if self.log else self.high - self.low
+        if self.whole or not 0 < reach < math.inf:
+            return round(value) if self.whole else value
+        return round(value, 3 - math.floor(math.log10(reach))) + 0.0  # which turns -0.0 into 0.0
 
     def nearest(self, value: Any) -> float:
-        """The nearest value in the range, to four digits: more would only make tables hard to read."""
-        return min(self.high, max(self.low, round(value) if self.whole else float(f"{value:.4g}")))
+        return min(self.high, max(self.low, value))
 
     def describe(self) -> dict[str, Any]:
-        return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole}
+        return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole} | _condition(self)
 
     def __str__(self) -> str:
-        return f"{self.low:g} to {self.high:g}" + (", log" if self.log else "")
+        return f"{self.low:.10g} to {self.high:.10g}" + (", log" if self.log else "")
 
 
 @dataclass(frozen=True)
@@ -79,6 +87,7 @@ class Choice:
     choices: Sequence[Value]
     default: Value
     levels: Sequence[Value] = ()
+    when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "choices", tuple(self.choices))
@@ -96,7 +105,7 @@ class Choice:
         return value if value in self.choices else self.choices[0]
 
     def describe(self) -> dict[str, Any]:
-        return {"choices": list(self.choices)}
+        return {"choices": list(self.choices)} | _condition(self)
 
     def __str__(self) -> str:
         return ", ".join(map(as_text, self.choices))
@@ -105,9 +114,21 @@ class Choice:
 Parameter = Real | Choice
 
 
+def _condition(parameter: Parameter) -> dict[str, str]:
+    return {} if parameter.when is None else {"when": parameter.when}
+
+
 def as_text(value: Value) -> str:
     """A value as it is written on a command line."""
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def describe_changes(changes: Mapping[str, Sequence[Any]]) -> str:
+    """Each is a pair of values, from and to. The first is None for a parameter that was inactive."""
+    return ", ".join(
+        f"{name} = {as_text(after)}" if before is None else f"{name} from {as_text(before)} to {as_text(after)}"
+        for name, (before, after) in changes.items()
+    )
 
 
 def share_of(size: int, share: float) -> int:
@@ -115,9 +136,8 @@ def share_of(size: int, share: float) -> int:
     return max(1, round(size * share)) if share else 0
 
 
-def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
-    """The given values, checked, with defaults for the rest."""
-    params: Params = {name: parameter.default for name, parameter in parameters.items()}
+def checked(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
+    params: Params = {}
     for name, value in given.items():
         if name not in parameters:
             raise InputError(unknown("parameter", name, parameters))
@@ -126,3 +146,9 @@ def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> P
         except InputError as error:
             raise InputError(f"{name} {error}") from None
     return params
+
+
+def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
+    """The given values, checked, with defaults for the rest, and without the inactive parameters."""
+    defaults: Params = {name: parameter.default for name, parameter in parameters.items()}
+    return without_inactive(parameters, defaults | checked(parameters, given))

@@ -92,6 +92,8 @@ class InvalidScheduleError(ShoptuneError):
 
 def solve_checked(solver: Solver, task: Task) -> Schedule:
     """A schedule that has passed the checker. Its times are exact, whatever the solver claimed."""
+    if solver.built_in and len(task.params) < len(solver.parameters):  # a study has made some inactive
+        task = replace(task, params={name: p.default for name, p in solver.parameters.items()} | task.params)
     faults, schedule = check_schedule(task.instance, solver.solve(task))
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""

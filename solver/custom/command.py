@@ -26,6 +26,7 @@ from solver.runs import stable_hash
 from solver.schedule import Schedule, read_schedule
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
+_OPTION = re.compile(r"--?[A-Za-z][\w.-]*")
 _ALWAYS = ("instance", "schedule", "seed", "python", *UNITS)
 _DEFAULT_AMOUNTS = {"generations": 100, "evaluations": 10_000, "seconds": 10}
 _KEPT_ERROR_BYTES = 3000
@@ -48,6 +49,11 @@ def command_solver(
         raise InputError(f"the command never uses {{{missing}}}")
     if any("\0" in argument for argument in arguments):
         raise InputError("an argument holds a NUL character")
+    for argument in arguments:
+        named = placeholders([argument])
+        conditional = sorted(name for name in named & set(parameters) if parameters[name].when is not None)
+        if conditional and len(named) > 1:
+            raise InputError(f"{{{conditional[0]}}} is left out while inactive, so it needs an argument of its own")
     local = [folder / argument for argument in arguments if _is_inside(argument) and os.path.isfile(folder / argument)]
     bundle = Bundle.of(folder, [*local, *extra])
     # What lies outside the folder cannot travel. It is named by its full path, and still counts towards the version.
@@ -98,7 +104,7 @@ class _Command:
             values |= {"python": sys.executable, **task.budget.as_dict(), **task.params}
             arguments = [
                 _PLACEHOLDER.sub(lambda match: as_text(values[match[1]]) if match[1] else match[0][0], argument)  # type: ignore[arg-type]
-                for argument in self.arguments
+                for argument in _active(self.arguments, set(values))
             ]
             on_stdout = "schedule" not in placeholders(self.arguments)
             with (
@@ -110,6 +116,17 @@ class _Command:
                     return replace(_read(folder / "schedule.json"), seconds=seconds)
                 except ShoptuneError as error:
                     raise ShoptuneError(f"{error}{_tail(log)}") from None
+
+
+def _active(arguments: Sequence[str], known: set[str]) -> list[str]:
+    """Without those of inactive parameters: `--heat={heat}`, or `{heat}` together with the `--heat` before it."""
+    kept: list[str] = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        if placeholders([argument]) <= known:
+            kept.append(argument)
+        elif _OPTION.fullmatch(before) and not argument.startswith("-") and "=" not in argument:
+            kept.pop()
+    return kept
 
 
 def _run(arguments: list[str], folder: Path, out: IO[bytes], log: IO[bytes], limit: float) -> float:

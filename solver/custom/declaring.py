@@ -1,10 +1,11 @@
 """How a user's solver declares its parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from instances.errors import InputError, quote
-from solver.parameters import Choice, Parameter, Real
+from solver.conditions import broken_rule, check_conditions, check_expression
+from solver.parameters import Choice, Parameter, Real, Value, checked, complete
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,15 +30,34 @@ _TAKEN = {
 }
 
 
-def tunable(**parameters: Parameter) -> Callable[[F], F]:
-    """Declares the parameters of `function(instance, params, budget, seed)`, each a Real, Integer or Choice."""
+def tunable(**declared: Parameter | str | Sequence[str] | Sequence[Mapping[str, Value]]) -> Callable[[F], F]:
+    """Declares the parameters of `function(instance, params, budget, seed)`, each a Real, Integer or Choice.
+
+    `forbidden` takes conditions under which it must not run, and `start` configurations that a search tries first.
+    """
+    # Either word may also name a parameter.
+    extras = {name for name in ("forbidden", "start") if not isinstance(declared.get(name), Real | Choice)}
+    parameters: dict[str, Any] = {name: value for name, value in declared.items() if name not in extras}
+    forbidden, starts = (_listed(declared.get(name, ())) if name in extras else () for name in ("forbidden", "start"))
     check_declared(parameters)
+    for rule in forbidden:
+        check_expression(rule, parameters)
+    for start in starts:
+        if not isinstance(start, Mapping):
+            raise InputError(f"start takes dicts of parameters, not {quote(start)}")
+        if rule := broken_rule(forbidden, complete(parameters, start)):
+            raise InputError(f"the start {quote(start)} is forbidden: {rule}")
 
     def declare(function: F) -> F:
         function.parameters = parameters  # type: ignore[attr-defined]
+        function.shoptune_rules = {"forbidden": forbidden, "starts": tuple(checked(parameters, s) for s in starts)}  # type: ignore[attr-defined]
         return function
 
     return declare
+
+
+def _listed(value: Any) -> tuple[Any, ...]:
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
 def check_declared(parameters: Mapping[str, Any]) -> None:
@@ -50,3 +70,4 @@ def check_declared(parameters: Mapping[str, Any]) -> None:
             raise InputError(f"{name!r} cannot name a parameter, since results have a column of that name")
         if not isinstance(parameter, Real | Choice):
             raise InputError(f"the parameter {name} must be a Real, Integer or Choice, not {quote(parameter)}")
+    check_conditions(parameters)

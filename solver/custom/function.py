@@ -51,7 +51,8 @@ def _describe(
     parameters = dict(getattr(function, "parameters", {}))
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
-    return Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False)
+    rules = getattr(function, "shoptune_rules", {})
+    return Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False, **rules)
 
 
 @dataclass(frozen=True)
