@@ -1,31 +1,53 @@
-"""Runs SMAC3 on the task.json in the working directory, and writes best.json. See compare.py.
+"""SMAC3 on the space.json in the working directory; see rivals.py. It runs in a Python of its own.
 
 It uses the facade made for algorithm configuration, as it comes: a random forest, aggressive racing, and the defaults
-first. An instance's only feature is its index, as SMAC3's own example has it.
+first. An instance's only feature is its index, as in SMAC3's own example.
 """
 
 import json
-import socket
+import sys
+import warnings
 from pathlib import Path
 
-from ConfigSpace import Configuration, ConfigurationSpace, Float, Integer
+import numpy as np
+from ConfigSpace import Categorical, Configuration, ConfigurationSpace, EqualsCondition, Float, Integer
 from smac import AlgorithmConfigurationFacade, Scenario
+from smac.model.random_forest.random_forest import EPMRandomForest
 
-task = json.loads(Path("task.json").read_text())
+CRASH_COST = 100.0  # its forest cannot fit an infinite cost
+instances, runs, seed = map(int, sys.argv[1:])
+
+
+def say(word: str, config: Configuration, *place: object) -> None:
+    print(f"\n{word}", *place, *(f"{name}={value}" for name, value in config.items()), flush=True)
 
 
 def cost(config: Configuration, instance: str, seed: int = 0) -> float:
-    with socket.create_connection(("127.0.0.1", task["port"])) as server:
-        server.sendall(f"{instance} {seed} {' '.join(f'{name}={value}' for name, value in config.items())}\n".encode())
-        return float(server.makefile().readline())
+    say("@run", config, instance, seed)
+    return min(CRASH_COST, float(input()))
 
 
-space = ConfigurationSpace(seed=task["seed"])
-for name, p in task["space"].items():
-    space.add((Integer if p["whole"] else Float)(name, (p["low"], p["high"]), default=p["default"], log=p["log"]))
-features = {name: [float(index)] for index, name in enumerate(task["instances"])}
-scenario = Scenario(
-    space, n_trials=task["runs"], instances=task["instances"], instance_features=features, seed=task["seed"]
-)
-best = AlgorithmConfigurationFacade(scenario, cost, overwrite=True).optimize()
-Path("best.json").write_text(json.dumps({name: float(value) for name, value in best.items()}))
+def marginalised(forest: EPMRandomForest, configs: np.ndarray, features: np.ndarray, log_y: bool) -> np.ndarray:
+    """Each tree's mean over the instances, as SMAC3 defines it, without its parallel job for each tree and instance."""
+    configs = np.atleast_2d(configs)
+    rows = np.hstack([np.repeat(configs, len(features), 0), np.tile(features, (len(configs), 1))]).astype(np.float32)
+    return np.stack([tree.tree_.predict(rows).reshape(len(configs), -1).mean(1) for tree in forest.estimators_], 1)
+
+
+space, described = ConfigurationSpace(seed=seed), json.loads(Path("space.json").read_text())
+for name, p in described.items():
+    if "choices" in p:
+        space.add(Categorical(name, p["choices"], default=p["default"]))
+    else:
+        space.add((Integer if p["whole"] else Float)(name, (p["low"], p["high"]), default=p["default"], log=p["log"]))
+for name, p in described.items():
+    if "when" in p:
+        parent, value = p["when"].split(" == ")
+        space.add(EqualsCondition(space[name], space[parent], value.strip('"')))
+features = {str(index): [float(index)] for index in range(instances)}
+scenario = Scenario(space, n_trials=runs, instances=list(features), instance_features=features, seed=seed)
+model = AlgorithmConfigurationFacade.get_model(scenario)
+model._rf_opts["n_jobs"] = 1
+EPMRandomForest.predict_marginalized_over_instances_batch = marginalised
+warnings.simplefilter("ignore", RuntimeWarning)
+say("@best", AlgorithmConfigurationFacade(scenario, cost, model=model, overwrite=True, logging_level=40).optimize())

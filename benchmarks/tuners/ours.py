@@ -1,0 +1,56 @@
+"""shoptune's own tuning study on a scenario, in this process. Ray would change nothing but the time."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from rivals import Scenario
+
+from solver.parameters import Params
+from solver.runs import Outcome, RunRequest
+from studies.file.loading import load_study
+from studies.kinds import conduct
+from studies.protocol import Slot, TrialRecord
+from studies.study import Study
+
+
+class ScenarioRunner:
+    """Answers each run with a makespan that is the scenario's cost in per cent above 1,000."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.runs = scenario, 0
+        self.outcomes: dict[str, Outcome] = {}
+
+    def submit(self, request: RunRequest, slot: Slot) -> None:
+        self.runs += 1
+
+    def outcome(self, request: RunRequest) -> Outcome:
+        if request.key not in self.outcomes:
+            cost = self.scenario.cost(request.params, int(request.instance.name.rpartition("-")[2]), request.seed)
+            self.outcomes[request.key] = Outcome(None if cost is None else 1000 + 10 * cost, 0.0)
+        return self.outcomes[request.key]
+
+    def freeze_reference(self, instance_name: str, makespan: float) -> None:
+        pass
+
+    def record_trial(self, trial: TrialRecord) -> None:
+        pass
+
+
+def study_of(scenario: Scenario, runs: int, seed: int) -> Study:
+    """With default settings. Its instances and solver only lend their names."""
+    names = [f"gen-4x3-{number}" for number in range(scenario.instances)]
+    with tempfile.TemporaryDirectory() as folder:
+        text = f'kind = "tune"\nseed = {seed}\ninstances = {names}\nbudget.evaluations = 1\ntune.max_runs = {runs}\n'
+        (path := Path(folder, "study.toml")).write_text(text + '[[solvers]]\nname = "ga"')
+        study = load_study(path)
+    assert study.tuning
+    contender = replace(study.contenders[0], solver=replace(study.contenders[0].solver, parameters=scenario.parameters))
+    return replace(study, contenders=(contender,), tuning=replace(study.tuning, space=scenario.parameters))
+
+
+def shoptune(scenario: Scenario, runs: int, seed: int) -> Params:
+    runner = ScenarioRunner(scenario)
+    best = conduct(study_of(scenario, runs, seed), runner)["best"]["params"]
+    assert runner.runs <= runs
+    return best
