@@ -6,23 +6,39 @@ from studies.benchmark import count_benchmark_runs, run_benchmark
 from studies.protocol import Runner
 from studies.requests import timing_runs
 from studies.study import Study
+from studies.tuning.budget import ablation_runs, fewest_runs
+from studies.tuning.cautions import search_cautions
 from studies.tuning.holdout import count_test_runs
 from studies.tuning.l25 import ROWS
 from studies.tuning.orthogonal import run_orthogonal
-from studies.tuning.tune import fewest_runs, run_tuning
+from studies.tuning.width import mean_width
 
 
 def conduct(study: Study, runner: Runner) -> dict[str, Any]:
     """Runs a study to its end. Returns its conclusions, as JSON."""
-    return {"benchmark": run_benchmark, "orthogonal": run_orthogonal, "tune": run_tuning}[study.kind](study, runner)
+    if study.kind != "tune":
+        return (run_benchmark if study.kind == "benchmark" else run_orthogonal)(study, runner)
+    from studies.tuning.tune import run_tuning  # Optuna and SciPy take a second to import
+
+    return run_tuning(study, runner)
 
 
 def count_runs(study: Study) -> int:
-    """Exact, except that a search may leave a few of its `max_runs` unspent."""
+    """Exact, except that a search may leave some of its `max_runs` unspent, and its ablation may be shorter."""
     if study.kind == "benchmark":
         return count_benchmark_runs(study)
-    search = study.tuning.max_runs if study.tuning else (ROWS + 1) * len(study.instances) * study.repeats
+    table = (ROWS + 1) * len(study.instances) * study.repeats
+    search = study.tuning.max_runs + ablation_runs(study) if study.tuning else table
     return timing_runs(study, study.allowances[0]) + search + count_test_runs(study)
+
+
+def usable_cores(study: Study) -> int:
+    """The runs that can be under way at once; for a search, on average."""
+    if study.tuning:
+        return mean_width(study.tuning)
+    if study.kind == "orthogonal":
+        return ROWS * len(study.instances) * study.repeats
+    return count_runs(study)
 
 
 def patience(study: Study) -> int:
@@ -33,10 +49,11 @@ def patience(study: Study) -> int:
 
 
 def cautions(study: Study) -> list[str]:
-    allowance = study.allowances[0]
+    allowance, of_search = study.allowances[0], search_cautions(study) if study.tuning else []
     if study.kind == "benchmark" or allowance.time_of or not allowance.budget.generations:
-        return []
+        return of_search
     return [
         "The budget is in generations, so the largest population and the longest local search always win: "
-        "they are given more evaluations. Compare configurations at equal evaluations or seconds."
+        "they are given more evaluations. Compare configurations at equal evaluations or seconds.",
+        *of_search,
     ]

@@ -10,6 +10,7 @@ from solver.parameters import Params
 from solver.runs import Outcome, RunRequest
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
+ABLATION = "ablation"
 
 
 class Slot(NamedTuple):
@@ -24,7 +25,7 @@ class Slot(NamedTuple):
 class TrialRecord(NamedTuple):
     number: int
     params: Params
-    origin: str  # default, table, table best, sampler or surface
+    origin: str  # default, start, table, table best, sampler, surface or ablation
     state: str = "running"  # then complete, dropped or failed
     mean_rpd: float | None = None
     runs: int = 0
@@ -43,4 +44,4 @@ class Runner(Protocol):
     def freeze_reference(self, instance_name: str, makespan: float) -> None: ...
 
     def record_trial(self, trial: TrialRecord) -> None:
-        """Called before a trial's first run is submitted, and again when it ends."""
+        """Called before a trial's first run is submitted, and again whenever runs of it have ended."""

@@ -11,6 +11,7 @@ from solver.interface import Solver
 from solver.parameters import Parameter, Params, Value, complete
 
 MAX_RUNS = 1_000_000
+SEARCH_METHOD = 2  # raise it whenever the same tuning study could lead to other trials
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Tuning:
     max_runs: int
     space: dict[str, Parameter]
     sampler: str
-    parallel_trials: int
+    parallel_trials: int | None
+    starts: tuple[Params, ...] = ()
+    ablation: bool = False  # whether its path is also run
 
 
 class Reference(NamedTuple):
@@ -103,5 +106,10 @@ class Study:
             "references": {name: list(reference) for name, reference in self.references.items()},
             "levels": {name: list(levels) for name, levels in self.levels.items()},
             "space": {name: parameter.describe() for name, parameter in space.items()},
-            "search": self.tuning and [self.tuning.max_runs, self.tuning.sampler, self.tuning.parallel_trials],
+            "search": self.tuning and self._describe_search(self.tuning),
         }
+
+    def _describe_search(self, tuning: Tuning) -> list[Any]:
+        details = {"method": SEARCH_METHOD, "starts": list(tuning.starts)}
+        details["forbidden"] = list(self.contenders[0].solver.forbidden)
+        return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]

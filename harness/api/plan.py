@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from harness.api.restart import restart_cautions
 from harness.cluster.cpus import usable_cpus
 from harness.defaults import WORKSPACE
 from instances.model import Instance
@@ -13,7 +14,7 @@ from solver.budget import Budget
 from solver.interface import Task
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
-from studies.kinds import cautions, conduct, count_runs
+from studies.kinds import cautions, conduct, count_runs, usable_cores
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
 from tracking.ledger.connection import open_ledger
@@ -30,8 +31,10 @@ def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: in
     """Counts the runs, and estimates those still to do from short trial runs. A user's solver is not tried."""
     loaded, place = load_study(study), Workspace(workspace)
     total, done, cores = count_runs(loaded), 0, cpus or usable_cpus()
+    warnings, usable = cautions(loaded), usable_cores(loaded)
     if place.ledger.exists():
         with open_ledger(place) as ledger:
+            warnings += restart_cautions(ledger, loaded)
             rehearsal = _Rehearsal(Recorder(ledger, loaded.name).finished)
             with suppress(_UnknownError):
                 conduct(loaded, rehearsal)
@@ -46,9 +49,10 @@ def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: in
         "runs": total,
         "finished": done,
         "cpus": cores,
+        "usable_cores": usable,
         "cpu_seconds": cost and round(cost, 1),
-        "seconds": cost and round(cost / cores + _START_SECONDS),
-        "warnings": cautions(loaded),
+        "seconds": cost and round(cost / min(cores, usable) + _START_SECONDS),
+        "warnings": warnings,
     }
 
 

@@ -13,7 +13,7 @@ from solver.budget import Budget
 from solver.checker import violations
 from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
-from solver.parameters import Params, complete
+from solver.parameters import Params, checked
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
 from solver.schedule import Schedule, read_schedule
@@ -53,10 +53,10 @@ def choose_solver(
     else:
         solver = find_solver(name or DEFAULT_SOLVER)
     try:
-        values = complete(solver.parameters, stored.params if stored else {})
+        values = checked(solver.parameters, stored.params if stored else {})
     except InputError as error:
         raise InputError(f"{file}: for {solver.name}: {error}") from None
-    return solver, complete(solver.parameters, {**values, **given})
+    return solver, solver.configured({**values, **given})
 
 
 def choose_budget(solver: Solver, generations: int | None, evaluations: int | None, seconds: float | None) -> Budget:

@@ -27,12 +27,13 @@ def print_plan(plan: dict[str, Any], as_json: bool) -> None:
         print(
             f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({duration(plan['cpu_seconds'])} of CPU time)."
         )
+    print(f"It can keep about {plan['usable_cores']} cores busy.")
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
 
 
 def print_result(result: "StudyResult", as_json: bool) -> None:
-    counts = {"runs": len(result.runs), "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
+    counts = {"runs": result.count, "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
     if as_json:
         print_json(
             {
@@ -63,6 +64,8 @@ def print_result(result: "StudyResult", as_json: bool) -> None:
         for name, value in result.best_params.items():
             print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
         print()
+    if path := conclusions.get("ablation"):
+        _print_ablation(path)
     if len(result.summary):
         if result.kind != "benchmark":
             print("On the test instances (low and high: 95% interval; difference and p: paired, against the first):")
@@ -73,12 +76,23 @@ def print_result(result: "StudyResult", as_json: bool) -> None:
     sys.stdout.flush()
 
 
+def _print_ablation(path: list[dict[str, Any]]) -> None:
+    from solver.parameters import describe_changes
+
+    column = "mean_rpd" if "mean_rpd" in path[0] else "estimate"
+    print(f"Mean RPD from the defaults to the winner ({'measured' if column == 'mean_rpd' else 'estimated'}):")
+    for step in path:
+        mean = "failed" if step[column] is None else f"{step[column]:.2f}"
+        print(f"  {mean:>7}  {describe_changes(step['changes']) or 'defaults'}")
+    print()
+
+
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.api.outputs import BEST_PARAMS
     from tracking.mirror.target import Target
 
     where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])
-    say(f"{result.name}: {len(result.runs)} runs, {result.solved} of them solved now, {result.failed} failed.")
+    say(f"{result.name}: {result.count} runs, {result.solved} of them solved now, {result.failed} failed.")
     if result.failed:
         say("The export's error column has the causes. Running the study again retries the failed runs.")
     if result.best_params:

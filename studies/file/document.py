@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from instances.errors import InputError, quote, unknown
 from instances.files import read_text
 from instances.limits import MAX_NESTING
+from solver.conditions import ConditionError
 from studies.file import schema
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -76,6 +77,14 @@ class Document:
             raise
         except InputError as error:
             raise self.error(str(error), *place) from None
+
+    @contextmanager
+    def conditions_at(self, *place: str | int) -> Iterator[None]:
+        """A fault in a parameter's condition is blamed on that parameter in this table."""
+        try:
+            yield
+        except ConditionError as error:
+            raise self.error(str(error), *place, error.parameter) from None
 
     def error(self, cause: str, *place: str | int) -> PlacedError:
         line = self._line_of(place)

@@ -11,15 +11,16 @@ from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
 from instances.model import Instance
 from solver.budget import Budget
-from solver.parameters import complete
+from solver.parameters import checked
 from solver.registry import find_solver
 from studies.file.document import Document
-from studies.file.ranges import search_space, table_levels
+from studies.file.ranges import table_levels
 from studies.file.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
-from studies.file.solver_tables import make_solver, program_of, read_params
+from studies.file.solver_tables import find_program, forbidding, given_params, program_of
+from studies.file.tune_table import load_tuning
 from studies.kinds import count_runs
-from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study, Tuning
-from studies.tuning.tune import fewest_runs
+from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study
+from studies.tuning.budget import fewest_runs
 
 _BUILT_IN = Path(__file__).parent.parent / "built_in"
 
@@ -34,9 +35,8 @@ def load_study(source: str | Path) -> Study:
     allowances = _allowances(document, file.budget, contenders + baselines)
     tuning, levels = None, {}
     if file.kind == "tune":
-        tune = file.tune or TuneTable.model_validate({})
-        contender, space = search_space(document, contenders[0], tune.space)
-        contenders, tuning = (contender,), Tuning(tune.max_runs, space, tune.sampler, tune.parallel_trials)
+        contender, tuning = load_tuning(document, contenders[0], file.tune or TuneTable.model_validate({}))
+        contenders = (contender,)
     if file.kind == "orthogonal" or (file.tune and file.tune.start_from_table):
         given = file.orthogonal.levels if file.orthogonal else {}
         levels = table_levels(document, contenders[0], given, tuning.space if tuning else None)
@@ -106,16 +106,15 @@ def _contenders(document: Document, file: StudyFile, key: str, others: Sequence[
 
 
 def _contender(document: Document, table: SolverTable, timeout: float | None, *place: str | int) -> Contender:
-    with document.at(*place, "command" if table.command else "name"):
-        solver = make_solver(table, document.path.parent, timeout)
+    with document.at(*place, "command" if table.command else "name"), document.conditions_at(*place, "parameters"):
+        solver = find_program(table, document.path.parent, timeout)
+    with document.at(*place, "forbidden"):
+        solver = forbidding(solver, table.forbidden)
     with document.at(*place, "params"):
-        given = table.params
-        if isinstance(given, str):
-            given = read_params(document.path.parent / given).params
-        if not isinstance(given, dict):
-            raise InputError(f"expected a table or the path of a file, found {quote(given)}")
-        params = complete(solver.parameters, given)
-    return Contender(table.label or solver.name, solver, {name: params[name] for name in given}, program_of(table))
+        given = checked(solver.parameters, given_params(table.params, document.path.parent))
+        if place[0] != "solvers" or document.data.get("kind") != "tune":  # a search finds an allowed configuration
+            solver.configured(given)
+    return Contender(table.label or solver.name, solver, given, program_of(table))
 
 
 def _allowances(document: Document, tables: list[BudgetTable], known: Sequence[Contender]) -> tuple[Allowance, ...]:

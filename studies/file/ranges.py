@@ -5,11 +5,12 @@ from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError, unknown
+from solver.conditions import broken_rule, check_conditions, check_expression
 from solver.parameters import Choice, Parameter, Value
 from studies.file.document import Document
 from studies.file.schema import RangeTable
 from studies.study import Contender
-from studies.tuning.l25 import LEVELS, MAX_FACTORS
+from studies.tuning.l25 import LEVELS, MAX_FACTORS, table_rows
 
 
 def search_space(
@@ -18,7 +19,7 @@ def search_space(
     """The solver's own ranges, as narrowed. What `params` or a single value fixes moves into the contender."""
     declared = contender.solver.parameters
     space = {name: parameter for name, parameter in declared.items() if name not in contender.given}
-    fixed = {}
+    fixed, conditional = {}, {}
     for name, entry in given.items():
         place = "tune", "space", name
         with document.at(*place):
@@ -27,9 +28,17 @@ def search_space(
             if isinstance(entry, dict | list):
                 table = document.validate(RangeTable, {"choices": entry} if isinstance(entry, list) else entry, *place)
                 space[name] = _narrowed(declared[name], table)
+                if table.when is not None:
+                    conditional[name] = _conditional(declared, name, table.when)
+                    space[name] = replace(space[name], when=conditional[name].when)
             else:
                 fixed[name] = declared[name].check(entry)
                 space.pop(name, None)
+    if conditional:
+        parameters = {**declared, **conditional}
+        with document.conditions_at("tune", "space"):
+            check_conditions(parameters, among=conditional)
+        contender = replace(contender, solver=replace(contender.solver, parameters=parameters))
     for name, parameter in list(space.items()):
         if len(parameter.choices) == 1 if isinstance(parameter, Choice) else parameter.low == parameter.high:
             fixed[name] = space.pop(name).default
@@ -38,12 +47,22 @@ def search_space(
     return contender.variant(fixed), space
 
 
+def _conditional(declared: Mapping[str, Parameter], name: str, when: str) -> Parameter:
+    """The study's condition comes on top of the solver's own."""
+    check_expression(when, declared)
+    own = declared[name].when
+    return replace(declared[name], when=when if own is None else f"({own}) and ({when})")
+
+
 def _narrowed(parameter: Parameter, table: RangeTable) -> Parameter:
+    if table.model_fields_set == {"when"}:
+        return parameter
     if table.choices is not None:
         if table.low is not None or table.high is not None:
             raise InputError("give either choices, or low and high")
         choices = list(dict.fromkeys(parameter.check(choice) for choice in table.choices))
-        return Choice(choices, parameter.default if parameter.default in choices else choices[0], parameter.levels)
+        default = parameter.default if parameter.default in choices else choices[0]
+        return Choice(choices, default, parameter.levels, when=parameter.when)
     if isinstance(parameter, Choice):
         raise InputError(f"give choices among {parameter}")
     low = parameter.low if table.low is None else parameter.check(table.low)
@@ -73,6 +92,10 @@ def table_levels(
         levels = {name: _own_levels(free[name]) for name in factors}
     if not 1 <= len(levels) <= MAX_FACTORS:
         raise document.error(f"the table takes 1 to {MAX_FACTORS} factors, not {len(levels)}", "orthogonal", "levels")
+    for row in table_rows(levels):
+        if rule := broken_rule(contender.solver.forbidden, contender.variant(row).params):
+            cause = f"the table's row {row} is forbidden by {rule}; choose other levels"
+            raise document.error(cause, "orthogonal", "levels")
     return levels
 
 

@@ -39,6 +39,7 @@ def _one_line(text: str) -> str:
 
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
+Conditions = Annotated[list[str], BeforeValidator(_as_list)]
 Label = Annotated[str, AfterValidator(_one_line)]
 
 
@@ -64,6 +65,7 @@ class RangeTable(Table):
     high: Number | None = None
     log: bool | None = None
     choices: list[Any] | None = Field(None, min_length=1)
+    when: str | None = None
 
 
 class DeclarationTable(Table):
@@ -72,6 +74,7 @@ class DeclarationTable(Table):
     high: Any = None
     log: bool = False
     choices: list[Any] | None = None
+    when: str | None = None
 
 
 class ProgramTable(Table):
@@ -79,6 +82,7 @@ class ProgramTable(Table):
     command: list[str] | None = Field(None, min_length=1)
     parameters: dict[str, DeclarationTable] = {}
     files: list[str] = []
+    forbidden: Conditions = []
 
 
 class ParamsFile(ProgramTable):
@@ -95,9 +99,12 @@ class SolverTable(ProgramTable):
 class TuneTable(Table):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
     space: dict[str, Any] = {}
-    sampler: Literal["tpe", "cmaes", "random", "qmc"] = "tpe"
-    parallel_trials: Whole = Field(6, ge=1, le=10_000)
+    sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
+    parallel_trials: Whole | None = Field(None, ge=1, le=10_000)
     start_from_table: bool = False
+    forbidden: Conditions = []
+    start: Annotated[list[Any], BeforeValidator(_as_list)] = []  # tables, or paths of files that hold one
+    ablation: bool = False
 
 
 class OrthogonalTable(Table):

@@ -2,11 +2,14 @@
 
 import json
 import os
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, quote
 from instances.files import write_text
+from solver.conditions import check_expression
 from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver
 from solver.interface import Solver
@@ -17,6 +20,16 @@ from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
 
 
 def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
+    return forbidding(find_program(table, folder, timeout), table.forbidden)
+
+
+def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
+    for rule in rules:
+        check_expression(rule, solver.parameters)
+    return replace(solver, forbidden=(*solver.forbidden, *rules)) if rules else solver
+
+
+def find_program(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
     folder = folder.absolute()
     extra = matching_files(folder, table.files)
     if table.command is None:
@@ -38,11 +51,12 @@ def _parameter(name: str, table: DeclarationTable) -> Parameter:
     """It is whole if its bounds and default are written as whole numbers."""
     try:
         if table.choices is not None:
-            return Choice(table.choices, table.default)
+            return Choice(table.choices, table.default, when=table.when)
         numbers = table.low, table.high, table.default
         if not all(isinstance(number, int | float) and not isinstance(number, bool) for number in numbers):
             raise InputError(f"give numbers as low, high and default, or choices and default; found {quote(numbers)}")
-        return (Integer if all(isinstance(number, int) for number in numbers) else Real)(*numbers, log=table.log)
+        kind = Integer if all(isinstance(number, int) for number in numbers) else Real
+        return kind(*numbers, log=table.log, when=table.when)
     except InputError as error:
         raise InputError(f"the parameter {name}: {error}") from None
 
@@ -51,6 +65,13 @@ def read_params(path: Path) -> ParamsFile:
     """A file such as a tuning study's best.toml."""
     document = Document.read(path)
     return document.validate(ParamsFile, document.data)
+
+
+def given_params(given: Any, folder: Path) -> dict[str, Any]:
+    """Written out as a table, or named as a file."""
+    if not isinstance(given, str | dict):
+        raise InputError(f"expected a table or the path of a file, found {quote(given)}")
+    return read_params(folder / given).params if isinstance(given, str) else given
 
 
 def write_params(path: Path, program: dict[str, Any], params: Params, folder: Path) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from solver.parameters import as_text
+from solver.parameters import as_text, describe_changes
 from studies.analysis.comparison import Comparison
 from studies.analysis.summary import summarise
 from studies.protocol import TEST
@@ -22,6 +22,8 @@ def calibration_sections(material: Material) -> list[Section]:
     sections = [_winner(material)] if summary.get("best") else []
     if summary.get("test"):
         sections.append(_test(material))
+    if summary.get("ablation"):
+        sections.append(_ablation(summary["ablation"]))
     if summary.get("table"):
         sections.append(_table(summary["table"]))
     if len(material.trials):
@@ -35,7 +37,7 @@ def _winner(material: Material) -> Section:
     columns = [
         Column("Parameter", list(best["params"])),
         Column("Winner", [as_text(value) for value in best["params"].values()]),
-        Column("Before", [as_text(defaults[name]) for name in best["params"]]),
+        Column("Before", [as_text(defaults.get(name, "inactive")) for name in best["params"]]),
     ]
     caption = (
         f"Trial {best['trial']} of {best['solver']}. It is saved as best.toml, for solve --params and for study files."
@@ -78,6 +80,26 @@ def _test(material: Material) -> Section:
     )
 
 
+def _ablation(path: list[dict[str, Any]]) -> Section:
+    steps, frame = [describe_changes(step["changes"]) or "defaults" for step in path], pd.DataFrame(path)
+    measured = [step["mean_rpd"] for step in path] if "mean_rpd" in frame else None
+    columns = [Column("Step", range(len(path)), "d"), Column("Change", steps)]
+    for group, name in [("Estimated", "estimate"), ("Measured", "mean_rpd")][: 2 if measured else 1]:
+        means = frame[name].astype(float)
+        columns += [Column("Mean RPD (%)", means, ".2f", group), Column("Gain", -means.diff(), "+.2f", group)]
+    if measured:
+        columns.append(Column("Failed", frame["failed"], "d", "Measured"))
+    caption = "From the defaults to the winner, each time by the change that the model expects most of. " + (
+        "Measured on the training instances, with fresh seeds."
+        if measured
+        else "These are estimates; `ablation = true` in [tune] also runs each step."
+    )
+    plot = partial(tuning_plots.ablation, steps, frame["estimate"].tolist(), measured)
+    return Section(
+        "Ablation", [Table("ablation", caption, columns), Plot("ablation", "Which changes bring the gain.", plot)]
+    )
+
+
 def _table(table: dict[str, Any]) -> Section:
     factors = table["factors"]
     columns = [
@@ -114,9 +136,11 @@ def _table(table: dict[str, Any]) -> Section:
 def _search(material: Material) -> Section:
     summary, space, trials = material.header["summary"], material.header["definition"]["space"], material.trials
     valued, winner = trials.dropna(subset="mean_rpd"), (summary.get("best") or {}).get("trial")
+    space = {name: described for name, described in space.items() if name in valued and valued[name].notna().any()}
+    is_race = len(material.header["definition"]["search"] or ()) == 3  # as the first release searched
     items: list[Table | Plot] = []
     if space and len(valued):
-        caption = "The search. A dropped trial's value is estimated from its gap to the leader."
+        caption = "The search. A trial that ran on only some instances has an estimate, which allows for them."
         items.append(Plot("history", caption, partial(tuning_plots.history, valued, winner)))
         items.append(
             Plot("slices", "Every trial against each parameter.", partial(tuning_plots.slices, valued, space, winner))
@@ -130,9 +154,8 @@ def _search(material: Material) -> Section:
             )
         )
     if shares := summary.get("importances"):
-        items.append(
-            Plot("importances", "Parameter importances, by fANOVA.", partial(tuning_plots.importances, shares))
-        )
+        caption = "Parameter importances, " + ("by fANOVA." if is_race else "as total effects in the search's model.")
+        items.append(Plot("importances", caption, partial(tuning_plots.importances, shares)))
     if finals := summary.get("finals"):
         frame = pd.DataFrame(finals)
         columns = [
@@ -140,7 +163,9 @@ def _search(material: Material) -> Section:
             Column("Runs", frame["runs"], "d"),
             Column("Mean RPD (%)", frame["mean_rpd"], ".2f"),
         ]
-        items.append(Table("finals", "The finals, on fresh seeds. Only the best two ran both rounds.", columns))
+        caption = "The finals, on fresh seeds. Only two ran both rounds."
+        caption += "" if is_race else " The model's choice wins, unless another leads it by two standard errors."
+        items.append(Table("finals", caption, columns))
     columns = [
         Column("Trial", trials["trial"], "d"),
         Column("Origin", trials["origin"]),

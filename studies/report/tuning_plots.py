@@ -12,17 +12,19 @@ from solver.figures import logarithmic, new_figure, short
 from solver.parameters import as_text
 from studies.report.palette import COLOURS, GREY, legend
 
+_MOST_MARKS = 300  # that are drawn one by one; more would make the page heavy
 _KINDS = {
-    "dropped early": {"color": GREY, "marker": "x", "markersize": 4, "alpha": 0.7},
-    "ran the whole course": {"color": COLOURS[0], "marker": "o", "markersize": 5},
+    "ran on some instances": {"color": GREY, "marker": "x", "markersize": 4, "alpha": 0.7},
+    "ran on all": {"color": COLOURS[0], "marker": "o", "markersize": 5},
     "winner": {"color": COLOURS[1], "marker": "*", "markersize": 12},
 }
 
 
 def _scatter(axes: Axes, trials: pd.DataFrame, x: pd.Series, winner: int | None) -> list[Any]:
     masks = [trials["state"] == "dropped", trials["state"] == "complete", trials["trial"] == winner]
+    many = len(trials) > _MOST_MARKS
     return [
-        axes.plot(x[mask], trials.loc[mask, "mean_rpd"], linestyle="none", **style)[0]  # type: ignore[arg-type]
+        axes.plot(x[mask], trials.loc[mask, "mean_rpd"], linestyle="none", rasterized=many, **style)[0]  # type: ignore[arg-type]
         for mask, style in zip(masks, _KINDS.values(), strict=True)
     ]
 
@@ -43,10 +45,10 @@ def history(trials: pd.DataFrame, winner: int | None) -> Figure:
     figure = new_figure(9.6, 3.2)
     axes = figure.subplots()
     handles = _scatter(axes, trials, trials["trial"], winner)
-    best = trials["mean_rpd"].where(trials["state"] == "complete").cummin().ffill()
-    handles += axes.step(trials["trial"], best, where="post", color="black", linewidth=1)
+    typical = trials["mean_rpd"].rolling(max(5, len(trials) // 15), min_periods=1, center=True).median()
+    handles += axes.plot(trials["trial"], typical, color="black", linewidth=1)
     axes.set(xlabel="Trial", ylabel="Estimated mean RPD (%)")
-    legend(figure, handles, [*_KINDS, "best so far"])
+    legend(figure, handles, [*_KINDS, "running median"])
     return figure
 
 
@@ -62,15 +64,29 @@ def importances(shares: dict[str, float]) -> Figure:
     return figure
 
 
+def ablation(steps: list[str], estimates: list[float], measured: list[float | None] | None) -> Figure:
+    figure = new_figure(9.6, 1.2 + 0.28 * len(steps))
+    axes, rows = figure.subplots(), range(len(steps))
+    handles = axes.plot(estimates, rows, marker="o", color=COLOURS[0], linestyle="--" if measured else "-")
+    if measured:
+        handles += axes.plot(np.array(measured, dtype=float), rows, marker="s", color=COLOURS[1])
+    axes.set_yticks(rows, [short(step, 60) for step in steps])
+    axes.invert_yaxis()
+    axes.set_xlabel("Mean RPD after the change (%)")
+    legend(figure, handles, ["estimated by the model", "measured"][: len(handles)])
+    return figure
+
+
 def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> Figure:
     figure, panels = _panels(len(space))
     for axes, (name, described) in zip(panels, space.items(), strict=True):
-        x = trials[name]
+        active = trials.dropna(subset=name)
+        x = active[name]
         if choices := described.get("choices"):
             x = x.map(choices.index)
             axes.set_xticks(range(len(choices)), [short(as_text(choice), 12) for choice in choices])
             axes.set_xlim(-0.5, len(choices) - 0.5)
-        handles = _scatter(axes, trials, x, winner)
+        handles = _scatter(axes, active, x, winner)
         if described.get("log"):
             logarithmic(axes)
         axes.set_xlabel(name)
@@ -95,11 +111,11 @@ def binned_effects(trials: pd.DataFrame, space: dict[str, Any]) -> list[dict[str
     """Main effects of a search, in the form of a table's: each parameter's trials in up to five groups."""
     factors = []
     for name, described in space.items():
-        values = trials[name]
+        values = trials[name].dropna()
         if "choices" not in described and values.nunique() > 5:
             groups = pd.qcut(values, 5, duplicates="drop")
             values = values.groupby(groups, observed=True).transform(lambda group: float(f"{group.median():.2g}"))
-        means = trials["mean_rpd"].groupby(values, sort="choices" not in described).mean()
+        means = trials.loc[values.index, "mean_rpd"].groupby(values, sort="choices" not in described).mean()
         levels = [level if "choices" in described else f"{level:g}" for level in means.index]
         factors.append({"name": name, "levels": levels, "means": means.tolist()})
     return factors

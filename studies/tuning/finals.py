@@ -1,69 +1,122 @@
-"""The finals: the best trials run again on fresh seeds, so that luck in the search does not win."""
+"""The finals: the model's choice must run on every instance, and meets the best trials there on fresh seeds."""
 
 from itertools import count, islice
-from statistics import fmean
+from statistics import fmean, stdev
+from typing import Any
+
+import numpy as np
 
 from studies.protocol import FINAL
-from studies.requests import Pair
-from studies.tuning.race import Race, Trial
+from studies.tuning.budget import FINALISTS
+from studies.tuning.history import Place, Trial
+from studies.tuning.search import Search
 
 _FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
-_FINALISTS = 4
-_FEWEST_PAIRS = 2
+_CLEAR_LEAD = 2  # standard errors. The model rests on ten times the runs, so a mere lead does not overrule it.
+_ATTEMPTS = 8
+_CANDIDATES = 20
 
 
-def run_finals(race: Race, budget: int) -> tuple[list[Trial], list[dict[str, float]]]:
-    """All trials that never failed, best first; and the finalists' scores. Half the runs go to the last two."""
-    ranked = _ranked(race)
-    finalists = ranked[:_FINALISTS]
-    places = min(_FINALISTS, budget // (2 * _FEWEST_PAIRS))
-    if places < 2 or len(finalists) < 2:
-        return ranked, []
-    if guess := race.best_guess():
-        finalists.insert(1, race.new_trial("surface", guess))
-    finalists = finalists[:places]
-    fresh = (Pair(instance, repeat) for repeat in count(_FRESH) for instance in race.study.instances)
-    scores: dict[int, list[float]] = {trial.number: [] for trial in finalists}
-    alive, order = finalists, list(finalists)
-    for share in (budget // 2, budget):
-        if len(alive) > 1:
-            pairs = list(islice(fresh, min(share, budget) // len(alive)))
-            budget -= len(pairs) * len(alive)
-            _round(race, alive, pairs, scores)
-            standing = sorted((t for t in alive if t.state != "failed"), key=lambda t: fmean(scores[t.number]))
-            order = standing + [trial for trial in order if trial not in alive]
-            alive = standing[:2]
-    results = [{"trial": t.number, "mean_rpd": fmean(scores[t.number]), "runs": len(scores[t.number])} for t in order]
-    return order + [trial for trial in ranked if trial not in finalists], results
+class Finals:
+    def __init__(self, search: Search, budget: int) -> None:
+        self._search, self._history, self._limit = search, search.history, search.spent + budget
+        self._finalists: list[Trial] = []  # the model's choice first
+
+    def run(self) -> None:
+        """If the model's choice crashes, the model learns from that and chooses again."""
+        instances = len(self._search.order)
+        self._search.advisor.update(after=0, thorough=True)
+        for _ in range(_ATTEMPTS):
+            if self._left() < (instances if self._history.fragile else 1) or not (leader := self._leader()):
+                return
+            entrants = [leader, *self._rivals(leader)][: max(1, min(FINALISTS, self._left() // (2 * instances)))]
+            self._finalists = entrants + [trial for trial in self._finalists if trial not in entrants]
+            places = self._places(max(min(instances, self._left()), self._left() // (2 * len(entrants))))
+            if len(self._history.fragile) <= instances // 2:
+                self._heat(entrants, places[: len(self._history.fragile)])
+            if not leader.crashes:
+                self._heat(entrants, places)
+            if not leader.crashes:
+                self._second_heat(leader, len(places))
+            if not leader.crashes:
+                return
+            self._search.advisor.update(after=0)
+
+    def ranking(self) -> list[Trial]:
+        """The trials that never failed, best first. Having run on every instance comes before all else."""
+        others = [trial for trial in self._by_merit() if trial not in self._finalists]
+        finalists = self._standing()
+        if self._history.fragile or not finalists:
+            return sorted(finalists + others, key=lambda trial: not self._history.is_complete(trial))[:_CANDIDATES]
+        return (finalists + sorted(others, key=lambda trial: not self._history.is_complete(trial)))[:_CANDIDATES]
+
+    def table(self) -> list[dict[str, Any]]:
+        scores = {trial.number: list(_fresh(trial).values()) for trial in self._standing()}
+        return [{"trial": number, "mean_rpd": fmean(rpds), "runs": len(rpds)} for number, rpds in scores.items()]
+
+    def _left(self) -> int:
+        return self._limit - self._search.spent
+
+    def _leader(self) -> Trial | None:
+        for params in self._search.advisor.best_guesses():
+            if not ((known := self._history.find(params)) and known.crashes):
+                return self._search.trial(params, "surface")
+        return next(iter(self._by_merit()), None)
+
+    def _rivals(self, leader: Trial) -> list[Trial]:
+        """The trial whose own runs are best beyond their luck, and the one that the model likes best."""
+        others, model = [trial for trial in self._by_merit() if trial is not leader], self._search.advisor.model
+        if not others or not model.trials:
+            return others
+        luck = _CLEAR_LEAD * model.noise_as_rpd()
+        proven = min(others, key=lambda trial: self._history.estimate(trial) + luck / len(trial.results) ** 0.5)
+        return [proven, *(trial for trial in others[:2] if trial is not proven)]
+
+    def _by_merit(self) -> list[Trial]:
+        model = self._search.advisor.model
+        if not model.trials:
+            return sorted((trial for trial in self._history.trials if trial.is_sound), key=self._history.estimate)
+        risks = self._search.advisor.risk(np.array([trial.point for trial in model.trials]))
+        ranked = [model.trials[at] for at in np.lexsort([model.own_estimates(), risks.round(1)])]
+        return [trial for trial in ranked if trial.is_sound]
+
+    def _places(self, number: int) -> list[Place]:
+        """Rounds of the instances in the search's shuffled order, those with crashes first."""
+        order = list(dict.fromkeys(self._history.fragile + self._search.order))
+        return list(islice(((instance, repeat) for repeat in count(_FRESH) for instance in order), number))
+
+    def _heat(self, trials: list[Trial], places: list[Place]) -> None:
+        batches = []
+        for trial in trials:
+            if places and not trial.crashes and len(set(places) - trial.asked) <= self._left():
+                batches.append(self._search.submit(trial, places, FINAL))
+        for batch in batches:
+            self._search.read(batch)
+
+    def _second_heat(self, leader: Trial, done: int) -> None:
+        """The rest goes to the model's choice and its best rival, in whole rounds where there is enough for one."""
+        rival = next(iter([trial for trial in self._standing() if trial is not leader] or self._rivals(leader)), None)
+        if rival and (each := (done + len(_fresh(rival)) + self._left()) // 2) >= done:
+            self._finalists += [] if rival in self._finalists else [rival]
+            self._heat([leader, rival], self._places(max(done, each - each % len(self._search.order))))
+
+    def _standing(self) -> list[Trial]:
+        sound = [trial for trial in self._finalists if trial.is_sound and _fresh(trial)]
+        if not sound:
+            return []
+        leader, *rivals = sound
+        rivals.sort(key=lambda rival: fmean(_gaps(rival, leader) or [np.inf]))
+        ahead = [rival for rival in rivals if _is_clearly_ahead(_gaps(rival, leader), len(self._search.order))]
+        return [*ahead, leader, *(rival for rival in rivals if rival not in ahead)]
 
 
-def _round(race: Race, trials: list[Trial], pairs: list[Pair], scores: dict[int, list[float]]) -> None:
-    contender = race.study.contenders[0]
-    submitted = [race.requests.submit(contender.variant(trial.params), pairs, FINAL, trial.number) for trial in trials]
-    for trial, pending in zip(trials, submitted, strict=True):
-        rpds = race.requests.rpds(pending)
-        if rpds is None:
-            trial.state, trial.value = "failed", None
-        else:
-            scores[trial.number] += rpds.values()
-        if not trial.rpds:  # the finals are all that it runs
-            trial.runs += len(pairs)
-            if rpds is not None:
-                trial.state, trial.value = "complete", fmean(scores[trial.number])
-        if rpds is None or not trial.rpds:
-            race.requests.runner.record_trial(trial.record())
+def _fresh(trial: Trial) -> dict[Place, float]:
+    return {place: rpd for place, rpd in trial.results.items() if place[1] >= _FRESH}
 
 
-def _ranked(race: Race) -> list[Trial]:
-    """The leader, then the others by their estimate. Trials that lost on their first rung come last."""
-    seen = [trial.params for trial in race.trials if trial.state == "failed"]
-    longest = max(len(trial.rpds) for trial in race.trials)
-    ranked: list[Trial] = []
-    for trial in sorted(
-        (trial for trial in race.trials if trial.value is not None),
-        key=lambda trial: (trial is not race.leader, 4 * len(trial.rpds) < longest, trial.value),
-    ):
-        if len(ranked) < 20 and trial.params not in seen:
-            seen.append(trial.params)
-            ranked.append(trial)
-    return ranked
+def _gaps(rival: Trial, leader: Trial) -> list[float]:
+    return [rpd - leader.results[place] for place, rpd in _fresh(rival).items() if place in leader.results]
+
+
+def _is_clearly_ahead(gaps: list[float], instances: int) -> bool:
+    return len(gaps) >= max(2, instances) and fmean(gaps) < -_CLEAR_LEAD * stdev(gaps) / len(gaps) ** 0.5

@@ -18,12 +18,19 @@ class Candidate(NamedTuple):
 
 
 def conclude(
-    requests: Requests, candidates: Sequence[Candidate], suffix: str, table_best: Candidate | None = None
+    requests: Requests,
+    candidates: Sequence[Candidate],
+    suffix: str,
+    table_best: Candidate | None = None,
+    defaults: Params | None = None,
 ) -> dict[str, Any]:
-    """The summary. The winner is the first candidate with no failed run in the test, which chooses nothing else."""
+    """The summary. The winner is the first candidate with no failed run in the test, which chooses nothing else.
+
+    `defaults` stand in for the solver's own, where those are forbidden.
+    """
     study, contender = requests.study, requests.study.contenders[0]
     pairs = pairs_of(study.test_instances, range(study.repeats))
-    rivals = [contender.variant({}, "default"), *study.baselines]
+    rivals = [contender.variant(defaults or {}, "default"), *study.baselines]
     if table_best:
         rivals.insert(1, contender.variant(table_best.params, "table"))
     tested = {rival.label: requests.submit(rival, pairs, TEST) for rival in rivals}

@@ -3,6 +3,7 @@
 from statistics import fmean
 from typing import Any
 
+from solver.conditions import broken_rule
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study
@@ -34,7 +35,8 @@ def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
         return conclude(requests, [], "table")
     table = analyse(study.levels, [row.mean_rpd for row in rows])
     confirming = TrialRecord(ROWS, {name: table["best"][name] for name in study.levels}, "table best")
-    confirming = finish(confirming, start(confirming, CONFIRM))
+    if not broken_rule(contender.solver.forbidden, contender.variant(confirming.params).params):
+        confirming = finish(confirming, start(confirming, CONFIRM))
     table["confirmed"] = confirming.mean_rpd
     candidates = [Candidate(trial.number, trial.params) for trial in (confirming, *ranked) if trial.state == "complete"]
     summary = conclude(requests, candidates, "table")
@@ -44,7 +46,9 @@ def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
 
 def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[str]:
     notes = [f"{failed} rows had a failed run; the response table counts them as the worst row."] if failed else []
-    if confirming.mean_rpd is None:
+    if not confirming.runs:
+        notes.append("The predicted best levels are a forbidden combination, so the best row is recommended.")
+    elif confirming.mean_rpd is None:
         notes.append("The predicted best levels failed their confirming run, so the best row is recommended.")
     elif best_row.mean_rpd is not None and best_row.mean_rpd < confirming.mean_rpd:
         notes.append(

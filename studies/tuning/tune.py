@@ -1,55 +1,88 @@
-"""A tuning study: search, finals, and a test on instances that neither saw."""
+"""A tuning study: search, finals, a test on instances that neither saw, and the ablation."""
 
 from collections.abc import Mapping
 from typing import Any
+
+from threadpoolctl import threadpool_limits
 
 from solver.parameters import Choice, Parameter, Params
 from studies.protocol import Runner
 from studies.requests import Requests
 from studies.study import Study
-from studies.tuning.finals import run_finals
+from studies.tuning.ablation import ablate
+from studies.tuning.budget import finals_runs
+from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, conclude
-from studies.tuning.l25 import ROWS
-from studies.tuning.race import Race, course
+from studies.tuning.importances import importances
+from studies.tuning.proposals import quiet_optuna
+from studies.tuning.search import Search
 
-_FINALS_SHARE = 0.2
 _EDGE = 0.05
 
 
 def run_tuning(study: Study, runner: Runner) -> dict[str, Any]:
     tuning = study.tuning
     assert tuning
-    requests = Requests(study, runner, study.allowances[0])
-    race = Race(requests, tuning, budget=tuning.max_runs - int(_FINALS_SHARE * tuning.max_runs))
-    race.run()
-    importances = race.proposals.importances()
-    ranked, finals = run_finals(race, tuning.max_runs - race.spent)
-    table_best = next((Candidate(t.number, t.params) for t in race.trials if t.origin == "table best"), None)
-    summary = conclude(requests, [Candidate(trial.number, trial.params) for trial in ranked], "tuned", table_best)
-    if summary["best"]:
-        summary["notes"] += _edges(study.contenders[0].solver.parameters, tuning.space, summary["best"]["params"])
-    return summary | {"importances": importances, "finals": finals, "table": race.table}
+    # More threads would sum in another order, and results would depend on the cores.
+    with threadpool_limits(1), quiet_optuna():
+        search = Search(Requests(study, runner, study.allowances[0]), tuning)
+        search.run(tuning.max_runs - finals_runs(study))
+        finals = Finals(search, finals_runs(study) if search.is_exhausted else tuning.max_runs - search.spent)
+        finals.run()
+        candidates = [Candidate(trial.number, trial.params) for trial in finals.ranking()]
+        table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
+        summary = conclude(search.requests, candidates, "tuned", table_best, search.space.stand_in)
+        summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
+        summary["importances"] = importances(search.advisor.model, search.space)
+        if summary["best"]:
+            winner = search.history.trials[summary["best"]["trial"]]
+            summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
+            summary["notes"] += _edges(study.contenders[0].solver.parameters, tuning.space, winner.params)
+            if summary["importances"] or tuning.ablation:
+                summary["ablation"] = ablate(search, winner.params, measure=tuning.ablation)
+    return summary
 
 
-def fewest_runs(study: Study) -> int:
-    """What the first stage takes."""
-    return len(course(study, 0)) * (ROWS + 2 if study.levels else 1)
+def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
+    notes = []
+    if unmet := [search.study.instances[at].name for at in search.history.fragile if at not in met]:
+        notes.append(
+            f"The winner is unsafe: it has not run on {', '.join(unmet)}, where other configurations failed, "
+            "and the budget did not allow finding one that runs on every training instance."
+        )
+    elif len(met) < len(search.order):
+        notes.append(
+            f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
+            "max_runs did not allow more, so it may fail on the others."
+        )
+    if search.is_exhausted:
+        notes.append(
+            f"The search ended after {search.spent} runs: the sampler found no new configuration, "
+            "and the best ones had run enough."
+        )
+    if not stands_out:
+        notes.append("No parameter's effect stands out from noise, so no importances are given.")
+    return notes
 
 
 def _edges(declared: Mapping[str, Parameter], space: Mapping[str, Parameter], best: Params) -> list[str]:
-    """Notes on best values at an end of their range, unless no legal value lies beyond it."""
+    """Notes on best values at an end of their range. Only the solver's author knows what is legal beyond it."""
     notes = []
-    for name, parameter in space.items():
-        own = declared[name]
+    for name, value in best.items():
+        own, parameter = declared[name], space[name]
         if isinstance(parameter, Choice) or isinstance(own, Choice):
             continue
-        least, most = own.legal or (own.low, own.high)
-        share = parameter.to_unit(float(best[name]))
-        for end, near, can_widen in [
-            ("lower", share <= _EDGE, parameter.low > least),
-            ("upper", share >= 1 - _EDGE, parameter.high < most),
+        least, most = own.legal or (None, None)
+        share = parameter.to_unit(float(value))
+        for end, near, limit, own_end, bound in [
+            ("lower", share <= _EDGE, least, own.low, parameter.low),
+            ("upper", share >= 1 - _EDGE, most, own.high, parameter.high),
         ]:
+            advice = "a wider range may do better"
+            if bound == limit:
+                advice = "the solver takes no value beyond it"
+            elif limit is None and bound == own_end:
+                advice = "if the solver can take values beyond it, a wider range may do better"
             if near:
-                advice = "a wider range may do better" if can_widen else "no legal value lies beyond it"
-                notes.append(f"{name} = {best[name]} is at the {end} edge of its range ({parameter}); {advice}.")
+                notes.append(f"{name} = {value} is at the {end} edge of its range ({parameter}); {advice}.")
     return notes

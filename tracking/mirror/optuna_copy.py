@@ -24,24 +24,49 @@ class OptunaCopy:
         self._records = records
         self._storage = _open_storage(workspace)
         self._study = self._open_study()
-        stored = self._study.get_trials(deepcopy=False)
-        self._held = [trial.user_attrs.get("signature") if trial.state.is_finished() else None for trial in stored]
+        self._held = [_marks(trial) for trial in self._study.get_trials(deepcopy=False)]
+        self._change = -1
 
     def update(self) -> None:
-        """Adds the trials that have ended, in order. Optuna cannot change one, so a difference starts the copy anew."""
-        space = self._records.header()["definition"]["space"]
-        ended: list[dict[str, Any]] = []
+        """Adds the trials that have ended, in order, and corrects those that have run again since."""
+        header = self._records.header()
+        if header["change"] == self._change:
+            return
+        space, ended = header["definition"]["space"], list[dict[str, Any]]()
         for trial in self._records.trials():
             if trial["state"] == "running" or trial["number"] != len(ended):
                 break
-            ended.append(trial | {"signature": stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], space)})
-        if [trial["signature"] for trial in ended[: len(self._held)]] != self._held:
+            signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], space)
+            ended.append(trial | {"identity": stable_hash(trial["uid"], space), "signature": signature})
+        if len(ended) < len(self._held) or any(
+            trial["identity"] != identity and trial["signature"] != signature
+            for trial, (identity, signature) in zip(ended, self._held, strict=False)
+        ):
             optuna.delete_study(study_name=self._records.name, storage=self._storage)
             self._study, self._held = self._open_study(), []
         distributions = {name: distribution(described) for name, described in space.items()}
-        for trial in ended[len(self._held) :]:
-            self._study.add_trial(_frozen(trial, distributions))
-            self._held.append(trial["signature"])
+        for number, trial in enumerate(ended):
+            if number == len(self._held):
+                self._study.add_trial(_frozen(trial, distributions))
+                self._held.append((trial["identity"], trial["signature"]))
+            elif self._held[number][1] != trial["signature"]:
+                self._correct(trial)
+                self._held[number] = trial["identity"], trial["signature"]
+        if best := header["summary"].get("best"):
+            self._study.set_user_attr("winner", best)
+        self._change = header["change"]
+
+    def _correct(self, trial: dict[str, Any]) -> None:
+        """Optuna refuses to change a finished trial, so it is reopened first."""
+        study = self._storage.get_study_id_from_name(self._records.name)
+        row = self._storage.get_trial_id_from_study_id_trial_number(study, trial["number"])
+        with self._storage.engine.begin() as connection:
+            connection.exec_driver_sql("UPDATE trials SET state = 'RUNNING' WHERE trial_id = ?", (row,))
+            connection.exec_driver_sql("DELETE FROM trial_values WHERE trial_id = ?", (row,))
+        for name in ("runs", "signature"):
+            self._storage.set_trial_user_attr(row, name, trial[name])
+        values = None if trial["mean_rpd"] is None else [trial["mean_rpd"]]
+        self._storage.set_trial_state_values(row, _STATES[trial["state"]], values)
 
     def _open_study(self) -> optuna.Study:
         study = optuna.create_study(storage=self._storage, study_name=self._records.name, load_if_exists=True)
@@ -62,13 +87,18 @@ def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
         return optuna.storages.RDBStorage(sqlite_uri(workspace.optuna), {"connect_args": {"timeout": 60}})
 
 
+def _marks(trial: FrozenTrial) -> tuple[str | None, str | None]:
+    """Which trial of the ledger it is, and with which values."""
+    return trial.user_attrs.get("identity"), trial.user_attrs.get("signature") if trial.state.is_finished() else None
+
+
 def _frozen(trial: dict[str, Any], distributions: dict[str, BaseDistribution]) -> FrozenTrial:
     frozen = optuna.trial.create_trial(
         state=_STATES[trial["state"]],
         value=trial["mean_rpd"],
         params=trial["params"],
-        distributions=distributions,
-        user_attrs={name: trial[name] for name in ("origin", "runs", "signature")},
+        distributions={name: distributions[name] for name in trial["params"]},
+        user_attrs={name: trial[name] for name in ("origin", "runs", "identity", "signature")},
     )
     frozen.datetime_start, frozen.datetime_complete = (datetime.fromtimestamp(trial[at]) for at in ("started", "ended"))
     return frozen

@@ -7,6 +7,7 @@ import pytest
 from support import DirectRunner, write_study
 
 from solver.genetic import GA_VNS
+from solver.parameters import Real
 from studies.file.loading import load_study
 from studies.kinds import conduct, count_runs
 
@@ -66,11 +67,9 @@ def test_the_search_starts_from_the_defaults_and_keeps_its_budget(tuned):
     assert "running" not in {trial.state for trial in runner.trials.values()}
 
 
-def test_losers_are_dropped_early_and_instances_used_evenly(tuned):
+def test_most_trials_get_one_run_and_instances_are_used_evenly(tuned):
     _, runner, _ = tuned
-    assert (
-        sum(trial.state == "dropped" and trial.runs <= 2 for trial in runner.trials.values()) > len(runner.trials) / 3
-    )
+    assert sum(trial.state == "dropped" and trial.runs == 1 for trial in runner.trials.values()) > 200
     uses = Counter(request.instance.name for request, _ in runner.stage("search"))
     assert max(uses.values()) - min(uses.values()) <= 4
 
@@ -78,7 +77,7 @@ def test_losers_are_dropped_early_and_instances_used_evenly(tuned):
 def test_trials_share_seeds_finals_get_fresh_ones_and_the_test_is_unseen(tuned):
     study, runner, summary = tuned
     search, final = ({(request.instance, request.seed) for request, _ in runner.stage(s)} for s in ("search", "final"))
-    assert len(search) < len(runner.stage("search")) / 8
+    assert len(search) < len(runner.stage("search")) / 6
     assert final
     assert not search & final
     assert (
@@ -88,10 +87,10 @@ def test_trials_share_seeds_finals_get_fresh_ones_and_the_test_is_unseen(tuned):
     )
     assert {request.instance for request, _ in runner.stage("test")} == set(study.test_instances)
     assert summary["best"]["trial"] == summary["finals"][0]["trial"]
-    assert summary["finals"][0]["mean_rpd"] <= summary["finals"][1]["mean_rpd"]
+    assert runner.trials[summary["best"]["trial"]].state == "complete"
 
 
-@pytest.mark.parametrize("sampler", ["tpe", "cmaes", "random", "qmc"])
+@pytest.mark.parametrize("sampler", ["gp", "tpe", "cmaes", "random", "qmc"])
 def test_the_seed_decides_and_a_larger_budget_continues(tmp_path, sampler):
     def search(max_runs, **changes):
         tail = f'[tune]\nmax_runs = {max_runs}\nsampler = "{sampler}"\nspace.tournament_size = [2, 4]\n'
@@ -141,6 +140,10 @@ def test_a_best_value_at_an_edge_is_flagged(tmp_path):
     assert _edges(GA_VNS.parameters, GA_VNS.parameters, best) == []
     [note] = _edges(GA_VNS.parameters, GA_VNS.parameters, best | {"vns_iterations": 490})
     assert note.startswith("vns_iterations = 490 is at the upper edge")
+    own = {"x": Real(0, 1, 0.5)}
+    assert _edges(own, own, {"x": 1.0})[0].endswith(
+        "if the solver can take values beyond it, a wider range may do better."
+    )
 
 
 @pytest.mark.parametrize("max_runs", [6, 7, 9, 15])

@@ -1,0 +1,48 @@
+"""The `[tune]` table of a study file."""
+
+from dataclasses import replace
+from typing import Any
+
+from instances.errors import InputError
+from solver.parameters import Params, as_text, checked
+from studies.file.document import Document
+from studies.file.ranges import search_space
+from studies.file.schema import TuneTable
+from studies.file.solver_tables import forbidding, given_params
+from studies.study import Contender, Tuning
+from studies.tuning.space import Space
+
+
+def load_tuning(document: Document, contender: Contender, table: TuneTable) -> tuple[Contender, Tuning]:
+    """The contender takes on the table's conditions and fixed values."""
+    with document.at("tune", "forbidden"):
+        contender = replace(contender, solver=forbidding(contender.solver, table.forbidden))
+    contender, tuned = search_space(document, contender, table.space)
+    space = Space(contender, tuned)
+    if space.defaults is None:
+        place = ("tune", "forbidden") if table.forbidden else ("solvers", 0, "forbidden")
+        raise document.error(f"every configuration is forbidden by {'; '.join(contender.solver.forbidden)}", *place)
+    starts = [
+        space.configuration({name: tuned[name].nearest(value) for name, value in start.items() if name in tuned})
+        for start in contender.solver.starts
+    ]
+    for index, given in enumerate(table.start):
+        with document.at("tune", "start", index):
+            starts.append(_start(document, space, given))
+    distinct = {tuple(start.items()): start for start in starts if start not in (None, space.defaults) and start}
+    search = table.max_runs, tuned, table.sampler, table.parallel_trials
+    return contender, Tuning(*search, tuple(distinct.values()), table.ablation)
+
+
+def _start(document: Document, space: Space, given: Any) -> Params | None:
+    """A file holds all parameters, so its values of those that this study fixes are passed over."""
+    solver = space.contender.solver
+    values = checked(solver.parameters, given_params(given, document.path.parent))
+    for name, value in values.items():
+        if name in space.tuned and space.tuned[name].nearest(value) != value:
+            raise InputError(f"{name} = {as_text(value)} lies outside the range that is searched ({space.tuned[name]})")
+        if name not in space.tuned and isinstance(given, dict) and value != space.contender.given[name]:
+            raise InputError(f"{name} is fixed at {as_text(space.contender.given[name])} in this study")
+    values = {name: value for name, value in values.items() if name in space.tuned}
+    solver.configured(space.contender.given | space.clipped | values)
+    return space.configuration(values)

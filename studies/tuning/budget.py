@@ -1,0 +1,36 @@
+"""How a tuning study spends its runs."""
+
+import math
+
+from studies.requests import Pair, pairs_of
+from studies.study import Study
+from studies.tuning.l25 import ROWS
+
+_FEWEST_PAIRS = 4
+FINALISTS = 3
+_ENOUGH_PAIRS = 100  # for a finalist; more would serve the model better
+
+
+def opening_pairs(study: Study) -> list[Pair]:
+    """What each given configuration runs: whole rounds of the instances."""
+    return pairs_of(study.instances, range(math.ceil(_FEWEST_PAIRS / len(study.instances))))
+
+
+def fewest_runs(study: Study) -> int:
+    """What the first stage takes."""
+    assert study.tuning
+    return len(opening_pairs(study)) * (1 + len(study.tuning.starts) + (ROWS + 1 if study.levels else 0))
+
+
+def finals_runs(study: Study) -> int:
+    """A tenth, or what the winner needs to meet every instance; but the search keeps half, unless that prevents it."""
+    assert study.tuning
+    instances, left = len(study.instances), study.tuning.max_runs - fewest_runs(study)
+    wanted = max(FINALISTS * instances, min(study.tuning.max_runs // 10, FINALISTS * _ENOUGH_PAIRS))
+    return min(wanted, max(left // 2, instances if left > instances else 0))
+
+
+def ablation_runs(study: Study) -> int:
+    """At most: a step for each parameter, and the defaults."""
+    assert study.tuning
+    return (len(study.tuning.space) + 1) * len(study.instances) * study.repeats if study.tuning.ablation else 0

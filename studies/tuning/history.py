@@ -1,0 +1,83 @@
+"""A search's trials, and what their runs gave."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+
+from instances.model import Instance
+from solver.parameters import Params
+from studies.protocol import TrialRecord
+from studies.tuning.space import Space
+
+Place = tuple[int, int]  # an instance-seed pair: the index of the instance, and the repeat
+_ENOUGH_RUNS = 48
+
+
+@dataclass(eq=False)
+class Trial:
+    """One configuration. No two trials of a search have the same."""
+
+    number: int
+    params: Params
+    origin: str
+    point: np.ndarray
+    asked: set[Place] = field(default_factory=set)
+    results: dict[Place, float] = field(default_factory=dict)  # RPD
+    crashes: Counter[int] = field(default_factory=Counter)  # failed runs, by instance
+
+    @property
+    def instances(self) -> set[int]:
+        """Those on which it has a result."""
+        return {instance for instance, _ in self.results}
+
+    @property
+    def is_sound(self) -> bool:
+        return bool(self.results) and not self.crashes
+
+
+class History:
+    def __init__(self, space: Space, instances: Sequence[Instance]) -> None:
+        self.space, self.instances = space, instances
+        self.trials: list[Trial] = []
+        self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance
+        self.fragile: list[int] = []  # the instances on which something has failed, in the order of discovery
+        self.finished = 0  # runs
+        self._by_params: dict[tuple[object, ...], Trial] = {}
+
+    def add(self, params: Params, origin: str) -> Trial:
+        trial = Trial(len(self.trials), params, origin, self.space.points([params])[0])
+        self.trials.append(trial)
+        self._by_params[tuple(params.items())] = trial
+        return trial
+
+    def find(self, params: Params) -> Trial | None:
+        return self._by_params.get(tuple(params.items()))
+
+    def enter(self, trial: Trial, place: Place, rpd: float | None) -> None:
+        self.finished += 1
+        if rpd is not None:
+            trial.results[place] = rpd
+            return
+        trial.crashes[place[0]] += 1
+        if place[0] not in self.fragile:
+            self.fragile.append(place[0])
+
+    def is_open(self, trial: Trial) -> bool:
+        """Whether more runs could still tell something about it."""
+        return not trial.crashes and len(trial.asked) < max(_ENOUGH_RUNS, len(self.instances))
+
+    def is_complete(self, trial: Trial) -> bool:
+        return not trial.crashes and len(trial.instances) == len(self.instances)
+
+    def estimate(self, trial: Trial) -> float:
+        """Its mean RPD, corrected for having met easier or harder instances than the average one."""
+        excess = fmean(rpd - self.levels[instance] for (instance, _), rpd in trial.results.items())
+        return excess + float(self.levels.mean())
+
+    def record(self, trial: Trial) -> TrialRecord:
+        state = "failed" if trial.crashes else "complete" if self.is_complete(trial) else "dropped"
+        mean = round(self.estimate(trial), 9) if trial.is_sound else None
+        return TrialRecord(trial.number, trial.params, trial.origin, state, mean, len(trial.asked))

@@ -1,0 +1,151 @@
+"""The search: a stream of trials with a few runs each, and a model that is fitted to them as they end.
+
+Runs are submitted far ahead, and read strictly in the order of submission. That keeps the cores busy with no barrier,
+and the decisions repeatable. No decision depends on the budget, except how wide to start and when to stop.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterable
+from itertools import count, cycle, islice
+from random import Random
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.parameters import Params
+from studies.protocol import SEARCH, TABLE, TrialRecord
+from studies.requests import Pair, Pending, Requests
+from studies.study import Tuning
+from studies.tuning.advisor import Advisor
+from studies.tuning.budget import opening_pairs
+from studies.tuning.history import History, Place, Trial
+from studies.tuning.l25 import analyse, table_rows
+from studies.tuning.proposals import Proposals
+from studies.tuning.space import Space
+from studies.tuning.width import runs_per_trial, width
+
+_TRIALS_PER_SEED = 8
+_PATIENCE = 8  # proposals in a row that are forbidden or tried enough
+_LAST_LOOK = 2000
+
+
+class Batch(NamedTuple):
+    trial: Trial
+    pending: Pending
+    proposal: int | None  # Optuna's number for it
+
+
+class Search:
+    def __init__(self, requests: Requests, tuning: Tuning) -> None:
+        self.requests, self.study, self._tuning = requests, requests.study, tuning
+        self.space = Space(self.study.contenders[0], tuning.space)
+        self.history = History(self.space, self.study.instances)
+        self.advisor = Advisor(self.history, self.study.seed)
+        self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
+        self.table: dict[str, Any] | None = None
+        self.table_best: Trial | None = None
+        self.spent, self.is_exhausted = 0, False
+        self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
+        self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
+        self._queue: deque[Batch] = deque()
+        self._turn = 0  # counts the sampled runs, which take the instances in turn
+
+    def run(self, budget: int) -> None:
+        """The first stage, which freezes the references, and then the stream."""
+        assert self.space.defaults is not None
+        self._give(self.space.defaults, "default")
+        for params in self._tuning.starts:
+            self._give(params, "start")
+        rows = [self._give(row, "table", TABLE) for row in table_rows(self.study.levels) if row]
+        first = list(self._queue)
+        if not rows:
+            self._fill(budget)
+        self.requests.freeze_references(batch.pending for batch in first)
+        if rows:
+            self._finish_table(rows)
+        while self._fill(budget):
+            self.read(self._queue.popleft())
+
+    def trial(self, params: Params, origin: str) -> Trial:
+        if not (trial := self.history.find(params)):
+            trial = self.history.add(params, origin)
+            self.requests.runner.record_trial(TrialRecord(trial.number, params, origin))
+        return trial
+
+    def submit(self, trial: Trial, places: Iterable[Place], stage: str, proposal: int | None = None) -> Batch:
+        new = [place for place in places if place not in trial.asked]
+        trial.asked.update(new)
+        self.spent += len(new)
+        pairs = [Pair(self.study.instances[instance], repeat) for instance, repeat in new]
+        contender = self.space.contender.variant(trial.params)
+        return Batch(trial, self.requests.submit(contender, pairs, stage, trial.number), proposal)
+
+    def read(self, batch: Batch) -> None:
+        for pair, request in batch.pending.items():
+            rpds = self.requests.rpds({pair: request})
+            place = self._index[pair.instance.name], pair.repeat
+            self.history.enter(batch.trial, place, rpds[pair] if rpds else None)
+        record = self.history.record(batch.trial)
+        self.requests.runner.record_trial(record)
+        if batch.proposal is not None:
+            self._proposals.tell(batch.proposal, record.mean_rpd)
+
+    def _give(self, values: Params, origin: str, stage: str = SEARCH) -> Trial | None:
+        """A configuration that is not the sampler's runs on every instance."""
+        if (params := self.space.configuration(values)) is None:
+            return None
+        places = [(self._index[instance.name], repeat) for instance, repeat in opening_pairs(self.study)]
+        trial = self.trial(params, origin)
+        self._queue.append(self.submit(trial, places, stage, self._proposals.ask(params)[0]))
+        return trial
+
+    def _finish_table(self, rows: list[Trial | None]) -> None:
+        while self._queue:
+            self.read(self._queue.popleft())
+        responses = [fmean(row.results.values()) if row and not row.crashes else None for row in rows]
+        if any(response is not None for response in responses):
+            self.table = analyse(self.study.levels, responses)
+            self.table_best = self._give(self.table["best"], "table best")
+
+    def _fill(self, budget: int) -> bool:
+        """Submits trials until the search is as wide as it may be. Returns whether anything is under way."""
+        while not self.is_exhausted:
+            runs, wide = runs_per_trial(self._tuning, self.spent), width(self._tuning, self.spent)
+            if self.spent - self.history.finished + runs > wide or self.spent + runs > budget:
+                break
+            self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
+            self.is_exhausted = not self._start_trial(runs)
+        return bool(self._queue)
+
+    def _start_trial(self, runs: int) -> bool:
+        """If the sampler is stuck, any new configuration will do. False if there is none."""
+        if any(self._propose(runs) for _ in range(_PATIENCE)):
+            return True
+        drawn = map(self.space.params, self.space.random(_LAST_LOOK, np.random.default_rng(self.spent)))
+        new = next((params for params in drawn if params is not None and not self.history.find(params)), None)
+        return new is not None and self._propose(runs, new)
+
+    def _propose(self, runs: int, given: Params | None = None) -> bool:
+        proposal, params = self._proposals.ask(given)
+        known = None if params is None else self.history.find(params)
+        if params is None or (known and not self.history.is_open(known)):
+            self._proposals.tell(proposal, self.history.estimate(known) if known and known.is_sound else None)
+            return False
+        trial = self.trial(params, "sampler")
+        self._queue.append(self.submit(trial, self._next_places(trial, runs), SEARCH, proposal))
+        return True
+
+    def _next_places(self, trial: Trial, runs: int) -> list[Place]:
+        """The next instances in turn, those that the trial lacks first; but before all, one where it may crash."""
+        size, fragile = len(self.order), self.history.fragile
+        had = Counter(instance for instance, _ in trial.asked)
+        instances = self.order[self._turn % size :] + self.order[: self._turn % size]
+        instances.sort(key=had.__getitem__)
+        if fragile and not had.keys() & fragile and self.advisor.risk(trial.point[None])[0] > 0:
+            instances.insert(0, instances.pop(instances.index(fragile[trial.number % len(fragile)])))
+        rounds = -(-runs // size)
+        first = self._turn // (_TRIALS_PER_SEED * size * rounds) * rounds
+        places = zip(cycle(instances), (first + at // size for at in count()))
+        self._turn += runs
+        return list(islice((place for place in places if place not in trial.asked), runs))

@@ -1,0 +1,141 @@
+"""The configurations that a search may try, as points: one row each, and one column for each tuned parameter.
+
+A number's coordinate is its place in its range, from 0 to 1; a choice's is its index; an inactive parameter's is NaN.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from solver.conditions import activity, broken_rule
+from solver.expressions import parsed
+from solver.parameters import Choice, Parameter, Params, Real, Value
+from studies.study import Contender
+
+Points = np.ndarray
+_SURVEYED = 50_000
+
+
+class Space:
+    def __init__(self, contender: Contender, tuned: Mapping[str, Parameter]) -> None:
+        self.contender, self.tuned = contender, tuned
+        self.sizes = np.array([len(p.choices) if isinstance(p, Choice) else 0 for p in tuned.values()])  # 0: a number
+        declared = contender.solver.parameters
+        self._before = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
+        self.clipped = {name: parameter.nearest(self._before[name]) for name, parameter in tuned.items()}
+        self._centre = self.points([self.clipped])[0].tolist()
+        self._is_plain = not contender.solver.forbidden and all(p.when is None for p in declared.values())
+
+    @cached_property
+    def defaults(self) -> Params | None:
+        """The allowed configuration that is nearest to the solver's own. None if nothing is allowed."""
+        if (own := self.configuration(self.clipped)) is not None:
+            return own
+        centre, random = np.array([self._centre]), np.random.default_rng(0)
+        near = self.neighbours(np.repeat(centre, _SURVEYED // 10, axis=0), random)
+        allowed = np.vstack([near, self.survey])
+        apart = np.nan_to_num(np.where(self.sizes > 0, allowed != centre, np.abs(allowed - centre))).sum(axis=1)
+        found = (self.params(allowed[at]) for at in np.argsort(apart, kind="stable"))
+        return next((params for params in found if params is not None), None)
+
+    @property
+    def stand_in(self) -> Params | None:
+        """What runs in place of the solver's own defaults, if those are forbidden."""
+        return self.defaults if broken_rule(self.contender.solver.forbidden, self.contender.params) else None
+
+    @cached_property
+    def survey(self) -> Points:
+        """Allowed points from a wide sample, half of it at the ends of ranges, where a narrow region often lies."""
+        random = np.random.default_rng(0)
+        points = self.uniform(_SURVEYED, random)
+        at_end = (random.random(points.shape) < 0.5) & (self.sizes == 0) & (random.random((_SURVEYED, 1)) < 0.5)
+        return self.allowed(np.where(at_end, points.round(), points))
+
+    def configuration(self, values: Mapping[str, Value]) -> Params | None:
+        """The tuned parameters that are active with these values. None if the combination is forbidden."""
+        params = self.contender.variant(self.clipped | dict(values)).params
+        if broken_rule(self.contender.solver.forbidden, params):
+            return None
+        return {name: params[name] for name in self.tuned if name in params}
+
+    def params(self, point: np.ndarray) -> Params | None:
+        """Values are rounded, except for those that are the default."""
+        values = {}
+        for (name, parameter), x, usual in zip(self.tuned.items(), point.tolist(), self._centre, strict=True):
+            if not (math.isnan(x) or math.isclose(x, usual, abs_tol=1e-12)):
+                values[name] = parameter.choices[int(x)] if isinstance(parameter, Choice) else parameter.from_unit(x)
+        return self.configuration(values)
+
+    def points(self, configurations: Sequence[Mapping[str, Value]]) -> Points:
+        rows = [[_coordinate(p, params.get(name)) for name, p in self.tuned.items()] for params in configurations]
+        return np.array(rows, dtype=float).reshape(len(rows), len(self.tuned))
+
+    def random(self, count: int, random: np.random.Generator) -> Points:
+        points = self.allowed(self.uniform(count, random))
+        if len(points) < count / 4 and len(self.survey):
+            points = np.vstack([points, random.choice(self.survey, count // 4 + 1)])
+        return points
+
+    def neighbours(self, parents: Points, random: np.random.Generator) -> Points:
+        """One for each parent, if it is allowed. Steps come in all lengths, along one parameter up to all."""
+        count, width = parents.shape
+        fresh, mates = self.uniform(count, random), random.permutation(parents)
+        points = np.where(np.isnan(parents), np.where(np.isnan(mates), fresh, mates), parents)
+        rates = float(width) ** -random.random((count, 1))
+        moved = random.random(parents.shape) < np.where(self.sizes > 0, np.minimum(rates, 2 / width), rates)
+        moved[np.arange(count), random.integers(width, size=count)] = True
+        steps = random.standard_normal(parents.shape) * 0.4 * 40 ** -random.random((count, 1))
+        targets = np.where(self.sizes > 0, fresh, np.clip(points + steps, 0, 1))
+        return self.allowed(np.where(moved, targets, points))
+
+    def allowed(self, points: Points) -> Points:
+        points, forbidden = self.settled(points)
+        return points[~forbidden]
+
+    def settled(self, points: Points) -> tuple[Points, np.ndarray]:
+        """The points with whole numbers whole and inactive parameters NaN, and which of them are forbidden."""
+        points, values, forbidden = points.copy(), dict[str, object](self._before), np.zeros(len(points), dtype=bool)
+        for column, (name, parameter) in zip(points.T, self.tuned.items(), strict=True):
+            if isinstance(parameter, Choice):
+                values[name] = np.array(parameter.choices, dtype=object)[column.astype(int)]
+            elif parameter.whole:
+                values[name] = whole = _values(parameter, column).round().clip(parameter.low, parameter.high)
+                column[:] = _places(parameter, whole)
+            else:
+                values[name] = _values(parameter, column)
+        if self._is_plain:
+            return points, forbidden
+        columns = activity(self.contender.solver.parameters, values)
+        for column, name in zip(points.T, self.tuned, strict=True):
+            column[~np.broadcast_to(columns[name].known, column.shape)] = np.nan
+        for rule in self.contender.solver.forbidden:
+            forbidden |= parsed(rule).holds(columns)
+        return points, forbidden
+
+    def uniform(self, count: int, random: np.random.Generator) -> Points:
+        points = random.random((count, len(self.tuned)))
+        for column, parameter in zip(points.T, self.tuned.values(), strict=True):
+            if isinstance(parameter, Choice):
+                column[:] = np.floor(column * len(parameter.choices))
+            elif parameter.whole:  # the two ends are as likely as their neighbours
+                low, high = _places(parameter, np.array([parameter.low - 0.49, parameter.high + 0.49]))
+                column[:] = low + column * (high - low)
+        return points
+
+
+def _coordinate(parameter: Parameter, value: Value | None) -> float:
+    if value is None:
+        return np.nan
+    return parameter.choices.index(value) if isinstance(parameter, Choice) else parameter.to_unit(float(value))
+
+
+def _values(parameter: Real, places: np.ndarray) -> np.ndarray:
+    low, high = float(parameter.low), float(parameter.high)
+    return low * (high / low) ** places if parameter.log else low + places * (high - low)
+
+
+def _places(parameter: Real, values: np.ndarray) -> np.ndarray:
+    low, high = float(parameter.low), float(parameter.high)
+    return np.log(values / low) / np.log(high / low) if parameter.log else (values - low) / (high - low)
