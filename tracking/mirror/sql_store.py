@@ -53,6 +53,7 @@ def prepare_own_store(workspace: Workspace, say: Callable[[str], None]) -> None:
             with replacing(path) as draft:
                 shutil.copyfile(empty, draft)
         _relocate(workspace)
+        _guide_planner(path)
 
 
 def prepare_database(uri: str) -> None:
@@ -64,6 +65,7 @@ def prepare_database(uri: str) -> None:
         with FileLock(f"{path}.lock"), engine.connect() as connection:
             if not _schema(connection).tables:
                 _copy(_empty_store(), path, write_ahead=not is_on_network(path.parent))
+                _guide_planner(path)
             elif _is_new(connection):
                 _create_tables(uri)
     else:
@@ -146,6 +148,22 @@ def _relocate(workspace: Workspace) -> None:
                     "WHERE experiment_id = ?3 AND instr(artifact_uri, ?2) = 1",
                     (here, old, experiment),
                 )
+
+
+def _guide_planner(path: Path) -> None:
+    """Gives SQLite the statistics of a large store; `ANALYZE` would describe the empty one.
+
+    Without any, it expects ten rows for each key, and sorts the UI's table in time quadratic in the runs.
+    """
+    rows = [("runs", "sqlite_autoindex_runs_1", "1000000 1")]
+    for table in ("latest_metrics", "params", "tags"):
+        rows += [(table, f"sqlite_autoindex_{table}_1", "10000000 1000000 1")]
+        rows += [(table, f"index_{table}_run_uuid", "10000000 10")]
+    with closing(sqlite3.connect(path, _WAIT_SECONDS)) as store, store:
+        if not store.execute("SELECT 1 FROM sqlite_master WHERE name = 'sqlite_stat1'").fetchone():
+            store.execute("ANALYZE sqlite_master")  # only makes that table
+        known = {index for (index,) in store.execute("SELECT idx FROM sqlite_stat1")}
+        store.executemany("INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", [row for row in rows if row[1] not in known])
 
 
 def _empty_store() -> Path:

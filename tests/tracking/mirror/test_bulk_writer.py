@@ -131,3 +131,25 @@ def test_a_new_run_costs_the_store_the_same_whatever_it_holds_and_a_better_refer
         event.remove(Engine, "before_cursor_execute", note)
     assert costs[900] == pytest.approx(costs[20], rel=0.2)
     assert_mirrored(tmp_path / "900", "study", harness.export("study", tmp_path / "900"))
+
+
+def test_the_dashboards_search_grows_no_faster_than_the_runs(tmp_path):
+    def count(connection, *rest):
+        connection.set_progress_handler(lambda: steps.append(1), 100)
+
+    costs = []
+    for size in (100, 400):
+        with Scribe(tmp_path / str(size)) as scribe:
+            scribe.solve(range(size))
+            scribe.end()
+        mirror(tmp_path / str(size))
+        client, steps = mlflow_client(tmp_path / str(size)), []
+        event.listen(Pool, "checkout", count)
+        try:
+            for wanted in ("", "params.algorithm = 'ga' and params.elitist = 'true'"):
+                [best] = client.search_runs(["1"], wanted, max_results=1, order_by=["metrics.rpd"])
+                assert best.data.metrics["rpd"] == 0
+        finally:
+            event.remove(Pool, "checkout", count)
+        costs.append(len(steps))
+    assert costs[0] < costs[1] < 5 * costs[0]
