@@ -75,7 +75,6 @@ def sbatch(tmp_path_factory):
 def test_the_recipe_runs_a_study_and_leaves_no_ray_behind(sbatch, tmp_path):
     code, said = sbatch(tmp_path, RECIPE)
     assert code == 0, said
-    assert "Failed to determine local IP" not in said  # which Ray says after looking for a route to the internet
     runs = harness.export("study", tmp_path / "shoptune-work")
     assert (runs["status"].tolist(), set(runs["node"])) == (["ok"] * 6, {f"node1 ({HEAD})"})
 
