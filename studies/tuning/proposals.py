@@ -12,8 +12,8 @@ import optuna
 
 from solver.conditions import parents_first
 from solver.parameters import Choice, Parameter, Params, Value
-from studies.tuning.advisor import Advisor
 from studies.tuning.history import History
+from studies.tuning.model.advisor import Advisor
 from studies.tuning.sampler import ModelSampler
 
 

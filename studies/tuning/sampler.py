@@ -9,8 +9,8 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial
 
 from solver.distributions import distribution
-from studies.tuning.advisor import Advisor
 from studies.tuning.history import History
+from studies.tuning.model.advisor import Advisor
 
 _CONTESTED = 3  # only so many leading candidates may be tried again
 

@@ -17,10 +17,10 @@ from solver.parameters import Params
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
-from studies.tuning.advisor import Advisor
 from studies.tuning.budget import opening_pairs
 from studies.tuning.history import History, Place, Trial
 from studies.tuning.l25 import analyse, table_rows
+from studies.tuning.model.advisor import Advisor
 from studies.tuning.proposals import Proposals
 from studies.tuning.space import Space
 from studies.tuning.width import runs_per_trial, width

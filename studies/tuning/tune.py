@@ -13,7 +13,7 @@ from studies.tuning.ablation import ablate
 from studies.tuning.budget import finals_runs
 from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, conclude
-from studies.tuning.importances import importances
+from studies.tuning.model.importances import importances
 from studies.tuning.proposals import quiet_optuna
 from studies.tuning.search import Search
 

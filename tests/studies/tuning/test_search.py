@@ -9,7 +9,7 @@ import pytest
 from staging import StagedRunner, reals, staged_study, tune
 
 from studies.kinds import cautions, conduct, usable_cores
-from studies.tuning.covariance import Covariance, Design
+from studies.tuning.model.covariance import Covariance, Design
 
 CHOICE = 'kind = { choices = ["a", "b", "c"], default = "a" }\n'
 

@@ -6,8 +6,8 @@ Results are first compressed, by as much as the data ask for, so that very bad t
 import numpy as np
 from scipy import linalg, sparse
 
-from studies.tuning.covariance import MISFIT, NOISE, Covariance, Design, Matrix
 from studies.tuning.history import History, Trial
+from studies.tuning.model.covariance import MISFIT, NOISE, Covariance, Design, Matrix
 from studies.tuning.space import Points
 
 MOST_TRIALS = 600  # the cost grows with the cube of this

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.parameters import Params
-from studies.tuning.crashes import CrashRisk
 from studies.tuning.history import History
-from studies.tuning.model import Model
+from studies.tuning.model.crashes import CrashRisk
+from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Points
 
 _BLIND_RUNS = 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from studies.tuning.model import Model
+from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Space
 
 _POINTS = 400
