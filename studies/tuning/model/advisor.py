@@ -1,6 +1,6 @@
 """What the model advises: which configurations to try next, and which to keep."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from studies.tuning.model.crashes import CrashRisk
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Points
 
-_BLIND_RUNS = 8
-_DRAWS = 40
-_POOL = 240
-_DOUBT = 1.3
-_TEMPERATURE = 0.15
-_CAUTION = 0.3
+Fence = Callable[[Points], np.ndarray]  # which points lie outside a region
+
+_BLIND_RUNS = 8  # before the model is asked, besides one for each instance
+_POOL, _GENERATIONS, _DRAWS = 240, 3, 40
+_ELSEWHERE_EVERY = 4  # trials
+# Both spread the trials around the optimum, where they say more about its place than on it.
+_DOUBT = 1.3  # times the model's own
+_TEMPERATURE = 0.15  # times the noise of a run
+_CAUTION = 0.3  # standard deviations that count against a guess
 _SAFE = 0.1
-_ROUNDS = 2
-_GENERATIONS = 3
-_OPTIMISM = 1.0
 
 
 class Advisor:
@@ -27,67 +27,90 @@ class Advisor:
         self._history, self._space, self._random = history, history.space, np.random.default_rng(seed % 2**64)
         self.model, self.risk = Model(history), CrashRisk(history)
         self._seen = 0  # runs at the last update
-        self._rankings: Iterator[Points] = iter(())
+        self._asked = 0
+        self._rankings: dict[bool, Iterator[Points]] = {}
 
     def update(self, after: int, thorough: bool = False) -> None:
         """Fits the model again, if `after` more runs have ended."""
         if self._history.finished - self._seen < after:
             return
-        self._seen, self.risk, self._rankings = self._history.finished, CrashRisk(self._history), iter(())
+        self._seen, self.risk, self._rankings = self._history.finished, CrashRisk(self._history), {}
         if (trials := sum(bool(trial.results) for trial in self._history.trials)) > 1:
-            self.model.fit(8 if thorough else 6 if trials < 100 else 3 if trials < 250 else _ROUNDS)
+            self.model.fit(rounds=8 if thorough else 6 if trials < 100 else 3 if trials < 250 else 2)
 
     def ranking(self) -> Points:
-        """Candidates in the order of their merit, under one of the responses that the data leave possible."""
-        if (ranking := next(self._rankings, None)) is None:
-            self._rankings = self._draw()
-            ranking = next(self._rankings)
+        """Candidates in the order of their merit, under one of the responses that the data leave possible.
+
+        Now and then they are from another region than the best, since a model is too sure of where it has not been.
+        """
+        self._asked += 1
+        elsewhere = self._asked % _ELSEWHERE_EVERY == 0
+        if (ranking := next(self._rankings.get(elsewhere, iter(())), None)) is None:
+            self._rankings[elsewhere] = self._draw(elsewhere)
+            ranking = next(self._rankings[elsewhere])
         return ranking
 
-    def _draw(self) -> Iterator[Points]:
+    def best_guesses(self) -> Iterator[Params]:
+        """From the lowest point of the model upwards, staying where it is sure and clear of failures."""
+        if not self.model.trials:
+            return
+        points = self._best_tried()
+        points = points[np.argsort(self.risk(points) > _SAFE, kind="stable")[:40]]
+        for _ in range(14):
+            points = _distinct(np.vstack([points, self._offspring(points)]))
+            mean, deviation = self.model.predict(points)
+            points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), _SAFE)])[:8]]
+        yield from (params for params in map(self._space.params, points) if params is not None)
+
+    def _draw(self, elsewhere: bool) -> Iterator[Points]:
         if self.model.trials and self._history.finished >= _BLIND_RUNS + len(self._history.instances):
-            pool = self._pool()
+            pool = self._pool(self._fence() if elsewhere else lambda points: np.zeros(len(points), dtype=bool))
             mean, deviations = self.model.draw(pool, _DRAWS, self._random)
-            scores = mean + _DOUBT * deviations
-            scores -= _TEMPERATURE * self.model.noise * self._random.gumbel(size=scores.shape)
+            scores = mean + _DOUBT * deviations - self._jitter(*deviations.shape)
         else:
             pool = _distinct(self._space.random(_POOL, self._random))
             scores = self._random.random((_DRAWS, len(pool)))
         too_risky = self.risk(pool) > self._random.uniform(0, 0.6, (_DRAWS, 1))
         return (pool[np.lexsort([row, risky])] for row, risky in zip(scores, too_risky, strict=True))
 
-    def best_guesses(self) -> Iterator[Params]:
-        """From the lowest point of the model upwards, staying where it is sure and clear of failures."""
-        if not self.model.trials:
-            return
-        points = self._tried()[np.argsort(self.model.fitted, kind="stable")[:40]]
-        for _ in range(14):
-            points = _distinct(np.vstack([points, self._offspring(points, _POOL)]))
-            mean, deviation = self.model.predict(points)
-            risk = np.maximum(self.risk(points), _SAFE)
-            points = points[np.lexsort([mean + _CAUTION * deviation, risk])[:8]]
-        yield from (params for params in map(self._space.params, points) if params is not None)
+    def _fence(self) -> Fence:
+        """Around another set of active parameters than the best trial's, or around all that is far from it."""
+        best, others = self._best_tried()[:1], self._space.random(_POOL, self._random)
+        branches = np.unique(np.isnan(others), axis=0)
+        branches = branches[(branches != np.isnan(best)).any(axis=1)]
+        if self._random.random() < min(0.8, len(branches) / 3):
+            branch = self._random.choice(branches)
+            return lambda points: (np.isnan(points) != branch).any(axis=1)
+        radius = self._random.uniform(0.3, 0.8) * np.median(self.model.distances(others, best))
+        return lambda points: self.model.distances(points, best) < radius
 
-    def _pool(self) -> Points:
+    def _pool(self, outside: Fence) -> Points:
         """Bred from the best trials and from random points, towards those that could be the best."""
-        order, tried = np.argsort(self.model.fitted, kind="stable"), self._tried()
-        parents = tried[order[(len(order) * self._random.random(40) ** 3).astype(int)]]
-        points = np.vstack(
-            [tried[order[:4]], self._space.random(_POOL // 4, self._random), self._offspring(parents, _POOL)]
-        )
+        tried = _inside(self._best_tried(), outside)
+        parents = tried[(len(tried) * self._random.random(40) ** 3).astype(int)]
+        points = np.vstack([tried[:4], self._space.random(_POOL // 4, self._random), self._offspring(parents)])
         for _ in range(_GENERATIONS):
+            points = _inside(points, outside)
             mean, deviation = self.model.predict(points)
-            hope = mean - _OPTIMISM * deviation * self._random.exponential(size=len(points))
-            hope -= _TEMPERATURE * self.model.noise * self._random.gumbel(size=len(points))
+            hope = mean - deviation * self._random.exponential(size=len(points)) - self._jitter(len(points))
             kept = points[np.lexsort([hope, self.risk(points) > 0.5])]
-            points = np.vstack([kept[: _POOL // 3], self._offspring(kept[: _POOL // 10], _POOL)])
-        return _distinct(points)
+            points = np.vstack([kept[: _POOL // 3], self._offspring(kept[: _POOL // 10])])
+        return _distinct(_inside(points, outside))
 
-    def _offspring(self, parents: Points, count: int) -> Points:
-        return self._space.neighbours(parents[self._random.integers(len(parents), size=count)], self._random)
+    def _jitter(self, *shape: int) -> np.ndarray:
+        return _TEMPERATURE * self.model.noise * self._random.gumbel(size=shape)
 
-    def _tried(self) -> Points:
-        return np.array([trial.point for trial in self.model.trials])
+    def _offspring(self, parents: Points) -> Points:
+        return self._space.neighbours(parents[self._random.integers(len(parents), size=_POOL)], self._random)
+
+    def _best_tried(self) -> Points:
+        return np.array([self.model.trials[at].point for at in np.argsort(self.model.fitted, kind="stable")])
+
+
+def _inside(points: Points, outside: Fence) -> Points:
+    """All of them, if none is."""
+    kept = points[~outside(points)]
+    return kept if len(kept) else points
 
 
 def _distinct(points: Points) -> Points:

@@ -59,7 +59,7 @@ class Covariance:
 
     def response(self, weights: np.ndarray, one: Features, other: Features) -> np.ndarray:
         """Between the responses at two sets of points."""
-        products, distances = self._geometry(weights, one, other)
+        products, distances = self.geometry(weights, one, other)
         return self._sum(weights, one, other, products, _matern(distances, np.exp(-distances)))
 
     def variance(self, weights: np.ndarray, features: Features) -> np.ndarray:
@@ -69,7 +69,7 @@ class Covariance:
     def among(self, weights: np.ndarray, design: Design) -> "Matrix":
         return Matrix(self, weights, design)
 
-    def _geometry(self, weights: np.ndarray, one: Features, other: Features) -> tuple[np.ndarray, np.ndarray]:
+    def geometry(self, weights: np.ndarray, one: Features, other: Features) -> tuple[np.ndarray, np.ndarray]:
         reach = weights[self._reach]
         products = (one.places * reach) @ other.places.T
         squares = products * -2
@@ -91,7 +91,7 @@ class Matrix:
 
     def __init__(self, covariance: Covariance, weights: np.ndarray, design: Design) -> None:
         self._covariance, self._weights, self._design = covariance, weights, design
-        self._products, self._distances = covariance._geometry(weights, design.features, design.features)
+        self._products, self._distances = covariance.geometry(weights, design.features, design.features)
         self._decay = np.exp(-self._distances)
         self._matern = _matern(self._distances, self._decay)
         self.response = covariance._sum(weights, design.features, design.features, self._products, self._matern)

@@ -3,6 +3,8 @@
 Results are first compressed, by as much as the data ask for, so that very bad trials do not decide the shape.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import linalg, sparse
 
@@ -54,8 +56,12 @@ class Model:
         explained = linalg.solve_triangular(self._root, between.T, lower=True, check_finite=False)
         left = self._covariance.response(self._weights, features, features) - explained.T @ explained
         left[np.diag_indices_from(left)] += self._weights[MISFIT] + 1e-6 * (1 + left.diagonal().max())
-        root = linalg.cholesky(left, lower=True, check_finite=False)
+        root = _cholesky(left)
         return between @ self._pull, random.standard_normal((count, len(points))) @ root.T
+
+    def distances(self, points: Points, centre: Points) -> np.ndarray:
+        """From one point, with each parameter weighted by how much it matters."""
+        return self._covariance.geometry(self._weights, *map(self._covariance.features, (points, centre)))[1][:, 0]
 
     @property
     def noise(self) -> float:
@@ -111,7 +117,7 @@ class Model:
         self._centre, self._scale = values.mean(), values.std() or 1.0
         self._weights = np.exp(self._logs)
         matrix = self._covariance.among(self._weights, design)
-        self._root = linalg.cholesky(matrix.whole.T, lower=True, overwrite_a=True, check_finite=False)
+        self._root = _cholesky(matrix.whole)
         self._pull = linalg.cho_solve((self._root, True), (values - self._centre) / self._scale, check_finite=False)
         return matrix
 
@@ -140,9 +146,19 @@ class Model:
         return self._covariance.response(self._weights, self._covariance.features(points), self._features)
 
 
+def _cholesky(covariance: np.ndarray) -> np.ndarray:
+    """With results that have no noise, rounding can spoil the matrix. Then its diagonal is raised, as is usual."""
+    raised = 1e-9 * np.abs(covariance).max()
+    for _ in range(12):
+        with suppress(linalg.LinAlgError):
+            return linalg.cholesky(covariance.T, lower=True, check_finite=False)
+        covariance, raised = covariance + raised * np.eye(len(covariance)), raised * 10
+    raise linalg.LinAlgError("the covariance is not finite")
+
+
 def _likelihood(covariance: np.ndarray, values: np.ndarray) -> float:
     """Logarithmic, and at the best scale of the covariance."""
-    root = linalg.cholesky(covariance, lower=True, check_finite=False)
+    root = _cholesky(covariance)
     misfit = (linalg.solve_triangular(root, values, lower=True, check_finite=False) ** 2).sum()
     return float(-np.log(root.diagonal()).sum() - len(values) / 2 * np.log(misfit + 1e-12))
 
