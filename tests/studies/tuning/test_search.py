@@ -69,10 +69,9 @@ def test_the_winner_has_run_where_its_like_crashed(tmp_path, seed):
 
     runner, summary = tune(tmp_path, reals("x", default=0.5), fragile, "max_runs = 100", instances=18, seed=seed)
     assert 0.3 <= summary["best"]["params"]["x"] < 0.5
-    met = {request.instance.name for request, slot in runner.submitted if slot.trial == summary["best"]["trial"]}
-    assert len(met) == 18
+    met = [request.instance.name for request, slot in runner.submitted if slot.trial == summary["best"]["trial"]]
+    assert (len(set(met)), met[0]) == (18, "gen-3x3-18")
     assert len(runner.submitted) <= 100
-    assert runner.stage("final")[0][0].instance.name == "gen-3x3-18"
 
 
 def test_a_budget_too_small_for_every_instance_is_said_and_the_file_order_counts_for_nothing(tmp_path):
