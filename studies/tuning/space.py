@@ -16,6 +16,7 @@ from studies.study import Contender
 
 Points = np.ndarray
 _SURVEYED = 50_000
+_SCATTER = 0.05, 0.25
 
 
 class Space:
@@ -89,6 +90,14 @@ class Space:
         steps = random.standard_normal(parents.shape) * 0.4 * 40 ** -random.random((count, 1))
         targets = np.where(self.sizes > 0, fresh, np.clip(points + steps, 0, 1))
         return self.allowed(np.where(moved, targets, points))
+
+    def scattered(self, centre: np.ndarray, count: int, random: np.random.Generator) -> Points:
+        """The allowed ones of `count` points, with every number and about one choice moved. None piles up at an end."""
+        fresh = self.uniform(count, random)
+        steps = random.standard_normal(fresh.shape) * random.uniform(*_SCATTER, (count, 1))
+        moved = np.where(self.sizes > 0, centre, 1 - np.abs(1 - np.abs(centre + steps)).clip(0, 1))
+        redrawn = (self.sizes > 0) & (random.random(fresh.shape) < 1.5 / (2 + np.count_nonzero(self.sizes)))
+        return self.allowed(np.where(redrawn | np.isnan(centre), fresh, moved))
 
     def allowed(self, points: Points) -> Points:
         points, forbidden = self.settled(points)

@@ -14,7 +14,7 @@ Fence = Callable[[Points], np.ndarray]  # which points lie outside a region
 
 _BLIND_RUNS = 8  # before the model is asked, besides one for each instance
 _POOL, _GENERATIONS, _DRAWS = 240, 3, 40
-_ELSEWHERE_EVERY = 4  # trials
+_AIMS = ("best", "elsewhere", "best", "around")  # of successive trials
 # Both spread the trials around the optimum, where they say more about its place than on it.
 _DOUBT = 1.3  # times the model's own
 _TEMPERATURE = 0.15  # times the noise of a run
@@ -28,7 +28,7 @@ class Advisor:
         self.model, self.risk = Model(history), CrashRisk(history)
         self._seen = 0  # runs at the last update
         self._asked = 0
-        self._rankings: dict[bool, Iterator[Points]] = {}
+        self._rankings: dict[str, Iterator[Points]] = {}
 
     def update(self, after: int, thorough: bool = False) -> None:
         """Fits the model again, if `after` more runs have ended."""
@@ -41,13 +41,13 @@ class Advisor:
     def ranking(self) -> Points:
         """Candidates in the order of their merit, under one of the responses that the data leave possible.
 
-        Now and then they are from another region than the best, since a model is too sure of where it has not been.
+        A model is too sure of where it has not been. So some trials go to the best of another region, and some are
+        scattered around the best without asking it.
         """
-        self._asked += 1
-        elsewhere = self._asked % _ELSEWHERE_EVERY == 0
-        if (ranking := next(self._rankings.get(elsewhere, iter(())), None)) is None:
-            self._rankings[elsewhere] = self._draw(elsewhere)
-            ranking = next(self._rankings[elsewhere])
+        aim, self._asked = _AIMS[self._asked % len(_AIMS)], self._asked + 1
+        if (ranking := next(self._rankings.get(aim, iter(())), None)) is None:
+            self._rankings[aim] = self._draw(aim)
+            ranking = next(self._rankings[aim])
         return ranking
 
     def best_guesses(self) -> Iterator[Params]:
@@ -62,14 +62,17 @@ class Advisor:
             points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), _SAFE)])[:8]]
         yield from (params for params in map(self._space.params, points) if params is not None)
 
-    def _draw(self, elsewhere: bool) -> Iterator[Points]:
-        if self.model.trials and self._history.finished >= _BLIND_RUNS + len(self._history.instances):
-            pool = self._pool(self._fence() if elsewhere else lambda points: np.zeros(len(points), dtype=bool))
+    def _draw(self, aim: str) -> Iterator[Points]:
+        is_blind = not self.model.trials or self._history.finished < _BLIND_RUNS + len(self._history.instances)
+        if is_blind or aim == "around":
+            pool = self._space.random(_POOL, self._random)
+            if not is_blind and len(near := self._space.scattered(self._best_tried()[0], _POOL, self._random)):
+                pool = near
+            scores = self._random.random((_DRAWS, len(pool)))
+        else:
+            pool = self._pool(self._fence() if aim == "elsewhere" else lambda points: np.zeros(len(points), bool))
             mean, deviations = self.model.draw(pool, _DRAWS, self._random)
             scores = mean + _DOUBT * deviations - self._jitter(*deviations.shape)
-        else:
-            pool = _distinct(self._space.random(_POOL, self._random))
-            scores = self._random.random((_DRAWS, len(pool)))
         too_risky = self.risk(pool) > self._random.uniform(0, 0.6, (_DRAWS, 1))
         return (pool[np.lexsort([row, risky])] for row, risky in zip(scores, too_risky, strict=True))
 

@@ -125,7 +125,8 @@ class Model:
         inverse = linalg.lapack.dpotri(self._root, lower=True)[0].T
         inverse += np.triu(inverse, 1).T
         slope = matrix.gradient(np.outer(self._pull, self._pull) - inverse) / 2
-        signs = np.sign((slope - (self._logs - self._covariance.usual) / self._covariance.spread**2).round(9))
+        slope -= (self._logs - self._covariance.expected(self._logs)) / self._covariance.spread**2
+        signs = np.sign(slope.round(9))
         self._steps = np.clip(self._steps * np.where(signs * self._signs < 0, 0.5, 1.3), *_STEPS)
         self._logs, self._signs = np.clip(self._logs + signs * self._steps, -18, 7), signs
         # A trial that the others cannot explain counts for less, as under Student's distribution.
