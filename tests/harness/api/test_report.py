@@ -173,9 +173,10 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
             assert page.request.get(served).json()["name"] == "live"
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
+            wait_for(lambda: any("rpd" in run.data.metrics for run in mlflow_runs(workspace.folder, "live")), 400)
             page.goto(addresses["MLflow"])
-            # The page loads 100 runs and their parents: from then on, trials head the table instead of the study.
-            page.get_by_text(re.compile(r"^(study live|trial \d+)$")).first.wait_for()
+            # The study and its trials have no RPD and sort last, below the rows that the page draws.
+            page.get_by_text(re.compile(r"gen-6x4-1 #\d+")).first.wait_for()
             assert driver.process.poll() is None
             driver.process.terminate()
             driver.finish(143)
