@@ -73,7 +73,7 @@ class Display:
             self._first = self._first or now
         if now - self._shown < (_LOG_SECONDS if self._bar.disable else 0.2):
             return
-        self._shown, left = now, "starting (kernels compile on first use)"
+        self._shown, left = now, "starting"
         if self._first and self._timed:
             left = f"about {duration(max(0, self._total - self.done) * (now - self._first) / self._timed)} left"
         elif self._first:

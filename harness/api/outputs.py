@@ -18,9 +18,7 @@ def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict
     from studies.analysis.summary import best_runs
 
     if best := conclusions.get("best"):
-        header = records.header()
-        program = header["definition"]["solvers"][0]["program"]
-        write_params(folder / BEST_PARAMS, program, best["params"], Path(header["folder"]))
+        write_winner(records.header(), best, folder)
     else:
         (folder / BEST_PARAMS).unlink(missing_ok=True)
     stale = set(folder.glob("schedules/*.json"))
@@ -30,3 +28,8 @@ def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict
         stale.discard(path)
     for path in stale:
         path.unlink()
+
+
+def write_winner(header: dict[str, Any], best: dict[str, Any], folder: Path) -> None:
+    program = header["definition"]["solvers"][0]["program"]
+    write_params(folder / BEST_PARAMS, program, best["params"], Path(header["folder"]))

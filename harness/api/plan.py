@@ -21,7 +21,7 @@ from tracking.ledger.connection import open_ledger
 from tracking.ledger.writer import Recorder
 from tracking.workspace import Workspace
 
-_OVERHEAD_SECONDS = 0.02  # of a core for each run, most of it MLflow's
+_OVERHEAD_SECONDS = 0.002  # of a core for each run: checking, the ledger and MLflow
 _START_SECONDS = 10.0
 _SAMPLED_INSTANCES = 8
 _PROBE = {"evaluations": 4000, "generations": 4}

@@ -10,6 +10,7 @@ from harness.defaults import WORKSPACE
 from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
+from solver.checker import check_schedule
 from solver.interface import Solver, Task
 from solver.parameters import complete
 from solver.runs import solve_checked
@@ -31,8 +32,9 @@ class Replay:
 
     @property
     def confirmed(self) -> bool:
-        """Processors may differ in the last bit of a power, so this is not exact equality."""
-        return abs(self.schedule.makespan - self.recorded.makespan) <= 1e-12 * self.recorded.makespan
+        """Processors may differ in the last bit of a power, and the first release stored a solver's rounded times."""
+        recorded = check_schedule(self.instance, self.recorded).schedule.makespan
+        return abs(self.schedule.makespan - recorded) <= 1e-12 * recorded
 
 
 def replay(
@@ -57,7 +59,9 @@ def replay(
         caveat = f"{program.name} ran against the clock, and recorded nothing that would repeat that"
     if budget.seconds and recorded.pace:
         budget = Budget(evaluations=recorded.evaluations)
-    params = complete(program.parameters, {}) | json.loads(row["params"])  # a later version may have more of them
+    params = json.loads(row["params"])
+    if program.version != row["algorithm_version"]:
+        params = complete(program.parameters, {}) | params  # a later version may have more of them
     schedule = solve_checked(program, Task(shop, params, budget, row["seed"], recorded.pace))
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 

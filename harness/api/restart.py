@@ -1,11 +1,11 @@
 """Running a tuning study again, when its stored search cannot go on."""
 
+import shutil
 from itertools import count
 from pathlib import Path
 from sqlite3 import Connection
 
-from harness.api.outputs import BEST_PARAMS
-from instances.files import write_text
+from harness.api.outputs import BEST_PARAMS, write_winner
 from studies.study import Study
 from studies.tuning.cautions import why_another_search
 from tracking.ledger.reader import StudyRecords, study_names
@@ -22,12 +22,12 @@ def restart_cautions(ledger: Connection, study: Study) -> list[str]:
     return [notice] if cause else []
 
 
-def keep_winner(folder: Path) -> Path | None:
-    """Copies best.toml to best-1.toml, or the next free number, unless one of those already holds it."""
+def keep_winner(ledger: Connection, name: str, folder: Path) -> Path | None:
+    """Saves the stored winner as best-1.toml, or under the next free number."""
+    header = StudyRecords(ledger, name).header()
+    if not (folder / BEST_PARAMS).is_file() and header["summary"].get("best"):
+        write_winner(header, header["summary"]["best"], folder)
     if not (folder / BEST_PARAMS).is_file():
         return None
-    text = (folder / BEST_PARAMS).read_text("utf-8")
     names = (folder / BEST_PARAMS.replace(".", f"-{number}.") for number in count(1))
-    kept = next(path for path in names if not path.exists() or path.read_text("utf-8") == text)
-    write_text(kept, text)
-    return kept
+    return Path(shutil.copyfile(folder / BEST_PARAMS, next(path for path in names if not path.exists())))

@@ -8,6 +8,7 @@ from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, Any
 
 from harness.api.outputs import write_outputs
+from harness.api.restart import keep_winner, restart_cautions
 from harness.api.sync import await_mirror, note_progress
 from harness.defaults import WORKSPACE
 from harness.progress import Display
@@ -92,8 +93,11 @@ def drive(
     target, place = Target.choose(tracking_uri), Workspace(workspace)
     loaded = load_study(study)
     with place.driving(loaded.name), open_ledger(place, create=True) as ledger, Display(quiet) as display:
-        for caution in cautions(loaded):
+        restarting = restart_cautions(ledger, loaded)
+        for caution in cautions(loaded) + restarting:
             display.say(f"Warning: {caution}")
+        if restarting and (kept := keep_winner(ledger, loaded.name, place.reports(loaded.name))):
+            display.say(f"The stored search's winner is kept as {kept}")
         recorder = _begin(ledger, loaded)
         records = StudyRecords(ledger, loaded.name)
         with MirrorProcess(place, records.header(), target, "follow", polite=loaded.is_timed) as mirror:
