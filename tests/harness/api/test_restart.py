@@ -2,9 +2,7 @@
 
 import json
 import shutil
-import sqlite3
 import tomllib
-from contextlib import closing
 
 import optuna
 import pytest
@@ -12,7 +10,6 @@ from staging import reals, staged_study
 from support import ROOT, assert_mirrored, mlflow_runs, shoptune, write_study
 
 import harness
-from solver.runs import pack, unpack
 from studies.tuning.cautions import why_another_search
 
 SOLVER = """
@@ -46,16 +43,14 @@ def test_a_stored_search_of_the_first_release_reports_and_keeps_its_winner_when_
     assert "another search" not in shoptune("run", "tune.toml", "--workspace", ".", cwd=released).stderr
 
 
-def test_a_stored_schedule_with_rounded_times_still_replays(released):
-    run = harness.export("tune", released).iloc[0]
-    with closing(sqlite3.connect(released / "results.db")) as ledger, ledger:
-        [(packed,)] = ledger.execute("SELECT schedule FROM details WHERE key = ?", (run["key"],))
-        rows = [row._replace(start=round(row.start, 6), end=round(row.end, 6)) for row in unpack(packed)]
-        ledger.execute("UPDATE details SET schedule = ? WHERE key = ?", (pack(rows), run["key"]))
-        ledger.execute("UPDATE results SET makespan = ? WHERE key = ?", (max(row.end for row in rows), run["key"]))
-    again = harness.replay("tune", run["run"], released)
-    assert again.confirmed
-    assert again.recorded.makespan != again.schedule.makespan
+def test_a_run_that_was_stored_with_its_solvers_rounded_times_is_confirmed():
+    shop = harness.load_instance("gen-6x4-1")
+    exact = harness.solve(shop, "ga", evaluations=10)
+    rows = tuple(row._replace(start=round(row.start, 6), end=round(row.end, 6)) for row in exact.operations)
+    stored = harness.Schedule(rows, max(row.end for row in rows))
+    again = harness.solve(shop, lambda *_: stored)
+    assert again.makespan != stored.makespan
+    assert harness.Replay("run", shop, "mine", again, stored, None).confirmed
 
 
 @pytest.mark.parametrize(
