@@ -1,7 +1,9 @@
 """The three kinds of study, behind one door."""
 
+from math import comb
 from typing import Any
 
+from studies.analysis.significance import fewest_instances
 from studies.benchmark import count_benchmark_runs, run_benchmark
 from studies.protocol import Runner
 from studies.requests import timing_runs
@@ -46,6 +48,20 @@ def patience(study: Study) -> int:
     if study.kind == "benchmark":
         return max(10, len(study.instances) * len(study.contenders))
     return fewest_runs(study) + 30 if study.tuning else 6 * len(study.instances) * study.repeats
+
+
+def design_cautions(study: Study) -> list[str]:
+    """Whether any result could be significant. After a run, the verdict says so itself."""
+    if study.kind == "benchmark":
+        tests, count, which = comb(len(study.contenders), 2), len(study.instances), "instances"
+    else:
+        tests, count, which = 1, len(study.test_instances), "test_instances"
+    if not tests or count >= (needed := fewest_instances(tests)):
+        return []
+    return [
+        f"This design cannot reach significance, whatever the repeats: it needs at least {needed} {which}, "
+        f"and has {count}."
+    ]
 
 
 def cautions(study: Study) -> list[str]:

@@ -14,7 +14,7 @@ from solver.budget import Budget
 from solver.interface import Task
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
-from studies.kinds import cautions, conduct, count_runs, usable_cores
+from studies.kinds import cautions, conduct, count_runs, design_cautions, usable_cores
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
 from tracking.ledger.connection import open_ledger
@@ -31,7 +31,7 @@ def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: in
     """Counts the runs, and estimates those still to do from short trial runs. A user's solver is not tried."""
     loaded, place = load_study(study), Workspace(workspace)
     total, done, cores = count_runs(loaded), 0, cpus or usable_cpus()
-    warnings, usable = cautions(loaded), usable_cores(loaded)
+    warnings, usable = cautions(loaded) + design_cautions(loaded), usable_cores(loaded)
     if place.ledger.exists():
         with open_ledger(place) as ledger:
             warnings += restart_cautions(ledger, loaded)

@@ -9,9 +9,10 @@ import pandas as pd
 from harness.defaults import WORKSPACE
 from instances.errors import InputError
 from instances.files import replacing
+from studies.analysis.usage import overspent, starved
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.frames import COLUMNS, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, study_names
 from tracking.workspace import Workspace
 
@@ -30,12 +31,20 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = runs_frame(records)
+        runs = _flagged(runs_frame(records), records.header()["definition"]["budgets"])
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
         with replacing(Path(out)) as draft:
             runs.to_parquet(draft, index=False)
+    return runs
+
+
+def _flagged(runs: pd.DataFrame, budgets: list[str]) -> pd.DataFrame:
+    for name, flags in [("starved", starved(runs, budgets)), ("overspent", overspent(runs))]:
+        while name in runs:  # a parameter keeps its name
+            name = f"run_{name}"
+        runs.insert(len(COLUMNS), name, flags)
     return runs
 
 

@@ -37,7 +37,7 @@ class StudyResult:
     name: str
     kind: str
     summary: "pd.DataFrame"  # one row for each solver, or for each tested configuration
-    conclusions: dict[str, Any]  # of a tuning or orthogonal study
+    conclusions: dict[str, Any]  # the verdict, and what it rests on
     workspace: Path
     folder: Path  # of its reports, best schedules and best.toml
     report: Path | None  # the page, if the study asked for one
@@ -58,6 +58,10 @@ class StudyResult:
         from harness.api.results import trials
 
         return trials(self.name, self.workspace)
+
+    @property
+    def verdict(self) -> str:
+        return self.conclusions["verdict"]
 
     @property
     def best_params(self) -> dict[str, Any] | None:
@@ -122,11 +126,13 @@ def _begin(ledger: Connection, study: Study) -> Recorder:
 
 
 def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> StudyResult:
+    from studies.analysis.conclusions import draw_conclusions
     from studies.analysis.summary import best_runs, remarkable_results, summarise
     from studies.analysis.usage import fairness_warnings
     from tracking.ledger.frames import brief_frame, rows_frame
 
-    runs, conclusions = brief_frame(records, with_timing=study.is_timed), records.header()["summary"]
+    runs, header = brief_frame(records, with_timing=study.is_timed), records.header()
+    conclusions = draw_conclusions(header["definition"], header["summary"], runs)
     best, folder = rows_frame(records, best_runs(runs)["id"].tolist()), workspace.reports(study.name)
     write_outputs(records, best, conclusions, folder)
     page = None
@@ -143,7 +149,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         workspace.folder,
         folder,
         page,
-        warnings=remarkable_results(best) + (fairness_warnings(runs) if study.is_timed else []),
+        warnings=remarkable_results(best) + fairness_warnings(runs, header["definition"]["budgets"]),
         count=len(runs),
         failed=int((runs["status"] != "ok").sum()),
         solved=solved,

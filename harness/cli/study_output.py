@@ -68,7 +68,7 @@ def print_result(result: "StudyResult", as_json: bool) -> None:
         _print_ablation(path)
     if len(result.summary):
         if result.kind != "benchmark":
-            print("On the test instances (low and high: 95% interval; difference and p: paired, against the first):")
+            print("Over the test instances (low and high: 95% interval; difference and p: against the first):")
         print_table(result.summary)
         print()
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
@@ -89,17 +89,21 @@ def _print_ablation(path: list[dict[str, Any]]) -> None:
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.api.outputs import BEST_PARAMS
+    from studies.analysis.verdicts import UNDECIDED, WINNER
     from tracking.mirror.target import Target
 
     where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])
     say(f"{result.name}: {result.count} runs, {result.solved} of them solved now, {result.failed} failed.")
     if result.failed:
         say("The export's error column has the causes. Running the study again retries the failed runs.")
-    if result.best_params:
+    verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice", ""))
+    if result.best_params and verb:
         best = workspace / "reports" / result.name / BEST_PARAMS
-        say(f"Use the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}")
-    page = workspace / "reports" / result.name / "report.html"
-    say(f"Read the report:     {page}" if result.report else f"Make the report:     shoptune report {where}")
+        say(f"{verb} the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}")
+    if not result.report:
+        say(f"Make the report:     shoptune report {where}")
     say(f"Export the runs:     shoptune export {where} --out runs.csv")
     server = Target.choose(tracking_uri).public
     say(f"Open the dashboard:  {server if server.startswith('http') else f'shoptune ui {where}'}")
+    if result.report:
+        say(f"Read the report:     {workspace / 'reports' / result.name / 'report.html'}")

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from studies.analysis import inference
-from studies.analysis.inference import ALPHA
-
-_FEWEST_INSTANCES = 6  # with fewer, Wilcoxon's test over instances could never reach 5%
+from studies.analysis.scores import Scores
+from studies.analysis.significance import ALPHA, Test, holm
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Statistics are of the runs that succeeded. Failed runs are counted beside them, and never dropped silently."""
+    """Means are of the runs that succeeded. In ranks and tests, a failed run comes after every schedule."""
 
     stage: str
     runs: pd.DataFrame
@@ -35,17 +34,16 @@ class Comparison:
         return means.reindex(index=self.instances, columns=self.solvers).astype(float)
 
     @cached_property
-    def complete(self) -> pd.DataFrame:
-        """Mean RPD on the instances where every solver has a result."""
-        return self.means("rpd").dropna()
+    def scores(self) -> Scores:
+        return Scores.of(self.runs, self.solvers)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
-        ranks = inference.mean_ranks(self.complete.to_numpy()) if len(self.complete) else [None] * len(self.solvers)
+        ranks = inference.mean_ranks(self.scores.ranks) if len(self.scores.ranks) else [None] * len(self.solvers)
         rows = []
         for solver, rank in zip(self.solvers, ranks, strict=True):
             own, count = self.ok[self.ok["solver"] == solver], int((self.runs["solver"] == solver).sum())
-            interval = inference.mean_interval(own["rpd"].to_numpy())
+            interval = inference.mean_interval(self.scores.rpds(solver))
             effort = own["evaluations"].mean(), own["seconds"].mean()
             rows.append((solver, count, count - len(own), *interval, rank, *effort))
         measures = ["mean_rpd", "low", "high", "mean_rank", "evaluations", "seconds"]
@@ -70,7 +68,8 @@ class Comparison:
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Kruskal-Wallis for each instance and pair of solvers. Holm's correction is over all these tests."""
-        samples = {key: group.to_numpy() for key, group in self.ok.groupby(["instance", "solver"])["makespan"]}
+        groups = self.runs.groupby(["instance", "solver"])["makespan"]
+        samples = {key: group.fillna(np.inf).to_numpy() for key, group in groups}
         rows = []
         for instance in self.instances:
             for first, second in combinations(self.solvers, 2):
@@ -81,60 +80,33 @@ class Comparison:
                     rows.append((instance, first, second, inference.kruskal(one, other).p, inference.a12(one, other)))
         tests = pd.DataFrame(rows, columns=["instance", "first", "second", "p", "a12"]).assign(p_holm=np.nan)
         tested = tests["p"].notna()
-        tests.loc[tested, "p_holm"] = np.array(inference.holm(tests.loc[tested, "p"].to_numpy()), dtype=float)
+        tests.loc[tested, "p_holm"] = np.array(holm(tests.loc[tested, "p"].to_numpy()), dtype=float)
         for verdict, p in (("verdict", "p"), ("verdict_holm", "p_holm")):
             cases = [~tested, tests[p] >= ALPHA, tests["a12"] > 0.5]
             tests[verdict] = np.select(cases, ["no data", "tie", "win"], "loss")
         return tests
 
-    @property
-    def paired_by(self) -> str:
-        return "instances" if len(self.complete) >= _FEWEST_INSTANCES else "runs"
-
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """Each pair of solvers over all instances. `difference` is the first's RPD minus the second's."""
-        values = self.complete
-        if self.paired_by == "runs":
-            values = (
-                self.ok.groupby(["instance", "repeat", "solver"])["rpd"].mean().unstack().reindex(columns=self.solvers)
-            )
-        rows = []
-        for (first, second), tests in self.tests.groupby(["first", "second"], sort=False):
-            differences = (values[first] - values[second]).dropna().astype(float)
+        """Each pair of solvers over all instances. `difference` is the first's mean RPD minus the second's."""
+        rows, by_pair = [], self.tests.groupby(["first", "second"])
+        for contrast in self.scores.contrasts():
+            pair = contrast.first, contrast.second
+            tests = by_pair.get_group(pair)
             counts = [
                 "/".join(str((tests[column] == verdict).sum()) for verdict in ("win", "tie", "loss"))
                 for column in ("verdict", "verdict_holm")
             ]
-            rows.append(
-                (first, second, differences.mean(), inference.signed_rank(differences), tests["a12"].mean(), *counts)
-            )
-        pairs = pd.DataFrame(rows, columns=["first", "second", "difference", "p", "a12", "record", "record_holm"])
-        return pairs.assign(p=inference.holm(pairs["p"].to_numpy()))
+            interval = inference.mean_interval(self.scores.rpd_differences(*pair))
+            favoured = {1: contrast.first, -1: contrast.second}.get(contrast.lead)
+            rows.append((*pair, *interval, favoured, contrast.p, tests["a12"].mean(), *counts))
+        measures = ["difference", "low", "high", "favoured", "p", "a12", "record", "record_holm"]
+        return pd.DataFrame(rows, columns=["first", "second", *measures])
 
     @cached_property
-    def anova(self) -> inference.Test | None:
-        return inference.anova(*map(self.rpds, self.solvers))
+    def anova(self) -> Test | None:
+        return inference.anova(*map(self.scores.rpds, self.solvers))
 
     @cached_property
-    def friedman(self) -> inference.Test | None:
-        return inference.friedman(self.complete.to_numpy())
-
-    def conclusion(self) -> str:
-        ranked = self.overall.dropna(subset="mean_rpd").sort_values("mean_rpd", kind="stable")
-        if ranked.empty:
-            return "No run has succeeded."
-        best, mean = ranked.iloc[0][["solver", "mean_rpd"]]
-        if len(ranked) == 1:
-            return f"{best} has a mean RPD of {mean:.2f}%. There is no other solver with results to compare it with."
-        if np.ptp(inference.settled(ranked["mean_rpd"])) == 0:
-            return f"All solvers have the same mean RPD, {mean:.2f}%."
-        sentences = [f"{best} has the lowest mean RPD, {mean:.2f}%."]
-        for rival in ranked.iloc[1:].itertuples():
-            pair = next(pair for pair in self.pairs.itertuples() if {pair.first, pair.second} == {best, rival.solver})
-            ahead = (pair.difference < 0) == (pair.first == best)
-            relation = "not significantly different from"
-            if pair.p < ALPHA:
-                relation = "significantly better than" if ahead else "on the runs that both finished, worse than"
-            sentences.append(f"It is {relation} {rival.solver} ({rival.mean_rpd:.2f}%, p = {pair.p:.2g}).")
-        return " ".join(sentences)
+    def friedman(self) -> Test | None:
+        return inference.friedman(self.scores.ranks)

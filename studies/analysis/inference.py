@@ -1,27 +1,11 @@
-"""Statistical tests, from SciPy and statsmodels, with an answer for every degenerate case instead of NaN."""
+"""Statistical tests, from SciPy, with an answer for every degenerate case instead of NaN."""
 
 import warnings
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-ALPHA = 0.05
-Sample = Sequence[float] | np.ndarray
-
-
-class Test(NamedTuple):
-    statistic: float
-    p: float
-
-
-NO_DIFFERENCE = Test(0.0, 1.0)
-
-
-def settled(values: Sample) -> np.ndarray:
-    """Rounded, so that one makespan summed in two orders counts as a tie."""
-    return np.round(np.asarray(values, dtype=float), 9)
+from studies.analysis.significance import ALPHA, NO_DIFFERENCE, Sample, Test, settled
 
 
 def mean_interval(values: Sample) -> tuple[float | None, float | None, float | None]:
@@ -33,22 +17,9 @@ def mean_interval(values: Sample) -> tuple[float | None, float | None, float | N
     return mean, mean - half, mean + half
 
 
-def signed_rank(differences: Sample) -> float:
-    """Wilcoxon's two-sided p for paired differences."""
-    differences = settled(differences)
-    differences = differences[differences != 0]
-    return float(stats.wilcoxon(differences).pvalue) if len(differences) > 1 else 1.0
-
-
-def holm(p_values: Sample) -> list[float]:
-    from statsmodels.stats.multitest import multipletests
-
-    return multipletests(p_values, method="holm")[1].tolist() if len(p_values) else []
-
-
 def kruskal(*samples: Sample) -> Test:
     groups = [settled(sample) for sample in samples]
-    return NO_DIFFERENCE if np.ptp(np.concatenate(groups)) == 0 else Test(*map(float, stats.kruskal(*groups)))
+    return NO_DIFFERENCE if len({*np.concatenate(groups)}) == 1 else Test(*map(float, stats.kruskal(*groups)))
 
 
 def a12(one: Sample, other: Sample) -> float:

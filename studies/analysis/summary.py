@@ -12,6 +12,8 @@ def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.
     if kind != "benchmark":
         columns = ["solver", "runs", "failed", "mean_rpd", "low", "high", "difference", "p"]
         return pd.DataFrame(conclusions.get("test", []), columns=columns).astype(dict.fromkeys(columns[3:], float))
+    # As in the verdict, each instance weighs the same, however many of its runs succeeded.
+    means = runs.groupby(["stage", "solver", "instance"], observed=True)["rpd"].mean()
     return (
         runs.assign(failed=runs["status"] != "ok")
         .groupby(["stage", "solver"], sort=False, observed=True)
@@ -23,6 +25,7 @@ def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.
             mean_evaluations=("evaluations", "mean"),
             mean_seconds=("seconds", "mean"),
         )
+        .assign(mean_rpd=means.groupby(["stage", "solver"], observed=True).mean())
         .drop(TIMING, level="stage", errors="ignore")
         .reset_index()
         .astype({"stage": str, "solver": str})

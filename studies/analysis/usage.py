@@ -1,10 +1,18 @@
-"""How the machines were used, and what that means for timed results."""
+"""How the machines were used, and whether runs got the budgets that they were meant to have."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from solver.budget import UNITS
+from studies.protocol import TEST, TIMING
+
 _STARVED_BELOW = 0.9  # of a core
-_STARVED_SHARE = 0.05  # of the timed runs
+_NOTABLE_SHARE = 0.05  # of the runs in question
+_OVERSPENT_ABOVE = 1.1  # of the budget, since a solver may finish the step that it is in
+_GRACE_SECONDS = 0.02  # which any process can lose to the scheduler
+_DRIFT_ABOVE = 1.1
 
 
 def node_table(runs: pd.DataFrame) -> pd.DataFrame:
@@ -27,17 +35,105 @@ def node_table(runs: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["node", "cpu", "cores", "runs", "runs_per_second", "use", "cpu_share"])
 
 
-def fairness_warnings(runs: pd.DataFrame) -> list[str]:
-    timed = runs[(runs["status"] == "ok") & runs["budget"].astype(str).str.endswith("seconds")]
-    warnings = []
-    starved = int((timed["cpu_seconds"] < _STARVED_BELOW * timed["busy_seconds"]).sum())
-    if starved > _STARVED_SHARE * len(timed):
+def overspent(runs: pd.DataFrame) -> pd.Series:
+    """Whether each run took clearly more than its budget, in the budget's own unit."""
+    flags = np.zeros(len(runs), dtype=bool)
+    for unit in UNITS:
+        if (allowed := _allowed(runs, unit)) is not None:
+            grace = _GRACE_SECONDS if unit == "seconds" else 0
+            flags |= runs[unit].to_numpy() > _OVERSPENT_ABOVE * allowed + grace
+    return (runs["status"] == "ok") & flags
+
+
+def overspenders(runs: pd.DataFrame) -> list[str]:
+    """The solvers that overspent in more than a few of their runs."""
+    shares = overspent(runs).groupby(runs["solver"], sort=False, observed=True).mean()
+    return [str(solver) for solver in shares.index[shares > _NOTABLE_SHARE]]
+
+
+def starved(runs: pd.DataFrame, budgets: Sequence[str] = ()) -> pd.Series:
+    """Whether each run had too little of a core, where that matters. One that overspent was not short of time."""
+    matters = _timed(runs) | _pacing(runs, budgets)
+    return matters & (runs["cpu_seconds"] < _STARVED_BELOW * runs["busy_seconds"]) & ~overspent(runs)
+
+
+def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[str] = ()) -> list[str]:
+    """`budgets` are those of the study's definition. A study without timed runs needs no columns on timing."""
+    warnings, timed, pacing = _overspending(runs), _timed(runs), _pacing(runs, budgets)
+    if not timed.any():
+        return warnings
+    short = starved(runs, budgets)
+    for chosen, which, effect in [
+        (timed, "timed runs", "their results may be too poor"),
+        (pacing, "runs that set a time_of budget", "that budget may be too long"),
+    ]:
+        if (count := int((short & chosen).sum())) > _NOTABLE_SHARE * chosen.sum():
+            warnings.append(
+                f"{count} of {chosen.sum()} {which} were starved: they got less than {_STARVED_BELOW:.0%} of a core, "
+                f"so {effect}."
+            )
+    if len(cpus := runs.loc[timed | pacing, "cpu"].dropna().unique()) > 1:
+        warnings.append(f"Timed runs ran on different CPUs ({'; '.join(cpus)}), so seconds are not equal work.")
+    return warnings + [warning for budget in budgets for warning in _drift(runs, budget)]
+
+
+def _allowed(runs: pd.DataFrame, unit: str) -> np.ndarray | None:
+    """Each run's budget, or NaN if it is in another unit; None if all are."""
+    codes, budgets = pd.factorize(runs["budget"])
+    amounts = np.array([float(text.split()[0]) if text.endswith(unit) else np.nan for text in budgets])
+    return None if np.isnan(amounts).all() else amounts[codes]
+
+
+def _timed(runs: pd.DataFrame) -> pd.Series:
+    allowed = _allowed(runs, "seconds")
+    return (runs["status"] == "ok") & (allowed is not None and ~np.isnan(allowed))
+
+
+def _pacer(budget: str) -> tuple[str, str] | None:
+    """The label and the budget in the name of an allowance with `time_of`."""
+    label, _, measured = budget.removeprefix("time of ").rpartition(" at ")
+    return (label, measured) if label else None
+
+
+def _pacing(runs: pd.DataFrame, budgets: Sequence[str]) -> pd.Series:
+    """The runs whose time became one of these budgets."""
+    chosen = pd.Series(False, runs.index)
+    for label, budget in filter(None, map(_pacer, budgets)):
+        chosen |= (runs["solver"] == label) & (runs["budget"] == budget) & runs["stage"].isin([TIMING, budget])
+    return chosen & (runs["status"] == "ok")
+
+
+def _overspending(runs: pd.DataFrame) -> list[str]:
+    over, warnings = runs[overspent(runs)], []
+    for solver, own in over.groupby("solver", sort=False, observed=True):
+        spent = [own[unit] / allowed for unit in UNITS if (allowed := _allowed(own, unit)) is not None]
         warnings.append(
-            f"{starved} of {len(timed)} timed runs were starved: they got less than {_STARVED_BELOW:.0%} of a core, "
-            "so their results may be too poor."
-        )
-    if timed["cpu"].nunique() > 1:
-        warnings.append(
-            f"Timed runs ran on different CPUs ({'; '.join(timed['cpu'].unique())}), so seconds are not equal work."
+            f"{solver} overspent its budget in {len(own)} of {(runs['solver'] == solver).sum()} runs, taking up to "
+            f"{pd.concat(spent).max():.1f} times as much, so its results may be too good."
         )
     return warnings
+
+
+def _drift(runs: pd.DataFrame, budget: str) -> list[str]:
+    """The solver that set the time does the same work again under it, so its two speeds show the machine's."""
+    if not (pacer := _pacer(budget)):
+        return []
+    label = pacer[0]
+    paced = _timed(runs) & runs["stage"].isin([budget, TEST]) & runs["solver"].isin([label, f"{label} default"])
+    ratios = (_speeds(runs[paced]) / _speeds(runs[_pacing(runs, [budget])])).dropna()
+    if ratios.empty:
+        return [
+            f"Nothing shows that the machine kept its speed after the {budget} was measured: "
+            f"that takes runs of {label} under this budget too, which count their evaluations."
+        ]
+    if 1 / _DRIFT_ABOVE <= (ratio := ratios.median()) <= _DRIFT_ABOVE:
+        return []
+    return [
+        f"The machine's speed drifted: under the {budget}, {label} made {ratio:.0%} of the evaluations per second "
+        "that it made when that time was measured."
+    ]
+
+
+def _speeds(runs: pd.DataFrame) -> pd.Series:
+    spent = runs.groupby("instance", observed=True)[["evaluations", "seconds"]].sum()
+    return (spent["evaluations"] / spent["seconds"])[(spent > 0).all(axis=1)]

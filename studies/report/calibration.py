@@ -7,9 +7,11 @@ import pandas as pd
 
 from solver.parameters import as_text, describe_changes
 from studies.analysis.comparison import Comparison
+from studies.analysis.conclusions import tested_runs
 from studies.analysis.summary import summarise
 from studies.protocol import TEST
 from studies.report import comparison_plots, tuning_plots
+from studies.report.comparisons import PROFILE_CAPTION
 from studies.report.content import Material, Plot, Section
 from studies.report.tables import Column, Table
 from studies.tuning.l25 import LEVELS
@@ -60,10 +62,14 @@ def _test(material: Material) -> Section:
     columns += [
         Column("Difference", table["difference"], "+.2f", "From the first"),
         Column("p", table["p"], ".2g", "From the first"),
+        Column("Ahead on", [row.get("wins") for row in summary["test"]], "d", "From the first"),
+        Column("Behind on", [row.get("losses") for row in summary["test"]], "d", "From the first"),
     ]
-    caption = "On the test instances. p is from Wilcoxon's test over runs paired by seed, with Holm's correction."
-    runs = material.runs[material.runs["stage"] == TEST]
-    runs = runs[runs["trial"].fillna(summary["best"]["trial"]) == summary["best"]["trial"]]
+    caption = (
+        "The test instances are the unit of the intervals and of Wilcoxon's signed-rank test. "
+        "The defaults' p stands alone; the others have Holm's correction among them."
+    )
+    runs = tested_runs(summary, material.runs)
     comparison = Comparison(TEST, runs, list(table["solver"]), list(material.header["definition"]["test_instances"]))
     return Section(
         "The test on unseen instances",
@@ -71,6 +77,7 @@ def _test(material: Material) -> Section:
             Table("test", caption, columns),
             Plot("test-intervals", "Mean RPD of each configuration.", partial(comparison_plots.intervals, table)),
             Plot("test-distributions", "The distribution of RPD.", partial(comparison_plots.distributions, comparison)),
+            Plot("test-profile", PROFILE_CAPTION, partial(comparison_plots.performance_profile, comparison.scores)),
             Plot(
                 "test-convergence",
                 "Convergence: median and quartiles.",

@@ -9,6 +9,7 @@ from solver.figures import logarithmic, new_figure, short
 from solver.runs import rpd
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison
+from studies.analysis.scores import Scores
 from studies.report.content import Archive
 from studies.report.palette import colour, dots, legend, line
 
@@ -105,19 +106,20 @@ def _band(axes: Axes, curves: list[np.ndarray], index: int) -> object:
     return axes.plot(grid, middle, **line(index))[0]
 
 
-def performance_profile(comparison: Comparison) -> Figure:
-    means = comparison.means("makespan")
-    best = means.min(axis=1)
-    ratios = means.div(best.where(best > 0), axis=0).mask(means.eq(best, axis=0), 1.0)
-    end = 1 + 1.05 * max(0.01, ratios.max().max() - 1)
-    figure = new_figure(4.7, 3.0)
-    axes, handles = figure.subplots(), []
-    for index, solver in enumerate(comparison.solvers):
-        steps = np.sort(ratios[solver].dropna())
-        shares = 100 * np.r_[0, np.arange(1, len(steps) + 1), len(steps)] / len(ratios)
-        handles += axes.step(np.r_[1, steps, end], shares, where="post", **line(index))
-    axes.set(xlabel="Mean makespan / that of the best solver", ylabel="Instances within the ratio (%)", ylim=(-3, 103))
-    legend(figure, handles, comparison.solvers, columns=3)
+def performance_profile(scores: Scores) -> Figure:
+    figure = new_figure(9.6, 3.2)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, to_best_solver in zip(panels, (False, True), strict=True):
+        profiles, handles = [scores.profile(solver, to_best_solver) for solver in scores.solvers], []
+        finite = [gaps[np.isfinite(gaps)] for gaps in profiles]
+        everything = np.concatenate([[0, 1], *finite])
+        for index, (gaps, steps) in enumerate(zip(profiles, finite, strict=True)):
+            shares = 100 * np.r_[np.arange(len(steps) + 1), len(steps)] / max(1, len(gaps))
+            edges = np.r_[everything.min(), steps, 1.05 * everything.max()]
+            handles += axes.step(edges, shares, where="post", **line(index))
+        axes.set_xlabel(f"Gap to the {'best solver' if to_best_solver else 'reference'} (%)")
+    panels[0].set(ylabel="Instances within the gap (%)", ylim=(-3, 103))
+    legend(figure, handles, scores.solvers)
     return figure
 
 
@@ -125,7 +127,7 @@ def critical_difference(comparison: Comparison) -> Figure:
     """Demšar's diagram: a bar joins the solvers whose mean ranks do not differ significantly."""
     ranked = comparison.overall.sort_values("mean_rank")
     ranks, count = ranked["mean_rank"].to_numpy(), len(ranked)
-    distance = inference.critical_difference(count, len(comparison.complete))
+    distance = inference.critical_difference(count, len(comparison.scores.ranks))
     reach = [int(np.searchsorted(ranks, rank + distance, side="right")) - 1 for rank in ranks]
     groups = [
         (first, last) for first, last in enumerate(reach) if last > first and (not first or last > reach[first - 1])

@@ -4,12 +4,17 @@ from functools import partial
 
 import numpy as np
 
-from studies.analysis import inference
 from studies.analysis.comparison import Comparison
+from studies.analysis.significance import Test, settled
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Plot, Section
 from studies.report.tables import Column, Table
 
+_GAPS = (0, 1, 2, 5, 10, 20)
+PROFILE_CAPTION = (
+    "Performance profile: the share of instances with a mean makespan within each gap. Higher and further left is "
+    "better. An instance with a failed run is within no gap."
+)
 _MEASURES = {
     "best": ("Best", ".1f"),
     "mean": ("Mean", ".1f"),
@@ -27,14 +32,12 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
     if several:
         items += [_pairs(comparison, prefix), _omnibus(comparison)]
     drawings = [
-        ("intervals", "Interval plot of RPD, over all runs.", partial(plots.intervals, comparison.overall)),
+        ("intervals", "Interval plot of RPD, over the instances' means.", partial(plots.intervals, comparison.overall)),
         ("distributions", "The distribution of RPD, over all runs.", partial(plots.distributions, comparison)),
     ]
-    if several:
-        caption = "Performance profile: higher and further left is better."
-        drawings.append(("profile", caption, partial(plots.performance_profile, comparison)))
+    drawings.append(("profile", PROFILE_CAPTION, partial(plots.performance_profile, comparison.scores)))
     if comparison.friedman:
-        caption = "Critical-difference diagram (Nemenyi, 5%). A thick bar joins solvers that do not differ."
+        caption = "Critical-difference diagram. A thick bar joins solvers that Nemenyi's test cannot tell apart at 5%."
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
     caption = (
         "Convergence: the median over runs, with a band between the quartiles. A run that has ended keeps its result."
@@ -42,7 +45,7 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
     drawings.append(("convergence", caption, partial(plots.convergence, comparison, archive)))
     drawings.append(("instances", "Mean RPD on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
-    items.append(_per_instance(comparison, prefix))
+    items += [_profile(comparison, prefix), _per_instance(comparison, prefix)]
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
 
 
@@ -62,7 +65,7 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
     best = frozenset((int(row), 3) for row in np.flatnonzero(table["mean_rpd"] == table["mean_rpd"].min()))
     return Table(
         f"{prefix}-solvers",
-        "Each solver over all instances, with the mean effort of a run.",
+        "Each solver, with the mean effort of a run. The mean RPD and its interval are over the instances' means.",
         columns,
         best,
     )
@@ -74,40 +77,52 @@ def _pairs(comparison: Comparison, prefix: str) -> Table:
         Column("First", pairs["first"]),
         Column("Second", pairs["second"]),
         Column("RPD difference", pairs["difference"], "+.2f"),
+        Column("95% from", pairs["low"], "+.2f"),
+        Column("to", pairs["high"], "+.2f"),
+        Column("Ranks favour", pairs["favoured"]),
         Column("p", pairs["p"], ".2g"),
         Column("Mean A12", pairs["a12"], ".2f"),
         Column("At 5%", pairs["record"], group="Win/tie/loss"),
         Column("After Holm", pairs["record_holm"], group="Win/tie/loss"),
     ]
     caption = (
-        f"Pairs of solvers. p is from Wilcoxon's signed-rank test over {comparison.paired_by}, with Holm's correction. "
+        "Pairs of solvers. The verdict rests on Wilcoxon's signed-rank test over instances, with Holm's correction. "
         "A12 is the effect size: the chance that a run of the first beats one of the second on the same instance. "
         "Wins, ties and losses count instances by the Kruskal-Wallis test."
     )
     return Table(f"{prefix}-pairs", caption, columns)
 
 
+def _profile(comparison: Comparison, prefix: str) -> Table:
+    profiles = [comparison.scores.profile(solver) for solver in comparison.solvers]
+    columns = [Column("Solver", comparison.solvers)]
+    for gap in _GAPS:
+        shares = [100 * np.mean(gaps <= gap) if len(gaps) else None for gaps in profiles]
+        columns.append(Column(f"{gap}%", shares, ".0f", "Instances (%) within"))
+    return Table(f"{prefix}-profile", "The performance profile, by the gap to the reference.", columns)
+
+
 def _omnibus(comparison: Comparison) -> str:
-    def result(test: inference.Test | None, symbol: str, needs: str) -> str:
+    def result(test: Test | None, symbol: str, needs: str) -> str:
         if test is None:
             return f"not possible, since it needs {needs}"
         return f"{symbol} = {test.statistic:.4g}, " + (f"p = {test.p:.2g}" if test.p > 1e-15 else "p < 1e-15")
 
     friedman = result(comparison.friedman, "chi-square", "three solvers and two instances")
-    left_out = len(comparison.instances) - len(comparison.complete)
+    left_out = len(comparison.instances) - len(comparison.scores.ranks)
     return (
-        f"One-way ANOVA on the RPD of all runs: {result(comparison.anova, 'F', 'two solvers with two runs')}. "
-        f"Friedman's test on instance means: {friedman}."
-    ) + (f" Ranks leave out {left_out} instance(s) on which a solver has no result." if left_out else "")
+        f"One-way ANOVA on the instances' mean RPD: {result(comparison.anova, 'F', 'two solvers and instances')}. "
+        f"Friedman's test on their ranks: {friedman}."
+    ) + (f" Ranks leave out {left_out} instance(s) on which a solver has not run." if left_out else "")
 
 
 def _per_instance(comparison: Comparison, prefix: str) -> Table:
     table, names = comparison.per_instance, comparison.instances
     columns, bold = [Column("Instance", names)], set()
-    lowest = inference.settled(comparison.means("makespan").min(axis=1))
+    lowest = settled(comparison.means("makespan").min(axis=1))
     for solver in comparison.solvers:
         own = table.xs(solver, level="solver")
-        bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(inference.settled(own["mean"]) == lowest)}
+        bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(settled(own["mean"]) == lowest)}
         columns += [Column(title, own[measure], spec, solver) for measure, (title, spec) in _MEASURES.items()]
         columns += [Column("Failed", own["failed"], "d", solver)] if own["failed"].any() else []
     first = comparison.tests[comparison.tests["first"] == comparison.solvers[0]]

@@ -1,11 +1,13 @@
 """What a report says, in order: the conclusion first, and what repeats the study last."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from solver.runs import rpd
 from studies.analysis.comparison import Comparison
+from studies.analysis.conclusions import draw_conclusions
 from studies.analysis.summary import remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.calibration import calibration_sections
@@ -30,13 +32,15 @@ class Outline(NamedTuple):
 
 
 def outline(material: Material) -> Outline:
-    definition, summary, runs = material.header["definition"], material.header["summary"], material.runs
+    definition, runs = material.header["definition"], material.runs
+    summary = draw_conclusions(definition, material.header["summary"], runs)
+    material = replace(material, header=material.header | {"summary": summary})
     if definition["kind"] == "benchmark":
         solvers, instances = [solver["label"] for solver in definition["solvers"]], list(definition["instances"])
         comparisons = [
             Comparison(stage, runs[runs["stage"] == stage], solvers, instances) for stage in definition["budgets"]
         ]
-        findings = [(f"Budget: {comparison.stage}", comparison.conclusion()) for comparison in comparisons]
+        findings = [(f"Budget: {judged['budget']}", judged["verdict"]) for judged in summary["comparisons"]]
         sections = [
             comparison_section(comparison, material.archive, f"Budget: {comparison.stage}", f"budget{number}")
             for number, comparison in enumerate(comparisons, 1)
@@ -61,9 +65,10 @@ def _warnings(material: Material) -> list[str]:
         )
     if failed := int((runs["status"] != "ok").sum()):
         warnings.append(
-            f"{failed} of {len(runs)} runs failed. Statistics are of the others, which may flatter a solver."
+            f"{failed} of {len(runs)} runs failed. "
+            "Tests rank them last, but means leave them out and may flatter a solver."
         )
-    return warnings + remarkable_results(runs) + fairness_warnings(runs)
+    return warnings + remarkable_results(runs) + fairness_warnings(runs, header["definition"]["budgets"])
 
 
 def _failures(runs: pd.DataFrame) -> Section:

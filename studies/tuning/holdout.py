@@ -1,13 +1,16 @@
 """The end of a calibration: its winner against the defaults and others, on instances that it never saw."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from solver.parameters import Params
+from solver.parameters import Params, as_text
 from solver.runs import rpd
 from studies.protocol import TEST
-from studies.requests import Pair, Pending, Requests, pairs_of
+from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study
+
+if TYPE_CHECKING:
+    from studies.analysis.scores import Scores
 
 _TRIES = 3
 
@@ -28,6 +31,9 @@ def conclude(
 
     `defaults` stand in for the solver's own, where those are forbidden.
     """
+    from studies.analysis.conclusions import method_name
+    from studies.analysis.verdicts import UNDECIDED, judge_calibration
+
     study, contender = requests.study, requests.study.contenders[0]
     pairs = pairs_of(study.test_instances, range(study.repeats))
     rivals = [contender.variant(defaults or {}, "default"), *study.baselines]
@@ -44,18 +50,20 @@ def conclude(
             break
         passed_over.append(pending)
         notes.append(f"Trial {candidate.trial} failed on a test instance, so it is not recommended.")
-    scores = _rpds(requests, tested, [*passed_over, requests.timed])
+    for pending in [*tested.values(), *passed_over]:
+        requests.wait(pending)
     if best is None:
         return {
             "best": None,
             "verdict": "No configuration ran without failing, so none is recommended.",
+            "advice": None,
             "notes": notes,
         }
     if not pairs:
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."
-        return {"best": best, "verdict": verdict, "notes": notes}
-    test = _compare(scores, len(pairs))
-    return {"best": best, "test": test, "verdict": _verdict(test, suffix), "notes": notes}
+        return {"best": best, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
+    scores = _scores(requests, tested, [*passed_over, requests.timed])
+    return {"best": best, **judge_calibration(scores, method_name(study.kind)), "notes": notes + _start_notes(study)}
 
 
 def count_test_runs(study: Study) -> int:
@@ -63,57 +71,26 @@ def count_test_runs(study: Study) -> int:
     return configurations * len(study.test_instances) * study.repeats
 
 
-def _rpds(requests: Requests, tested: dict[str, Pending], others: list[Pending]) -> dict[str, dict[Pair, float]]:
-    """Of the runs that succeeded, against the given reference or else the best run on that instance."""
-    best: dict[str, float] = {}
-    for pending in [*tested.values(), *others]:
-        for pair, request in pending.items():
-            if (makespan := requests.runner.outcome(request).makespan) is not None:
-                best[pair.instance.name] = min(makespan, best.get(pair.instance.name, makespan))
-    return {
-        label: {
-            pair: rpd(makespan, requests.study.references[pair.instance.name].value or best[pair.instance.name])
-            for pair, request in pending.items()
-            if (makespan := requests.runner.outcome(request).makespan) is not None
-        }
-        for label, pending in tested.items()
-    }
+def _start_notes(study: Study) -> list[str]:
+    given, declared = study.contenders[0].given, study.contenders[0].solver.parameters
+    searched = [name for name in given if study.tuning and name in study.tuning.space]
+    moved = ", ".join(f"{name} = {as_text(given[name])}" for name in searched if given[name] != declared[name].default)
+    return [f"The defaults here are the study's starting values, not the solver's own: {moved}."] if moved else []
 
 
-def _compare(scores: dict[str, dict[Pair, float]], planned: int) -> list[dict[str, Any]]:
-    """A row for each configuration, the winner first. A difference is the other's RPD minus the winner's."""
-    from studies.analysis import inference
+def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending]) -> "Scores":
+    """RPD is against the given reference, or else the best run on that instance."""
+    import pandas as pd
 
-    winner = next(iter(scores.values()))
-    rows: list[dict[str, Any]] = []
-    for label, rpds in scores.items():
-        mean, low, high = inference.mean_interval(list(rpds.values()))
-        rows.append({"solver": label, "runs": len(rpds), "failed": planned - len(rpds), "mean_rpd": mean})
-        rows[-1] |= {"low": low, "high": high, "difference": None, "p": None}
-        if rpds and rpds is not winner:
-            differences = [value - winner[pair] for pair, value in rpds.items()]
-            mean, low, high = inference.mean_interval(differences)
-            rows[-1] |= {"difference": mean, "difference_low": low, "difference_high": high}
-            rows[-1]["p"] = inference.signed_rank(differences)
-    compared = [row for row in rows if row["p"] is not None]
-    for row, adjusted in zip(compared, inference.holm([row["p"] for row in compared]), strict=True):
-        row["p"] = adjusted
-    return rows
+    from studies.analysis.scores import Scores
 
-
-def _verdict(test: list[dict[str, Any]], suffix: str) -> str:
-    from studies.analysis.inference import ALPHA
-
-    winner, default = test[:2]
-    method = "Tuning" if suffix == "tuned" else "The table"
-    if default["p"] is None:
-        return f"{method} helped: the defaults failed on every test run, and the winner on none."
-    figures = (
-        f"on unseen instances the mean RPD is {winner['mean_rpd']:.2f}%, against {default['mean_rpd']:.2f}% "
-        f"with the defaults (paired test, p = {default['p']:.2g})"
-    )
-    if default["p"] >= ALPHA:
-        return f"{method} did not help measurably: {figures}. Keep the defaults, or spend more runs."
-    if default["difference"] > 0:
-        return f"{method} helped: {figures}."
-    return f"{method} did not help, it did harm: {figures}. Keep the defaults."
+    rows = [
+        (label, pair.instance.name, requests.runner.outcome(request).makespan)
+        for label, pending in [*tested.items(), *((None, pending) for pending in others)]
+        for pair, request in pending.items()
+    ]
+    runs = pd.DataFrame(rows, columns=["solver", "instance", "makespan"]).astype({"makespan": float})
+    best, given = runs.groupby("instance")["makespan"].min(), requests.study.references
+    runs = runs.dropna(subset="solver")
+    references = [given[name].value or best[name] for name in runs["instance"]]
+    return Scores.of(runs.assign(rpd=list(map(rpd, runs["makespan"], references))), list(tested))

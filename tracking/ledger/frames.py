@@ -23,8 +23,9 @@ _WHOLE = {"id", "repeat", "seed", "evaluations", "generations"}
 _REAL = {"trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
 _DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
 _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
-_TIMING = ["budget", "host", "busy_seconds", "cpu_seconds"]
-_REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound", "generations"]
+_BRIEF += ["generations", "budget"]
+_TIMING = ["host", "busy_seconds", "cpu_seconds"]
+_REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound"]
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4, "ablation": 5}
 _CHUNK = 5000
 
@@ -47,9 +48,9 @@ def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
 
 
 def brief_frame(records: StudyRecords, with_timing: bool = False) -> pd.DataFrame:
-    """The rows of `runs_frame` in about 60 bytes each: what a summary needs, with text as categories."""
+    """The rows of `runs_frame` in about 80 bytes each: what a summary needs, with text as categories."""
     columns = _read(records, _BRIEF + (_TIMING if with_timing else []), "TRUE", ())
-    return pd.DataFrame({name: c for name, c in columns.items() if name not in ("trial", "reference")}, copy=False)
+    return pd.DataFrame({name: c for name, c in columns.items() if name != "reference"}, copy=False)
 
 
 def trials_frame(records: StudyRecords) -> pd.DataFrame:
@@ -73,8 +74,8 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
         host = columns.pop("host")
         for fact in ("node", "cpu"):
             columns[fact] = _recode(host, [hosts[number].get(fact) for number in host.cat.categories])
-        budgets = [str(Budget(**json.loads(text))) for text in columns["budget"].cat.categories]
-        columns["budget"] = _recode(columns["budget"], budgets)
+    budgets = [str(Budget(**json.loads(text))) for text in columns["budget"].cat.categories]
+    columns["budget"] = _recode(columns["budget"], budgets)
     return columns
 
 

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from studies.analysis import inference
+from studies.analysis.significance import fewest_instances, holm, signed_rank
 
 
 def test_kruskal_wallis():
@@ -22,7 +25,24 @@ def test_wilcoxon():
     """Hamilton depression scale: Hollander and Wolfe (1973), p. 29; the one-sided p is 0.0195."""
     before = np.array([1.83, 0.50, 1.62, 2.48, 1.68, 1.88, 1.55, 3.06, 1.30])
     after = np.array([0.878, 0.647, 0.598, 2.05, 1.06, 1.29, 1.06, 3.14, 1.29])
-    assert round(inference.signed_rank(before - after) / 2, 4) == 0.0195
+    assert round(signed_rank(before - after).p / 2, 4) == 0.0195
+
+
+def test_wilcoxon_and_holm_agree_with_scipy_and_statsmodels():
+    random = np.random.default_rng(0)
+    for size, method in [(2, "exact"), (7, "exact"), (40, "exact"), (100, "exact"), (101, "asymptotic")]:
+        sample = random.normal(0.2, 1, size)
+        assert signed_rank(sample).p == pytest.approx(stats.wilcoxon(sample, method=method).pvalue)
+    for tied, method in [([1, 1, -1, 2, 2, 3, -2, 3], stats.PermutationMethod()), ([1, -1, 2] * 40, "asymptotic")]:
+        assert signed_rank([0, *tied]).p == pytest.approx(stats.wilcoxon(tied, method=method).pvalue)
+    p = random.random(12).round(1) ** 3
+    assert holm(p) == pytest.approx(multipletests(p, method="holm")[1])
+
+
+@pytest.mark.parametrize("tests", [1, 3, 6, 10])
+def test_the_fewest_instances_are_just_enough(tests):
+    short, enough = (holm([signed_rank(np.ones(fewest_instances(tests) + n)).p] * tests)[0] for n in (-1, 0))
+    assert enough < 0.05 <= short
 
 
 def test_the_interval_of_a_mean():
@@ -45,7 +65,7 @@ def test_friedman():
 def test_the_critical_difference_and_holm():
     """Four classifiers on 14 data sets: Demšar, JMLR 7 (2006), section 3.2.2, where Holm rejects two of three."""
     assert round(inference.critical_difference(4, 14), 2) == 1.25
-    assert inference.holm([0.607, 0.016, 0.019]) == pytest.approx([0.607, 0.048, 0.048])
+    assert holm([0.607, 0.016, 0.019]) == pytest.approx([0.607, 0.048, 0.048])
 
 
 def test_the_effect_size_counts_pairs():
@@ -58,7 +78,7 @@ def test_nothing_to_tell_apart_is_no_difference_and_never_nan():
     assert (
         inference.kruskal(same, [0.3]) == inference.anova(same, same) == inference.friedman(np.ones((4, 3))) == (0, 1)
     )
-    assert (inference.signed_rank([0, 0]), inference.a12(same, [0.3]), inference.holm([])) == (1, 0.5, [])
+    assert (signed_rank([0, 0]).p, inference.a12(same, [0.3]), holm([])) == (1, 0.5, [])
     assert inference.anova([1], [2]) is inference.anova(same) is inference.friedman(np.ones((1, 3))) is None
     assert inference.mean_interval([4]) == (4, None, None)
     assert inference.anova([1, 1], [2, 2]).p == 0

@@ -69,7 +69,7 @@ def report(folder, makespans):
     ("makespans", "expected"),
     [
         ({(s, i): [100] * 3 for s in "abc" for i in "xy"}, "All solvers have the same mean RPD"),
-        ({("a", "x"): [101], ("b", "x"): [102]}, "not significantly different from b"),
+        ({("a", "x"): [101], ("b", "x"): [102]}, "a is ahead on 1 and behind on 0 of 1 instance,"),
         ({("a", "x"): [101, 103]}, "no other solver"),
         (
             {
@@ -111,7 +111,24 @@ def test_verdicts_effect_sizes_and_holm():
     [pair] = comparison.pairs.itertuples()
     assert (pair.record, pair.record_holm) == ("7/1/1", "7/2/0")
     assert comparison.tests["a12"].round(2).tolist() == [1] * 7 + [0.5, 0.21]
-    assert "a has the lowest mean RPD, 5.89%. It is significantly better than b" in comparison.conclusion()
+    assert (pair.favoured, pair.p) == ("a", 4 / 2**8)
+
+
+def test_failures_rank_last_in_every_test_and_are_within_no_gap():
+    makespans = {("a", "x"): [100] + [None] * 9, ("b", "x"): [110] * 10, ("a", "y"): [None] * 9, ("b", "y"): [103] * 9}
+    comparison = Comparison("", runs_of(makespans), ["a", "b"], ["x", "y"])
+    assert comparison.tests["verdict"].tolist() == ["loss", "loss"]
+    assert comparison.overall["mean_rank"].tolist() == [2, 1]
+    assert [comparison.scores.profile(solver).tolist() for solver in "ab"] == [[np.inf, np.inf], [3, 10]]
+    assert comparison.scores.profile("b", to_best_solver=True).tolist() == [0, 10]
+
+
+def test_repeats_do_not_narrow_an_interval():
+    def interval(repeats):
+        runs = runs_of({("a", name): [makespan] * repeats for name, makespan in [("x", 101), ("y", 103)]})
+        return Comparison("", runs, ["a"], ["x", "y"]).overall.loc[0, ["low", "high"]].tolist()
+
+    assert interval(1) == interval(50) == pytest.approx([2 - 12.706, 2 + 12.706], abs=1e-3)
 
 
 def test_a_record_and_a_fault_are_flagged():
@@ -128,3 +145,26 @@ def test_use_of_nodes_and_unfair_timing():
     assert "20 of 20 timed runs were starved" in fairness_warnings(runs_of(makespans, cpu_seconds=0.5))[0]
     assert "different CPUs" in fairness_warnings(runs_of(makespans, cpu=["c", "d"] * 10))[0]
     assert fairness_warnings(runs_of(makespans, cpu_seconds=0.5, budget="9 evaluations")) == []
+
+
+@pytest.mark.parametrize("spending", [{"seconds": 3.0, "cpu_seconds": 0.1}, {"budget": "3 evaluations"}])
+def test_overspending_is_not_starvation(spending):
+    [warning] = fairness_warnings(runs_of({("a", "x"): [100] * 4}, **spending))
+    assert warning.startswith("a overspent its budget in 4 of 4 runs, taking up to 3.0 times as much")
+
+
+@pytest.mark.parametrize(
+    ("stages", "label"), [(("9 evaluations", "time of a at 9 evaluations"), "a"), (("timing", "test"), "a default")]
+)
+def test_runs_that_set_a_time_are_checked_for_starvation_and_drift(stages, label):
+    def warnings(label=label, **pacing):
+        first = runs_of({("a", "x"): [100] * 4}, stage=stages[0], budget="9 evaluations", **pacing)
+        runs = pd.concat([first, runs_of({(label, "x"): [100] * 4}, stage=stages[1])], ignore_index=True)
+        return " ".join(fairness_warnings(runs, ["time of a at 9 evaluations"]))
+
+    assert warnings() == warnings(seconds=1.05) == ""
+    assert warnings(cpu_seconds=0.5).startswith("4 of 4 runs that set a time_of budget were starved")
+    assert "a made 50% of the evaluations per second" in warnings(seconds=0.5)
+    assert "a made 200% of the evaluations per second" in warnings(seconds=2.0)
+    assert "different CPUs" in warnings(cpu="d")
+    assert warnings(label="b").startswith("Nothing shows that the machine kept its speed")

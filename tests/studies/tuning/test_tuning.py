@@ -13,7 +13,7 @@ from studies.kinds import conduct, count_runs
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]
-test_instances = ["gen-8x5-4", "gen-8x5-5"]
+test_instances = ["gen-8x5-4", "gen-8x5-5", "gen-8x5-6", "gen-8x5-7", "gen-8x5-8", "gen-8x5-9"]
 repeats = {repeats}
 budget = {{ evaluations = 1500 }}
 [[solvers]]
@@ -26,7 +26,7 @@ POOR = replace(
 )
 
 
-def run(folder, tail="[tune]\nmax_runs = 150\n", kind="tune", solver="ga-vns", repeats=6, instead=None, **changes):
+def run(folder, tail="[tune]\nmax_runs = 150\n", kind="tune", solver="ga-vns", repeats=2, instead=None, **changes):
     study = replace(
         load_study(write_study(folder, HEAD.format(kind=kind, solver=solver, repeats=repeats) + tail)), **changes
     )
@@ -121,7 +121,8 @@ def test_a_winner_that_crashes_on_a_test_instance_is_passed_over(tmp_path):
 
 def test_crashing_defaults_do_not_stop_the_search_and_all_crashing_recommends_nothing(tmp_path):
     summary = run(tmp_path, instead=crashing(lambda task: task.params["population_size"] == 1000))[2]
-    assert "the defaults failed" in summary["verdict"]
+    assert "ga-vns default failed 12 of 12 runs" in summary["verdict"]
+    assert summary["advice"] == "winner"
     assert run(tmp_path, instead=crashing(lambda task: True))[2]["best"] is None
 
 
@@ -131,6 +132,14 @@ def test_plain_words_when_tuning_cannot_help(tmp_path):
     summary = run(tmp_path, "[tune]\nmax_runs = 60\n" + fixed, instead=deaf)[2]
     assert summary["verdict"].startswith("Tuning did not help measurably")
     assert summary["test"][1]["p"] == 1
+
+
+def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
+    runner = DirectRunner()
+    summary = conduct(load_study("quickstart"), runner)
+    assert runner.trials[0].params["population_size"] == 100
+    assert summary["verdict"].startswith("Tuning helped")
+    assert summary["notes"][0].startswith("The defaults here are the study's starting values")
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):

@@ -1,0 +1,111 @@
+"""Contrasts in plain words: which solver is better, and whether a calibration helped."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from studies.analysis.scores import Contrast, Scores
+from studies.analysis.significance import settled
+
+WINNER, DEFAULTS, UNDECIDED = "winner", "defaults", "undecided"  # what a calibration advises
+
+
+def judge_benchmark(scores: Scores) -> dict[str, Any]:
+    """`winner` is the solver that is significantly better than each other one, if there is such."""
+    contrasts = scores.contrasts()
+    pairs = [contrast._asdict() | {"better": contrast.better} for contrast in contrasts]
+    judged: dict[str, Any] = {"winner": None, "pairs": pairs}
+    means = {solver: float(rpds.mean()) for solver in scores.solvers if len(rpds := scores.rpds(solver))}
+    if not means:
+        return judged | {"verdict": "No run has succeeded."}
+    leads = Counter(c.first if c.lead > 0 else c.second for c in contrasts if c.lead)
+    leader = min(means, key=lambda solver: (-leads[solver], means[solver]))
+    own = [c.seen_from(leader) for c in contrasts if leader in (c.first, c.second) and c.instances]
+    if not own:
+        sentences = [f"{leader} has a mean RPD of {means[leader]:.2f}%. There is no other solver to compare it with."]
+    elif not any(contrast.wins or contrast.losses for contrast in contrasts):
+        sentences = [f"All solvers have the same mean RPD, {means[leader]:.2f}%, and tie on every instance."]
+    else:
+        sentences = [sentence for contrast in own for sentence in _compare(scores, contrast)]
+        if few := [contrast for contrast in own if contrast.has_too_few]:
+            sentences.append(_too_few(few[0]))
+    if own and sum(contrast.better == leader for contrast in own) == len(scores.solvers) - 1:
+        judged["winner"] = leader
+    return judged | {"verdict": " ".join([*sentences, *_failures(scores, scores.solvers)])}
+
+
+def judge_calibration(scores: Scores, method: str) -> dict[str, Any]:
+    """The solvers are the winner, the defaults and any others. A row's difference is its RPD minus the winner's."""
+    from studies.analysis.inference import mean_interval
+
+    winner, defaults, *others = scores.solvers
+    # Whether it helped is one question, asked beforehand: no other rival may correct its p.
+    [main] = scores.contrasts([(winner, defaults)])
+    contrasts = {c.second: c for c in [main, *scores.contrasts([(winner, other) for other in others])]}
+    rows = []
+    for label in scores.solvers:
+        failed, runs = scores.failures(label)
+        row: dict[str, Any] = {"solver": label, "runs": runs - failed, "failed": failed, "difference": None, "p": None}
+        row |= zip(("mean_rpd", "low", "high"), mean_interval(scores.rpds(label)), strict=True)
+        if contrast := contrasts.get(label):
+            interval = mean_interval(scores.rpd_differences(label, winner))
+            row |= zip(("difference", "difference_low", "difference_high"), interval, strict=True)
+            row |= {"p": contrast.p, "better": contrast.better}
+            row |= {"wins": contrast.losses, "ties": contrast.ties, "losses": contrast.wins}
+        rows.append(row)
+    headline, advice, closing = _advise(main, method, defaults_failed=rows[1]["failed"] > 0)
+    sentences = [headline, *_compare(scores, main), *([_too_few(main)] if main.has_too_few else [])]
+    sentences += [*_failures(scores, [defaults]), closing]
+    return {"test": rows, "verdict": " ".join(sentences), "advice": advice}
+
+
+def _advise(main: Contrast, method: str, defaults_failed: bool) -> tuple[str, str, str]:
+    """The first sentence, the advice, and the last sentence. A winner has no failed run."""
+    if main.better == main.first:
+        return f"{method} helped on unseen instances.", WINNER, "Use the winner."
+    if main.better:
+        closing = "Keep the defaults, if you can bear their failures." if defaults_failed else "Keep the defaults."
+        return f"{method} did not help, it did harm.", DEFAULTS, closing
+    if defaults_failed:
+        return f"{method} found a setting that ran where the defaults failed.", WINNER, "Use the winner."
+    if main.has_too_few:
+        headline = f"The test shows no significant difference, so it is open whether {method.lower()} helped."
+        return headline, UNDECIDED, "Add test instances to decide."
+    return f"{method} did not help measurably.", DEFAULTS, "Keep the defaults, or spend more runs."
+
+
+def _compare(scores: Scores, contrast: Contrast) -> list[str]:
+    first, second = contrast.first, contrast.second
+    record = f"ahead on {contrast.wins} and behind on {contrast.losses} of {_instances(contrast.instances)}"
+    relation = {None: "not significantly different from", first: "significantly better than"}
+    claim = f"{first} is {relation.get(contrast.better, 'significantly worse than')} {second}: "
+    claim += f"{record} (p = {contrast.p:.2g})"
+    if contrast.has_too_few:
+        claim = f"Against {second}, {first} is {record}"
+    one, other = scores.rpds(first), scores.rpds(second)
+    if not (len(one) and len(other)):
+        return [f"{claim}."]
+    sentences = [f"{claim}, with a mean RPD of {one.mean():.2f}% against {other.mean():.2f}%."]
+    if contrast.lead * np.sign(settled([one.mean() - other.mean()])[0]) > 0:
+        by_rank, by_mean = (first, second) if contrast.lead > 0 else (second, first)
+        sentences.append(f"Ranks and means disagree: the ranks favour {by_rank}, but {by_mean} has the lower mean.")
+    return sentences
+
+
+def _too_few(contrast: Contrast) -> str:
+    these = "this instance" if contrast.instances == 1 else "these instances"
+    return (
+        f"That describes the runs on {these} and goes no further: "
+        f"a claim about others needs at least {contrast.instances_needed} instances."
+    )
+
+
+def _failures(scores: Scores, solvers: list[str]) -> list[str]:
+    counts = {solver: scores.failures(solver) for solver in solvers}
+    said = [f"{solver} failed {failed} of {runs} runs" for solver, (failed, runs) in counts.items() if failed]
+    return [f"{'; '.join(said)}. A failure ranks below every schedule, but is in no mean."] if said else []
+
+
+def _instances(count: int) -> str:
+    return f"{count} instance{'' if count == 1 else 's'}"

@@ -1,0 +1,154 @@
+"""Studies whose right conclusion is known, through the ledger to the terminal, the export and the report."""
+
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from support import ROOT, DirectRunner, write_study
+
+import harness
+from harness.api.results import reading
+from harness.api.run import _begin, _gather
+from harness.cli.study_output import print_result, say_next_steps
+from harness.progress import Display
+from harness.runner import LedgerRunner
+from solver.runs import perform
+from studies.file.loading import load_study
+from studies.kinds import conduct
+from studies.report.content import Material
+from studies.report.outline import outline
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.reader import StudyRecords
+from tracking.workspace import Workspace
+
+
+class RunnerWithoutRay(LedgerRunner):
+    def _open_pool(self):
+        def work(backlog, seconds):
+            return [(request, perform(request)) for request in [backlog.popleft() for _ in range(len(backlog))]]
+
+        return SimpleNamespace(work=work)
+
+
+def reported(name, workspace):
+    with reading(name, workspace) as records:
+        return outline(Material(records.header(), runs_frame(records), trials_frame(records), records))
+
+
+@pytest.fixture
+def cases(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "cases", tmp_path / "cases")
+
+
+@pytest.fixture
+def run(cases, capsys):
+    """Gives the result and all that was printed, having checked that the report says the same."""
+
+    def run(name):
+        study, workspace = load_study(cases / f"{name}.toml"), Workspace(cases / "work")
+        with workspace.driving(name), open_ledger(workspace, create=True) as ledger, Display(True) as display:
+            mirror = SimpleNamespace(notices=list)
+            with RunnerWithoutRay(study, _begin(ledger, study), mirror, display, None, None) as runner:
+                runner.finish(conduct(study, runner))
+            result = _gather(StudyRecords(ledger, name), workspace, study, runner.solved, display)
+        print_result(result, as_json=False)
+        say_next_steps(result, workspace.folder, None)
+        printed, report = "".join(capsys.readouterr()), reported(name, workspace.folder)
+        assert report.findings[0][1] == result.verdict
+        assert result.verdict in printed
+        assert set(result.warnings) <= set(report.warnings)
+        return result, printed
+
+    return run
+
+
+def test_an_outlier_moves_the_mean_and_not_the_verdict(run):
+    result, _ = run("outlier")
+    assert result.conclusions["comparisons"][0]["winner"] == "staged:usually_better"
+    assert "significantly better than staged:steady: ahead on 19 and behind on 1 of 20" in result.verdict
+    assert "the ranks favour staged:usually_better, but staged:steady has the lower mean" in result.verdict
+
+
+def test_a_solver_that_gives_up_does_not_win(run):
+    result, _ = run("gives-up")
+    [comparison] = result.conclusions["comparisons"]
+    assert (comparison["winner"], comparison["pairs"][0]["lead"]) == (None, 1)
+    assert "staged:gives_up failed 10 of 25 runs" in result.verdict
+    assert "significantly" not in result.verdict
+
+
+def test_overspending_is_named_and_is_not_starvation(run):
+    result, _ = run("overspends")
+    assert result.verdict.startswith("The comparison is unequal, since staged:overspends overspent the budget.")
+    assert result.warnings[0].startswith("staged:overspends overspent its budget in 6 of 6 runs")
+    own = result.runs[result.runs["solver"] == "staged:overspends"]
+    assert (own["overspent"].sum(), own["starved"].sum()) == (6, 0)
+
+
+def test_three_test_instances_show_no_difference(run):
+    result, printed = run("indifferent")
+    assert result.verdict.startswith("The test shows no significant difference")
+    assert "goes no further: a claim about others needs at least 6 instances" in result.verdict
+    assert result.conclusions["test"][1]["p"] >= 0.25
+    assert not result.conclusions["importances"]
+    assert ("Try the winner" in printed, "Use the winner" in printed) == (True, False)
+
+
+def test_defaults_that_fail_are_not_kept(run):
+    result, printed = run("bad-defaults")
+    assert result.conclusions["advice"] == "winner"
+    assert "default failed 31 of 40 runs" in result.verdict
+    assert ("Use the winner:" in printed, "Keep the defaults" in printed) == (True, False)
+
+
+def test_the_table_advises_its_defaults_and_nothing_else_where_it_did_harm(run, cases):
+    text = f"""kind = "orthogonal"
+instances = ["gen-4x3-1"]
+test_instances = {[f"gen-4x3-{number}" for number in range(5, 11)]}
+repeats = 1
+budget.evaluations = 1
+solvers = [{{ name = "staged:bad_defaults" }}]
+orthogonal.levels.x = [0.5, 0.6, 0.7, 0.8, 0.9]
+"""
+    write_study(cases, text)
+    source = cases / "staged.py"
+    source.write_text(source.read_text().replace("default=0.1", "default=0.3"))
+    result, printed = run("study")
+    assert result.verdict.startswith("The table did not help, it did harm.")
+    assert ("Keep the defaults" in printed, "the winner:" in printed) == (True, False)
+
+
+def test_a_baseline_changes_the_reference_and_not_whether_tuning_helped(cases):
+    text = (cases / "indifferent.toml").read_text().replace("200", "30")
+    text = text.replace('"gen-4x3-9"', ", ".join(f'"gen-4x3-{number}"' for number in range(9, 20)))
+    alone, joined = (
+        conduct(load_study(write_study(cases, "repeats = 1\n" + text + tail)), DirectRunner())
+        for tail in ("", '[[baselines]]\nname = "staged:usually_better"\n')
+    )
+    assert alone["test"][1]["mean_rpd"] < joined["test"][1]["mean_rpd"]
+    assert alone["test"][1]["p"] == joined["test"][1]["p"] < 1
+    assert alone["advice"] == joined["advice"]
+
+
+def test_a_parameter_named_like_a_flag_keeps_its_column(run, cases):
+    source = cases / "staged.py"
+    source.write_text(source.read_text() + "\nsteady = tunable(overspent=Real(0, 1, default=0.5))(steady)\n")
+    runs = run("outlier")[0].runs
+    assert (runs["overspent"].max(), runs["run_overspent"].any()) == (0.5, False)
+
+
+def test_a_dry_run_says_how_many_instances_it_takes(cases):
+    def warnings(name):
+        return " ".join(harness.plan_study(cases / f"{name}.toml", cases / "work")["warnings"])
+
+    assert "at least 6 instances, and has 5" in warnings("gives-up")
+    assert "at least 6 test_instances, and has 3" in warnings("indifferent")
+    assert warnings("outlier") == ""
+
+
+@pytest.mark.parametrize("name", ["compare", "tune"])
+def test_a_study_of_the_first_release_is_judged_anew(tmp_path, name):
+    workspace = shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "workspace")
+    assert "goes no further" in reported(name, workspace).findings[0][1]
