@@ -58,8 +58,8 @@ def test_the_quickstart_from_a_wheel_with_an_empty_cache(tmp_path):
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
     variables = {"PYTHONPATH": str(tmp_path / "site"), "SHOPTUNE_CACHE": str(tmp_path / "cache")}
     done = execute(["shoptune", "run", "quickstart"], tmp_path, **variables)
-    assert done.stderr.strip().endswith("shoptune ui quickstart")
-    execute(["shoptune", "report", "quickstart"], tmp_path, **variables)
+    assert "Tuning helped" in done.stdout
+    assert "Tuning helped" in (tmp_path / done.stderr.split()[-1]).read_text()
     assert [path.name.split("_")[0] for path in tmp_path.glob("cache/kernels/*/kernels_*")] == [
         "kernels"
     ]  # compiled in one place
