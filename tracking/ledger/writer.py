@@ -20,7 +20,7 @@ from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS, FAILED
 from tracking.ledger.trials import TrialBuffer
 
 _MARK_SECONDS = 60
-_LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "statsmodels", "pandas", "ortools")
+_LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "pandas", "ortools")
 _MOST_CLAIMS = 5000  # that wait for a write
 # A ledger with or without these has the same format: only a recorder reads the bounds that runs proved.
 _ADDITIONS = (
