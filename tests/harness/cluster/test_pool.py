@@ -90,15 +90,17 @@ def test_a_slow_run_among_quick_ones_holds_up_no_other_and_each_ends_once(restor
         assert [pair for _ in range(10) for pair in pool.work(backlog, 0.1)] == []
 
 
-def test_a_worker_with_all_kernels_stays_within_250_mb(restore):
+def test_a_worker_with_all_kernels_needs_at_most_150_mb_of_its_own(restore):
+    """Its resident size also counts libraries, which all workers share and the page cache maps as it likes."""
     solvers, shop = [find_solver(name) for name in ("memetic", "ga-vns", "hdpso")], generate(15, 8)
     backlog = deque(RunRequest(shop, s, complete(s.parameters, {}), Budget(evaluations=2000), 0) for s in solvers)
     before = workers()
     with open_pool(restore, 1, [solver.name for solver in solvers]) as pool:
         work(pool, backlog, 3)
         (worker,) = workers() - before
-        print(worker.memory_full_info())
-        assert worker.memory_info().rss <= 250 * 2**20
+        memory = worker.memory_info()
+        print(memory)
+        assert memory.rss - getattr(memory, "shared", 0) <= 150 * 2**20
 
 
 @pytest.mark.slow
