@@ -84,6 +84,7 @@ def test_a_timed_run_is_repeated_from_its_evaluations_and_pace(name):
 
 def test_ctrl_c_stops_a_search(name):
     solve(SHOP, name, evaluations=1)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits it as ignored
     threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         solve(SHOP, name, evaluations=10**14)
