@@ -50,7 +50,9 @@ def _connect(path: Path) -> sqlite3.Connection:
         attempts.append(("immutable=1", "NORMAL"))
     failures = []
     for options, locking in attempts:
-        connection = sqlite3.connect(f"{path.as_uri()}?{options}", _WAIT_SECONDS, isolation_level=None, uri=True)
+        connection = sqlite3.connect(
+            f"{path.as_uri()}?{options}", timeout=_WAIT_SECONDS, isolation_level=None, uri=True
+        )
         try:
             connection.execute(f"PRAGMA locking_mode = {locking}")
             # A commit then survives any crash of ours. A power cut may undo the last few, which are run again.

@@ -136,7 +136,7 @@ def _place_to_keep(path: Path) -> Path:
 def _relocate(workspace: Workspace) -> None:
     """MLflow stores absolute paths, which in a moved or copied workspace lead to the original."""
     here = workspace.artifacts.as_uri()
-    with closing(sqlite3.connect(workspace.mlflow, _WAIT_SECONDS)) as store, store:
+    with closing(sqlite3.connect(workspace.mlflow, timeout=_WAIT_SECONDS)) as store, store:
         select = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
         for experiment, old in store.execute(select, (f"file:%/{workspace.artifacts.name}",)).fetchall():
             if old != here:
@@ -159,7 +159,7 @@ def _guide_planner(path: Path) -> None:
     for table in ("latest_metrics", "params", "tags"):
         rows += [(table, f"sqlite_autoindex_{table}_1", "10000000 1000000 1")]
         rows += [(table, f"index_{table}_run_uuid", "10000000 10")]
-    with closing(sqlite3.connect(path, _WAIT_SECONDS)) as store, store:
+    with closing(sqlite3.connect(path, timeout=_WAIT_SECONDS)) as store, store:
         if not store.execute("SELECT 1 FROM sqlite_master WHERE name = 'sqlite_stat1'").fetchone():
             store.execute("ANALYZE sqlite_master")  # only makes that table
         known = {index for (index,) in store.execute("SELECT idx FROM sqlite_stat1")}
@@ -184,7 +184,7 @@ def _create_tables(uri: str) -> None:
 
 def _copy(source: Path, destination: Path, write_ahead: bool) -> None:
     """In one transaction, and safe while others have either open. With a write-ahead log, the UI never waits for us."""
-    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination, _WAIT_SECONDS)) as new:
+    with closing(sqlite3.connect(source)) as old, closing(sqlite3.connect(destination, timeout=_WAIT_SECONDS)) as new:
         old.backup(new)
         new.execute(f"PRAGMA journal_mode = {'WAL' if write_ahead else 'DELETE'}")
 
