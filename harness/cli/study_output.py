@@ -27,7 +27,7 @@ def print_plan(plan: dict[str, Any], as_json: bool) -> None:
         print(
             f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({duration(plan['cpu_seconds'])} of CPU time)."
         )
-    print(f"It can keep about {plan['usable_cores']} cores busy.")
+    print(f"It can use up to about {plan['usable_cores']} cores.")
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
 
