@@ -16,7 +16,7 @@ from shoptune import Choice, Integer, Real
 from solver.parameters import Parameter, Params
 
 INSTANCES = 10
-CRASHING_REGRET = 20.0  # of a winner that crashes on some instance: about that of a random configuration
+CRASHING_REGRET = 20.0  # of a winner that crashes on some instance
 
 
 def _normal(draw: Random) -> float:
