@@ -5,6 +5,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from solver.interface import Solver
 from solver.parameters import Choice, Parameter, Params
 from studies.protocol import Runner
 from studies.requests import Requests
@@ -37,7 +38,7 @@ def run_tuning(study: Study, runner: Runner) -> dict[str, Any]:
         if summary["best"]:
             winner = search.history.trials[summary["best"]["trial"]]
             summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
-            summary["notes"] += _edges(study.contenders[0].solver.parameters, tuning.space, winner.params)
+            summary["notes"] += _edges(study.contenders[0].solver, tuning.space, winner.params)
             if summary["importances"] or tuning.ablation:
                 summary["ablation"] = ablate(search, winner.params, measure=tuning.ablation)
     return summary
@@ -65,14 +66,14 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
     return notes
 
 
-def _edges(declared: Mapping[str, Parameter], space: Mapping[str, Parameter], best: Params) -> list[str]:
+def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list[str]:
     """Notes on best values at an end of their range. Only the solver's author knows what is legal beyond it."""
     notes = []
     for name, value in best.items():
-        own, parameter = declared[name], space[name]
+        own, parameter = solver.parameters[name], space[name]
         if isinstance(parameter, Choice) or isinstance(own, Choice):
             continue
-        least, most = own.legal or (None, None)
+        least, most = own.legal or ((own.low, own.high) if solver.built_in else (None, None))
         share = parameter.to_unit(float(value))
         for end, near, limit, own_end, bound in [
             ("lower", share <= _EDGE, least, own.low, parameter.low),

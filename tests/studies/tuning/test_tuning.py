@@ -146,11 +146,12 @@ def test_a_best_value_at_an_edge_is_flagged(tmp_path):
     from studies.tuning.tune import _edges
 
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
-    assert _edges(GA_VNS.parameters, GA_VNS.parameters, best) == []
-    [note] = _edges(GA_VNS.parameters, GA_VNS.parameters, best | {"vns_iterations": 490})
+    assert _edges(GA_VNS, GA_VNS.parameters, best) == []
+    [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490})
     assert note.startswith("vns_iterations = 490 is at the upper edge")
+    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0})[0].endswith("takes no value beyond it.")
     own = {"x": Real(0, 1, 0.5)}
-    assert _edges(own, own, {"x": 1.0})[0].endswith(
+    assert _edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
         "if the solver can take values beyond it, a wider range may do better."
     )
 
