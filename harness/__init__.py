@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from harness.api.replay import Replay, replay
     from harness.api.report import report
     from harness.api.results import export, status, trials
-    from harness.api.run import StudyResult, run_study
+    from harness.api.run import run_study
     from harness.api.solve import check, list_instances, solve, solvers
+    from harness.api.study import StudyResult
     from harness.api.sync import sync
     from instances.errors import InputError, ShoptuneError
     from instances.formats.reading import write_instance
@@ -34,7 +35,8 @@ _HOMES = {
     "harness.api.report": ["report"],
     "harness.api.sync": ["sync"],
     "harness.api.results": ["export", "status", "trials"],
-    "harness.api.run": ["StudyResult", "run_study"],
+    "harness.api.run": ["run_study"],
+    "harness.api.study": ["StudyResult"],
     "harness.api.solve": ["check", "list_instances", "solve", "solvers"],
     "instances.errors": ["InputError", "ShoptuneError"],
     "instances.generator": ["Workforce", "extend", "generate"],

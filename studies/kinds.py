@@ -56,6 +56,8 @@ def design_cautions(study: Study) -> list[str]:
         tests, count, which = comb(len(study.contenders), 2), len(study.instances), "instances"
     else:
         tests, count, which = 1, len(study.test_instances), "test_instances"
+    if study.stage and study.stage.of != study.name and not count:
+        return []  # a later stage judges its winner
     if not tests or count >= (needed := fewest_instances(tests)):
         return []
     return [

@@ -65,6 +65,21 @@ class Reference(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Stage:
+    """A study's place in a file of several stages."""
+
+    of: str  # the file's name, which is also that of its main study
+    title: str
+    sources: tuple[str, ...]  # the studies whose winners it takes
+    trained_on: frozenset[str]  # fingerprints of the instances that shape its own winner, here or in a source
+    seen: tuple[str, ...]  # the instances on which it judges a winner that was calibrated on them
+    titles: dict[str, str] = field(default_factory=dict)  # in the main study: of all the file's studies, by name
+
+    def describe(self) -> dict[str, Any]:
+        return {"of": self.of, "seen": list(self.seen), "titles": self.titles}
+
+
+@dataclass(frozen=True)
 class Study:
     name: str
     kind: str
@@ -82,6 +97,7 @@ class Study:
     report: bool
     text: str
     folder: Path  # where its paths start
+    stage: Stage | None = None
 
     @property
     def all_instances(self) -> tuple[Instance, ...]:
@@ -107,7 +123,7 @@ class Study:
             "levels": {name: list(levels) for name, levels in self.levels.items()},
             "space": {name: parameter.describe() for name, parameter in space.items()},
             "search": self.tuning and self._describe_search(self.tuning),
-        }
+        } | ({"stage": self.stage.describe()} if self.stage else {})
 
     def _describe_search(self, tuning: Tuning) -> list[Any]:
         details = {"method": SEARCH_METHOD, "starts": list(tuning.starts)}

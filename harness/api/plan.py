@@ -12,8 +12,10 @@ from harness.defaults import WORKSPACE
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Task
+from solver.parameters import Params
 from solver.runs import Outcome, RunRequest
-from studies.file.loading import load_study
+from studies.analysis.summary import seen_warnings
+from studies.file.stages import StudyFileStages
 from studies.kinds import cautions, conduct, count_runs, design_cautions, usable_cores
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
@@ -29,15 +31,37 @@ _PROBE = {"evaluations": 4000, "generations": 4}
 
 def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: int | None = None) -> dict[str, Any]:
     """Counts the runs, and estimates those still to do from short trial runs. A user's solver is not tried."""
-    loaded, place = load_study(study), Workspace(workspace)
-    total, done, cores = count_runs(loaded), 0, cpus or usable_cpus()
-    warnings, usable = cautions(loaded) + design_cautions(loaded), usable_cores(loaded)
+    file, place, plans = StudyFileStages(study), Workspace(workspace), []
+    winners: dict[str, Params] = {}
+    instances, guessed = set(), False
+    for loaded in file.studies(winners):
+        plans.append(_plan(loaded, place, cpus or usable_cpus(), winners))
+        instances |= {instance.digest for instance in loaded.all_instances}
+        guessed |= bool(loaded.stage and set(loaded.stage.sources) - winners.keys())
+    main = next(plan for plan in plans if plan["study"] == file.name)
+    if not loaded.stage:
+        return main
+    whole = main | {"instances": len(instances), "usable_cores": max(plan["usable_cores"] for plan in plans)}
+    for key in ("runs", "finished", "cpu_seconds", "seconds"):
+        values = [plan[key] for plan in plans]
+        whole[key] = None if None in values else round(sum(values), 1)
+    warnings = [f"{plan['study']}: {warning}" for plan in plans for warning in plan["warnings"]]
+    if guessed and whole["seconds"] is not None:
+        warnings.append("The time is rough: starting values stand in for the winners that are still to be found.")
+    return whole | {"warnings": warnings, "stages": plans}
+
+
+def _plan(loaded: Study, place: Workspace, cores: int, winners: dict[str, Params]) -> dict[str, Any]:
+    """If the ledger holds the whole study, its winner joins `winners`."""
+    total, done, usable = count_runs(loaded), 0, usable_cores(loaded)
+    warnings = cautions(loaded) + design_cautions(loaded) + seen_warnings(loaded.describe())
     if place.ledger.exists():
         with open_ledger(place) as ledger:
             warnings += restart_cautions(ledger, loaded)
             rehearsal = _Rehearsal(Recorder(ledger, loaded.name).finished)
             with suppress(_UnknownError):
-                conduct(loaded, rehearsal)
+                if best := conduct(loaded, rehearsal).get("best"):
+                    winners[loaded.name] = best["params"]
                 total = rehearsal.answered
         done = rehearsal.answered
     each = _mean_seconds(loaded) if done < total else 0.0

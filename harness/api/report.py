@@ -10,7 +10,7 @@ from harness.progress import Display
 from studies.report.content import Material
 from studies.report.page import write_report
 from tracking.ledger.frames import runs_frame, trials_frame
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.reader import StudyRecords, file_studies
 from tracking.mirror.process import MirrorProcess
 from tracking.workspace import Workspace
 
@@ -38,7 +38,15 @@ def report(
 
 
 def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) -> Path:
-    header, runs, folder = records.header(), runs_frame(records), workspace.reports(records.name)
-    header["state"] = true_state(workspace, header)
-    write_outputs(records, runs, header["summary"], folder)
-    return write_report(Material(header, runs, trials_frame(records), records), folder, pdf)
+    material, folder = _material(records, workspace), workspace.reports(records.name)
+    write_outputs(records, material.runs, material.header["summary"], folder)
+    names = file_studies(records.connection, records.name)
+    others = [StudyRecords(records.connection, name) for name in names if name != records.name]
+    return write_report(material, {other.name: _material(other, workspace) for other in others}, folder, pdf)
+
+
+def _material(records: StudyRecords, workspace: Workspace) -> Material:
+    header = records.header()
+    return Material(
+        header | {"state": true_state(workspace, header)}, runs_frame(records), trials_frame(records), records
+    )

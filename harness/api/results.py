@@ -13,7 +13,7 @@ from studies.analysis.usage import overspent, starved
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import COLUMNS, runs_frame, trials_frame
-from tracking.ledger.reader import StudyRecords, study_names
+from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.workspace import Workspace
 
 _STATUS_COLUMNS = ["study", "kind", "state", "runs", "planned", "failed", "unsent", "updated"]
@@ -55,10 +55,10 @@ def trials(name: str, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
 
 
 def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
-    """One row for each study in a workspace, or for the named one."""
+    """One row for each study in a workspace, or for the named one and its stages."""
     place, rows = Workspace(workspace), []
     with open_ledger(place) as ledger:
-        for study in [name] if name else study_names(ledger):
+        for study in file_studies(ledger, name) if name else study_names(ledger):
             records = StudyRecords(ledger, study)
             header = records.header()
             row = {"study": study, "kind": header["definition"]["kind"], "state": true_state(place, header)}

@@ -1,71 +1,16 @@
-"""Running a study, from its file to its results."""
+"""Running a study file, which may have stages."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from sqlite3 import Connection, Error
-from typing import TYPE_CHECKING, Any
 
-from harness.api.outputs import write_outputs
-from harness.api.restart import keep_winner, restart_cautions
-from harness.api.sync import await_mirror, note_progress
+from harness.api.study import StudyResult, drive
 from harness.defaults import WORKSPACE
 from harness.progress import Display
-from harness.runner import LedgerRunner
-from instances.errors import InputError
-from studies.benchmark import has_fixed_runs
-from studies.file.loading import load_study
-from studies.kinds import cautions, conduct, count_runs
-from studies.study import Study
-from tracking.ledger.connection import open_ledger
-from tracking.ledger.reader import StudyRecords
-from tracking.ledger.writer import InstanceRecord, Recorder
-from tracking.mirror.process import MirrorProcess
+from instances.errors import InputError, ShoptuneError
+from solver.parameters import Params
+from studies.file.stages import StudyFileStages
 from tracking.mirror.target import Target
 from tracking.workspace import Workspace
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-_GOODBYE_SECONDS = 3
-
-
-@dataclass(frozen=True)
-class StudyResult:
-    name: str
-    kind: str
-    summary: "pd.DataFrame"  # one row for each solver, or for each tested configuration
-    conclusions: dict[str, Any]  # the verdict, and what it rests on
-    workspace: Path
-    folder: Path  # of its reports, best schedules and best.toml
-    report: Path | None  # the page, if the study asked for one
-    warnings: list[str]
-    count: int  # of its runs
-    failed: int
-    solved: int  # runs that were not answered from the ledger
-    unsent: int  # runs that MLflow lacks
-
-    @cached_property
-    def runs(self) -> "pd.DataFrame":
-        from harness.api.results import export
-
-        return export(self.name, self.workspace)
-
-    @cached_property
-    def trials(self) -> "pd.DataFrame":
-        from harness.api.results import trials
-
-        return trials(self.name, self.workspace)
-
-    @property
-    def verdict(self) -> str:
-        return self.conclusions["verdict"]
-
-    @property
-    def best_params(self) -> dict[str, Any] | None:
-        return (self.conclusions.get("best") or {}).get("params")
 
 
 def run_study(
@@ -78,13 +23,14 @@ def run_study(
     quiet: bool = False,
 ) -> StudyResult:
     """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs."""
-    result = drive(study, workspace, cpus, address, tracking_uri, quiet)
-    _ = result.runs, result.trials  # read now: the workspace may have changed, or be gone, when they are first used
+    result = run_file(study, workspace, cpus, address, tracking_uri, quiet)
+    for each in [result, *result.stages.values()]:
+        _ = each.runs, each.trials  # read now: the workspace may have changed, or be gone, when they are first used
     return result
 
 
-def drive(
-    study: str | Path,
+def run_file(
+    source: str | Path,
     workspace: str | Path,
     cpus: int | None,
     address: str | None,
@@ -94,64 +40,23 @@ def drive(
     """As `run_study`, but the tables of runs and trials are read only if they are used."""
     if cpus is not None and cpus < 1:
         raise InputError(f"cpus must be at least 1, not {cpus}")
-    target, place = Target.choose(tracking_uri), Workspace(workspace)
-    loaded = load_study(study)
-    with place.driving(loaded.name), open_ledger(place, create=True) as ledger, Display(quiet) as display:
-        restarting = restart_cautions(ledger, loaded)
-        for caution in cautions(loaded) + restarting:
-            display.say(f"Warning: {caution}")
-        if restarting and (kept := keep_winner(ledger, loaded.name, place.reports(loaded.name))):
-            display.say(f"The stored search's winner is kept as {kept}")
-        recorder = _begin(ledger, loaded)
-        records = StudyRecords(ledger, loaded.name)
-        with MirrorProcess(place, records.header(), target, "follow", polite=loaded.is_timed) as mirror:
-            try:
-                note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
-                with LedgerRunner(loaded, recorder, mirror, display, cpus, address) as runner:
-                    runner.finish({} if has_fixed_runs(loaded) and recorder.claim_all() else conduct(loaded, runner))
-                result = _gather(records, place, loaded, runner.solved, display)
-                return replace(result, unsent=await_mirror(mirror, records, target, display))
-            except BaseException:
-                mirror.stop(_GOODBYE_SECONDS)
-                with suppress(Error):
-                    note_progress(mirror, records, target)
-                raise
+    target, place, say = Target.choose(tracking_uri), Workspace(workspace), Display(quiet).say
+    file, results = StudyFileStages(source), {}
+    winners: dict[str, Params] = {}
+    for number, study in enumerate(file.studies(winners), 1):
+        if study.stage:
+            say(f"Study {number} of {len(file.planned)}: {study.stage.title}")
+        results[study.name] = result = drive(study, place, target, cpus, address, quiet)
+        if result.best_params is not None:
+            winners[study.name] = result.best_params
+        elif any(later.stage and study.name in later.stage.sources for later in file.planned):
+            raise ShoptuneError(f"{study.name} has no winner for the later stages. {result.verdict}")
+    if not study.stage:
+        return result
+    result = replace(results[file.name], stages=results)
+    if file.report:
+        from harness.api.report import report
 
-
-def _begin(ledger: Connection, study: Study) -> Recorder:
-    instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
-    recorder = Recorder(ledger, study.name)
-    recorder.begin(study.text, str(study.folder), study.describe(), instances, count_runs(study))
-    return recorder
-
-
-def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> StudyResult:
-    from studies.analysis.conclusions import draw_conclusions
-    from studies.analysis.summary import best_runs, remarkable_results, summarise
-    from studies.analysis.usage import fairness_warnings
-    from tracking.ledger.frames import brief_frame, rows_frame
-
-    runs, header = brief_frame(records, with_timing=study.is_timed), records.header()
-    conclusions = draw_conclusions(header["definition"], header["summary"], runs)
-    best, folder = rows_frame(records, best_runs(runs)["id"].tolist()), workspace.reports(study.name)
-    write_outputs(records, best, conclusions, folder)
-    page = None
-    if study.report:
-        from harness.api.report import make_report
-
-        display.say("Writing the report.")
-        page = make_report(records, workspace)
-    return StudyResult(
-        study.name,
-        study.kind,
-        summarise(study.kind, runs, conclusions),
-        conclusions,
-        workspace.folder,
-        folder,
-        page,
-        warnings=remarkable_results(best) + fairness_warnings(runs, header["definition"]["budgets"]),
-        count=len(runs),
-        failed=int((runs["status"] != "ok").sum()),
-        solved=solved,
-        unsent=len(runs),
-    )
+        say("Writing the report.")
+        result = replace(result, report=report(file.name, workspace, tracking_uri=tracking_uri, quiet=quiet))
+    return result

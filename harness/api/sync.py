@@ -7,7 +7,7 @@ from harness.defaults import WORKSPACE
 from harness.progress import Display
 from instances.errors import ShoptuneError
 from tracking.ledger.connection import open_ledger
-from tracking.ledger.reader import StudyRecords, study_names
+from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.ledger.writer import note_interrupted, note_mirrored
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target
@@ -20,7 +20,7 @@ def sync(
     """Compares every run of one study, or of all, with MLflow and sends what differs. Returns the runs left unsent."""
     place, unsent = Workspace(workspace), {}
     with open_ledger(place) as ledger, Display(quiet) as display:
-        for study in [name] if name else study_names(ledger):
+        for study in file_studies(ledger, name) if name else study_names(ledger):
             records = StudyRecords(ledger, study)
             if not name and place.is_driven(study):
                 display.say(f"{study} is running, and mirrors itself.")

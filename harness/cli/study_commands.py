@@ -49,10 +49,10 @@ def run(
         print_plan(plan_study(study, workspace, cpus=cpus), as_json)
         return
     try:
-        from harness.api.run import drive
+        from harness.api.run import run_file
 
         with redirect_stdout(sys.stderr):  # Ray prints there when a node or a worker dies
-            result = drive(study, workspace, cpus, address, tracking_uri)
+            result = run_file(study, workspace, cpus, address, tracking_uri)
     except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
@@ -60,7 +60,7 @@ def run(
         raise typer.Exit(interrupted_exit_code()) from None
     print_result(result, as_json)
     say_next_steps(result, workspace, tracking_uri)
-    raise typer.Exit(1 if result.failed else 0)
+    raise typer.Exit(1 if any(each.failed for each in [result, *result.stages.values()]) else 0)
 
 
 @app.command()

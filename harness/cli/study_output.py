@@ -9,7 +9,7 @@ from harness.cli.output import print_json, print_table, records, say
 from harness.defaults import WORKSPACE
 
 if TYPE_CHECKING:
-    from harness.api.run import StudyResult
+    from harness.api.study import StudyResult
 
 
 def print_plan(plan: dict[str, Any], as_json: bool) -> None:
@@ -21,6 +21,8 @@ def print_plan(plan: dict[str, Any], as_json: bool) -> None:
     print(
         f"{plan['study']}: {plan['runs']} runs on {plan['instances']} instances, {plan['finished']} already finished."
     )
+    for stage in plan.get("stages", []):
+        print(f"  {stage['study']}: {stage['runs']} runs, {stage['finished']} finished")
     if plan["seconds"] is None:
         print("The time is unknown: it depends on your own solver.")
     elif plan["seconds"]:
@@ -33,18 +35,23 @@ def print_plan(plan: dict[str, Any], as_json: bool) -> None:
 
 
 def print_result(result: "StudyResult", as_json: bool) -> None:
-    counts = {"runs": result.count, "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
     if as_json:
-        print_json(
-            {
-                "study": result.name,
-                **counts,
-                "summary": records(result.summary),
-                "warnings": result.warnings,
-                **result.conclusions,
-            }
-        )
-        return
+        stages = {name: _as_json(stage) for name, stage in result.stages.items()}
+        print_json(_as_json(result) | ({"stages": stages} if stages else {}))
+    elif not result.stages:
+        _print_study(result)
+    for number, stage in enumerate([] if as_json else result.stages.values()):
+        print(("\n" if number else "") + f"== {stage.title} ({stage.name}) ==")
+        _print_study(stage)
+
+
+def _as_json(result: "StudyResult") -> dict[str, Any]:
+    counts = {"runs": result.count, "solved": result.solved, "failed": result.failed, "unsent": result.unsent}
+    facts = {"summary": records(result.summary), "warnings": result.warnings}
+    return {"study": result.name, **counts, **facts, **result.conclusions}
+
+
+def _print_study(result: "StudyResult") -> None:
     conclusions = result.conclusions
     if table := conclusions.get("table"):
         print("Mean RPD at each level, the factors by falling range:")
@@ -93,8 +100,10 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
     from tracking.mirror.target import Target
 
     where = shlex.join([result.name, *([] if workspace == Path(WORKSPACE) else ["--workspace", str(workspace)])])
-    say(f"{result.name}: {result.count} runs, {result.solved} of them solved now, {result.failed} failed.")
-    if result.failed:
+    studies = list(result.stages.values()) or [result]
+    for study in studies:
+        say(f"{study.name}: {study.count} runs, {study.solved} of them solved now, {study.failed} failed.")
+    if any(study.failed for study in studies):
         say("The export's error column has the causes. Running the study again retries the failed runs.")
     verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice", ""))
     if result.best_params and verb:

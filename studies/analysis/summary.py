@@ -51,3 +51,9 @@ def remarkable_results(runs: pd.DataFrame) -> list[str]:
     if records := [f"{run.instance} ({run.makespan:g} < {run.reference:g})" for run in beaten.itertuples()]:
         remarks.append(f"The published best-known makespan is beaten on {', '.join(records)}.")
     return remarks
+
+
+def seen_warnings(definition: dict[str, Any]) -> list[str]:
+    if not (seen := definition.get("stage", {}).get("seen")):
+        return []
+    return [f"An earlier stage calibrated on {', '.join(seen)}, so the results there flatter its winners."]

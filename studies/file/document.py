@@ -25,6 +25,8 @@ _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.MULTILINE)
 _TOP_KEYS = set(schema.StudyFile.model_fields)
+# Keys that are dealt with before a table is checked, and can still be misspelt.
+_ALSO: dict[type[BaseModel], tuple[str, ...]] = {schema.StudyFile: ("stages",), schema.SolverTable: ("winners_of",)}
 
 
 class PlacedError(InputError):
@@ -59,7 +61,9 @@ class Document:
             if error["type"] == "extra_forbidden":
                 key = str(inner[-1])
                 cause = unknown("key", key, _keys_at(model, inner[:-1]))
-                if key in _TOP_KEYS and len(place + inner) > 1:
+                if key in _ALSO.get(schema.SolverTable, ()):
+                    cause = "this belongs in the solvers or baselines of one of several [[stages]]"
+                elif key in _TOP_KEYS and len(place + inner) > 1:
                     cause = f"the key {key!r} does not belong in this table; top-level keys go above the first [table]"
             elif error["type"] == "missing":
                 cause = "this key is required"
@@ -95,12 +99,15 @@ class Document:
         """The line whose key shares most with the place. TOML parsers do not keep positions."""
         best, depth = None, 0
         table: Place = ()
-        seen: Counter[str] = Counter()
+        seen: Counter[Place] = Counter()  # entries so far, of each array of tables
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.match(line):
-                first, *rest = header[2].split(".")
-                seen[first] += header[1] == "[["
-                table = here = (first, *([seen[first] - 1] if seen[first] else []), *rest)
+                table, names = (), header[2].split(".")
+                for level, name in enumerate(names, 1):
+                    table += (name,)
+                    seen[table] += header[1] == "[[" and level == len(names)
+                    table += (seen[table] - 1,) if seen[table] else ()
+                here = table
             elif key := _KEY.match(line):
                 here = (*table, *key[1].split("."))
             else:
@@ -114,7 +121,7 @@ def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
     for part in place:
         if isinstance(part, str) and part in model.model_fields:
             model = _table_in(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
+    return [*model.model_fields, *_ALSO.get(model, ())]
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

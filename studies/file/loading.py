@@ -26,8 +26,16 @@ _BUILT_IN = Path(__file__).parent.parent / "built_in"
 
 
 def load_study(source: str | Path) -> Study:
-    """Reads a TOML file, or a built-in study by name."""
-    document = Document.read(_locate(str(source)))
+    """Of a file without stages."""
+    return study_of(read_study_file(source))
+
+
+def read_study_file(source: str | Path) -> Document:
+    """A TOML file, or a built-in study by name."""
+    return Document.read(_locate(str(source)))
+
+
+def study_of(document: Document) -> Study:
     file = document.validate(StudyFile, {"name": document.path.stem} | document.data)
     _check_kind(document, file)
     contenders = _contenders(document, file, "solvers", ())

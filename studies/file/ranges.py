@@ -55,7 +55,7 @@ def _conditional(declared: Mapping[str, Parameter], name: str, when: str) -> Par
 
 
 def _narrowed(parameter: Parameter, table: RangeTable) -> Parameter:
-    if table.model_fields_set == {"when"}:
+    if table.model_fields_set == {"when"} or (isinstance(parameter, Choice) and not table.model_fields_set):
         return parameter
     if table.choices is not None:
         if table.low is not None or table.high is not None:

@@ -14,7 +14,7 @@ def _no_boolean(value: Any) -> Any:
     return value
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
@@ -31,6 +31,12 @@ def _study_name(name: str) -> str:
     return name
 
 
+def _stage_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w+-]{0,39}", name):
+        raise ValueError("it is part of a study's name, so use up to 40 letters, digits and _ + -")
+    return name
+
+
 def _one_line(text: str) -> str:
     if not text.strip() or not text.isprintable() or len(text) > 200:
         raise ValueError("expected one line of text, of at most 200 characters")
@@ -39,7 +45,7 @@ def _one_line(text: str) -> str:
 
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
-Conditions = Annotated[list[str], BeforeValidator(_as_list)]
+Conditions = Annotated[list[str], BeforeValidator(as_list)]
 Label = Annotated[str, AfterValidator(_one_line)]
 
 
@@ -96,6 +102,13 @@ class SolverTable(ProgramTable):
     params: Any = {}  # a table, or the path of a file that holds one
 
 
+class WinnersTable(Table):
+    winners_of: str
+    label: Label | None = None
+    suffix: Label | None = None
+    params: dict[str, Any] = {}
+
+
 class TuneTable(Table):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
     space: dict[str, Any] = {}
@@ -103,7 +116,7 @@ class TuneTable(Table):
     parallel_trials: Whole | None = Field(None, ge=1, le=10_000)
     start_from_table: bool = False
     forbidden: Conditions = []
-    start: Annotated[list[Any], BeforeValidator(_as_list)] = []  # tables, or paths of files that hold one
+    start: Annotated[list[Any], BeforeValidator(as_list)] = []  # tables, or paths of files that hold one
     ablation: bool = False
 
 
@@ -111,8 +124,8 @@ class OrthogonalTable(Table):
     levels: dict[str, list[Any]] = {}
 
 
-Sources = Annotated[list[Annotated[SourceTable, BeforeValidator(_as_source)]], BeforeValidator(_as_list)]
-Solvers = Annotated[list[SolverTable], BeforeValidator(_as_list)]
+Sources = Annotated[list[Annotated[SourceTable, BeforeValidator(_as_source)]], BeforeValidator(as_list)]
+Solvers = Annotated[list[SolverTable], BeforeValidator(as_list)]
 
 
 class StudyFile(Table):
@@ -122,7 +135,7 @@ class StudyFile(Table):
     instances: Sources = Field(min_length=1)
     test_instances: Sources = []
     repeats: Whole = Field(10, ge=1, le=MAX_RUNS)
-    budget: Annotated[list[BudgetTable], BeforeValidator(_as_list)] = Field(min_length=1)
+    budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field(min_length=1)
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
     references: dict[str, Annotated[Number, Field(gt=0)]] = {}
@@ -131,3 +144,21 @@ class StudyFile(Table):
     report: bool = False
     tune: TuneTable | None = None
     orthogonal: OrthogonalTable | None = None
+
+
+class StageTable(BaseModel):
+    """Its other keys are those of a study."""
+
+    model_config = ConfigDict(extra="allow")
+    name: Annotated[str, AfterValidator(_stage_name)] = ""
+    title: Label | None = None
+    main: bool = False
+
+
+class StagedFile(BaseModel):
+    """Its other keys are those of a study, and hold for each stage that does not give them."""
+
+    model_config = ConfigDict(extra="allow")
+    name: Annotated[str, AfterValidator(_study_name)]
+    report: bool = False
+    stages: list[StageTable] = Field(min_length=1, max_length=100)

@@ -8,7 +8,7 @@ import pandas as pd
 from solver.runs import rpd
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import draw_conclusions
-from studies.analysis.summary import remarkable_results
+from studies.analysis.summary import remarkable_results, seen_warnings
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.calibration import calibration_sections
 from studies.report.comparisons import comparison_section
@@ -31,7 +31,8 @@ class Outline(NamedTuple):
     sections: list[Section]
 
 
-def outline(material: Material) -> Outline:
+def outline(material: Material, brief: bool = False) -> Outline:
+    """A `brief` one has no schedules."""
     definition, runs = material.header["definition"], material.runs
     summary = draw_conclusions(definition, material.header["summary"], runs)
     material = replace(material, header=material.header | {"summary": summary})
@@ -53,7 +54,7 @@ def outline(material: Material) -> Outline:
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
-        sections += [_references(runs), schedule_section(material), _machines(runs)]
+        sections += [_references(runs), *([] if brief else [schedule_section(material)]), _machines(runs)]
     return Outline(findings, _warnings(material), sections)
 
 
@@ -68,6 +69,7 @@ def _warnings(material: Material) -> list[str]:
             f"{failed} of {len(runs)} runs failed. "
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
+    warnings += seen_warnings(header["definition"])
     return warnings + remarkable_results(runs) + fairness_warnings(runs, header["definition"]["budgets"])
 
 

@@ -1,7 +1,7 @@
 """Writing a report."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,15 +12,20 @@ from solver.figures import save_figure, styled
 from studies.report.content import Material, Plot, Section
 from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv
+from studies.report.stages import staged_outline
 from studies.report.tables import Table
 
 PAGE = "report.html"
 _MOST_ROWS = 2000  # on the page; the files have all
 
 
-def write_report(material: Material, folder: Path, pdf: bool) -> Path:
-    """The page, with tables/ as CSV and LaTeX and figures/ as SVG, and as PDF too if asked."""
-    content = outline(material)
+def write_report(material: Material, stages: Mapping[str, Material], folder: Path, pdf: bool) -> Path:
+    """The page, with tables/ as CSV and LaTeX and figures/ as SVG, and as PDF too if asked.
+
+    `stages` are the other studies of its file, if it is the main one.
+    """
+    is_main = bool(material.header["definition"].get("stage", {}).get("titles"))
+    content = staged_outline(material, stages) if is_main else outline(material)
     stale = {
         path
         for pattern in ("tables/*.csv", "tables/*.tex", "figures/*.svg", "figures/*.pdf")
@@ -54,6 +59,7 @@ def write_report(material: Material, folder: Path, pdf: bool) -> Path:
         study=material.header,
         updated=datetime.fromtimestamp(material.header["updated"], UTC),
         runs=len(material.runs),
+        stages=[stage.header for stage in stages.values()],
         content=content,
         images=images,
         most_rows=_MOST_ROWS,

@@ -61,6 +61,8 @@ def conclude(
         }
     if not pairs:
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."
+        if study.stage and study.stage.of != study.name:
+            verdict = "The winner is not tested here; that is left to the later stages."
         return {"best": best, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
     scores = _scores(requests, tested, [*passed_over, requests.timed])
     return {"best": best, **judge_calibration(scores, method_name(study.kind)), "notes": notes + _start_notes(study)}

@@ -26,6 +26,15 @@ def study_names(connection: sqlite3.Connection) -> list[str]:
     return [row[0] for row in connection.execute("SELECT name FROM studies ORDER BY updated")]
 
 
+def file_studies(connection: sqlite3.Connection, name: str) -> list[str]:
+    """A study with the other stages of its file, as far as they have begun; the main one may be yet to come."""
+    rows = connection.execute("SELECT name, json_extract(definition, '$.stage') FROM studies ORDER BY created")
+    stages = {study: json.loads(stage or "{}") for study, stage in rows}
+    if name in stages:
+        return [study for study in stages[name].get("titles") or [name] if study in stages]
+    return [study for study, stage in stages.items() if stage.get("of") == name] or [name]
+
+
 class StudyRecords:
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
         self.connection, self.name = connection, name

@@ -13,7 +13,7 @@ from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, repeat
 
 import harness
 from harness import runner
-from harness.api.run import drive
+from harness.api.run import run_file
 
 STUDY = """name = "compare"
 instances = ["gen-6x4-1", "mine.json"]
@@ -185,7 +185,7 @@ def test_the_backlog_is_bounded_and_no_request_outlives_its_run(copy, monkeypatc
     study = write_study(
         copy, 'instances = ["gen-3x3-1"]\nrepeats = 400\nbudget.evaluations = 9\n[[solvers]]\nname = "ga"'
     )
-    result = drive(study, copy / "shoptune-work", 1, None, None, quiet=True)
+    result = run_file(study, copy / "shoptune-work", 1, None, None, quiet=True)
     assert (result.count, result.solved, result.unsent) == (400, 400, 0)
     assert max(most) < 100
     assert "runs" not in vars(result)

@@ -9,7 +9,7 @@ from support import ROOT, DirectRunner, write_study
 
 import harness
 from harness.api.results import reading
-from harness.api.run import _begin, _gather
+from harness.api.study import _begin, _gather
 from harness.cli.study_output import print_result, say_next_steps
 from harness.progress import Display
 from harness.runner import LedgerRunner

@@ -61,7 +61,9 @@ def report(folder, makespans):
     definition["solvers"] = [{"label": label, "name": label, "version": "1", "params": {}} for label in solvers]
     header = {"name": "made up", "state": "finished", "planned": 0, "updated": 0, "text": "", "summary": {}}
     header |= {"definition": definition, "host": {"versions": {}, "cpu": "", "system": ""}}
-    page = write_report(Material(header, runs_of(makespans), pd.DataFrame(), Archive()), folder, pdf=False).read_text()
+    page = write_report(
+        Material(header, runs_of(makespans), pd.DataFrame(), Archive()), {}, folder, pdf=False
+    ).read_text()
     return html.unescape(re.sub(r"<[^>]*>", " ", page))
 
 
