@@ -7,7 +7,7 @@ from instances.errors import InputError
 
 
 def efficiency(initial: float, learning_rate: float, experience: float, unit: float, ceiling: float) -> float:
-    """The learning curve, and its only statement: change it here and the decoder and the checker follow.
+    """The curve of an instance without a `learning` table; `instances.curve` has the others.
 
     `experience` is the sum of the basic times that the worker has finished on the machine.
     Numba compiles this function too, so keep it to arithmetic on floats.

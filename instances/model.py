@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -11,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from instances.curve import COUNT, MACHINE, PAIR, Curve
 from instances.errors import InputError
 from instances.learning import Learning
 from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
+from instances.objective_data import OWNERS, ObjectiveData
 
 FJSP, FJSSP_W, DRCFJSP_LE = "FJSP", "FJSSP-W", "DRCFJSP-LE"
 
@@ -43,6 +46,13 @@ class Names:
     workers: tuple[str, ...] = ()
 
 
+def curve_fingerprint(plain: str, curve: Curve | None) -> str:
+    """It follows from the fingerprint without the curve, so the catalogue knows it without the file."""
+    if curve is None:
+        return plain
+    return hashlib.sha256((plain + json.dumps(curve.given(), separators=(",", ":"))).encode()).hexdigest()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
     """A job shop. All ids count from 0.
@@ -62,6 +72,8 @@ class Instance:
     option_time: NDArray[np.float64]
     learning: Learning | None = None
     names: Names = field(default_factory=Names)
+    curve: Curve | None = None  # None for the usual curve, or where nobody learns
+    data: ObjectiveData = field(default_factory=ObjectiveData)
 
     def __post_init__(self) -> None:
         self._freeze("job_start", np.array(self.job_start, dtype=np.int64))
@@ -77,6 +89,8 @@ class Instance:
         self._freeze("option_time", time[order] + 0.0)  # adding zero turns -0.0 into 0.0
         self._check_repeats(owner)
         self._check_crews(owner)
+        self._settle_curve()
+        self._check_data()
 
     @classmethod
     def from_jobs(
@@ -112,6 +126,28 @@ class Instance:
     @property
     def kind(self) -> str:
         return DRCFJSP_LE if self.learning else FJSSP_W if self.workers else FJSP
+
+    @property
+    def learns(self) -> bool:
+        """Whether durations depend on experience: of workers, or in an FJSP with a curve, of machines."""
+        return bool(self.learning or self.curve)
+
+    @property
+    def forgets(self) -> bool:
+        return bool(self.curve and self.curve.half_life)
+
+    def efficiency(self, worker: int | None, machine: int, experience: float) -> float:
+        """Under this instance's own curve. `experience` is a basic time or a count, as the curve has it."""
+        learning, curve = self.learning, self.curve
+        if curve is None:
+            return learning.efficiency(worker or 0, machine, experience) if learning else 1.0
+        unit = learning.experience_unit if learning else curve.experience_unit or 1.0
+        x = experience if curve.experience == COUNT else experience / unit
+        if learning is None:
+            return 1.0 / curve.factor(x, curve.exponent or 0.0)
+        initial, exponent = learning.efficiency(worker or 0, machine, 0), math.log2(learning.rates[worker or 0])
+        factor = curve.factor(x, exponent)
+        return min(learning.max_efficiency, initial / factor) if factor else learning.max_efficiency
 
     @property
     def jobs(self) -> int:
@@ -158,11 +194,16 @@ class Instance:
         digest = hashlib.sha256(json.dumps([self.kind, self.jobs, self.operations, learning]).encode())
         for array in (self.job_start, self.option_start, *self._option_columns()):
             digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+        if further := (self.curve.given() if self.curve else {}) | self.data.given():
+            digest.update(json.dumps(further).encode())
         return digest.hexdigest()
 
     @cached_property
     def fingerprint(self) -> str:
-        """Identifies the problem whatever the file's name, spelling or unused ids; the catalogue's key."""
+        """Identifies the problem whatever the file's name, spelling or unused ids; the catalogue's key.
+
+        Due dates and rates are no part of it: they leave the makespan, and so a published best, as it is.
+        """
         used, machines = np.unique(self.option_machine, return_inverse=True)
         columns = [machines]
         if self.kind == FJSSP_W:
@@ -172,7 +213,7 @@ class Instance:
             rows = [[row[machine] for machine in used.tolist()] for row in learning.initial]
             workers = [[row, rate] for row, rate in zip(rows, learning.rates, strict=True) if any(row)]
             text += json.dumps([workers, learning.max_efficiency, learning.experience_unit], separators=(",", ":"))
-        return hashlib.sha256(text.encode()).hexdigest()
+        return curve_fingerprint(hashlib.sha256(text.encode()).hexdigest(), self.curve)
 
     def jobs_as_json(self, id_columns: Sequence[NDArray[np.int64]]) -> list[str]:
         """Each job as JSON without spaces, an option being its ids and then its time."""
@@ -261,3 +302,29 @@ class Instance:
         staffed = np.array([any(column) for column in zip(*self.learning.initial, strict=True)])
         for option in np.flatnonzero(~staffed[self.option_machine]):
             raise self._fault(owner[option], f"no worker can run machine {self.option_machine[option]}")
+
+    def _settle_curve(self) -> None:
+        """Spells a curve in one way, so that a table of defaults changes no fingerprint."""
+        if (curve := self.curve) is None:
+            return
+        if self.learning:
+            if curve.exponent is not None or curve.experience_unit is not None:
+                raise InputError(
+                    "learning.exponent is for a shop without workers; here each worker has a learning_rate"
+                )
+            curve = replace(curve, learner=None if curve.learner == PAIR else curve.learner)
+        elif self.workers and curve != Curve():
+            raise InputError("learning: the times of an FJSSP-W instance are given for each worker, who does not learn")
+        elif curve != Curve():
+            if curve.learner not in (None, MACHINE):
+                raise InputError(f"learning.learner: a shop without workers has no {curve.learner}; its machines learn")
+            if curve.exponent is None and curve.curve is None:
+                raise InputError("learning: a shop without workers needs an exponent or a curve")
+            unit = None if curve.experience == COUNT or curve.experience_unit == 1 else curve.experience_unit
+            curve = replace(curve, learner=MACHINE, experience_unit=unit)
+        object.__setattr__(self, "curve", None if curve == Curve() else curve)
+
+    def _check_data(self) -> None:
+        for name, values in self.data.given().items():
+            if len(values) != (count := getattr(self, OWNERS[name])):
+                raise InputError(f"{name}: {len(values)} numbers for {count} {OWNERS[name]}")

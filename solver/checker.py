@@ -8,7 +8,7 @@ again with exact durations, and only that makespan counts.
 
 import math
 from bisect import bisect_left, bisect_right
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -16,6 +16,8 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from instances.model import FJSP, FJSSP_W, Instance
+from solver.objectives import objective_values
+from solver.practice import Practice
 from solver.schedule import Assignment, Schedule
 
 Rows = Sequence[Assignment]
@@ -23,7 +25,7 @@ Rows = Sequence[Assignment]
 
 class Checked(NamedTuple):
     faults: list[str]  # one sentence for each; empty if the schedule is valid
-    schedule: Schedule  # with exact times if it is valid, else as given
+    schedule: Schedule  # with exact times and its objectives if it is valid, else as given
 
 
 def violations(instance: Instance, schedule: Schedule) -> list[str]:
@@ -40,16 +42,16 @@ def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
         return Checked(faults, schedule)
     order = _order_in_time(by_job)
     rows, times = [by_job[index] for index in order], [float(listed[index]) for index in order]
-    needed, latest = _exact_durations(instance, rows, times), max(map(itemgetter(5), rows))
+    (needed, efficiencies), latest = _exact(instance, rows, times), max(map(itemgetter(5), rows))
     slack = _tolerance(times, sum(needed), latest)
     faults = [
-        *_durations(rows, needed, slack),
+        *_durations(rows, needed, _leeway(instance, rows, times, needed, slack), slack),
         *_job_order(by_job, slack),
         *_one_at_a_time(rows, "machine", slack),
         *_one_at_a_time(rows if instance.workers else (), "worker", slack),
         *_makespan(schedule.makespan, latest, slack),
     ]
-    return Checked(faults, schedule if faults else _retimed(schedule, rows, needed))
+    return Checked(faults, schedule if faults else _retimed(instance, schedule, rows, times, needed, efficiencies))
 
 
 def _tolerance(times: Sequence[float], work: float, latest: float) -> float:
@@ -120,21 +122,28 @@ def _order_in_time(by_job: Rows) -> list[int]:
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 
-def _exact_durations(instance: Instance, rows: Rows, times: list[float]) -> list[float]:
-    """With learning, experience is the basic time that the worker has finished on the machine before."""
-    if not (learning := instance.learning):
-        return times
-    experience: defaultdict[tuple[int, int], float] = defaultdict(float)
-    needed = []
-    for pair, time in zip(map(itemgetter(3, 2), rows), times, strict=True):
-        needed.append(time / learning.efficiency(pair[0], pair[1], experience[pair]))
-        experience[pair] += time
-    return needed
+def _exact(instance: Instance, rows: Rows, times: list[float], added_idle: float = 0.0) -> tuple[list[float], ...]:
+    """The durations, and the efficiencies."""
+    if not instance.learns:
+        return times, [1.0] * len(times)
+    practice, found = Practice(instance, added_idle), []
+    for (_, _, machine, worker, start, end), time in zip(rows, times, strict=True):
+        found.append(practice.begin(machine, worker, time, start))
+        practice.finish(end)
+    return tuple(map(list, zip(*found, strict=True)))
 
 
-def _durations(rows: Rows, needed: Sequence[float], slack: float) -> Iterator[str]:
-    for row, duration in zip(rows, needed, strict=True):
-        if abs(row.end - row.start - duration) > slack:
+def _leeway(instance: Instance, rows: Rows, times: list[float], needed: list[float], slack: float) -> list[float]:
+    """With forgetting, a duration is only as exact as the pauses before it."""
+    if not instance.forgets:
+        return [0.0] * len(rows)
+    shorter, longer = (_exact(instance, rows, times, added)[0] for added in (-slack, slack))
+    return [max(abs(low - own), abs(high - own)) for low, own, high in zip(shorter, needed, longer, strict=True)]
+
+
+def _durations(rows: Rows, needed: Sequence[float], leeway: Sequence[float], slack: float) -> Iterator[str]:
+    for row, duration, more in zip(rows, needed, leeway, strict=True):
+        if abs(row.end - row.start - duration) > slack + more:
             yield f"{_name(row)} lasts {row.end - row.start:.10g}, but takes {duration:.10g}"
 
 
@@ -160,19 +169,30 @@ def _makespan(given: float, latest: float, slack: float) -> Iterator[str]:
         yield f"the makespan is given as {given:.10g}, but the last operation ends at {latest:.10g}"
 
 
-def _retimed(schedule: Schedule, rows: Rows, needed: Sequence[float]) -> Schedule:
+def _retimed(
+    instance: Instance,
+    schedule: Schedule,
+    rows: Rows,
+    times: list[float],
+    needed: list[float],
+    efficiencies: list[float],
+) -> Schedule:
     """Each operation starts at its given time or, if that is later, when its job, machine and worker are free."""
     jobs: dict[int, float] = {}
     machines: dict[int, float] = {}
     workers: dict[int | None, float] = {}
-    moved = {}
-    for row, duration in zip(rows, needed, strict=True):
+    practice, moved = Practice(instance) if instance.forgets else None, {}
+    for index, (row, duration) in enumerate(zip(rows, needed, strict=True)):
         job, _, machine, worker, given_start, given_end = row
         start = max(given_start, jobs.get(job, 0.0), machines.get(machine, 0.0), workers.get(worker, 0.0))
+        if practice:  # the duration follows from the new start
+            duration, efficiencies[index] = practice.begin(machine, worker, times[index], start)
+            practice.finish(start + duration)
         end = jobs[job] = machines[machine] = start + duration
         if worker is not None:
             workers[worker] = end
         if start != given_start or end != given_end:
             moved[row] = row._replace(start=start, end=end)
     operations = tuple(moved.get(row, row) for row in schedule.operations) if moved else schedule.operations
-    return replace(schedule, operations=operations, makespan=max(jobs.values()))
+    values = objective_values(instance, [moved.get(row, row) for row in rows] if moved else rows, efficiencies)
+    return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values)

@@ -9,6 +9,7 @@ from instances.generator import generate
 from instances.model import Instance
 from solver.budget import Budget
 from solver.conditions import broken_rule
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Parameter, Params, complete
 from solver.schedule import Schedule
 
@@ -20,6 +21,7 @@ class Task:
     budget: Budget
     seed: int
     pace: tuple[int, ...] = ()  # given only to repeat a timed run
+    objective: Objective = MAKESPAN
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Solver:
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
     starts: tuple[Params, ...] = ()  # configurations that a search tries first
-    check_instance: Callable[[Instance], None] | None = None  # raises InputError for one that it cannot take
+    check_problem: Callable[[Instance, Objective], None] | None = None  # raises InputError if it cannot take it
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

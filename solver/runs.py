@@ -18,6 +18,7 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.checker import check_schedule
 from solver.interface import Solver, Task
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
 
@@ -51,11 +52,13 @@ class RunRequest:
     params: Params
     budget: Budget
     seed: int
+    objective: Objective = MAKESPAN
 
     @cached_property
     def key(self) -> str:
         solver = self.solver.name, self.solver.version
-        return stable_hash(self.instance.digest, solver, self.params, self.budget.as_dict(), self.seed)
+        aim = () if self.objective == MAKESPAN else (self.objective.weights,)
+        return stable_hash(self.instance.digest, solver, self.params, self.budget.as_dict(), self.seed, *aim)
 
 
 class Outcome(NamedTuple):
@@ -94,6 +97,7 @@ def solve_checked(solver: Solver, task: Task) -> Schedule:
     """A schedule that has passed the checker. Its times are exact, whatever the solver claimed."""
     if solver.built_in and len(task.params) < len(solver.parameters):  # a study has made some inactive
         task = replace(task, params={name: p.default for name, p in solver.parameters.items()} | task.params)
+    task.objective.check(task.instance)
     faults, schedule = check_schedule(task.instance, solver.solve(task))
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
@@ -105,7 +109,8 @@ def perform(request: RunRequest) -> RunResult:
     """Solves and checks. Whatever the solver does wrong becomes a failed result."""
     started, clock, cpu = time.time(), time.perf_counter(), _cpu_time()
     try:
-        schedule = solve_checked(request.solver, Task(request.instance, request.params, request.budget, request.seed))
+        task = Task(request.instance, request.params, request.budget, request.seed, objective=request.objective)
+        schedule = solve_checked(request.solver, task)
         result = RunResult(
             makespan=schedule.makespan,
             evaluations=schedule.evaluations,

@@ -45,6 +45,7 @@ class Schedule:
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = field(default=(), repr=False)  # of a timed run; see `solver.kernels.meter`
     lower_bound: float | None = None  # that this run proved
+    objectives: dict[str, float] = field(default_factory=dict, compare=False)  # filled in by the checker
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -54,6 +55,7 @@ class Schedule:
     def to_json(self, **details: Any) -> str:
         """The schedule file, one operation to a line. `details` become further keys."""
         head = {"makespan": self.makespan, "evaluations": self.evaluations, "seconds": self.seconds, **details}
+        head |= {"objectives": self.objectives} if self.objectives else {}
         lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
         lines.append(f'  "history": {json.dumps([point._asdict() for point in self.history])},')
         rows = ",\n".join(f"    {json.dumps(row._asdict())}" for row in self.operations)

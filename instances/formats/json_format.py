@@ -1,15 +1,19 @@
 """Our own instance format, `shoptune-instance/1`."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
+from instances.curve import Curve
 from instances.errors import InputError, quote, unknown
 from instances.learning import Learning
 from instances.model import FJSSP_W, Instance, Names
+from instances.objective_data import OWNERS, ObjectiveData
 
 FORMAT = "shoptune-instance/1"
-_KEYS = ("format", "name", "machines", "jobs", "workers", "max_efficiency", "experience_unit", "names")
+_KEYS: tuple[str, ...] = ("format", "name", "machines", "jobs", "workers", "max_efficiency", "experience_unit", "names")
+_KEYS += ("learning", *OWNERS)
+_CURVE_KEYS = ("experience", "learner", "floor", "half_life", "curve", "exponent", "round_to")
 
 
 def from_json(data: Any, default_name: str) -> Instance:
@@ -22,7 +26,27 @@ def from_json(data: Any, default_name: str) -> Instance:
         raise InputError(f"name: expected one line of text, found {quote(name)}")
     workers = _workers(data)
     _check_jobs(data["jobs"], 3 if isinstance(workers, int) and workers else 2)
-    return Instance.from_jobs(name, whole(data["machines"], "machines"), data["jobs"], workers, _names(data))
+    shop = Instance.from_jobs(name, whole(data["machines"], "machines"), data["jobs"], workers, _names(data))
+    lists = {key: _numbers(data[key], key) for key in OWNERS if data.get(key) is not None}
+    if data.get("learning") is None:
+        return replace(shop, data=ObjectiveData(**lists)) if lists else shop
+    curve = curve_from_json(data["learning"])
+    if "experience_unit" in data and not shop.learning:
+        curve = replace(curve, experience_unit=number(data["experience_unit"], "experience_unit"))
+    return replace(shop, curve=curve, data=ObjectiveData(**lists))
+
+
+def curve_from_json(table: Any) -> Curve:
+    _check_keys(table, "learning", _CURVE_KEYS, required=())
+    keys = {key: value for key, value in table.items() if value is not None}
+    for key, value in keys.items():
+        if key == "curve":
+            keys[key] = tuple(_numbers(point, "learning.curve") for point in _list(value, "learning.curve"))
+            if any(len(point) != 2 for point in keys[key]):
+                raise InputError("learning.curve: each point is [x, factor]")
+        elif key not in ("experience", "learner"):
+            keys[key] = number(value, f"learning.{key}")
+    return Curve(**keys)
 
 
 def to_json(instance: Instance) -> str:
@@ -40,6 +64,11 @@ def to_json(instance: Instance) -> str:
         entries["experience_unit"] = repr(learning.experience_unit)
     elif instance.workers:
         entries["workers"] = str(instance.workers)
+    if instance.curve:
+        table = instance.curve.given()
+        entries |= {"experience_unit": repr(table.pop("experience_unit"))} if "experience_unit" in table else {}
+        entries["learning"] = json.dumps(table)
+    entries |= {name: json.dumps(values) for name, values in instance.data.given().items()}
     if names := {what: given for what, given in asdict(instance.names).items() if given}:
         entries["names"] = json.dumps(names)
     return "{\n" + ",\n".join(f'  "{key}": {value}' for key, value in entries.items()) + "\n}\n"
@@ -67,6 +96,10 @@ def _list(value: Any, place: str) -> list[Any]:
     if not isinstance(value, list):
         raise InputError(f"{place}: expected a list, found {quote(value)}")
     return value
+
+
+def _numbers(value: Any, place: str) -> tuple[float, ...]:
+    return tuple(number(item, f"{place}[{index}]") for index, item in enumerate(_list(value, place)))
 
 
 def _check_keys(data: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...]) -> None:
@@ -98,7 +131,7 @@ def _workers(data: dict[str, Any]) -> int | Learning:
     curve = ("max_efficiency", "experience_unit")
     if not isinstance(workers, list):
         for key in curve:
-            if key in data:
+            if key in data and not (key == "experience_unit" and data.get("learning")):
                 raise InputError(f"{key} needs 'workers' to be a list of workers who learn")
         return 0 if workers is None else whole(workers, "workers")
     _check_keys(data, "the instance", _KEYS, required=curve)

@@ -7,18 +7,19 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.cpsat.experience import check_size
 from solver.interface import Solver, Task, trivial_task
+from solver.objectives import Objective
 from solver.parameters import Integer
 from solver.schedule import Schedule
 
 
-def check_instance(instance: Instance) -> None:
+def check_problem(instance: Instance, objective: Objective) -> None:
     if not find_spec("ortools"):
         raise InputError('cpsat needs OR-Tools; in a checkout of shoptune, run: pip install ".[cpsat]"')
     check_size(instance)
 
 
 def solve(task: Task) -> Schedule:
-    check_instance(task.instance)
+    check_problem(task.instance, task.objective)
     from solver.cpsat.proving import prove
 
     return prove(task)
@@ -39,5 +40,5 @@ CPSAT = Solver(
     solve=solve,
     prepare=prepare,
     default_budget=Budget(seconds=30),
-    check_instance=check_instance,
+    check_problem=check_problem,
 )

@@ -11,6 +11,7 @@ from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
 from instances.model import Instance
 from solver.budget import Budget
+from solver.objectives import MAKESPAN
 from solver.parameters import checked
 from solver.registry import find_solver
 from studies.file.document import Document
@@ -176,10 +177,10 @@ def _check_solvable(
     document: Document, key: str, contenders: Sequence[Contender], instances: Sequence[Instance]
 ) -> None:
     for index, contender in enumerate(contenders):
-        if check := contender.solver.check_instance:
+        if check := contender.solver.check_problem:
             with document.at(key, index, "name"):
                 for instance in instances:
-                    check(instance)
+                    check(instance, MAKESPAN)
 
 
 def _references(document: Document, file: StudyFile, instances: Sequence[Instance]) -> dict[str, Reference]:

@@ -66,7 +66,7 @@ def test_a_stage_without_a_winner_ends_the_file(tmp_path):
     (tmp_path / "picky.py").write_text(
         "from shoptune import Real, solve, tunable\n"
         "@tunable(x=Real(0, 1, 0.5))\n"
-        "def run(instance, params, seed, budget):\n"
+        "def run(instance, params, budget, seed):\n"
         "    assert instance.name != 'gen-5x3-9'\n"
         "    return solve(instance, 'ga', evaluations=5)\n"
     )
