@@ -1,4 +1,4 @@
-"""A cheap lower bound on the makespan, valid for all three kinds of instance."""
+"""Lower bounds on the makespan, valid for all kinds of instance and all curves."""
 
 import math
 
@@ -6,17 +6,18 @@ import numpy as np
 
 from instances.catalogue import identify
 from instances.model import FJSSP_W, Instance
+from instances.practice_bound import practice_bound, rounding_share, top_efficiency
 
 
 def best_lower_bound(instance: Instance) -> float:
-    """Ours, or the published one if that is higher. It is for showing: no solver is told what others have found."""
-    entry = identify(instance)
-    return max(lower_bound(instance), entry.lower_bound or 0 if entry else 0)
+    """The highest of ours and the published one. It is for showing: no solver is told what others have found."""
+    entry, cheap = identify(instance), lower_bound(instance)
+    return max(practice_bound(instance, cheap), entry.lower_bound or 0 if entry else 0)
 
 
 def lower_bound(instance: Instance) -> float:
     """The longest job, the mean load of machines or workers, or the busiest machine; all at the shortest durations."""
-    firsts, ceiling = instance.option_start[:-1], instance.learning.max_efficiency if instance.learning else 1.0
+    firsts = instance.option_start[:-1]
     shortest = np.minimum.reduceat(instance.option_time, firsts)
     jobs = np.split(shortest, instance.job_start[1:-1])
     before = np.concatenate([np.cumsum(job) - job for job in jobs])
@@ -31,6 +32,7 @@ def lower_bound(instance: Instance) -> float:
     np.minimum.at(wait, machine[bound_to_it], before[bound_to_it])
     np.minimum.at(remainder, machine[bound_to_it], after[bound_to_it])
     spans = wait + np.bincount(machine[bound_to_it], shortest[bound_to_it], instance.machines) + remainder
-    bound = float(max(bound, spans[np.isfinite(spans)].max(initial=0))) / ceiling
-    whole = not instance.learning and (instance.option_time == np.floor(instance.option_time)).all()
+    bound = float(max(bound, spans[np.isfinite(spans)].max(initial=0))) / top_efficiency(instance)
+    bound *= rounding_share(instance)
+    whole = not instance.learns and (instance.option_time == np.floor(instance.option_time)).all()
     return float(math.ceil(bound)) if whole else bound
