@@ -29,6 +29,7 @@ import time
 import urllib.request
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -198,7 +199,36 @@ def server(options: argparse.Namespace) -> None:
         before = cpu()
         count = large(options, "served", 3000)
         each = (cpu() - before) / count
-        print(f"  the server: {1000 * each:.1f} ms of CPU a run, so at most {CORES / each:.0f} a second")
+        print(f"  the server: {1000 * each:.1f} ms of CPU a run")
+        print(f"  its own limit, from bare requests for the same run: {bare_rate(options.tracking_uri):.1f} a second")
+
+
+def bare_rate(root: str, runs: int = 400) -> float:
+    """Copies a run that the server holds, with the three requests that any client needs, at its best concurrency."""
+
+    def call(path: str, body: dict[str, Any] | None = None) -> Any:
+        data, headers = body and json.dumps(body).encode(), {"Content-Type": "application/json"}
+        return json.load(direct.open(urllib.request.Request(f"{root}/api/2.0/mlflow/{path}", data, headers)))
+
+    served = call("experiments/get-by-name?experiment_name=served")["experiment"]["experiment_id"]
+    [model] = call("runs/search", {"experiment_ids": [served], "filter": "metrics.rpd >= 0", "max_results": 1})["runs"]
+    curve = call(f"metrics/get-history?run_id={model['info']['run_id']}&metric_key=best_makespan&max_results=99")
+    data = model["data"] | {"metrics": [m for m in model["data"]["metrics"] if m["key"] != "best_makespan"]}
+    data["metrics"] += curve["metrics"]
+    experiment = call("experiments/create", {"name": "bare"})
+
+    def copy(_: int) -> None:
+        run = {"run_id": call("runs/create", experiment | {"tags": data["tags"]})["run"]["info"]["run_id"]}
+        call("runs/log-batch", run | {"metrics": data["metrics"], "params": data["params"]})
+        call("runs/update", run | {"status": "FINISHED"})
+
+    def rate(at_once: int) -> float:
+        started = time.perf_counter()
+        with ThreadPoolExecutor(at_once) as pool:
+            list(pool.map(copy, range(runs)))
+        return runs / (time.perf_counter() - started)
+
+    return max(map(rate, (CORES, 2 * CORES, 4 * CORES)))
 
 
 def solving(options: argparse.Namespace, name: str, text: str) -> None:
