@@ -40,7 +40,7 @@ def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
     listed = list(_listed_times(instance, by_job))
     if faults := [fault for fault in listed if isinstance(fault, str)]:
         return Checked(faults, schedule)
-    order = _order_in_time(by_job)
+    order = _order_in_time(by_job, schedule.operations if instance.curve else ())
     rows, times = [by_job[index] for index in order], [float(listed[index]) for index in order]
     (needed, efficiencies), latest = _exact(instance, rows, times), max(map(itemgetter(5), rows))
     slack = _tolerance(times, sum(needed), latest)
@@ -110,14 +110,15 @@ def _listed_times(instance: Instance, by_job: Rows) -> Iterator[float | str]:
             yield times[option] if able else f"{_name(row)}: worker {worker} cannot run it on machine {machine}"
 
 
-def _order_in_time(by_job: Rows) -> list[int]:
+def _order_in_time(by_job: Rows, listed: Rows) -> list[int]:
     """By their middles, as rounded starts could put an operation without duration behind a long one that follows it.
 
-    A job's operations keep their order, whatever their times.
+    A job's operations keep their order, whatever their times. Others that tie keep their order in `listed`.
     """
-    keys: list[tuple[float, float]] = []
-    for _, operation, _, _, start, end in by_job:
-        key = start + end, start
+    keys: list[tuple[float, float, int]] = []
+    places = {row[:2]: place for place, row in enumerate(listed)}
+    for job, operation, _, _, start, end in by_job:
+        key = start + end, start, places[job, operation] if places else 0
         keys.append(keys[-1] if operation and key < keys[-1] else key)
     return sorted(range(len(keys)), key=keys.__getitem__)
 

@@ -12,6 +12,7 @@ from solver.interface import Task
 from solver.interrupting import run_interruptibly
 from solver.kernels.loading import compile_once
 from solver.kernels.meter import UNLIMITED, Meter, new_meter
+from solver.kernels.scoring import new_scoring
 from solver.kernels.search import Search, new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.schedule import Point, Schedule
@@ -38,7 +39,8 @@ def start_search(task: Task, enough: float = -math.inf) -> Search:
     shop, budget = shop_of(task.instance), task.budget
     meter = new_meter(shop, budget.generations, budget.evaluations, budget.seconds, task.pace)
     meter.state["lower_bound"] = enough
-    return new_search(shop, decoder_state_of(task.instance), meter, task.seed)
+    scoring = new_scoring(task.instance, shop, task.objective)
+    return new_search(shop, decoder_state_of(task.instance), scoring, meter, task.seed)
 
 
 def run_metered(task: Task, meter: Meter, search: Callable[[], None]) -> Schedule:
@@ -56,7 +58,7 @@ def run_metered(task: Task, meter: Meter, search: Callable[[], None]) -> Schedul
     seconds = run_interruptibly(timed, stop)
     history = meter.history[: state["history_rows"]].tolist()
     return replace(
-        decode_genes(task.instance, meter.best),
+        decode_genes(task.instance, meter.best, task.objective),
         evaluations=int(state["evaluations"]),
         generations=int(state["generations"]),
         seconds=seconds,

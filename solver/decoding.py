@@ -1,7 +1,7 @@
 """The compiled decoder behind plain Python types."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -14,8 +14,11 @@ from instances.model import FJSP, Instance, Option
 from solver.budget import Budget
 from solver.kernels import decoder, encoding
 from solver.kernels.loading import compile_once
-from solver.kernels.shop import MACHINES, WORKERS, Genes, new_genes
+from solver.kernels.objectives import scored_timetable
+from solver.kernels.scoring import new_scoring
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.objectives import MAKESPAN, Objective
 from solver.schedule import Assignment, Point, Schedule
 
 
@@ -30,25 +33,26 @@ class Solution(NamedTuple):
 
 @dataclass
 class Tally:
-    """What has been decoded since a start."""
+    """What has been decoded since a start, and to what end."""
 
+    objective: Objective = MAKESPAN
     started: float = field(default_factory=time.perf_counter)
     evaluations: int = 0
     history: list[Point] = field(default_factory=list)
 
-    def count(self, makespan: float) -> None:
+    def count(self, value: float, objective: Objective) -> None:
         self.evaluations += 1
-        if not self.history or makespan < self.history[-1].makespan:
-            self.history.append(Point(self.evaluations, time.perf_counter() - self.started, makespan))
+        if objective == self.objective and (not self.history or value < self.history[-1].makespan):
+            self.history.append(Point(self.evaluations, time.perf_counter() - self.started, value))
 
 
 _run_tally: ContextVar[Tally | None] = ContextVar("tally", default=None)
 
 
 @contextmanager
-def tallying() -> Iterator[Tally]:
+def tallying(objective: Objective = MAKESPAN) -> Iterator[Tally]:
     """All decoders made inside count together. So a user's solver gets its evaluations and history recorded."""
-    token = _run_tally.set(tally := Tally())
+    token = _run_tally.set(tally := Tally(objective))
     try:
         yield tally
     finally:
@@ -58,17 +62,24 @@ def tallying() -> Iterator[Tally]:
 class Decoder:
     """Decodes solutions of one instance."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, objective: str | Mapping[str, float] | Objective | None = None) -> None:
+        """Without an objective it has that of the run that it is made in, or else the makespan."""
         self._instance = instance
         self._shop, self._decoding = shop_of(instance), decoder_state_of(instance)
         self._genes = new_genes(self._shop)
         self._positions = np.zeros((3, instance.operations), dtype=np.int64)
         compile_once(encoding.encode, self._shop, self._decoding, self._positions, self._genes, True)
-        self._tally = _run_tally.get() or Tally()
+        tally = _run_tally.get()
+        self._objective = (tally.objective if tally else MAKESPAN) if objective is None else Objective.of(objective)
+        self._objective.check(instance)
+        self._scoring = new_scoring(instance, self._shop, self._objective)
+        if self._objective != MAKESPAN:
+            compile_once(scored_timetable, self._shop, self._decoding, self._scoring, self._genes)
+        self._tally = tally or Tally(self._objective)
 
     @property
     def evaluations(self) -> int:
-        """The calls of `makespan` in this run."""
+        """The calls of `makespan` and `value` in this run."""
         return self._tally.evaluations
 
     def within(self, budget: Budget) -> bool:
@@ -81,8 +92,16 @@ class Decoder:
 
     def makespan(self, solution: Solution) -> float:
         makespan = self._encode(solution)
-        self._tally.count(makespan)
+        self._tally.count(makespan, MAKESPAN)
         return makespan
+
+    def value(self, solution: Solution) -> float:
+        """Of the objective."""
+        value = self._encode(solution)
+        if self._objective != MAKESPAN:
+            value = scored_timetable(self._shop, self._decoding, self._scoring, self._genes)
+        self._tally.count(value, self._objective)
+        return value
 
     def solution(self, sequence: Sequence[int], options: Sequence[Sequence[Option]]) -> Solution:
         """Encodes a sequence of jobs, with `options[job][operation]` chosen for each operation."""
@@ -93,7 +112,7 @@ class Decoder:
 
     def schedule(self, solution: Solution) -> Schedule:
         self._encode(solution)
-        return decode_genes(self._instance, self._genes)
+        return decode_genes(self._instance, self._genes, self._objective)
 
     def _encode(self, solution: Solution) -> float:
         has_workers = self._instance.kind != FJSP
@@ -114,15 +133,23 @@ class Decoder:
         return makespan
 
 
-def decode_genes(instance: Instance, genes: Genes) -> Schedule:
-    shop = shop_of(instance)
-    starts, ends = np.zeros(instance.operations), np.zeros(instance.operations)
-    arguments = shop, decoder_state_of(instance), genes, starts, ends
-    compile_once(decoder.timetable, *arguments)
-    decoder.timetable(*arguments)
+def decode_genes(instance: Instance, genes: Genes, objective: Objective = MAKESPAN) -> Schedule:
+    """Only for earliness do operations wait."""
+    shop, decoding = shop_of(instance), decoder_state_of(instance)
+    if "earliness_tardiness" in dict(objective.weights):
+        scoring = new_scoring(instance, shop, objective)
+        starts, ends, entry, arguments = scoring.starts, scoring.ends, scored_timetable, (scoring, genes)
+    else:
+        starts, ends = np.zeros((2, instance.operations))
+        entry, arguments = decoder.timetable, (genes, starts, ends)  # type: ignore[assignment]
+    compile_once(entry, shop, decoding, *arguments)
+    entry(shop, decoding, *arguments)
     jobs = np.repeat(np.arange(instance.jobs), instance.job_lengths)
     steps = np.arange(instance.operations) - instance.job_start[jobs]
     machines = shop.machine_ids[shop.choice_machine[genes[MACHINES]]]
     workers = shop.worker_ids[shop.skill_worker[genes[WORKERS]]] if instance.workers else np.full(len(jobs), None)
     columns = (column.tolist() for column in (jobs, steps, machines, workers, starts, ends))
-    return Schedule(tuple(map(Assignment, *columns)), float(ends.max()))
+    rows = tuple(map(Assignment, *columns))
+    if instance.curve:  # the order of operations without duration can count, and their times do not show it
+        rows = tuple(rows[index] for index in np.argsort(np.argsort(genes[SEQUENCE], kind="stable")).tolist())
+    return Schedule(rows, float(ends.max()))

@@ -1,6 +1,6 @@
 """What a search may minimise, as the checker computes it from a schedule's own times.
 
-A new objective is one function and one line of `OBJECTIVES` here, and its twin for the kernels.
+A new objective is one function and one line of `OBJECTIVES` here, and the same in `solver.kernels.objectives`.
 """
 
 import math
@@ -89,6 +89,8 @@ class Objective:
     @classmethod
     def of(cls, given: Any) -> "Objective":
         """From a name, or from a table of weights."""
+        if isinstance(given, Objective):
+            return given
         table = {given: 1} if isinstance(given, str) else given
         if not isinstance(table, Mapping):
             raise InputError(f"expected an objective's name or a table of weights, found {quote(given)}")

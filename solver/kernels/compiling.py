@@ -15,6 +15,7 @@ from solver.kernels.linking import EntryCompiler, link_into_callers
 F = TypeVar("F", bound=Callable[..., Any])
 
 ROOT = Path(__file__).parents[2]  # holds our packages
+_CURVES = ("learning.py", "curve.py")
 _DECORATOR = re.compile(rb"^@(kernel|inlined|entry)\b", re.MULTILINE)
 
 # Kernels never allocate, so they run without Numba's reference counting,
@@ -55,10 +56,12 @@ def kernel_folder() -> Path:
 
 
 def source_digest(root: Path) -> str:
-    """Of the learning curve and of every folder with a kernel: the files beside one may hold its constants."""
+    """Of the learning curves and of every folder with a kernel: the files beside one may hold its constants."""
     sources = {path: path.read_bytes() for path in sorted((root / "solver").rglob("*.py"))}
     folders = {path.parent for path, source in sources.items() if _DECORATOR.search(source)}
-    digest = hashlib.sha256(numba.__version__.encode() + (root / "instances" / "learning.py").read_bytes())
+    digest = hashlib.sha256(
+        numba.__version__.encode() + b"".join((root / "instances" / name).read_bytes() for name in _CURVES)
+    )
     for path, source in sources.items():
         if path.parent in folders:
             digest.update(source)

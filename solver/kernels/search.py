@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import inlined
-from solver.kernels.decoder import DecoderState, makespan
+from solver.kernels.decoder import DecoderState
 from solver.kernels.meter import Meter, count
+from solver.kernels.objectives import objective_value
 from solver.kernels.randomness import Random, new_random
+from solver.kernels.scoring import Scoring
 from solver.kernels.shop import GENE, Genes, Shop
 
 
@@ -22,20 +24,22 @@ class Scratch(NamedTuple):
 class Search(NamedTuple):
     shop: Shop
     decoding: DecoderState
+    scoring: Scoring
     meter: Meter
     scratch: Scratch
     random: Random
 
 
-def new_search(shop: Shop, decoding: DecoderState, meter: Meter, seed: int) -> Search:
+def new_search(shop: Shop, decoding: DecoderState, scoring: Scoring, meter: Meter, seed: int) -> Search:
     jobs, operations = len(shop.job_start) - 1, len(shop.choice_start) - 1
     by_position = np.zeros(operations + 1, GENE), np.zeros(operations + 1, GENE)
     scratch = Scratch(np.zeros(jobs, np.uint8), np.zeros((jobs, 2)), np.zeros(jobs, np.int64), *by_position)
-    return Search(shop, decoding, meter, scratch, new_random(seed))
+    return Search(shop, decoding, scoring, meter, scratch, new_random(seed))
 
 
 @inlined
 def evaluate(search: Search, genes: Genes) -> float:
-    value = makespan(search.shop, search.decoding, genes)
+    """The objective's value. The searches call it the makespan, whichever it is."""
+    value = objective_value(search.shop, search.decoding, search.scoring, genes)
     count(search.meter, genes, value)
     return value

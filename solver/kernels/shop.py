@@ -2,19 +2,22 @@
 
 A *choice* is one eligible machine of one operation. A *skill* is one eligible worker of a choice; with learning, all
 choices of a machine share its skills, so a skill is also the (worker, machine) pair that gathers experience. FJSP gets
-one worker per machine, who never binds. Machines and workers that nothing uses are left out.
+one worker per machine, who never binds, and who learns if the machine does. Machines and workers that nothing uses are left out.
 
 A solution is an array of three rows. SEQUENCE holds job numbers by position. MACHINES and WORKERS hold a choice and
 a skill by *operation*, so reordering the sequence keeps every allocation. The article indexes those two by position;
 the crossovers that depend on that translate through `operations_by_position`.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from instances.curve import COUNT, MACHINE, WORKER, Curve
 from instances.model import FJSSP_W, Instance
 from solver.kernels.compiling import inlined, kernel
+from solver.kernels.records import records
 
 SEQUENCE, MACHINES, WORKERS = 0, 1, 2
 GENE = np.uint32  # unsigned, so that indexing with a gene needs no check for a negative index
@@ -31,11 +34,14 @@ class Shop(NamedTuple):
     skill_end: np.ndarray
     skill_worker: np.ndarray
     skill_cost: np.ndarray  # less is better: the duration, or with learning 1 / initial efficiency
-    curves: np.ndarray  # by skill: initial efficiency and learning rate
+    curves: np.ndarray  # by skill: initial efficiency, learning rate, and the exponent that follows from it
     crews: bool  # whether any choice has more than one skill
     learns: bool
     experience_unit: float
     max_efficiency: float
+    curve: Any  # one record of the instance's `learning` table, with 0 for what it lacks
+    points: np.ndarray  # of its `curve`
+    skill_learner: np.ndarray  # whose experience counts: a skill, a worker or a machine
     machine_ids: np.ndarray  # the instance's id of each machine
     worker_ids: np.ndarray
 
@@ -45,20 +51,20 @@ def build_shop(instance: Instance) -> Shop:
     new_choice = np.r_[True, (np.diff(operation) != 0) | (np.diff(instance.option_machine) != 0)]
     firsts = np.flatnonzero(new_choice)
     machine_ids, choice_machine = np.unique(instance.option_machine[firsts], return_inverse=True)
-    if learning := instance.learning:
-        initial = np.array(learning.initial, dtype=np.float64).T[machine_ids]  # None becomes NaN
-        skill_machine, skill_worker = np.nonzero(~np.isnan(initial))
+    learning, curve, skill_machine = instance.learning, instance.curve or Curve(), np.zeros(0, np.int64)
+    if instance.learns:
+        skill_machine, skill_worker, curves = _learning_skills(instance, machine_ids)
         bounds = np.searchsorted(skill_machine, np.arange(len(machine_ids) + 1))
         skill_start, skill_end = bounds[choice_machine], bounds[choice_machine + 1]
-        curves = np.column_stack([initial[skill_machine, skill_worker], np.array(learning.rates)[skill_worker]])
         skill_cost = 1 / curves[:, 0]
     else:
         distinct = new_choice | np.r_[True, np.diff(instance.option_worker) != 0]
         skill_start = np.flatnonzero(new_choice[distinct])
         skill_end = np.r_[skill_start[1:], distinct.sum()]
         skill_worker = (instance.option_worker if instance.kind == FJSSP_W else instance.option_machine)[distinct]
-        skill_cost, curves = instance.option_time[distinct], np.zeros((0, 2))
+        skill_cost, curves = instance.option_time[distinct], np.zeros((0, 3))
     worker_ids, skill_worker = np.unique(skill_worker, return_inverse=True)
+    learners = {WORKER: skill_worker, MACHINE: skill_machine}.get(curve.learner or "", np.arange(len(curves)))
     return Shop(
         job_start=instance.job_start.astype(np.int64),
         choice_start=np.searchsorted(operation[firsts], np.arange(instance.operations + 1)),
@@ -70,12 +76,34 @@ def build_shop(instance: Instance) -> Shop:
         skill_cost=skill_cost,
         curves=np.ascontiguousarray(curves),
         crews=bool((skill_end - skill_start > 1).any()),
-        learns=learning is not None,
-        experience_unit=learning.experience_unit if learning else 1.0,
-        max_efficiency=learning.max_efficiency if learning else 1.0,
+        learns=instance.learns,
+        experience_unit=learning.experience_unit if learning else curve.experience_unit or 1.0,
+        max_efficiency=learning.max_efficiency if learning else math.inf,
+        curve=_curve_record(instance.curve),
+        points=np.array(curve.curve or (), dtype=np.float64).reshape(-1, 2),
+        skill_learner=learners.astype(GENE),
         machine_ids=machine_ids,
         worker_ids=worker_ids,
     )
+
+
+def _learning_skills(instance: Instance, machine_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The machine and the worker of each skill, and its `curves`."""
+    if not (learning := instance.learning):
+        exponent, machines = (instance.curve and instance.curve.exponent) or 0.0, np.arange(len(machine_ids))
+        return machines, machine_ids, np.tile([1.0, 2.0**exponent, exponent], (len(machines), 1))
+    initial = np.array(learning.initial, dtype=np.float64).T[machine_ids]  # None becomes NaN
+    machines, workers = np.nonzero(~np.isnan(initial))
+    rates = np.array([(rate, math.log2(rate)) for rate in learning.rates])
+    return machines, workers, np.column_stack([initial[machines, workers], rates[workers]])
+
+
+def _curve_record(curve: Curve | None) -> Any:
+    record = records(1, counts="given by_count", reals="floor half_life round_to")[0]
+    if curve:
+        record["given"], record["by_count"], record["floor"] = 1, curve.experience == COUNT, curve.floor
+        record["half_life"], record["round_to"] = curve.half_life or 0, curve.round_to or 0
+    return record
 
 
 def new_genes(shop: Shop, *count: int) -> Genes:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.model import Instance
-from solver.kernels.decoder import DecoderState, Table, build_table, new_decoder_state
+from solver.kernels.curves import Table, build_table
+from solver.kernels.decoder import DecoderState, new_decoder_state
 from solver.kernels.shop import Shop, build_shop
 
 _KEPT_BYTES = 32 * 2**20

@@ -2,14 +2,16 @@
 
 from solver.budget import Budget
 from solver.interface import Solver, Task, trivial_task
+from solver.objectives import MAKESPAN
 from solver.parameters import Integer, Real
 from solver.schedule import Schedule
 
 
 def solve(task: Task) -> Schedule:
     from solver.memetic.evolution import evolve
+    from solver.memetic.wandering import pursue
 
-    return evolve(task)
+    return evolve(task) if task.objective == MAKESPAN else pursue(task)
 
 
 def prepare() -> None:

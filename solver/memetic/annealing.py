@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import entry, kernel
-from solver.kernels.decoder import fill, later, skill_efficiency, time_operations
+from solver.kernels.curves import skill_efficiency
+from solver.kernels.decoder import fill, later, time_operations
 from solver.kernels.meter import count, stopped
 from solver.kernels.randomness import uniform
+from solver.kernels.records import records
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
 from solver.memetic.cut import Cut, exp, new_cut, price_with_learning, take
 from solver.memetic.plans import Menu, Plan, copy_plan, write_genes
-from solver.memetic.records import records
 from solver.memetic.sweep import sweep
 
 SWEEP_EVALUATIONS = 16  # what a sweep is charged: it takes about as long as that many iterations of tabu search
@@ -104,7 +105,7 @@ def _final_slowness(shop: Shop, menu: Menu, plan: Plan, skills: np.ndarray) -> N
         skills[index].final = skills[index].last = 0.0
     for operation in range(len(plan.option)):
         option = menu.options[plan.option[operation]]
-        skills[option.skill].final += option.time  # its experience, for a moment
+        skills[option.skill].final += 1.0 if shop.curve.by_count else option.time  # its experience, for a moment
     for index in range(len(skills)):
         skill = skills[index]
         skill.final = 1 / skill_efficiency(shop, index, skill.final) if skill.final else shop.skill_cost[index]

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import inlined
+from solver.kernels.records import records
 from solver.memetic.plans import Menu
-from solver.memetic.records import records
 
 NOISE = 1024  # places in the tables of noise at which a visit may start
 _MAX_WINDOW = 200  # positions by which an operation may move at once

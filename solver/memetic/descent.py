@@ -6,9 +6,10 @@ There the order of a worker's operations on a machine changes their total durati
 import numpy as np
 
 from solver.kernels.compiling import entry, inlined
-from solver.kernels.meter import end_generation, stopped
+from solver.kernels.decoder import time_operations
+from solver.kernels.meter import count, end_generation, stopped
 from solver.kernels.randomness import below
-from solver.kernels.search import Search, evaluate
+from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes
 from solver.memetic.plans import Menu, Plan, write_genes
 
@@ -18,7 +19,7 @@ def descend(search: Search, menu: Menu, genes: Genes, plan: Plan, steps: int) ->
     """Gives random operations another option, or another place within their job, and keeps what is no worse."""
     order = plan.order
     write_genes(menu, plan, genes)
-    makespan = evaluate(search, genes)
+    makespan = _evaluate(search, genes)
     for _ in range(steps):
         if stopped(search.meter):
             break
@@ -32,14 +33,22 @@ def descend(search: Search, menu: Menu, genes: Genes, plan: Plan, steps: int) ->
         if last == source:
             continue
         target = source + step * (1 + below(search.random, abs(last - source)))
-        _shift(genes[SEQUENCE], source, target, step)
-        tried = evaluate(search, genes)
+        shift(genes[SEQUENCE], source, target, step)
+        tried = _evaluate(search, genes)
         if tried <= makespan:
             makespan = tried
-            _shift(order, source, target, step)
+            shift(order, source, target, step)
         else:
-            _shift(genes[SEQUENCE], target, source, -step)
+            shift(genes[SEQUENCE], target, source, -step)
     end_generation(search.meter)
+
+
+@inlined
+def _evaluate(search: Search, genes: Genes) -> float:
+    """Without the other objectives, which the first solve would wait for the compiler on."""
+    makespan = time_operations(search.shop, search.decoding, genes, None, None)
+    count(search.meter, genes, makespan)
+    return makespan
 
 
 @inlined
@@ -48,7 +57,7 @@ def _try_option(search: Search, menu: Menu, genes: Genes, plan: Plan, makespan: 
     first, end = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1])
     index = first + below(search.random, end - first)  # type: ignore[arg-type]
     genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].skill
-    tried = evaluate(search, genes)
+    tried = _evaluate(search, genes)
     if tried <= makespan:
         plan.option[operation] = index
     kept = menu.options[plan.option[operation]]
@@ -57,7 +66,7 @@ def _try_option(search: Search, menu: Menu, genes: Genes, plan: Plan, makespan: 
 
 
 @inlined
-def _shift(values: np.ndarray, source: int, target: int, step: int) -> None:
+def shift(values: np.ndarray, source: int, target: int, step: int) -> None:
     moved = values[source]
     while source != target:
         values[source] = values[source + step]

@@ -7,9 +7,9 @@ import numpy as np
 from solver.kernels.compiling import inlined
 from solver.kernels.decoder import later
 from solver.kernels.randomness import Random, uniform
+from solver.kernels.records import records
 from solver.memetic.graph import Graph, Side
 from solver.memetic.plans import Menu
-from solver.memetic.records import records
 
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
 

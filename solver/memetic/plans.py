@@ -10,8 +10,8 @@ import numpy as np
 
 from solver.kernels.compiling import entry, inlined
 from solver.kernels.decoder import fill, later
+from solver.kernels.records import records
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
-from solver.memetic.records import records
 
 _MOST_OPTIONS = 64  # of one operation
 _CROWDING = (

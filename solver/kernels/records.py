@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from solver.kernels.shop import GENE
-
 
 def records(count: int, *, ids: str = "", reals: str = "", counts: str = "") -> np.ndarray:
     """Zeros. Each keyword lists the names of the fields of its type."""
-    kinds = (ids, GENE), (reals, np.float64), (counts, np.int64)
+    kinds = (ids, np.uint32), (reals, np.float64), (counts, np.int64)
     return np.zeros(count, np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True))

@@ -1,0 +1,43 @@
+"""What the kernels need to score a solution by an objective other than the makespan."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from instances.model import Instance
+from solver.kernels.records import records
+from solver.kernels.shop import Shop
+from solver.objectives import MAKESPAN, OBJECTIVES, Objective
+
+
+class Scoring(NamedTuple):
+    weights: Any  # one record: of each objective; `mixed` unless it is the makespan alone; the instance's `workers`
+    jobs: np.ndarray
+    machines: np.ndarray
+    workers: np.ndarray
+    starts: np.ndarray  # by operation, as are the next
+    ends: np.ndarray
+    steps: np.ndarray  # by position: the operation, its job, machine and worker
+
+
+def new_scoring(instance: Instance, shop: Shop, objective: Objective) -> Scoring:
+    """For the makespan its arrays are empty."""
+    mixed, data = objective != MAKESPAN, instance.data
+    weights = records(1, counts="mixed workers", reals=" ".join(OBJECTIVES))[0]
+    weights["mixed"], weights["workers"] = mixed, instance.workers
+    # `edge` and `pushed` are for `solver.kernels.waiting`.
+    jobs = records(mixed * instance.jobs, reals="due weight edge", counts="pushed")
+    machines = records(mixed * len(shop.machine_ids), reals="rate load edge", counts="pushed")
+    workers = records(mixed * len(shop.worker_ids), reals="wage defect_rate load clumsiness edge", counts="pushed")
+    steps = records(mixed * instance.operations, ids="operation job machine worker pushed")
+    if mixed:
+        for name, weight in objective.weights:
+            weights[name] = weight
+        jobs["due"], jobs["weight"] = data.due or 0, data.weights or 1
+        for table, column, values, ids in [
+            (machines, "rate", data.machine_rates, shop.machine_ids),
+            (workers, "wage", data.wages, shop.worker_ids),
+            (workers, "defect_rate", data.defect_rates, shop.worker_ids),
+        ]:
+            table[column] = np.array(values)[ids] if values else 0
+    return Scoring(weights, jobs, machines, workers, np.zeros(len(steps)), np.zeros(len(steps)), steps)
