@@ -20,6 +20,6 @@ def climb(instance, params, budget, seed):
             new_chosen[job][step] = random.choice(options[job][step])
         else:
             new_sequence.insert(random.randrange(len(sequence)), new_sequence.pop(random.randrange(len(sequence))))
-        if (makespan := decoder.makespan(decoder.solution(new_sequence, new_chosen))) <= best:
-            sequence, chosen, best = new_sequence, new_chosen, makespan
+        if (value := decoder.value(decoder.solution(new_sequence, new_chosen))) <= best:
+            sequence, chosen, best = new_sequence, new_chosen, value
     return decoder.solution(sequence, chosen)

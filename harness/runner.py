@@ -88,8 +88,8 @@ class LedgerRunner:
         while self._waiting:
             self._work()
 
-    def freeze_reference(self, instance_name: str, makespan: float) -> None:
-        self._recorder.freeze_reference(instance_name, makespan)
+    def freeze_reference(self, instance_name: str, value: float) -> None:
+        self._recorder.freeze_reference(instance_name, value)
 
     def record_trial(self, trial: TrialRecord) -> None:
         self._recorder.record_trial(*trial)

@@ -1,6 +1,7 @@
 """Lower bounds on the makespan, valid for all kinds of instance and all curves."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from instances.model import FJSSP_W, Instance
 from instances.practice_bound import practice_bound, rounding_share, top_efficiency
 
 
+@lru_cache(maxsize=8)
 def best_lower_bound(instance: Instance) -> float:
     """The highest of ours and the published one. It is for showing: no solver is told what others have found."""
     entry, cheap = identify(instance), lower_bound(instance)

@@ -36,6 +36,7 @@ class Solver:
     prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
+    gives_schedule: bool = True  # or only a makespan, which cannot be checked
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
     starts: tuple[Params, ...] = ()  # configurations that a search tries first

@@ -3,6 +3,7 @@
 A new objective is one function and one line of `OBJECTIVES` here, and the same in `solver.kernels.objectives`.
 """
 
+import json
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -103,8 +104,19 @@ class Objective:
             raise InputError("an objective needs a weight above 0")
         return cls(tuple((name, float(table[name])) for name in OBJECTIVES if table.get(name)))
 
+    @classmethod
+    def stored_in(cls, description: Mapping[str, Any]) -> "Objective":
+        """Of a study's definition, or of a solver in it."""
+        return cls.of(description.get("objective", "makespan"))
+
     def value(self, values: Mapping[str, float]) -> float:
         return math.fsum(weight * values[name] for name, weight in self.weights)
+
+    def of_run(self, makespan: float | None, objectives: str | None) -> float | None:
+        """From a run's stored makespan and its other values, as JSON. None if it failed, or lacks those."""
+        if makespan is None or self == MAKESPAN:
+            return makespan
+        return self.value(json.loads(objectives) | {"makespan": makespan}) if objectives else None
 
     def check(self, instance: Instance) -> None:
         for name, _ in self.weights:

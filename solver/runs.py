@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from instances.bounds import best_lower_bound
 from instances.errors import ShoptuneError
 from instances.model import Instance
 from solver.budget import Budget
@@ -66,6 +67,8 @@ class Outcome(NamedTuple):
 
     makespan: float | None
     seconds: float
+    objectives: str | None = None  # the others, as JSON; it is read only by a study that has another objective
+    checked: bool = True
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,13 @@ class RunResult:
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = ()
     schedule: bytes = b""  # see `pack`
-    lower_bound: float | None = None
+    lower_bound: float | None = None  # on the makespan
+    objectives: str | None = None  # as in `Outcome`
+    checked: bool = True  # False if the solver gave only a number
 
     @property
     def outcome(self) -> Outcome:
-        return Outcome(self.makespan, self.seconds)
+        return Outcome(self.makespan, self.seconds, self.objectives, self.checked)
 
 
 class InvalidScheduleError(ShoptuneError):
@@ -94,14 +99,28 @@ class InvalidScheduleError(ShoptuneError):
 
 
 def solve_checked(solver: Solver, task: Task) -> Schedule:
-    """A schedule that has passed the checker. Its times are exact, whatever the solver claimed."""
+    """A schedule that has passed the checker. Its times are exact, whatever the solver claimed.
+
+    From a solver that gives only a number, it has no operations.
+    """
     if solver.built_in and len(task.params) < len(solver.parameters):  # a study has made some inactive
         task = replace(task, params={name: p.default for name, p in solver.parameters.items()} | task.params)
     task.objective.check(task.instance)
+    if not solver.gives_schedule:
+        return _plausible(solver, task)
     faults, schedule = check_schedule(task.instance, solver.solve(task))
     if faults:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise InvalidScheduleError(f"{solver.name} returned an invalid schedule: {'; '.join(faults[:3])}{more}")
+    return schedule
+
+
+def _plausible(solver: Solver, task: Task) -> Schedule:
+    schedule, bound = solver.solve(task), best_lower_bound(task.instance)
+    if schedule.makespan < bound * (1 - 1e-9):
+        raise InvalidScheduleError(
+            f"{solver.name} claims a makespan of {schedule.makespan:.10g}, below the proved lower bound of {bound:.10g}"
+        )
     return schedule
 
 
@@ -111,6 +130,7 @@ def perform(request: RunRequest) -> RunResult:
     try:
         task = Task(request.instance, request.params, request.budget, request.seed, objective=request.objective)
         schedule = solve_checked(request.solver, task)
+        others = {name: value for name, value in schedule.objectives.items() if name != "makespan"}
         result = RunResult(
             makespan=schedule.makespan,
             evaluations=schedule.evaluations,
@@ -119,7 +139,9 @@ def perform(request: RunRequest) -> RunResult:
             history=thin(schedule.history, _HISTORY_POINTS),
             pace=schedule.pace,
             schedule=pack(schedule.operations),
-            lower_bound=schedule.lower_bound,
+            lower_bound=schedule.lower_bound if request.objective == MAKESPAN else None,
+            objectives=json.dumps(others, separators=(",", ":")) if others else None,
+            checked=request.solver.gives_schedule,
         )
     except ShoptuneError as error:
         result = RunResult(error=str(error))

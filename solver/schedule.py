@@ -26,7 +26,7 @@ class Assignment(NamedTuple):
 
 
 class Point(NamedTuple):
-    """The best makespan so far, at one moment of a search."""
+    """The best makespan so far, or the best value of another objective, at one moment of a search."""
 
     evaluations: int
     seconds: float
@@ -44,7 +44,7 @@ class Schedule:
     generations: int = 0
     history: tuple[Point, ...] = ()
     pace: tuple[int, ...] = field(default=(), repr=False)  # of a timed run; see `solver.kernels.meter`
-    lower_bound: float | None = None  # that this run proved
+    lower_bound: float | None = None  # that this run proved, on its objective
     objectives: dict[str, float] = field(default_factory=dict, compare=False)  # filled in by the checker
 
     def to_frame(self) -> "pd.DataFrame":

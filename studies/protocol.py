@@ -41,7 +41,7 @@ class Runner(Protocol):
     def drain(self) -> None:
         """Waits for all submitted runs, for a study that need not keep its requests."""
 
-    def freeze_reference(self, instance_name: str, makespan: float) -> None: ...
+    def freeze_reference(self, instance_name: str, value: float) -> None: ...
 
     def record_trial(self, trial: TrialRecord) -> None:
         """Called before a trial's first run is submitted, and again whenever runs of it have ended."""

@@ -45,9 +45,16 @@ class Requests:
         for pair in pairs:
             instance, repeat = pair
             seed = run_seed(self.study.seed, instance, repeat)
-            pending[pair] = RunRequest(instance, contender.solver, params, self._budgets[instance.name], seed)
+            pending[pair] = RunRequest(
+                instance, contender.solver, params, self._budgets[instance.name], seed, contender.objective
+            )
             self.runner.submit(pending[pair], Slot(stage, contender.label, repeat, trial))
         return pending
+
+    def value(self, request: RunRequest) -> float | None:
+        """Of the study's objective; None if the run failed. Waits for it."""
+        outcome = self.runner.outcome(request)
+        return self.study.objective.of_run(outcome.makespan, outcome.objectives)
 
     def wait(self, pending: Pending) -> None:
         for request in pending.values():
@@ -58,18 +65,18 @@ class Requests:
         best: dict[str, float] = {}
         for pending in stage:
             for pair, request in pending.items():
-                name, makespan = pair.instance.name, self.runner.outcome(request).makespan
-                if makespan is not None and name not in self._references:
-                    best[name] = min(makespan, best.get(name, makespan))
-        for name, makespan in best.items():
-            self.runner.freeze_reference(name, makespan)
+                name, value = pair.instance.name, self.value(request)
+                if value is not None and name not in self._references:
+                    best[name] = min(value, best.get(name, value))
+        for name, value in best.items():
+            self.runner.freeze_reference(name, value)
         self._references |= best
 
     def rpds(self, pending: Pending) -> dict[Pair, float] | None:
         """Waits for the runs. None if any of them failed."""
         self.freeze_references([pending])
-        makespans = {pair: self.runner.outcome(request).makespan for pair, request in pending.items()}
-        found = {pair: rpd(m, self._references[pair.instance.name]) for pair, m in makespans.items() if m is not None}
+        values = {pair: self.value(request) for pair, request in pending.items()}
+        found = {pair: rpd(v, self._references[pair.instance.name]) for pair, v in values.items() if v is not None}
         return found if len(found) == len(pending) else None
 
     def _mean_times(self, timed: Pending, allowance: Allowance) -> dict[str, Budget]:

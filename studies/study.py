@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Parameter, Params, Value, complete
 
 MAX_RUNS = 1_000_000
@@ -22,6 +23,7 @@ class Contender:
     solver: Solver
     given: Params = field(default_factory=dict)
     program: dict[str, Any] = field(default_factory=dict)  # its table in the study file
+    objective: Objective = MAKESPAN  # that it pursues; the study's judges it
 
     @cached_property
     def params(self) -> Params:
@@ -32,7 +34,8 @@ class Contender:
 
     def describe(self) -> dict[str, Any]:
         solver = {"name": self.solver.name, "version": self.solver.version, "program": self.program}
-        return {"label": self.label, **solver, "params": self.params}
+        unchecked = {} if self.solver.gives_schedule else {"checked": False}
+        return {"label": self.label, **solver, "params": self.params} | _describe(self.objective) | unchecked
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,8 @@ class Study:
     report: bool
     text: str
     folder: Path  # where its paths start
+    objective: Objective = MAKESPAN
+    tradeoff: tuple[str, ...] = ()  # the two objectives that the report plots against each other
     stage: Stage | None = None
 
     @property
@@ -123,9 +128,18 @@ class Study:
             "levels": {name: list(levels) for name, levels in self.levels.items()},
             "space": {name: parameter.describe() for name, parameter in space.items()},
             "search": self.tuning and self._describe_search(self.tuning),
-        } | ({"stage": self.stage.describe()} if self.stage else {})
+        } | self._describe_extras()
+
+    def _describe_extras(self) -> dict[str, Any]:
+        """Left out where they are not used, so that a study of an earlier release stays the same study."""
+        extras = {"tradeoff": list(self.tradeoff), "stage": self.stage and self.stage.describe()}
+        return _describe(self.objective) | {key: value for key, value in extras.items() if value}
 
     def _describe_search(self, tuning: Tuning) -> list[Any]:
         details = {"method": SEARCH_METHOD, "starts": list(tuning.starts)}
         details["forbidden"] = list(self.contenders[0].solver.forbidden)
         return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]
+
+
+def _describe(objective: Objective) -> dict[str, Any]:
+    return {} if objective == MAKESPAN else {"objective": dict(objective.weights)}

@@ -10,9 +10,11 @@ from solver.hdpso import swarm
 from solver.kernels.decoder import makespans
 from solver.kernels.linking import EntryCompiler
 from solver.kernels.meter import new_meter
+from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes, operations_by_position
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.objectives import MAKESPAN
 from solver.operators import crossover, initialisation, mutation, neighbourhoods
 
 OPERATORS = range(12)
@@ -56,7 +58,13 @@ def apply(search, operator, one, two, detail):
 class Bench:
     def __init__(self, instance, seed):
         self.instance, self.shop = instance, shop_of(instance)
-        self.search = new_search(self.shop, decoder_state_of(instance), new_meter(self.shop, 1, None, None), seed)
+        self.search = new_search(
+            self.shop,
+            decoder_state_of(instance),
+            new_scoring(instance, self.shop, MAKESPAN),
+            new_meter(self.shop, 1, None, None),
+            seed,
+        )
         self.one, self.two = self.create(0), self.create(0)
 
     def create(self, detail):

@@ -14,7 +14,7 @@ from solver.budget import Budget
 from solver.interface import Task
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest
-from studies.analysis.summary import seen_warnings
+from studies.analysis.summary import design_warnings
 from studies.file.stages import StudyFileStages
 from studies.kinds import cautions, conduct, count_runs, design_cautions, usable_cores
 from studies.protocol import Slot, TrialRecord
@@ -54,11 +54,11 @@ def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: in
 def _plan(loaded: Study, place: Workspace, cores: int, winners: dict[str, Params]) -> dict[str, Any]:
     """If the ledger holds the whole study, its winner joins `winners`."""
     total, done, usable = count_runs(loaded), 0, usable_cores(loaded)
-    warnings = cautions(loaded) + design_cautions(loaded) + seen_warnings(loaded.describe())
+    warnings = cautions(loaded) + design_cautions(loaded) + design_warnings(loaded.describe())
     if place.ledger.exists():
         with open_ledger(place) as ledger:
             warnings += restart_cautions(ledger, loaded)
-            rehearsal = _Rehearsal(Recorder(ledger, loaded.name).finished)
+            rehearsal = _Rehearsal(Recorder(ledger, loaded.name, loaded.objective).finished)
             with suppress(_UnknownError):
                 if best := conduct(loaded, rehearsal).get("best"):
                     winners[loaded.name] = best["params"]
@@ -104,7 +104,7 @@ class _Rehearsal:
         if self.answered < self.submitted:
             raise _UnknownError
 
-    def freeze_reference(self, instance_name: str, makespan: float) -> None:
+    def freeze_reference(self, instance_name: str, value: float) -> None:
         pass
 
     def record_trial(self, trial: TrialRecord) -> None:
@@ -130,5 +130,5 @@ def _seconds(contender: Contender, instance: Instance, allowance: Allowance) -> 
         return budget.seconds
     wanted = budget.as_dict()[budget.unit]
     tried = min(wanted, _PROBE[budget.unit])
-    task = Task(instance, contender.params, Budget(**{budget.unit: tried}), seed=1)  # type: ignore[arg-type]
+    task = Task(instance, contender.params, Budget(**{budget.unit: tried}), seed=1, objective=contender.objective)  # type: ignore[arg-type]
     return contender.solver.solve(task).seconds * wanted / tried

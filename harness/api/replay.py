@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from solver.schedule import Schedule
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
 from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.reader import StudyRecords, pursued_objective
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,10 @@ class Replay:
     @property
     def confirmed(self) -> bool:
         """Processors may differ in the last bit of a power, and the first release stored a solver's rounded times."""
-        recorded = check_schedule(self.instance, self.recorded).schedule.makespan
-        return abs(self.schedule.makespan - recorded) <= 1e-12 * recorded
+        recorded = check_schedule(self.instance, self.recorded).schedule
+        values = [(value, self.schedule.objectives[name]) for name, value in recorded.objectives.items()]
+        same = all(isclose(one, other, rel_tol=1e-9, abs_tol=1e-9) for one, other in values)
+        return same and abs(self.schedule.makespan - recorded.makespan) <= 1e-12 * recorded.makespan
 
 
 def replay(
@@ -62,7 +65,9 @@ def replay(
     params = json.loads(row["params"])
     if program.version != row["algorithm_version"]:
         params = complete(program.parameters, {}) | params  # a later version may have more of them
-    schedule = solve_checked(program, Task(shop, params, budget, row["seed"], recorded.pace))
+    schedule = solve_checked(
+        program, Task(shop, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
+    )
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 

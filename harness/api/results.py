@@ -12,7 +12,7 @@ from instances.files import replacing
 from studies.analysis.usage import overspent, starved
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.frames import COLUMNS, runs_frame, trials_frame
+from tracking.ledger.frames import COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.workspace import Workspace
 
@@ -45,6 +45,11 @@ def _flagged(runs: pd.DataFrame, budgets: list[str]) -> pd.DataFrame:
         while name in runs:  # a parameter keeps its name
             name = f"run_{name}"
         runs.insert(len(COLUMNS), name, flags)
+    for name in [name for name in LATER_COLUMNS if name + PARAMETER in runs]:
+        ours = f"run_{name}"
+        while ours in runs:
+            ours = f"run_{ours}"
+        runs = runs.rename(columns={name: ours, name + PARAMETER: name})
     return runs
 
 

@@ -13,6 +13,7 @@ from solver.budget import Budget
 from solver.checker import violations
 from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
+from solver.objectives import Objective
 from solver.parameters import Params, checked
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
@@ -31,12 +32,13 @@ def solve(
     evaluations: int | None = None,
     seconds: float | None = None,
     params: Mapping[str, Any] | str | Path | None = None,
+    objective: str | Mapping[str, float] = "makespan",
 ) -> Schedule:
     """A checked schedule. `params` is a mapping, or the path of a tuning study's best.toml."""
     file, given = (Path(params), {}) if isinstance(params, str | Path) else (None, params or {})
     chosen, values = choose_solver(solver, file, given)
     budget = choose_budget(chosen, generations, evaluations, seconds)
-    return solve_checked(chosen, Task(load_instance(instance), values, budget, seed))
+    return solve_checked(chosen, Task(load_instance(instance), values, budget, seed, objective=Objective.of(objective)))
 
 
 def choose_solver(

@@ -94,14 +94,14 @@ def drive(
 
 def _begin(ledger: Connection, study: Study) -> Recorder:
     instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
-    recorder = Recorder(ledger, study.name)
+    recorder = Recorder(ledger, study.name, study.objective)
     recorder.begin(study.text, str(study.folder), study.describe(), instances, count_runs(study))
     return recorder
 
 
 def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> StudyResult:
     from studies.analysis.conclusions import draw_conclusions
-    from studies.analysis.summary import best_runs, remarkable_results, seen_warnings, summarise
+    from studies.analysis.summary import best_runs, design_warnings, remarkable_results, summarise
     from studies.analysis.usage import fairness_warnings
     from tracking.ledger.frames import brief_frame, rows_frame
 
@@ -123,7 +123,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         workspace.folder,
         folder,
         page,
-        warnings=warnings + seen_warnings(header["definition"]),
+        warnings=warnings + design_warnings(header["definition"]),
         count=len(runs),
         failed=int((runs["status"] != "ok").sum()),
         solved=solved,

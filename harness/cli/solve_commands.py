@@ -1,7 +1,7 @@
 """solve, check and solvers."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,6 +18,9 @@ from harness.cli.output import (
 )
 from instances.errors import InputError
 
+if TYPE_CHECKING:
+    from solver.objectives import Objective
+
 app = typer.Typer()
 _FAULTS_SHOWN = 20
 
@@ -32,6 +35,9 @@ def solve(
     seconds: Annotated[float | None, typer.Option(metavar="S", help="Budget in search time.")] = None,
     settings: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Set a parameter.")] = None,
     params: Annotated[Path | None, typer.Option(metavar="FILE", help="A tuning study's best.toml.")] = None,
+    objective: Annotated[
+        str, typer.Option(metavar="NAME", help="What to minimise: tardiness, cost and others, or NAME=WEIGHT,...")
+    ] = "makespan",
     out: OutOption = None,
     gantt: GanttOption = None,
     form: FormatOption = None,
@@ -46,6 +52,7 @@ def solve(
     from instances.lookup import load_instance
     from solver.figures import check_figure_path
     from solver.interface import Task
+    from solver.objectives import MAKESPAN
     from solver.runs import rpd, solve_checked
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
@@ -54,14 +61,21 @@ def solve(
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form)
+    aim = _objective(objective)
+    if gantt and not chosen.gives_schedule:
+        raise InputError(f"{chosen.name} gives only a number, so there is no schedule to draw")
     with showing_compilation():
-        schedule = solve_checked(chosen, Task(shop, values, budget, seed))
-    entry = identify(shop)
-    reference = entry.best_known if entry else None
+        schedule = solve_checked(chosen, Task(shop, values, budget, seed, objective=aim))
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
-    facts |= {"reference": reference, "rpd": reference and rpd(schedule.makespan, reference)}
-    bound = max(best_lower_bound(shop), schedule.lower_bound or 0)
-    facts |= {"lower_bound": bound, "gap": rpd(schedule.makespan, bound)}
+    value, reference, bound = schedule.makespan, None, schedule.lower_bound
+    if aim == MAKESPAN:
+        reference = entry.best_known if (entry := identify(shop)) else None
+        bound = max(best_lower_bound(shop), bound or 0)
+    else:
+        facts |= {"objective": str(aim), "value": (value := aim.value(schedule.objectives))}
+    facts |= {"reference": reference, "rpd": reference and rpd(value, reference)}
+    facts |= {"lower_bound": bound, "gap": None if bound is None else rpd(value, bound)}
+    facts |= {} if chosen.gives_schedule else {"checked": False}
     details = facts | {"params": values, "budget": budget.as_dict()}
     if out:
         schedule.save(out, **details)
@@ -90,7 +104,14 @@ def check(
     shop, given = load_instance(instance, form), read_schedule(schedule)
     faults, exact = check_schedule(shop, given)
     if as_json:
-        print_json({"valid": not faults, "makespan": None if faults else exact.makespan, "violations": faults})
+        print_json(
+            {
+                "valid": not faults,
+                "makespan": None if faults else exact.makespan,
+                "violations": faults,
+                "objectives": exact.objectives,
+            }
+        )
     elif faults:
         more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
         print("invalid:", *faults[:_FAULTS_SHOWN], *more, sep="\n  ")
@@ -122,3 +143,15 @@ def _settings(pairs: list[str]) -> dict[str, str]:
         if "=" not in pair:
             raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
     return {key.strip(): value.strip() for key, value in (pair.split("=", 1) for pair in pairs)}
+
+
+def _objective(text: str) -> "Objective":
+    from solver.objectives import Objective
+
+    if "=" not in text:
+        return Objective.of(text.strip())
+    try:
+        weights = {name.strip(): float(weight) for name, weight in (term.split("=") for term in text.split(","))}
+    except ValueError:
+        raise InputError(f"--objective takes a name, or weights such as makespan=1,cost=0.1; not {text!r}") from None
+    return Objective.of(weights)

@@ -134,10 +134,12 @@ def replay(
     stem = workspace / "replays" / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
-    again.recorded.save(out, **facts)
-    save_gantt(again.instance, again.recorded, gantt)
+    files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
+    if again.recorded.operations:
+        again.recorded.save(out, **facts)
+        save_gantt(again.instance, again.recorded, gantt)
     makespans = {"recorded": again.recorded.makespan, "makespan": again.schedule.makespan, "confirmed": again.confirmed}
-    print_facts(facts | makespans | {"schedule": str(out), "gantt": str(gantt)}, as_json)
+    print_facts(facts | makespans | files, as_json)
     if not again.confirmed:
         say(f"The makespans differ{f': {again.caveat}' if again.caveat else ''}. The files show the recorded schedule.")
         raise typer.Exit(1)

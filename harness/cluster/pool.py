@@ -87,7 +87,7 @@ class Pool:
                 slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
             shared |= self._share(slot, instance, request.instance)
-            orders.append(Order(instance, solver, request.params, request.budget, request.seed))
+            orders.append(Order(instance, solver, request.params, request.budget, request.seed, request.objective))
         call = slot.actor.perform.remote(pickle.dumps(orders), *([shared] if shared else []))
         slot.expect(call, batch, max(map(self._time_limit, batch)), short=seconds <= BATCH_SECONDS)
         self._file(slot)

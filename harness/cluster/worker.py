@@ -18,6 +18,7 @@ from solver.budget import Budget
 from solver.custom import command
 from solver.host import describe_host
 from solver.interface import Solver
+from solver.objectives import Objective
 from solver.parameters import Params
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform
@@ -33,6 +34,7 @@ class Order(NamedTuple):
     params: Params
     budget: Budget
     seed: int
+    objective: Objective
 
 
 class Worker:

@@ -45,7 +45,9 @@ def _describe(
     name: str, version: str, function: Any, solve: Callable[[Task], Schedule], prepare: Callable[[], None]
 ) -> Solver:
     try:
-        inspect.signature(function).bind("instance", "params", "budget", "seed")
+        inspect.signature(function).bind(
+            "instance", "params", "budget", "seed", **({"objective": {}} if _takes_objective(function) else {})
+        )
     except TypeError:
         raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
     parameters = dict(getattr(function, "parameters", {}))
@@ -109,17 +111,24 @@ def _compile_decoder() -> None:
 def _call(function: Callable[..., Any], task: Task) -> Schedule:
     from solver.decoding import Decoder, Solution, tallying
 
-    Decoder(task.instance)  # its tables are start-up, as for our own solvers
-    with tallying() as tally:
-        answer = function(task.instance, dict(task.params), task.budget, task.seed)
+    Decoder(task.instance, task.objective)  # its tables are start-up, as for our own solvers
+    aim = {"objective": dict(task.objective.weights)} if _takes_objective(function) else {}
+    with tallying(task.objective) as tally:
+        answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
         seconds = time.perf_counter() - tally.started
     if isinstance(answer, dict) and "sequence" in answer:
         answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
     if isinstance(answer, Solution):
-        answer = Decoder(task.instance).schedule(answer)
+        answer = Decoder(task.instance, task.objective).schedule(answer)
     schedule = _as_schedule(answer)
     evaluations, history = schedule.evaluations or tally.evaluations, schedule.history or tuple(tally.history)
     return replace(schedule, seconds=seconds, evaluations=evaluations, history=history)
+
+
+def _takes_objective(function: Callable[..., Any]) -> bool:
+    """Only as a keyword without a default, since an older solver may have that name for something of its own."""
+    parameter = inspect.signature(function).parameters.get("objective")
+    return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
 
 
 def _as_schedule(answer: Any) -> Schedule:

@@ -2,7 +2,8 @@
 
 A *choice* is one eligible machine of one operation. A *skill* is one eligible worker of a choice; with learning, all
 choices of a machine share its skills, so a skill is also the (worker, machine) pair that gathers experience. FJSP gets
-one worker per machine, who never binds, and who learns if the machine does. Machines and workers that nothing uses are left out.
+one worker per machine, who never binds, and who learns if the machine does.
+Machines and workers that nothing uses are left out.
 
 A solution is an array of three rows. SEQUENCE holds job numbers by position. MACHINES and WORKERS hold a choice and
 a skill by *operation*, so reordering the sequence keeps every allocation. The article indexes those two by position;

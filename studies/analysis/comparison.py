@@ -56,9 +56,9 @@ class Comparison:
         """The article's table, with one row for each instance and solver."""
         everything = pd.MultiIndex.from_product([self.instances, self.solvers], names=["instance", "solver"])
         table = self.ok.groupby(["instance", "solver"]).agg(
-            best=("makespan", "min"),
-            mean=("makespan", "mean"),
-            sd=("makespan", "std"),
+            best=("value", "min"),
+            mean=("value", "mean"),
+            sd=("value", "std"),
             rpd=("rpd", "mean"),
             seconds=("seconds", "mean"),
         )
@@ -68,7 +68,7 @@ class Comparison:
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Kruskal-Wallis for each instance and pair of solvers. Holm's correction is over all these tests."""
-        groups = self.runs.groupby(["instance", "solver"])["makespan"]
+        groups = self.runs.groupby(["instance", "solver"])["value"]
         samples = {key: group.fillna(np.inf).to_numpy() for key, group in groups}
         rows = []
         for instance in self.instances:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from solver.objectives import MAKESPAN, Objective
 from studies.analysis.scores import Scores
 from studies.analysis.usage import overspenders
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
@@ -12,6 +13,13 @@ from studies.protocol import TEST
 
 def draw_conclusions(definition: dict[str, Any], stored: dict[str, Any], runs: pd.DataFrame) -> dict[str, Any]:
     """`stored` is the summary that the study left in the ledger. `runs` may be the brief frame."""
+    conclusions, objective = _conclusions(definition, stored, runs), Objective.stored_in(definition)
+    if objective == MAKESPAN or "verdict" not in conclusions:
+        return conclusions
+    return conclusions | {"objective": str(objective), "verdict": f"Objective: {objective}. {conclusions['verdict']}"}
+
+
+def _conclusions(definition: dict[str, Any], stored: dict[str, Any], runs: pd.DataFrame) -> dict[str, Any]:
     if definition["kind"] == "benchmark":
         return stored | _of_benchmark(definition, runs)
     if not stored.get("test"):

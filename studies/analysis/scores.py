@@ -50,19 +50,19 @@ class Scores:
     solvers: list[str]
     runs: np.ndarray
     failed: np.ndarray
-    makespan: np.ndarray  # this and the next are means of the runs that succeeded, or NaN
+    value: np.ndarray  # this and the next are means of the runs that succeeded, or NaN
     rpd: np.ndarray
 
     @classmethod
     def of(cls, runs: pd.DataFrame, solvers: Sequence[str]) -> "Scores":
-        """From the columns instance, solver, makespan and rpd."""
+        """From the columns instance, solver, value and rpd."""
         groups = runs.groupby(["instance", "solver"], observed=True)
 
         def table(values: pd.Series) -> np.ndarray:
             return values.unstack().rename(columns=str).reindex(columns=list(solvers)).to_numpy(dtype=float)
 
-        made, succeeded = (np.nan_to_num(table(n)).astype(int) for n in (groups.size(), groups["makespan"].count()))
-        return cls(list(solvers), made, made - succeeded, table(groups["makespan"].mean()), table(groups["rpd"].mean()))
+        made, succeeded = (np.nan_to_num(table(n)).astype(int) for n in (groups.size(), groups["value"].count()))
+        return cls(list(solvers), made, made - succeeded, table(groups["value"].mean()), table(groups["rpd"].mean()))
 
     @cached_property
     def failure_rate(self) -> np.ndarray:
@@ -84,17 +84,17 @@ class Scores:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """On each instance that all solvers ran on: by their share of failed runs, and then by mean makespan."""
+        """On each instance that all solvers ran on: by their share of failed runs, and then by mean value."""
         met = self.runs.all(axis=1)
-        rates, means = (pd.DataFrame(settled(np.nan_to_num(v[met]))) for v in (self.failure_rate, self.makespan))
+        rates, means = (pd.DataFrame(settled(np.nan_to_num(v[met]))) for v in (self.failure_rate, self.value))
         return (rates.rank(axis=1, method="dense") * len(self.solvers) + means.rank(axis=1)).rank(axis=1).to_numpy()
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
         """Its gap in per cent on each instance that it ran on, ascending. A failed run makes a gap infinite."""
         gaps, at = self.rpd, self.solvers.index(solver)
         if to_best_solver:
-            best = np.fmin.reduce(self.makespan, axis=1, keepdims=True)
-            gaps = 100 * (self.makespan - best) / np.where(best == 0, 1, best)
+            best = np.fmin.reduce(self.value, axis=1, keepdims=True)
+            gaps = 100 * (self.value - best) / np.where(best == 0, 1, best)
         return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
 
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> list[Contrast]:
@@ -111,11 +111,11 @@ class Scores:
     def _margins(self, first: int, second: int) -> np.ndarray:
         """By how much the first is ahead on each instance, on a scale that only keeps the order.
 
-        Makespans are taken relative to each other, since a reference may depend on a third solver.
+        Values are taken relative to each other, since a reference may depend on a third solver.
         That margin is at most 1, and any difference in failures is more.
         """
         met = (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
-        one, other = np.nan_to_num(self.makespan[met, first]), np.nan_to_num(self.makespan[met, second])
+        one, other = np.nan_to_num(self.value[met, first]), np.nan_to_num(self.value[met, second])
         shorter = (other - one) / np.maximum(np.maximum(one, other), np.finfo(float).tiny)
         safer = self.failure_rate[met, second] - self.failure_rate[met, first]
         return settled(np.where(safer != 0, np.sign(safer) + safer, shorter))

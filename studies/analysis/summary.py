@@ -32,15 +32,15 @@ def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.
     )
 
 
-def best_runs(runs: pd.DataFrame) -> pd.DataFrame:
-    """The best run on each instance."""
-    succeeded = runs.loc[runs["status"] == "ok", ["instance", "makespan"]]
-    return runs.loc[succeeded.groupby("instance", sort=False, observed=True)["makespan"].idxmin()]
+def best_runs(runs: pd.DataFrame, by: str = "value") -> pd.DataFrame:
+    """The best run on each instance, among those whose schedule was checked."""
+    succeeded = runs.loc[(runs["status"] == "ok") & runs["checked"], ["instance", by]]
+    return runs.loc[succeeded.groupby("instance", sort=False, observed=True)[by].idxmin()]
 
 
 def remarkable_results(runs: pd.DataFrame) -> list[str]:
     """Makespans below a proven lower bound, which is a fault, and those that beat a published best."""
-    best = best_runs(runs)
+    best = best_runs(runs, "makespan")
     below = best[best["makespan"] < best["lower_bound"] - 1e-6]
     beaten = best[(best["reference_source"] == "published") & (best["makespan"] < best["reference"] - 1e-6)]
     remarks = [
@@ -53,7 +53,11 @@ def remarkable_results(runs: pd.DataFrame) -> list[str]:
     return remarks
 
 
-def seen_warnings(definition: dict[str, Any]) -> list[str]:
-    if not (seen := definition.get("stage", {}).get("seen")):
-        return []
-    return [f"An earlier stage calibrated on {', '.join(seen)}, so the results there flatter its winners."]
+def design_warnings(definition: dict[str, Any]) -> list[str]:
+    """What limits a study's conclusions, whatever its runs."""
+    warnings, solvers = [], definition["solvers"] + definition["baselines"]
+    if unchecked := " and ".join(solver["label"] for solver in solvers if not solver.get("checked", True)):
+        warnings.append(f"The runs of {unchecked} are unchecked: a printed number stands for the makespan.")
+    if seen := ", ".join(definition.get("stage", {}).get("seen", [])):
+        warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
+    return warnings

@@ -11,7 +11,7 @@ from instances.errors import InputError, quote, unknown
 from instances.lookup import load_instances
 from instances.model import Instance
 from solver.budget import Budget
-from solver.objectives import MAKESPAN
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import checked
 from solver.registry import find_solver
 from studies.file.document import Document
@@ -39,9 +39,11 @@ def read_study_file(source: str | Path) -> Document:
 def study_of(document: Document) -> Study:
     file = document.validate(StudyFile, {"name": document.path.stem} | document.data)
     _check_kind(document, file)
+    with document.at("objective"):
+        objective = Objective.of(file.objective)
     contenders = _contenders(document, file, "solvers", ())
     baselines = _contenders(document, file, "baselines", contenders)
-    allowances = _allowances(document, file.budget, contenders + baselines)
+    allowances = _allowances(document, file.budget, contenders + baselines, objective)
     tuning, levels = None, {}
     if file.kind == "tune":
         contender, tuning = load_tuning(document, contenders[0], file.tune or TuneTable.model_validate({}))
@@ -52,8 +54,9 @@ def study_of(document: Document) -> Study:
     instances = _instances(document, file.instances, "instances")
     test_instances = _instances(document, file.test_instances, "test_instances")
     _check_unseen(document, instances, test_instances)
-    _check_solvable(document, "solvers", contenders, instances + test_instances)
-    _check_solvable(document, "baselines", baselines, test_instances)
+    _check_objectives(document, file, objective, instances + test_instances)
+    _check_solvable(document, "solvers", contenders, instances + test_instances, objective)
+    _check_solvable(document, "baselines", baselines, test_instances, objective)
     study = Study(
         name=file.name,
         kind=file.kind,
@@ -64,13 +67,15 @@ def study_of(document: Document) -> Study:
         allowances=allowances,
         contenders=contenders,
         baselines=baselines,
-        references=_references(document, file, instances + test_instances),
+        references=_references(document, file, instances + test_instances, objective),
         levels=levels,
         tuning=tuning,
         timeout=file.timeout,
         report=file.report,
         text=document.text,
         folder=document.path.parent.absolute(),
+        objective=objective,
+        tradeoff=tuple(file.tradeoff),
     )
     _check_size(document, study)
     return study
@@ -106,7 +111,7 @@ def _contenders(document: Document, file: StudyFile, key: str, others: Sequence[
     contenders: list[Contender] = []
     taken = {f"{other.label} {suffix}" for other in others for suffix in ("tuned", "default", "table")}
     for index, table in enumerate(getattr(file, key)):
-        contender = _contender(document, table, file.timeout, key, index)
+        contender = _contender(document, table, file, key, index)
         if contender.label in taken:
             raise document.error(f"two solvers are named {contender.label!r}; give each its own label", key, index)
         taken.add(contender.label)
@@ -114,26 +119,32 @@ def _contenders(document: Document, file: StudyFile, key: str, others: Sequence[
     return tuple(contenders)
 
 
-def _contender(document: Document, table: SolverTable, timeout: float | None, *place: str | int) -> Contender:
+def _contender(document: Document, table: SolverTable, file: StudyFile, *place: str | int) -> Contender:
     with document.at(*place, "command" if table.command else "name"), document.conditions_at(*place, "parameters"):
-        solver = find_program(table, document.path.parent, timeout)
+        solver = find_program(table, document.path.parent, file.timeout)
     with document.at(*place, "forbidden"):
         solver = forbidding(solver, table.forbidden)
     with document.at(*place, "params"):
         given = checked(solver.parameters, given_params(table.params, document.path.parent))
         if place[0] != "solvers" or document.data.get("kind") != "tune":  # a search finds an allowed configuration
             solver.configured(given)
-    return Contender(table.label or solver.name, solver, given, program_of(table))
+    with document.at(*place, "objective"):
+        objective = Objective.of(file.objective if table.objective is None else table.objective)
+    return Contender(table.label or solver.name, solver, given, program_of(table), objective)
 
 
-def _allowances(document: Document, tables: list[BudgetTable], known: Sequence[Contender]) -> tuple[Allowance, ...]:
+def _allowances(
+    document: Document, tables: list[BudgetTable], known: Sequence[Contender], objective: Objective
+) -> tuple[Allowance, ...]:
     allowances = []
     for index, table in enumerate(tables):
         with document.at("budget", index):
             budget = Budget(table.generations, table.evaluations, table.seconds)
             timed = next((contender for contender in known if contender.label == table.time_of), None)
             if table.time_of is not None:
-                timed = timed or Contender(table.time_of, find_solver(table.time_of, document.path.parent))
+                timed = timed or Contender(
+                    table.time_of, find_solver(table.time_of, document.path.parent), objective=objective
+                )
                 if budget.seconds:
                     raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
                 timed.solver.check_budget(budget.unit)
@@ -173,21 +184,36 @@ def _check_unseen(document: Document, training: Sequence[Instance], test: Sequen
             raise document.error(f"two different instances are named {instance.name!r}", "test_instances")
 
 
+def _check_objectives(document: Document, file: StudyFile, objective: Objective, instances: Sequence[Instance]) -> None:
+    for key, named in [("objective", objective), *(("tradeoff", name) for name in file.tradeoff)]:
+        with document.at(key):
+            for instance in instances:
+                Objective.of(named).check(instance)
+    if file.use_best_found and objective != MAKESPAN:
+        raise document.error(f"those are makespans, and no reference for {objective}", "use_best_found")
+
+
 def _check_solvable(
-    document: Document, key: str, contenders: Sequence[Contender], instances: Sequence[Instance]
+    document: Document, key: str, contenders: Sequence[Contender], instances: Sequence[Instance], judged_by: Objective
 ) -> None:
     for index, contender in enumerate(contenders):
-        if check := contender.solver.check_problem:
-            with document.at(key, index, "name"):
-                for instance in instances:
-                    check(instance, MAKESPAN)
+        if not contender.solver.gives_schedule and {judged_by, contender.objective} != {MAKESPAN}:
+            raise document.error("the number that a command prints can only be a makespan", key, index, "result")
+        for instance in instances:
+            with document.at(key, index, "objective"):
+                contender.objective.check(instance)
+            if check := contender.solver.check_problem:
+                with document.at(key, index, "name"):
+                    check(instance, contender.objective)
 
 
-def _references(document: Document, file: StudyFile, instances: Sequence[Instance]) -> dict[str, Reference]:
+def _references(
+    document: Document, file: StudyFile, instances: Sequence[Instance], objective: Objective
+) -> dict[str, Reference]:
     references = {}
     for instance in instances:
-        entry = catalogue.identify(instance)
-        value, source = (entry.best_known, "published") if entry else (None, "study")
+        entry = catalogue.identify(instance) if objective == MAKESPAN else None
+        value, source = (entry.best_known, "published") if entry and entry.best_known else (None, "study")
         if file.use_best_found and (found := best_found(instance)):
             value, source = found, "found"
         references[instance.name] = Reference(value, source, best_lower_bound(instance))

@@ -100,6 +100,7 @@ class ParamsFile(ProgramTable):
 class SolverTable(ProgramTable):
     label: Label | None = None
     params: Any = {}  # a table, or the path of a file that holds one
+    objective: Any = None
 
 
 class WinnersTable(Table):
@@ -139,6 +140,8 @@ class StudyFile(Table):
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
     references: dict[str, Annotated[Number, Field(gt=0)]] = {}
+    objective: Any = "makespan"  # a name, or a table of weights
+    tradeoff: list[str] = Field([], min_length=2, max_length=2)
     use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
     report: bool = False

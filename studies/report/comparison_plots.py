@@ -76,7 +76,7 @@ def convergence(comparison: Comparison, archive: Archive) -> Figure:
         runs = comparison.ok[comparison.ok["solver"] == solver]
         curves = []
         for run in runs.sample(min(len(runs), _CURVES), random_state=0).itertuples():
-            points = np.array([*archive.history(run.key), (run.evaluations, run.seconds, run.makespan)], dtype=float)
+            points = np.array([*archive.curve(run.key), (run.evaluations, run.seconds, run.value)], dtype=float)
             points[:, 2] = rpd(points[:, 2], run.reference)  # type: ignore[arg-type]
             curves.append(points)
         if curves:

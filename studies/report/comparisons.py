@@ -12,7 +12,7 @@ from studies.report.tables import Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
 PROFILE_CAPTION = (
-    "Performance profile: the share of instances with a mean makespan within each gap. Higher and further left is "
+    "Performance profile: the share of instances with a mean result within each gap. Higher and further left is "
     "better. An instance with a failed run is within no gap."
 )
 _MEASURES = {
@@ -119,7 +119,7 @@ def _omnibus(comparison: Comparison) -> str:
 def _per_instance(comparison: Comparison, prefix: str) -> Table:
     table, names = comparison.per_instance, comparison.instances
     columns, bold = [Column("Instance", names)], set()
-    lowest = settled(comparison.means("makespan").min(axis=1))
+    lowest = settled(comparison.means("value").min(axis=1))
     for solver in comparison.solvers:
         own = table.xs(solver, level="solver")
         bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(settled(own["mean"]) == lowest)}
@@ -129,7 +129,7 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
     for second, tests in first.groupby("second", sort=False):
         columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
-        "Makespan on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
+        "Results on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected, as in the article."
     )
     return Table(f"{prefix}-instances", caption, columns, frozenset(bold))

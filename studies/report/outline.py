@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from solver.objectives import MAKESPAN, Objective
 from solver.runs import rpd
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import draw_conclusions
-from studies.analysis.summary import remarkable_results, seen_warnings
+from studies.analysis.summary import best_runs, design_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.calibration import calibration_sections
 from studies.report.comparisons import comparison_section
 from studies.report.content import Material, Section
 from studies.report.schedules import schedule_section
 from studies.report.tables import Column, Table
+from studies.report.tradeoff import tradeoff_sections
 
 _SOURCES = {
     "published": "published best-known makespan",
@@ -51,10 +53,12 @@ def outline(material: Material, brief: bool = False) -> Outline:
             ("", text) for text in [summary.get("verdict", "There is no winner yet."), *summary.get("notes", [])]
         ]
         sections = calibration_sections(material)
+    sections += tradeoff_sections(material)
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
-        sections += [_references(runs), *([] if brief else [schedule_section(material)]), _machines(runs)]
+        schedules = [] if brief or best_runs(runs).empty else [schedule_section(material)]
+        sections += [_references(runs, Objective.stored_in(definition)), *schedules, _machines(runs)]
     return Outline(findings, _warnings(material), sections)
 
 
@@ -69,7 +73,7 @@ def _warnings(material: Material) -> list[str]:
             f"{failed} of {len(runs)} runs failed. "
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
-    warnings += seen_warnings(header["definition"])
+    warnings += design_warnings(header["definition"])
     return warnings + remarkable_results(runs) + fairness_warnings(runs, header["definition"]["budgets"])
 
 
@@ -84,30 +88,34 @@ def _failures(runs: pd.DataFrame) -> Section:
     )
 
 
-def _references(runs: pd.DataFrame) -> Section:
-    table = runs.groupby("instance", sort=False).agg(
-        reference=("reference", "first"),
-        source=("reference_source", "first"),
-        bound=("lower_bound", "first"),
-        best=("makespan", "min"),
+def _references(runs: pd.DataFrame, objective: Objective) -> Section:
+    table = (
+        runs.assign(value=runs["value"].where(runs["checked"]))
+        .groupby("instance", sort=False)
+        .agg(
+            reference=("reference", "first"),
+            source=("reference_source", "first"),
+            bound=("lower_bound", "first"),
+            best=("value", "min"),
+        )
     )
-    notes = ["; ".join(_flags(row)) for row in table.itertuples()]
     columns = [
         Column("Instance", table.index),
         Column("Reference", table["reference"], ".7g"),
         Column("Which is the", table["source"].map(_SOURCES)),
+        Column("Best here" if runs["checked"].all() else "Best checked", table["best"], ".7g"),
     ]
-    columns += [
-        Column("Best here", table["best"], ".7g"),
-        Column("Lower bound", table["bound"], ".7g"),
-        Column("Gap (%)", list(map(rpd, table["best"], table["bound"])), ".2f"),
-        Column("Note", notes),
-    ]
+    if objective == MAKESPAN:
+        columns += [
+            Column("Lower bound", table["bound"], ".7g"),
+            Column("Gap (%)", list(map(rpd, table["best"], table["bound"])), ".2f"),
+            Column("Note", ["; ".join(_flags(row)) for row in table.itertuples()]),
+        ]
     used = "; ".join(f"for {count}, the {_SOURCES[source]}" for source, count in table["source"].value_counts().items())
     return Section(
         "References",
         [
-            f"RPD = 100 (makespan - reference) / reference. Of the {len(table)} instances the reference is: {used}.",
+            f"RPD = 100 ({objective} - reference) / reference. Of the {len(table)} instances the reference is: {used}.",
             Table("references", "The reference of each instance.", columns, folded=len(table) > 12),
         ],
     )

@@ -9,6 +9,7 @@ import jinja2
 
 from instances.files import write_text
 from solver.figures import save_figure, styled
+from solver.objectives import Objective
 from studies.report.content import Material, Plot, Section
 from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv
@@ -59,6 +60,7 @@ def write_report(material: Material, stages: Mapping[str, Material], folder: Pat
         study=material.header,
         updated=datetime.fromtimestamp(material.header["updated"], UTC),
         runs=len(material.runs),
+        objective=f"a run's {Objective.stored_in(material.header['definition'])}",
         stages=[stage.header for stage in stages.values()],
         content=content,
         images=images,

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from instances.model import Instance
 from solver.figures import new_figure
 from solver.gantt import gantt_figure
+from solver.objectives import Objective
 from solver.schedule import Schedule
 from studies.analysis.summary import best_runs
 from studies.report.content import Material, Plot, Section
@@ -20,7 +21,7 @@ _MOST_WORKERS = 24
 
 
 def schedule_section(material: Material) -> Section:
-    best = best_runs(material.runs)
+    best, objective = best_runs(material.runs), Objective.stored_in(material.header["definition"])
     items: list[str | Section] = ["The best run on each instance. Open one to see it; its JSON is in schedules/."]
     if len(best) > _MOST_CHARTS:
         items.append(f"These are the first {_MOST_CHARTS} of {len(best)}; shoptune replay draws any other.")
@@ -32,7 +33,7 @@ def schedule_section(material: Material) -> Section:
                 "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
             )
             plots.append(Plot(f"efficiency-{number}", caption, partial(efficiency_figure, instance, schedule)))
-        items.append(Section(f"{run.instance}: makespan {run.makespan:.6g}, by {run.solver}", plots))
+        items.append(Section(f"{run.instance}: {objective} {run.value:.6g}, by {run.solver}", plots))
     return Section("Best schedules", items)
 
 

@@ -87,12 +87,15 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
     from studies.analysis.scores import Scores
 
     rows = [
-        (label, pair.instance.name, requests.runner.outcome(request).makespan)
+        (label, pair.instance.name, requests.value(request), requests.runner.outcome(request).checked)
         for label, pending in [*tested.items(), *((None, pending) for pending in others)]
         for pair, request in pending.items()
     ]
-    runs = pd.DataFrame(rows, columns=["solver", "instance", "makespan"]).astype({"makespan": float})
-    best, given = runs.groupby("instance")["makespan"].min(), requests.study.references
+    runs = pd.DataFrame(rows, columns=["solver", "instance", "value", "checked"]).astype({"value": float})
+    best, given = (
+        runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first(),
+        requests.study.references,
+    )
     runs = runs.dropna(subset="solver")
     references = [given[name].value or best[name] for name in runs["instance"]]
-    return Scores.of(runs.assign(rpd=list(map(rpd, runs["makespan"], references))), list(tested))
+    return Scores.of(runs.assign(rpd=list(map(rpd, runs["value"], references))), list(tested))

@@ -1,18 +1,22 @@
 """Opening the ledger: the SQLite file that is the truth about every run."""
 
+import json
 import os
 import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
 from instances.errors import InputError, ShoptuneError
+from solver.objectives import Objective
 from tracking.network import file_system, is_on_network, one_machine_at_a_time
 from tracking.workspace import Workspace
 
-FORMAT = 1
+FORMAT = 2
+_ADDED_IN_2 = {"pursued": ("TEXT", "NULL"), "objectives": ("TEXT", "NULL"), "checked": ("INTEGER NOT NULL", "1")}
 _APPLICATION = 0x53485054  # "SHPT"
 _WAIT_SECONDS = 60
 _CACHE_KIB = 48 * 1024  # keys are hashes, so a large study reads its indexes at random
@@ -30,7 +34,8 @@ def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.
         if not path.is_file():
             raise InputError(f"{workspace.folder}: no study has run in this workspace; choose one with --workspace")
         with one_machine_at_a_time(workspace.folder), closing(_connect(path)) as connection:
-            _check_format(connection, path)
+            if _check_format(connection, path) == 1:
+                _migrate(connection) if create else _view_as_migrated(connection)
             yield connection
     except sqlite3.Error as error:
         raise _explained(error, path) from None
@@ -69,8 +74,18 @@ def _connect(path: Path) -> sqlite3.Connection:
                 break
         else:
             connection.row_factory = sqlite3.Row
+            connection.create_function("value_of", 3, _value_of, deterministic=True)
             return connection
     raise failures[0]
+
+
+def _value_of(weights: str, makespan: float | None, objectives: str | None) -> float | None:
+    return _objective(weights).of_run(makespan, objectives)
+
+
+@cache
+def _objective(weights: str) -> Objective:
+    return Objective.of(json.loads(weights))
 
 
 def _create(workspace: Workspace) -> None:
@@ -91,7 +106,7 @@ def _create(workspace: Workspace) -> None:
         os.replace(draft, workspace.ledger)
 
 
-def _check_format(connection: sqlite3.Connection, path: Path) -> None:
+def _check_format(connection: sqlite3.Connection, path: Path) -> int:
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise InputError(f"{path}: this is not a shoptune ledger; it was left untouched")
@@ -100,6 +115,24 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
             f"{path}: the ledger has format {version}, and this shoptune reads up to {FORMAT}; "
             "it was left untouched. Upgrade shoptune to open it"
         )
+    return version
+
+
+def _migrate(connection: sqlite3.Connection) -> None:
+    """No row is rewritten, so it takes no time at any size."""
+    with transaction(connection):
+        if connection.execute("PRAGMA user_version").fetchone()[0] == 1:  # another study may have been quicker
+            for name, (kind, default) in _ADDED_IN_2.items():
+                connection.execute(f"ALTER TABLE results ADD COLUMN {name} {kind} DEFAULT {default}")
+            connection.execute("PRAGMA user_version = 2")
+
+
+def _view_as_migrated(connection: sqlite3.Connection) -> None:
+    """Reading changes nothing: the workspace may be read-only, or still be used by the release that wrote it."""
+    own = [column["name"] for column in connection.execute("PRAGMA table_info(results)")]
+    added = [f"{default} AS {name}" for name, (_, default) in _ADDED_IN_2.items() if name not in own]
+    connection.execute("PRAGMA temp_store = MEMORY")
+    connection.execute(f"CREATE TEMP VIEW results AS SELECT {', '.join(own + added)} FROM main.results")
 
 
 def _explained(error: sqlite3.Error, path: Path) -> ShoptuneError:

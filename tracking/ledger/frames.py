@@ -11,19 +11,23 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import Budget
-from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords
+from solver.objectives import OBJECTIVES
+from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
 
 COLUMNS = [
     *("run", "stage", "solver", "algorithm", "instance", "repeat", "seed", "trial", "status"),
     *("makespan", "reference", "reference_source", "rpd", "lower_bound", "budget", "evaluations", "generations"),
     *("seconds", "busy_seconds", "cpu_seconds", "started", "node", "cpu", "error", "key"),
 ]
+# A solver's parameter may have one of these names. In the export it keeps it; until then it ends in PARAMETER.
+LATER_COLUMNS = ["objective", "value", "checked", *(name for name in OBJECTIVES if name != "makespan")]
+PARAMETER = " (parameter)"
 RUN_ID_LENGTH = 12
-_WHOLE = {"id", "repeat", "seed", "evaluations", "generations"}
-_REAL = {"trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
+_WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked"}
+_REAL = {"value", "trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
 _DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
 _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
-_BRIEF += ["generations", "budget"]
+_BRIEF += ["generations", "budget", "value", "checked"]
 _TIMING = ["host", "busy_seconds", "cpu_seconds"]
 _REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound"]
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4, "ablation": 5}
@@ -32,14 +36,18 @@ _CHUNK = 5000
 
 def runs_frame(records: StudyRecords, condition: str = "TRUE", *values: Any) -> pd.DataFrame:
     """One row for each current run, its parameters last, in an order that does not depend on timing."""
-    columns = _read(records, [*_BRIEF, *_TIMING, *_REST, "started"], condition, values)
-    parameters = _parameters(columns["params"])
+    columns = _read(records, [*_BRIEF, *_TIMING, *_REST, "started", "objectives"], condition, values)
+    parameters = {name + PARAMETER * (name in LATER_COLUMNS): c for name, c in _parameters(columns["params"]).items()}
+    columns["objective"] = pd.Series(str(records.objective()), columns["uid"].index)
     columns |= {
         "run": columns.pop("uid").str[:RUN_ID_LENGTH],
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
-    return pd.DataFrame({name: _plain(columns.pop(name)) for name in COLUMNS} | parameters, copy=False)
+    return pd.DataFrame(
+        {name: _plain(columns.pop(name)) for name in COLUMNS + LATER_COLUMNS if name in columns} | parameters,
+        copy=False,
+    )
 
 
 def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
@@ -66,8 +74,8 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
     makespan, reference = columns["makespan"], columns["reference"]
-    columns["solver"] = columns.pop("label")
-    columns["rpd"] = 100 * (makespan - reference) / reference.where(reference != 0, 1)
+    columns["solver"], columns["checked"] = columns.pop("label"), columns["checked"].astype(bool)
+    columns["rpd"] = 100 * (columns["value"] - reference) / reference.where(reference != 0, 1)
     columns["status"] = pd.Series(pd.Categorical.from_codes(makespan.isna().astype("int8"), ["ok", "failed"]))
     if "host" in columns:
         hosts = {row[0]: json.loads(row[1]) for row in records.connection.execute("SELECT * FROM hosts")}
@@ -81,21 +89,27 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
 
 def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
     """In chunks, since a row of Python objects takes twenty times the memory."""
-    cursor = records.query(f"SELECT {', '.join(names)} FROM {CURRENT_RESULTS} AND {condition}", *values)
+    selected = (value_sql(records.objective()) if name == "value" else name for name in names)
+    cursor = records.query(f"SELECT {', '.join(selected)} FROM {CURRENT_RESULTS} AND {condition}", *values)
     cursor.row_factory = None
     numbers = {name: array("d" if name in _REAL else "q" if name in _WHOLE else "i") for name in names}
     texts: dict[str, list[pd.Series]] = {name: [] for name in _DISTINCT}
     codes = {name: defaultdict(count().__next__, {None: -1}) for name in {*names} - _WHOLE - _REAL - _DISTINCT}
+    objectives = [pd.DataFrame()]
     while rows := cursor.fetchmany(_CHUNK):
         for name, chunk in zip(names, zip(*rows, strict=True), strict=True):
-            if name in _DISTINCT:
+            if name == "objectives":
+                objectives.append(
+                    pd.DataFrame(json.loads(f"[{','.join(text or '{}' for text in chunk)}]"), dtype=float)
+                )
+            elif name in _DISTINCT:
                 texts[name].append(pd.Series(chunk))
             elif name in codes:
                 numbers[name].extend(map(codes[name].__getitem__, chunk))
             else:
                 numbers[name].frombytes(np.array(chunk, numbers[name].typecode).tobytes())
-    columns = {}
-    for name in names:
+    columns = dict(pd.concat(objectives, ignore_index=True).items())
+    for name in [name for name in names if name != "objectives"]:
         column = np.asarray(numbers.pop(name))
         if name in _DISTINCT:
             column = pd.concat(texts.pop(name) or [pd.Series(dtype=str)], ignore_index=True)

@@ -3,11 +3,13 @@
 import json
 import sqlite3
 import zlib
+from functools import cached_property
 from typing import Any
 
 from instances.errors import InputError, unknown
 from instances.formats.json_format import from_json
 from instances.model import Instance
+from solver.objectives import MAKESPAN, Objective
 from solver.runs import unpack
 from solver.schedule import Point, Schedule
 
@@ -19,6 +21,15 @@ CURRENT_RESULTS = _CURRENT.format(
     "LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance"
 )
 FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
+
+
+def value_sql(objective: Objective) -> str:
+    """A result's value of that objective. Its text is only our own names and numbers."""
+    return (
+        "makespan"
+        if objective == MAKESPAN
+        else f"value_of('{json.dumps(dict(objective.weights))}', makespan, objectives)"
+    )
 
 
 def study_names(connection: sqlite3.Connection) -> list[str]:
@@ -52,6 +63,9 @@ class StudyRecords:
         row = dict(self.query("SELECT * FROM studies WHERE id = ?").fetchone())
         return row | {column: json.loads(row[column]) for column in ("definition", "summary", "host")}
 
+    def objective(self) -> Objective:
+        return Objective.stored_in(self.header()["definition"])
+
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
         row = self.query(
@@ -64,7 +78,7 @@ class StudyRecords:
         return self.query(count, mirrored).fetchone()[0]
 
     def totals(self) -> dict[str, float | None]:
-        mean = "AVG(100 * (makespan - reference) / IIF(reference, reference, 1))"
+        mean = f"AVG(100 * ({value_sql(self.objective())} - reference) / IIF(reference, reference, 1))"
         row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
         return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
 
@@ -77,12 +91,23 @@ class StudyRecords:
         select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"
         return from_json(json.loads(zlib.decompress(self.query(select, name).fetchone()[0])) | {"name": name}, name)
 
-    def history(self, key: str) -> list[Point]:
-        text = self.connection.execute("SELECT history FROM details WHERE key = ?", (key,)).fetchone()[0]
-        return [Point(*point) for point in json.loads(text)]
+    def curve(self, key: str) -> list[Point]:
+        """The run's history, if it is of the study's objective."""
+        select = "SELECT history, pursued FROM results JOIN details USING (key) WHERE key = ?"
+        history, pursued = self.connection.execute(select, (key,)).fetchone()
+        return [Point(*point) for point in json.loads(history)] if pursued_objective(pursued) == self._objective else []
+
+    @cached_property
+    def _objective(self) -> Objective:
+        return self.objective()
 
     def schedule(self, key: str) -> Schedule:
         row = self.connection.execute("SELECT * FROM results JOIN details USING (key) WHERE key = ?", (key,)).fetchone()
         effort = row["evaluations"], row["seconds"], row["generations"]
-        history, pace = tuple(self.history(key)), tuple(json.loads(row["pace"]))
-        return Schedule(unpack(row["schedule"]), row["makespan"], *effort, history, pace)
+        history, pace = tuple(Point(*point) for point in json.loads(row["history"])), tuple(json.loads(row["pace"]))
+        values = {"makespan": row["makespan"]} | json.loads(row["objectives"]) if row["objectives"] else {}
+        return Schedule(unpack(row["schedule"]), row["makespan"], *effort, history, pace, objectives=values)
+
+
+def pursued_objective(pursued: str | None) -> Objective:
+    return Objective.of(json.loads(pursued)) if pursued else MAKESPAN

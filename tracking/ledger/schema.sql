@@ -1,4 +1,4 @@
--- The ledger, format 1. Columns named in comments as JSON hold JSON text.
+-- The ledger, format 2. Columns named in comments as JSON hold JSON text.
 
 -- A result belongs to no study: it answers every request with its key.
 CREATE TABLE results (
@@ -17,7 +17,10 @@ CREATE TABLE results (
     busy_seconds REAL NOT NULL,
     cpu_seconds REAL NOT NULL,
     started REAL NOT NULL,  -- Unix time
-    host INTEGER NOT NULL REFERENCES hosts
+    host INTEGER NOT NULL REFERENCES hosts,
+    pursued TEXT,  -- JSON: the weights of the solver's objective; NULL for the makespan
+    objectives TEXT,  -- JSON: the schedule's values besides the makespan; NULL in results of format 1
+    checked INTEGER NOT NULL DEFAULT 1  -- 0 if the solver gave a number and no schedule
 );
 
 -- The bulky parts of a result, apart so that reading the table above stays quick.

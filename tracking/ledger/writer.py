@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 from instances.formats.json_format import to_json
 from instances.model import Instance
 from solver.host import describe_host
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from tracking.ledger.connection import transaction
-from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS, FAILED
+from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS, FAILED, value_sql
 from tracking.ledger.trials import TrialBuffer
 
 _MARK_SECONDS = 60
@@ -30,7 +31,8 @@ _ADDITIONS = (
     "CREATE INDEX IF NOT EXISTS failed_results ON results (key) WHERE makespan IS NULL",
 )
 _LOOK_UP = """
-    SELECT makespan, seconds, (SELECT id FROM runs WHERE study = ?1 AND uid = ?2 AND standing = 'current')
+    SELECT makespan, seconds, objectives, checked,
+    (SELECT id FROM runs WHERE study = ?1 AND uid = ?2 AND standing = 'current')
     FROM results WHERE key = ?3
 """
 
@@ -56,8 +58,8 @@ class InstanceRecord(NamedTuple):
 
 
 class Recorder:
-    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
-        self._db, self._name = connection, name
+    def __init__(self, connection: sqlite3.Connection, name: str, objective: Objective = MAKESPAN) -> None:
+        self._db, self._name, self._objective = connection, name, objective
         self._id = 0
         self._change = 0
         self._unclaimed = bytearray()  # by row id: 1 for the current rows that this invocation has not asked for yet
@@ -65,6 +67,8 @@ class Recorder:
         self._claims: list[tuple[Place, Outcome]] = []
         self._trials = TrialBuffer()
         self._best: dict[str, float | None] = {}  # of the instances whose reference is the study's best run
+        self._unchecked: set[str] = set()  # those of them where it is unchecked, and so only until one is checked
+        self._all_checked = True
         self._rereferenced: set[str] = set()  # instances whose runs have a new RPD, but are not yet marked changed
         self._marked = time.monotonic()
         self._hosts: dict[str, int] = {}
@@ -75,6 +79,7 @@ class Recorder:
         """If the study was edited, its rows are hidden until it asks for them again."""
         contents = {r.instance.digest: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
         now, described = time.time(), json.dumps(definition)
+        self._all_checked = all(s.get("checked", True) for s in definition["solvers"] + definition["baselines"])
         with transaction(self._db):
             for addition in _ADDITIONS:
                 self._db.execute(addition)
@@ -109,8 +114,13 @@ class Recorder:
 
     def finished(self, key: str) -> Outcome | None:
         """A failed result is no answer: running a study again retries it."""
-        row = self._db.execute("SELECT makespan, seconds FROM results WHERE key = ?", (key,)).fetchone()
-        return Outcome(*row) if row and row[0] is not None else None
+        select = "SELECT makespan, seconds, objectives, checked FROM results WHERE key = ?"
+        row = self._db.execute(select, (key,)).fetchone()
+        return Outcome(*row) if row and self._answers(Outcome(*row)) else None
+
+    def _answers(self, outcome: Outcome) -> bool:
+        """A result of format 1 has only its makespan."""
+        return outcome.makespan is not None and bool(outcome.objectives or self._objective == MAKESPAN)
 
     def claim(self, place: Place, failures_too: bool) -> Outcome | None:
         """Tells the ledger that the study wants this row. If it has the answer, the row is entered with the next write.
@@ -120,12 +130,11 @@ class Recorder:
         found = self._db.execute(_LOOK_UP, (self._id, place.uid, place.key)).fetchone()
         if found is None:
             return None
-        makespan, seconds, row = found
+        outcome, row = Outcome(*found[:-1]), found[-1]
         if row is not None and row < len(self._unclaimed):
             self._unclaimed[row] = 0
-        if makespan is None and not failures_too:
+        if not (failures_too or self._answers(outcome)):
             return None
-        outcome = Outcome(makespan, seconds)
         if row is None:
             self._claims.append((place, outcome))
             if len(self._claims) >= _MOST_CLAIMS:
@@ -146,12 +155,12 @@ class Recorder:
             self._enter([(place, o) for (_, _, places), o in zip(done, outcomes, strict=True) for place in places])
         return outcomes
 
-    def freeze_reference(self, instance: str, makespan: float) -> None:
+    def freeze_reference(self, instance: str, value: float) -> None:
         self._best.pop(instance, None)
         frozen = "SELECT 1 FROM study_instances WHERE study = ? AND name = ? AND reference = ? AND reference_source = ?"
-        if not self._mine(frozen, instance, makespan, "frozen").fetchone():
+        if not self._mine(frozen, instance, value, "frozen").fetchone():
             with self._writing():
-                self._set_reference(instance, makespan, "frozen")
+                self._set_reference(instance, value, "frozen")
 
     def record_trial(
         self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int
@@ -210,6 +219,9 @@ class Recorder:
     def _read_best(self) -> None:
         rows = self._mine("SELECT name, reference FROM study_instances WHERE study = ? AND reference_source = 'study'")
         self._best = dict(map(tuple, rows))
+        if not self._all_checked:
+            checked = self._mine(f"SELECT DISTINCT instance FROM {CURRENT_RESULTS} AND checked AND makespan NOT NULL")
+            self._unchecked = set(self._best) - {instance for (instance,) in checked}
 
     def _hide_unclaimed(self) -> None:
         rows = ((found.start(),) for found in re.finditer(b"\1", self._unclaimed))
@@ -237,7 +249,9 @@ class Recorder:
         how = json.dumps(request.params), json.dumps(request.budget.as_dict()), request.seed
         found = result.makespan, result.error, result.evaluations, result.generations
         cost = result.seconds, result.busy_seconds, result.cpu_seconds, result.started, self._host_id(result.host)
-        self._db.execute(f"INSERT OR REPLACE INTO results VALUES ({', '.join('?' * 16)})", (*what, *how, *found, *cost))
+        pursued = None if request.objective == MAKESPAN else json.dumps(dict(request.objective.weights))
+        row = *what, *how, *found, *cost, pursued, result.objectives, result.checked
+        self._db.execute(f"INSERT OR REPLACE INTO results VALUES ({', '.join('?' * len(row))})", row)
         history = [(evaluations, round(seconds, 6), makespan) for evaluations, seconds, makespan in result.history]
         details = request.key, json.dumps(history), json.dumps(result.pace), result.schedule
         self._db.execute("INSERT OR REPLACE INTO details VALUES (?, ?, ?, ?)", details)
@@ -266,24 +280,29 @@ class Recorder:
             [(self._id, place.instance, place.key) for place, _ in rows],
         )
         improved = {}
-        for place, (makespan, _) in rows:
-            if makespan is not None and place.instance in self._best:
-                best = self._best[place.instance]
-                if best is None or makespan < best:
-                    improved[place.instance] = self._best[place.instance] = makespan
-        for instance, makespan in improved.items():
-            self._set_reference(instance, makespan, "study")
+        for place, outcome in rows:
+            if outcome.makespan is None or (instance := place.instance) not in self._best:
+                continue
+            value, best = self._objective.of_run(outcome.makespan, outcome.objectives), self._best[instance]
+            if best is None or (not outcome.checked, value) < (instance in self._unchecked, best):
+                improved[instance] = self._best[instance] = value
+                self._unchecked.discard(instance) if outcome.checked else self._unchecked.add(instance)
+        for instance, value in improved.items():
+            self._set_reference(instance, value, "study")
 
     def _recompute_best(self) -> None:
-        best = f"SELECT MIN(makespan) FROM {CURRENT_RESULTS} AND instance = ?2"
+        value = value_sql(self._objective)
+        best = (
+            f"SELECT IFNULL(MIN({value}) FILTER (WHERE checked), MIN({value})) FROM {CURRENT_RESULTS} AND instance = ?2"
+        )
         for instance in self._best:
             self._set_reference(instance, self._mine(best, instance).fetchone()[0], "study")
 
-    def _set_reference(self, instance: str, makespan: float | None, source: str) -> None:
+    def _set_reference(self, instance: str, value: float | None, source: str) -> None:
         if self._mine(
             "UPDATE study_instances SET reference = ?3, reference_source = ?4 WHERE study = ?1 AND name = ?2 "
             "AND (reference IS NOT ?3 OR reference_source != ?4)",
-            *(instance, makespan, source),
+            *(instance, value, source),
         ).rowcount:
             self._rereferenced.add(instance)
 

@@ -8,8 +8,10 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from solver.budget import Budget
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import as_text
 from solver.runs import rpd, stable_hash
+from tracking.ledger.reader import pursued_objective
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
 STUDY_ID = "study"
@@ -48,6 +50,7 @@ class Entry:
     tags: dict[str, str] = field(default_factory=dict)
     wanted: bool = True
     history: str | None = None  # of a run, as JSON
+    curve: str = ""  # the metric that shows it
     position: int = 0  # close for entries that a study makes one after the other; it never changes
 
     @cached_property
@@ -55,13 +58,18 @@ class Entry:
         return stable_hash(self.status, self.metrics, self.tags)[:16]
 
 
-def run_entry(row: sqlite3.Row, nested: bool) -> Entry:
-    makespan = row["makespan"]
+def run_entry(row: sqlite3.Row, nested: bool, objective: Objective) -> Entry:
+    makespan, value = row["makespan"], objective.of_run(row["makespan"], row["objectives"])
     params = {"solver": row["label"], "budget": _budget(row["budget"])}
     params |= {name: row[name] for name in ("algorithm", "instance", "repeat", "seed", "stage", "trial")}
     metrics = {name: row[name] for name in ("makespan", "reference", "evaluations", "seconds", "cpu_seconds")}
-    metrics["rpd"] = None if makespan is None or row["reference"] is None else rpd(makespan, row["reference"])
-    tags = _host_tags(row["description"], row["algorithm_version"])
+    metrics["rpd"] = None if value is None or row["reference"] is None else rpd(value, row["reference"])
+    metrics |= json.loads(row["objectives"] or "{}")
+    tags = _host_tags(row["description"], row["algorithm_version"]) | ({} if row["checked"] else {"checked": "false"})
+    if objective != MAKESPAN:
+        metrics["value"], tags["objective"] = value, str(objective)
+    if row["pursued"]:
+        tags["pursued"] = str(pursued_objective(row["pursued"]))
     series = zlib.crc32(f"{row['stage']} {row['instance']}".encode()) << 20
     return Entry(
         uid=row["uid"],
@@ -76,6 +84,7 @@ def run_entry(row: sqlite3.Row, nested: bool) -> Entry:
         tags=tags | ({"error": row["error"][:4000]} if row["error"] else {}),
         wanted=row["standing"] == "current",
         history=row["history"],
+        curve="best_value" if row["pursued"] else "best_makespan",
         position=series + row["repeat"] if row["trial"] is None else row["trial"],
     )
 

@@ -14,6 +14,7 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, RunTag
 
+from solver.objectives import Objective
 from tracking.ledger.changes import Changes
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.entries import STUDY_ID, Entry, run_entry, study_entry, trial_entry
@@ -56,9 +57,9 @@ class Mirror:
         if running:
             self._send_study(header)
         runs, trials = (changes.take(self._writer.page, header["change"]) for changes in (self._runs, self._trials))
-        parents = {STUDY_ID: self._study_run}
+        parents, objective = {STUDY_ID: self._study_run}, Objective.stored_in(header["definition"])
         parents |= self._send([trial_entry(row, running) for row in self._with_parents(trials, runs)], parents)
-        self._send([run_entry(row, nested) for row in runs], parents)
+        self._send([run_entry(row, nested, objective) for row in runs], parents)
         complete = min(self._runs.complete_up_to, self._trials.complete_up_to)
         if complete == header["change"] and not running:
             self._send_study(header)

@@ -86,15 +86,16 @@ def milliseconds(seconds: float) -> int:
 
 
 def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
-    """The best makespan so far, with evaluations as steps."""
+    """The best so far of what the solver pursued, with evaluations as steps."""
     if entry.history is None or not entry.metrics:
         return []
     points = json.loads(entry.history)
     if len(points) > _CURVE_POINTS:
         points = [*thin([Point(*point) for point in points], _CURVE_POINTS)]
-    points.append([entry.metrics[name] or 0 for name in ("evaluations", "seconds", "makespan")])
+    last = entry.metrics["makespan"] if entry.curve == "best_makespan" else points[-1][2] if points else None
+    points += [] if last is None else [[entry.metrics["evaluations"] or 0, entry.metrics["seconds"] or 0, last]]
     by_step = {int(step): (float(value), milliseconds(entry.started + at)) for step, at, value in points}
-    return [("best_makespan", value, at, step) for step, (value, at) in sorted(by_step.items())]
+    return [(entry.curve, value, at, step) for step, (value, at) in sorted(by_step.items())]
 
 
 def _text(value: str) -> str:

@@ -4,8 +4,10 @@ import pytest
 from instances.generator import generate
 from solver.genetic.evolution import Settings, evolve, new_populations
 from solver.kernels.meter import new_meter
+from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.objectives import MAKESPAN
 
 SHOP = generate(8, 6, flexibility=(2, 4))
 COPYING = Settings(0.0, 0.0, elites=0, tournament_size=1, vns_individuals=0, vns_iterations=0)
@@ -15,7 +17,7 @@ def one_generation(size, **settings):
     """The genes and the makespans, each of parents and offspring; and the evaluations."""
     shop = shop_of(SHOP)
     search, populations = (
-        new_search(shop, decoder_state_of(SHOP), new_meter(shop, 1, None, None), 1),
+        new_search(shop, decoder_state_of(SHOP), new_scoring(SHOP, shop, MAKESPAN), new_meter(shop, 1, None, None), 1),
         new_populations(shop, size),
     )
     evolve(search, populations, COPYING._replace(**settings))

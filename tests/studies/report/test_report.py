@@ -35,14 +35,14 @@ def runs_of(makespans, **overrides):
     runs = runs.assign(
         seconds=1.0, busy_seconds=1.0, cpu_seconds=1.0, started=pd.to_datetime(runs.index // 2, unit="s")
     )
-    return runs.assign(**overrides)
+    return runs.assign(value=runs["makespan"], checked=True).assign(**overrides)
 
 
 class Archive:
     def instance(self, name):
         return SHOP
 
-    def history(self, key):
+    def curve(self, key):
         return []
 
     def schedule(self, key):

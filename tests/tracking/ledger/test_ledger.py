@@ -71,9 +71,9 @@ def test_sync_rebuilds_deleted_stores_and_mends_tampered_ones(workspace):
 @pytest.mark.parametrize("command", [["status"], ["export", "compare", "--out", "x.csv"], ["run", "compare.toml"]])
 def test_a_newer_format_is_refused_untouched(workspace, command):
     with closing(sqlite3.connect(workspace / "results.db")) as ledger:
-        ledger.execute("PRAGMA user_version = 2")
+        ledger.execute("PRAGMA user_version = 3")
     before = (workspace / "results.db").read_bytes()
-    assert "has format 2" in shoptune(*command, "--workspace", ".", cwd=workspace, code=2).stderr
+    assert "has format 3" in shoptune(*command, "--workspace", ".", cwd=workspace, code=2).stderr
     assert (workspace / "results.db").read_bytes() == before
 
 

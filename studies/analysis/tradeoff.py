@@ -1,0 +1,34 @@
+"""Two objectives against each other."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from solver.objectives import Objective
+
+
+def tradeoff_axes(definition: dict[str, Any], runs: pd.DataFrame) -> list[str]:
+    """The study's choice; or the first two of those pursued, the makespan, and what its shops have data for."""
+    if "tradeoff" in definition:
+        return [name for name in definition["tradeoff"] if name in runs]
+    pursuers = [definition, *definition["solvers"], *definition["baselines"]]
+    pursued = [name for pursuer in pursuers for name, _ in Objective.stored_in(pursuer).weights]
+    names = dict.fromkeys([*pursued, "makespan", "tardiness", "cost", "defects"])
+    return [name for name in names if name in runs][:2]
+
+
+def undominated(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Which points no other beats in one coordinate without losing in the other."""
+    points, where = np.unique(np.c_[first, second].round(9), axis=0, return_inverse=True)
+    lowest_before = np.minimum.accumulate(np.r_[np.inf, points[:-1, 1]])
+    return (points[:, 1] < lowest_before)[where.ravel()]
+
+
+def with_fronts(runs: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
+    """The runs that have both values, with the column `undominated`, which holds among those of one instance."""
+    runs = runs.dropna(subset=[first, second])[["run", "instance", "solver", first, second]].reset_index(drop=True)
+    marks = np.zeros(len(runs), bool)
+    for _, own in runs.groupby("instance"):
+        marks[own.index] = undominated(own[first].to_numpy(), own[second].to_numpy())
+    return runs.assign(undominated=marks)
