@@ -90,7 +90,7 @@ def measure(options: argparse.Namespace, *arguments: object) -> Cost:
                         seen[process.pid] = (
                             kind_of(process, command),
                             sum(process.cpu_times()[:2]),
-                            peak_memory(process),
+                            max(peak_memory(process), seen.get(process.pid, [0])[-1]),  # one that has ended shows 0
                         )
             time.sleep(0.02)
         cost.seconds = time.perf_counter() - started

@@ -141,14 +141,13 @@ def perform(request: RunRequest) -> RunResult:
             schedule=pack(schedule.operations),
             lower_bound=schedule.lower_bound if request.objective == MAKESPAN else None,
             objectives=json.dumps(others, separators=(",", ":")) if others else None,
-            checked=request.solver.gives_schedule,
         )
     except ShoptuneError as error:
         result = RunResult(error=str(error))
     except Exception as error:
         result = RunResult(error=f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-5)}")
     busy, cpu = time.perf_counter() - clock, _cpu_time() - cpu
-    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu)
+    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu, checked=request.solver.gives_schedule)
 
 
 def thin(history: Sequence[Point], count: int) -> tuple[Point, ...]:

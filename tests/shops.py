@@ -1,12 +1,16 @@
 """Hypothesis strategies for instances of all three kinds, degenerate ones included; and their solutions."""
 
+from dataclasses import replace
 from itertools import permutations, product
 
 from hypothesis import strategies as st
 
+from instances.curve import Curve
+from instances.generator import extend
 from instances.learning import Learning
 from instances.model import Instance
 from solver.decoding import Decoder, Solution
+from solver.objectives import OBJECTIVES, Objective, has_data
 
 TIMES = st.sampled_from(
     [st.integers(0, 9), st.integers(1, 99), st.integers(0, 400).map(lambda t: t / 8), st.integers(1, 10**7)]
@@ -38,6 +42,34 @@ def shops(draw, kinds=("FJSP", "FJSSP-W", "DRCFJSP-LE"), jobs=5, length=4, resou
     return Instance.from_jobs(
         "drawn", machines, drawn, Learning(initial, rates, 1.2, draw(st.sampled_from([1, 5.5, 1e6])))
     )
+
+
+@st.composite
+def curves(draw, has_workers, forgetting=True):
+    """Every combination of a learning table's keys."""
+    points = [((0, 1), (2, 0.7), (9, 0.4)), ((0.5, 0.9), (1, 0.5), (3, 1.3)), ((4, 2),)]
+    keys = {"experience": ["time", "count"], "round_to": [None, None, 0.01, 0.5, 3]}
+    keys["half_life"] = [None, None, 0.5, 40] if forgetting else [None]
+    keys |= {"learner": ["pair", "worker", "machine"]} if has_workers else {"experience_unit": [None, 7]}
+    if draw(st.integers(0, 3)):
+        keys |= {"floor": [0, 0.5, 1]} | ({} if has_workers else {"exponent": [-0.1, -0.7, 0]})
+    else:
+        keys["curve"] = points
+    return Curve(**{key: draw(st.sampled_from(values)) for key, values in keys.items()})
+
+
+@st.composite
+def learning_shops(draw, forgetting=True, **sizes):
+    shop = draw(shops(("FJSP", "DRCFJSP-LE"), **sizes))
+    return replace(shop, curve=draw(curves(shop.workers > 0, forgetting)))
+
+
+@st.composite
+def with_objectives(draw, instances):
+    """An instance with due dates and rates, and an objective that it has the data for."""
+    shop = extend(draw(instances), learning=False, due_dates=draw(st.sampled_from([0, 1.3, 3])), rates=True)
+    names = st.sampled_from([name for name in OBJECTIVES if has_data(shop, name)])
+    return shop, Objective.of(draw(names | st.dictionaries(names, st.sampled_from([0.25, 1, 3]), min_size=1)))
 
 
 def random_solution(instance, random):

@@ -11,7 +11,12 @@ from solver.kernels.loading import compile_once
 from solver.kernels.shop import GENE, Shop
 
 _TABLE_ENTRIES = 2**20
-_usual, _power_factor, _retained, _rounded = kernel(efficiency), *map(inlined, (power_factor, retained, rounded))
+_usual, _power_factor, _retained, _rounded = (
+    kernel(efficiency),
+    inlined(power_factor),
+    inlined(retained),
+    inlined(rounded),
+)
 
 
 class Table(NamedTuple):

@@ -7,27 +7,34 @@ import numpy as np
 
 from solver.compiled_search import run_metered, start_search
 from solver.interface import Task
+from solver.kernels.allocation import NONE
 from solver.kernels.compiling import entry, inlined
 from solver.kernels.loading import compile_together
-from solver.kernels.meter import STEPS, end_generation, spent, stopped
+from solver.kernels.meter import end_generation, spent, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.records import records
+from solver.kernels.scoring import Scoring
 from solver.kernels.search import Search, evaluate
-from solver.kernels.shop import GENE, Genes, new_genes
+from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
 from solver.memetic.plans import Menu, Plan, copy_plan, new_menu, write_genes
 from solver.memetic.population import Population
 from solver.schedule import Schedule
 
-_UPHILL = 0.25, 0.002  # the share of worse moves that is taken, at the start and at the end
-_STEPS_A_PAIR = 400  # of operations; beyond that, several annealings do better than one
-_GENERATION = 1500  # steps
+# The share of worse moves that is taken, at the start and when the quench begins. Jobs' ends make a rougher landscape.
+_UPHILL, _ROUGH_UPHILL = (0.07, 0.002), (0.22, 0.006)
+_ROUGH = {"makespan", "tardiness", "earliness_tardiness"}
+_QUENCH = 0.8  # of an annealing; from there on the temperature falls by `_QUENCHED`
+_QUENCHED = 1e-4
+_STEPS_A_PAIR = 100  # of operations; beyond that, several annealings do better than one
+_FEWEST_STEPS = 4000  # of an annealing
+_GENERATION = 200  # steps
 
 
 class Wanderer(NamedTuple):
     state: Any  # one record
     plan: Plan
-    trial: Plan
+    best: Plan  # of this annealing
     genes: Genes
 
 
@@ -35,65 +42,126 @@ def pursue(task: Task) -> Schedule:
     search = start_search(task, enough=0.0)
     menu, meter = new_menu(search.shop, dual=task.instance.workers > 0), search.meter
     population = Population(menu, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
-    plans = (Plan(*np.zeros((2, len(menu.job)), GENE)) for _ in range(2))
-    wanderer = Wanderer(records(1, reals="temperature")[0], *plans, new_genes(search.shop))
+    plan, best = (Plan(*np.zeros((2, len(menu.job)), GENE)) for _ in range(2))
+    state = records(1, reals="temperature value best")[0]
+    wanderer = Wanderer(state, plan, best, new_genes(search.shop))
     compile_together([(wander, search, menu, wanderer, 0.0, 0), *population.calls()])
-    longest, (hot, cold) = _STEPS_A_PAIR * len(menu.job) ** 2, _UPHILL
+    longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(menu.job) ** 2)
+    hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
+
+    def anneal() -> None:
+        began, steps, part, frozen = spent(meter), 0, 0.0, None
+        plan.order[:], plan.option[:] = population.stranger()
+        state["temperature"], state["value"], state["best"] = 0.0, np.inf, np.inf
+        while part < 1 and not meter.state["stopped"]:
+            uphill = round(hot * (cold / hot) ** (part / _QUENCH), 7)  # processors differ in a power's last bit
+            if part >= _QUENCH:
+                if frozen is None:
+                    plan.order[:], plan.option[:] = best
+                    frozen, state["value"] = float(state["temperature"]), np.inf
+                state["temperature"], uphill = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9), 0.0
+            wander(search, menu, wanderer, uphill, _GENERATION)
+            steps += _GENERATION
+            part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
     def run() -> None:
         while not meter.state["stopped"]:
-            first, began, steps, part = population.stranger(), spent(meter), 0, 0.0
-            wanderer.plan.order[:], wanderer.plan.option[:], wanderer.state["temperature"] = *first, 0
-            while part < 1 and not meter.state["stopped"]:
-                wander(search, menu, wanderer, round(hot * (cold / hot) ** part, 7), _GENERATION)
-                steps += _GENERATION
-                part = max(steps / max(longest, STEPS * _GENERATION), (spent(meter) - began) / (1.001 - began))
+            anneal()
 
     return run_metered(task, meter, run)
 
 
 @entry
 def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps: int) -> None:
-    """The temperature is steered so that this share of the worse moves is taken, whatever the objective's scale."""
-    state, plan, trial = wanderer.state, wanderer.plan, wanderer.trial
-    write_genes(menu, plan, wanderer.genes)
-    value = evaluate(search, wanderer.genes)
+    """An operation takes another place, another option, or both; and may push another one off that option.
+
+    Unless `uphill` is 0, the temperature is steered so that this share of the worse moves is taken, whatever the
+    objective's scale. Where there are options, only their changes count: one of place may alter a value by a hair.
+    """
+    state, plan, genes, random = wanderer.state, wanderer.plan, wanderer.genes, search.random
+    order, has_options = plan.order, len(menu.options) > len(plan.order)
+    write_genes(menu, plan, genes)
     for _ in range(steps):
-        if stopped(search.meter):
-            break
-        copy_plan(plan, trial)
-        _move(menu, trial, search.random)
-        write_genes(menu, trial, wanderer.genes)
-        loss = evaluate(search, wanderer.genes) - value
+        source, kind = below(random, len(order)), below(random, 8) if state.value < np.inf else NONE
+        one = other = order[source]
+        was = other_was = plan.option[one]
+        target, direction = source, 2 * below(random, 2) - 1
+        if 0 <= kind < 5:
+            _assign(menu, plan, genes, one, _drawn_option(menu, one, was, random))
+        if 0 <= kind < 2:
+            other = _rival(menu, plan, one, random)
+            other_was = was if other == one else plan.option[other]
+            _assign(menu, plan, genes, other, _drawn_option(menu, other, other_was, random))
+        if kind >= 3 or (kind >= 0 and plan.option[one] == was):
+            target = _drawn_place(genes, source, direction, random)
+            shift(genes[SEQUENCE], source, target, direction)
+        value = evaluate(search, genes) + _guidance(search.scoring)
+        loss = value - state.value
         taken = loss <= 1e-12 * value
         if not taken:
-            state.temperature = state.temperature or loss
-            taken = uniform(search.random) < math.exp(-loss / state.temperature)
-            state.temperature *= 1 - 0.02 * (taken - uphill)
+            steers = uphill > 0 and (plan.option[one] != was or not has_options)
+            state.temperature = state.temperature or (loss if steers else 0.0)
+            taken = uniform(random) < math.exp(-loss / state.temperature)
+            state.temperature *= 1 - 0.02 * steers * (taken - uphill)
         if taken:
-            copy_plan(trial, plan)
-            value += loss
+            shift(order, source, target, direction)
+            state.value = value
+            if value < state.best:
+                state.best = value
+                copy_plan(plan, wanderer.best)
+        else:
+            shift(genes[SEQUENCE], target, source, -direction)
+            _assign(menu, plan, genes, other, other_was)
+            _assign(menu, plan, genes, one, was)
+        if stopped(search.meter):
+            break
     end_generation(search.meter)
 
 
 @inlined
-def _move(menu: Menu, plan: Plan, random: Random) -> None:
-    """An operation takes another place, another option, or both; sometimes a second one takes another option too."""
-    position, kind = below(random, len(plan.order)), below(random, 8)
-    operation = plan.order[position]
-    if kind < 5:
-        _another_option(menu, plan, operation, random)
-    if kind == 0:
-        _another_option(menu, plan, plan.order[below(random, len(plan.order))], random)
-    if kind >= 3 or menu.first[operation + 1] == menu.first[operation] + 1:
-        step, last = 2 * below(random, 2) - 1, position
-        while 0 <= last + step < len(plan.order) and menu.job[plan.order[last + step]] != menu.job[operation]:
-            last += step
-        if last != position:
-            shift(plan.order, position, position + step * (1 + below(random, abs(last - position))), step)
+def _guidance(scoring: Scoring) -> float:
+    """The largest load does not show that a move relieves the second largest. The loads' fourth powers do."""
+    if not scoring.weights.max_load:
+        return 0.0
+    total = 0.0
+    for machine in range(len(scoring.machines)):
+        total += scoring.machines[machine].load ** 4
+    return 3 * scoring.weights.max_load * math.sqrt(math.sqrt(total / len(scoring.machines)))
 
 
 @inlined
-def _another_option(menu: Menu, plan: Plan, operation: int, random: Random) -> None:
-    first, end = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1])
-    plan.option[operation] = first + below(random, end - first)  # type: ignore[arg-type]
+def _assign(menu: Menu, plan: Plan, genes: Genes, operation: int, index: int) -> None:
+    plan.option[operation] = index
+    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].skill
+
+
+@inlined
+def _drawn_option(menu: Menu, operation: int, current: int, random: Random) -> int:
+    """Another one, if there is; short ones more often."""
+    first, count = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1] - menu.first[operation])
+    if count == 1:
+        return first  # type: ignore[return-value]
+    drawn = first + min(below(random, count - 1), below(random, 2 * count))  # type: ignore[arg-type]
+    return drawn + (drawn >= current)  # type: ignore[return-value]
+
+
+@inlined
+def _rival(menu: Menu, plan: Plan, operation: int, random: Random) -> int:
+    """Some other operation on its machine, or with its worker; or else itself."""
+    own, count = menu.options[plan.option[operation]], len(plan.order)
+    by_worker, first = menu.dual and below(random, 2) == 0, below(random, count)
+    for step in range(count):
+        other = np.uint32(first + step - count * (first + step >= count))
+        theirs = menu.options[plan.option[other]]
+        if other != operation and (theirs.worker == own.worker if by_worker else theirs.machine == own.machine):
+            return other  # type: ignore[return-value]
+    return operation
+
+
+@inlined
+def _drawn_place(genes: Genes, source: int, direction: int, random: Random) -> int:
+    """Before it would pass another operation of its job."""
+    last = source
+    while 0 <= last + direction < genes.shape[1] and genes[SEQUENCE, last + direction] != genes[SEQUENCE, source]:
+        last += direction
+    return source if last == source else source + direction * (1 + below(random, abs(last - source)))

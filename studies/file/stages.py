@@ -42,7 +42,7 @@ class StudyFileStages:
 class _Entrant(NamedTuple):
     """A solver's table in a stage."""
 
-    index: int  # of its entry in the file
+    entry: int  # its place in the file's list
     table: Any
     source: Study | None = None  # whose winner it is
     inherited: tuple[str, ...] = ()  # the parameters that it has from there
@@ -90,7 +90,7 @@ def _studies(document: Document, file: StagedFile, winners: Winners) -> Iterator
         for group in groups:
             lists = {"solvers": group, "baselines": baselines}
             keys = data | {key: [entrant.table for entrant in lists[key]] for key in lists if key in data}
-            entries = {key: [entrant.index for entrant in lists[key]] for key in lists}
+            entries = {key: [entrant.entry for entrant in lists[key]] for key in lists}
             part = _StageDocument(document.path, document.text, keys, index, frozenset(own), entries)
             if calibrates and group:
                 part = replace(part, data=_starting_from(group[0], keys))

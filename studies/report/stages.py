@@ -11,7 +11,8 @@ from studies.report.tables import Table
 def staged_outline(main: Material, others: Mapping[str, Material]) -> Outline:
     """The main study's conclusion leads. The stages follow in their order, and only the main one shows schedules."""
     name = main.header["name"]
-    findings, warnings, sections = [], [], []
+    findings: list[tuple[str, str]] = []
+    warnings, sections = [], []
     for study, title in main.header["definition"]["stage"]["titles"].items():
         material = main if study == name else others.get(study)
         if material is None:

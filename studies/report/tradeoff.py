@@ -29,7 +29,7 @@ def tradeoff_sections(material: Material) -> list[Section]:
         front, count = marked[marked["undominated"]], marked["instance"].nunique()
         columns = [Column(name.capitalize(), front[name]) for name in ("instance", "solver", "run")]
         columns += [Column(name, front[name], ".6g") for name in axes]
-        caption = "Each dot is a run. The ringed ones are undominated: no other run is better in one and as good in the other."
+        caption = "Each dot is a run. A ringed one is undominated: none is better in one and as good in the other."
         caption += f" These are the first {_MOST_PANELS} of {count} instances." if count > _MOST_PANELS else ""
         items: list[Plot | Table] = [
             Plot(f"tradeoff{number}", caption, partial(_figure, marked, *axes)),

@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from shops import random_solution, shops
+from shops import learning_shops, random_solution, shops, with_objectives
 from support import EXAMPLE
 
 from instances.errors import InputError
 from instances.lookup import load_instance
-from solver.checker import violations
+from instances.model import Instance
+from instances.objective_data import ObjectiveData
+from solver.checker import check_schedule, violations
 from solver.decoding import Decoder, Solution
 
 WORKED = Solution([0, 2, 1, 0, 2, 1, 0], [0, 1, 0, 1, 1, 0, 2], [0, 1, 0, 1, 1, 0, 1])
@@ -34,6 +38,27 @@ def test_decoder_and_checker_agree(instance, random):
     assert decoder.makespan(solution) == schedule.makespan  # from the table and from the curve, to the last bit
     ends = {0.0} | {row.end for row in schedule.operations}
     assert all(row.start in ends for row in schedule.operations)  # nothing waits without a reason
+
+
+@settings(max_examples=600)
+@given(with_objectives(shops() | learning_shops()), st.randoms(use_true_random=False))
+def test_they_agree_under_every_curve_and_objective(problem, random):
+    instance, objective = problem
+    decoder, solution = Decoder(instance, objective), random_solution(instance, random)
+    faults, checked = check_schedule(instance, decoder.schedule(solution))
+    assert faults == []
+    scale = max(1, checked.makespan, *instance.data.due) ** (2 if "worker_balance" in str(objective) else 1)
+    assert decoder.value(solution) == pytest.approx(objective.value(checked.objectives), abs=1e-11 * scale)
+    prompt = check_schedule(instance, Decoder(instance).schedule(solution)).schedule
+    assert decoder.makespan(solution) == pytest.approx(prompt.makespan, rel=1e-13)
+    assert decoder.value(solution) <= objective.value(prompt.objectives) + 1e-11 * scale  # no wait does harm
+
+
+def test_a_job_waits_for_its_due_date_even_if_a_lighter_one_is_then_late():
+    shop = Instance.from_jobs("two", 1, [[[(0, 2)]], [[(0, 3)]]])
+    shop = replace(shop, data=ObjectiveData(due=(10, 11), weights=(3, 1)))
+    schedule = Decoder(shop, "earliness_tardiness").schedule(Solution([0, 1], [0, 0]))
+    assert [row.end for row in schedule.operations] == [10, 13]
 
 
 @pytest.mark.parametrize(

@@ -65,8 +65,8 @@ def test_tuning_helps_by_chance_rarely_and_in_truth_mostly():
 
 def scores_of(instances, repeats, makespan):
     rows = [(n, solver, makespan(n, solver)) for n in range(instances) for solver in "ab"] * repeats
-    runs = pd.DataFrame(rows, columns=["instance", "solver", "makespan"]).astype({"makespan": float})
-    return Scores.of(runs.assign(rpd=runs["makespan"] - 100), ["a", "b"])
+    runs = pd.DataFrame(rows, columns=["instance", "solver", "value"]).astype({"value": float})
+    return Scores.of(runs.assign(rpd=runs["value"] - 100), ["a", "b"])
 
 
 def test_p_follows_the_instances_and_not_the_repeats():

@@ -120,3 +120,17 @@ def test_names_become_distinct_harmless_files():
     names = [file_name(name) for name in ("mk01", "MK01", "../../x", "a/b", "a_b", "<script>", ".")]
     assert len({name.lower() for name in names}) == 7
     assert not any(set(name) & set("./<") for name in names)
+
+
+def test_reading_leaves_format_1_as_it_is_and_running_migrates_it_whole(workspace):
+    def version():
+        with closing(sqlite3.connect(workspace / "results.db")) as ledger:
+            return ledger.execute("PRAGMA user_version").fetchone()[0]
+
+    before = {study: harness.export(study, workspace) for study in ("compare", "tune")}
+    assert version() == 1
+    with open_ledger(Workspace(workspace), create=True):
+        assert version() == 2
+    for study, runs in before.items():
+        pd.testing.assert_frame_equal(harness.export(study, workspace), runs)
+        assert runs["checked"].all() and runs["value"].equals(runs["makespan"])
