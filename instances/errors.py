@@ -1,6 +1,7 @@
 """The errors that users are meant to read."""
 
 import difflib
+import logging
 from collections.abc import Iterable
 
 
@@ -10,6 +11,11 @@ class ShoptuneError(Exception):
 
 class InputError(ShoptuneError, ValueError):
     """A file, name or value is wrong. The message names the place and the cause."""
+
+
+def notice(message: str) -> None:
+    """Of input that was passed over or guessed. Unless logging is set up, it goes to standard error."""
+    logging.getLogger("shoptune").warning("Warning: %s", message)
 
 
 def unknown(what: str, name: str, known: Iterable[str]) -> str:

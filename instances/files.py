@@ -1,6 +1,5 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
-import codecs
 import gzip
 import json
 import os
@@ -12,21 +11,20 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from instances.encodings import decode
 from instances.errors import InputError, quote
 from instances.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_OPERATIONS, MAX_OPTIONS
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 _PREAMBLE = re.compile(r"(?:\s*+(?![{\[])[^\n]++)*+")
 _COMMENT_LINE = re.compile(r"^[ \t]*+(?:#|//).*", re.MULTILINE)
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """The text of a file, unpacked and decoded, with every line ending in a newline character."""
+    return text_of(read_bytes(path, limit), path)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytearray:
+    """Unpacked, if the file is gzipped."""
     try:
         with path.open("rb") as file:
             packed = file.peek(2)[:2] == b"\x1f\x8b"
@@ -37,7 +35,12 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     if len(data) > limit:
         raise InputError(f"{path}: larger than the limit of {limit // 2**20} MiB (unpacked)")
-    text = _decode(data, path)
+    return data
+
+
+def text_of(data: bytearray, path: Path) -> str:
+    """With every line ending in a newline character."""
+    text = decode(data, path)
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
@@ -48,19 +51,6 @@ def _read_up_to(file: BinaryIO, limit: int) -> bytearray:
     while len(data) <= limit and (chunk := file.read(2**20)):
         data += chunk
     return data
-
-
-def _decode(data: bytearray, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{path}: the {encoding.upper()} text is damaged or cut off") from None
-        # Only names and comments can hold such bytes, so a wrong code page cannot change a number.
-        return data.decode("cp1252", errors="replace")
 
 
 def line_at(text: str, offset: int) -> int:

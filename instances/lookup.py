@@ -3,12 +3,13 @@
 import glob
 import os
 import re
+import unicodedata
 from pathlib import Path
 
 from instances import catalogue
 from instances.catalogue.fetching import load_entries, local_file
 from instances.errors import InputError, quote, unknown
-from instances.formats.reading import read_instance
+from instances.formats.reading import read_instances
 from instances.generator import generate
 from instances.model import Instance
 
@@ -19,9 +20,11 @@ def load_instances(source: str, base: Path = Path(), form: str | None = None) ->
     """Everything that `source` names. A file wins over a catalogue name; relative paths start at `base`."""
     if "\0" in source or not source.strip():
         raise InputError(f"{quote(source)} is not the name of an instance")
-    path = base / os.path.expanduser(source)
+    spellings = [source, *(unicodedata.normalize(way, source) for way in ("NFC", "NFD"))]  # macOS takes accents apart
+    paths = [base / os.path.expanduser(spelling) for spelling in spellings]
+    path = next(filter(os.path.exists, paths), paths[0])
     if os.path.exists(path) and not os.path.isdir(path):
-        return [read_instance(path, form)]
+        return read_instances(path, form)
     if source.lower().startswith("set:") or catalogue.find(source):
         return load_entries(catalogue_entries(source))
     if match := _GENERATED.fullmatch(source):
@@ -30,7 +33,7 @@ def load_instances(source: str, base: Path = Path(), form: str | None = None) ->
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; name its files with a pattern such as {path / '*.fjs'}")
     if glob.has_magic(source):
-        return [read_instance(file, form) for file in _matches(source, base)]
+        return [instance for file in _matches(source, base) for instance in read_instances(file, form)]
     if path.suffix or os.sep in source:
         raise InputError(f"{path}: no such file")
     raise InputError(_unknown_instance(source))

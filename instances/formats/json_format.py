@@ -1,11 +1,15 @@
 """Our own instance format, `shoptune-instance/1`."""
 
+import difflib
 import json
+import re
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
 
 from instances.curve import Curve
-from instances.errors import InputError, quote, unknown
+from instances.encodings import one_line
+from instances.errors import InputError, notice, quote, unknown
 from instances.learning import Learning
 from instances.model import FJSSP_W, Instance, Names
 from instances.objective_data import OWNERS, ObjectiveData
@@ -13,18 +17,19 @@ from instances.objective_data import OWNERS, ObjectiveData
 FORMAT = "shoptune-instance/1"
 _KEYS: tuple[str, ...] = ("format", "name", "machines", "jobs", "workers", "max_efficiency", "experience_unit", "names")
 _KEYS += ("learning", *OWNERS)
+_QUOTED = re.compile(r"\s*[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?\s*", re.ASCII)
 _CURVE_KEYS = ("experience", "learner", "floor", "half_life", "curve", "exponent", "round_to")
 
 
-def from_json(data: Any, default_name: str) -> Instance:
+def from_json(data: Any, default_name: str, skipped: Callable[[str], None] = notice) -> Instance:
     """Errors name the place inside the document; the caller adds the file."""
     if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
         raise InputError(f"format: this release reads {FORMAT!r}, not {quote(data['format'])}")
-    _check_keys(data, "the instance", _KEYS, required=("machines", "jobs"))
+    data = _known_keys(data, "the instance", _KEYS, required=("machines", "jobs"), skipped=skipped)
     name = data.get("name", default_name)
-    if not isinstance(name, str) or not name.strip() or not name.isprintable():
-        raise InputError(f"name: expected one line of text, found {quote(name)}")
-    workers = _workers(data)
+    if not isinstance(name, str) or not (name := one_line(name)):
+        raise InputError(f"name: expected one line of text, found {quote(data['name'])}")
+    workers = _workers(data, skipped)
     _check_jobs(data["jobs"], 3 if isinstance(workers, int) and workers else 2)
     shop = Instance.from_jobs(name, whole(data["machines"], "machines"), data["jobs"], workers, _names(data))
     lists = {key: _numbers(data[key], key) for key in OWNERS if data.get(key) is not None}
@@ -75,6 +80,8 @@ def to_json(instance: Instance) -> str:
 
 
 def number(value: Any, place: str) -> float:
+    if isinstance(value, str) and _QUOTED.fullmatch(value):
+        value = float(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError(f"{place}: expected a number, found {quote(value)}")
     if isinstance(value, int) and abs(value) > 1e300:
@@ -83,9 +90,9 @@ def number(value: Any, place: str) -> float:
 
 
 def whole(value: Any, place: str) -> int:
-    if not number(value, place).is_integer():
+    if not (read := number(value, place)).is_integer():
         raise InputError(f"{place}: expected a whole number, found {quote(value)}")
-    return int(value)
+    return value if isinstance(value, int) else int(read)
 
 
 def _block(lines: list[str]) -> str:
@@ -100,6 +107,22 @@ def _list(value: Any, place: str) -> list[Any]:
 
 def _numbers(value: Any, place: str) -> tuple[float, ...]:
     return tuple(number(item, f"{place}[{index}]") for index, item in enumerate(_list(value, place)))
+
+
+def _known_keys(
+    data: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...], skipped: Callable[[str], None]
+) -> dict[str, Any]:
+    """Without the user's own keys. One that is nearly ours is a slip, which would silently change the problem."""
+    if isinstance(data, dict) and (own := [key for key in data if key not in allowed and not _is_slip(key, allowed)]):
+        skipped(f"{place}: passed over the key{'s' * (len(own) > 1)} {', '.join(map(quote, own[:5]))}")
+        data = {key: data[key] for key in data.keys() - own}
+    _check_keys(data, place, allowed, required)
+    return data
+
+
+def _is_slip(key: str, allowed: tuple[str, ...]) -> bool:
+    word = key[:100].strip().lower()
+    return bool(difflib.get_close_matches(word, allowed, 1, 0.74)) or word.startswith(("due", "half", "forget"))
 
 
 def _check_keys(data: Any, place: str, allowed: tuple[str, ...], required: tuple[str, ...]) -> None:
@@ -121,12 +144,12 @@ def _check_jobs(jobs: Any, width: int) -> None:
             for option in _list(operation, place):
                 if not isinstance(option, list) or len(option) != width:
                     raise InputError(f"{place}: expected {shape}, found {quote(option)}")
-                for value in option:
+                for index, value in enumerate(option):
                     if type(value) is not int or not 0 <= value < 2**53:
-                        number(value, place)
+                        option[index] = number(value, place)
 
 
-def _workers(data: dict[str, Any]) -> int | Learning:
+def _workers(data: dict[str, Any], skipped: Callable[[str], None]) -> int | Learning:
     workers = data.get("workers")
     curve = ("max_efficiency", "experience_unit")
     if not isinstance(workers, list):
@@ -138,7 +161,8 @@ def _workers(data: dict[str, Any]) -> int | Learning:
     initial, rates = [], []
     for index, worker in enumerate(workers):
         place = f"worker {index}"
-        _check_keys(worker, place, ("efficiency", "learning_rate"), required=("efficiency", "learning_rate"))
+        keys = ("efficiency", "learning_rate")
+        worker = _known_keys(worker, place, keys, required=keys, skipped=skipped)
         row = _list(worker["efficiency"], f"{place}, efficiency")
         initial.append(tuple(None if value is None else number(value, f"{place}, efficiency") for value in row))
         rates.append(number(worker["learning_rate"], f"{place}, learning_rate"))

@@ -5,16 +5,18 @@ import io
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from instances.errors import InputError, quote
+from instances.errors import InputError, notice, quote
 from instances.formats.scanning import LineError
-from instances.limits import MAX_OPTIONS, MAX_RESOURCES
+from instances.limits import MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.model import Instance, Names, OperationError
+from instances.objective_data import OWNERS, ObjectiveData
 
 _SPELLINGS = {
     "job": ("job", "jobs", "order"),
@@ -22,6 +24,11 @@ _SPELLINGS = {
     "machine": ("machine", "machines"),
     "worker": ("worker", "workers", "operator"),
     "time": ("time", "duration", "processingtime", "basictime"),
+    "due": ("due", "duedate", "duetime", "deadline"),
+    "weights": ("weight", "jobweight"),
+    "machine_rates": ("machinerate", "machinecost"),
+    "wages": ("wage", "wages", "workerrate"),
+    "defect_rates": ("defectrate",),
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings}
 _REQUIRED = ("job", "operation", "machine", "time")
@@ -30,6 +37,13 @@ _HEADER_WITHIN = 50  # lines
 _WHOLE = re.compile(r"\d{1,15}(?:[.,]0*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_UNIT = re.compile(r"[(\[].*[)\]]|(?:in )?(?:[smhd]|(?:sec|min|hr|second|minute|hour|day|unit|time unit)s?)\.?", re.I)
+_TOTAL = re.compile(r"(?:grand |sub-?)?(?:total|sum\b|summe|gesamt|somme|suma|итого|всего|合計|合计|总计|합계)", re.I)
+_STRAY = re.compile(
+    "[\x00-\x20\x7f-\u017f\u0192\u02c6-\u036f\u200b-\u206f\u20ac\ufeff\ufffd]"
+)  # with all of Windows-1252
+
+Row = tuple[int, list[str]]  # its line, and its cells
 
 
 class Header(NamedTuple):
@@ -52,9 +66,9 @@ def find_header(text: str) -> Header | None:
             is_prose = separator == " " and None in roles
             if {"job", "operation", "machine"} <= set(roles) and not is_prose:
                 for role in filter(None, roles):
-                    if roles.count(role) > 1:
+                    if roles.count(role) > 1 and role not in OWNERS:
                         raise LineError(number, f"two columns hold the {role}")
-                columns = {role: index for index, role in enumerate(roles) if role}
+                columns = {role: index for index, role in enumerate(roles) if role and roles.count(role) == 1}
                 return Header(number, match.end(), separator, columns, len(cells))
     return None
 
@@ -65,14 +79,17 @@ def _role(title: str) -> str | None:
     return _ROLES.get(word) or _ROLES.get(re.sub(r"(id|no|nr|number|name|index|min|minutes|s|h)$", "", word))
 
 
-def parse_table(text: str, name: str, header: Header | None) -> Instance:
+def parse_table(text: str, name: str, header: Header | None, skipped: Callable[[str], None] = notice) -> Instance:
     if header is None or "time" not in header.columns:
         cause = f"a table needs a header with the columns {', '.join(_REQUIRED)}, and may have worker"
         raise LineError(header.line if header else 1, cause)
-    labels: dict[str, dict[str, int]] = {role: {} for role in header.columns if role != "time"}
+    labels: dict[str, dict[str, int]] = {role: {} for role in header.columns if role not in ("time", *OWNERS)}
     codes = {role: array("q") for role in labels}
     times, lines = array("d"), array("q")
-    for line, cells in _rows(text, header):
+    extras: dict[str, list[str]] = {role: [] for role in OWNERS if role in header.columns}
+    for line, cells in _data_rows(_rows(text, header), header, skipped):
+        for role, column in extras.items():
+            column.append(cells[header.columns[role]])
         for role, seen in labels.items():
             codes[role].append(seen.setdefault(cells[header.columns[role]], len(seen)))
         times.append(_time(cells[header.columns["time"]], line))
@@ -82,7 +99,7 @@ def parse_table(text: str, name: str, header: Header | None) -> Instance:
     if not lines:
         raise LineError(header.line, "the table has no rows")
     for role, seen in labels.items():
-        if twins := _near_twins(seen):
+        if twins := _near_twins(dict(zip(seen, np.bincount(codes[role]).tolist(), strict=True))):
             cause = f"the {role} {quote(twins[1])} is nearly {quote(twins[0])}; spell them alike, or clearly apart"
             raise LineError(lines[codes[role].index(seen[twins[1]])], cause)
     columns = {role: np.array(codes[role]) for role in labels}
@@ -90,10 +107,54 @@ def parse_table(text: str, name: str, header: Header | None) -> Instance:
         if len(labels["worker"]) > 1:
             raise LineError(lines[codes["worker"].index(labels["worker"][""])], "no worker, though other rows have one")
         del labels["worker"]
-    return _assemble(name, {role: list(seen) for role, seen in labels.items()}, columns, np.array(times), lines)
+    named = {role: list(seen) for role, seen in labels.items()}
+    shop, lists = _assemble(name, named, columns, np.array(times), lines), {}
+    for role, cells in extras.items():
+        owner = OWNERS[role].removesuffix("s")
+        if owner in named and (role != "weights" or "due" in lists):  # alone, a weight may well be in kilograms
+            try:
+                lists[role] = _by_owner(cells, _ids(named[owner])[0][columns[owner]].tolist(), lines, owner)
+            except LineError as error:  # the column may mean something else, such as a day of the calendar
+                skipped(f"{error}, so the column of {role} is passed over")
+    return replace(shop, data=ObjectiveData(**lists)) if lists else shop
 
 
-def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
+def _by_owner(cells: list[str], owners: list[int], lines: "array[int]", owner: str) -> tuple[float, ...]:
+    """One number for each job, machine or worker, from any of its rows."""
+    values: dict[int, float] = {}
+    for cell, index, line in zip(cells, owners, lines, strict=True):
+        if cell:
+            value = _time(cell.removesuffix("%").strip(), line, "value") / (100 if cell.endswith("%") else 1)
+            if values.setdefault(index, value) != value or value > MAX_TIME:
+                raise LineError(line, f"this {owner} has {cell} here, which is too large or not as in its other rows")
+    for index, line in zip(owners, lines, strict=True):
+        if index not in values:
+            raise LineError(line, f"this {owner} has no value in any row")
+    return tuple(values[index] for index in range(len(values)))
+
+
+def _data_rows(rows: Iterator[Row], header: Header, skipped: Callable[[str], None]) -> Iterator[Row]:
+    """Without a row of units under the header, and without totals."""
+    for count, (line, cells) in enumerate(rows):
+        job, operation, machine, time = (cells[header.columns[role]] for role in _REQUIRED)
+        words = [cell for cell in cells if cell and not _DECIMAL.fullmatch(cell)]
+        if not count and _UNIT.fullmatch(time) and not any(character.isdigit() for character in "".join(cells)):
+            skipped(f"line {line}: skipped the row of units")
+        elif (
+            not (machine and operation and job)
+            and _DECIMAL.fullmatch(time)
+            and len(words) == 1
+            and _TOTAL.match(words[0])
+        ):
+            skipped(f"line {line}: skipped the row {quote(words[0])}")
+        else:
+            for role in _REQUIRED:
+                if not cells[header.columns[role]]:
+                    raise LineError(line, f"the {role} is missing")
+            yield line, cells
+
+
+def _rows(text: str, header: Header) -> Iterator[Row]:
     source = (line.strip(" ") for line in io.StringIO(text[header.end :]))
     reader = csv.reader(source, delimiter=header.separator, skipinitialspace=True, strict=False)
     try:
@@ -103,11 +164,7 @@ def _rows(text: str, header: Header) -> Iterator[tuple[int, list[str]]]:
                 continue
             if any(cells[header.width :]):
                 raise LineError(line, f"more cells than the header's {header.width}; is a comma in a value unquoted?")
-            cells += [""] * (header.width - len(cells))
-            for role in _REQUIRED:
-                if not cells[header.columns[role]]:
-                    raise LineError(line, f"the {role} is missing")
-            yield line, cells
+            yield line, cells + [""] * (header.width - len(cells))
     except csv.Error as error:
         raise LineError(header.line + reader.line_num, f"not valid CSV: {error}") from None
 
@@ -117,23 +174,33 @@ def _tidy(cell: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", cell).split())
 
 
-def _near_twins(labels: Iterable[str]) -> tuple[str, str] | None:
-    """Two names that differ only in case or a full stop. Taken as two, a slip would silently split a job."""
+def _near_twins(uses: dict[str, int]) -> tuple[str, str] | None:
+    """Two names that differ only by a slip. Taken as two, they would silently split a job.
+
+    Case and a full stop are slips anywhere. So is a space or a stray byte, if one cell alone has it.
+    """
     first: dict[str, str] = {}
-    for label in labels:
+    for label in uses:
         if not _WHOLE.fullmatch(label) and (twin := first.setdefault(label.casefold().rstrip("."), label)) != label:
             return twin, label
+    for label in [label for label, count in uses.items() if count == 1]:
+        for stray in islice(_STRAY.finditer(label), 20):
+            before, after = label[: stray.start()], label[stray.end() :]
+            if (twin := (before + after).strip()) in uses and twin:
+                return twin, label
     return None
 
 
-def _time(cell: str, line: int) -> float:
+def _time(cell: str, line: int, what: str = "time") -> float:
     if not _DECIMAL.fullmatch(cell):
-        raise LineError(line, f"the time {quote(cell)} is not a finite number")
+        raise LineError(line, f"the {what} {quote(cell)} is not a finite number")
     if _THOUSANDS.fullmatch(cell):
-        raise LineError(line, f"the time {quote(cell)} is ambiguous; write a decimal point and no thousands separator")
+        raise LineError(
+            line, f"the {what} {quote(cell)} is ambiguous; write a decimal point and no thousands separator"
+        )
     time = float(cell.replace(",", "."))
     if time < 0:
-        raise LineError(line, f"the time {cell} is negative")
+        raise LineError(line, f"the {what} {cell} is negative")
     return time
 
 

@@ -24,6 +24,11 @@ _MAX_BYTES = 4 * 2**20
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"\s*([\w.-]+)\s*=")
 _DEEP_KEY = re.compile(rf"^[ \t\[]*+(?:[\w\"' -]++\.){{{MAX_NESTING}}}", re.MULTILINE)
+# A space from a word processor or a web page, outside of strings and comments, which are the first group.
+_ODD_SPACE = re.compile(
+    r"""(\"\"\"(?:\\.|[^\\])*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*+)|[\xa0\u2000-\u200b\u202f\u3000]""",
+    re.DOTALL,
+)
 _TOP_KEYS = set(schema.StudyFile.model_fields)
 # Keys that are dealt with before a table is checked, and can still be misspelt.
 _ALSO: dict[type[BaseModel], tuple[str, ...]] = {schema.StudyFile: ("stages",), schema.SolverTable: ("winners_of",)}
@@ -42,6 +47,8 @@ class Document:
     @classmethod
     def read(cls, path: Path) -> "Document":
         text = read_text(path, _MAX_BYTES)
+        if not text.isascii():
+            text = _ODD_SPACE.sub(lambda match: match[1] or " ", text)
         try:
             if _DEEP_KEY.search(text):
                 raise RecursionError

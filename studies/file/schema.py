@@ -1,11 +1,15 @@
 """The keys of a study file and their types."""
 
 import re
+import unicodedata
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from instances.encodings import one_line
 from studies.study import MAX_RUNS
+
+_STUDY_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
 
 
 def _no_boolean(value: Any) -> Any:
@@ -23,7 +27,12 @@ def _as_source(value: Any) -> Any:
 
 
 def _study_name(name: str) -> str:
-    if not re.fullmatch(r"\w([\w .+-]{0,78}[\w+-])?", name):
+    if not _STUDY_NAME.fullmatch(name):
+        name = unicodedata.normalize("NFC", one_line(name) or name)
+    if (
+        not _STUDY_NAME.fullmatch("".join(c for c in name if not unicodedata.category(c).startswith("M")))
+        or len(name) > 80
+    ):
         raise ValueError(
             "it names a folder in the workspace, so use up to 80 letters, digits, spaces and . _ + -, "
             "and start with a letter or digit"
@@ -38,9 +47,9 @@ def _stage_name(name: str) -> str:
 
 
 def _one_line(text: str) -> str:
-    if not text.strip() or not text.isprintable() or len(text) > 200:
+    if not (line := one_line(text)) or len(text) > 200:
         raise ValueError("expected one line of text, of at most 200 characters")
-    return text
+    return line
 
 
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
@@ -63,7 +72,7 @@ class BudgetTable(Table):
     generations: Whole | None = None
     evaluations: Whole | None = None
     seconds: Number | None = None
-    time_of: str | None = None
+    time_of: Label | None = None
 
 
 class RangeTable(Table):
@@ -88,6 +97,8 @@ class ProgramTable(Table):
     command: list[str] | None = Field(None, min_length=1)
     parameters: dict[str, DeclarationTable] = {}
     files: list[str] = []
+    instance_format: str = "json"
+    result: str | None = None
     forbidden: Conditions = []
 
 
@@ -104,7 +115,7 @@ class SolverTable(ProgramTable):
 
 
 class WinnersTable(Table):
-    winners_of: str
+    winners_of: Label
     label: Label | None = None
     suffix: Label | None = None
     params: dict[str, Any] = {}

@@ -53,7 +53,7 @@ def changed(*path, to):
         (changed("jobs", 0, 0, 0, 1, to=math.nan), "not nan"),
         (changed("jobs", 0, 0, 0, 1, to=math.inf), "not inf"),
         (changed("jobs", 0, 0, 0, 1, to=10**400), "too large"),
-        (changed("jobs", 0, 0, 0, 1, to="6"), "expected a number"),
+        (changed("jobs", 0, 0, 0, 1, to="six"), "expected a number"),
         (changed("jobs", 0, 0, 0, 1, to=True), "expected a number"),
         (changed("jobs", 0, 0, 0, to=[1, 2]), "listed twice"),
         (changed("jobs", 0, 0, 0, to=[1]), r"expected \[machine, time\]"),
