@@ -1,15 +1,20 @@
-"""Random instances, and learning workers for any FJSP instance.
+"""Random instances, and for any instance, learning workers, due dates and rates.
 
 Only `Random.random()` is drawn from: it is the one stream that Python promises never to change,
 so a seed gives the same instance on every platform and in every release.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from random import Random
+from typing import Any
+
+import numpy as np
 
 from instances.errors import InputError
+from instances.formats.json_format import curve_from_json
 from instances.learning import Learning
 from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.model import FJSP, Instance
@@ -49,14 +54,26 @@ def generate(
     times: tuple[int, int] = (1, 20),
     learning: bool = True,
     name: str | None = None,
+    flow: int | None = None,
+    curve: Mapping[str, Any] | None = None,
+    due_dates: float | None = None,
+    rates: bool = False,
 ) -> Instance:
     """A random shop. Ranges are inclusive: operations per job, machines per operation, whole basic times.
 
     By default a job has between half as many and as many operations as there are machines,
-    an operation has up to half of the machines, and the workers are those of `extend`.
+    an operation has up to half of the machines, and the workers are those of `extend`, as are the last three options.
+    With `flow` it is a flow shop, with that many like machines at each stage.
     """
     _require("jobs", jobs, 1, MAX_OPERATIONS)
     _require("machines", machines, 1, MAX_RESOURCES)
+    if flow is not None:
+        _require("flow", flow, 1, machines)
+        if machines % flow or operations or flexibility:
+            raise InputError(
+                f"with flow {flow}, machines must be a multiple of it, and it decides operations and flexibility"
+            )
+        operations, flexibility = (machines // flow, machines // flow), (flow, flow)
     half = (machines + 1) // 2
     operations, flexibility = operations or (half, machines), flexibility or (1, half)
     _require_range("operations", operations, 1, MAX_OPERATIONS // jobs)
@@ -64,23 +81,73 @@ def generate(
     _require_range("times", times, 0, MAX_TIME)
     random = Random(f"jobs {seed}")
 
-    def operation() -> list[tuple[int, int]]:
+    def operation(stage: int) -> list[tuple[int, int]]:
+        if flow:
+            time = _integer(random, *times)
+            return [(machine, time) for machine in range(stage * flow, (stage + 1) * flow)]
         eligible: set[int] = set()
         _fill(eligible, _integer(random, *flexibility), machines, random)
         return [(machine, _integer(random, *times)) for machine in sorted(eligible)]
 
-    drawn = [[operation() for _ in range(_integer(random, *operations))] for _ in range(jobs)]
-    shop = Instance.from_jobs(name or f"gen-{jobs}x{machines}-{seed}", machines, drawn)
-    return extend(shop, seed=seed, name=shop.name) if learning else shop
+    drawn = [[operation(stage) for stage in range(_integer(random, *operations))] for _ in range(jobs)]
+    shop = Instance.from_jobs(name or f"{'flow' if flow else 'gen'}-{jobs}x{machines}-{seed}", machines, drawn)
+    return extend(shop, seed=seed, name=shop.name, learning=learning, curve=curve, due_dates=due_dates, rates=rates)
 
 
 def extend(
-    instance: Instance, workforce: Workforce | None = None, *, seed: int = 1, name: str | None = None
+    instance: Instance,
+    workforce: Workforce | None = None,
+    *,
+    seed: int = 1,
+    name: str | None = None,
+    learning: bool = True,
+    curve: Mapping[str, Any] | None = None,
+    due_dates: float | None = None,
+    rates: bool = False,
 ) -> Instance:
-    """Turns an FJSP instance into a DRCFJSP-LE instance, named NAME-le unless `name` is given."""
-    if instance.kind != FJSP:
+    """Gives an FJSP instance workers who learn and the name NAME-le, unless `learning` is false.
+
+    Any instance can be given a `learning` table as `curve`, and random due dates and rates. The latest due date is
+    `due_dates` times a lower bound on the makespan.
+    """
+    adds = curve or due_dates is not None or rates
+    if learning and instance.kind != FJSP and (workforce or not adds):
         raise InputError(f"{instance.name} already has workers ({instance.kind}); only FJSP can be extended")
-    plan = workforce or Workforce()
+    if learning and instance.kind == FJSP:
+        instance = _staffed(instance, workforce or Workforce(), seed)
+    if curve:
+        instance = replace(instance, curve=curve_from_json(dict(curve)))
+    if due_dates is not None:
+        instance = _with_due_dates(instance, due_dates, seed)
+    return (_with_rates(instance, seed) if rates else instance).renamed(name or instance.name)
+
+
+def _with_due_dates(instance: Instance, latest: float, seed: int) -> Instance:
+    """Whole numbers, none below its job's own shortest work; and weights from 1 to 3."""
+    _require("due_dates", latest, 0, 1000)
+    shortest = np.minimum.reduceat(instance.option_time, instance.option_start[:-1])
+    works = [math.fsum(job) for job in np.split(shortest, instance.job_start[1:-1])]
+    horizon = latest * max(*works, math.fsum(works) / min(instance.machines, instance.workers or math.inf))
+    random = Random(f"due dates {seed} {instance.fingerprint}")
+    due = tuple(math.ceil(work + random.random() * max(0.0, horizon - work)) for work in works)
+    return replace(instance, data=replace(instance.data, due=due, weights=tuple(_integer(random, 1, 3) for _ in works)))
+
+
+def _with_rates(instance: Instance, seed: int) -> Instance:
+    random, workers = Random(f"rates {seed} {instance.fingerprint}"), range(instance.workers)
+    machine_rates = tuple(_integer(random, 1, 5) for _ in range(instance.machines))
+    wages, defect_rates = (
+        tuple(_integer(random, 2, 6) for _ in workers),
+        tuple(_two_decimals(random, 0.01, 0.1) for _ in workers),
+    )
+    return replace(
+        instance, data=replace(instance.data, machine_rates=machine_rates, wages=wages, defect_rates=defect_rates)
+    )
+
+
+def _staffed(instance: Instance, plan: Workforce, seed: int) -> Instance:
+    if instance.curve:
+        raise InputError(f"in {instance.name} the machines learn already; workers can be given only to a plain FJSP")
     # A fraction, because in floats 0.55 * 100 is just above 55.
     workers = plan.workers or math.ceil(Fraction(str(plan.worker_ratio)) * instance.machines)
     _require("workers times machines", workers * instance.machines, 1, MAX_OPTIONS)
@@ -95,7 +162,7 @@ def extend(
     if unit is None:
         unit = max(1, round(math.fsum(instance.option_time.tolist()) / len(instance.option_time)))
     learning = Learning(initial, rates, plan.max_efficiency, unit)
-    return replace(instance, name=name or f"{instance.name}-le", workers=workers, learning=learning)
+    return replace(instance, name=f"{instance.name}-le", workers=workers, learning=learning)
 
 
 def _draw_crews(machines: int, workers: int, plan: Workforce, random: Random) -> list[set[int]]:

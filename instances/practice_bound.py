@@ -33,7 +33,7 @@ class _Pairs(NamedTuple):
 def top_efficiency(instance: Instance) -> float:
     if instance.learning or not instance.curve:
         return instance.learning.max_efficiency if instance.learning else 1.0
-    return 1 / float(_least_slowness(instance, None, 0, np.array([_most_experience(instance)]))[0])
+    return 1 / float(_least_slowness(instance, None, 0, np.array([most_experience(instance)]))[0])
 
 
 def rounding_share(instance: Instance) -> float:
@@ -62,7 +62,7 @@ def practice_bound(instance: Instance, known: float) -> float:
     return max(known, float(f"{math.floor(bound / step - 0.1) * step:.5g}"))
 
 
-def _most_experience(instance: Instance) -> float:
+def most_experience(instance: Instance) -> float:
     if instance.curve and instance.curve.experience == COUNT:
         return instance.operations - 1
     return float(np.maximum.reduceat(instance.option_time, instance.option_start[:-1]).sum())
@@ -87,7 +87,7 @@ def _pairs(instance: Instance) -> _Pairs:
         times = np.sort(instance.option_time[instance.option_machine == machine]).cumsum()
         experience = work = (times[-1] or 1.0) * np.linspace(0, 1, _LEVELS + 1)[1:] ** 2
         if not is_own:  # others' work counts too
-            experience = np.full(_LEVELS, _most_experience(instance))
+            experience = np.full(_LEVELS, most_experience(instance))
         elif curve and curve.experience == COUNT:
             experience = np.searchsorted(times, work * (1 + 1e-9), "right").astype(float)
         for worker in instance.learning.crew(machine) if instance.learning else [None]:

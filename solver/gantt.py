@@ -8,8 +8,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from instances.model import Instance
+from instances.practice_bound import most_experience
 from solver.figures import new_figure, save_figure, short, styled
-from solver.schedule import Schedule
+from solver.schedule import Assignment, Schedule
 
 # Paul Tol's "light" scheme, made for dark labels and for colour-blind readers. Labels tell apart what colours cannot.
 _COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00", "#DDDDDD"]
@@ -33,7 +34,12 @@ def gantt_figure(instance: Instance, schedule: Schedule) -> Figure:
     for axes, (resource, ids) in zip(panels, rows.items(), strict=True):
         _draw(axes, instance, schedule, resource, ids, inches_per_time=(width - 1) / (schedule.makespan or 1))
     panels[0].set_title(f"{short(instance.name)}: makespan {schedule.makespan:.6g}", loc="left")
-    panels[0].set_title("colours and labels are jobs", loc="right", fontsize=8, fontweight="normal")
+    key = "colours and labels are jobs" + ("; dark strips show the time lost to inexperience" if instance.curve else "")
+    panels[0].set_title(
+        key + ("; triangles are due dates" if instance.data.due else ""), loc="right", fontsize=8, fontweight="normal"
+    )
+    if instance.data.due:
+        _mark_due_dates(panels[0], instance, schedule, rows["machine"])
     panels[-1].set_xlabel("Time")
     return figure
 
@@ -56,6 +62,10 @@ def _draw(
             axes.text((row.start + row.end) / 2, y, label, ha="center", va="center", size=6.5, in_layout=False)
     colours = [_COLOURS[row.job % len(_COLOURS)] for row in schedule.operations]
     axes.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=0.3, zorder=2))
+    if instance.curve:
+        most = most_experience(instance)
+        strips = [_inexperience(instance, row, line[getattr(row, resource)], most) for row in schedule.operations]
+        axes.add_collection(PolyCollection(strips, facecolors="#333333", linewidths=0, zorder=3))
     axes.axvline(schedule.makespan, color="#333333", linewidth=0.8, linestyle="--")
     names = getattr(instance.names, resource + "s")
     shown = ids[:: -(-len(ids) // _MAX_ROWS)]
@@ -63,3 +73,20 @@ def _draw(
     axes.set(xlim=(0, (schedule.makespan or 1) * 1.01), ylim=(len(ids) - 0.4, -0.6), ylabel=resource.capitalize())
     axes.grid(axis="y", visible=False)
     axes.tick_params(labelbottom=True, labelsize=8)
+
+
+def _inexperience(instance: Instance, row: Assignment, y: int, most: float) -> list[tuple[float, float]]:
+    """As long as the operation takes beyond what it would with all practice, and none of it forgotten."""
+    basic = instance.times_on(row.job, row.operation, row.machine)[0]
+    practised = basic / instance.efficiency(row.worker, row.machine, most)
+    end = max(row.start, row.end - practised)
+    return [(row.start, y + 0.28), (end, y + 0.28), (end, y + 0.4), (row.start, y + 0.4)]
+
+
+def _mark_due_dates(axes: Axes, instance: Instance, schedule: Schedule, machines: list[int]) -> None:
+    """Above each job's last operation, with a line to its end: red if the job is late."""
+    for row in schedule.operations:
+        if row.operation == instance.job_lengths[row.job] - 1:
+            due, y = instance.data.due[row.job], machines.index(row.machine) - 0.48
+            axes.plot([due, row.end], [y, y], color="#CC3311" if row.end > due * (1 + 1e-9) else "#777777", linewidth=1)
+            axes.plot(due, y, "v", color=_COLOURS[row.job % len(_COLOURS)], mec="#333333", mew=0.5, ms=5, zorder=4)

@@ -1,11 +1,13 @@
 """instances list, show, fetch, generate and extend."""
 
+import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness.cli.output import FormatOption, InstanceArgument, JsonFlag, print_facts, print_table, say
+from instances.errors import InputError
 
 if TYPE_CHECKING:
     from instances.model import Instance
@@ -16,6 +18,15 @@ Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the sa
 Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The instance's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the JSON here, not to standard output.")]
 _RANGE = "LOW HIGH"
+CurveKeys = Annotated[
+    list[str] | None,
+    typer.Option("--curve", metavar="KEY=VALUE", help="A key of the learning table, such as half_life=50."),
+]
+DueDates = Annotated[
+    float | None,
+    typer.Option(metavar="FACTOR", help="Add due dates, up to this times a bound on the makespan; try 1.3."),
+]
+Rates = Annotated[bool, typer.Option("--rates", help="Add machine rates, wages and defect rates.")]
 
 
 @app.command("list")
@@ -41,6 +52,7 @@ def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFla
     entry = identify(shop)
     facts = {name: getattr(shop, name) for name in ("name", "kind", "jobs", "operations", "machines", "workers")}
     facts |= {"options": len(shop.option_time), "fingerprint": shop.fingerprint, "catalogue_name": entry and entry.name}
+    facts |= {"learning": json.dumps(shop.curve.given()) if not as_json else shop.curve.given()} if shop.curve else {}
     facts |= {"best_known": entry and entry.best_known, "best_found": best_found(shop)}
     print_facts(facts | {"lower_bound": best_lower_bound(shop)}, as_json)
 
@@ -76,6 +88,10 @@ def generate(
     ] = None,
     times: Annotated[tuple[int, int], typer.Option(metavar=_RANGE, help="Basic times.")] = (1, 20),
     learning: Annotated[bool, typer.Option(help="With learning workers, or plain FJSP.")] = True,
+    flow: Annotated[int | None, typer.Option(metavar="N", help="A flow shop, with N machines at each stage.")] = None,
+    curve: CurveKeys = None,
+    due_dates: DueDates = None,
+    rates: Rates = False,
     seed: Seed = 1,
     name: Name = None,
     out: Out = None,
@@ -83,8 +99,9 @@ def generate(
     """Make a random instance."""
     from instances import generator
 
-    shape = {"operations": operations, "flexibility": flexibility, "times": times}
-    _emit(generator.generate(jobs, machines, seed=seed, learning=learning, name=name, **shape), out)  # type: ignore[arg-type]
+    shape: dict[str, Any] = {"operations": operations, "flexibility": flexibility, "times": times, "flow": flow}
+    shape |= {"curve": _curve(curve), "due_dates": due_dates, "rates": rates}
+    _emit(generator.generate(jobs, machines, seed=seed, learning=learning, name=name, **shape), out)
 
 
 @app.command()
@@ -98,12 +115,16 @@ def extend(
     learning_rate: Annotated[tuple[float, float], typer.Option(metavar=_RANGE, help="1 is none.")] = (0.85, 0.95),
     max_efficiency: Annotated[float, typer.Option(help="Where learning stops.")] = 1.2,
     experience_unit: Annotated[float | None, typer.Option(help="By default the mean basic time.")] = None,
+    learning: Annotated[bool, typer.Option(help="Whether an FJSP instance gets workers.")] = True,
+    curve: CurveKeys = None,
+    due_dates: DueDates = None,
+    rates: Rates = False,
     seed: Seed = 1,
     name: Name = None,
     out: Out = None,
     form: FormatOption = None,
 ) -> None:
-    """Give an FJSP instance workers who learn."""
+    """Give an FJSP instance workers who learn, or any instance a curve, due dates and rates."""
     from instances import generator
     from instances.files import check_writable
     from instances.lookup import load_instance
@@ -111,7 +132,23 @@ def extend(
     check_writable(out, source=Path(instance))
     skills = workers, worker_ratio, skill_probability, min_crew
     workforce = generator.Workforce(*skills, efficiency, learning_rate, max_efficiency, experience_unit)
-    _emit(generator.extend(load_instance(instance, form), workforce, seed=seed, name=name), out)
+    added: dict[str, Any] = {"learning": learning, "curve": _curve(curve), "due_dates": due_dates, "rates": rates}
+    chosen = None if workforce == generator.Workforce() else workforce
+    _emit(generator.extend(load_instance(instance, form), chosen, seed=seed, name=name, **added), out)
+
+
+def _curve(pairs: list[str] | None) -> dict[str, Any]:
+    """A value is JSON, or else a word."""
+    table = {}
+    for pair in pairs or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--curve takes KEY=VALUE, not {pair!r}")
+        try:
+            table[key.strip()] = json.loads(value)
+        except (ValueError, RecursionError):
+            table[key.strip()] = value.strip()
+    return table
 
 
 def _emit(instance: "Instance", out: Path | None) -> None:
