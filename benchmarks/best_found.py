@@ -23,7 +23,7 @@ def consider(path: Path) -> None:
         return
     schedule = shoptune.read_schedule(path)
     to_beat = shoptune.read_schedule(kept).makespan if kept.exists() else entry.best_known or math.inf
-    if schedule.makespan >= to_beat:
+    if schedule.makespan >= to_beat - 1e-9:
         return
     if faults := shoptune.check(entry.name, schedule):
         sys.exit(f"{path}: {faults[0]}")

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 
+from instances.curve import COUNT, MACHINE, Curve
 from instances.errors import InputError, unknown
-from instances.model import Instance
+from instances.model import Instance, curve_fingerprint
 
 LEARNING_SUFFIX = "-le"
 
@@ -22,13 +23,13 @@ class Entry:
     fingerprint: str
     source: str
     path: str
-    base: str | None = None  # the entry that this one extends with learning workers; it has no file of its own
+    base: str | None = None  # the entry that this one extends with learning; it has no file of its own
+    curve: Curve | None = None  # by which its machines learn; without one, it is given workers
 
 
 @cache
 def entries() -> dict[str, Entry]:
-    """The published instances, then the set `paper`."""
-    rows = csv.DictReader(files(__name__).joinpath("catalogue.csv").read_text("utf-8").splitlines())
+    """The published instances, then the sets `paper` and `position-learning`."""
     published = [
         Entry(
             row["name"],
@@ -41,10 +42,12 @@ def entries() -> dict[str, Entry]:
             row["source"],
             row["path"],
         )
-        for row in rows
+        for row in _rows("catalogue.csv")
     ]
     paper = [_extended(entry, ("paper",)) for entry in published if "fjsp33" in entry.sets]
-    return {entry.name: entry for entry in published + paper}
+    named = {entry.name: entry for entry in published + paper}
+    positional = [_positional(named[row["name"]], row) for row in _rows("position_learning.csv")]
+    return named | {entry.name: entry for entry in positional}
 
 
 def find(name: str) -> Entry | None:
@@ -74,9 +77,28 @@ def identify(instance: Instance) -> Entry | None:
 
 @cache
 def _by_fingerprint() -> dict[str, Entry]:
-    return {entry.fingerprint: entry for entry in entries().values() if not entry.base}
+    return {entry.fingerprint: entry for entry in entries().values() if entry.fingerprint}
 
 
 def _extended(entry: Entry, sets: tuple[str, ...]) -> Entry:
     name = entry.name + LEARNING_SUFFIX
     return replace(entry, name=name, sets=sets, lower_bound=None, best_known=None, fingerprint="", base=entry.name)
+
+
+def _positional(entry: Entry, row: dict[str, str]) -> Entry:
+    """NAME-pl1 has the exponent -0.1, and so on."""
+    curve = Curve(COUNT, MACHINE, exponent=float(row["exponent"]), round_to=0.01)
+    return replace(
+        entry,
+        name=f"{entry.name}-pl{row['exponent'].removeprefix('-0.')}",
+        sets=("position-learning",),
+        lower_bound=None,
+        best_known=float(row["best_known"]),
+        fingerprint=curve_fingerprint(entry.fingerprint, curve),
+        base=entry.name,
+        curve=curve,
+    )
+
+
+def _rows(table: str) -> list[dict[str, str]]:
+    return list(csv.DictReader(files(__name__).joinpath(table).read_text("utf-8").splitlines()))

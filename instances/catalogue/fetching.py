@@ -3,6 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rich.console import Console
@@ -11,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 from instances import catalogue
 from instances.cache import cache_folder
 from instances.catalogue import Entry
+from instances.catalogue.downloading import DownloadError, download
 from instances.errors import InputError
 from instances.files import replacing
 from instances.formats.reading import read_instance
@@ -28,7 +30,11 @@ _PAPER_SEED = 1  # part of the definition of every NAME-le instance
 def load_entries(entries: Sequence[Entry]) -> list[Instance]:
     """The instances, fetched if the cache lacks them."""
     loaded = {instance.name: instance for instance in _obtain(entries, None)}
-    return [extend(loaded[entry.base], seed=_PAPER_SEED) if entry.base else loaded[entry.name] for entry in entries]
+    return [_with_learning(loaded[entry.base], entry) if entry.base else loaded[entry.name] for entry in entries]
+
+
+def _with_learning(base: Instance, entry: Entry) -> Instance:
+    return replace(base, name=entry.name, curve=entry.curve) if entry.curve else extend(base, seed=_PAPER_SEED)
 
 
 def fetch_entries(entries: Sequence[Entry], folder: Path | None = None) -> None:
@@ -100,8 +106,13 @@ def _verified(path: Path, entry: Entry, origin: str) -> Instance:
 def _fetch(entry: Entry, folder: Path | None) -> Instance:
     with replacing(_cache_path(entry)) as draft:
         if folder is None:
-            _download(entry, draft)
-            return _verified(draft, entry, address(entry))
+            try:
+                return download(address(entry), draft, lambda: _verified(draft, entry, _shown(entry)))
+            except DownloadError as error:
+                raise InputError(
+                    f"cannot download {entry.name} from {_shown(entry)} ({error}). The files fetched so far are kept. "
+                    "Try again, or copy the collection to this machine and run: shoptune instances fetch --from DIR"
+                ) from None
         source = local_file(entry, folder)
         if source is None:
             raise InputError(f"{folder}: no file for {entry.name}; expected {entry.source}/{entry.path} in it")
@@ -109,18 +120,6 @@ def _fetch(entry: Entry, folder: Path | None) -> Instance:
         return _verified(draft, entry, str(source))
 
 
-def _download(entry: Entry, target: Path) -> None:
-    import pooch
-
-    with target.open("wb") as file:
-        try:
-            pooch.HTTPDownloader(timeout=20, chunk_size=2**16)(address(entry), file, None)
-        except OSError as error:  # which the errors of `requests` are
-            if error.errno:
-                raise
-            response = getattr(error, "response", None)
-            cause = "no connection" if response is None else f"HTTP {response.status_code}"
-            raise InputError(
-                f"cannot download {entry.name} from {address(entry).split('@')[-1]} ({cause}). Without a network, "
-                "copy the collection to this machine and run: shoptune instances fetch --from DIR"
-            ) from None
+def _shown(entry: Entry) -> str:
+    """Without the mirror's credentials."""
+    return address(entry).split("@")[-1]

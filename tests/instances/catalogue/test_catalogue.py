@@ -1,3 +1,4 @@
+import json
 import shutil
 import threading
 from functools import partial
@@ -9,6 +10,7 @@ from support import free_port
 from instances import catalogue
 from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
+from instances.formats.json_format import from_json, to_json
 from instances.formats.reading import read_instance, write_instance
 from instances.lookup import entries_to_fetch, load_instance, load_instances
 
@@ -74,6 +76,19 @@ def test_without_a_network_the_message_names_the_way_out(empty_cache, monkeypatc
     monkeypatch.setenv("SHOPTUNE_MIRROR", f"http://127.0.0.1:{free_port()}")
     with pytest.raises(InputError, match="no connection.*fetch --from DIR"):
         load_instance("mk01")
+
+
+def test_published_makespans_with_position_learning_attach_by_content(public_data):
+    mine = json.loads(to_json(load_instance("mk01"))) | {"name": "mine"}
+    mine["learning"] = {"learner": "machine", "experience": "count", "exponent": -0.2, "round_to": 0.01}
+    assert catalogue.identify(from_json(mine, "")) == catalogue.find("mk01-pl2")
+    assert from_json(mine, "").digest == load_instance("mk01-pl2").digest
+    published = (public_data / "position_learning.csv").read_text().split()[1:]
+    assert [entry.best_known for entry in catalogue.members("position-learning")] == [
+        float(row.split(",")[2]) for row in published
+    ]
+    mine["learning"]["round_to"] = 0.1
+    assert catalogue.identify(from_json(mine, "")) is None
 
 
 def test_the_public_address_is_pinned_to_a_commit(monkeypatch):
