@@ -6,8 +6,9 @@ from instances.errors import InputError
 from instances.model import Instance
 from solver.budget import Budget
 from solver.cpsat.experience import check_size
+from solver.cpsat.objectives import exact_scale
 from solver.interface import Solver, Task, trivial_task
-from solver.objectives import Objective
+from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Integer
 from solver.schedule import Schedule
 
@@ -15,6 +16,8 @@ from solver.schedule import Schedule
 def check_problem(instance: Instance, objective: Objective) -> None:
     if not find_spec("ortools"):
         raise InputError('cpsat needs OR-Tools; in a checkout of shoptune, run: pip install ".[cpsat]"')
+    if objective != MAKESPAN:
+        exact_scale(instance, objective)
     check_size(instance)
 
 

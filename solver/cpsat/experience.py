@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
 
+from instances.curve import COUNT, MACHINE, WORKER, rounded
 from instances.errors import InputError
 from instances.model import Instance, Option
 
@@ -11,34 +14,47 @@ MAX_STEPS = 100_000
 TICKS = 10**6  # of experience, to one unit of time
 
 
-def ticks(basic_time: float) -> int:
-    """Rounded up, so that the model's durations are never too long and its bound holds."""
-    return math.ceil(basic_time * TICKS - 1e-6)
+def ticks(instance: Instance, basic_time: float) -> int:
+    """What an operation adds to experience. Rounded up, so that durations are never too long and the bound holds."""
+    return TICKS if instance.curve and instance.curve.experience == COUNT else math.ceil(basic_time * TICKS - 1e-6)
+
+
+def most_ticks(instance: Instance) -> int:
+    return sum(ticks(instance, time) for time in instance.option_time.tolist())
+
+
+def learner(instance: Instance, option: Option) -> object:
+    whose = instance.curve and instance.curve.learner
+    return option.worker if whose == WORKER else option.machine if whose == MACHINE else option[:2]
 
 
 def steps(instance: Instance) -> Iterator[tuple[int, Option, list[tuple[int, float]]]]:
     """For each operation and option: the rising experiences in ticks, each with its duration, up to the ceiling."""
-    assert instance.learning
-    learning = instance.learning
+    step, most = instance.curve and instance.curve.round_to, most_ticks(instance) / TICKS
     operations = [(job, options) for job, chain in enumerate(instance.all_options()) for options in chain]
     for index, (job, options) in enumerate(operations):
         earlier = [others for at, (owner, others) in enumerate(operations) if owner != job or at < index]
         for option in options:
-            machine, worker = option.machine, option.worker or 0
-            efficiency = {0: learning.efficiency(worker, machine, 0)}
-            top = learning.efficiency(worker, machine, float(instance.option_time.sum()))
-            for time in [other.time for others in earlier for other in others if other[:2] == option[:2]]:
-                reached = {experience + ticks(time) for experience, value in efficiency.items() if value < top}
-                efficiency |= {x: learning.efficiency(worker, machine, x / TICKS) for x in reached - set(efficiency)}
+            after, whose = partial(instance.efficiency, option.worker, option.machine), learner(instance, option)
+            efficiency, top = {0: after(0)}, after(most)
+            for others in earlier:
+                added = {ticks(instance, other.time) for other in others if learner(instance, other) == whose}
+                reached = {x + more for x, value in efficiency.items() if value < top for more in added}
+                efficiency |= {x: after(x / TICKS) for x in reached - set(efficiency)}
                 if len(efficiency) > MAX_STEPS:
                     raise _too_large(instance)
             enough = min((x for x, value in efficiency.items() if value >= top), default=math.inf)
-            yield index, option, [(x, option.time / efficiency[x]) for x in sorted(efficiency) if x <= enough]
+            durations = {x: option.time / efficiency[x] for x in sorted(efficiency) if x <= enough}
+            yield index, option, [(x, float(rounded(time, step)) if step else time) for x, time in durations.items()]
 
 
 def check_size(instance: Instance) -> None:
-    if not instance.learning:
+    if not instance.learns:
         return
+    if instance.forgets:
+        raise InputError(f"cpsat cannot model forgetting, and {instance.name} has a half_life; use memetic")
+    if instance.curve and any(one[1] < other[1] for one, other in pairwise(instance.curve.curve or ())):
+        raise InputError(f"cpsat takes only a curve that never rises, unlike that of {instance.name}; use memetic")
     if instance.operations > MAX_OPERATIONS:
         raise InputError(
             f"{instance.name} has {instance.operations:,} operations, and with learning cpsat takes at most "

@@ -6,6 +6,7 @@ Durations are rounded down to ticks, so a bound on the model is a bound on the i
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,7 +15,9 @@ from ortools.sat.python import cp_model
 
 from instances.bounds import lower_bound
 from instances.model import Instance, Option
-from solver.cpsat import experience
+from instances.practice_bound import rounding_share, top_efficiency
+from solver.cpsat import experience, objectives
+from solver.objectives import MAKESPAN, Objective
 from solver.schedule import Schedule
 
 _ROUNDED_DIGITS = 8  # of the horizon, where times must be rounded
@@ -31,12 +34,15 @@ class Operation(NamedTuple):
 
 
 class Model:
-    """`first` is any schedule. It bounds all times and is the search's hint."""
+    """`first` is any schedule. It is the search's hint, and for the makespan it bounds all times."""
 
-    def __init__(self, instance: Instance, first: Schedule) -> None:
-        self.scale = _scale(instance, first.makespan)
+    def __init__(self, instance: Instance, first: Schedule, objective: Objective) -> None:
+        horizon = first.makespan if objective == MAKESPAN else objectives.horizon(instance)
+        self.scale = _scale(instance, horizon) if objective == MAKESPAN else objectives.exact_scale(instance, objective)
+        self.unit = self.scale if objective == MAKESPAN else 1.0  # of the objective, in the model
         self.constraints = cp_model.CpModel()
-        self._instance, self._horizon = instance, math.ceil(first.makespan * self.scale)
+        self._instance, self._horizon = instance, math.ceil(horizon * self.scale)
+        self._ceiling = top_efficiency(instance) / (rounding_share(instance) or 1e-300)
         least = min(self._ticks(lower_bound(instance)), self._horizon)
         self.makespan = self.constraints.new_int_var(least, self._horizon, "")
         self.operations = [
@@ -46,10 +52,14 @@ class Model:
         self._one_at_a_time("machine")
         if instance.workers:
             self._one_at_a_time("worker")
-        if instance.learning:
+        if instance.learns:
             self._learn()
         self._hint(first)
-        self.constraints.minimize(self.makespan)
+        if objective == MAKESPAN:
+            self.constraints.minimize(self.makespan)
+        else:
+            terms = objectives.Terms(self.constraints, instance, self.operations, self.scale, self._horizon)
+            self.constraints.minimize(terms.weighted(objective, self.makespan))
 
     def _ticks(self, time: float) -> int:
         return math.floor(time * self.scale * (1 + 1e-15))
@@ -58,7 +68,7 @@ class Model:
         model = self.constraints
         chosen = {option: model.new_bool_var("") for option in options}
         model.add_exactly_one(chosen.values())
-        if self._instance.learning:
+        if self._instance.learns:
             duration = model.new_int_var(0, self._horizon, "")
         else:
             times = [self._capped(option.time) for option in chosen]
@@ -91,14 +101,13 @@ class Model:
                 if len(options) > 1:
                     present = operation.shared[resource, user] = model.new_bool_var("")
                     model.add_exactly_one([~present, *(operation.chosen[option] for option in options)])
-                if len(options) == 1 and not self._instance.learning:
+                if len(options) == 1 and not self._instance.learns:
                     size = self._capped(options[0].time)
                     interval = model.new_optional_fixed_size_interval_var(operation.start, size, present, "")
                 else:
                     interval = model.new_optional_interval_var(*operation[1:4], present, "")
                 intervals[user].append(interval)
-                ceiling = self._instance.learning.max_efficiency if self._instance.learning else 1
-                work[user].append(self._capped(min(option.time for option in options) / ceiling) * present)
+                work[user].append(self._capped(min(option.time for option in options) / self._ceiling) * present)
         for user in intervals:
             model.add_no_overlap(intervals[user])
             model.add(cp_model.LinearExpr.sum(work[user]) <= self.makespan)
@@ -119,38 +128,39 @@ class Model:
             model.add(operation.duration == duration).only_enforce_if(operation.chosen[option])
 
     def _gathered(self, index: int, option: Option) -> Any:
-        """The basic time that the option's worker has finished on its machine before the operation, in its ticks."""
+        """The experience of the option's learner before the operation, in its ticks."""
         model, operation, terms = self.constraints, self.operations[index], []
+        learner = partial(experience.learner, self._instance)
         for at, other in enumerate(self.operations):
             for theirs, chosen in other.chosen.items():
-                if theirs[:2] == option[:2] and (other.job != operation.job or at < index):
+                if learner(theirs) == learner(option) and (other.job != operation.job or at < index):
                     mine, before = operation.chosen[option], model.new_bool_var("")
                     model.add_bool_and(mine, chosen).only_enforce_if(before)
                     model.add(other.end <= operation.start).only_enforce_if(before)
                     model.add(operation.end <= other.start).only_enforce_if(~before, mine, chosen)
-                    terms.append(experience.ticks(theirs.time) * before)
-        gathered = model.new_int_var(0, experience.ticks(float(self._instance.option_time.sum())) + len(terms), "")
+                    terms.append(experience.ticks(self._instance, theirs.time) * before)
+        gathered = model.new_int_var(0, experience.most_ticks(self._instance), "")
         model.add(gathered == cp_model.LinearExpr.sum(terms))
         return gathered
 
     def _hint(self, first: Schedule) -> None:
         """Without learning or rounding the hint is complete, and the search starts from it at once."""
         hint = self.constraints.add_hint
-        for operation, row in zip(self.operations, first.operations, strict=True):
+        for operation, row in zip(self.operations, sorted(first.operations), strict=True):
             for option, chosen in operation.chosen.items():
                 hint(chosen, option[:2] == (row.machine, row.worker))
             for (resource, user), shared in operation.shared.items():
                 hint(shared, getattr(row, resource) == user)
-            if not self._instance.learning:
+            if not self._instance.learns:
                 start, end = round(row.start * self.scale), round(row.end * self.scale)
                 for variable, value in zip(operation[1:4], (start, end - start, end), strict=True):
                     hint(variable, value)
-        hint(self.makespan, self._horizon)
+        hint(self.makespan, math.ceil(first.makespan * self.scale))
 
 
 def _scale(instance: Instance, horizon: float) -> float:
     """Ticks to one unit of time: the least power of ten that makes all times whole, or else one that rounds little."""
-    for digits in range(0 if instance.learning else 7):
+    for digits in range(0 if instance.learns else 7):
         scaled = instance.option_time * 10**digits
         if horizon * 10**digits <= _MOST_TICKS and np.allclose(scaled, scaled.round(), rtol=5e-16, atol=0):
             return 10.0**digits

@@ -7,10 +7,12 @@ from ortools.sat.python import cp_model
 
 from instances.errors import ShoptuneError
 from instances.model import Instance, Option
+from solver.checker import check_schedule
 from solver.cpsat.model import Model
 from solver.decoding import Decoder
 from solver.interface import Task
 from solver.interrupting import run_interruptibly
+from solver.objectives import MAKESPAN
 from solver.schedule import Point, Schedule
 
 # CP-SAT counts its work in deterministic seconds, which makes budgets in these two units repeatable.
@@ -30,15 +32,22 @@ class _History(cp_model.CpSolverSolutionCallback):
 
 def prove(task: Task) -> Schedule:
     """The decoder times the schedule, so no rounding of the model is left in it."""
+
+    def value(schedule: Schedule) -> float:
+        if task.objective == MAKESPAN:
+            return schedule.makespan
+        return task.objective.value(check_schedule(task.instance, schedule).schedule.objectives)
+
     first = _dispatch(task.instance)
-    model, solver = Model(task.instance, first), _configured(task)
-    history, started = _History(first.makespan, model.scale), time.perf_counter()
+    model, solver = Model(task.instance, first, task.objective), _configured(task)
+    history, started = _History(value(first), model.unit), time.perf_counter()
     status = run_interruptibly(lambda: solver.solve(model.constraints, history), solver.stop_search)
     seconds = time.perf_counter() - started
     if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
         raise ShoptuneError(f"CP-SAT rejected the model of {task.instance.name}: {solver.solution_info()}")
-    found = first if status == cp_model.UNKNOWN else _solution(task.instance, model, solver)
-    best = min(found, first, key=lambda schedule: schedule.makespan)
+    found = first if status == cp_model.UNKNOWN else _solution(task, model, solver)
+    best = min(found, first, key=value)
+    least = value(best)
     evaluations = _evaluations(solver.deterministic_time)
     *earlier, last = history.points
     return replace(
@@ -47,10 +56,10 @@ def prove(task: Task) -> Schedule:
         generations=evaluations // _EVALUATIONS_A_GENERATION,
         seconds=seconds,
         history=(
-            *(point for point in earlier if point.makespan > best.makespan),
-            last._replace(makespan=best.makespan),
+            *(point for point in earlier if point.makespan > least),
+            last._replace(makespan=least),
         ),
-        lower_bound=min(best.makespan, solver.best_objective_bound / model.scale),
+        lower_bound=min(least, solver.best_objective_bound / model.unit),
     )
 
 
@@ -97,7 +106,8 @@ def _dispatch(instance: Instance) -> Schedule:
     return decoder.schedule(decoder.solution([job for _, job in turns], chosen))
 
 
-def _solution(instance: Instance, model: Model, solver: cp_model.CpSolver) -> Schedule:
+def _solution(task: Task, model: Model, solver: cp_model.CpSolver) -> Schedule:
+    instance = task.instance
     chosen: list[list[Option]] = [[] for _ in range(instance.jobs)]
     for operation in model.operations:
         chosen[operation.job].append(next(option for option, taken in operation.chosen.items() if solver.value(taken)))
@@ -105,4 +115,9 @@ def _solution(instance: Instance, model: Model, solver: cp_model.CpSolver) -> Sc
         model.operations, key=lambda operation: (solver.value(operation.start), solver.value(operation.end))
     )
     decoder = Decoder(instance)
-    return decoder.schedule(decoder.solution([operation.job for operation in in_time], chosen))
+    prompt = decoder.schedule(decoder.solution([operation.job for operation in in_time], chosen))
+    if "earliness_tardiness" not in dict(task.objective.weights):
+        return prompt
+    times = [(solver.value(one.start) / model.scale, solver.value(one.end) / model.scale) for one in model.operations]
+    rows = tuple(row._replace(start=start, end=end) for row, (start, end) in zip(prompt.operations, times, strict=True))
+    return Schedule(rows, max(end for _, end in times))  # the model's waits are exact, and count

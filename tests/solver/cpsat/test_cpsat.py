@@ -1,11 +1,12 @@
 import json
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
-from shops import optimum, shops
+from shops import learning_shops, optimum, shops, with_objectives
 from support import EXAMPLE, shoptune, write_study
 
-from harness import InputError, Instance, generate, solve
+from harness import InputError, Instance, extend, generate, solve
 from instances.learning import Learning
 from studies.file.loading import load_study
 
@@ -19,6 +20,43 @@ def test_it_finds_and_proves_what_exhaustive_search_finds(instance):
     assert best - slack <= schedule.lower_bound <= best * (1 + 1e-12)
     assert schedule.makespan <= best * (1 + 1e-12) + slack
     assert schedule.history[-1].makespan == schedule.makespan
+
+
+@given(learning_shops(forgetting=False, jobs=3, length=2, resources=2).filter(lambda shop: shop.operations <= 4))
+def test_it_takes_every_curve_that_never_rises(instance):
+    points = (instance.curve and instance.curve.curve) or ()
+    if any(one[1] < other[1] for one, other in pairwise(points)):
+        with pytest.raises(InputError, match="never rises"):
+            solve(instance, "cpsat")
+    elif instance.option_time.all() and not (instance.curve and instance.curve.round_to == 3):  # else orders can tie
+        best, schedule = optimum(instance), solve(instance, "cpsat")
+        assert schedule.lower_bound <= best * (1 + 1e-12)
+        assert schedule.makespan == pytest.approx(best, rel=2e-6)
+
+
+@given(
+    with_objectives(
+        shops(("FJSP", "FJSSP-W"), jobs=3, length=2, resources=2).filter(lambda s: s.option_time.max() < 999)
+    )
+)
+def test_it_proves_each_objective_and_memetic_finds_the_same(problem):
+    instance, objective = problem
+    proved, found = (solve(instance, name, objective=objective, evaluations=20_000) for name in ("cpsat", "memetic"))
+    best = objective.value(proved.objectives)
+    assert proved.lower_bound == pytest.approx(best, rel=1e-4, abs=1e-4)
+    assert objective.value(found.objectives) == pytest.approx(best, rel=1e-4, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("added", "objective", "message"),
+    [
+        ({"curve": {"half_life": 5}}, "makespan", "half_life"),
+        ({"due_dates": 1}, "tardiness", "tardiness .* has learning"),
+    ],
+)
+def test_what_it_cannot_do_exactly_is_refused_by_name(added, objective, message):
+    with pytest.raises(InputError, match=message):
+        solve(extend(generate(2, 2), **added), "cpsat", objective=objective)
 
 
 def test_the_example_is_solved_with_no_gap():
