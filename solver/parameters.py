@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, ClassVar
 
 from instances.errors import InputError, quote, unknown
@@ -93,6 +94,9 @@ class Choice:
         object.__setattr__(self, "choices", tuple(self.choices))
         if not all(isinstance(choice, Value) for choice in self.choices) or len(set(self.choices)) < len(self.choices):
             raise InputError("choices must be distinct texts, numbers or booleans")
+        spellings = [as_text(choice) for choice in self.choices]
+        for text in {text for text in spellings if spellings.count(text) > 1}:
+            raise InputError(f"two choices are both spelled {text}, so no command or file could tell them apart")
         object.__setattr__(self, "default", self.check(self.default))
 
     def check(self, value: Any) -> Value:
@@ -119,8 +123,12 @@ def _condition(parameter: Parameter) -> dict[str, str]:
 
 
 def as_text(value: Value) -> str:
-    """A value as it is written on a command line."""
     return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def as_argument(value: Value) -> str:
+    """A real has no exponent, since many programs would take -1e-05 for an option."""
+    return format(Decimal(repr(value)), "f") if isinstance(value, float) else as_text(value)
 
 
 def describe_changes(changes: Mapping[str, Sequence[Any]]) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -47,6 +48,10 @@ def main() -> None:
 
         print(printable(f"Error: {_cause(error)}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        with suppress(OSError, ValueError):  # a user's library may still flush its own buffer, or print at exit
+            sys.stdout.flush()
+            os.dup2(2, 1)
 
 
 def _cause(error: Exception) -> str:

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -50,8 +49,9 @@ def run(
         return
     try:
         from harness.api.run import run_file
+        from solver.custom.streams import stdout_to_stderr
 
-        with redirect_stdout(sys.stderr):  # Ray prints there when a node or a worker dies
+        with stdout_to_stderr():  # Ray prints there when a node or a worker dies
             result = run_file(study, workspace, cpus, address, tracking_uri)
     except KeyboardInterrupt:
         say(

@@ -8,28 +8,34 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from instances.errors import InputError, ShoptuneError, unknown
-from instances.formats.reading import write_instance
+from instances.formats.writing import WRITERS, check_fits
+from instances.model import Instance
 from solver.budget import UNITS, Budget, time_limit
+from solver.custom import descendants
+from solver.custom.answers import check_pattern, last_words, printed_number, read_answer
 from solver.custom.bundle import Bundle
 from solver.custom.declaring import check_declared
 from solver.interface import Solver, Task
-from solver.parameters import Parameter, as_text
+from solver.objectives import OBJECTIVES, Objective
+from solver.parameters import Parameter, as_argument
 from solver.runs import stable_hash
-from solver.schedule import Schedule, read_schedule
+from solver.schedule import Schedule
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _OPTION = re.compile(r"--?[A-Za-z][\w.-]*")
-_ALWAYS = ("instance", "schedule", "seed", "python", *UNITS)
+_ALWAYS = ("instance", "schedule", "seed", "python", "objective", *UNITS)
 _DEFAULT_AMOUNTS = {"generations": 100, "evaluations": 10_000, "seconds": 10}
-_KEPT_ERROR_BYTES = 3000
+_starting = threading.Lock()  # the mark is the whole process's
 
 
 def command_solver(
@@ -39,9 +45,18 @@ def command_solver(
     folder: Path,
     extra: Sequence[Path],
     timeout: float | None,
+    form: str = "json",
+    result: str | None = None,
 ) -> Solver:
-    """Arguments that name files in `folder` travel with the solver, as does `extra`."""
+    """Arguments that name files in `folder` travel with the solver, as does `extra`.
+
+    The instance is written in `form`. With the pattern `result`, the answer is a number in the output.
+    """
     check_declared(parameters)
+    if form not in WRITERS:
+        raise InputError(unknown("instance_format", form, WRITERS))
+    if result is not None:
+        check_pattern(result)
     used = placeholders(arguments)
     for placeholder in used - {*_ALWAYS, *parameters}:
         raise InputError(unknown("placeholder", placeholder, [*_ALWAYS, *parameters]))
@@ -63,11 +78,30 @@ def command_solver(
         command[0] = os.path.join(os.curdir, command[0])
     if not placeholders(command[:1]) and not shutil.which(folder / command[0] if os.sep in command[0] else command[0]):
         raise InputError(f"{arguments[0]!r} is not an executable file in {folder}, nor a program on the PATH")
-    version = stable_hash(list(arguments), bundle.digest, [_digest(path) for path in outside.values()])[:16]
-    solve = _Command(tuple(command), bundle, timeout).solve
+    talk = [] if (form, result) == ("json", None) else [form, result]
+    version = stable_hash(list(arguments), bundle.digest, [_digest(path) for path in outside.values()], *talk)[:16]
+    solve = _Command(tuple(command), bundle, timeout, form, result).solve
     units = tuple(unit for unit in UNITS if unit in used)
     budget = Budget(**{units[0]: _DEFAULT_AMOUNTS[units[0]]}) if units else Budget(seconds=10)
-    return Solver(name, version, "A command", parameters, solve, _nothing, budget, built_in=False, needs=units)
+    return Solver(
+        name,
+        version,
+        "A command",
+        parameters,
+        solve,
+        _nothing,
+        budget,
+        built_in=False,
+        needs=units,
+        gives_schedule=result is None,
+        check_problem=partial(_check_form, form),
+    )
+
+
+def _check_form(form: str, instance: Instance, objective: Objective) -> None:
+    check_fits(instance, form)
+    if form != "json" and any(set(OBJECTIVES[name].needs) - {"workers"} for name, _ in objective.weights):
+        raise InputError(f"the format {form} cannot hold the due dates or rates that {objective} needs")
 
 
 def placeholders(arguments: Sequence[str]) -> set[str]:
@@ -92,6 +126,8 @@ class _Command:
     arguments: tuple[str, ...]
     bundle: Bundle
     timeout: float | None
+    form: str
+    result: str | None
 
     def solve(self, task: Task) -> Schedule:
         """Each run has a fresh working directory that holds the solver's files."""
@@ -99,23 +135,33 @@ class _Command:
             folder = Path(scratch)
             (folder / "work").mkdir()
             self.bundle.write(folder / "work")
-            write_instance(task.instance, folder / "instance.json")
-            values = {"instance": folder / "instance.json", "schedule": folder / "schedule.json", "seed": task.seed}
+            _check_form(self.form, task.instance, task.objective)
+            (shop := folder / f"instance{WRITERS[self.form].suffix}").write_text(WRITERS[self.form].text(task.instance))
+            values = {"instance": shop, "schedule": folder / "schedule.json", "seed": task.seed}
+            values["objective"] = _spelled(task.objective)
             values |= {"python": sys.executable, **task.budget.as_dict(), **task.params}
             arguments = [
-                _PLACEHOLDER.sub(lambda match: as_text(values[match[1]]) if match[1] else match[0][0], argument)  # type: ignore[arg-type]
+                _PLACEHOLDER.sub(lambda match: as_argument(values[match[1]]) if match[1] else match[0][0], argument)  # type: ignore[arg-type]
                 for argument in _active(self.arguments, set(values))
             ]
-            on_stdout = "schedule" not in placeholders(self.arguments)
+            on_stdout = not self.result and "schedule" not in placeholders(self.arguments)
             with (
                 (folder / "log").open("w+b") as log,
-                (folder / ("schedule.json" if on_stdout else "out")).open("wb") as out,
+                (folder / ("schedule.json" if on_stdout else "out")).open("w+b") as out,
             ):
                 try:
                     seconds = _run(arguments, folder / "work", out, log, time_limit(task.budget, self.timeout))
-                    return replace(_read(folder / "schedule.json"), seconds=seconds)
+                    if self.result:
+                        return Schedule((), printed_number(out, self.result), seconds=seconds)
+                    return replace(read_answer(folder / "schedule.json"), seconds=seconds)
                 except ShoptuneError as error:
-                    raise ShoptuneError(f"{error}{_tail(log)}") from None
+                    raise ShoptuneError(f"{error}{last_words(out, log)}") from None
+
+
+def _spelled(objective: Objective) -> str:
+    """As `shoptune solve --objective` takes it."""
+    (name, weight), *others = objective.weights
+    return name if weight == 1 and not others else ",".join(f"{n}={as_argument(w)}" for n, w in objective.weights)
 
 
 def _active(arguments: Sequence[str], known: set[str]) -> list[str]:
@@ -130,12 +176,13 @@ def _active(arguments: Sequence[str], known: set[str]) -> list[str]:
 
 
 def _run(arguments: list[str], folder: Path, out: IO[bytes], log: IO[bytes], limit: float) -> float:
-    with _process_group() as group:
+    with descendants.ended_afterwards() as mark, _process_group() as group:
         started = time.perf_counter()
         try:
-            process = subprocess.Popen(
-                arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=log, process_group=group
-            )
+            with _starting, descendants.marking(mark):
+                process = subprocess.Popen(
+                    arguments, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=log, process_group=group
+                )
         except OSError as error:
             raise ShoptuneError(f"cannot start {arguments[0]}: {error.strerror}") from None
         try:
@@ -155,7 +202,10 @@ def _run(arguments: list[str], folder: Path, out: IO[bytes], log: IO[bytes], lim
 
 @contextmanager
 def _process_group() -> Iterator[int]:
-    """A new process group that dies with this block, or with this process: its leader waits for our pipe to close."""
+    """A new process group that dies with this block, or with this process: its leader waits for our pipe to close.
+
+    It is all that there is on systems where `descendants` cannot mark.
+    """
     with subprocess.Popen(
         ["/bin/sh", "-c", "read line; kill -s KILL 0"], stdin=subprocess.PIPE, process_group=0
     ) as leader:
@@ -164,18 +214,3 @@ def _process_group() -> Iterator[int]:
         finally:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(leader.pid, signal.SIGKILL)
-
-
-def _read(path: Path) -> Schedule:
-    if not path.exists() or not path.stat().st_size:
-        raise ShoptuneError("the command wrote no schedule")
-    try:
-        return read_schedule(path)
-    except InputError as error:
-        raise ShoptuneError(str(error).replace(str(path), "the command's schedule")) from None
-
-
-def _tail(log: IO[bytes]) -> str:
-    log.seek(max(0, log.seek(0, os.SEEK_END) - _KEPT_ERROR_BYTES))
-    text = log.read().decode(errors="replace").replace("\0", "").strip()
-    return f"; its error output ends: {text.splitlines()[-1]}" + (f"\n{text}" if "\n" in text else "") if text else ""

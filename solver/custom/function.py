@@ -2,11 +2,10 @@
 
 import inspect
 import json
-import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,9 +14,11 @@ from typing import Any
 from instances.errors import InputError, ShoptuneError, quote, unknown
 from instances.generator import generate
 from solver.budget import Budget
+from solver.custom import descendants
 from solver.custom.bundle import Bundle
 from solver.custom.declaring import check_declared
 from solver.custom.sources import bundle_module, import_from, importable
+from solver.custom.streams import stdout_to_stderr
 from solver.interface import Solver, Task
 from solver.schedule import Schedule, schedule_from_json
 
@@ -73,20 +74,22 @@ class _Bundled:
         return found
 
     def prepare(self) -> None:
-        with importable(self.bundle):
+        with importable(self.bundle), descendants.marking(descendants.new_mark()):  # these end with this process
             self.load()
         _compile_decoder()
 
     def solve(self, task: Task) -> Schedule:
         with _blaming(ShoptuneError, "", self.bundle.unpacked()), importable(self.bundle):
-            return _call(self.load(), task)
+            function = self.load()
+            with descendants.ended_afterwards() as mark, descendants.marking(mark):
+                return _call(function, task)
 
 
 @contextmanager
 def _blaming(kind: type[ShoptuneError], prefix: str, folder: Path) -> Iterator[None]:
     """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout."""
     try:
-        with redirect_stdout(sys.stderr):
+        with stdout_to_stderr():
             yield
     except (Exception, SystemExit) as error:
         frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]

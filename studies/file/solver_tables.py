@@ -35,11 +35,15 @@ def find_program(table: ProgramTable, folder: Path, timeout: float | None) -> So
     if table.command is None:
         if table.parameters:
             raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
+        if table.result is not None or table.instance_format != "json":
+            raise InputError("`result` and `instance_format` are for a command")
         return find_solver(table.name, folder, extra)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
     parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
-    return command_solver(table.name, table.command, parameters, folder, extra, timeout)
+    return command_solver(
+        table.name, table.command, parameters, folder, extra, timeout, table.instance_format, table.result
+    )
 
 
 def program_of(table: ProgramTable) -> dict[str, Any]:
