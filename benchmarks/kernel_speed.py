@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from instances.generator import extend
 from instances.lookup import load_instance
 from instances.model import Instance
 from solver.budget import Budget
@@ -18,6 +19,7 @@ from solver.decoding import Decoder, Solution
 from solver.interface import Task
 from solver.kernels.decoder import makespans
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.objectives import Objective
 from solver.parameters import complete
 from solver.registry import BUILT_IN
 
@@ -53,6 +55,34 @@ def python_decoder(instance: Instance) -> Callable[[Solution], float]:
     return decode
 
 
+def python_tardiness(instance: Instance) -> Callable[[Solution], float]:
+    """The same with forgetting, for the tardiness."""
+    times = [[{option.machine: option.time for option in step} for step in job] for job in instance.all_options()]
+    learning, data = instance.learning, instance.data
+    assert learning and instance.curve and (half_life := instance.curve.half_life)
+    initial, rates, unit, ceiling = learning.initial, learning.rates, learning.experience_unit, learning.max_efficiency
+
+    def decode(solution: Solution) -> float:
+        step, job_free = [0] * instance.jobs, [0.0] * instance.jobs
+        machine_free, worker_free = [0.0] * instance.machines, [0.0] * instance.workers
+        experience, last_end = ([[0.0] * instance.machines for _ in range(instance.workers)] for _ in range(2))
+        for job, machine, worker in zip(*solution, strict=True):
+            basic = times[job][step[job]][machine]
+            step[job] += 1
+            start = max(job_free[job], machine_free[machine], worker_free[worker])
+            kept = experience[worker][machine] * 2 ** -((start - last_end[worker][machine]) / half_life)
+            end = start + basic / min(
+                ceiling, initial[worker][machine] * (1 + kept / unit) ** -math.log2(rates[worker])
+            )
+            experience[worker][machine], last_end[worker][machine] = kept + basic, end
+            job_free[job] = machine_free[machine] = worker_free[worker] = end
+        return sum(
+            weight * max(0.0, end - due) for end, due, weight in zip(job_free, data.due, data.weights, strict=True)
+        )
+
+    return decode
+
+
 def random_solutions(instance: Instance, count: int) -> list[Solution]:
     random = np.random.default_rng(1)
     options = [[instance.options(job, step) for step in range(n)] for job, n in enumerate(instance.job_lengths)]
@@ -79,9 +109,10 @@ def ten_times(instance: Instance) -> Instance:
     )
 
 
-def time_python(instance: Instance) -> Callable[[], float]:
-    decode, solutions, ours = python_decoder(instance), random_solutions(instance, 200), Decoder(instance)
-    assert all(math.isclose(decode(solution), ours.makespan(solution)) for solution in solutions)
+def time_python(instance: Instance, objective: str = "makespan") -> Callable[[], float]:
+    decode = (python_decoder if objective == "makespan" else python_tardiness)(instance)
+    solutions, ours = random_solutions(instance, 200), Decoder(instance, objective)
+    assert all(math.isclose(decode(solution), ours.value(solution)) for solution in solutions)
 
     def measure() -> float:
         started = time.perf_counter()
@@ -108,10 +139,16 @@ def time_kernel(instance: Instance) -> Callable[[], float]:
     return measure
 
 
-def time_run(instance: Instance, name: str, given: dict[str, float]) -> float:
+def time_run(instance: Instance, name: str, given: dict[str, float], objective: str = "makespan") -> float:
     """The whole call: allocating, initialising, searching and building the schedule."""
     solver = BUILT_IN[name]
-    task = Task(instance, complete(solver.parameters, given), Budget(evaluations=100_000), seed=1)
+    task = Task(
+        instance,
+        complete(solver.parameters, given),
+        Budget(evaluations=100_000),
+        seed=1,
+        objective=Objective.of(objective),
+    )
     started = time.perf_counter()
     schedule = solver.solve(task)
     return (time.perf_counter() - started) / schedule.evaluations
@@ -123,6 +160,11 @@ def main() -> None:
     cases = {"plain-Python decoder": time_python(small), "decoder": time_kernel(small)}
     cases |= {f"{name} run": partial(time_run, small, name, {}) for name in ("ga-vns", "ga", "hdpso")}
     cases["ga-vns run, untuned"] = partial(time_run, small, "ga-vns", UNTUNED)
+    due, forgetful = extend(small, due_dates=1.1), extend(small, curve={"half_life": 30}, due_dates=1.1)
+    cases["ga-vns run, tardiness"] = partial(time_run, due, "ga-vns", {}, "tardiness")
+    cases["ga-vns run, earliness"] = partial(time_run, due, "ga-vns", {}, "earliness_tardiness")
+    cases["Python, forgetting"] = time_python(forgetful, "tardiness")
+    cases["ga-vns run, forgetting"] = partial(time_run, forgetful, "ga-vns", {}, "tardiness")
     cases["decoder x10"] = time_kernel(large)
     cases["ga-vns run x10"] = partial(time_run, large, "ga-vns", {})
     # The cases take turns, so that a slow moment of the machine hits all alike. The first round compiles.
@@ -132,7 +174,8 @@ def main() -> None:
         if name.endswith(" x10"):
             ratio = f"{value / seconds[name.removesuffix(' x10')]:6.1f} times the time at a tenth of the size"
         else:
-            ratio = f"{seconds['plain-Python decoder'] / value:6.1f} times the Python decoder's rate"
+            python = seconds["Python, forgetting" if name.endswith("forgetting") else "plain-Python decoder"]
+            ratio = f"{python / value:6.1f} times the Python decoder's rate"
         print(f"{name:24}{value * 1e6:9.2f} us per evaluation {ratio}")
 
 
