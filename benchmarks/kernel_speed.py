@@ -59,7 +59,8 @@ def python_tardiness(instance: Instance) -> Callable[[Solution], float]:
     """The same with forgetting, for the tardiness."""
     times = [[{option.machine: option.time for option in step} for step in job] for job in instance.all_options()]
     learning, data = instance.learning, instance.data
-    assert learning and instance.curve and (half_life := instance.curve.half_life)
+    assert learning and instance.curve
+    half_life = instance.curve.half_life
     initial, rates, unit, ceiling = learning.initial, learning.rates, learning.experience_unit, learning.max_efficiency
 
     def decode(solution: Solution) -> float:

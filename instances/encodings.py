@@ -32,7 +32,8 @@ def decode(data: bytearray, path: Path) -> str:
     if b"\0" in data:
         raise InputError(f"{path}: this is not a text file")
     encoding, name = _guess(bytes(data))
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff")
+    text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace").lstrip("\ufeff")
+    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) % 256]).decode("cp1252", "replace"), text)
     sample = " ".join(re.findall(r"\w*[^\x00-\x7f][\w\x80-\uffff]*", text.split("\n", line)[line - 1][:200])[:3])
     notice(
         f"{path}, line {line}: this is not UTF-8, so the encoding is taken for {name}. "
@@ -44,7 +45,7 @@ def decode(data: bytearray, path: Path) -> str:
 def _guess(data: bytes) -> tuple[str, str]:
     mended = data.decode("utf-8", errors="replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 3 * mended.count("\ufffd") or data.startswith(codecs.BOM_UTF8):
-        return "utf-8", "UTF-8 with stray bytes"
+        return "utf-8", "UTF-8 with stray bytes of Windows-1252"
     if _FOREIGN.search(data):
         import chardet
 

@@ -35,7 +35,8 @@ def rival(seconds: float) -> None:
             for solver in ("memetic", "ga-vns", "ga")
         )
         said = [
-            f"{solver} {np.median(100 * (found - ours) / ours.clip(1)):.1f}% above, ahead on {(found < ours - 1e-6).sum()}"
+            f"{solver} {np.median(100 * (found - ours) / ours.clip(1)):.1f}% above, "
+            f"ahead on {(found < ours - 1e-6).sum()}"
             for solver, found in zip(("GA-VNS", "GA"), others, strict=True)
         ]
         print(f"{name:20} the median of {len(shops)} shops: {'; '.join(said)}", flush=True)

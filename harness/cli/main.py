@@ -1,5 +1,6 @@
 """The `shoptune` command. Exit 0 on success, 1 when runs failed or a schedule is invalid, 2 for bad input."""
 
+import io
 import os
 import sys
 from contextlib import suppress
@@ -41,6 +42,8 @@ def _options(
 
 def main() -> None:
     stop_on_signals()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal's encoding may lack a letter of some name
     try:
         app(prog_name="shoptune")
     except (ShoptuneError, OSError, MemoryError) as error:

@@ -14,6 +14,7 @@ import numpy as np
 
 from instances.errors import InputError, notice, quote
 from instances.formats.scanning import LineError
+from instances.formats.slips import near_twins
 from instances.limits import MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.model import Instance, Names, OperationError
 from instances.objective_data import OWNERS, ObjectiveData
@@ -37,11 +38,8 @@ _HEADER_WITHIN = 50  # lines
 _WHOLE = re.compile(r"\d{1,15}(?:[.,]0*)?", re.ASCII)
 _DECIMAL = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_UNIT = re.compile(r"[(\[].*[)\]]|(?:in )?(?:[smhd]|(?:sec|min|hr|second|minute|hour|day|unit|time unit)s?)\.?", re.I)
+_UNIT = re.compile(r"-|[(\[].*[)\]]|(?:in )?(?:[smhd]|(?:sec|min|hr|second|minute|hour|day|unit|time unit)s?)\.?", re.I)
 _TOTAL = re.compile(r"(?:grand |sub-?)?(?:total|sum\b|summe|gesamt|somme|suma|итого|всего|合計|合计|总计|합계)", re.I)
-_STRAY = re.compile(
-    "[\x00-\x20\x7f-\u017f\u0192\u02c6-\u036f\u200b-\u206f\u20ac\ufeff\ufffd]"
-)  # with all of Windows-1252
 
 Row = tuple[int, list[str]]  # its line, and its cells
 
@@ -86,8 +84,9 @@ def parse_table(text: str, name: str, header: Header | None, skipped: Callable[[
     labels: dict[str, dict[str, int]] = {role: {} for role in header.columns if role not in ("time", *OWNERS)}
     codes = {role: array("q") for role in labels}
     times, lines = array("d"), array("q")
+    broken: dict[str, str] = {}  # cells with a tab or a line break, as they were, by their tidy form
     extras: dict[str, list[str]] = {role: [] for role in OWNERS if role in header.columns}
-    for line, cells in _data_rows(_rows(text, header), header, skipped):
+    for line, cells in _data_rows(_rows(text, header, broken), header, skipped):
         for role, column in extras.items():
             column.append(cells[header.columns[role]])
         for role, seen in labels.items():
@@ -99,7 +98,7 @@ def parse_table(text: str, name: str, header: Header | None, skipped: Callable[[
     if not lines:
         raise LineError(header.line, "the table has no rows")
     for role, seen in labels.items():
-        if twins := _near_twins(dict(zip(seen, np.bincount(codes[role]).tolist(), strict=True))):
+        if twins := near_twins(dict(zip(seen, np.bincount(codes[role]).tolist(), strict=True)), broken):
             cause = f"the {role} {quote(twins[1])} is nearly {quote(twins[0])}; spell them alike, or clearly apart"
             raise LineError(lines[codes[role].index(seen[twins[1]])], cause)
     columns = {role: np.array(codes[role]) for role in labels}
@@ -154,12 +153,14 @@ def _data_rows(rows: Iterator[Row], header: Header, skipped: Callable[[str], Non
             yield line, cells
 
 
-def _rows(text: str, header: Header) -> Iterator[Row]:
+def _rows(text: str, header: Header, broken: dict[str, str]) -> Iterator[Row]:
     source = (line.strip(" ") for line in io.StringIO(text[header.end :]))
     reader = csv.reader(source, delimiter=header.separator, skipinitialspace=True, strict=False)
     try:
         for row in reader:
             line, cells = header.line + reader.line_num, [_tidy(cell) for cell in row]
+            if not "".join(row).isprintable():
+                broken |= {tidy: cell for tidy, cell in zip(cells, row, strict=True) if not cell.isprintable()}
             if not any(cells) or (cells[0].startswith(("#", "//")) and sum(map(bool, cells)) < len(_REQUIRED)):
                 continue
             if any(cells[header.width :]):
@@ -172,23 +173,6 @@ def _rows(text: str, header: Header) -> Iterator[Row]:
 def _tidy(cell: str) -> str:
     """Text that looks the same is the same."""
     return " ".join(unicodedata.normalize("NFKC", cell).split())
-
-
-def _near_twins(uses: dict[str, int]) -> tuple[str, str] | None:
-    """Two names that differ only by a slip. Taken as two, they would silently split a job.
-
-    Case and a full stop are slips anywhere. So is a space or a stray byte, if one cell alone has it.
-    """
-    first: dict[str, str] = {}
-    for label in uses:
-        if not _WHOLE.fullmatch(label) and (twin := first.setdefault(label.casefold().rstrip("."), label)) != label:
-            return twin, label
-    for label in [label for label, count in uses.items() if count == 1]:
-        for stray in islice(_STRAY.finditer(label), 20):
-            before, after = label[: stray.start()], label[stray.end() :]
-            if (twin := (before + after).strip()) in uses and twin:
-                return twin, label
-    return None
 
 
 def _time(cell: str, line: int, what: str = "time") -> float:

@@ -32,6 +32,7 @@ def example(folder, **keys):
         ([HEADER, *ROWS, "Total,,,,293.5"], "line 17: skipped the row 'Total'"),
         ([HEADER, *ROWS[:5], ",,,Subtotal:,109.5", *ROWS[5:]], "line 7: skipped the row 'Subtotal:'"),
         ([HEADER, ",,,,min", *ROWS], "line 2: skipped the row of units"),
+        ([HEADER, ",-,,,-", *ROWS], "line 2: skipped the row of units"),
         ([HEADER, "-,-,-,-,[h]", *ROWS], "line 2: skipped the row of units"),
     ],
 )
@@ -46,10 +47,29 @@ def test_a_row_that_lacks_something_is_still_refused(tmp_path, row):
         table(tmp_path, [HEADER, *ROWS, row])
 
 
-@pytest.mark.parametrize("slip", ["tur\tner", "turner\xff", "t\x81urner", "turner\x01", "\xe9turner"])
+@pytest.mark.parametrize(
+    "slip",
+    [
+        "tur\tner",
+        "turner\xff",
+        "t\x81urner",
+        "turner\x01",
+        "\xe9turner",
+        "turn\xe9r",
+        "turner\tmore",
+        "<b>turner</b>",
+        "**turner**",
+    ],
+)
 def test_a_stray_byte_or_tab_makes_no_new_worker(tmp_path, slip):
     with pytest.raises(InputError, match="line 16: the worker .* is nearly 'turner'"):
         table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", slip)], "latin-1")
+
+
+def test_one_letter_in_another_encoding_is_the_same_letter(tmp_path):
+    text = "\n".join([HEADER, *ROWS]).replace("turner", "Dr\xe9h\xebr").encode()
+    (tmp_path / "workshop.csv").write_bytes(text.replace("\xe9".encode(), b"\xe9", 1))
+    assert load_instance(tmp_path / "workshop.csv").workers == 3
 
 
 def test_a_table_carries_due_dates_and_rates(tmp_path, caplog):
