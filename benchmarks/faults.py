@@ -38,6 +38,7 @@ STUDIES = {
     "tuning": COMMON + 'kind = "tune"\ntest_instances = ["gen-8x5-3"]\nrepeats = 3\ntune.max_runs = {runs}\n',
     "benchmark": COMMON + 'repeats = {quarter}\n[[solvers]]\nname = "ga"\n',
 }
+NODES: list["Service"] = []
 
 
 def wait_for(condition: Callable[[], object], what: str) -> None:
@@ -45,6 +46,10 @@ def wait_for(condition: Callable[[], object], what: str) -> None:
     while not condition():
         if time.monotonic() > deadline:
             sys.exit(f"waited {PATIENCE} s in vain for {what}")
+        for node in NODES:
+            if node.process.poll() is not None:  # on a busy machine, Ray may take a slow node for dead
+                print("  a node ended by itself, and is started again", file=sys.stderr, flush=True)
+                node.start()
         time.sleep(0.05)
 
 
@@ -86,7 +91,10 @@ def start_cluster(folder: Path) -> list[Service]:
     ray = ["ray", "start", "--block", f"--node-ip-address={HOST}", "--object-store-memory=100000000", *ports]
     head = Service(folder, "head", *ray, "--head", "--port=6379", "--num-cpus=0", "--include-dashboard=false")
     wait_for(lambda: "runtime started" in head.log.with_suffix(".out").read_text(), "Ray's head")
-    return [Service(folder, f"node{n}", *ray, f"--address={HOST}:6379", "--num-cpus=1") for n in (1, 2)]
+    for number in (1, 2):  # in turn, or they may choose the same ports
+        NODES.append(Service(folder, f"node{number}", *ray, f"--address={HOST}:6379", "--num-cpus=1"))
+        wait_for(lambda: "runtime started" in NODES[-1].log.with_suffix(".out").read_text(), "a node")
+    return NODES
 
 
 class Experiment:
@@ -108,7 +116,8 @@ class Experiment:
     def finish(self, driver: Service) -> dict[str, object]:
         """As a user would: if the server was still away at the end, or a run met three kills, once more."""
         for _ in range(3):
-            code = driver.process.wait(PATIENCE)
+            wait_for(lambda: driver.process.poll() is not None, f"the end of {self.name}")
+            code = driver.process.wait()
             result = json.loads(driver.log.with_suffix(".out").read_text() or "{}")
             if code == 0 and not result["unsent"]:
                 return result
@@ -209,7 +218,7 @@ def isolate(folder: Path) -> int:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         variables = mlflow_environment() | {"HOME": home, "RAY_TMPDIR": home, "SHOPTUNE_CACHE": str(cache_folder())}
         variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_USAGE_STATS_ENABLED": "0"}
-        variables |= {"RAY_health_check_period_ms": "500", "RAY_health_check_initial_delay_ms": "0"}
+        variables |= {"RAY_health_check_period_ms": "1000", "RAY_health_check_failure_threshold": "3"}
         variables |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "NO_PROXY": "*", "PYTHONUNBUFFERED": "1"}
         for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
             variables.pop(name, None)

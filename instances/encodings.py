@@ -51,7 +51,8 @@ def _guess(data: bytes) -> tuple[str, str]:
 
         # The ASCII around them would only mislead it.
         words = b" ".join(re.findall(rb"(?:[\x80-\xff][\x40-\x7e]?)+", data[: 2**20]))
-        found = chardet.detect(words, include_encodings=[*_CODE_PAGES, "cp1252"])["encoding"]
+        western = [] if re.search(rb"(?:[\x80-\xff][\x40-\x7e]?){6}", words) else ["cp1252"]
+        found = chardet.detect(words, include_encodings=[*_CODE_PAGES, *western])["encoding"]
         if found and (encoding := codecs.lookup(found).name) in _CODE_PAGES:
             return encoding, _CODE_PAGES[encoding]
     return "cp1252", "Windows-1252"

@@ -1,7 +1,8 @@
 """What every solver is, whoever wrote it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from instances.errors import InputError
@@ -36,6 +37,7 @@ class Solver:
     prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
+    is_command: bool = False
     gives_schedule: bool = True  # or only a makespan, which cannot be checked
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
@@ -58,3 +60,20 @@ class Solver:
 def trivial_task(solver: Solver) -> Task:
     """The least work that still passes through all of a solver's kernels."""
     return Task(generate(2, 2), complete(solver.parameters, {}), Budget(evaluations=1), seed=0)
+
+
+def prepared_for(solver: Solver, objective: Objective) -> Solver:
+    """Other objectives have kernels of their own, which those who want the makespan do not wait for."""
+    return (
+        solver if objective == MAKESPAN or solver.is_command else replace(solver, prepare=partial(_prepare_all, solver))
+    )
+
+
+def _prepare_all(solver: Solver) -> None:
+    from solver.decoding import Decoder
+
+    solver.prepare()
+    shop, objective = generate(2, 2, learning=False, due_dates=1), Objective.of("earliness_tardiness")
+    Decoder(shop, objective)
+    if solver.built_in:
+        solver.solve(replace(trivial_task(solver), instance=shop, objective=objective))

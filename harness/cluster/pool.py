@@ -17,6 +17,8 @@ from harness.cluster.batches import BATCH_SECONDS, Batches
 from harness.cluster.slots import WorkerSlot
 from harness.cluster.worker import Order
 from harness.cluster.workers import Workers
+from solver.interface import prepared_for
+from solver.objectives import MAKESPAN
 from solver.runs import RunRequest, RunResult
 
 _PREPARE_SECONDS = 900.0
@@ -81,9 +83,10 @@ class Pool:
         orders: list[Order] = []
         shared: dict[str, Any] = {}
         for request in batch:
-            solver = f"{request.solver.name} {request.solver.version}"
+            solver = f"{request.solver.name} {request.solver.version} {request.objective == MAKESPAN}"
             if solver not in slot.holds:
-                call = slot.actor.prepare.remote(solver, self._share(slot, solver, request.solver))
+                ready = prepared_for(request.solver, request.objective)
+                call = slot.actor.prepare.remote(solver, self._share(slot, solver, ready))
                 slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
             shared |= self._share(slot, instance, request.instance)

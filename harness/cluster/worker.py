@@ -15,7 +15,6 @@ import ray
 from harness.cluster.batches import BATCH_SECONDS
 from harness.cluster.start import set_variables
 from solver.budget import Budget
-from solver.custom import command
 from solver.host import describe_host
 from solver.interface import Solver
 from solver.objectives import Objective
@@ -81,7 +80,7 @@ def _loading() -> Iterator[None]:
 
 
 def _prepare(solver: Solver) -> None:
-    if solver.prepare.__module__ == command.__name__:  # it has no kernels, and is spared the import of Numba
+    if solver.is_command:  # it has no kernels, and is spared the import of Numba
         solver.prepare()
     else:
         from harness.cluster.kernels import load_kernels

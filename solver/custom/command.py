@@ -93,6 +93,7 @@ def command_solver(
         budget,
         built_in=False,
         needs=units,
+        is_command=True,
         gives_schedule=result is None,
         check_problem=partial(_check_form, form),
     )
