@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
+from solver.parameters import as_argument
 from solver.schedule import Assignment
 
 
@@ -123,6 +124,11 @@ class Objective:
             if not has_data(instance, name):
                 needs = " or ".join(map(repr, OBJECTIVES[name].needs))
                 raise InputError(f"the objective {name} needs {needs}, which the instance {instance.name} lacks")
+
+    def as_argument(self) -> str:
+        """As `shoptune solve --objective` takes it."""
+        (name, weight), *others = self.weights
+        return name if weight == 1 and not others else ",".join(f"{n}={as_argument(w)}" for n, w in self.weights)
 
     def __str__(self) -> str:
         return " + ".join(name if weight == 1 else f"{weight:.12g} {name}" for name, weight in self.weights)

@@ -12,6 +12,7 @@ from harness.api.restart import keep_winner, restart_cautions
 from harness.api.sync import await_mirror, note_progress
 from harness.progress import Display
 from harness.runner import LedgerRunner
+from solver.objectives import MAKESPAN, Objective
 from studies.benchmark import has_fixed_runs
 from studies.kinds import cautions, conduct, count_runs
 from studies.study import Study
@@ -43,6 +44,7 @@ class StudyResult:
     failed: int
     solved: int  # runs that were not answered from the ledger
     unsent: int  # runs that MLflow lacks
+    objective: Objective = MAKESPAN
     title: str = ""  # of its stage
     stages: dict[str, "StudyResult"] = field(default_factory=dict)  # all studies of a file with stages, by name
 
@@ -128,5 +130,6 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         failed=int((runs["status"] != "ok").sum()),
         solved=solved,
         unsent=len(runs),
+        objective=study.objective,
         title=study.stage.title if study.stage else "",
     )

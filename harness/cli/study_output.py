@@ -96,6 +96,7 @@ def _print_ablation(path: list[dict[str, Any]]) -> None:
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.api.outputs import BEST_PARAMS
+    from solver.objectives import MAKESPAN
     from studies.analysis.verdicts import UNDECIDED, WINNER
     from tracking.mirror.target import Target
 
@@ -108,7 +109,8 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
     verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice", ""))
     if result.best_params and verb:
         best = workspace / "reports" / result.name / BEST_PARAMS
-        say(f"{verb} the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}")
+        aim = "" if result.objective == MAKESPAN else f" --objective {result.objective.as_argument()}"
+        say(f"{verb} the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}{aim}")
     if not result.report:
         say(f"Make the report:     shoptune report {where}")
     say(f"Export the runs:     shoptune export {where} --out runs.csv")

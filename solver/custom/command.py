@@ -139,7 +139,7 @@ class _Command:
             _check_form(self.form, task.instance, task.objective)
             (shop := folder / f"instance{WRITERS[self.form].suffix}").write_text(WRITERS[self.form].text(task.instance))
             values = {"instance": shop, "schedule": folder / "schedule.json", "seed": task.seed}
-            values["objective"] = _spelled(task.objective)
+            values["objective"] = task.objective.as_argument()
             values |= {"python": sys.executable, **task.budget.as_dict(), **task.params}
             arguments = [
                 _PLACEHOLDER.sub(lambda match: as_argument(values[match[1]]) if match[1] else match[0][0], argument)  # type: ignore[arg-type]
@@ -157,12 +157,6 @@ class _Command:
                     return replace(read_answer(folder / "schedule.json"), seconds=seconds)
                 except ShoptuneError as error:
                     raise ShoptuneError(f"{error}{last_words(out, log)}") from None
-
-
-def _spelled(objective: Objective) -> str:
-    """As `shoptune solve --objective` takes it."""
-    (name, weight), *others = objective.weights
-    return name if weight == 1 and not others else ",".join(f"{n}={as_argument(w)}" for n, w in objective.weights)
 
 
 def _active(arguments: Sequence[str], known: set[str]) -> list[str]:

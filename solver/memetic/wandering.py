@@ -1,5 +1,6 @@
 """Annealing in which the exact decoder judges every move. It needs no critical path, so it suits any objective."""
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -13,7 +14,6 @@ from solver.kernels.loading import compile_together
 from solver.kernels.meter import end_generation, spent, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.records import records
-from solver.kernels.scoring import Scoring
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
@@ -24,8 +24,11 @@ from solver.schedule import Schedule
 # The share of worse moves that is taken, at the start and when the quench begins. Jobs' ends make a rougher landscape.
 _UPHILL, _ROUGH_UPHILL = (0.07, 0.002), (0.22, 0.006)
 _ROUGH = {"makespan", "tardiness", "earliness_tardiness"}
+_ON_LOADS, _ON_ENDS = 3.0, 1.0  # the guidance for each unit of the largest load's weight, and of the makespan's
+_ON_WORK, _ON_LATE_WORK = 2.0, 1.0  # the price of a machine's mean work, for the makespan and for each job's lateness
 _QUENCH = 0.8  # of an annealing; from there on the temperature falls by `_QUENCHED`
 _QUENCHED = 1e-4
+_FADE = 3  # the guidance fades in this last part of the time before the quench: a third
 _STEPS_A_PAIR = 100  # of operations; beyond that, several annealings do better than one
 _FEWEST_STEPS = 4000  # of an annealing
 _GENERATION = 200  # steps
@@ -43,30 +46,38 @@ def pursue(task: Task) -> Schedule:
     menu, meter = new_menu(search.shop, dual=task.instance.workers > 0), search.meter
     population = Population(menu, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
     plan, best = (Plan(*np.zeros((2, len(menu.job)), GENE)) for _ in range(2))
-    state = records(1, reals="temperature value best")[0]
+    state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
+    weights, at_once = search.scoring.weights, min(len(search.shop.machine_ids), len(search.shop.worker_ids))
+    lateness = (weights["tardiness"] + weights["earliness_tardiness"]) * search.scoring.jobs["weight"].sum()
+    state["on_loads"], state["on_ends"] = _ON_LOADS * weights["max_load"], _ON_ENDS * weights["makespan"]
+    state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
     wanderer = Wanderer(state, plan, best, new_genes(search.shop))
     compile_together([(wander, search, menu, wanderer, 0.0, 0), *population.calls()])
     longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(menu.job) ** 2)
     hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
 
-    def anneal() -> None:
+    def anneal(guided: float) -> None:
+        """The guidance fades, since its optimum is not the objective's."""
         began, steps, part, frozen = spent(meter), 0, 0.0, None
         plan.order[:], plan.option[:] = population.stranger()
-        state["temperature"], state["value"], state["best"] = 0.0, np.inf, np.inf
+        state["temperature"], state["best"] = 0.0, np.inf
         while part < 1 and not meter.state["stopped"]:
             uphill = round(hot * (cold / hot) ** (part / _QUENCH), 7)  # processors differ in a power's last bit
             if part >= _QUENCH:
                 if frozen is None:
                     plan.order[:], plan.option[:] = best
-                    frozen, state["value"] = float(state["temperature"]), np.inf
+                    frozen = float(state["temperature"])
                 state["temperature"], uphill = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9), 0.0
+            state["guided"] = guided * min(1.0, max(0.0, _FADE * (1 - part / _QUENCH)))
             wander(search, menu, wanderer, uphill, _GENERATION)
             steps += _GENERATION
             part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
     def run() -> None:
-        while not meter.state["stopped"]:
-            anneal()
+        for guided in itertools.cycle((1.0, 0.3, 0.0)):
+            if meter.state["stopped"]:
+                return
+            anneal(guided)
 
     return run_metered(task, meter, run)
 
@@ -81,8 +92,9 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
     state, plan, genes, random = wanderer.state, wanderer.plan, wanderer.genes, search.random
     order, has_options = plan.order, len(menu.options) > len(plan.order)
     write_genes(menu, plan, genes)
+    current = np.inf  # so the first step makes no move
     for _ in range(steps):
-        source, kind = below(random, len(order)), below(random, 8) if state.value < np.inf else NONE
+        source, kind = below(random, len(order)), below(random, 8) if current < np.inf else NONE
         one = other = order[source]
         was = other_was = plan.option[one]
         target, direction = source, 2 * below(random, 2) - 1
@@ -95,8 +107,9 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
         if kind >= 3 or (kind >= 0 and plan.option[one] == was):
             target = _drawn_place(genes, source, direction, random)
             shift(genes[SEQUENCE], source, target, direction)
-        value = evaluate(search, genes) + _guidance(search.scoring)
-        loss = value - state.value
+        true = evaluate(search, genes)
+        value = true + _guidance(search, state)
+        loss = value - current
         taken = loss <= 1e-12 * value
         if not taken:
             steers = uphill > 0 and (plan.option[one] != was or not has_options)
@@ -105,9 +118,9 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
             state.temperature *= 1 - 0.02 * steers * (taken - uphill)
         if taken:
             shift(order, source, target, direction)
-            state.value = value
-            if value < state.best:
-                state.best = value
+            current = value
+            if true < state.best:
+                state.best = true
                 copy_plan(plan, wanderer.best)
         else:
             shift(genes[SEQUENCE], target, source, -direction)
@@ -119,14 +132,16 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
 
 
 @inlined
-def _guidance(scoring: Scoring) -> float:
-    """The largest load does not show that a move relieves the second largest. The loads' fourth powers do."""
-    if not scoring.weights.max_load:
-        return 0.0
-    total = 0.0
+def _guidance(search: Search, state: Any) -> float:
+    """What a move brings before the objective shows it: less work, and relief for the second largest load or end."""
+    scoring, work, loads, ends = search.scoring, 0.0, 0.0, 0.0
     for machine in range(len(scoring.machines)):
-        total += scoring.machines[machine].load ** 4
-    return 3 * scoring.weights.max_load * math.sqrt(math.sqrt(total / len(scoring.machines)))
+        work += scoring.machines[machine].load
+        loads += scoring.machines[machine].load ** 4
+    for job in range(len(scoring.jobs) if state.on_ends else 0):
+        ends += scoring.ends[search.shop.job_start[job + 1] - 1] ** 4
+    loads, ends = math.sqrt(math.sqrt(loads / len(scoring.machines))), math.sqrt(math.sqrt(ends / len(scoring.jobs)))
+    return state.guided * (state.on_work * work + state.on_loads * loads + state.on_ends * ends)
 
 
 @inlined
