@@ -157,7 +157,7 @@ def _drawn_option(menu: Menu, operation: int, current: int, random: Random) -> i
     if count == 1:
         return first  # type: ignore[return-value]
     drawn = first + min(below(random, count - 1), below(random, 2 * count))  # type: ignore[arg-type]
-    return drawn + (drawn >= current)  # type: ignore[return-value]
+    return drawn + (drawn >= current)
 
 
 @inlined
