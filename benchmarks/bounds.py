@@ -3,7 +3,6 @@
 Usage: python benchmarks/bounds.py   (needs the set paper in the cache)
 """
 
-import time
 from statistics import fmean
 
 import shoptune
@@ -16,7 +15,5 @@ from studies.file.loading import load_study
 for name, shops in [("quickstart", load_study("quickstart").all_instances), ("paper", load_instances("set:paper"))]:
     found = [best_found(shop) or shoptune.solve(shop, "memetic", evaluations=200_000).makespan for shop in shops]
     for bound in (lower_bound, best_lower_bound):
-        started = time.perf_counter()
         gaps = [rpd(makespan, bound(shop)) for shop, makespan in zip(shops, found, strict=True)]
-        each = (time.perf_counter() - started) / len(shops)
-        print(f"{name}, {bound.__name__}: {fmean(gaps):.1f}% ({min(gaps):.1f} to {max(gaps):.1f}), {each:.3f} s each")
+        print(f"{name}, {bound.__name__}: {fmean(gaps):.1f}% ({min(gaps):.1f} to {max(gaps):.1f})")

@@ -1,11 +1,17 @@
 """Lower bounds on the makespan, valid for all kinds of instance and all curves."""
 
+import hashlib
 import math
+from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
+from instances.cache import cache_folder
 from instances.catalogue import identify
+from instances.errors import InputError
+from instances.files import write_text
 from instances.model import FJSSP_W, Instance
 from instances.practice_bound import practice_bound, rounding_share, top_efficiency
 
@@ -14,7 +20,21 @@ from instances.practice_bound import practice_bound, rounding_share, top_efficie
 def best_lower_bound(instance: Instance) -> float:
     """The highest of ours and the published one. It is for showing: no solver is told what others have found."""
     entry, cheap = identify(instance), lower_bound(instance)
-    return max(practice_bound(instance, cheap), entry.lower_bound or 0 if entry else 0)
+    return max(
+        _kept_practice_bound(instance, cheap) if instance.learns else cheap, entry.lower_bound or 0 if entry else 0
+    )
+
+
+def _kept_practice_bound(instance: Instance, cheap: float) -> float:
+    """From the cache, if it is there: importing the linear programme's solver takes longer than many a command."""
+    method = hashlib.sha256(Path(__file__).with_name("practice_bound.py").read_bytes()).hexdigest()[:12]
+    path = cache_folder() / "bounds" / method / instance.digest
+    with suppress(OSError, ValueError):
+        return float(path.read_text())
+    bound = practice_bound(instance, cheap)
+    with suppress(InputError):  # the cache may be read-only
+        write_text(path, repr(bound))
+    return bound
 
 
 def lower_bound(instance: Instance) -> float:

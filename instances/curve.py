@@ -20,7 +20,7 @@ def power_factor(x: float, exponent: float, floor: float) -> float:
 
 def retained(idle: float, half_life: float) -> float:
     """The share of experience that outlasts a pause. Numba compiles this too."""
-    return 2.0 ** -(idle / half_life)
+    return math.exp(idle * (-math.log(2.0) / half_life))
 
 
 def rounded(duration: float, step: float) -> float:

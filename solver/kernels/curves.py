@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from instances import learning
 from instances.curve import power_factor, retained, rounded
-from instances.learning import efficiency
 from solver.kernels.compiling import entry, inlined, kernel
 from solver.kernels.loading import compile_once
+from solver.kernels.powers import REACH, power, power_table
 from solver.kernels.shop import GENE, Shop
 
 _TABLE_ENTRIES = 2**20
 _usual, _power_factor, _retained, _rounded = (
-    kernel(efficiency),
+    kernel(learning.efficiency),
     inlined(power_factor),
     inlined(retained),
     inlined(rounded),
@@ -30,6 +31,7 @@ class Table(NamedTuple):
     last: np.ndarray
     cut_short: np.ndarray
     choices: np.ndarray  # basic time * 2**32 + machine: one read, which counts once a shop outgrows the cache
+    powers: np.ndarray  # by worker, where a power law has no table of efficiencies; see `solver.kernels.powers`
     by_time: bool  # whether a duration is just the basic time over an entry
     by_count: bool  # whether it has an entry for every count
 
@@ -58,15 +60,23 @@ def _joined(points: np.ndarray, x: float) -> float:
 
 
 @inlined
-def efficiency_after(shop: Shop, table: Table, skill: int, experience: float) -> float:
+def duration_after(shop: Shop, table: Table, skill: int, experience: float, time: float) -> tuple[float, float]:
+    """Before rounding; and the efficiency."""
+    x = experience * (1.0 if shop.curve.by_count else 1 / shop.experience_unit)
+    if len(table.powers) and 1.0 + x < REACH:  # the next operation waits for this, so it spares divisions too
+        factor = shop.curve.floor + (1.0 - shop.curve.floor) * power(table.powers, shop.skill_worker[skill], 1.0 + x)
+        slowness = max(1 / shop.max_efficiency, factor * shop.skill_cost[skill])
+        return time * slowness, 1 / slowness
     if table.by_count:
-        return table.efficiencies[min(table.first[skill] + np.uint32(experience), table.last[skill])]
-    return skill_efficiency(shop, skill, experience)
+        efficiency = table.efficiencies[min(table.first[skill] + np.uint32(experience), table.last[skill])]
+    else:
+        efficiency = skill_efficiency(shop, skill, experience)
+    return time / efficiency, efficiency
 
 
 @inlined
 def remembered(shop: Shop, experience: float, idle: float) -> float:
-    return experience * _retained(idle, shop.curve.half_life) if shop.curve.half_life and idle > 0 else experience
+    return experience * _retained(idle, shop.curve.half_life) if shop.curve.half_life else experience
 
 
 @inlined
@@ -86,8 +96,16 @@ def build_table(shop: Shop) -> Table:
         reach = np.repeat(most_experience, np.diff(np.r_[np.unique(shop.skill_start), skills]))
     by_count = bool(steady and curve["by_count"] and reach.max() < _TABLE_ENTRIES // skills)
     widths = np.minimum(reach + 1, _TABLE_ENTRIES // skills if by_time or by_count else 0).astype(np.int64)
+    exponents = np.zeros(
+        len(shop.worker_ids) if curve["given"] and not (by_time or by_count or len(shop.points)) else 0
+    )
+    if len(exponents):
+        exponents[shop.skill_worker] = shop.curves[:, 2]
+    powers = power_table(exponents)
     rows = np.zeros(skills, GENE), np.zeros(skills, GENE), widths <= reach
-    table = Table(np.zeros(widths.sum()), *rows, times << np.uint64(32) | shop.choice_machine, by_time, by_count)
+    table = Table(
+        np.zeros(widths.sum()), *rows, times << np.uint64(32) | shop.choice_machine, powers, by_time, by_count
+    )
     if not (by_time or by_count):
         return table
     compile_once(_tabulate, shop, widths, table)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.kernels.compiling import entry, inlined, kernel
-from solver.kernels.curves import Table, efficiency_after, remembered, rounded_to
+from solver.kernels.curves import Table, duration_after, remembered, rounded_to
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
 _FIXED, _TABLED = 0, 1  # where a duration comes from
@@ -134,8 +134,8 @@ def decode_exactly(shop: Shop, decoding: DecoderState, genes: Genes, starts: Tim
         start = later(start, decoding.notes[operation, EARLIEST])
         idle = start - decoding.learners[learner, LAST_END]
         experience = remembered(shop, decoding.learners[learner, EXPERIENCE], idle)
-        efficiency = decoding.notes[operation, EFFICIENCY] = efficiency_after(shop, decoding.table, skill, experience)
-        end = start + rounded_to(shop, shop.choice_time[choice] / efficiency)
+        duration, efficiency = duration_after(shop, decoding.table, skill, experience, shop.choice_time[choice])
+        end, decoding.notes[operation, EFFICIENCY] = start + rounded_to(shop, duration), efficiency
         decoding.learners[learner, EXPERIENCE] = experience + (1.0 if shop.curve.by_count else shop.choice_time[choice])
         decoding.job_free[job] = decoding.machine_free[machine] = decoding.worker_free[worker] = end
         decoding.learners[learner, LAST_END] = end

@@ -99,6 +99,8 @@ def _time_and_sum(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: G
         decode_exactly(shop, decoding, genes, scoring.starts, scoring.ends)
     else:
         time_operations(shop, decoding, genes, scoring.starts, scoring.ends)
+    if not scoring.weights.sums:
+        return
     for index in range(len(scoring.machines)):
         scoring.machines[index].load = 0.0
     for index in range(len(scoring.workers)):

@@ -1,17 +1,18 @@
 """What the kernels need to score a solution by an objective other than the makespan."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from instances.model import Instance
 from solver.kernels.records import records
-from solver.kernels.shop import Shop
+from solver.kernels.shop import Shop, build_shop
 from solver.objectives import MAKESPAN, OBJECTIVES, Objective
 
 
 class Scoring(NamedTuple):
-    weights: Any  # one record: of each objective; `mixed` unless it is the makespan alone; the instance's `workers`
+    weights: Any  # one record: of each objective, and the three counts of `new_scoring`
     jobs: np.ndarray
     machines: np.ndarray
     workers: np.ndarray
@@ -21,10 +22,21 @@ class Scoring(NamedTuple):
 
 
 def new_scoring(instance: Instance, shop: Shop, objective: Objective) -> Scoring:
-    """For the makespan its arrays are empty."""
+    return _for_makespan() if objective == MAKESPAN else _scoring(instance, shop, objective)
+
+
+@cache
+def _for_makespan() -> Scoring:
+    """Its arrays are empty, so all searches can share it."""
+    tiny = Instance.from_jobs("tiny", 1, [[[(0, 1)]]])
+    return _scoring(tiny, build_shop(tiny), MAKESPAN)
+
+
+def _scoring(instance: Instance, shop: Shop, objective: Objective) -> Scoring:
     mixed, data = objective != MAKESPAN, instance.data
-    weights = records(1, counts="mixed workers", reals=" ".join(OBJECTIVES))[0]
+    weights = records(1, counts="mixed sums workers", reals=" ".join(OBJECTIVES))[0]
     weights["mixed"], weights["workers"] = mixed, instance.workers
+    weights["sums"] = any(name not in ("makespan", "tardiness") for name, _ in objective.weights)  # steps and loads
     # `edge` and `pushed` are for `solver.kernels.waiting`.
     jobs = records(mixed * instance.jobs, reals="due weight edge", counts="pushed")
     machines = records(mixed * len(shop.machine_ids), reals="rate load edge", counts="pushed")

@@ -48,6 +48,7 @@ def pursue(task: Task) -> Schedule:
     plan, best = (Plan(*np.zeros((2, len(menu.job)), GENE)) for _ in range(2))
     state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
     weights, at_once = search.scoring.weights, min(len(search.shop.machine_ids), len(search.shop.worker_ids))
+    weights["sums"] = 1  # the guidance needs the loads
     lateness = (weights["tardiness"] + weights["earliness_tardiness"]) * search.scoring.jobs["weight"].sum()
     state["on_loads"], state["on_ends"] = _ON_LOADS * weights["max_load"], _ON_ENDS * weights["makespan"]
     state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
