@@ -128,7 +128,7 @@ def as_text(value: Value) -> str:
 
 def as_argument(value: Value) -> str:
     """A real has no exponent, since many programs would take -1e-05 for an option."""
-    return format(Decimal(repr(value)), "f") if isinstance(value, float) else as_text(value)
+    return format(Decimal(repr(float(value))), "f") if isinstance(value, float) else as_text(value)
 
 
 def describe_changes(changes: Mapping[str, Sequence[Any]]) -> str:

@@ -80,7 +80,7 @@ def command_solver(
         raise InputError(f"{arguments[0]!r} is not an executable file in {folder}, nor a program on the PATH")
     talk = [] if (form, result) == ("json", None) else [form, result]
     version = stable_hash(list(arguments), bundle.digest, [_digest(path) for path in outside.values()], *talk)[:16]
-    solve = _Command(tuple(command), bundle, timeout, form, result).solve
+    solve = _Command(tuple(command), tuple(parameters), bundle, timeout, form, result).solve
     units = tuple(unit for unit in UNITS if unit in used)
     budget = Budget(**{units[0]: _DEFAULT_AMOUNTS[units[0]]}) if units else Budget(seconds=10)
     return Solver(
@@ -125,6 +125,7 @@ def _nothing() -> None:
 @dataclass(frozen=True)
 class _Command:
     arguments: tuple[str, ...]
+    parameters: tuple[str, ...]
     bundle: Bundle
     timeout: float | None
     form: str
@@ -139,7 +140,7 @@ class _Command:
             _check_form(self.form, task.instance, task.objective)
             (shop := folder / f"instance{WRITERS[self.form].suffix}").write_text(WRITERS[self.form].text(task.instance))
             values = {"instance": shop, "schedule": folder / "schedule.json", "seed": task.seed}
-            values["objective"] = task.objective.as_argument()
+            values |= {} if "objective" in self.parameters else {"objective": task.objective.as_argument()}
             values |= {"python": sys.executable, **task.budget.as_dict(), **task.params}
             arguments = [
                 _PLACEHOLDER.sub(lambda match: as_argument(values[match[1]]) if match[1] else match[0][0], argument)  # type: ignore[arg-type]

@@ -41,7 +41,7 @@ def _study_name(name: str) -> str:
 
 
 def _stage_name(name: str) -> str:
-    if not re.fullmatch(r"\w[\w+-]{0,39}", name):
+    if not re.fullmatch(r"\w[\w+-]{0,39}", name := unicodedata.normalize("NFC", name)):
         raise ValueError("it is part of a study's name, so use up to 40 letters, digits and _ + -")
     return name
 
@@ -150,7 +150,7 @@ class StudyFile(Table):
     budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field(min_length=1)
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
-    references: dict[str, Annotated[Number, Field(gt=0)]] = {}
+    references: dict[Label, Annotated[Number, Field(gt=0)]] = {}
     objective: Any = "makespan"  # a name, or a table of weights
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
     use_best_found: bool = False

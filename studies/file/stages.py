@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from instances.errors import unknown
 from solver.parameters import Params
@@ -135,10 +136,11 @@ def _entrants(
         entry = document.validate(WinnersTable, table, *place, index)
         known = {name: made for name, made in calibrations.items() if made}
         known |= {f"{name}.{c.study.contenders[0].label}": [c] for name, made in known.items() for c in made}
-        if entry.winners_of not in known:
+        source_name = entry.winners_of if entry.winners_of in known else normalize("NFC", entry.winners_of)
+        if source_name not in known:
             cause = f"{unknown('stage', entry.winners_of, known)}; it must come earlier, and tune or run the table"
             raise document.error(cause, *place, index, "winners_of")
-        for source, original in known[entry.winners_of]:
+        for source, original in known[source_name]:
             start = source.contenders[0]
             params = winners.get(source.name, start.params)
             label = " ".join(filter(None, [entry.label or start.label, entry.suffix]))

@@ -47,3 +47,10 @@ def test_a_program_gets_a_classic_file_and_its_last_number_counts_unchecked(tmp_
 )
 def test_a_number_that_cannot_be_true_fails(tmp_path, said, error):
     assert error in run(tmp_path, f"echo {said}", result=PATTERN).error
+
+
+def test_a_parameter_named_objective_stays_the_solvers_own(tmp_path):
+    script = 'echo "got $*" >&2; exit 1'
+    assert run(tmp_path, script, "{objective}").error.endswith("got makespan")
+    parameters = {"on": Choice([0, 1], 0), "objective": Real(0, 1, 0.5, when="on == 1")}
+    assert run(tmp_path, script, "{on}", "{objective}", parameters=parameters).error.endswith("got 0")
