@@ -203,7 +203,7 @@ def server(options: argparse.Namespace) -> None:
         print(f"  its own limit, from bare requests for the same run: {bare_rate(options.tracking_uri):.1f} a second")
 
 
-def bare_rate(root: str, runs: int = 400) -> float:
+def bare_rate(root: str, runs: int = 200) -> float:
     """Copies a run that the server holds, with the three requests that any client needs, at its best concurrency."""
 
     def call(path: str, body: dict[str, Any] | None = None) -> Any:
