@@ -65,10 +65,11 @@ class Cost:
         return f"{self.seconds:.1f} s, {self.cpu.total():.1f} s of CPU, {self.memory['command']:.0f} MB"
 
 
-def kind_of(process: psutil.Process, command: psutil.Process) -> str:
+def kind_of(process: psutil.Process, command: psutil.Process) -> str | None:
+    """A process that is ending has no command line any more."""
     line = " ".join(process.cmdline())
     kinds = {"tracking.mirror": "mirror", "ray::Worker": "worker"}
-    return "command" if process == command else next((kinds[mark] for mark in kinds if mark in line), "other")
+    return "command" if process == command else next((kinds[mark] for mark in kinds if mark in line), None)
 
 
 def peak_memory(process: psutil.Process) -> float:
@@ -88,7 +89,7 @@ def measure(options: argparse.Namespace, *arguments: object) -> Cost:
                 with suppress(psutil.NoSuchProcess):
                     for process in [command, *command.children(recursive=True)]:
                         seen[process.pid] = (
-                            kind_of(process, command),
+                            kind_of(process, command) or seen.get(process.pid, ["other"])[0],
                             sum(process.cpu_times()[:2]),
                             max(peak_memory(process), seen.get(process.pid, [0])[-1]),  # one that has ended shows 0
                         )
@@ -267,6 +268,8 @@ def trial(config: dict[str, Any], instance: shoptune.Instance, seconds: float) -
 
 def rival(options: argparse.Namespace) -> None:
     os.environ["SHOPTUNE_CACHE"] = str(cache_folder())  # Ray's workers have another home, and would compile again
+    # By default one trial waits at a time; the first actor is then always free before a second has started.
+    os.environ["TUNE_MAX_PENDING_TRIALS_PG"] = str(2 * CORES)
     with ray_session(CORES, None):
         from mlflow import MlflowClient
         from ray import tune

@@ -25,13 +25,18 @@ def with_workers(shop: shoptune.Instance) -> shoptune.Instance:
     return shoptune.extend(shoptune.Instance.from_jobs(shop.name, shop.machines, jobs, shop.workers), **ADDED)
 
 
+def mean_value(shop: shoptune.Instance, solver: str, seconds: float, name: str) -> float:
+    runs = [shoptune.solve(shop, solver, seconds=seconds, objective=name, seed=seed) for seed in (1, 2, 3)]
+    return fmean(run.objectives[name] for run in runs)
+
+
 def rival(seconds: float) -> None:
     shops = [shoptune.generate(10, 6, **ADDED), shoptune.generate(20, 10, **ADDED)]
     shops += [shoptune.generate(15, 8, curve={"half_life": 30, "floor": 0.3}, **ADDED)]
     shops += [with_workers(shoptune.generate(15, 8, seed=2)), shoptune.generate(20, 8, flow=2, **ADDED)]
     for name in NAMES:
         ours, *others = (
-            np.array([shoptune.solve(shop, solver, seconds=seconds, objective=name).objectives[name] for shop in shops])
+            np.array([mean_value(shop, solver, seconds, name) for shop in shops])
             for solver in ("memetic", "ga-vns", "ga")
         )
         said = [
