@@ -1,6 +1,5 @@
 """The compiled decoder behind plain Python types."""
 
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -20,6 +19,7 @@ from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.objectives import MAKESPAN, Objective
 from solver.schedule import Assignment, Point, Schedule
+from solver.stopwatch import Stopwatch, untimed
 
 
 class Solution(NamedTuple):
@@ -36,14 +36,14 @@ class Tally:
     """What has been decoded since a start, and to what end."""
 
     objective: Objective = MAKESPAN
-    started: float = field(default_factory=time.perf_counter)
+    stopwatch: Stopwatch = field(default_factory=Stopwatch)
     evaluations: int = 0
     history: list[Point] = field(default_factory=list)
 
     def count(self, value: float, objective: Objective) -> None:
         self.evaluations += 1
         if objective == self.objective and (not self.history or value < self.history[-1].makespan):
-            self.history.append(Point(self.evaluations, time.perf_counter() - self.started, value))
+            self.history.append(Point(self.evaluations, self.stopwatch.seconds, value))
 
 
 _run_tally: ContextVar[Tally | None] = ContextVar("tally", default=None)
@@ -54,7 +54,8 @@ def tallying(objective: Objective = MAKESPAN) -> Iterator[Tally]:
     """All decoders made inside count together. So a user's solver gets its evaluations and history recorded."""
     token = _run_tally.set(tally := Tally(objective))
     try:
-        yield tally
+        with tally.stopwatch.heeding_pauses():
+            yield tally
     finally:
         _run_tally.reset(token)
 
@@ -74,7 +75,8 @@ class Decoder:
         self._objective.check(instance)
         self._scoring = new_scoring(instance, self._shop, self._objective)
         if self._objective != MAKESPAN:
-            compile_once(scored_timetable, self._shop, self._decoding, self._scoring, self._genes)
+            with untimed():
+                compile_once(scored_timetable, self._shop, self._decoding, self._scoring, self._genes)
         self._tally = tally or Tally(self._objective)
 
     @property
@@ -88,7 +90,7 @@ class Decoder:
             raise InputError("this solver counts evaluations or seconds, not generations")
         if budget.evaluations:
             return self.evaluations < budget.evaluations
-        return time.perf_counter() - self._tally.started < (budget.seconds or 0)
+        return self._tally.stopwatch.seconds < (budget.seconds or 0)
 
     def makespan(self, solution: Solution) -> float:
         makespan = self._encode(solution)

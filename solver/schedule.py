@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from instances.errors import InputError
 from instances.files import parse_json, read_text, write_text
 from instances.formats.json_format import number, whole
+from solver.stopwatch import untimed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +49,8 @@ class Schedule:
     objectives: dict[str, float] = field(default_factory=dict, compare=False)  # filled in by the checker
 
     def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
+        with untimed():
+            import pandas as pd
 
         return pd.DataFrame(list(self.operations), columns=list(Assignment._fields))
 

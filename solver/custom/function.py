@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -118,7 +117,7 @@ def _call(function: Callable[..., Any], task: Task) -> Schedule:
     aim = {"objective": dict(task.objective.weights)} if _takes_objective(function) else {}
     with tallying(task.objective) as tally:
         answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
-        seconds = time.perf_counter() - tally.started
+        seconds = tally.stopwatch.seconds
     if isinstance(answer, dict) and "sequence" in answer:
         answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
     if isinstance(answer, Solution):
