@@ -38,9 +38,9 @@ from typing import Any
 import psutil
 
 import shoptune
-from harness.cluster.cpus import usable_cpus
 from harness.cluster.start import ray_session
 from instances.cache import cache_folder
+from solver.cpus import usable_cpus
 from solver.parameters import complete
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform

@@ -7,10 +7,10 @@ from statistics import fmean
 from typing import Any
 
 from harness.api.restart import restart_cautions
-from harness.cluster.cpus import usable_cpus
 from harness.defaults import WORKSPACE
 from instances.model import Instance
 from solver.budget import Budget
+from solver.cpus import usable_cpus
 from solver.interface import Task
 from solver.parameters import Params
 from solver.runs import Outcome, RunRequest

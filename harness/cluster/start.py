@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.cluster import cleanup
-from harness.cluster.cpus import usable_cpus
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError
+from solver.cpus import usable_cpus
 
 _OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray would take a third of the memory
 _ALWAYS = {

@@ -4,7 +4,6 @@ Each entry has a lock, so of all processes on one machine, one compiles it and t
 """
 
 import gc
-import os
 import pickle
 import pkgutil
 import subprocess
@@ -20,6 +19,7 @@ import numba
 from filelock import FileLock, Timeout
 from numba.core import event
 
+from solver.cpus import usable_cpus
 from solver.kernels.compiling import ROOT, kernel_folder
 
 Call = tuple[Any, ...]  # an entry and its arguments
@@ -123,9 +123,8 @@ def _no_garbage_collection() -> Iterator[None]:
 @contextmanager
 def _assistants(entries: Sequence[_Entry]) -> Iterator[None]:
     """Processes that compile into the cache. Whatever they fail at, their parent does itself, and shows the error."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with ExitStack() as stack:
-        for _ in range(min(cores - 1, _MOST_PROCESSES - 1, len(entries))):
+        for _ in range(min(usable_cpus() - 1, _MOST_PROCESSES - 1, len(entries))):
             with suppress(OSError), tempfile.TemporaryFile(dir=kernel_folder()) as orders:
                 pickle.dump(entries, orders)
                 orders.seek(0)

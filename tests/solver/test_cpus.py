@@ -6,7 +6,7 @@ import sys
 import pytest
 from processes import write_gated_study
 
-from harness.cluster.cpus import usable_cpus
+from solver.cpus import usable_cpus
 
 V1 = "33 32 0:30 {root} {mount} rw,relatime shared:9 - cgroup cgroup rw,cpu,cpuacct"
 V2 = "42 32 0:39 {root} {mount} rw,relatime - cgroup2 cgroup2 rw"

@@ -1,4 +1,4 @@
-"""How many cores of this machine a study may use. Ray and joblib overlook the limits of nested cgroups."""
+"""How many cores of this machine we may use. Ray and joblib overlook the limits of nested cgroups."""
 
 import math
 import os
