@@ -39,11 +39,12 @@ class OperationError(InputError):
 
 @dataclass(frozen=True)
 class Names:
-    """What a shop calls its jobs, machines and workers. Empty where it only numbers them."""
+    """What a shop calls its jobs, machines, workers and operations. Empty where it only numbers them."""
 
     jobs: tuple[str, ...] = ()
     machines: tuple[str, ...] = ()
     workers: tuple[str, ...] = ()
+    operations: tuple[str, ...] = ()  # one label for each operation, job after job
 
 
 def curve_fingerprint(plain: str, curve: Curve | None) -> str:

@@ -103,6 +103,7 @@ class Study:
     objective: Objective = MAKESPAN
     tradeoff: tuple[str, ...] = ()  # the two objectives that the report plots against each other
     stage: Stage | None = None
+    experiment: str | None = None  # its name in MLflow, if that is not the study's own
 
     @property
     def all_instances(self) -> tuple[Instance, ...]:

@@ -171,5 +171,5 @@ def _workers(data: dict[str, Any], skipped: Callable[[str], None]) -> int | Lear
 
 def _names(data: dict[str, Any]) -> Names:
     names = data.get("names", {})
-    _check_keys(names, "names", ("jobs", "machines", "workers"), required=())
+    _check_keys(names, "names", ("jobs", "machines", "workers", "operations"), required=())
     return Names(**{what: tuple(map(str, _list(given, f"names.{what}"))) for what, given in names.items()})

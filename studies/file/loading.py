@@ -76,6 +76,7 @@ def study_of(document: Document) -> Study:
         folder=document.path.parent.absolute(),
         objective=objective,
         tradeoff=tuple(file.tradeoff),
+        experiment=file.experiment,
     )
     _check_size(document, study)
     return study

@@ -156,6 +156,7 @@ class StudyFile(Table):
     use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
     report: bool = False
+    experiment: Label | None = None
     tune: TuneTable | None = None
     orthogonal: OrthogonalTable | None = None
 
