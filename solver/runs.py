@@ -19,6 +19,7 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.checker import check_schedule
 from solver.interface import Solver, Task
+from solver.keys import instance_identity
 from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
@@ -59,7 +60,8 @@ class RunRequest:
     def key(self) -> str:
         solver = self.solver.name, self.solver.version
         aim = () if self.objective == MAKESPAN else (self.objective.weights,)
-        return stable_hash(self.instance.digest, solver, self.params, self.budget.as_dict(), self.seed, *aim)
+        instance = instance_identity(self.instance, self.solver, self.objective)
+        return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim)
 
 
 class Outcome(NamedTuple):

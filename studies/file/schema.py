@@ -66,6 +66,7 @@ class SourceTable(Table):
     path: str
     format: str | None = None
     name: Label | None = None
+    columns: dict[str, str] = {}
 
 
 class BudgetTable(Table):
