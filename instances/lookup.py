@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 
 from instances import catalogue
@@ -16,15 +17,23 @@ from instances.model import Instance
 _GENERATED = re.compile(r"gen-(\d{1,9})x(\d{1,9})-(\d{1,18})", re.ASCII)
 
 
-def load_instances(source: str, base: Path = Path(), form: str | None = None) -> list[Instance]:
-    """Everything that `source` names. A file wins over a catalogue name; relative paths start at `base`."""
+def load_instances(
+    source: str, base: Path = Path(), form: str | None = None, columns: Mapping[str, str] | None = None
+) -> list[Instance]:
+    """Everything that `source` names. A file wins over a catalogue name; relative paths start at `base`.
+
+    `form` and `columns` are as in `load_instance`.
+    """
     if "\0" in source or not source.strip():
         raise InputError(f"{quote(source)} is not the name of an instance")
     spellings = [source, *(unicodedata.normalize(way, source) for way in ("NFC", "NFD"))]  # macOS takes accents apart
     paths = [base / os.path.expanduser(spelling) for spelling in spellings]
     path = next(filter(os.path.exists, paths), paths[0])
     if os.path.exists(path) and not os.path.isdir(path):
-        return read_instances(path, form)
+        return read_instances(path, form, columns)
+    is_named = source.lower().startswith("set:") or catalogue.find(source) or _GENERATED.fullmatch(source)
+    if columns and is_named:
+        raise InputError(f"{source}: columns are mapped, but this is no CSV or Excel table")
     if source.lower().startswith("set:") or catalogue.find(source):
         return load_entries(catalogue_entries(source))
     if match := _GENERATED.fullmatch(source):
@@ -33,17 +42,31 @@ def load_instances(source: str, base: Path = Path(), form: str | None = None) ->
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; name its files with a pattern such as {path / '*.fjs'}")
     if glob.has_magic(source):
-        return [instance for file in _matches(source, base) for instance in read_instances(file, form)]
+        return [instance for file in _matches(source, base) for instance in read_instances(file, form, columns)]
     if path.suffix or os.sep in source:
         raise InputError(f"{path}: no such file")
     raise InputError(_unknown_instance(source))
 
 
-def load_instance(source: str | Path | Instance, format: str | None = None) -> Instance:
-    """One instance, from a file, a catalogue name or a generated name such as `gen-10x6-1`."""
+def load_instance(
+    source: str | Path | Instance, format: str | None = None, *, columns: Mapping[str, str] | None = None
+) -> Instance:
+    """Reads one instance.
+
+    Args:
+        source: A file, a catalogue name such as `mk01`, or a generated name such as `gen-10x6-1`.
+        format: The file's format, such as `"fjsp"`. It is needed only where the content fits two.
+        columns: For a CSV or Excel table, your own header for each role that is not recognised, as in
+            `{"job": "Auftrag", "time": "Dauer"}`. The key `"sheet"` chooses a workbook's sheet.
+
+    Raises:
+        InputError: The source cannot be read, or does not hold exactly one instance.
+    """
     if isinstance(source, Instance):
+        if columns:
+            raise InputError(f"{source.name}: columns are mapped, but this instance is already read")
         return source
-    found = load_instances(str(source), form=format)
+    found = load_instances(str(source), form=format, columns=columns)
     if len(found) != 1:
         raise InputError(f"{source} names {len(found)} instances, and one is needed here")
     return found[0]

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from harness.cli.output import FormatOption, InstanceArgument, JsonFlag, print_facts, print_table, say
+from harness.cli.output import (
+    ColumnOption,
+    FormatOption,
+    InstanceArgument,
+    JsonFlag,
+    column_mapping,
+    print_facts,
+    print_table,
+    say,
+)
 from instances.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,14 +50,16 @@ def list_(
 
 
 @app.command()
-def show(instance: InstanceArgument, form: FormatOption = None, as_json: JsonFlag = False) -> None:
+def show(
+    instance: InstanceArgument, form: FormatOption = None, column: ColumnOption = None, as_json: JsonFlag = False
+) -> None:
     """Show an instance's size, fingerprint and best-known makespan."""
     from instances.bounds import best_lower_bound
     from instances.catalogue import identify
     from instances.catalogue.best_found import best_found
     from instances.lookup import load_instance
 
-    shop = load_instance(instance, form)
+    shop = load_instance(instance, form, columns=column_mapping(column))
     entry = identify(shop)
     facts = {name: getattr(shop, name) for name in ("name", "kind", "jobs", "operations", "machines", "workers")}
     facts |= {"options": len(shop.option_time), "fingerprint": shop.fingerprint, "catalogue_name": entry and entry.name}
@@ -123,6 +134,7 @@ def extend(
     name: Name = None,
     out: Out = None,
     form: FormatOption = None,
+    column: ColumnOption = None,
 ) -> None:
     """Give an FJSP instance workers who learn, or any instance a curve, due dates and rates."""
     from instances import generator
@@ -134,7 +146,8 @@ def extend(
     workforce = generator.Workforce(*skills, efficiency, learning_rate, max_efficiency, experience_unit)
     added: dict[str, Any] = {"learning": learning, "curve": _curve(curve), "due_dates": due_dates, "rates": rates}
     chosen = None if workforce == generator.Workforce() else workforce
-    _emit(generator.extend(load_instance(instance, form), chosen, seed=seed, name=name, **added), out)
+    shop = load_instance(instance, form, columns=column_mapping(column))
+    _emit(generator.extend(shop, chosen, seed=seed, name=name, **added), out)
 
 
 def _curve(pairs: list[str] | None) -> dict[str, Any]:

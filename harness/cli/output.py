@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from instances.errors import InputError, quote
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -16,10 +18,27 @@ WorkspaceOption = Annotated[Path, typer.Option(metavar="DIR", help="The folder o
 InstanceArgument = Annotated[str, typer.Argument(help="A file, or a name such as mk01, mk01-le or gen-10x6-1.")]
 FormatOption = Annotated[
     str | None,
-    typer.Option("--format", metavar="FORMAT", help="json, csv, fjsp, fjsp0, fjsspw or jsp; needed only if ambiguous."),
+    typer.Option("--format", metavar="FORMAT", help="Such as csv, fjsp, fjsp0 or jsp; needed only if ambiguous."),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="ROLE=HEADER", help="A table's own header, as in time=Dauer; or sheet=NAME."),
 ]
 GanttOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a Gantt chart: .png, .svg or .pdf.")]
-OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule as JSON.")]
+OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule: .json, .csv or .xlsx.")]
+
+
+def column_mapping(pairs: list[str] | None) -> dict[str, str]:
+    """The user's header for each role, from the values of `--column`."""
+    mapping: dict[str, str] = {}
+    for pair in pairs or []:
+        role, equals, header = (part.strip() for part in pair.partition("="))
+        if not (role and equals):
+            raise InputError(f"--column takes ROLE=HEADER, such as time=Dauer, not {quote(pair)}")
+        if role in mapping:
+            raise InputError(f"--column names the role {quote(role)} twice")
+        mapping[role] = header
+    return mapping
 
 
 def say(message: str) -> None:

@@ -1,5 +1,6 @@
 """One door for every instance file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from instances.errors import InputError, notice, unknown
@@ -22,10 +23,12 @@ def read_instance(path: Path, form: str | None = None) -> Instance:
     return instance
 
 
-def read_instances(path: Path, form: str | None = None) -> list[Instance]:
+def read_instances(path: Path, form: str | None = None, columns: Mapping[str, str] | None = None) -> list[Instance]:
     """Reads a file in any supported form. Its content tells the form, unless `form` does."""
     if form is not None and form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
+    if columns:
+        raise InputError(f"{path}: columns cannot be mapped yet")
     skipped: list[str] = []
     data, name = read_bytes(path), _name_of(path)
     text, form = (sheet_as_csv(data, path), "csv") if is_workbook(data) else (text_of(data, path), form)
