@@ -22,6 +22,7 @@ from solver.schedule import Schedule
 
 _ROUNDED_DIGITS = 8  # of the horizon, where times must be rounded
 _MOST_TICKS = 1e12  # so that no sum in the model overflows
+_LARGEST_COEFFICIENT = 1e9
 
 
 class Operation(NamedTuple):
@@ -59,7 +60,15 @@ class Model:
             self.constraints.minimize(self.makespan)
         else:
             terms = objectives.Terms(self.constraints, instance, self.operations, self.scale, self._horizon)
-            self.constraints.minimize(terms.weighted(objective, self.makespan))
+            self._minimise_rescaled(terms.weighted(objective, self.makespan))
+
+    def _minimise_rescaled(self, value: Any) -> None:
+        """CP-SAT rounds coefficients to a fixed precision, so the smallest is brought to 1 in any units."""
+        expression = cp_model.FlatFloatExpr(cp_model.LinearExpr.sum([value, 0.0 * self.makespan, 0.0]))
+        sizes = [abs(coefficient) for coefficient in expression.coeffs if coefficient]
+        if sizes:
+            self.unit = min(1 / min(sizes), _LARGEST_COEFFICIENT / max(sizes))
+        self.constraints.minimize(expression * self.unit)
 
     def _ticks(self, time: float) -> int:
         return math.floor(time * self.scale * (1 + 1e-15))

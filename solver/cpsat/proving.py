@@ -68,6 +68,11 @@ def _configured(task: Task) -> cp_model.CpSolver:
     settings = solver.parameters
     settings.num_workers = int(task.params["threads"])
     settings.linearization_level = int(task.params["linearization_level"])
+    if "earliness_tardiness" in dict(task.objective.weights):
+        # Without the linear relaxation, each new solution lets a job wait for just one tick more.
+        settings.linearization_level = max(1, settings.linearization_level)
+    if task.objective != MAKESPAN:
+        settings.absolute_gap_limit = 0  # by default, it calls a value optimal that is 1e-4 above its bound
     settings.random_seed = task.seed % 2**31
     settings.catch_sigint_signal = False
     # By default, CP-SAT spends its first seconds on a flexible shop making and probing literals.

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -8,6 +9,7 @@ from support import EXAMPLE, shoptune, write_study
 
 from harness import InputError, Instance, extend, generate, solve
 from instances.learning import Learning
+from instances.objective_data import ObjectiveData
 from studies.file.loading import load_study
 
 pytest.importorskip("ortools")
@@ -109,3 +111,39 @@ def test_a_users_command_may_still_be_named_cpsat(tmp_path):
     text = 'instances = ["gen-20x10-1"]\nbudget.seconds = 1\n[[solvers]]\nname = "cpsat"\n'
     text += 'command = ["cp", "{instance}", "{schedule}"]'
     assert not load_study(write_study(tmp_path, text)).contenders[0].solver.built_in
+
+
+def test_it_proves_at_once_that_waiting_removes_all_earliness():
+    jobs = [
+        [[(1, 34.78), (0, 63.8)], [(1, 46.18), (2, 107.54)]],
+        [[(2, 21.02)], [(0, 76.11)]],
+        [[(2, 40.67), (0, 88.93)], [(1, 45.69), (0, 41.36)]],
+    ]
+    shop = replace(Instance.from_jobs("early", 3, jobs), data=ObjectiveData(due=(240, 960, 960)))
+    schedule = solve(shop, "cpsat", objective="earliness_tardiness", evaluations=1000)
+    assert schedule.objectives["earliness_tardiness"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-14, 1e-6, 1, 1e8])
+@pytest.mark.parametrize("in_weight", [False, True])
+def test_rates_and_weights_of_any_size_give_the_optimum(unit, in_weight):
+    jobs = [
+        [[(0, 1, 8.4)]],
+        [[(0, 1, 6.13)], [(0, 1, 0.99)], [(0, 2, 8.81)]],
+        [[(0, 1, 8.07), (0, 2, 8.37)], [(0, 2, 6.11)], [(0, 2, 3.08)]],
+    ]
+    rate, weight = (1, unit) if in_weight else (unit, 1)
+    data = ObjectiveData(defect_rates=(18 * rate, 73 * rate, 9 * rate))
+    schedule = solve(
+        replace(Instance.from_jobs("rates", 1, jobs, 3), data=data), "cpsat", objective={"defects": weight}
+    )
+    assert schedule.objectives["defects"] == pytest.approx(255 * rate, rel=1e-9, abs=0)
+    assert schedule.lower_bound == pytest.approx(255 * unit, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("objective", ["worker_balance", "cost", "defects", "tardiness"])
+def test_an_objective_that_no_choice_changes_is_solved(objective):
+    shop = Instance.from_jobs("one worker", 1, [[[(0, 0, 2)]], [[(0, 0, 3)]]], 1)
+    data = ObjectiveData(due=(1, 1), weights=(0, 0), wages=(0,), defect_rates=(0,))
+    schedule = solve(replace(shop, data=data), "cpsat", objective=objective)
+    assert schedule.objectives[objective] == schedule.lower_bound == 0
