@@ -1,9 +1,9 @@
 """The article's three crossovers, with their repairs. Two parents become two offspring, in place."""
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from solver.kernels.allocation import NONE, choice_on, shortest_choice, skill_or_random
+from solver.kernels.bit_counts import trailing_zeros
 from solver.kernels.compiling import inlined, kernel
 from solver.kernels.randomness import below, bits, other_than
 from solver.kernels.search import Search
