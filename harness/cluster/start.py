@@ -2,12 +2,14 @@
 
 import logging
 import os
+import re
 import secrets
 import site
 import socket
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
@@ -15,7 +17,7 @@ from typing import Any
 
 from harness.cluster import cleanup
 from harness.interrupts import keeping_handlers
-from instances.errors import InputError, ShoptuneError
+from instances.errors import InputError, ShoptuneError, notice
 from solver.cpus import usable_cpus
 
 _OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray would take a third of the memory
@@ -23,6 +25,15 @@ _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` uploads the working directory and rebuilds the environment
 }
+WORKER_VARIABLES = {
+    "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "NUMBA_NUM_THREADS": "1",
+}
+_PAUSE_SECONDS = (2, 10, 30, 60)  # between the tries to start Ray
+_TOO_SLOW = re.compile(r"timed? ?out|failed to (start|connect|register)|unable to (connect|register)", re.IGNORECASE)
 
 
 @contextmanager
@@ -39,31 +50,57 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
     from harness.cluster.internals import warnings_to_stderr
 
     with warnings_to_stderr(), ExitStack() as stack:
-        home = None if address else stack.enter_context(private_home())
-        stack.callback(ray.shutdown)
-        # Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours.
-        with chdir(home / cleanup.WORKING_DIRECTORY if home else os.sep), keeping_handlers():
-            restore = _start(home, cpus or usable_cpus()) if home else None
-            if address:
+        if address:
+            stack.callback(ray.shutdown)
+            with _starting_in(Path(os.sep)):
                 _join(address)
-        yield restore
+            yield None
+        else:
+            yield _start_patiently(stack, cpus or usable_cpus())
 
 
-def _start(home: Path, cpus: int) -> dict[str, str | None]:
-    with private_environment(home) as restore:
+@contextmanager
+def _starting_in(folder: Path) -> Iterator[None]:
+    """Ray puts the working directory on its workers' import path, where a user's harness.py would hide ours."""
+    with chdir(folder), keeping_handlers():
+        yield
+
+
+def _start_patiently(stack: ExitStack, cpus: int) -> dict[str, str | None]:
+    """Ray gives each of its processes a fixed time to start, which a busy machine can miss; so we try again."""
+    for pause in (*_PAUSE_SECONDS, None):
         try:
-            _init(
-                loopback=True,
-                address="local",
-                num_cpus=cpus,
-                num_gpus=0,
-                include_dashboard=False,
-                object_store_memory=_OBJECT_STORE_BYTES,
-                _temp_dir=str(home),
-            )
+            return stack.enter_context(_own_ray(cpus))
         except Exception as error:
-            raise ShoptuneError(f"Ray did not start: {error}") from None
-    return restore
+            cause = str(error).strip()
+            if pause is None or not _TOO_SLOW.search(cause):
+                raise ShoptuneError(f"Ray did not start: {cause}") from None
+        load = os.getloadavg()[0]
+        notice(f"Ray did not start in time, at a load of {load:.0f}. Trying again in {pause} s.")
+        time.sleep(pause)
+    raise AssertionError("the last try returns or raises")
+
+
+@contextmanager
+def _own_ray(cpus: int) -> Iterator[dict[str, str | None]]:
+    """Whatever it started ends with the block, also after half a start."""
+    import ray
+
+    with private_home() as home:
+        try:
+            with _starting_in(home / cleanup.WORKING_DIRECTORY), private_environment(home) as restore:
+                _init(
+                    loopback=True,
+                    address="local",
+                    num_cpus=cpus,
+                    num_gpus=0,
+                    include_dashboard=False,
+                    object_store_memory=_OBJECT_STORE_BYTES,
+                    _temp_dir=str(home),
+                )
+            yield restore
+        finally:
+            ray.shutdown()
 
 
 @contextmanager
@@ -80,12 +117,10 @@ def private_environment(home: Path) -> Iterator[dict[str, str | None]]:
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
-        "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
         "RAY_preload_python_modules": "shoptune,harness.cluster.preload",  # the first sees to whose harness it is
     }
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     restore = {name: os.environ.get(name) for name in private}
-    with _environment(_ALWAYS | private | threads):
+    with _environment(_ALWAYS | private | WORKER_VARIABLES):
         yield restore
 
 

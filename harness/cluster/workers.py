@@ -17,6 +17,7 @@ import ray
 from harness.cluster.actor import actor_class
 from harness.cluster.nodes import Nodes
 from harness.cluster.slots import WorkerSlot
+from harness.cluster.start import WORKER_VARIABLES
 
 _SURPLUS_SECONDS = 10.0  # for which a worker must have been needless, to be given back
 _HEADROOM = 32  # without --cpus, we ask for this many cores beyond the cluster's, or for a quarter more
@@ -51,7 +52,7 @@ class Workers:
             most = self._cpus or cores + max(_HEADROOM, cores // 4)
             self._give_back(demand)
         for _ in range(min(int(min(demand, most)) - len(self.slots), _STARTS_AT_ONCE)):
-            slot = WorkerSlot(self._actor_class.options(label_selector=self._nodes.selector()).remote(), self.news)
+            slot = WorkerSlot(self._new_actor(), self.news)
             self.slots[slot] = self._unplaced[slot] = None
             slot.expect(slot.actor.locate.remote())
         unplaced = 0 if self._own_ray and cores else len(self._unplaced)  # on our own Ray they are only starting
@@ -81,6 +82,13 @@ class Workers:
         self.ready -= slot.ready
         for group in (self.slots, self.idle, self._unplaced):
             group.pop(slot, None)
+
+    def _new_actor(self) -> Any:
+        """A Ray of our own gives all its workers our variables. On another's, each actor must ask for them."""
+        options: dict[str, Any] = {"label_selector": self._nodes.selector()}
+        if not self._own_ray:
+            options["runtime_env"] = {"env_vars": WORKER_VARIABLES}
+        return self._actor_class.options(**options).remote()
 
     def _give_back(self, demand: int) -> None:
         self._peak = max(self._peak, demand)
