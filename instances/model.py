@@ -195,9 +195,34 @@ class Instance:
         digest = hashlib.sha256(json.dumps([self.kind, self.jobs, self.operations, learning]).encode())
         for array in (self.job_start, self.option_start, *self._option_columns()):
             digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
-        if further := (self.curve.given() if self.curve else {}) | self.data.given():
+        further: dict[str, object] = {}
+        if self.curve:
+            further |= self.curve.given()
+        further |= self.data.given()
+        if self._has_unlisted_workers():
+            further["workers"] = self.workers
+        if further:
             digest.update(json.dumps(further).encode())
         return digest.hexdigest()
+
+    @cached_property
+    def edition(self) -> str:
+        """As `digest`, but it also covers what our solvers never see: the names in the shop, and idle machines."""
+        described = json.dumps([self.digest, self.machines, asdict(self.names)])
+        return hashlib.sha256(described.encode()).hexdigest()
+
+    @cached_property
+    def has_unlisted_machines(self) -> bool:
+        """Whether the last machines appear nowhere but in their count."""
+        if self.learning or self.data.machine_rates:
+            return False
+        return self.machines > self.option_machine.max() + 1
+
+    def _has_unlisted_workers(self) -> bool:
+        """Whether the last workers appear nowhere but in their count. They are idle, which `worker_balance` sees."""
+        if self.kind != FJSSP_W or self.data.wages or self.data.defect_rates:
+            return False
+        return self.workers > self.option_worker.max() + 1
 
     @cached_property
     def fingerprint(self) -> str:

@@ -33,6 +33,7 @@ CREATE TABLE details (
 
 CREATE TABLE hosts (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);  -- JSON
 
+-- `digest` is the instance's `edition`, which covers its names too. Earlier releases stored its plain digest.
 CREATE TABLE instances (digest TEXT PRIMARY KEY, content BLOB NOT NULL);  -- zlib over instance JSON
 
 CREATE TABLE studies (

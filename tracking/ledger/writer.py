@@ -77,7 +77,7 @@ class Recorder:
         self, text: str, folder: str, definition: dict[str, Any], instances: Sequence[InstanceRecord], planned: int
     ) -> None:
         """If the study was edited, its rows are hidden until it asks for them again."""
-        contents = {r.instance.digest: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
+        contents = {r.instance.edition: _packed(r.instance) for r in instances if not self._has_instance(r.instance)}
         now, described = time.time(), json.dumps(definition)
         self._all_checked = all(s.get("checked", True) for s in definition["solvers"] + definition["baselines"])
         with transaction(self._db):
@@ -102,6 +102,7 @@ class Recorder:
                 self._start_afresh(instances)
             elif before["state"] != "finished":  # a killed driver may have owed some marks
                 self._rereferenced = {record.instance.name for record in instances if record.reference is None}
+            self._take_current_names(instances)
         self._unclaimed = bytearray(self._db.execute("SELECT IFNULL(MAX(id), 0) + 1 FROM runs").fetchone()[0])
         for (row,) in self._mine(f"SELECT id FROM {CURRENT_RUNS}"):
             self._unclaimed[row] = 1
@@ -231,7 +232,13 @@ class Recorder:
         self._db.executemany("UPDATE trials SET standing = 'unconfirmed' WHERE study = ? AND uid = ?", gone)
 
     def _has_instance(self, instance: Instance) -> bool:
-        return bool(self._db.execute("SELECT 1 FROM instances WHERE digest = ?", (instance.digest,)).fetchone())
+        return bool(self._db.execute("SELECT 1 FROM instances WHERE digest = ?", (instance.edition,)).fetchone())
+
+    def _take_current_names(self, instances: Sequence[InstanceRecord]) -> None:
+        """A corrected name of a job, machine or worker changes no run, but charts and plans must show it."""
+        update = "UPDATE study_instances SET digest = ?3 WHERE study = ?1 AND name = ?2 AND digest != ?3"
+        for record in instances:
+            self._mine(update, record.instance.name, record.instance.edition)
 
     def _start_afresh(self, instances: Sequence[InstanceRecord]) -> None:
         self._update(summary="{}")
@@ -240,7 +247,7 @@ class Recorder:
         self._mine("DELETE FROM study_instances WHERE study = ?")
         for position, (instance, *facts) in enumerate(instances):
             insert = "INSERT INTO study_instances VALUES (?, ?, ?, ?, ?, ?, ?)"
-            self._mine(insert, instance.name, position, instance.digest, *facts)
+            self._mine(insert, instance.name, position, instance.edition, *facts)
 
     def _store(self, request: RunRequest, result: RunResult) -> Outcome:
         if stored := self.finished(request.key):

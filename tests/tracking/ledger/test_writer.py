@@ -2,9 +2,12 @@
 
 import pandas as pd
 import pytest
-from ledgers import Scribe
+from ledgers import SHOP, Scribe
 
 import harness
+from solver.budget import Budget
+from solver.registry import BUILT_IN
+from solver.runs import RunRequest, RunResult
 from studies.analysis.summary import best_runs, summarise
 from tracking.ledger.changes import Changes
 from tracking.ledger.frames import brief_frame, rows_frame, runs_frame
@@ -101,3 +104,14 @@ def test_only_a_finished_study_without_failures_is_kept_whole_unasked(tmp_path):
             assert scribe.recorder.claim_all() == kept
         scribe.end()
     assert len(harness.export("study", tmp_path)) == 3
+
+
+def test_the_first_stored_result_stands_when_two_studies_solve_one_run_at_once(tmp_path):
+    request = RunRequest(SHOP, BUILT_IN["ga"], {}, Budget(seconds=1), seed=0)
+    with Scribe(tmp_path, "first") as first, Scribe(tmp_path, "second") as second:
+        places = [scribe.recorder.place(request, "1000 evaluations", "ga", 0, None) for scribe in (first, second)]
+        assert second.recorder.claim(places[1], failures_too=False) is None
+        first.recorder.record([(request, RunResult(makespan=10.0), places[:1])])
+        [outcome] = second.recorder.record([(request, RunResult(makespan=20.0), places[1:])])
+    assert outcome.makespan == 10
+    assert [harness.export(study, tmp_path)["makespan"].item() for study in ("first", "second")] == [10, 10]
