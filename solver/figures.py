@@ -1,6 +1,7 @@
 """The look shared by all figures. Pyplot is never used, so a caller's own plots and backend stay untouched."""
 
-import warnings
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_ROW_LABEL_LETTERS = 44
 FIGURE_FORMATS = (".png", ".svg", ".pdf")
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -54,8 +57,26 @@ def logarithmic(axes: "Axes") -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def drawable(name: object) -> str:
+    """A user's `name` on one line. Control characters have no glyph, and would spoil an SVG file."""
+    return _CONTROLS.sub(" ", str(name))
+
+
 def short(text: str, length: int = 40) -> str:
+    """`text`, cut off at `length` letters."""
+    text = drawable(text)
     return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def row_labels(names: Sequence[object]) -> list[str]:
+    """The `names` of an axis. Long ones lose their middle, but only so much that they still differ."""
+    whole = [drawable(name) for name in names]
+    half = _ROW_LABEL_LETTERS // 2
+    while True:
+        labels = [name if len(name) <= 2 * half + 1 else f"{name[:half]}…{name[-half:]}" for name in whole]
+        if len(set(labels)) == len(set(whole)):
+            return labels
+        half += half // 4
 
 
 def check_figure_path(path: Path) -> None:
@@ -64,7 +85,9 @@ def check_figure_path(path: Path) -> None:
 
 
 def save_figure(figure: "Figure", path: Path) -> None:
+    """Writes `figure` in the format that `path` names, with installed fonts for the letters that ours lacks."""
+    from solver.fonts import fallback_fonts
+
     check_figure_path(path)
-    with replacing(path) as draft, styled(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with replacing(path) as draft, styled(), fallback_fonts(figure):
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)

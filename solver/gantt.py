@@ -1,6 +1,7 @@
 """A schedule as a Gantt chart, by machine and by worker."""
 
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -9,70 +10,120 @@ from matplotlib.figure import Figure
 
 from instances.model import Instance
 from instances.practice_bound import most_experience
-from solver.figures import new_figure, save_figure, short, styled
+from solver.figures import new_figure, row_labels, save_figure, short, styled
+from solver.fonts import text_inches
+from solver.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
+from solver.labels import Labels
 from solver.schedule import Assignment, Schedule
 
-# Paul Tol's "light" scheme, made for dark labels and for colour-blind readers. Labels tell apart what colours cannot.
-_COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00", "#DDDDDD"]
-_ROW_INCHES, _TIGHT_ROW_INCHES = 0.27, 0.16
 _MAX_ROWS = 160  # beyond this, rows get thinner and only some are labelled
-_LETTER_INCHES = 0.062
+_BAR_HEIGHT = 0.8  # of a row
+_TICK_POINTS = 8
+_MARGIN_INCHES = 0.5  # beside the bars and the names of the rows
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """The rows of the machines, or of the workers."""
+
+    resource: str
+    lines: dict[int, int]  # by id
+    ticks: dict[int, str]  # by line
+
+    def line(self, row: Assignment) -> int:
+        return self.lines[getattr(row, self.resource)]
 
 
 @styled()
 def gantt_figure(instance: Instance, schedule: Schedule) -> Figure:
-    rows = {
-        resource: sorted({getattr(row, resource) for row in schedule.operations})
-        for resource in (["machine", "worker"] if instance.workers else ["machine"])
-    }
+    """The chart of a `schedule` in the names of its `instance`, with a key to the jobs below it."""
+    labels = Labels.of(instance)
+    panels = [_panel("machine", schedule, labels)]
+    if instance.workers:
+        panels.append(_panel("worker", schedule, labels))
     busiest = max(Counter(row.machine for row in schedule.operations).values())
-    width = min(24.0, max(9.0, 0.3 * busiest + 2))
-    row_inches = _ROW_INCHES if sum(map(len, rows.values())) <= 30 else _TIGHT_ROW_INCHES
-    heights = [row_inches * min(_MAX_ROWS, len(ids)) + 0.6 for ids in rows.values()]
-    figure = new_figure(width, sum(heights) + 0.7)
-    panels = figure.subplots(len(rows), 1, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
-    for axes, (resource, ids) in zip(panels, rows.items(), strict=True):
-        _draw(axes, instance, schedule, resource, ids, inches_per_time=(width - 1) / (schedule.makespan or 1))
-    panels[0].set_title(f"{short(instance.name)}: makespan {schedule.makespan:.6g}", loc="left")
-    key = "colours and labels are jobs" + ("; dark strips show the time lost to inexperience" if instance.curve else "")
-    panels[0].set_title(
-        key + ("; triangles are due dates" if instance.data.due else ""), loc="right", fontsize=8, fontweight="normal"
-    )
+    bars_inches = min(24.0, max(8.0, 0.36 * busiest + 1))
+    names_inches = max(text_inches(name, _TICK_POINTS) for panel in panels for name in panel.ticks.values())
+    width = bars_inches + names_inches + _MARGIN_INCHES
+    row_inches = _row_inches(sum(len(panel.lines) for panel in panels))
+    heights = [row_inches * (min(_MAX_ROWS, len(panel.lines)) + 0.2) for panel in panels]
+    chart_inches = sum(heights) + 0.35 * len(panels) + 0.5
+    span = (schedule.makespan or 1) * 1.01
+
+    figure = new_figure(width, chart_inches)
+    all_axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    bar_labels = BarLabels(labels, bars_inches / span, _BAR_HEIGHT * row_inches)
+    labelled: set[int] = set()
+    for axes, panel in zip(all_axes, panels, strict=True):
+        _draw_bars(axes, instance, schedule, panel)
+        if len(panel.lines) <= _MAX_ROWS:
+            labelled |= _label_bars(axes, schedule, panel, bar_labels)
     if instance.data.due:
-        _mark_due_dates(panels[0], instance, schedule, rows["machine"])
-    panels[-1].set_xlabel("Time")
+        _mark_due_dates(all_axes[0], instance, schedule, list(panels[0].lines))
+    all_axes[0].set_title(f"{short(instance.name)}: makespan {schedule.makespan:.6g}", loc="left")
+    all_axes[-1].set(xlabel="Time", xlim=(0, span))
+    Key(_explanation(instance), bar_labels.key_entries(schedule, labelled), width).draw_below(figure)
     return figure
 
 
 def save_gantt(instance: Instance, schedule: Schedule, path: str | Path) -> None:
-    """Writes the chart as PNG, SVG or PDF, by the file's extension."""
+    """Draws a `schedule` of an `instance`, and writes the chart as PNG, SVG or PDF, by the extension of `path`."""
     save_figure(gantt_figure(instance, schedule), Path(path))
 
 
-def _draw(
-    axes: Axes, instance: Instance, schedule: Schedule, resource: str, ids: list[int], inches_per_time: float
-) -> None:
-    line = {identity: index for index, identity in enumerate(ids)}
+def _panel(resource: str, schedule: Schedule, labels: Labels) -> _Panel:
+    ids = sorted({getattr(row, resource) for row in schedule.operations})
+    lines = {identity: line for line, identity in enumerate(ids)}
+    shown = ids[:: -(-len(ids) // _MAX_ROWS)]
+    names = row_labels([getattr(labels, resource)(identity) for identity in shown])
+    return _Panel(resource, lines, {lines[identity]: name for identity, name in zip(shown, names, strict=True)})
+
+
+def _row_inches(rows: int) -> float:
+    """Room for two lines of text where the rows are few, and for one where they are many."""
+    if rows <= 40:
+        return 0.33
+    return 0.24 if rows <= 80 else 0.16
+
+
+def _explanation(instance: Instance) -> str:
+    parts = ["Colours are jobs. A bar shows its job and, where there is room, its operation."]
+    if instance.curve:
+        parts.append("Dark strips show the time lost to inexperience.")
+    if instance.data.due:
+        parts.append("Triangles are due dates; the line is red if the job is late.")
+    return " ".join(parts)
+
+
+def _draw_bars(axes: Axes, instance: Instance, schedule: Schedule, panel: _Panel) -> None:
     boxes = []
     for row in schedule.operations:
-        y = line[getattr(row, resource)]
-        boxes.append([(row.start, y - 0.4), (row.end, y - 0.4), (row.end, y + 0.4), (row.start, y + 0.4)])
-        label = instance.names.jobs[row.job] if instance.names.jobs else str(row.job)
-        if len(ids) <= _MAX_ROWS and (row.end - row.start) * inches_per_time > _LETTER_INCHES * len(label) + 0.02:
-            axes.text((row.start + row.end) / 2, y, label, ha="center", va="center", size=6.5, in_layout=False)
-    colours = [_COLOURS[row.job % len(_COLOURS)] for row in schedule.operations]
+        top = panel.line(row) - _BAR_HEIGHT / 2
+        bottom = top + _BAR_HEIGHT
+        boxes.append([(row.start, top), (row.end, top), (row.end, bottom), (row.start, bottom)])
+    colours = [job_colour(row.job) for row in schedule.operations]
     axes.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=0.3, zorder=2))
     if instance.curve:
         most = most_experience(instance)
-        strips = [_inexperience(instance, row, line[getattr(row, resource)], most) for row in schedule.operations]
+        strips = [_inexperience(instance, row, panel.line(row), most) for row in schedule.operations]
         axes.add_collection(PolyCollection(strips, facecolors="#333333", linewidths=0, zorder=3))
     axes.axvline(schedule.makespan, color="#333333", linewidth=0.8, linestyle="--")
-    names = getattr(instance.names, resource + "s")
-    shown = ids[:: -(-len(ids) // _MAX_ROWS)]
-    axes.set_yticks([line[identity] for identity in shown], [short(names[i], 24) if names else str(i) for i in shown])
-    axes.set(xlim=(0, (schedule.makespan or 1) * 1.01), ylim=(len(ids) - 0.4, -0.6), ylabel=resource.capitalize())
+    axes.set_yticks(list(panel.ticks), list(panel.ticks.values()))
+    axes.set(ylim=(len(panel.lines) - 0.4, -0.6), ylabel=panel.resource.capitalize())
     axes.grid(axis="y", visible=False)
-    axes.tick_params(labelbottom=True, labelsize=8)
+    axes.tick_params(labelbottom=True, labelsize=_TICK_POINTS)
+
+
+def _label_bars(axes: Axes, schedule: Schedule, panel: _Panel, bar_labels: BarLabels) -> set[int]:
+    """Returns the jobs that got a label."""
+    labelled = set()
+    for row in schedule.operations:
+        if label := bar_labels.fitting(row):
+            middle = (row.start + row.end) / 2
+            text = axes.text(middle, panel.line(row), label.text, ha="center", va="center", size=BAR_POINTS)
+            text.set(rotation=label.rotation, linespacing=1.0, in_layout=False)
+            labelled.add(row.job)
+    return labelled
 
 
 def _inexperience(instance: Instance, row: Assignment, y: int, most: float) -> list[tuple[float, float]]:
@@ -89,4 +140,4 @@ def _mark_due_dates(axes: Axes, instance: Instance, schedule: Schedule, machines
         if row.operation == instance.job_lengths[row.job] - 1:
             due, y = instance.data.due[row.job], machines.index(row.machine) - 0.48
             axes.plot([due, row.end], [y, y], color="#CC3311" if row.end > due * (1 + 1e-9) else "#777777", linewidth=1)
-            axes.plot(due, y, "v", color=_COLOURS[row.job % len(_COLOURS)], mec="#333333", mew=0.5, ms=5, zorder=4)
+            axes.plot(due, y, "v", color=job_colour(row.job), mec="#333333", mew=0.5, ms=5, zorder=4)

@@ -9,8 +9,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from instances.model import Instance
-from solver.figures import new_figure
+from solver.figures import new_figure, row_labels
 from solver.gantt import gantt_figure
+from solver.labels import Labels
 from solver.objectives import Objective
 from solver.schedule import Schedule
 from studies.analysis.summary import best_runs
@@ -58,7 +59,9 @@ def efficiency_figure(instance: Instance, schedule: Schedule) -> Figure:
     bars = axes.add_collection(PolyCollection(boxes, array=np.array(values), cmap="viridis", norm=scale, linewidths=0))
     figure.colorbar(bars, ax=axes, label="Efficiency", pad=0.01)
     step = max(1, -(-len(workers) // _MOST_WORKERS))
-    axes.set_yticks(range(0, len(workers), step), [str(worker) for worker in workers[::step]])
+    axes.set_yticks(
+        range(0, len(workers), step), row_labels([Labels.of(instance).worker(worker) for worker in workers[::step]])
+    )
     axes.set(xlim=(0, (schedule.makespan or 1) * 1.01), ylim=(len(workers) - 0.4, -0.7), xlabel="Time", ylabel="Worker")
     axes.grid(axis="y", visible=False)
     return figure
