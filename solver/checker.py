@@ -15,7 +15,9 @@ from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple
 
+from instances.errors import quote
 from instances.model import FJSP, FJSSP_W, Instance
+from solver.labels import Labels
 from solver.objectives import objective_values
 from solver.practice import Practice
 from solver.schedule import Assignment, Schedule
@@ -34,10 +36,12 @@ def violations(instance: Instance, schedule: Schedule) -> list[str]:
 
 
 def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
+    """Faults are told in the schedule's own words: by name if it has names, as from a table, and else by id."""
+    labels = schedule.labels
     by_job = sorted(schedule.operations, key=itemgetter(0, 1))
-    if faults := [*_each_operation_once(instance, by_job), *_times_are_sound(by_job)]:
+    if faults := [*_each_operation_once(instance, by_job, labels), *_times_are_sound(by_job, labels)]:
         return Checked(faults, schedule)  # the constraints below would only repeat these faults
-    listed = list(_listed_times(instance, by_job))
+    listed = list(_listed_times(instance, by_job, labels))
     if faults := [fault for fault in listed if isinstance(fault, str)]:
         return Checked(faults, schedule)
     order = _order_in_time(by_job, schedule.operations if instance.curve else ())
@@ -45,10 +49,10 @@ def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
     (needed, efficiencies), latest = _exact(instance, rows, times), max(map(itemgetter(5), rows))
     slack = _tolerance(times, sum(needed), latest)
     faults = [
-        *_durations(rows, needed, _leeway(instance, rows, times, needed, slack), slack),
-        *_job_order(by_job, slack),
-        *_one_at_a_time(rows, "machine", slack),
-        *_one_at_a_time(rows if instance.workers else (), "worker", slack),
+        *_durations(rows, needed, _leeway(instance, rows, times, needed, slack), slack, labels),
+        *_job_order(by_job, slack, labels),
+        *_one_at_a_time(rows, "machine", slack, labels),
+        *_one_at_a_time(rows if instance.workers else (), "worker", slack, labels),
         *_makespan(schedule.makespan, latest, slack),
     ]
     return Checked(faults, schedule if faults else _retimed(instance, schedule, rows, times, needed, efficiencies))
@@ -63,11 +67,19 @@ def _tolerance(times: Sequence[float], work: float, latest: float) -> float:
     return min(2e-6, little) + min(1e-15 * latest, max(1e-15 * work, little))
 
 
-def _name(row: Assignment) -> str:
-    return f"job {row.job}, operation {row.operation}"
+def _name(row: Assignment, labels: Labels) -> str:
+    return _operation_name(row.job, row.operation, labels)
 
 
-def _each_operation_once(instance: Instance, by_job: Rows) -> Iterator[str]:
+def _operation_name(job: int, operation: int, labels: Labels) -> str:
+    return f"job {_word(labels.job(job))}, operation {_word(labels.operation(job, operation))}"
+
+
+def _word(name: str | int | None) -> str:
+    return quote(name) if isinstance(name, str) else str(name)
+
+
+def _each_operation_once(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[str]:
     wanted = [(job, operation) for job, length in enumerate(instance.job_lengths) for operation in range(length)]
     given = list(map(itemgetter(0, 1), by_job))
     if given == wanted:
@@ -75,20 +87,21 @@ def _each_operation_once(instance: Instance, by_job: Rows) -> Iterator[str]:
     counts = Counter(given)
     for job, operation in wanted:
         if (count := counts.pop((job, operation), 0)) != 1:
-            yield f"job {job}, operation {operation} is " + (f"scheduled {count} times" if count else "missing")
+            state = f"scheduled {count} times" if count else "missing"
+            yield f"{_operation_name(job, operation, labels)} is {state}"
     for job, operation in counts:
-        yield f"job {job}, operation {operation} is not in the instance"
+        yield f"{_operation_name(job, operation, labels)} is not in the instance"
 
 
-def _times_are_sound(rows: Rows) -> Iterator[str]:
+def _times_are_sound(rows: Rows, labels: Labels) -> Iterator[str]:
     for row in rows:
         if not (math.isfinite(row.start) and math.isfinite(row.end)):
-            yield f"{_name(row)} has a start or end that is not a finite number"
+            yield f"{_name(row, labels)} has a start or end that is not a finite number"
         elif row.start < 0:
-            yield f"{_name(row)} starts at {row.start:.10g}, before time 0"
+            yield f"{_name(row, labels)} starts at {row.start:.10g}, before time 0"
 
 
-def _listed_times(instance: Instance, by_job: Rows) -> Iterator[float | str]:
+def _listed_times(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[float | str]:
     """The instance's time for each row's machine and worker, or why they are not eligible."""
     machines, workers, times = instance.option_machine.data, instance.option_worker.data, instance.option_time.data
     kind, initial = instance.kind, instance.learning.initial if instance.learning else ()
@@ -96,18 +109,22 @@ def _listed_times(instance: Instance, by_job: Rows) -> Iterator[float | str]:
         machine, worker = row.machine, row.worker
         option = bisect_left(machines, machine, first, end)
         if option == end or machines[option] != machine:
-            yield f"{_name(row)} cannot run on machine {machine}"
+            yield f"{_name(row, labels)} cannot run on machine {_word(labels.machine(machine))}"
         elif kind == FJSP:
-            yield times[option] if worker is None else f"{_name(row)} has a worker, but the instance has none"
+            yield times[option] if worker is None else f"{_name(row, labels)} has a worker, but the instance has none"
         elif worker is None:
-            yield f"{_name(row)} has no worker"
+            yield f"{_name(row, labels)} has no worker"
         else:
             if kind == FJSSP_W:
                 option = bisect_left(workers, worker, option, bisect_right(machines, machine, option, end) - 1)
                 able = workers[option] == worker
             else:
                 able = 0 <= worker < len(initial) and initial[worker][machine] is not None
-            yield times[option] if able else f"{_name(row)}: worker {worker} cannot run it on machine {machine}"
+            if able:
+                yield times[option]
+            else:
+                who = _word(labels.worker(worker))
+                yield f"{_name(row, labels)}: worker {who} cannot run it on machine {_word(labels.machine(machine))}"
 
 
 def _order_in_time(by_job: Rows, listed: Rows) -> list[int]:
@@ -142,25 +159,30 @@ def _leeway(instance: Instance, rows: Rows, times: list[float], needed: list[flo
     return [max(abs(low - own), abs(high - own)) for low, own, high in zip(shorter, needed, longer, strict=True)]
 
 
-def _durations(rows: Rows, needed: Sequence[float], leeway: Sequence[float], slack: float) -> Iterator[str]:
+def _durations(
+    rows: Rows, needed: Sequence[float], leeway: Sequence[float], slack: float, labels: Labels
+) -> Iterator[str]:
     for row, duration, more in zip(rows, needed, leeway, strict=True):
         if abs(row.end - row.start - duration) > slack + more:
-            yield f"{_name(row)} lasts {row.end - row.start:.10g}, but takes {duration:.10g}"
+            yield f"{_name(row, labels)} lasts {row.end - row.start:.10g}, but takes {duration:.10g}"
 
 
-def _job_order(by_job: Rows, slack: float) -> Iterator[str]:
+def _job_order(by_job: Rows, slack: float, labels: Labels) -> Iterator[str]:
     for before, after in pairwise(by_job):
         if after.operation and after.start < before.end - slack:
-            yield f"{_name(after)} starts at {after.start:.10g}, before its predecessor ends at {before.end:.10g}"
+            name = _name(after, labels)
+            yield f"{name} starts at {after.start:.10g}, before its predecessor ends at {before.end:.10g}"
 
 
-def _one_at_a_time(rows: Rows, resource: str, slack: float) -> Iterator[str]:
+def _one_at_a_time(rows: Rows, resource: str, slack: float, labels: Labels) -> Iterator[str]:
     last: dict[int, Assignment] = {}  # of the operations so far, the one that ends last
     for row, user in zip(rows, map(itemgetter(Assignment._fields.index(resource)), rows), strict=True):
         busy = last.setdefault(user, row)
         if row.start < busy.end - slack and busy is not row and busy.start < row.end - slack:
             at = max(row.start, busy.start)
-            yield f"{resource} {user} has two operations at time {at:.10g}: {_name(busy)} and {_name(row)}"
+            name = _word(getattr(labels, resource)(user))
+            both = f"{_name(busy, labels)} and {_name(row, labels)}"
+            yield f"{resource} {name} has two operations at time {at:.10g}: {both}"
         if row.end > busy.end:
             last[user] = row
 
@@ -196,4 +218,5 @@ def _retimed(
             moved[row] = row._replace(start=start, end=end)
     operations = tuple(moved.get(row, row) for row in schedule.operations) if moved else schedule.operations
     values = objective_values(instance, [moved.get(row, row) for row in rows] if moved else rows, efficiencies)
-    return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values)
+    labels = Labels.of(instance)
+    return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values, labels=labels)

@@ -17,6 +17,7 @@ from solver.kernels.objectives import scored_timetable
 from solver.kernels.scoring import new_scoring
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.labels import Labels
 from solver.objectives import MAKESPAN, Objective
 from solver.schedule import Assignment, Point, Schedule
 from solver.stopwatch import Stopwatch, untimed
@@ -154,4 +155,4 @@ def decode_genes(instance: Instance, genes: Genes, objective: Objective = MAKESP
     rows = tuple(map(Assignment, *columns))
     if instance.curve:  # the order of operations without duration can count, and their times do not show it
         rows = tuple(rows[index] for index in np.argsort(np.argsort(genes[SEQUENCE], kind="stable")).tolist())
-    return Schedule(rows, float(ends.max()))
+    return Schedule(rows, float(ends.max()), labels=Labels.of(instance))

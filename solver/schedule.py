@@ -1,4 +1,4 @@
-"""A schedule, and its JSON file."""
+"""A schedule, and its files."""
 
 import json
 import math
@@ -7,12 +7,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from instances.errors import InputError
-from instances.files import parse_json, read_text, write_text
+from instances.files import parse_json, read_bytes, text_of, write_text
 from instances.formats.json_format import number, whole
+from instances.model import Instance
+from instances.suffixes import check_suffix
+from solver.labels import Labels
+from solver.sheets.writing import TABLE_WRITERS, table_of
 from solver.stopwatch import untimed
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NAME_COLUMNS = ("job_name", "operation_name", "machine_name", "worker_name")
 
 
 class Assignment(NamedTuple):
@@ -47,12 +53,22 @@ class Schedule:
     pace: tuple[int, ...] = field(default=(), repr=False)  # of a timed run; see `solver.kernels.meter`
     lower_bound: float | None = None  # that this run proved, on its objective
     objectives: dict[str, float] = field(default_factory=dict, compare=False)  # filled in by the checker
+    labels: Labels = field(
+        default_factory=Labels, compare=False, repr=False
+    )  # filled in by the checker and the decoder
 
     def to_frame(self) -> "pd.DataFrame":
+        """A row for each operation: `job`, `operation`, `machine` and `worker` as ids from 0, `start` and `end`.
+
+        If the instance has names, `job_name`, `operation_name`, `machine_name` and `worker_name` follow, as text.
+        """
         with untimed():
             import pandas as pd
 
-        return pd.DataFrame(list(self.operations), columns=list(Assignment._fields))
+        if not self.labels.has_names:
+            return pd.DataFrame(list(self.operations), columns=list(Assignment._fields))
+        rows = [(*row, *_names(row, self.labels)) for row in self.operations]
+        return pd.DataFrame(rows, columns=[*Assignment._fields, *_NAME_COLUMNS])
 
     def to_json(self, **details: Any) -> str:
         """The schedule file, one operation to a line. `details` become further keys."""
@@ -64,14 +80,52 @@ class Schedule:
         return "{\n" + "\n".join(lines) + '\n  "operations": [\n' + rows + "\n  ]\n}\n"
 
     def save(self, path: str | Path, **details: Any) -> None:
-        write_text(Path(path), self.to_json(**details))
+        """Writes a .csv, .tsv or .xlsx table with the instance's names and each job's lateness, or else JSON.
+
+        A `path` that promises any other format, such as .xls, is refused. `details` become further keys of the JSON.
+        """
+        path = Path(path)
+        check_schedule_path(path, has_operations=bool(self.operations))
+        if write_table := TABLE_WRITERS.get(path.suffix.lower()):
+            write_table(table_of(self), path)
+        else:
+            write_text(path, self.to_json(**details))
 
     def __repr__(self) -> str:
         return f"<Schedule of {len(self.operations)} operations, makespan {self.makespan:g}>"
 
 
-def read_schedule(path: str | Path) -> Schedule:
-    document = parse_json(read_text(Path(path)), Path(path))
+def _names(row: Assignment, labels: Labels) -> list[str | None]:
+    names = [
+        labels.job(row.job),
+        labels.operation(row.job, row.operation),
+        labels.machine(row.machine),
+        labels.worker(row.worker),
+    ]
+    return [None if name is None else str(name) for name in names]
+
+
+def check_schedule_path(path: Path, has_operations: bool = True) -> None:
+    """Refuses a `path` whose format cannot be written. Only JSON holds a makespan that comes without operations."""
+    check_suffix(path, "a schedule", [".json", *TABLE_WRITERS])
+    if not has_operations and path.suffix.lower() in TABLE_WRITERS:
+        raise InputError(f"{path}: the solver gives only a number, so there is no schedule for a table")
+
+
+def read_schedule(path: str | Path, instance: Instance | None = None) -> Schedule:
+    """Reads what `Schedule.save` writes. The file's content tells its format.
+
+    JSON holds ids, and stands alone. A table holds names, so it needs the `instance` that they belong to.
+    """
+    from solver.sheets.reading import cells_of, schedule_from_cells
+
+    path = Path(path)
+    data = read_bytes(path)
+    if cells := cells_of(data, path):
+        if instance is None:
+            raise InputError(f"{path}: expected a schedule as JSON; a table can be read only with its instance")
+        return schedule_from_cells(cells, instance, path)
+    document = parse_json(text_of(data, path), path)
     try:
         return schedule_from_json(document)
     except InputError as error:

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from harness.cli.output import (
+    ColumnOption,
     FormatOption,
     GanttOption,
     InstanceArgument,
     JsonFlag,
     OutOption,
+    column_mapping,
     print_facts,
     print_json,
     print_table,
@@ -41,6 +43,7 @@ def solve(
     out: OutOption = None,
     gantt: GanttOption = None,
     form: FormatOption = None,
+    columns: ColumnOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find a schedule for one instance."""
@@ -54,13 +57,16 @@ def solve(
     from solver.interface import Task
     from solver.objectives import MAKESPAN
     from solver.runs import rpd, solve_checked
+    from solver.schedule import check_schedule_path
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
     budget = choose_budget(chosen, generations, evaluations, seconds)
+    if out:
+        check_schedule_path(out, has_operations=chosen.gives_schedule)
     if gantt:
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
-    shop = load_instance(instance, form)
+    shop = load_instance(instance, form, columns=column_mapping(columns))
     aim = _objective(objective)
     if gantt and not chosen.gives_schedule:
         raise InputError(f"{chosen.name} gives only a number, so there is no schedule to draw")
@@ -92,8 +98,9 @@ def solve(
 @app.command()
 def check(
     instance: InstanceArgument,
-    schedule: Annotated[Path, typer.Argument(help="A schedule as JSON.")],
+    schedule: Annotated[Path, typer.Argument(help="A schedule, as JSON or as a table that `solve --out` wrote.")],
     form: FormatOption = None,
+    columns: ColumnOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Check a schedule against every constraint."""
@@ -101,7 +108,8 @@ def check(
     from solver.checker import check_schedule
     from solver.schedule import read_schedule
 
-    shop, given = load_instance(instance, form), read_schedule(schedule)
+    shop = load_instance(instance, form, columns=column_mapping(columns))
+    given = read_schedule(schedule, shop)
     faults, exact = check_schedule(shop, given)
     if as_json:
         print_json(

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -98,7 +99,10 @@ def report(
     """Write a study's report: one HTML file, with its tables as CSV and LaTeX and its figures."""
     from harness.api.report import report
     from instances.files import check_writable, write_text
+    from instances.suffixes import check_suffix
 
+    if out:
+        check_suffix(out, "the page", [".html", ".htm"])
     check_writable(out)
     page = report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
     if out:
@@ -126,17 +130,23 @@ def replay(
     from instances.files import check_writable
     from solver.figures import check_figure_path
     from solver.gantt import save_gantt
+    from solver.labels import Labels
+    from solver.schedule import check_schedule_path
 
+    if out:
+        check_schedule_path(out)
     if gantt:
         check_figure_path(gantt)
     check_writable(out, gantt)
     again = replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
+    if (out or gantt) and not again.recorded.operations:
+        say(f"{again.solver} gives only a number, so there is no schedule to write or to draw.")
     stem = workspace / "replays" / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
     files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
     if again.recorded.operations:
-        again.recorded.save(out, **facts)
+        replace(again.recorded, labels=Labels.of(again.instance)).save(out, **facts)
         save_gantt(again.instance, again.recorded, gantt)
     makespans = {"recorded": again.recorded.makespan, "makespan": again.schedule.makespan, "confirmed": again.confirmed}
     print_facts(facts | makespans | files, as_json)

@@ -1,0 +1,27 @@
+"""What a file's name promises of its content."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from instances.errors import InputError
+
+_FORMATS = {
+    "tables": ".csv .tsv .tab .psv .xlsx .xls .xlsm .xlsb .xlt .xltx .xltm .ods .fods .ots .numbers",
+    "data": ".json .jsonl .ndjson .xml .toml .ini .parquet .pq .feather .arrow .orc .avro .h5 .hdf5 .mat .rds .rdata",
+    "stores": ".pkl .pickle .npy .npz .db .sqlite .sqlite3 .sql .dbf .mdb .accdb .dta .sav .ics .mpp",
+    "pictures": ".png .svg .svgz .pdf .jpg .jpeg .gif .bmp .tif .tiff .webp .eps .ps .emf",
+    "documents": ".html .htm .md .tex .rtf .doc .docx .odt .ppt .pptx .odp",
+    "instances": ".fjs .fjsp .jsp",
+    "archives": ".gz .bz2 .xz .zst .zip .7z .tar .tgz .rar",
+}
+_PROMISING = frozenset(" ".join(_FORMATS.values()).split())
+
+
+def check_suffix(path: Path, what: str, written: Sequence[str]) -> None:
+    """Refuses a name that promises a format other than those `written`. `what` is the content, as in "a schedule".
+
+    A name that promises nothing, such as best.out or /dev/stdout, is let through.
+    """
+    suffix = path.suffix.lower()
+    if suffix in _PROMISING and suffix not in written:
+        raise InputError(f"{path}: {what} cannot be written as {suffix}; let the name end in {' or '.join(written)}")
