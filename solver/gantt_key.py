@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from os.path import commonprefix
+from itertools import takewhile
 from typing import NamedTuple
 
 from matplotlib.collections import PolyCollection
@@ -112,9 +112,14 @@ def _can_be_tags(texts: list[str]) -> bool:
 def _differing_parts(names: list[str]) -> list[str]:
     """Without the whole words and numbers that all names start or end with: 24107 for "WO-24107 Gearbox"."""
     words = [re.findall(r"\d+|[^\W\d]+|.", name) for name in names]
-    start = len(commonprefix(words))
-    end = len(commonprefix([each[start:][::-1] for each in words]))
+    start = _shared_length(words)
+    end = _shared_length([each[start:][::-1] for each in words])
     return ["".join(each[start : len(each) - end]).strip() for each in words]
+
+
+def _shared_length(lists: list[list[str]]) -> int:
+    shared = takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))
+    return len(list(shared))
 
 
 class Key:
