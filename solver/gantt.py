@@ -139,5 +139,8 @@ def _mark_due_dates(axes: Axes, instance: Instance, schedule: Schedule, machines
     for row in schedule.operations:
         if row.operation == instance.job_lengths[row.job] - 1:
             due, y = instance.data.due[row.job], machines.index(row.machine) - 0.48
-            axes.plot([due, row.end], [y, y], color="#CC3311" if row.end > due * (1 + 1e-9) else "#777777", linewidth=1)
+            if row.end > due * (1 + 1e-9):
+                axes.plot([due, row.end], [y, y], color="#CC3311", linewidth=1, zorder=3)  # over the grey of others
+            else:
+                axes.plot([due, row.end], [y, y], color="#777777", linewidth=1)
             axes.plot(due, y, "v", color=job_colour(row.job), mec="#333333", mew=0.5, ms=5, zorder=4)
