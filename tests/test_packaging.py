@@ -20,7 +20,8 @@ PACKAGES = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 REQUIRED = {
     canonicalize_name(requirement.name): requirement
-    for requirement in map(Requirement, PROJECT["project"]["dependencies"] + EXTRAS["cpsat"] + EXTRAS["dashboard"])
+    for group in (PROJECT["project"]["dependencies"], EXTRAS["cpsat"], EXTRAS["dashboard"], EXTRAS["postgresql"])
+    for requirement in map(Requirement, group)
 }
 LIBRARIES = [path for path in sys.path if Path(path).name == "site-packages"]
 TYPED = """import shoptune
@@ -65,6 +66,13 @@ def test_ci_pins_every_requirement_within_its_range():
     assert [name for name, requirement in REQUIRED.items() if pins[name] not in requirement.specifier] == []
     major, minor, _ = pins["ray"].split(".")
     assert f"{major}.{int(minor) + 1}.0" not in REQUIRED["ray"].specifier
+
+
+def test_the_lowest_environment_holds_every_requirement_at_its_lower_bound():
+    pins = dict(line.split("==") for line in run(ROOT / ".ci" / "lowest", cwd=ROOT).split())
+    bounds = {name: rule.version for name in REQUIRED for rule in REQUIRED[name].specifier if rule.operator == ">="}
+    assert bounds.keys() == REQUIRED.keys()
+    assert {canonicalize_name(name): version for name, version in pins.items()} == bounds
 
 
 def test_one_file_imports_rays_private_modules():

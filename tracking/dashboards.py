@@ -44,9 +44,14 @@ def has_optuna_dashboard() -> bool:
 
 @contextmanager
 def serve(
-    workspace: Workspace, header: dict[str, Any], port: int | None, with_optuna: bool, say: Callable[[str], None]
+    workspace: Workspace,
+    header: dict[str, Any],
+    experiment: str,
+    port: int | None,
+    with_optuna: bool,
+    say: Callable[[str], None],
 ) -> Iterator[Dashboards]:
-    """Yields the addresses of a study's pages once the servers answer."""
+    """Yields the addresses of a study's pages once the servers answer. `experiment` is its name in MLflow."""
     study = header["name"]
 
     def expects_runs() -> bool:
@@ -68,7 +73,7 @@ def serve(
         servers = [stack.enter_context(_server(workspace, arguments, mlflow_port))]
         root, optuna = f"http://{HOST}:{mlflow_port}", None
         _await(root + "/health", servers[0], workspace.folder / "mlflow.log")
-        page = _once_mirrored(lambda: _table_of_runs(root, study), expects_runs) or "/#/experiments"
+        page = _once_mirrored(lambda: _table_of_runs(root, experiment), expects_runs) or "/#/experiments"
         if with_optuna and _once_mirrored(workspace.optuna.exists, expects_trials):
             optuna_port = _free_port(mlflow_port + 1, exactly=False)
             # Not gunicorn, which kills a worker that a busy machine stalls, and keeps a socket in the user's home.
@@ -90,9 +95,10 @@ def _once_mirrored(find: Callable[[], _Found], expected: Callable[[], bool]) -> 
         time.sleep(0.5)
 
 
-def _table_of_runs(root: str, study: str) -> str | None:
+def _table_of_runs(root: str, experiment: str) -> str | None:
+    query = urlencode({"experiment_name": experiment})
     try:
-        found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{urlencode({'experiment_name': study})}")
+        found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{query}")
     except OSError:
         return None
     view = {"viewStateShareKey": VIEW, "workflowType": "machine_learning"}
@@ -118,7 +124,7 @@ def _free_port(first: int, exactly: bool) -> int:
 
 @contextmanager
 def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[subprocess.Popen[bytes]]:
-    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment()
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment(own_store=True)
     environment.pop("MLFLOW_TRACKING_URI", None)
     command = [sys.executable, "-P", "-m", "tracking.dashboard_server", *arguments, "--host", HOST, "--port", str(port)]
     with (workspace.folder / f"{arguments[0]}.log").open("wb") as log:

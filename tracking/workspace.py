@@ -10,13 +10,15 @@ from filelock import FileLock, Timeout
 from instances.errors import InputError, ShoptuneError
 from solver.runs import stable_hash
 
+ARTIFACTS = "mlflow-artifacts"
+
 
 class Workspace:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).expanduser().absolute()
         self.ledger = self.folder / "results.db"
         self.mlflow = self.folder / "mlflow.db"
-        self.artifacts = self.folder / "mlflow-artifacts"
+        self.artifacts = self.folder / ARTIFACTS
         self.optuna = self.folder / "optuna.db"
 
     def reports(self, study: str) -> Path:

@@ -9,7 +9,7 @@ from harness.progress import Display
 from instances.errors import InputError, ShoptuneError
 from solver.parameters import Params
 from studies.file.stages import StudyFileStages
-from tracking.mirror.target import Target
+from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
 
@@ -20,10 +20,16 @@ def run_study(
     cpus: int | None = None,
     address: str | None = None,
     tracking_uri: str | None = None,
+    experiment: str | None = None,
     quiet: bool = False,
 ) -> StudyResult:
-    """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs."""
-    result = run_file(study, workspace, cpus, address, tracking_uri, quiet)
+    """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs.
+
+    Results go to the folder `workspace`. `cpus` limits the cores used, and `address` names a Ray cluster to run on.
+    `tracking_uri` names an MLflow server or database. `experiment` names the experiment there, for all stages, and
+    overrules the study's key of that name. `quiet` hides progress and warnings.
+    """
+    result = run_file(study, workspace, cpus, address, tracking_uri, quiet, experiment)
     for each in [result, *result.stages.values()]:
         _ = each.runs, each.trials  # read now: the workspace may have changed, or be gone, when they are first used
     return result
@@ -36,16 +42,20 @@ def run_file(
     address: str | None,
     tracking_uri: str | None,
     quiet: bool = False,
+    experiment: str | None = None,
 ) -> StudyResult:
     """As `run_study`, but the tables of runs and trials are read only if they are used."""
     if cpus is not None and cpus < 1:
         raise InputError(f"cpus must be at least 1, not {cpus}")
+    experiment = checked_experiment(experiment)
     target, place, say = Target.choose(tracking_uri), Workspace(workspace), Display(quiet).say
     file, results = StudyFileStages(source), {}
     winners: dict[str, Params] = {}
     for number, study in enumerate(file.studies(winners), 1):
         if study.stage:
             say(f"Study {number} of {len(file.planned)}: {study.stage.title}")
+        if experiment:
+            study = replace(study, experiment=experiment)
         results[study.name] = result = drive(study, place, target, cpus, address, quiet)
         if result.best_params is not None:
             winners[study.name] = result.best_params

@@ -17,6 +17,7 @@ from studies.benchmark import has_fixed_runs
 from studies.kinds import cautions, conduct, count_runs
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import note_destination
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord, Recorder
 from tracking.mirror.process import MirrorProcess
@@ -80,6 +81,7 @@ def drive(
             display.say(f"The stored search's winner is kept as {kept}")
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
+        note_destination(records, study.experiment or study.name)
         with MirrorProcess(place, records.header(), target, "follow", polite=study.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start

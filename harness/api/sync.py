@@ -7,17 +7,28 @@ from harness.defaults import WORKSPACE
 from harness.progress import Display
 from instances.errors import ShoptuneError
 from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import note_destination
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.ledger.writer import note_interrupted, note_mirrored
 from tracking.mirror.process import MirrorProcess
-from tracking.mirror.target import Target
+from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
 
 def sync(
-    name: str | None = None, workspace: str | Path = WORKSPACE, *, tracking_uri: str | None = None, quiet: bool = False
+    name: str | None = None,
+    workspace: str | Path = WORKSPACE,
+    *,
+    tracking_uri: str | None = None,
+    experiment: str | None = None,
+    quiet: bool = False,
 ) -> dict[str, int]:
-    """Compares every run of one study, or of all, with MLflow and sends what differs. Returns the runs left unsent."""
+    """Compares every run of one study, or of all, with MLflow and sends what differs. Returns the runs left unsent.
+
+    `name` is a study in `workspace`, with all its stages. `tracking_uri` and `experiment` say which MLflow store and
+    which experiment in it; by default, those that the study went to last. `quiet` hides progress and warnings.
+    """
+    experiment = checked_experiment(experiment)
     place, unsent = Workspace(workspace), {}
     with open_ledger(place) as ledger, Display(quiet) as display:
         for study in file_studies(ledger, name) if name else study_names(ledger):
@@ -28,6 +39,7 @@ def sync(
             target = last_target(records, tracking_uri)
             with place.driving(study):
                 note_interrupted(ledger, study)
+                note_destination(records, experiment)
                 with MirrorProcess(place, records.header(), target, "sync") as mirror:
                     unsent[study] = await_mirror(mirror, records, target, display)
                 if mirror.problem and not unsent[study]:

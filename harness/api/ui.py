@@ -9,6 +9,7 @@ from pathlib import Path
 from instances.errors import InputError
 from tracking.dashboards import has_optuna_dashboard, serve
 from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords, study_names
 from tracking.workspace import Workspace
 
@@ -20,7 +21,9 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
         headers = {study: StudyRecords(ledger, study).header() for study in study_names(ledger)}
         if not headers:
             raise InputError(f"{place.folder}: no study has run in this workspace")
-        header = StudyRecords(ledger, name or list(headers)[-1]).header()
+        records = StudyRecords(ledger, name or list(headers)[-1])
+        header = records.header()
+        experiment = read_destination(records).experiment
     name = header["name"]
     place.create()
     if header["mirror"]:
@@ -31,7 +34,7 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
     if tunes and not has_optuna_dashboard():
         say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
     say("Starting the dashboards.")
-    with serve(place, header, port, with_optuna=tunes and has_optuna_dashboard(), say=say) as dashboards:
+    with serve(place, header, experiment, port, with_optuna=tunes and has_optuna_dashboard(), say=say) as dashboards:
         if dashboards.optuna:
             print(f"Optuna: {dashboards.optuna}")
         print(f"MLflow: {dashboards.mlflow}", flush=True)

@@ -18,6 +18,7 @@ from tracking.workspace import Workspace
 FORMAT = 2
 _ADDED_IN_2 = {"pursued": ("TEXT", "NULL"), "objectives": ("TEXT", "NULL"), "checked": ("INTEGER NOT NULL", "1")}
 _APPLICATION = 0x53485054  # "SHPT"
+_OLDEST_SQLITE = (3, 32, 0)  # the first with IIF
 _WAIT_SECONDS = 60
 _CACHE_KIB = 48 * 1024  # keys are hashes, so a large study reads its indexes at random
 _LOG_PAGES = 8000  # between checkpoints, each of which waits for the disk
@@ -27,6 +28,7 @@ _LITTLE_SPACE = 2**20
 @contextmanager
 def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.Connection]:
     """A connection in autocommit mode. SQLite's errors, also those inside the block, come out as clear messages."""
+    _check_sqlite()
     path = workspace.ledger
     try:
         if create and not path.exists():
@@ -46,6 +48,19 @@ def transaction(connection: sqlite3.Connection, mode: str = "IMMEDIATE") -> Iter
     with connection:
         connection.execute(f"BEGIN {mode}")
         yield
+
+
+def _check_sqlite() -> None:
+    """Python uses the system's SQLite, so no requirement of the package can ask for a version."""
+    remedy = "use a Python with a newer SQLite, such as one from uv or conda-forge"
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        oldest = ".".join(map(str, _OLDEST_SQLITE))
+        raise ShoptuneError(f"this Python has SQLite {sqlite3.sqlite_version}, and shoptune needs {oldest}; {remedy}")
+    with closing(sqlite3.connect(":memory:")) as connection:
+        try:
+            connection.execute("SELECT json('{}')")
+        except sqlite3.OperationalError:
+            raise ShoptuneError(f"this Python's SQLite was built without its JSON functions; {remedy}") from None
 
 
 def _connect(path: Path) -> sqlite3.Connection:

@@ -14,6 +14,7 @@ from solver.runs import rpd, stable_hash
 from tracking.ledger.reader import pursued_objective
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
+VERDICT = "shoptune.verdict"
 STUDY_ID = "study"
 VIEW = "shoptune"
 EXPERIMENT_TAGS = {
@@ -112,7 +113,7 @@ def study_entry(header: dict[str, Any], totals: dict[str, float | None]) -> Entr
     best = (summary.get("best") or {}).get("params", {})
     tags = {f"best.{name}": as_text(value) for name, value in best.items()} | {"kind": header["definition"]["kind"]}
     if verdict := summary.get("verdict"):
-        tags["mlflow.note.content"] = verdict
+        tags[VERDICT] = verdict
     if test := summary.get("test"):
         totals = totals | {"test_mean_rpd": test[0]["mean_rpd"]}
     name, ended = f"study {header['name']}", None if state == "running" else header["updated"]

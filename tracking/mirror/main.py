@@ -7,6 +7,7 @@ driver is gone and so is this process. Its standard output takes lines of JSON t
 import gc
 import json
 import os
+import shlex
 import sys
 import threading
 import time
@@ -15,6 +16,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
@@ -98,19 +100,36 @@ class _Process:
             os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 15))
 
     def prepare_store(self) -> None:
-        from tracking.mirror.sql_store import prepare_database, prepare_own_store
+        from tracking.mirror.sql_store import enter_mlflow_workspace, prepare_database, prepare_own_store
 
         if not self.target.uri:
             with self.beating():
                 prepare_own_store(self.workspace, lambda notice: self.say(notice=notice))
         elif not self.target.is_server:
-            prepare_database(self.target.uri)
+            enter_mlflow_workspace(self.target.address(self.workspace))
+            prepare_database(self.target.address(self.workspace))
 
     def to_mlflow(self, records: StudyRecords) -> None:
         self.prepare_store()
         if self.mode == "prepare":
             self.say(done=True)
             return
+        from mlflow.exceptions import MlflowException
+
+        name = read_destination(records).experiment
+        try:
+            self.to_experiment(records, name)
+        except MlflowException as error:
+            if error.error_code != "PERMISSION_DENIED":
+                raise
+            answer = self.target.scrub(str(error)).split("\n")[0][:200]
+            raise RefusedError(
+                f"the server does not let you write to the experiment {name!r} ({answer}). If it is another user's, "
+                f"name your own: `shoptune sync {shlex.quote(self.study)} --experiment NAME`, and the same option for "
+                "`run`. Otherwise check your credentials, or ask its owner for the permission to edit"
+            ) from None
+
+    def to_experiment(self, records: StudyRecords, name: str) -> None:
         from mlflow import MlflowClient
 
         from tracking.mirror.artifacts import attach
@@ -121,12 +140,12 @@ class _Process:
         self.say(opened=True)
         self.yield_the_processor()
         if self.mode == "attach":
-            experiment = client.get_experiment_by_name(self.study)
+            experiment = client.get_experiment_by_name(name)
             if experiment is None or experiment.lifecycle_stage == "deleted":
                 self.say(done=False)
                 return
         else:
-            experiment = open_experiment(client, workspace, target, self.study)
+            experiment = open_experiment(client, workspace, target, name)
         with closing(
             choose_writer(client, experiment, workspace, target, records.header()["uid"], self.beat)
         ) as writer:
@@ -134,7 +153,7 @@ class _Process:
                 return
             held = writer.study_run()
         if held and held.active:
-            attach(client, held.run_id, records, workspace, target, self.beat)
+            attach(client, held.run_id, records, workspace, target, self.beat, lambda notice: self.say(notice=notice))
         self.say(done=bool(held and held.active))
 
     def follow(self, client: Any, experiment: Any, writer: Any, records: StudyRecords) -> bool:

@@ -17,8 +17,9 @@ from mlflow.entities import Experiment, RunTag
 from solver.objectives import Objective
 from tracking.ledger.changes import Changes
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.entries import STUDY_ID, Entry, run_entry, study_entry, trial_entry
-from tracking.mirror.writing import RunWriter
+from tracking.mirror.description import adopt_description, describe
+from tracking.mirror.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
+from tracking.mirror.writing import RunWriter, storable_text
 
 _CURSOR, _SESSION, _CHECKED = "shoptune.mirrored", "shoptune.session", "shoptune.checked"
 
@@ -31,7 +32,13 @@ class Mirror:
         self._client, self._writer, self._records = client, writer, records
         self._running: dict[str, Entry] = {}
         header, held = records.header(), writer.study_run()
-        tags = client.get_run(held.run_id).data.tags if held and held.active else {}
+        # In an experiment of another name, the runs of several studies may lie side by side.
+        self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
+        tags = {}
+        if held and held.active:
+            run = client.get_run(held.run_id)
+            adopt_description(client, run)
+            tags = run.data.tags
         # Restoring an experiment, whoever did it, revives the runs that the study had dropped. It also sets this time.
         updated = str(experiment.last_update_time)
         if thorough or tags.get(_CHECKED, str(experiment.creation_time)) != updated:
@@ -79,9 +86,15 @@ class Mirror:
 
     def _send_study(self, header: dict[str, Any]) -> str:
         totals = {} if header["state"] == "running" else self._records.totals()
-        return self._send([study_entry(header, totals)], {})[STUDY_ID]
+        entry = study_entry(header, totals)
+        run_id = self._send([entry], {})[STUDY_ID]
+        if VERDICT in entry.tags:
+            describe(self._client, run_id, storable_text(entry.tags[VERDICT]))
+        return run_id
 
     def _send(self, entries: Sequence[Entry], parents: dict[str, str]) -> dict[str, str]:
+        if self._shared_tags:
+            entries = [replace(entry, tags=entry.tags | self._shared_tags) for entry in entries]
         ids = self._writer.write(entries, parents) if entries else {}
         for entry in entries:
             self._running.pop(entry.uid, None)

@@ -2,10 +2,12 @@
 
 import sqlite3
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Experiment
+from mlflow.environment_variables import MLFLOW_ENABLE_WORKSPACES
 from mlflow.exceptions import MlflowException
 from sqlalchemy import event
 from sqlalchemy.pool import Pool
@@ -14,9 +16,10 @@ from solver.runs import stable_hash
 from tracking.mirror.bulk_writer import BulkWriter, has_known_shape
 from tracking.mirror.client_writer import ClientWriter
 from tracking.mirror.entries import EXPERIMENT_TAGS
+from tracking.mirror.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
 from tracking.mirror.run_index import RunIndex
-from tracking.mirror.sql_store import engine_for
-from tracking.mirror.target import Target
+from tracking.mirror.sql_store import engine_for, move_experiment_artifacts
+from tracking.mirror.target import RefusedError, Target
 from tracking.mirror.writing import RunWriter
 from tracking.workspace import Workspace
 
@@ -24,9 +27,18 @@ _REQUESTS = 8  # at once; MLflow keeps ten connections to a server
 
 
 def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, name: str) -> Experiment:
+    """The experiment `name` in `target`, created or restored if need be, and fit to take runs."""
+    if target.uri.startswith("databricks") and not name.startswith("/"):
+        raise RefusedError(
+            f"Databricks names an experiment by an absolute path; give one with --experiment, or with the study's key "
+            f"`experiment`, such as /Users/YOU/{name}"
+        )
     if client.get_experiment_by_name(name) is None:
+        location = None
+        if not target.is_server and not MLFLOW_ENABLE_WORKSPACES.get():
+            location = artifact_root(workspace, target.address(workspace))
         try:
-            client.create_experiment(name, None if target.is_server else workspace.artifacts.as_uri(), EXPERIMENT_TAGS)
+            client.create_experiment(name, location, EXPERIMENT_TAGS)
         except MlflowException:
             if client.get_experiment_by_name(name) is None:  # else another writer was quicker
                 raise
@@ -36,7 +48,22 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
         experiment = client.get_experiment(experiment.experiment_id)
     for tag in EXPERIMENT_TAGS.keys() - experiment.tags.keys():
         client.set_experiment_tag(experiment.experiment_id, tag, EXPERIMENT_TAGS[tag])
+    uri = target.address(workspace)
+    if not target.is_server and _is_misplaced(experiment, uri):
+        move_experiment_artifacts(uri, experiment.experiment_id, artifact_root(workspace, uri))
+        experiment = client.get_experiment(experiment.experiment_id)
     return experiment
+
+
+def _is_misplaced(experiment: Experiment, uri: str) -> bool:
+    """Whether its location is one of ours that leaves no room for runs, or is only MLflow's last resort.
+
+    With workspaces, MLflow lets nobody choose a location, and takes `./mlruns` if the workspace has none.
+    """
+    location = experiment.artifact_location
+    if is_of_a_workspace(location):
+        return len(location) > longest_location(uri)
+    return MLFLOW_ENABLE_WORKSPACES.get() and lies_in(location, Path.cwd() / "mlruns")
 
 
 def choose_writer(

@@ -4,7 +4,7 @@ import os
 import sqlite3
 from contextlib import closing
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import optuna
 from optuna.distributions import BaseDistribution
@@ -17,6 +17,27 @@ from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
 
 _STATES = {"complete": TrialState.COMPLETE, "dropped": TrialState.PRUNED, "failed": TrialState.FAIL}
+
+
+class _CorrectableStorage(optuna.storages.RDBStorage):
+    """A trial of ours may get more runs after it has ended. Optuna's own storage refuses to change it then."""
+
+    def check_trial_is_updatable(self, trial_id: int, trial_state: TrialState) -> None:
+        """Every trial is."""
+
+
+class _Held(NamedTuple):
+    """A trial as Optuna has it."""
+
+    identity: str | None  # which trial of the ledger it is
+    signature: str | None  # of its values
+    has_value: bool
+
+    def can_become(self, trial: dict[str, Any]) -> bool:
+        """Optuna can change a trial's value, but cannot remove it, nor change its parameters."""
+        if self.signature == trial["signature"]:
+            return True
+        return self.identity == trial["identity"] and not (self.has_value and trial["mean_rpd"] is None)
 
 
 class OptunaCopy:
@@ -38,35 +59,30 @@ class OptunaCopy:
                 break
             signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], space)
             ended.append(trial | {"identity": stable_hash(trial["uid"], space), "signature": signature})
-        if len(ended) < len(self._held) or any(
-            trial["identity"] != identity and trial["signature"] != signature
-            for trial, (identity, signature) in zip(ended, self._held, strict=False)
-        ):
+        if len(ended) < len(self._held) or not all(map(_Held.can_become, self._held, ended)):
             optuna.delete_study(study_name=self._records.name, storage=self._storage)
             self._study, self._held = self._open_study(), []
         distributions = {name: distribution(described) for name, described in space.items()}
         for number, trial in enumerate(ended):
+            held = _Held(trial["identity"], trial["signature"], trial["mean_rpd"] is not None)
             if number == len(self._held):
                 self._study.add_trial(_frozen(trial, distributions))
-                self._held.append((trial["identity"], trial["signature"]))
-            elif self._held[number][1] != trial["signature"]:
+                self._held.append(held)
+            elif self._held[number].signature != held.signature:
                 self._correct(trial)
-                self._held[number] = trial["identity"], trial["signature"]
+                self._held[number] = held
         if best := header["summary"].get("best"):
             self._study.set_user_attr("winner", best)
         self._change = header["change"]
 
     def _correct(self, trial: dict[str, Any]) -> None:
-        """Optuna refuses to change a finished trial, so it is reopened first."""
+        """The signature comes last, so a correction that was killed is made again."""
         study = self._storage.get_study_id_from_name(self._records.name)
         row = self._storage.get_trial_id_from_study_id_trial_number(study, trial["number"])
-        with self._storage.engine.begin() as connection:
-            connection.exec_driver_sql("UPDATE trials SET state = 'RUNNING' WHERE trial_id = ?", (row,))
-            connection.exec_driver_sql("DELETE FROM trial_values WHERE trial_id = ?", (row,))
-        for name in ("runs", "signature"):
-            self._storage.set_trial_user_attr(row, name, trial[name])
         values = None if trial["mean_rpd"] is None else [trial["mean_rpd"]]
         self._storage.set_trial_state_values(row, _STATES[trial["state"]], values)
+        for name in ("runs", "signature"):
+            self._storage.set_trial_user_attr(row, name, trial[name])
 
     def _open_study(self) -> optuna.Study:
         study = optuna.create_study(storage=self._storage, study_name=self._records.name, load_if_exists=True)
@@ -84,12 +100,12 @@ def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
             with closing(sqlite3.connect(draft)) as connection:
                 connection.execute("PRAGMA journal_mode = WAL")
             os.replace(draft, workspace.optuna)
-        return optuna.storages.RDBStorage(sqlite_uri(workspace.optuna), {"connect_args": {"timeout": 60}})
+        return _CorrectableStorage(sqlite_uri(workspace.optuna), {"connect_args": {"timeout": 60}})
 
 
-def _marks(trial: FrozenTrial) -> tuple[str | None, str | None]:
-    """Which trial of the ledger it is, and with which values."""
-    return trial.user_attrs.get("identity"), trial.user_attrs.get("signature") if trial.state.is_finished() else None
+def _marks(trial: FrozenTrial) -> _Held:
+    signature = trial.user_attrs.get("signature") if trial.state.is_finished() else None
+    return _Held(trial.user_attrs.get("identity"), signature, trial.value is not None)
 
 
 def _frozen(trial: dict[str, Any], distributions: dict[str, BaseDistribution]) -> FrozenTrial:

@@ -92,6 +92,7 @@ class _Child:
 
     def __init__(self, orders: dict[str, Any], topic: str, hear: Callable[[dict[str, Any]], None]) -> None:
         self._lines = [json.dumps(orders)]  # not as arguments, which every user of the machine can read
+        self._own_store = not orders["uri"]
         self._topic, self._hear, self._lock = topic, hear, threading.Lock()
         self._start()
         self.thread = threading.Thread(target=self._watch, daemon=True)
@@ -108,7 +109,7 @@ class _Child:
         self.thread.join()
 
     def _start(self) -> None:
-        environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)} | mlflow_environment()
+        environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)} | mlflow_environment(self._own_store)
         environment |= {
             "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # MLflow's own could create a run twice; ours look first
             "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it costs a request for each run

@@ -1,5 +1,6 @@
 """Making a SQL store fit to open. MLflow's client migrates whatever it is given, and two at once collide."""
 
+import os
 import shutil
 import sqlite3
 import tempfile
@@ -15,6 +16,7 @@ from filelock import FileLock
 
 from instances.cache import writable_cache
 from instances.files import replacing
+from tracking.mirror.locations import artifact_root
 from tracking.mirror.target import RefusedError, sqlite_uri
 from tracking.network import is_on_network
 from tracking.workspace import Workspace
@@ -32,7 +34,14 @@ class Schema(NamedTuple):
 
 
 def engine_for(uri: str) -> sa.Engine:
-    return sa.create_engine(uri, connect_args={"timeout": _WAIT_SECONDS} if uri.startswith("sqlite") else {})
+    """An engine for the database at `uri`, which is refused if its driver is not installed."""
+    try:
+        return sa.create_engine(uri, connect_args={"timeout": _WAIT_SECONDS} if uri.startswith("sqlite") else {})
+    except ModuleNotFoundError as error:
+        package = error.name
+        if uri.startswith("postgresql+psycopg2:"):
+            package = "psycopg2-binary"
+        raise RefusedError(f"its driver is not installed; run `pip install {package}`") from None
 
 
 def prepare_own_store(workspace: Workspace, say: Callable[[str], None]) -> None:
@@ -80,13 +89,38 @@ def prepare_database(uri: str) -> None:
     engine.dispose()
 
 
-def claim_artifacts(uri: str, workspace: Workspace, run_id: str) -> None:
-    """Points one run at this workspace's folder of artifacts, if it points at that of another."""
-    tail, engine = f"/{run_id}/artifacts", engine_for(uri)
-    update = "UPDATE runs SET artifact_uri = :ours WHERE run_uuid = :run AND artifact_uri LIKE :any"
-    values = {"ours": workspace.artifacts.as_uri() + tail, "any": f"file:%/{workspace.artifacts.name}{tail}"}
+def enter_mlflow_workspace(uri: str) -> None:
+    """Sets this process's environment, if the database at `uri` is divided into MLflow's workspaces.
+
+    MLflow's client opens such a database only when told so, and assumes no workspace, not even the default one.
+    """
+    engine = engine_for(uri)
+    others = (
+        "SELECT name FROM workspaces WHERE name <> 'default' "
+        "UNION SELECT workspace FROM experiments WHERE workspace <> 'default'"
+    )
+    with engine.connect() as connection:
+        if sa.inspect(connection).has_table("workspaces") and connection.scalar(sa.text(others)):
+            os.environ["MLFLOW_ENABLE_WORKSPACES"] = "true"
+    engine.dispose()
+    os.environ["MLFLOW_WORKSPACE"] = os.environ.get("MLFLOW_WORKSPACE") or "default"
+
+
+def move_run_artifacts(uri: str, run_id: str, location: str) -> None:
+    """Gives a run in the database at `uri` another location. MLflow's client has no call for this."""
+    _update(uri, "UPDATE runs SET artifact_uri = :location WHERE run_uuid = :id", run_id, location)
+
+
+def move_experiment_artifacts(uri: str, experiment_id: str, location: str) -> None:
+    """Gives the future runs of an experiment in the database at `uri` another location."""
+    update = "UPDATE experiments SET artifact_location = :location WHERE experiment_id = :id"
+    _update(uri, update, int(experiment_id), location)
+
+
+def _update(uri: str, statement: str, row_id: str | int, location: str) -> None:
+    engine = engine_for(uri)
     with engine.begin() as connection:
-        connection.execute(sa.text(update), values | {"run": run_id})
+        connection.execute(sa.text(statement), {"id": row_id, "location": location})
     engine.dispose()
 
 
@@ -135,7 +169,7 @@ def _place_to_keep(path: Path) -> Path:
 
 def _relocate(workspace: Workspace) -> None:
     """MLflow stores absolute paths, which in a moved or copied workspace lead to the original."""
-    here = workspace.artifacts.as_uri()
+    here = artifact_root(workspace, sqlite_uri(workspace.mlflow))
     with closing(sqlite3.connect(workspace.mlflow, timeout=_WAIT_SECONDS)) as store, store:
         select = "SELECT experiment_id, artifact_location FROM experiments WHERE artifact_location LIKE ?"
         for experiment, old in store.execute(select, (f"file:%/{workspace.artifacts.name}",)).fetchall():

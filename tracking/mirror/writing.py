@@ -12,6 +12,7 @@ from tracking.mirror.entries import ID, KIND, SIGNATURE, STUDY, Entry
 
 _CURVE_POINTS = 16
 _LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag
+_LONGEST_NAME = 250  # of a run
 
 
 class Held(NamedTuple):
@@ -57,7 +58,7 @@ def best_first(copies: Iterable[Held]) -> list[Held]:
 
 def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
     """The tags that a run is created with."""
-    tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": _text(entry.name)[:250]}
+    tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": storable_text(entry.name)[:_LONGEST_NAME]}
     if entry.parent and entry.parent in parents:
         tags["mlflow.parentRunId"] = parents[entry.parent]
     return tags
@@ -67,10 +68,10 @@ def batch(entry: Entry, held: Held) -> Batch:
     """The latest value of a metric is the one that counts, so a changed reference only needs logging again."""
     now = milliseconds(time.time())
     metrics = [(name, float(value), now, 0) for name, value in entry.metrics.items() if value is not None]
-    tags = {name: _text(value) for name, value in entry.tags.items()} | {SIGNATURE: entry.signature}
+    tags = {name: storable_text(value) for name, value in entry.tags.items()} | {SIGNATURE: entry.signature}
     params = {}
     if held.status != "FINISHED":
-        params = {name: _text(as_text(value)) for name, value in entry.params.items() if value is not None}
+        params = {name: storable_text(as_text(value)) for name, value in entry.params.items() if value is not None}
         metrics += _curve(entry)
     if held.status == "FAILED" and entry.kind == "run":
         tags.setdefault("error", "")
@@ -98,5 +99,6 @@ def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
     return [(entry.curve, value, at, step) for step, (value, at) in sorted(by_step.items())]
 
 
-def _text(value: str) -> str:
+def storable_text(value: str) -> str:
+    """As much of a value as every store takes."""
     return value[:_LONGEST_VALUE].replace("\0", "\ufffd")  # PostgreSQL stores no NUL

@@ -3,6 +3,7 @@
 import base64
 import http.client
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,7 +15,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from ledgers import Scribe, mirror, postgres
 from processes import BENCHMARK, Driver, assert_undisturbed
-from support import assert_mirrored, free_port, mlflow_runs, shoptune, wait_for, write_study
+from support import assert_mirrored, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
 
 import harness
 from tracking.mirror.target import Target
@@ -34,27 +35,32 @@ def forward(port, method, path, body=None, headers=None):
 
 
 @pytest.fixture(scope="module")
-def server(tmp_path_factory):
+def database():
+    with postgres() as uri:
+        yield uri
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory, database):
     port = free_port()
 
     def answers():
         with suppress(OSError):
             return forward(port, "GET", "/health")
 
-    with postgres() as database:
-        command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database, "--workers", "1"]
-        process = subprocess.Popen(
-            [*command, "--host", "127.0.0.1", "--port", str(port)],
-            cwd=tmp_path_factory.mktemp("server"),
-            env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-            start_new_session=True,
-        )
-        try:
-            wait_for(answers)
-            yield port
-        finally:
-            os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database, "--workers", "1"]
+    process = subprocess.Popen(
+        [*command, "--host", "127.0.0.1", "--port", str(port)],
+        cwd=tmp_path_factory.mktemp("server"),
+        env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+        start_new_session=True,
+    )
+    try:
+        wait_for(answers)
+        yield port
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
 class Proxy(BaseHTTPRequestHandler):
@@ -209,6 +215,61 @@ def test_a_run_that_the_server_creates_after_we_looked_for_it_is_not_left_double
     assert harness.sync("late", tmp_path, tracking_uri=proxy.uri, quiet=True) == {"late": 0}
     assert len(creations) == 3
     assert_mirrored(proxy.direct, "late", harness.export("late", tmp_path))
+
+
+def finished_study(folder, name):
+    with Scribe(folder, name) as scribe:
+        scribe.solve(range(3))
+        scribe.end()
+
+
+def sync_report(folder, name, uri, text):
+    """Syncs a study with a new report, and returns what the command said."""
+    (folder / "reports" / name).mkdir(parents=True, exist_ok=True)
+    (folder / "reports" / name / "report.html").write_text(text)
+    return shoptune("sync", "--workspace", folder, "--tracking-uri", uri).stderr
+
+
+def served_report(port, name):
+    runs = mlflow_runs(f"http://127.0.0.1:{port}", name)
+    [run_id] = [run.info.run_id for run in runs if run.data.tags["shoptune.kind"] == "study"]
+    return forward(port, "GET", f"/get-artifact?run_uuid={run_id}&path=report.html")[1].decode()
+
+
+@pytest.mark.slow
+def test_artifacts_stay_on_a_server_when_runs_go_to_its_database_and_back(tmp_path, server, database):
+    finished_study(tmp_path, "moved")
+    address = f"http://127.0.0.1:{server}"
+    for number, uri in enumerate([address, database, database, address]):
+        assert "Warning" not in sync_report(tmp_path, "moved", uri, f"report {number}")
+        assert served_report(server, "moved") == f"report {number}"
+    assert not (tmp_path / "mlflow-artifacts").exists()
+    assert_mirrored(address, "moved", harness.export("moved", tmp_path))
+
+
+@pytest.mark.slow
+def test_without_its_server_a_study_keeps_its_artifacts_in_its_own_workspace_alone(tmp_path, server, database):
+    address, work = f"http://127.0.0.1:{server}", tmp_path / "work"
+    mlflow_client(address).create_experiment("adrift")
+    finished_study(work, "adrift")
+    assert "they now go to" in sync_report(work, "adrift", database, "first")
+    assert served_report(server, "adrift") == "first"
+    assert "if it can read there" in sync_report(work, "adrift", address, "second")
+    copy = shutil.copytree(work, tmp_path / "copy")
+    assert "in another workspace" in sync_report(copy, "adrift", address, "of the copy")
+    assert served_report(server, "adrift") == "second"
+
+
+@pytest.mark.slow
+def test_a_user_who_may_not_write_to_an_experiment_is_told_to_name_another(tmp_path, proxy):
+    mlflow_client(proxy.direct).create_experiment("taken")
+    finished_study(tmp_path, "taken")
+    proxy.fault = lambda path, send: (403, b"Permission denied") if "runs/create" in path else None
+    said = shoptune("sync", "--workspace", tmp_path, "--tracking-uri", proxy.uri, code=1).stderr
+    assert "shoptune sync taken --experiment NAME" in said
+    proxy.fault = lambda path, send: None
+    assert harness.sync("taken", tmp_path, tracking_uri=proxy.uri, experiment="/Users/me/taken") == {"taken": 0}
+    assert_mirrored(proxy.direct, "/Users/me/taken", harness.export("taken", tmp_path))
 
 
 @pytest.mark.parametrize(
