@@ -94,6 +94,8 @@ def enter_mlflow_workspace(uri: str) -> None:
 
     MLflow's client opens such a database only when told so, and assumes no workspace, not even the default one.
     """
+    from mlflow.environment_variables import MLFLOW_ENABLE_WORKSPACES
+
     engine = engine_for(uri)
     others = (
         "SELECT name FROM workspaces WHERE name <> 'default' "
@@ -103,7 +105,8 @@ def enter_mlflow_workspace(uri: str) -> None:
         if sa.inspect(connection).has_table("workspaces") and connection.scalar(sa.text(others)):
             os.environ["MLFLOW_ENABLE_WORKSPACES"] = "true"
     engine.dispose()
-    os.environ["MLFLOW_WORKSPACE"] = os.environ.get("MLFLOW_WORKSPACE") or "default"
+    if MLFLOW_ENABLE_WORKSPACES.get():
+        os.environ["MLFLOW_WORKSPACE"] = os.environ.get("MLFLOW_WORKSPACE") or "default"
 
 
 def move_run_artifacts(uri: str, run_id: str, location: str) -> None:

@@ -25,7 +25,7 @@ experiment = "/Users/me/shops"
 instances = ["gen-3x3-1"]
 budget = { evaluations = 200 }
 repeats = 2
-solvers = ["ga"]
+solvers = [{ name = "ga" }]
 [[stages]]
 name = "first"
 kind = "benchmark"
@@ -60,7 +60,9 @@ def database():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "path"), [("cyrillic", "расписание цеха 50% #1?" * 2), ("long", "/".join(["車間" * 30] * 5))], ids=[1, 2]
+    ("name", "path"),
+    [("cyrillic", "расписание цеха 50% #1?" * 2), ("long", "/".join(["車間" * 10, "x" * 200]))],
+    ids=["cyrillic", "long"],
 )
 def test_postgresql_takes_runs_from_any_path(tmp_path, database, name, path):
     folder = finished_study(tmp_path / path, name)
