@@ -43,6 +43,8 @@ class Solver:
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
     starts: tuple[Params, ...] = ()  # configurations that a search tries first
     check_problem: Callable[[Instance, Objective], None] | None = None  # raises InputError if it cannot take it
+    until_stopped: bool = False  # a command that gets SIGTERM at its budget
+    uncovered: tuple[str, ...] = ()  # what may change its results, though `version` does not cover it
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""
@@ -52,6 +54,8 @@ class Solver:
         return params
 
     def check_budget(self, unit: str) -> None:
+        if self.until_stopped and unit != "seconds":
+            raise InputError(f"the command {self.name} runs until it is stopped, so its budget must be in seconds")
         for needed in self.needs:
             if needed != unit:
                 raise InputError(f"the command {self.name} uses {{{needed}}}, but the budget is in {unit}")

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, ClassVar
 
+import numpy as np
+
 from instances.errors import InputError, quote, unknown
 from solver.conditions import without_inactive
 
@@ -29,6 +31,9 @@ class Real:
     whole: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
+        for name in ("low", "high", "default", "log"):
+            object.__setattr__(self, name, _plain(getattr(self, name)))
+        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
         if not -math.inf < self.low <= self.high < math.inf:
             raise InputError(f"the range must be finite and rising, not {self.low} to {self.high}")
         if self.log and self.low <= 0:
@@ -38,6 +43,7 @@ class Real:
 
     def check(self, value: Any) -> Any:
         """The value in its proper type, so that 5, 5.0 and "5" make the same run."""
+        value = _plain(value)
         try:
             number = float(value) if isinstance(value, str | numbers.Real) and not isinstance(value, bool) else None
         except (ValueError, OverflowError):
@@ -91,7 +97,8 @@ class Choice:
     when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "choices", tuple(self.choices))
+        object.__setattr__(self, "choices", tuple(map(_plain, self.choices)))
+        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
         if not all(isinstance(choice, Value) for choice in self.choices) or len(set(self.choices)) < len(self.choices):
             raise InputError("choices must be distinct texts, numbers or booleans")
         spellings = [as_text(choice) for choice in self.choices]
@@ -100,6 +107,7 @@ class Choice:
         object.__setattr__(self, "default", self.check(self.default))
 
     def check(self, value: Any) -> Value:
+        value = _plain(value)
         for choice in self.choices:
             if value == choice or value == as_text(choice):
                 return choice
@@ -116,6 +124,15 @@ class Choice:
 
 
 Parameter = Real | Choice
+
+
+def _plain(value: Any) -> Any:
+    """Python's own type for one of NumPy's. A float32 of 0.1 becomes 0.1, as it is printed."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.ndim else _plain(value[()])
+    if isinstance(value, np.floating):
+        return float(str(value))
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _condition(parameter: Parameter) -> dict[str, str]:

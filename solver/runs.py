@@ -25,11 +25,21 @@ from solver.parameters import Params
 from solver.schedule import Assignment, Point, Schedule
 
 _HISTORY_POINTS = 40
+_ERROR_CHARACTERS = 7500
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
 def stable_hash(*parts: Any) -> str:
     return hashlib.sha256(_CANONICAL(parts).encode()).hexdigest()[:32]
+
+
+def storable(message: str) -> str:
+    """An error as any database or terminal takes it: lone surrogates and NULs spelled out, and a huge middle cut."""
+    text = message.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
+    if len(text) <= _ERROR_CHARACTERS:
+        return text
+    kept = _ERROR_CHARACTERS // 2 - 10
+    return f"{text[:kept]} [...] {text[-kept:]}"
 
 
 def run_seed(study_seed: int, instance: Instance, repeat: int) -> int:
@@ -91,6 +101,10 @@ class RunResult:
     objectives: str | None = None  # as in `Outcome`
     checked: bool = True  # False if the solver gave only a number
 
+    def __post_init__(self) -> None:
+        if self.error is not None:
+            object.__setattr__(self, "error", storable(self.error))
+
     @property
     def outcome(self) -> Outcome:
         return Outcome(self.makespan, self.seconds, self.objectives, self.checked)
@@ -147,7 +161,7 @@ def perform(request: RunRequest) -> RunResult:
     except ShoptuneError as error:
         result = RunResult(error=str(error))
     except Exception as error:
-        result = RunResult(error=f"{type(error).__name__}: {error}\n{traceback.format_exc(limit=-5)}")
+        result = RunResult(error="".join([*traceback.format_exception_only(error), traceback.format_exc(limit=-5)]))
     busy, cpu = time.perf_counter() - clock, _cpu_time() - cpu
     return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu, checked=request.solver.gives_schedule)
 

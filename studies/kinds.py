@@ -67,6 +67,22 @@ def design_cautions(study: Study) -> list[str]:
 
 
 def cautions(study: Study) -> list[str]:
+    """What to say before the study starts."""
+    return _budget_and_search_cautions(study) + _key_cautions(study)
+
+
+def _key_cautions(study: Study) -> list[str]:
+    timed = [allowance.time_of for allowance in study.allowances if allowance.time_of]
+    solvers = [contender.solver for contender in (*study.contenders, *study.baselines, *timed)]
+    uncovered = {solver.name: solver.uncovered for solver in solvers if solver.uncovered}
+    return [
+        f"Stored runs of {name} are reused even after a change to {'; or to '.join(things)}. "
+        "Move such files into the study's folder and list them in `files`, or use a new workspace after a change."
+        for name, things in uncovered.items()
+    ]
+
+
+def _budget_and_search_cautions(study: Study) -> list[str]:
     allowance, of_search = study.allowances[0], search_cautions(study) if study.tuning else []
     if study.kind == "benchmark" or allowance.time_of or not allowance.budget.generations:
         return of_search

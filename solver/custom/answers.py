@@ -1,8 +1,10 @@
 """What a command leaves behind: a schedule or a number, and its last words if it failed."""
 
+import json
 import math
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -11,6 +13,10 @@ from solver.schedule import Schedule, read_schedule
 
 _KEPT_BYTES = 3000
 _SEARCHED_BYTES = 2**24
+_JSON_START = re.compile(r"(?m)^\{|(?<=\})\{")
+_MISSING_FILE = re.compile(
+    r"No module named|No such file|cannot open|can't open|Cannot find module|Can't locate|: not found", re.IGNORECASE
+)
 
 
 def read_answer(path: Path) -> Schedule:
@@ -20,6 +26,56 @@ def read_answer(path: Path) -> Schedule:
         return read_schedule(path)
     except InputError as error:
         raise ShoptuneError(str(error).replace(str(path), "the command's schedule")) from None
+
+
+class LastSchedule:
+    """The last whole schedule in the file at `path`, which a program adds to or writes anew until it is stopped."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._stamp: tuple[int, int] | None = None
+        self._text: str | None = None
+
+    def look(self) -> None:
+        """Remembers the schedule that is there now, since the program may be stopped halfway through the next."""
+        with suppress(OSError):
+            status = self.path.stat()
+            if (status.st_mtime_ns, status.st_size) != self._stamp:
+                self._stamp = status.st_mtime_ns, status.st_size
+                with self.path.open("rb") as file:
+                    self._text = _last_document(_end(file, _SEARCHED_BYTES)) or self._text
+
+    def read(self) -> Schedule:
+        """Call this when the program has ended."""
+        self._stamp = None
+        self.look()
+        if self._text is None:
+            return read_answer(self.path)
+        whole = self.path.with_name("last-schedule.json")
+        whole.write_text(self._text, encoding="utf-8")
+        return read_answer(whole)
+
+
+def _last_document(text: str) -> str | None:
+    for start in reversed([match.start() for match in _JSON_START.finditer(text)]):
+        with suppress(ValueError, RecursionError):
+            document, end = json.JSONDecoder().raw_decode(text, start)
+            if "operations" in document:
+                return text[start:end]
+    return None
+
+
+def drop_cut_line(out: IO[bytes], pattern: str) -> None:
+    """A program that was killed may have printed 9 of 900. Such a line counts only if there is no other answer."""
+    start = out.seek(max(0, out.seek(0, os.SEEK_END) - _SEARCHED_BYTES))
+    whole, _, cut = out.read().rpartition(b"\n")
+    if cut and b"\r" not in cut and re.search(pattern, whole.decode(errors="replace"), re.MULTILINE):
+        out.truncate(start + len(whole))
+
+
+def misses_a_file(log: IO[bytes]) -> bool:
+    """Whether the error output says that a module or a file was not found."""
+    return bool(_MISSING_FILE.search(_end(log, _KEPT_BYTES)))
 
 
 def check_pattern(pattern: str) -> None:

@@ -35,10 +35,16 @@ class Bundle:
         return cls(digest.hexdigest()[:16], files)
 
     def write(self, folder: Path) -> None:
-        for name, (content, executable) in self.files.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
-            (folder / name).chmod(0o700 if executable else 0o600)
+        """Copies all files into `folder`."""
+        for name in self.files:
+            self.write_file(name, folder)
+
+    def write_file(self, name: str, folder: Path) -> None:
+        """Copies the file of that relative `name` into `folder`."""
+        content, executable = self.files[name]
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+        (folder / name).chmod(0o700 if executable else 0o600)
 
     def unpacked(self) -> Path:
         """A folder with the files, shared by the processes of one machine."""

@@ -2,6 +2,8 @@
 
 import inspect
 import json
+import os
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,14 +16,17 @@ from instances.errors import InputError, ShoptuneError, quote, unknown
 from instances.generator import generate
 from solver.budget import Budget
 from solver.custom import descendants
-from solver.custom.bundle import Bundle
 from solver.custom.declaring import check_declared
-from solver.custom.sources import bundle_module, import_from, importable
+from solver.custom.importing import Code, find_code, import_from, importable
+from solver.custom.sources import is_installed, own_roots
 from solver.custom.streams import stdout_to_stderr
+from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
+from solver.runs import storable
 from solver.schedule import Schedule, schedule_from_json
 
 DEFAULT_BUDGET = Budget(evaluations=10_000)
+_FILES_HINT = " (a run has its own working directory; list the files that it needs from the study's folder in `files`)"
 
 
 def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = ()) -> Solver:
@@ -30,10 +35,60 @@ def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = 
     module = module.removesuffix(".py").replace("/", ".")
     if not all(part.isidentifier() for part in (*module.split("."), *attribute.split("."))):
         raise InputError(f"{quote(target)} is not of the form module:function")
-    bundled = _Bundled(bundle_module(module, folder, extra), module, attribute)
-    with _blaming(InputError, f"cannot import {module}", bundled.bundle.unpacked()), importable(bundled.bundle):
-        function = bundled.load()
-    return _describe(name, bundled.bundle.digest, function, bundled.solve, bundled.prepare)
+    bundled, function = _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
+    described = _describe(name, bundled.code.version, function, bundled.solve, bundled.prepare)
+    return replace(described, uncovered=bundled.code.uncovered)
+
+
+def _within(folder: Path, files: Sequence[Path]) -> list[Path]:
+    return [Path(os.path.abspath(folder)) / file.relative_to(folder) for file in files]
+
+
+def _discover(module: str, attribute: str, folder: Path, extra: Sequence[Path]) -> tuple["_Bundled", Any]:
+    """Importing shows folders and modules that reading cannot. If they add to the code, it is imported again."""
+    roots = [root for root in own_roots(sys.path) if root != str(folder)]
+    names: set[str] = set()
+    code = find_code(module, folder, extra, roots, names)
+    while True:
+        bundled = _Bundled(code, module, attribute)
+        known = set(sys.modules)
+        failure = None
+        with working_directory(code) as directory, importable(code) as imported:
+            try:
+                with _blaming(InputError, f"cannot import {module}", code), descendants.marking(descendants.new_mark()):
+                    function = bundled.load()
+            except InputError as error:
+                failure = error
+                if isinstance(error.__context__, ModuleNotFoundError):
+                    names.add(str(error.__context__.name).partition(".")[0])
+            imported.names |= {name.partition(".")[0] for name in sys.modules.keys() - known if _is_users(name)}
+        names |= imported.names
+        copies = [code.bundle.unpacked(), directory.path]
+        roots += [_original(entry, copies, folder) for entry in imported.before + imported.after]
+        found = find_code(module, folder, extra, roots, names)
+        if found.files == code.files and (not failure or found.roots == code.roots):
+            if failure:
+                raise failure
+            return bundled, function
+        code = found
+
+
+def _is_users(module: str) -> bool:
+    file = getattr(sys.modules[module], "__dict__", {}).get("__file__")
+    return isinstance(file, str) and not is_installed(file)
+
+
+def _original(entry: str, copies: Sequence[Path], folder: Path) -> str:
+    """What an entry that a solver put on the import path stands for, seen from the study's `folder`."""
+    for copy in copies:
+        if Path(entry).is_relative_to(copy):
+            return os.path.relpath(entry, copy)
+    for copy in copies:
+        if Path(entry).is_relative_to(copy.parent):
+            return os.path.relpath(entry, copy)
+    if not os.path.isdir(folder / entry) and os.path.isdir(entry):  # it starts where shoptune was started
+        return os.path.abspath(entry)
+    return os.path.normpath(entry)
 
 
 def callable_solver(function: Callable[..., Any]) -> Solver:
@@ -59,12 +114,12 @@ def _describe(
 
 @dataclass(frozen=True)
 class _Bundled:
-    bundle: Bundle
+    code: Code
     module: str
     attribute: str
 
     def load(self) -> Any:
-        found: Any = import_from(self.bundle, self.module)
+        found: Any = import_from(self.code.bundle, self.module)
         for part in self.attribute.split("."):
             if not hasattr(found, part):
                 functions = [name for name, value in vars(found).items() if inspect.isfunction(value)]
@@ -73,35 +128,51 @@ class _Bundled:
         return found
 
     def prepare(self) -> None:
-        with importable(self.bundle), descendants.marking(descendants.new_mark()):  # these end with this process
-            self.load()
+        with working_directory(self.code), importable(self.code), descendants.marking(descendants.new_mark()):
+            self.load()  # what this starts ends with this process
         _compile_decoder()
 
     def solve(self, task: Task) -> Schedule:
-        with _blaming(ShoptuneError, "", self.bundle.unpacked()), importable(self.bundle):
+        with (
+            working_directory(self.code) as directory,
+            _blaming(ShoptuneError, "", self.code),
+            importable(self.code),
+        ):
             function = self.load()
-            with descendants.ended_afterwards() as mark, descendants.marking(mark):
+            with directory.ending_strays():
                 return _call(function, task)
 
 
 @contextmanager
-def _blaming(kind: type[ShoptuneError], prefix: str, folder: Path) -> Iterator[None]:
+def _blaming(kind: type[ShoptuneError], prefix: str, code: Code) -> Iterator[None]:
     """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout."""
     try:
         with stdout_to_stderr():
             yield
     except (Exception, SystemExit) as error:
+        folder = code.bundle.unpacked()
         frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
         cause = str(error) if isinstance(error, ShoptuneError) else f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError):
             frames, cause = [*frames, (error.filename or "", error.lineno)], f"SyntaxError: {error.msg}"
+        if isinstance(error, FileNotFoundError) or _misses_neighbour(error, code):
+            cause += _FILES_HINT
         places = [
             f"{Path(file).relative_to(folder)}, line {line}"
             for file, line in frames
             if Path(file).is_relative_to(folder)
         ]
         callers = "".join(f"\n  called from {place}" for place in reversed(places[-10:-1]))
-        raise kind(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers) from None
+        raise kind(storable(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers)) from None
+
+
+def _misses_neighbour(error: BaseException, code: Code) -> bool:
+    """Also true on a node that cannot look into the study's folder."""
+    if not isinstance(error, ModuleNotFoundError):
+        return False
+    top = str(error.name).partition(".")[0]
+    patterns = [f"{top}.*", top, f"*/{top}.*", f"*/{top}"] if top.isidentifier() else []
+    return not os.path.isdir(code.folder) or any(any(Path(code.folder).glob(pattern)) for pattern in patterns)
 
 
 def _compile_decoder() -> None:

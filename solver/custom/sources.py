@@ -1,115 +1,194 @@
-"""Finding a Python solver's source files, and importing them apart from everything else."""
+"""Finding the user's own files that some Python code needs."""
 
-import ast
 import importlib
-import importlib.util
+import os
+import pkgutil
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+import sysconfig
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cache
-from importlib.machinery import EXTENSION_SUFFIXES, PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
-from types import ModuleType
 
-from instances.errors import InputError, unknown
-from solver.custom.bundle import Bundle, files_under
+from solver.custom.bundle import MAX_BYTES, files_under
+from solver.custom.mentions import read_mentions
 
 OURS = {"harness", "instances", "shoptune", "solver", "studies", "tracking"}
+CODE_SUFFIXES = (".py", *EXTENSION_SUFFIXES)
 
 
-def bundle_module(module: str, folder: Path, extra: Sequence[Path]) -> Bundle:
-    """A module in `folder` with the neighbours that it imports; or else an installed module or package, whole."""
-    top = module.partition(".")[0]
-    files = _local_files(top, folder)
-    if files:
-        pending, seen = list(files), {top}
-        while pending:
-            for name in _imports(pending.pop()) - seen - OURS:
-                seen.add(name)
-                pending += (found := _local_files(name, folder))
-                files += found
-        return Bundle.of(folder, [*files, *extra])
-    spec = None if top in OURS else importlib.util.find_spec(top)
-    if spec is None or not spec.origin or not spec.has_location:
-        known = [path.stem for path in folder.glob("*.py")]
-        raise InputError(f"{unknown('module', top, known)} (it is not in {folder}, and not installed)")
-    place = Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
-    files = files_under(place)
-    if any(file.name.endswith(tuple(EXTENSION_SUFFIXES)) for file in files):
-        # Compiled code is tied to where it is installed: each node imports its own, and the bundle only versions it.
-        return Bundle(Bundle.of(place.parent, files).digest + "-installed", {})
-    return Bundle.of(place.parent, files)
+class Sources:
+    """Follows imports, and texts that name files, until no more are found.
+
+    Modules are looked for in `folder`, and then in `roots`. A relative root starts at `folder`. What is found through
+    the folder is `travelling`, and what lies elsewhere is `staying`. Installed libraries are left out.
+    """
+
+    def __init__(self, folder: Path, roots: Sequence[str]) -> None:
+        importlib.invalidate_caches()
+        self.folder = folder
+        self.roots = list(dict.fromkeys(roots))
+        self.travelling: set[Path] = set()
+        self.staying: dict[Path, str] = {}  # with the name under its root
+        self.modules: set[str] = set()  # the top-level names of both
+        self._names: set[str] = set()
+        self._read: set[Path] = set()
+        self._texts: set[str] = set()
+        self._prefixes: set[str] = set()
+        self._computing: list[str] = []
+        self._uncovered: list[str] = []
+
+    def follow(self, names: Iterable[str] = (), scripts: Iterable[Path] = ()) -> None:
+        """Adds the modules of these top-level `names`, and what they and the `scripts` need."""
+        self._names |= set(names)
+        for script in scripts:
+            self._read_file(script)
+        searched: set[tuple[str, int]] = set()  # with the number of roots then, since a new root may hold it
+        while pending := sorted({(name, len(self.roots)) for name in self._wanted()} - searched):
+            searched.update(pending)
+            for name, _ in pending:
+                self._add_module(name)
+
+    def uncovered(self) -> list[str]:
+        """What may change a result and was not found, each as the end of a sentence."""
+        found = list(self._uncovered)
+        if any(map(stays, self.roots)):
+            found += [
+                f"modules outside its folder that {name} may import by a computed name" for name in self._computing
+            ]
+        return list(dict.fromkeys(found))
+
+    def _wanted(self) -> set[str]:
+        names = self._names - OURS - {"__main__"}
+        if self._computing:
+            names |= {text.partition(":")[0].partition(".")[0] for text in self._texts} - OURS - {"__main__"}
+        if self._prefixes:
+            places = [str(self.folder / root) for root in ["", *self.roots]]
+            prefixes = tuple(self._prefixes)
+            names |= {found.name for found in pkgutil.iter_modules(places) if found.name.startswith(prefixes)} - OURS
+        return {name for name in names if name.isidentifier()}
+
+    def add_local(self, name: str) -> bool:
+        """Adds a module of the folder itself, whatever its name. Returns whether there is one."""
+        files = module_files(PathFinder.find_spec(name, [str(self.folder)]))
+        self._add(name, files, None)
+        return bool(files)
+
+    def _add_module(self, name: str) -> None:
+        if self.add_local(name) and (self.folder / f"{name}.py").exists():
+            return
+        usual = find_module(name)
+        is_library = bool(usual and usual.origin and (not usual.has_location or is_installed(usual.origin)))
+        for root in list(self.roots):
+            place = Path(os.path.abspath(self.folder / root))
+            spec = PathFinder.find_spec(name, [str(place)])
+            if spec and (spec.origin or not is_library) and not is_installed(place / name):
+                self._add(name, module_files(spec), place if stays(root) else None)
+        if usual and usual.origin and not is_library:  # an editable install may have a finder of its own
+            files = [file for file in module_files(usual) if file not in self.travelling]
+            self._add(name, files, module_root(usual))
+
+    def _add(self, name: str, files: Sequence[Path], root: Path | None) -> None:
+        for file in files:
+            self.modules.add(name)
+            if root is None:
+                self.travelling.add(file)
+            else:
+                self.staying.setdefault(file, file.relative_to(root).as_posix())
+            if file.suffix == ".py":
+                self._read_file(file)
+
+    def _read_file(self, file: Path) -> None:
+        if file in self._read:
+            return
+        self._read.add(file)
+        mentions = read_mentions(file)
+        self._names |= mentions.modules
+        self._texts |= mentions.texts
+        self._prefixes |= mentions.prefixes
+        if mentions.computes_imports:
+            self._computing.append(file.name)
+        if mentions.computes_paths:
+            self._uncovered.append(f"modules outside its folder that {file.name} may load from a computed path")
+        if mentions.starts_programs:
+            self._uncovered.append(f"programs outside its folder that {file.name} starts")
+        for text in mentions.folders:
+            for root in self._meanings(text, file):
+                if os.path.isdir(self.folder / root) and root not in self.roots:
+                    self.roots.append(root)
+        for text in sorted(mentions.texts):
+            for meaning in self._meanings(text, file):
+                self._add_named_file(meaning, file)
+
+    def _meanings(self, text: str, file: Path) -> list[str]:
+        """A path may start at the working directory or beside the file that holds it."""
+        beside = file.parent.relative_to(self.folder) if file in self.travelling else file.parent
+        return list(dict.fromkeys([os.path.normpath(text), os.path.normpath(beside / text)]))
+
+    def _add_named_file(self, name: str, mentioned_in: Path) -> None:
+        path = Path(os.path.abspath(self.folder / name))
+        if not os.path.isfile(path) or not os.access(path, os.R_OK) or is_installed(path):
+            return
+        is_beside = mentioned_in not in self.travelling and path.is_relative_to(mentioned_in.parent)
+        if not stays(name) and path.stat().st_size < MAX_BYTES // 2:
+            self.travelling.add(path)
+        elif stays(name) and (is_beside or path.name.endswith(CODE_SUFFIXES)):
+            self.staying.setdefault(path, path.name)
+        else:
+            self._uncovered.append(f"the file {path}, which {mentioned_in.name} names")
+            return
+        if path.suffix == ".py":
+            self._read_file(path)
 
 
-def _local_files(name: str, folder: Path) -> list[Path]:
-    importlib.invalidate_caches()
-    spec = PathFinder.find_spec(name, [str(folder)])
+def stays(path: str) -> bool:
+    """Whether a path leads out of the study's folder, or does not start there."""
+    return os.path.isabs(path) or ".." in Path(path).parts
+
+
+def find_module(name: str) -> ModuleSpec | None:
+    """Where this process would find a top-level module, were it not imported yet."""
+    for finder in sys.meta_path:
+        with suppress(ImportError, ValueError, AttributeError):
+            if spec := finder.find_spec(name, None):
+                return spec
+    return None
+
+
+def module_files(spec: ModuleSpec | None) -> list[Path]:
+    """The code of a module, or of a whole package."""
     if spec is None:
         return []
     if spec.submodule_search_locations is None:
-        return [folder / Path(spec.origin or "").name]
-    return [file for file in files_under(folder / name) if file.name.endswith((".py", *EXTENSION_SUFFIXES))]
+        return [Path(spec.origin)] if spec.origin and os.path.isfile(spec.origin) else []
+    files = [file for place in list(spec.submodule_search_locations) for file in files_under(Path(place))]
+    return sorted(file for file in files if file.name.endswith(CODE_SUFFIXES))
 
 
-def _imports(path: Path) -> set[str]:
-    names = set()
-    with suppress(SyntaxError, ValueError):  # importing it will say what is wrong
-        for node in ast.walk(ast.parse(path.read_bytes())):
-            if isinstance(node, ast.Import):
-                names |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names.add(node.module)
-    return {name.partition(".")[0] for name in names}
+def module_root(spec: ModuleSpec) -> Path:
+    """The folder that holds a module or a regular package."""
+    return Path(spec.origin or "").parents[1 if spec.submodule_search_locations else 0]
+
+
+def is_installed(path: str | Path) -> bool:
+    """Whether a path belongs to Python or to an installed library."""
+    place = Path(path)
+    if {"site-packages", "dist-packages"} & set(place.parts):
+        return True
+    return place.is_relative_to(sysconfig.get_path("stdlib")) or any(map(_holds_libraries, place.parents[:2]))
 
 
 @cache
-def _modules_of(digest: str) -> dict[str, ModuleType]:
-    return {}
+def _holds_libraries(folder: Path) -> bool:
+    """As after `pip install --target`."""
+    with suppress(OSError):
+        return any(folder.glob("*.dist-info/RECORD"))
+    return False
 
 
-@contextmanager
-def importable(bundle: Bundle) -> Iterator[None]:
-    """Inside, the bundle's modules go by their own names. So two versions of one solver can live in one process."""
-    tops = {_alias(name.partition("/")[0].partition(".")[0]) for name in bundle.files if name.endswith(".py")}
-
-    def swap(replacement: dict[str, ModuleType]) -> dict[str, ModuleType]:
-        removed = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in tops}
-        sys.modules.update(replacement)
-        return removed
-
-    folder, own = str(bundle.unpacked()), _modules_of(bundle.digest)
-    outside = swap(own)
-    sys.path.insert(0, folder)
-    try:
-        yield
-    finally:
-        sys.path.remove(folder)
-        own.update(swap(outside))
-
-
-def import_from(bundle: Bundle, module: str) -> ModuleType:
-    """Call this inside `importable`."""
-    top, dot, rest = module.partition(".")
-    alias = _alias(top)
-    if alias != top and alias not in sys.modules:
-        folder = bundle.unpacked()
-        file = next(filter(Path.exists, [folder / f"{top}.py", folder / top / "__init__.py"]), None)
-        spec = (
-            importlib.util.spec_from_file_location(alias, file) if file else importlib.machinery.ModuleSpec(alias, None)
-        )
-        assert spec
-        if file is None:
-            spec.submodule_search_locations = [str(folder / top)]
-        sys.modules[alias] = importlib.util.module_from_spec(spec)
-        try:
-            if file and spec.loader:
-                spec.loader.exec_module(sys.modules[alias])
-        except BaseException:
-            del sys.modules[alias]
-            raise
-    return importlib.import_module(alias + dot + rest)
-
-
-def _alias(top: str) -> str:
-    """A user's solver.py is imported under another name, since `solver` is ours."""
-    return f"user_{top}" if top in OURS else top
+def own_roots(entries: Iterable[str]) -> list[str]:
+    """Those entries of an import path that are not Python's or shoptune's, as absolute paths."""
+    ours = Path(__file__).parents[2]
+    places = [Path(os.path.abspath(entry)) for entry in entries]
+    return [str(place) for place in places if os.path.isdir(place) and place != ours and not is_installed(place)]

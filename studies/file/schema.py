@@ -100,6 +100,8 @@ class ProgramTable(Table):
     files: list[str] = []
     instance_format: str = "json"
     result: str | None = None
+    success_codes: list[Annotated[Whole, Field(ge=0, le=255)]] = Field([0], min_length=1)
+    until_stopped: bool = False
     forbidden: Conditions = []
 
 

@@ -37,12 +37,23 @@ def find_program(table: ProgramTable, folder: Path, timeout: float | None) -> So
             raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
         if table.result is not None or table.instance_format != "json":
             raise InputError("`result` and `instance_format` are for a command")
+        if table.success_codes != [0] or table.until_stopped:
+            raise InputError("`success_codes` and `until_stopped` are for a command")
         return find_solver(table.name, folder, extra)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
     parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
     return command_solver(
-        table.name, table.command, parameters, folder, extra, timeout, table.instance_format, table.result
+        table.name,
+        table.command,
+        parameters,
+        folder,
+        extra,
+        timeout,
+        table.instance_format,
+        table.result,
+        table.success_codes,
+        table.until_stopped,
     )
 
 

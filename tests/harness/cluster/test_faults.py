@@ -32,7 +32,7 @@ from harness import Choice, Solution, tunable
 @tunable(fault=Choice(["none", "raises", "hangs", "dies", "lies"], "none"))
 def solve(instance, params, budget, seed):
     assert os.environ["HOME"] == os.environ["REAL_HOME"]
-    fault = "none" if os.path.exists("mended") else params["fault"]
+    fault = "none" if os.path.exists(os.environ["MENDED"]) else params["fault"]
     if fault == "raises":
         raise ValueError("no licence")
     if fault == "hangs":
@@ -112,7 +112,7 @@ def misbehaving(folder, faults, repeats):
     write_study(
         folder, f'instances = ["gen-1x1-1"]\nrepeats = {repeats}\ntimeout = 1\nbudget.evaluations = 1\n{solvers}'
     )
-    return {"REAL_HOME": os.environ["HOME"]}
+    return {"REAL_HOME": os.environ["HOME"], "MENDED": str(folder / "mended")}
 
 
 def test_failed_runs_are_recorded_with_their_cause_and_can_be_retried(tmp_path):
