@@ -18,7 +18,7 @@ from solver.budget import Budget
 from solver.custom import descendants
 from solver.custom.declaring import check_declared
 from solver.custom.importing import Code, find_code, import_from, importable
-from solver.custom.sources import is_installed, own_roots
+from solver.custom.sources import OURS, is_installed, own_roots
 from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
@@ -70,6 +70,9 @@ def _discover(module: str, attribute: str, folder: Path, extra: Sequence[Path]) 
             if failure:
                 raise failure
             return bundled, function
+        for name in sys.modules.keys() - known:  # left there, they would answer for another solver's modules
+            if name.partition(".")[0] in found.modules - OURS:
+                del sys.modules[name]
         code = found
 
 
