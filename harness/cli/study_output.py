@@ -75,7 +75,7 @@ def _print_study(result: "StudyResult") -> None:
         _print_ablation(path)
     if len(result.summary):
         if result.kind != "benchmark":
-            print("Over the test instances (low and high: 95% interval; difference and p: against the first):")
+            print("On the test instances (low, high: uncorrected 95% interval; difference, p: against the first):")
         print_table(result.summary)
         print()
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from studies.analysis import inference
+from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Scores
-from studies.analysis.significance import ALPHA, Test, holm
+from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Comparison:
         rows = []
         for solver, rank in zip(self.solvers, ranks, strict=True):
             own, count = self.ok[self.ok["solver"] == solver], int((self.runs["solver"] == solver).sum())
-            interval = inference.mean_interval(self.scores.rpds(solver))
+            interval = mean_interval(self.scores.rpds(solver))
             effort = own["evaluations"].mean(), own["seconds"].mean()
             rows.append((solver, count, count - len(own), *interval, rank, *effort))
         measures = ["mean_rpd", "low", "high", "mean_rank", "evaluations", "seconds"]
@@ -97,16 +98,33 @@ class Comparison:
                 "/".join(str((tests[column] == verdict).sum()) for verdict in ("win", "tie", "loss"))
                 for column in ("verdict", "verdict_holm")
             ]
-            interval = inference.mean_interval(self.scores.rpd_differences(*pair))
+            interval = mean_interval(self.scores.rpd_differences(*pair))
             favoured = {1: contrast.first, -1: contrast.second}.get(contrast.lead)
             rows.append((*pair, *interval, favoured, contrast.p, tests["a12"].mean(), *counts))
         measures = ["difference", "low", "high", "favoured", "p", "a12", "record", "record_holm"]
         return pd.DataFrame(rows, columns=["first", "second", *measures])
+
+    @property
+    def repeat_notes(self) -> list[str]:
+        """Says so if the tests on single instances have too few runs to give a win, whatever the results."""
+        tests = int(self.tests["p"].notna().sum())
+        if not tests:
+            return []
+        repeats = int(self.scores.runs.max())
+        alone = fewest_repeats()
+        corrected = fewest_repeats(tests)
+        if repeats >= corrected:
+            return []
+        start = f"With {repeats} repeat{'' if repeats == 1 else 's'}, no test on one instance can give a win or a loss"
+        if repeats >= alone:
+            return [f"{start} after Holm's correction: for {tests} tests, that takes at least {corrected} repeats."]
+        after_holm = f", or {corrected} after Holm's correction" if corrected > alone else ""
+        return [f"{start}, so all are ties: that takes at least {alone} repeats{after_holm}."]
 
     @cached_property
     def anova(self) -> Test | None:
         return inference.anova(*map(self.scores.rpds, self.solvers))
 
     @cached_property
-    def friedman(self) -> Test | None:
+    def friedman(self) -> inference.Friedman | None:
         return inference.friedman(self.scores.ranks)

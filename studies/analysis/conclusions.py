@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from solver.objectives import MAKESPAN, Objective
+from studies.analysis.intervals import Difference, interval_notes
 from studies.analysis.scores import Scores
 from studies.analysis.usage import overspenders
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
@@ -29,7 +30,9 @@ def _conclusions(definition: dict[str, Any], stored: dict[str, Any], runs: pd.Da
         scores = Scores.of(tested, [row["solver"] for row in stored["test"]])
         stored = stored | judge_calibration(scores, method_name(definition["kind"]))
     judged = [row["solver"] for row in stored["test"][:2]]
-    return stored | {"verdict": _unequal(overspenders(tested[tested["solver"].isin(judged)])) + stored["verdict"]}
+    verdict = _unequal(overspenders(tested[tested["solver"].isin(judged)])) + stored["verdict"]
+    notes = interval_notes(_difference(row["solver"], judged[0], row) for row in stored["test"][1:])
+    return stored | {"verdict": verdict, "notes": stored.get("notes", []) + notes}
 
 
 def method_name(kind: str) -> str:
@@ -52,8 +55,18 @@ def _of_benchmark(definition: dict[str, Any], runs: pd.DataFrame) -> dict[str, A
             judged["verdict"] = _unequal(over) + judged["verdict"]
             judged["winner"] = None if judged["winner"] in over else judged["winner"]
         comparisons.append({"budget": budget, **judged, "overspent": over})
-    lines = [(f"Budget {c['budget']}: " if len(comparisons) > 1 else "") + c["verdict"] for c in comparisons]
-    return {"verdict": "\n".join(lines), "comparisons": comparisons}
+    lines = []
+    notes = []
+    for comparison in comparisons:
+        heading = f"Budget {comparison['budget']}: " if len(comparisons) > 1 else ""
+        lines.append(heading + comparison["verdict"])
+        differences = [_difference(pair["first"], pair["second"], pair) for pair in comparison["pairs"]]
+        notes += [heading + note for note in interval_notes(differences)]
+    return {"verdict": "\n".join(lines), "comparisons": comparisons, "notes": notes}
+
+
+def _difference(first: str, second: str, row: dict[str, Any]) -> Difference:
+    return Difference(first, second, row.get("difference_low"), row.get("difference_high"), row["p"])
 
 
 def _unequal(over: list[str]) -> str:

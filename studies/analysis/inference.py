@@ -1,30 +1,39 @@
-"""Statistical tests, from SciPy, with an answer for every degenerate case instead of NaN."""
+"""Statistical tests, exact for small samples, with an answer for every degenerate case instead of NaN."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from studies.analysis.significance import ALPHA, NO_DIFFERENCE, Sample, Test, settled
+from studies.analysis import permutation
+from studies.analysis.significance import ALPHA, NO_DIFFERENCE, Sample, Test, midranks, settled
+
+_SHUFFLED_UP_TO = 30  # instances
 
 
-def mean_interval(values: Sample) -> tuple[float | None, float | None, float | None]:
-    """The mean and its 95% Student interval, as far as the sample's size allows."""
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else None), None, None
-    mean = float(np.mean(values))
-    half = float(stats.t.ppf(1 - ALPHA / 2, len(values) - 1) * np.std(values, ddof=1) / np.sqrt(len(values)))
-    return mean, mean - half, mean + half
+class Friedman(NamedTuple):
+    """Friedman's test. `method` says in a few words how p was found."""
+
+    statistic: float
+    p: float
+    method: str
 
 
-def kruskal(*samples: Sample) -> Test:
-    groups = [settled(sample) for sample in samples]
-    return NO_DIFFERENCE if len({*np.concatenate(groups)}) == 1 else Test(*map(float, stats.kruskal(*groups)))
+def kruskal(one: Sample, other: Sample) -> Test:
+    """Kruskal-Wallis on two samples, allowing for ties. p is exact, or for large samples from chi-square."""
+    ranks = midranks(settled(np.concatenate([one, other])))
+    if not np.ptp(ranks):
+        return NO_DIFFERENCE
+    excess = ranks[: len(one)].sum() - len(one) * ranks.mean()
+    statistic = float(excess**2 * len(ranks) / (len(one) * len(other) * ranks.var(ddof=1)))
+    exact = permutation.rank_sum_p(ranks, len(one))
+    return Test(statistic, float(stats.chi2.sf(statistic, 1)) if exact is None else exact)
 
 
 def a12(one: Sample, other: Sample) -> float:
     """Vargha and Delaney's effect size: the chance that a run of `one` is lower than one of `other`, ties halved."""
-    ranks = stats.rankdata(np.concatenate([settled(other), settled(one)]))
+    ranks = midranks(np.concatenate([settled(other), settled(one)]))
     return float((ranks[: len(other)].mean() - (len(other) + 1) / 2) / len(one))
 
 
@@ -45,12 +54,21 @@ def mean_ranks(table: np.ndarray) -> np.ndarray:
     return stats.rankdata(settled(table), axis=1).mean(axis=0)
 
 
-def friedman(table: np.ndarray) -> Test | None:
+def friedman(table: np.ndarray) -> Friedman | None:
     """Rows are instances and columns are solvers. None with fewer than two rows or three columns."""
     table = settled(table)
     if table.shape[0] < 2 or table.shape[1] < 3:
         return None
-    return NO_DIFFERENCE if not np.ptp(table, axis=1).any() else Test(*map(float, stats.friedmanchisquare(*table.T)))
+    telling = table[np.ptp(table, axis=1) > 0]  # a row of ties changes neither the statistic nor p
+    if not len(telling):
+        return Friedman(*NO_DIFFERENCE, "exact")
+    statistic, approximate = map(float, stats.friedmanchisquare(*table.T))
+    ranks = stats.rankdata(telling, axis=1)
+    if (exact := permutation.friedman_p(ranks)) is not None:
+        return Friedman(statistic, exact, "exact")
+    if len(ranks) <= _SHUFFLED_UP_TO:
+        return Friedman(statistic, permutation.shuffled_friedman_p(ranks), f"from {permutation.SHUFFLES:,} shuffles")
+    return Friedman(statistic, approximate, "from the chi-square distribution")
 
 
 def critical_difference(solvers: int, instances: int) -> float:

@@ -30,7 +30,13 @@ class Contrast(NamedTuple):
 
     @property
     def has_too_few(self) -> bool:
-        return self.instances < self.instances_needed
+        """Whether no result on so few instances could have been significant."""
+        return self.instances < self.instances_needed and not self.better
+
+    @property
+    def has_too_many_ties(self) -> bool:
+        """Whether there are enough instances, but the solvers differ on too few of them."""
+        return 0 < self.wins + self.losses < fewest_instances() and not self.has_too_few
 
     @property
     def better(self) -> str | None:

@@ -1,4 +1,4 @@
-"""The test that verdicts rest on. It needs no SciPy, which every rerun of a finished study would wait for."""
+"""The test that verdicts rest on. It needs no scipy.stats, which every rerun of a finished study would wait for."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,16 @@ def settled(values: Sample) -> np.ndarray:
     return np.round(np.asarray(values, dtype=float), 9)
 
 
-def _midranks(values: np.ndarray) -> np.ndarray:
+def p_text(p: float) -> str:
+    """With two digits, or as many as show that a p just below 5% is below it."""
+    digits = 2
+    while p < ALPHA <= float(f"{p:.{digits}g}"):
+        digits += 1
+    return f"{p:.{digits}g}"
+
+
+def midranks(values: np.ndarray) -> np.ndarray:
+    """The rank of each value, from 1. Equal values share the mean of their ranks."""
     _, places, ties = np.unique(values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - (ties - 1) / 2)[places]
 
@@ -35,7 +44,7 @@ def signed_rank(differences: Sample) -> Test:
     """Wilcoxon's sum of signed ranks, and its two-sided p. Unlike SciPy's table, it stays exact when there are ties."""
     differences = settled(differences)
     differences = differences[differences != 0]
-    ranks = _midranks(np.abs(differences))
+    ranks = midranks(np.abs(differences))
     total = float(ranks @ np.sign(differences))
     if not total:
         return NO_DIFFERENCE
@@ -65,3 +74,8 @@ def holm(p_values: Sample) -> list[float]:
 def fewest_instances(tests: int = 1) -> int:
     """With fewer, not even a win on every instance is significant after Holm's correction for so many tests."""
     return next(instances for instances in count(1) if tests * 2 / 2**instances < ALPHA)
+
+
+def fewest_repeats(tests: int = 1) -> int:
+    """With fewer, no Kruskal-Wallis test of two solvers is significant after Holm's correction for so many tests."""
+    return next(repeats for repeats in count(1) if tests * 2 / math.comb(2 * repeats, repeats) < ALPHA)

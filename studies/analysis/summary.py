@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from studies.analysis.effort import effort_warnings
 from studies.protocol import TIMING
 
 
@@ -60,4 +61,4 @@ def design_warnings(definition: dict[str, Any]) -> list[str]:
         warnings.append(f"The runs of {unchecked} are unchecked: a printed number stands for the makespan.")
     if seen := ", ".join(definition.get("stage", {}).get("seen", [])):
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
-    return warnings
+    return warnings + effort_warnings(definition)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Contrast, Scores
-from studies.analysis.significance import settled
+from studies.analysis.significance import fewest_instances, p_text, settled
 
 WINNER, DEFAULTS, UNDECIDED = "winner", "defaults", "undecided"  # what a calibration advises
 
@@ -14,7 +15,7 @@ WINNER, DEFAULTS, UNDECIDED = "winner", "defaults", "undecided"  # what a calibr
 def judge_benchmark(scores: Scores) -> dict[str, Any]:
     """`winner` is the solver that is significantly better than each other one, if there is such."""
     contrasts = scores.contrasts()
-    pairs = [contrast._asdict() | {"better": contrast.better} for contrast in contrasts]
+    pairs = [_describe(scores, contrast) for contrast in contrasts]
     judged: dict[str, Any] = {"winner": None, "pairs": pairs}
     means = {solver: float(rpds.mean()) for solver in scores.solvers if len(rpds := scores.rpds(solver))}
     if not means:
@@ -30,6 +31,8 @@ def judge_benchmark(scores: Scores) -> dict[str, Any]:
         sentences = [sentence for contrast in own for sentence in _compare(scores, contrast)]
         if few := [contrast for contrast in own if contrast.has_too_few]:
             sentences.append(_too_few(few[0]))
+        if len(contrasts) > 1 and len(few) < len(own):
+            sentences.append(f"Each p has Holm's correction for {len(contrasts)} pairs.")
     if own and sum(contrast.better == leader for contrast in own) == len(scores.solvers) - 1:
         judged["winner"] = leader
     return judged | {"verdict": " ".join([*sentences, *_failures(scores, scores.solvers)])}
@@ -37,8 +40,6 @@ def judge_benchmark(scores: Scores) -> dict[str, Any]:
 
 def judge_calibration(scores: Scores, method: str) -> dict[str, Any]:
     """The solvers are the winner, the defaults and any others. A row's difference is its RPD minus the winner's."""
-    from studies.analysis.inference import mean_interval
-
     winner, defaults, *others = scores.solvers
     # Whether it helped is one question, asked beforehand: no other rival may correct its p.
     [main] = scores.contrasts([(winner, defaults)])
@@ -49,8 +50,7 @@ def judge_calibration(scores: Scores, method: str) -> dict[str, Any]:
         row: dict[str, Any] = {"solver": label, "runs": runs - failed, "failed": failed, "difference": None, "p": None}
         row |= zip(("mean_rpd", "low", "high"), mean_interval(scores.rpds(label)), strict=True)
         if contrast := contrasts.get(label):
-            interval = mean_interval(scores.rpd_differences(label, winner))
-            row |= zip(("difference", "difference_low", "difference_high"), interval, strict=True)
+            row |= _difference(scores, label, winner)
             row |= {"p": contrast.p, "better": contrast.better}
             row |= {"wins": contrast.losses, "ties": contrast.ties, "losses": contrast.wins}
         rows.append(row)
@@ -58,6 +58,15 @@ def judge_calibration(scores: Scores, method: str) -> dict[str, Any]:
     sentences = [headline, *_compare(scores, main), *([_too_few(main)] if main.has_too_few else [])]
     sentences += [*_failures(scores, [defaults]), closing]
     return {"test": rows, "verdict": " ".join(sentences), "advice": advice}
+
+
+def _describe(scores: Scores, contrast: Contrast) -> dict[str, Any]:
+    return contrast._asdict() | {"better": contrast.better} | _difference(scores, contrast.first, contrast.second)
+
+
+def _difference(scores: Scores, first: str, second: str) -> dict[str, float | None]:
+    mean, low, high = mean_interval(scores.rpd_differences(first, second))
+    return {"difference": mean, "difference_low": low, "difference_high": high}
 
 
 def _advise(main: Contrast, method: str, defaults_failed: bool) -> tuple[str, str, str]:
@@ -80,7 +89,7 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     record = f"ahead on {contrast.wins} and behind on {contrast.losses} of {_instances(contrast.instances)}"
     relation = {None: "not significantly different from", first: "significantly better than"}
     claim = f"{first} is {relation.get(contrast.better, 'significantly worse than')} {second}: "
-    claim += f"{record} (p = {contrast.p:.2g})"
+    claim += f"{record} (p = {p_text(contrast.p)})"
     if contrast.has_too_few:
         claim = f"Against {second}, {first} is {record}"
     one, other = scores.rpds(first), scores.rpds(second)
@@ -90,6 +99,8 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     if contrast.lead * np.sign(settled([one.mean() - other.mean()])[0]) > 0:
         by_rank, by_mean = (first, second) if contrast.lead > 0 else (second, first)
         sentences.append(f"Ranks and means disagree: the ranks favour {by_rank}, but {by_mean} has the lower mean.")
+    if contrast.has_too_many_ties:
+        sentences.append(f"Ties are no evidence, and significance needs {fewest_instances()} instances without one.")
     return sentences
 
 

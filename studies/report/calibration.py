@@ -11,9 +11,9 @@ from studies.analysis.conclusions import tested_runs
 from studies.analysis.summary import summarise
 from studies.protocol import TEST
 from studies.report import comparison_plots, tuning_plots
-from studies.report.comparisons import PROFILE_CAPTION
+from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
 from studies.report.content import Material, Plot, Section
-from studies.report.tables import Column, Table
+from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
 
 _TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
@@ -61,13 +61,14 @@ def _test(material: Material) -> Section:
     ]
     columns += [
         Column("Difference", table["difference"], "+.2f", "From the first"),
-        Column("p", table["p"], ".2g", "From the first"),
+        Column("p", table["p"], P_VALUE, "From the first"),
         Column("Ahead on", [row.get("wins") for row in summary["test"]], "d", "From the first"),
         Column("Behind on", [row.get("losses") for row in summary["test"]], "d", "From the first"),
     ]
     caption = (
         "The test instances are the unit of the intervals and of Wilcoxon's signed-rank test. "
-        "The defaults' p stands alone; the others have Holm's correction among them."
+        "The defaults' p stands alone; the others have Holm's correction among them. The intervals are uncorrected. "
+        "Runs counts those that succeeded."
     )
     runs = tested_runs(summary, material.runs)
     comparison = Comparison(TEST, runs, list(table["solver"]), list(material.header["definition"]["test_instances"]))
@@ -75,7 +76,7 @@ def _test(material: Material) -> Section:
         "The test on unseen instances",
         [
             Table("test", caption, columns),
-            Plot("test-intervals", "Mean RPD of each configuration.", partial(comparison_plots.intervals, table)),
+            Plot("test-intervals", INTERVALS_CAPTION, partial(comparison_plots.intervals, table)),
             Plot("test-distributions", "The distribution of RPD.", partial(comparison_plots.distributions, comparison)),
             Plot("test-profile", PROFILE_CAPTION, partial(comparison_plots.performance_profile, comparison.scores)),
             Plot(

@@ -5,15 +5,20 @@ from functools import partial
 import numpy as np
 
 from studies.analysis.comparison import Comparison
-from studies.analysis.significance import Test, settled
+from studies.analysis.permutation import EXACT_RUNS
+from studies.analysis.significance import p_text, settled
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Plot, Section
-from studies.report.tables import Column, Table
+from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
 PROFILE_CAPTION = (
     "Performance profile: the share of instances with a mean result within each gap. Higher and further left is "
     "better. An instance with a failed run is within no gap."
+)
+INTERVALS_CAPTION = (
+    "Mean RPD, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
+    "whether two of them overlap is no test."
 )
 _MEASURES = {
     "best": ("Best", ".1f"),
@@ -30,14 +35,18 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
         return Section(title, items)
     several = len(comparison.solvers) > 1
     if several:
-        items += [_pairs(comparison, prefix), _omnibus(comparison)]
+        items += [_pairs(comparison, prefix), *comparison.repeat_notes]
+        items.append(_omnibus(comparison))
     drawings = [
-        ("intervals", "Interval plot of RPD, over the instances' means.", partial(plots.intervals, comparison.overall)),
+        ("intervals", INTERVALS_CAPTION, partial(plots.intervals, comparison.overall)),
         ("distributions", "The distribution of RPD, over all runs.", partial(plots.distributions, comparison)),
     ]
     drawings.append(("profile", PROFILE_CAPTION, partial(plots.performance_profile, comparison.scores)))
     if comparison.friedman:
-        caption = "Critical-difference diagram. A thick bar joins solvers that Nemenyi's test cannot tell apart at 5%."
+        caption = (
+            "Critical-difference diagram. A thick bar joins solvers that Nemenyi's test cannot tell apart at 5%. "
+            "That test is approximate, and mean ranks depend on all solvers, so it can differ from the verdict."
+        )
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
     caption = (
         "Convergence: the median over runs, with a band between the quartiles. A run that has ended keeps its result."
@@ -62,10 +71,12 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
         Column("Evaluations", table["evaluations"], ",.0f"),
         Column("Seconds", table["seconds"], ".3f"),
     ]
-    best = frozenset((int(row), 3) for row in np.flatnonzero(table["mean_rpd"] == table["mean_rpd"].min()))
+    means = settled(table["mean_rpd"])
+    best = frozenset((int(row), 3) for row in np.flatnonzero(means == np.fmin.reduce(means)))
     return Table(
         f"{prefix}-solvers",
-        "Each solver, with the mean effort of a run. The mean RPD and its interval are over the instances' means.",
+        "Each solver, with the mean effort of a run. "
+        "The mean RPD and its uncorrected interval are over the instances' means.",
         columns,
         best,
     )
@@ -80,15 +91,17 @@ def _pairs(comparison: Comparison, prefix: str) -> Table:
         Column("95% from", pairs["low"], "+.2f"),
         Column("to", pairs["high"], "+.2f"),
         Column("Ranks favour", pairs["favoured"]),
-        Column("p", pairs["p"], ".2g"),
+        Column("p", pairs["p"], P_VALUE),
         Column("Mean A12", pairs["a12"], ".2f"),
         Column("At 5%", pairs["record"], group="Win/tie/loss"),
         Column("After Holm", pairs["record_holm"], group="Win/tie/loss"),
     ]
     caption = (
-        "Pairs of solvers. The verdict rests on Wilcoxon's signed-rank test over instances, with Holm's correction. "
-        "A12 is the effect size: the chance that a run of the first beats one of the second on the same instance. "
-        "Wins, ties and losses count instances by the Kruskal-Wallis test."
+        "Pairs of solvers. The verdict rests on p, of Wilcoxon's signed-rank test over instances, with Holm's "
+        "correction. The difference is the first's mean RPD minus the second's, on the instances where both have a "
+        "result; its interval is uncorrected. A12 is the effect size: the chance that a run of the first beats one of "
+        "the second on the same instance, a draw counting half. Wins, ties and losses count instances by the "
+        "Kruskal-Wallis test; a tie there means no significant difference."
     )
     return Table(f"{prefix}-pairs", caption, columns)
 
@@ -103,17 +116,34 @@ def _profile(comparison: Comparison, prefix: str) -> Table:
 
 
 def _omnibus(comparison: Comparison) -> str:
-    def result(test: Test | None, symbol: str, needs: str) -> str:
-        if test is None:
-            return f"not possible, since it needs {needs}"
-        return f"{symbol} = {test.statistic:.4g}, " + (f"p = {test.p:.2g}" if test.p > 1e-15 else "p < 1e-15")
+    sentences = [
+        f"One-way ANOVA on the instances' mean RPD: {_anova(comparison)}.",
+        f"Friedman's test on their ranks: {_friedman(comparison)}.",
+    ]
+    if left_out := len(comparison.instances) - len(comparison.scores.ranks):
+        sentences.append(f"Ranks leave out {left_out} instance(s) on which a solver has not run.")
+    return " ".join(sentences)
 
-    friedman = result(comparison.friedman, "chi-square", "three solvers and two instances")
-    left_out = len(comparison.instances) - len(comparison.scores.ranks)
-    return (
-        f"One-way ANOVA on the instances' mean RPD: {result(comparison.anova, 'F', 'two solvers and instances')}. "
-        f"Friedman's test on their ranks: {friedman}."
-    ) + (f" Ranks leave out {left_out} instance(s) on which a solver has not run." if left_out else "")
+
+def _anova(comparison: Comparison) -> str:
+    test = comparison.anova
+    if test is None:
+        return "not possible, since it needs two solvers and two instances"
+    if np.isinf(test.statistic):
+        return "not possible, since each solver has the same RPD on all instances"
+    caveat = "it assumes normal errors, and ignores that the solvers met the same instances"
+    return f"F = {test.statistic:.4g}, {_p(test.p)} ({caveat})"
+
+
+def _friedman(comparison: Comparison) -> str:
+    test = comparison.friedman
+    if test is None:
+        return "not possible, since it needs three solvers and two instances"
+    return f"chi-square = {test.statistic:.4g}, {_p(test.p)} ({test.method})"
+
+
+def _p(p: float) -> str:
+    return f"p = {p_text(p)}" if p > 1e-15 else "p < 1e-15"
 
 
 def _per_instance(comparison: Comparison, prefix: str) -> Table:
@@ -132,6 +162,7 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         "Results on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected, as in the article."
     )
+    caption = " ".join([caption, *comparison.repeat_notes])
     return Table(f"{prefix}-instances", caption, columns, frozenset(bold))
 
 
@@ -139,8 +170,13 @@ def _tests(comparison: Comparison, prefix: str) -> Table:
     tests = comparison.tests
     columns = [Column(name.capitalize(), tests[name]) for name in ("instance", "first", "second")]
     columns += [Column("A12", tests["a12"], ".2f")]
-    columns += [Column("p", tests["p"], ".2g", "Uncorrected"), Column("Verdict", tests["verdict"], group="Uncorrected")]
-    columns += [Column("p", tests["p_holm"], ".2g", "Holm"), Column("Verdict", tests["verdict_holm"], group="Holm")]
-    return Table(
-        f"{prefix}-tests", "Every Kruskal-Wallis test, with effect size and Holm's correction.", columns, folded=True
+    columns += [
+        Column("p", tests["p"], P_VALUE, "Uncorrected"),
+        Column("Verdict", tests["verdict"], group="Uncorrected"),
+    ]
+    columns += [Column("p", tests["p_holm"], P_VALUE, "Holm"), Column("Verdict", tests["verdict_holm"], group="Holm")]
+    caption = (
+        "Every Kruskal-Wallis test, with effect size and Holm's correction over all of them. p is exact, allowing for "
+        f"ties, unless over {EXACT_RUNS} of a test's runs differ from its commonest result."
     )
+    return Table(f"{prefix}-tests", " ".join([caption, *comparison.repeat_notes]), columns, folded=True)

@@ -44,6 +44,7 @@ def outline(material: Material, brief: bool = False) -> Outline:
             Comparison(stage, runs[runs["stage"] == stage], solvers, instances) for stage in definition["budgets"]
         ]
         findings = [(f"Budget: {judged['budget']}", judged["verdict"]) for judged in summary["comparisons"]]
+        findings += [("", note) for note in summary["notes"]]
         sections = [
             comparison_section(comparison, material.archive, f"Budget: {comparison.stage}", f"budget{number}")
             for number, comparison in enumerate(comparisons, 1)

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from studies.analysis.significance import p_text
+
 MISSING = "\N{EN DASH}"
+P_VALUE = "p"  # the format of a column of p-values
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
@@ -73,7 +76,8 @@ def _cell(value: Any, spec: str, bold: bool) -> Cell:
         return Cell(MISSING, None, False)
     if not spec or isinstance(value, str):
         return Cell(str(value), None, bold)
-    return Cell(format(value, spec), float(value) if math.isfinite(value) else None, bold)
+    text = p_text(value) if spec == P_VALUE else format(value, spec)
+    return Cell(text, float(value) if math.isfinite(value) else None, bold)
 
 
 def _latex(text: str) -> str:

@@ -58,6 +58,9 @@ def run(cases, capsys):
         printed, report = "".join(capsys.readouterr()), reported(name, workspace.folder)
         assert report.findings[0][1] == result.verdict
         assert result.verdict in printed
+        for note in result.conclusions["notes"]:
+            assert note in printed
+            assert ("", note) in report.findings
         assert set(result.warnings) <= set(report.warnings)
         return result, printed
 
@@ -137,6 +140,18 @@ def test_a_parameter_named_like_a_flag_keeps_its_column(run, cases):
     source.write_text(source.read_text() + "\nsteady = tunable(overspent=Real(0, 1, default=0.5))(steady)\n")
     runs = run("outlier")[0].runs
     assert (runs["overspent"].max(), runs["run_overspent"].any()) == (0.5, False)
+
+
+def test_memetic_at_equal_evaluations_is_warned_of(run, cases):
+    text = """instances = ["gen-4x3-1"]
+repeats = 1
+budget.evaluations = 10
+solvers = [{ name = "memetic" }, { name = "ga" }]
+"""
+    warning = "memetic counts evaluations in its own way"
+    write_study(cases, text)
+    assert warning in run("study")[1]
+    assert warning in " ".join(harness.plan_study(cases / "study.toml", cases / "work")["warnings"])
 
 
 def test_a_dry_run_says_how_many_instances_it_takes(cases):

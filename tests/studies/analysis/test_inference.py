@@ -6,13 +6,17 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from studies.analysis import inference
+from studies.analysis.intervals import mean_interval
 from studies.analysis.significance import fewest_instances, holm, signed_rank
 
 
 def test_kruskal_wallis():
-    """Mucociliary efficiency: Hollander and Wolfe, Nonparametric Statistical Methods (1973), p. 116."""
-    test = inference.kruskal([2.9, 3.0, 2.5, 2.6, 3.2], [3.8, 2.7, 4.0, 2.4], [2.8, 3.4, 3.7, 2.2, 2.0])
-    assert (round(test.statistic, 3), round(test.p, 2)) == (0.771, 0.68)
+    """Without ties, SciPy has an exact test of the same ranks."""
+    at_term = [0.80, 0.83, 1.89, 1.04, 1.45, 1.38, 1.91, 1.64, 0.73, 1.46]
+    earlier = [1.15, 0.88, 0.90, 0.74, 1.21]
+    test = inference.kruskal(at_term, earlier)
+    assert test.statistic == pytest.approx(stats.kruskal(at_term, earlier).statistic)
+    assert test.p == pytest.approx(stats.mannwhitneyu(at_term, earlier, method="exact").pvalue)
 
 
 def test_anova():
@@ -22,7 +26,7 @@ def test_anova():
 
 
 def test_wilcoxon():
-    """Hamilton depression scale: Hollander and Wolfe (1973), p. 29; the one-sided p is 0.0195."""
+    """Hamilton depression scale: Hollander and Wolfe, Nonparametric Statistical Methods (1973), p. 29."""
     before = np.array([1.83, 0.50, 1.62, 2.48, 1.68, 1.88, 1.55, 3.06, 1.30])
     after = np.array([0.878, 0.647, 0.598, 2.05, 1.06, 1.29, 1.06, 3.14, 1.29])
     assert round(signed_rank(before - after).p / 2, 4) == 0.0195
@@ -47,7 +51,7 @@ def test_the_fewest_instances_are_just_enough(tests):
 
 def test_the_interval_of_a_mean():
     """Student's (1908) paired differences in hours of sleep."""
-    interval = inference.mean_interval([1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4])
+    interval = mean_interval([1.2, 2.4, 1.3, 1.3, 0.0, 1.0, 1.8, 0.8, 4.6, 1.4])
     assert np.round(interval, 2).tolist() == [1.58, 0.70, 2.46]
 
 
@@ -75,10 +79,9 @@ def test_the_effect_size_counts_pairs():
 
 def test_nothing_to_tell_apart_is_no_difference_and_never_nan():
     same = [0.1 + 0.2, 0.3, 0.3]
-    assert (
-        inference.kruskal(same, [0.3]) == inference.anova(same, same) == inference.friedman(np.ones((4, 3))) == (0, 1)
-    )
+    assert inference.kruskal(same, [0.3]) == inference.anova(same, same) == (0, 1)
+    assert inference.friedman(np.ones((4, 3))) == (0, 1, "exact")
     assert (signed_rank([0, 0]).p, inference.a12(same, [0.3]), holm([])) == (1, 0.5, [])
     assert inference.anova([1], [2]) is inference.anova(same) is inference.friedman(np.ones((1, 3))) is None
-    assert inference.mean_interval([4]) == (4, None, None)
+    assert mean_interval([4]) == (4, None, None)
     assert inference.anova([1, 1], [2, 2]).p == 0

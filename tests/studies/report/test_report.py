@@ -11,6 +11,7 @@ import harness
 from studies.analysis.comparison import Comparison
 from studies.analysis.summary import remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
+from studies.report.comparisons import comparison_section
 from studies.report.content import Material
 from studies.report.page import write_report
 
@@ -114,6 +115,33 @@ def test_verdicts_effect_sizes_and_holm():
     assert (pair.record, pair.record_holm) == ("7/1/1", "7/2/0")
     assert comparison.tests["a12"].round(2).tolist() == [1] * 7 + [0.5, 0.21]
     assert (pair.favoured, pair.p) == ("a", 4 / 2**8)
+
+
+@pytest.mark.parametrize(
+    ("repeats", "record", "note"),
+    [
+        (3, ("0/2/0", "0/2/0"), "so all are ties: that takes at least 4 repeats, or 5 after Holm's correction."),
+        (4, ("2/0/0", "0/2/0"), "after Holm's correction: for 2 tests, that takes at least 5 repeats."),
+        (5, ("2/0/0", "2/0/0"), ""),
+    ],
+)
+def test_too_few_repeats_for_a_win_are_named(repeats, record, note):
+    makespans = {(solver, name): [value] * repeats for solver, value in [("a", 101), ("b", 102)] for name in "xy"}
+    comparison = Comparison("", runs_of(makespans), ["a", "b"], ["x", "y"])
+    [pair] = comparison.pairs.itertuples()
+    assert (pair.record, pair.record_holm) == record
+    items = comparison_section(comparison, Archive(), "", "").items
+    notes = [item for item in items if isinstance(item, str) and "repeats" in item]
+    assert [text.endswith(note) for text in notes] == ([True] if note else [])
+
+
+def test_the_small_print_of_a_small_study(tmp_path):
+    text = report(tmp_path, {(solver, name): [101 + "abc".index(solver)] * 3 for solver in "abc" for name in "xy"})
+    assert "a minus b is -1 to -1, but p = 1" in text
+    assert "The intervals are uncorrected" in text
+    assert "p = 0.17 (exact)" in text
+    assert "not possible, since each solver has the same RPD" in text
+    assert set(pd.read_csv(tmp_path / "tables" / "budget1-tests.csv")["Uncorrected p"]) == {0.1}
 
 
 def test_failures_rank_last_in_every_test_and_are_within_no_gap():
