@@ -31,9 +31,10 @@ def decode(data: bytearray, path: Path) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if b"\0" in data:
         raise InputError(f"{path}: this is not a text file")
+    if _is_mostly_utf8(data):
+        raise InputError(f"{path}, line {line}: a character here is not UTF-8, as the rest is; type it again and save")
     encoding, name = _guess(bytes(data))
-    text = data.decode(encoding, errors="surrogateescape" if encoding == "utf-8" else "replace").lstrip("\ufeff")
-    text = re.sub("[\udc80-\udcff]", lambda stray: bytes([ord(stray[0]) % 256]).decode("cp1252", "replace"), text)
+    text = data.decode(encoding, errors="replace")
     sample = " ".join(re.findall(r"\w*[^\x00-\x7f][\w\x80-\uffff]*", text.split("\n", line)[line - 1][:200])[:3])
     notice(
         f"{path}, line {line}: this is not UTF-8, so the encoding is taken for {name}. "
@@ -42,10 +43,13 @@ def decode(data: bytearray, path: Path) -> str:
     return text
 
 
-def _guess(data: bytes) -> tuple[str, str]:
+def _is_mostly_utf8(data: bytearray) -> bool:
     mended = data.decode("utf-8", errors="replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", mended)) > 3 * mended.count("\ufffd") or data.startswith(codecs.BOM_UTF8):
-        return "utf-8", "UTF-8 with stray bytes of Windows-1252"
+    sound = len(re.findall(r"[^\x00-\x7f\ufffd]", mended))
+    return sound > 3 * mended.count("\ufffd") or data.startswith(codecs.BOM_UTF8)
+
+
+def _guess(data: bytes) -> tuple[str, str]:
     if _FOREIGN.search(data):
         import chardet
 

@@ -114,7 +114,7 @@ def _known_keys(
 ) -> dict[str, Any]:
     """Without the user's own keys. One that is nearly ours is a slip, which would silently change the problem."""
     if isinstance(data, dict) and (own := [key for key in data if key not in allowed and not _is_slip(key, allowed)]):
-        skipped(f"{place}: passed over the key{'s' * (len(own) > 1)} {', '.join(map(quote, own[:5]))}")
+        skipped(f"{place}: passed over the key{'s' * (len(own) > 1)} {', '.join(map(quote, own))}")
         data = {key: data[key] for key in data.keys() - own}
     _check_keys(data, place, allowed, required)
     return data

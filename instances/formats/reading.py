@@ -1,22 +1,31 @@
 """One door for every instance file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 from instances.errors import InputError, notice, unknown
 from instances.files import json_start, parse_json, read_bytes, text_of, write_text
 from instances.formats.json_format import from_json, to_json
-from instances.formats.table_format import find_header, parse_table
+from instances.formats.or_library import is_library, parse_library
+from instances.formats.sections import SECTIONS, has_sections, parse_sections
+from instances.formats.table.cells import Warn
+from instances.formats.table.delimited import find_table
+from instances.formats.table.header import SHEET, check_mapping
+from instances.formats.table.shop import parse_table
+from instances.formats.table.vocabulary import REQUIRED
+from instances.formats.table.workbook import find_sheet, is_workbook
 from instances.formats.taillard import TAILLARD, has_labels, is_bare_matrix, parse_matrices
 from instances.formats.text_formats import TEXT_FORMATS, parse_text
-from instances.formats.workbook import is_workbook, sheet_as_csv
 from instances.model import Instance
 
-FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD)
-_MOST_NOTICES = 5
+FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD, SECTIONS)
+_MOST_NOTICES = 30
+_NO_TABLE = "columns are mapped, but this is no CSV or Excel table"
 
 
 def read_instance(path: Path, form: str | None = None) -> Instance:
+    """The one instance in a file; see `read_instances`."""
     [instance, *others] = read_instances(path, form)
     if others:
         raise InputError(f"{path} holds {1 + len(others)} instances, and one is needed here")
@@ -24,41 +33,83 @@ def read_instance(path: Path, form: str | None = None) -> Instance:
 
 
 def read_instances(path: Path, form: str | None = None, columns: Mapping[str, str] | None = None) -> list[Instance]:
-    """Reads a file in any supported form. Its content tells the form, unless `form` does."""
+    """Reads a file in any supported form. Its content tells the form, unless `form` does.
+
+    `columns` gives the user's own header for roles in a table, and may name a workbook's `sheet`.
+    """
     if form is not None and form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
-    if columns:
-        raise InputError(f"{path}: columns cannot be mapped yet")
-    skipped: list[str] = []
-    data, name = read_bytes(path), _name_of(path)
-    text, form = (sheet_as_csv(data, path), "csv") if is_workbook(data) else (text_of(data, path), form)
+    mapping = columns or {}
+    check_mapping(mapping)
+    data = read_bytes(path)
+    name = _name_of(path)
+    if is_workbook(data):
+        with _speaking_of(path) as warn:
+            return [parse_table(find_sheet(data, mapping, warn), name, warn)]
+
+    text = text_of(data, path)
     del data
-    is_json = form == "json" or (form is None and json_start(text) is not None)
-    document = parse_json(text, path) if is_json else None
+    if form == "json" or (form is None and json_start(text) is not None):
+        if mapping:
+            raise InputError(f"{path}: {_NO_TABLE}")
+        document = parse_json(text, path)
+        with _speaking_of(path) as warn:
+            return [from_json(document, name, warn)]
+    if form is None and path.suffix.lower() in (".csv", ".tsv"):
+        form = "csv"
+    with _speaking_of(path) as warn:
+        return _parse_text(text, name, form, mapping, warn)
+
+
+def _parse_text(text: str, name: str, form: str | None, mapping: Mapping[str, str], warn: Warn) -> list[Instance]:
+    table = find_table(text, mapping) if form in (None, "csv") else None
+    if table:
+        missing = table.header.missing
+        has_cells = len(table.header.titles) >= len(REQUIRED)
+        if form == "csv" or missing in ([], ["time"]) or (mapping and has_cells):
+            if SHEET in mapping:
+                raise InputError("a sheet is named, but this is no workbook")
+            return [parse_table(table, name, warn)]
+    if form == "csv":
+        raise InputError(f"a table needs a header with {', '.join(REQUIRED)}, and no line looks like one")
+    if mapping:
+        raise InputError(_NO_TABLE)
     try:
-        header = find_header(text) if form in (None, "csv") and not is_json else None
-        if is_json:
-            found = [from_json(document, name, skipped.append)]
-        elif header or form == "csv" or (form is None and path.suffix.lower() in (".csv", ".tsv")):
-            found = [parse_table(text, name, header, skipped.append)]
-        else:
-            found = _parse_numbers(text, name, form)
-    except InputError as error:
-        raise InputError(_placed(path, str(error))) from None
-    for remark in skipped[:_MOST_NOTICES]:
-        notice(_placed(path, remark))
-    return found
+        return _parse_numbers(text, name, form)
+    except InputError:
+        if table and has_cells and len(missing) <= 2:
+            table.header.check()  # it is more likely a table with a faulty header
+        raise
 
 
 def _parse_numbers(text: str, name: str, form: str | None) -> list[Instance]:
+    if form == SECTIONS or (form is None and has_sections(text)):
+        return [parse_sections(text, name)]
     if form == TAILLARD or (form is None and has_labels(text)):
         return parse_matrices(text, name)
+    if is_library(text):
+        return parse_library(text, name, form)
     try:
         return [parse_text(text, name, form)]
     except InputError:
         if form is None and is_bare_matrix(text):
             return parse_matrices(text, name)
         raise
+
+
+@contextmanager
+def _speaking_of(path: Path) -> Iterator[Warn]:
+    """Puts the file's name before errors and warnings."""
+    remarks: list[str] = []
+    try:
+        yield remarks.append
+    except InputError as error:
+        raise InputError(_placed(path, str(error))) from None
+    finally:
+        for remark in remarks[:_MOST_NOTICES]:
+            notice(_placed(path, remark))
+        if len(remarks) > _MOST_NOTICES:
+            notice(f"{path}: {len(remarks) - _MOST_NOTICES} more warnings are not shown")
 
 
 def _placed(path: Path, message: str) -> str:

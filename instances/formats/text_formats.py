@@ -1,5 +1,6 @@
 """The text forms of the public collections. The form is the one whose grammar consumes the file exactly."""
 
+import contextlib
 from array import array
 from collections.abc import Callable
 
@@ -36,6 +37,9 @@ def parse_text(text: str, name: str, form: str | None) -> Instance:
         raise InputError(f"the numbers fit two forms exactly, with different meanings; choose {flags}")
     if found:
         return next(iter(found.values()))
+    if form is None and len(numbers.header) == 3:  # some collections count from 0 under this header too
+        with contextlib.suppress(InputError):
+            return _Reader(numbers, "fjsp0", guessed=False).read(name)
     _, nearest, cause = max(failures, key=lambda failure: failure[0])
     raise InputError(f"{cause} (read as {TEXT_FORMATS[nearest]}" + (")" if form else "; --format chooses another)"))
 

@@ -101,7 +101,7 @@ def test_an_ambiguous_file_asks_for_the_format(tmp_path):
         ("1 3 1.4\n2 2 1 5 3 4 1 2 3\n1 1 1 1\n", "line 3: numbers are left over"),
         ("2 3 1.4\n2 2 1 5 3 4 1 2 3 9\n1 1 1 1\n", "line 2: numbers are left over"),
         ("2 3 1.4\n\n1 1 1 5\n1 1 4 5\n", "line 4: machine 4 is out of range: ids are 1 to 3"),
-        ("1 3 1.4\n1 1 0 5\n", "line 2: machine 0 is out of range"),
+        ("1 3 1.4\n1 2 0 5 3 5\n", "line 2: machine 0 is out of range"),
         ("1 2 3\n1 1 1 1 4 5\n", "line 2: worker 4 is out of range"),
         ("1 3 1.4\n2 0 1 1 5\n", "line 2: an operation has no machine"),
         ("1 2 3\n1 2 1 1 1 5 2 0\n", "line 2: a machine has no worker"),

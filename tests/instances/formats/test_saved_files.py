@@ -66,10 +66,11 @@ def test_a_stray_byte_or_tab_makes_no_new_worker(tmp_path, slip):
         table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", slip)], "latin-1")
 
 
-def test_one_letter_in_another_encoding_is_the_same_letter(tmp_path):
+def test_one_letter_in_another_encoding_is_refused_with_its_line(tmp_path):
     text = "\n".join([HEADER, *ROWS]).replace("turner", "Dr\xe9h\xebr").encode()
     (tmp_path / "workshop.csv").write_bytes(text.replace("\xe9".encode(), b"\xe9", 1))
-    assert load_instance(tmp_path / "workshop.csv").workers == 3
+    with pytest.raises(InputError, match="line 5: a character here is not UTF-8"):
+        load_instance(tmp_path / "workshop.csv")
 
 
 def test_a_table_carries_due_dates_and_rates(tmp_path, caplog):

@@ -1,5 +1,6 @@
 import contextlib
 import random
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 
 from instances.errors import InputError
 from instances.formats.reading import read_instance
-from instances.formats.table_format import find_header, parse_table
+from instances.formats.table.delimited import find_table
+from instances.formats.table.shop import parse_table
 from instances.model import Instance, Names
 
 TABLE = """job,operation,machine,worker,time
@@ -52,7 +54,7 @@ def shuffled(text):
 def test_spellings_of_one_table(tmp_path, text):
     instance = read(tmp_path, text)
     assert instance == SHOP
-    assert instance.names == Names(("gear 2", "gear 10"), ("M2", "M10"), ("day", "night"))
+    assert replace(instance.names, operations=()) == Names(("gear 2", "gear 10"), ("M2", "M10"), ("day", "night"))
 
 
 def test_without_workers_and_with_numbers_for_ids(tmp_path):
@@ -90,4 +92,5 @@ def test_a_fuzzed_table_is_read_or_refused_but_never_crashes(edits):
     for position, junk in edits:
         text = text[:position] + junk + text[position + 1 :]
     with contextlib.suppress(InputError):
-        assert parse_table(text, "fuzzed", find_header(text)).operations > 0
+        if table := find_table(text, {}):
+            assert parse_table(table, "fuzzed", print).operations > 0

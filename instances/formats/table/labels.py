@@ -1,0 +1,106 @@
+"""From the names of jobs, machines and workers to their ids."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from instances.errors import quote
+from instances.formats.scanning import LineError
+from instances.formats.table.cells import Warn, as_typed, plain, warn_of_lines
+from instances.formats.table.numbers import stored_number
+from instances.formats.table.slips import near_twins
+
+WHOLE = re.compile(r"(\d{1,15})(?:[.,]0*)?", re.ASCII)
+
+NaturalKey = tuple[tuple[int, str], ...]
+
+
+class Labels(NamedTuple):
+    """A column of names, numbered."""
+
+    ids: list[int]  # one for each cell
+    names: tuple[str, ...]  # one for each id, as it was typed
+
+
+def natural(label: str) -> NaturalKey:
+    """A key that sorts M2 before M10."""
+    key = []
+    for index, part in enumerate(re.split(r"([0-9]+)", label)):
+        if index % 2:
+            digits = part.lstrip("0")
+            key.append((len(digits), digits))
+        else:
+            key.append((0, part))
+    return tuple(key)
+
+
+def number_labels(cells: Sequence[str], lines: Sequence[int], role: str) -> Labels:
+    """Gives ids from 0 in the order of the names, whatever the order of the rows."""
+    check_slips(cells, lines, role)
+    first_lines: dict[str, int] = {}
+    for cell, line in zip(cells, lines, strict=True):
+        first_lines.setdefault(cell, line)
+    wholes = {cell: WHOLE.fullmatch(plain(cell)) for cell in first_lines}
+    are_numbers = all(wholes.values())
+
+    keys: dict[str, tuple[NaturalKey, str]] = {}
+    spellings: dict[tuple[NaturalKey, str], str] = {}
+    for cell, whole in wholes.items():
+        text = str(int(whole[1])) if whole and are_numbers else plain(cell)
+        keys[cell] = natural(text), text
+        first = spellings.setdefault(keys[cell], cell)
+        if not _are_one_name(first, cell):
+            raise _slip(first_lines[cell], role, first, cell)
+    order = sorted(spellings)
+    ids = {key: index for index, key in enumerate(order)}
+    return Labels([ids[keys[cell]] for cell in cells], tuple(as_typed(spellings[key]) for key in order))
+
+
+def check_slips(cells: Sequence[str], lines: Sequence[int], role: str) -> None:
+    """Refuses two names that differ only by a slip of the hand."""
+    texts = {cell: plain(cell) for cell in set(cells)}
+    broken = {text: cell for cell, text in texts.items() if not cell.isprintable()}
+    if twins := near_twins(Counter(texts[cell] for cell in cells), broken):
+        line = next(line for cell, line in zip(cells, lines, strict=True) if texts[cell] == twins[1])
+        raise _slip(line, role, *twins)
+
+
+def with_descriptions(
+    labels: Labels, descriptions: Sequence[str], lines: Sequence[int], role: str, warn: Warn
+) -> tuple[str, ...]:
+    """Each name followed by its description, which the first of its rows to have one gives."""
+    first: dict[int, str] = {}
+    differing = []
+    for index, cell, line in zip(labels.ids, descriptions, lines, strict=True):
+        if cell and first.setdefault(index, as_typed(cell)) != as_typed(cell):
+            differing.append(line)
+    if differing:
+        warn_of_lines(warn, differing, f"this {role} has another name in an earlier row; it is still one {role}")
+    return tuple(joined(name, first.get(index, "")) for index, name in enumerate(labels.names))
+
+
+def joined(label: str, description: str) -> str:
+    """An id and its description, unless they are the same."""
+    return label if description in ("", label) else f"{label} {description}"
+
+
+def _are_one_name(first: str, second: str) -> bool:
+    """Of two cells that sort alike. `1.0` is `1`, but `0042` may not be `42`, nor `5m²` be `5m2`."""
+    if stored_number(first) is not None and stored_number(first) == stored_number(second):
+        return True
+    return _significant(first) == _significant(second)
+
+
+def _significant(cell: str) -> str:
+    kept = (
+        character if unicodedata.decomposition(character).startswith(("<super>", "<sub>")) else plain(character)
+        for character in as_typed(cell)
+    )
+    return re.sub(r"[.,]0{0,2}$", "", unicodedata.normalize("NFC", "".join(kept)))
+
+
+def _slip(line: int, role: str, name: str, twin: str) -> LineError:
+    cause = f"the {role} {quote(as_typed(twin))} is nearly {quote(as_typed(name))}"
+    return LineError(line, f"{cause}; spell them alike, or clearly apart")

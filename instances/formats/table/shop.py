@@ -1,0 +1,160 @@
+"""From a table to an instance."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from itertools import chain, product
+
+import numpy as np
+
+from instances.errors import InputError
+from instances.formats.scanning import LineError
+from instances.formats.table.body import Body, read_body
+from instances.formats.table.cells import Warn, warn_of_lines
+from instances.formats.table.due_and_rates import Mention, read_objective_data
+from instances.formats.table.durations import Duration, DurationReader, common_unit, in_unit, warn_of_guesses
+from instances.formats.table.labels import Labels, number_labels, with_descriptions
+from instances.formats.table.numbers import NumberReader
+from instances.formats.table.resource_lists import listed_times, resources_by_row
+from instances.formats.table.source import Source
+from instances.formats.table.steps import Step, StepFinder
+from instances.formats.table.vocabulary import DATA_FIELDS
+from instances.limits import MAX_OPTIONS, MAX_RESOURCES
+from instances.model import Instance, Names, OperationError
+
+
+@dataclass
+class _Options:
+    """The ways to do operations, as lists of equal length. A row that lists machines or workers gives several."""
+
+    rows: list[int] = field(default_factory=list)
+    machines: list[str] = field(default_factory=list)
+    workers: list[str] = field(default_factory=list)  # empty in a shop without workers
+    durations: list[Duration] = field(default_factory=list)
+
+
+def parse_table(source: Source, name: str, warn: Warn) -> Instance:
+    """The instance in a table, called `name`. `warn` is told of all that is passed over or guessed."""
+    source.header.check()
+    body = read_body(source, warn)
+    numeric_cells = chain.from_iterable(body.columns.get(role, ()) for role in ("time", *DATA_FIELDS))
+    numbers = NumberReader(numeric_cells, body.separator, warn)
+    time_reader = DurationReader(body, "time", numbers)
+    options = _options(body, time_reader, warn)
+
+    lines = [body.lines[row] for row in options.rows]
+    unit = common_unit(options.durations, lines, time_reader.unit)
+    times = in_unit(options.durations, unit, "times", warn)
+    warn_of_guesses(time_reader, body, unit, warn)
+
+    cells = {"job": [body.columns["job"][row] for row in options.rows], "machine": options.machines}
+    if options.workers:
+        cells["worker"] = options.workers
+    labels = {role: number_labels(column, lines, role) for role, column in cells.items()}
+    names = {f"{role}s": _names(body, role, labels[role], options.rows, warn) for role in labels}
+    finder = StepFinder(body)
+    jobs = [finder.steps(rows) for rows in _rows_by_job(labels["job"], options.rows)]
+    finder.warn_of_doubts(warn)
+
+    shop = _assemble(name, body, jobs, options.rows, labels, times, warn)
+    mentions = {role: list(map(Mention, options.rows, labels[role].ids)) for role in labels}
+    data = read_objective_data(body, mentions, numbers, unit, warn)
+    return replace(shop, names=Names(**names, operations=_operation_labels(jobs, finder)), data=data)
+
+
+def _options(body: Body, time_reader: DurationReader, warn: Warn) -> _Options:
+    machines = resources_by_row(body, "machine", warn)
+    workers = resources_by_row(body, "worker", warn) if "worker" in body.columns else None
+    options = _Options()
+    for row, line in enumerate(body.lines):
+        crew = workers[row] if workers else [""]
+        choices = list(product(machines[row], crew))
+        cell = body.columns["time"][row]
+        if len(machines[row]) > 1:  # listed times go with the machines
+            cells = [time for time in listed_times(cell, len(machines[row]), line) for _ in crew]
+        else:
+            cells = listed_times(cell, len(crew), line)
+        is_comma_list = len(choices) > 1 and "," in body.columns["machine"][row] and cells[0] == cell
+        if is_comma_list and cell.count(",") == len(machines[row]) - 1:
+            raise LineError(line, f"the time {cell!r} could be one number or a list; write a decimal point, or use ;")
+        for (machine, worker), time in zip(choices, cells, strict=True):
+            options.rows.append(row)
+            options.machines.append(machine)
+            options.durations.append(time_reader.read(time, row))
+            if workers:
+                options.workers.append(worker)
+        if len(options.rows) > MAX_OPTIONS:
+            raise LineError(line, f"more than the limit of {MAX_OPTIONS:,} options")
+    return options
+
+
+def _names(body: Body, role: str, labels: Labels, rows: list[int], warn: Warn) -> tuple[str, ...]:
+    """The names for `role`, or none if they are only the ids. `rows` has the row of each of the labels."""
+    if role != "job" and len(labels.names) > MAX_RESOURCES:
+        raise InputError(f"more than the limit of {MAX_RESOURCES:,} {role}s")
+    names = labels.names
+    if descriptions := body.columns.get(f"{role}_name"):
+        owners = defaultdict(set)
+        for row, index in zip(rows, labels.ids, strict=True):
+            owners[row].add(index)
+        cells = [descriptions[row] if len(owners[row]) == 1 else "" for row in rows]  # a list has no one name
+        names = with_descriptions(labels, cells, [body.lines[row] for row in rows], role, warn)
+    return () if _are_positions(names) else names
+
+
+def _are_positions(names: tuple[str, ...] | list[str]) -> bool:
+    return all(name == str(index) for index, name in enumerate(names))
+
+
+def _rows_by_job(jobs: Labels, rows: list[int]) -> list[list[int]]:
+    grouped: list[list[int]] = [[] for _ in jobs.names]
+    for row, job in dict(zip(rows, jobs.ids, strict=True)).items():
+        grouped[job].append(row)
+    return grouped
+
+
+def _operation_labels(jobs: list[list[Step]], finder: StepFinder) -> tuple[str, ...]:
+    labels = [[finder.label(step) for step in steps] for steps in jobs]
+    return () if all(map(_are_positions, labels)) else tuple(chain.from_iterable(labels))
+
+
+def _assemble(
+    name: str,
+    body: Body,
+    jobs: list[list[Step]],
+    rows: list[int],
+    labels: dict[str, Labels],
+    times: list[float],
+    warn: Warn,
+) -> Instance:
+    """`rows`, `times` and the ids in `labels` have an entry for each option."""
+    steps = list(chain.from_iterable(jobs))
+    operation_of_row = np.empty(len(body.lines), dtype=np.int64)
+    for operation, step in enumerate(steps):
+        operation_of_row[step] = operation
+    operations = operation_of_row[rows]
+    crew = labels.get("worker", Labels([0] * len(rows), ()))
+    machines = np.array(labels["machine"].ids)
+    workers = np.array(crew.ids)
+    order = np.lexsort((workers, machines, operations))
+    try:
+        shop = Instance(
+            name,
+            machines=len(labels["machine"].names),
+            workers=len(crew.names),
+            job_start=np.cumsum([0, *map(len, jobs)]),
+            option_start=np.r_[0, np.cumsum(np.bincount(operations))],
+            option_machine=machines[order],
+            option_worker=workers[order],
+            option_time=np.array(times)[order],
+        )
+    except OperationError as error:
+        raise LineError(
+            body.lines[steps[error.index][0]], f"in the operation that starts here, {error.cause}"
+        ) from None
+
+    ways = np.c_[operations, machines, workers][order]
+    repeats = order[1:][(ways[1:] == ways[:-1]).all(axis=1)]
+    if len(repeats):
+        remark = "this row repeats an earlier one, and adds no operation; a step that is done twice needs two numbers"
+        warn_of_lines(warn, sorted(body.lines[rows[option]] for option in repeats), remark)
+    return shop

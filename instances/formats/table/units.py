@@ -1,0 +1,42 @@
+"""Units of time, as planners write them."""
+
+# ruff: noqa: RUF001
+
+import re
+
+SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+
+_SPELLINGS = {
+    "seconds": "s sec secs second seconds sek sekunde sekunden secondes seg segundos secondi с сек 秒 초",
+    "minutes": "m mn min mins minute minutes minuten minuto minutos minuti minuty мин минут минуты 分 分钟 分鐘 분",
+    "hours": "h hr hrs hur hour hours std stunde stunden heure heures hora horas ore uur ч час часы 小时 時間",
+    "days": "d day days tag tage jour jours dia dias día días giorni dagen dni дн дни дней 天 日 일",
+    "weeks": "wk wks week weeks woche wochen semaines semanas",
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+
+def unit_named(word: str) -> str | None:
+    """The unit that a word such as `min.` or `HOURS` stands for, as a key of `SECONDS_IN`."""
+    return _UNITS.get(word.casefold().strip(" .()[]").removeprefix("in "))
+
+
+def unit_in_title(title: str) -> str | None:
+    """The unit in a header such as `Time (min)`, `duration_hours`, `RunMinutes` or `Wage (EUR/h)`."""
+    if ":" in title.rstrip(": "):  # as in h:mm, which describes the cells
+        return None
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title.replace("(s)", " s")))
+    for position in reversed(range(len(words))):
+        word = words[position]
+        means_standard = word.lower() == "std" and position == 0 and len(words) > 1
+        means_time = word == "時間" and position == 0
+        if (unit := unit_named(word)) and not (means_standard or means_time):
+            return unit
+    return None
+
+
+def converted(amount: float, unit: str, target: str) -> float:
+    """An amount of `unit` in the unit `target`, without the noise of binary fractions."""
+    if unit == target:
+        return amount
+    return float(f"{amount * SECONDS_IN[unit] / SECONDS_IN[target]:.14g}")
