@@ -9,7 +9,7 @@ from instances.formats.table.cells import Warn, as_typed, is_placeholder, listin
 from instances.formats.table.header import how_to_map
 
 _SURE = re.compile(r"[;|\uff1b\u3001]|\s(?:or|OR|oder|ou|или)\s")
-_LIKELY = re.compile(r"[,/\\\n\uff0c]")
+_LIKELY = re.compile(r"[,\\\n\uff0c]|(?<!<)/(?!>)")  # not the slash of an HTML tag
 _SPACE = re.compile(r"\s+")
 _TOGETHER = re.compile(r"[+&]|\s(?:and|und|et)\s")
 _BRACKETED = re.compile(r"\[([^][]*)\]|\{([^{}]*)\}|\(([^()]*,[^()]*)\)")
@@ -81,7 +81,8 @@ def _split(cell: str, known: set[str], is_plural: bool) -> list[str]:
         return [name for part in _parts(_SURE, cell) for name in _split_if_names(part, _LIKELY, known)]
     if _could_be_list(cell):
         parts = _parts(_LIKELY, cell)
-        if is_plural or any(plain(part) in known for part in parts) or _are_names(parts, known):
+        has_known_part = "\n" not in cell and any(plain(part) in known for part in parts)  # a name may just wrap
+        if is_plural or has_known_part or _are_names(parts, known):
             return parts
     return _split_if_names(cell, _SPACE, known)
 
