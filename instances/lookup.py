@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from instances import catalogue
 from instances.catalogue.fetching import load_entries, local_file
@@ -17,6 +18,13 @@ from instances.model import Instance
 _GENERATED = re.compile(r"gen-(\d{1,9})x(\d{1,9})-(\d{1,18})", re.ASCII)
 
 
+class Loaded(NamedTuple):
+    """An instance, and the user's file that it is from; None for one of the catalogue or the generator."""
+
+    instance: Instance
+    file: Path | None = None
+
+
 def load_instances(
     source: str, base: Path = Path(), form: str | None = None, columns: Mapping[str, str] | None = None
 ) -> list[Instance]:
@@ -24,25 +32,31 @@ def load_instances(
 
     `form` and `columns` are as in `load_instance`.
     """
+    return [loaded.instance for loaded in load_with_files(source, base, form, columns)]
+
+
+def load_with_files(source: str, base: Path, form: str | None, columns: Mapping[str, str] | None) -> list[Loaded]:
+    """As `load_instances`, with the file of each."""
     if "\0" in source or not source.strip():
         raise InputError(f"{quote(source)} is not the name of an instance")
     spellings = [source, *(unicodedata.normalize(way, source) for way in ("NFC", "NFD"))]  # macOS takes accents apart
     paths = [base / os.path.expanduser(spelling) for spelling in spellings]
     path = next(filter(os.path.exists, paths), paths[0])
     if os.path.exists(path) and not os.path.isdir(path):
-        return read_instances(path, form, columns)
+        return [Loaded(instance, path) for instance in read_instances(path, form, columns)]
     is_named = source.lower().startswith("set:") or catalogue.find(source) or _GENERATED.fullmatch(source)
     if columns and is_named:
         raise InputError(f"{source}: columns are mapped, but this is no CSV or Excel table")
     if source.lower().startswith("set:") or catalogue.find(source):
-        return load_entries(catalogue_entries(source))
+        return [Loaded(instance) for instance in load_entries(catalogue_entries(source))]
     if match := _GENERATED.fullmatch(source):
         jobs, machines, seed = map(int, match.groups())
-        return [generate(jobs, machines, seed=seed)]
+        return [Loaded(generate(jobs, machines, seed=seed))]
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder; name its files with a pattern such as {path / '*.fjs'}")
     if glob.has_magic(source):
-        return [instance for file in _matches(source, base) for instance in read_instances(file, form, columns)]
+        files = _matches(source, base)
+        return [Loaded(instance, file) for file in files for instance in read_instances(file, form, columns)]
     if path.suffix or os.sep in source:
         raise InputError(f"{path}: no such file")
     raise InputError(_unknown_instance(source))

@@ -8,15 +8,15 @@ from instances import catalogue
 from instances.bounds import best_lower_bound
 from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
-from instances.lookup import load_instances
 from instances.model import Instance
 from solver.budget import Budget
 from solver.objectives import MAKESPAN, Objective
 from solver.parameters import checked
 from solver.registry import find_solver
 from studies.file.document import Document
+from studies.file.instance_lists import load_study_instances
 from studies.file.ranges import table_levels
-from studies.file.schema import BudgetTable, SolverTable, SourceTable, StudyFile, TuneTable
+from studies.file.schema import BudgetTable, SolverTable, StudyFile, TuneTable
 from studies.file.solver_tables import find_program, forbidding, given_params, program_of
 from studies.file.tune_table import load_tuning
 from studies.kinds import count_runs
@@ -51,8 +51,7 @@ def study_of(document: Document) -> Study:
     if file.kind == "orthogonal" or (file.tune and file.tune.start_from_table):
         given = file.orthogonal.levels if file.orthogonal else {}
         levels = table_levels(document, contenders[0], given, tuning.space if tuning else None)
-    instances = _instances(document, file.instances, "instances")
-    test_instances = _instances(document, file.test_instances, "test_instances")
+    instances, test_instances = load_study_instances(document, file)
     _check_unseen(document, instances, test_instances)
     _check_objectives(document, file, objective, instances + test_instances)
     _check_solvable(document, "solvers", contenders, instances + test_instances, objective)
@@ -157,32 +156,12 @@ def _allowances(
     return tuple(allowances)
 
 
-def _instances(document: Document, sources: list[SourceTable], key: str) -> tuple[Instance, ...]:
-    named: dict[str, tuple[Instance, str]] = {}
-    for index, source in enumerate(sources):
-        with document.at(key, index):
-            found = load_instances(source.path, document.path.parent, source.format)
-            if source.name and len(found) > 1:
-                raise InputError(f"one name is given to the {len(found)} instances of {source.path}")
-            for instance in [found[0].renamed(source.name)] if source.name else found:
-                first, origin = named.setdefault(instance.name, (instance, source.path))
-                if first != instance:
-                    raise InputError(
-                        f"two different instances are named {instance.name!r}, from {origin} and {source.path}; "
-                        'rename one with { path = "...", name = "..." }'
-                    )
-    return tuple(instance for instance, _ in named.values())
-
-
 def _check_unseen(document: Document, training: Sequence[Instance], test: Sequence[Instance]) -> None:
     by_content = {instance.fingerprint: instance.name for instance in training}
-    names = {instance.name for instance in training}
     for instance in test:
         if twin := by_content.get(instance.fingerprint):
             cause = f"{instance.name!r} is the training instance {twin!r}; a test needs instances the search never saw"
             raise document.error(cause, "test_instances")
-        if instance.name in names:
-            raise document.error(f"two different instances are named {instance.name!r}", "test_instances")
 
 
 def _check_objectives(document: Document, file: StudyFile, objective: Objective, instances: Sequence[Instance]) -> None:
