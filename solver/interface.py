@@ -45,6 +45,8 @@ class Solver:
     check_problem: Callable[[Instance, Objective], None] | None = None  # raises InputError if it cannot take it
     until_stopped: bool = False  # a command that gets SIGTERM at its budget
     uncovered: tuple[str, ...] = ()  # what may change its results, though `version` does not cover it
+    reads_names: bool = False  # its result may depend on what the instance and its jobs and resources are called
+    objectives_revision: int = 0  # like `version`, but only for objectives other than the makespan
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

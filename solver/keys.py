@@ -1,10 +1,24 @@
 """What of an instance goes into a run's key."""
 
+import json
+
 from instances.model import Instance
 from solver.interface import Solver
-from solver.objectives import Objective
+from solver.objectives import MAKESPAN, Objective
 
 
 def instance_identity(instance: Instance, solver: Solver, objective: Objective) -> str:
-    """A hash of all in `instance` that can change what `solver` finds for `objective`."""
-    return instance.digest
+    """Tells apart all instances on which `solver` may find something else for `objective`.
+
+    It is the plain digest wherever that is enough, as it was in every release.
+    """
+    further: dict[str, object] = {}
+    if solver.reads_names:
+        further["names"] = [instance.name, instance.edition]
+    if not solver.built_in and instance.has_unlisted_machines:
+        further["machines"] = instance.machines
+    if solver.objectives_revision and objective != MAKESPAN:
+        further["revision"] = solver.objectives_revision
+    if not further:
+        return instance.digest
+    return instance.digest + json.dumps(further)

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
+from solver.keys import instance_identity
 from solver.objectives import MAKESPAN, Objective
 from solver.parameters import Parameter, Params, Value, complete
+from solver.runs import stable_hash
 
 MAX_RUNS = 1_000_000
 SEARCH_METHOD = 2  # raise it whenever the same tuning study could lead to other trials
@@ -133,8 +135,19 @@ class Study:
 
     def _describe_extras(self) -> dict[str, Any]:
         """Left out where they are not used, so that a study of an earlier release stays the same study."""
-        extras = {"tradeoff": list(self.tradeoff), "stage": self.stage and self.stage.describe()}
+        extras: dict[str, Any] = {"tradeoff": list(self.tradeoff), "stage": self.stage and self.stage.describe()}
+        extras["identities"] = self._describe_identities()
         return _describe(self.objective) | {key: value for key, value in extras.items() if value}
+
+    def _describe_identities(self) -> str | None:
+        """A hash of what the runs' keys take from the instances besides their digests; None if that is nothing."""
+        further = []
+        for contender in self.contenders + self.baselines:
+            for instance in self.all_instances:
+                identity = instance_identity(instance, contender.solver, contender.objective)
+                if identity != instance.digest:
+                    further.append(identity)
+        return stable_hash(further) if further else None
 
     def _describe_search(self, tuning: Tuning) -> list[Any]:
         details = {"method": SEARCH_METHOD, "starts": list(tuning.starts)}

@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from harness.api.restart import restart_cautions
+from harness.api.shared_runs import name_cautions
 from harness.defaults import WORKSPACE
 from instances.model import Instance
 from solver.budget import Budget
@@ -57,7 +58,7 @@ def _plan(loaded: Study, place: Workspace, cores: int, winners: dict[str, Params
     warnings = cautions(loaded) + design_cautions(loaded) + design_warnings(loaded.describe())
     if place.ledger.exists():
         with open_ledger(place) as ledger:
-            warnings += restart_cautions(ledger, loaded)
+            warnings += name_cautions(ledger, loaded) + restart_cautions(ledger, loaded)
             rehearsal = _Rehearsal(Recorder(ledger, loaded.name, loaded.objective).finished)
             with suppress(_UnknownError):
                 if best := conduct(loaded, rehearsal).get("best"):

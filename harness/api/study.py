@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 from harness.api.outputs import write_outputs
 from harness.api.restart import keep_winner, restart_cautions
+from harness.api.shared_runs import name_cautions
 from harness.api.sync import await_mirror, note_progress
 from harness.progress import Display
 from harness.runner import LedgerRunner
 from solver.objectives import MAKESPAN, Objective
+from studies.analysis.effort import effort_warnings
 from studies.benchmark import has_fixed_runs
 from studies.kinds import cautions, conduct, count_runs
 from studies.study import Study
@@ -75,7 +77,7 @@ def drive(
 ) -> StudyResult:
     with place.driving(study.name), open_ledger(place, create=True) as ledger, Display(quiet) as display:
         restarting = restart_cautions(ledger, study)
-        for caution in cautions(study) + restarting:
+        for caution in cautions(study) + effort_warnings(study.describe()) + name_cautions(ledger, study) + restarting:
             display.say(f"Warning: {caution}")
         if restarting and (kept := keep_winner(ledger, study.name, place.reports(study.name))):
             display.say(f"The stored search's winner is kept as {kept}")

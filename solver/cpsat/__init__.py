@@ -44,4 +44,5 @@ CPSAT = Solver(
     prepare=prepare,
     default_budget=Budget(seconds=30),
     check_problem=check_problem,
+    objectives_revision=1,
 )

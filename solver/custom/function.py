@@ -18,6 +18,7 @@ from solver.budget import Budget
 from solver.custom import descendants
 from solver.custom.declaring import check_declared
 from solver.custom.importing import Code, find_code, import_from, importable
+from solver.custom.name_reading import reads_names
 from solver.custom.sources import OURS, is_installed, own_roots
 from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
@@ -37,7 +38,7 @@ def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = 
         raise InputError(f"{quote(target)} is not of the form module:function")
     bundled, function = _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
     described = _describe(name, bundled.code.version, function, bundled.solve, bundled.prepare)
-    return replace(described, uncovered=bundled.code.uncovered)
+    return replace(described, uncovered=bundled.code.uncovered, reads_names=reads_names(function))
 
 
 def _within(folder: Path, files: Sequence[Path]) -> list[Path]:

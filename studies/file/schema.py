@@ -102,6 +102,7 @@ class ProgramTable(Table):
     result: str | None = None
     success_codes: list[Annotated[Whole, Field(ge=0, le=255)]] = Field([0], min_length=1)
     until_stopped: bool = False
+    reads_names: bool = False
     forbidden: Conditions = []
 
 

@@ -30,7 +30,14 @@ def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
 
 
 def find_program(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
-    folder = folder.absolute()
+    """The solver that `table` describes. Its paths start at `folder`, and a command is stopped after `timeout`."""
+    solver = _plain_program(table, folder.absolute(), timeout)
+    if table.reads_names and solver.built_in:
+        raise InputError(f"`reads_names` is for your own solver; {solver.name} reads no names")
+    return replace(solver, reads_names=True) if table.reads_names else solver
+
+
+def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
     extra = matching_files(folder, table.files)
     if table.command is None:
         if table.parameters:

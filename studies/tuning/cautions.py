@@ -35,7 +35,7 @@ def why_another_search(before: dict[str, Any], now: dict[str, Any]) -> str | Non
     was, becomes = (first_width(Tuning(runs, {}, sampler, trials)) for runs, sampler, trials, *_ in (old, new))
     if old[1:3] == new[1:3] and was != becomes:
         return f"max_runs = {new[0]} starts with {becomes} runs at once, and not with {was}"
-    deciding = ("seed", "instances", "budgets", "solvers", "levels", "space", "objective")
+    deciding = ("seed", "instances", "budgets", "solvers", "levels", "space", "objective", "identities")
     if old[1:4] != new[1:4] or any(before.get(key) != now.get(key) for key in deciding):
         return "the study has changed"
     references = ([definition["references"][name][0] for name in now["instances"]] for definition in (before, now))

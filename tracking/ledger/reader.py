@@ -91,6 +91,16 @@ class StudyRecords:
         select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"
         return from_json(json.loads(zlib.decompress(self.query(select, name).fetchone()[0])) | {"name": name}, name)
 
+    def edition(self, name: str) -> str:
+        """Of the stored instance. Earlier releases kept it under its digest, so theirs must be read."""
+        [stored] = self.query("SELECT digest FROM study_instances WHERE study = ? AND name = ?", name).fetchone()
+        return self.instance(name).edition if stored in self._digests else stored
+
+    @cached_property
+    def _digests(self) -> set[str]:
+        definition = self.header()["definition"]
+        return {*definition["instances"].values(), *definition["test_instances"].values()}
+
     def curve(self, key: str) -> list[Point]:
         """The run's history, if it is of the study's objective."""
         select = "SELECT history, pursued FROM results JOIN details USING (key) WHERE key = ?"

@@ -33,3 +33,18 @@ def test_shops_that_differ_by_an_idle_worker_have_their_own_runs(tmp_path):
     study = write_study(tmp_path, STUDY.format('["idle-*.json"]') + 'objective = "worker_balance"')
     values = harness.run_study(study, tmp_path, quiet=True).runs["value"]
     assert values.tolist() == pytest.approx([0, 32 / 3])
+
+
+def test_a_program_that_reads_names_is_warned_of_and_can_declare_it(tmp_path):
+    def run(machine, more=""):
+        (tmp_path / "shop.csv").write_text(TABLE.format(machine))
+        command = '["sh", "-c", "grep -q lathe $0 && echo 20 || echo 10", "{instance}"]'
+        text = 'instances = ["shop.csv"]\nrepeats = 1\nbudget.evaluations = 1\n'
+        study = write_study(tmp_path, f'{text}[[solvers]]\nname = "grep"\ncommand = {command}\nresult = "(.+)"\n{more}')
+        warned = "reads_names" in str(harness.plan_study(study, tmp_path)["warnings"])
+        return warned, harness.run_study(study, tmp_path, quiet=True).runs["makespan"].item()
+
+    assert run("lahte") == (False, 10)
+    assert run("lathe") == (True, 10)
+    assert run("lathe", "reads_names = true") == (False, 20)
+    assert run("lahte", "reads_names = true") == (False, 10)

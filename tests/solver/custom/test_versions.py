@@ -133,6 +133,7 @@ CHANGES_THE_KEY = {
     "result": "'C: (.+)'",
     "success_codes": "[0, 30]",
     "until_stopped": "true",
+    "reads_names": "true",
 }
 CHANGES_NOTHING = {"label": "'other'", "forbidden": "'x > 5'"}
 
