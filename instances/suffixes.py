@@ -17,11 +17,17 @@ _FORMATS = {
 _PROMISING = frozenset(" ".join(_FORMATS.values()).split())
 
 
+def promises_other_format(path: Path, written: Sequence[str]) -> bool:
+    """Whether the suffix of `path` is that of a known format, and none of those `written`."""
+    suffix = path.suffix.lower()
+    return suffix in _PROMISING and suffix not in written
+
+
 def check_suffix(path: Path, what: str, written: Sequence[str]) -> None:
     """Refuses a name that promises a format other than those `written`. `what` is the content, as in "a schedule".
 
     A name that promises nothing, such as best.out or /dev/stdout, is let through.
     """
-    suffix = path.suffix.lower()
-    if suffix in _PROMISING and suffix not in written:
+    if promises_other_format(path, written):
+        suffix = path.suffix.lower()
         raise InputError(f"{path}: {what} cannot be written as {suffix}; let the name end in {' or '.join(written)}")

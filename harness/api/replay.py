@@ -1,7 +1,7 @@
 """Repeating one recorded run."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.checker import check_schedule
 from solver.interface import Solver, Task
+from solver.labels import Labels
 from solver.parameters import complete
 from solver.runs import solve_checked
 from solver.schedule import Schedule
@@ -68,6 +69,7 @@ def replay(
     schedule = solve_checked(
         program, Task(shop, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
     )
+    recorded = replace(recorded, labels=Labels.of(shop))
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 

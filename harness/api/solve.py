@@ -71,7 +71,10 @@ def choose_budget(solver: Solver, generations: int | None, evaluations: int | No
 
 def check(instance: str | Path | Instance, schedule: str | Path | Schedule) -> list[str]:
     """What is wrong with a schedule; empty if it is valid."""
-    return violations(load_instance(instance), schedule if isinstance(schedule, Schedule) else read_schedule(schedule))
+    shop = load_instance(instance)
+    if not isinstance(schedule, Schedule):
+        schedule = read_schedule(schedule, shop)
+    return violations(shop, schedule)
 
 
 def solvers() -> "pd.DataFrame":

@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -29,6 +28,9 @@ AnyStudy = Annotated[str | None, typer.Argument(help="A study's name; by default
 TrackingUri = Annotated[
     str | None, typer.Option(metavar="URI", help="An MLflow server; also read from MLFLOW_TRACKING_URI.")
 ]
+ExperimentOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The MLflow experiment, in place of the study's own.")
+]
 _DEFAULT = Path(WORKSPACE)
 
 
@@ -39,6 +41,7 @@ def run(
     cpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on, or auto.")] = None,
     tracking_uri: TrackingUri = None,
+    experiment: ExperimentOption = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count the runs and estimate their cost.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -53,7 +56,7 @@ def run(
         from solver.custom.streams import stdout_to_stderr
 
         with stdout_to_stderr():  # Ray prints there when a node or a worker dies
-            result = run_file(study, workspace, cpus, address, tracking_uri)
+            result = run_file(study, workspace, cpus, address, tracking_uri, experiment=experiment)
     except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
@@ -130,7 +133,6 @@ def replay(
     from instances.files import check_writable
     from solver.figures import check_figure_path
     from solver.gantt import save_gantt
-    from solver.labels import Labels
     from solver.schedule import check_schedule_path
 
     if out:
@@ -146,7 +148,7 @@ def replay(
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
     files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
     if again.recorded.operations:
-        replace(again.recorded, labels=Labels.of(again.instance)).save(out, **facts)
+        again.recorded.save(out, **facts)
         save_gantt(again.instance, again.recorded, gantt)
     makespans = {"recorded": again.recorded.makespan, "makespan": again.schedule.makespan, "confirmed": again.confirmed}
     print_facts(facts | makespans | files, as_json)
@@ -178,12 +180,13 @@ def sync(
     name: AnyStudy = None,
     workspace: WorkspaceOption = _DEFAULT,
     tracking_uri: TrackingUri = None,
+    experiment: ExperimentOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Send MLflow whatever it lacks. This also rebuilds a deleted store."""
     from harness.api.sync import sync
 
-    problems = sync(name, workspace, tracking_uri=tracking_uri)
+    problems = sync(name, workspace, tracking_uri=tracking_uri, experiment=experiment)
     if as_json:
         print_json({study: {"unsent": unsent} for study, unsent in problems.items()})
     else:

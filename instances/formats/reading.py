@@ -18,6 +18,7 @@ from instances.formats.table.workbook import find_sheet, is_workbook
 from instances.formats.taillard import TAILLARD, has_labels, is_bare_matrix, parse_matrices
 from instances.formats.text_formats import TEXT_FORMATS, parse_text
 from instances.model import Instance
+from instances.suffixes import promises_other_format
 
 FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD, SECTIONS)
 _MOST_NOTICES = 30
@@ -118,6 +119,8 @@ def _placed(path: Path, message: str) -> str:
 
 def write_instance(instance: Instance, path: str | Path) -> None:
     """Writes an instance of any kind as JSON."""
+    if promises_other_format(Path(path), [".json"]):
+        notice(f"{path}: an instance is written as JSON, whatever the file's name")
     write_text(Path(path), to_json(instance))
 
 

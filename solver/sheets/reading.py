@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from instances.errors import InputError, notice, quote, unknown
 from instances.files import text_of
+from instances.formats.table.workbook import check_unpacked_size
 from instances.model import Instance
 from solver.labels import Labels
 from solver.schedule import Assignment, Schedule
@@ -61,9 +62,12 @@ def _workbook_cells(data: bytearray, path: Path) -> list[list[str]]:
     from openpyxl.utils.escape import unescape
 
     try:
+        check_unpacked_size(data)
         sheet = load_workbook(io.BytesIO(data), read_only=True).worksheets[0]
         sheet.reset_dimensions()  # a formatted empty cell extends them
         rows = list(sheet.values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise InputError(f"{path}: not an .xlsx workbook, or a damaged one ({quote(str(error))})") from None
     return [["" if value is None else unescape(str(value)) for value in row] for row in rows] or [[]]

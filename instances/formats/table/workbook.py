@@ -107,14 +107,22 @@ def _load(data: bytearray) -> list[_Sheet]:
     if data.startswith(_OLD_OR_LOCKED):
         raise InputError("this is an old .xls workbook, or has a password; save it as a plain .xlsx")
     try:
+        check_unpacked_size(data)
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) <= MAX_FILE_BYTES:
-                parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
-                with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
-                    return _sheets(data, is_calculated=not any(map(_NOT_CALCULATED.search, parts)))
+            parts = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which do not matter here
+            return _sheets(data, is_calculated=not any(map(_NOT_CALCULATED.search, parts)))
+    except InputError:
+        raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise
         raise InputError(f"not an .xlsx workbook, or a damaged one ({quote(str(error))})") from None
-    raise InputError(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MiB (unpacked)")
+
+
+def check_unpacked_size(data: bytearray) -> None:
+    """Refuses a workbook whose `data` would unpack to more than any file may hold."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"larger than the limit of {MAX_FILE_BYTES // 2**20} MiB (unpacked)")
 
 
 def _sheets(data: bytearray, is_calculated: bool) -> list[_Sheet]:
