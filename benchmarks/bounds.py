@@ -6,7 +6,7 @@ Usage: python benchmarks/bounds.py   (needs the set paper in the cache)
 from statistics import fmean
 
 import shoptune
-from instances.bounds import best_lower_bound, lower_bound
+from instances.bounds.makespan import best_lower_bound, lower_bound
 from instances.catalogue.best_found import best_found
 from instances.lookup import load_instances
 from solver.runs import rpd

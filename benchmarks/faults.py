@@ -26,7 +26,7 @@ import pandas as pd
 import psutil
 
 import shoptune
-from instances.cache import cache_folder
+from instances.files.cache import cache_folder
 from tracking.mirror.target import mlflow_environment
 
 PROGRAMS = Path(sys.executable).parent

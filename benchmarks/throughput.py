@@ -39,7 +39,7 @@ import psutil
 
 import shoptune
 from harness.cluster.start import ray_session
-from instances.cache import cache_folder
+from instances.files.cache import cache_folder
 from solver.cpus import usable_cpus
 from solver.parameters import complete
 from solver.registry import BUILT_IN

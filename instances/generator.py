@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from instances.errors import InputError
+from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.formats.json_format import curve_from_json
 from instances.learning import Learning
-from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.model import FJSP, Instance
 
 

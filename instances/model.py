@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from instances.curve import COUNT, MACHINE, PAIR, Curve
 from instances.errors import InputError
+from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.learning import Learning
-from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.objective_data import OWNERS, ObjectiveData
 
 FJSP, FJSSP_W, DRCFJSP_LE = "FJSP", "FJSSP-W", "DRCFJSP-LE"

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 
 from instances.errors import InputError
-from instances.limits import MAX_TIME
+from instances.files.limits import MAX_TIME
 
 OWNERS = {"due": "jobs", "weights": "jobs", "machine_rates": "machines", "wages": "workers", "defect_rates": "workers"}
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from instances.errors import InputError
-from instances.files import replacing
+from instances.files.access import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from instances.bounds.practice import most_experience
 from instances.model import Instance
-from instances.practice_bound import most_experience
 from solver.figures import new_figure, row_labels, save_figure, short, styled
 from solver.fonts import text_inches
 from solver.gantt_key import BAR_POINTS, BarLabels, Key, job_colour

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from instances.bounds import best_lower_bound
+from instances.bounds.makespan import best_lower_bound
 from instances.errors import ShoptuneError
 from instances.model import Instance
 from solver.budget import Budget

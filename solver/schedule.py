@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from instances.errors import InputError
-from instances.files import parse_json, read_bytes, text_of, write_text
+from instances.files.access import parse_json, read_bytes, text_of, write_text
+from instances.files.suffixes import check_suffix
 from instances.formats.json_format import number, whole
 from instances.model import Instance
-from instances.suffixes import check_suffix
 from solver.labels import Labels
 from solver.sheets.writing import TABLE_WRITERS, table_of
 from solver.stopwatch import untimed

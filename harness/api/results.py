@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.defaults import WORKSPACE
 from instances.errors import InputError
-from instances.files import replacing
+from instances.files.access import replacing
 from studies.analysis.usage import overspent, starved
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction

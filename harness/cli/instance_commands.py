@@ -54,7 +54,7 @@ def show(
     instance: InstanceArgument, form: FormatOption = None, column: ColumnOption = None, as_json: JsonFlag = False
 ) -> None:
     """Show an instance's size, fingerprint and best-known makespan."""
-    from instances.bounds import best_lower_bound
+    from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
     from instances.catalogue.best_found import best_found
     from instances.lookup import load_instance
@@ -80,8 +80,8 @@ def fetch(
 
     Without names: the sets fjsp33 and workers30, or with --from all that the folder holds.
     """
-    from instances.cache import cache_folder
     from instances.catalogue.fetching import fetch_entries
+    from instances.files.cache import cache_folder
     from instances.lookup import entries_to_fetch
 
     entries = entries_to_fetch(names or [], folder)
@@ -138,7 +138,7 @@ def extend(
 ) -> None:
     """Give an FJSP instance workers who learn, or any instance a curve, due dates and rates."""
     from instances import generator
-    from instances.files import check_writable
+    from instances.files.access import check_writable
     from instances.lookup import load_instance
 
     check_writable(out, source=Path(instance))

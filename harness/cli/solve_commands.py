@@ -49,9 +49,9 @@ def solve(
     """Find a schedule for one instance."""
     from harness.api.solve import choose_budget, choose_solver
     from harness.cli.compile_progress import showing_compilation
-    from instances.bounds import best_lower_bound
+    from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
-    from instances.files import check_writable
+    from instances.files.access import check_writable
     from instances.lookup import load_instance
     from solver.figures import check_figure_path
     from solver.interface import Task

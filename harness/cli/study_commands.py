@@ -101,8 +101,8 @@ def report(
 ) -> None:
     """Write a study's report: one HTML file, with its tables as CSV and LaTeX and its figures."""
     from harness.api.report import report
-    from instances.files import check_writable, write_text
-    from instances.suffixes import check_suffix
+    from instances.files.access import check_writable, write_text
+    from instances.files.suffixes import check_suffix
 
     if out:
         check_suffix(out, "the page", [".html", ".htm"])
@@ -130,7 +130,7 @@ def replay(
 ) -> None:
     """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
     from harness.api.replay import replay
-    from instances.files import check_writable
+    from instances.files.access import check_writable
     from solver.figures import check_figure_path
     from solver.gantt import save_gantt
     from solver.schedule import check_schedule_path

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from instances import catalogue
-from instances.cache import cache_folder
 from instances.catalogue import Entry
 from instances.catalogue.downloading import DownloadError, download
 from instances.errors import InputError
-from instances.files import replacing
+from instances.files.access import replacing
+from instances.files.cache import cache_folder
 from instances.formats.reading import read_instance
 from instances.generator import extend
 from instances.model import Instance

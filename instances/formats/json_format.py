@@ -8,8 +8,8 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from instances.curve import Curve
-from instances.encodings import one_line
 from instances.errors import InputError, notice, quote, unknown
+from instances.files.encodings import one_line
 from instances.learning import Learning
 from instances.model import FJSSP_W, Instance, Names
 from instances.objective_data import OWNERS, ObjectiveData

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from instances.errors import InputError, notice, unknown
-from instances.files import json_start, parse_json, read_bytes, text_of, write_text
+from instances.files.access import json_start, parse_json, read_bytes, text_of, write_text
+from instances.files.suffixes import promises_other_format
 from instances.formats.json_format import from_json, to_json
 from instances.formats.or_library import is_library, parse_library
 from instances.formats.sections import SECTIONS, has_sections, parse_sections
@@ -18,7 +19,6 @@ from instances.formats.table.workbook import find_sheet, is_workbook
 from instances.formats.taillard import TAILLARD, has_labels, is_bare_matrix, parse_matrices
 from instances.formats.text_formats import TEXT_FORMATS, parse_text
 from instances.model import Instance
-from instances.suffixes import promises_other_format
 
 FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD, SECTIONS)
 _MOST_NOTICES = 30

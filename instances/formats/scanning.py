@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from instances.errors import InputError, quote
-from instances.files import line_at
-from instances.limits import MAX_OPERATIONS, MAX_OPTIONS
+from instances.files.access import line_at
+from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS
 
 _LINE = re.compile(r"^[^\S\n]*+(?![#%;]|//)(\S[^\n]*+)", re.MULTILINE)
 _PIECE = re.compile(r"(?s:.){1,1000000}+\S*+")

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 
 from instances.errors import InputError
+from instances.files.limits import MAX_OPERATIONS
 from instances.formats.scanning import LineError
-from instances.limits import MAX_OPERATIONS
 from instances.model import Instance
 
 TAILLARD = "taillard"

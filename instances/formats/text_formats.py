@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from instances.errors import InputError
+from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES
 from instances.formats.scanning import LineError, Numbers, scan
-from instances.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES
 from instances.model import Instance, OperationError
 
 TEXT_FORMATS = {

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from instances.bounds import lower_bound
+from instances.bounds.makespan import lower_bound
+from instances.bounds.practice import rounding_share, top_efficiency
 from instances.model import Instance, Option
-from instances.practice_bound import rounding_share, top_efficiency
 from solver.cpsat import experience, objectives
 from solver.objectives import MAKESPAN, Objective
 from solver.schedule import Schedule

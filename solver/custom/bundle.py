@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from instances.cache import writable_cache
 from instances.errors import InputError, quote
+from instances.files.cache import writable_cache
 
 MAX_BYTES = 256 * 2**20
 

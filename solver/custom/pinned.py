@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from instances.cache import writable_cache
 from instances.errors import InputError, ShoptuneError
+from instances.files.cache import writable_cache
 
 _LARGE_BYTES = 2**24  # the hash of a larger file is kept in the cache, for all processes
 _SETTLED_SECONDS = 2.0  # a younger file could change again without a new time stamp

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from instances.cache import writable_cache
+from instances.files.cache import writable_cache
 from solver.kernels.linking import EntryCompiler, link_into_callers
 
 F = TypeVar("F", bound=Callable[..., Any])

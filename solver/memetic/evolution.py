@@ -5,7 +5,7 @@ from statistics import fmean
 
 import numpy as np
 
-from instances.bounds import lower_bound
+from instances.bounds.makespan import lower_bound
 from solver.compiled_search import require_memory, run_metered, start_search
 from solver.interface import Task
 from solver.kernels.loading import compile_together

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instances.errors import InputError, notice, quote, unknown
-from instances.files import text_of
+from instances.files.access import text_of
 from instances.formats.table.workbook import check_unpacked_size
 from instances.model import Instance
 from solver.labels import Labels

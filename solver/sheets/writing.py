@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from instances.files import replacing
+from instances.files.access import replacing
 from solver.sheets.cells import escaped, inert
 
 if TYPE_CHECKING:

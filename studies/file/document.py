@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from instances.errors import InputError, quote, unknown
-from instances.files import read_text
-from instances.limits import MAX_NESTING
+from instances.files.access import read_text
+from instances.files.limits import MAX_NESTING
 from solver.conditions import ConditionError
 from studies.file import schema
 

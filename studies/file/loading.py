@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from instances import catalogue
-from instances.bounds import best_lower_bound
+from instances.bounds.makespan import best_lower_bound
 from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from instances.encodings import one_line
+from instances.files.encodings import one_line
 from studies.study import MAX_RUNS
 
 _STUDY_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")

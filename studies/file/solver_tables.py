@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, quote
-from instances.files import write_text
+from instances.files.access import write_text
 from solver.conditions import check_expression
 from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver

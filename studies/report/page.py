@@ -7,7 +7,7 @@ from pathlib import Path
 
 import jinja2
 
-from instances.files import write_text
+from instances.files.access import write_text
 from solver.figures import save_figure, styled
 from solver.objectives import Objective
 from studies.report.content import Material, Plot, Section

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from instances.files import replacing
+from instances.files.access import replacing
 from solver.sheets.cells import inert
 
 _CHUNK = 50_000

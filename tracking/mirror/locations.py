@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote, unquote, urlparse
 
-from instances.cache import writable_cache
+from instances.files.cache import writable_cache
 from solver.runs import stable_hash
 from tracking.mirror.target import RefusedError
 from tracking.workspace import ARTIFACTS, Workspace

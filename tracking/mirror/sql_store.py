@@ -14,8 +14,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from filelock import FileLock
 
-from instances.cache import writable_cache
-from instances.files import replacing
+from instances.files.access import replacing
+from instances.files.cache import writable_cache
 from tracking.mirror.locations import artifact_root
 from tracking.mirror.target import RefusedError, sqlite_uri
 from tracking.network import is_on_network

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from instances.encodings import one_line
 from instances.errors import InputError, ShoptuneError
+from instances.files.encodings import one_line
 from tracking.workspace import Workspace
 
 _USER = re.compile(r"(?<=://)(.*)@")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from instances.errors import quote
+from instances.files.limits import MAX_OPTIONS
 from instances.formats.scanning import LineError
 from instances.formats.table.cells import (
     Row,
@@ -22,7 +23,6 @@ from instances.formats.table.header import Header
 from instances.formats.table.source import Source
 from instances.formats.table.units import unit_named
 from instances.formats.table.vocabulary import DATA_FIELDS, REQUIRED, Rank, meaning_of
-from instances.limits import MAX_OPTIONS
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
 _UNIT = re.compile(r"-|[(\[].*[)\]]|(?:in )?(?:time )?units?\.?", re.IGNORECASE)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from instances.errors import InputError, quote
+from instances.files.limits import MAX_TIME
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body
 from instances.formats.table.cells import Warn, fault_of, is_placeholder, plain
@@ -12,7 +13,6 @@ from instances.formats.table.durations import DurationReader, column_unit, in_un
 from instances.formats.table.numbers import NumberReader, stored_number
 from instances.formats.table.units import converted
 from instances.formats.table.vocabulary import DATA_FIELDS
-from instances.limits import MAX_TIME
 from instances.objective_data import OWNERS, ObjectiveData
 
 _DAY_OR_HOUR = re.compile(r"20\d\d(?:0\d|1[0-2])[0-3]\d|(?:[01]?\d|2[0-3]):\d\d(?::\d\d)?")

@@ -7,6 +7,7 @@ from itertools import chain, product
 import numpy as np
 
 from instances.errors import InputError
+from instances.files.limits import MAX_OPTIONS, MAX_RESOURCES
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body, read_body
 from instances.formats.table.cells import Warn, warn_of_lines
@@ -18,7 +19,6 @@ from instances.formats.table.resource_lists import listed_times, resources_by_ro
 from instances.formats.table.source import Source
 from instances.formats.table.steps import Step, StepFinder
 from instances.formats.table.vocabulary import DATA_FIELDS
-from instances.limits import MAX_OPTIONS, MAX_RESOURCES
 from instances.model import Instance, Names, OperationError
 
 

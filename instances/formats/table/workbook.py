@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from instances.errors import InputError, quote
+from instances.files.limits import MAX_FILE_BYTES, MAX_OPTIONS
 from instances.formats.table.cells import Row, SheetCell, Warn, listing, plain, warn_of_lines
 from instances.formats.table.header import HEADER_WITHIN, SHEET, Header, likeliest, read_header
 from instances.formats.table.sheet_cells import read_cell
 from instances.formats.table.source import Source
-from instances.limits import MAX_FILE_BYTES, MAX_OPTIONS
 
 _OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
 # Libraries that write formulas without calculating them ask Excel to do so. openpyxl reports this for every workbook.

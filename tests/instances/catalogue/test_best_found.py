@@ -2,7 +2,7 @@ from support import ROOT, write_study
 
 import harness
 from instances import catalogue
-from instances.bounds import best_lower_bound
+from instances.bounds.makespan import best_lower_bound
 from instances.catalogue.best_found import _by_fingerprint, best_found
 from instances.catalogue.fetching import is_cached
 from studies.file.loading import load_study

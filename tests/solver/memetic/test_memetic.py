@@ -10,7 +10,7 @@ from shops import optimum, shops
 
 from harness import Instance, generate, solve
 from instances import catalogue
-from instances.bounds import lower_bound
+from instances.bounds.makespan import lower_bound
 from instances.lookup import load_instances
 from solver.budget import Budget
 from solver.compiled_search import start_search

@@ -2,7 +2,7 @@ from hypothesis import given, settings
 from shops import learning_shops, optimum, shops
 
 from harness import Instance, generate
-from instances.bounds import best_lower_bound, lower_bound
+from instances.bounds.makespan import best_lower_bound, lower_bound
 from instances.learning import Learning
 
 SMALL = {"jobs": 3, "length": 3, "resources": 2}

@@ -11,9 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from instances.encodings import decode
 from instances.errors import InputError, quote
-from instances.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_OPERATIONS, MAX_OPTIONS
+from instances.files.encodings import decode
+from instances.files.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_OPERATIONS, MAX_OPTIONS
 
 _PREAMBLE = re.compile(r"(?:\s*+(?![{\[])[^\n]++)*+")
 _COMMENT_LINE = re.compile(r"^[ \t]*+(?:#|//).*", re.MULTILINE)

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from instances.cache import cache_folder
+from instances.bounds.practice import practice_bound, rounding_share, top_efficiency
 from instances.catalogue import identify
 from instances.errors import InputError
-from instances.files import write_text
+from instances.files.access import write_text
+from instances.files.cache import cache_folder
 from instances.model import FJSSP_W, Instance
-from instances.practice_bound import practice_bound, rounding_share, top_efficiency
 
 
 @lru_cache(maxsize=8)
@@ -27,7 +27,7 @@ def best_lower_bound(instance: Instance) -> float:
 
 def _kept_practice_bound(instance: Instance, cheap: float) -> float:
     """From the cache, if it is there: importing the linear programme's solver takes longer than many a command."""
-    method = hashlib.sha256(Path(__file__).with_name("practice_bound.py").read_bytes()).hexdigest()[:12]
+    method = hashlib.sha256(Path(__file__).with_name("practice.py").read_bytes()).hexdigest()[:12]
     path = cache_folder() / "bounds" / method / instance.digest
     with suppress(OSError, ValueError):
         return float(path.read_text())
