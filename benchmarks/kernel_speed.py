@@ -19,9 +19,9 @@ from solver.decoding import Decoder, Solution
 from solver.interface import Task
 from solver.kernels.decoder import makespans
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.objectives import Objective
-from solver.parameters import complete
+from solver.parameters.ranges import complete
 from solver.registry import BUILT_IN
+from solver.schedules.objectives import Objective
 
 ROUNDS = 15
 UNTUNED = {"population_size": 100, "crossover_rate": 0.8, "mutation_rate": 0.1, "vns_iterations": 20}

@@ -40,8 +40,8 @@ import psutil
 import shoptune
 from harness.cluster.start import ray_session
 from instances.files.cache import cache_folder
-from solver.cpus import usable_cpus
-from solver.parameters import complete
+from solver.host.cpus import usable_cpus
+from solver.parameters.ranges import complete
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform
 from tracking.mirror.target import mlflow_environment

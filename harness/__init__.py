@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from solver.budget import Budget
     from solver.custom.declaring import tunable
     from solver.decoding import Decoder, Solution
-    from solver.gantt import save_gantt
-    from solver.parameters import Choice, Integer, Real
-    from solver.schedule import Schedule, read_schedule
+    from solver.parameters.ranges import Choice, Integer, Real
+    from solver.plots.gantt import save_gantt
+    from solver.schedules.schedule import Schedule, read_schedule
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
@@ -46,9 +46,9 @@ _HOMES = {
     "solver.budget": ["Budget"],
     "solver.custom.declaring": ["tunable"],
     "solver.decoding": ["Decoder", "Solution"],
-    "solver.parameters": ["Choice", "Integer", "Real"],
-    "solver.gantt": ["save_gantt"],
-    "solver.schedule": ["Schedule", "read_schedule"],
+    "solver.parameters.ranges": ["Choice", "Integer", "Real"],
+    "solver.plots.gantt": ["save_gantt"],
+    "solver.schedules.schedule": ["Schedule", "read_schedule"],
 }
 # Written out, since editors and type checkers do not run code.
 __all__ = [

@@ -7,15 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError
+from solver.compiler.loading import compile_once
 from solver.decoding import decode_genes
+from solver.host.interrupting import run_interruptibly
 from solver.interface import Task
-from solver.interrupting import run_interruptibly
-from solver.kernels.loading import compile_once
 from solver.kernels.meter import UNLIMITED, Meter, new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import Search, new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.schedule import Point, Schedule
+from solver.schedules.schedule import Point, Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30
 

@@ -11,16 +11,16 @@ import numpy as np
 from instances.errors import InputError
 from instances.model import FJSP, Instance, Option
 from solver.budget import Budget
+from solver.compiler.loading import compile_once
+from solver.host.stopwatch import Stopwatch, untimed
 from solver.kernels import decoder, encoding
-from solver.kernels.loading import compile_once
 from solver.kernels.objectives import scored_timetable
 from solver.kernels.scoring import new_scoring
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.labels import Labels
-from solver.objectives import MAKESPAN, Objective
-from solver.schedule import Assignment, Point, Schedule
-from solver.stopwatch import Stopwatch, untimed
+from solver.schedules.labels import Labels
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Assignment, Point, Schedule
 
 
 class Solution(NamedTuple):

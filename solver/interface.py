@@ -9,10 +9,10 @@ from instances.errors import InputError
 from instances.generator import generate
 from instances.model import Instance
 from solver.budget import Budget
-from solver.conditions import broken_rule
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import Parameter, Params, complete
-from solver.schedule import Schedule
+from solver.parameters.conditions import broken_rule
+from solver.parameters.ranges import Parameter, Params, complete
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Schedule
 
 
 @dataclass(frozen=True)

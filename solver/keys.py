@@ -4,7 +4,7 @@ import json
 
 from instances.model import Instance
 from solver.interface import Solver
-from solver.objectives import MAKESPAN, Objective
+from solver.schedules.objectives import MAKESPAN, Objective
 
 
 def instance_identity(instance: Instance, solver: Solver, objective: Objective) -> str:

@@ -17,12 +17,12 @@ from instances.bounds.makespan import best_lower_bound
 from instances.errors import ShoptuneError
 from instances.model import Instance
 from solver.budget import Budget
-from solver.checker import check_schedule
 from solver.interface import Solver, Task
 from solver.keys import instance_identity
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import Params
-from solver.schedule import Assignment, Point, Schedule
+from solver.parameters.ranges import Params
+from solver.schedules.checker import check_schedule
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Assignment, Point, Schedule
 
 _HISTORY_POINTS = 40
 _ERROR_CHARACTERS = 7500

@@ -6,7 +6,7 @@ So its decisions depend neither on the number of cores nor on timing, and resumi
 
 from typing import NamedTuple, Protocol
 
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"

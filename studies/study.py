@@ -9,9 +9,9 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
 from solver.keys import instance_identity
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import Parameter, Params, Value, complete
+from solver.parameters.ranges import Parameter, Params, Value, complete
 from solver.runs import stable_hash
+from solver.schedules.objectives import MAKESPAN, Objective
 
 MAX_RUNS = 1_000_000
 SEARCH_METHOD = 2  # raise it whenever the same tuning study could lead to other trials

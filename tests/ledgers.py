@@ -15,7 +15,7 @@ from instances.generator import generate
 from solver.budget import Budget
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, RunResult, pack
-from solver.schedule import Assignment, Point
+from solver.schedules.schedule import Assignment, Point
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord, Recorder

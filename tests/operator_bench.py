@@ -4,18 +4,18 @@ import numba
 import numpy as np
 
 from instances.generator import generate
-from solver.checker import violations
+from solver.compiler.linking import EntryCompiler
 from solver.decoding import decode_genes
 from solver.hdpso import swarm
 from solver.kernels.decoder import makespans
-from solver.kernels.linking import EntryCompiler
 from solver.kernels.meter import new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes, operations_by_position
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.objectives import MAKESPAN
 from solver.operators import crossover, initialisation, mutation, neighbourhoods
+from solver.schedules.checker import violations
+from solver.schedules.objectives import MAKESPAN
 
 OPERATORS = range(12)
 CREATE, POX, CROSS_MACHINES, CROSS_WORKERS, CROSS, SWAP, MACHINE, WORKER, MUTATE, NEIGHBOUR, UNDONE, FOLLOW = OPERATORS

@@ -10,7 +10,7 @@ from instances.generator import extend
 from instances.learning import Learning
 from instances.model import Instance
 from solver.decoding import Decoder, Solution
-from solver.objectives import OBJECTIVES, Objective, has_data
+from solver.schedules.objectives import OBJECTIVES, Objective, has_data
 
 TIMES = st.sampled_from(
     [st.integers(0, 9), st.integers(1, 99), st.integers(0, 400).map(lambda t: t / 8), st.integers(1, 10**7)]

@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 
 import shoptune
-from solver.objectives import OBJECTIVES
 from solver.runs import rpd
+from solver.schedules.objectives import OBJECTIVES
 
 NAMES = [name for name in OBJECTIVES if name != "makespan"]
 ADDED = {"due_dates": 1.1, "rates": True}

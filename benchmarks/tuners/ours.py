@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rivals import Scenario
 
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
 from studies.kinds import conduct

@@ -11,8 +11,8 @@ from typing import Any, Protocol
 
 import optuna
 
-from solver.distributions import distribution
-from solver.parameters import Choice, Parameter, Params, complete
+from solver.parameters.distributions import distribution
+from solver.parameters.ranges import Choice, Parameter, Params, complete
 
 HERE = Path(__file__).parent
 

@@ -13,7 +13,7 @@ from statistics import fmean
 import numpy as np
 
 from shoptune import Choice, Integer, Real
-from solver.parameters import Parameter, Params
+from solver.parameters.ranges import Parameter, Params
 
 INSTANCES = 10
 CRASHING_REGRET = 20.0  # of a winner that crashes on some instance

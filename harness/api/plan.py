@@ -11,9 +11,9 @@ from harness.api.shared_runs import name_cautions
 from harness.defaults import WORKSPACE
 from instances.model import Instance
 from solver.budget import Budget
-from solver.cpus import usable_cpus
+from solver.host.cpus import usable_cpus
 from solver.interface import Task
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.analysis.summary import design_warnings
 from studies.file.stages import StudyFileStages

@@ -11,12 +11,12 @@ from harness.defaults import WORKSPACE
 from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
-from solver.checker import check_schedule
 from solver.interface import Solver, Task
-from solver.labels import Labels
-from solver.parameters import complete
+from solver.parameters.ranges import complete
 from solver.runs import solve_checked
-from solver.schedule import Schedule
+from solver.schedules.checker import check_schedule
+from solver.schedules.labels import Labels
+from solver.schedules.schedule import Schedule
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
 from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame

@@ -7,7 +7,7 @@ from harness.api.study import StudyResult, drive
 from harness.defaults import WORKSPACE
 from harness.progress import Display
 from instances.errors import InputError, ShoptuneError
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace

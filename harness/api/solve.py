@@ -10,14 +10,14 @@ from instances.errors import InputError
 from instances.lookup import catalogue_entries, load_instance
 from instances.model import Instance
 from solver.budget import Budget
-from solver.checker import violations
 from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
-from solver.objectives import Objective
-from solver.parameters import Params, checked
+from solver.parameters.ranges import Params, checked
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
-from solver.schedule import Schedule, read_schedule
+from solver.schedules.checker import violations
+from solver.schedules.objectives import Objective
+from solver.schedules.schedule import Schedule, read_schedule
 
 if TYPE_CHECKING:
     import pandas as pd

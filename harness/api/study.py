@@ -13,7 +13,7 @@ from harness.api.shared_runs import name_cautions
 from harness.api.sync import await_mirror, note_progress
 from harness.progress import Display
 from harness.runner import LedgerRunner
-from solver.objectives import MAKESPAN, Objective
+from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis.effort import effort_warnings
 from studies.benchmark import has_fixed_runs
 from studies.kinds import cautions, conduct, count_runs

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 
-from solver.kernels.loading import reporting
+from solver.compiler.loading import reporting
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from harness.cli.output import (
 from instances.errors import InputError
 
 if TYPE_CHECKING:
-    from solver.objectives import Objective
+    from solver.schedules.objectives import Objective
 
 app = typer.Typer()
 _FAULTS_SHOWN = 20
@@ -53,11 +53,11 @@ def solve(
     from instances.catalogue import identify
     from instances.files.access import check_writable
     from instances.lookup import load_instance
-    from solver.figures import check_figure_path
     from solver.interface import Task
-    from solver.objectives import MAKESPAN
+    from solver.plots.figures import check_figure_path
     from solver.runs import rpd, solve_checked
-    from solver.schedule import check_schedule_path
+    from solver.schedules.objectives import MAKESPAN
+    from solver.schedules.schedule import check_schedule_path
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
     budget = choose_budget(chosen, generations, evaluations, seconds)
@@ -86,7 +86,7 @@ def solve(
     if out:
         schedule.save(out, **details)
     if gantt:
-        from solver.gantt import save_gantt
+        from solver.plots.gantt import save_gantt
 
         save_gantt(shop, schedule, gantt)
     if as_json:
@@ -105,8 +105,8 @@ def check(
 ) -> None:
     """Check a schedule against every constraint."""
     from instances.lookup import load_instance
-    from solver.checker import check_schedule
-    from solver.schedule import read_schedule
+    from solver.schedules.checker import check_schedule
+    from solver.schedules.schedule import read_schedule
 
     shop = load_instance(instance, form, columns=column_mapping(columns))
     given = read_schedule(schedule, shop)
@@ -154,7 +154,7 @@ def _settings(pairs: list[str]) -> dict[str, str]:
 
 
 def _objective(text: str) -> "Objective":
-    from solver.objectives import Objective
+    from solver.schedules.objectives import Objective
 
     if "=" not in text:
         return Objective.of(text.strip())

@@ -131,9 +131,9 @@ def replay(
     """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
     from harness.api.replay import replay
     from instances.files.access import check_writable
-    from solver.figures import check_figure_path
-    from solver.gantt import save_gantt
-    from solver.schedule import check_schedule_path
+    from solver.plots.figures import check_figure_path
+    from solver.plots.gantt import save_gantt
+    from solver.schedules.schedule import check_schedule_path
 
     if out:
         check_schedule_path(out)

@@ -84,7 +84,7 @@ def _print_study(result: "StudyResult") -> None:
 
 
 def _print_ablation(path: list[dict[str, Any]]) -> None:
-    from solver.parameters import describe_changes
+    from solver.parameters.ranges import describe_changes
 
     column = "mean_rpd" if "mean_rpd" in path[0] else "estimate"
     print(f"Mean RPD from the defaults to the winner ({'measured' if column == 'mean_rpd' else 'estimated'}):")
@@ -96,7 +96,7 @@ def _print_ablation(path: list[dict[str, Any]]) -> None:
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.api.outputs import BEST_PARAMS
-    from solver.objectives import MAKESPAN
+    from solver.schedules.objectives import MAKESPAN
     from studies.analysis.verdicts import UNDECIDED, WINNER
     from tracking.mirror.target import Target
 

@@ -9,8 +9,8 @@ from filelock import FileLock
 from numba.core import event
 from numba.core.registry import cpu_target
 
+from solver.compiler.compiling import kernel_folder
 from solver.interface import Solver
-from solver.kernels.compiling import kernel_folder
 
 _BLAS = "scipy.linalg.cython_blas"
 _COMPILE = "import pickle, sys, shoptune; pickle.load(sys.stdin.buffer)()"

@@ -18,8 +18,8 @@ from harness.cluster.slots import WorkerSlot
 from harness.cluster.worker import Order
 from harness.cluster.workers import Workers
 from solver.interface import prepared_for
-from solver.objectives import MAKESPAN
 from solver.runs import RunRequest, RunResult
+from solver.schedules.objectives import MAKESPAN
 
 _PREPARE_SECONDS = 900.0
 _GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output

@@ -18,7 +18,7 @@ from typing import Any
 from harness.cluster import cleanup
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError, notice
-from solver.cpus import usable_cpus
+from solver.host.cpus import usable_cpus
 
 _OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray would take a third of the memory
 _ALWAYS = {

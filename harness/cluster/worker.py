@@ -15,12 +15,12 @@ import ray
 from harness.cluster.batches import BATCH_SECONDS
 from harness.cluster.start import set_variables
 from solver.budget import Budget
-from solver.host import describe_host
+from solver.host.description import describe_host
 from solver.interface import Solver
-from solver.objectives import Objective
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform
+from solver.schedules.objectives import Objective
 
 _KEPT = 32  # instances and solvers, unpacked
 

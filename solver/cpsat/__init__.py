@@ -8,9 +8,9 @@ from solver.budget import Budget
 from solver.cpsat.experience import check_size
 from solver.cpsat.objectives import exact_scale
 from solver.interface import Solver, Task, trivial_task
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import Integer
-from solver.schedule import Schedule
+from solver.parameters.ranges import Integer
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Schedule
 
 
 def check_problem(instance: Instance, objective: Objective) -> None:

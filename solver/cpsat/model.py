@@ -17,8 +17,8 @@ from instances.bounds.makespan import lower_bound
 from instances.bounds.practice import rounding_share, top_efficiency
 from instances.model import Instance, Option
 from solver.cpsat import experience, objectives
-from solver.objectives import MAKESPAN, Objective
-from solver.schedule import Schedule
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Schedule
 
 _ROUNDED_DIGITS = 8  # of the horizon, where times must be rounded
 _MOST_TICKS = 1e12  # so that no sum in the model overflows

@@ -8,7 +8,7 @@ import numpy as np
 
 from instances.errors import InputError
 from instances.model import Instance
-from solver.objectives import Objective
+from solver.schedules.objectives import Objective
 
 _MOST_TICKS = 1e12
 _MOST_SQUARED = 2**52  # beyond, a float no longer holds a sum of squares exactly

@@ -7,13 +7,13 @@ from ortools.sat.python import cp_model
 
 from instances.errors import ShoptuneError
 from instances.model import Instance, Option
-from solver.checker import check_schedule
 from solver.cpsat.model import Model
 from solver.decoding import Decoder
+from solver.host.interrupting import run_interruptibly
 from solver.interface import Task
-from solver.interrupting import run_interruptibly
-from solver.objectives import MAKESPAN
-from solver.schedule import Point, Schedule
+from solver.schedules.checker import check_schedule
+from solver.schedules.objectives import MAKESPAN
+from solver.schedules.schedule import Point, Schedule
 
 # CP-SAT counts its work in deterministic seconds, which makes budgets in these two units repeatable.
 _EVALUATIONS_A_SECOND = 100_000

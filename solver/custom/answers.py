@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from instances.errors import InputError, ShoptuneError, quote
-from solver.schedule import Schedule, read_schedule
+from solver.schedules.schedule import Schedule, read_schedule
 
 _KEPT_BYTES = 3000
 _SEARCHED_BYTES = 2**24

@@ -32,10 +32,10 @@ from solver.custom.process import Ending, Stop, run_process
 from solver.custom.programs import find_programs, is_code, search_paths
 from solver.custom.sources import stays
 from solver.interface import Solver, Task
-from solver.objectives import OBJECTIVES, Objective
-from solver.parameters import Choice, Parameter, as_argument
+from solver.parameters.ranges import Choice, Parameter, as_argument
 from solver.runs import stable_hash
-from solver.schedule import Schedule
+from solver.schedules.objectives import OBJECTIVES, Objective
+from solver.schedules.schedule import Schedule
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
 _OPTION = re.compile(r"--?[A-Za-z][\w.-]*")

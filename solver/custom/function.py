@@ -24,7 +24,7 @@ from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
 from solver.runs import storable
-from solver.schedule import Schedule, schedule_from_json
+from solver.schedules.schedule import Schedule, schedule_from_json
 
 DEFAULT_BUDGET = Budget(evaluations=10_000)
 _FILES_HINT = " (a run has its own working directory; list the files that it needs from the study's folder in `files`)"

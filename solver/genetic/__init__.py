@@ -1,8 +1,8 @@
 """GA and GA-VNS: their parameters, and the way into their kernel."""
 
 from solver.interface import Solver, Task, trivial_task
-from solver.parameters import Integer, Real, share_of
-from solver.schedule import Schedule
+from solver.parameters.ranges import Integer, Real, share_of
+from solver.schedules.schedule import Schedule
 
 _POPULATIONS = (50, 100, 150, 200, 250)
 _CROSSOVER_RATES = (0.5, 0.6, 0.7, 0.8, 0.9)

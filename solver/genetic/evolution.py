@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.compiler.compiling import entry, inlined
 from solver.genetic.vns import vns
-from solver.kernels.compiling import entry, inlined
 from solver.kernels.meter import begin, end_generation, stopped
 from solver.kernels.randomness import uniform
 from solver.kernels.search import Search, evaluate

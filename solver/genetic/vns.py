@@ -1,7 +1,7 @@
 """Variable neighbourhood search."""
 
+from solver.compiler.compiling import kernel
 from solver.kernels.allocation import NONE
-from solver.kernels.compiling import kernel
 from solver.kernels.meter import stopped
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import Genes

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.interface import Solver, Task, trivial_task
-from solver.parameters import Integer, Real, share_of
-from solver.schedule import Schedule
+from solver.parameters.ranges import Integer, Real, share_of
+from solver.schedules.schedule import Schedule
 
 _PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 

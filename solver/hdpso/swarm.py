@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.compiler.compiling import entry, inlined, kernel
 from solver.kernels.allocation import NONE
-from solver.kernels.compiling import entry, inlined, kernel
 from solver.kernels.meter import begin, end_generation, progress, stopped
 from solver.kernels.randomness import bits, uniform
 from solver.kernels.search import Search, evaluate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.compiling import inlined
+from solver.compiler.compiling import inlined
 from solver.kernels.randomness import Random, below
 from solver.kernels.shop import MACHINES, Genes, Shop
 

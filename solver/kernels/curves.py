@@ -6,8 +6,8 @@ import numpy as np
 
 from instances import learning
 from instances.curve import power_factor, retained, rounded
-from solver.kernels.compiling import entry, inlined, kernel
-from solver.kernels.loading import compile_once
+from solver.compiler.compiling import entry, inlined, kernel
+from solver.compiler.loading import compile_once
 from solver.kernels.powers import REACH, power, power_table
 from solver.kernels.shop import GENE, Shop
 

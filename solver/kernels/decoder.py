@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiling import entry, inlined, kernel
+from solver.compiler.compiling import entry, inlined, kernel
 from solver.kernels.curves import Table, duration_after, remembered, rounded_to
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solver.compiler.compiling import entry, inlined
 from solver.kernels.allocation import NONE, choice_on, skill_of
-from solver.kernels.compiling import entry, inlined
 from solver.kernels.decoder import DecoderState, makespan
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.clock import now
-from solver.kernels.compiling import inlined, kernel
 from solver.kernels.shop import Genes, Shop, copy_genes, new_genes
 
 STEPS = 64

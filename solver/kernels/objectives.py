@@ -1,6 +1,6 @@
 """The objectives, for the kernels. A new one is one function and one line of `_weighted`."""
 
-from solver.kernels.compiling import entry, inlined, kernel
+from solver.compiler.compiling import entry, inlined, kernel
 from solver.kernels.decoder import (
     EARLIEST,
     EFFICIENCY,

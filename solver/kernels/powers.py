@@ -5,7 +5,7 @@ The top bits of y choose a point y0, whose power is in a table; a binomial serie
 
 import numpy as np
 
-from solver.kernels.compiling import inlined
+from solver.compiler.compiling import inlined
 
 _BITS, _OCTAVES, _DEGREE = 7, 6, 6
 _POINTS = _OCTAVES << _BITS

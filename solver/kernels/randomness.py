@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.compiling import inlined
+from solver.compiler.compiling import inlined
 
 Random = np.ndarray
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.model import Instance
-from solver.kernels.records import records
+from solver.compiler.records import records
 from solver.kernels.shop import Shop, build_shop
-from solver.objectives import MAKESPAN, OBJECTIVES, Objective
+from solver.schedules.objectives import MAKESPAN, OBJECTIVES, Objective
 
 
 class Scoring(NamedTuple):

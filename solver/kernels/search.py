@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiling import inlined
+from solver.compiler.compiling import inlined
 from solver.kernels.decoder import DecoderState
 from solver.kernels.meter import Meter, count
 from solver.kernels.objectives import objective_value

@@ -17,8 +17,8 @@ import numpy as np
 
 from instances.curve import COUNT, MACHINE, WORKER, Curve
 from instances.model import FJSSP_W, Instance
-from solver.kernels.compiling import inlined, kernel
-from solver.kernels.records import records
+from solver.compiler.compiling import inlined, kernel
+from solver.compiler.records import records
 
 SEQUENCE, MACHINES, WORKERS = 0, 1, 2
 GENE = np.uint32  # unsigned, so that indexing with a gene needs no check for a negative index

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import NONE
-from solver.kernels.compiling import inlined, kernel
 from solver.kernels.scoring import Scoring
 from solver.kernels.shop import Shop
 

@@ -2,9 +2,9 @@
 
 from solver.budget import Budget
 from solver.interface import Solver, Task, trivial_task
-from solver.objectives import MAKESPAN
-from solver.parameters import Integer, Real
-from solver.schedule import Schedule
+from solver.parameters.ranges import Integer, Real
+from solver.schedules.objectives import MAKESPAN
+from solver.schedules.schedule import Schedule
 
 
 def solve(task: Task) -> Schedule:

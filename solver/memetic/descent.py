@@ -5,7 +5,7 @@ There the order of a worker's operations on a machine changes their total durati
 
 import numpy as np
 
-from solver.kernels.compiling import entry, inlined
+from solver.compiler.compiling import entry, inlined
 from solver.kernels.decoder import time_operations
 from solver.kernels.meter import count, end_generation, stopped
 from solver.kernels.randomness import below

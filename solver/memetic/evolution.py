@@ -7,16 +7,16 @@ import numpy as np
 
 from instances.bounds.makespan import lower_bound
 from solver.compiled_search import require_memory, run_metered, start_search
+from solver.compiler.loading import compile_together
 from solver.interface import Task
-from solver.kernels.loading import compile_together
 from solver.kernels.meter import STEPS, spent
-from solver.memetic.annealing import SWEEP_EVALUATIONS
-from solver.memetic.cooling import Annealer
+from solver.memetic.annealing.cooling import Annealer
+from solver.memetic.annealing.search import SWEEP_EVALUATIONS
 from solver.memetic.descent import descend
 from solver.memetic.plans import Plan, new_menu
 from solver.memetic.population import Population
-from solver.memetic.tabu import new_walk, tabu_search
-from solver.schedule import Schedule
+from solver.memetic.tabu.search import new_walk, tabu_search
+from solver.schedules.schedule import Schedule
 
 _PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
 _THRIFTS = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.compiling import entry, inlined
+from solver.compiler.compiling import entry, inlined
+from solver.compiler.records import records
 from solver.kernels.decoder import fill, later
-from solver.kernels.records import records
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
 _MOST_OPTIONS = 64  # of one operation

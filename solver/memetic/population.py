@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.kernels.loading import Call
+from solver.compiler.loading import Call
 from solver.kernels.shop import GENE
 from solver.memetic.plans import Menu, Plan, balance, distance
 

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.compiled_search import run_metered, start_search
+from solver.compiler.compiling import entry, inlined
+from solver.compiler.loading import compile_together
+from solver.compiler.records import records
 from solver.interface import Task
 from solver.kernels.allocation import NONE
-from solver.kernels.compiling import entry, inlined
-from solver.kernels.loading import compile_together
 from solver.kernels.meter import end_generation, spent, stopped
 from solver.kernels.randomness import Random, below, uniform
-from solver.kernels.records import records
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
 from solver.memetic.plans import Menu, Plan, copy_plan, new_menu, write_genes
 from solver.memetic.population import Population
-from solver.schedule import Schedule
+from solver.schedules.schedule import Schedule
 
 # The share of worse moves that is taken, at the start and when the quench begins. Jobs' ends make a rougher landscape.
 _UPHILL, _ROUGH_UPHILL = (0.07, 0.002), (0.22, 0.006)

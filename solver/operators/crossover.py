@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import NONE, choice_on, shortest_choice, skill_or_random
 from solver.kernels.bit_counts import trailing_zeros
-from solver.kernels.compiling import inlined, kernel
 from solver.kernels.randomness import below, bits, other_than
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, operations_by_position

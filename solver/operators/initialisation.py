@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import NONE, random_skill, shortest_choice
-from solver.kernels.compiling import inlined, kernel
 from solver.kernels.decoder import fill
 from solver.kernels.meter import stopped
 from solver.kernels.randomness import below, uniform

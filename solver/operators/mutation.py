@@ -1,7 +1,7 @@
 """The article's three mutations, in place."""
 
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import ANOTHER_MACHINE, ANOTHER_WORKER, NONE, operation_offering, skill_or_random
-from solver.kernels.compiling import inlined, kernel
 from solver.kernels.randomness import Random, below, other_than
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop

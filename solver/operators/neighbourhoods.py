@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.compiler.compiling import inlined
 from solver.kernels.allocation import (
     ANOTHER_OF_EITHER,
     ANOTHER_WORKER,
@@ -13,7 +14,6 @@ from solver.kernels.allocation import (
     random_skill,
     shortest_choice,
 )
-from solver.kernels.compiling import inlined
 from solver.kernels.randomness import Random, below, other_than
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.kernels.compiling import inlined, kernel
+from solver.compiler.compiling import inlined, kernel
 from solver.kernels.randomness import Random, below
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from solver.objectives import MAKESPAN, Objective
+from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis.intervals import Difference, interval_notes
 from studies.analysis.scores import Scores
 from studies.analysis.usage import overspenders

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solver.objectives import MAKESPAN, Objective
+from solver.schedules.objectives import MAKESPAN, Objective
 
 _OWN_COUNT = ("memetic", "cpsat")
 

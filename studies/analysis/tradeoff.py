@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solver.objectives import Objective
+from solver.schedules.objectives import Objective
 
 
 def tradeoff_axes(definition: dict[str, Any], runs: pd.DataFrame) -> list[str]:

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from instances.errors import InputError, quote, unknown
 from instances.files.access import read_text
 from instances.files.limits import MAX_NESTING
-from solver.conditions import ConditionError
+from solver.parameters.conditions import ConditionError
 from studies.file import schema
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -10,9 +10,9 @@ from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
 from solver.budget import Budget
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import checked
+from solver.parameters.ranges import checked
 from solver.registry import find_solver
+from solver.schedules.objectives import MAKESPAN, Objective
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
 from studies.file.ranges import table_levels

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError, unknown
-from solver.conditions import broken_rule, check_conditions, check_expression
-from solver.parameters import Choice, Parameter, Value
+from solver.parameters.conditions import broken_rule, check_conditions, check_expression
+from solver.parameters.ranges import Choice, Parameter, Value
 from studies.file.document import Document
 from studies.file.schema import RangeTable
 from studies.study import Contender

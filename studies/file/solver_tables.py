@@ -9,11 +9,11 @@ from typing import Any
 
 from instances.errors import InputError, quote
 from instances.files.access import write_text
-from solver.conditions import check_expression
 from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver
 from solver.interface import Solver
-from solver.parameters import Choice, Integer, Parameter, Params, Real
+from solver.parameters.conditions import check_expression
+from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
 from solver.registry import BUILT_IN, RESERVED, find_solver
 from studies.file.document import Document
 from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from unicodedata import normalize
 
 from instances.errors import unknown
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from studies.file.document import Document, Place, PlacedError
 from studies.file.loading import read_study_file, study_of
 from studies.file.schema import StagedFile, StageTable, StudyFile, WinnersTable, as_list

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError
-from solver.parameters import Params, as_text, checked
+from solver.parameters.ranges import Params, as_text, checked
 from studies.file.document import Document
 from studies.file.ranges import search_space
 from studies.file.schema import TuneTable

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from solver.parameters import as_text, describe_changes
+from solver.parameters.ranges import as_text, describe_changes
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import tested_runs
 from studies.analysis.summary import summarise

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from solver.figures import logarithmic, new_figure, short
+from solver.plots.figures import logarithmic, new_figure, short
 from solver.runs import rpd
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from instances.model import Instance
-from solver.schedule import Point, Schedule
+from solver.schedules.schedule import Point, Schedule
 from studies.report.tables import Table
 
 

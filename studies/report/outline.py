@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from solver.objectives import MAKESPAN, Objective
 from solver.runs import rpd
+from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import draw_conclusions
 from studies.analysis.summary import best_runs, design_warnings, remarkable_results

@@ -8,8 +8,8 @@ from pathlib import Path
 import jinja2
 
 from instances.files.access import write_text
-from solver.figures import save_figure, styled
-from solver.objectives import Objective
+from solver.plots.figures import save_figure, styled
+from solver.schedules.objectives import Objective
 from studies.report.content import Material, Plot, Section
 from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv

@@ -9,11 +9,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from instances.model import Instance
-from solver.figures import new_figure, row_labels
-from solver.gantt import gantt_figure
-from solver.labels import Labels
-from solver.objectives import Objective
-from solver.schedule import Schedule
+from solver.plots.figures import new_figure, row_labels
+from solver.plots.gantt import gantt_figure
+from solver.schedules.labels import Labels
+from solver.schedules.objectives import Objective
+from solver.schedules.schedule import Schedule
 from studies.analysis.summary import best_runs
 from studies.report.content import Material, Plot, Section
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from instances.files.access import replacing
-from solver.sheets.cells import inert
+from solver.schedules.sheets.cells import inert
 
 _CHUNK = 50_000
 

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solver.figures import new_figure, short
+from solver.plots.figures import new_figure, short
 from studies.analysis.tradeoff import tradeoff_axes, with_fronts
 from studies.protocol import TEST
 from studies.report.content import Material, Plot, Section

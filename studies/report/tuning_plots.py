@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from solver.figures import logarithmic, new_figure, short
-from solver.parameters import as_text
+from solver.parameters.ranges import as_text
+from solver.plots.figures import logarithmic, new_figure, short
 from studies.report.palette import COLOURS, GREY, legend
 
 _MOST_MARKS = 300  # that are drawn one by one; more would make the page heavy

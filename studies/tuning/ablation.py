@@ -6,7 +6,7 @@ As in Fawcett and Hoos's ablation analysis, each step takes the change that help
 from statistics import fmean
 from typing import Any
 
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from studies.protocol import ABLATION
 from studies.tuning.search import Search
 from studies.tuning.space import Space

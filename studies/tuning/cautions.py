@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solver.parameters import Choice, as_text
+from solver.parameters.ranges import Choice, as_text
 from studies.study import SEARCH_METHOD, Study, Tuning
 from studies.tuning.space import Space
 from studies.tuning.width import first_width

@@ -8,7 +8,7 @@ from statistics import fmean
 import numpy as np
 
 from instances.model import Instance
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from studies.protocol import TrialRecord
 from studies.tuning.space import Space
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from solver.parameters import Params, as_text
+from solver.parameters.ranges import Params, as_text
 from solver.runs import rpd
 from studies.protocol import TEST
 from studies.requests import Pending, Requests, pairs_of

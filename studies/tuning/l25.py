@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from solver.parameters import Params, Value
+from solver.parameters.ranges import Params, Value
 
 LEVELS, ROWS, MAX_FACTORS = 5, 25, 6
 

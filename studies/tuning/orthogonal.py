@@ -3,7 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from solver.conditions import broken_rule
+from solver.parameters.conditions import broken_rule
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study

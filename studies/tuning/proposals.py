@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import optuna
 
-from solver.conditions import parents_first
-from solver.parameters import Choice, Parameter, Params, Value
+from solver.parameters.conditions import parents_first
+from solver.parameters.ranges import Choice, Parameter, Params, Value
 from studies.tuning.history import History
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.sampler import ModelSampler

@@ -8,7 +8,7 @@ from optuna.distributions import BaseDistribution
 from optuna.samplers import BaseSampler, RandomSampler
 from optuna.trial import FrozenTrial
 
-from solver.distributions import distribution
+from solver.parameters.distributions import distribution
 from studies.tuning.history import History
 from studies.tuning.model.advisor import Advisor
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.conditions import activity, broken_rule
-from solver.expressions import parsed
-from solver.parameters import Choice, Parameter, Params, Real, Value
+from solver.parameters.conditions import activity, broken_rule
+from solver.parameters.expressions import parsed
+from solver.parameters.ranges import Choice, Parameter, Params, Real, Value
 from studies.study import Contender
 
 Points = np.ndarray

@@ -6,7 +6,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from solver.interface import Solver
-from solver.parameters import Choice, Parameter, Params
+from solver.parameters.ranges import Choice, Parameter, Params
 from studies.protocol import Runner
 from studies.requests import Requests
 from studies.study import Study

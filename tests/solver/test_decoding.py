@@ -10,8 +10,8 @@ from instances.errors import InputError
 from instances.lookup import load_instance
 from instances.model import Instance
 from instances.objective_data import ObjectiveData
-from solver.checker import check_schedule, violations
 from solver.decoding import Decoder, Solution
+from solver.schedules.checker import check_schedule, violations
 
 WORKED = Solution([0, 2, 1, 0, 2, 1, 0], [0, 1, 0, 1, 1, 0, 2], [0, 1, 0, 1, 1, 0, 1])
 

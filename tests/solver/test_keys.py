@@ -9,9 +9,9 @@ from instances.learning import Learning
 from instances.model import Instance, Names
 from instances.objective_data import ObjectiveData
 from solver.budget import Budget
-from solver.objectives import MAKESPAN, Objective
 from solver.registry import BUILT_IN, find_solver
 from solver.runs import RunRequest, perform
+from solver.schedules.objectives import MAKESPAN, Objective
 
 CREWED = Instance.from_jobs("crewed", 3, [[[(0, 0, 4), (1, 1, 5)], [(1, 0, 2)]], [[(1, 1, 3)]]], 3)
 LEARNING = Learning(((0.8, 0.9), (0.7, None)), (0.9, 0.8), 1.2, 5)

@@ -7,9 +7,9 @@ from instances.errors import InputError
 from instances.generator import generate
 from solver.budget import Budget
 from solver.genetic import GA, GA_VNS
-from solver.parameters import complete
+from solver.parameters.ranges import complete
 from solver.runs import RunRequest, pack, perform, rpd, run_seed, thin, unpack
-from solver.schedule import Point
+from solver.schedules.schedule import Point
 
 SHOP = generate(6, 4)
 REQUEST = RunRequest(SHOP, GA, complete(GA.parameters, {}), Budget(evaluations=500), 1)

@@ -11,7 +11,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from instances.errors import InputError, ShoptuneError
-from solver.objectives import Objective
+from solver.schedules.objectives import Objective
 from tracking.network import file_system, is_on_network, one_machine_at_a_time
 from tracking.workspace import Workspace
 

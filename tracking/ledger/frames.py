@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import Budget
-from solver.objectives import OBJECTIVES
+from solver.schedules.objectives import OBJECTIVES
 from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
 
 COLUMNS = [

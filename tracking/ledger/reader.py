@@ -9,9 +9,9 @@ from typing import Any
 from instances.errors import InputError, unknown
 from instances.formats.json_format import from_json
 from instances.model import Instance
-from solver.objectives import MAKESPAN, Objective
 from solver.runs import unpack
-from solver.schedule import Point, Schedule
+from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Point, Schedule
 
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"

@@ -5,7 +5,7 @@ import sqlite3
 import time
 from typing import NamedTuple
 
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from solver.runs import stable_hash
 
 

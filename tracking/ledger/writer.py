@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 from instances.formats.json_format import to_json
 from instances.model import Instance
-from solver.host import describe_host
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import Params
+from solver.host.description import describe_host
+from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
+from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.connection import transaction
 from tracking.ledger.reader import CURRENT_RESULTS, CURRENT_RUNS, FAILED, value_sql
 from tracking.ledger.trials import TrialBuffer

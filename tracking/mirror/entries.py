@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 from solver.budget import Budget
-from solver.objectives import MAKESPAN, Objective
-from solver.parameters import as_text
+from solver.parameters.ranges import as_text
 from solver.runs import rpd, stable_hash
+from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.reader import pursued_objective
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"

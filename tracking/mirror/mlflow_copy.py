@@ -14,7 +14,7 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, RunTag
 
-from solver.objectives import Objective
+from solver.schedules.objectives import Objective
 from tracking.ledger.changes import Changes
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.description import adopt_description, describe

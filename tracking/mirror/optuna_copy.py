@@ -10,7 +10,7 @@ import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from solver.distributions import distribution
+from solver.parameters.distributions import distribution
 from solver.runs import stable_hash
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.target import sqlite_uri

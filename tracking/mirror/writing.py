@@ -5,9 +5,9 @@ import time
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from solver.parameters import as_text
+from solver.parameters.ranges import as_text
 from solver.runs import thin
-from solver.schedule import Point
+from solver.schedules.schedule import Point
 from tracking.mirror.entries import ID, KIND, SIGNATURE, STUDY, Entry
 
 _CURVE_POINTS = 16

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from solver.parameters import Params
+from solver.parameters.ranges import Params
 from studies.tuning.history import History
 from studies.tuning.model.crashes import CrashRisk
 from studies.tuning.model.gaussian_process import Model

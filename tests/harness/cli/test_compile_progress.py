@@ -5,7 +5,7 @@ import time
 import pytest
 
 from harness.cli.compile_progress import showing_compilation
-from solver.kernels import loading
+from solver.compiler import loading
 
 NOTICE = "Compiling the kernels. Later runs load them from the cache.\n"
 

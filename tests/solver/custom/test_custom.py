@@ -14,7 +14,7 @@ import harness
 from instances.errors import InputError
 from solver.budget import Budget
 from solver.custom.command import command_solver
-from solver.parameters import Choice
+from solver.parameters.ranges import Choice
 from solver.registry import find_solver, solver_names
 from solver.runs import RunRequest, perform
 

@@ -7,8 +7,8 @@ import pytest
 from own_solvers import ONE, function, program, run, value, write
 
 from solver.budget import UNITS, Budget
-from solver.objectives import Objective
 from solver.runs import RunRequest
+from solver.schedules.objectives import Objective
 from studies.file.loading import load_study
 from studies.file.schema import BudgetTable, SolverTable
 from studies.kinds import cautions

@@ -7,7 +7,7 @@ from solver.kernels.meter import new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.objectives import MAKESPAN
+from solver.schedules.objectives import MAKESPAN
 
 SHOP = generate(8, 6, flexibility=(2, 4))
 COPYING = Settings(0.0, 0.0, elites=0, tournament_size=1, vns_individuals=0, vns_iterations=0)

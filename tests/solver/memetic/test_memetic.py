@@ -15,7 +15,7 @@ from instances.lookup import load_instances
 from solver.budget import Budget
 from solver.compiled_search import start_search
 from solver.interface import Task
-from solver.memetic.annealing import Heat, anneal, new_chain
+from solver.memetic.annealing.search import Heat, anneal, new_chain
 from solver.memetic.plans import Plan, new_menu
 from solver.memetic.population import Population
 

@@ -7,7 +7,7 @@ import pytest
 from support import DirectRunner, write_study
 
 from solver.genetic import GA_VNS
-from solver.parameters import Real
+from solver.parameters.ranges import Real
 from studies.file.loading import load_study
 from studies.kinds import conduct, count_runs
 

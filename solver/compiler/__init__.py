@@ -1,0 +1,1 @@
+"""All that bends Numba: compiling, linking, caching, and arrays of records."""

@@ -1,0 +1,1 @@
+"""The cores, clocks and interrupts of this machine."""

@@ -1,0 +1,1 @@
+"""Annealing of a smooth makespan, by sweeps through the plan."""

@@ -1,0 +1,141 @@
+"""A plan as a graph of job, machine and worker arcs. The plan's order is kept topological.
+
+Arrays by operation have one more entry, for "no operation", whose paths have length 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiler.compiling import inlined, kernel
+from solver.kernels.decoder import fill, later
+from solver.kernels.shop import GENE
+from solver.memetic.plans import Menu, Plan
+
+
+class Side(NamedTuple):
+    """Each operation's neighbours in one direction of time, and its longest path that way, itself included."""
+
+    job: np.ndarray
+    machine: np.ndarray
+    worker: np.ndarray
+    length: np.ndarray
+
+
+class Graph(NamedTuple):
+    before: Side
+    after: Side
+    duration: np.ndarray
+    position: np.ndarray
+    near: np.ndarray  # by resource: any one of its operations
+    follows: np.ndarray  # scratch, by operation
+    followers: np.ndarray  # scratch
+
+
+class Place(NamedTuple):
+    """Where an operation stands, or could."""
+
+    machine_before: int
+    machine_after: int
+    worker_before: int
+    worker_after: int
+
+
+def new_graph(menu: Menu) -> Graph:
+    none = len(menu.job)
+    before, after = (Side._make([*arcs, np.zeros(none + 1)]) for arcs in np.full((2, 3, none + 1), none, GENE))
+    chained = np.flatnonzero(menu.job[1:] == menu.job[:-1])
+    before.job[chained + 1], after.job[chained] = chained, chained + 1
+    scratch = np.zeros(menu.resources, GENE), np.zeros(none + 1, np.bool_), np.zeros(none, GENE)
+    return Graph(before, after, np.zeros(none + 1), np.full(none + 1, none), *scratch)
+
+
+@inlined
+def beyond(side: Side, operation: int) -> float:
+    """The longest path on one side of an operation, without it."""
+    length = side.length
+    return later(length[side.job[operation]], later(length[side.machine[operation]], length[side.worker[operation]]))
+
+
+@inlined
+def measure(graph: Graph, order: np.ndarray, low: int, high: int, dual: bool) -> None:
+    """Updates the paths before the positions from `low` on, and those after the positions up to `high`."""
+    before, after = graph.before, graph.after
+    for position in range(low, len(order)):
+        operation = order[np.uint64(position)]
+        longest = later(before.length[before.job[operation]], before.length[before.machine[operation]])
+        before.length[operation] = (beyond(before, operation) if dual else longest) + graph.duration[operation]
+    for position in range(high, -1, -1):
+        operation = order[np.uint64(position)]
+        longest = later(after.length[after.job[operation]], after.length[after.machine[operation]])
+        after.length[operation] = (beyond(after, operation) if dual else longest) + graph.duration[operation]
+
+
+@inlined
+def _link(before: np.ndarray, after: np.ndarray, previous: int, operation: int, following: int) -> None:
+    before[operation], after[operation] = previous, following
+    after[previous] = before[following] = operation
+
+
+@inlined
+def _unlink(before: np.ndarray, after: np.ndarray, operation: int) -> int:
+    """Returns one of its neighbours."""
+    previous, following = before[operation], after[operation]
+    after[previous], before[following] = following, previous
+    return min(previous, following)
+
+
+@kernel
+def build(menu: Menu, plan: Plan, graph: Graph) -> None:
+    """Links the plan's operations. Their paths are yet to be measured."""
+    before, after, none = graph.before, graph.after, len(plan.order)
+    fill(graph.near, none)
+    for position in range(none):
+        operation = plan.order[position]
+        option = menu.options[plan.option[operation]]
+        graph.position[operation], graph.duration[operation] = position, option.time
+        _link(before.machine, after.machine, graph.near[option.machine], operation, none)
+        graph.near[option.machine] = operation
+        if menu.dual:
+            _link(before.worker, after.worker, graph.near[option.worker], operation, none)
+            graph.near[option.worker] = operation
+
+
+@inlined
+def move(menu: Menu, plan: Plan, graph: Graph, operation: int, option: int, place: Place) -> tuple[int, int]:
+    """The place must not close a cycle. Returns the first and last position that changed."""
+    before, after = graph.before, graph.after
+    old, new = menu.options[plan.option[operation]], menu.options[option]
+    plan.option[operation], graph.duration[operation] = option, new.time
+    graph.near[old.machine] = _unlink(before.machine, after.machine, operation)
+    _link(before.machine, after.machine, place.machine_before, operation, place.machine_after)
+    graph.near[new.machine] = operation
+    if menu.dual:
+        graph.near[old.worker] = _unlink(before.worker, after.worker, operation)
+        _link(before.worker, after.worker, place.worker_before, operation, place.worker_after)
+        graph.near[new.worker] = operation
+    position, none = graph.position, len(plan.order)
+    low = min(position[operation], min(position[place.machine_after], position[place.worker_after]))
+    high = max(position[operation], max(position[place.machine_before] % none, position[place.worker_before] % none))
+    _reorder(plan.order, graph, operation, low, high)
+    return low, high
+
+
+@inlined
+def _reorder(order: np.ndarray, graph: Graph, moved: int, low: int, high: int) -> None:
+    """Between two positions, puts the moved operation and all that now follows from it behind the rest."""
+    before, follows, count, free = graph.before, graph.follows, 1, low
+    follows[moved], graph.followers[0] = True, moved
+    for position in range(low, high + 1):
+        other = order[position]
+        if other == moved:
+            continue
+        if follows[before.job[other]] | follows[before.machine[other]] | follows[before.worker[other]]:
+            follows[other], graph.followers[count] = True, other
+            count += 1
+        else:
+            order[free], graph.position[other] = other, free
+            free += 1
+    for index in range(count):
+        other = graph.followers[index]
+        order[free + index], graph.position[other], follows[other] = other, free + index, False

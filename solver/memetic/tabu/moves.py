@@ -1,0 +1,169 @@
+"""The moves of one critical operation, each scored without being made. None of them can close a cycle."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.compiler.compiling import inlined
+from solver.compiler.records import records
+from solver.kernels.decoder import later
+from solver.kernels.randomness import Random, uniform
+from solver.memetic.plans import Menu
+from solver.memetic.tabu.graph import Graph, Side
+
+_MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
+
+
+class Judge(NamedTuple):
+    terms: Any  # one record: the iteration, its makespan, the search's best, the width of a tie, the price of duration
+    moves: np.ndarray  # the best allowed move so far, and a random one of the forbidden
+    forbidden: np.ndarray  # by pair of operations: the iteration from which the first may again come before the second
+    settled: np.ndarray  # by operation: the iteration from which it may again change its option
+    slowness: np.ndarray  # with learning, by skill: 1 / the efficiency to expect
+
+
+def new_judge(operations: int, skills: int) -> Judge:
+    terms = records(1, counts="now", reals="makespan best tie weight")[0]
+    moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
+    return Judge(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
+
+
+@inlined
+def pair(first: int, second: int) -> int:
+    return (np.int64(first) * 181 + np.int64(second) * 40503) & (_MEMORY - 1)  # type: ignore[return-value]
+
+
+@inlined
+def _offer(judge: Judge, random: Random, estimate: float, extra: float, tabu: bool, move: tuple[int, ...]) -> None:
+    """A forbidden move is allowed if it promises a new best. Ties fall at random."""
+    terms = judge.terms
+    barred = tabu and estimate >= terms.best - terms.tie
+    if judge.moves[0].score < (np.inf if barred else estimate + extra):
+        return
+    score = uniform(random) if barred else estimate + extra + terms.tie * uniform(random)
+    kept = judge.moves[np.uint64(barred)]
+    if score < kept.score:
+        kept.score = score
+        kept.operation, kept.option = move[0], move[1]
+        kept.machine_before, kept.machine_after, kept.worker_before, kept.worker_after = move[2:]
+
+
+@inlined
+def offer_shifts(
+    graph: Graph, judge: Judge, random: Random, operation: int, option: int, goal: int, forward: bool
+) -> None:
+    """Carries the operation past its neighbours on its machine and worker, and offers the places past `goal`.
+
+    The estimate and the test for cycles are those of Balas and Vazacopoulos (1998), here for two resources.
+    """
+    back, ahead = (graph.before, graph.after) if forward else (graph.after, graph.before)
+    terms, next_of_job = judge.terms, ahead.job[operation]
+    last_machine, next_machine = back.machine[operation], ahead.machine[operation]
+    last_worker, next_worker = back.worker[operation], ahead.worker[operation]
+    machine_free, worker_free = back.length[last_machine], back.length[last_worker]
+    ready, rest = back.length[back.job[operation]], ahead.length[next_of_job]
+    safe = rest - graph.duration[next_of_job] + terms.tie  # no operation with a longer path can follow from its job
+    longest_passed, tabu, arrived = 0.0, False, False
+    while ahead.length[goal] > safe:
+        other = _first_met(graph, ahead, next_machine, next_worker, forward)
+        if other == next_of_job or ahead.length[other] <= safe:
+            return
+        end, onward = back.length[back.job[other]], ahead.length[ahead.job[other]]
+        end = later(end, machine_free if other == next_machine else back.length[back.machine[other]])
+        end = later(end, worker_free if other == next_worker else back.length[back.worker[other]])
+        end += graph.duration[other]
+        if other == next_machine:
+            machine_free, last_machine, next_machine = end, other, ahead.machine[other]
+        else:
+            onward = later(onward, ahead.length[ahead.machine[other]])
+        if other == next_worker:
+            worker_free, last_worker, next_worker = end, other, ahead.worker[other]
+        else:
+            onward = later(onward, ahead.length[ahead.worker[other]])
+        longest_passed = later(longest_passed, end + onward)
+        if longest_passed > judge.moves[0].score:
+            return
+        tabu |= judge.forbidden[pair(other, operation) if forward else pair(operation, other)] > terms.now
+        arrived |= other == goal
+        path = later(ready, later(machine_free, worker_free)) + graph.duration[operation]
+        path += later(rest, later(ahead.length[next_machine], ahead.length[next_worker]))
+        if arrived and abs(path - terms.makespan) > terms.tie:
+            move = operation, option, last_machine, next_machine, last_worker, next_worker
+            mirrored = operation, option, next_machine, last_machine, next_worker, last_worker
+            _offer(judge, random, later(path, longest_passed), 0.0, tabu, move if forward else mirrored)
+
+
+@inlined
+def _first_met(graph: Graph, ahead: Side, one: int, other: int, forward: bool) -> int:
+    """Of two operations, one that does not lie beyond the other."""
+    if ahead.length[one] != ahead.length[other]:
+        return one if ahead.length[one] > ahead.length[other] else other
+    return one if (graph.position[one] < graph.position[other]) == forward else other
+
+
+@inlined
+def _around(graph: Graph, before: np.ndarray, after: np.ndarray, resource: int, time: float) -> tuple[int, int]:
+    """The resource's last operation that has ended by `time`, and its next."""
+    none, previous, end = np.uint32(len(graph.followers)), graph.near[resource], graph.before.length
+    if previous == none:
+        return none, none  # type: ignore[return-value]
+    following = after[previous]
+    while end[previous] > time:
+        previous, following = before[previous], previous
+    while following != none and end[following] <= time:
+        previous, following = following, after[following]
+    graph.near[resource] = min(previous, following)  # the next question will be about a place close by
+    return previous, following
+
+
+@inlined
+def offer_options(menu: Menu, graph: Graph, judge: Judge, random: Random, operation: int, current: int) -> None:
+    """Each other option at its best place, among those that Mastrolilli and Gambardella (2000) show to be safe."""
+    before, after, terms, own = graph.before, graph.after, judge.terms, menu.options[current]
+    end, tail, duration = before.length, after.length, graph.duration[operation]
+    own_time = own.time * judge.slowness[own.skill] if menu.learns else duration
+    tabu = judge.settled[operation] > terms.now
+    bar = terms.best if tabu else np.inf
+    for index in range(menu.first[operation], menu.first[operation + 1]):
+        option = menu.options[index]
+        change = (option.time * judge.slowness[option.skill] if menu.learns else option.time) - own_time
+        ready, rest, extra = end[before.job[operation]], tail[after.job[operation]], terms.weight * change
+        limit = min(bar, judge.moves[0].score - extra) - duration - change
+        if ready + rest > limit and not menu.learns:
+            return
+        machine_before, machine_after = before.machine[operation], after.machine[operation]
+        worker_before, worker_after = before.worker[operation], after.worker[operation]
+        if option.machine == own.machine:
+            ready, rest = later(ready, end[machine_before]), later(rest, tail[machine_after])
+        if option.worker == own.worker:
+            ready, rest = later(ready, end[worker_before]), later(rest, tail[worker_after])
+        if index == current or ready + rest > limit:
+            continue
+        if option.machine != own.machine:
+            machine_before, machine_after = _around(graph, before.machine, after.machine, option.machine, ready)
+        if option.worker != own.worker:
+            worker_before, worker_after = _around(graph, before.worker, after.worker, option.worker, ready)
+        place = machine_before, machine_after, worker_before, worker_after
+        path, place = _best_place(graph, ready, rest, place)
+        path += duration + change
+        if abs(path - terms.makespan) > terms.tie:
+            _offer(judge, random, path, extra, tabu, (operation, np.uint32(index), *place))  # type: ignore[arg-type]
+
+
+@inlined
+def _best_place(graph: Graph, ready: float, rest: float, first: tuple[int, ...]) -> tuple[float, Any]:
+    """From the first place on, while there are operations in the way. Returns the path there without the duration."""
+    end, tail, shortest, best = graph.before.length, graph.after.length, np.inf, first
+    machine_before, machine_after, worker_before, worker_after = first
+    while True:
+        remaining = later(tail[machine_after], tail[worker_after])
+        path = later(ready, later(end[machine_before], end[worker_before])) + later(rest, remaining)
+        if path < shortest:
+            shortest, best = path, (machine_before, machine_after, worker_before, worker_after)
+        if remaining <= rest:
+            return shortest, best
+        passed = _first_met(graph, graph.after, machine_after, worker_after, True)
+        if passed == machine_after:
+            machine_before, machine_after = passed, graph.after.machine[passed]
+        if passed == worker_after:
+            worker_before, worker_after = passed, graph.after.worker[passed]

@@ -1,0 +1,187 @@
+"""Tabu search: again and again, the best allowed move of an operation on a critical path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiler.compiling import entry, inlined, kernel
+from solver.kernels.decoder import time_operations
+from solver.kernels.meter import count, end_generation, progress, stopped
+from solver.kernels.randomness import Random, below, uniform
+from solver.kernels.search import Search
+from solver.kernels.shop import GENE, Genes, Shop, new_genes
+from solver.memetic.plans import Menu, Plan, copy_plan, write_genes
+from solver.memetic.tabu.graph import Graph, Place, beyond, build, measure, move, new_graph
+from solver.memetic.tabu.moves import Judge, new_judge, offer_options, offer_shifts, pair
+
+_PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
+_WORKER_TENURES = 4  # a change of worker alone costs so little that such moves would crowd out all others
+
+
+class Walk(NamedTuple):
+    plan: Plan
+    genes: Genes
+    graph: Graph
+    judge: Judge
+    path: np.ndarray
+    middles: np.ndarray  # by operation, in the best plan: halfway between its earliest and latest place in time
+    patience: int  # iterations without a new best
+    tenure: float  # of an option, as a share of the path's length
+    order_tenure: float  # of two operations' order, in iterations
+
+
+def new_walk(shop: Shop, menu: Menu, patience: int, tenure: float, order_tenure: float) -> Walk:
+    operations = len(menu.job)
+    order, option, path = np.zeros((3, operations), GENE)
+    parts = new_genes(shop), new_graph(menu), new_judge(operations, len(shop.curves)), path, np.zeros(operations)
+    return Walk(Plan(order, option), *parts, patience, tenure, order_tenure)
+
+
+@entry
+def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: float, until: float) -> float:
+    """Improves `best` and returns its makespan. `weight` prices duration; `until` is a share of the budget."""
+    plan, graph, terms, meter = walk.plan, walk.graph, walk.judge.terms, search.meter
+    copy_plan(best, plan)
+    build(menu, plan, graph)
+    terms.best, terms.weight = np.inf, weight
+    low, high, idle = 0, len(plan.order) - 1, 0
+    while True:
+        if menu.learns:
+            write_genes(menu, plan, walk.genes)
+            time_operations(search.shop, search.decoding, walk.genes, graph.duration, graph.before.length)
+            _learn(menu, plan, graph, walk.judge.slowness, search.shop.skill_cost)
+            low, high = len(plan.order), len(plan.order) - 1
+        makespan, length = _critical_path(menu, walk, search.shop.job_start, search.random, low, high)
+        idle += 1
+        if makespan < terms.best:
+            terms.best, idle = makespan, 0
+            _keep(menu, walk, best)
+        count(meter, walk.genes, makespan)
+        if idle >= walk.patience or stopped(meter) or progress(meter) >= until:
+            break
+        terms.now, terms.makespan, terms.tie = meter.state.evaluations, makespan, 1e-9 * makespan
+        low, high = _step(menu, walk, search.random, length)
+        if low > high:
+            break
+    end_generation(meter)
+    return terms.best
+
+
+@inlined
+def _learn(menu: Menu, plan: Plan, graph: Graph, slowness: np.ndarray, initial: np.ndarray) -> None:
+    """Turns the starts that the decoder left in `duration` into durations.
+
+    One more operation on a skill adds about what its last one takes, since the others then gain experience.
+    """
+    for skill in range(len(slowness)):
+        slowness[skill] = initial[skill]
+    for position in range(len(plan.order)):
+        operation = plan.order[position]
+        option = menu.options[plan.option[operation]]
+        graph.duration[operation] = graph.before.length[operation] - graph.duration[operation]
+        if option.time > 0:
+            slowness[option.skill] = graph.duration[operation] / option.time
+
+
+@inlined
+def _keep(menu: Menu, walk: Walk, best: Plan) -> None:
+    copy_plan(walk.plan, best)
+    write_genes(menu, best, walk.genes)
+    for operation in range(len(best.order)):
+        walk.middles[operation] = walk.graph.before.length[operation] - walk.graph.after.length[operation]
+
+
+@kernel
+def _critical_path(
+    menu: Menu, walk: Walk, job_start: np.ndarray, random: Random, low: int, high: int
+) -> tuple[float, int]:
+    """Measures the graph, then walks back from an operation that ends last. Returns the makespan and the length."""
+    measure(walk.graph, walk.plan.order, low, high, menu.dual)
+    before, none = walk.graph.before, np.uint32(len(walk.path))
+    current, makespan, seen, length = none, -1.0, 0, 0
+    for job in range(1, len(job_start)):
+        last = np.uint32(job_start[job] - 1)
+        if before.length[last] >= makespan:
+            seen = seen + 1 if before.length[last] == makespan else 1
+            makespan = before.length[last]
+            current = last if below(random, seen) == 0 else current
+    while current != none:
+        walk.path[length] = current
+        length += 1
+        start, holder, seen = beyond(before, current), none, 0  # type: ignore[arg-type]
+        for previous in (before.job[current], before.machine[current], before.worker[current]):
+            if before.length[previous] == start:
+                seen += 1
+                holder = previous if seen == 1 or below(random, seen) == 0 else holder
+        current = holder
+    return makespan, length
+
+
+@kernel
+def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int]:
+    """Makes one move. Returns the first and last position that changed; none did if no operation can move."""
+    plan, graph, judge, path = walk.plan, walk.graph, walk.judge, walk.path
+    judge.moves[0].score = judge.moves[1].score = np.inf
+    first = 0
+    while first + 1 < length:
+        last = _block_end(graph, path, first, length)
+        _offer_block(graph, judge, random, plan.option, path, first, last)
+        first = max(last, first + 1)
+    for index in range(length):
+        operation = path[index]
+        if menu.first[operation + 1] > menu.first[operation] + 1 and graph.duration[operation] > judge.terms.tie:
+            offer_options(menu, graph, judge, random, operation, plan.option[operation])
+    chosen = judge.moves[0 if judge.moves[0].score < np.inf else 1]
+    if chosen.score == np.inf:
+        return 1, 0
+    operation, luck = chosen.operation, 0.5 + uniform(random)
+    place = Place(chosen.machine_before, chosen.machine_after, chosen.worker_before, chosen.worker_after)
+    if chosen.option == plan.option[operation]:
+        until = judge.terms.now + 1 + int(luck * (walk.order_tenure + _PATH_SHARE * length))
+        _forbid(graph, judge, graph.before.machine, graph.after.machine, operation, place[:2], until)
+        _forbid(graph, judge, graph.before.worker, graph.after.worker, operation, place[2:], until)
+    else:
+        stays = menu.options[chosen.option].machine == menu.options[plan.option[operation]].machine
+        tenure = walk.order_tenure + walk.tenure * length * (_WORKER_TENURES if stays else 1)
+        judge.settled[operation] = judge.terms.now + 1 + int(luck * tenure)
+    return move(menu, plan, graph, operation, chosen.option, place)
+
+
+@inlined
+def _block_end(graph: Graph, path: np.ndarray, first: int, length: int) -> int:
+    """A block is a stretch of the path on one machine or one worker. The path runs backwards in time."""
+    before, last = graph.before, first
+    arcs = before.machine if before.machine[path[first]] == path[first + 1] else before.worker
+    while last + 1 < length and arcs[path[last]] == path[last + 1] != before.job[path[last]]:
+        last += 1
+    return last
+
+
+@inlined
+def _offer_block(
+    graph: Graph, judge: Judge, random: Random, options: np.ndarray, path: np.ndarray, first: int, last: int
+) -> None:
+    """Only a change at an end can shorten a block: an end moves in, or another operation moves out past it."""
+    for index in range(first, last + 1):
+        operation = path[index]
+        if graph.duration[operation] > judge.terms.tie:
+            if index > first:
+                goal = path[index - 1 if index == last else first]
+                offer_shifts(graph, judge, random, operation, options[operation], goal, True)
+            if index < last:
+                goal = path[index + 1 if index == first else last]
+                offer_shifts(graph, judge, random, operation, options[operation], goal, False)
+
+
+@inlined
+def _forbid(
+    graph: Graph, judge: Judge, before: np.ndarray, after: np.ndarray, moved: int, between: tuple[int, ...], until: int
+) -> None:
+    """The operations that are passed on one resource may not be passed back for a while."""
+    previous, following = between
+    other = after[moved]
+    while graph.position[other] < graph.position[following]:
+        judge.forbidden[pair(moved, other)], other = until, after[other]
+    other = before[moved]
+    while other != previous and graph.position[following] < graph.position[moved]:
+        judge.forbidden[pair(other, moved)], other = until, before[other]

@@ -1,0 +1,1 @@
+"""A solver's parameters: ranges, choices, conditions and their expressions."""

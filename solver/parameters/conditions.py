@@ -1,0 +1,82 @@
+"""Which parameters are active, and which combinations are forbidden."""
+
+from collections.abc import Container, Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from instances.errors import InputError, quote, unknown
+from solver.parameters.expressions import Column, Expression, parsed
+
+if TYPE_CHECKING:
+    from solver.parameters.ranges import Parameter, Params
+
+
+class ConditionError(InputError):
+    """A fault in the condition of one parameter."""
+
+    def __init__(self, parameter: str, cause: str) -> None:
+        super().__init__(f"the condition of {parameter}: {cause}")
+        self.parameter = parameter
+
+
+def check_expression(text: Any, parameters: Mapping[str, "Parameter"]) -> None:
+    expression = Expression(text)
+    for name in sorted(expression.names - set(parameters)):
+        raise InputError(f"{unknown('parameter', name, parameters)} (a text needs quotes)")
+    if not expression.names:
+        raise InputError(f"{quote(text)} names no parameter")
+    for name in expression.operands():
+        if any(isinstance(choice, str) for choice in getattr(parameters[name], "choices", ())):
+            raise InputError(f"{name} is not a number; test it with ==, != or in")
+    for name, value in expression.equalities():
+        choices = getattr(parameters[name], "choices", None)
+        if value not in choices if choices else isinstance(value, str):
+            raise InputError(f"{name} is never {quote(value)}; its values are {parameters[name]}")
+
+
+def check_conditions(parameters: Mapping[str, "Parameter"], among: Container[str] = ()) -> None:
+    """A cycle is blamed on one of the parameters `among`, if it has one."""
+    for name, parameter in parameters.items():
+        try:
+            if parameter.when is not None:
+                check_expression(parameter.when, parameters)
+        except InputError as error:
+            raise ConditionError(name, str(error)) from None
+    try:
+        parents_first(parameters)
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        blamed = min(cycle, key=lambda name: name not in among)
+        raise ConditionError(blamed, f"the conditions form a cycle: {' depends on '.join(cycle)}") from None
+
+
+def activity(parameters: Mapping[str, "Parameter"], values: Mapping[str, Any]) -> dict[str, Column]:
+    """Takes each parameter's values in many configurations, or in one, and adds where it is active."""
+    columns = {name: Column(column, True) for name, column in values.items()}
+    for name in parents_first(parameters):
+        if (condition := parameters[name].when) is not None:
+            columns[name] = Column(values[name], parsed(condition).holds(columns))
+    return columns
+
+
+def without_inactive(parameters: Mapping[str, "Parameter"], params: "Params") -> "Params":
+    if all(parameter.when is None for parameter in parameters.values()):
+        return params
+    columns = activity(parameters, params)
+    return {name: value for name, value in params.items() if np.all(columns[name].known)}
+
+
+def broken_rule(forbidden: Iterable[str], params: "Params") -> str | None:
+    """The first forbidden combination that holds. `params` lacks the inactive parameters."""
+    for text in forbidden:
+        if parsed(text).holds({name: Column(params.get(name, 0), name in params) for name in parsed(text).names}):
+            return text
+    return None
+
+
+def parents_first(parameters: Mapping[str, "Parameter"]) -> list[str]:
+    """The names, each after those that its condition depends on."""
+    parents = {name: [] if p.when is None else sorted(parsed(p.when).names) for name, p in parameters.items()}
+    return list(TopologicalSorter(parents).static_order())

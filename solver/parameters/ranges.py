@@ -1,0 +1,179 @@
+"""What a solver declares about each parameter: its default, the range to tune over, and its legal values."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any, ClassVar
+
+import numpy as np
+
+from instances.errors import InputError, quote, unknown
+from solver.parameters.conditions import without_inactive
+
+Value = bool | int | float | str
+Params = dict[str, Value]
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real parameter, tuned over [low, high]. `legal` is wider where a user may set it outside that range."""
+
+    low: float
+    high: float
+    default: float
+    log: bool = False
+    levels: Sequence[float] = ()  # in the orthogonal table; empty if it is not one of the table's factors
+    legal: tuple[float, float] | None = None
+    when: str | None = field(default=None, kw_only=True)  # the condition under which it is active
+
+    whole: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name in ("low", "high", "default", "log"):
+            object.__setattr__(self, name, _plain(getattr(self, name)))
+        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
+        if not -math.inf < self.low <= self.high < math.inf:
+            raise InputError(f"the range must be finite and rising, not {self.low} to {self.high}")
+        if self.log and self.low <= 0:
+            raise InputError(f"a logarithmic range must start above 0, not at {self.low}")
+        for name in ("low", "high", "default"):
+            object.__setattr__(self, name, self.check(getattr(self, name)))
+
+    def check(self, value: Any) -> Any:
+        """The value in its proper type, so that 5, 5.0 and "5" make the same run."""
+        value = _plain(value)
+        try:
+            number = float(value) if isinstance(value, str | numbers.Real) and not isinstance(value, bool) else None
+        except (ValueError, OverflowError):
+            number = None
+        low, high = self.legal or (self.low, self.high)
+        if number is None or not low <= number <= high or (self.whole and not number.is_integer()):
+            kind = "whole number" if self.whole else "number"
+            raise InputError(f"must be a {kind} from {low:.10g} to {high:.10g}, not {quote(value)}")
+        return int(number) if self.whole else number
+
+    def to_unit(self, value: float) -> float:
+        """Where a value lies in the range, from 0 to 1, on the range's own scale."""
+        low, high, value = (math.log(x) if self.log else x for x in (self.low, self.high, value))
+        return (value - low) / (high - low) if high > low else 0.5
+
+    def from_unit(self, share: float) -> float:
+        value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
+        return self.nearest(self.rounded(value))
+
+    def rounded(self, value: float) -> float:
+        """To a thousandth of the range or finer, however narrow that is: more would only make tables hard to read."""
+        reach = value * min(1, math.log(self.high / self.low)) if self.log else self.high - self.low
+        if self.whole or not 0 < reach < math.inf:
+            return round(value) if self.whole else value
+        return round(value, 3 - math.floor(math.log10(reach))) + 0.0  # which turns -0.0 into 0.0
+
+    def nearest(self, value: Any) -> float:
+        return min(self.high, max(self.low, value))
+
+    def describe(self) -> dict[str, Any]:
+        return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole} | _condition(self)
+
+    def __str__(self) -> str:
+        return f"{self.low:.10g} to {self.high:.10g}" + (", log" if self.log else "")
+
+
+@dataclass(frozen=True)
+class Integer(Real):
+    """A whole-numbered parameter, tuned over [low, high]."""
+
+    whole: ClassVar[bool] = True
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A parameter that takes one of a few values."""
+
+    choices: Sequence[Value]
+    default: Value
+    levels: Sequence[Value] = ()
+    when: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "choices", tuple(map(_plain, self.choices)))
+        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
+        if not all(isinstance(choice, Value) for choice in self.choices) or len(set(self.choices)) < len(self.choices):
+            raise InputError("choices must be distinct texts, numbers or booleans")
+        spellings = [as_text(choice) for choice in self.choices]
+        for text in {text for text in spellings if spellings.count(text) > 1}:
+            raise InputError(f"two choices are both spelled {text}, so no command or file could tell them apart")
+        object.__setattr__(self, "default", self.check(self.default))
+
+    def check(self, value: Any) -> Value:
+        value = _plain(value)
+        for choice in self.choices:
+            if value == choice or value == as_text(choice):
+                return choice
+        raise InputError(f"must be one of {self}, not {quote(value)}")
+
+    def nearest(self, value: Value) -> Value:
+        return value if value in self.choices else self.choices[0]
+
+    def describe(self) -> dict[str, Any]:
+        return {"choices": list(self.choices)} | _condition(self)
+
+    def __str__(self) -> str:
+        return ", ".join(map(as_text, self.choices))
+
+
+Parameter = Real | Choice
+
+
+def _plain(value: Any) -> Any:
+    """Python's own type for one of NumPy's. A float32 of 0.1 becomes 0.1, as it is printed."""
+    if isinstance(value, np.ndarray):
+        return value.tolist() if value.ndim else _plain(value[()])
+    if isinstance(value, np.floating):
+        return float(str(value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _condition(parameter: Parameter) -> dict[str, str]:
+    return {} if parameter.when is None else {"when": parameter.when}
+
+
+def as_text(value: Value) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def as_argument(value: Value) -> str:
+    """A real has no exponent, since many programs would take -1e-05 for an option."""
+    return format(Decimal(repr(float(value))), "f") if isinstance(value, float) else as_text(value)
+
+
+def describe_changes(changes: Mapping[str, Sequence[Any]]) -> str:
+    """Each is a pair of values, from and to. The first is None for a parameter that was inactive."""
+    return ", ".join(
+        f"{name} = {as_text(after)}" if before is None else f"{name} from {as_text(before)} to {as_text(after)}"
+        for name, (before, after) in changes.items()
+    )
+
+
+def share_of(size: int, share: float) -> int:
+    """A share of a population: at least one individual, unless the share is 0."""
+    return max(1, round(size * share)) if share else 0
+
+
+def checked(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
+    params: Params = {}
+    for name, value in given.items():
+        if name not in parameters:
+            raise InputError(unknown("parameter", name, parameters))
+        try:
+            params[name] = parameters[name].check(value)
+        except InputError as error:
+            raise InputError(f"{name} {error}") from None
+    return params
+
+
+def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
+    """The given values, checked, with defaults for the rest, and without the inactive parameters."""
+    defaults: Params = {name: parameter.default for name, parameter in parameters.items()}
+    return without_inactive(parameters, defaults | checked(parameters, given))

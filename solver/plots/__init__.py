@@ -1,0 +1,1 @@
+"""The Gantt chart, and the look of all figures."""

@@ -1,0 +1,146 @@
+"""A schedule as a Gantt chart, by machine and by worker."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from instances.bounds.practice import most_experience
+from instances.model import Instance
+from solver.plots.figures import new_figure, row_labels, save_figure, short, styled
+from solver.plots.fonts import text_inches
+from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
+from solver.schedules.labels import Labels
+from solver.schedules.schedule import Assignment, Schedule
+
+_MAX_ROWS = 160  # beyond this, rows get thinner and only some are labelled
+_BAR_HEIGHT = 0.8  # of a row
+_TICK_POINTS = 8
+_MARGIN_INCHES = 0.5  # beside the bars and the names of the rows
+
+
+@dataclass(frozen=True)
+class _Panel:
+    """The rows of the machines, or of the workers."""
+
+    resource: str
+    lines: dict[int, int]  # by id
+    ticks: dict[int, str]  # by line
+
+    def line(self, row: Assignment) -> int:
+        return self.lines[getattr(row, self.resource)]
+
+
+@styled()
+def gantt_figure(instance: Instance, schedule: Schedule) -> Figure:
+    """The chart of a `schedule` in the names of its `instance`, with a key to the jobs below it."""
+    labels = Labels.of(instance)
+    panels = [_panel("machine", schedule, labels)]
+    if instance.workers:
+        panels.append(_panel("worker", schedule, labels))
+    busiest = max(Counter(row.machine for row in schedule.operations).values())
+    bars_inches = min(24.0, max(8.0, 0.36 * busiest + 1))
+    names_inches = max(text_inches(name, _TICK_POINTS) for panel in panels for name in panel.ticks.values())
+    width = bars_inches + names_inches + _MARGIN_INCHES
+    row_inches = _row_inches(sum(len(panel.lines) for panel in panels))
+    heights = [row_inches * (min(_MAX_ROWS, len(panel.lines)) + 0.2) for panel in panels]
+    chart_inches = sum(heights) + 0.35 * len(panels) + 0.5
+    span = (schedule.makespan or 1) * 1.01
+
+    figure = new_figure(width, chart_inches)
+    all_axes = figure.subplots(len(panels), 1, sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    bar_labels = BarLabels(labels, bars_inches / span, _BAR_HEIGHT * row_inches)
+    labelled: set[int] = set()
+    for axes, panel in zip(all_axes, panels, strict=True):
+        _draw_bars(axes, instance, schedule, panel)
+        if len(panel.lines) <= _MAX_ROWS:
+            labelled |= _label_bars(axes, schedule, panel, bar_labels)
+    if instance.data.due:
+        _mark_due_dates(all_axes[0], instance, schedule, list(panels[0].lines))
+    all_axes[0].set_title(f"{short(instance.name)}: makespan {schedule.makespan:.6g}", loc="left")
+    all_axes[-1].set(xlabel="Time", xlim=(0, span))
+    Key(_explanation(instance), bar_labels.key_entries(schedule, labelled), width).draw_below(figure)
+    return figure
+
+
+def save_gantt(instance: Instance, schedule: Schedule, path: str | Path) -> None:
+    """Draws a `schedule` of an `instance`, and writes the chart as PNG, SVG or PDF, by the extension of `path`."""
+    save_figure(gantt_figure(instance, schedule), Path(path))
+
+
+def _panel(resource: str, schedule: Schedule, labels: Labels) -> _Panel:
+    ids = sorted({getattr(row, resource) for row in schedule.operations})
+    lines = {identity: line for line, identity in enumerate(ids)}
+    shown = ids[:: -(-len(ids) // _MAX_ROWS)]
+    names = row_labels([getattr(labels, resource)(identity) for identity in shown])
+    return _Panel(resource, lines, {lines[identity]: name for identity, name in zip(shown, names, strict=True)})
+
+
+def _row_inches(rows: int) -> float:
+    """Room for two lines of text where the rows are few, and for one where they are many."""
+    if rows <= 40:
+        return 0.33
+    return 0.24 if rows <= 80 else 0.16
+
+
+def _explanation(instance: Instance) -> str:
+    parts = ["Colours are jobs. A bar shows its job and, where there is room, its operation."]
+    if instance.curve:
+        parts.append("Dark strips show the time lost to inexperience.")
+    if instance.data.due:
+        parts.append("Triangles are due dates; the line is red if the job is late.")
+    return " ".join(parts)
+
+
+def _draw_bars(axes: Axes, instance: Instance, schedule: Schedule, panel: _Panel) -> None:
+    boxes = []
+    for row in schedule.operations:
+        top = panel.line(row) - _BAR_HEIGHT / 2
+        bottom = top + _BAR_HEIGHT
+        boxes.append([(row.start, top), (row.end, top), (row.end, bottom), (row.start, bottom)])
+    colours = [job_colour(row.job) for row in schedule.operations]
+    axes.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=0.3, zorder=2))
+    if instance.curve:
+        most = most_experience(instance)
+        strips = [_inexperience(instance, row, panel.line(row), most) for row in schedule.operations]
+        axes.add_collection(PolyCollection(strips, facecolors="#333333", linewidths=0, zorder=3))
+    axes.axvline(schedule.makespan, color="#333333", linewidth=0.8, linestyle="--")
+    axes.set_yticks(list(panel.ticks), list(panel.ticks.values()))
+    axes.set(ylim=(len(panel.lines) - 0.4, -0.6), ylabel=panel.resource.capitalize())
+    axes.grid(axis="y", visible=False)
+    axes.tick_params(labelbottom=True, labelsize=_TICK_POINTS)
+
+
+def _label_bars(axes: Axes, schedule: Schedule, panel: _Panel, bar_labels: BarLabels) -> set[int]:
+    """Returns the jobs that got a label."""
+    labelled = set()
+    for row in schedule.operations:
+        if label := bar_labels.fitting(row):
+            middle = (row.start + row.end) / 2
+            text = axes.text(middle, panel.line(row), label.text, ha="center", va="center", size=BAR_POINTS)
+            text.set(rotation=label.rotation, linespacing=1.0, in_layout=False)
+            labelled.add(row.job)
+    return labelled
+
+
+def _inexperience(instance: Instance, row: Assignment, y: int, most: float) -> list[tuple[float, float]]:
+    """As long as the operation takes beyond what it would with all practice, and none of it forgotten."""
+    basic = instance.times_on(row.job, row.operation, row.machine)[0]
+    practised = basic / instance.efficiency(row.worker, row.machine, most)
+    end = max(row.start, row.end - practised)
+    return [(row.start, y + 0.28), (end, y + 0.28), (end, y + 0.4), (row.start, y + 0.4)]
+
+
+def _mark_due_dates(axes: Axes, instance: Instance, schedule: Schedule, machines: list[int]) -> None:
+    """Above each job's last operation, with a line to its end: red if the job is late."""
+    for row in schedule.operations:
+        if row.operation == instance.job_lengths[row.job] - 1:
+            due, y = instance.data.due[row.job], machines.index(row.machine) - 0.48
+            if row.end > due * (1 + 1e-9):
+                axes.plot([due, row.end], [y, y], color="#CC3311", linewidth=1, zorder=3)  # over the grey of others
+            else:
+                axes.plot([due, row.end], [y, y], color="#777777", linewidth=1)
+            axes.plot(due, y, "v", color=job_colour(row.job), mec="#333333", mew=0.5, ms=5, zorder=4)

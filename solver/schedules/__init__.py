@@ -1,0 +1,1 @@
+"""The schedule, its files, its checker, and the objectives."""

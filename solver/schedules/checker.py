@@ -1,0 +1,222 @@
+"""Every constraint of the model, in plain Python.
+
+It shares no code with the decoder. Both read the instance, whose learning curve is part of the problem's definition.
+
+Each constraint is checked with a tolerance. Tolerances would add up along a path, so a valid schedule is also timed
+again with exact durations, and only that makespan counts.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple
+
+from instances.errors import quote
+from instances.model import FJSP, FJSSP_W, Instance
+from solver.schedules.labels import Labels
+from solver.schedules.objectives import objective_values
+from solver.schedules.practice import Practice
+from solver.schedules.schedule import Assignment, Schedule
+
+Rows = Sequence[Assignment]
+
+
+class Checked(NamedTuple):
+    faults: list[str]  # one sentence for each; empty if the schedule is valid
+    schedule: Schedule  # with exact times and its objectives if it is valid, else as given
+
+
+def violations(instance: Instance, schedule: Schedule) -> list[str]:
+    """What is wrong with a schedule, one sentence for each fault; empty if it is valid."""
+    return check_schedule(instance, schedule).faults
+
+
+def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
+    """Faults are told in the schedule's own words: by name if it has names, as from a table, and else by id."""
+    labels = schedule.labels
+    by_job = sorted(schedule.operations, key=itemgetter(0, 1))
+    if faults := [*_each_operation_once(instance, by_job, labels), *_times_are_sound(by_job, labels)]:
+        return Checked(faults, schedule)  # the constraints below would only repeat these faults
+    listed = list(_listed_times(instance, by_job, labels))
+    if faults := [fault for fault in listed if isinstance(fault, str)]:
+        return Checked(faults, schedule)
+    order = _order_in_time(by_job, schedule.operations if instance.curve else ())
+    rows, times = [by_job[index] for index in order], [float(listed[index]) for index in order]
+    (needed, efficiencies), latest = _exact(instance, rows, times), max(map(itemgetter(5), rows))
+    slack = _tolerance(times, sum(needed), latest)
+    faults = [
+        *_durations(rows, needed, _leeway(instance, rows, times, needed, slack), slack, labels),
+        *_job_order(by_job, slack, labels),
+        *_one_at_a_time(rows, "machine", slack, labels),
+        *_one_at_a_time(rows if instance.workers else (), "worker", slack, labels),
+        *_makespan(schedule.makespan, latest, slack),
+    ]
+    return Checked(faults, schedule if faults else _retimed(instance, schedule, rows, times, needed, efficiencies))
+
+
+def _tolerance(times: Sequence[float], work: float, latest: float) -> float:
+    """Room for times written with six decimals, less if operations are that short, and for rounding in floats.
+
+    No schedule needs times beyond its total `work`, so waiting longer buys no room in which an operation could vanish.
+    """
+    little = min(filter(None, times), default=1.0) * 1e-3
+    return min(2e-6, little) + min(1e-15 * latest, max(1e-15 * work, little))
+
+
+def _name(row: Assignment, labels: Labels) -> str:
+    return _operation_name(row.job, row.operation, labels)
+
+
+def _operation_name(job: int, operation: int, labels: Labels) -> str:
+    return f"job {_word(labels.job(job))}, operation {_word(labels.operation(job, operation))}"
+
+
+def _word(name: str | int | None) -> str:
+    return quote(name) if isinstance(name, str) else str(name)
+
+
+def _each_operation_once(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[str]:
+    wanted = [(job, operation) for job, length in enumerate(instance.job_lengths) for operation in range(length)]
+    given = list(map(itemgetter(0, 1), by_job))
+    if given == wanted:
+        return
+    counts = Counter(given)
+    for job, operation in wanted:
+        if (count := counts.pop((job, operation), 0)) != 1:
+            state = f"scheduled {count} times" if count else "missing"
+            yield f"{_operation_name(job, operation, labels)} is {state}"
+    for job, operation in counts:
+        yield f"{_operation_name(job, operation, labels)} is not in the instance"
+
+
+def _times_are_sound(rows: Rows, labels: Labels) -> Iterator[str]:
+    for row in rows:
+        if not (math.isfinite(row.start) and math.isfinite(row.end)):
+            yield f"{_name(row, labels)} has a start or end that is not a finite number"
+        elif row.start < 0:
+            yield f"{_name(row, labels)} starts at {row.start:.10g}, before time 0"
+
+
+def _listed_times(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[float | str]:
+    """The instance's time for each row's machine and worker, or why they are not eligible."""
+    machines, workers, times = instance.option_machine.data, instance.option_worker.data, instance.option_time.data
+    kind, initial = instance.kind, instance.learning.initial if instance.learning else ()
+    for row, (first, end) in zip(by_job, pairwise(instance.option_start.tolist()), strict=True):
+        machine, worker = row.machine, row.worker
+        option = bisect_left(machines, machine, first, end)
+        if option == end or machines[option] != machine:
+            yield f"{_name(row, labels)} cannot run on machine {_word(labels.machine(machine))}"
+        elif kind == FJSP:
+            yield times[option] if worker is None else f"{_name(row, labels)} has a worker, but the instance has none"
+        elif worker is None:
+            yield f"{_name(row, labels)} has no worker"
+        else:
+            if kind == FJSSP_W:
+                option = bisect_left(workers, worker, option, bisect_right(machines, machine, option, end) - 1)
+                able = workers[option] == worker
+            else:
+                able = 0 <= worker < len(initial) and initial[worker][machine] is not None
+            if able:
+                yield times[option]
+            else:
+                who = _word(labels.worker(worker))
+                yield f"{_name(row, labels)}: worker {who} cannot run it on machine {_word(labels.machine(machine))}"
+
+
+def _order_in_time(by_job: Rows, listed: Rows) -> list[int]:
+    """By their middles, as rounded starts could put an operation without duration behind a long one that follows it.
+
+    A job's operations keep their order, whatever their times. Others that tie keep their order in `listed`.
+    """
+    keys: list[tuple[float, float, int]] = []
+    places = {row[:2]: place for place, row in enumerate(listed)}
+    for job, operation, _, _, start, end in by_job:
+        key = start + end, start, places[job, operation] if places else 0
+        keys.append(keys[-1] if operation and key < keys[-1] else key)
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _exact(instance: Instance, rows: Rows, times: list[float], added_idle: float = 0.0) -> tuple[list[float], ...]:
+    """The durations, and the efficiencies."""
+    if not instance.learns:
+        return times, [1.0] * len(times)
+    practice, found = Practice(instance, added_idle), []
+    for (_, _, machine, worker, start, end), time in zip(rows, times, strict=True):
+        found.append(practice.begin(machine, worker, time, start))
+        practice.finish(end)
+    return tuple(map(list, zip(*found, strict=True)))
+
+
+def _leeway(instance: Instance, rows: Rows, times: list[float], needed: list[float], slack: float) -> list[float]:
+    """With forgetting, a duration is only as exact as the pauses before it."""
+    if not instance.forgets:
+        return [0.0] * len(rows)
+    shorter, longer = (_exact(instance, rows, times, added)[0] for added in (-slack, slack))
+    return [max(abs(low - own), abs(high - own)) for low, own, high in zip(shorter, needed, longer, strict=True)]
+
+
+def _durations(
+    rows: Rows, needed: Sequence[float], leeway: Sequence[float], slack: float, labels: Labels
+) -> Iterator[str]:
+    for row, duration, more in zip(rows, needed, leeway, strict=True):
+        if abs(row.end - row.start - duration) > slack + more:
+            yield f"{_name(row, labels)} lasts {row.end - row.start:.10g}, but takes {duration:.10g}"
+
+
+def _job_order(by_job: Rows, slack: float, labels: Labels) -> Iterator[str]:
+    for before, after in pairwise(by_job):
+        if after.operation and after.start < before.end - slack:
+            name = _name(after, labels)
+            yield f"{name} starts at {after.start:.10g}, before its predecessor ends at {before.end:.10g}"
+
+
+def _one_at_a_time(rows: Rows, resource: str, slack: float, labels: Labels) -> Iterator[str]:
+    last: dict[int, Assignment] = {}  # of the operations so far, the one that ends last
+    for row, user in zip(rows, map(itemgetter(Assignment._fields.index(resource)), rows), strict=True):
+        busy = last.setdefault(user, row)
+        if row.start < busy.end - slack and busy is not row and busy.start < row.end - slack:
+            at = max(row.start, busy.start)
+            name = _word(getattr(labels, resource)(user))
+            both = f"{_name(busy, labels)} and {_name(row, labels)}"
+            yield f"{resource} {name} has two operations at time {at:.10g}: {both}"
+        if row.end > busy.end:
+            last[user] = row
+
+
+def _makespan(given: float, latest: float, slack: float) -> Iterator[str]:
+    if not abs(given - latest) <= slack:
+        yield f"the makespan is given as {given:.10g}, but the last operation ends at {latest:.10g}"
+
+
+def _retimed(
+    instance: Instance,
+    schedule: Schedule,
+    rows: Rows,
+    times: list[float],
+    needed: list[float],
+    efficiencies: list[float],
+) -> Schedule:
+    """Each operation starts at its given time or, if that is later, when its job, machine and worker are free."""
+    jobs: dict[int, float] = {}
+    machines: dict[int, float] = {}
+    workers: dict[int | None, float] = {}
+    practice, moved = Practice(instance) if instance.forgets else None, {}
+    for index, (row, duration) in enumerate(zip(rows, needed, strict=True)):
+        job, _, machine, worker, given_start, given_end = row
+        start = max(given_start, jobs.get(job, 0.0), machines.get(machine, 0.0), workers.get(worker, 0.0))
+        if practice:  # the duration follows from the new start
+            duration, efficiencies[index] = practice.begin(machine, worker, times[index], start)
+            practice.finish(start + duration)
+        end = jobs[job] = machines[machine] = start + duration
+        if worker is not None:
+            workers[worker] = end
+        if start != given_start or end != given_end:
+            moved[row] = row._replace(start=start, end=end)
+    operations = tuple(moved.get(row, row) for row in schedule.operations) if moved else schedule.operations
+    values = objective_values(instance, [moved.get(row, row) for row in rows] if moved else rows, efficiencies)
+    labels = Labels.of(instance)
+    return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values, labels=labels)
