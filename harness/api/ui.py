@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from instances.errors import InputError
-from tracking.dashboards import has_optuna_dashboard, serve
+from tracking.dashboards.serving import has_optuna_dashboard, serve
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords, study_names

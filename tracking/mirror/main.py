@@ -100,7 +100,7 @@ class _Process:
             os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 15))
 
     def prepare_store(self) -> None:
-        from tracking.mirror.sql_store import enter_mlflow_workspace, prepare_database, prepare_own_store
+        from tracking.mirror.mlflow.sql_store import enter_mlflow_workspace, prepare_database, prepare_own_store
 
         if not self.target.uri:
             with self.beating():
@@ -132,8 +132,8 @@ class _Process:
     def to_experiment(self, records: StudyRecords, name: str) -> None:
         from mlflow import MlflowClient
 
-        from tracking.mirror.artifacts import attach
-        from tracking.mirror.mlflow_store import choose_writer, open_experiment
+        from tracking.mirror.mlflow.artifacts import attach
+        from tracking.mirror.mlflow.store import choose_writer, open_experiment
 
         workspace, target = self.workspace, self.target
         client = MlflowClient(target.address(workspace))
@@ -158,7 +158,7 @@ class _Process:
 
     def follow(self, client: Any, experiment: Any, writer: Any, records: StudyRecords) -> bool:
         """Until the driver has finished and MLflow has everything. False if it was told to stop before that."""
-        from tracking.mirror.mlflow_copy import Mirror
+        from tracking.mirror.mlflow.copying import Mirror
 
         mirror = Mirror(client, experiment, writer, records, thorough=self.mode == "sync")
         self.mode = "follow"  # MLflow now remembers how far the check is, so a retry need not repeat it

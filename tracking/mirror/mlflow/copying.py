@@ -17,9 +17,9 @@ from mlflow.entities import Experiment, RunTag
 from solver.schedules.objectives import Objective
 from tracking.ledger.changes import Changes
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.description import adopt_description, describe
-from tracking.mirror.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
-from tracking.mirror.writing import RunWriter, storable_text
+from tracking.mirror.mlflow.description import adopt_description, describe
+from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
+from tracking.mirror.mlflow.writing import RunWriter, storable_text
 
 _CURSOR, _SESSION, _CHECKED = "shoptune.mirrored", "shoptune.session", "shoptune.checked"
 

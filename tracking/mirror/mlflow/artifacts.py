@@ -9,8 +9,8 @@ from mlflow.exceptions import MlflowException
 
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.locations import artifact_root, is_of_a_workspace, lies_in
-from tracking.mirror.sql_store import move_run_artifacts
+from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in
+from tracking.mirror.mlflow.sql_store import move_run_artifacts
 from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 

@@ -7,7 +7,7 @@ import pytest
 from ledgers import SHOP, Scribe
 
 import harness
-from tracking.dashboards import serve
+from tracking.dashboards.serving import serve
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace

@@ -16,7 +16,7 @@ from ledgers import Scribe, mirror, postgres
 from support import assert_mirrored, mlflow_client, mlflow_runs, shoptune
 
 import harness
-from tracking.mirror.sql_store import prepare_database, prepare_own_store
+from tracking.mirror.mlflow.sql_store import prepare_database, prepare_own_store
 from tracking.mirror.target import RefusedError
 from tracking.workspace import Workspace
 
@@ -93,7 +93,7 @@ def test_the_workspaces_store_is_rebuilt_and_kept_if_it_cannot_be_migrated(works
 def start_together(uri, workspace):
     """Each process has done its imports before any is let go."""
     script = (
-        "import sys, mlflow.store.tracking.sqlalchemy_store; from tracking.mirror.sql_store import prepare_database\n"
+        "import sys, mlflow.store.tracking.sqlalchemy_store; from tracking.mirror.mlflow.sql_store import prepare_database\n"
         "print(flush=True); input()\n"
         "prepare_database(uri := sys.argv[1]); mlflow.MlflowClient(uri).search_experiments()"
     )

@@ -15,8 +15,8 @@ from support import assert_mirrored, mlflow_client, mlflow_runs, write_study
 import harness
 from instances.errors import InputError, ShoptuneError
 from tracking.ledger.connection import open_ledger
-from tracking.mirror.mlflow_store import open_experiment
-from tracking.mirror.sql_store import engine_for, prepare_database
+from tracking.mirror.mlflow.sql_store import engine_for, prepare_database
+from tracking.mirror.mlflow.store import open_experiment
 from tracking.mirror.target import RefusedError, Target, sqlite_uri
 from tracking.workspace import Workspace
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from solver.parameters.ranges import as_text
 from solver.runs import thin
 from solver.schedules.schedule import Point
-from tracking.mirror.entries import ID, KIND, SIGNATURE, STUDY, Entry
+from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 
 _CURVE_POINTS = 16
 _LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag

@@ -16,7 +16,7 @@ from filelock import FileLock
 
 from instances.files.access import replacing
 from instances.files.cache import writable_cache
-from tracking.mirror.locations import artifact_root
+from tracking.mirror.mlflow.locations import artifact_root
 from tracking.mirror.target import RefusedError, sqlite_uri
 from tracking.network import is_on_network
 from tracking.workspace import Workspace

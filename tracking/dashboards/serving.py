@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
 from instances.errors import InputError, ShoptuneError
-from tracking.mirror.entries import VIEW
+from tracking.mirror.mlflow.entries import VIEW
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
 from tracking.workspace import Workspace
@@ -126,7 +126,17 @@ def _free_port(first: int, exactly: bool) -> int:
 def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[subprocess.Popen[bytes]]:
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment(own_store=True)
     environment.pop("MLFLOW_TRACKING_URI", None)
-    command = [sys.executable, "-P", "-m", "tracking.dashboard_server", *arguments, "--host", HOST, "--port", str(port)]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "tracking.dashboards.server",
+        *arguments,
+        "--host",
+        HOST,
+        "--port",
+        str(port),
+    ]
     with (workspace.folder / f"{arguments[0]}.log").open("wb") as log:
         options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log, "env": environment}
         server = subprocess.Popen(command, cwd=workspace.folder / "locks", start_new_session=True, **options)

@@ -9,9 +9,9 @@ from ledgers import Scribe, mirror
 from support import assert_mirrored, mlflow_client, mlflow_runs
 
 import harness
-from tracking.mirror import mlflow_copy
-from tracking.mirror.bulk_writer import BulkWriter
-from tracking.mirror.entries import VERDICT, study_entry
+from tracking.mirror.mlflow import copying
+from tracking.mirror.mlflow.bulk_writer import BulkWriter
+from tracking.mirror.mlflow.entries import VERDICT, study_entry
 
 NOTE = "mlflow.note.content"
 
@@ -96,7 +96,7 @@ def test_a_description_of_an_earlier_release_follows_the_verdict_unless_it_was_e
         return entry
 
     with monkeypatch.context() as patch:
-        patch.setattr(mlflow_copy, "study_entry", as_released)
+        patch.setattr(copying, "study_entry", as_released)
         study = conclude(tmp_path, 2, "A wins.")
     if typed:
         mlflow_client(tmp_path).set_tag(study.info.run_id, NOTE, typed)

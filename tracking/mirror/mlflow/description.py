@@ -4,7 +4,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Run, RunTag
 
 from solver.runs import stable_hash
-from tracking.mirror.entries import SIGNATURE
+from tracking.mirror.mlflow.entries import SIGNATURE
 
 _DESCRIPTION = "mlflow.note.content"
 _WRITTEN = "shoptune.described"  # the hash of the description that we wrote last

@@ -1,0 +1,1 @@
+"""Serving MLflow's UI and optuna-dashboard."""
