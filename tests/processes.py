@@ -9,7 +9,7 @@ from support import COMMAND, DirectRunner, wait_for, write_study
 
 import harness
 from studies.file.loading import load_study
-from studies.kinds import conduct
+from studies.kinds.registry import conduct
 
 BENCHMARK = """instances = ["gen-8x5-1", "gen-8x5-2"]
 repeats = 15

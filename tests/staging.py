@@ -6,7 +6,7 @@ from support import DirectRunner, write_study
 
 from solver.runs import Outcome
 from studies.file.loading import load_study
-from studies.kinds import conduct
+from studies.kinds.registry import conduct
 
 
 class StagedRunner(DirectRunner):

@@ -9,7 +9,7 @@ from rivals import Scenario
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
-from studies.kinds import conduct
+from studies.kinds.registry import conduct
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
 

@@ -20,7 +20,7 @@ from staged import smooth
 
 import shoptune
 from solver.runs import Outcome, RunRequest
-from studies.kinds import conduct
+from studies.kinds.registry import conduct
 from studies.protocol import Slot
 
 

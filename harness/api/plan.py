@@ -6,9 +6,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from harness.api.restart import restart_cautions
-from harness.api.shared_runs import name_cautions
 from harness.defaults import WORKSPACE
+from harness.driver.restart import restart_cautions
+from harness.driver.shared_runs import name_cautions
 from instances.model import Instance
 from solver.budget import Budget
 from solver.host.cpus import usable_cpus
@@ -17,7 +17,7 @@ from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.analysis.summary import design_warnings
 from studies.file.stages import StudyFileStages
-from studies.kinds import cautions, conduct, count_runs, design_cautions, usable_cores
+from studies.kinds.registry import cautions, conduct, count_runs, design_cautions, usable_cores
 from studies.protocol import Slot, TrialRecord
 from studies.study import Allowance, Contender, Study
 from tracking.ledger.connection import open_ledger

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from harness.api.outputs import write_outputs
 from harness.api.results import reading, true_state
 from harness.api.sync import last_target
 from harness.defaults import WORKSPACE
-from harness.progress import Display
+from harness.driver.outputs import write_outputs
+from harness.driver.progress import Display
 from studies.report.content import Material
 from studies.report.page import write_report
 from tracking.ledger.frames import runs_frame, trials_frame

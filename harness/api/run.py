@@ -5,7 +5,7 @@ from pathlib import Path
 
 from harness.api.study import StudyResult, drive
 from harness.defaults import WORKSPACE
-from harness.progress import Display
+from harness.driver.progress import Display
 from instances.errors import InputError, ShoptuneError
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages

@@ -7,16 +7,16 @@ from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, Any
 
-from harness.api.outputs import write_outputs
-from harness.api.restart import keep_winner, restart_cautions
-from harness.api.shared_runs import name_cautions
 from harness.api.sync import await_mirror, note_progress
-from harness.progress import Display
-from harness.runner import LedgerRunner
+from harness.driver.outputs import write_outputs
+from harness.driver.progress import Display
+from harness.driver.restart import keep_winner, restart_cautions
+from harness.driver.runner import LedgerRunner
+from harness.driver.shared_runs import name_cautions
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis.effort import effort_warnings
-from studies.benchmark import has_fixed_runs
-from studies.kinds import cautions, conduct, count_runs
+from studies.kinds.benchmark import has_fixed_runs
+from studies.kinds.registry import cautions, conduct, count_runs
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.defaults import WORKSPACE
-from harness.progress import Display
+from harness.driver.progress import Display
 from instances.errors import ShoptuneError
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination

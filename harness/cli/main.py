@@ -47,7 +47,7 @@ def main() -> None:
     try:
         app(prog_name="shoptune")
     except (ShoptuneError, OSError, MemoryError) as error:
-        from harness.progress import printable
+        from harness.driver.progress import printable
 
         print(printable(f"Error: {_cause(error)}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

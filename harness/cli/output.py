@@ -42,7 +42,7 @@ def column_mapping(pairs: list[str] | None) -> dict[str, str]:
 
 
 def say(message: str) -> None:
-    from harness.progress import printable
+    from harness.driver.progress import printable
 
     print(printable(message), file=sys.stderr, flush=True)
 

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def print_plan(plan: dict[str, Any], as_json: bool) -> None:
-    from harness.progress import duration
+    from harness.driver.progress import duration
 
     if as_json:
         print_json(plan)
@@ -95,7 +95,7 @@ def _print_ablation(path: list[dict[str, Any]]) -> None:
 
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
-    from harness.api.outputs import BEST_PARAMS
+    from harness.driver.outputs import BEST_PARAMS
     from solver.schedules.objectives import MAKESPAN
     from studies.analysis.verdicts import UNDECIDED, WINNER
     from tracking.mirror.target import Target

@@ -19,7 +19,7 @@ from studies.file.ranges import table_levels
 from studies.file.schema import BudgetTable, SolverTable, StudyFile, TuneTable
 from studies.file.solver_tables import find_program, forbidding, given_params, program_of
 from studies.file.tune_table import load_tuning
-from studies.kinds import count_runs
+from studies.kinds.registry import count_runs
 from studies.study import MAX_RUNS, Allowance, Contender, Reference, Study
 from studies.tuning.budget import fewest_runs
 

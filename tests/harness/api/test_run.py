@@ -12,8 +12,8 @@ import pytest
 from support import EXAMPLE, assert_mirrored, mlflow_client, mlflow_runs, repeatable, shoptune, write_study
 
 import harness
-from harness import runner
 from harness.api.run import run_file
+from harness.driver import runner
 
 STUDY = """name = "compare"
 instances = ["gen-6x4-1", "mine.json"]

@@ -11,7 +11,7 @@ from solver.runs import RunRequest
 from solver.schedules.objectives import Objective
 from studies.file.loading import load_study
 from studies.file.schema import BudgetTable, SolverTable
-from studies.kinds import cautions
+from studies.kinds.registry import cautions
 
 USE = "return ending(engine.END)"
 BESIDE = "os.path.join(os.path.dirname(__file__), {})"

@@ -11,11 +11,11 @@ import harness
 from harness.api.results import reading
 from harness.api.study import _begin, _gather
 from harness.cli.study_output import print_result, say_next_steps
-from harness.progress import Display
-from harness.runner import LedgerRunner
+from harness.driver.progress import Display
+from harness.driver.runner import LedgerRunner
 from solver.runs import perform
 from studies.file.loading import load_study
-from studies.kinds import conduct
+from studies.kinds.registry import conduct
 from studies.report.content import Material
 from studies.report.outline import outline
 from tracking.ledger.connection import open_ledger

@@ -6,7 +6,7 @@ from support import EXAMPLE, write_study
 from instances.errors import InputError
 from studies.file.loading import load_study
 from studies.file.solver_tables import write_params
-from studies.kinds import cautions, count_runs
+from studies.kinds.registry import cautions, count_runs
 
 STUDY = """name = "compare"
 kind = "benchmark"

@@ -5,7 +5,7 @@ from support import ROOT, write_study
 
 from instances.errors import InputError
 from studies.file.stages import StudyFileStages
-from studies.kinds import count_runs
+from studies.kinds.registry import count_runs
 
 STAGED = """budget = { evaluations = 500 }
 repeats = 2

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from staging import StagedRunner, reals, staged_study, tune
 
-from studies.kinds import cautions, conduct, usable_cores
+from studies.kinds.registry import cautions, conduct, usable_cores
 from studies.tuning.model.covariance import Covariance, Design
 
 CHOICE = 'kind = { choices = ["a", "b", "c"], default = "a" }\n'

@@ -6,7 +6,7 @@ from support import DirectRunner, write_study
 
 from shoptune import InputError
 from studies.file.loading import load_study
-from studies.kinds import cautions, conduct
+from studies.kinds.registry import cautions, conduct
 
 NESTED = """
 depth = { low = 1, high = 9, default = 2, when = "mode == 'deep'" }

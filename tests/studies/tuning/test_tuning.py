@@ -9,7 +9,7 @@ from support import DirectRunner, write_study
 from solver.genetic import GA_VNS
 from solver.parameters.ranges import Real
 from studies.file.loading import load_study
-from studies.kinds import conduct, count_runs
+from studies.kinds.registry import conduct, count_runs
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]

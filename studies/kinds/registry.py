@@ -4,7 +4,8 @@ from math import comb
 from typing import Any
 
 from studies.analysis.significance import fewest_instances
-from studies.benchmark import count_benchmark_runs, run_benchmark
+from studies.kinds.benchmark import count_benchmark_runs, run_benchmark
+from studies.kinds.orthogonal import run_orthogonal
 from studies.protocol import Runner
 from studies.requests import timing_runs
 from studies.study import Study
@@ -12,7 +13,6 @@ from studies.tuning.budget import ablation_runs, fewest_runs
 from studies.tuning.cautions import search_cautions
 from studies.tuning.holdout import count_test_runs
 from studies.tuning.l25 import ROWS
-from studies.tuning.orthogonal import run_orthogonal
 from studies.tuning.width import mean_width
 
 

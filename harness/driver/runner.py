@@ -9,12 +9,12 @@ from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
 from harness.cluster.start import ray_session
+from harness.driver.progress import Display
 from harness.interrupts import check_interrupts
-from harness.progress import Display
 from instances.errors import ShoptuneError
 from solver.budget import time_limit
 from solver.runs import Outcome, RunRequest
-from studies.kinds import count_runs, patience
+from studies.kinds.registry import count_runs, patience
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
 from tracking.ledger.writer import Place, Recorder

@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 from sqlite3 import Connection
 
-from harness.api.outputs import BEST_PARAMS, write_winner
+from harness.driver.outputs import BEST_PARAMS, write_winner
 from studies.study import Study
 from studies.tuning.cautions import why_another_search
 from tracking.ledger.reader import StudyRecords, study_names

@@ -1,0 +1,1 @@
+"""One study from its start to its result."""
