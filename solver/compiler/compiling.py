@@ -56,9 +56,10 @@ def kernel_folder() -> Path:
 
 
 def source_digest(root: Path) -> str:
-    """Of the learning curves and of every folder with a kernel: the files beside one may hold its constants."""
+    """Of the curves, the compiler and every folder with a kernel: the files beside one may hold its constants."""
     sources = {path: path.read_bytes() for path in sorted((root / "solver").rglob("*.py"))}
     folders = {path.parent for path, source in sources.items() if _DECORATOR.search(source)}
+    folders.add(root / "solver" / "compiler")
     digest = hashlib.sha256(
         numba.__version__.encode() + b"".join((root / "instances" / name).read_bytes() for name in _CURVES)
     )

@@ -93,7 +93,8 @@ def test_the_workspaces_store_is_rebuilt_and_kept_if_it_cannot_be_migrated(works
 def start_together(uri, workspace):
     """Each process has done its imports before any is let go."""
     script = (
-        "import sys, mlflow.store.tracking.sqlalchemy_store; from tracking.mirror.mlflow.sql_store import prepare_database\n"
+        "import sys, mlflow.store.tracking.sqlalchemy_store\n"
+        "from tracking.mirror.mlflow.sql_store import prepare_database\n"
         "print(flush=True); input()\n"
         "prepare_database(uri := sys.argv[1]); mlflow.MlflowClient(uri).search_experiments()"
     )
