@@ -8,6 +8,7 @@ from typing import Any
 
 from harness.api.results import reading
 from harness.defaults import WORKSPACE
+from instances.arguments import as_whole, check_optional_texts
 from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
@@ -25,16 +26,36 @@ from tracking.ledger.reader import StudyRecords, pursued_objective
 
 @dataclass(frozen=True)
 class Replay:
+    """A recorded run beside its repetition, as `replay` returns them.
+
+    Attributes:
+        run: The run's id, as in the `run` column of the export.
+        instance: The instance that it solved.
+        solver: The solver's label in the study.
+        schedule: The schedule that was found now.
+        recorded: The schedule that the study recorded.
+        caveat: Why the two may differ, such as a solver that has changed; None if they should not.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> again = shoptune.replay("tiny")
+        >>> again.schedule.makespan == again.recorded.makespan, again.caveat
+        (True, None)
+    """
+
     run: str
     instance: Instance
     solver: str
-    schedule: Schedule  # found now
+    schedule: Schedule
     recorded: Schedule
-    caveat: str | None  # why the two may differ
+    caveat: str | None
 
     @property
     def confirmed(self) -> bool:
-        """Processors may differ in the last bit of a power, and the first release stored a solver's rounded times."""
+        """Whether the repetition reached the recorded makespan, and the recorded value of every objective."""
+        # Processors may differ in the last bit of a power, and the first release stored a solver's rounded times.
         recorded = check_schedule(self.instance, self.recorded).schedule
         values = [(value, self.schedule.objectives[name]) for name, value in recorded.objectives.items()]
         same = all(isclose(one, other, rel_tol=1e-9, abs_tol=1e-9) for one, other in values)
@@ -46,11 +67,38 @@ def replay(
     run: str | None = None,
     workspace: str | Path = WORKSPACE,
     *,
-    instance: str | None = None,
+    instance: str | Instance | None = None,
     solver: str | None = None,
     repeat: int | None = None,
 ) -> Replay:
-    """Solves a recorded run again: the one with that id, or else the best that matches the filters."""
+    """Solves a recorded run again, in this process, to confirm its result.
+
+    Args:
+        name: The study's name.
+        run: The run's id, from the `run` column of the export; by default, the best run that matches the filters.
+        workspace: The folder that the study was run in.
+        instance: A filter: only runs on this instance, given by its name in the study or as an `Instance`.
+        solver: A filter: only runs of the solver with this label.
+        repeat: A filter: only runs with this number in the `repeat` column.
+
+    Returns:
+        A `Replay`, with both schedules.
+
+    Raises:
+        InputError: No such run ended with a schedule.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> shoptune.replay("tiny", instance="gen-4x3-2").confirmed
+        True
+    """
+    if isinstance(instance, Instance):
+        instance = instance.name
+    check_optional_texts(run=run, instance=instance, solver=solver)
+    if repeat is not None:
+        repeat = as_whole("repeat", repeat)
     with reading(name, workspace) as records:
         chosen = _choose(records, run, {"instance": instance, "solver": solver, "repeat": repeat})
         row = records.connection.execute("SELECT * FROM results WHERE key = ?", (chosen.key,)).fetchone()

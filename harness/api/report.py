@@ -7,6 +7,7 @@ from harness.api.sync import last_target
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
+from instances.arguments import as_path, check_flags, check_optional_texts
 from studies.report.content import Material
 from studies.report.page import write_report
 from tracking.ledger.frames import runs_frame, trials_frame
@@ -23,7 +24,29 @@ def report(
     tracking_uri: str | None = None,
     quiet: bool = False,
 ) -> Path:
-    """Writes the report of a study, finished or not, and returns the path of its page."""
+    """Writes the report of a study, finished or not, and attaches it to the study's MLflow run.
+
+    Args:
+        name: The study's name.
+        workspace: The folder that the study was run in.
+        pdf: Whether to write the figures as PDF too.
+        tracking_uri: An MLflow server or database; by default `MLFLOW_TRACKING_URI`, or else where the study went last.
+        quiet: Whether to hide warnings.
+
+    Returns:
+        The path of the report's HTML page.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> page = shoptune.report("tiny")
+        >>> page.suffix, page.exists()
+        ('.html', True)
+    """
+    workspace = as_path("workspace", workspace)
+    check_optional_texts(tracking_uri=tracking_uri)
+    check_flags(pdf=pdf, quiet=quiet)
     place = Workspace(workspace)
     with reading(name, workspace) as records:
         header, target = records.header(), last_target(records, tracking_uri)

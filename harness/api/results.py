@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from harness.defaults import WORKSPACE
+from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
 from studies.analysis.usage import overspent, starved
@@ -21,13 +22,34 @@ _STATUS_COLUMNS = ["study", "kind", "state", "runs", "planned", "failed", "unsen
 
 @contextmanager
 def reading(name: str, workspace: str | Path) -> Iterator[StudyRecords]:
-    """The study as it is at one moment."""
+    """The study `name` of a `workspace`, as it is at one moment. It checks both arguments for the public calls."""
+    check_texts(name=name)
+    workspace = as_path("workspace", workspace)
     with open_ledger(Workspace(workspace)) as ledger, transaction(ledger, "DEFERRED"):
         yield StudyRecords(ledger, name)
 
 
 def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | None = None) -> pd.DataFrame:
-    """One row for each run of a study; also written to `out`, a .csv or .parquet file."""
+    """Reads the runs of a study, finished or not.
+
+    Args:
+        name: The study's name.
+        workspace: The folder that the study was run in.
+        out: A .csv or .parquet file to write the table to as well.
+
+    Returns:
+        A DataFrame with one row for each run. docs/results.md explains the columns.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> runs = shoptune.export("tiny", out="runs.csv")
+        >>> sorted(set(runs["instance"]))
+        ['gen-4x3-1', 'gen-4x3-2']
+    """
+    if out is not None:
+        as_path("out", out)
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
@@ -54,13 +76,49 @@ def _flagged(runs: pd.DataFrame, budgets: list[str]) -> pd.DataFrame:
 
 
 def trials(name: str, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
-    """One row for each trial of a tuning study, or each row of an orthogonal table."""
+    """Reads the configurations that a study has tried.
+
+    Args:
+        name: The study's name.
+        workspace: The folder that the study was run in.
+
+    Returns:
+        A DataFrame with one row for each trial of a tuning study, or each row of an orthogonal table.
+        It has a column for each parameter, and the trial's `mean_rpd`.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> tried = shoptune.trials("tiny")
+        >>> "population_size" in tried and "mean_rpd" in tried
+        True
+    """
     with reading(name, workspace) as records:
         return trials_frame(records)
 
 
 def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
-    """One row for each study in a workspace, or for the named one and its stages."""
+    """Tells how far the studies of a workspace have come, also while they run.
+
+    Args:
+        name: A study, with all its stages; by default, every study in the workspace.
+        workspace: The folder that the study was run in.
+
+    Returns:
+        A DataFrame with one row for each study: `study`, `kind`, `state`, the counts `runs`, `planned`, `failed` and
+        `unsent` (to MLflow), and the time `updated`.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> shoptune.status("tiny")[["study", "kind", "failed"]]
+          study  kind  failed
+        0  tiny  tune       0
+    """
+    workspace = as_path("workspace", workspace)
+    check_optional_texts(name=name)
     place, rows = Workspace(workspace), []
     with open_ledger(place) as ledger:
         for study in file_studies(ledger, name) if name else study_names(ledger):

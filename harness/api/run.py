@@ -6,6 +6,7 @@ from pathlib import Path
 from harness.api.study import StudyResult, drive
 from harness.defaults import WORKSPACE
 from harness.driver.progress import Display
+from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages
@@ -23,12 +24,46 @@ def run_study(
     experiment: str | None = None,
     quiet: bool = False,
 ) -> StudyResult:
-    """Runs a study file or a built-in study. Running it again resumes it, and retries its failed runs.
+    """Runs a study on Ray, and records every run in the workspace and in MLflow.
 
-    Results go to the folder `workspace`. `cpus` limits the cores used, and `address` names a Ray cluster to run on.
-    `tracking_uri` names an MLflow server or database. `experiment` names the experiment there, for all stages, and
-    overrules the study's key of that name. `quiet` hides progress and warnings.
+    Running it again resumes it, and retries its failed runs. Ray is started and stopped again, unless you have
+    called `ray.init` yourself.
+
+    Args:
+        study: The path of a study file, or the name of a built-in study. docs/studies.md has the keys.
+        workspace: The folder for the results. It is made if it is missing.
+        cpus: The most cores to use; by default, all.
+        address: The address of a Ray cluster to run on; by default, this machine does the work.
+        tracking_uri: An MLflow server or database; by default `MLFLOW_TRACKING_URI`, or else a store in the workspace.
+        experiment: The MLflow experiment, for all stages. It overrules the study's key of that name.
+        quiet: Whether to hide progress and warnings.
+
+    Returns:
+        A `StudyResult`, with the runs, a summary and the verdict.
+
+    Raises:
+        InputError: An argument or the study file is wrong. Nothing has run then.
+
+    Example:
+        >>> import shoptune
+        >>> from pathlib import Path
+        >>> _ = Path("tiny.toml").write_text('''
+        ... kind = "tune"
+        ... instances = ["gen-4x3-1", "gen-4x3-2"]
+        ... solvers = [{ name = "ga" }]
+        ... budget = { evaluations = 200 }
+        ... tune.max_runs = 40
+        ... ''')
+        >>> result = shoptune.run_study("tiny.toml", cpus=1, quiet=True)
+        >>> result.name, result.kind, result.failed
+        ('tiny', 'tune', 0)
     """
+    as_path("study", study)  # only checked: as a Path, "./name" would become the name of a built-in study
+    workspace = as_path("workspace", workspace)
+    if cpus is not None:
+        cpus = as_whole("cpus", cpus)
+    check_optional_texts(address=address, tracking_uri=tracking_uri)
+    check_flags(quiet=quiet)
     result = run_file(study, workspace, cpus, address, tracking_uri, quiet, experiment)
     for each in [result, *result.stages.values()]:
         _ = each.runs, each.trials  # read now: the workspace may have changed, or be gone, when they are first used

@@ -5,6 +5,7 @@ from typing import Any
 
 from harness.defaults import WORKSPACE
 from harness.driver.progress import Display
+from instances.arguments import as_path, check_flags, check_optional_texts
 from instances.errors import ShoptuneError
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination
@@ -23,11 +24,28 @@ def sync(
     experiment: str | None = None,
     quiet: bool = False,
 ) -> dict[str, int]:
-    """Compares every run of one study, or of all, with MLflow and sends what differs. Returns the runs left unsent.
+    """Compares every recorded run with MLflow, and sends what differs.
 
-    `name` is a study in `workspace`, with all its stages. `tracking_uri` and `experiment` say which MLflow store and
-    which experiment in it; by default, those that the study went to last. `quiet` hides progress and warnings.
+    Args:
+        name: A study, with all its stages; by default, every study in the workspace.
+        workspace: The folder that the study was run in.
+        tracking_uri: An MLflow server or database; by default `MLFLOW_TRACKING_URI`, or else where the study went last.
+        experiment: The MLflow experiment; by default, the one that the study went to last.
+        quiet: Whether to hide progress and warnings.
+
+    Returns:
+        For each study, the number of runs that could not be sent.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> shoptune.sync("tiny", quiet=True)
+        {'tiny': 0}
     """
+    workspace = as_path("workspace", workspace)
+    check_optional_texts(name=name, tracking_uri=tracking_uri)
+    check_flags(quiet=quiet)
     experiment = checked_experiment(experiment)
     place, unsent = Workspace(workspace), {}
     with open_ledger(place) as ledger, Display(quiet) as display:
