@@ -13,7 +13,7 @@ from instances.files.access import replacing
 from studies.analysis.usage import overspent, starved
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.frames import COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
+from tracking.ledger.frames import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.workspace import Workspace
 
@@ -67,6 +67,7 @@ def _flagged(runs: pd.DataFrame, budgets: list[str]) -> pd.DataFrame:
         while name in runs:  # a parameter keeps its name
             name = f"run_{name}"
         runs.insert(len(COLUMNS), name, flags)
+    runs = runs.drop(columns=BUDGET_COLUMNS).rename(columns={name + PARAMETER: name for name in BUDGET_COLUMNS})
     for name in [name for name in LATER_COLUMNS if name + PARAMETER in runs]:
         ours = f"run_{name}"
         while ours in runs:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solver.budget import Budget
+from solver.budget import UNITS, Budget
 from solver.schedules.objectives import OBJECTIVES
 from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
 
@@ -21,6 +21,8 @@ COLUMNS = [
 ]
 # A solver's parameter may have one of these names. In the export it keeps it; until then it ends in PARAMETER.
 LATER_COLUMNS = ["objective", "value", "checked", *(name for name in OBJECTIVES if name != "makespan")]
+# The budget in numbers, for the analysis. The export leaves these out; a parameter may have their names too.
+BUDGET_COLUMNS = ["budget_unit", "budget_amount"]
 PARAMETER = " (parameter)"
 RUN_ID_LENGTH = 12
 _WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked"}
@@ -37,17 +39,16 @@ _CHUNK = 5000
 def runs_frame(records: StudyRecords, condition: str = "TRUE", *values: Any) -> pd.DataFrame:
     """One row for each current run, its parameters last, in an order that does not depend on timing."""
     columns = _read(records, [*_BRIEF, *_TIMING, *_REST, "started", "objectives"], condition, values)
-    parameters = {name + PARAMETER * (name in LATER_COLUMNS): c for name, c in _parameters(columns["params"]).items()}
+    parameters = {_parameter_column(name): column for name, column in _parameters(columns["params"]).items()}
     columns["objective"] = pd.Series(str(records.objective()), columns["uid"].index)
     columns |= {
         "run": columns.pop("uid").str[:RUN_ID_LENGTH],
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
-    return pd.DataFrame(
-        {name: _plain(columns.pop(name)) for name in COLUMNS + LATER_COLUMNS if name in columns} | parameters,
-        copy=False,
-    )
+    exported = {name: _plain(columns.pop(name)) for name in COLUMNS + LATER_COLUMNS if name in columns}
+    budget = {name: columns[name] for name in BUDGET_COLUMNS}
+    return pd.DataFrame(exported | budget | parameters, copy=False)
 
 
 def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
@@ -56,7 +57,7 @@ def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
 
 
 def brief_frame(records: StudyRecords, with_timing: bool = False) -> pd.DataFrame:
-    """The rows of `runs_frame` in about 80 bytes each: what a summary needs, with text as categories."""
+    """The rows of `runs_frame` in about 90 bytes each: what a summary needs, with text as categories."""
     columns = _read(records, _BRIEF + (_TIMING if with_timing else []), "TRUE", ())
     return pd.DataFrame({name: c for name, c in columns.items() if name != "reference"}, copy=False)
 
@@ -82,9 +83,19 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
         host = columns.pop("host")
         for fact in ("node", "cpu"):
             columns[fact] = _recode(host, [hosts[number].get(fact) for number in host.cat.categories])
-    budgets = [str(Budget(**json.loads(text))) for text in columns["budget"].cat.categories]
-    columns["budget"] = _recode(columns["budget"], budgets)
-    return columns
+    return columns | _budget_columns(columns["budget"])
+
+
+def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
+    """Each run's budget as text, and as a unit and an amount."""
+    budgets = [Budget(**json.loads(text)) for text in stored.cat.categories]
+    units = pd.Categorical([budget.unit for budget in budgets], categories=UNITS)
+    amounts = np.array([getattr(budget, budget.unit) for budget in budgets], dtype=float)
+    return {
+        "budget": _recode(stored, [str(budget) for budget in budgets]),
+        "budget_unit": pd.Series(units.take(stored.cat.codes)),
+        "budget_amount": pd.Series(amounts.take(stored.cat.codes)),
+    }
 
 
 def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
@@ -150,6 +161,12 @@ def _plain(column: pd.Series) -> pd.Series:
         return column
     values = pd.Series([*column.cat.categories, None])  # the code of a missing value is -1
     return values.take(column.cat.codes).reset_index(drop=True)
+
+
+def _parameter_column(name: str) -> str:
+    if name in LATER_COLUMNS or name in BUDGET_COLUMNS:
+        return name + PARAMETER
+    return name
 
 
 def _parameters(texts: pd.Series) -> dict[str, pd.Series]:

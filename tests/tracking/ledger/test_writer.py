@@ -91,6 +91,24 @@ def test_the_brief_frame_gives_the_summary_and_the_best_runs_of_the_export(tmp_p
     assert summary[["runs", "failed", "mean_rpd"]].values.tolist() == [[6, 1, pytest.approx(100 * 85 / 60 / 5)]]
 
 
+def test_the_frames_give_budgets_in_numbers_and_the_export_leaves_their_names_to_parameters(tmp_path):
+    budgets = [Budget(seconds=0.123456789), Budget(generations=7), Budget(evaluations=10**15)]
+    with Scribe(tmp_path) as scribe:
+        records = StudyRecords(scribe.ledger, "study")
+        assert runs_frame(records)["budget_amount"].empty
+        for repeat, budget in enumerate(budgets):
+            request = RunRequest(SHOP, BUILT_IN["ga"], {"budget_unit": "euro"}, budget, seed=0)
+            place = scribe.recorder.place(request, "1000 evaluations", "ga", repeat, None)
+            scribe.recorder.record([(request, RunResult(makespan=10.0), [place])])
+        brief = brief_frame(records)
+        for runs in (brief, runs_frame(records), rows_frame(records, brief["id"].tolist())):
+            assert runs["budget_unit"].dtype == "category"
+            assert runs["budget_unit"].tolist() == ["seconds", "generations", "evaluations"]
+            assert runs["budget_amount"].tolist() == [0.123456789, 7, 1e15]
+    exported = harness.export("study", tmp_path)
+    assert exported.filter(like="budget_").to_dict("list") == {"budget_unit": ["euro"] * 3}
+
+
 def test_only_a_finished_study_without_failures_is_kept_whole_unasked(tmp_path):
     with Scribe(tmp_path) as scribe:
         for error, state, kept in [
