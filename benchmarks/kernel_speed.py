@@ -19,7 +19,7 @@ from solver.decoding import Decoder, Solution
 from solver.interface import Task
 from solver.kernels.decoder import makespans
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.registry import BUILT_IN
 from solver.schedules.objectives import Objective
 

@@ -41,7 +41,7 @@ import shoptune
 from harness.cluster.start import ray_session
 from instances.files.cache import cache_folder
 from solver.host.cpus import usable_cpus
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform
 from tracking.mirror.target import mlflow_environment

@@ -9,8 +9,8 @@ from instances.errors import InputError
 from instances.generator import generate
 from instances.model import Instance
 from solver.budget import Budget
-from solver.parameters.conditions import broken_rule
-from solver.parameters.ranges import Parameter, Params, complete
+from solver.parameters.conditions import broken_rule, complete
+from solver.parameters.ranges import Parameter, Params
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
 

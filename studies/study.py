@@ -9,7 +9,8 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
 from solver.keys import instance_identity
-from solver.parameters.ranges import Parameter, Params, Value, complete
+from solver.parameters.conditions import complete
+from solver.parameters.ranges import Parameter, Params, Value
 from solver.runs import stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 

@@ -6,7 +6,8 @@ from statistics import fmean
 
 import shoptune
 from solver.interface import Task
-from solver.parameters.ranges import Params, complete
+from solver.parameters.conditions import complete
+from solver.parameters.ranges import Params
 from solver.registry import BUILT_IN
 from solver.runs import rpd
 

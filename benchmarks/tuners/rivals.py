@@ -11,8 +11,9 @@ from typing import Any, Protocol
 
 import optuna
 
+from solver.parameters.conditions import complete
 from solver.parameters.distributions import distribution
-from solver.parameters.ranges import Choice, Parameter, Params, complete
+from solver.parameters.ranges import Choice, Parameter, Params
 
 HERE = Path(__file__).parent
 

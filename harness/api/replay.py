@@ -13,7 +13,7 @@ from instances.errors import InputError, unknown
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver, Task
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.runs import solve_checked
 from solver.schedules.checker import check_schedule
 from solver.schedules.labels import Labels

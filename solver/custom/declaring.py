@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from instances.errors import InputError, quote
-from solver.parameters.conditions import broken_rule, check_conditions, check_expression
-from solver.parameters.ranges import Choice, Parameter, Real, Value, checked, complete
+from solver.parameters.conditions import broken_rule, check_conditions, check_expression, complete
+from solver.parameters.ranges import Choice, Parameter, Real, Value, checked
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -2,15 +2,13 @@
 
 from collections.abc import Container, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from instances.errors import InputError, quote, unknown
 from solver.parameters.expressions import Column, Expression, parsed
-
-if TYPE_CHECKING:
-    from solver.parameters.ranges import Parameter, Params
+from solver.parameters.ranges import Parameter, Params, checked
 
 
 class ConditionError(InputError):
@@ -21,10 +19,10 @@ class ConditionError(InputError):
         self.parameter = parameter
 
 
-def check_expression(text: Any, parameters: Mapping[str, "Parameter"]) -> None:
+def check_expression(text: Any, parameters: Mapping[str, Parameter]) -> None:
     expression = Expression(text)
-    for name in sorted(expression.names - set(parameters)):
-        raise InputError(f"{unknown('parameter', name, parameters)} (a text needs quotes)")
+    if undeclared := expression.names - set(parameters):
+        raise InputError(f"{unknown('parameter', min(undeclared), parameters)} (a text needs quotes)")
     if not expression.names:
         raise InputError(f"{quote(text)} names no parameter")
     for name in expression.operands():
@@ -32,11 +30,12 @@ def check_expression(text: Any, parameters: Mapping[str, "Parameter"]) -> None:
             raise InputError(f"{name} is not a number; test it with ==, != or in")
     for name, value in expression.equalities():
         choices = getattr(parameters[name], "choices", None)
-        if value not in choices if choices else isinstance(value, str):
+        is_possible = value in choices if choices else not isinstance(value, str)
+        if not is_possible:
             raise InputError(f"{name} is never {quote(value)}; its values are {parameters[name]}")
 
 
-def check_conditions(parameters: Mapping[str, "Parameter"], among: Container[str] = ()) -> None:
+def check_conditions(parameters: Mapping[str, Parameter], among: Container[str] = ()) -> None:
     """A cycle is blamed on one of the parameters `among`, if it has one."""
     for name, parameter in parameters.items():
         try:
@@ -52,7 +51,7 @@ def check_conditions(parameters: Mapping[str, "Parameter"], among: Container[str
         raise ConditionError(blamed, f"the conditions form a cycle: {' depends on '.join(cycle)}") from None
 
 
-def activity(parameters: Mapping[str, "Parameter"], values: Mapping[str, Any]) -> dict[str, Column]:
+def activity(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Column]:
     """Takes each parameter's values in many configurations, or in one, and adds where it is active."""
     columns = {name: Column(column, True) for name, column in values.items()}
     for name in parents_first(parameters):
@@ -61,14 +60,20 @@ def activity(parameters: Mapping[str, "Parameter"], values: Mapping[str, Any]) -
     return columns
 
 
-def without_inactive(parameters: Mapping[str, "Parameter"], params: "Params") -> "Params":
+def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
+    """The given values, checked, with defaults for the rest, and without the inactive parameters."""
+    defaults: Params = {name: parameter.default for name, parameter in parameters.items()}
+    return _without_inactive(parameters, defaults | checked(parameters, given))
+
+
+def _without_inactive(parameters: Mapping[str, Parameter], params: Params) -> Params:
     if all(parameter.when is None for parameter in parameters.values()):
         return params
     columns = activity(parameters, params)
     return {name: value for name, value in params.items() if np.all(columns[name].known)}
 
 
-def broken_rule(forbidden: Iterable[str], params: "Params") -> str | None:
+def broken_rule(forbidden: Iterable[str], params: Params) -> str | None:
     """The first forbidden combination that holds. `params` lacks the inactive parameters."""
     for text in forbidden:
         if parsed(text).holds({name: Column(params.get(name, 0), name in params) for name in parsed(text).names}):
@@ -76,7 +81,7 @@ def broken_rule(forbidden: Iterable[str], params: "Params") -> str | None:
     return None
 
 
-def parents_first(parameters: Mapping[str, "Parameter"]) -> list[str]:
+def parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
     """The names, each after those that its condition depends on."""
     parents = {name: [] if p.when is None else sorted(parsed(p.when).names) for name, p in parameters.items()}
     return list(TopologicalSorter(parents).static_order())

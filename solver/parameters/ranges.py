@@ -10,7 +10,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from instances.errors import InputError, quote, unknown
-from solver.parameters.conditions import without_inactive
 
 Value = bool | int | float | str
 Params = dict[str, Value]
@@ -171,9 +170,3 @@ def checked(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Pa
         except InputError as error:
             raise InputError(f"{name} {error}") from None
     return params
-
-
-def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Params:
-    """The given values, checked, with defaults for the rest, and without the inactive parameters."""
-    defaults: Params = {name: parameter.default for name, parameter in parameters.items()}
-    return without_inactive(parameters, defaults | checked(parameters, given))

@@ -7,7 +7,7 @@ from instances.errors import InputError
 from instances.generator import generate
 from solver.budget import Budget
 from solver.genetic import GA, GA_VNS
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.runs import RunRequest, pack, perform, rpd, run_seed, thin, unpack
 from solver.schedules.schedule import Point
 

@@ -15,7 +15,7 @@ from instances.generator import extend, generate
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Task
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.registry import BUILT_IN
 
 SHOP = generate(10, 6)

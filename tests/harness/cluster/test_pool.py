@@ -16,7 +16,7 @@ from harness.cluster.start import ray_session
 from instances.errors import InputError
 from instances.generator import generate
 from solver.budget import Budget
-from solver.parameters.ranges import complete
+from solver.parameters.conditions import complete
 from solver.registry import find_solver
 from solver.runs import RunRequest
 

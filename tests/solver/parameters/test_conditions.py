@@ -10,9 +10,8 @@ import shoptune
 from shoptune import Choice, InputError, Integer, Real, tunable
 from solver.custom.command import command_solver
 from solver.interface import Task
-from solver.parameters.conditions import broken_rule
+from solver.parameters.conditions import broken_rule, complete
 from solver.parameters.expressions import Column, Expression
-from solver.parameters.ranges import complete
 
 NUMBERS = st.recursive(
     st.sampled_from(["a", "b", "2", "0.5"]),
