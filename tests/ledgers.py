@@ -18,12 +18,24 @@ from solver.runs import RunRequest, RunResult, pack
 from solver.schedules.schedule import Assignment, Point
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
-from tracking.ledger.writer import InstanceRecord, Recorder
+from tracking.ledger.writer import InstanceRecord, Recorder, SolvedRun
 from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 
 SHOP = generate(1, 1)
 HISTORY = tuple(Point(1 + step * step, step / 100, 900.0 - step) for step in range(30))
+BENCHMARK = {
+    "kind": "benchmark",
+    "budgets": ["1000 evaluations"],
+    "instances": {SHOP.name: SHOP.digest},
+    "test_instances": {},
+    "solvers": [],
+    "baselines": [],
+    "levels": {},
+    "space": {},
+}
+TABLE = BENCHMARK | {"kind": "orthogonal", "levels": {"rate": [0, 1]}}
+SEARCH = BENCHMARK | {"kind": "tune", "space": {"kind": {"choices": ["a", "b"]}}}
 
 
 class Scribe(ExitStack):
@@ -37,8 +49,7 @@ class Scribe(ExitStack):
         self.begin()
 
     def begin(self):
-        definition = {"kind": "orthogonal" if self.trials else "benchmark", "budgets": ["1000 evaluations"]}
-        definition |= {"instances": {SHOP.name: SHOP.digest}, "test_instances": {}, "solvers": [], "baselines": []}
+        definition = TABLE if self.trials else BENCHMARK
         self.recorder = Recorder(self.ledger, self.name)
         self.recorder.begin("", "", definition, [InstanceRecord(SHOP, None, "study", None)], 0)
 
@@ -50,12 +61,12 @@ class Scribe(ExitStack):
                 self.recorder.record_trial(number, params, "sampler", "running", None, 0)
             request = RunRequest(SHOP, BUILT_IN["ga"], params, Budget(evaluations=1000), number)
             stage, trial = ("search", number) if self.trials else ("1000 evaluations", None)
-            place = self.recorder.place(request, stage, "it's = 100%", number, trial)
-            if not self.recorder.claim(place, failures_too=False):
+            row = self.recorder.row_for(request, stage, "it's = 100%", number, trial)
+            if not self.recorder.claim(row, failures_too=False):
                 span = makespan or 100.0 + number
                 found = {"makespan": span, "history": HISTORY, "schedule": pack([Assignment(0, 0, 0, 0, 0, span)])}
                 result = RunResult(error=error) if error else RunResult(evaluations=1000, seconds=0.5, **found)
-                done.append((request, result, [place]))
+                done.append(SolvedRun(request, result, [row]))
             if self.trials:
                 self.recorder.record_trial(number, params, "sampler", "complete", number / 3, 1)
         if done:

@@ -17,7 +17,7 @@ from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import count_runs, patience
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
-from tracking.ledger.writer import Place, Recorder
+from tracking.ledger.writer import Recorder, RunRow, SolvedRun
 from tracking.mirror.process import MirrorProcess
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _MIRROR_START_SECONDS = 30
 _MOST_BACKLOG = 30_000  # several runs for each of thousands of cores, in a few tens of MB
-_TEND_SECONDS = 0.05
+_LONGEST_NEGLECT = 0.05  # seconds for which a study may submit runs without the workers being served
 
 
 class LedgerRunner:
@@ -40,14 +40,19 @@ class LedgerRunner:
         cpus: int | None,
         address: str | None,
     ) -> None:
-        self._study, self._recorder, self._mirror, self._display = study, recorder, mirror, display
-        self._cpus, self._address, self._patience = cpus, address, patience(study)
+        self._study = study
+        self._recorder = recorder
+        self._mirror = mirror
+        self._display = display
+        self._cpus = cpus
+        self._address = address
+        self._patience = patience(study)
         self._cluster = ExitStack()
         self._pool: Pool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
         self._backlog: deque[RunRequest] = deque()
-        self._waiting: dict[str, list[Place]] = {}
-        self._tended = 0.0
+        self._waiting: dict[str, list[RunRow]] = {}  # the rows that wait for each run, by its key
+        self._last_work = 0.0
         self._any_success = False
         self._failures = 0
         self.solved = 0
@@ -62,19 +67,20 @@ class LedgerRunner:
                 self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
-        key, place = request.key, self._recorder.place(request, *slot)
-        outcome = self._recorder.claim(place, failures_too=key in self._failed)
+        key = request.key
+        row = self._recorder.row_for(request, *slot)
+        outcome = self._recorder.claim(row, failures_too=key in self._failed)
         if outcome:
             self._any_success |= outcome.makespan is not None
             self._display.advance(1, from_ledger=True)
         elif key in self._waiting:
-            self._waiting[key].append(place)
+            self._waiting[key].append(row)
         else:
-            self._waiting[key] = [place]
+            self._waiting[key] = [row]
             self._backlog.append(request)
         while len(self._backlog) >= _MOST_BACKLOG:
             self._work()
-        if self._pool and time.monotonic() - self._tended > _TEND_SECONDS:
+        if self._pool and time.monotonic() - self._last_work > _LONGEST_NEGLECT:
             self._work(seconds=0)  # the workers must not run dry while a study is busy proposing
 
     def outcome(self, request: RunRequest) -> Outcome:
@@ -106,24 +112,28 @@ class LedgerRunner:
             self._recorder.flush()
             self._pool = self._open_pool()
         done = self._pool.work(self._backlog, seconds=seconds)
-        self._tended = time.monotonic()
+        self._last_work = time.monotonic()
         if not done:
             if seconds:
                 self._recorder.flush()
             self._display.advance(0)
             return
-        rows = [(request, result, self._waiting.pop(request.key)) for request, result in done]
-        for (request, result, places), outcome in zip(rows, self._recorder.record(rows), strict=True):
+        self._record([SolvedRun(request, result, self._waiting.pop(request.key)) for request, result in done])
+
+    def _record(self, solved: list[SolvedRun]) -> None:
+        outcomes = self._recorder.record(solved)
+        for run, outcome in zip(solved, outcomes, strict=True):
             if outcome.makespan is None:
-                self._failed[request.key] = outcome
-            self._any_success |= outcome.makespan is not None
-            self._display.advance(len(places))
-            if result.error:
+                self._failed[run.request.key] = outcome
+            else:
+                self._any_success = True
+            self._display.advance(len(run.rows))
+            if run.result.error:
                 self._failures += 1
-                self._display.failure(f"{places[0].label} on {places[0].instance}", result.error)
-        self.solved += len(done)
+                self._display.failure(f"{run.rows[0].label} on {run.rows[0].instance}", run.result.error)
+        self.solved += len(solved)
         if not self._any_success and self._failures >= self._patience:
-            cause = next(result.error for _, result in done if result.error).split("\n")[0]
+            cause = next(run.result.error for run in solved if run.result.error).split("\n")[0]
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
 
     def _open_pool(self) -> "Pool":

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 from urllib.parse import urlencode
 
 from instances.errors import InputError, ShoptuneError
+from tracking.ledger.definition import DefinitionView
 from tracking.mirror.mlflow.entries import VIEW
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
@@ -58,7 +59,7 @@ def serve(
         return not header["mirror"] and workspace.is_driven(study)
 
     def expects_trials() -> bool:
-        return header["definition"]["kind"] == "tune" and workspace.is_driven(study)
+        return DefinitionView.of(header["definition"]).has_search_space and workspace.is_driven(study)
 
     mlflow_port = _free_port(port or 5000, exactly=port is not None)
     with MirrorProcess(workspace, header, Target(), "prepare") as mirror:

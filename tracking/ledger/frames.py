@@ -12,6 +12,7 @@ import pandas as pd
 
 from solver.budget import UNITS, Budget
 from solver.schedules.objectives import OBJECTIVES
+from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
 
 COLUMNS = [
@@ -71,7 +72,7 @@ def trials_frame(records: StudyRecords) -> pd.DataFrame:
 def _read(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
     """The stored columns in order, with those that follow from them."""
     columns = _fetch(records, names, condition, values)
-    order = _order(columns, records.header()["definition"])
+    order = _order(columns, records.definition())
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
     makespan, reference = columns["makespan"], columns["reference"]
@@ -130,7 +131,7 @@ def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequ
     return columns
 
 
-def _order(columns: dict[str, pd.Series], definition: dict[str, Any]) -> np.ndarray:
+def _order(columns: dict[str, pd.Series], definition: DefinitionView) -> np.ndarray:
     """A stage or a label that is not known in advance has its place by name: such stages last, such labels first."""
 
     def ranks(name: str, known: dict[str, int], default: int) -> np.ndarray:
@@ -138,12 +139,12 @@ def _order(columns: dict[str, pd.Series], definition: dict[str, Any]) -> np.ndar
         ranked = sorted(found.categories, key=lambda text: (known.get(text, default), text))
         return found.reorder_categories(ranked).cat.codes.to_numpy()
 
-    def positions(names: Any) -> dict[str, int]:
+    def positions(names: list[str]) -> dict[str, int]:
         return {name: index for index, name in enumerate(names)}
 
-    stages = positions(definition["budgets"]) | _STAGE_ORDER
-    instances = positions([*definition["instances"], *definition["test_instances"]])
-    labels = positions(solver["label"] for solver in definition["solvers"] + definition["baselines"])
+    stages = positions(definition.budgets) | _STAGE_ORDER
+    instances = positions(definition.instances)
+    labels = positions(definition.labels)
     keys = [ranks("stage", stages, len(stages)), columns["trial"], ranks("instance", instances, len(instances))]
     keys += [ranks("label", labels, -1), columns["repeat"]]
     if "uid" in columns:

@@ -12,6 +12,7 @@ from instances.model import Instance
 from solver.runs import unpack
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Point, Schedule
+from tracking.ledger.definition import DefinitionView
 
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
@@ -48,7 +49,8 @@ def file_studies(connection: sqlite3.Connection, name: str) -> list[str]:
 
 class StudyRecords:
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
-        self.connection, self.name = connection, name
+        self.connection = connection
+        self.name = name
         row = connection.execute("SELECT id FROM studies WHERE name = ?", (name,)).fetchone()
         if row is None:
             raise InputError(unknown("study", name, study_names(connection)))
@@ -63,8 +65,11 @@ class StudyRecords:
         row = dict(self.query("SELECT * FROM studies WHERE id = ?").fetchone())
         return row | {column: json.loads(row[column]) for column in ("definition", "summary", "host")}
 
+    def definition(self) -> DefinitionView:
+        return DefinitionView.of(self.header()["definition"])
+
     def objective(self) -> Objective:
-        return Objective.stored_in(self.header()["definition"])
+        return self.definition().objective
 
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
@@ -98,8 +103,7 @@ class StudyRecords:
 
     @cached_property
     def _digests(self) -> set[str]:
-        definition = self.header()["definition"]
-        return {*definition["instances"].values(), *definition["test_instances"].values()}
+        return self.definition().instance_digests
 
     def curve(self, key: str) -> list[Point]:
         """The run's history, if it is of the study's objective."""
@@ -113,10 +117,19 @@ class StudyRecords:
 
     def schedule(self, key: str) -> Schedule:
         row = self.connection.execute("SELECT * FROM results JOIN details USING (key) WHERE key = ?", (key,)).fetchone()
-        effort = row["evaluations"], row["seconds"], row["generations"]
-        history, pace = tuple(Point(*point) for point in json.loads(row["history"])), tuple(json.loads(row["pace"]))
-        values = {"makespan": row["makespan"]} | json.loads(row["objectives"]) if row["objectives"] else {}
-        return Schedule(unpack(row["schedule"]), row["makespan"], *effort, history, pace, objectives=values)
+        values = {}
+        if row["objectives"]:
+            values = {"makespan": row["makespan"]} | json.loads(row["objectives"])
+        return Schedule(
+            unpack(row["schedule"]),
+            row["makespan"],
+            evaluations=row["evaluations"],
+            seconds=row["seconds"],
+            generations=row["generations"],
+            history=tuple(Point(*point) for point in json.loads(row["history"])),
+            pace=tuple(json.loads(row["pace"])),
+            objectives=values,
+        )
 
 
 def pursued_objective(pursued: str | None) -> Objective:

@@ -27,7 +27,7 @@ CREATE TABLE results (
 CREATE TABLE details (
     key TEXT PRIMARY KEY,
     history TEXT NOT NULL,  -- JSON: [evaluations, seconds, makespan] at improvements
-    pace TEXT NOT NULL,  -- JSON: what repeats a timed run
+    pace TEXT NOT NULL,  -- JSON: the evaluations that a timed run had made at each step of its clock; for replay
     schedule BLOB NOT NULL  -- see solver.runs.pack
 );
 

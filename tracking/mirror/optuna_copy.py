@@ -12,6 +12,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from solver.parameters.distributions import distribution
 from solver.runs import stable_hash
+from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
@@ -53,7 +54,8 @@ class OptunaCopy:
         header = self._records.header()
         if header["change"] == self._change:
             return
-        space, ended = header["definition"]["space"], list[dict[str, Any]]()
+        space = DefinitionView.of(header["definition"]).space
+        ended: list[dict[str, Any]] = []
         for trial in self._records.trials():
             if trial["state"] == "running" or trial["number"] != len(ended):
                 break

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any, Literal
 
+from tracking.ledger.definition import DefinitionView
 from tracking.mirror.target import Target, mlflow_environment
 from tracking.workspace import Workspace
 
@@ -34,7 +35,7 @@ class MirrorProcess:
         orders = {"workspace": str(workspace.folder), "study": header["name"], "uri": target.uri}
         orders |= {"mode": mode, "polite": polite}
         self._children = [_Child(orders | {"copy": "mlflow"}, "error", self._hear)]
-        if header["definition"]["kind"] == "tune" and mode in ("follow", "sync"):
+        if DefinitionView.of(header["definition"]).has_search_space and mode in ("follow", "sync"):
             # Not a thread: SQLite gives up the interpreter's lock at each row, and would wait for it each time.
             self._children.append(_Child(orders | {"copy": "optuna"}, "optuna_error", self._hear))
 

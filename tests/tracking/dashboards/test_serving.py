@@ -4,7 +4,7 @@ import json
 import urllib.request
 
 import pytest
-from ledgers import SHOP, Scribe
+from ledgers import SEARCH, Scribe
 
 import harness
 from tracking.dashboards.serving import serve
@@ -16,9 +16,8 @@ from tracking.workspace import Workspace
 @pytest.mark.slow
 def test_the_dashboards_find_a_named_experiment_under_any_path(tmp_path):
     folder = tmp_path / "50%" / "цех a%41?#"
-    definition = {"kind": "tune", "space": {"kind": {"choices": ["a", "b"]}}, "solvers": [], "baselines": []}
     with Scribe(folder) as scribe:
-        scribe.recorder.begin("", "", definition | {"instances": {SHOP.name: SHOP.digest}}, [], 0)
+        scribe.recorder.begin("", "", SEARCH, [], 0)
         scribe.recorder.record_trial(0, {"kind": "a"}, "sampler", "complete", 4.0, 1)
         scribe.end()
         harness.sync("study", folder, experiment="/Users/me/a & b")

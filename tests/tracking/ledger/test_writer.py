@@ -12,6 +12,8 @@ from studies.analysis.summary import best_runs, summarise
 from tracking.ledger.changes import Changes
 from tracking.ledger.frames import brief_frame, rows_frame, runs_frame
 from tracking.ledger.reader import StudyRecords
+from tracking.ledger.recording.study_row import StudyRow
+from tracking.ledger.writer import SolvedRun
 
 
 def test_trials_wait_for_the_next_write_and_keep_their_last_values(tmp_path):
@@ -49,7 +51,7 @@ def test_an_unchanged_study_changes_no_row_and_a_shorter_one_drops_the_rest(tmp_
 
 
 def test_a_write_that_is_interrupted_loses_no_trial_and_no_reference(tmp_path, monkeypatch):
-    def interrupt(**columns):
+    def interrupt(study, **columns):
         monkeypatch.undo()
         raise KeyboardInterrupt
 
@@ -57,7 +59,7 @@ def test_a_write_that_is_interrupted_loses_no_trial_and_no_reference(tmp_path, m
         scribe.solve(range(3))
     with Scribe(tmp_path, trials=True) as scribe:
         scribe.solve(range(3))  # answered from the ledger, so they wait
-        monkeypatch.setattr(scribe.recorder, "_update", interrupt)
+        monkeypatch.setattr(StudyRow, "update", interrupt)
         with pytest.raises(KeyboardInterrupt):
             scribe.recorder.flush()
         scribe.recorder.end("interrupted")
@@ -98,8 +100,8 @@ def test_the_frames_give_budgets_in_numbers_and_the_export_leaves_their_names_to
         assert runs_frame(records)["budget_amount"].empty
         for repeat, budget in enumerate(budgets):
             request = RunRequest(SHOP, BUILT_IN["ga"], {"budget_unit": "euro"}, budget, seed=0)
-            place = scribe.recorder.place(request, "1000 evaluations", "ga", repeat, None)
-            scribe.recorder.record([(request, RunResult(makespan=10.0), [place])])
+            row = scribe.recorder.row_for(request, "1000 evaluations", "ga", repeat, None)
+            scribe.recorder.record([SolvedRun(request, RunResult(makespan=10.0), [row])])
         brief = brief_frame(records)
         for runs in (brief, runs_frame(records), rows_frame(records, brief["id"].tolist())):
             assert runs["budget_unit"].dtype == "category"
@@ -127,9 +129,9 @@ def test_only_a_finished_study_without_failures_is_kept_whole_unasked(tmp_path):
 def test_the_first_stored_result_stands_when_two_studies_solve_one_run_at_once(tmp_path):
     request = RunRequest(SHOP, BUILT_IN["ga"], {}, Budget(seconds=1), seed=0)
     with Scribe(tmp_path, "first") as first, Scribe(tmp_path, "second") as second:
-        places = [scribe.recorder.place(request, "1000 evaluations", "ga", 0, None) for scribe in (first, second)]
-        assert second.recorder.claim(places[1], failures_too=False) is None
-        first.recorder.record([(request, RunResult(makespan=10.0), places[:1])])
-        [outcome] = second.recorder.record([(request, RunResult(makespan=20.0), places[1:])])
+        rows = [scribe.recorder.row_for(request, "1000 evaluations", "ga", 0, None) for scribe in (first, second)]
+        assert second.recorder.claim(rows[1], failures_too=False) is None
+        first.recorder.record([SolvedRun(request, RunResult(makespan=10.0), rows[:1])])
+        [outcome] = second.recorder.record([SolvedRun(request, RunResult(makespan=20.0), rows[1:])])
     assert outcome.makespan == 10
     assert [harness.export(study, tmp_path)["makespan"].item() for study in ("first", "second")] == [10, 10]

@@ -1,7 +1,7 @@
 """The copy in optuna.db follows trials that change after they have ended."""
 
 import optuna
-from ledgers import SHOP, Scribe
+from ledgers import SEARCH, Scribe
 
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.optuna_copy import OptunaCopy
@@ -11,7 +11,6 @@ from tracking.workspace import Workspace
 
 def test_a_trial_is_corrected_in_place_unless_it_loses_its_value(tmp_path):
     workspace = Workspace(tmp_path / "50%" / "a%41?#")
-    definition = {"kind": "tune", "space": {"kind": {"choices": ["a", "b"]}}, "solvers": [], "baselines": []}
 
     def copied(*trial):
         scribe.recorder.record_trial(trial[0], {"kind": "a"}, "sampler", *trial[1:])
@@ -23,7 +22,7 @@ def test_a_trial_is_corrected_in_place_unless_it_loses_its_value(tmp_path):
         return [(trial.state.name, trial.value, trial.user_attrs["runs"]) for trial in study.trials]
 
     with Scribe(workspace.folder) as scribe:
-        scribe.recorder.begin("", "", definition | {"instances": {SHOP.name: SHOP.digest}}, [], 0)
+        scribe.recorder.begin("", "", SEARCH, [], 0)
         copied(0, "complete", 4.0, 1)
         copied(1, "failed", None, 1).set_user_attr("note", "mine")
         copied(0, "dropped", 5.0, 2)

@@ -14,8 +14,8 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, RunTag
 
-from solver.schedules.objectives import Objective
 from tracking.ledger.changes import Changes
+from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
@@ -60,13 +60,15 @@ class Mirror:
         header = self._records.header()
         if header["change"] == self.complete_up_to:
             return False
-        running, nested = header["state"] == "running", header["definition"]["kind"] != "benchmark"
+        definition = DefinitionView.of(header["definition"])
+        running = header["state"] == "running"
         if running:
             self._send_study(header)
-        runs, trials = (changes.take(self._writer.page, header["change"]) for changes in (self._runs, self._trials))
-        parents, objective = {STUDY_ID: self._study_run}, Objective.stored_in(header["definition"])
+        runs = self._runs.take(self._writer.page, header["change"])
+        trials = self._trials.take(self._writer.page, header["change"])
+        parents = {STUDY_ID: self._study_run}
         parents |= self._send([trial_entry(row, running) for row in self._with_parents(trials, runs)], parents)
-        self._send([run_entry(row, nested, objective) for row in runs], parents)
+        self._send([run_entry(row, definition.has_trials, definition.objective) for row in runs], parents)
         complete = min(self._runs.complete_up_to, self._trials.complete_up_to)
         if complete == header["change"] and not running:
             self._send_study(header)

@@ -11,6 +11,7 @@ from solver.budget import Budget
 from solver.parameters.ranges import as_text
 from solver.runs import rpd, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
+from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import pursued_objective
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
@@ -111,7 +112,8 @@ def trial_entry(row: sqlite3.Row, study_is_running: bool) -> Entry:
 def study_entry(header: dict[str, Any], totals: dict[str, float | None]) -> Entry:
     summary, state = header["summary"], header["state"]
     best = (summary.get("best") or {}).get("params", {})
-    tags = {f"best.{name}": as_text(value) for name, value in best.items()} | {"kind": header["definition"]["kind"]}
+    tags = {f"best.{name}": as_text(value) for name, value in best.items()}
+    tags["kind"] = DefinitionView.of(header["definition"]).kind
     if verdict := summary.get("verdict"):
         tags[VERDICT] = verdict
     if test := summary.get("test"):

@@ -1,0 +1,1 @@
+"""The parts of the `Recorder`: each writes one kind of record, within the transactions that it opens."""

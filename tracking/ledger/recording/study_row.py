@@ -1,0 +1,42 @@
+"""The study's own row in the ledger, on which all its other records hang."""
+
+import sqlite3
+import time
+import uuid
+from typing import Any
+
+
+class StudyRow:
+    """The row of the study `name`. It has an `id` once it is opened.
+
+    `change` is the number of the write that is under way. Every row of a run or a trial is stamped with the number of
+    the write that changed it last, and by that the mirror finds what is new.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
+        self.connection = connection
+        self.name = name
+        self.id = 0
+        self.change = 0
+
+    def open(self) -> sqlite3.Row:
+        """Begins the first write, creating the row if the study is new. Returns the row as it was found."""
+        now = time.time()
+        self.connection.execute(
+            "INSERT OR IGNORE INTO studies VALUES (NULL, ?, ?, '', '', '', '', '{}', '{}', 0, ?, ?, 0, '', 0)",
+            (self.name, uuid.uuid4().hex, now, now),
+        )
+        found = self.connection.execute("SELECT * FROM studies WHERE name = ?", (self.name,)).fetchone()
+        self.id = found["id"]
+        self.change = found["change"] + 1
+        self.update(change=self.change, updated=now)
+        return found
+
+    def update(self, **columns: Any) -> None:
+        """Sets the named columns."""
+        assignments = ", ".join(f"{column} = ?" for column in columns)
+        self.connection.execute(f"UPDATE studies SET {assignments} WHERE id = ?", (*columns.values(), self.id))
+
+    def query(self, statement: str, *values: Any) -> sqlite3.Cursor:
+        """Runs a statement whose first parameter is this study, and whose others are `values`."""
+        return self.connection.execute(statement, (self.id, *values))

@@ -1,0 +1,85 @@
+"""A study's trials on their way into the ledger. They wait in memory, and go with its next write."""
+
+import json
+import sqlite3
+import time
+from typing import NamedTuple
+
+from solver.parameters.ranges import Params
+from solver.runs import stable_hash
+from tracking.ledger.recording.study_row import StudyRow
+
+_LOOK_UP = "SELECT state, mean_rpd, runs, standing, started FROM trials WHERE study = ? AND uid = ?"
+_DISPLACE = """
+    UPDATE trials INDEXED BY trials_by_number SET standing = 'stale', change = ?3
+    WHERE study = ?1 AND number = ?2 AND standing = 'current'
+"""
+_ENTER = "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?)"
+
+
+class _Trial(NamedTuple):
+    """In the order of the table's columns."""
+
+    number: int
+    params: str  # JSON
+    origin: str
+    state: str
+    mean_rpd: float | None
+    runs: int
+    started: float
+    ended: float | None
+
+
+class TrialBuffer:
+    """The trials that `study` has recorded since it began this time."""
+
+    def __init__(self, study: StudyRow) -> None:
+        self._study = study
+        self.uids: dict[int, str] = {}  # by number
+        self.waiting: dict[str, _Trial] = {}  # by uid
+
+    def add(self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int) -> None:
+        uid = stable_hash(number, params, origin)
+        self.uids[number] = uid
+        now = time.time()
+        ended = None if state == "running" else now
+        earlier = self.waiting.get(uid)
+        if earlier is None:
+            self.waiting[uid] = _Trial(number, json.dumps(params), origin, state, mean_rpd, runs, now, ended)
+        elif not _restarts(earlier.state, state):
+            self.waiting[uid] = _Trial(number, earlier.params, origin, state, mean_rpd, runs, earlier.started, ended)
+
+    def write(self) -> None:
+        """Only what differs: a resumed study passes through all its old trials again."""
+        study = self._study
+        for uid, trial in self.waiting.items():
+            stored = study.query(_LOOK_UP, uid).fetchone()
+            if stored is None or stored["standing"] != "current":
+                study.query(_DISPLACE, trial.number, study.change)  # another trial may have had its number
+            elif _adds_nothing(trial, stored):
+                continue
+            if stored is not None:
+                trial = trial._replace(started=stored["started"])
+            study.query(_ENTER, uid, *trial, study.change)
+
+    def hide_unclaimed(self) -> None:
+        """Hides the stored trials that the study has not recorded this time."""
+        study = self._study
+        current = study.query("SELECT number, uid FROM trials WHERE study = ? AND standing = 'current'")
+        gone = [(study.id, uid) for number, uid in current if self.uids.get(number) != uid]
+        study.connection.executemany("UPDATE trials SET standing = 'unconfirmed' WHERE study = ? AND uid = ?", gone)
+
+    def stamp_running(self) -> None:
+        """For the study's end: the mirror then sends these trials again, and shows them as killed."""
+        self._study.query("UPDATE trials SET change = ?2 WHERE study = ?1 AND state = 'running'", self._study.change)
+
+
+def _adds_nothing(trial: _Trial, stored: sqlite3.Row) -> bool:
+    if _restarts(stored["state"], trial.state):
+        return True
+    return (stored["state"], stored["mean_rpd"], stored["runs"]) == (trial.state, trial.mean_rpd, trial.runs)
+
+
+def _restarts(before: str, after: str) -> bool:
+    """A trial that has ended keeps its values while it runs again."""
+    return after == "running" and before != "running"
