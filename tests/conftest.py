@@ -1,12 +1,15 @@
+"""How the tests run: apart from the user's cache and servers, and side by side."""
+
 import os
 import shutil
 import tempfile
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import PUBLIC_DATA
+from support import PUBLIC_DATA, ROOT
 
 settings.register_profile(
     "shoptune", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -17,13 +20,50 @@ settings.load_profile("shoptune")
 def pytest_configure(config):
     """Tests get a cache of their own, and can reach no server that they did not start."""
     if "SHOPTUNE_TEST_CACHE" not in os.environ:
-        os.environ["SHOPTUNE_TEST_CACHE"] = folder = tempfile.mkdtemp(prefix="shoptune-tests-")
-        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+        os.environ["SHOPTUNE_TEST_CACHE"] = str(_new_cache(config))  # xdist's workers inherit it
     os.environ["SHOPTUNE_CACHE"] = os.environ["SHOPTUNE_TEST_CACHE"]
     os.environ["SHOPTUNE_MIRROR"] = "file:///no-downloads-in-tests"
     os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": "", "NO_PROXY": "127.0.0.1"}
     for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
         os.environ.pop(name, None)
+
+
+def _new_cache(config) -> Path:
+    """Empty but for compiled kernels and MLflow's blank database, which pytest keeps until `--cache-clear`."""
+    folder = Path(tempfile.mkdtemp(prefix="shoptune-tests-"))
+    config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    if hasattr(config, "cache") and os.access(config.rootpath, os.W_OK):
+        for name in ("kernels", "mlflow"):
+            (folder / name).symlink_to(config.cache.mkdir(name))
+    return folder
+
+
+def pytest_xdist_auto_num_workers(config):
+    """The whole suite gets a process for each core. A choice of tests starts sooner with none, unless `-n` asks."""
+    paths = {Path(argument).resolve() for argument in config.args}
+    is_whole_suite = paths <= {ROOT.resolve(), ROOT.resolve() / "tests"}
+    if not is_whole_suite or config.getoption("keyword") or config.getoption("lf", False):
+        return 0
+    return None  # xdist counts the cores
+
+
+@pytest.hookimpl(trylast=True)  # after `-m` has chosen
+def pytest_collection_modifyitems(items):
+    """The files with the most slow tests go first, so that no core is left alone with one at the end."""
+    slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    items.sort(key=lambda item: -slow_tests[item.path])
+
+
+@pytest.fixture(scope="module")
+def shared_ray():
+    """One Ray for the `run_study` calls of a file, each of which would otherwise take seconds to start its own.
+
+    Its workers do not see variables that a test sets. It ends with the file, since other tests need Ray to be off.
+    """
+    from harness.cluster.start import ray_session
+
+    with ray_session(cpus=1, address=None):
+        yield
 
 
 @pytest.fixture(scope="session")

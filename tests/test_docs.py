@@ -17,6 +17,7 @@ import harness
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 PAGES = sorted(ROOT.glob("docs/*.md"))
+SLOW_PAGES = {"tutorial", "own-solver"}  # each runs several studies
 ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 
@@ -26,9 +27,14 @@ def execute(command, folder, **variables):
     return done
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text())], ids=lambda page: page.stem
-)
+def pages_with_code():
+    for page in PAGES:
+        if re.search("```(sh|python)", page.read_text()):
+            marks = [pytest.mark.slow] if page.stem in SLOW_PAGES else []
+            yield pytest.param(page, id=page.stem, marks=marks)
+
+
+@pytest.mark.parametrize("page", list(pages_with_code()))
 def test_a_page_runs(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for language, title, code in BLOCK.findall(page.read_text()):

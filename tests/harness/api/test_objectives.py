@@ -45,7 +45,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def weighted(folder):
+def weighted(folder, shared_ray):
     return harness.run_study(write_study(folder, WEIGHTS, "weighted"), folder / "work", quiet=True)
 
 
@@ -80,7 +80,7 @@ def test_equal_points_do_not_dominate_each_other():
     assert undominated([1, 1, 1, 2, 3], [5, 5, 6, 5, 1]).tolist() == [True, True, False, False, True]
 
 
-def test_tuning_follows_the_objective(folder):
+def test_tuning_follows_the_objective(folder, shared_ray):
     text = 'kind = "tune"\ninstances = "shop.json"\nobjective = "cost"\nbudget.evaluations = 300\n'
     tuned = harness.run_study(write_study(folder, text + 'solvers.name = "ga"\ntune.max_runs = 20'), folder / "work")
     assert tuned.runs["reference"].iloc[0] in set(tuned.runs["cost"])
@@ -111,7 +111,7 @@ def test_solve_takes_an_objective(folder):
     assert "did you mean 'cost'" in shoptune(*asked, "cots", code=2).stderr
 
 
-def test_an_unchecked_number_is_marked_everywhere_and_is_no_record(tmp_path):
+def test_an_unchecked_number_is_marked_everywhere_and_is_no_record(tmp_path, shared_ray):
     text = """instances = ["gen-8x4-1"]\nrepeats = 2\nbudget.evaluations = 1\nreport = true
 solvers = [
     { name = "boast", command = ["sh", "-c", "echo Cmax 90", "{instance}"], result = 'Cmax ([0-9]+)' },

@@ -108,6 +108,7 @@ def test_running_again_solves_nothing_and_starts_no_ray(copy):
     assert_mirrored(copy / "shoptune-work", "compare", before)
 
 
+@pytest.mark.slow
 def test_one_cpu_gives_the_same_results_and_python_can_run_study_after_study(copy):
     script = """
 import os, ray, harness
@@ -124,6 +125,7 @@ print(first.solved, len(first.summary), second.solved, ray.is_initialized(), cha
     pd.testing.assert_frame_equal(repeatable(harness.export("compare", copy / "one")), repeatable(expected))
 
 
+@pytest.mark.slow
 def test_an_edited_study_runs_only_what_is_new_and_keeps_nothing_stale(copy):
     def run():
         solved = json.loads(shoptune("run", "study.toml", "--json", cwd=copy).stdout)["solved"]
@@ -145,6 +147,7 @@ def test_an_edited_study_runs_only_what_is_new_and_keeps_nothing_stale(copy):
     pd.testing.assert_frame_equal(runs, original)
 
 
+@pytest.mark.slow
 def test_nothing_leaves_the_machine(tmp_path):
     """Traced inside a network namespace, where an attempt is seen but could reach nobody."""
     isolated = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]

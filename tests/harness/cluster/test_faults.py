@@ -47,6 +47,7 @@ def assert_whole(folder):
     assert_mirrored(folder / "shoptune-work", "study", assert_undisturbed(folder))
 
 
+@pytest.mark.slow
 def test_a_benchmark_survives_kills_signals_and_a_dying_worker(tmp_path):
     write_study(tmp_path, BENCHMARK.replace("15", "25"))
     draw = random.Random(1)
@@ -115,6 +116,7 @@ def misbehaving(folder, faults, repeats):
     return {"REAL_HOME": os.environ["HOME"], "MENDED": str(folder / "mended")}
 
 
+@pytest.mark.slow
 def test_failed_runs_are_recorded_with_their_cause_and_can_be_retried(tmp_path):
     env, workspace = misbehaving(tmp_path, ["none", "raises", "hangs", "dies", "lies"], 1), tmp_path / "shoptune-work"
     done = shoptune("run", "study.toml", "--json", cwd=tmp_path, env=env, code=1)

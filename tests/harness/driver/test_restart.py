@@ -30,6 +30,7 @@ def released(tmp_path):
     return shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "workspace")
 
 
+@pytest.mark.slow
 def test_a_stored_search_of_the_first_release_reports_and_keeps_its_winner_when_run_again(released):
     assert "The winner" in harness.report("tune", released, quiet=True).read_text()
     best = released / "reports" / "tune" / "best.toml"

@@ -65,6 +65,7 @@ def test_a_python_solvers_children_end_with_its_run(tmp_path):
     wait_for(lambda: not living(pids), 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal", [9, 2])
 def test_they_end_when_the_driver_is_killed_or_interrupted(tmp_path, signal):
     (tmp_path / "forking.py").write_text(FORKING.format(str(pids := tmp_path / "pids"), 300))
