@@ -7,7 +7,8 @@ from importlib.resources import files
 
 from instances.curve import COUNT, MACHINE, Curve
 from instances.errors import InputError, unknown
-from instances.model import Instance, curve_fingerprint
+from instances.model import Instance
+from instances.model.identity import curve_fingerprint
 
 LEARNING_SUFFIX = "-le"
 

@@ -11,7 +11,7 @@ from instances.curve import Curve
 from instances.errors import InputError, notice, quote, unknown
 from instances.files.encodings import one_line
 from instances.learning import Learning
-from instances.model import FJSSP_W, Instance, Names
+from instances.model import Instance, Names
 from instances.objective_data import OWNERS, ObjectiveData
 
 FORMAT = "shoptune-instance/1"
@@ -55,12 +55,11 @@ def curve_from_json(table: Any) -> Curve:
 
 
 def to_json(instance: Instance) -> str:
-    ids = [instance.option_machine, *([instance.option_worker] if instance.kind == FJSSP_W else [])]
     entries = {
         "format": json.dumps(FORMAT),
         "name": json.dumps(instance.name),
         "machines": str(instance.machines),
-        "jobs": _block(instance.jobs_as_json(ids)),
+        "jobs": _block(instance.jobs_as_json()),
     }
     if learning := instance.learning:
         rows = zip(learning.initial, learning.rates, strict=True)
