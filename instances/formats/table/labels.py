@@ -10,9 +10,10 @@ from instances.errors import quote
 from instances.formats.scanning import LineError
 from instances.formats.table.cells import Warn, as_typed, plain, warn_of_lines
 from instances.formats.table.numbers import stored_number
-from instances.formats.table.slips import near_twins
+from instances.formats.table.similar_names import similar_pair
 
 WHOLE = re.compile(r"(\d{1,15})(?:[.,]0*)?", re.ASCII)
+_UNREADABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")  # U+FFFD stands for a byte that could not be decoded
 
 NaturalKey = tuple[tuple[int, str], ...]
 
@@ -38,7 +39,7 @@ def natural(label: str) -> NaturalKey:
 
 def number_labels(cells: Sequence[str], lines: Sequence[int], role: str) -> Labels:
     """Gives ids from 0 in the order of the names, whatever the order of the rows."""
-    check_slips(cells, lines, role)
+    check_spelling(cells, lines, role)
     first_lines: dict[str, int] = {}
     for cell, line in zip(cells, lines, strict=True):
         first_lines.setdefault(cell, line)
@@ -52,19 +53,24 @@ def number_labels(cells: Sequence[str], lines: Sequence[int], role: str) -> Labe
         keys[cell] = natural(text), text
         first = spellings.setdefault(keys[cell], cell)
         if not _are_one_name(first, cell):
-            raise _slip(first_lines[cell], role, first, cell)
+            raise _too_similar(first_lines[cell], role, first, cell)
     order = sorted(spellings)
     ids = {key: index for index, key in enumerate(order)}
     return Labels([ids[keys[cell]] for cell in cells], tuple(as_typed(spellings[key]) for key in order))
 
 
-def check_slips(cells: Sequence[str], lines: Sequence[int], role: str) -> None:
-    """Refuses two names that differ only by a slip of the hand."""
-    texts = {cell: plain(cell) for cell in set(cells)}
-    broken = {text: cell for cell, text in texts.items() if not cell.isprintable()}
-    if twins := near_twins(Counter(texts[cell] for cell in cells), broken):
-        line = next(line for cell, line in zip(cells, lines, strict=True) if texts[cell] == twins[1])
-        raise _slip(line, role, *twins)
+def check_spelling(cells: Sequence[str], lines: Sequence[int], role: str) -> None:
+    """Refuses a name with a character that is no text, and two names that were probably meant to be one."""
+    texts = {cell: plain(cell) for cell in dict.fromkeys(cells)}
+    for cell, text in texts.items():
+        if _UNREADABLE.search(text):
+            cause = f"the {role} {quote(text)} holds a control character or an unreadable one; type it again"
+            raise LineError(lines[cells.index(cell)], cause)
+    with_breaks = {text: cell for cell, text in texts.items() if not cell.isprintable()}
+    if pair := similar_pair(Counter(texts[cell] for cell in cells), with_breaks):
+        name, misspelt = pair
+        line = next(line for cell, line in zip(cells, lines, strict=True) if texts[cell] == misspelt)
+        raise _too_similar(line, role, name, misspelt)
 
 
 def with_descriptions(
@@ -101,6 +107,6 @@ def _significant(cell: str) -> str:
     return re.sub(r"[.,]0{0,2}$", "", unicodedata.normalize("NFC", "".join(kept)))
 
 
-def _slip(line: int, role: str, name: str, twin: str) -> LineError:
-    cause = f"the {role} {quote(as_typed(twin))} is nearly {quote(as_typed(name))}"
+def _too_similar(line: int, role: str, name: str, misspelt: str) -> LineError:
+    cause = f"the {role} {quote(as_typed(misspelt))} is nearly {quote(as_typed(name))}"
     return LineError(line, f"{cause}; spell them alike, or clearly apart")

@@ -7,7 +7,7 @@ from instances.errors import InputError, quote
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body
 from instances.formats.table.cells import Warn, as_typed, plain, warn_of_lines
-from instances.formats.table.labels import check_slips, joined
+from instances.formats.table.labels import check_spelling, joined
 from instances.formats.table.step_order import order_steps, step_number
 
 Step = list[int]  # the indices of an operation's rows in the body
@@ -38,7 +38,7 @@ class StepFinder:
         if order.doubt:
             self._doubts[order.doubt].append(lines[rows[0]])
         if not all(labels[row].isdecimal() for row in rows):
-            self._check_slips(rows, order.by_number)
+            self._check_spelling(rows, order.by_number)
 
         def place(row: int) -> int:
             return order.places[labels[row]]
@@ -68,12 +68,12 @@ class StepFinder:
         for remark, lines in self._doubts.items():
             warn_of_lines(warn, sorted(lines), remark)
 
-    def _check_slips(self, rows: list[int], by_number: bool) -> None:
+    def _check_spelling(self, rows: list[int], by_number: bool) -> None:
         role = "sequence" if self._sequence else "operation"
         cells = [self._body.columns[role][row] for row in rows]
         if by_number:
             cells = [cell.casefold() for cell in cells]
-        check_slips(cells, [self._body.lines[row] for row in rows], role)
+        check_spelling(cells, [self._body.lines[row] for row in rows], role)
 
     def _check_sequence(self, steps: list[Step]) -> None:
         """The sequence and the operations must agree on which rows belong together."""

@@ -48,22 +48,24 @@ def test_a_row_that_lacks_something_is_still_refused(tmp_path, row):
 
 
 @pytest.mark.parametrize(
-    "slip",
-    [
-        "tur\tner",
-        "turner\xff",
-        "t\x81urner",
-        "turner\x01",
-        "\xe9turner",
-        "turn\xe9r",
-        "turner\tmore",
-        "<b>turner</b>",
-        "**turner**",
-    ],
+    "name", ["tur ner", "tur\tner", "tur\u200bner", "turner\tmore", "<b>turner</b>", "**turner**", "Turner", "turner."]
 )
-def test_a_stray_byte_or_tab_makes_no_new_worker(tmp_path, slip):
+def test_a_gap_or_markup_makes_no_new_worker(tmp_path, name):
     with pytest.raises(InputError, match="line 16: the worker .* is nearly 'turner'"):
-        table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", slip)], "latin-1")
+        table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", name)], "utf-8")
+
+
+@pytest.mark.parametrize("name", ["t\x81urner", "turner\x01", "\x1b[1mturner"])
+def test_a_name_with_a_character_that_is_no_text_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match="line 16: the worker .* holds a control character or an unreadable one"):
+        table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", name)], "latin-1")
+
+
+def test_an_accent_in_another_encoding_is_shown_and_kept(tmp_path, caplog):
+    shop = table(tmp_path, [HEADER, *ROWS[:-1], ROWS[-1].replace("turner", "turn\xe9r")], "latin-1")
+    assert "turn\xe9r" in shop.names.workers
+    assert "line 16: this is not UTF-8" in caplog.text
+    assert "If 'turn\xe9r' is wrong" in caplog.text
 
 
 def test_one_letter_in_another_encoding_is_refused_with_its_line(tmp_path):
