@@ -16,17 +16,33 @@ def actor_class() -> Any:
 
         def locate(self) -> tuple[str, str | None]:
             """The node, and its version of shoptune."""
-            from contextlib import suppress
             from importlib import import_module
 
             node = ray.get_runtime_context().get_node_id()
-            with suppress(ImportError):  # early releases have no such package
-                import_module("shoptune")  # Ray puts the folder of a user's script, and its harness.py, before ours
             try:
-                import_module("harness")
+                self._import_harness()
                 return node, import_module("instances.release").VERSION
             except (ImportError, AttributeError):
                 return node, None
+
+        @staticmethod
+        def _import_harness() -> None:
+            """The one that is installed: Ray puts the folder of a user's script, and its harness.py, before ours."""
+            import sys
+            from importlib import import_module
+            from importlib.util import find_spec
+            from pathlib import Path
+
+            landmark = find_spec("shoptune")  # the one package whose name is ours alone; early releases lack it
+            if landmark is None or landmark.origin is None:
+                import_module("harness")
+                return
+            root = str(Path(landmark.origin).parent.parent)
+            sys.path.insert(0, root)
+            try:
+                import_module("harness")
+            finally:
+                sys.path.remove(root)
 
         def start(self, *arguments: Any) -> None:
             from harness.cluster.worker import Worker
