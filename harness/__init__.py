@@ -8,57 +8,74 @@ from harness.own_packages import pin_own_packages
 pin_own_packages()
 
 if TYPE_CHECKING:
+    from harness.api.instances import extend, list_instances, write_instance
     from harness.api.plan import plan_study
     from harness.api.replay import Replay, replay
     from harness.api.report import report
     from harness.api.results import export, status, trials
     from harness.api.run import run_study
-    from harness.api.solve import check, list_instances, solve, solvers
+    from harness.api.solve import check, solve, solvers
     from harness.api.study import StudyResult
     from harness.api.sync import sync
+    from instances.curve import Curve
     from instances.errors import InputError, ShoptuneError
-    from instances.formats.reading import write_instance
-    from instances.generator import Workforce, extend, generate
+    from instances.generator import Workforce, generate
+    from instances.learning import Learning
     from instances.lookup import load_instance
-    from instances.model import Instance, Option
+    from instances.model import Instance, Names, Option
+    from instances.objective_data import ObjectiveData
     from solver.budget import Budget
     from solver.custom.declaring import tunable
     from solver.decoding import Decoder, Solution
     from solver.parameters.ranges import Choice, Integer, Real
     from solver.plots.gantt import save_gantt
-    from solver.schedules.schedule import Schedule, read_schedule
+    from solver.schedules.labels import Labels
+    from solver.schedules.schedule import Assignment, Point, Schedule, read_schedule
+
+    __version__: str
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
+    "harness.api.instances": ["extend", "list_instances", "write_instance"],
     "harness.api.plan": ["plan_study"],
     "harness.api.replay": ["Replay", "replay"],
     "harness.api.report": ["report"],
-    "harness.api.sync": ["sync"],
     "harness.api.results": ["export", "status", "trials"],
     "harness.api.run": ["run_study"],
+    "harness.api.solve": ["check", "solve", "solvers"],
     "harness.api.study": ["StudyResult"],
-    "harness.api.solve": ["check", "list_instances", "solve", "solvers"],
+    "harness.api.sync": ["sync"],
+    "instances.curve": ["Curve"],
     "instances.errors": ["InputError", "ShoptuneError"],
-    "instances.generator": ["Workforce", "extend", "generate"],
+    "instances.generator": ["Workforce", "generate"],
+    "instances.learning": ["Learning"],
     "instances.lookup": ["load_instance"],
-    "instances.model": ["Instance", "Option"],
-    "instances.formats.reading": ["write_instance"],
+    "instances.model": ["Instance", "Names", "Option"],
+    "instances.objective_data": ["ObjectiveData"],
     "solver.budget": ["Budget"],
     "solver.custom.declaring": ["tunable"],
     "solver.decoding": ["Decoder", "Solution"],
     "solver.parameters.ranges": ["Choice", "Integer", "Real"],
     "solver.plots.gantt": ["save_gantt"],
-    "solver.schedules.schedule": ["Schedule", "read_schedule"],
+    "solver.schedules.labels": ["Labels"],
+    "solver.schedules.schedule": ["Assignment", "Point", "Schedule", "read_schedule"],
 }
 # Written out, since editors and type checkers do not run code.
 __all__ = [
+    "Assignment",
     "Budget",
     "Choice",
+    "Curve",
     "Decoder",
     "InputError",
     "Instance",
     "Integer",
+    "Labels",
+    "Learning",
+    "Names",
+    "ObjectiveData",
     "Option",
+    "Point",
     "Real",
     "Replay",
     "Schedule",
@@ -90,6 +107,8 @@ __all__ = [
 if not TYPE_CHECKING:  # they would take any misspelt name for one that this function finds
 
     def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("instances.release").VERSION
         for module, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(module), name)
@@ -97,4 +116,4 @@ if not TYPE_CHECKING:  # they would take any misspelt name for one that this fun
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

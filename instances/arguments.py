@@ -5,6 +5,7 @@ They lie in the lowest layer so that every package can use them. NumPy's numbers
 
 import numbers
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,37 @@ def as_path(name: str, value: Any) -> Path:
     if not isinstance(text, str) or "\0" in text:
         raise wrong_argument(name, "a path", value)
     return Path(text)
+
+
+def as_tuple(name: str, values: Any) -> tuple[Any, ...]:
+    """The `values` of the argument `name`, from a list or the like."""
+    if not np.iterable(values):
+        raise wrong_argument(name, "a list", values)
+    return tuple(values)
+
+
+def as_floats(name: str, values: Any) -> tuple[float, ...]:
+    """The `values` of the argument `name` as floats."""
+    try:
+        return tuple(map(float, values))
+    except (TypeError, ValueError):
+        raise wrong_argument(name, "a list of numbers", values) from None
+
+
+def as_pair(name: str, values: Any) -> tuple[Any, Any]:
+    """The `values` of the argument `name`, which must be two numbers."""
+    pair = tuple(values) if np.iterable(values) else ()
+    if len(pair) != 2 or not all(map(is_number, pair)):
+        raise wrong_argument(name, "a pair of numbers", values)
+    return pair[0], pair[1]
+
+
+def check_optional_dicts(**arguments: object) -> None:
+    """Refuses any of the `arguments` that is neither None nor a mapping whose keys are texts."""
+    for name, value in arguments.items():
+        is_dict = isinstance(value, Mapping) and all(isinstance(key, str) for key in value)
+        if value is not None and not is_dict:
+            raise wrong_argument(name, "a dict whose keys are texts", value)
 
 
 def check_numbers(**arguments: object) -> None:

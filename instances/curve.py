@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from instances.arguments import as_pair, as_tuple, check_numbers
 from instances.errors import InputError, unknown
 
 TIME, COUNT = "time", "count"
@@ -30,16 +31,33 @@ def rounded(duration: float, step: float) -> float:
 
 @dataclass(frozen=True)
 class Curve:
-    """`learner` is None for the usual one: the pair of worker and machine, or without workers the machine."""
+    """An instance's `learning` table, as `Instance.curve` holds it. `extend` and `generate` take its keys as a dict.
+
+    Attributes:
+        experience: What counts as practice: "time" worked, or the "count" of operations.
+        learner: Who gathers it: the "pair" of worker and machine, a "worker" or a "machine". None is the usual one:
+            the pair, or without workers the machine.
+        floor: The share of a time that practice cannot remove.
+        half_life: Experience halves for each such span in which its learner is idle.
+        curve: Points `(x, factor)`, in place of the power law.
+        exponent: Without workers, in place of log2(learning_rate).
+        round_to: Each duration is rounded to a multiple of this.
+        experience_unit: Without workers, the time that counts as one unit of practice; by default 1.
+
+    Example:
+        >>> import shoptune
+        >>> shoptune.extend("gen-4x3-1", curve={"half_life": 40}).curve.half_life
+        40.0
+    """
 
     experience: str = TIME
     learner: str | None = None
     floor: float = 0.0
     half_life: float | None = None
-    curve: tuple[tuple[float, float], ...] | None = None  # points (x, factor), in place of the power law
-    exponent: float | None = None  # without workers, in place of log2(learning_rate)
+    curve: tuple[tuple[float, float], ...] | None = None
+    exponent: float | None = None
     round_to: float | None = None
-    experience_unit: float | None = None  # without workers; by default 1
+    experience_unit: float | None = None
 
     def __post_init__(self) -> None:
         for name, known in [("experience", (TIME, COUNT)), ("learner", (PAIR, WORKER, MACHINE, None))]:
@@ -53,14 +71,17 @@ class Curve:
             ("experience_unit", 1e-9, 1e15),
         ]:
             if (value := getattr(self, name)) is not None:
+                check_numbers(**{f"learning.{name}": value})
                 if not low <= value <= high:
                     raise InputError(f"learning.{name} must be between {low:g} and {high:g}, not {value:g}")
                 object.__setattr__(self, name, value + 0.0)  # so that 1 and 1.0 give one fingerprint
         if self.curve is not None:
-            object.__setattr__(self, "curve", tuple((x + 0.0, factor + 0.0) for x, factor in self.curve))
+            points = [as_pair("a point of learning.curve", point) for point in as_tuple("learning.curve", self.curve)]
+            object.__setattr__(self, "curve", tuple((x + 0.0, factor + 0.0) for x, factor in points))
             self._check_points(self.curve)
 
     def factor(self, x: float, exponent: float) -> float:
+        """The share of its first duration that an operation takes after `x` of practice, with this `exponent`."""
         if self.curve is None:
             return power_factor(x, exponent, self.floor)
         for (x0, y0), (x1, y1) in pairwise(self.curve):

@@ -6,11 +6,33 @@ from collections.abc import Iterable
 
 
 class ShoptuneError(Exception):
-    """The work could not be done, for a reason that the message gives in full."""
+    """The work could not be done, for a reason that the message gives in full.
+
+    Every error that is meant for you is one of these.
+
+    Example:
+        >>> import shoptune
+        >>> try:
+        ...     shoptune.load_instance("missing.fjs")
+        ... except shoptune.ShoptuneError as error:
+        ...     print(error)
+        missing.fjs: no such file
+    """
 
 
 class InputError(ShoptuneError, ValueError):
-    """A file, name or value is wrong. The message names the place and the cause."""
+    """A file, name or value is wrong. The message names the place and the cause.
+
+    It is a `ShoptuneError`, and a `ValueError` too.
+
+    Example:
+        >>> import shoptune
+        >>> try:
+        ...     shoptune.generate("ten", 6)
+        ... except shoptune.InputError as error:
+        ...     print(error)
+        jobs must be a whole number, not 'ten'
+    """
 
 
 def notice(message: str) -> None:

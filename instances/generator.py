@@ -13,6 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from instances.arguments import (
+    as_pair,
+    as_whole,
+    check_flags,
+    check_numbers,
+    check_optional_dicts,
+    check_optional_texts,
+    wrong_argument,
+)
 from instances.errors import InputError
 from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.formats.json_format import curve_from_json
@@ -22,23 +31,42 @@ from instances.model import FJSP, Instance
 
 @dataclass(frozen=True)
 class Workforce:
-    """How to draw learning workers. None takes the value that suits the instance."""
+    """How `extend` draws workers who learn.
 
-    workers: int | None = None  # ceil(worker_ratio * machines)
+    Attributes:
+        workers: How many; by default, `worker_ratio` decides.
+        worker_ratio: Workers for each machine. The product is rounded up.
+        skill_probability: The chance that a worker can run a machine.
+        min_crew: The fewest workers who can run each machine.
+        efficiency: The range of a worker's initial efficiency on a machine.
+        learning_rate: The range of the workers' learning rates. Lower is faster, and 1 is no learning.
+        max_efficiency: Where learning stops.
+        experience_unit: The basic time that counts as one unit of practice; by default the mean one, rounded.
+
+    Example:
+        >>> import shoptune
+        >>> quick = shoptune.Workforce(workers=2, learning_rate=(0.8, 0.8))
+        >>> shoptune.extend(shoptune.generate(4, 3, learning=False), quick).learning.rates
+        (0.8, 0.8)
+    """
+
+    workers: int | None = None
     worker_ratio: float = 0.7
     skill_probability: float = 0.5
     min_crew: int = 2
     efficiency: tuple[float, float] = (0.6, 1.0)
     learning_rate: tuple[float, float] = (0.85, 0.95)
     max_efficiency: float = 1.2
-    experience_unit: float | None = None  # the mean basic time, rounded
+    experience_unit: float | None = None
 
     def __post_init__(self) -> None:
         if self.workers is not None:
-            _require("workers", self.workers, 1, MAX_RESOURCES)
+            object.__setattr__(self, "workers", _count("workers", self.workers, MAX_RESOURCES))
+        if self.experience_unit is not None:
+            check_numbers(experience_unit=self.experience_unit)
         _require("worker_ratio", self.worker_ratio, 1e-6, 1000)
         _require("skill_probability", self.skill_probability, 0, 1)
-        _require("min_crew", self.min_crew, 1, MAX_RESOURCES)
+        _count("min_crew", self.min_crew, MAX_RESOURCES)
         _require("max_efficiency", self.max_efficiency, 0.01, 1000)
         _require_range("efficiency", self.efficiency, 0.01, self.max_efficiency)
         _require_range("learning_rate", self.learning_rate, 0.01, 1)
@@ -59,25 +87,50 @@ def generate(
     due_dates: float | None = None,
     rates: bool = False,
 ) -> Instance:
-    """A random shop. Ranges are inclusive: operations per job, machines per operation, whole basic times.
+    """Makes a random shop. Each range is `(low, high)`, with both ends included.
 
-    By default a job has between half as many and as many operations as there are machines,
-    an operation has up to half of the machines, and the workers are those of `extend`, as are the last three options.
-    With `flow` it is a flow shop, with that many like machines at each stage.
+    Args:
+        jobs: The number of jobs.
+        machines: The number of machines.
+        seed: The same seed gives the same instance, on every platform and in every release.
+        operations: The range of operations in a job; by default from half as many as there are machines to as many.
+        flexibility: The range of machines that can do an operation; by default from one to half of them.
+        times: The range of the basic times, which are whole.
+        learning: Whether the shop has workers who learn, as from `Workforce()`, or is a plain FJSP.
+        name: The instance's name; by default one such as "gen-10x6-1".
+        flow: Makes a flow shop, with this many like machines at each stage.
+        curve: A `learning` table, such as `{"half_life": 40}`. docs/objectives.md has the keys.
+        due_dates: Draws due dates and weights. The latest is this many times a lower bound on the makespan.
+        rates: Whether to draw machine rates, wages and defect rates.
+
+    Returns:
+        The `Instance`.
+
+    Example:
+        >>> import shoptune
+        >>> shoptune.generate(5, 4, operations=(3, 3), learning=False)
+        <FJSP 'gen-5x4-1': 5 jobs, 15 operations, 4 machines, 0 workers>
     """
-    _require("jobs", jobs, 1, MAX_OPERATIONS)
-    _require("machines", machines, 1, MAX_RESOURCES)
+    jobs = _count("jobs", jobs, MAX_OPERATIONS)
+    machines = _count("machines", machines, MAX_RESOURCES)
+    seed = as_whole("seed", seed)
+    check_optional_texts(name=name)
     if flow is not None:
-        _require("flow", flow, 1, machines)
+        flow = _count("flow", flow, machines)
         if machines % flow or operations or flexibility:
             raise InputError(
                 f"with flow {flow}, machines must be a multiple of it, and it decides operations and flexibility"
             )
-        operations, flexibility = (machines // flow, machines // flow), (flow, flow)
+        stages = machines // flow
+        operations = (stages, stages)
+        flexibility = (flow, flow)
     half = (machines + 1) // 2
-    operations, flexibility = operations or (half, machines), flexibility or (1, half)
-    _require_range("operations", operations, 1, MAX_OPERATIONS // jobs)
-    _require_range("flexibility", flexibility, 1, min(machines, MAX_OPTIONS // (jobs * operations[1])))
+    if operations is None:
+        operations = (half, machines)
+    if flexibility is None:
+        flexibility = (1, half)
+    operations = _counts("operations", operations, MAX_OPERATIONS // jobs)
+    flexibility = _counts("flexibility", flexibility, min(machines, MAX_OPTIONS // (jobs * operations[1])))
     _require_range("times", times, 0, MAX_TIME)
     random = Random(f"jobs {seed}")
 
@@ -105,11 +158,18 @@ def extend(
     due_dates: float | None = None,
     rates: bool = False,
 ) -> Instance:
-    """Gives an FJSP instance workers who learn and the name NAME-le, unless `learning` is false.
-
-    Any instance can be given a `learning` table as `curve`, and random due dates and rates. The latest due date is
-    `due_dates` times a lower bound on the makespan.
-    """
+    """The work of `shoptune.extend`, which explains the arguments."""
+    if not isinstance(workforce, Workforce | None):
+        raise wrong_argument("workforce", "a Workforce", workforce)
+    seed = as_whole("seed", seed)
+    check_optional_texts(name=name)
+    check_flags(learning=learning, rates=rates)
+    check_optional_dicts(curve=curve)
+    if workforce and not learning:
+        raise InputError(
+            "a workforce is given, but learning is off, which adds no workers; "
+            "for workers who do not learn, give them a learning_rate of 1 to 1"
+        )
     adds = curve or due_dates is not None or rates
     if learning and instance.kind != FJSP and (workforce or not adds):
         raise InputError(f"{instance.name} already has workers ({instance.kind}); only FJSP can be extended")
@@ -119,7 +179,9 @@ def extend(
         instance = replace(instance, curve=curve_from_json(dict(curve)))
     if due_dates is not None:
         instance = _with_due_dates(instance, due_dates, seed)
-    return (_with_rates(instance, seed) if rates else instance).renamed(name or instance.name)
+    if rates:
+        instance = _with_rates(instance, seed)
+    return instance.renamed(name or instance.name)
 
 
 def _with_due_dates(instance: Instance, latest: float, seed: int) -> Instance:
@@ -134,12 +196,10 @@ def _with_due_dates(instance: Instance, latest: float, seed: int) -> Instance:
 
 
 def _with_rates(instance: Instance, seed: int) -> Instance:
-    random, workers = Random(f"rates {seed} {instance.fingerprint}"), range(instance.workers)
+    random = Random(f"rates {seed} {instance.fingerprint}")
     machine_rates = tuple(_integer(random, 1, 5) for _ in range(instance.machines))
-    wages, defect_rates = (
-        tuple(_integer(random, 2, 6) for _ in workers),
-        tuple(_two_decimals(random, 0.01, 0.1) for _ in workers),
-    )
+    wages = tuple(_integer(random, 2, 6) for _ in range(instance.workers))
+    defect_rates = tuple(_two_decimals(random, 0.01, 0.1) for _ in range(instance.workers))
     return replace(
         instance, data=replace(instance.data, machine_rates=machine_rates, wages=wages, defect_rates=defect_rates)
     )
@@ -187,11 +247,24 @@ def _two_decimals(random: Random, low: float, high: float) -> float:
     return min(high, max(low, round(low + random.random() * (high - low), 2)))
 
 
+def _count(name: str, value: Any, most: int) -> int:
+    count = as_whole(name, value)
+    _require(name, count, 1, most)
+    return count
+
+
+def _counts(name: str, span: Any, most: int) -> tuple[int, int]:
+    _require_range(name, span, 1, most)
+    return as_whole(name, span[0]), as_whole(name, span[1])
+
+
 def _require(name: str, value: float, low: float, high: float) -> None:
+    check_numbers(**{name: value})
     if not low <= value <= high:
         raise InputError(f"{name} must be between {low:,} and {high:,}, not {value:,}")
 
 
 def _require_range(name: str, span: tuple[float, float], low: float, high: float) -> None:
+    span = as_pair(name, span)
     if not low <= span[0] <= span[1] <= high:
         raise InputError(f"{name} must be a rising range within {low:,} to {high:,}, not {span[0]} to {span[1]}")

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from instances.arguments import as_floats, check_numbers, wrong_argument
 from instances.errors import InputError
 
 
@@ -17,7 +18,20 @@ def efficiency(initial: float, learning_rate: float, experience: float, unit: fl
 
 @dataclass(frozen=True)
 class Learning:
-    """The workers of a DRCFJSP-LE instance. `initial[worker][machine]` is None where the worker cannot run it."""
+    """The workers of a DRCFJSP-LE instance, who get faster with practice. `Instance.from_jobs` takes it as `workers`.
+
+    Attributes:
+        initial: The efficiency at the start, as `initial[worker][machine]`; None where the worker cannot run it.
+        rates: Each worker's learning rate, in (0, 1]. Lower is faster, and 1 is no learning.
+        max_efficiency: Where learning stops.
+        experience_unit: The basic time that counts as one unit of practice.
+
+    Example:
+        >>> from shoptune import Learning
+        >>> workers = Learning(initial=((0.8, None),), rates=(0.8,), max_efficiency=1.2, experience_unit=10)
+        >>> round(workers.efficiency(worker=0, machine=0, experience=10), 6)
+        1.0
+    """
 
     initial: tuple[tuple[float | None, ...], ...]
     rates: tuple[float, ...]
@@ -26,9 +40,13 @@ class Learning:
 
     def __post_init__(self) -> None:
         # Floats throughout, so that 1 and 1.0 give one fingerprint.
-        rows = tuple(tuple(None if value is None else float(value) for value in row) for row in self.initial)
+        try:
+            rows = tuple(tuple(None if value is None else float(value) for value in row) for row in self.initial)
+        except (TypeError, ValueError):
+            raise wrong_argument("initial", "a list of efficiencies for each worker", self.initial) from None
         object.__setattr__(self, "initial", rows)
-        object.__setattr__(self, "rates", tuple(map(float, self.rates)))
+        object.__setattr__(self, "rates", as_floats("rates", self.rates))
+        check_numbers(max_efficiency=self.max_efficiency, experience_unit=self.experience_unit)
         for name in ("max_efficiency", "experience_unit"):
             value = float(getattr(self, name))
             if not 0 < value < math.inf:
@@ -50,6 +68,7 @@ class Learning:
                 )
 
     def efficiency(self, worker: int, machine: int, experience: float) -> float:
+        """Of a `worker` on a `machine` under the usual curve, with an `experience` of that much basic time there."""
         initial = self.initial[worker][machine]
         if initial is None:
             raise InputError(f"worker {worker} cannot run machine {machine}")
@@ -59,5 +78,5 @@ class Learning:
             return self.max_efficiency
 
     def crew(self, machine: int) -> list[int]:
-        """The workers who can run a machine."""
+        """The workers who can run a `machine`."""
         return [worker for worker, row in enumerate(self.initial) if row[machine] is not None]

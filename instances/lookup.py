@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instances import catalogue
+from instances.arguments import check_optional_dicts, check_optional_texts, wrong_argument
 from instances.catalogue.fetching import load_entries, local_file
 from instances.errors import InputError, quote, unknown
 from instances.formats.reading import read_instances
@@ -73,17 +74,43 @@ def load_instance(
         columns: For a CSV or Excel table, your own header for each role that is not recognised, as in
             `{"job": "Auftrag", "time": "Dauer"}`. The key `"sheet"` chooses a workbook's sheet.
 
+    Returns:
+        The `Instance`. One that is given as `source` comes back as it is.
+
     Raises:
         InputError: The source cannot be read, or does not hold exactly one instance.
+
+    Example:
+        >>> import shoptune
+        >>> from pathlib import Path
+        >>> _ = Path("week.csv").write_text("job,operation,machine,Minuten\\ngear,1,saw,5\\ngear,2,lathe,8")
+        >>> shoptune.load_instance("week.csv", columns={"time": "Minuten"})
+        <FJSP 'week': 1 jobs, 2 operations, 2 machines, 0 workers>
     """
+    _check_source("source", source)
+    check_optional_texts(format=format)
+    check_optional_dicts(columns=columns)
+    if columns and not all(isinstance(header, str) for header in columns.values()):
+        raise wrong_argument("columns", "a dict of texts", columns)
     if isinstance(source, Instance):
         if columns:
             raise InputError(f"{source.name}: columns are mapped, but this instance is already read")
         return source
-    found = load_instances(str(source), form=format, columns=columns)
+    found = load_instances(os.fsdecode(source), form=format, columns=columns)
     if len(found) != 1:
         raise InputError(f"{source} names {len(found)} instances, and one is needed here")
     return found[0]
+
+
+def as_instance(instance: str | Path | Instance) -> Instance:
+    """What a public call was given as its argument `instance`: one, or its name or path."""
+    _check_source("instance", instance)
+    return load_instance(instance)
+
+
+def _check_source(name: str, value: object) -> None:
+    if not isinstance(value, str | os.PathLike | Instance):
+        raise wrong_argument(name, "an Instance, or its name or path", value)
 
 
 def catalogue_entries(source: str) -> list[catalogue.Entry]:

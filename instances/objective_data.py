@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
+from instances.arguments import as_floats
 from instances.errors import InputError
 from instances.files.limits import MAX_TIME
 
@@ -10,7 +11,21 @@ OWNERS = {"due": "jobs", "weights": "jobs", "machine_rates": "machines", "wages"
 
 @dataclass(frozen=True)
 class ObjectiveData:
-    """Each list is empty, or has one number for each job, machine or worker."""
+    """Due dates and rates, as `Instance.data` holds them. A tuple is empty where the instance has none.
+
+    Attributes:
+        due: Each job's due date.
+        weights: What a unit of each job's lateness counts; without them, 1.
+        machine_rates: Each machine's cost for a unit of time.
+        wages: Each worker's cost for a unit of time.
+        defect_rates: Each worker's defects in an operation, at an efficiency of 1.
+
+    Example:
+        >>> import shoptune
+        >>> data = shoptune.generate(4, 3, due_dates=1.5).data
+        >>> len(data.due), data.wages
+        (4, ())
+    """
 
     due: tuple[float, ...] = ()
     weights: tuple[float, ...] = ()
@@ -20,10 +35,11 @@ class ObjectiveData:
 
     def __post_init__(self) -> None:
         for name in OWNERS:
-            object.__setattr__(self, name, tuple(float(value) + 0.0 for value in getattr(self, name)))
+            object.__setattr__(self, name, tuple(value + 0.0 for value in as_floats(name, getattr(self, name))))
             for index, value in enumerate(getattr(self, name)):
                 if not 0 <= value <= MAX_TIME:
                     raise InputError(f"{name}[{index}] must be a number from 0 to {MAX_TIME:g}, not {value:g}")
 
     def given(self) -> dict[str, tuple[float, ...]]:
+        """Those that are not empty, by name."""
         return {name: values for name, values in asdict(self).items() if values}

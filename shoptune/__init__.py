@@ -1,4 +1,14 @@
-"""shoptune from Python; see docs/python.md. These are the names of `harness`, which can also be imported itself."""
+"""Solve job shops, and compare and tune their solvers.
+
+`solve` gives a checked schedule for one instance, and `run_study` runs a whole study. `help()` on any name explains
+it, and docs/python.md lists them all. They are the names of `harness`, which can also be imported itself.
+
+Example:
+    >>> import shoptune
+    >>> schedule = shoptune.solve("gen-4x3-1", "ga", evaluations=500)
+    >>> shoptune.check("gen-4x3-1", schedule)
+    []
+"""
 
 import os
 import sys
@@ -23,6 +33,10 @@ def _own_harness() -> ModuleType:
 
 if TYPE_CHECKING:
     from harness import *  # noqa: F403
+
+    __version__: str
 else:
     _harness = _own_harness()
-    __all__, __getattr__, __dir__ = _harness.__all__, _harness.__getattr__, _harness.__dir__
+    __all__ = _harness.__all__
+    __getattr__ = _harness.__getattr__
+    __dir__ = _harness.__dir__

@@ -1,18 +1,29 @@
 """How much a run may spend."""
 
-import math
-import numbers
 from dataclasses import dataclass
 from functools import cached_property
 
-from instances.errors import InputError, quote
+from instances.arguments import is_number, is_whole, wrong_argument
+from instances.errors import InputError
 
 UNITS = ("generations", "evaluations", "seconds")
 
 
 @dataclass(frozen=True)
 class Budget:
-    """Exactly one of the three is set. An evaluation is one decoded solution, the initial population included."""
+    """How much a run may spend. Exactly one of the three is set. Your own solver gets one as its `budget`.
+
+    Attributes:
+        generations: Rounds of the solver's main loop.
+        evaluations: Decoded solutions, the initial population included.
+        seconds: Time of search, without start-up.
+
+    Example:
+        >>> from shoptune import Budget
+        >>> budget = Budget(evaluations=500)
+        >>> budget.unit, budget.evaluations, budget.seconds
+        ('evaluations', 500, None)
+    """
 
     generations: int | None = None
     evaluations: int | None = None
@@ -21,18 +32,22 @@ class Budget:
     def __post_init__(self) -> None:
         if sum(getattr(self, unit) is not None for unit in UNITS) != 1:
             raise InputError("a budget is exactly one of generations, evaluations and seconds")
-        unit, amount = self.unit, getattr(self, self.unit)
-        is_number = isinstance(amount, numbers.Real) and not isinstance(amount, bool)
-        if not is_number or not 0 < amount <= 1e15 or (unit != "seconds" and amount != math.floor(amount)):
-            kind = "number" if unit == "seconds" else "whole number"
-            raise InputError(f"{unit} must be a positive {kind} up to 1e15, not {quote(amount)}")
-        object.__setattr__(self, unit, float(amount) if unit == "seconds" else int(amount))
+        unit = self.unit
+        amount = getattr(self, unit)
+        is_timed = unit == "seconds"
+        is_amount = is_number(amount) if is_timed else is_whole(amount)
+        if not (is_amount and 0 < amount <= 1e15):
+            kind = "number" if is_timed else "whole number"
+            raise wrong_argument(unit, f"a positive {kind} up to 1e15", amount)
+        object.__setattr__(self, unit, float(amount) if is_timed else int(amount))
 
     @cached_property
     def unit(self) -> str:
+        """The name of the one that is set."""
         return next(unit for unit in UNITS if getattr(self, unit) is not None)
 
     def as_dict(self) -> dict[str, float]:
+        """The unit and its amount, as a study file has them."""
         return {self.unit: getattr(self, self.unit)}
 
     def __str__(self) -> str:

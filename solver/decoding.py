@@ -4,10 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from instances.arguments import wrong_argument
 from instances.errors import InputError
 from instances.model import FJSP, Instance, Option
 from solver.budget import Budget
@@ -24,8 +26,19 @@ from solver.schedules.schedule import Assignment, Point, Schedule
 
 
 class Solution(NamedTuple):
-    """The article's encoding: the n-th occurrence of a job in `sequence` is its n-th operation,
-    and runs on the machine and with the worker at the same position. FJSP has no `workers`."""
+    """An order of operations with their machines and workers, which a `Decoder` turns into a schedule.
+
+    Attributes:
+        sequence: Job ids. The n-th occurrence of a job stands for its n-th operation.
+        machines: The machine of the operation at each position of `sequence`.
+        workers: Likewise its worker; None in a shop without workers.
+
+    Example:
+        >>> from shoptune import Decoder, Instance, Solution
+        >>> shop = Instance.from_jobs("two jobs", 2, [[[(0, 6), (1, 8)], [(1, 4)]], [[(0, 5)]]])
+        >>> Decoder(shop).makespan(Solution(sequence=[0, 1, 0], machines=[0, 0, 1]))
+        11.0
+    """
 
     sequence: Sequence[int]
     machines: Sequence[int]
@@ -62,17 +75,40 @@ def tallying(objective: Objective = MAKESPAN) -> Iterator[Tally]:
 
 
 class Decoder:
-    """Decodes solutions of one instance."""
+    """The compiled decoder of one instance, for a solver of your own. It counts the evaluations of a run.
 
-    def __init__(self, instance: Instance, objective: str | Mapping[str, float] | Objective | None = None) -> None:
-        """Without an objective it has that of the run that it is made in, or else the makespan."""
+    Args:
+        instance: An `Instance`, or its name or path.
+        objective: A name, or weights by name; by default that of the run that it is made in, or else the makespan.
+
+    Example:
+        >>> from shoptune import Decoder, Instance
+        >>> shop = Instance.from_jobs("two jobs", 2, [[[(0, 6), (1, 8)], [(1, 4)]], [[(0, 5)]]])
+        >>> decoder = Decoder(shop)
+        >>> first_options = [[options[0] for options in job] for job in shop.all_options()]
+        >>> solution = decoder.solution([0, 1, 0], first_options)
+        >>> decoder.value(solution), decoder.evaluations
+        (11.0, 1)
+        >>> decoder.schedule(solution)
+        <Schedule of 3 operations, makespan 11>
+    """
+
+    def __init__(self, instance: str | Path | Instance, objective: str | Mapping[str, float] | None = None) -> None:
+        if not isinstance(instance, Instance):
+            from instances.lookup import as_instance  # here, so that a worker starts without the readers of files
+
+            instance = as_instance(instance)
         self._instance = instance
-        self._shop, self._decoding = shop_of(instance), decoder_state_of(instance)
+        self._shop = shop_of(instance)
+        self._decoding = decoder_state_of(instance)
         self._genes = new_genes(self._shop)
         self._positions = np.zeros((3, instance.operations), dtype=np.int64)
         compile_once(encoding.encode, self._shop, self._decoding, self._positions, self._genes, True)
         tally = _run_tally.get()
-        self._objective = (tally.objective if tally else MAKESPAN) if objective is None else Objective.of(objective)
+        if objective is None:
+            self._objective = tally.objective if tally else MAKESPAN
+        else:
+            self._objective = Objective.of(objective)
         self._objective.check(instance)
         self._scoring = new_scoring(instance, self._shop, self._objective)
         if self._objective != MAKESPAN:
@@ -86,7 +122,9 @@ class Decoder:
         return self._tally.evaluations
 
     def within(self, budget: Budget) -> bool:
-        """Whether this run has some of its evaluations or seconds left."""
+        """Whether this run has some evaluations or seconds of its `budget` left."""
+        if not isinstance(budget, Budget):
+            raise wrong_argument("budget", "a Budget", budget)
         if budget.generations:
             raise InputError("this solver counts evaluations or seconds, not generations")
         if budget.evaluations:
@@ -94,12 +132,13 @@ class Decoder:
         return self._tally.stopwatch.seconds < (budget.seconds or 0)
 
     def makespan(self, solution: Solution) -> float:
+        """The makespan of a `solution`. It counts as an evaluation."""
         makespan = self._encode(solution)
         self._tally.count(makespan, MAKESPAN)
         return makespan
 
     def value(self, solution: Solution) -> float:
-        """Of the objective."""
+        """The objective's value for a `solution`. It counts as an evaluation."""
         value = self._encode(solution)
         if self._objective != MAKESPAN:
             value = scored_timetable(self._shop, self._decoding, self._scoring, self._genes)
@@ -107,20 +146,30 @@ class Decoder:
         return value
 
     def solution(self, sequence: Sequence[int], options: Sequence[Sequence[Option]]) -> Solution:
-        """Encodes a sequence of jobs, with `options[job][operation]` chosen for each operation."""
-        upcoming = [iter(chosen) for chosen in options]
-        taken = [next(upcoming[job]) for job in sequence]
-        workers = [option.worker or 0 for option in taken] if self._instance.workers else None
-        return Solution(list(sequence), [option.machine for option in taken], workers)
+        """The `Solution` for a `sequence` of jobs, with the `Option` in `options[job][operation]` for each step."""
+        try:
+            upcoming = [iter(chosen) for chosen in options]
+            taken = [next(upcoming[job]) for job in sequence]
+            machines = [option.machine for option in taken]
+            workers = [option.worker or 0 for option in taken] if self._instance.workers else None
+        except (TypeError, IndexError, StopIteration, AttributeError):
+            raise InputError(
+                "sequence must list job ids, and options[job] hold one Option for each time that the job is listed"
+            ) from None
+        return Solution(list(sequence), machines, workers)
 
     def schedule(self, solution: Solution) -> Schedule:
+        """The `Schedule` of a `solution`. It does not count as an evaluation."""
         self._encode(solution)
         return decode_genes(self._instance, self._genes, self._objective)
 
     def _encode(self, solution: Solution) -> float:
         has_workers = self._instance.kind != FJSP
         for row, name in enumerate(Solution._fields[: 2 + has_workers]):
-            values = np.asarray(solution[row])
+            try:
+                values = np.asarray(solution[row])
+            except (TypeError, LookupError, ValueError):
+                raise wrong_argument("solution", "a Solution", solution) from None
             if values.shape != (self._instance.operations,) or values.dtype.kind not in "iu":
                 raise InputError(f"{name} must be {self._instance.operations} whole numbers, one for each operation")
             self._positions[row] = values

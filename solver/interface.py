@@ -80,6 +80,6 @@ def _prepare_all(solver: Solver) -> None:
 
     solver.prepare()
     shop, objective = generate(2, 2, learning=False, due_dates=1), Objective.of("earliness_tardiness")
-    Decoder(shop, objective)
+    Decoder(shop, dict(objective.weights))
     if solver.built_in:
         solver.solve(replace(trivial_task(solver), instance=shop, objective=objective))

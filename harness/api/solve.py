@@ -1,13 +1,12 @@
-"""One instance at a time: solving, checking, and what there is to choose from."""
+"""One instance at a time: solving, checking, and the solvers to choose from."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from instances import catalogue
-from instances.catalogue.fetching import is_cached
+from instances.arguments import as_whole, check_optional_dicts, wrong_argument
 from instances.errors import InputError
-from instances.lookup import catalogue_entries, load_instance
+from instances.lookup import as_instance
 from instances.model import Instance
 from solver.budget import Budget
 from solver.custom.function import callable_solver
@@ -17,7 +16,7 @@ from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
 from solver.schedules.checker import violations
 from solver.schedules.objectives import Objective
-from solver.schedules.schedule import Schedule, read_schedule
+from solver.schedules.schedule import Schedule, as_schedule
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,11 +33,46 @@ def solve(
     params: Mapping[str, Any] | str | Path | None = None,
     objective: str | Mapping[str, float] = "makespan",
 ) -> Schedule:
-    """A checked schedule. `params` is a mapping, or the path of a tuning study's best.toml."""
-    file, given = (Path(params), {}) if isinstance(params, str | Path) else (None, params or {})
-    chosen, values = choose_solver(solver, file, given)
+    """Solves one instance, in this process, and checks the schedule.
+
+    Give at most one of `generations`, `evaluations` and `seconds`; with none, the solver has its default budget.
+    The first call of a solver on a machine compiles it, which is not counted.
+
+    Args:
+        instance: An `Instance`, or its name or path.
+        solver: A name from `solvers()`, "module:function", or your own function (see `tunable`). By default, the
+            solver that the file `params` names, or else "memetic".
+        seed: The same seed gives the same schedule, unless the budget is in seconds.
+        generations: A budget in generations.
+        evaluations: A budget in decoded solutions.
+        seconds: A budget in seconds of search.
+        params: Values for the solver's parameters, or the path of a tuning study's best.toml.
+        objective: What to minimise: a name such as "tardiness", or weights by name. docs/objectives.md lists them.
+
+    Returns:
+        A valid `Schedule`.
+
+    Raises:
+        InputError: An argument is wrong, or the instance lacks what the objective needs.
+        ShoptuneError: The solver failed, or returned an invalid schedule.
+
+    Example:
+        >>> import shoptune
+        >>> schedule = shoptune.solve("gen-4x3-1", "ga", evaluations=500, params={"population_size": 20})
+        >>> schedule.evaluations, shoptune.check("gen-4x3-1", schedule)
+        (500, [])
+    """
+    if not (solver is None or isinstance(solver, str) or callable(solver)):
+        raise wrong_argument("solver", "a name or a function", solver)
+    seed = as_whole("seed", seed)
+    if isinstance(params, str | Path):
+        chosen, values = choose_solver(solver, Path(params), {})
+    else:
+        check_optional_dicts(params=params)
+        chosen, values = choose_solver(solver, None, params or {})
     budget = choose_budget(chosen, generations, evaluations, seconds)
-    return solve_checked(chosen, Task(load_instance(instance), values, budget, seed, objective=Objective.of(objective)))
+    task = Task(as_instance(instance), values, budget, seed, objective=Objective.of(objective))
+    return solve_checked(chosen, task)
 
 
 def choose_solver(
@@ -70,35 +104,50 @@ def choose_budget(solver: Solver, generations: int | None, evaluations: int | No
 
 
 def check(instance: str | Path | Instance, schedule: str | Path | Schedule) -> list[str]:
-    """What is wrong with a schedule; empty if it is valid."""
-    shop = load_instance(instance)
-    if not isinstance(schedule, Schedule):
-        schedule = read_schedule(schedule, shop)
-    return violations(shop, schedule)
+    """Checks a schedule, whoever made it, against every rule of its instance.
+
+    Args:
+        instance: An `Instance`, or its name or path.
+        schedule: A `Schedule`, or the path of its JSON or table.
+
+    Returns:
+        One sentence for each fault; an empty list if the schedule is valid.
+
+    Example:
+        >>> from shoptune import Assignment, Instance, Schedule, check
+        >>> shop = Instance.from_jobs("one step", 1, [[[(0, 5)]]])
+        >>> check(shop, Schedule((Assignment(0, 0, 0, None, start=0, end=5),), makespan=5))
+        []
+        >>> len(check(shop, Schedule((Assignment(0, 0, 0, None, start=0, end=3),), makespan=3)))
+        1
+    """
+    shop = as_instance(instance)
+    return violations(shop, as_schedule(schedule, shop))
 
 
 def solvers() -> "pd.DataFrame":
-    """One row for each parameter of each solver."""
+    """Lists the solvers that can be given by name, with their parameters.
+
+    Returns:
+        A DataFrame with one row for each `parameter` of each `solver`: its `default`, the `range` that is tuned over,
+        and its `levels` in the orthogonal table.
+
+    Example:
+        >>> import shoptune
+        >>> "population_size" in list(shoptune.solvers().query("solver == 'ga'")["parameter"])
+        True
+    """
     import pandas as pd
 
     rows = [
-        {"solver": solver.name, "parameter": name, "default": parameter.default, "range": str(parameter)}
-        | {"levels": list(parameter.levels)}
+        {
+            "solver": solver.name,
+            "parameter": name,
+            "default": parameter.default,
+            "range": str(parameter),
+            "levels": list(parameter.levels),
+        }
         for solver in map(find_solver, solver_names())
         for name, parameter in solver.parameters.items()
     ]
     return pd.DataFrame(rows, dtype=object)
-
-
-def list_instances(which: str | None = None) -> "pd.DataFrame":
-    """The catalogue, or one of its sets or instances."""
-    import pandas as pd
-
-    if which in catalogue.set_names():
-        which = f"set:{which}"
-    columns = ("name", "jobs", "operations", "lower_bound", "best_known")
-    return pd.DataFrame(
-        {column: getattr(entry, column) for column in columns}
-        | {"sets": " ".join(entry.sets), "cached": is_cached(entry)}
-        for entry in (catalogue_entries(which) if which else catalogue.entries().values())
-    )

@@ -44,7 +44,7 @@ def list_(
     as_json: JsonFlag = False,
 ) -> None:
     """List the catalogue, with best-known makespans."""
-    from harness.api.solve import list_instances
+    from harness.api.instances import list_instances
 
     print_table(list_instances(which), as_json)
 
@@ -165,8 +165,8 @@ def _curve(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def _emit(instance: "Instance", out: Path | None) -> None:
+    from harness.api.instances import write_instance
     from instances.formats.json_format import to_json
-    from instances.formats.reading import write_instance
 
     if out:
         write_instance(instance, out)

@@ -5,9 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from instances.errors import InputError, notice, unknown
-from instances.files.access import json_start, parse_json, read_bytes, text_of, write_text
-from instances.files.suffixes import promises_other_format
-from instances.formats.json_format import from_json, to_json
+from instances.files.access import json_start, parse_json, read_bytes, text_of
+from instances.formats.json_format import from_json
 from instances.formats.or_library import is_library, parse_library
 from instances.formats.sections import SECTIONS, has_sections, parse_sections
 from instances.formats.table.cells import Warn
@@ -115,13 +114,6 @@ def _speaking_of(path: Path) -> Iterator[Warn]:
 
 def _placed(path: Path, message: str) -> str:
     return f"{path}{',' if message.startswith('line ') else ':'} {message}"
-
-
-def write_instance(instance: Instance, path: str | Path) -> None:
-    """Writes an instance of any kind as JSON."""
-    if promises_other_format(Path(path), [".json"]):
-        notice(f"{path}: an instance is written as JSON, whatever the file's name")
-    write_text(Path(path), to_json(instance))
 
 
 def _name_of(path: Path) -> str:

@@ -31,14 +31,30 @@ _TAKEN = {
 
 
 def tunable(**declared: Parameter | str | Sequence[str] | Sequence[Mapping[str, Value]]) -> Callable[[F], F]:
-    """Declares the parameters of `function(instance, params, budget, seed)`, each a Real, Integer or Choice.
+    """Declares the parameters of your own solver, `function(instance, params, budget, seed)`, so that it can be tuned.
 
-    `forbidden` takes conditions under which it must not run, and `start` configurations that a search tries first.
+    docs/own-solver.md says what the function gets and may return.
+
+    Args:
+        declared: A `Real`, `Integer` or `Choice` for each parameter, by its name. Two more keywords are known:
+            `forbidden` takes conditions under which the solver must not run, and `start` dicts of parameters that
+            a search tries first.
+
+    Returns:
+        A decorator, which returns the function itself.
+
+    Example:
+        >>> from shoptune import Choice, Instance, Solution, solve, tunable
+        >>> @tunable(machine=Choice([0, 1], default=0))
+        ... def on_one_machine(instance, params, budget, seed):
+        ...     return Solution(sequence=[0], machines=[params["machine"]])
+        >>> shop = Instance.from_jobs("one step", 2, [[[(0, 6), (1, 4)]]])
+        >>> solve(shop, on_one_machine, params={"machine": 1}).makespan
+        4.0
     """
-    # Either word may also name a parameter.
-    extras = {name for name in ("forbidden", "start") if not isinstance(declared.get(name), Real | Choice)}
-    parameters: dict[str, Any] = {name: value for name, value in declared.items() if name not in extras}
-    forbidden, starts = (_listed(declared.get(name, ())) if name in extras else () for name in ("forbidden", "start"))
+    parameters: dict[str, Any] = dict(declared)
+    forbidden = _take_list(parameters, "forbidden")
+    starts = _take_list(parameters, "start")
     check_declared(parameters)
     for rule in forbidden:
         check_expression(rule, parameters)
@@ -56,7 +72,11 @@ def tunable(**declared: Parameter | str | Sequence[str] | Sequence[Mapping[str, 
     return declare
 
 
-def _listed(value: Any) -> tuple[Any, ...]:
+def _take_list(declared: dict[str, Any], keyword: str) -> tuple[Any, ...]:
+    """Removes what is `declared` under a `keyword`, one item or several, unless it is a parameter of that name."""
+    if isinstance(declared.get(keyword), Real | Choice):
+        return ()
+    value = declared.pop(keyword, ())
     return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 

@@ -188,7 +188,7 @@ def _compile_decoder() -> None:
 def _call(function: Callable[..., Any], task: Task) -> Schedule:
     from solver.decoding import Decoder, Solution, tallying
 
-    Decoder(task.instance, task.objective)  # its tables are start-up, as for our own solvers
+    Decoder(task.instance, dict(task.objective.weights))  # its tables are start-up, as for our own solvers
     aim = {"objective": dict(task.objective.weights)} if _takes_objective(function) else {}
     with tallying(task.objective) as tally:
         answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
@@ -196,7 +196,7 @@ def _call(function: Callable[..., Any], task: Task) -> Schedule:
     if isinstance(answer, dict) and "sequence" in answer:
         answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
     if isinstance(answer, Solution):
-        answer = Decoder(task.instance, task.objective).schedule(answer)
+        answer = Decoder(task.instance, dict(task.objective.weights)).schedule(answer)
     schedule = _as_schedule(answer)
     evaluations, history = schedule.evaluations or tally.evaluations, schedule.history or tuple(tally.history)
     return replace(schedule, seconds=seconds, evaluations=evaluations, history=history)

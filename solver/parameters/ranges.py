@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from instances.arguments import as_pair, as_tuple, check_flags, check_numbers, check_optional_texts
 from instances.errors import InputError, quote, unknown
 
 Value = bool | int | float | str
@@ -17,31 +18,51 @@ Params = dict[str, Value]
 
 @dataclass(frozen=True)
 class Real:
-    """A real parameter, tuned over [low, high]. `legal` is wider where a user may set it outside that range."""
+    """A real parameter of your own solver; see `tunable`.
+
+    Attributes:
+        low: The lowest value that a search tries.
+        high: The highest.
+        default: The value where none is given.
+        log: Whether to search on a logarithmic scale.
+        levels: Five values for the orthogonal table; without them, it is not one of the table's factors.
+        legal: A wider `(low, high)`, within which it may be set by hand.
+        when: A condition on other parameters, such as `"method == 'tabu'"`. Where it fails, this one is left out.
+
+    Example:
+        >>> from shoptune import Real
+        >>> print(Real(0.001, 1, default=0.1, log=True))
+        0.001 to 1, log
+    """
 
     low: float
     high: float
     default: float
     log: bool = False
-    levels: Sequence[float] = ()  # in the orthogonal table; empty if it is not one of the table's factors
+    levels: Sequence[float] = ()
     legal: tuple[float, float] | None = None
-    when: str | None = field(default=None, kw_only=True)  # the condition under which it is active
+    when: str | None = field(default=None, kw_only=True)
 
     whole: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name in ("low", "high", "default", "log"):
             object.__setattr__(self, name, _plain(getattr(self, name)))
-        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
+        object.__setattr__(self, "levels", tuple(map(_plain, as_tuple("levels", self.levels))))
+        check_numbers(low=self.low, high=self.high)
+        check_flags(log=self.log)
+        check_optional_texts(when=self.when)
+        if self.legal is not None:
+            as_pair("legal", self.legal)
         if not -math.inf < self.low <= self.high < math.inf:
             raise InputError(f"the range must be finite and rising, not {self.low} to {self.high}")
         if self.log and self.low <= 0:
             raise InputError(f"a logarithmic range must start above 0, not at {self.low}")
         for name in ("low", "high", "default"):
-            object.__setattr__(self, name, self.check(getattr(self, name)))
+            object.__setattr__(self, name, _checked_value(self, name, getattr(self, name)))
 
     def check(self, value: Any) -> Any:
-        """The value in its proper type, so that 5, 5.0 and "5" make the same run."""
+        """The `value` in its proper type, so that 5, 5.0 and "5" make the same run."""
         value = _plain(value)
         try:
             number = float(value) if isinstance(value, str | numbers.Real) and not isinstance(value, bool) else None
@@ -54,25 +75,28 @@ class Real:
         return int(number) if self.whole else number
 
     def to_unit(self, value: float) -> float:
-        """Where a value lies in the range, from 0 to 1, on the range's own scale."""
+        """Where a `value` lies in the range, from 0 to 1, on the range's own scale."""
         low, high, value = (math.log(x) if self.log else x for x in (self.low, self.high, value))
         return (value - low) / (high - low) if high > low else 0.5
 
     def from_unit(self, share: float) -> float:
+        """The value that lies at a `share` of the range, from 0 to 1."""
         value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
         return self.nearest(self.rounded(value))
 
     def rounded(self, value: float) -> float:
-        """To a thousandth of the range or finer, however narrow that is: more would only make tables hard to read."""
+        """The `value` to a thousandth of the range or finer: more digits would only make tables hard to read."""
         reach = value * min(1, math.log(self.high / self.low)) if self.log else self.high - self.low
         if self.whole or not 0 < reach < math.inf:
             return round(value) if self.whole else value
         return round(value, 3 - math.floor(math.log10(reach))) + 0.0  # which turns -0.0 into 0.0
 
     def nearest(self, value: Any) -> float:
+        """The `value`, or the end of the range that it lies beyond."""
         return min(self.high, max(self.low, value))
 
     def describe(self) -> dict[str, Any]:
+        """What a search may try, as a study stores it."""
         return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole} | _condition(self)
 
     def __str__(self) -> str:
@@ -81,14 +105,41 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer(Real):
-    """A whole-numbered parameter, tuned over [low, high]."""
+    """A whole-numbered parameter of your own solver; see `tunable`.
+
+    Attributes:
+        low: The lowest value that a search tries.
+        high: The highest.
+        default: The value where none is given.
+        log: Whether to search on a logarithmic scale.
+        levels: Five values for the orthogonal table; without them, it is not one of the table's factors.
+        legal: A wider `(low, high)`, within which it may be set by hand.
+        when: A condition on other parameters, such as `"method == 'tabu'"`. Where it fails, this one is left out.
+
+    Example:
+        >>> from shoptune import Integer
+        >>> Integer(10, 200, default=50).check("80")
+        80
+    """
 
     whole: ClassVar[bool] = True
 
 
 @dataclass(frozen=True)
 class Choice:
-    """A parameter that takes one of a few values."""
+    """A parameter of your own solver that takes one of a few values; see `tunable`.
+
+    Attributes:
+        choices: Distinct texts, numbers or booleans.
+        default: The choice where none is given.
+        levels: Five of the choices for the orthogonal table; without them, it is not one of the table's factors.
+        when: A condition on other parameters, such as `"size > 10"`. Where it fails, this one is left out.
+
+    Example:
+        >>> from shoptune import Choice
+        >>> print(Choice(["swap", "insert"], default="swap"))
+        swap, insert
+    """
 
     choices: Sequence[Value]
     default: Value
@@ -96,16 +147,18 @@ class Choice:
     when: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "choices", tuple(map(_plain, self.choices)))
-        object.__setattr__(self, "levels", tuple(map(_plain, self.levels)))
+        object.__setattr__(self, "choices", tuple(map(_plain, as_tuple("choices", self.choices))))
+        object.__setattr__(self, "levels", tuple(map(_plain, as_tuple("levels", self.levels))))
+        check_optional_texts(when=self.when)
         if not all(isinstance(choice, Value) for choice in self.choices) or len(set(self.choices)) < len(self.choices):
             raise InputError("choices must be distinct texts, numbers or booleans")
         spellings = [as_text(choice) for choice in self.choices]
-        for text in {text for text in spellings if spellings.count(text) > 1}:
-            raise InputError(f"two choices are both spelled {text}, so no command or file could tell them apart")
-        object.__setattr__(self, "default", self.check(self.default))
+        if repeated := [text for text in spellings if spellings.count(text) > 1]:
+            raise InputError(f"two choices are both spelled {repeated[0]}, so no command or file could tell them apart")
+        object.__setattr__(self, "default", _checked_value(self, "default", self.default))
 
     def check(self, value: Any) -> Value:
+        """The choice that a `value` is, or spells."""
         value = _plain(value)
         for choice in self.choices:
             if value == choice or value == as_text(choice):
@@ -113,9 +166,11 @@ class Choice:
         raise InputError(f"must be one of {self}, not {quote(value)}")
 
     def nearest(self, value: Value) -> Value:
+        """The `value` if it is a choice, and else the first choice."""
         return value if value in self.choices else self.choices[0]
 
     def describe(self) -> dict[str, Any]:
+        """What a search may try, as a study stores it."""
         return {"choices": list(self.choices)} | _condition(self)
 
     def __str__(self) -> str:
@@ -132,6 +187,14 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.floating):
         return float(str(value))
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _checked_value(parameter: Parameter, name: str, value: Any) -> Value:
+    """As the parameter's `check`, with the `name` of the value in the error."""
+    try:
+        return parameter.check(value)
+    except InputError as error:
+        raise InputError(f"{name} {error}") from None
 
 
 def _condition(parameter: Parameter) -> dict[str, str]:
@@ -164,9 +227,6 @@ def checked(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> Pa
     params: Params = {}
     for name, value in given.items():
         if name not in parameters:
-            raise InputError(unknown("parameter", name, parameters))
-        try:
-            params[name] = parameters[name].check(value)
-        except InputError as error:
-            raise InputError(f"{name} {error}") from None
+            raise InputError(unknown("parameter", str(name), parameters))
+        params[name] = _checked_value(parameters[name], name, value)
     return params

@@ -8,13 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from instances.arguments import as_path
 from instances.bounds.practice import most_experience
+from instances.errors import InputError
+from instances.lookup import as_instance
 from instances.model import Instance
 from solver.plots.figures import new_figure, row_labels, save_figure, short, styled
 from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
 from solver.schedules.labels import Labels
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.schedule import Assignment, Schedule, as_schedule
 
 _MAX_ROWS = 160  # beyond this, rows get thinner and only some are labelled
 _BAR_HEIGHT = 0.8  # of a row
@@ -66,9 +69,38 @@ def gantt_figure(instance: Instance, schedule: Schedule) -> Figure:
     return figure
 
 
-def save_gantt(instance: Instance, schedule: Schedule, path: str | Path) -> None:
-    """Draws a `schedule` of an `instance`, and writes the chart as PNG, SVG or PDF, by the extension of `path`."""
-    save_figure(gantt_figure(instance, schedule), Path(path))
+def save_gantt(instance: str | Path | Instance, schedule: str | Path | Schedule, path: str | Path) -> None:
+    """Draws a schedule as a Gantt chart, by machine and by worker.
+
+    Args:
+        instance: An `Instance`, or its name or path. The chart has its names and due dates.
+        schedule: A `Schedule` of that instance, or its path.
+        path: The .png, .svg or .pdf file to write.
+
+    Example:
+        >>> import shoptune
+        >>> schedule = shoptune.solve("gen-4x3-1", "ga", evaluations=500)
+        >>> shoptune.save_gantt("gen-4x3-1", schedule, "chart.svg")
+    """
+    path = as_path("path", path)
+    instance = as_instance(instance)
+    schedule = as_schedule(schedule, instance)
+    _check_drawable(instance, schedule)
+    save_figure(gantt_figure(instance, schedule), path)
+
+
+def _check_drawable(instance: Instance, schedule: Schedule) -> None:
+    """Wrong times are drawn, since a chart helps to find them. The operations of another shop are not."""
+    if not schedule.operations:
+        raise InputError("the schedule has no operations to draw")
+    for row in schedule.operations:
+        exists = 0 <= row.job < instance.jobs and 0 <= row.operation < instance.job_lengths[row.job]
+        fits = exists and (row.worker is not None or not instance.workers)
+        if fits and instance.curve:  # the strips of inexperience need the option's own time
+            options = instance.options(row.job, row.operation)
+            fits = any((option.machine, option.worker) == (row.machine, row.worker) for option in options)
+        if not fits:
+            raise InputError(f"the schedule does not fit {instance.name}, at job {row.job}, operation {row.operation}")
 
 
 def _panel(resource: str, schedule: Schedule, labels: Labels) -> _Panel:

@@ -13,6 +13,17 @@ class Labels:
     """What a schedule keeps of its instance: names and due dates, and none of the options.
 
     Each method gives the name of an id, or the id itself where the instance has no name for it.
+
+    Attributes:
+        names: The instance's `Names`.
+        job_lengths: The number of operations in each job.
+        due: Each job's due date; empty if there are none.
+
+    Example:
+        >>> from shoptune import Labels, Names
+        >>> labels = Labels(Names(machines=("saw", "lathe")))
+        >>> labels.machine(1), labels.job(1)
+        ('lathe', 1)
     """
 
     names: Names = field(default_factory=Names)
@@ -21,7 +32,7 @@ class Labels:
 
     @classmethod
     def of(cls, instance: Instance) -> "Labels":
-        """Shares the instance's own tuples, so it costs a run nothing."""
+        """Those of an `instance`. It shares the instance's own tuples, so it costs a run nothing."""
         return cls(instance.names, instance.job_lengths, instance.data.due)
 
     @property
@@ -30,22 +41,22 @@ class Labels:
         return self.names != Names()
 
     def job(self, job: int) -> str | int:
-        """The name of a job."""
+        """The name of a `job`."""
         return _name(self.names.jobs, job)
 
     def operation(self, job: int, operation: int) -> str | int:
-        """The label of an operation, which is counted from 0 within its job."""
+        """The label of an `operation`, which is counted from 0 within its `job`."""
         exists = 0 <= job < len(self.job_lengths) and 0 <= operation < self.job_lengths[job]
         if not (exists and self.names.operations):
             return operation
         return self.names.operations[self._job_starts[job] + operation]
 
     def machine(self, machine: int) -> str | int:
-        """The name of a machine."""
+        """The name of a `machine`."""
         return _name(self.names.machines, machine)
 
     def worker(self, worker: int | None) -> str | int | None:
-        """The name of a worker; None in a shop without workers."""
+        """The name of a `worker`; None in a shop without workers."""
         return None if worker is None else _name(self.names.workers, worker)
 
     @cached_property

@@ -2,10 +2,12 @@
 
 import json
 import math
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from instances.arguments import as_path, wrong_argument
 from instances.errors import InputError
 from instances.files.access import parse_json, read_bytes, text_of, write_text
 from instances.files.suffixes import check_suffix
@@ -22,7 +24,22 @@ _NAME_COLUMNS = ("job_name", "operation_name", "machine_name", "worker_name")
 
 
 class Assignment(NamedTuple):
-    """One scheduled operation. `worker` is None for FJSP."""
+    """One operation in a `Schedule`. All ids count from 0.
+
+    Attributes:
+        job: Its job.
+        operation: Its position within the job.
+        machine: The machine that it runs on.
+        worker: Who runs it; None in a shop without workers.
+        start: When it starts.
+        end: When it ends.
+
+    Example:
+        >>> from shoptune import Assignment
+        >>> first = Assignment(job=0, operation=0, machine=1, worker=None, start=2.0, end=7.0)
+        >>> first.end - first.start
+        5.0
+    """
 
     job: int
     operation: int
@@ -33,7 +50,19 @@ class Assignment(NamedTuple):
 
 
 class Point(NamedTuple):
-    """The best makespan so far, or the best value of another objective, at one moment of a search."""
+    """One moment in the `history` of a `Schedule`.
+
+    Attributes:
+        evaluations: The solutions decoded by then.
+        seconds: The time of search by then.
+        makespan: The best makespan so far, or the best value where the run has another objective.
+
+    Example:
+        >>> import shoptune
+        >>> history = shoptune.solve("gen-4x3-1", "ga", evaluations=500).history
+        >>> history[-1].makespan <= history[0].makespan
+        True
+    """
 
     evaluations: int
     seconds: float
@@ -42,7 +71,29 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Operations in time, and what it took to find them. `seconds` is search time without start-up."""
+    """Operations in time, and what it took to find them. `solve` and `read_schedule` return one.
+
+    Attributes:
+        operations: An `Assignment` for each operation.
+        makespan: When the last one ends.
+        evaluations: The solutions that the search decoded.
+        seconds: The time of search, without start-up.
+        generations: The rounds of the solver's main loop.
+        history: A `Point` for each improvement.
+        pace: How far a run with a budget in seconds had come at each look at the clock, so that it can be replayed.
+        lower_bound: What `cpsat` proved of its objective; None from other solvers.
+        objectives: Each objective's value by name, once the schedule is checked.
+        labels: The instance's names, for tables and charts.
+
+    Example:
+        >>> import shoptune
+        >>> schedule = shoptune.solve("gen-4x3-1", "ga", evaluations=500)
+        >>> schedule.makespan == max(operation.end for operation in schedule.operations)
+        True
+        >>> list(schedule.to_frame())
+        ['job', 'operation', 'machine', 'worker', 'start', 'end']
+        >>> schedule.save("plan.xlsx")
+    """
 
     operations: tuple[Assignment, ...]
     makespan: float
@@ -50,12 +101,10 @@ class Schedule:
     seconds: float = 0.0
     generations: int = 0
     history: tuple[Point, ...] = ()
-    pace: tuple[int, ...] = field(default=(), repr=False)  # of a timed run; see `solver.kernels.meter`
-    lower_bound: float | None = None  # that this run proved, on its objective
-    objectives: dict[str, float] = field(default_factory=dict, compare=False)  # filled in by the checker
-    labels: Labels = field(
-        default_factory=Labels, compare=False, repr=False
-    )  # filled in by the checker and the decoder
+    pace: tuple[int, ...] = field(default=(), repr=False)  # see `solver.kernels.meter`
+    lower_bound: float | None = None
+    objectives: dict[str, float] = field(default_factory=dict, compare=False)
+    labels: Labels = field(default_factory=Labels, compare=False, repr=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each operation: `job`, `operation`, `machine` and `worker` as ids from 0, `start` and `end`.
@@ -73,7 +122,8 @@ class Schedule:
     def to_json(self, **details: Any) -> str:
         """The schedule file, one operation to a line. `details` become further keys."""
         head = {"makespan": self.makespan, "evaluations": self.evaluations, "seconds": self.seconds, **details}
-        head |= {"objectives": self.objectives} if self.objectives else {}
+        if self.objectives:
+            head["objectives"] = self.objectives
         lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
         lines.append(f'  "history": {json.dumps([point._asdict() for point in self.history])},')
         rows = ",\n".join(f"    {json.dumps(row._asdict())}" for row in self.operations)
@@ -84,7 +134,7 @@ class Schedule:
 
         A `path` that promises any other format, such as .xls, is refused. `details` become further keys of the JSON.
         """
-        path = Path(path)
+        path = as_path("path", path)
         check_schedule_path(path, has_operations=bool(self.operations))
         if write_table := TABLE_WRITERS.get(path.suffix.lower()):
             write_table(table_of(self), path)
@@ -112,14 +162,39 @@ def check_schedule_path(path: Path, has_operations: bool = True) -> None:
         raise InputError(f"{path}: the solver gives only a number, so there is no schedule for a table")
 
 
-def read_schedule(path: str | Path, instance: Instance | None = None) -> Schedule:
+def as_schedule(schedule: str | Path | Schedule, instance: Instance) -> Schedule:
+    """What a public call was given as its argument `schedule`: one of the `instance`, or its path."""
+    if isinstance(schedule, Schedule):
+        return schedule
+    if not isinstance(schedule, str | os.PathLike):
+        raise wrong_argument("schedule", "a Schedule or its path", schedule)
+    return read_schedule(schedule, instance)
+
+
+def read_schedule(path: str | Path, instance: str | Path | Instance | None = None) -> Schedule:
     """Reads what `Schedule.save` writes. The file's content tells its format.
 
-    JSON holds ids, and stands alone. A table holds names, so it needs the `instance` that they belong to.
+    Args:
+        path: A schedule as JSON, or as a CSV or Excel table.
+        instance: An `Instance`, or its name or path. Only a table needs it, since it holds names and not ids.
+
+    Returns:
+        The `Schedule`, as it stands in the file. `check` tells whether it is valid.
+
+    Example:
+        >>> import shoptune
+        >>> shoptune.solve("gen-4x3-1", "ga", evaluations=500).save("plan.csv")
+        >>> schedule = shoptune.read_schedule("plan.csv", "gen-4x3-1")
+        >>> shoptune.check("gen-4x3-1", schedule)
+        []
     """
     from solver.schedules.sheets.reading import cells_of, schedule_from_cells
 
-    path = Path(path)
+    path = as_path("path", path)
+    if instance is not None:
+        from instances.lookup import as_instance  # here, so that a worker starts without the readers of instances
+
+        instance = as_instance(instance)
     data = read_bytes(path)
     if cells := cells_of(data, path):
         if instance is None:

@@ -7,11 +7,12 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from support import free_port
 
+from harness import write_instance
 from instances import catalogue
 from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
 from instances.formats.json_format import from_json, to_json
-from instances.formats.reading import read_instance, write_instance
+from instances.formats.reading import read_instance
 from instances.lookup import entries_to_fetch, load_instance, load_instances
 
 MK01 = catalogue.entries()["mk01"]

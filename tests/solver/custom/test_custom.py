@@ -84,7 +84,7 @@ def test_what_a_function_does_wrong_is_a_failed_run(tmp_path, body, cause):
         ("def solver(a, b, c, d): pass", "did you mean 'solver'"),
         ("def solve(instance): pass", r"function of \(instance, params, budget, seed\)"),
         ("from harness import *\n@tunable(seed=Real(0, 1, 1))\n" + HEAD + "pass", "'seed' cannot name a parameter"),
-        ("from harness import *\n@tunable(x=Real(0, 1, 2))\n" + HEAD + "pass", "line 2: must be a number from 0 to 1"),
+        ("from harness import *\n@tunable(x=Real(0, 1, 2))\n" + HEAD + "pass", "line 2: default must be a number"),
     ],
 )
 def test_a_broken_module_is_refused_before_anything_runs(tmp_path, body, message):
