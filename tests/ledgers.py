@@ -80,11 +80,11 @@ def mirror(folder, name="study", uri="", by_client=False):
     """What the mirror's process does for a study that has ended, but for its artifacts. Returns the writer."""
     from mlflow import MlflowClient
 
-    from tracking.mirror.mlflow.client_writer import ClientWriter
     from tracking.mirror.mlflow.copying import Mirror
-    from tracking.mirror.mlflow.run_index import RunIndex
     from tracking.mirror.mlflow.sql_store import prepare_database, prepare_own_store
     from tracking.mirror.mlflow.store import choose_writer, open_experiment
+    from tracking.mirror.mlflow.writers.client_writer import ClientWriter
+    from tracking.mirror.mlflow.writers.run_index import RunIndex
 
     workspace, target = Workspace(folder), Target(uri)
     if not target.is_server:

@@ -19,7 +19,7 @@ from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
-from tracking.mirror.mlflow.writing import RunWriter, storable_text
+from tracking.mirror.mlflow.writers.writing import RunWriter, storable_text
 
 _CURSOR, _SESSION, _CHECKED = "shoptune.mirrored", "shoptune.session", "shoptune.checked"
 

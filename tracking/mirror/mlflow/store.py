@@ -13,13 +13,13 @@ from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
 from solver.runs import stable_hash
-from tracking.mirror.mlflow.bulk_writer import BulkWriter, has_known_shape
-from tracking.mirror.mlflow.client_writer import ClientWriter
 from tracking.mirror.mlflow.entries import EXPERIMENT_TAGS
 from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
-from tracking.mirror.mlflow.run_index import RunIndex
 from tracking.mirror.mlflow.sql_store import engine_for, move_experiment_artifacts
-from tracking.mirror.mlflow.writing import RunWriter
+from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter, has_known_shape
+from tracking.mirror.mlflow.writers.client_writer import ClientWriter
+from tracking.mirror.mlflow.writers.run_index import RunIndex
+from tracking.mirror.mlflow.writers.writing import RunWriter
 from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
 

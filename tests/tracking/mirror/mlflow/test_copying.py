@@ -10,8 +10,8 @@ from support import assert_mirrored, mlflow_client, mlflow_runs
 
 import harness
 from tracking.mirror.mlflow import copying
-from tracking.mirror.mlflow.bulk_writer import BulkWriter
 from tracking.mirror.mlflow.entries import VERDICT, study_entry
+from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter
 
 NOTE = "mlflow.note.content"
 

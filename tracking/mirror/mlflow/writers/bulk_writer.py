@@ -15,7 +15,7 @@ from mlflow.utils.uri import append_to_uri_path
 
 from solver.runs import stable_hash
 from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
-from tracking.mirror.mlflow.writing import Held, batch, best_first, end_time, identity, milliseconds
+from tracking.mirror.mlflow.writers.writing import Held, batch, best_first, end_time, identity, milliseconds
 
 
 class _Table(NamedTuple):

@@ -14,8 +14,8 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
 from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
-from tracking.mirror.mlflow.run_index import RunIndex
-from tracking.mirror.mlflow.writing import Held, batch, best_first, end_time, identity, milliseconds
+from tracking.mirror.mlflow.writers.run_index import RunIndex
+from tracking.mirror.mlflow.writers.writing import Held, batch, best_first, end_time, identity, milliseconds
 
 _PAUSES = (0.2, 1.0, 3.0)  # before each retry of one run
 

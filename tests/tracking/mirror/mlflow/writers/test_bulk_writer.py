@@ -10,9 +10,9 @@ from sqlalchemy.pool import Pool
 from support import assert_mirrored, mlflow_client
 
 import harness
-from tracking.mirror.mlflow.bulk_writer import BulkWriter
-from tracking.mirror.mlflow.client_writer import ClientWriter
 from tracking.mirror.mlflow.sql_store import prepare_own_store
+from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter
+from tracking.mirror.mlflow.writers.client_writer import ClientWriter
 from tracking.workspace import Workspace
 
 

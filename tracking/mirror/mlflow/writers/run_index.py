@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 
-from tracking.mirror.mlflow.writing import Held
+from tracking.mirror.mlflow.writers.writing import Held
 
 _SCHEMA = """
     PRAGMA locking_mode = EXCLUSIVE;
