@@ -11,7 +11,7 @@ from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.ledger.writer import note_interrupted, note_mirrored
-from tracking.mirror.process import MirrorProcess
+from tracking.mirror.process import MirrorNews, MirrorProcess
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
@@ -73,11 +73,11 @@ def last_target(records: StudyRecords, tracking_uri: str | None) -> Target:
 
 def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, display: Display) -> int:
     """Waits until MLflow has everything, or cannot be reached. Says and returns how many runs are unsent."""
-    already = mirror.news.get("dealt_with", 0)
-    display.begin("Sending to MLflow", records.unsent(mirror.news.get("complete_up_to", 0)))
+    already = mirror.news.dealt_with
+    display.begin("Sending to MLflow", records.unsent(mirror.news.complete_up_to or 0))
 
-    def show(news: dict[str, Any]) -> None:
-        display.advance(max(0, news.get("dealt_with", 0) - already - display.done))  # a new process counts from 0
+    def show(news: MirrorNews) -> None:
+        display.advance(max(0, news.dealt_with - already - display.done))  # a new process counts from 0
         for notice in mirror.notices():
             display.say(notice)
 
@@ -91,13 +91,15 @@ def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, d
             f"Warning: {unsent} runs of {records.name} are unsent to {target}: {mirror.problem}\n"
             f"They are safe in the ledger. Send them later with: shoptune sync {records.name}"
         )
-    if error := mirror.news.get("optuna_error"):
+    if error := mirror.news.errors.get("optuna"):
         display.say(f"Warning: optuna.db is behind: {error}")
     return unsent
 
 
 def note_progress(mirror: MirrorProcess, records: StudyRecords, target: Target) -> int:
     header: dict[str, Any] = records.header()
-    complete = mirror.news.get("complete_up_to", header["mirrored"] if header["mirror"] == target.public else 0)
+    complete = mirror.news.complete_up_to
+    if complete is None:
+        complete = header["mirrored"] if header["mirror"] == target.public else 0
     note_mirrored(records.connection, records.name, target.public, complete)
     return records.unsent(complete)

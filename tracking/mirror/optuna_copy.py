@@ -27,7 +27,7 @@ class _CorrectableStorage(optuna.storages.RDBStorage):
         """Every trial is."""
 
 
-class _Held(NamedTuple):
+class _CopiedTrial(NamedTuple):
     """A trial as Optuna has it."""
 
     identity: str | None  # which trial of the ledger it is
@@ -46,7 +46,7 @@ class OptunaCopy:
         self._records = records
         self._storage = _open_storage(workspace)
         self._study = self._open_study()
-        self._held = [_marks(trial) for trial in self._study.get_trials(deepcopy=False)]
+        self._copied = [_as_copied(trial) for trial in self._study.get_trials(deepcopy=False)]
         self._change = -1
 
     def update(self) -> None:
@@ -61,18 +61,19 @@ class OptunaCopy:
                 break
             signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], space)
             ended.append(trial | {"identity": stable_hash(trial["uid"], space), "signature": signature})
-        if len(ended) < len(self._held) or not all(map(_Held.can_become, self._held, ended)):
+        if len(ended) < len(self._copied) or not all(map(_CopiedTrial.can_become, self._copied, ended)):
             optuna.delete_study(study_name=self._records.name, storage=self._storage)
-            self._study, self._held = self._open_study(), []
+            self._study = self._open_study()
+            self._copied = []
         distributions = {name: distribution(described) for name, described in space.items()}
         for number, trial in enumerate(ended):
-            held = _Held(trial["identity"], trial["signature"], trial["mean_rpd"] is not None)
-            if number == len(self._held):
+            copied = _CopiedTrial(trial["identity"], trial["signature"], trial["mean_rpd"] is not None)
+            if number == len(self._copied):
                 self._study.add_trial(_frozen(trial, distributions))
-                self._held.append(held)
-            elif self._held[number].signature != held.signature:
+                self._copied.append(copied)
+            elif self._copied[number].signature != copied.signature:
                 self._correct(trial)
-                self._held[number] = held
+                self._copied[number] = copied
         if best := header["summary"].get("best"):
             self._study.set_user_attr("winner", best)
         self._change = header["change"]
@@ -105,9 +106,9 @@ def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
         return _CorrectableStorage(sqlite_uri(workspace.optuna), {"connect_args": {"timeout": 60}})
 
 
-def _marks(trial: FrozenTrial) -> _Held:
+def _as_copied(trial: FrozenTrial) -> _CopiedTrial:
     signature = trial.user_attrs.get("signature") if trial.state.is_finished() else None
-    return _Held(trial.user_attrs.get("identity"), signature, trial.value is not None)
+    return _CopiedTrial(trial.user_attrs.get("identity"), signature, trial.value is not None)
 
 
 def _frozen(trial: dict[str, Any], distributions: dict[str, BaseDistribution]) -> FrozenTrial:

@@ -1,6 +1,5 @@
 """The driver's handle on the mirror. It runs in processes of its own, so solving never waits for it."""
 
-import json
 import subprocess
 import sys
 import threading
@@ -8,17 +7,42 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from tracking.ledger.definition import DefinitionView
+from tracking.mirror.messages import (
+    Command,
+    CompleteUpTo,
+    DealtWith,
+    Done,
+    Failed,
+    Message,
+    Mode,
+    Notice,
+    Opened,
+    Orders,
+    Store,
+    Working,
+    decode,
+)
 from tracking.mirror.target import Target, mlflow_environment
 from tracking.workspace import Workspace
-
-Mode = Literal["follow", "sync", "attach", "prepare"]
 
 _REQUEST_SECONDS = 30
 _SILENCE_SECONDS = 180
 _DEATHS = 10  # in a row without progress, before a process is not started again
+
+
+@dataclass
+class MirrorNews:
+    """What the mirror's processes have said so far."""
+
+    is_starting: bool = True  # until MLflow is open, or has failed to open
+    dealt_with: int = 0  # runs; a process that is started again counts from 0
+    complete_up_to: int | None = None  # the last write of the ledger that MLflow is known to have
+    errors: dict[Store, str] = field(default_factory=dict)  # of the stores whose last try has failed
+    done: Done | None = None
 
 
 class MirrorProcess:
@@ -29,15 +53,15 @@ class MirrorProcess:
         self, workspace: Workspace, header: dict[str, Any], target: Target, mode: Mode, polite: bool = False
     ) -> None:
         """`header` is the study's. A `polite` mirror yields the processor, so that it does not slow timed runs."""
-        self.news: dict[str, Any] = {}
+        self.news = MirrorNews()
         self._notices: deque[str] = deque()
         self._heard = time.monotonic()
-        orders = {"workspace": str(workspace.folder), "study": header["name"], "uri": target.uri}
-        orders |= {"mode": mode, "polite": polite}
-        self._children = [_Child(orders | {"copy": "mlflow"}, "error", self._hear)]
-        if DefinitionView.of(header["definition"]).has_search_space and mode in ("follow", "sync"):
+        orders = Orders(str(workspace.folder), header["name"], "mlflow", target.uri, mode, polite)
+        copies_trials = DefinitionView.of(header["definition"]).has_search_space and mode in ("follow", "sync")
+        self._children = [_Child(orders, self._hear)]
+        if copies_trials:
             # Not a thread: SQLite gives up the interpreter's lock at each row, and would wait for it each time.
-            self._children.append(_Child(orders | {"copy": "optuna"}, "optuna_error", self._hear))
+            self._children.append(_Child(replace(orders, store="optuna"), self._hear))
 
     def __enter__(self) -> "MirrorProcess":
         return self
@@ -49,9 +73,12 @@ class MirrorProcess:
     @property
     def problem(self) -> str | None:
         """Why the work is not done; None if it is."""
-        if self.news.get("done"):
+        done = self.news.done
+        if done and not done.in_vain:
             return None
-        return self.news.get("error") or ("it does not hold the study yet" if "done" in self.news else "no answer")
+        if error := self.news.errors.get("mlflow"):
+            return error
+        return "it does not hold the study yet" if done else "no answer"
 
     def notices(self) -> Iterator[str]:
         """What the user should hear, each once."""
@@ -59,12 +86,13 @@ class MirrorProcess:
             yield self._notices.popleft()
 
     def wait_until_open(self, seconds: float) -> None:
+        """Waits for the costly part of the mirror's start, for at most `seconds`."""
         deadline = time.monotonic() + seconds
-        while not {"opened", "error"} & self.news.keys() and time.monotonic() < deadline:
+        while self.news.is_starting and time.monotonic() < deadline:
             time.sleep(0.05)
 
-    def finish(self, on_news: Callable[[dict[str, Any]], None] = lambda news: None) -> None:
-        """Waits for as long as the mirror gets on."""
+    def finish(self, on_news: Callable[[MirrorNews], None] = lambda news: None) -> None:
+        """Waits for as long as the mirror gets on, calling `on_news` several times a second."""
         for child in self._children:
             child.tell("finish")
         self._heard = time.monotonic()
@@ -81,28 +109,45 @@ class MirrorProcess:
         for child in self._children:
             child.thread.join(deadline - time.monotonic())
 
-    def _hear(self, news: dict[str, Any]) -> None:
-        if "notice" in news:
-            self._notices.append(news["notice"])
-        self.news.update(news)
+    def _hear(self, message: Message) -> None:
+        news = self.news
+        match message:
+            case Opened():
+                news.is_starting = False
+            case DealtWith(runs):
+                news.dealt_with = runs
+            case CompleteUpTo(change):
+                news.complete_up_to = change
+            case Notice(text):
+                self._notices.append(text)
+            case Failed(store, cause):
+                news.errors[store] = cause
+                if store == "mlflow":
+                    news.is_starting = False
+            case Working(store):
+                news.errors.pop(store, None)
+            case Done():
+                news.done = message
+                news.is_starting = False
         self._heard = time.monotonic()
 
 
 class _Child:
     """One process, which is started again if it is killed."""
 
-    def __init__(self, orders: dict[str, Any], topic: str, hear: Callable[[dict[str, Any]], None]) -> None:
-        self._lines = [json.dumps(orders)]  # not as arguments, which every user of the machine can read
-        self._own_store = not orders["uri"]
-        self._topic, self._hear, self._lock = topic, hear, threading.Lock()
+    def __init__(self, orders: Orders, hear: Callable[[Message], None]) -> None:
+        self._orders = orders
+        self._commands: list[Command] = []  # so far; a process that is started again gets them all
+        self._hear = hear
+        self._lock = threading.Lock()
         self._start()
         self.thread = threading.Thread(target=self._watch, daemon=True)
         self.thread.start()
 
-    def tell(self, line: str) -> None:
+    def tell(self, command: Command) -> None:
         with self._lock:
-            self._lines.append(line)
-            self._write(line)
+            self._commands.append(command)
+            self._write(command)
 
     def kill(self) -> None:
         self.tell("stop")
@@ -110,7 +155,8 @@ class _Child:
         self.thread.join()
 
     def _start(self) -> None:
-        environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)} | mlflow_environment(self._own_store)
+        environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)}
+        environment |= mlflow_environment(own_store=not self._orders.uri)
         environment |= {
             "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # MLflow's own could create a run twice; ours look first
             "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it costs a request for each run
@@ -125,8 +171,9 @@ class _Child:
             text=True,
             process_group=0,  # away from Ctrl-C; but not a new session, against which Linux would ignore its niceness
         )
-        for line in self._lines:
-            self._write(line)
+        self._write(self._orders.as_line())  # not as arguments, which every user of the machine can read
+        for command in self._commands:
+            self._write(command)
 
     def _write(self, line: str) -> None:
         assert self._process.stdin
@@ -139,16 +186,20 @@ class _Child:
         while True:
             assert self._process.stdout
             for line in self._process.stdout:
-                with suppress(ValueError):
-                    self._hear(news := json.loads(line))
-                    deaths = 0 if news.get("dealt_with") else deaths
-            code, deaths = self._process.wait(), deaths + 1
+                message = decode(line)
+                if message is not None:
+                    self._hear(message)
+                if isinstance(message, DealtWith) and message.runs:
+                    deaths = 0
+            code = self._process.wait()
+            deaths += 1
             with self._lock:
                 with suppress(OSError), self._process:  # closes its pipes
                     pass
-                if code == 0 or "stop" in self._lines:
+                if code == 0 or "stop" in self._commands:
                     return
                 if deaths == _DEATHS:
-                    self._hear({self._topic: f"the mirror's process ended {deaths} times, last with code {code}"})
+                    cause = f"the mirror's process ended {deaths} times, last with code {code}"
+                    self._hear(Failed(self._orders.store, cause))
                     return
                 self._start()

@@ -21,25 +21,32 @@ from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
 from tracking.mirror.mlflow.writers.writing import RunWriter, storable_text
 
-_CURSOR, _SESSION, _CHECKED = "shoptune.mirrored", "shoptune.session", "shoptune.checked"
+# Tags of the study's own run.
+_CURSOR = "shoptune.mirrored"  # the write of the ledger up to which MLflow is complete
+_SESSION = "shoptune.session"  # a random name of the `Mirror` that wrote last
+_CHECKED = "shoptune.checked"  # when the experiment was last updated, as that `Mirror` saw it
 
 
 class Mirror:
+    """Copies `records` into `experiment`, by `writer`. With `thorough` it compares every run, old ones too."""
+
     def __init__(
         self, client: MlflowClient, experiment: Experiment, writer: RunWriter, records: StudyRecords, thorough: bool
     ) -> None:
-        """Unless `thorough`, old work is trusted."""
-        self._client, self._writer, self._records = client, writer, records
+        self._client = client
+        self._writer = writer
+        self._records = records
         self._running: dict[str, Entry] = {}
-        header, held = records.header(), writer.study_run()
         # In an experiment of another name, the runs of several studies may lie side by side.
         self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
+        header = records.header()
+        stored = writer.study_run()
         tags = {}
-        if held and held.active:
-            run = client.get_run(held.run_id)
+        if stored and stored.active:
+            run = client.get_run(stored.run_id)
             adopt_description(client, run)
             tags = run.data.tags
-        # Restoring an experiment, whoever did it, revives the runs that the study had dropped. It also sets this time.
+        # Restoring an experiment brings back all its runs, those that the study had dropped too. It sets this time.
         updated = str(experiment.last_update_time)
         if thorough or tags.get(_CHECKED, str(experiment.creation_time)) != updated:
             tags = {}
@@ -48,12 +55,14 @@ class Mirror:
             self.complete_up_to = 0  # the ledger was restored from an older copy
         session = uuid.uuid4().hex
         writer.resume(tags.get(_SESSION), session)
-        self._study_run = (
-            held.run_id if held and self.complete_up_to else self._send_study(header | {"state": "running"})
-        )
+        if stored and self.complete_up_to:
+            self._study_run = stored.run_id
+        else:
+            self._study_run = self._send_study(header | {"state": "running"})
         notes = {_CURSOR: str(self.complete_up_to), _CHECKED: updated, _SESSION: session}
         client.log_batch(self._study_run, tags=[RunTag(*note) for note in notes.items()], synchronous=True)
-        self._runs, self._trials = (Changes(records, table, self.complete_up_to) for table in ("runs", "trials"))
+        self._runs = Changes(records, "runs", self.complete_up_to)
+        self._trials = Changes(records, "trials", self.complete_up_to)
 
     def step(self) -> bool:
         """Sends one page of changes. Returns whether the ledger had more."""

@@ -15,7 +15,7 @@ from mlflow.utils.uri import append_to_uri_path
 
 from solver.runs import stable_hash
 from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
-from tracking.mirror.mlflow.writers.writing import Held, batch, best_first, end_time, identity, milliseconds
+from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 
 
 class _Table(NamedTuple):
@@ -43,7 +43,7 @@ _TABLES = {
     "latest_metrics": _Table(_METRIC, ("key", "run_uuid"), ("value", "timestamp", "step", "is_nan")),
 }
 _POSTGRESQL_TYPES = {str: "text", int: "bigint", float: "float8", bool: "boolean"}
-_HELD = sa.text(
+_STORED = sa.text(
     "SELECT runs.run_uuid, tags.value, status, lifecycle_stage = 'active' FROM runs "
     f"LEFT JOIN tags ON tags.run_uuid = runs.run_uuid AND tags.key = '{SIGNATURE}' WHERE runs.run_uuid IN :ids"
 ).bindparams(sa.bindparam("ids", expanding=True))
@@ -72,13 +72,16 @@ class BulkWriter:
     page = 1000
 
     def __init__(self, engine: sa.Engine, experiment: Experiment, study: str, beat: Callable[[int], None]) -> None:
-        self._engine, self._study, self._beat = engine, study, beat
+        self._engine = engine
+        self._study = study
+        self._beat = beat
         self._experiment = int(experiment.experiment_id)
         self._artifacts = append_to_uri_path(experiment.artifact_location, "RUN_ID", "artifacts").rpartition("RUN_ID")
         salt = stable_hash(study, self._experiment)
-        self._prefix, self._salt = salt[:8], int(salt[16:], 16)
+        self._prefix = salt[:8]
+        self._salt = int(salt[16:], 16)
 
-    def study_run(self) -> Held | None:
+    def study_run(self) -> StoredRun | None:
         return next(iter(self._find({STUDY_ID: self._run_id(STUDY_ID, 0)}).get(STUDY_ID, [])), None)
 
     def resume(self, last_session: str | None, session: str) -> None:
@@ -92,16 +95,19 @@ class BulkWriter:
 
     def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
         own = {entry.uid: self._run_id(entry.uid, entry.position) for entry in entries}
-        found, ids, unwanted = self._find(own), {}, []
+        found = self._find(own)
+        ids = {}
+        unwanted = []
         rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _TABLES}
         for entry in entries:
             copies = found.get(entry.uid, [])
-            unwanted += [held.run_id for held in copies[entry.wanted :] if held.active]
+            surplus = copies[1:] if entry.wanted else copies
+            unwanted += [stored.run_id for stored in surplus if stored.active]
             if entry.wanted:
-                held = copies[0] if copies else Held(own[entry.uid])
-                ids[entry.uid] = held.run_id
-                if not held.matches(entry):
-                    self._add_rows(rows, entry, held, {} if copies else identity(entry, self._study, parents))
+                stored = copies[0] if copies else StoredRun(own[entry.uid])
+                ids[entry.uid] = stored.run_id
+                if not stored.matches(entry):
+                    self._add_rows(rows, entry, stored, {} if copies else identity(entry, self._study, parents))
         with self._engine.begin() as connection:
             for name, values in rows.items():
                 if values:
@@ -131,21 +137,24 @@ class BulkWriter:
                     found[uid].append(run_id)
         return found
 
-    def _find(self, own: Mapping[str, str]) -> dict[str, list[Held]]:
+    def _find(self, own: Mapping[str, str]) -> dict[str, list[StoredRun]]:
         uids = {run_id: uid for uid in own for run_id in (own[uid], *self._by_client.get(uid, ()))}
         found = defaultdict(list)
         with self._engine.connect() as connection:
-            for run_id, signature, status, active in connection.execute(_HELD, {"ids": list(uids)}).all():
-                found[uids[run_id]].append(Held(run_id, signature, status, bool(active)))
+            for run_id, signature, status, active in connection.execute(_STORED, {"ids": list(uids)}).all():
+                found[uids[run_id]].append(StoredRun(run_id, signature, status, bool(active)))
         return {uid: best_first(copies) for uid, copies in found.items()}
 
-    def _add_rows(self, rows: dict[str, list[tuple[Any, ...]]], entry: Entry, held: Held, tags: dict[str, str]) -> None:
-        run_id, (before, _, after) = held.run_id, self._artifacts
+    def _add_rows(
+        self, rows: dict[str, list[tuple[Any, ...]]], entry: Entry, stored: StoredRun, tags: dict[str, str]
+    ) -> None:
+        run_id = stored.run_id
+        before, _, after = self._artifacts
         run = run_id, tags.get("mlflow.runName"), self._experiment, before + run_id + after, milliseconds(entry.started)
         rows["runs"].append((*run, entry.status, end_time(entry), "active", None, *_ORIGIN.values()))
-        if held.signature == entry.signature:
+        if stored.signature == entry.signature:
             return
-        logged = batch(entry, held)
+        logged = batch(entry, stored)
         rows["params"] += [(name, value, run_id) for name, value in logged.params.items()]
         rows["tags"] += [(name, value, run_id) for name, value in (tags | logged.tags).items()]
         metrics = [(name, value, at, step, False, run_id) for name, value, at, step in logged.metrics]

@@ -1,26 +1,49 @@
 """Writing runs through MLflow's client, several at once.
 
-A run takes three requests, and one that fails may still have been carried out. So each run carries its entry's id and
+A run takes three requests, and one that fails may still have been carried out. So each run carries its entry's uid and
 a signature of its values, and after any error or kill it is looked up before it is written again.
 """
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from functools import partial
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from typing import NamedTuple
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 
-from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
+from tracking.mirror.mlflow.entries import STUDY_ID, Entry
+from tracking.mirror.mlflow.writers.client_requests import ClientRequests
 from tracking.mirror.mlflow.writers.run_index import RunIndex
-from tracking.mirror.mlflow.writers.writing import Held, batch, best_first, end_time, identity, milliseconds
+from tracking.mirror.mlflow.writers.writing import StoredRun
 
 _PAUSES = (0.2, 1.0, 3.0)  # before each retry of one run
 
 
+class _Job(NamedTuple):
+    """An entry to be written, over the run that the index has for it. Without `entry`, its run is only looked up."""
+
+    uid: str
+    entry: Entry | None = None
+    indexed: StoredRun | None = None
+
+
+class _JobResult(NamedTuple):
+    run: StoredRun | None  # as it is afterwards
+    looked_up: bool
+
+
 class ClientWriter:
+    """A `RunWriter` for any store, a server included.
+
+    Args:
+        client: Of that store.
+        experiment: The id of the experiment.
+        study: The uid of the study.
+        index: What earlier writers knew of the study's runs. It is closed with this writer.
+        threads: How many requests may be under way at once.
+        beat: Called after each piece of work, with the number of runs that it has dealt with.
+    """
+
     page = 100
 
     def __init__(
@@ -29,136 +52,117 @@ class ClientWriter:
         experiment: str,
         study: str,
         index: RunIndex,
-        requests: int,
+        threads: int,
         beat: Callable[[int], None],
     ) -> None:
-        self._client, self._experiment, self._study = client, experiment, study
-        self._index, self._requests, self._beat = index, requests, beat
+        self._requests = ClientRequests(client, experiment, study)
+        self._index = index
+        self._threads = threads
+        self._beat = beat
 
-    def study_run(self) -> Held | None:
-        return next(iter(self._copies(STUDY_ID)), None)
+    def study_run(self) -> StoredRun | None:
+        copies = self._requests.copies_of(STUDY_ID)
+        return copies[0] if copies else None
 
     def resume(self, last_session: str | None, session: str) -> None:
-        if self._index.knows(last_session):
-            self._check(self._index.doubts(checked_too=False))
+        if self._index.is_valid_after(last_session):
+            self._look_up(self._index.unanswered())
         else:
-            self._scan()
-        self._index.trust(last_session, session)
+            self._rebuild_index()
+        # After both, since this process may be killed before MLflow hears of the new session.
+        self._index.set_valid_after(last_session, session)
 
     def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
         jobs = {}
         for entry in entries:
-            held = self._index.get(entry.uid)
-            if not (held and held.matches(entry)) if entry.wanted else held and held.active:
-                jobs[entry.uid] = partial(self._send, entry, parents), held
-        runs = {entry.uid for entry in entries if entry.kind == "run"}
-        self._index.doubt(jobs)
-        self._perform(jobs, counted=runs)
-        self._beat(len(runs - jobs.keys()))
-        return {entry.uid: held.run_id for entry in entries if entry.wanted and (held := self._index.get(entry.uid))}
+            indexed = self._index.get(entry.uid)
+            if _differs(entry, indexed):
+                jobs[entry.uid] = _Job(entry.uid, entry, indexed)
+        self._index.put_in_doubt(jobs)
+        self._do_all(list(jobs.values()), parents)
+        unchanged_runs = {entry.uid for entry in entries if entry.kind == "run"} - jobs.keys()
+        self._beat(len(unchanged_runs))
+        run_ids = {}
+        for entry in entries:
+            if entry.wanted and (stored := self._index.get(entry.uid)):
+                run_ids[entry.uid] = stored.run_id
+        return run_ids
 
     def settle(self) -> None:
         """A slow server may have created a run after we looked for it in vain."""
-        self._check(self._index.doubts(checked_too=True))
+        self._look_up(self._index.in_doubt())
         self._index.end_doubts()
 
     def close(self) -> None:
         self._index.close()
 
-    def _check(self, uids: Sequence[str]) -> None:
-        self._perform(dict.fromkeys(uids, (None, None)), counted=set())
+    def _look_up(self, uids: Sequence[str]) -> None:
+        self._do_all([_Job(uid) for uid in uids], parents={})
 
-    def _perform(self, jobs: Mapping[str, tuple[Any, Held | None]], counted: set[str]) -> None:
-        """After a job's last retry, no other is begun; what is known by then goes into the index."""
-        pool = ThreadPoolExecutor(self._requests)
-        futures = {pool.submit(self._persist, uid, *job): uid for uid, job in jobs.items()}
+    def _do_all(self, jobs: Sequence[_Job], parents: Mapping[str, str]) -> None:
+        """Once a job has failed for good, no other is begun, and its error is raised."""
+        pool = ThreadPoolExecutor(self._threads)
+        futures = {pool.submit(self._do_with_retries, job, parents): job for job in jobs}
         try:
             for future in as_completed(futures):
                 future.result()
-                self._beat(futures[future] in counted)
+                entry = futures[future].entry
+                wrote_a_run = entry is not None and entry.kind == "run"
+                self._beat(int(wrote_a_run))
         finally:
             pool.shutdown(cancel_futures=True)
-            ended = {uid: f.result() for f, uid in futures.items() if not f.cancelled() and not f.exception()}
-            untouched = {uid: jobs[uid][1] for f, uid in futures.items() if f.cancelled() and jobs[uid][0]}
-            known = untouched | {uid: held for uid, (held, _) in ended.items()}
-            self._index.put(known, in_doubt=[uid for uid, (_, doubted) in ended.items() if doubted])
+            self._update_index(futures)
 
-    def _persist(
-        self, uid: str, send: Callable[[Held | None], Held | None] | None, held: Held | None
-    ) -> tuple[Held | None, bool]:
-        """The run as it is afterwards, and whether it had to be looked up. Without `send`, it is only looked up."""
-        doubted, pauses = send is None, list(_PAUSES)
-        while True:
+    def _update_index(self, futures: Mapping[Future[_JobResult], _Job]) -> None:
+        """A job that has failed is left out, and so its entry stays in doubt."""
+        known = {}
+        to_recheck = []
+        for future, job in futures.items():
+            if future.cancelled():
+                if job.entry:  # no request was sent, so the run is as the index had it
+                    known[job.uid] = job.indexed
+            elif not future.exception():
+                result = future.result()
+                known[job.uid] = result.run
+                if result.looked_up:
+                    to_recheck.append(job.uid)
+        self._index.put(known, to_recheck)
+
+    def _do_with_retries(self, job: _Job, parents: Mapping[str, str]) -> _JobResult:
+        look_up = job.entry is None
+        for pause in _PAUSES:
             try:
-                held = self._only(self._copies(uid)) if doubted else held
-                return send(held) if send else held, doubted
+                return self._do(job, parents, look_up)
             except Exception:
-                if not pauses:
-                    raise
-            doubted = True
-            time.sleep(pauses.pop(0))
+                look_up = True
+                time.sleep(pause)
+        return self._do(job, parents, look_up)
 
-    def _send(self, entry: Entry, parents: Mapping[str, str], held: Held | None) -> Held | None:
-        if not entry.wanted:
-            return self._remove(held) if held and held.active else held
-        if held is None:
-            tags = identity(entry, self._study, parents)
-            held = Held(self._client.create_run(self._experiment, milliseconds(entry.started), tags).info.run_id)
-        elif not held.active:
-            self._client.restore_run(held.run_id)
-        if held.signature != entry.signature:
-            logged = batch(entry, held)
-            self._client.log_batch(
-                held.run_id,
-                [Metric(*metric) for metric in logged.metrics],
-                [Param(*param) for param in logged.params.items()],
-                [RunTag(*tag) for tag in logged.tags.items()],
-                synchronous=True,
-            )
-        ends_anew = entry.kind != "run" and held.signature != entry.signature
-        if entry.status != "RUNNING" and (held.status != entry.status or ends_anew):
-            self._client.set_terminated(held.run_id, entry.status, end_time(entry))
-        elif held.status != entry.status:
-            self._client.update_run(held.run_id, "RUNNING")
-        return Held(held.run_id, entry.signature, entry.status)
+    def _do(self, job: _Job, parents: Mapping[str, str], look_up: bool) -> _JobResult:
+        run = job.indexed
+        if look_up:
+            run = self._requests.keep_one(self._requests.copies_of(job.uid))
+        if job.entry:
+            run = self._requests.send(job.entry, run, parents)
+        return _JobResult(run, look_up)
 
-    def _remove(self, held: Held) -> Held:
-        """Deleting only hides a run: MLflow can restore it."""
-        if held.status == "RUNNING":
-            self._client.set_terminated(held.run_id, "KILLED")
-            held = held._replace(status="KILLED")
-        self._client.delete_run(held.run_id)
-        return held._replace(active=False)
-
-    def _only(self, copies: Sequence[Held]) -> Held | None:
-        """Deletes all but the first."""
-        for double in copies[1:]:
-            if double.active:
-                self._remove(double)
-        return copies[0] if copies else None
-
-    def _copies(self, uid: str) -> list[Held]:
-        return best_first(map(_held, self._search(f" AND tags.`{ID}` = '{uid}'")))
-
-    def _scan(self) -> None:
+    def _rebuild_index(self) -> None:
+        """Reads all the study's runs, and deletes the doubles among them."""
         self._index.clear()
-        token = None
-        while True:
-            page = self._search("", token)
-            found: dict[str, Held | None] = {}
-            for run in page:
-                uid = run.data.tags[ID]
-                other = found.get(uid) or self._index.get(uid)
-                found[uid] = self._only(best_first({_held(run), other or _held(run)}))
-            self._index.put(found)
+        for page in self._requests.all_runs():
+            kept: dict[str, StoredRun | None] = {}
+            for uid, run in page:
+                copies = {run}
+                if earlier := kept.get(uid) or self._index.get(uid):
+                    copies.add(earlier)
+                kept[uid] = self._requests.keep_one(copies)
+            self._index.put(kept)
             self._beat(0)
-            if not (token := page.token):
-                return
-
-    def _search(self, condition: str, token: str | None = None) -> Any:
-        query = f"tags.`{STUDY}` = '{self._study}'{condition}"
-        return self._client.search_runs([self._experiment], query, ViewType.ALL, 1000, page_token=token)
 
 
-def _held(run: Run) -> Held:
-    return Held(run.info.run_id, run.data.tags.get(SIGNATURE), run.info.status, run.info.lifecycle_stage == "active")
+def _differs(entry: Entry, stored: StoredRun | None) -> bool:
+    if stored is None:
+        return entry.wanted
+    if entry.wanted:
+        return not stored.matches(entry)
+    return stored.active

@@ -15,13 +15,13 @@ _LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag
 _LONGEST_NAME = 250  # of a run
 
 
-class Held(NamedTuple):
+class StoredRun(NamedTuple):
     """A run as MLflow has it."""
 
     run_id: str
-    signature: str | None = None
+    signature: str | None = None  # of the entry whose values it has; None until values are logged
     status: str = "RUNNING"
-    active: bool = True
+    active: bool = True  # False once it is deleted
 
     def matches(self, entry: Entry) -> bool:
         return self.active and (self.signature, self.status) == (entry.signature, entry.status)
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
 class RunWriter(Protocol):
     page: int  # the entries that it likes to get at once
 
-    def study_run(self) -> Held | None:
+    def study_run(self) -> StoredRun | None:
         """Changes nothing."""
 
     def resume(self, last_session: str | None, session: str) -> None:
@@ -51,9 +51,9 @@ class RunWriter(Protocol):
     def close(self) -> None: ...
 
 
-def best_first(copies: Iterable[Held]) -> list[Held]:
+def best_first(copies: Iterable[StoredRun]) -> list[StoredRun]:
     """Of the runs that claim one entry, the first is kept."""
-    return sorted(copies, key=lambda held: (not held.active, not held.signature, held.run_id))
+    return sorted(copies, key=lambda stored: (not stored.active, not stored.signature, stored.run_id))
 
 
 def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
@@ -64,16 +64,16 @@ def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, 
     return tags
 
 
-def batch(entry: Entry, held: Held) -> Batch:
+def batch(entry: Entry, stored: StoredRun) -> Batch:
     """The latest value of a metric is the one that counts, so a changed reference only needs logging again."""
     now = milliseconds(time.time())
     metrics = [(name, float(value), now, 0) for name, value in entry.metrics.items() if value is not None]
     tags = {name: storable_text(value) for name, value in entry.tags.items()} | {SIGNATURE: entry.signature}
     params = {}
-    if held.status != "FINISHED":
+    if stored.status != "FINISHED":
         params = {name: storable_text(as_text(value)) for name, value in entry.params.items() if value is not None}
         metrics += _curve(entry)
-    if held.status == "FAILED" and entry.kind == "run":
+    if stored.status == "FAILED" and entry.kind == "run":
         tags.setdefault("error", "")
     return Batch(metrics, params, tags)
 
@@ -93,8 +93,13 @@ def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
     points = json.loads(entry.history)
     if len(points) > _CURVE_POINTS:
         points = [*thin([Point(*point) for point in points], _CURVE_POINTS)]
-    last = entry.metrics["makespan"] if entry.curve == "best_makespan" else points[-1][2] if points else None
-    points += [] if last is None else [[entry.metrics["evaluations"] or 0, entry.metrics["seconds"] or 0, last]]
+    last = None
+    if entry.curve == "best_makespan":
+        last = entry.metrics["makespan"]
+    elif points:
+        _, _, last = points[-1]
+    if last is not None:  # the curve goes on to the end of the run
+        points.append([entry.metrics["evaluations"] or 0, entry.metrics["seconds"] or 0, last])
     by_step = {int(step): (float(value), milliseconds(entry.started + at)) for step, at, value in points}
     return [(entry.curve, value, at, step) for step, (value, at) in sorted(by_step.items())]
 
