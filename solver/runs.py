@@ -52,9 +52,12 @@ def _first_seed(study_seed: int, fingerprint: str) -> int:
     return int(stable_hash(study_seed, fingerprint), 16)
 
 
-def rpd(makespan: float, reference: float) -> float:
-    """Relative percentage deviation. Against a reference of 0, one unit of time counts as 100%."""
-    return 100 * (makespan - reference) / (reference or 1)
+def rpd(value: float, reference: float) -> float:
+    """Relative percentage deviation. Against a reference of 0, one unit counts as 100%.
+
+    It has no branch, so that it also takes two whole columns.
+    """
+    return 100 * (value - reference) / (reference + (reference == 0))
 
 
 @dataclass(frozen=True)

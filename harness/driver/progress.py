@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 _LOG_SECONDS = 10
+_BAR_SECONDS = 0.2
 _FAILURES_SHOWN = 5
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -19,7 +20,11 @@ def printable(text: str) -> str:
 def duration(seconds: float) -> str:
     minutes, seconds = divmod(round(seconds), 60)
     hours, minutes = divmod(minutes, 60)
-    return f"{hours} h {minutes} min" if hours else f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+    if hours:
+        return f"{hours} h {minutes} min"
+    if minutes:
+        return f"{minutes} min {seconds} s"
+    return f"{seconds} s"
 
 
 class Display:
@@ -49,9 +54,12 @@ class Display:
             self._bar.stop()
 
     def begin(self, description: str, total: int) -> None:
-        self._description, self._total = description, total
-        self.done, self._timed = 0, 0
-        self._first: float | None = None
+        """Starts counting anew, up to `total` runs."""
+        self._description = description
+        self._total = total
+        self.done = 0
+        self._first_result_at: float | None = None
+        self._runs_since_first = 0
         self._shown = time.monotonic()
         self._bar.update(self._task, description=description, total=total, completed=0, left="")
 
@@ -65,20 +73,30 @@ class Display:
             self.say(f"Failed: {run}: {cause}")
 
     def advance(self, count: int, from_ledger: bool = False) -> None:
-        """The time left comes from the rate since the first new result, which leaves out start-up and the ledger."""
+        """Counts `count` more runs as done. Those `from_ledger` took no time."""
         self.done += count
         now = time.monotonic()
         if count and not from_ledger:
-            self._timed += count if self._first else 0
-            self._first = self._first or now
-        if now - self._shown < (_LOG_SECONDS if self._bar.disable else 0.2):
+            if self._first_result_at is None:
+                self._first_result_at = now
+            else:
+                self._runs_since_first += count
+        interval = _LOG_SECONDS if self._bar.disable else _BAR_SECONDS
+        if now - self._shown < interval:
             return
-        self._shown, left = now, "starting"
-        if self._first and self._timed:
-            left = f"about {duration(max(0, self._total - self.done) * (now - self._first) / self._timed)} left"
-        elif self._first:
-            left = "running"
+        self._shown = now
+        left = self._time_left(now)
         if self._bar.disable:
             self.say(f"{self._description}: {self.done}/{self._total} runs, {left}")
         else:
             self._bar.update(self._task, completed=self.done, left=left)
+
+    def _time_left(self, now: float) -> str:
+        """From the rate since the first new result, which leaves out start-up and the ledger."""
+        if self._first_result_at is None:
+            return "starting"
+        if not self._runs_since_first:
+            return "running"
+        seconds_a_run = (now - self._first_result_at) / self._runs_since_first
+        runs_left = max(0, self._total - self.done)
+        return f"about {duration(runs_left * seconds_a_run)} left"

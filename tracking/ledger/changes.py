@@ -16,7 +16,8 @@ _SELECT = {
 
 class Changes:
     def __init__(self, records: StudyRecords, table: str, complete_up_to: int) -> None:
-        self._records, self.complete_up_to = records, complete_up_to
+        self._records = records
+        self.complete_up_to = complete_up_to
         self._select = f"{_SELECT[table]} WHERE {table}.study = ? AND {{}} ORDER BY change, {table}.rowid LIMIT ?"
         self._within = f"change = ? AND {table}.rowid > ?"
         self._serial = 0  # of the last row taken from the change after `complete_up_to`
@@ -28,7 +29,10 @@ class Changes:
             return []
         rows = self._records.query(self._select.format(self._within), first, self._serial, count).fetchall()
         rows += self._records.query(self._select.format("change > ? AND change <= ?"), first, up_to, count - len(rows))
-        self.complete_up_to, self._serial = (
-            (rows[-1]["change"] - 1, rows[-1]["serial"]) if len(rows) == count else (up_to, 0)
-        )
+        if len(rows) == count:  # the last row's change may have more
+            self.complete_up_to = rows[-1]["change"] - 1
+            self._serial = rows[-1]["serial"]
+        else:
+            self.complete_up_to = up_to
+            self._serial = 0
         return rows

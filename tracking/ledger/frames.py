@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import UNITS, Budget
+from solver.runs import rpd
 from solver.schedules.objectives import OBJECTIVES
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
@@ -75,10 +76,11 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
     order = _order(columns, records.definition())
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
-    makespan, reference = columns["makespan"], columns["reference"]
-    columns["solver"], columns["checked"] = columns.pop("label"), columns["checked"].astype(bool)
-    columns["rpd"] = 100 * (columns["value"] - reference) / reference.where(reference != 0, 1)
-    columns["status"] = pd.Series(pd.Categorical.from_codes(makespan.isna().astype("int8"), ["ok", "failed"]))
+    columns["solver"] = columns.pop("label")
+    columns["checked"] = columns["checked"].astype(bool)
+    columns["rpd"] = rpd(columns["value"], columns["reference"])
+    failed = columns["makespan"].isna()
+    columns["status"] = pd.Series(pd.Categorical.from_codes(failed.astype("int8"), ["ok", "failed"]))
     if "host" in columns:
         hosts = {row[0]: json.loads(row[1]) for row in records.connection.execute("SELECT * FROM hosts")}
         host = columns.pop("host")
@@ -177,15 +179,17 @@ def _parameters(texts: pd.Series) -> dict[str, pd.Series]:
     columns = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         values = [row.get(name) for row in rows]
-        types = {type(value) for value in values if value is not None}
-        dtype = (
-            "Int64"
-            if types == {int}
-            else "boolean"
-            if types == {bool}
-            else float
-            if types <= {int, float}
-            else "string"
-        )
-        columns[name] = pd.Series(values, dtype=object).astype(dtype).take(codes).reset_index(drop=True)
+        column = pd.Series(values, dtype=object).astype(_dtype(values))
+        columns[name] = column.take(codes).reset_index(drop=True)
     return columns
+
+
+def _dtype(values: list[Any]) -> str:
+    types = {type(value) for value in values if value is not None}
+    if types == {int}:
+        return "Int64"
+    if types == {bool}:
+        return "boolean"
+    if types <= {int, float}:
+        return "float64"
+    return "string"

@@ -83,6 +83,8 @@ class StudyRecords:
         return self.query(count, mirrored).fetchone()[0]
 
     def totals(self) -> dict[str, float | None]:
+        """The mean RPD, and the runs in all and failed."""
+        # This repeats `solver.runs.rpd`, to save a call into Python for each run. A test holds the two together.
         mean = f"AVG(100 * ({value_sql(self.objective())} - reference) / IIF(reference, reference, 1))"
         row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
         return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
