@@ -9,7 +9,7 @@ from instances.model import Instance
 from solver.budget import Budget
 from solver.runs import RunRequest, rpd, run_seed
 from studies.protocol import TIMING, Runner, Slot
-from studies.study import Allowance, Contender, Study
+from studies.study import Contender, Study, StudyBudget
 
 
 class Pair(NamedTuple):
@@ -27,21 +27,23 @@ def pairs_of(instances: Sequence[Instance], repeats: Iterable[int]) -> list[Pair
 
 
 class Requests:
-    """Submits runs under one allowance."""
+    """Submits runs under one budget."""
 
-    def __init__(self, study: Study, runner: Runner, allowance: Allowance, timed: Pending | None = None) -> None:
+    def __init__(self, study: Study, runner: Runner, budget: StudyBudget, timed: Pending | None = None) -> None:
         """`timed` holds runs already made that say what `time_of` took; without it they are made now."""
-        self.study, self.runner = study, runner
-        self._budgets = {instance.name: allowance.budget for instance in study.all_instances}
+        self.study = study
+        self.runner = runner
+        self._budgets = {instance.name: budget.limit for instance in study.all_instances}
         self._references = {name: given.value for name, given in study.references.items() if given.value is not None}
         self.timed: Pending = {}
-        if allowance.time_of:
+        if budget.time_of:
             pairs = pairs_of(study.all_instances, range(study.repeats))
-            self.timed = timed or self.submit(allowance.time_of, pairs, TIMING)
-            self._budgets = self._mean_times(self.timed, allowance)
+            self.timed = timed or self.submit(budget.time_of, pairs, TIMING)
+            self._budgets = self._mean_times(self.timed, budget)
 
     def submit(self, contender: Contender, pairs: Iterable[Pair], stage: str, trial: int | None = None) -> Pending:
-        pending, params = {}, contender.params
+        pending = {}
+        params = contender.params
         for pair in pairs:
             instance, repeat = pair
             seed = run_seed(self.study.seed, instance, repeat)
@@ -65,7 +67,8 @@ class Requests:
         best: dict[str, float] = {}
         for pending in stage:
             for pair, request in pending.items():
-                name, value = pair.instance.name, self.value(request)
+                name = pair.instance.name
+                value = self.value(request)
                 if value is not None and name not in self._references:
                     best[name] = min(value, best.get(name, value))
         for name, value in best.items():
@@ -79,16 +82,16 @@ class Requests:
         found = {pair: rpd(v, self._references[pair.instance.name]) for pair, v in values.items() if v is not None}
         return found if len(found) == len(pending) else None
 
-    def _mean_times(self, timed: Pending, allowance: Allowance) -> dict[str, Budget]:
+    def _mean_times(self, timed: Pending, budget: StudyBudget) -> dict[str, Budget]:
         seconds: dict[str, list[float]] = {name: [] for name in self._budgets}
         for pair, request in timed.items():
             if (outcome := self.runner.outcome(request)).makespan is not None:
                 seconds[pair.instance.name].append(outcome.seconds)
         for name, times in seconds.items():
             if not times:
-                raise ShoptuneError(f"the {allowance} is unknown for {name}: all those runs failed")
+                raise ShoptuneError(f"the {budget} is unknown for {name}: all those runs failed")
         return {name: Budget(seconds=max(1e-6, round(fmean(times), 6))) for name, times in seconds.items()}
 
 
-def timing_runs(study: Study, allowance: Allowance) -> int:
-    return len(study.all_instances) * study.repeats if allowance.time_of else 0
+def timing_runs(study: Study, budget: StudyBudget) -> int:
+    return len(study.all_instances) * study.repeats if budget.time_of else 0

@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver
-from solver.keys import instance_identity
 from solver.parameters.conditions import complete
 from solver.parameters.ranges import Parameter, Params, Value
-from solver.runs import stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 
 MAX_RUNS = 1_000_000
@@ -33,27 +31,27 @@ class Contender:
         return complete(self.solver.parameters, self.given)
 
     def variant(self, params: Params, suffix: str = "") -> "Contender":
+        """The same solver with `params` changed, and with `suffix` after its label."""
         return replace(self, label=f"{self.label} {suffix}".rstrip(), given=self.given | params)
-
-    def describe(self) -> dict[str, Any]:
-        solver = {"name": self.solver.name, "version": self.solver.version, "program": self.program}
-        unchecked = {} if self.solver.gives_schedule else {"checked": False}
-        return {"label": self.label, **solver, "params": self.params} | _describe(self.objective) | unchecked
 
 
 @dataclass(frozen=True)
-class Allowance:
-    """A budget; or, with `time_of`, the mean time that this contender takes for it on each instance."""
+class StudyBudget:
+    """The `limit` of each run; or, with `time_of`, the mean time that this contender takes for it on each instance."""
 
-    budget: Budget
+    limit: Budget
     time_of: Contender | None = None
 
     def __str__(self) -> str:
-        return f"time of {self.time_of.label} at {self.budget}" if self.time_of else str(self.budget)
+        if self.time_of:
+            return f"time of {self.time_of.label} at {self.limit}"
+        return str(self.limit)
 
 
 @dataclass(frozen=True)
 class Tuning:
+    """The settings of a search: the table `[tune]`."""
+
     max_runs: int
     space: dict[str, Parameter]
     sampler: str
@@ -81,24 +79,21 @@ class Stage:
     seen: tuple[str, ...]  # the instances on which it judges a winner that was calibrated on them
     titles: dict[str, str] = field(default_factory=dict)  # in the main study: of all the file's studies, by name
 
-    def describe(self) -> dict[str, Any]:
-        return {"of": self.of, "seen": list(self.seen), "titles": self.titles}
-
 
 @dataclass(frozen=True)
 class Study:
+    """What to run. How to run it is up to its kind: see `studies.kinds`."""
+
     name: str
     kind: str
     seed: int
     repeats: int
     instances: tuple[Instance, ...]
     test_instances: tuple[Instance, ...]
-    allowances: tuple[Allowance, ...]
+    budgets: tuple[StudyBudget, ...]
     contenders: tuple[Contender, ...]
     baselines: tuple[Contender, ...]
     references: dict[str, Reference]
-    levels: dict[str, tuple[Value, ...]]  # of the orthogonal table; empty if the study runs none
-    tuning: Tuning | None
     timeout: float | None
     report: bool
     text: str
@@ -107,6 +102,10 @@ class Study:
     tradeoff: tuple[str, ...] = ()  # the two objectives that the report plots against each other
     stage: Stage | None = None
     experiment: str | None = None  # its name in MLflow, if that is not the study's own
+    # The study's kind fills in these:
+    levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of the orthogonal table, if it runs one
+    tuning: Tuning | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # any others that it needs, as JSON
 
     @property
     def all_instances(self) -> tuple[Instance, ...]:
@@ -114,47 +113,9 @@ class Study:
 
     @property
     def is_timed(self) -> bool:
-        return any(allowance.time_of or allowance.budget.seconds for allowance in self.allowances)
+        return any(budget.time_of or budget.limit.seconds for budget in self.budgets)
 
-    def describe(self) -> dict[str, Any]:
-        """Everything that decides which runs are made, as JSON. It is stored with the study."""
-        space = self.tuning.space if self.tuning else {}
-        return {
-            "kind": self.kind,
-            "seed": self.seed,
-            "repeats": self.repeats,
-            "instances": {instance.name: instance.digest for instance in self.instances},
-            "test_instances": {instance.name: instance.digest for instance in self.test_instances},
-            "budgets": [str(allowance) for allowance in self.allowances],
-            "solvers": [contender.describe() for contender in self.contenders],
-            "baselines": [contender.describe() for contender in self.baselines],
-            "references": {name: list(reference) for name, reference in self.references.items()},
-            "levels": {name: list(levels) for name, levels in self.levels.items()},
-            "space": {name: parameter.describe() for name, parameter in space.items()},
-            "search": self.tuning and self._describe_search(self.tuning),
-        } | self._describe_extras()
-
-    def _describe_extras(self) -> dict[str, Any]:
-        """Left out where they are not used, so that a study of an earlier release stays the same study."""
-        extras: dict[str, Any] = {"tradeoff": list(self.tradeoff), "stage": self.stage and self.stage.describe()}
-        extras["identities"] = self._describe_identities()
-        return _describe(self.objective) | {key: value for key, value in extras.items() if value}
-
-    def _describe_identities(self) -> str | None:
-        """A hash of what the runs' keys take from the instances besides their digests; None if that is nothing."""
-        further = []
-        for contender in self.contenders + self.baselines:
-            for instance in self.all_instances:
-                identity = instance_identity(instance, contender.solver, contender.objective)
-                if identity != instance.digest:
-                    further.append(identity)
-        return stable_hash(further) if further else None
-
-    def _describe_search(self, tuning: Tuning) -> list[Any]:
-        details = {"method": SEARCH_METHOD, "starts": list(tuning.starts)}
-        details["forbidden"] = list(self.contenders[0].solver.forbidden)
-        return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]
-
-
-def _describe(objective: Objective) -> dict[str, Any]:
-    return {} if objective == MAKESPAN else {"objective": dict(objective.weights)}
+    @property
+    def is_side_stage(self) -> bool:
+        """Whether it is a stage of a file, and not the main one."""
+        return self.stage is not None and self.stage.of != self.name

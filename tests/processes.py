@@ -5,11 +5,10 @@ import subprocess
 from contextlib import suppress
 
 import psutil
-from support import COMMAND, DirectRunner, wait_for, write_study
+from support import COMMAND, DirectRunner, conduct, wait_for, write_study
 
 import harness
 from studies.file.loading import load_study
-from studies.kinds.registry import conduct
 
 BENCHMARK = """instances = ["gen-8x5-1", "gen-8x5-2"]
 repeats = 15

@@ -2,11 +2,10 @@
 
 from random import Random
 
-from support import DirectRunner, write_study
+from support import DirectRunner, conduct, write_study
 
 from solver.runs import Outcome
 from studies.file.loading import load_study
-from studies.kinds.registry import conduct
 
 
 class StagedRunner(DirectRunner):

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from solver.runs import perform
+from studies.kinds.registry import kind_of
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "examples" / "example.json"
@@ -121,3 +122,20 @@ def assert_mirrored(where, study, export):
         if not pd.isna(row.makespan):
             assert run.data.metrics["makespan"] == pytest.approx(row.makespan, rel=1e-14)
             assert run.data.metrics["rpd"] == pytest.approx(row.rpd, abs=1e-12)
+
+
+def conduct(study, runner):
+    return kind_of(study).conduct(study, runner)
+
+
+def count_runs(study):
+    return kind_of(study).count_runs(study)
+
+
+def usable_cores(study):
+    return kind_of(study).usable_cores(study)
+
+
+def budget_columns(limit):
+    """What the ledger's frames say of a run with this `Budget`."""
+    return {"budget": str(limit), "budget_unit": limit.unit, "budget_amount": limit.as_dict()[limit.unit]}

@@ -52,6 +52,12 @@ class Workspace:
         finally:
             lock.release()
 
+    def true_state(self, study: str, stored: str) -> str:
+        """The state of `study`, which the ledger has as `stored`. A driver that was killed had no chance to say so."""
+        if stored == "running" and not self.is_driven(study):
+            return "interrupted"
+        return stored
+
     def is_driven(self, study: str) -> bool:
         try:
             with self.lock("driver", study).acquire(timeout=0):

@@ -9,7 +9,7 @@ from rivals import Scenario
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
-from studies.kinds.registry import conduct
+from studies.kinds.registry import KINDS
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
 
@@ -51,6 +51,6 @@ def study_of(scenario: Scenario, runs: int, seed: int) -> Study:
 
 def shoptune(scenario: Scenario, runs: int, seed: int) -> Params:
     runner = ScenarioRunner(scenario)
-    best = conduct(study_of(scenario, runs, seed), runner)["best"]["params"]
+    best = KINDS["tune"].conduct(study_of(scenario, runs, seed), runner)["best"]["params"]
     assert runner.runs <= runs
     return best

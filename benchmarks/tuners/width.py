@@ -20,7 +20,7 @@ from staged import smooth
 
 import shoptune
 from solver.runs import Outcome, RunRequest
-from studies.kinds.registry import conduct
+from studies.kinds.registry import KINDS
 from studies.protocol import Slot
 
 
@@ -56,7 +56,7 @@ class Cluster(ScenarioRunner):
 
 def simulated(runs: int, cores: int) -> None:
     cluster = Cluster(cores)
-    best = conduct(study_of(cluster.scenario, runs, seed=1), cluster)["best"]
+    best = KINDS["tune"].conduct(study_of(cluster.scenario, runs, seed=1), cluster)["best"]
     assert len(cluster.outcomes) == cluster.runs, "every run must be read"
     print(f"{cluster.runs} runs keep {cluster.busy / (cores * cluster.now):.1%} of {cores} cores busy")
     print(f"the search's own cost: {1000 * cluster.own / cluster.runs:.2f} ms a run")

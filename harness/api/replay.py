@@ -18,6 +18,7 @@ from solver.runs import solve_checked
 from solver.schedules.checker import check_schedule
 from solver.schedules.labels import Labels
 from solver.schedules.schedule import Schedule
+from studies.definition import StoredStudy
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
 from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame
@@ -102,8 +103,11 @@ def replay(
     with reading(name, workspace) as records:
         chosen = _choose(records, run, {"instance": instance, "solver": solver, "repeat": repeat})
         row = records.connection.execute("SELECT * FROM results WHERE key = ?", (chosen.key,)).fetchone()
-        shop, recorded, header = records.instance(chosen.instance), records.schedule(chosen.key), records.header()
-    program, budget = _solver(header, row["algorithm"], row["algorithm_version"]), Budget(**json.loads(row["budget"]))
+        shop = records.instance(chosen.instance)
+        recorded = records.schedule(chosen.key)
+        study = StoredStudy.read(records.header())
+    program = _solver(study, row["algorithm"], row["algorithm_version"])
+    budget = Budget(**json.loads(row["budget"]))
     caveat = None
     if program.version != row["algorithm_version"]:
         caveat = f"{program.name} has changed since this run"
@@ -121,12 +125,12 @@ def replay(
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 
-def _solver(header: dict[str, Any], name: str, version: str) -> Solver:
+def _solver(study: StoredStudy, name: str, version: str) -> Solver:
     """A user's solver is taken from where the study found it."""
-    known = header["definition"]["solvers"] + header["definition"]["baselines"]
-    known.sort(key=lambda solver: solver["version"] != version)  # two commands may share a name
-    program = next((solver["program"] for solver in known if solver["name"] == name), None)
-    return make_solver(ProgramTable(**(program or {"name": name})), Path(header["folder"]))
+    known = list(study.definition.all_solvers)
+    known.sort(key=lambda solver: solver.version != version)  # two commands may share a name
+    program = next((solver.program for solver in known if solver.name == name), None)
+    return make_solver(ProgramTable(**(program or {"name": name})), Path(study.folder))
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:

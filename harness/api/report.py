@@ -2,16 +2,12 @@
 
 from pathlib import Path
 
-from harness.api.results import reading, true_state
-from harness.api.sync import last_target
+from harness.api.results import reading
 from harness.defaults import WORKSPACE
-from harness.driver.outputs import write_outputs
+from harness.driver.mirroring import last_target
 from harness.driver.progress import Display
+from harness.driver.reporting import make_report
 from instances.arguments import as_path, check_flags, check_optional_texts
-from studies.report.content import Material
-from studies.report.page import write_report
-from tracking.ledger.frames import runs_frame, trials_frame
-from tracking.ledger.reader import StudyRecords, file_studies
 from tracking.mirror.process import MirrorProcess
 from tracking.workspace import Workspace
 
@@ -49,7 +45,8 @@ def report(
     check_flags(pdf=pdf, quiet=quiet)
     place = Workspace(workspace)
     with reading(name, workspace) as records:
-        header, target = records.header(), last_target(records, tracking_uri)
+        header = records.header()
+        target = last_target(records, tracking_uri)
         page = make_report(records, place, pdf)
     with MirrorProcess(place, header, target, "attach") as mirror:
         mirror.finish()
@@ -58,18 +55,3 @@ def report(
     if mirror.problem:
         Display(quiet).say(f"The report is not attached in {target}: {mirror.problem}. `shoptune sync` will attach it.")
     return page
-
-
-def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) -> Path:
-    material, folder = _material(records, workspace), workspace.reports(records.name)
-    write_outputs(records, material.runs, material.header["summary"], folder)
-    names = file_studies(records.connection, records.name)
-    others = [StudyRecords(records.connection, name) for name in names if name != records.name]
-    return write_report(material, {other.name: _material(other, workspace) for other in others}, folder, pdf)
-
-
-def _material(records: StudyRecords, workspace: Workspace) -> Material:
-    header = records.header()
-    return Material(
-        header | {"state": true_state(workspace, header)}, runs_frame(records), trials_frame(records), records
-    )

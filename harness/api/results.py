@@ -1,6 +1,6 @@
 """Reading a workspace. All of this works while studies run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
 from studies.analysis.usage import overspent, starved
+from studies.definition import Definition, StoredBudget, StoredStudy
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
@@ -53,7 +54,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = _flagged(runs_frame(records), records.header()["definition"]["budgets"])
+        runs = _flagged(runs_frame(records), Definition.read(records.header()["definition"]).budgets)
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
@@ -62,7 +63,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     return runs
 
 
-def _flagged(runs: pd.DataFrame, budgets: list[str]) -> pd.DataFrame:
+def _flagged(runs: pd.DataFrame, budgets: Sequence[StoredBudget]) -> pd.DataFrame:
     for name, flags in [("starved", starved(runs, budgets)), ("overspent", overspent(runs))]:
         while name in runs:  # a parameter keeps its name
             name = f"run_{name}"
@@ -120,21 +121,24 @@ def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.Dat
     """
     workspace = as_path("workspace", workspace)
     check_optional_texts(name=name)
-    place, rows = Workspace(workspace), []
+    place = Workspace(workspace)
     with open_ledger(place) as ledger:
-        for study in file_studies(ledger, name) if name else study_names(ledger):
-            records = StudyRecords(ledger, study)
-            header = records.header()
-            row = {"study": study, "kind": header["definition"]["kind"], "state": true_state(place, header)}
-            row |= {"planned": header["planned"], "updated": pd.Timestamp(int(header["updated"]), unit="s", tz="UTC")}
-            rows.append(row | records.counts(header["mirrored"]))
-            if row["state"] == "running":
-                rows[-1]["unsent"] = None  # only its driver knows
+        names = file_studies(ledger, name) if name else study_names(ledger)
+        rows = [_status_row(StudyRecords(ledger, study), place) for study in names]
     return pd.DataFrame(rows, columns=_STATUS_COLUMNS).astype({"unsent": "Int64"})
 
 
-def true_state(workspace: Workspace, header: dict[str, str]) -> str:
-    """A driver that was killed had no chance to say so."""
-    return (
-        "interrupted" if header["state"] == "running" and not workspace.is_driven(header["name"]) else header["state"]
-    )
+def _status_row(records: StudyRecords, workspace: Workspace) -> dict[str, object]:
+    header = records.header()
+    study = StoredStudy.read(header)
+    row: dict[str, object] = {
+        "study": study.name,
+        "kind": study.definition.kind,
+        "state": workspace.true_state(study.name, study.state),
+        "planned": study.planned,
+        "updated": pd.Timestamp(int(study.updated), unit="s", tz="UTC"),
+        **records.counts(header["mirrored"]),
+    }
+    if row["state"] == "running":
+        row["unsent"] = None  # only its driver knows
+    return row

@@ -3,13 +3,15 @@
 from dataclasses import replace
 from pathlib import Path
 
-from harness.api.study import StudyResult, drive
+from harness.api.study import StudyResult
 from harness.defaults import WORKSPACE
+from harness.driver.driving import Driven, drive
 from harness.driver.progress import Display
 from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages
+from studies.study import Study
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
@@ -83,15 +85,19 @@ def run_file(
     if cpus is not None and cpus < 1:
         raise InputError(f"cpus must be at least 1, not {cpus}")
     experiment = checked_experiment(experiment)
-    target, place, say = Target.choose(tracking_uri), Workspace(workspace), Display(quiet).say
-    file, results = StudyFileStages(source), {}
+    target = Target.choose(tracking_uri)
+    place = Workspace(workspace)
+    say = Display(quiet).say
+    file = StudyFileStages(source)
+    results = {}
     winners: dict[str, Params] = {}
     for number, study in enumerate(file.studies(winners), 1):
         if study.stage:
             say(f"Study {number} of {len(file.planned)}: {study.stage.title}")
         if experiment:
             study = replace(study, experiment=experiment)
-        results[study.name] = result = drive(study, place, target, cpus, address, quiet)
+        result = _result(study, place, drive(study, place, target, cpus, address, quiet))
+        results[study.name] = result
         if result.best_params is not None:
             winners[study.name] = result.best_params
         elif any(later.stage and study.name in later.stage.sources for later in file.planned):
@@ -105,3 +111,22 @@ def run_file(
         say("Writing the report.")
         result = replace(result, report=report(file.name, workspace, tracking_uri=tracking_uri, quiet=quiet))
     return result
+
+
+def _result(study: Study, workspace: Workspace, driven: Driven) -> StudyResult:
+    return StudyResult(
+        name=study.name,
+        kind=study.kind,
+        summary=driven.summary,
+        conclusions=driven.conclusions,
+        workspace=workspace.folder,
+        folder=workspace.reports(study.name),
+        report=driven.report,
+        warnings=driven.warnings,
+        count=driven.runs,
+        failed=driven.failed,
+        solved=driven.solved,
+        unsent=driven.unsent,
+        objective=study.objective,
+        title=study.stage.title if study.stage else "",
+    )

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from instances.errors import InputError
+from studies.definition import Definition
 from tracking.dashboards.serving import has_optuna_dashboard, serve
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import read_destination
@@ -30,7 +31,7 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
         say(f"{name} is mirrored to {header['mirror']}; the dashboard below shows this workspace's own store.")
     elif not place.mlflow.exists() and not place.is_driven(name):
         say("The workspace has no MLflow store; `shoptune sync` rebuilds it.")
-    tunes = any(other["definition"]["kind"] == "tune" for other in headers.values())
+    tunes = any(Definition.read(other["definition"]).search for other in headers.values())
     if tunes and not has_optuna_dashboard():
         say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
     say("Starting the dashboards.")

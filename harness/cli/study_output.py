@@ -10,9 +10,11 @@ from harness.defaults import WORKSPACE
 
 if TYPE_CHECKING:
     from harness.api.study import StudyResult
+    from harness.driver.planning import Plan
+    from studies.conclusions import AblationStep
 
 
-def print_plan(plan: dict[str, Any], as_json: bool) -> None:
+def print_plan(plan: "Plan", as_json: bool) -> None:
     from harness.driver.progress import duration
 
     if as_json:
@@ -26,9 +28,8 @@ def print_plan(plan: dict[str, Any], as_json: bool) -> None:
     if plan["seconds"] is None:
         print("The time is unknown: it depends on your own solver.")
     elif plan["seconds"]:
-        print(
-            f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({duration(plan['cpu_seconds'])} of CPU time)."
-        )
+        cpu_time = duration(plan["cpu_seconds"] or 0)
+        print(f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({cpu_time} of CPU time).")
     print(f"It can use up to about {plan['usable_cores']} cores.")
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
@@ -52,6 +53,8 @@ def _as_json(result: "StudyResult") -> dict[str, Any]:
 
 
 def _print_study(result: "StudyResult") -> None:
+    from studies.kinds.registry import KINDS
+
     conclusions = result.conclusions
     if table := conclusions.get("table"):
         print("Mean RPD at each level, the factors by falling range:")
@@ -65,17 +68,17 @@ def _print_study(result: "StudyResult") -> None:
                 f"The best levels predict {table['predicted']:.2f}; their confirming run gave {table['confirmed']:.2f}."
             )
         print()
-    if result.best_params:
+    if best := conclusions.get("best"):
         shares = conclusions.get("importances") or {}
-        print(f"Best parameters (trial {conclusions['best']['trial']}):")
-        for name, value in result.best_params.items():
+        print(f"Best parameters (trial {best['trial']}):")
+        for name, value in best["params"].items():
             print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
         print()
     if path := conclusions.get("ablation"):
         _print_ablation(path)
     if len(result.summary):
-        if result.kind != "benchmark":
-            print("On the test instances (low, high: uncorrected 95% interval; difference, p: against the first):")
+        if heading := KINDS[result.kind].summary_heading:
+            print(heading)
         print_table(result.summary)
         print()
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
@@ -83,13 +86,14 @@ def _print_study(result: "StudyResult") -> None:
     sys.stdout.flush()
 
 
-def _print_ablation(path: list[dict[str, Any]]) -> None:
+def _print_ablation(path: list["AblationStep"]) -> None:
     from solver.parameters.ranges import describe_changes
 
-    column = "mean_rpd" if "mean_rpd" in path[0] else "estimate"
-    print(f"Mean RPD from the defaults to the winner ({'measured' if column == 'mean_rpd' else 'estimated'}):")
+    is_measured = "mean_rpd" in path[0]
+    print(f"Mean RPD from the defaults to the winner ({'measured' if is_measured else 'estimated'}):")
     for step in path:
-        mean = "failed" if step[column] is None else f"{step[column]:.2f}"
+        value = step.get("mean_rpd", step["estimate"])
+        mean = "failed" if value is None else f"{value:.2f}"
         print(f"  {mean:>7}  {describe_changes(step['changes']) or 'defaults'}")
     print()
 
@@ -106,7 +110,7 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
         say(f"{study.name}: {study.count} runs, {study.solved} of them solved now, {study.failed} failed.")
     if any(study.failed for study in studies):
         say("The export's error column has the causes. Running the study again retries the failed runs.")
-    verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice", ""))
+    verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice") or "")
     if result.best_params and verb:
         best = workspace / "reports" / result.name / BEST_PARAMS
         aim = "" if result.objective == MAKESPAN else f" --objective {result.objective.as_argument()}"

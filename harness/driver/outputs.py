@@ -1,8 +1,9 @@
 """The files that a study leaves in its folder of reports."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from studies.definition import StoredStudy
 from studies.file.solver_tables import write_params
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import file_name
@@ -13,13 +14,11 @@ if TYPE_CHECKING:
 BEST_PARAMS = "best.toml"
 
 
-def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict[str, Any], folder: Path) -> None:
-    """The winning parameters and each instance's best schedule."""
+def write_outputs(records: StudyRecords, runs: "pd.DataFrame", folder: Path) -> None:
+    """Writes to `folder` the winner of the study in `records`, and each instance's best schedule among `runs`."""
     from studies.analysis.summary import best_runs
 
-    if best := conclusions.get("best"):
-        write_winner(records.header(), best, folder)
-    else:
+    if not write_winner(StoredStudy.read(records.header()), folder):
         (folder / BEST_PARAMS).unlink(missing_ok=True)
     stale = set(folder.glob("schedules/*.json"))
     for run in best_runs(runs).itertuples():
@@ -30,6 +29,9 @@ def write_outputs(records: StudyRecords, runs: "pd.DataFrame", conclusions: dict
         path.unlink()
 
 
-def write_winner(header: dict[str, Any], best: dict[str, Any], folder: Path) -> None:
-    program = header["definition"]["solvers"][0]["program"]
-    write_params(folder / BEST_PARAMS, program, best["params"], Path(header["folder"]))
+def write_winner(study: StoredStudy, folder: Path) -> bool:
+    """Writes the parameters of the winner of `study` to `folder`. Returns whether it has one."""
+    best = study.summary.get("best")
+    if best:
+        write_params(folder / BEST_PARAMS, study.definition.solvers[0].program, best["params"], Path(study.folder))
+    return bool(best)

@@ -6,15 +6,18 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from harness.driver.outputs import BEST_PARAMS, write_winner
+from studies.definition import Definition, StoredStudy
 from studies.study import Study
 from studies.tuning.cautions import why_another_search
 from tracking.ledger.reader import StudyRecords, study_names
 
 
 def restart_cautions(ledger: Connection, study: Study) -> list[str]:
+    """A warning, if running `study` would replace a search that `ledger` holds under its name."""
     if study.name not in study_names(ledger):
         return []
-    cause = why_another_search(StudyRecords(ledger, study.name).header()["definition"], study.describe())
+    stored = StoredStudy.read(StudyRecords(ledger, study.name).header())
+    cause = why_another_search(stored.definition, Definition.of(study))
     notice = (
         f"Running {study.name} again starts another search, since {cause}. Its trials replace those of the stored "
         "one in the export and the report; to keep both, give the study another name."
@@ -24,9 +27,8 @@ def restart_cautions(ledger: Connection, study: Study) -> list[str]:
 
 def keep_winner(ledger: Connection, name: str, folder: Path) -> Path | None:
     """Saves the stored winner as best-1.toml, or under the next free number."""
-    header = StudyRecords(ledger, name).header()
-    if not (folder / BEST_PARAMS).is_file() and header["summary"].get("best"):
-        write_winner(header, header["summary"]["best"], folder)
+    if not (folder / BEST_PARAMS).is_file():
+        write_winner(StoredStudy.read(StudyRecords(ledger, name).header()), folder)
     if not (folder / BEST_PARAMS).is_file():
         return None
     names = (folder / BEST_PARAMS.replace(".", f"-{number}.") for number in count(1))

@@ -14,7 +14,7 @@ from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.budget import time_limit
 from solver.runs import Outcome, RunRequest
-from studies.kinds.registry import count_runs, patience
+from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
 from tracking.ledger.writer import Recorder, RunRow, SolvedRun
@@ -46,7 +46,7 @@ class LedgerRunner:
         self._display = display
         self._cpus = cpus
         self._address = address
-        self._patience = patience(study)
+        self._patience = kind_of(study).patience(study)
         self._cluster = ExitStack()
         self._pool: Pool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
@@ -58,7 +58,7 @@ class LedgerRunner:
         self.solved = 0
 
     def __enter__(self) -> "LedgerRunner":
-        self._display.begin(self._study.name, count_runs(self._study))
+        self._display.begin(self._study.name, kind_of(self._study).count_runs(self._study))
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:

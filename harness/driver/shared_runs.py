@@ -3,6 +3,7 @@
 from collections import defaultdict
 from sqlite3 import Connection
 
+from studies.definition import Definition
 from studies.study import Study
 from tracking.ledger.reader import StudyRecords, study_names
 
@@ -21,9 +22,9 @@ def name_cautions(ledger: Connection, study: Study) -> list[str]:
         known_as[instance.digest].add((instance.name, instance.edition))
     for name in study_names(ledger):
         records = StudyRecords(ledger, name)
-        definition = records.header()["definition"]
-        if any(solver["version"] in unknown for solver in definition["solvers"] + definition["baselines"]):
-            for instance_name, digest in (definition["instances"] | definition["test_instances"]).items():
+        definition = Definition.read(records.header()["definition"])
+        if any(solver.version in unknown for solver in definition.all_solvers):
+            for instance_name, digest in definition.all_instances.items():
                 if digest in known_as:
                     known_as[digest].add((instance_name, records.edition(instance_name)))
     shared = [instance.name for instance in study.all_instances if len(known_as[instance.digest]) > 1]

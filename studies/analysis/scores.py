@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from solver.runs import rpd
 from studies.analysis.significance import ALPHA, fewest_instances, holm, settled, signed_rank
 
 
@@ -100,7 +101,7 @@ class Scores:
         gaps, at = self.rpd, self.solvers.index(solver)
         if to_best_solver:
             best = np.fmin.reduce(self.value, axis=1, keepdims=True)
-            gaps = 100 * (self.value - best) / np.where(best == 0, 1, best)
+            gaps = np.vectorize(rpd, otypes=[float])(self.value, best)
         return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
 
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> list[Contrast]:

@@ -1,18 +1,22 @@
 """A study's results in a few rows."""
 
-from typing import Any
-
 import pandas as pd
 
 from studies.analysis.effort import effort_warnings
+from studies.conclusions import Conclusions
+from studies.definition import Definition
 from studies.protocol import TIMING
 
 
-def summarise(kind: str, runs: pd.DataFrame, conclusions: dict[str, Any]) -> pd.DataFrame:
-    """A benchmark's solvers under each budget; or the configurations of a calibration's test."""
-    if kind != "benchmark":
-        columns = ["solver", "runs", "failed", "mean_rpd", "low", "high", "difference", "p"]
-        return pd.DataFrame(conclusions.get("test", []), columns=columns).astype(dict.fromkeys(columns[3:], float))
+def holdout_summary(conclusions: Conclusions) -> pd.DataFrame:
+    """A row for each configuration in the test of a calibration with these `conclusions`."""
+    measures = ["mean_rpd", "low", "high", "difference", "p"]
+    table = pd.DataFrame(conclusions.get("test", []), columns=["solver", "runs", "failed", *measures])
+    return table.astype(dict.fromkeys(measures, float))
+
+
+def solver_summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each solver in each stage of these `runs`."""
     # As in the verdict, each instance weighs the same, however many of its runs succeeded.
     means = runs.groupby(["stage", "solver", "instance"], observed=True)["rpd"].mean()
     return (
@@ -54,11 +58,12 @@ def remarkable_results(runs: pd.DataFrame) -> list[str]:
     return remarks
 
 
-def design_warnings(definition: dict[str, Any]) -> list[str]:
-    """What limits a study's conclusions, whatever its runs."""
-    warnings, solvers = [], definition["solvers"] + definition["baselines"]
-    if unchecked := " and ".join(solver["label"] for solver in solvers if not solver.get("checked", True)):
+def design_warnings(definition: Definition) -> list[str]:
+    """What limits the conclusions of the study with this `definition`, whatever its runs."""
+    warnings = []
+    if unchecked := " and ".join(solver.label for solver in definition.all_solvers if not solver.checked):
         warnings.append(f"The runs of {unchecked} are unchecked: a printed number stands for the makespan.")
-    if seen := ", ".join(definition.get("stage", {}).get("seen", [])):
+    if definition.stage and definition.stage.seen:
+        seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
     return warnings + effort_warnings(definition)

@@ -1,19 +1,17 @@
 """Two objectives against each other."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from solver.schedules.objectives import Objective
+from studies.definition import Definition
 
 
-def tradeoff_axes(definition: dict[str, Any], runs: pd.DataFrame) -> list[str]:
+def tradeoff_axes(definition: Definition, runs: pd.DataFrame) -> list[str]:
     """The study's choice; or the first two of those pursued, the makespan, and what its shops have data for."""
-    if "tradeoff" in definition:
-        return [name for name in definition["tradeoff"] if name in runs]
-    pursuers = [definition, *definition["solvers"], *definition["baselines"]]
-    pursued = [name for pursuer in pursuers for name, _ in Objective.stored_in(pursuer).weights]
+    if definition.tradeoff:
+        return [name for name in definition.tradeoff if name in runs]
+    objectives = [definition.objective, *(solver.objective for solver in definition.all_solvers)]
+    pursued = [name for objective in objectives for name, _ in objective.weights]
     names = dict.fromkeys([*pursued, "makespan", "tardiness", "cost", "defects"])
     return [name for name in names if name in runs][:2]
 

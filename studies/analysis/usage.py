@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import UNITS
+from studies.definition import StoredBudget
 from studies.protocol import TEST, TIMING
 
 _STARVED_BELOW = 0.9  # of a core
@@ -26,11 +27,11 @@ def node_table(runs: pd.DataFrame) -> pd.DataFrame:
         order = np.argsort(moments, kind="stable")
         going = np.cumsum(np.r_[-np.ones(len(own)), np.ones(len(own))][order])
         gaps = np.diff(moments[order])
-        active = max(
-            gaps[(going[:-1] > 0) | (gaps < 1)].sum(), busy.max(), 1e-9
-        )  # a longer pause is between two commands
+        is_active = (going[:-1] > 0) | (gaps < 1)  # a longer pause is between two commands
+        active = max(gaps[is_active].sum(), busy.max(), 1e-9)
         cores = max(1, int(going.max()))
-        use, share = min(1.0, busy.sum() / (cores * active)), own["cpu_seconds"].sum() / max(busy.sum(), 1e-9)
+        use = min(1.0, busy.sum() / (cores * active))
+        share = own["cpu_seconds"].sum() / max(busy.sum(), 1e-9)
         rows.append((node, cpu, cores, len(own), len(own) / active, 100 * use, 100 * share))
     return pd.DataFrame(rows, columns=["node", "cpu", "cores", "runs", "runs_per_second", "use", "cpu_share"])
 
@@ -51,15 +52,17 @@ def overspenders(runs: pd.DataFrame) -> list[str]:
     return [str(solver) for solver in shares.index[shares > _NOTABLE_SHARE]]
 
 
-def starved(runs: pd.DataFrame, budgets: Sequence[str] = ()) -> pd.Series:
+def starved(runs: pd.DataFrame, budgets: Sequence[StoredBudget] = ()) -> pd.Series:
     """Whether each run had too little of a core, where that matters. One that overspent was not short of time."""
     matters = _timed(runs) | _pacing(runs, budgets)
     return matters & (runs["cpu_seconds"] < _STARVED_BELOW * runs["busy_seconds"]) & ~overspent(runs)
 
 
-def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[str] = ()) -> list[str]:
+def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[StoredBudget] = ()) -> list[str]:
     """`budgets` are those of the study's definition. A study without timed runs needs no columns on timing."""
-    warnings, timed, pacing = _overspending(runs), _timed(runs), _pacing(runs, budgets)
+    warnings = _overspending(runs)
+    timed = _timed(runs)
+    pacing = _pacing(runs, budgets)
     if not timed.any():
         return warnings
     short = starved(runs, budgets)
@@ -79,32 +82,30 @@ def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[str] = ()) -> list[s
 
 def _allowed(runs: pd.DataFrame, unit: str) -> np.ndarray | None:
     """Each run's budget, or NaN if it is in another unit; None if all are."""
-    codes, budgets = pd.factorize(runs["budget"])
-    amounts = np.array([float(text.split()[0]) if text.endswith(unit) else np.nan for text in budgets])
-    return None if np.isnan(amounts).all() else amounts[codes]
+    in_unit = (runs["budget_unit"] == unit).to_numpy()
+    if not in_unit.any():
+        return None
+    return np.where(in_unit, runs["budget_amount"], np.nan)
 
 
 def _timed(runs: pd.DataFrame) -> pd.Series:
-    allowed = _allowed(runs, "seconds")
-    return (runs["status"] == "ok") & (allowed is not None and ~np.isnan(allowed))
+    return (runs["status"] == "ok") & (runs["budget_unit"] == "seconds")
 
 
-def _pacer(budget: str) -> tuple[str, str] | None:
-    """The label and the budget in the name of an allowance with `time_of`."""
-    label, _, measured = budget.removeprefix("time of ").rpartition(" at ")
-    return (label, measured) if label else None
-
-
-def _pacing(runs: pd.DataFrame, budgets: Sequence[str]) -> pd.Series:
+def _pacing(runs: pd.DataFrame, budgets: Sequence[StoredBudget]) -> pd.Series:
     """The runs whose time became one of these budgets."""
     chosen = pd.Series(False, runs.index)
-    for label, budget in filter(None, map(_pacer, budgets)):
-        chosen |= (runs["solver"] == label) & (runs["budget"] == budget) & runs["stage"].isin([TIMING, budget])
+    for budget in budgets:
+        if budget.time_of:
+            limit = str(budget.limit)
+            in_stage = runs["stage"].isin([TIMING, limit])
+            chosen |= in_stage & (runs["solver"] == budget.time_of) & (runs["budget"] == limit)
     return chosen & (runs["status"] == "ok")
 
 
 def _overspending(runs: pd.DataFrame) -> list[str]:
-    over, warnings = runs[overspent(runs)], []
+    over = runs[overspent(runs)]
+    warnings = []
     for solver, own in over.groupby("solver", sort=False, observed=True):
         spent = [own[unit] / allowed for unit in UNITS if (allowed := _allowed(own, unit)) is not None]
         warnings.append(
@@ -114,22 +115,22 @@ def _overspending(runs: pd.DataFrame) -> list[str]:
     return warnings
 
 
-def _drift(runs: pd.DataFrame, budget: str) -> list[str]:
+def _drift(runs: pd.DataFrame, budget: StoredBudget) -> list[str]:
     """The solver that set the time does the same work again under it, so its two speeds show the machine's."""
-    if not (pacer := _pacer(budget)):
+    label = budget.time_of
+    if label is None:
         return []
-    label = pacer[0]
-    paced = _timed(runs) & runs["stage"].isin([budget, TEST]) & runs["solver"].isin([label, f"{label} default"])
+    paced = _timed(runs) & runs["stage"].isin([budget.name, TEST]) & runs["solver"].isin([label, f"{label} default"])
     ratios = (_speeds(runs[paced]) / _speeds(runs[_pacing(runs, [budget])])).dropna()
     if ratios.empty:
         return [
-            f"Nothing shows that the machine kept its speed after the {budget} was measured: "
+            f"Nothing shows that the machine kept its speed after the {budget.name} was measured: "
             f"that takes runs of {label} under this budget too, which count their evaluations."
         ]
     if 1 / _DRIFT_ABOVE <= (ratio := ratios.median()) <= _DRIFT_ABOVE:
         return []
     return [
-        f"The machine's speed drifted: under the {budget}, {label} made {ratio:.0%} of the evaluations per second "
+        f"The machine's speed drifted: under the {budget.name}, {label} made {ratio:.0%} of the evaluations per second "
         "that it made when that time was measured."
     ]
 

@@ -1,25 +1,36 @@
 """Contrasts in plain words: which solver is better, and whether a calibration helped."""
 
 from collections import Counter
-from typing import Any
+from typing import Final, NamedTuple, cast
 
 import numpy as np
 
 from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Contrast, Scores
 from studies.analysis.significance import fewest_instances, p_text, settled
+from studies.conclusions import Advice, Conclusions, HoldoutRow, MeanDifference, SolverPair
 
-WINNER, DEFAULTS, UNDECIDED = "winner", "defaults", "undecided"  # what a calibration advises
+# What a calibration advises.
+WINNER: Final = "winner"
+DEFAULTS: Final = "defaults"
+UNDECIDED: Final = "undecided"
 
 
-def judge_benchmark(scores: Scores) -> dict[str, Any]:
-    """`winner` is the solver that is significantly better than each other one, if there is such."""
+class Judgement(NamedTuple):
+    """Of several solvers under one budget."""
+
+    winner: str | None  # the one that is significantly better than each other one
+    pairs: list[SolverPair]
+    verdict: str
+
+
+def judge_benchmark(scores: Scores) -> Judgement:
+    """Tests each pair of solvers on their `scores`, and words the result for the leader."""
     contrasts = scores.contrasts()
     pairs = [_describe(scores, contrast) for contrast in contrasts]
-    judged: dict[str, Any] = {"winner": None, "pairs": pairs}
     means = {solver: float(rpds.mean()) for solver in scores.solvers if len(rpds := scores.rpds(solver))}
     if not means:
-        return judged | {"verdict": "No run has succeeded."}
+        return Judgement(None, pairs, "No run has succeeded.")
     leads = Counter(c.first if c.lead > 0 else c.second for c in contrasts if c.lead)
     leader = min(means, key=lambda solver: (-leads[solver], means[solver]))
     own = [c.seen_from(leader) for c in contrasts if leader in (c.first, c.second) and c.instances]
@@ -33,43 +44,48 @@ def judge_benchmark(scores: Scores) -> dict[str, Any]:
             sentences.append(_too_few(few[0]))
         if len(contrasts) > 1 and len(few) < len(own):
             sentences.append(f"Each p has Holm's correction for {len(contrasts)} pairs.")
-    if own and sum(contrast.better == leader for contrast in own) == len(scores.solvers) - 1:
-        judged["winner"] = leader
-    return judged | {"verdict": " ".join([*sentences, *_failures(scores, scores.solvers)])}
+    sentences += _failures(scores, scores.solvers)
+    beats_all = bool(own) and sum(contrast.better == leader for contrast in own) == len(scores.solvers) - 1
+    return Judgement(leader if beats_all else None, pairs, " ".join(sentences))
 
 
-def judge_calibration(scores: Scores, method: str) -> dict[str, Any]:
+def judge_calibration(scores: Scores, method: str) -> Conclusions:
     """The solvers are the winner, the defaults and any others. A row's difference is its RPD minus the winner's."""
     winner, defaults, *others = scores.solvers
     # Whether it helped is one question, asked beforehand: no other rival may correct its p.
     [main] = scores.contrasts([(winner, defaults)])
     contrasts = {c.second: c for c in [main, *scores.contrasts([(winner, other) for other in others])]}
-    rows = []
-    for label in scores.solvers:
-        failed, runs = scores.failures(label)
-        row: dict[str, Any] = {"solver": label, "runs": runs - failed, "failed": failed, "difference": None, "p": None}
-        row |= zip(("mean_rpd", "low", "high"), mean_interval(scores.rpds(label)), strict=True)
-        if contrast := contrasts.get(label):
-            row |= _difference(scores, label, winner)
-            row |= {"p": contrast.p, "better": contrast.better}
-            row |= {"wins": contrast.losses, "ties": contrast.ties, "losses": contrast.wins}
-        rows.append(row)
+    rows = [_holdout_row(scores, label, contrasts.get(label)) for label in scores.solvers]
     headline, advice, closing = _advise(main, method, defaults_failed=rows[1]["failed"] > 0)
     sentences = [headline, *_compare(scores, main), *([_too_few(main)] if main.has_too_few else [])]
     sentences += [*_failures(scores, [defaults]), closing]
     return {"test": rows, "verdict": " ".join(sentences), "advice": advice}
 
 
-def _describe(scores: Scores, contrast: Contrast) -> dict[str, Any]:
-    return contrast._asdict() | {"better": contrast.better} | _difference(scores, contrast.first, contrast.second)
+def _holdout_row(scores: Scores, label: str, against_winner: Contrast | None) -> HoldoutRow:
+    failed, runs = scores.failures(label)
+    mean, low, high = mean_interval(scores.rpds(label))
+    row = HoldoutRow(
+        solver=label, runs=runs - failed, failed=failed, difference=None, p=None, mean_rpd=mean, low=low, high=high
+    )
+    if against_winner:
+        own = against_winner.seen_from(label)
+        row.update(_difference(scores, label, own.second))
+        row.update({"p": own.p, "better": own.better, "wins": own.wins, "ties": own.ties, "losses": own.losses})
+    return row
 
 
-def _difference(scores: Scores, first: str, second: str) -> dict[str, float | None]:
+def _describe(scores: Scores, contrast: Contrast) -> SolverPair:
+    difference = _difference(scores, contrast.first, contrast.second)
+    return cast("SolverPair", {**contrast._asdict(), "better": contrast.better, **difference})
+
+
+def _difference(scores: Scores, first: str, second: str) -> MeanDifference:
     mean, low, high = mean_interval(scores.rpd_differences(first, second))
     return {"difference": mean, "difference_low": low, "difference_high": high}
 
 
-def _advise(main: Contrast, method: str, defaults_failed: bool) -> tuple[str, str, str]:
+def _advise(main: Contrast, method: str, defaults_failed: bool) -> tuple[str, Advice, str]:
     """The first sentence, the advice, and the last sentence. A winner has no failed run."""
     if main.better == main.first:
         return f"{method} helped on unseen instances.", WINNER, "Use the winner."

@@ -18,7 +18,7 @@ from solver.parameters.conditions import ConditionError
 from studies.file import schema
 
 Model = TypeVar("Model", bound=BaseModel)
-Place = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 _MAX_BYTES = 4 * 2**20
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
@@ -29,9 +29,11 @@ _ODD_SPACE = re.compile(
     r"""(\"\"\"(?:\\.|[^\\])*?\"\"\"|'''.*?'''|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*+)|[\xa0\u2000-\u200b\u202f\u3000]""",
     re.DOTALL,
 )
-_TOP_KEYS = set(schema.StudyFile.model_fields)
 # Keys that are dealt with before a table is checked, and can still be misspelt.
-_ALSO: dict[type[BaseModel], tuple[str, ...]] = {schema.StudyFile: ("stages",), schema.SolverTable: ("winners_of",)}
+_ALSO: dict[type[BaseModel], tuple[str, ...]] = {
+    schema.StudyFile: ("stages", *schema.KIND_KEYS),
+    schema.SolverTable: ("winners_of",),
+}
 
 
 class PlacedError(InputError):
@@ -70,7 +72,7 @@ class Document:
                 cause = unknown("key", key, _keys_at(model, inner[:-1]))
                 if key in _ALSO.get(schema.SolverTable, ()):
                     cause = "this belongs in the solvers or baselines of one of several [[stages]]"
-                elif key in _TOP_KEYS and len(place + inner) > 1:
+                elif key in schema.STUDY_KEYS and len(place + inner) > 1:
                     cause = f"the key {key!r} does not belong in this table; top-level keys go above the first [table]"
             elif error["type"] == "missing":
                 cause = "this key is required"
@@ -102,11 +104,11 @@ class Document:
         key = ".".join(part for part in place if isinstance(part, str))
         return PlacedError(f"{self.path}{f', line {line}' if line else ''}: {key + ': ' if key else ''}{cause}")
 
-    def _line_of(self, place: Place) -> int | None:
+    def _line_of(self, place: KeyPath) -> int | None:
         """The line whose key shares most with the place. TOML parsers do not keep positions."""
         best, depth = None, 0
-        table: Place = ()
-        seen: Counter[Place] = Counter()  # entries so far, of each array of tables
+        table: KeyPath = ()
+        seen: Counter[KeyPath] = Counter()  # entries so far, of each array of tables
         for number, line in enumerate(self.text.split("\n"), 1):
             if header := _HEADER.match(line):
                 table, names = (), header[2].split(".")
@@ -124,11 +126,11 @@ class Document:
         return best
 
 
-def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+def _keys_at(model: type[BaseModel], place: KeyPath) -> list[str]:
     for part in place:
         if isinstance(part, str) and part in model.model_fields:
             model = _table_in(model.model_fields[part].annotation) or model
-    return [*model.model_fields, *_ALSO.get(model, ())]
+    return list(dict.fromkeys([*model.model_fields, *_ALSO.get(model, ())]))
 
 
 def _table_in(annotation: Any) -> type[BaseModel] | None:

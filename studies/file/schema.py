@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from instances.files.encodings import one_line
+from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
 _STUDY_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
@@ -58,25 +59,25 @@ Conditions = Annotated[list[str], BeforeValidator(as_list)]
 Label = Annotated[str, AfterValidator(_one_line)]
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
 
-class SourceTable(Table):
+class SourceTable(TomlTable):
     path: str
     format: str | None = None
     name: Label | None = None
     columns: dict[str, str] = {}
 
 
-class BudgetTable(Table):
+class BudgetTable(TomlTable):
     generations: Whole | None = None
     evaluations: Whole | None = None
     seconds: Number | None = None
     time_of: Label | None = None
 
 
-class RangeTable(Table):
+class RangeTable(TomlTable):
     low: Number | None = None
     high: Number | None = None
     log: bool | None = None
@@ -84,7 +85,7 @@ class RangeTable(Table):
     when: str | None = None
 
 
-class DeclarationTable(Table):
+class DeclarationTable(TomlTable):
     default: Any
     low: Any = None
     high: Any = None
@@ -93,7 +94,7 @@ class DeclarationTable(Table):
     when: str | None = None
 
 
-class ProgramTable(Table):
+class ProgramTable(TomlTable):
     name: Label
     command: list[str] | None = Field(None, min_length=1)
     parameters: dict[str, DeclarationTable] = {}
@@ -118,14 +119,14 @@ class SolverTable(ProgramTable):
     objective: Any = None
 
 
-class WinnersTable(Table):
+class WinnersTable(TomlTable):
     winners_of: Label
     label: Label | None = None
     suffix: Label | None = None
     params: dict[str, Any] = {}
 
 
-class TuneTable(Table):
+class TuneTable(TomlTable):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
     space: dict[str, Any] = {}
     sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
@@ -136,7 +137,7 @@ class TuneTable(Table):
     ablation: bool = False
 
 
-class OrthogonalTable(Table):
+class OrthogonalTable(TomlTable):
     levels: dict[str, list[Any]] = {}
 
 
@@ -144,9 +145,11 @@ Sources = Annotated[list[Annotated[SourceTable, BeforeValidator(_as_source)]], B
 Solvers = Annotated[list[SolverTable], BeforeValidator(as_list)]
 
 
-class StudyFile(Table):
+class StudyFile(TomlTable):
+    """The top-level keys. A kind may take further ones, which it checks itself."""
+
     name: Annotated[str, AfterValidator(_study_name)]
-    kind: Literal["benchmark", "orthogonal", "tune"] = "benchmark"
+    kind: Literal[*KINDS] = DEFAULT_KIND  # type: ignore[valid-type]
     seed: Whole = 1
     instances: Sources = Field(min_length=1)
     test_instances: Sources = []
@@ -163,6 +166,10 @@ class StudyFile(Table):
     experiment: Label | None = None
     tune: TuneTable | None = None
     orthogonal: OrthogonalTable | None = None
+
+
+KIND_KEYS = list(dict.fromkeys(key for kind in KINDS.values() for key in kind.keys))  # not every kind takes these
+STUDY_KEYS = list(dict.fromkeys([*StudyFile.model_fields, *KIND_KEYS]))
 
 
 class StageTable(BaseModel):

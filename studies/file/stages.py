@@ -1,33 +1,46 @@
 """A study file as the studies that it holds: one, or one for each stage and for each solver that a stage calibrates."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
-from unicodedata import normalize
+from typing import Any
 
 from instances.errors import unknown
-from solver.parameters.ranges import Params
-from studies.file.document import Document, Place, PlacedError
+from studies.file.document import Document, PlacedError
+from studies.file.entrants import Calibrated, Entrant, Winners, entrants_of
 from studies.file.loading import read_study_file, study_of
-from studies.file.schema import StagedFile, StageTable, StudyFile, WinnersTable, as_list
+from studies.file.schema import STUDY_KEYS, StagedFile, StageTable
+from studies.kinds.kind import Kind
+from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Stage, Study
 
-Winners = Mapping[str, Params]  # by the name of the study that found them
+_LONGEST_LABEL = 40  # in a study's name
 
 
 class StudyFileStages:
-    """Every mistake in any stage is found on reading, with starting values in the place of winners."""
+    """The studies of the file or built-in study `source`.
+
+    Every mistake in any stage is found on reading, with starting values in the place of winners.
+
+    Attributes:
+        planned: All studies, as they are read in that way.
+        name: That of the main study.
+        report: Whether one report of all stages is asked for. A study without stages makes its own.
+    """
 
     def __init__(self, source: str | Path) -> None:
-        self._document = document = read_study_file(source)
-        self._file = None
-        if "stages" in document.data:
-            self._file = document.validate(StagedFile, {"name": document.path.stem} | document.data)
-        self.planned = list(_studies(document, self._file, {})) if self._file else [study_of(document)]
-        self.name = self._file.name if self._file else self.planned[0].name
-        self.report = bool(self._file and self._file.report)  # of all stages; a single study makes its own
+        self._document = read_study_file(source)
+        self._file: StagedFile | None = None
+        if "stages" not in self._document.data:
+            self.planned = [study_of(self._document)]
+            self.name = self.planned[0].name
+            self.report = False
+            return
+        self._file = self._document.validate(StagedFile, {"name": self._document.path.stem} | self._document.data)
+        self.planned = list(_StageReader(self._document, self._file, {}).studies())
+        self.name = self._file.name
+        self.report = self._file.report
 
     def studies(self, winners: Winners) -> Iterator[Study]:
         """In order. Each is made only when it is asked for, so `winners` may grow in between."""
@@ -35,144 +48,147 @@ class StudyFileStages:
             yield from self.planned
             return
         titles = {study.name: study.stage.title for study in self.planned if study.stage}
-        for study in _studies(self._document, self._file, winners):
-            assert study.stage
-            yield replace(study, stage=replace(study.stage, titles=titles)) if study.name == self.name else study
-
-
-class _Entrant(NamedTuple):
-    """A solver's table in a stage."""
-
-    entry: int  # its place in the file's list
-    table: Any
-    source: Study | None = None  # whose winner it is
-    inherited: tuple[str, ...] = ()  # the parameters that it has from there
-
-
-class _Calibration(NamedTuple):
-    study: Study
-    table: dict[str, Any]
+        for study in _StageReader(self._document, self._file, winners).studies():
+            if study.stage and study.name == self.name:
+                study = replace(study, stage=replace(study.stage, titles=titles))
+            yield study
 
 
 @dataclass(frozen=True)
 class _StageDocument(Document):
     """One study's keys. Errors name their place in the whole file."""
 
-    index: int
+    index: int  # of the stage
     own: frozenset[str]  # the keys that are not taken from the top of the file
     entries: dict[str, list[int]]  # where its solvers and baselines stand in their lists
 
     def error(self, cause: str, *place: str | int) -> PlacedError:
-        if len(place) > 1 and place[0] in self.entries and isinstance(place[1], int):
-            place = (place[0], self.entries[str(place[0])][place[1]], *place[2:])
-        is_shared = place and place[0] in self.data and place[0] not in self.own
-        return super().error(cause, *(() if is_shared else ("stages", self.index)), *place)
+        match place:
+            case (str(key), int(entrant), *rest) if key in self.entries:
+                place = (key, self.entries[key][entrant], *rest)
+        if place and place[0] in self.data and place[0] not in self.own:
+            return super().error(cause, *place)
+        return super().error(cause, "stages", self.index, *place)
 
 
-def _studies(document: Document, file: StagedFile, winners: Winners) -> Iterator[Study]:
-    shared = _study_keys(document, file)
-    main, names = _main_stage(document, file), set()
-    calibrations: dict[str, list[_Calibration]] = {}
-    for index, stage in enumerate(file.stages):
-        own = _study_keys(document, stage, "stages", index)
-        data, made = shared | own, []
-        stage = stage.model_copy(update={"name": stage.name or f"stage-{index + 1}"})
-        solvers, baselines = (
-            _entrants(
-                document, data.get(key, []), calibrations, winners, ("stages", index, key) if key in own else (key,)
-            )
-            for key in ("solvers", "baselines")
-        )
-        calibrates = data.get("kind") in ("tune", "orthogonal")
-        groups = [[solver] for solver in solvers] if calibrates and solvers else [solvers]
-        if index == main and len(groups) > 1:
+@dataclass(frozen=True)
+class _StageKeys:
+    """A stage, with the keys that it takes from the top of the file."""
+
+    index: int
+    name: str
+    title: str
+    kind: Kind
+    keys: dict[str, Any]
+    own: frozenset[str]
+
+
+class _StageReader:
+    """One pass through a file's stages, which remembers what later stages may refer to."""
+
+    def __init__(self, document: Document, file: StagedFile, winners: Winners) -> None:
+        self._document = document
+        self._file = file
+        self._winners = winners
+        self._shared = self._study_keys(file)
+        self._main = self._main_index()
+        self._names: set[str] = set()  # of the studies so far, as a file system that ignores case sees them
+        self._calibrated: dict[str, list[Calibrated]] = {}  # by the stages so far
+
+    def studies(self) -> Iterator[Study]:
+        for index, table in enumerate(self._file.stages):
+            yield from self._studies_of(self._stage_keys(index, table))
+
+    def _studies_of(self, stage: _StageKeys) -> Iterator[Study]:
+        """One study; but a stage that calibrates has one for each of its solvers."""
+        solvers = self._entrants(stage, "solvers")
+        baselines = self._entrants(stage, "baselines")
+        groups = [solvers]
+        if stage.kind.calibrates and solvers:
+            groups = [[solver] for solver in solvers]
+        if stage.index == self._main and len(groups) > 1:
             cause = "the main stage, by default the last, is one study, so it calibrates one solver; add a comparison"
-            raise document.error(cause, "stages", index, "solvers")
+            raise self._document.error(cause, "stages", stage.index, "solvers")
+
+        calibrated = []
         for group in groups:
-            lists = {"solvers": group, "baselines": baselines}
-            keys = data | {key: [entrant.table for entrant in lists[key]] for key in lists if key in data}
-            entries = {key: [entrant.entry for entrant in lists[key]] for key in lists}
-            part = _StageDocument(document.path, document.text, keys, index, frozenset(own), entries)
-            if calibrates and group:
-                part = replace(part, data=_starting_from(group[0], keys))
-            study = study_of(replace(part, data=part.data | {"name": file.name}))
-            label = study.contenders[0].label if calibrates else ""
-            name = file.name if index == main else ".".join(filter(None, [file.name, stage.name, _plain(label)]))
-            if name.casefold() in names or stage.name in calibrations:
-                raise part.error(f"two studies would be named {name!r}; give each stage and solver its own name")
-            names.add(name.casefold())
-            title = (stage.title or stage.name) + (f": {label}" if len(groups) > 1 else "")
-            study = replace(study, name=name, stage=_stage(file.name, title, study, group + baselines))
-            made += [_Calibration(study, group[0].table)] if calibrates else []
+            document = self._study_document(stage, group, baselines)
+            study = study_of(document)
+            title = stage.title
+            if len(groups) > 1:
+                title += f": {study.contenders[0].label}"
+            name = self._new_name(stage, study, document)
+            study = replace(study, name=name, stage=self._stage_of(study, title, group + baselines))
+            if stage.kind.calibrates:
+                calibrated.append(Calibrated(study, group[0].table))
             yield study
-        calibrations[stage.name] = made
+        self._calibrated[stage.name] = calibrated
 
+    def _stage_keys(self, index: int, table: StageTable) -> _StageKeys:
+        own = self._study_keys(table, "stages", index)
+        keys = self._shared | own
+        name = table.name or f"stage-{index + 1}"
+        kind = KINDS.get(str(keys.get("kind")), KINDS[DEFAULT_KIND])  # reading the study will refuse a wrong one
+        return _StageKeys(index, name, table.title or name, kind, keys, frozenset(own))
 
-def _study_keys(document: Document, table: StagedFile | StageTable, *place: str | int) -> dict[str, Any]:
-    keys = table.model_extra or {}
-    for key in keys:
-        if key == "report":
-            raise document.error("all stages have one report; ask for it at the top of the file", *place, key)
-        if key not in StudyFile.model_fields:
-            raise document.error(unknown("key", key, [*StudyFile.model_fields, *type(table).model_fields]), *place, key)
-    return keys
-
-
-def _main_stage(document: Document, file: StagedFile) -> int:
-    marked = [index for index, stage in enumerate(file.stages) if stage.main]
-    if len(marked) > 1:
-        raise document.error("only one stage can be the main one", "stages", marked[1], "main")
-    return marked[0] if marked else len(file.stages) - 1
-
-
-def _entrants(
-    document: Document, given: Any, calibrations: dict[str, list[_Calibration]], winners: Winners, place: Place
-) -> list[_Entrant]:
-    entrants = []
-    for index, table in enumerate(as_list(given)):
-        if not isinstance(table, dict) or "winners_of" not in table:
-            entrants.append(_Entrant(index, table))
-            continue
-        entry = document.validate(WinnersTable, table, *place, index)
-        known = {name: made for name, made in calibrations.items() if made}
-        known |= {f"{name}.{c.study.contenders[0].label}": [c] for name, made in known.items() for c in made}
-        source_name = entry.winners_of if entry.winners_of in known else normalize("NFC", entry.winners_of)
-        if source_name not in known:
-            cause = f"{unknown('stage', entry.winners_of, known)}; it must come earlier, and tune or run the table"
-            raise document.error(cause, *place, index, "winners_of")
-        for source, original in known[source_name]:
-            start = source.contenders[0]
-            params = winners.get(source.name, start.params)
-            label = " ".join(filter(None, [entry.label or start.label, entry.suffix]))
-            table = original | {"label": label, "params": params | entry.params}
-            entrants.append(_Entrant(index, table, source, tuple(name for name in params if name not in entry.params)))
-    return entrants
-
-
-def _starting_from(entrant: _Entrant, keys: dict[str, Any]) -> dict[str, Any]:
-    """An earlier winner's values are where a calibration starts: they fix nothing."""
-    if not entrant.source:
+    def _study_keys(self, table: StagedFile | StageTable, *place: str | int) -> dict[str, Any]:
+        keys = table.model_extra or {}
+        for key in keys:
+            if key == "report":
+                cause = "all stages have one report; ask for it at the top of the file"
+                raise self._document.error(cause, *place, key)
+            if key not in STUDY_KEYS:
+                cause = unknown("key", key, [*STUDY_KEYS, *type(table).model_fields])
+                raise self._document.error(cause, *place, key)
         return keys
-    tune, table = keys.get("tune", {}), keys.get("orthogonal", {})
-    if keys["kind"] == "tune" and isinstance(tune, dict) and isinstance(space := tune.get("space", {}), dict):
-        return keys | {"tune": tune | {"space": {name: {} for name in entrant.inherited} | space}}
-    levels = table.get("levels") if isinstance(table, dict) else None
-    declared = entrant.source.contenders[0].solver.parameters
-    factors = levels if isinstance(levels, dict) else [name for name in declared if declared[name].levels] or declared
-    free = {name for name in entrant.inherited if name in factors}
-    params = {name: value for name, value in entrant.table["params"].items() if name not in free}
-    return keys | {"solvers": [entrant.table | {"params": params}]}
+
+    def _main_index(self) -> int:
+        marked = [index for index, stage in enumerate(self._file.stages) if stage.main]
+        if len(marked) > 1:
+            raise self._document.error("only one stage can be the main one", "stages", marked[1], "main")
+        return marked[0] if marked else len(self._file.stages) - 1
+
+    def _entrants(self, stage: _StageKeys, key: str) -> list[Entrant]:
+        place = ("stages", stage.index, key) if key in stage.own else (key,)
+        return entrants_of(self._document, stage.keys.get(key, []), place, self._calibrated, self._winners)
+
+    def _study_document(self, stage: _StageKeys, solvers: list[Entrant], baselines: list[Entrant]) -> _StageDocument:
+        """What a file with only this study would hold."""
+        keys = stage.keys | {"name": self._file.name}
+        entries = {}
+        for key, entrants in [("solvers", solvers), ("baselines", baselines)]:
+            entries[key] = [entrant.entry for entrant in entrants]
+            if key in keys:
+                keys[key] = [entrant.table for entrant in entrants]
+        if solvers and (source := solvers[0].source):
+            keys = stage.kind.freeing(keys, solvers[0].inherited, source.contenders[0].solver.parameters)
+        return _StageDocument(self._document.path, self._document.text, keys, stage.index, stage.own, entries)
+
+    def _new_name(self, stage: _StageKeys, study: Study, document: Document) -> str:
+        parts = [self._file.name]
+        if stage.index != self._main:
+            parts.append(stage.name)
+            if stage.kind.calibrates:
+                parts.append(_as_part_of_a_name(study.contenders[0].label))
+        name = ".".join(filter(None, parts))
+        if name.casefold() in self._names or stage.name in self._calibrated:
+            raise document.error(f"two studies would be named {name!r}; give each stage and solver its own name")
+        self._names.add(name.casefold())
+        return name
+
+    def _stage_of(self, study: Study, title: str, entrants: list[Entrant]) -> Stage:
+        sources = [entrant.source for entrant in entrants if entrant.source]
+        trained_on = {shop for source in sources if source.stage for shop in source.stage.trained_on}
+        judged_on = study.test_instances if KINDS[study.kind].calibrates else study.instances
+        return Stage(
+            of=self._file.name,
+            title=title,
+            sources=tuple(source.name for source in sources),
+            trained_on=frozenset(trained_on | {instance.fingerprint for instance in study.instances}),
+            seen=tuple(instance.name for instance in judged_on if instance.fingerprint in trained_on),
+        )
 
 
-def _stage(file: str, title: str, study: Study, entrants: list[_Entrant]) -> Stage:
-    sources = [entrant.source for entrant in entrants if entrant.source]
-    trained = {shop for source in sources if source.stage for shop in source.stage.trained_on}
-    judged = study.instances if study.kind == "benchmark" else study.test_instances
-    seen = tuple(instance.name for instance in judged if instance.fingerprint in trained)
-    trained |= {instance.fingerprint for instance in study.instances}
-    return Stage(file, title, tuple(source.name for source in sources), frozenset(trained), seen)
-
-
-def _plain(label: str) -> str:
-    """As part of a study's name, which names a folder."""
-    return re.sub(r"[^\w+-]+", "-", label).strip("-")[:40]
+def _as_part_of_a_name(label: str) -> str:
+    """A study's name names a folder."""
+    return re.sub(r"[^\w+-]+", "-", label).strip("-")[:_LONGEST_LABEL]

@@ -1,1 +1,1 @@
-"""The kinds of study."""
+"""The kinds of study. Each is one object, so that nothing else asks which kind a study is."""

@@ -1,48 +1,90 @@
 """A benchmark: every solver on every instance and seed, once under each budget."""
 
 from collections.abc import Iterator
-from typing import Any
+from math import comb
+from typing import TYPE_CHECKING
 
+from studies.conclusions import Conclusions
+from studies.definition import Definition, StoredStudy
+from studies.kinds.kind import Kind, too_few_instances
 from studies.protocol import Runner
 from studies.requests import Pair, Pending, Requests, timing_runs
-from studies.study import Allowance, Study
+from studies.study import Study, StudyBudget
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from studies.report.content import Outline, ReportData
+
+_LEAST_PATIENCE = 10
 
 
-def run_benchmark(study: Study, runner: Runner) -> dict[str, Any]:
-    # Only the runs whose time is another budget are kept: there may be a million.
-    timed: dict[tuple[str, str], Pending] = {_timing(a): {} for a in study.allowances if a.time_of}
-    for allowance in sorted(study.allowances, key=lambda allowance: allowance.time_of is not None):
-        requests, stage = Requests(study, runner, allowance, timed.get(_timing(allowance))), str(allowance)
-        for pair in _pairs(study):
-            # The solvers take turns, so that a slow hour of the machine hits them alike.
-            for contender in study.contenders:
-                pending = requests.submit(contender, [pair], stage)
-                if (stage, contender.label) in timed:
-                    timed[stage, contender.label] |= pending
-    runner.drain()
-    return {}
+class Benchmark(Kind):
+    """Compares solvers. The runs under each budget are a stage, named for that budget."""
+
+    name = "benchmark"
+
+    def count_runs(self, study: Study) -> int:
+        compared = len(study.budgets) * len(study.contenders) * len(study.instances) * study.repeats
+        timing = sum(timing_runs(study, budget) for budget in study.budgets if not _is_timed_anyway(study, budget))
+        return compared + timing
+
+    def patience(self, study: Study) -> int:
+        return max(_LEAST_PATIENCE, len(study.instances) * len(study.contenders))
+
+    def has_fixed_runs(self, study: Study) -> bool:
+        return not any(budget.time_of for budget in study.budgets)
+
+    def design_cautions(self, study: Study) -> list[str]:
+        return too_few_instances(comb(len(study.contenders), 2), len(study.instances), "instances")
+
+    def conduct(self, study: Study, runner: Runner) -> Conclusions:
+        # Only the runs whose time is another budget are kept: there may be a million.
+        timed: dict[tuple[str, str], Pending] = {_timing(budget): {} for budget in study.budgets if budget.time_of}
+        for budget in sorted(study.budgets, key=lambda budget: budget.time_of is not None):
+            requests = Requests(study, runner, budget, timed.get(_timing(budget)))
+            stage = str(budget)
+            for pair in _pairs(study):
+                # The solvers take turns, so that a slow hour of the machine hits them alike.
+                for contender in study.contenders:
+                    pending = requests.submit(contender, [pair], stage)
+                    if (stage, contender.label) in timed:
+                        timed[stage, contender.label] |= pending
+        runner.drain()
+        return {}
+
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
+        from studies.analysis.conclusions import compare_solvers
+
+        return compare_solvers(study.definition, runs)
+
+    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
+        from studies.analysis.summary import solver_summary
+
+        return solver_summary(runs)
+
+    def compared_stages(self, definition: Definition) -> list[str]:
+        return [budget.name for budget in definition.budgets]
+
+    def outline(self, data: "ReportData") -> "Outline":
+        from studies.report.comparisons import comparison_outline
+
+        return comparison_outline(data)
 
 
 def _pairs(study: Study) -> Iterator[Pair]:
     """One repeat of everything comes first, to show early what fails. Then each instance is finished in turn."""
-    yield from (Pair(instance, 0) for instance in study.instances)
-    yield from (Pair(instance, repeat) for instance in study.instances for repeat in range(1, study.repeats))
+    for instance in study.instances:
+        yield Pair(instance, 0)
+    for instance in study.instances:
+        for repeat in range(1, study.repeats):
+            yield Pair(instance, repeat)
 
 
-def _timing(allowance: Allowance) -> tuple[str, str]:
+def _timing(budget: StudyBudget) -> tuple[str, str]:
     """The stage and the label of the runs that say how long it is."""
-    return str(allowance.budget), allowance.time_of.label if allowance.time_of else ""
+    return str(budget.limit), budget.time_of.label if budget.time_of else ""
 
 
-def has_fixed_runs(study: Study) -> bool:
-    """Whether its description alone says which runs it makes, so that a finished one need not be gone through again."""
-    return study.kind == "benchmark" and not any(allowance.time_of for allowance in study.allowances)
-
-
-def count_benchmark_runs(study: Study) -> int:
-    extra = sum(timing_runs(study, allowance) for allowance in study.allowances if not _timed_anyway(study, allowance))
-    return len(study.allowances) * len(study.contenders) * len(study.instances) * study.repeats + extra
-
-
-def _timed_anyway(study: Study, allowance: Allowance) -> bool:
-    return allowance.time_of in study.contenders and Allowance(allowance.budget) in study.allowances
+def _is_timed_anyway(study: Study, budget: StudyBudget) -> bool:
+    return budget.time_of in study.contenders and StudyBudget(budget.limit) in study.budgets

@@ -1,51 +1,107 @@
 """Calibration by the L25 orthogonal table, as in the article."""
 
+from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
 from solver.parameters.conditions import broken_rule
+from solver.parameters.ranges import Parameter
+from studies.conclusions import Conclusions
+from studies.kinds.calibration import Calibration
+from studies.kinds.kind import StudyKeys
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study
-from studies.tuning.holdout import Candidate, conclude
+from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.l25 import ROWS, analyse, table_rows
 
+_PATIENCE = 6  # rows
 
-def run_orthogonal(study: Study, runner: Runner) -> dict[str, Any]:
-    requests, contender = Requests(study, runner, study.allowances[0]), study.contenders[0]
+
+class Orthogonal(Calibration):
+    """Runs the table's 25 rows, and then the best level of each factor, to confirm them."""
+
+    name = "orthogonal"
+    keys = (*Calibration.keys, "orthogonal")
+    method = "The table"
+
+    def read(self, study: Study, keys: StudyKeys) -> Study:
+        return keys.with_levels(study)
+
+    def freeing(
+        self, keys: dict[str, Any], inherited: Sequence[str], declared: Mapping[str, Parameter]
+    ) -> dict[str, Any]:
+        match keys:
+            case {"orthogonal": {"levels": dict(levels)}}:
+                factors = list(levels)
+            case _:
+                factors = [name for name in declared if declared[name].levels] or list(declared)
+        [solver] = keys["solvers"]
+        freed = set(inherited) & set(factors)
+        params = {name: value for name, value in solver["params"].items() if name not in freed}
+        return keys | {"solvers": [solver | {"params": params}]}
+
+    def count_training_runs(self, study: Study) -> int:
+        return (ROWS + 1) * _runs_of_a_row(study)
+
+    def usable_cores(self, study: Study) -> int:
+        return ROWS * _runs_of_a_row(study)
+
+    def patience(self, study: Study) -> int:
+        return _PATIENCE * _runs_of_a_row(study)
+
+    def conduct(self, study: Study, runner: Runner) -> Conclusions:
+        requests = Requests(study, runner, study.budgets[0])
+        rows = _run_rows(requests)
+        ranked = sorted((row for row in rows if row.state == "complete"), key=lambda row: row.mean_rpd or 0)
+        if not ranked:
+            return try_on_unseen(requests, [], "table", self.method)
+
+        table = analyse(study.levels, [row.mean_rpd for row in rows])
+        confirming = TrialRecord(ROWS, {name: table["best"][name] for name in study.levels}, "table best")
+        contender = study.contenders[0].variant(confirming.params)
+        if not broken_rule(contender.solver.forbidden, contender.params):
+            confirming = _finish(requests, confirming, _start(requests, confirming, CONFIRM))
+        table["confirmed"] = confirming.mean_rpd
+
+        complete = [trial for trial in (confirming, *ranked) if trial.state == "complete"]
+        candidates = [Candidate(trial.number, trial.params) for trial in complete]
+        summary = try_on_unseen(requests, candidates, "table", self.method)
+        summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
+        summary["table"] = table
+        return summary
+
+
+def _runs_of_a_row(study: Study) -> int:
+    return len(study.instances) * study.repeats
+
+
+def _run_rows(requests: Requests) -> list[TrialRecord]:
+    rows = [TrialRecord(number, params, "table") for number, params in enumerate(table_rows(requests.study.levels))]
+    started = [_start(requests, row, TABLE) for row in rows]
+    requests.freeze_references(started)
+    return [_finish(requests, row, pending) for row, pending in zip(rows, started, strict=True)]
+
+
+def _start(requests: Requests, trial: TrialRecord, stage: str) -> Pending:
+    study = requests.study
+    requests.runner.record_trial(trial)
     pairs = pairs_of(study.instances, range(study.repeats))
+    return requests.submit(study.contenders[0].variant(trial.params), pairs, stage, trial.number)
 
-    def start(trial: TrialRecord, stage: str) -> Pending:
-        runner.record_trial(trial)
-        return requests.submit(contender.variant(trial.params), pairs, stage, trial.number)
 
-    def finish(trial: TrialRecord, pending: Pending) -> TrialRecord:
-        rpds = requests.rpds(pending)
-        state, mean = ("complete", fmean(rpds.values())) if rpds else ("failed", None)
-        trial = trial._replace(state=state, mean_rpd=mean, runs=len(pairs))
-        runner.record_trial(trial)
-        return trial
-
-    rows = [TrialRecord(number, params, "table") for number, params in enumerate(table_rows(study.levels))]
-    stage = [start(row, TABLE) for row in rows]
-    requests.freeze_references(stage)
-    rows = [finish(row, pending) for row, pending in zip(rows, stage, strict=True)]
-    ranked = sorted((row for row in rows if row.state == "complete"), key=lambda row: row.mean_rpd or 0)
-    if not ranked:
-        return conclude(requests, [], "table")
-    table = analyse(study.levels, [row.mean_rpd for row in rows])
-    confirming = TrialRecord(ROWS, {name: table["best"][name] for name in study.levels}, "table best")
-    if not broken_rule(contender.solver.forbidden, contender.variant(confirming.params).params):
-        confirming = finish(confirming, start(confirming, CONFIRM))
-    table["confirmed"] = confirming.mean_rpd
-    candidates = [Candidate(trial.number, trial.params) for trial in (confirming, *ranked) if trial.state == "complete"]
-    summary = conclude(requests, candidates, "table")
-    summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
-    return summary | {"table": table}
+def _finish(requests: Requests, trial: TrialRecord, pending: Pending) -> TrialRecord:
+    trial = trial._replace(state="failed", runs=len(pending))
+    if rpds := requests.rpds(pending):
+        trial = trial._replace(state="complete", mean_rpd=fmean(rpds.values()))
+    requests.runner.record_trial(trial)
+    return trial
 
 
 def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[str]:
-    notes = [f"{failed} rows had a failed run; the response table counts them as the worst row."] if failed else []
+    notes = []
+    if failed:
+        notes.append(f"{failed} rows had a failed run; the response table counts them as the worst row.")
     if not confirming.runs:
         notes.append("The predicted best levels are a forbidden combination, so the best row is recommended.")
     elif confirming.mean_rpd is None:

@@ -1,41 +1,44 @@
 """The report's sections on a tuning study or an orthogonal table."""
 
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from solver.parameters.ranges import as_text, describe_changes
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import tested_runs
-from studies.analysis.summary import summarise
+from studies.analysis.summary import holdout_summary
+from studies.conclusions import AblationStep, ResponseTable, Winner
 from studies.protocol import TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
-from studies.report.content import Material, Plot, Section
+from studies.report.content import Finding, Outline, Plot, ReportData, Section
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
 
 _TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
 
 
-def calibration_sections(material: Material) -> list[Section]:
-    summary = material.header["summary"]
-    sections = [_winner(material)] if summary.get("best") else []
+def calibration_outline(data: ReportData) -> Outline:
+    """The verdict on the calibration in `data`, and a section for each part of it that has run."""
+    summary = data.conclusions
+    said = [summary.get("verdict", "There is no winner yet."), *summary.get("notes", [])]
+    sections = []
+    if best := summary.get("best"):
+        sections.append(_winner(data, best))
     if summary.get("test"):
-        sections.append(_test(material))
+        sections.append(_test(data))
     if summary.get("ablation"):
         sections.append(_ablation(summary["ablation"]))
-    if summary.get("table"):
-        sections.append(_table(summary["table"]))
-    if len(material.trials):
-        sections.append(_search(material))
-    return sections
+    if table := summary.get("table"):
+        sections.append(_table(table))
+    if len(data.trials):
+        sections.append(_search(data))
+    return Outline([Finding("", text) for text in said], sections)
 
 
-def _winner(material: Material) -> Section:
-    best = material.header["summary"]["best"]
-    defaults = material.header["definition"]["solvers"][0]["params"]
+def _winner(data: ReportData, best: Winner) -> Section:
+    defaults = data.definition.solvers[0].params
     columns = [
         Column("Parameter", list(best["params"])),
         Column("Winner", [as_text(value) for value in best["params"].values()]),
@@ -47,9 +50,9 @@ def _winner(material: Material) -> Section:
     return Section("The winner", [Table("winner", caption, columns)])
 
 
-def _test(material: Material) -> Section:
-    summary = material.header["summary"]
-    table = summarise("tune", material.runs, summary)
+def _test(data: ReportData) -> Section:
+    summary = data.conclusions
+    table = holdout_summary(summary)
     columns = [
         Column("Configuration", table["solver"]),
         Column("Runs", table["runs"], "d"),
@@ -70,8 +73,8 @@ def _test(material: Material) -> Section:
         "The defaults' p stands alone; the others have Holm's correction among them. The intervals are uncorrected. "
         "Runs counts those that succeeded."
     )
-    runs = tested_runs(summary, material.runs)
-    comparison = Comparison(TEST, runs, list(table["solver"]), list(material.header["definition"]["test_instances"]))
+    runs = tested_runs(summary, data.runs)
+    comparison = Comparison(TEST, runs, list(table["solver"]), list(data.definition.test_instances))
     return Section(
         "The test on unseen instances",
         [
@@ -82,14 +85,15 @@ def _test(material: Material) -> Section:
             Plot(
                 "test-convergence",
                 "Convergence: median and quartiles.",
-                partial(comparison_plots.convergence, comparison, material.archive),
+                partial(comparison_plots.convergence, comparison, data.archive),
             ),
         ],
     )
 
 
-def _ablation(path: list[dict[str, Any]]) -> Section:
-    steps, frame = [describe_changes(step["changes"]) or "defaults" for step in path], pd.DataFrame(path)
+def _ablation(path: list[AblationStep]) -> Section:
+    steps = [describe_changes(step["changes"]) or "defaults" for step in path]
+    frame = pd.DataFrame(path)
     measured = [step["mean_rpd"] for step in path] if "mean_rpd" in frame else None
     columns = [Column("Step", range(len(path)), "d"), Column("Change", steps)]
     for group, name in [("Estimated", "estimate"), ("Measured", "mean_rpd")][: 2 if measured else 1]:
@@ -108,7 +112,7 @@ def _ablation(path: list[dict[str, Any]]) -> Section:
     )
 
 
-def _table(table: dict[str, Any]) -> Section:
+def _table(table: ResponseTable) -> Section:
     factors = table["factors"]
     columns = [
         Column("Rank", range(1, len(factors) + 1), "d"),
@@ -141,11 +145,14 @@ def _table(table: dict[str, Any]) -> Section:
     )
 
 
-def _search(material: Material) -> Section:
-    summary, space, trials = material.header["summary"], material.header["definition"]["space"], material.trials
-    valued, winner = trials.dropna(subset="mean_rpd"), (summary.get("best") or {}).get("trial")
+def _search(data: ReportData) -> Section:
+    summary = data.conclusions
+    space = data.definition.space
+    trials = data.trials
+    valued = trials.dropna(subset="mean_rpd")
+    winner = best["trial"] if (best := summary.get("best")) else None
     space = {name: described for name, described in space.items() if name in valued and valued[name].notna().any()}
-    is_race = len(material.header["definition"]["search"] or ()) == 3  # as the first release searched
+    is_race = data.definition.search and data.definition.search.is_race
     items: list[Table | Plot] = []
     if space and len(valued):
         caption = "The search. A trial that ran on only some instances has an estimate, which allows for them."

@@ -8,7 +8,7 @@ from studies.analysis.comparison import Comparison
 from studies.analysis.permutation import EXACT_RUNS
 from studies.analysis.significance import p_text, settled
 from studies.report import comparison_plots as plots
-from studies.report.content import Archive, Plot, Section
+from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
 from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
@@ -27,6 +27,22 @@ _MEASURES = {
     "rpd": ("RPD", ".2f"),
     "seconds": ("Time", ".3f"),
 }
+
+
+def comparison_outline(data: ReportData) -> Outline:
+    """The verdict and a section for each budget under which `data` compares its solvers."""
+    solvers = [solver.label for solver in data.definition.solvers]
+    instances = list(data.definition.instances)
+    findings = []
+    sections = []
+    for number, judged in enumerate(data.conclusions["comparisons"], 1):
+        budget = judged["budget"]
+        title = f"Budget: {budget}"
+        comparison = Comparison(budget, data.runs[data.runs["stage"] == budget], solvers, instances)
+        findings.append(Finding(title, judged["verdict"]))
+        sections.append(comparison_section(comparison, data.archive, title, f"budget{number}"))
+    findings += [Finding("", note) for note in data.conclusions["notes"]]
+    return Outline(findings, sections)
 
 
 def comparison_section(comparison: Comparison, archive: Archive, title: str, prefix: str) -> Section:

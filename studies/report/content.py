@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from instances.model import Instance
 from solver.schedules.schedule import Point, Schedule
+from studies.conclusions import Conclusions
+from studies.definition import Definition, StoredStudy
 from studies.report.tables import Table
 
 
@@ -22,12 +24,30 @@ class Archive(Protocol):
     def schedule(self, key: str) -> Schedule: ...
 
 
+class ReportedKind(Protocol):
+    """What a report asks of a study's kind. `studies.kinds.kind.Kind` explains each."""
+
+    calibrates: bool
+
+    def compared_stages(self, definition: Definition) -> list[str]: ...
+
+    def outline(self, data: "ReportData") -> "Outline": ...
+
+
 @dataclass(frozen=True)
-class Material:
-    header: dict[str, Any]  # name, state, planned, text, definition, summary and host
+class ReportData:
+    """All that is known of one study."""
+
+    study: StoredStudy
+    kind: ReportedKind
+    conclusions: Conclusions
     runs: pd.DataFrame
     trials: pd.DataFrame
     archive: Archive
+
+    @property
+    def definition(self) -> Definition:
+        return self.study.definition
 
 
 @dataclass(frozen=True)
@@ -41,3 +61,19 @@ class Plot:
 class Section:
     title: str
     items: Sequence["str | Table | Plot | Section"] = field(default_factory=list)  # an inner section starts folded
+
+
+class Finding(NamedTuple):
+    """A paragraph of the conclusion."""
+
+    heading: str  # which may be empty
+    text: str
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A report, or a part of one, before anything is drawn."""
+
+    findings: list[Finding]
+    sections: list[Section]
+    warnings: list[str] = field(default_factory=list)

@@ -1,19 +1,12 @@
 """What a report says, in order: the conclusion first, and what repeats the study last."""
 
-from dataclasses import replace
-from typing import NamedTuple
-
 import pandas as pd
 
 from solver.runs import rpd
 from solver.schedules.objectives import MAKESPAN, Objective
-from studies.analysis.comparison import Comparison
-from studies.analysis.conclusions import draw_conclusions
 from studies.analysis.summary import best_runs, design_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
-from studies.report.calibration import calibration_sections
-from studies.report.comparisons import comparison_section
-from studies.report.content import Material, Section
+from studies.report.content import Outline, ReportData, Section
 from studies.report.schedules import schedule_section
 from studies.report.tables import Column, Table
 from studies.report.tradeoff import tradeoff_sections
@@ -27,55 +20,34 @@ _SOURCES = {
 }
 
 
-class Outline(NamedTuple):
-    findings: list[tuple[str, str]]  # a heading, which may be empty, and its sentences
-    warnings: list[str]
-    sections: list[Section]
-
-
-def outline(material: Material, brief: bool = False) -> Outline:
-    """A `brief` one has no schedules."""
-    definition, runs = material.header["definition"], material.runs
-    summary = draw_conclusions(definition, material.header["summary"], runs)
-    material = replace(material, header=material.header | {"summary": summary})
-    if definition["kind"] == "benchmark":
-        solvers, instances = [solver["label"] for solver in definition["solvers"]], list(definition["instances"])
-        comparisons = [
-            Comparison(stage, runs[runs["stage"] == stage], solvers, instances) for stage in definition["budgets"]
-        ]
-        findings = [(f"Budget: {judged['budget']}", judged["verdict"]) for judged in summary["comparisons"]]
-        findings += [("", note) for note in summary["notes"]]
-        sections = [
-            comparison_section(comparison, material.archive, f"Budget: {comparison.stage}", f"budget{number}")
-            for number, comparison in enumerate(comparisons, 1)
-        ]
-    else:
-        findings = [
-            ("", text) for text in [summary.get("verdict", "There is no winner yet."), *summary.get("notes", [])]
-        ]
-        sections = calibration_sections(material)
-    sections += tradeoff_sections(material)
+def outline(data: ReportData, brief: bool = False) -> Outline:
+    """The report on `data`: its kind's own part, and then what all kinds have. A `brief` one has no schedules."""
+    runs = data.runs
+    own = data.kind.outline(data)
+    sections = own.sections + tradeoff_sections(data)
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
-        schedules = [] if brief or best_runs(runs).empty else [schedule_section(material)]
-        sections += [_references(runs, Objective.stored_in(definition)), *schedules, _machines(runs)]
-    return Outline(findings, _warnings(material), sections)
+        sections.append(_references(runs, data.definition.objective))
+        if not brief and not best_runs(runs).empty:
+            sections.append(schedule_section(data))
+        sections.append(_machines(runs))
+    return Outline(own.findings, sections, own.warnings + _warnings(data))
 
 
-def _warnings(material: Material) -> list[str]:
-    header, runs, warnings = material.header, material.runs, []
-    if header["state"] != "finished":
-        warnings.append(
-            f"This study is unfinished ({header['state']}): it has {len(runs)} of {header['planned']} runs."
-        )
+def _warnings(data: ReportData) -> list[str]:
+    study = data.study
+    runs = data.runs
+    warnings = []
+    if study.state != "finished":
+        warnings.append(f"This study is unfinished ({study.state}): it has {len(runs)} of {study.planned} runs.")
     if failed := int((runs["status"] != "ok").sum()):
         warnings.append(
             f"{failed} of {len(runs)} runs failed. "
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
-    warnings += design_warnings(header["definition"])
-    return warnings + remarkable_results(runs) + fairness_warnings(runs, header["definition"]["budgets"])
+    warnings += design_warnings(data.definition)
+    return warnings + remarkable_results(runs) + fairness_warnings(runs, data.definition.budgets)
 
 
 def _failures(runs: pd.DataFrame) -> Section:

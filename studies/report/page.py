@@ -9,8 +9,7 @@ import jinja2
 
 from instances.files.access import write_text
 from solver.plots.figures import save_figure, styled
-from solver.schedules.objectives import Objective
-from studies.report.content import Material, Plot, Section
+from studies.report.content import Plot, ReportData, Section
 from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv
 from studies.report.stages import staged_outline
@@ -20,13 +19,13 @@ PAGE = "report.html"
 _MOST_ROWS = 2000  # on the page; the files have all
 
 
-def write_report(material: Material, stages: Mapping[str, Material], folder: Path, pdf: bool) -> Path:
+def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Path, pdf: bool) -> Path:
     """The page, with tables/ as CSV and LaTeX and figures/ as SVG, and as PDF too if asked.
 
     `stages` are the other studies of its file, if it is the main one.
     """
-    is_main = bool(material.header["definition"].get("stage", {}).get("titles"))
-    content = staged_outline(material, stages) if is_main else outline(material)
+    stage = data.definition.stage
+    content = staged_outline(data, stages, stage.titles) if stage and stage.titles else outline(data)
     stale = {
         path
         for pattern in ("tables/*.csv", "tables/*.tex", "figures/*.svg", "figures/*.pdf")
@@ -57,11 +56,11 @@ def write_report(material: Material, stages: Mapping[str, Material], folder: Pat
     )
     templates.tests |= {"table": lambda item: isinstance(item, Table), "plot": lambda item: isinstance(item, Plot)}
     page = templates.get_template("page.html").render(
-        study=material.header,
-        updated=datetime.fromtimestamp(material.header["updated"], UTC),
-        runs=len(material.runs),
-        objective=f"a run's {Objective.stored_in(material.header['definition'])}",
-        stages=[stage.header for stage in stages.values()],
+        study=data.study,
+        updated=datetime.fromtimestamp(data.study.updated, UTC),
+        runs=len(data.runs),
+        objective=f"a run's {data.definition.objective}",
+        stages=list(stages.values()),
         content=content,
         images=images,
         most_rows=_MOST_ROWS,

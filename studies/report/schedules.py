@@ -12,22 +12,22 @@ from instances.model import Instance
 from solver.plots.figures import new_figure, row_labels
 from solver.plots.gantt import gantt_figure
 from solver.schedules.labels import Labels
-from solver.schedules.objectives import Objective
 from solver.schedules.schedule import Schedule
 from studies.analysis.summary import best_runs
-from studies.report.content import Material, Plot, Section
+from studies.report.content import Plot, ReportData, Section
 
 _MOST_CHARTS = 40
 _MOST_WORKERS = 24
 
 
-def schedule_section(material: Material) -> Section:
-    best, objective = best_runs(material.runs), Objective.stored_in(material.header["definition"])
+def schedule_section(data: ReportData) -> Section:
+    best = best_runs(data.runs)
+    objective = data.definition.objective
     items: list[str | Section] = ["The best run on each instance. Open one to see it; its JSON is in schedules/."]
     if len(best) > _MOST_CHARTS:
         items.append(f"These are the first {_MOST_CHARTS} of {len(best)}; shoptune replay draws any other.")
     for number, run in enumerate(best.head(_MOST_CHARTS).itertuples(), 1):
-        instance, schedule = material.archive.instance(run.instance), material.archive.schedule(run.key)
+        instance, schedule = data.archive.instance(run.instance), data.archive.schedule(run.key)
         plots = [Plot(f"gantt-{number}", f"Gantt chart of run {run.run}.", partial(gantt_figure, instance, schedule))]
         if instance.learning:
             caption = (

@@ -3,32 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from studies.report.content import Material, Plot, Section
-from studies.report.outline import Outline, outline
+from studies.report.content import Finding, Outline, Plot, ReportData, Section
+from studies.report.outline import outline
 from studies.report.tables import Table
 
 
-def staged_outline(main: Material, others: Mapping[str, Material]) -> Outline:
-    """The main study's conclusion leads. The stages follow in their order, and only the main one shows schedules."""
-    name = main.header["name"]
-    findings: list[tuple[str, str]] = []
-    warnings, sections = [], []
-    for study, title in main.header["definition"]["stage"]["titles"].items():
-        material = main if study == name else others.get(study)
-        if material is None:
+def staged_outline(main: ReportData, others: Mapping[str, ReportData], titles: Mapping[str, str]) -> Outline:
+    """The conclusion of the `main` study leads. The stages follow, and only the main one shows schedules.
+
+    `others` holds the stages that have begun, and `titles` all of them in their order; both are by the study's name.
+    """
+    findings: list[Finding] = []
+    warnings = []
+    sections = []
+    for name, title in titles.items():
+        is_main = name == main.study.name
+        data = main if is_main else others.get(name)
+        if data is None:
             warnings.append(f"{title}: this stage has not begun.")
             continue
-        own, definition = outline(material, brief=study != name), material.header["definition"]
-        said = [(f"{title}. {heading}".removesuffix(". "), text) for heading, text in own.findings]
-        if study == name:
-            findings[:0] = said
-        elif definition["kind"] == "benchmark" or definition["test_instances"]:
+        own = outline(data, brief=not is_main)
+        said = [Finding(f"{title}. {heading}".removesuffix(". "), text) for heading, text in own.findings]
+        if is_main:
+            findings = said + findings
+        elif data.kind.compared_stages(data.definition):
             findings += said
         warnings += [f"{title}: {warning}" for warning in own.warnings]
-        prefix = "" if study == name else f"{study.removeprefix(name + '.')}-"
-        lead = f"The study {study}, with {len(material.runs)} runs."
+        prefix = "" if is_main else f"{name.removeprefix(main.study.name + '.')}-"
+        lead = f"The study {name}, with {len(data.runs)} runs."
         sections.append(Section(title, [lead, *(_prefixed(section, prefix) for section in own.sections)]))
-    return Outline(findings, warnings, sections)
+    return Outline(findings, sections, warnings)
 
 
 def _prefixed(section: Section, prefix: str) -> Section:

@@ -7,8 +7,7 @@ from matplotlib.figure import Figure
 
 from solver.plots.figures import new_figure, short
 from studies.analysis.tradeoff import tradeoff_axes, with_fronts
-from studies.protocol import TEST
-from studies.report.content import Material, Plot, Section
+from studies.report.content import Plot, ReportData, Section
 from studies.report.palette import dots, legend
 from studies.report.tables import Column, Table
 
@@ -16,17 +15,20 @@ _MOST_PANELS, _ACROSS = 12, 3
 _MOST_DOTS = 300  # of one solver in one panel, besides the undominated
 
 
-def tradeoff_sections(material: Material) -> list[Section]:
-    definition, runs, sections = material.header["definition"], material.runs, []
-    axes, stages = (
-        tradeoff_axes(definition, runs),
-        definition["budgets"] if definition["kind"] == "benchmark" else [TEST],
-    )
-    for number, stage in enumerate(stages if len(set(axes)) == 2 else [], 1):
+def tradeoff_sections(data: ReportData) -> list[Section]:
+    """A section for each stage in which `data` compares its solvers; none if its runs have only one objective."""
+    runs = data.runs
+    axes = tradeoff_axes(data.definition, runs)
+    if len(set(axes)) != 2:
+        return []
+    stages = data.kind.compared_stages(data.definition)
+    sections = []
+    for number, stage in enumerate(stages, 1):
         marked = with_fronts(runs[runs["stage"] == stage], *axes)
         if marked.empty:
             continue
-        front, count = marked[marked["undominated"]], marked["instance"].nunique()
+        front = marked[marked["undominated"]]
+        count = marked["instance"].nunique()
         columns = [Column(name.capitalize(), front[name]) for name in ("instance", "solver", "run")]
         columns += [Column(name, front[name], ".6g") for name in axes]
         caption = "Each dot is a run. A ringed one is undominated: none is better in one and as good in the other."

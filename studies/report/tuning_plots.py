@@ -1,6 +1,7 @@
 """Figures of a search and of an orthogonal table."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> F
     return figure
 
 
-def main_effects(factors: list[dict[str, Any]]) -> Figure:
+def main_effects(factors: Sequence[Mapping[str, Any]]) -> Figure:
     figure, panels = _panels(len(factors))
     for axes, factor in zip(panels, factors, strict=True):
         levels, means = factor["levels"], factor["means"]

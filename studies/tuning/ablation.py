@@ -7,6 +7,7 @@ from statistics import fmean
 from typing import Any
 
 from solver.parameters.ranges import Params
+from studies.conclusions import AblationStep
 from studies.protocol import ABLATION
 from studies.tuning.search import Search
 from studies.tuning.space import Space
@@ -14,7 +15,7 @@ from studies.tuning.space import Space
 _FRESH = 2_000_000  # the first repeat, beyond those of the finals
 
 
-def ablate(search: Search, winner: Params, measure: bool) -> list[dict[str, Any]]:
+def ablate(search: Search, winner: Params, measure: bool) -> list[AblationStep]:
     """A row for the defaults and for each step: its `changes`, the model's `estimate`, and perhaps a `mean_rpd`."""
     space, model = search.space, search.advisor.model
     if not model.trials or space.defaults in (None, winner):
@@ -25,10 +26,12 @@ def ablate(search: Search, winner: Params, measure: bool) -> list[dict[str, Any]
         path.append(steps[int(model.mean(space.points(steps)).round(9).argmin())])
     estimates = model.as_rpd(model.mean(space.points(path))).tolist()
     rows = [
-        {"changes": _changes(before, after), "estimate": estimate}
+        AblationStep(changes=_changes(before, after), estimate=estimate)
         for before, after, estimate in zip([path[0], *path], path, estimates, strict=False)
     ]
-    return [row | found for row, found in zip(rows, _measured(search, path), strict=True)] if measure else rows
+    if measure:
+        _measure(search, path, rows)
+    return rows
 
 
 def _steps(space: Space, current: Params, winner: Params) -> list[Params]:
@@ -43,13 +46,11 @@ def _changes(before: Params, after: Params) -> dict[str, list[Any]]:
     return {name: [before.get(name), value] for name, value in after.items() if before.get(name) != value}
 
 
-def _measured(search: Search, path: list[Params]) -> list[dict[str, Any]]:
+def _measure(search: Search, path: list[Params], rows: list[AblationStep]) -> None:
     places = [(instance, _FRESH + repeat) for repeat in range(search.study.repeats) for instance in search.order]
     batches = [search.submit(search.trial(params, "ablation"), places, ABLATION) for params in path]
-    rows = []
-    for batch in batches:
+    for row, batch in zip(rows, batches, strict=True):
         search.read(batch)
         rpds = [batch.trial.results[place] for place in places if place in batch.trial.results]
         mean = fmean(rpds) if len(rpds) == len(places) else None
-        rows.append({"trial": batch.trial.number, "mean_rpd": mean, "failed": len(places) - len(rpds)})
-    return rows
+        row.update({"trial": batch.trial.number, "mean_rpd": mean, "failed": len(places) - len(rpds)})

@@ -1,16 +1,19 @@
 """What a user should know of a search before it starts."""
 
-from typing import Any
+from dataclasses import replace
 
 from solver.parameters.ranges import Choice, as_text
+from studies.definition import Definition, StoredSearch
 from studies.study import SEARCH_METHOD, Study, Tuning
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
 
 
 def search_cautions(study: Study) -> list[str]:
-    tuning, contender, cautions = study.tuning, study.contenders[0], []
+    tuning = study.tuning
     assert tuning
+    contender = study.contenders[0]
+    cautions = []
     choices = [name for name, p in tuning.space.items() if isinstance(p, Choice)]
     conditional = [name for name, p in tuning.space.items() if p.when is not None]
     unguided = {"cmaes": choices + conditional, "qmc": conditional}.get(tuning.sampler)
@@ -25,18 +28,37 @@ def search_cautions(study: Study) -> list[str]:
     return cautions
 
 
-def why_another_search(before: dict[str, Any], now: dict[str, Any]) -> str | None:
-    """Compares two definitions of a study. None if the stored search goes on, or there is none."""
-    old, new = before.get("search"), now.get("search")
+def why_another_search(before: Definition, now: Definition) -> str | None:
+    """Compares a study's definition `before` and `now`. None if the stored search goes on, or there is none."""
+    old = before.search
+    new = now.search
     if not old or not new:
         return None
-    if len(old) < len(new) or old[3]["method"] != SEARCH_METHOD:
+    if old.method != SEARCH_METHOD:
         return "this release of shoptune searches by another method"
-    was, becomes = (first_width(Tuning(runs, {}, sampler, trials)) for runs, sampler, trials, *_ in (old, new))
-    if old[1:3] == new[1:3] and was != becomes:
-        return f"max_runs = {new[0]} starts with {becomes} runs at once, and not with {was}"
-    deciding = ("seed", "instances", "budgets", "solvers", "levels", "space", "objective", "identities")
-    if old[1:4] != new[1:4] or any(before.get(key) != now.get(key) for key in deciding):
+    if (old.sampler, old.parallel_trials) == (new.sampler, new.parallel_trials) and _width(old) != _width(new):
+        return f"max_runs = {new.max_runs} starts with {_width(new)} runs at once, and not with {_width(old)}"
+    lengthened = replace(old, max_runs=new.max_runs, ablation=new.ablation)
+    if lengthened != new or _deciding(before) != _deciding(now):
         return "the study has changed"
-    references = ([definition["references"][name][0] for name in now["instances"]] for definition in (before, now))
-    return None if next(references) == next(references) else "its references have changed"
+    if any(before.references[name].value != now.references[name].value for name in now.instances):
+        return "its references have changed"
+    return None
+
+
+def _width(search: StoredSearch) -> int:
+    return first_width(Tuning(search.max_runs, {}, search.sampler, search.parallel_trials))
+
+
+def _deciding(definition: Definition) -> tuple[object, ...]:
+    """What decides a search's trials, besides its own settings and the references."""
+    return (
+        definition.seed,
+        definition.instances,
+        [budget.name for budget in definition.budgets],
+        definition.solvers,
+        definition.levels,
+        definition.space,
+        definition.objective,
+        definition.identities,
+    )

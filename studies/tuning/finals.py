@@ -2,13 +2,13 @@
 
 from itertools import count, islice
 from statistics import fmean, stdev
-from typing import Any
 
 import numpy as np
 
+from studies.conclusions import Finalist
 from studies.protocol import FINAL
 from studies.tuning.budget import FINALISTS
-from studies.tuning.history import Place, Trial
+from studies.tuning.history import InstanceSeed, Trial
 from studies.tuning.search import Search
 
 _FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
@@ -50,7 +50,7 @@ class Finals:
             return sorted(finalists + others, key=lambda trial: not self._history.is_complete(trial))[:_CANDIDATES]
         return (finalists + sorted(others, key=lambda trial: not self._history.is_complete(trial)))[:_CANDIDATES]
 
-    def table(self) -> list[dict[str, Any]]:
+    def table(self) -> list[Finalist]:
         scores = {trial.number: list(_fresh(trial).values()) for trial in self._standing()}
         return [{"trial": number, "mean_rpd": fmean(rpds), "runs": len(rpds)} for number, rpds in scores.items()]
 
@@ -80,12 +80,12 @@ class Finals:
         ranked = [model.trials[at] for at in np.lexsort([model.own_estimates(), risks.round(1)])]
         return [trial for trial in ranked if trial.is_sound]
 
-    def _places(self, number: int) -> list[Place]:
+    def _places(self, number: int) -> list[InstanceSeed]:
         """Rounds of the instances in the search's shuffled order, those with crashes first."""
         order = list(dict.fromkeys(self._history.fragile + self._search.order))
         return list(islice(((instance, repeat) for repeat in count(_FRESH) for instance in order), number))
 
-    def _heat(self, trials: list[Trial], places: list[Place]) -> None:
+    def _heat(self, trials: list[Trial], places: list[InstanceSeed]) -> None:
         batches = []
         for trial in trials:
             if places and not trial.crashes and len(set(places) - trial.asked) <= self._left():
@@ -110,7 +110,7 @@ class Finals:
         return [*ahead, leader, *(rival for rival in rivals if rival not in ahead)]
 
 
-def _fresh(trial: Trial) -> dict[Place, float]:
+def _fresh(trial: Trial) -> dict[InstanceSeed, float]:
     return {place: rpd for place, rpd in trial.results.items() if place[1] >= _FRESH}
 
 

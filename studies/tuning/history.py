@@ -12,7 +12,7 @@ from solver.parameters.ranges import Params
 from studies.protocol import TrialRecord
 from studies.tuning.space import Space
 
-Place = tuple[int, int]  # an instance-seed pair: the index of the instance, and the repeat
+InstanceSeed = tuple[int, int]  # an instance-seed pair: the index of the instance, and the repeat
 _ENOUGH_RUNS = 48
 
 
@@ -24,8 +24,8 @@ class Trial:
     params: Params
     origin: str
     point: np.ndarray
-    asked: set[Place] = field(default_factory=set)
-    results: dict[Place, float] = field(default_factory=dict)  # RPD
+    asked: set[InstanceSeed] = field(default_factory=set)
+    results: dict[InstanceSeed, float] = field(default_factory=dict)  # RPD
     crashes: Counter[int] = field(default_factory=Counter)  # failed runs, by instance
 
     @property
@@ -56,7 +56,7 @@ class History:
     def find(self, params: Params) -> Trial | None:
         return self._by_params.get(tuple(params.items()))
 
-    def enter(self, trial: Trial, place: Place, rpd: float | None) -> None:
+    def enter(self, trial: Trial, place: InstanceSeed, rpd: float | None) -> None:
         self.finished += 1
         if rpd is not None:
             trial.results[place] = rpd

@@ -1,10 +1,11 @@
 """The end of a calibration: its winner against the defaults and others, on instances that it never saw."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from solver.parameters.ranges import Params, as_text
 from solver.runs import rpd
+from studies.conclusions import Conclusions, Winner
 from studies.protocol import TEST
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Study
@@ -20,27 +21,37 @@ class Candidate(NamedTuple):
     params: Params
 
 
-def conclude(
+def try_on_unseen(
     requests: Requests,
     candidates: Sequence[Candidate],
     suffix: str,
+    method: str,
     table_best: Candidate | None = None,
     defaults: Params | None = None,
-) -> dict[str, Any]:
-    """The summary. The winner is the first candidate with no failed run in the test, which chooses nothing else.
+) -> Conclusions:
+    """Runs the test and judges it. The winner is the first candidate with no failed run: the test chooses nothing else.
 
-    `defaults` stand in for the solver's own, where those are forbidden.
+    Args:
+        requests: Of the study.
+        candidates: The configurations that the calibration recommends, the best first.
+        suffix: What follows the solver's label in the winner's.
+        method: The subject of the verdict, such as "Tuning".
+        table_best: The orthogonal table's choice, if it is a further rival.
+        defaults: What stands in for the solver's own defaults, where those are forbidden.
     """
-    from studies.analysis.conclusions import method_name
     from studies.analysis.verdicts import UNDECIDED, judge_calibration
 
-    study, contender = requests.study, requests.study.contenders[0]
+    study = requests.study
+    contender = study.contenders[0]
     pairs = pairs_of(study.test_instances, range(study.repeats))
     rivals = [contender.variant(defaults or {}, "default"), *study.baselines]
     if table_best:
         rivals.insert(1, contender.variant(table_best.params, "table"))
     tested = {rival.label: requests.submit(rival, pairs, TEST) for rival in rivals}
-    notes, passed_over, best = [], [], None
+
+    notes = []
+    passed_over = []
+    best: Winner | None = None
     for candidate in candidates[:_TRIES]:
         winner = contender.variant(candidate.params, suffix)
         pending = requests.submit(winner, pairs, TEST, candidate.trial)
@@ -52,20 +63,17 @@ def conclude(
         notes.append(f"Trial {candidate.trial} failed on a test instance, so it is not recommended.")
     for pending in [*tested.values(), *passed_over]:
         requests.wait(pending)
+
     if best is None:
-        return {
-            "best": None,
-            "verdict": "No configuration ran without failing, so none is recommended.",
-            "advice": None,
-            "notes": notes,
-        }
+        verdict = "No configuration ran without failing, so none is recommended."
+        return {"best": None, "verdict": verdict, "advice": None, "notes": notes}
     if not pairs:
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."
-        if study.stage and study.stage.of != study.name:
+        if study.is_side_stage:
             verdict = "The winner is not tested here; that is left to the later stages."
         return {"best": best, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
     scores = _scores(requests, tested, [*passed_over, requests.timed])
-    return {"best": best, **judge_calibration(scores, method_name(study.kind)), "notes": notes + _start_notes(study)}
+    return Conclusions(best=best) | judge_calibration(scores, method) | {"notes": notes + _start_notes(study)}
 
 
 def count_test_runs(study: Study) -> int:
@@ -74,7 +82,8 @@ def count_test_runs(study: Study) -> int:
 
 
 def _start_notes(study: Study) -> list[str]:
-    given, declared = study.contenders[0].given, study.contenders[0].solver.parameters
+    given = study.contenders[0].given
+    declared = study.contenders[0].solver.parameters
     searched = [name for name in given if study.tuning and name in study.tuning.space]
     moved = ", ".join(f"{name} = {as_text(given[name])}" for name in searched if given[name] != declared[name].default)
     return [f"The defaults here are the study's starting values, not the solver's own: {moved}."] if moved else []
@@ -92,10 +101,8 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
         for pair, request in pending.items()
     ]
     runs = pd.DataFrame(rows, columns=["solver", "instance", "value", "checked"]).astype({"value": float})
-    best, given = (
-        runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first(),
-        requests.study.references,
-    )
+    best = runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first()
+    given = requests.study.references
     runs = runs.dropna(subset="solver")
     references = [given[name].value or best[name] for name in runs["instance"]]
     return Scores.of(runs.assign(rpd=list(map(rpd, runs["value"], references))), list(tested))

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
-from typing import Any
 
 from solver.parameters.ranges import Params, Value
+from studies.conclusions import Factor, ResponseTable
 
 LEVELS, ROWS, MAX_FACTORS = 5, 25, 6
 
@@ -18,7 +18,7 @@ def table_rows(levels: Mapping[str, Sequence[Value]]) -> list[Params]:
     return [{name: levels[name][level] for name, level in zip(levels, row, strict=False)} for row in l25()]
 
 
-def analyse(levels: Mapping[str, Sequence[Value]], responses: Sequence[float | None]) -> dict[str, Any]:
+def analyse(levels: Mapping[str, Sequence[Value]], responses: Sequence[float | None]) -> ResponseTable:
     """The mean response at each level, the factors by falling range, and the best levels with their prediction.
 
     A row that failed counts as the worst of the others, which keeps the table balanced.
@@ -26,7 +26,7 @@ def analyse(levels: Mapping[str, Sequence[Value]], responses: Sequence[float | N
     worst = max(response for response in responses if response is not None)
     filled = [worst if response is None else response for response in responses]
     rows = table_rows(levels)
-    factors: list[dict[str, Any]] = []
+    factors: list[Factor] = []
     for name, values in levels.items():
         distinct = list(dict.fromkeys(values))
         means = [fmean(y for row, y in zip(rows, filled, strict=True) if row[name] == value) for value in distinct]

@@ -9,16 +9,17 @@ from collections.abc import Iterable
 from itertools import count, cycle, islice
 from random import Random
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.parameters.ranges import Params
+from studies.conclusions import ResponseTable
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
 from studies.tuning.budget import opening_pairs
-from studies.tuning.history import History, Place, Trial
+from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.proposals import Proposals
@@ -43,7 +44,7 @@ class Search:
         self.history = History(self.space, self.study.instances)
         self.advisor = Advisor(self.history, self.study.seed)
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
-        self.table: dict[str, Any] | None = None
+        self.table: ResponseTable | None = None
         self.table_best: Trial | None = None
         self.spent, self.is_exhausted = 0, False
         self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
@@ -73,7 +74,7 @@ class Search:
             self.requests.runner.record_trial(TrialRecord(trial.number, params, origin))
         return trial
 
-    def submit(self, trial: Trial, places: Iterable[Place], stage: str, proposal: int | None = None) -> Batch:
+    def submit(self, trial: Trial, places: Iterable[InstanceSeed], stage: str, proposal: int | None = None) -> Batch:
         new = [place for place in places if place not in trial.asked]
         trial.asked.update(new)
         self.spent += len(new)
@@ -136,7 +137,7 @@ class Search:
         self._queue.append(self.submit(trial, self._next_places(trial, runs), SEARCH, proposal))
         return True
 
-    def _next_places(self, trial: Trial, runs: int) -> list[Place]:
+    def _next_places(self, trial: Trial, runs: int) -> list[InstanceSeed]:
         """The next instances in turn, those that the trial lacks first; but before all, one where it may crash."""
         size, fragile = len(self.order), self.history.fragile
         had = Counter(instance for instance, _ in trial.asked)

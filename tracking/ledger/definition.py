@@ -3,6 +3,7 @@
 It asks what a study has, never which kind it is, so a new kind of study changes nothing in this package.
 """
 
+import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -42,3 +43,13 @@ class DefinitionView(NamedTuple):
     def has_search_space(self) -> bool:
         """Only then are its trials copied to Optuna, which needs the range of each parameter."""
         return bool(self.space)
+
+
+def is_same_study(before: str, now: str) -> bool:
+    """Whether two definitions, as JSON, ask for the same runs. `before` is empty for a new study."""
+    return bool(before) and _deciding(before) == _deciding(now)
+
+
+def _deciding(definition: str) -> str:
+    """Earlier releases did not store "limits", which only spells out "budgets"."""
+    return json.dumps({key: value for key, value in json.loads(definition).items() if key != "limits"})

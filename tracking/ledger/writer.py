@@ -15,7 +15,7 @@ from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.connection import transaction
-from tracking.ledger.definition import DefinitionView
+from tracking.ledger.definition import DefinitionView, is_same_study
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
 from tracking.ledger.recording.results import ResultStore
@@ -85,7 +85,7 @@ class Recorder:
             self._study.update(
                 state="running", text=text, folder=folder, definition=definition_json, planned=planned, host=host
             )
-            is_edited = before["definition"] != definition_json
+            is_edited = not is_same_study(before["definition"], definition_json)
             self._finished_before = before["state"] == "finished" and before["text"] == text and not is_edited
             if is_edited:
                 self._start_afresh(instances)

@@ -140,7 +140,7 @@ CHANGES_NOTHING = {"label": "'other'", "forbidden": "'x > 5'"}
 
 def request_of(loaded):
     contender = loaded.contenders[0]
-    return RunRequest(ONE, contender.solver, contender.params, loaded.allowances[0].budget, 1, contender.objective)
+    return RunRequest(ONE, contender.solver, contender.params, loaded.budgets[0].limit, 1, contender.objective)
 
 
 def test_every_field_of_a_solver_changes_the_key_or_nothing(tmp_path, monkeypatch):

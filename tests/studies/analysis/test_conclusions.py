@@ -5,21 +5,19 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support import ROOT, DirectRunner, write_study
+from support import ROOT, DirectRunner, conduct, write_study
 
 import harness
 from harness.api.results import reading
-from harness.api.study import _begin, _gather
 from harness.cli.study_output import print_result, say_next_steps
+from harness.driver.driving import _begin, _gather
 from harness.driver.progress import Display
+from harness.driver.reporting import report_data
 from harness.driver.runner import LedgerRunner
 from solver.runs import perform
 from studies.file.loading import load_study
-from studies.kinds.registry import conduct
-from studies.report.content import Material
 from studies.report.outline import outline
 from tracking.ledger.connection import open_ledger
-from tracking.ledger.frames import runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace
 
@@ -34,7 +32,7 @@ class RunnerWithoutRay(LedgerRunner):
 
 def reported(name, workspace):
     with reading(name, workspace) as records:
-        return outline(Material(records.header(), runs_frame(records), trials_frame(records), records))
+        return outline(report_data(records, Workspace(workspace)))
 
 
 @pytest.fixture

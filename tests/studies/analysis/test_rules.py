@@ -2,13 +2,16 @@
 
 import pandas as pd
 import pytest
+from support import budget_columns
 
-from studies.analysis.conclusions import draw_conclusions
+from solver.budget import Budget
 from studies.analysis.effort import effort_warnings
 from studies.analysis.scores import Scores
 from studies.analysis.verdicts import judge_calibration
+from studies.definition import Definition, StoredBudget, StoredSolver, StoredStudy
+from studies.kinds.registry import draw_conclusions
 
-BUDGET = "100 evaluations"
+BUDGET = StoredBudget("100 evaluations", Budget(evaluations=100))
 
 
 def runs_of(**solvers):
@@ -21,12 +24,13 @@ def runs_of(**solvers):
     ]
     runs = pd.DataFrame(rows, columns=["solver", "instance", "value"]).astype({"value": float})
     status = runs["value"].isna().map({True: "failed", False: "ok"})
-    return runs.assign(rpd=runs["value"] - 100, status=status, stage=BUDGET, budget=BUDGET, evaluations=100)
+    runs = runs.assign(**budget_columns(BUDGET.limit), stage=BUDGET.name, evaluations=100)
+    return runs.assign(rpd=runs["value"] - 100, status=status)
 
 
-def concluded(runs):
-    solvers = [{"label": label} for label in runs["solver"].unique()]
-    return draw_conclusions({"kind": "benchmark", "budgets": [BUDGET], "solvers": solvers}, {}, runs)
+def concluded(runs, labels=None):
+    solvers = tuple(StoredSolver(label, label) for label in labels or runs["solver"].unique())
+    return draw_conclusions(StoredStudy("made up", Definition("benchmark", budgets=(BUDGET,), solvers=solvers)), runs)
 
 
 def judged(runs):
@@ -35,7 +39,9 @@ def judged(runs):
 
 def calibrated(runs):
     stored = judge_calibration(Scores.of(runs, list(runs["solver"].unique())), "Tuning") | {"best": {"trial": 1}}
-    return draw_conclusions({"kind": "tune"}, stored, runs.assign(stage="test", trial=1))
+    return draw_conclusions(
+        StoredStudy("made up", Definition("tune"), summary=stored), runs.assign(stage="test", trial=1)
+    )
 
 
 def test_a_winner_beats_every_rival():
@@ -47,8 +53,7 @@ def test_a_winner_beats_every_rival():
 
 def test_a_rival_that_has_not_run_is_not_beaten():
     runs = runs_of(a=[100] * 10, b=[101] * 10)
-    definition = {"kind": "benchmark", "budgets": [BUDGET], "solvers": [{"label": label} for label in "abc"]}
-    assert draw_conclusions(definition, {}, runs)["comparisons"][0]["winner"] is None
+    assert concluded(runs, "abc")["comparisons"][0]["winner"] is None
 
 
 @pytest.mark.parametrize(
@@ -152,18 +157,20 @@ def test_intervals_that_agree_with_p_need_no_note(rival):
     ("solvers", "baselines", "budget", "start"),
     [
         (["memetic", "ga"], [], BUDGET, "memetic counts evaluations"),
-        (["ga", "cpsat"], [], "5 generations", "cpsat counts generations"),
+        (["ga", "cpsat"], [], StoredBudget("5 generations", Budget(generations=5)), "cpsat counts generations"),
         (["memetic", "cpsat"], [], BUDGET, "memetic and cpsat count evaluations"),
         (["mine:solve"], ["memetic"], BUDGET, "memetic counts evaluations"),
         (["memetic", "memetic"], [], BUDGET, None),
         (["ga", "hdpso"], [], BUDGET, None),
-        (["memetic", "ga"], [], "2 seconds", None),
-        (["memetic", "ga"], [], "time of ga at 100 evaluations", None),
+        (["memetic", "ga"], [], StoredBudget("2 seconds", Budget(seconds=2)), None),
+        (["memetic", "ga"], [], StoredBudget("time of ga at 100 evaluations", BUDGET.limit, "ga"), None),
     ],
 )
 def test_solvers_that_count_their_own_way(solvers, baselines, budget, start):
     def described(names):
-        return [{"label": name, "name": name, "program": {"name": name}} for name in names]
+        return tuple(StoredSolver(name, name) for name in names)
 
-    warnings = effort_warnings({"solvers": described(solvers), "baselines": described(baselines), "budgets": [budget]})
+    warnings = effort_warnings(
+        Definition("benchmark", solvers=described(solvers), baselines=described(baselines), budgets=(budget,))
+    )
     assert [warning.startswith(start) for warning in warnings] == ([True] if start else [])

@@ -47,7 +47,7 @@ def test_of_all_the_ways_that_signs_can_fall_at_most_5_per_cent_raise_an_alarm(i
 @pytest.mark.parametrize(("instances", "solvers", "lead"), [(10, 2, 4), (30, 2, 2), (30, 5, 3)])
 def test_a_real_difference_is_found(instances, solvers, lead):
     random = np.random.default_rng(0)
-    winners = [judge_benchmark(simulated(random, instances, solvers, lead))["winner"] for _ in range(100)]
+    winners = [judge_benchmark(simulated(random, instances, solvers, lead)).winner for _ in range(100)]
     assert winners.count("a") >= 85
     assert set(winners) <= {"a", None}
 
@@ -76,6 +76,6 @@ def test_p_follows_the_instances_and_not_the_repeats():
 
 def test_whatever_wins_despite_failures_is_said_to_fail():
     scores = scores_of(20, 1, lambda n, solver: 105 if solver == "a" else 100 if n else None)
-    judged = judge_benchmark(scores)
+    judged = judge_benchmark(scores)._asdict()
     assert (judged["winner"], "b failed 1 of 20 runs" in judged["verdict"]) == ("b", True)
     assert judge_calibration(scores, "Tuning")["verdict"].endswith("Keep the defaults, if you can bear their failures.")

@@ -1,12 +1,13 @@
 import shutil
 
 import pytest
-from support import EXAMPLE, write_study
+from support import EXAMPLE, count_runs, write_study
 
 from instances.errors import InputError
+from studies.definition import describe
 from studies.file.loading import load_study
 from studies.file.solver_tables import write_params
-from studies.kinds.registry import cautions, count_runs
+from studies.kinds.registry import cautions
 
 STUDY = """name = "compare"
 kind = "benchmark"
@@ -50,7 +51,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_saved_on_windows(tmp_path, encoding):
     (tmp_path / "saved.TOML").write_bytes(STUDY.replace("= 2\n", "= 2.0\n").replace("\n", "\r\n").encode(encoding))
-    assert load_study(tmp_path / "saved.TOML").describe() == load(tmp_path, STUDY).describe()
+    assert describe(load_study(tmp_path / "saved.TOML")) == describe(load(tmp_path, STUDY))
 
 
 def test_references(tmp_path, public_data):

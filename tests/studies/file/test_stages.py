@@ -1,11 +1,10 @@
 """Files with stages, as far as they can be judged without running them."""
 
 import pytest
-from support import ROOT, write_study
+from support import ROOT, count_runs, write_study
 
 from instances.errors import InputError
 from studies.file.stages import StudyFileStages
-from studies.kinds.registry import count_runs
 
 STAGED = """budget = { evaluations = 500 }
 repeats = 2

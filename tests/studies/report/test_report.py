@@ -6,19 +6,25 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from support import budget_columns
 
 import harness
+from solver.budget import Budget
 from studies.analysis.comparison import Comparison
 from studies.analysis.summary import remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
+from studies.definition import Definition, StoredBudget, StoredSolver, StoredStudy
+from studies.kinds.registry import KINDS, draw_conclusions
 from studies.report.comparisons import comparison_section
-from studies.report.content import Material
+from studies.report.content import ReportData
 from studies.report.page import write_report
 
 SHOP = harness.generate(3, 3)
+SECOND = Budget(seconds=1)
+NINE = Budget(evaluations=9)
 
 
-def runs_of(makespans, **overrides):
+def runs_of(makespans, budget=SECOND, **overrides):
     """From {(solver, instance): makespans}, where None is a failed run."""
     rows = [
         {"solver": solver, "instance": instance, "repeat": repeat, "makespan": makespan}
@@ -27,7 +33,7 @@ def runs_of(makespans, **overrides):
     ]
     runs = pd.DataFrame(rows, columns=["solver", "instance", "repeat", "makespan"]).astype({"makespan": float})
     runs = runs.assign(
-        stage="1 seconds", budget="1 seconds", reference=100.0, reference_source="published", lower_bound=90.0
+        stage="1 seconds", **budget_columns(budget), reference=100.0, reference_source="published", lower_bound=90.0
     )
     runs = runs.assign(
         rpd=runs["makespan"] - 100, status=np.where(runs["makespan"].isna(), "failed", "ok"), error="boom"
@@ -52,19 +58,16 @@ class Archive:
 
 def report(folder, makespans):
     solvers, instances = (list(dict.fromkeys(key[index] for key in makespans)) for index in (0, 1))
-    definition = {
-        "kind": "benchmark",
-        "budgets": ["1 seconds"],
-        "instances": instances,
-        "test_instances": [],
-        "baselines": [],
-    }
-    definition["solvers"] = [{"label": label, "name": label, "version": "1", "params": {}} for label in solvers]
-    header = {"name": "made up", "state": "finished", "planned": 0, "updated": 0, "text": "", "summary": {}}
-    header |= {"definition": definition, "host": {"versions": {}, "cpu": "", "system": ""}}
-    page = write_report(
-        Material(header, runs_of(makespans), pd.DataFrame(), Archive()), {}, folder, pdf=False
-    ).read_text()
+    definition = Definition(
+        "benchmark",
+        budgets=(StoredBudget(str(SECOND), SECOND),),
+        instances=dict.fromkeys(instances, ""),
+        solvers=tuple(StoredSolver(label, label) for label in solvers),
+    )
+    study = StoredStudy("made up", definition, host={"versions": {}, "cpu": "", "system": ""})
+    runs = runs_of(makespans)
+    data = ReportData(study, KINDS["benchmark"], draw_conclusions(study, runs), runs, pd.DataFrame(), Archive())
+    page = write_report(data, {}, folder, pdf=False).read_text()
     return html.unescape(re.sub(r"<[^>]*>", " ", page))
 
 
@@ -174,10 +177,10 @@ def test_use_of_nodes_and_unfair_timing():
     assert fairness_warnings(runs_of(makespans)) == []
     assert "20 of 20 timed runs were starved" in fairness_warnings(runs_of(makespans, cpu_seconds=0.5))[0]
     assert "different CPUs" in fairness_warnings(runs_of(makespans, cpu=["c", "d"] * 10))[0]
-    assert fairness_warnings(runs_of(makespans, cpu_seconds=0.5, budget="9 evaluations")) == []
+    assert fairness_warnings(runs_of(makespans, cpu_seconds=0.5, budget=NINE)) == []
 
 
-@pytest.mark.parametrize("spending", [{"seconds": 3.0, "cpu_seconds": 0.1}, {"budget": "3 evaluations"}])
+@pytest.mark.parametrize("spending", [{"seconds": 3.0, "cpu_seconds": 0.1}, {"budget": Budget(evaluations=3)}])
 def test_overspending_is_not_starvation(spending):
     [warning] = fairness_warnings(runs_of({("a", "x"): [100] * 4}, **spending))
     assert warning.startswith("a overspent its budget in 4 of 4 runs, taking up to 3.0 times as much")
@@ -188,9 +191,9 @@ def test_overspending_is_not_starvation(spending):
 )
 def test_runs_that_set_a_time_are_checked_for_starvation_and_drift(stages, label):
     def warnings(label=label, **pacing):
-        first = runs_of({("a", "x"): [100] * 4}, stage=stages[0], budget="9 evaluations", **pacing)
+        first = runs_of({("a", "x"): [100] * 4}, stage=stages[0], budget=NINE, **pacing)
         runs = pd.concat([first, runs_of({(label, "x"): [100] * 4}, stage=stages[1])], ignore_index=True)
-        return " ".join(fairness_warnings(runs, ["time of a at 9 evaluations"]))
+        return " ".join(fairness_warnings(runs, [StoredBudget("time of a at 9 evaluations", NINE, "a")]))
 
     assert warnings() == warnings(seconds=1.05) == ""
     assert warnings(cpu_seconds=0.5).startswith("4 of 4 runs that set a time_of budget were starved")

@@ -7,8 +7,9 @@ from random import Random
 import numpy as np
 import pytest
 from staging import StagedRunner, reals, staged_study, tune
+from support import conduct, usable_cores
 
-from studies.kinds.registry import cautions, conduct, usable_cores
+from studies.kinds.registry import cautions
 from studies.tuning.model.covariance import Covariance, Design
 
 CHOICE = 'kind = { choices = ["a", "b", "c"], default = "a" }\n'

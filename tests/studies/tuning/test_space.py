@@ -2,11 +2,11 @@
 
 import pytest
 from staging import reals, staged_study, tune
-from support import DirectRunner, write_study
+from support import DirectRunner, conduct, write_study
 
 from shoptune import InputError
 from studies.file.loading import load_study
-from studies.kinds.registry import cautions, conduct
+from studies.kinds.registry import cautions
 
 NESTED = """
 depth = { low = 1, high = 9, default = 2, when = "mode == 'deep'" }

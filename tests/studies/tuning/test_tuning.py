@@ -4,12 +4,11 @@ from collections import Counter
 from dataclasses import replace
 
 import pytest
-from support import DirectRunner, write_study
+from support import DirectRunner, conduct, count_runs, write_study
 
 from solver.genetic import GA_VNS
 from solver.parameters.ranges import Real
 from studies.file.loading import load_study
-from studies.kinds.registry import conduct, count_runs
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]
@@ -143,7 +142,7 @@ def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
-    from studies.tuning.tune import _edges
+    from studies.tuning.course import _edges
 
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
     assert _edges(GA_VNS, GA_VNS.parameters, best) == []

@@ -8,7 +8,7 @@ import harness
 from solver.budget import Budget
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, RunResult
-from studies.analysis.summary import best_runs, summarise
+from studies.analysis.summary import best_runs, solver_summary
 from tracking.ledger.changes import Changes
 from tracking.ledger.frames import brief_frame, rows_frame, runs_frame
 from tracking.ledger.reader import StudyRecords
@@ -88,8 +88,8 @@ def test_the_brief_frame_gives_the_summary_and_the_best_runs_of_the_export(tmp_p
         brief, whole = brief_frame(records), runs_frame(records)
         best = rows_frame(records, best_runs(brief)["id"].tolist())
     assert best["run"].tolist() == best_runs(whole)["run"].tolist() == [whole["run"][2]]
-    summary = summarise("benchmark", brief, {})
-    pd.testing.assert_frame_equal(summary, summarise("benchmark", whole, {}))
+    summary = solver_summary(brief)
+    pd.testing.assert_frame_equal(summary, solver_summary(whole))
     assert summary[["runs", "failed", "mean_rpd"]].values.tolist() == [[6, 1, pytest.approx(100 * 85 / 60 / 5)]]
 
 

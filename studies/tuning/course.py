@@ -1,19 +1,19 @@
-"""A tuning study: search, finals, a test on instances that neither saw, and the ablation."""
+"""The course of a tuning study: search, finals, a test on instances that neither saw, and the ablation."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from solver.interface import Solver
 from solver.parameters.ranges import Choice, Parameter, Params
+from studies.conclusions import Conclusions
 from studies.protocol import Runner
 from studies.requests import Requests
 from studies.study import Study
 from studies.tuning.ablation import ablate
 from studies.tuning.budget import finals_runs
 from studies.tuning.finals import Finals
-from studies.tuning.holdout import Candidate, conclude
+from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.model.importances import importances
 from studies.tuning.proposals import quiet_optuna
 from studies.tuning.search import Search
@@ -21,22 +21,23 @@ from studies.tuning.search import Search
 _EDGE = 0.05
 
 
-def run_tuning(study: Study, runner: Runner) -> dict[str, Any]:
+def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
+    """Conducts `study` with `runner`. `method` is the subject of its verdict."""
     tuning = study.tuning
     assert tuning
     # More threads would sum in another order, and results would depend on the cores.
     with threadpool_limits(1), quiet_optuna():
-        search = Search(Requests(study, runner, study.allowances[0]), tuning)
+        search = Search(Requests(study, runner, study.budgets[0]), tuning)
         search.run(tuning.max_runs - finals_runs(study))
         finals = Finals(search, finals_runs(study) if search.is_exhausted else tuning.max_runs - search.spent)
         finals.run()
         candidates = [Candidate(trial.number, trial.params) for trial in finals.ranking()]
         table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
-        summary = conclude(search.requests, candidates, "tuned", table_best, search.space.stand_in)
+        summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
         summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
         summary["importances"] = importances(search.advisor.model, search.space)
-        if summary["best"]:
-            winner = search.history.trials[summary["best"]["trial"]]
+        if chosen := summary["best"]:
+            winner = search.history.trials[chosen["trial"]]
             summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
             summary["notes"] += _edges(study.contenders[0].solver, tuning.space, winner.params)
             if summary["importances"] or tuning.ablation:

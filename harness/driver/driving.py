@@ -1,0 +1,113 @@
+"""One study, from its start to its result."""
+
+from contextlib import suppress
+from pathlib import Path
+from sqlite3 import Connection, Error
+from typing import TYPE_CHECKING, NamedTuple
+
+from harness.driver.mirroring import await_mirror, note_progress
+from harness.driver.outputs import write_outputs
+from harness.driver.progress import Display
+from harness.driver.restart import keep_winner, restart_cautions
+from harness.driver.runner import LedgerRunner
+from harness.driver.shared_runs import name_cautions
+from studies.analysis.effort import effort_warnings
+from studies.conclusions import Conclusions
+from studies.definition import Definition, StoredStudy, describe
+from studies.kinds.registry import cautions, draw_conclusions, kind_of
+from studies.study import Study
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import note_destination
+from tracking.ledger.reader import StudyRecords
+from tracking.ledger.writer import InstanceRecord, Recorder
+from tracking.mirror.process import MirrorProcess
+from tracking.mirror.target import Target
+from tracking.workspace import Workspace
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_GOODBYE_SECONDS = 3
+
+
+class Driven(NamedTuple):
+    """What a study came to. `StudyResult` explains each field."""
+
+    summary: "pd.DataFrame"
+    conclusions: Conclusions
+    report: Path | None
+    warnings: list[str]
+    runs: int
+    failed: int
+    solved: int
+    unsent: int
+
+
+def drive(
+    study: Study, workspace: Workspace, target: Target, cpus: int | None, address: str | None, quiet: bool
+) -> Driven:
+    """Runs `study`, records it in `workspace` and mirrors it to `target`. The rest is as in `run_study`."""
+    kind = kind_of(study)
+    with workspace.driving(study.name), open_ledger(workspace, create=True) as ledger, Display(quiet) as display:
+        _warn(ledger, study, workspace, display)
+        recorder = _begin(ledger, study)
+        records = StudyRecords(ledger, study.name)
+        note_destination(records, study.experiment or study.name)
+        with MirrorProcess(workspace, records.header(), target, "follow", polite=study.is_timed) as mirror:
+            try:
+                note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
+                with LedgerRunner(study, recorder, mirror, display, cpus, address) as runner:
+                    is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
+                    runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
+                driven = _gather(records, workspace, study, runner.solved, display)
+                return driven._replace(unsent=await_mirror(mirror, records, target, display))
+            except BaseException:
+                mirror.stop(_GOODBYE_SECONDS)
+                with suppress(Error):
+                    note_progress(mirror, records, target)
+                raise
+
+
+def _warn(ledger: Connection, study: Study, workspace: Workspace, display: Display) -> None:
+    """Also keeps the winner of a stored search that is about to be replaced."""
+    restarting = restart_cautions(ledger, study)
+    for caution in cautions(study) + effort_warnings(Definition.of(study)) + name_cautions(ledger, study) + restarting:
+        display.say(f"Warning: {caution}")
+    if restarting and (kept := keep_winner(ledger, study.name, workspace.reports(study.name))):
+        display.say(f"The stored search's winner is kept as {kept}")
+
+
+def _begin(ledger: Connection, study: Study) -> Recorder:
+    instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
+    recorder = Recorder(ledger, study.name, study.objective)
+    recorder.begin(study.text, str(study.folder), describe(study), instances, kind_of(study).count_runs(study))
+    return recorder
+
+
+def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> Driven:
+    from studies.analysis.summary import best_runs, design_warnings, remarkable_results
+    from studies.analysis.usage import fairness_warnings
+    from tracking.ledger.frames import brief_frame, rows_frame
+
+    runs = brief_frame(records, with_timing=study.is_timed)
+    stored = StoredStudy.read(records.header())
+    conclusions = draw_conclusions(stored, runs)
+    best = rows_frame(records, best_runs(runs)["id"].tolist())
+    write_outputs(records, best, workspace.reports(study.name))
+    warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)
+    page = None
+    if study.report:
+        from harness.driver.reporting import make_report
+
+        display.say("Writing the report.")
+        page = make_report(records, workspace)
+    return Driven(
+        summary=kind_of(study).summarise(runs, conclusions),
+        conclusions=conclusions,
+        report=page,
+        warnings=warnings + design_warnings(stored.definition),
+        runs=len(runs),
+        failed=int((runs["status"] != "ok").sum()),
+        solved=solved,
+        unsent=len(runs),
+    )

@@ -1,0 +1,149 @@
+"""What one study would cost, without running it or touching its workspace."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from statistics import fmean
+from typing import NamedTuple, NotRequired, TypedDict
+
+from harness.driver.restart import restart_cautions
+from harness.driver.shared_runs import name_cautions
+from instances.model import Instance
+from solver.budget import Budget
+from solver.interface import Task
+from solver.parameters.ranges import Params
+from solver.runs import Outcome, RunRequest
+from studies.analysis.summary import design_warnings
+from studies.definition import Definition
+from studies.kinds.registry import cautions, kind_of
+from studies.protocol import Slot, TrialRecord
+from studies.study import Contender, Study, StudyBudget
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.writer import Recorder
+from tracking.workspace import Workspace
+
+_OVERHEAD_SECONDS = 0.002  # of a core for each run: checking, the ledger and MLflow
+_START_SECONDS = 10.0
+_SAMPLED_INSTANCES = 8
+_PROBE = {"evaluations": 4000, "generations": 4}
+
+
+class Plan(TypedDict):
+    """What a study would cost: the dict that `plan_study` returns.
+
+    Attributes:
+        study: The study's name.
+        kind: Its kind.
+        instances: The number of its instances.
+        runs: The number of its runs; for a search, the most.
+        finished: How many of them the workspace holds.
+        cpus: The cores that the estimate is for.
+        usable_cores: How many runs can be under way at once.
+        cpu_seconds: The estimated CPU time of the missing runs; None if that depends on your own solver.
+        seconds: The same on the clock.
+        warnings: What you should know before you run it.
+        stages: For a file with stages, the plan of each study. The other keys are then of all together.
+    """
+
+    study: str
+    kind: str
+    instances: int
+    runs: int
+    finished: int
+    cpus: int
+    usable_cores: int
+    cpu_seconds: float | None
+    seconds: float | None
+    warnings: list[str]
+    stages: NotRequired[list["Plan"]]
+
+
+class Planned(NamedTuple):
+    """A plan, and the study's winner if the ledger holds all its runs."""
+
+    plan: Plan
+    winner: Params | None
+
+
+def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
+    """Counts what `workspace` lacks of `study`, and estimates its time on so many `cores`."""
+    kind = kind_of(study)
+    runs = kind.count_runs(study)
+    finished = 0
+    winner = None
+    warnings = cautions(study) + kind.design_cautions(study) + design_warnings(Definition.of(study))
+    if workspace.ledger.exists():
+        with open_ledger(workspace) as ledger:
+            warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
+            rehearsal = _Rehearsal(Recorder(ledger, study.name, study.objective).finished)
+            with suppress(_UnknownError):
+                if best := kind.conduct(study, rehearsal).get("best"):
+                    winner = best["params"]
+                runs = rehearsal.answered
+        finished = rehearsal.answered
+
+    usable = kind.usable_cores(study)
+    each = _mean_seconds(study) if finished < runs else 0.0
+    cost = None if each is None else (runs - finished) * (each + _OVERHEAD_SECONDS)
+    plan = Plan(
+        study=study.name,
+        kind=study.kind,
+        instances=len(study.all_instances),
+        runs=runs,
+        finished=finished,
+        cpus=cores,
+        usable_cores=usable,
+        cpu_seconds=cost and round(cost, 1),
+        seconds=cost and round(cost / min(cores, usable) + _START_SECONDS),
+        warnings=warnings,
+    )
+    return Planned(plan, winner)
+
+
+class _UnknownError(Exception):
+    """The ledger lacks a run that the study waits for."""
+
+
+class _Rehearsal:
+    """A runner that follows a study for as long as the ledger has its answers."""
+
+    def __init__(self, finished: Callable[[str], Outcome | None]) -> None:
+        self._finished = finished
+        self.submitted = self.answered = 0
+
+    def submit(self, request: RunRequest, slot: Slot) -> None:
+        self.submitted += 1
+        self.answered += self._finished(request.key) is not None
+
+    def outcome(self, request: RunRequest) -> Outcome:
+        if outcome := self._finished(request.key):
+            return outcome
+        raise _UnknownError
+
+    def drain(self) -> None:
+        if self.answered < self.submitted:
+            raise _UnknownError
+
+    def freeze_reference(self, instance_name: str, value: float) -> None:
+        pass
+
+    def record_trial(self, trial: TrialRecord) -> None:
+        pass
+
+
+def _mean_seconds(study: Study) -> float | None:
+    by_size = sorted(study.all_instances, key=lambda instance: instance.operations)
+    count = min(_SAMPLED_INSTANCES, len(by_size))
+    sample = [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
+    times = [_seconds(c, instance, given) for given in study.budgets for c in study.contenders for instance in sample]
+    return None if None in times else fmean(time for time in times if time is not None)
+
+
+def _seconds(contender: Contender, instance: Instance, given: StudyBudget) -> float | None:
+    contender = given.time_of or contender
+    budget = given.limit
+    if budget.seconds or not contender.solver.built_in:
+        return budget.seconds
+    wanted = budget.as_dict()[budget.unit]
+    tried = min(wanted, _PROBE[budget.unit])
+    task = Task(instance, contender.params, Budget(**{budget.unit: tried}), seed=1, objective=contender.objective)  # type: ignore[arg-type]
+    return contender.solver.solve(task).seconds * wanted / tried

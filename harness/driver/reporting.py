@@ -1,0 +1,32 @@
+"""From the ledger to a report."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from harness.driver.outputs import write_outputs
+from studies.definition import StoredStudy
+from studies.kinds.registry import draw_conclusions, kind_of
+from studies.report.content import ReportData
+from studies.report.page import write_report
+from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.reader import StudyRecords, file_studies
+from tracking.workspace import Workspace
+
+
+def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) -> Path:
+    """Writes the report of the study in `records`, with figures as PDF too if `pdf`. Returns its page."""
+    data = report_data(records, workspace)
+    folder = workspace.reports(records.name)
+    write_outputs(records, data.runs, folder)
+    names = [name for name in file_studies(records.connection, records.name) if name != records.name]
+    stages = {name: report_data(StudyRecords(records.connection, name), workspace) for name in names}
+    return write_report(data, stages, folder, pdf)
+
+
+def report_data(records: StudyRecords, workspace: Workspace) -> ReportData:
+    """All that `workspace` knows of the study in `records`."""
+    study = StoredStudy.read(records.header())
+    study = replace(study, state=workspace.true_state(study.name, study.state))
+    runs = runs_frame(records)
+    conclusions = draw_conclusions(study, runs)
+    return ReportData(study, kind_of(study.definition), conclusions, runs, trials_frame(records), records)

@@ -1,0 +1,133 @@
+"""What a study concludes. These are plain dicts, as `StudyResult.conclusions` and `run --json` give them."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from solver.parameters.ranges import Params, Value
+
+Advice = Literal["winner", "defaults", "undecided"]
+
+
+class MeanDifference(TypedDict):
+    """One solver's mean RPD minus another's, with its 95% interval."""
+
+    difference: float | None
+    difference_low: float | None
+    difference_high: float | None
+
+
+class SolverPair(MeanDifference):
+    """Two solvers of a benchmark. Wins, ties and losses are the first's, counted in instances."""
+
+    first: str
+    second: str
+    wins: int
+    ties: int
+    losses: int
+    lead: int  # 1 if the ranks favour the first, -1 if the second
+    p: float
+    instances_needed: int
+    better: str | None  # the one that is significantly better
+
+
+class BudgetVerdict(TypedDict):
+    """A benchmark's result under one budget."""
+
+    budget: str
+    winner: str | None  # significantly better than every other solver, and within its budget
+    pairs: list[SolverPair]
+    verdict: str
+    overspent: list[str]
+
+
+class Winner(TypedDict):
+    """The configuration that a calibration recommends."""
+
+    trial: int
+    solver: str
+    params: Params
+
+
+class HoldoutRow(TypedDict):
+    """A configuration on the test instances. All rows but the first are set against the first, the winner's."""
+
+    solver: str
+    runs: int
+    failed: int
+    mean_rpd: float | None
+    low: float | None
+    high: float | None
+    difference: float | None
+    p: float | None
+    difference_low: NotRequired[float | None]
+    difference_high: NotRequired[float | None]
+    better: NotRequired[str | None]
+    wins: NotRequired[int]
+    ties: NotRequired[int]
+    losses: NotRequired[int]
+
+
+class Factor(TypedDict):
+    """A parameter of the orthogonal table, with the mean RPD at each of its levels."""
+
+    name: str
+    levels: list[Value]
+    means: list[float]
+    range: float
+    best: Value
+
+
+class ResponseTable(TypedDict):
+    """The analysis of the orthogonal table: its factors by falling range, and their best levels."""
+
+    factors: list[Factor]
+    best: Params
+    predicted: float
+    confirmed: NotRequired[float | None]
+
+
+class Finalist(TypedDict):
+    """A trial's result in the finals of a search."""
+
+    trial: int
+    mean_rpd: float
+    runs: int
+
+
+class AblationStep(TypedDict):
+    """A step on the path from the defaults to the winner. The last three keys are there if the step was run."""
+
+    changes: dict[str, list[Value | None]]  # from and to; None for a parameter that was inactive
+    estimate: float
+    trial: NotRequired[int]
+    mean_rpd: NotRequired[float | None]
+    failed: NotRequired[int]
+
+
+class Conclusions(TypedDict, total=False):
+    """A study's verdict, and what it rests on. Which keys it has depends on the kind of study.
+
+    Attributes:
+        verdict: The conclusion in words.
+        notes: Sentences that qualify the verdict.
+        objective: What was minimised, if that is not the makespan.
+        comparisons: Of a benchmark, the result under each budget.
+        best: Of a calibration, its winner; None if every configuration failed.
+        test: The winner, the defaults and the baselines on the test instances.
+        advice: Which of the winner and the defaults to use.
+        table: The analysis of the orthogonal table, if one was run.
+        finals: The finalists of a search, the best first.
+        ablation: The path from the defaults to the winner.
+        importances: Each parameter's share of the variance, if any stands out from noise.
+    """
+
+    verdict: str
+    notes: list[str]
+    objective: str
+    comparisons: list[BudgetVerdict]
+    best: Winner | None
+    test: list[HoldoutRow]
+    advice: Advice | None
+    table: ResponseTable | None
+    finals: list[Finalist]
+    ablation: list[AblationStep]
+    importances: dict[str, float]

@@ -1,0 +1,90 @@
+"""The solvers, baselines and budgets of a study file."""
+
+from collections.abc import Sequence
+
+from instances.errors import InputError
+from solver.budget import Budget
+from solver.parameters.ranges import checked
+from solver.registry import find_solver
+from solver.schedules.objectives import Objective
+from studies.file.document import Document
+from studies.file.schema import BudgetTable, SolverTable, StudyFile
+from studies.file.solver_tables import find_program, forbidding, given_params, program_of
+from studies.kinds.registry import KINDS
+from studies.study import Contender, StudyBudget
+
+_TEST_SUFFIXES = ("tuned", "default", "table")  # of a calibrated solver's labels in its test
+
+
+def load_solvers(document: Document, file: StudyFile) -> tuple[Contender, ...]:
+    """The `solvers` of `file`, which was read from `document`."""
+    must_be_allowed = not KINDS[file.kind].repairs_forbidden
+    return _contenders(document, file, "solvers", set(), must_be_allowed)
+
+
+def load_baselines(document: Document, file: StudyFile, solvers: Sequence[Contender]) -> tuple[Contender, ...]:
+    """The `baselines` of `file`, which was read from `document`. They will meet `solvers` in the test."""
+    taken = {f"{solver.label} {suffix}" for solver in solvers for suffix in _TEST_SUFFIXES}
+    return _contenders(document, file, "baselines", taken, must_be_allowed=True)
+
+
+def load_budgets(
+    document: Document, file: StudyFile, contenders: Sequence[Contender], objective: Objective
+) -> tuple[StudyBudget, ...]:
+    """The budgets of `file`. Each of the `contenders` must be able to keep them; `objective` is the study's."""
+    budgets = []
+    for index, table in enumerate(file.budget):
+        with document.at("budget", index):
+            budgets.append(_budget(document, table, contenders, objective))
+    if len(set(map(str, budgets))) < len(budgets):
+        raise document.error("one budget is given twice", "budget")
+    return tuple(budgets)
+
+
+def _contenders(
+    document: Document, file: StudyFile, key: str, taken: set[str], must_be_allowed: bool
+) -> tuple[Contender, ...]:
+    contenders = []
+    for index, table in enumerate(getattr(file, key)):
+        contender = _contender(document, file, table, key, index)
+        if must_be_allowed:
+            with document.at(key, index, "params"):
+                contender.solver.configured(contender.given)
+        if contender.label in taken:
+            raise document.error(f"two solvers are named {contender.label!r}; give each its own label", key, index)
+        taken.add(contender.label)
+        contenders.append(contender)
+    return tuple(contenders)
+
+
+def _contender(document: Document, file: StudyFile, table: SolverTable, *place: str | int) -> Contender:
+    folder = document.path.parent
+    program_key = "command" if table.command else "name"
+    with document.at(*place, program_key), document.conditions_at(*place, "parameters"):
+        solver = find_program(table, folder, file.timeout)
+    with document.at(*place, "forbidden"):
+        solver = forbidding(solver, table.forbidden)
+    with document.at(*place, "params"):
+        given = checked(solver.parameters, given_params(table.params, folder))
+    with document.at(*place, "objective"):
+        objective = Objective.of(file.objective if table.objective is None else table.objective)
+    return Contender(table.label or solver.name, solver, given, program_of(table), objective)
+
+
+def _budget(
+    document: Document, table: BudgetTable, contenders: Sequence[Contender], objective: Objective
+) -> StudyBudget:
+    limit = Budget(table.generations, table.evaluations, table.seconds)
+    unit = limit.unit
+    timed = None
+    if table.time_of is not None:
+        timed = next((contender for contender in contenders if contender.label == table.time_of), None)
+        if timed is None:
+            timed = Contender(table.time_of, find_solver(table.time_of, document.path.parent), objective=objective)
+        if limit.seconds:
+            raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
+        timed.solver.check_budget(limit.unit)
+        unit = "seconds"
+    for contender in contenders:
+        contender.solver.check_budget(unit)
+    return StudyBudget(limit, timed)

@@ -1,0 +1,65 @@
+"""What the kinds share that look for a solver's best parameters, and then test them on unseen instances."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+from studies.conclusions import Conclusions
+from studies.definition import Definition, StoredStudy
+from studies.kinds.kind import Kind, too_few_instances
+from studies.protocol import TEST
+from studies.requests import timing_runs
+from studies.study import Study
+from studies.tuning.holdout import count_test_runs
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from studies.report.content import Outline, ReportData
+
+
+class Calibration(Kind):
+    """A kind whose `conduct` ends with `studies.tuning.holdout.try_on_unseen`."""
+
+    keys: tuple[str, ...] = ("test_instances",)
+    calibrates = True
+    summary_heading = "On the test instances (low, high: uncorrected 95% interval; difference, p: against the first):"
+    method: str  # the subject of its verdict, as in "Tuning helped"
+
+    @abstractmethod
+    def count_training_runs(self, study: Study) -> int:
+        """How many runs `study` makes on its training instances, at most."""
+
+    def count_runs(self, study: Study) -> int:
+        return timing_runs(study, study.budgets[0]) + self.count_training_runs(study) + count_test_runs(study)
+
+    def cautions(self, study: Study) -> list[str]:
+        budget = study.budgets[0]
+        if budget.time_of or not budget.limit.generations:
+            return []
+        return [
+            "The budget is in generations, so the largest population and the longest local search always win: "
+            "they are given more evaluations. Compare configurations at equal evaluations or seconds."
+        ]
+
+    def design_cautions(self, study: Study) -> list[str]:
+        if study.is_side_stage and not study.test_instances:
+            return []  # a later stage judges its winner
+        return too_few_instances(1, len(study.test_instances), "test_instances")
+
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
+        from studies.analysis.conclusions import qualify_test
+
+        return qualify_test(study.summary, runs, self.method)
+
+    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
+        from studies.analysis.summary import holdout_summary
+
+        return holdout_summary(conclusions)
+
+    def compared_stages(self, definition: Definition) -> list[str]:
+        return [TEST] if definition.test_instances else []
+
+    def outline(self, data: "ReportData") -> "Outline":
+        from studies.report.calibration import calibration_outline
+
+        return calibration_outline(data)

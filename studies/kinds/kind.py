@@ -1,0 +1,122 @@
+"""What every kind of study can do.
+
+Kinds import pandas, SciPy, Optuna and matplotlib inside their methods, so that a command starts without them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from pydantic import BaseModel
+
+from instances.errors import InputError
+from solver.parameters.ranges import Parameter
+from studies.analysis.significance import fewest_instances
+from studies.conclusions import Conclusions
+from studies.definition import Definition, StoredStudy
+from studies.protocol import Runner
+from studies.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from studies.report.content import Outline, ReportData
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class StudyKeys(Protocol):
+    """A study's file, as a kind reads its own keys from it. A `place` is a path of keys, such as "tune", "space"."""
+
+    def table(self, key: str, model: type[Model]) -> Model:
+        """The table under `key`, checked against `model`. A table that is missing counts as empty."""
+
+    def error(self, cause: str, *place: str | int) -> InputError:
+        """An error to raise, which names the file and the line of `place`."""
+
+    def at(self, *place: str | int) -> AbstractContextManager[None]:
+        """Blames `place` for any input error inside the `with` block."""
+
+    def with_search(self, study: Study) -> Study:
+        """`study` with the search of the table `[tune]`."""
+
+    def with_levels(self, study: Study) -> Study:
+        """`study` with the levels of the table `[orthogonal]`."""
+
+
+class Kind(ABC):
+    """A kind of study: it reads its keys, counts and conducts its runs, concludes, and outlines its report."""
+
+    name: str  # the value of `kind` in a study file
+    keys: tuple[str, ...] = ()  # the top-level keys that it takes, of those that not every kind does
+    calibrates = False  # whether it looks for the best parameters of one solver, under one budget
+    repairs_forbidden = False  # whether its solver's own parameters may be a forbidden combination
+    summary_heading = ""  # printed above the table that `summarise` gives
+
+    def read(self, study: Study, keys: StudyKeys) -> Study:
+        """Completes `study`, which has what all kinds share, from the `keys` of its file."""
+        return study
+
+    def freeing(
+        self, keys: dict[str, Any], inherited: Sequence[str], declared: Mapping[str, Parameter]
+    ) -> dict[str, Any]:
+        """A stage's `keys`, changed so that its solver's values from an earlier winner are a start, and fix nothing.
+
+        `inherited` names those values, and `declared` holds all the solver's parameters.
+        """
+        return keys
+
+    @abstractmethod
+    def count_runs(self, study: Study) -> int:
+        """How many runs `study` makes, at most."""
+
+    def usable_cores(self, study: Study) -> int:
+        """How many runs of `study` can be under way at once."""
+        return self.count_runs(study)
+
+    @abstractmethod
+    def patience(self, study: Study) -> int:
+        """How many runs may fail, with none succeeding, before `study` is hopeless: enough to have tried widely."""
+
+    def has_fixed_runs(self, study: Study) -> bool:
+        """Whether its definition alone says which runs `study` makes. If so, a finished one is not conducted again."""
+        return False
+
+    def cautions(self, study: Study) -> list[str]:
+        """What to say before `study` starts."""
+        return []
+
+    def design_cautions(self, study: Study) -> list[str]:
+        """Why no result of `study` could be significant. After a run, the verdict says so itself."""
+        return []
+
+    @abstractmethod
+    def conduct(self, study: Study, runner: Runner) -> Conclusions:
+        """Asks `runner` for the runs of `study`. What it returns is stored as the study's summary."""
+
+    @abstractmethod
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
+        """From the summary of `study` and its `runs`, finished or not. `runs` may be the ledger's brief frame."""
+
+    @abstractmethod
+    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
+        """The few rows that the terminal prints, from a study's `runs` and `conclusions`."""
+
+    @abstractmethod
+    def compared_stages(self, definition: Definition) -> list[str]:
+        """The values of the column `stage` within which the study with this `definition` compares its solvers."""
+
+    @abstractmethod
+    def outline(self, data: "ReportData") -> "Outline":
+        """The findings and sections on `data` that the report has beyond those of every kind."""
+
+
+def too_few_instances(tests: int, count: int, key: str) -> list[str]:
+    """A caution, if the `count` instances under `key` cannot make one of so many `tests` significant."""
+    if not tests or count >= fewest_instances(tests):
+        return []
+    return [
+        "This design cannot reach significance, whatever the repeats: "
+        f"it needs at least {fewest_instances(tests)} {key}, and has {count}."
+    ]
