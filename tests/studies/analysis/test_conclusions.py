@@ -9,6 +9,7 @@ from support import ROOT, DirectRunner, conduct, write_study
 
 import harness
 from harness.api.results import reading
+from harness.api.run import _result
 from harness.cli.study_output import print_result, say_next_steps
 from harness.driver.driving import _begin, _gather
 from harness.driver.progress import Display
@@ -50,7 +51,8 @@ def run(cases, capsys):
             mirror = SimpleNamespace(notices=list)
             with RunnerWithoutRay(study, _begin(ledger, study), mirror, display, None, None) as runner:
                 runner.finish(conduct(study, runner))
-            result = _gather(StudyRecords(ledger, name), workspace, study, runner.solved, display)
+            driven = _gather(StudyRecords(ledger, name), workspace, study, runner.solved, display)
+        result = _result(study, workspace, driven)
         print_result(result, as_json=False)
         say_next_steps(result, workspace.folder, None)
         printed, report = "".join(capsys.readouterr()), reported(name, workspace.folder)
