@@ -63,10 +63,10 @@ def spent(meter: Meter) -> float:
         return float(state["generations"] / state["max_generations"])
     step = int(meter.pace.searchsorted(state["evaluations"], "right"))
     since = int(state["evaluations"] - meter.pace[step - 1]) if step else 0
-    return step / STEPS + min(1 / STEPS, since / pace_of(meter))
+    return step / STEPS + min(1 / STEPS, since / projected_evaluations(meter))
 
 
-def pace_of(meter: Meter) -> float:
+def projected_evaluations(meter: Meter) -> float:
     """The evaluations that the whole budget would hold at the last step's pace; before the first, at least so far's."""
     evaluations = meter.state["evaluations"]
     if meter.state["max_generations"] < UNLIMITED:

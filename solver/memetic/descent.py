@@ -11,20 +11,20 @@ from solver.kernels.meter import count, end_generation, stopped
 from solver.kernels.randomness import below
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes
-from solver.memetic.plans import Menu, Plan, write_genes
+from solver.memetic.plans import Plan, Routing, write_genes
 
 
 @entry
-def descend(search: Search, menu: Menu, genes: Genes, plan: Plan, steps: int) -> None:
+def descend(search: Search, routing: Routing, genes: Genes, plan: Plan, steps: int) -> None:
     """Gives random operations another option, or another place within their job, and keeps what is no worse."""
     order = plan.order
-    write_genes(menu, plan, genes)
+    write_genes(routing, plan, genes)
     makespan = _evaluate(search, genes)
     for _ in range(steps):
         if stopped(search.meter):
             break
         if below(search.random, 4) == 0:
-            makespan = _try_option(search, menu, genes, plan, makespan)
+            makespan = _try_option(search, routing, genes, plan, makespan)
             continue
         source, step = below(search.random, len(order)), 2 * below(search.random, 2) - 1
         job, last = genes[SEQUENCE, source], source
@@ -52,15 +52,15 @@ def _evaluate(search: Search, genes: Genes) -> float:
 
 
 @inlined
-def _try_option(search: Search, menu: Menu, genes: Genes, plan: Plan, makespan: float) -> float:
+def _try_option(search: Search, routing: Routing, genes: Genes, plan: Plan, makespan: float) -> float:
     operation = below(search.random, len(plan.order))
-    first, end = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1])
+    first, end = np.int64(routing.first_option[operation]), np.int64(routing.first_option[operation + 1])
     index = first + below(search.random, end - first)  # type: ignore[arg-type]
-    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].skill
+    genes[MACHINES, operation], genes[WORKERS, operation] = routing.options[index].choice, routing.options[index].skill
     tried = _evaluate(search, genes)
     if tried <= makespan:
         plan.option[operation] = index
-    kept = menu.options[plan.option[operation]]
+    kept = routing.options[plan.option[operation]]
     genes[MACHINES, operation], genes[WORKERS, operation] = kept.choice, kept.skill
     return min(tried, makespan)
 

@@ -13,7 +13,7 @@ from solver.kernels.meter import STEPS, spent
 from solver.memetic.annealing.cooling import Annealer
 from solver.memetic.annealing.search import SWEEP_EVALUATIONS
 from solver.memetic.descent import descend
-from solver.memetic.plans import Plan, new_menu
+from solver.memetic.plans import Plan, new_routing
 from solver.memetic.population import Population
 from solver.memetic.tabu.search import new_walk, tabu_search
 from solver.schedules.schedule import Schedule
@@ -40,16 +40,16 @@ class _Evolution:
         self._generations = task.budget.generations or math.inf
         self.search = start_search(task, enough=lower_bound(task.instance))
         self._meter, shop = self.search.meter, self.search.shop
-        self._menu = menu = new_menu(shop, dual=task.instance.workers > 0)
+        self._routing = routing = new_routing(shop, dual=task.instance.workers > 0)
         self._random = np.random.Generator(np.random.PCG64(task.seed % 2**64))
-        self._population = Population(menu, int(params["population_size"]), self._random)
+        self._population = Population(routing, int(params["population_size"]), self._random)
         self._walk = new_walk(
-            shop, menu, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"])
+            shop, routing, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"])
         )
-        self._annealer = Annealer(self.search, menu, params, self._random)
-        calls = [*self._annealer.calls(), (tabu_search, self.search, menu, self._walk, self._walk.plan, 0.0, 0.0)]
-        if menu.learns:
-            calls.append((descend, self.search, menu, self._walk.genes, self._walk.plan, 0))
+        self._annealer = Annealer(self.search, routing, params, self._random)
+        calls = [*self._annealer.calls(), (tabu_search, self.search, routing, self._walk, self._walk.plan, 0.0, 0.0)]
+        if routing.learns:
+            calls.append((descend, self.search, routing, self._walk.genes, self._walk.plan, 0))
         compile_together([*calls, *self._population.calls()])
 
     def run(self) -> None:
@@ -68,7 +68,7 @@ class _Evolution:
             if now < _LATE and annealing + (annealed > bred) * length / 2 <= share * (now - began):
                 self._anneal(thrift, length)
                 annealing += spent(self._meter) - now
-            elif not self._menu.learns:
+            elif not self._routing.learns:
                 self._breed()
             elif now < _DESCENT:
                 self._breed(until=_DESCENT)
@@ -87,7 +87,7 @@ class _Evolution:
         """It is charged the generations that tabu search would have made of its evaluations."""
         if not self._going():
             return math.inf
-        state, plan, each = self._meter.state, self._population.stranger(), _PATIENCES * self._walk.patience
+        state, plan, each = self._meter.state, self._population.random_plan(), _PATIENCES * self._walk.patience
         affordable, began = share * self._generations * each / SWEEP_EVALUATIONS, int(state["evaluations"])
         self._annealer.anneal(plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
         state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
@@ -95,11 +95,11 @@ class _Evolution:
 
     def _descend(self) -> None:
         plan = self._population.best()
-        descend(self.search, self._menu, self._walk.genes, plan, _PATIENCES * self._walk.patience)
+        descend(self.search, self._routing, self._walk.genes, plan, _PATIENCES * self._walk.patience)
 
     def _improve(self, plan: Plan, until: float) -> float:
         weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops
-        makespan = tabu_search(self.search, self._menu, self._walk, plan, weight, until)
+        makespan = tabu_search(self.search, self._routing, self._walk, plan, weight, until)
         in_time = plan.order[np.argsort(self._walk.middles[plan.order], kind="stable")]  # so that orders can be blended
         diversity = float(self._params["diversity"]) * (1 - spent(self._meter))
         self._population.admit(Plan(in_time, plan.option), makespan, diversity)

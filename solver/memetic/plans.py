@@ -19,16 +19,16 @@ _CROWDING = (
 )
 
 
-class Menu(NamedTuple):
+class Routing(NamedTuple):
     """Each operation's options, shortest first. With learning, `time` is the basic time.
 
     `weight` and `price` are for the annealing to fill in.
     """
 
     options: np.ndarray
-    first: np.ndarray  # by operation
+    first_option: np.ndarray  # by operation
     job: np.ndarray
-    resources: int
+    resource_count: int
     dual: bool  # whether workers bind
     learns: bool
 
@@ -38,7 +38,13 @@ class Plan(NamedTuple):
     option: np.ndarray  # by operation
 
 
-def new_menu(shop: Shop, dual: bool) -> Menu:
+def new_plan(routing: Routing) -> Plan:
+    """A plan that is yet to be filled in."""
+    operations = len(routing.job)
+    return Plan(order=np.zeros(operations, GENE), option=np.zeros(operations, GENE))
+
+
+def new_routing(shop: Shop, dual: bool) -> Routing:
     jobs, operations, machines = len(shop.job_start) - 1, len(shop.choice_start) - 1, len(shop.machine_ids)
     crews = shop.skill_end - shop.skill_start
     choice = np.repeat(np.arange(len(crews)), crews)
@@ -59,7 +65,7 @@ def new_menu(shop: Shop, dual: bool) -> Menu:
     options["choice"], options["skill"], options["time"] = choice[kept], skill[kept], time[kept]
     first = np.searchsorted(operation[kept], np.arange(operations + 1)).astype(GENE)
     job = np.repeat(np.arange(jobs), np.diff(shop.job_start)).astype(GENE)
-    return Menu(options, first, job, int(options["worker"].max()) + 1, dual, shop.learns)
+    return Routing(options, first, job, int(options["worker"].max()) + 1, dual, shop.learns)
 
 
 @inlined
@@ -69,32 +75,32 @@ def copy_plan(source: Plan, target: Plan) -> None:
 
 
 @inlined
-def write_genes(menu: Menu, plan: Plan, genes: Genes) -> None:
+def write_genes(routing: Routing, plan: Plan, genes: Genes) -> None:
     for index in range(len(plan.order)):
-        option = menu.options[plan.option[index]]
-        genes[SEQUENCE, index] = menu.job[plan.order[index]]
+        option = routing.options[plan.option[index]]
+        genes[SEQUENCE, index] = routing.job[plan.order[index]]
         genes[MACHINES, index], genes[WORKERS, index] = option.choice, option.skill
 
 
 @entry
-def balance(menu: Menu, plan: Plan, free: np.ndarray) -> None:
+def balance(routing: Routing, plan: Plan, free: np.ndarray) -> None:
     """Gives each operation in turn the option that ends it first, durations counting double. `free` is by resource."""
     fill(free, 0.0)
     for position in range(len(plan.order)):
         operation, lowest = plan.order[position], np.inf
-        job = menu.job[operation]
-        for index in range(menu.first[operation], menu.first[operation + 1]):
-            option = menu.options[index]
+        job = routing.job[operation]
+        for index in range(routing.first_option[operation], routing.first_option[operation + 1]):
+            option = routing.options[index]
             cost = later(free[job], later(free[option.machine], free[option.worker])) + 2 * option.time
             if cost < lowest:
                 lowest, plan.option[operation] = cost, index
-        option = menu.options[plan.option[operation]]
+        option = routing.options[plan.option[operation]]
         free[job] = free[option.machine] = lowest - option.time
-        free[option.worker] = free[job] if menu.dual else 0.0
+        free[option.worker] = free[job] if routing.dual else 0.0
 
 
 @entry
-def distance(menu: Menu, one: Plan, other: Plan, counts: np.ndarray, places: np.ndarray) -> float:
+def distance(routing: Routing, one: Plan, other: Plan, counts: np.ndarray, places: np.ndarray) -> float:
     """Operations on different machines, plus half the places by which the rest are shifted on theirs.
 
     `counts` is scratch by resource, and `places` by operation.
@@ -105,8 +111,8 @@ def distance(menu: Menu, one: Plan, other: Plan, counts: np.ndarray, places: np.
         fill(counts, 0.0)
         for position in range(len(order)):
             operation = order[position]
-            machine = menu.options[one.option[operation]].machine
-            if machine != menu.options[other.option[operation]].machine:
+            machine = routing.options[one.option[operation]].machine
+            if machine != routing.options[other.option[operation]].machine:
                 total += 1
                 continue
             total += turn * abs(counts[machine] - places[operation])

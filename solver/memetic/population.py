@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.compiler.loading import Call
 from solver.kernels.shop import GENE
-from solver.memetic.plans import Menu, Plan, balance, distance
+from solver.memetic.plans import Plan, Routing, balance, distance
 
 _LEAST_DIVERSITY = 0.03
 _IDLE_ROUNDS = 30  # of the population without a new best, after which it is stale
@@ -19,17 +19,17 @@ class Member(NamedTuple):
 
 
 class Population:
-    def __init__(self, menu: Menu, size: int, random: np.random.Generator) -> None:
-        self._menu, self._size, self._random = menu, size, random
-        self._scratch = np.zeros(menu.resources), np.zeros(len(menu.job))
+    def __init__(self, routing: Routing, size: int, random: np.random.Generator) -> None:
+        self._routing, self._size, self._random = routing, size, random
+        self._scratch = np.zeros(routing.resource_count), np.zeros(len(routing.job))
         self._spread = 0.0  # the distance between two unrelated plans
         self._best: Member | None = None  # it outlasts `clear`
         self.clear()
 
     def calls(self) -> list[Call]:
         """The kernels that it needs."""
-        menu, blank = self._menu, Plan(self._menu.job, self._menu.job)
-        return [(balance, menu, blank, self._scratch[0]), (distance, menu, blank, blank, *self._scratch)]
+        routing, blank = self._routing, Plan(self._routing.job, self._routing.job)
+        return [(balance, routing, blank, self._scratch[0]), (distance, routing, blank, blank, *self._scratch)]
 
     def clear(self) -> None:
         self._members: list[Member] = []
@@ -44,20 +44,20 @@ class Population:
         assert self._best
         return self._best.plan
 
-    def stranger(self) -> Plan:
+    def random_plan(self) -> Plan:
         """The jobs in a random interleaving, with balanced loads."""
-        operations = len(self._menu.job)
+        operations = len(self._routing.job)
         order, option = np.zeros((2, operations), GENE)
         draws = np.argsort(self._random.random(operations), kind="stable")
-        order[np.argsort(self._menu.job[draws], kind="stable")] = np.arange(operations)
-        balance(self._menu, plan := Plan(order, option), self._scratch[0])
+        order[np.argsort(self._routing.job[draws], kind="stable")] = np.arange(operations)
+        balance(self._routing, plan := Plan(order, option), self._scratch[0])
         return plan
 
     def child(self) -> Plan:
         """Each job goes its own random share of the way from one member to another."""
-        count, job = len(self._members), self._menu.job
+        count, job = len(self._members), self._routing.job
         if self._seen < self._size or count < 2:
-            return self.stranger()
+            return self.random_plan()
         first, step = (self._random.random(2) * (count, count - 1)).astype(int)
         one, other = self._members[first], self._members[(first + 1 + step) % count]
         share = self._random.random(job[-1] + 1)[job]
@@ -77,7 +77,7 @@ class Population:
         worst = max(members, key=lambda member: member.makespan, default=None)
         if worst and len(members) == self._size and makespan > worst.makespan:
             return
-        distances = [distance(self._menu, plan, member.plan, *self._scratch) for member in members]
+        distances = [distance(self._routing, plan, member.plan, *self._scratch) for member in members]
         self._spread = self._spread or max(distances, default=0)
         least = max(1, self._spread * max(diversity, _LEAST_DIVERSITY))
         if any(apart < least and member.makespan < makespan for apart, member in zip(distances, members, strict=True)):

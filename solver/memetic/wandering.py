@@ -17,7 +17,7 @@ from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
-from solver.memetic.plans import Menu, Plan, copy_plan, new_menu, write_genes
+from solver.memetic.plans import Plan, Routing, copy_plan, new_routing, write_genes
 from solver.memetic.population import Population
 from solver.schedules.schedule import Schedule
 
@@ -43,9 +43,9 @@ class Wanderer(NamedTuple):
 
 def pursue(task: Task) -> Schedule:
     search = start_search(task, enough=0.0)
-    menu, meter = new_menu(search.shop, dual=task.instance.workers > 0), search.meter
-    population = Population(menu, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
-    plan, best = (Plan(*np.zeros((2, len(menu.job)), GENE)) for _ in range(2))
+    routing, meter = new_routing(search.shop, dual=task.instance.workers > 0), search.meter
+    population = Population(routing, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
+    plan, best = (Plan(*np.zeros((2, len(routing.job)), GENE)) for _ in range(2))
     state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
     weights, at_once = search.scoring.weights, min(len(search.shop.machine_ids), len(search.shop.worker_ids))
     weights["sums"] = 1  # the guidance needs the loads
@@ -53,14 +53,14 @@ def pursue(task: Task) -> Schedule:
     state["on_loads"], state["on_ends"] = _ON_LOADS * weights["max_load"], _ON_ENDS * weights["makespan"]
     state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
     wanderer = Wanderer(state, plan, best, new_genes(search.shop))
-    compile_together([(wander, search, menu, wanderer, 0.0, 0), *population.calls()])
-    longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(menu.job) ** 2)
+    compile_together([(wander, search, routing, wanderer, 0.0, 0), *population.calls()])
+    longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(routing.job) ** 2)
     hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
 
     def anneal(guided: float) -> None:
         """The guidance fades, since its optimum is not the objective's."""
         began, steps, part, frozen = spent(meter), 0, 0.0, None
-        plan.order[:], plan.option[:] = population.stranger()
+        plan.order[:], plan.option[:] = population.random_plan()
         state["temperature"], state["best"] = 0.0, np.inf
         while part < 1 and not meter.state["stopped"]:
             uphill = round(hot * (cold / hot) ** (part / _QUENCH), 7)  # processors differ in a power's last bit
@@ -70,7 +70,7 @@ def pursue(task: Task) -> Schedule:
                     frozen = float(state["temperature"])
                 state["temperature"], uphill = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9), 0.0
             state["guided"] = guided * min(1.0, max(0.0, _FADE * (1 - part / _QUENCH)))
-            wander(search, menu, wanderer, uphill, _GENERATION)
+            wander(search, routing, wanderer, uphill, _GENERATION)
             steps += _GENERATION
             part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
@@ -84,15 +84,15 @@ def pursue(task: Task) -> Schedule:
 
 
 @entry
-def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps: int) -> None:
+def wander(search: Search, routing: Routing, wanderer: Wanderer, uphill: float, steps: int) -> None:
     """An operation takes another place, another option, or both; and may push another one off that option.
 
     Unless `uphill` is 0, the temperature is steered so that this share of the worse moves is taken, whatever the
     objective's scale. Where there are options, only their changes count: one of place may alter a value by a hair.
     """
     state, plan, genes, random = wanderer.state, wanderer.plan, wanderer.genes, search.random
-    order, has_options = plan.order, len(menu.options) > len(plan.order)
-    write_genes(menu, plan, genes)
+    order, has_options = plan.order, len(routing.options) > len(plan.order)
+    write_genes(routing, plan, genes)
     current = np.inf  # so the first step makes no move
     for _ in range(steps):
         source, kind = below(random, len(order)), below(random, 8) if current < np.inf else NONE
@@ -100,11 +100,11 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
         was = other_was = plan.option[one]
         target, direction = source, 2 * below(random, 2) - 1
         if 0 <= kind < 5:
-            _assign(menu, plan, genes, one, _drawn_option(menu, one, was, random))
+            _assign(routing, plan, genes, one, _drawn_option(routing, one, was, random))
         if 0 <= kind < 2:
-            other = _rival(menu, plan, one, random)
+            other = _rival(routing, plan, one, random)
             other_was = was if other == one else plan.option[other]
-            _assign(menu, plan, genes, other, _drawn_option(menu, other, other_was, random))
+            _assign(routing, plan, genes, other, _drawn_option(routing, other, other_was, random))
         if kind >= 3 or (kind >= 0 and plan.option[one] == was):
             target = _drawn_place(genes, source, direction, random)
             shift(genes[SEQUENCE], source, target, direction)
@@ -125,8 +125,8 @@ def wander(search: Search, menu: Menu, wanderer: Wanderer, uphill: float, steps:
                 copy_plan(plan, wanderer.best)
         else:
             shift(genes[SEQUENCE], target, source, -direction)
-            _assign(menu, plan, genes, other, other_was)
-            _assign(menu, plan, genes, one, was)
+            _assign(routing, plan, genes, other, other_was)
+            _assign(routing, plan, genes, one, was)
         if stopped(search.meter):
             break
     end_generation(search.meter)
@@ -146,15 +146,18 @@ def _guidance(search: Search, state: Any) -> float:
 
 
 @inlined
-def _assign(menu: Menu, plan: Plan, genes: Genes, operation: int, index: int) -> None:
+def _assign(routing: Routing, plan: Plan, genes: Genes, operation: int, index: int) -> None:
     plan.option[operation] = index
-    genes[MACHINES, operation], genes[WORKERS, operation] = menu.options[index].choice, menu.options[index].skill
+    genes[MACHINES, operation], genes[WORKERS, operation] = routing.options[index].choice, routing.options[index].skill
 
 
 @inlined
-def _drawn_option(menu: Menu, operation: int, current: int, random: Random) -> int:
+def _drawn_option(routing: Routing, operation: int, current: int, random: Random) -> int:
     """Another one, if there is; short ones more often."""
-    first, count = np.int64(menu.first[operation]), np.int64(menu.first[operation + 1] - menu.first[operation])
+    first, count = (
+        np.int64(routing.first_option[operation]),
+        np.int64(routing.first_option[operation + 1] - routing.first_option[operation]),
+    )
     if count == 1:
         return first  # type: ignore[return-value]
     drawn = first + min(below(random, count - 1), below(random, 2 * count))  # type: ignore[arg-type]
@@ -162,13 +165,13 @@ def _drawn_option(menu: Menu, operation: int, current: int, random: Random) -> i
 
 
 @inlined
-def _rival(menu: Menu, plan: Plan, operation: int, random: Random) -> int:
+def _rival(routing: Routing, plan: Plan, operation: int, random: Random) -> int:
     """Some other operation on its machine, or with its worker; or else itself."""
-    own, count = menu.options[plan.option[operation]], len(plan.order)
-    by_worker, first = menu.dual and below(random, 2) == 0, below(random, count)
+    own, count = routing.options[plan.option[operation]], len(plan.order)
+    by_worker, first = routing.dual and below(random, 2) == 0, below(random, count)
     for step in range(count):
         other = np.uint32(first + step - count * (first + step >= count))
-        theirs = menu.options[plan.option[other]]
+        theirs = routing.options[plan.option[other]]
         if other != operation and (theirs.worker == own.worker if by_worker else theirs.machine == own.machine):
             return other  # type: ignore[return-value]
     return operation

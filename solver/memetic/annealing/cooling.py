@@ -5,65 +5,104 @@ the whole range finds out where.
 """
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.compiler.loading import Call
-from solver.kernels.meter import pace_of, spent
+from solver.kernels.meter import projected_evaluations, spent
 from solver.kernels.search import Search
-from solver.memetic.annealing.search import SWEEP_EVALUATIONS, Heat, anneal, new_chain
-from solver.memetic.plans import Menu, Plan
+from solver.memetic.annealing.prices import Heat
+from solver.memetic.annealing.search import SWEEP_EVALUATIONS, anneal, new_chain
+from solver.memetic.plans import Plan, Routing
 from solver.parameters.ranges import Params
 
-_WHOLE_RANGE = 0.2, 0.002, 0.001  # at the start, at the end of the slow part, and at the end
-_AROUND_FREEZING = 4.5, 1 / 2, 1 / 8
-_SLOW_PART = 0.87
-_STAGES = 100
+
+class _Temperatures(NamedTuple):
+    """Geometric cooling in two parts: slowly from `hot` to `cold`, and then quickly to `last`."""
+
+    hot: float
+    cold: float
+    last: float
+
+
+_WHOLE_RANGE = _Temperatures(hot=0.2, cold=0.002, last=0.001)
+_AROUND_FREEZING = _Temperatures(hot=4.5, cold=1 / 2, last=1 / 8)  # factors on the freezing temperature
+_SLOW_PART = 0.87  # of an annealing
+_LEVELS = 100  # of temperature in an annealing
 
 
 class Annealer:
-    def __init__(self, search: Search, menu: Menu, params: Params, random: np.random.Generator) -> None:
+    """Anneals plans of one shop. It learns the freezing temperature from the first."""
+
+    def __init__(self, search: Search, routing: Routing, params: Params, random: np.random.Generator) -> None:
         shop = search.shop
-        self._search, self._menu, self._chain = search, menu, new_chain(shop, menu, random)
-        self._unit = math.fsum(menu.options["time"][menu.first[:-1]]) / len(menu.job) or 1.0
-        self._at_once = min(len(shop.machine_ids), len(shop.worker_ids))
-        self._mobility, self._sharpness = float(params["mobility"]), float(params["sharpness"])
+        self._search = search
+        self._routing = routing
+        self._chain = new_chain(shop, routing, random)
+        shortest_times = routing.options["time"][routing.first_option[:-1]]
+        self._time_unit = math.fsum(shortest_times) / len(routing.job) or 1.0
+        self._at_once = min(len(shop.machine_ids), len(shop.worker_ids))  # operations that can run side by side
+        self._mobility = float(params["mobility"])
+        self._sharpness = float(params["sharpness"])
         self._load_weight = float(params["load_weight"])
         self._freezing: float | None = None
 
     def calls(self) -> list[Call]:
         """The kernels that it needs."""
-        return [(anneal, self._search, self._menu, self._chain, self._chain.plan, self._heat(1.0, 1.0), 1)]
+        return [(anneal, self._search, self._routing, self._chain, self._chain.plan, self._heat(1.0, 1.0), 1)]
 
-    def anneal(self, plan: Plan, thrift: float, share: float, most_sweeps: float) -> None:
-        """Improves the plan in place. It takes that share of the budget or that many sweeps, whichever is less.
+    def anneal(self, plan: Plan, load_scale: float, share: float, most_sweeps: float) -> None:
+        """Improves the plan in place. It takes that `share` of the budget or `most_sweeps`, whichever is less.
 
-        `thrift` is a factor on the price of work.
+        `load_scale` is a factor on the parameter `load_weight`.
         """
-        meter, chain, counts = self._search.meter, self._chain, self._chain.cut.state
-        chain.plan.order[:], chain.plan.option[:], chain.state["best"] = plan.order, plan.option, np.inf
-        began, sweeps, part, mobile = spent(meter), 0, 0.0, 0.0
-        while part < 1 and not meter.state["stopped"]:
-            expected = min(most_sweeps, share * pace_of(meter) / SWEEP_EVALUATIONS)
-            stage = max(2, int(expected / _STAGES))
+        meter = self._search.meter
+        chain = self._chain
+        counts = chain.cut.state
+        chain.plan.order[:] = plan.order
+        chain.plan.option[:] = plan.option
+        chain.state["best"] = np.inf
+        began = spent(meter)
+        sweeps = 0
+        progress = 0.0  # of this annealing, from 0 to 1
+        # The part of it in which enough critical operations moved uphill. The freezing temperature inherits its type,
+        # and a Python float would round ties in the temperatures otherwise, which changes results.
+        unfrozen: Any = np.float64(0)
+        while progress < 1 and not meter.state["stopped"]:
+            expected_sweeps = min(most_sweeps, share * projected_evaluations(meter) / SWEEP_EVALUATIONS)
+            level_sweeps = max(2, int(expected_sweeps / _LEVELS))
+            heat = self._heat(self._temperature(progress), load_scale)
             counts["critical"] = counts["uphill"] = 0
-            anneal(self._search, self._menu, chain, plan, self._heat(self._temperature(part), thrift), stage)
-            sweeps += stage
-            earlier, part = part, max(sweeps / most_sweeps, (spent(meter) - began) / share)
-            mobile += (part - earlier) * (counts["uphill"] > self._mobility * counts["critical"])
-        self._freezing = self._freezing or self._temperature(min(mobile, _SLOW_PART))
+            anneal(self._search, self._routing, chain, plan, heat, level_sweeps)
+            sweeps += level_sweeps
+            earlier = progress
+            progress = max(sweeps / most_sweeps, (spent(meter) - began) / share)
+            if counts["uphill"] > self._mobility * counts["critical"]:
+                unfrozen += progress - earlier
+        if not self._freezing:
+            self._freezing = self._temperature(min(unfrozen, _SLOW_PART))
 
-    def _temperature(self, part: float) -> float:
-        hot, cold, last = (self._freezing * x for x in _AROUND_FREEZING) if self._freezing else _WHOLE_RANGE
-        hot = min(hot, _WHOLE_RANGE[0])
-        if part < _SLOW_PART:
-            return round(hot * (cold / hot) ** (part / _SLOW_PART), 7)  # processors differ in a power's last bit
-        return round(cold * (last / cold) ** ((part - _SLOW_PART) / (1 - _SLOW_PART)), 7)
+    def _temperature(self, progress: float) -> float:
+        hot, cold, last = _WHOLE_RANGE
+        if self._freezing:
+            hot, cold, last = (self._freezing * factor for factor in _AROUND_FREEZING)
+            hot = min(hot, _WHOLE_RANGE.hot)
+        if progress < _SLOW_PART:
+            temperature = hot * (cold / hot) ** (progress / _SLOW_PART)
+        else:
+            temperature = cold * (last / cold) ** ((progress - _SLOW_PART) / (1 - _SLOW_PART))
+        return round(temperature, 7)  # processors differ in a power's last bit
 
-    def _heat(self, temperature: float, thrift: float) -> Heat:
-        """Less work is worth more the fuller the shop is."""
-        chain, sharpness = self._chain, self._sharpness / math.sqrt(temperature) / self._unit
+    def _heat(self, temperature: float, load_scale: float) -> Heat:
+        """Less work is worth more the higher the shop's utilisation is."""
+        work = float((self._chain.end - self._chain.start).sum())
         capacity = self._at_once * float(self._search.meter.state["best"])
-        fullness = round(min(1.0, float((chain.end - chain.start).sum()) / capacity), 3)
-        load_weight = thrift * self._load_weight * fullness * fullness * fullness
-        return Heat(temperature * self._unit, sharpness, load_weight / self._at_once, 1 / self._at_once)
+        utilisation = round(min(1.0, work / capacity), 3)
+        load_weight = load_scale * self._load_weight * utilisation * utilisation * utilisation
+        return Heat(
+            temperature=temperature * self._time_unit,
+            sharpness=self._sharpness / math.sqrt(temperature) / self._time_unit,
+            load_weight=load_weight / self._at_once,
+            experience_weight=1 / self._at_once,
+        )

@@ -1,9 +1,18 @@
 """A smooth makespan, and how it changes when one operation is put in at a cut through the plan's order.
 
-Every path of the graph weighs exp(sharpness * its length). The logarithm of their sum, `paths`, divided by the
-sharpness, is a makespan that also feels the paths that are nearly critical. Each path crosses a cut on exactly one
-resource. So `paths` is the sum over resources of `head`, the weight of all paths up to the cut, times `tail`, that of
-all paths from it; and a change at the cut is judged exactly in a few multiplications.
+The makespan is the length of the longest path in the plan's disjunctive graph. Here every path counts, with the weight
+exp(sharpness * its length), and the *path sum* adds up those weights. Then log(path sum) / sharpness is a smooth
+makespan, which also feels the paths that are nearly critical.
+
+A *cut* splits the plan's order into the operations before it and those behind it. Each path crosses the cut on exactly
+one resource: a job, a machine or a worker. A resource's *head* is the weight of all paths up to the cut, and its *tail*
+the weight of all paths from the cut on. They are the usual heads and tails, with + for max and * for +. So
+
+    path sum = the sum over all resources of head * tail
+
+and what an operation at the cut adds to it is known exactly after a few multiplications.
+
+Throughout, `dual` says whether operations need a worker as well as a machine.
 """
 
 from typing import Any, NamedTuple
@@ -12,106 +21,159 @@ import numpy as np
 
 from solver.compiler.compiling import inlined
 from solver.compiler.records import records
-from solver.memetic.plans import Menu
+from solver.memetic.annealing.draws import new_noise
+from solver.memetic.plans import Routing
 
-NOISE = 1024  # places in the tables of noise at which a visit may start
-_MAX_WINDOW = 200  # positions by which an operation may move at once
+_MAX_WINDOW = 200
+_SPARE_NOISE = 2 * _MAX_WINDOW + 64  # a visit reads two entries for each position in its window, and one for an option
 
 
 class Cut(NamedTuple):
-    state: Any  # one record
-    slots: np.ndarray  # the operations in the order of the sweep, with the tails behind each; and a spare one
-    lanes: np.ndarray  # by resource; see `new_cut`
-    options: np.ndarray  # the menu's
-    noise: np.ndarray
-    skills: np.ndarray  # with learning: 1 / the efficiency at the cut, in the skill's last operation, and after that
-    rivals: np.ndarray  # positions of the operations that the visited one could push off their resources
+    """All that a sweep works on. The functions below that make each part list its fields."""
+
+    state: Any
+    slots: np.ndarray
+    resources: np.ndarray
+    options: np.ndarray  # the routing's
+    noise: np.ndarray  # see `draws`
+    skills: np.ndarray
+    rivals: np.ndarray  # positions of the operations that the visited one could eject
 
 
-def new_cut(menu: Menu, skills: int, window: int) -> Cut:
-    reals = "paths sharpness origin load_price foresight uphill_from visit"
-    state = records(1, reals=reals, counts="learns window critical uphill")[0]
-    state["learns"], state["window"] = menu.learns, min(window, _MAX_WINDOW)
-    ids = "job machine worker operation option skill first_option options"
-    slots = records(len(menu.job) + 1, ids=ids, reals="weight price job_tail machine_tail worker_tail slowness_beyond")
-    # A lane has a head and a tail at the cut, and another pair further on if the look ahead of this visit has passed
-    # it. The rest is its offer: the option with which the visited operation would use it, and that option's other lane.
-    reals = "head tail head_ahead tail_ahead passed_in score weight price"
-    lanes = records(menu.resources, reals=reals, ids="option other")
-    lanes["score"], lanes["price"] = np.inf, np.nan
-    # Taking the least of several scores, each times a `luck`, is a draw from the Boltzmann distribution. A `leeway` is
-    # the factor by which a score may rise under Metropolis's rule. Both come from an exponential `draw`.
-    noise = records(NOISE + 2 * _MAX_WINDOW + 64, reals="luck leeway draw log_draw")
-    slowness = records(skills, reals="slowness last final")
-    return Cut(state, slots, lanes, menu.options, noise, slowness, np.zeros(_MAX_WINDOW, np.int64))
+def new_cut(routing: Routing, skills: int, window: int, random: np.random.Generator) -> Cut:
+    """`skills` is the number of skills that learn. An operation moves by less than `window` positions at once."""
+    return Cut(
+        state=_new_state(routing.learns, min(window, _MAX_WINDOW)),
+        slots=_new_slots(len(routing.job)),
+        resources=_new_resources(routing.resource_count),
+        options=routing.options,
+        noise=new_noise(_SPARE_NOISE, random),
+        skills=_new_skills(skills),
+        rivals=np.zeros(_MAX_WINDOW, np.int64),
+    )
+
+
+def _new_state(learns: bool, window: int) -> Any:
+    """One record.
+
+    path_sum          of the plan as it stands
+    sharpness         in 1 / time
+    empty_path        the first head and the last tail of a resource; far below 1, so that no weight overflows
+    load_price        in the exponent of a price, for each unit of duration; see `prices`
+    experience_price  likewise, for each unit that later operations save through the operation's experience
+    uphill_from       the factor on the score from which a move counts as uphill
+    visit             the number of the present visit
+    critical, uphill  counts of the visits to critical operations, and of those that ended in an uphill move
+    """
+    state = records(
+        1,
+        reals="path_sum sharpness empty_path load_price experience_price uphill_from visit",
+        counts="learns window critical uphill",
+    )[0]
+    state["learns"] = learns
+    state["window"] = window
+    return state
+
+
+def _new_slots(operations: int) -> np.ndarray:
+    """The operations in the order of the sweep, and a spare slot at the end.
+
+    option                 the operation's present one, whose machine, worker, skill, weight and price are copied here
+    first_option, options  the first of all its options, and their number
+    job_tail, ...          the tails right behind the operation
+    slowness_beyond        with learning, its skill's slowness once the cut has passed it
+    """
+    return records(
+        operations + 1,
+        ids="job machine worker operation option skill first_option options",
+        reals="weight price job_tail machine_tail worker_tail slowness_beyond",
+    )
+
+
+def _new_resources(count: int) -> np.ndarray:
+    """The jobs, machines and workers.
+
+    head, tail              at the cut
+    head_ahead, tail_ahead  where the look ahead stands; valid only if `passed_in` is the present visit
+    option, weight, price   the resource's offer: the option with which the visited operation would use it
+    score                   of that option at the cut; infinite if there is no offer
+    partner                 that option's worker if this is its machine, and the reverse
+    """
+    resources = records(
+        count,
+        ids="option partner",
+        reals="head tail head_ahead tail_ahead passed_in score weight price",
+    )
+    resources["score"] = np.inf
+    resources["price"] = np.nan
+    return resources
+
+
+def _new_skills(count: int) -> np.ndarray:
+    """With learning, each skill's slowness, which is 1 / its efficiency.
+
+    slowness  at the cut
+    last      in the skill's last operation
+    final     after that operation
+    """
+    return records(count, reals="slowness last final")
 
 
 @inlined
-def exp(x: float) -> float:
-    """Within 0.1% up to 50. Unlike the library's, it gives the same bits on every processor."""
-    x *= 1 / 256
-    x = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
-    for _ in range(8):
-        x *= x
-    return x
-
-
-@inlined
-def advance(lanes: np.ndarray, job: int, use: Any, dual: bool) -> None:
-    """Takes the heads across an operation. `use` is a slot or an option: anything with a machine and a worker."""
-    heads = lanes[job].head + lanes[use.machine].head
-    head = lanes[job].head = lanes[use.machine].head = use.weight * (heads + lanes[use.worker].head if dual else heads)
+def advance_heads(resources: np.ndarray, job: int, option: Any, dual: bool) -> None:
+    """Puts an operation of `job` right before the cut. `option` may also be a slot, which has a copy of its own."""
+    heads = resources[job].head + resources[option.machine].head
     if dual:
-        lanes[use.worker].head = head
+        heads += resources[option.worker].head
+    head = option.weight * heads
+    resources[job].head = head
+    resources[option.machine].head = head
+    if dual:
+        resources[option.worker].head = head
 
 
 @inlined
-def prepend(lanes: np.ndarray, slot: Any, dual: bool) -> None:
-    """Takes the tails across an operation."""
-    job, machine, worker = lanes[slot.job], lanes[slot.machine], lanes[slot.worker]
-    slot.job_tail, slot.machine_tail = job.tail, machine.tail
+def add_to_tails(resources: np.ndarray, slot: Any, dual: bool) -> None:
+    """Puts an operation right behind the cut. Its slot keeps the former tails."""
+    job = resources[slot.job]
+    machine = resources[slot.machine]
+    worker = resources[slot.worker]
+    slot.job_tail = job.tail
+    slot.machine_tail = machine.tail
     tails = job.tail + machine.tail
-    job.tail = machine.tail = slot.weight * (tails + worker.tail if dual else tails)
     if dual:
-        slot.worker_tail, worker.tail = worker.tail, job.tail
-
-
-@inlined
-def lift(lanes: np.ndarray, slot: Any, dual: bool) -> None:
-    """Undoes `prepend`. No other operation behind the cut may come before this one on its resources."""
-    lanes[slot.job].tail, lanes[slot.machine].tail = slot.job_tail, slot.machine_tail
+        slot.worker_tail = worker.tail
+        tails += worker.tail
+    tail = slot.weight * tails
+    job.tail = tail
+    machine.tail = tail
     if dual:
-        lanes[slot.worker].tail = slot.worker_tail
+        worker.tail = tail
 
 
 @inlined
-def gain(lanes: np.ndarray, job: int, use: Any, dual: bool) -> float:
-    """What an operation at the cut adds to `paths`: those through it, less those that it interrupts."""
-    own, machine, worker = lanes[job], lanes[use.machine], lanes[use.worker]
-    heads, tails = own.head + machine.head, own.tail + machine.tail
-    interrupted = own.head * own.tail + machine.head * machine.tail
+def remove_from_tails(resources: np.ndarray, slot: Any, dual: bool) -> None:
+    """Undoes `add_to_tails`. The operation must be the first behind the cut on each of its resources."""
+    resources[slot.job].tail = slot.job_tail
+    resources[slot.machine].tail = slot.machine_tail
     if dual:
-        heads, tails, interrupted = heads + worker.head, tails + worker.tail, interrupted + worker.head * worker.tail
-    return use.weight * heads * tails - interrupted
+        resources[slot.worker].tail = slot.worker_tail
 
 
 @inlined
-def price_with_learning(state: Any, option: Any, duration: float, marginal: float) -> None:
-    """`marginal` is what the operation adds to all durations together, since those after it gain its experience."""
-    option.weight = exp(state.sharpness * duration)
-    option.price = exp(state.load_price * marginal + state.foresight * (marginal - duration))
+def contribution(resources: np.ndarray, job: int, option: Any, dual: bool) -> float:
+    """What an operation of `job` at the cut adds to the path sum: the paths through it, less those it interrupts.
 
-
-@inlined
-def quote(state: Any, skill: Any, option: Any, slot: Any) -> None:
-    """With learning, brings an option of the slot's operation up to date."""
-    if option.skill == slot.skill:
-        option.weight, option.price = slot.weight, slot.price
-    else:
-        price_with_learning(state, option, option.time * skill.slowness, option.time * skill.final)
-
-
-@inlined
-def take(slot: Any, option: Any, index: int) -> None:
-    slot.option, slot.machine, slot.worker, slot.skill = index, option.machine, option.worker, option.skill
-    slot.weight, slot.price = option.weight, option.price
+    The operation must be in neither the heads nor the tails. `option` may also be a slot.
+    """
+    own_job = resources[job]
+    machine = resources[option.machine]
+    heads = own_job.head + machine.head
+    tails = own_job.tail + machine.tail
+    interrupted = own_job.head * own_job.tail + machine.head * machine.tail
+    if dual:
+        worker = resources[option.worker]
+        heads += worker.head
+        tails += worker.tail
+        interrupted += worker.head * worker.tail
+    return option.weight * heads * tails - interrupted

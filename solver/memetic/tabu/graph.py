@@ -10,7 +10,7 @@ import numpy as np
 from solver.compiler.compiling import inlined, kernel
 from solver.kernels.decoder import fill, later
 from solver.kernels.shop import GENE
-from solver.memetic.plans import Menu, Plan
+from solver.memetic.plans import Plan, Routing
 
 
 class Side(NamedTuple):
@@ -41,12 +41,12 @@ class Place(NamedTuple):
     worker_after: int
 
 
-def new_graph(menu: Menu) -> Graph:
-    none = len(menu.job)
+def new_graph(routing: Routing) -> Graph:
+    none = len(routing.job)
     before, after = (Side._make([*arcs, np.zeros(none + 1)]) for arcs in np.full((2, 3, none + 1), none, GENE))
-    chained = np.flatnonzero(menu.job[1:] == menu.job[:-1])
+    chained = np.flatnonzero(routing.job[1:] == routing.job[:-1])
     before.job[chained + 1], after.job[chained] = chained, chained + 1
-    scratch = np.zeros(menu.resources, GENE), np.zeros(none + 1, np.bool_), np.zeros(none, GENE)
+    scratch = np.zeros(routing.resource_count, GENE), np.zeros(none + 1, np.bool_), np.zeros(none, GENE)
     return Graph(before, after, np.zeros(none + 1), np.full(none + 1, none), *scratch)
 
 
@@ -86,31 +86,31 @@ def _unlink(before: np.ndarray, after: np.ndarray, operation: int) -> int:
 
 
 @kernel
-def build(menu: Menu, plan: Plan, graph: Graph) -> None:
+def build(routing: Routing, plan: Plan, graph: Graph) -> None:
     """Links the plan's operations. Their paths are yet to be measured."""
     before, after, none = graph.before, graph.after, len(plan.order)
     fill(graph.near, none)
     for position in range(none):
         operation = plan.order[position]
-        option = menu.options[plan.option[operation]]
+        option = routing.options[plan.option[operation]]
         graph.position[operation], graph.duration[operation] = position, option.time
         _link(before.machine, after.machine, graph.near[option.machine], operation, none)
         graph.near[option.machine] = operation
-        if menu.dual:
+        if routing.dual:
             _link(before.worker, after.worker, graph.near[option.worker], operation, none)
             graph.near[option.worker] = operation
 
 
 @inlined
-def move(menu: Menu, plan: Plan, graph: Graph, operation: int, option: int, place: Place) -> tuple[int, int]:
+def move(routing: Routing, plan: Plan, graph: Graph, operation: int, option: int, place: Place) -> tuple[int, int]:
     """The place must not close a cycle. Returns the first and last position that changed."""
     before, after = graph.before, graph.after
-    old, new = menu.options[plan.option[operation]], menu.options[option]
+    old, new = routing.options[plan.option[operation]], routing.options[option]
     plan.option[operation], graph.duration[operation] = option, new.time
     graph.near[old.machine] = _unlink(before.machine, after.machine, operation)
     _link(before.machine, after.machine, place.machine_before, operation, place.machine_after)
     graph.near[new.machine] = operation
-    if menu.dual:
+    if routing.dual:
         graph.near[old.worker] = _unlink(before.worker, after.worker, operation)
         _link(before.worker, after.worker, place.worker_before, operation, place.worker_after)
         graph.near[new.worker] = operation

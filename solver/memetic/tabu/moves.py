@@ -8,7 +8,7 @@ from solver.compiler.compiling import inlined
 from solver.compiler.records import records
 from solver.kernels.decoder import later
 from solver.kernels.randomness import Random, uniform
-from solver.memetic.plans import Menu
+from solver.memetic.plans import Routing
 from solver.memetic.tabu.graph import Graph, Side
 
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
@@ -117,19 +117,19 @@ def _around(graph: Graph, before: np.ndarray, after: np.ndarray, resource: int, 
 
 
 @inlined
-def offer_options(menu: Menu, graph: Graph, judge: Judge, random: Random, operation: int, current: int) -> None:
+def offer_options(routing: Routing, graph: Graph, judge: Judge, random: Random, operation: int, current: int) -> None:
     """Each other option at its best place, among those that Mastrolilli and Gambardella (2000) show to be safe."""
-    before, after, terms, own = graph.before, graph.after, judge.terms, menu.options[current]
+    before, after, terms, own = graph.before, graph.after, judge.terms, routing.options[current]
     end, tail, duration = before.length, after.length, graph.duration[operation]
-    own_time = own.time * judge.slowness[own.skill] if menu.learns else duration
+    own_time = own.time * judge.slowness[own.skill] if routing.learns else duration
     tabu = judge.settled[operation] > terms.now
     bar = terms.best if tabu else np.inf
-    for index in range(menu.first[operation], menu.first[operation + 1]):
-        option = menu.options[index]
-        change = (option.time * judge.slowness[option.skill] if menu.learns else option.time) - own_time
+    for index in range(routing.first_option[operation], routing.first_option[operation + 1]):
+        option = routing.options[index]
+        change = (option.time * judge.slowness[option.skill] if routing.learns else option.time) - own_time
         ready, rest, extra = end[before.job[operation]], tail[after.job[operation]], terms.weight * change
         limit = min(bar, judge.moves[0].score - extra) - duration - change
-        if ready + rest > limit and not menu.learns:
+        if ready + rest > limit and not routing.learns:
             return
         machine_before, machine_after = before.machine[operation], after.machine[operation]
         worker_before, worker_after = before.worker[operation], after.worker[operation]

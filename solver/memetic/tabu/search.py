@@ -10,7 +10,7 @@ from solver.kernels.meter import count, end_generation, progress, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
-from solver.memetic.plans import Menu, Plan, copy_plan, write_genes
+from solver.memetic.plans import Plan, Routing, copy_plan, write_genes
 from solver.memetic.tabu.graph import Graph, Place, beyond, build, measure, move, new_graph
 from solver.memetic.tabu.moves import Judge, new_judge, offer_options, offer_shifts, pair
 
@@ -30,37 +30,37 @@ class Walk(NamedTuple):
     order_tenure: float  # of two operations' order, in iterations
 
 
-def new_walk(shop: Shop, menu: Menu, patience: int, tenure: float, order_tenure: float) -> Walk:
-    operations = len(menu.job)
+def new_walk(shop: Shop, routing: Routing, patience: int, tenure: float, order_tenure: float) -> Walk:
+    operations = len(routing.job)
     order, option, path = np.zeros((3, operations), GENE)
-    parts = new_genes(shop), new_graph(menu), new_judge(operations, len(shop.curves)), path, np.zeros(operations)
+    parts = new_genes(shop), new_graph(routing), new_judge(operations, len(shop.curves)), path, np.zeros(operations)
     return Walk(Plan(order, option), *parts, patience, tenure, order_tenure)
 
 
 @entry
-def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: float, until: float) -> float:
+def tabu_search(search: Search, routing: Routing, walk: Walk, best: Plan, weight: float, until: float) -> float:
     """Improves `best` and returns its makespan. `weight` prices duration; `until` is a share of the budget."""
     plan, graph, terms, meter = walk.plan, walk.graph, walk.judge.terms, search.meter
     copy_plan(best, plan)
-    build(menu, plan, graph)
+    build(routing, plan, graph)
     terms.best, terms.weight = np.inf, weight
     low, high, idle = 0, len(plan.order) - 1, 0
     while True:
-        if menu.learns:
-            write_genes(menu, plan, walk.genes)
+        if routing.learns:
+            write_genes(routing, plan, walk.genes)
             time_operations(search.shop, search.decoding, walk.genes, graph.duration, graph.before.length)
-            _learn(menu, plan, graph, walk.judge.slowness, search.shop.skill_cost)
+            _learn(routing, plan, graph, walk.judge.slowness, search.shop.skill_cost)
             low, high = len(plan.order), len(plan.order) - 1
-        makespan, length = _critical_path(menu, walk, search.shop.job_start, search.random, low, high)
+        makespan, length = _critical_path(routing, walk, search.shop.job_start, search.random, low, high)
         idle += 1
         if makespan < terms.best:
             terms.best, idle = makespan, 0
-            _keep(menu, walk, best)
+            _keep(routing, walk, best)
         count(meter, walk.genes, makespan)
         if idle >= walk.patience or stopped(meter) or progress(meter) >= until:
             break
         terms.now, terms.makespan, terms.tie = meter.state.evaluations, makespan, 1e-9 * makespan
-        low, high = _step(menu, walk, search.random, length)
+        low, high = _step(routing, walk, search.random, length)
         if low > high:
             break
     end_generation(meter)
@@ -68,7 +68,7 @@ def tabu_search(search: Search, menu: Menu, walk: Walk, best: Plan, weight: floa
 
 
 @inlined
-def _learn(menu: Menu, plan: Plan, graph: Graph, slowness: np.ndarray, initial: np.ndarray) -> None:
+def _learn(routing: Routing, plan: Plan, graph: Graph, slowness: np.ndarray, initial: np.ndarray) -> None:
     """Turns the starts that the decoder left in `duration` into durations.
 
     One more operation on a skill adds about what its last one takes, since the others then gain experience.
@@ -77,26 +77,26 @@ def _learn(menu: Menu, plan: Plan, graph: Graph, slowness: np.ndarray, initial: 
         slowness[skill] = initial[skill]
     for position in range(len(plan.order)):
         operation = plan.order[position]
-        option = menu.options[plan.option[operation]]
+        option = routing.options[plan.option[operation]]
         graph.duration[operation] = graph.before.length[operation] - graph.duration[operation]
         if option.time > 0:
             slowness[option.skill] = graph.duration[operation] / option.time
 
 
 @inlined
-def _keep(menu: Menu, walk: Walk, best: Plan) -> None:
+def _keep(routing: Routing, walk: Walk, best: Plan) -> None:
     copy_plan(walk.plan, best)
-    write_genes(menu, best, walk.genes)
+    write_genes(routing, best, walk.genes)
     for operation in range(len(best.order)):
         walk.middles[operation] = walk.graph.before.length[operation] - walk.graph.after.length[operation]
 
 
 @kernel
 def _critical_path(
-    menu: Menu, walk: Walk, job_start: np.ndarray, random: Random, low: int, high: int
+    routing: Routing, walk: Walk, job_start: np.ndarray, random: Random, low: int, high: int
 ) -> tuple[float, int]:
     """Measures the graph, then walks back from an operation that ends last. Returns the makespan and the length."""
-    measure(walk.graph, walk.plan.order, low, high, menu.dual)
+    measure(walk.graph, walk.plan.order, low, high, routing.dual)
     before, none = walk.graph.before, np.uint32(len(walk.path))
     current, makespan, seen, length = none, -1.0, 0, 0
     for job in range(1, len(job_start)):
@@ -118,7 +118,7 @@ def _critical_path(
 
 
 @kernel
-def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int]:
+def _step(routing: Routing, walk: Walk, random: Random, length: int) -> tuple[int, int]:
     """Makes one move. Returns the first and last position that changed; none did if no operation can move."""
     plan, graph, judge, path = walk.plan, walk.graph, walk.judge, walk.path
     judge.moves[0].score = judge.moves[1].score = np.inf
@@ -129,8 +129,11 @@ def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int
         first = max(last, first + 1)
     for index in range(length):
         operation = path[index]
-        if menu.first[operation + 1] > menu.first[operation] + 1 and graph.duration[operation] > judge.terms.tie:
-            offer_options(menu, graph, judge, random, operation, plan.option[operation])
+        if (
+            routing.first_option[operation + 1] > routing.first_option[operation] + 1
+            and graph.duration[operation] > judge.terms.tie
+        ):
+            offer_options(routing, graph, judge, random, operation, plan.option[operation])
     chosen = judge.moves[0 if judge.moves[0].score < np.inf else 1]
     if chosen.score == np.inf:
         return 1, 0
@@ -141,10 +144,10 @@ def _step(menu: Menu, walk: Walk, random: Random, length: int) -> tuple[int, int
         _forbid(graph, judge, graph.before.machine, graph.after.machine, operation, place[:2], until)
         _forbid(graph, judge, graph.before.worker, graph.after.worker, operation, place[2:], until)
     else:
-        stays = menu.options[chosen.option].machine == menu.options[plan.option[operation]].machine
+        stays = routing.options[chosen.option].machine == routing.options[plan.option[operation]].machine
         tenure = walk.order_tenure + walk.tenure * length * (_WORKER_TENURES if stays else 1)
         judge.settled[operation] = judge.terms.now + 1 + int(luck * tenure)
-    return move(menu, plan, graph, operation, chosen.option, place)
+    return move(routing, plan, graph, operation, chosen.option, place)
 
 
 @inlined

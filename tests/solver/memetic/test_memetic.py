@@ -15,8 +15,9 @@ from instances.lookup import load_instances
 from solver.budget import Budget
 from solver.compiled_search import start_search
 from solver.interface import Task
-from solver.memetic.annealing.search import Heat, anneal, new_chain
-from solver.memetic.plans import Plan, new_menu
+from solver.memetic.annealing.prices import Heat
+from solver.memetic.annealing.search import anneal, new_chain
+from solver.memetic.plans import Plan, new_routing
 from solver.memetic.population import Population
 
 ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
@@ -24,7 +25,7 @@ ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
 
 def parts(instance):
     search = start_search(Task(instance, {}, Budget(evaluations=10**9), seed=1))
-    return search, new_menu(search.shop, instance.workers > 0), np.random.default_rng(1)
+    return search, new_routing(search.shop, instance.workers > 0), np.random.default_rng(1)
 
 
 @given(shops(jobs=2, length=2, resources=2))
@@ -50,31 +51,33 @@ def test_the_searches_agree_with_the_decoder(instance, only, patience):
 
 @given(shops(kinds=("FJSP", "FJSSP-W"), jobs=7).filter(lambda instance: lower_bound(instance) > 0))
 def test_a_sweep_keeps_the_sum_over_paths_exactly(instance):
-    search, menu, random = parts(instance)
-    chain, plan = new_chain(search.shop, menu, random), Population(menu, 2, random).stranger()
+    search, routing, random = parts(instance)
+    chain, plan = new_chain(search.shop, routing, random), Population(routing, 2, random).random_plan()
     chain.plan.order[:], chain.plan.option[:] = plan
     unit = float(instance.option_time.max())
     for _ in range(6):
-        anneal(search, menu, chain, plan, Heat(0.3 * unit, 1 / unit, 0.1, 0.0), 1)
-        state, heads = chain.cut.state, [1.0] * menu.resources
+        anneal(search, routing, chain, plan, Heat(0.3 * unit, 1 / unit, 0.1, 0.0), 1)
+        state, heads = chain.cut.state, [1.0] * routing.resource_count
         for operation in chain.plan.order:
-            option = menu.options[chain.plan.option[operation]]
-            used = [menu.job[operation], option["machine"], option["worker"]][: 2 + menu.dual]
+            option = routing.options[chain.plan.option[operation]]
+            used = [routing.job[operation], option["machine"], option["worker"]][: 2 + routing.dual]
             through = math.exp(state["sharpness"] * option["time"]) * sum(heads[resource] for resource in used)
             heads = [through if resource in used else head for resource, head in enumerate(heads)]
-        assert state["paths"] / state["origin"] ** 2 == pytest.approx(sum(heads), rel=1e-7)
+        assert state["path_sum"] / state["empty_path"] ** 2 == pytest.approx(sum(heads), rel=1e-7)
 
 
 def test_a_child_is_made_of_its_parents_and_twins_are_not_kept():
-    _, menu, random = parts(generate(8, 5))
-    population = Population(menu, 2, random)
-    one, other = population.stranger(), population.stranger()
+    _, routing, random = parts(generate(8, 5))
+    population = Population(routing, 2, random)
+    one, other = population.random_plan(), population.random_plan()
     for plan, makespan in [(one, 10), (other, 12), (Plan(one.order.copy(), one.option.copy()), 11)]:
         population.admit(plan, makespan, diversity=0.1)
     children = [population.child() for _ in range(20)]
     assert len({child.order.tobytes() for child in children}) == 20  # the twin did not push out the other parent
     for child in children:
-        assert child.order[np.argsort(menu.job[child.order], kind="stable")].tolist() == list(range(len(menu.job)))
+        assert child.order[np.argsort(routing.job[child.order], kind="stable")].tolist() == list(
+            range(len(routing.job))
+        )
         assert ((child.option == one.option) | (child.option == other.option)).all()
 
 
