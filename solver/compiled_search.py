@@ -36,7 +36,8 @@ def run_search(task: Task, kernel: Callable[..., None], *arguments: Any) -> Sche
 
 def start_search(task: Task, enough: float = -math.inf) -> Search:
     """It will stop early at a makespan of `enough`."""
-    shop, budget = shop_of(task.instance), task.budget
+    shop = shop_of(task.instance)
+    budget = task.budget
     meter = new_meter(shop, budget.generations, budget.evaluations, budget.seconds, task.pace)
     meter.state["lower_bound"] = enough
     scoring = new_scoring(task.instance, shop, task.objective)

@@ -188,7 +188,7 @@ class Decoder:
 def decode_genes(instance: Instance, genes: Genes, objective: Objective = MAKESPAN) -> Schedule:
     """Only for earliness do operations wait."""
     shop, decoding = shop_of(instance), decoder_state_of(instance)
-    if "earliness_tardiness" in dict(objective.weights):
+    if objective.rewards_waiting:
         scoring = new_scoring(instance, shop, objective)
         starts, ends, entry, arguments = scoring.starts, scoring.ends, scored_timetable, (scoring, genes)
     else:

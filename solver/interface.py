@@ -70,16 +70,17 @@ def trivial_task(solver: Solver) -> Task:
 
 def prepared_for(solver: Solver, objective: Objective) -> Solver:
     """Other objectives have kernels of their own, which those who want the makespan do not wait for."""
-    return (
-        solver if objective == MAKESPAN or solver.is_command else replace(solver, prepare=partial(_prepare_all, solver))
-    )
+    if objective == MAKESPAN or solver.is_command:
+        return solver
+    return replace(solver, prepare=partial(_prepare_all, solver))
 
 
 def _prepare_all(solver: Solver) -> None:
     from solver.decoding import Decoder
 
     solver.prepare()
-    shop, objective = generate(2, 2, learning=False, due_dates=1), Objective.of("earliness_tardiness")
+    shop = generate(2, 2, learning=False, due_dates=1)
+    objective = Objective.of("earliness_tardiness")
     Decoder(shop, dict(objective.weights))
     if solver.built_in:
         solver.solve(replace(trivial_task(solver), instance=shop, objective=objective))

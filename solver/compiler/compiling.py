@@ -56,10 +56,11 @@ def kernel_folder() -> Path:
 
 
 def source_digest(root: Path) -> str:
-    """Of the curves, the compiler and every folder with a kernel: the files beside one may hold its constants."""
+    """Of all that is compiled, and of the compiler. Whole folders count, since a kernel's constants lie beside it."""
     sources = {path: path.read_bytes() for path in sorted((root / "solver").rglob("*.py"))}
     folders = {path.parent for path, source in sources.items() if _DECORATOR.search(source)}
     folders.add(root / "solver" / "compiler")
+    folders.add(root / "solver" / "schedules" / "objectives")  # their kernels have no decorator
     digest = hashlib.sha256(
         numba.__version__.encode() + b"".join((root / "instances" / name).read_bytes() for name in _CURVES)
     )

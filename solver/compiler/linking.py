@@ -24,7 +24,8 @@ def link_into_callers(function: Callable[..., Any], options: dict[str, Any]) -> 
     def translate(arguments: tuple[Any, ...]) -> Any:
         flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"no_cpython_wrapper": True})
         flags.no_compile = True
-        typing, target = cpu_target.typing_context, cpu_target.target_context
+        typing = cpu_target.typing_context
+        target = cpu_target.target_context
         library = _InnerLibrary(target.codegen(), function.__qualname__)
         translated = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
         if not flags.forceinline:  # LLVM would inline whatever has one caller, and crowd its loop's registers

@@ -68,7 +68,8 @@ def compile_together(calls: Sequence[Call]) -> None:
         for function, *arguments in calls
         if not function.overloads
     ]
-    report, left = _report.get(), list(entries)
+    report = _report.get()
+    left = list(entries)
 
     def announce(entry: _Entry) -> None:
         report(entry.name + (f" ({len(entries) - len(left) + 1} of {len(entries)})" if len(entries) > 1 else ""))

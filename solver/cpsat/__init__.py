@@ -6,7 +6,7 @@ from instances.errors import InputError
 from instances.model import Instance
 from solver.budget import Budget
 from solver.cpsat.experience import check_size
-from solver.cpsat.objectives import exact_scale
+from solver.cpsat.objectives import check_objective
 from solver.interface import Solver, Task, trivial_task
 from solver.parameters.ranges import Integer
 from solver.schedules.objectives import MAKESPAN, Objective
@@ -17,7 +17,7 @@ def check_problem(instance: Instance, objective: Objective) -> None:
     if not find_spec("ortools"):
         raise InputError('cpsat needs OR-Tools; in a checkout of shoptune, run: pip install ".[cpsat]"')
     if objective != MAKESPAN:
-        exact_scale(instance, objective)
+        check_objective(instance, objective)
     check_size(instance)
 
 

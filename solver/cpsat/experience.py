@@ -30,13 +30,16 @@ def learner(instance: Instance, option: Option) -> object:
 
 def steps(instance: Instance) -> Iterator[tuple[int, Option, list[tuple[int, float]]]]:
     """For each operation and option: the rising experiences in ticks, each with its duration, up to the ceiling."""
-    step, most = instance.curve and instance.curve.round_to, most_ticks(instance) / TICKS
+    step = instance.curve and instance.curve.round_to
+    most = most_ticks(instance) / TICKS
     operations = [(job, options) for job, chain in enumerate(instance.all_options()) for options in chain]
     for index, (job, options) in enumerate(operations):
         earlier = [others for at, (owner, others) in enumerate(operations) if owner != job or at < index]
         for option in options:
-            after, whose = partial(instance.efficiency, option.worker, option.machine), learner(instance, option)
-            efficiency, top = {0: after(0)}, after(most)
+            after = partial(instance.efficiency, option.worker, option.machine)
+            whose = learner(instance, option)
+            efficiency = {0: after(0)}
+            top = after(most)
             for others in earlier:
                 added = {ticks(instance, other.time) for other in others if learner(instance, other) == whose}
                 reached = {x + more for x, value in efficiency.items() if value < top for more in added}

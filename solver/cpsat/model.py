@@ -10,7 +10,6 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
 from ortools.sat.python import cp_model
 
 from instances.bounds.makespan import lower_bound
@@ -21,7 +20,6 @@ from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
 
 _ROUNDED_DIGITS = 8  # of the horizon, where times must be rounded
-_MOST_TICKS = 1e12  # so that no sum in the model overflows
 _LARGEST_COEFFICIENT = 1e9
 
 
@@ -38,11 +36,17 @@ class Model:
     """`first` is any schedule. It is the search's hint, and for the makespan it bounds all times."""
 
     def __init__(self, instance: Instance, first: Schedule, objective: Objective) -> None:
-        horizon = first.makespan if objective == MAKESPAN else objectives.horizon(instance)
-        self.scale = _scale(instance, horizon) if objective == MAKESPAN else objectives.exact_scale(instance, objective)
-        self.unit = self.scale if objective == MAKESPAN else 1.0  # of the objective, in the model
+        if objective == MAKESPAN:
+            horizon = first.makespan
+            self.scale = _scale(instance, horizon)
+            self.unit = self.scale  # of the objective, in the model
+        else:
+            horizon = objectives.horizon(instance)
+            self.scale = objectives.exact_scale(instance, objective)
+            self.unit = 1.0
         self.constraints = cp_model.CpModel()
-        self._instance, self._horizon = instance, math.ceil(horizon * self.scale)
+        self._instance = instance
+        self._horizon = math.ceil(horizon * self.scale)
         self._ceiling = top_efficiency(instance) / (rounding_share(instance) or 1e-300)
         least = min(self._ticks(lower_bound(instance)), self._horizon)
         self.makespan = self.constraints.new_int_var(least, self._horizon, "")
@@ -59,8 +63,10 @@ class Model:
         if objective == MAKESPAN:
             self.constraints.minimize(self.makespan)
         else:
-            terms = objectives.Terms(self.constraints, instance, self.operations, self.scale, self._horizon)
-            self._minimise_rescaled(terms.weighted(objective, self.makespan))
+            variables = objectives.ModelVariables(
+                self.constraints, instance, self.operations, self.makespan, self.scale, self._horizon
+            )
+            self._minimise_rescaled(variables.weighted(objective))
 
     def _minimise_rescaled(self, value: Any) -> None:
         """CP-SAT rounds coefficients to a fixed precision, so the smallest is brought to 1 in any units."""
@@ -92,15 +98,18 @@ class Model:
         return self._ticks(min(time, (self._horizon + 2) / self.scale))
 
     def _keep_job_order(self) -> None:
-        for one, following in pairwise([*self.operations, None]):
-            assert one
-            self.constraints.add(
-                one.end <= (following.start if following and following.job == one.job else self.makespan)
-            )
+        for one, following in pairwise(self.operations):
+            if following.job == one.job:
+                self.constraints.add(one.end <= following.start)
+            else:
+                self.constraints.add(one.end <= self.makespan)
+        self.constraints.add(self.operations[-1].end <= self.makespan)
 
     def _one_at_a_time(self, resource: str) -> None:
         """One interval for each operation that a machine or worker could do. The sum of its work tightens the bound."""
-        model, intervals, work = self.constraints, defaultdict(list), defaultdict(list)
+        model = self.constraints
+        intervals = defaultdict(list)
+        work = defaultdict(list)
         for operation in self.operations:
             by_user = defaultdict(list)
             for option in operation.chosen:
@@ -114,7 +123,9 @@ class Model:
                     size = self._capped(options[0].time)
                     interval = model.new_optional_fixed_size_interval_var(operation.start, size, present, "")
                 else:
-                    interval = model.new_optional_interval_var(*operation[1:4], present, "")
+                    interval = model.new_optional_interval_var(
+                        operation.start, operation.duration, operation.end, present, ""
+                    )
                 intervals[user].append(interval)
                 work[user].append(self._capped(min(option.time for option in options) / self._ceiling) * present)
         for user in intervals:
@@ -127,9 +138,12 @@ class Model:
         for index, option, curve in experience.steps(self._instance):
             operation = self.operations[index]
             gathered = self._gathered(index, option) if len(curve) > 1 else 0
-            duration, reached = self._capped(curve[0][1]), operation.chosen[option]
+            _, untrained = curve[0]
+            duration = self._capped(untrained)
+            reached = operation.chosen[option]
             for (_, longer), (needed, shorter) in pairwise(curve):
-                previous, reached = reached, model.new_bool_var("")
+                previous = reached
+                reached = model.new_bool_var("")
                 model.add_implication(reached, previous)
                 model.add(gathered >= needed).only_enforce_if(reached)
                 model.add(gathered < needed).only_enforce_if(~reached)
@@ -138,12 +152,15 @@ class Model:
 
     def _gathered(self, index: int, option: Option) -> Any:
         """The experience of the option's learner before the operation, in its ticks."""
-        model, operation, terms = self.constraints, self.operations[index], []
+        model = self.constraints
+        operation = self.operations[index]
+        mine = operation.chosen[option]
+        terms = []
         learner = partial(experience.learner, self._instance)
         for at, other in enumerate(self.operations):
             for theirs, chosen in other.chosen.items():
                 if learner(theirs) == learner(option) and (other.job != operation.job or at < index):
-                    mine, before = operation.chosen[option], model.new_bool_var("")
+                    before = model.new_bool_var("")
                     model.add_bool_and(mine, chosen).only_enforce_if(before)
                     model.add(other.end <= operation.start).only_enforce_if(before)
                     model.add(operation.end <= other.start).only_enforce_if(~before, mine, chosen)
@@ -161,16 +178,19 @@ class Model:
             for (resource, user), shared in operation.shared.items():
                 hint(shared, getattr(row, resource) == user)
             if not self._instance.learns:
-                start, end = round(row.start * self.scale), round(row.end * self.scale)
-                for variable, value in zip(operation[1:4], (start, end - start, end), strict=True):
-                    hint(variable, value)
+                start = round(row.start * self.scale)
+                end = round(row.end * self.scale)
+                hint(operation.start, start)
+                hint(operation.duration, end - start)
+                hint(operation.end, end)
         hint(self.makespan, math.ceil(first.makespan * self.scale))
 
 
 def _scale(instance: Instance, horizon: float) -> float:
     """Ticks to one unit of time: the least power of ten that makes all times whole, or else one that rounds little."""
-    for digits in range(0 if instance.learns else 7):
-        scaled = instance.option_time * 10**digits
-        if horizon * 10**digits <= _MOST_TICKS and np.allclose(scaled, scaled.round(), rtol=5e-16, atol=0):
-            return 10.0**digits
+    if not instance.learns:
+        for digits in range(objectives.MOST_DECIMALS + 1):
+            fits = horizon * 10**digits <= objectives.MOST_TICKS
+            if fits and objectives.are_whole(instance.option_time * 10**digits):
+                return 10.0**digits
     return 10.0 ** min(300, _ROUNDED_DIGITS - math.ceil(math.log10(horizon or 1)))

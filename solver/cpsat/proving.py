@@ -23,7 +23,8 @@ _EVALUATIONS_A_GENERATION = 10_000
 class _History(cp_model.CpSolverSolutionCallback):
     def __init__(self, first: float, scale: float) -> None:
         super().__init__()
-        self.points, self._scale = [Point(1, 0.0, first)], scale
+        self.points = [Point(1, 0.0, first)]
+        self._scale = scale
 
     def on_solution_callback(self) -> None:
         if (makespan := self.objective_value / self._scale) < self.points[-1].makespan:
@@ -39,14 +40,17 @@ def prove(task: Task) -> Schedule:
         return task.objective.value(check_schedule(task.instance, schedule).schedule.objectives)
 
     first = _dispatch(task.instance)
-    model, solver = Model(task.instance, first, task.objective), _configured(task)
-    history, started = _History(value(first), model.unit), time.perf_counter()
+    model = Model(task.instance, first, task.objective)
+    solver = _configured(task)
+    history = _History(value(first), model.unit)
+    started = time.perf_counter()
     status = run_interruptibly(lambda: solver.solve(model.constraints, history), solver.stop_search)
     seconds = time.perf_counter() - started
     if status in (cp_model.MODEL_INVALID, cp_model.INFEASIBLE):
         raise ShoptuneError(f"CP-SAT rejected the model of {task.instance.name}: {solver.solution_info()}")
-    found = first if status == cp_model.UNKNOWN else _solution(task, model, solver)
-    best = min(found, first, key=value)
+    best = first
+    if status != cp_model.UNKNOWN:
+        best = min(_solution(task, model, solver), first, key=value)
     least = value(best)
     evaluations = _evaluations(solver.deterministic_time)
     *earlier, last = history.points
@@ -64,11 +68,12 @@ def prove(task: Task) -> Schedule:
 
 
 def _configured(task: Task) -> cp_model.CpSolver:
-    solver, budget = cp_model.CpSolver(), task.budget
+    solver = cp_model.CpSolver()
+    budget = task.budget
     settings = solver.parameters
     settings.num_workers = int(task.params["threads"])
     settings.linearization_level = int(task.params["linearization_level"])
-    if "earliness_tardiness" in dict(task.objective.weights):
+    if task.objective.rewards_waiting:
         # Without the linear relaxation, each new solution lets a job wait for just one tick more.
         settings.linearization_level = max(1, settings.linearization_level)
     if task.objective != MAKESPAN:
@@ -76,7 +81,8 @@ def _configured(task: Task) -> cp_model.CpSolver:
     settings.random_seed = task.seed % 2**31
     settings.catch_sigint_signal = False
     # By default, CP-SAT spends its first seconds on a flexible shop making and probing literals.
-    settings.cp_model_probing_level = settings.max_size_to_create_precedence_literals_in_disjunctive = 0
+    settings.cp_model_probing_level = 0
+    settings.max_size_to_create_precedence_literals_in_disjunctive = 0
     settings.use_dynamic_precedence_in_disjunctive = True
     if budget.seconds:
         settings.max_time_in_seconds = budget.seconds
@@ -95,7 +101,8 @@ def _dispatch(instance: Instance) -> Schedule:
     """Jobs take turns, and each operation takes the option that ends it first, reckoned without learning."""
     options = instance.all_options()
     chosen: list[list[Option]] = [[] for _ in options]
-    job_free, machine_free = [0.0] * instance.jobs, [0.0] * instance.machines
+    job_free = [0.0] * instance.jobs
+    machine_free = [0.0] * instance.machines
     worker_free: dict[int | None, float] = {}
     turns = sorted((step / len(chain), job) for job, chain in enumerate(options) for step in range(len(chain)))
     for _, job in turns:
@@ -121,7 +128,7 @@ def _solution(task: Task, model: Model, solver: cp_model.CpSolver) -> Schedule:
     )
     decoder = Decoder(instance)
     prompt = decoder.schedule(decoder.solution([operation.job for operation in in_time], chosen))
-    if "earliness_tardiness" not in dict(task.objective.weights):
+    if not task.objective.rewards_waiting:
         return prompt
     times = [(solver.value(one.start) / model.scale, solver.value(one.end) / model.scale) for one in model.operations]
     rows = tuple(row._replace(start=start, end=end) for row, (start, end) in zip(prompt.operations, times, strict=True))

@@ -46,7 +46,8 @@ def evolve(search: Search, populations: Populations, settings: Settings) -> None
     while not stopped(search.meter):
         _breed(search, populations, current, settings)
         current = 1 - current
-        genes, makespans = populations.genes[current], populations.makespans[current]
+        genes = populations.genes[current]
+        makespans = populations.makespans[current]
         rank_best(makespans, settings.vns_individuals, populations.ranking)
         for rank in range(settings.vns_individuals):
             index = populations.ranking[rank]
@@ -57,15 +58,18 @@ def evolve(search: Search, populations: Populations, settings: Settings) -> None
 @inlined
 def _breed(search: Search, populations: Populations, current: int, settings: Settings) -> None:
     """The elites pass unchanged; tournament winners, crossed in pairs and mutated, fill the other places."""
-    parents, fitness = populations.genes[current], populations.makespans[current]
-    offspring, makespans = populations.genes[1 - current], populations.makespans[1 - current]
+    parents = populations.genes[current]
+    fitness = populations.makespans[current]
+    offspring = populations.genes[1 - current]
+    makespans = populations.makespans[1 - current]
     size = len(makespans)
     rank_best(fitness, settings.elites, populations.ranking)
     for rank in range(settings.elites):
         copy_genes(parents[populations.ranking[rank]], offspring[rank])
         makespans[rank] = fitness[populations.ranking[rank]]
     for first in range(settings.elites, size, 2):
-        one, two = offspring[first], offspring[first + 1] if first + 1 < size else populations.spare
+        one = offspring[first]
+        two = offspring[first + 1] if first + 1 < size else populations.spare
         copy_genes(parents[tournament(fitness, settings.tournament_size, search.random)], one)
         copy_genes(parents[tournament(fitness, settings.tournament_size, search.random)], two)
         if uniform(search.random) < settings.crossover_rate:

@@ -14,7 +14,8 @@ def solve(task: Task) -> Schedule:
     from solver.hdpso.swarm import Settings, fly, new_swarm
     from solver.kernels.shop_cache import shop_of
 
-    params, shop = task.params, shop_of(task.instance)
+    params = task.params
+    shop = shop_of(task.instance)
     size = int(params["population_size"])
     require_memory(task, 2 * size)
     typical_operation = float(np.minimum.reduceat(shop.choice_time, shop.choice_start[:-1]).mean())

@@ -38,8 +38,14 @@ class Swarm(NamedTuple):
 
 
 def new_swarm(shop: Shop, size: int) -> Swarm:
-    ranking = np.zeros(size, np.int64)
-    return Swarm(new_genes(shop, size), np.zeros(size), new_genes(shop, size), np.zeros(size), ranking, new_genes(shop))
+    return Swarm(
+        genes=new_genes(shop, size),
+        makespans=np.zeros(size),
+        own_best=new_genes(shop, size),
+        own_best_makespans=np.zeros(size),
+        ranking=np.zeros(size, np.int64),
+        spare=new_genes(shop),
+    )
 
 
 @entry

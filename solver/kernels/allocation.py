@@ -7,7 +7,9 @@ from solver.kernels.randomness import Random, below
 from solver.kernels.shop import MACHINES, Genes, Shop
 
 NONE = -1
-ANOTHER_MACHINE, ANOTHER_WORKER, ANOTHER_OF_EITHER = 1, 2, 3
+ANOTHER_MACHINE = 1
+ANOTHER_WORKER = 2
+ANOTHER_OF_EITHER = 3
 
 
 @inlined
@@ -23,10 +25,12 @@ def _index_of(ids: np.ndarray, first: int, end: int, wanted: int) -> int:
 
 @inlined
 def _least(values: np.ndarray, first: int, end: int, skip: int) -> int:
-    best, lowest = NONE, np.inf
+    best = NONE
+    lowest = np.inf
     for index in range(first, end):
         if values[np.uint64(index)] < lowest and index != skip:
-            best, lowest = index, values[np.uint64(index)]
+            best = index
+            lowest = values[np.uint64(index)]
     return best
 
 
@@ -82,7 +86,8 @@ def operation_offering(shop: Shop, genes: Genes, wanted: int, random: Random) ->
         operation = below(random, operations)
         if _offers(shop, genes, operation, wanted):
             return operation
-    found, seen = NONE, 0
+    found = NONE
+    seen = 0
     for operation in range(operations):
         if _offers(shop, genes, operation, wanted):
             seen += 1

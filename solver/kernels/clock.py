@@ -14,7 +14,9 @@ def now(typing_context: Any) -> Any:
     """Seconds on the clock of `time.clock_gettime(time.CLOCK_MONOTONIC)`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        word, integer, double = ir.IntType(64), ir.IntType(32), ir.DoubleType()
+        word = ir.IntType(64)
+        integer = ir.IntType(32)
+        double = ir.DoubleType()
         timespec = cgutils.alloca_once(builder, word, size=2)
         prototype = ir.FunctionType(integer, [integer, timespec.type])
         read = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")

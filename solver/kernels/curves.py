@@ -12,12 +12,10 @@ from solver.kernels.powers import REACH, power, power_table
 from solver.kernels.shop import GENE, Shop
 
 _TABLE_ENTRIES = 2**20
-_usual, _power_factor, _retained, _rounded = (
-    kernel(learning.efficiency),
-    inlined(power_factor),
-    inlined(retained),
-    inlined(rounded),
-)
+_usual = kernel(learning.efficiency)
+_power_factor = inlined(power_factor)
+_retained = inlined(retained)
+_rounded = inlined(rounded)
 
 
 class Table(NamedTuple):
@@ -49,7 +47,8 @@ def skill_efficiency(shop: Shop, skill: int, experience: float) -> float:
 @inlined
 def _joined(points: np.ndarray, x: float) -> float:
     """Straight lines between the points, and flat beyond them."""
-    low, high = 0, len(points) - 1
+    low = 0
+    high = len(points) - 1
     if x <= points[low, 0] or x >= points[high, 0]:
         return points[low if x <= points[low, 0] else high, 1]
     while high - low > 1:
@@ -85,7 +84,8 @@ def rounded_to(shop: Shop, duration: float) -> float:
 
 
 def build_table(shop: Shop) -> Table:
-    skills, curve = len(shop.curves), shop.curve
+    skills = len(shop.curves)
+    curve = shop.curve
     times = np.minimum(shop.choice_time, 2**30).astype(np.uint64)
     steady = shop.learns and skills < _TABLE_ENTRIES and not curve["half_life"] and not len(shop.points)
     steady = steady and len(np.unique(shop.skill_learner)) == skills

@@ -8,9 +8,15 @@ from solver.compiler.compiling import entry, inlined, kernel
 from solver.kernels.curves import Table, duration_after, remembered, rounded_to
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
-_FIXED, _TABLED = 0, 1  # where a duration comes from
-EXPERIENCE, LAST_END = 0, 1
-EARLIEST, EFFICIENCY = 0, 1
+# Where a duration comes from.
+_FIXED = 0
+_TABLED = 1
+# What is kept for each learner.
+EXPERIENCE = 0
+LAST_END = 1
+# The columns of an operation's `notes`.
+EARLIEST = 0
+EFFICIENCY = 1
 
 Times = np.ndarray | None  # by operation
 
@@ -31,8 +37,11 @@ class DecoderState(NamedTuple):
 
 
 def new_decoder_state(shop: Shop, table: Table) -> DecoderState:
-    jobs, machines, workers = len(shop.job_start) - 1, len(shop.machine_ids), len(shop.worker_ids)
-    free, skills = (np.zeros(jobs), np.zeros(machines), np.zeros(workers)), len(shop.curves)
+    jobs = len(shop.job_start) - 1
+    machines = len(shop.machine_ids)
+    workers = len(shop.worker_ids)
+    free = (np.zeros(jobs), np.zeros(machines), np.zeros(workers))
+    skills = len(shop.curves)
     notes = np.zeros((len(shop.choice_start) - 1, 2))
     return DecoderState(np.zeros(jobs, GENE), *free, np.zeros((skills, 2)), notes, np.zeros(skills, GENE), table)
 
@@ -64,7 +73,8 @@ def _machine_and_duration(
 ) -> tuple[int, float]:
     if source == _FIXED:
         return shop.choice_machine[choice], shop.skill_cost[skill]
-    cursor, packed = decoding.cursor[skill], decoding.table.choices[choice]
+    cursor = decoding.cursor[skill]
+    packed = decoding.table.choices[choice]
     basic = np.uint32(packed >> np.uint64(32))
     decoding.cursor[skill] = min(cursor + basic, decoding.table.last[skill])
     return np.uint32(packed), basic / decoding.table.efficiencies[cursor]  # type: ignore[return-value]
@@ -75,7 +85,8 @@ def _place(shop: Shop, decoding: DecoderState, genes: Genes, position: int, sour
     job = genes[SEQUENCE, position]
     operation = decoding.upcoming[job]
     decoding.upcoming[job] = operation + 1
-    choice, skill = genes[MACHINES, operation], genes[WORKERS, operation]
+    choice = genes[MACHINES, operation]
+    skill = genes[WORKERS, operation]
     machine, duration = _machine_and_duration(shop, decoding, choice, skill, source)
     worker = shop.skill_worker[skill]
     start = later(decoding.job_free[job], later(decoding.machine_free[machine], decoding.worker_free[worker]))
@@ -90,7 +101,8 @@ def _decode(shop: Shop, decoding: DecoderState, genes: Genes, source: int, start
     for position in range(genes.shape[1]):
         operation, start, end = _place(shop, decoding, genes, position, source)
         if starts is not None and ends is not None:
-            starts[operation], ends[operation] = start, end
+            starts[operation] = start
+            ends[operation] = end
     return _latest(decoding)
 
 
@@ -128,19 +140,24 @@ def decode_exactly(shop: Shop, decoding: DecoderState, genes: Genes, starts: Tim
         job = genes[SEQUENCE, position]
         operation = decoding.upcoming[job]
         decoding.upcoming[job] = operation + 1
-        choice, skill = genes[MACHINES, operation], genes[WORKERS, operation]
-        machine, worker, learner = shop.choice_machine[choice], shop.skill_worker[skill], shop.skill_learner[skill]
+        choice = genes[MACHINES, operation]
+        skill = genes[WORKERS, operation]
+        machine = shop.choice_machine[choice]
+        worker = shop.skill_worker[skill]
+        learner = shop.skill_learner[skill]
         start = later(decoding.job_free[job], later(decoding.machine_free[machine], decoding.worker_free[worker]))
         start = later(start, decoding.notes[operation, EARLIEST])
         idle = start - decoding.learners[learner, LAST_END]
         experience = remembered(shop, decoding.learners[learner, EXPERIENCE], idle)
         duration, efficiency = duration_after(shop, decoding.table, skill, experience, shop.choice_time[choice])
-        end, decoding.notes[operation, EFFICIENCY] = start + rounded_to(shop, duration), efficiency
+        end = start + rounded_to(shop, duration)
+        decoding.notes[operation, EFFICIENCY] = efficiency
         decoding.learners[learner, EXPERIENCE] = experience + (1.0 if shop.curve.by_count else shop.choice_time[choice])
         decoding.job_free[job] = decoding.machine_free[machine] = decoding.worker_free[worker] = end
         decoding.learners[learner, LAST_END] = end
         if starts is not None and ends is not None:
-            starts[operation], ends[operation] = start, end
+            starts[operation] = start
+            ends[operation] = end
     return _latest(decoding)
 
 

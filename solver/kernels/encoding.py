@@ -38,5 +38,7 @@ def encode(
             skill = skill_of(shop, choice, _rank_of(shop.worker_ids, positions[WORKERS, position]))
         if skill == NONE:
             return 0.0, WORKERS, position
-        genes[SEQUENCE, position], genes[MACHINES, operation], genes[WORKERS, operation] = job, choice, skill
+        genes[SEQUENCE, position] = job
+        genes[MACHINES, operation] = choice
+        genes[WORKERS, operation] = skill
     return makespan(shop, decoding, genes), NONE, NONE

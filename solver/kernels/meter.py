@@ -131,7 +131,8 @@ def _look_at_clock(meter: Meter) -> None:
 
 @kernel
 def _improve(meter: Meter, genes: Genes, makespan: float) -> None:
-    state, history = meter.state, meter.history
+    state = meter.state
+    history = meter.history
     state.best = makespan
     copy_genes(genes, meter.best)
     if makespan <= state.lower_bound:
@@ -142,5 +143,7 @@ def _improve(meter: Meter, genes: Genes, makespan: float) -> None:
             for column in range(3):
                 history[row, column] = history[2 * row, column]
     row = state.history_rows
-    history[row, 0], history[row, 1], history[row, 2] = state.evaluations, now() - state.started, makespan
+    history[row, 0] = state.evaluations
+    history[row, 1] = now() - state.started
+    history[row, 2] = makespan
     state.history_rows += 1

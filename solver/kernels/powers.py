@@ -7,10 +7,14 @@ import numpy as np
 
 from solver.compiler.compiling import inlined
 
-_BITS, _OCTAVES, _DEGREE = 7, 6, 6
+_BITS = 7
+_OCTAVES = 6
+_DEGREE = 6
 _POINTS = _OCTAVES << _BITS
-_SHIFT, _ONE = 52 - _BITS, 1023 << _BITS  # of a float's bits
-_MOST_EXPONENTS, _STEEPEST = 256, -2.0  # beyond that, the series would need more terms
+_SHIFT = 52 - _BITS  # of a float's bits
+_ONE = 1023 << _BITS  # the bits of 1.0, so shifted
+_MOST_EXPONENTS = 256
+_STEEPEST = -2.0  # beyond that, the series would need more terms
 REACH = float(2**_OCTAVES)  # y must be at least 1, and below this
 
 
@@ -27,7 +31,9 @@ def power_table(exponents: np.ndarray) -> np.ndarray:
 @inlined
 def power(table: np.ndarray, row: int, y: float) -> float:
     point = np.uint64((np.float64(y).view(np.int64) >> _SHIFT) - _ONE)
-    r, terms = y * table[len(table) - 1, point] - 1.0, table[row, _POINTS:]
+    r = y * table[len(table) - 1, point] - 1.0
+    terms = table[row, _POINTS:]
     square = r * r
-    low, high = 1.0 + terms[0] * r + square * (terms[1] + terms[2] * r), terms[3] + terms[4] * r + terms[5] * square
+    low = 1.0 + terms[0] * r + square * (terms[1] + terms[2] * r)
+    high = terms[3] + terms[4] * r + terms[5] * square
     return table[row, point] * (low + square * square * high)

@@ -9,8 +9,8 @@ from solver.kernels.decoder import DecoderState
 from solver.kernels.meter import Meter, count
 from solver.kernels.objectives import objective_value
 from solver.kernels.randomness import Random, new_random
-from solver.kernels.scoring import Scoring
 from solver.kernels.shop import GENE, Genes, Shop
+from solver.schedules.objectives.definition import Scoring
 
 
 class Scratch(NamedTuple):
@@ -31,7 +31,8 @@ class Search(NamedTuple):
 
 
 def new_search(shop: Shop, decoding: DecoderState, scoring: Scoring, meter: Meter, seed: int) -> Search:
-    jobs, operations = len(shop.job_start) - 1, len(shop.choice_start) - 1
+    jobs = len(shop.job_start) - 1
+    operations = len(shop.choice_start) - 1
     by_position = np.zeros(operations + 1, GENE), np.zeros(operations + 1, GENE)
     scratch = Scratch(np.zeros(jobs, np.uint8), np.zeros((jobs, 2)), np.zeros(jobs, np.int64), *by_position)
     return Search(shop, decoding, scoring, meter, scratch, new_random(seed))

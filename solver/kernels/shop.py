@@ -20,7 +20,9 @@ from instances.model import FJSSP_W, Instance
 from solver.compiler.compiling import inlined, kernel
 from solver.compiler.records import records
 
-SEQUENCE, MACHINES, WORKERS = 0, 1, 2
+SEQUENCE = 0
+MACHINES = 1
+WORKERS = 2
 GENE = np.uint32  # unsigned, so that indexing with a gene needs no check for a negative index
 
 Genes = np.ndarray
@@ -52,18 +54,22 @@ def build_shop(instance: Instance) -> Shop:
     new_choice = np.r_[True, (np.diff(operation) != 0) | (np.diff(instance.option_machine) != 0)]
     firsts = np.flatnonzero(new_choice)
     machine_ids, choice_machine = np.unique(instance.option_machine[firsts], return_inverse=True)
-    learning, curve, skill_machine = instance.learning, instance.curve or Curve(), np.zeros(0, np.int64)
+    learning = instance.learning
+    curve = instance.curve or Curve()
+    skill_machine = np.zeros(0, np.int64)
     if instance.learns:
         skill_machine, skill_worker, curves = _learning_skills(instance, machine_ids)
         bounds = np.searchsorted(skill_machine, np.arange(len(machine_ids) + 1))
-        skill_start, skill_end = bounds[choice_machine], bounds[choice_machine + 1]
+        skill_start = bounds[choice_machine]
+        skill_end = bounds[choice_machine + 1]
         skill_cost = 1 / curves[:, 0]
     else:
         distinct = new_choice | np.r_[True, np.diff(instance.option_worker) != 0]
         skill_start = np.flatnonzero(new_choice[distinct])
         skill_end = np.r_[skill_start[1:], distinct.sum()]
         skill_worker = (instance.option_worker if instance.kind == FJSSP_W else instance.option_machine)[distinct]
-        skill_cost, curves = instance.option_time[distinct], np.zeros((0, 3))
+        skill_cost = instance.option_time[distinct]
+        curves = np.zeros((0, 3))
     worker_ids, skill_worker = np.unique(skill_worker, return_inverse=True)
     learners = {WORKER: skill_worker, MACHINE: skill_machine}.get(curve.learner or "", np.arange(len(curves)))
     return Shop(
@@ -91,7 +97,8 @@ def build_shop(instance: Instance) -> Shop:
 def _learning_skills(instance: Instance, machine_ids: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The machine and the worker of each skill, and its `curves`."""
     if not (learning := instance.learning):
-        exponent, machines = (instance.curve and instance.curve.exponent) or 0.0, np.arange(len(machine_ids))
+        exponent = (instance.curve and instance.curve.exponent) or 0.0
+        machines = np.arange(len(machine_ids))
         return machines, machine_ids, np.tile([1.0, 2.0**exponent, exponent], (len(machines), 1))
     initial = np.array(learning.initial, dtype=np.float64).T[machine_ids]  # None becomes NaN
     machines, workers = np.nonzero(~np.isnan(initial))
@@ -102,8 +109,11 @@ def _learning_skills(instance: Instance, machine_ids: np.ndarray) -> tuple[np.nd
 def _curve_record(curve: Curve | None) -> Any:
     record = records(1, counts="given by_count", reals="floor half_life round_to")[0]
     if curve:
-        record["given"], record["by_count"], record["floor"] = 1, curve.experience == COUNT, curve.floor
-        record["half_life"], record["round_to"] = curve.half_life or 0, curve.round_to or 0
+        record["given"] = 1
+        record["by_count"] = curve.experience == COUNT
+        record["floor"] = curve.floor
+        record["half_life"] = curve.half_life or 0
+        record["round_to"] = curve.round_to or 0
     return record
 
 

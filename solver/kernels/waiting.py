@@ -6,23 +6,25 @@ import numpy as np
 
 from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import NONE
-from solver.kernels.scoring import Scoring
-from solver.kernels.shop import Shop
+from solver.schedules.objectives.definition import Scoring
 
 _PUSHED_UP_TO = 60  # operations; pushing costs a pass over all of them for each early job
 _TOUCHING = 1e-12  # of a time
 
 
 @kernel
-def delay_early_jobs(shop: Shop, scoring: Scoring, makespan: float) -> None:
+def delay_early_jobs(scoring: Scoring, makespan: float) -> None:
     """First as far as it harms nothing. In a small shop, then also where it makes other jobs late but pays."""
     _shift_right(scoring, makespan if scoring.weights.makespan else np.inf)
-    for _ in range(2 * len(scoring.jobs) if len(scoring.steps) <= _PUSHED_UP_TO else 0):
+    if len(scoring.steps) > _PUSHED_UP_TO:
+        return
+    for _ in range(2 * len(scoring.jobs)):
         pushes = 0
         for job in range(NONE, len(scoring.jobs)):
-            if job == NONE or _is_early(scoring.jobs[job], scoring.ends[shop.job_start[job + 1] - 1]):
-                delay = _mark(shop, scoring, job, makespan)
-                makespan = _push(scoring, delay, makespan) if delay else makespan
+            if job == NONE or _is_early(scoring.jobs[job], scoring.ends[scoring.jobs[job].last_operation]):
+                delay = _mark(scoring, job, makespan)
+                if delay:
+                    makespan = _push(scoring, delay, makespan)
                 pushes += delay > 0
         if not pushes:
             return
@@ -31,7 +33,8 @@ def delay_early_jobs(shop: Shop, scoring: Scoring, makespan: float) -> None:
 @inlined
 def _reset(resources: np.ndarray, edge: float) -> None:
     for index in range(len(resources)):
-        resources[index].edge, resources[index].pushed = edge, 0
+        resources[index].edge = edge
+        resources[index].pushed = 0
 
 
 @inlined
@@ -48,7 +51,9 @@ def _shift_right(scoring: Scoring, horizon: float) -> None:
         scoring.jobs[job].edge = scoring.jobs[job].due
     for position in range(len(scoring.steps) - 1, -1, -1):
         step = scoring.steps[position]
-        job, machine, worker = scoring.jobs[step.job], scoring.machines[step.machine], scoring.workers[step.worker]
+        job = scoring.jobs[step.job]
+        machine = scoring.machines[step.machine]
+        worker = scoring.workers[step.worker]
         end = min(job.edge, min(machine.edge, worker.edge))
         if end > scoring.ends[step.operation]:
             scoring.starts[step.operation] += end - scoring.ends[step.operation]
@@ -62,7 +67,7 @@ def _slack(resource: Any, start: float) -> float:
 
 
 @kernel
-def _mark(shop: Shop, scoring: Scoring, source: int, makespan: float) -> float:
+def _mark(scoring: Scoring, source: int, makespan: float) -> float:
     """Marks what one early job, or with NONE all of them, would push along. Returns the delay that pays, or 0.
 
     A resource's `edge` is the end of its previous operation.
@@ -70,27 +75,39 @@ def _mark(shop: Shop, scoring: Scoring, source: int, makespan: float) -> float:
     _reset(scoring.jobs, 0.0)
     _reset(scoring.machines, 0.0)
     _reset(scoring.workers, 0.0)
-    weights, slope, delay, lengthens = scoring.weights, 0.0, np.inf, False
+    weights = scoring.weights
+    slope = 0.0  # what one unit of delay adds to the jobs' earliness and tardiness
+    delay = np.inf  # up to which that slope holds
+    lengthens = False  # whether the delay adds to the makespan
     for position in range(len(scoring.steps)):
         step = scoring.steps[position]
-        job, machine, worker = scoring.jobs[step.job], scoring.machines[step.machine], scoring.workers[step.worker]
-        start, end = scoring.starts[step.operation], scoring.ends[step.operation]
-        is_last = step.operation == shop.job_start[step.job + 1] - 1
-        slack, early = min(_slack(job, start), min(_slack(machine, start), _slack(worker, start))), _is_early(job, end)
-        step.pushed = slack <= _TOUCHING * end or (is_last and early and (source == NONE or source == step.job))
+        job = scoring.jobs[step.job]
+        machine = scoring.machines[step.machine]
+        worker = scoring.workers[step.worker]
+        start = scoring.starts[step.operation]
+        end = scoring.ends[step.operation]
+        is_last = step.operation == job.last_operation
+        early = _is_early(job, end)
+        is_source = is_last and early and (source == NONE or source == step.job)
+        slack = min(_slack(job, start), min(_slack(machine, start), _slack(worker, start)))
+        step.pushed = slack <= _TOUCHING * end or is_source
         job.pushed = machine.pushed = worker.pushed = step.pushed
         job.edge = machine.edge = worker.edge = end
         if not step.pushed:
             delay = min(delay, slack)
         elif is_last:
-            slope += job.weight * (
-                -weights.earliness_tardiness if early else weights.earliness_tardiness + weights.tardiness
-            )
-            delay = min(delay, job.due - end) if early else delay
-            if weights.makespan:
-                lengthens |= end >= makespan * (1 - _TOUCHING)
-                delay = delay if end >= makespan * (1 - _TOUCHING) else min(delay, makespan - end)
-    return delay if slope + lengthens * weights.makespan < 0 else 0.0
+            if early:
+                slope -= job.weight * weights.earliness_tardiness
+                delay = min(delay, job.due - end)
+            else:
+                slope += job.weight * (weights.earliness_tardiness + weights.tardiness)
+            if end >= makespan * (1 - _TOUCHING):
+                lengthens = True
+            elif weights.makespan:
+                delay = min(delay, makespan - end)
+    if lengthens:
+        slope += weights.makespan
+    return delay if slope < 0 else 0.0
 
 
 @inlined

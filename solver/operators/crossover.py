@@ -24,14 +24,17 @@ def cross(search: Search, one: Genes, two: Genes) -> None:
 @inlined
 def cross_sequences(search: Search, one: Genes, two: Genes) -> None:
     """POX: each keeps the positions of one set of jobs, and takes the other jobs in the other parent's order."""
-    kept, from_one, from_two = search.scratch.job_marks, search.scratch.own_order, search.scratch.other_order
+    kept = search.scratch.job_marks
+    from_one = search.scratch.own_order
+    from_two = search.scratch.other_order
     jobs = len(kept)
     if jobs < 2:
         return
     for job in range(jobs):
         kept[job] = below(search.random, 2)
     first = below(search.random, jobs)
-    kept[first], kept[other_than(search.random, 0, jobs, first)] = 1, 0  # so that neither set is empty
+    kept[first] = 1
+    kept[other_than(search.random, 0, jobs, first)] = 0  # so that neither set is empty
     _list_moving_jobs(one, kept, from_one)
     _list_moving_jobs(two, kept, from_two)
     _fill_moving_jobs(one, kept, from_two)
@@ -60,7 +63,8 @@ def _fill_moving_jobs(genes: Genes, kept: np.ndarray, moving: np.ndarray) -> Non
 @inlined
 def cross_machines(search: Search, one: Genes, two: Genes) -> None:
     """Multi-point: the machines at the positions of a random 0-1 vector change places."""
-    shop, scratch = search.shop, search.scratch
+    shop = search.shop
+    scratch = search.scratch
     for block in range(0, one.shape[1], 64):
         vector = bits(search.random)
         while vector:
@@ -68,7 +72,8 @@ def cross_machines(search: Search, one: Genes, two: Genes) -> None:
             vector &= vector - np.uint64(1)
             if position >= one.shape[1]:
                 break
-            own, other = scratch.own_order[position], scratch.other_order[position]
+            own = scratch.own_order[position]
+            other = scratch.other_order[position]
             own_machine = shop.choice_machine[one[MACHINES, own]]
             other_machine = shop.choice_machine[two[MACHINES, other]]
             if own_machine != other_machine:
@@ -92,11 +97,16 @@ def _take_machine(search: Search, genes: Genes, operation: int, machine: int) ->
 @inlined
 def cross_workers(search: Search, one: Genes, two: Genes) -> None:
     """Two-point: the workers between two positions change places; an illegal one gives way to a random one."""
-    shop, scratch, random = search.shop, search.scratch, search.random
-    first, second = below(random, one.shape[1]), below(random, one.shape[1])
+    shop = search.shop
+    scratch = search.scratch
+    random = search.random
+    first = below(random, one.shape[1])
+    second = below(random, one.shape[1])
     for position in range(min(first, second), max(first, second) + 1):
-        own, other = scratch.own_order[position], scratch.other_order[position]
-        own_worker, other_worker = shop.skill_worker[one[WORKERS, own]], shop.skill_worker[two[WORKERS, other]]
+        own = scratch.own_order[position]
+        other = scratch.other_order[position]
+        own_worker = shop.skill_worker[one[WORKERS, own]]
+        other_worker = shop.skill_worker[two[WORKERS, other]]
         if own_worker != other_worker:
             one[WORKERS, own] = skill_or_random(shop, one[MACHINES, own], other_worker, random)
             two[WORKERS, other] = skill_or_random(shop, two[MACHINES, other], own_worker, random)

@@ -10,7 +10,9 @@ from solver.kernels.randomness import below, uniform
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, operations_by_position
 
-RANDOM_JOB, MOST_WORK_LEFT, MOST_OPERATIONS_LEFT = 0, 1, 2
+RANDOM_JOB = 0
+MOST_WORK_LEFT = 1
+MOST_OPERATIONS_LEFT = 2
 # Any ten individuals in a row hold the three rules as 30, 30 and 40 per cent.
 _RULE_CYCLE = (2, 1, 0, 2, 1, 0, 2, 1, 0, 2)
 
@@ -30,35 +32,45 @@ def initialise(search: Search, population: Genes, makespans: np.ndarray) -> None
 
 @inlined
 def create(search: Search, genes: Genes, rule: int, balance_machines: bool, balance_workers: bool) -> None:
-    shop, decoding, order = search.shop, search.decoding, search.scratch.own_order
+    shop = search.shop
+    decoding = search.decoding
+    order = search.scratch.own_order
     _draw_sequence(search, genes, rule)
     operations_by_position(shop.job_start, genes, decoding.upcoming, order)
-    machine_load, worker_load = decoding.machine_free, decoding.worker_free
+    machine_load = decoding.machine_free
+    worker_load = decoding.worker_free
     fill(machine_load, 0.0)
     fill(worker_load, 0.0)
     for position in range(genes.shape[1]):
         operation = order[position]
-        first, end = shop.choice_start[operation], shop.choice_start[operation + 1]
+        first = shop.choice_start[operation]
+        end = shop.choice_start[operation + 1]
         if balance_machines:
             choice = _least_loaded(search, first, end, shop.choice_machine, shop.choice_time, machine_load)
         else:
             choice = first + below(search.random, end - first)
         if balance_workers:
-            first, end = shop.skill_start[choice], shop.skill_end[choice]
+            first = shop.skill_start[choice]
+            end = shop.skill_end[choice]
             skill = _least_loaded(search, first, end, shop.skill_worker, shop.skill_cost, worker_load)
         else:
             skill = random_skill(shop, choice, search.random)
-        genes[MACHINES, operation], genes[WORKERS, operation] = choice, skill
+        genes[MACHINES, operation] = choice
+        genes[WORKERS, operation] = skill
 
 
 @inlined
 def _least_loaded(search: Search, first: int, end: int, ids: np.ndarray, costs: np.ndarray, loads: np.ndarray) -> int:
     """Kacem's rule: the least cost plus load so far, ties drawn at random. The cost joins the load."""
-    best, lowest, ties = NONE, np.inf, 0
+    best = NONE
+    lowest = np.inf
+    ties = 0
     for index in range(first, end):
         total = loads[ids[index]] + costs[index]
         if total < lowest:
-            best, lowest, ties = index, total, 1
+            best = index
+            lowest = total
+            ties = 1
         elif total == lowest:
             ties += 1
             if below(search.random, ties) == 0:
@@ -75,12 +87,16 @@ def _priority(shop: Shop, operation: int, rule: int) -> float:
 
 @kernel
 def _draw_sequence(search: Search, genes: Genes, rule: int) -> None:
-    shop, upcoming = search.shop, search.decoding.upcoming
-    waiting, keys = search.scratch.job_heap, search.scratch.job_keys
+    shop = search.shop
+    upcoming = search.decoding.upcoming
+    waiting = search.scratch.job_heap
+    keys = search.scratch.job_keys
     size = len(waiting)
     for job in range(size):
-        waiting[job], upcoming[job] = job, shop.job_start[job]
-        keys[job, 0], keys[job, 1] = 0.0, uniform(search.random)
+        waiting[job] = job
+        upcoming[job] = shop.job_start[job]
+        keys[job, 0] = 0.0
+        keys[job, 1] = uniform(search.random)
         for operation in range(shop.job_start[job], shop.job_start[job + 1]):
             keys[job, 0] += _priority(shop, operation, rule)
     for slot in range(size // 2, -1, -1):

@@ -28,7 +28,8 @@ def mutate_machine(shop: Shop, genes: Genes, random: Random) -> None:
     """Gives one operation another machine, and a random worker if its own cannot run that."""
     operation = operation_offering(shop, genes, ANOTHER_MACHINE, random)
     if operation != NONE:
-        first, end = shop.choice_start[operation], shop.choice_start[operation + 1]
+        first = shop.choice_start[operation]
+        end = shop.choice_start[operation + 1]
         choice = other_than(random, first, end, genes[MACHINES, operation])
         genes[MACHINES, operation] = choice
         genes[WORKERS, operation] = skill_or_random(shop, choice, shop.skill_worker[genes[WORKERS, operation]], random)
@@ -40,5 +41,6 @@ def mutate_worker(shop: Shop, genes: Genes, random: Random) -> None:
     operation = operation_offering(shop, genes, ANOTHER_WORKER, random)
     if operation != NONE:
         choice = genes[MACHINES, operation]
-        first, end = shop.skill_start[choice], shop.skill_end[choice]
+        first = shop.skill_start[choice]
+        end = shop.skill_end[choice]
         genes[WORKERS, operation] = other_than(random, first, end, genes[WORKERS, operation])

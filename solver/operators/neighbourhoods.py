@@ -17,7 +17,9 @@ from solver.kernels.allocation import (
 from solver.kernels.randomness import Random, below, other_than
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
-EXCHANGE, REPLACE, CHANGE = 0, 1, 2
+EXCHANGE = 0
+REPLACE = 1
+CHANGE = 2
 NEIGHBOURHOODS = 3
 
 
@@ -43,7 +45,8 @@ def undo(genes: Genes, neighbourhood: int, move: Move) -> None:
     if neighbourhood == EXCHANGE:
         _swap(genes, move.place, move.first)
     else:
-        genes[MACHINES, move.place], genes[WORKERS, move.place] = move.first, move.second
+        genes[MACHINES, move.place] = move.first
+        genes[WORKERS, move.place] = move.second
 
 
 @inlined
@@ -74,10 +77,12 @@ def replace(shop: Shop, genes: Genes, random: Random) -> Move:
     move = _allocation(genes, operation)
     choice = shortest_choice(shop, operation, move.first)
     if choice == NONE:
-        first, end = shop.skill_start[move.first], shop.skill_end[move.first]
+        first = shop.skill_start[move.first]
+        end = shop.skill_end[move.first]
         genes[WORKERS, operation] = other_than(random, first, end, move.second)
     else:
-        genes[MACHINES, operation], genes[WORKERS, operation] = choice, random_skill(shop, choice, random)
+        genes[MACHINES, operation] = choice
+        genes[WORKERS, operation] = random_skill(shop, choice, random)
     return move
 
 

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from operator import itemgetter
+from operator import attrgetter
 from typing import NamedTuple
 
 from instances.errors import quote
@@ -24,10 +24,19 @@ from solver.schedules.schedule import Assignment, Schedule
 
 Rows = Sequence[Assignment]
 
+_JOB_AND_OPERATION = attrgetter("job", "operation")
+
 
 class Checked(NamedTuple):
     faults: list[str]  # one sentence for each; empty if the schedule is valid
     schedule: Schedule  # with exact times and its objectives if it is valid, else as given
+
+
+class _Exact(NamedTuple):
+    """For each row, in the order of time."""
+
+    durations: list[float]
+    efficiencies: list[float]
 
 
 def violations(instance: Instance, schedule: Schedule) -> list[str]:
@@ -38,15 +47,17 @@ def violations(instance: Instance, schedule: Schedule) -> list[str]:
 def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
     """Faults are told in the schedule's own words: by name if it has names, as from a table, and else by id."""
     labels = schedule.labels
-    by_job = sorted(schedule.operations, key=itemgetter(0, 1))
+    by_job = sorted(schedule.operations, key=_JOB_AND_OPERATION)
     if faults := [*_each_operation_once(instance, by_job, labels), *_times_are_sound(by_job, labels)]:
         return Checked(faults, schedule)  # the constraints below would only repeat these faults
     listed = list(_listed_times(instance, by_job, labels))
     if faults := [fault for fault in listed if isinstance(fault, str)]:
         return Checked(faults, schedule)
     order = _order_in_time(by_job, schedule.operations if instance.curve else ())
-    rows, times = [by_job[index] for index in order], [float(listed[index]) for index in order]
-    (needed, efficiencies), latest = _exact(instance, rows, times), max(map(itemgetter(5), rows))
+    rows = [by_job[index] for index in order]
+    times = [float(listed[index]) for index in order]
+    needed, efficiencies = _exact(instance, rows, times)
+    latest = max(row.end for row in rows)
     slack = _tolerance(times, sum(needed), latest)
     faults = [
         *_durations(rows, needed, _leeway(instance, rows, times, needed, slack), slack, labels),
@@ -55,7 +66,9 @@ def check_schedule(instance: Instance, schedule: Schedule) -> Checked:
         *_one_at_a_time(rows if instance.workers else (), "worker", slack, labels),
         *_makespan(schedule.makespan, latest, slack),
     ]
-    return Checked(faults, schedule if faults else _retimed(instance, schedule, rows, times, needed, efficiencies))
+    if faults:
+        return Checked(faults, schedule)
+    return Checked([], _retimed(instance, schedule, rows, times, needed, efficiencies))
 
 
 def _tolerance(times: Sequence[float], work: float, latest: float) -> float:
@@ -81,7 +94,7 @@ def _word(name: str | int | None) -> str:
 
 def _each_operation_once(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[str]:
     wanted = [(job, operation) for job, length in enumerate(instance.job_lengths) for operation in range(length)]
-    given = list(map(itemgetter(0, 1), by_job))
+    given = list(map(_JOB_AND_OPERATION, by_job))
     if given == wanted:
         return
     counts = Counter(given)
@@ -103,10 +116,14 @@ def _times_are_sound(rows: Rows, labels: Labels) -> Iterator[str]:
 
 def _listed_times(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[float | str]:
     """The instance's time for each row's machine and worker, or why they are not eligible."""
-    machines, workers, times = instance.option_machine.data, instance.option_worker.data, instance.option_time.data
-    kind, initial = instance.kind, instance.learning.initial if instance.learning else ()
+    machines = instance.option_machine.data  # as memory views, which are quicker to index than arrays
+    workers = instance.option_worker.data
+    times = instance.option_time.data
+    kind = instance.kind
+    initial = instance.learning.initial if instance.learning else ()
     for row, (first, end) in zip(by_job, pairwise(instance.option_start.tolist()), strict=True):
-        machine, worker = row.machine, row.worker
+        machine = row.machine
+        worker = row.worker
         option = bisect_left(machines, machine, first, end)
         if option == end or machines[option] != machine:
             yield f"{_name(row, labels)} cannot run on machine {_word(labels.machine(machine))}"
@@ -116,7 +133,8 @@ def _listed_times(instance: Instance, by_job: Rows, labels: Labels) -> Iterator[
             yield f"{_name(row, labels)} has no worker"
         else:
             if kind == FJSSP_W:
-                option = bisect_left(workers, worker, option, bisect_right(machines, machine, option, end) - 1)
+                last_on_machine = bisect_right(machines, machine, option, end) - 1
+                option = bisect_left(workers, worker, option, last_on_machine)
                 able = workers[option] == worker
             else:
                 able = 0 <= worker < len(initial) and initial[worker][machine] is not None
@@ -136,26 +154,31 @@ def _order_in_time(by_job: Rows, listed: Rows) -> list[int]:
     places = {row[:2]: place for place, row in enumerate(listed)}
     for job, operation, _, _, start, end in by_job:
         key = start + end, start, places[job, operation] if places else 0
-        keys.append(keys[-1] if operation and key < keys[-1] else key)
+        if operation and key < keys[-1]:
+            key = keys[-1]
+        keys.append(key)
     return sorted(range(len(keys)), key=keys.__getitem__)
 
 
-def _exact(instance: Instance, rows: Rows, times: list[float], added_idle: float = 0.0) -> tuple[list[float], ...]:
-    """The durations, and the efficiencies."""
+def _exact(instance: Instance, rows: Rows, times: list[float], added_idle: float = 0.0) -> _Exact:
     if not instance.learns:
-        return times, [1.0] * len(times)
-    practice, found = Practice(instance, added_idle), []
+        return _Exact(times, [1.0] * len(times))
+    practice = Practice(instance, added_idle)
+    exact = _Exact([], [])
     for (_, _, machine, worker, start, end), time in zip(rows, times, strict=True):
-        found.append(practice.begin(machine, worker, time, start))
+        duration, efficiency = practice.begin(machine, worker, time, start)
         practice.finish(end)
-    return tuple(map(list, zip(*found, strict=True)))
+        exact.durations.append(duration)
+        exact.efficiencies.append(efficiency)
+    return exact
 
 
 def _leeway(instance: Instance, rows: Rows, times: list[float], needed: list[float], slack: float) -> list[float]:
     """With forgetting, a duration is only as exact as the pauses before it."""
     if not instance.forgets:
         return [0.0] * len(rows)
-    shorter, longer = (_exact(instance, rows, times, added)[0] for added in (-slack, slack))
+    shorter = _exact(instance, rows, times, added_idle=-slack).durations
+    longer = _exact(instance, rows, times, added_idle=slack).durations
     return [max(abs(low - own), abs(high - own)) for low, own, high in zip(shorter, needed, longer, strict=True)]
 
 
@@ -176,7 +199,8 @@ def _job_order(by_job: Rows, slack: float, labels: Labels) -> Iterator[str]:
 
 def _one_at_a_time(rows: Rows, resource: str, slack: float, labels: Labels) -> Iterator[str]:
     last: dict[int, Assignment] = {}  # of the operations so far, the one that ends last
-    for row, user in zip(rows, map(itemgetter(Assignment._fields.index(resource)), rows), strict=True):
+    for row in rows:
+        user = getattr(row, resource)
         busy = last.setdefault(user, row)
         if row.start < busy.end - slack and busy is not row and busy.start < row.end - slack:
             at = max(row.start, busy.start)
@@ -204,7 +228,8 @@ def _retimed(
     jobs: dict[int, float] = {}
     machines: dict[int, float] = {}
     workers: dict[int | None, float] = {}
-    practice, moved = Practice(instance) if instance.forgets else None, {}
+    practice = Practice(instance) if instance.forgets else None
+    moved: dict[Assignment, Assignment] = {}
     for index, (row, duration) in enumerate(zip(rows, needed, strict=True)):
         job, _, machine, worker, given_start, given_end = row
         start = max(given_start, jobs.get(job, 0.0), machines.get(machine, 0.0), workers.get(worker, 0.0))
@@ -216,7 +241,10 @@ def _retimed(
             workers[worker] = end
         if start != given_start or end != given_end:
             moved[row] = row._replace(start=start, end=end)
-    operations = tuple(moved.get(row, row) for row in schedule.operations) if moved else schedule.operations
-    values = objective_values(instance, [moved.get(row, row) for row in rows] if moved else rows, efficiencies)
+    operations = schedule.operations
+    if moved:
+        operations = tuple(moved.get(row, row) for row in operations)
+        rows = [moved.get(row, row) for row in rows]
+    values = objective_values(instance, rows, efficiencies)
     labels = Labels.of(instance)
     return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values, labels=labels)

@@ -77,7 +77,7 @@ def test_every_field_is_edited():
     assert set(EDITS) == expected
 
 
-@pytest.mark.parametrize("name", ["ga", "ga-vns", "hdpso", "memetic"])
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "cpsat"])
 def test_an_edit_that_keeps_the_key_keeps_the_result(name):
     solver = BUILT_IN[name]
     assert keeps_the_key(solver) == {"name", "machines", *(f"names.{field}" for field in OF_NAMES)}

@@ -27,7 +27,7 @@ DEGENERATE = {
     "all times zero": extend(Instance.from_jobs("e", 2, [[[(0, 0), (1, 0)]] * 2] * 2)),
     "unused machines": Instance.from_jobs("f", 1000, [[[(999, 4)], [(3, 0)]]] * 2),
 }
-pytestmark = pytest.mark.parametrize("name", ["ga-vns", "ga", "hdpso", "memetic"])
+pytestmark = pytest.mark.parametrize("name", [name for name in BUILT_IN if name != "cpsat"])
 
 
 def test_the_optimum_of_the_example_is_found(name):

@@ -15,6 +15,16 @@ from solver.schedules.schedule import Assignment, Schedule
 
 DATA = {"due": [18, 17, 14], "weights": [2, 1, 3], "machine_rates": [1, 2, 3], "wages": [4, 5]}
 DATA["defect_rates"] = [0.02, 0.05]
+VALUES = {
+    "makespan": 19.015152,
+    "tardiness": 7.075758,
+    "earliness_tardiness": 8.090479,
+    "cost": 212.865785,
+    "defects": 0.259042,
+    "max_load": 15.985278,
+    "total_load": 34.500430,
+    "worker_balance": 3.200129,
+}
 CURVES = [
     ({}, 19.015152),
     ({"learner": "worker"}, 18.409091),
@@ -53,11 +63,13 @@ def test_each_curve_gives_its_makespan_also_from_six_decimals(table, makespan):
 
 def test_each_objective_has_its_value():
     instance = example(**DATA)
-    expected = {"makespan": 19.015152, "tardiness": 7.075758, "earliness_tardiness": 8.090479, "cost": 212.865785}
-    expected |= {"defects": 0.259042, "max_load": 15.985278, "total_load": 34.500430, "worker_balance": 3.200129}
-    assert check_schedule(instance, worked(instance)).schedule.objectives == pytest.approx(expected, abs=1e-6)
-    without = check_schedule(example(), worked(instance)).schedule.objectives
-    assert list(without) == ["makespan", "max_load", "total_load", "worker_balance"]
+    assert check_schedule(instance, worked(instance)).schedule.objectives == pytest.approx(VALUES, abs=1e-6)
+
+
+def test_an_objective_has_no_value_without_its_data():
+    values = check_schedule(example(), worked(example())).schedule.objectives
+    assert {"makespan", "max_load", "total_load", "worker_balance"} <= set(values)
+    assert {"tardiness", "earliness_tardiness", "cost", "defects"}.isdisjoint(values)
 
 
 def test_a_pause_that_is_forgotten_in_must_show_in_the_duration():
