@@ -8,10 +8,10 @@ from solver.schedules.schedule import Schedule
 
 
 def solve(task: Task) -> Schedule:
+    from solver.memetic.any_objective import anneal_objective
     from solver.memetic.evolution import evolve
-    from solver.memetic.wandering import pursue
 
-    return evolve(task) if task.objective == MAKESPAN else pursue(task)
+    return evolve(task) if task.objective == MAKESPAN else anneal_objective(task)
 
 
 def prepare() -> None:

@@ -19,7 +19,7 @@ from solver.memetic.tabu.search import new_walk, tabu_search
 from solver.schedules.schedule import Schedule
 
 _PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
-_THRIFTS = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work
+_LOAD_SCALES = 0.6, 2.2  # factors on `load_weight` in those two: shops with many jobs need a higher price on work
 _SWEEPS_AN_OPERATION = 400  # beyond that, several annealings do better than one
 _WON, _TIED, _LOST = 0.95, 0.5, 0.12  # annealing's share of the budget after the trials
 _CLEAR_LEAD = 0.002  # of the makespan, which annealing needs to win: tabu search's population has hardly begun
@@ -53,21 +53,40 @@ class _Evolution:
         compile_together([*calls, *self._population.calls()])
 
     def run(self) -> None:
-        bred, trial_ends = math.inf, float(self._params["tabu_share"])
+        """Gives each method its trial, and then shares the rest of the budget by the makespans that they reached."""
+        bred = math.inf
+        trial_ends = float(self._params["tabu_share"])
         while self._going() and spent(self._meter) < trial_ends:
             bred = min(bred, self._breed(until=trial_ends))
-        self._anneal(1.0, _PILOT, brevity=10)
-        trials = {thrift: self._anneal(thrift, _TRIAL) for thrift in _THRIFTS}
+
+        self._anneal(1.0, _PILOT, brevity=10)  # finds the freezing temperature
+        trials = {scale: self._anneal(scale, _TRIAL) for scale in _LOAD_SCALES}
         annealed = min(trials.values())
-        thrift = fmean(thrift for thrift, makespan in trials.items() if makespan == annealed)
-        share = _WON if annealed < bred * (1 - _CLEAR_LEAD) else _TIED if annealed <= bred else _LOST
-        began, annealing = spent(self._meter), 0.0
+        load_scale = fmean(scale for scale, makespan in trials.items() if makespan == annealed)
+
+        if annealed < bred * (1 - _CLEAR_LEAD):
+            self._alternate(_WON, load_scale, annealing_lost=False)
+        elif annealed <= bred:
+            self._alternate(_TIED, load_scale, annealing_lost=False)
+        else:
+            self._alternate(_LOST, load_scale, annealing_lost=True)
+
+    def _alternate(self, share: float, load_scale: float, annealing_lost: bool) -> None:
+        """Spends the rest of the budget: that `share` of it on annealing, and the remainder on tabu search."""
+        began = spent(self._meter)
+        spent_annealing = 0.0
         while self._going():
             now = spent(self._meter)
-            length = share * (1 - now) if annealed <= bred else _TRIAL
-            if now < _LATE and annealing + (annealed > bred) * length / 2 <= share * (now - began):
-                self._anneal(thrift, length)
-                annealing += spent(self._meter) - now
+            allowed = share * (now - began)
+            if annealing_lost:  # it gets short turns, each once half of it is earned
+                length = _TRIAL
+                is_due = spent_annealing + length / 2 <= allowed
+            else:
+                length = share * (1 - now)
+                is_due = spent_annealing <= allowed
+            if now < _LATE and is_due:
+                self._anneal(load_scale, length)
+                spent_annealing += spent(self._meter) - now
             elif not self._routing.learns:
                 self._breed()
             elif now < _DESCENT:
@@ -83,13 +102,15 @@ class _Evolution:
             self._population.clear()
         return self._improve(self._population.child(), until)
 
-    def _anneal(self, thrift: float, share: float, brevity: int = 1) -> float:
+    def _anneal(self, load_scale: float, share: float, brevity: int = 1) -> float:
         """It is charged the generations that tabu search would have made of its evaluations."""
         if not self._going():
             return math.inf
         state, plan, each = self._meter.state, self._population.random_plan(), _PATIENCES * self._walk.patience
         affordable, began = share * self._generations * each / SWEEP_EVALUATIONS, int(state["evaluations"])
-        self._annealer.anneal(plan, thrift, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
+        self._annealer.anneal(
+            plan, load_scale, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable)
+        )
         state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
         return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
 

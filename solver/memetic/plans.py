@@ -14,22 +14,21 @@ from solver.kernels.decoder import fill, later
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
 _MOST_OPTIONS = 64  # of one operation
-_CROWDING = (
-    0.015  # how much longer an option counts for each shorter one on its machine, so that many machines are kept
-)
+# How much longer an option counts for each shorter one on its machine, so that many machines are kept.
+_CROWDING = 0.015
 
 
 class Routing(NamedTuple):
-    """Each operation's options, shortest first. With learning, `time` is the basic time.
+    """The ways to do each operation: its options, shortest first. With learning, `time` is the basic time.
 
     `weight` and `price` are for the annealing to fill in.
     """
 
     options: np.ndarray
     first_option: np.ndarray  # by operation
-    job: np.ndarray
+    job: np.ndarray  # by operation
     resource_count: int
-    dual: bool  # whether workers bind
+    dual: bool  # whether the shop is dual-resource constrained: an operation needs a worker as well as a machine
     learns: bool
 
 

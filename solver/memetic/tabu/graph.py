@@ -32,8 +32,8 @@ class Graph(NamedTuple):
     followers: np.ndarray  # scratch
 
 
-class Place(NamedTuple):
-    """Where an operation stands, or could."""
+class Insertion(NamedTuple):
+    """Where an operation is put in: between these neighbours on its machine, and these with its worker."""
 
     machine_before: int
     machine_after: int
@@ -102,7 +102,7 @@ def build(routing: Routing, plan: Plan, graph: Graph) -> None:
 
 
 @inlined
-def move(routing: Routing, plan: Plan, graph: Graph, operation: int, option: int, place: Place) -> tuple[int, int]:
+def move(routing: Routing, plan: Plan, graph: Graph, operation: int, option: int, place: Insertion) -> tuple[int, int]:
     """The place must not close a cycle. Returns the first and last position that changed."""
     before, after = graph.before, graph.after
     old, new = routing.options[plan.option[operation]], routing.options[option]

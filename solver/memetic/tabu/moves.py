@@ -14,7 +14,9 @@ from solver.memetic.tabu.graph import Graph, Side
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
 
 
-class Judge(NamedTuple):
+class Selection(NamedTuple):
+    """What an iteration chooses its move by: the tabu lists, and the best candidates so far."""
+
     terms: Any  # one record: the iteration, its makespan, the search's best, the width of a tie, the price of duration
     moves: np.ndarray  # the best allowed move so far, and a random one of the forbidden
     forbidden: np.ndarray  # by pair of operations: the iteration from which the first may again come before the second
@@ -22,10 +24,10 @@ class Judge(NamedTuple):
     slowness: np.ndarray  # with learning, by skill: 1 / the efficiency to expect
 
 
-def new_judge(operations: int, skills: int) -> Judge:
+def new_selection(operations: int, skills: int) -> Selection:
     terms = records(1, counts="now", reals="makespan best tie weight")[0]
     moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
-    return Judge(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
+    return Selection(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
 
 
 @inlined
@@ -34,14 +36,16 @@ def pair(first: int, second: int) -> int:
 
 
 @inlined
-def _offer(judge: Judge, random: Random, estimate: float, extra: float, tabu: bool, move: tuple[int, ...]) -> None:
+def _offer(
+    selection: Selection, random: Random, estimate: float, extra: float, tabu: bool, move: tuple[int, ...]
+) -> None:
     """A forbidden move is allowed if it promises a new best. Ties fall at random."""
-    terms = judge.terms
+    terms = selection.terms
     barred = tabu and estimate >= terms.best - terms.tie
-    if judge.moves[0].score < (np.inf if barred else estimate + extra):
+    if selection.moves[0].score < (np.inf if barred else estimate + extra):
         return
     score = uniform(random) if barred else estimate + extra + terms.tie * uniform(random)
-    kept = judge.moves[np.uint64(barred)]
+    kept = selection.moves[np.uint64(barred)]
     if score < kept.score:
         kept.score = score
         kept.operation, kept.option = move[0], move[1]
@@ -50,14 +54,14 @@ def _offer(judge: Judge, random: Random, estimate: float, extra: float, tabu: bo
 
 @inlined
 def offer_shifts(
-    graph: Graph, judge: Judge, random: Random, operation: int, option: int, goal: int, forward: bool
+    graph: Graph, selection: Selection, random: Random, operation: int, option: int, goal: int, forward: bool
 ) -> None:
     """Carries the operation past its neighbours on its machine and worker, and offers the places past `goal`.
 
     The estimate and the test for cycles are those of Balas and Vazacopoulos (1998), here for two resources.
     """
     back, ahead = (graph.before, graph.after) if forward else (graph.after, graph.before)
-    terms, next_of_job = judge.terms, ahead.job[operation]
+    terms, next_of_job = selection.terms, ahead.job[operation]
     last_machine, next_machine = back.machine[operation], ahead.machine[operation]
     last_worker, next_worker = back.worker[operation], ahead.worker[operation]
     machine_free, worker_free = back.length[last_machine], back.length[last_worker]
@@ -81,16 +85,16 @@ def offer_shifts(
         else:
             onward = later(onward, ahead.length[ahead.worker[other]])
         longest_passed = later(longest_passed, end + onward)
-        if longest_passed > judge.moves[0].score:
+        if longest_passed > selection.moves[0].score:
             return
-        tabu |= judge.forbidden[pair(other, operation) if forward else pair(operation, other)] > terms.now
+        tabu |= selection.forbidden[pair(other, operation) if forward else pair(operation, other)] > terms.now
         arrived |= other == goal
         path = later(ready, later(machine_free, worker_free)) + graph.duration[operation]
         path += later(rest, later(ahead.length[next_machine], ahead.length[next_worker]))
         if arrived and abs(path - terms.makespan) > terms.tie:
             move = operation, option, last_machine, next_machine, last_worker, next_worker
             mirrored = operation, option, next_machine, last_machine, next_worker, last_worker
-            _offer(judge, random, later(path, longest_passed), 0.0, tabu, move if forward else mirrored)
+            _offer(selection, random, later(path, longest_passed), 0.0, tabu, move if forward else mirrored)
 
 
 @inlined
@@ -117,18 +121,20 @@ def _around(graph: Graph, before: np.ndarray, after: np.ndarray, resource: int, 
 
 
 @inlined
-def offer_options(routing: Routing, graph: Graph, judge: Judge, random: Random, operation: int, current: int) -> None:
+def offer_options(
+    routing: Routing, graph: Graph, selection: Selection, random: Random, operation: int, current: int
+) -> None:
     """Each other option at its best place, among those that Mastrolilli and Gambardella (2000) show to be safe."""
-    before, after, terms, own = graph.before, graph.after, judge.terms, routing.options[current]
+    before, after, terms, own = graph.before, graph.after, selection.terms, routing.options[current]
     end, tail, duration = before.length, after.length, graph.duration[operation]
-    own_time = own.time * judge.slowness[own.skill] if routing.learns else duration
-    tabu = judge.settled[operation] > terms.now
+    own_time = own.time * selection.slowness[own.skill] if routing.learns else duration
+    tabu = selection.settled[operation] > terms.now
     bar = terms.best if tabu else np.inf
     for index in range(routing.first_option[operation], routing.first_option[operation + 1]):
         option = routing.options[index]
-        change = (option.time * judge.slowness[option.skill] if routing.learns else option.time) - own_time
+        change = (option.time * selection.slowness[option.skill] if routing.learns else option.time) - own_time
         ready, rest, extra = end[before.job[operation]], tail[after.job[operation]], terms.weight * change
-        limit = min(bar, judge.moves[0].score - extra) - duration - change
+        limit = min(bar, selection.moves[0].score - extra) - duration - change
         if ready + rest > limit and not routing.learns:
             return
         machine_before, machine_after = before.machine[operation], after.machine[operation]
@@ -147,7 +153,7 @@ def offer_options(routing: Routing, graph: Graph, judge: Judge, random: Random, 
         path, place = _best_place(graph, ready, rest, place)
         path += duration + change
         if abs(path - terms.makespan) > terms.tie:
-            _offer(judge, random, path, extra, tabu, (operation, np.uint32(index), *place))  # type: ignore[arg-type]
+            _offer(selection, random, path, extra, tabu, (operation, np.uint32(index), *place))  # type: ignore[arg-type]
 
 
 @inlined

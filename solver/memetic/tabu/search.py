@@ -10,19 +10,21 @@ from solver.kernels.meter import count, end_generation, progress, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
-from solver.memetic.plans import Plan, Routing, copy_plan, write_genes
-from solver.memetic.tabu.graph import Graph, Place, beyond, build, measure, move, new_graph
-from solver.memetic.tabu.moves import Judge, new_judge, offer_options, offer_shifts, pair
+from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, write_genes
+from solver.memetic.tabu.graph import Graph, Insertion, beyond, build, measure, move, new_graph
+from solver.memetic.tabu.moves import Selection, new_selection, offer_options, offer_shifts, pair
 
 _PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
 _WORKER_TENURES = 4  # a change of worker alone costs so little that such moves would crowd out all others
 
 
 class Walk(NamedTuple):
+    """A tabu search's present plan, its settings, and the arrays that it works in."""
+
     plan: Plan
     genes: Genes
     graph: Graph
-    judge: Judge
+    selection: Selection
     path: np.ndarray
     middles: np.ndarray  # by operation, in the best plan: halfway between its earliest and latest place in time
     patience: int  # iterations without a new best
@@ -32,15 +34,23 @@ class Walk(NamedTuple):
 
 def new_walk(shop: Shop, routing: Routing, patience: int, tenure: float, order_tenure: float) -> Walk:
     operations = len(routing.job)
-    order, option, path = np.zeros((3, operations), GENE)
-    parts = new_genes(shop), new_graph(routing), new_judge(operations, len(shop.curves)), path, np.zeros(operations)
-    return Walk(Plan(order, option), *parts, patience, tenure, order_tenure)
+    return Walk(
+        plan=new_plan(routing),
+        genes=new_genes(shop),
+        graph=new_graph(routing),
+        selection=new_selection(operations, len(shop.curves)),
+        path=np.zeros(operations, GENE),
+        middles=np.zeros(operations),
+        patience=patience,
+        tenure=tenure,
+        order_tenure=order_tenure,
+    )
 
 
 @entry
 def tabu_search(search: Search, routing: Routing, walk: Walk, best: Plan, weight: float, until: float) -> float:
     """Improves `best` and returns its makespan. `weight` prices duration; `until` is a share of the budget."""
-    plan, graph, terms, meter = walk.plan, walk.graph, walk.judge.terms, search.meter
+    plan, graph, terms, meter = walk.plan, walk.graph, walk.selection.terms, search.meter
     copy_plan(best, plan)
     build(routing, plan, graph)
     terms.best, terms.weight = np.inf, weight
@@ -49,7 +59,7 @@ def tabu_search(search: Search, routing: Routing, walk: Walk, best: Plan, weight
         if routing.learns:
             write_genes(routing, plan, walk.genes)
             time_operations(search.shop, search.decoding, walk.genes, graph.duration, graph.before.length)
-            _learn(routing, plan, graph, walk.judge.slowness, search.shop.skill_cost)
+            _learn(routing, plan, graph, walk.selection.slowness, search.shop.skill_cost)
             low, high = len(plan.order), len(plan.order) - 1
         makespan, length = _critical_path(routing, walk, search.shop.job_start, search.random, low, high)
         idle += 1
@@ -120,33 +130,34 @@ def _critical_path(
 @kernel
 def _step(routing: Routing, walk: Walk, random: Random, length: int) -> tuple[int, int]:
     """Makes one move. Returns the first and last position that changed; none did if no operation can move."""
-    plan, graph, judge, path = walk.plan, walk.graph, walk.judge, walk.path
-    judge.moves[0].score = judge.moves[1].score = np.inf
+    plan, graph, selection, path = walk.plan, walk.graph, walk.selection, walk.path
+    selection.moves[0].score = selection.moves[1].score = np.inf
     first = 0
     while first + 1 < length:
         last = _block_end(graph, path, first, length)
-        _offer_block(graph, judge, random, plan.option, path, first, last)
+        _offer_block(graph, selection, random, plan.option, path, first, last)
         first = max(last, first + 1)
     for index in range(length):
         operation = path[index]
         if (
             routing.first_option[operation + 1] > routing.first_option[operation] + 1
-            and graph.duration[operation] > judge.terms.tie
+            and graph.duration[operation] > selection.terms.tie
         ):
-            offer_options(routing, graph, judge, random, operation, plan.option[operation])
-    chosen = judge.moves[0 if judge.moves[0].score < np.inf else 1]
+            offer_options(routing, graph, selection, random, operation, plan.option[operation])
+    chosen = selection.moves[0 if selection.moves[0].score < np.inf else 1]
     if chosen.score == np.inf:
         return 1, 0
-    operation, luck = chosen.operation, 0.5 + uniform(random)
-    place = Place(chosen.machine_before, chosen.machine_after, chosen.worker_before, chosen.worker_after)
+    operation = chosen.operation
+    jitter = 0.5 + uniform(random)  # a factor on the tenure, since a fixed one lets the search cycle
+    place = Insertion(chosen.machine_before, chosen.machine_after, chosen.worker_before, chosen.worker_after)
     if chosen.option == plan.option[operation]:
-        until = judge.terms.now + 1 + int(luck * (walk.order_tenure + _PATH_SHARE * length))
-        _forbid(graph, judge, graph.before.machine, graph.after.machine, operation, place[:2], until)
-        _forbid(graph, judge, graph.before.worker, graph.after.worker, operation, place[2:], until)
+        until = selection.terms.now + 1 + int(jitter * (walk.order_tenure + _PATH_SHARE * length))
+        _forbid(graph, selection, graph.before.machine, graph.after.machine, operation, place[:2], until)
+        _forbid(graph, selection, graph.before.worker, graph.after.worker, operation, place[2:], until)
     else:
         stays = routing.options[chosen.option].machine == routing.options[plan.option[operation]].machine
         tenure = walk.order_tenure + walk.tenure * length * (_WORKER_TENURES if stays else 1)
-        judge.settled[operation] = judge.terms.now + 1 + int(luck * tenure)
+        selection.settled[operation] = selection.terms.now + 1 + int(jitter * tenure)
     return move(routing, plan, graph, operation, chosen.option, place)
 
 
@@ -162,29 +173,35 @@ def _block_end(graph: Graph, path: np.ndarray, first: int, length: int) -> int:
 
 @inlined
 def _offer_block(
-    graph: Graph, judge: Judge, random: Random, options: np.ndarray, path: np.ndarray, first: int, last: int
+    graph: Graph, selection: Selection, random: Random, options: np.ndarray, path: np.ndarray, first: int, last: int
 ) -> None:
     """Only a change at an end can shorten a block: an end moves in, or another operation moves out past it."""
     for index in range(first, last + 1):
         operation = path[index]
-        if graph.duration[operation] > judge.terms.tie:
+        if graph.duration[operation] > selection.terms.tie:
             if index > first:
                 goal = path[index - 1 if index == last else first]
-                offer_shifts(graph, judge, random, operation, options[operation], goal, True)
+                offer_shifts(graph, selection, random, operation, options[operation], goal, True)
             if index < last:
                 goal = path[index + 1 if index == first else last]
-                offer_shifts(graph, judge, random, operation, options[operation], goal, False)
+                offer_shifts(graph, selection, random, operation, options[operation], goal, False)
 
 
 @inlined
 def _forbid(
-    graph: Graph, judge: Judge, before: np.ndarray, after: np.ndarray, moved: int, between: tuple[int, ...], until: int
+    graph: Graph,
+    selection: Selection,
+    before: np.ndarray,
+    after: np.ndarray,
+    moved: int,
+    between: tuple[int, ...],
+    until: int,
 ) -> None:
     """The operations that are passed on one resource may not be passed back for a while."""
     previous, following = between
     other = after[moved]
     while graph.position[other] < graph.position[following]:
-        judge.forbidden[pair(moved, other)], other = until, after[other]
+        selection.forbidden[pair(moved, other)], other = until, after[other]
     other = before[moved]
     while other != previous and graph.position[following] < graph.position[moved]:
-        judge.forbidden[pair(other, moved)], other = until, before[other]
+        selection.forbidden[pair(other, moved)], other = until, before[other]

@@ -15,9 +15,9 @@ from solver.kernels.allocation import NONE
 from solver.kernels.meter import end_generation, spent, stopped
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search, evaluate
-from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, new_genes
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
-from solver.memetic.plans import Plan, Routing, copy_plan, new_routing, write_genes
+from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, new_routing, write_genes
 from solver.memetic.population import Population
 from solver.schedules.schedule import Schedule
 
@@ -34,26 +34,30 @@ _FEWEST_STEPS = 4000  # of an annealing
 _GENERATION = 200  # steps
 
 
-class Wanderer(NamedTuple):
+class Chain(NamedTuple):
+    """The annealing's Markov chain."""
+
     state: Any  # one record
     plan: Plan
     best: Plan  # of this annealing
     genes: Genes
 
 
-def pursue(task: Task) -> Schedule:
+def anneal_objective(task: Task) -> Schedule:
+    """Minimises the task's objective by one annealing after another, each from a random plan."""
     search = start_search(task, enough=0.0)
     routing, meter = new_routing(search.shop, dual=task.instance.workers > 0), search.meter
     population = Population(routing, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
-    plan, best = (Plan(*np.zeros((2, len(routing.job)), GENE)) for _ in range(2))
+    plan = new_plan(routing)
+    best = new_plan(routing)
     state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
     weights, at_once = search.scoring.weights, min(len(search.shop.machine_ids), len(search.shop.worker_ids))
     weights["sums"] = 1  # the guidance needs the loads
     lateness = (weights["tardiness"] + weights["earliness_tardiness"]) * search.scoring.jobs["weight"].sum()
     state["on_loads"], state["on_ends"] = _ON_LOADS * weights["max_load"], _ON_ENDS * weights["makespan"]
     state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
-    wanderer = Wanderer(state, plan, best, new_genes(search.shop))
-    compile_together([(wander, search, routing, wanderer, 0.0, 0), *population.calls()])
+    chain = Chain(state, plan, best, new_genes(search.shop))
+    compile_together([(metropolis, search, routing, chain, 0.0, 0), *population.calls()])
     longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(routing.job) ** 2)
     hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
 
@@ -70,7 +74,7 @@ def pursue(task: Task) -> Schedule:
                     frozen = float(state["temperature"])
                 state["temperature"], uphill = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9), 0.0
             state["guided"] = guided * min(1.0, max(0.0, _FADE * (1 - part / _QUENCH)))
-            wander(search, routing, wanderer, uphill, _GENERATION)
+            metropolis(search, routing, chain, uphill, _GENERATION)
             steps += _GENERATION
             part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
@@ -84,13 +88,13 @@ def pursue(task: Task) -> Schedule:
 
 
 @entry
-def wander(search: Search, routing: Routing, wanderer: Wanderer, uphill: float, steps: int) -> None:
+def metropolis(search: Search, routing: Routing, chain: Chain, uphill: float, steps: int) -> None:
     """An operation takes another place, another option, or both; and may push another one off that option.
 
     Unless `uphill` is 0, the temperature is steered so that this share of the worse moves is taken, whatever the
     objective's scale. Where there are options, only their changes count: one of place may alter a value by a hair.
     """
-    state, plan, genes, random = wanderer.state, wanderer.plan, wanderer.genes, search.random
+    state, plan, genes, random = chain.state, chain.plan, chain.genes, search.random
     order, has_options = plan.order, len(routing.options) > len(plan.order)
     write_genes(routing, plan, genes)
     current = np.inf  # so the first step makes no move
@@ -122,7 +126,7 @@ def wander(search: Search, routing: Routing, wanderer: Wanderer, uphill: float, 
             current = value
             if true < state.best:
                 state.best = true
-                copy_plan(plan, wanderer.best)
+                copy_plan(plan, chain.best)
         else:
             shift(genes[SEQUENCE], target, source, -direction)
             _assign(routing, plan, genes, other, other_was)
@@ -154,10 +158,8 @@ def _assign(routing: Routing, plan: Plan, genes: Genes, operation: int, index: i
 @inlined
 def _drawn_option(routing: Routing, operation: int, current: int, random: Random) -> int:
     """Another one, if there is; short ones more often."""
-    first, count = (
-        np.int64(routing.first_option[operation]),
-        np.int64(routing.first_option[operation + 1] - routing.first_option[operation]),
-    )
+    first = np.int64(routing.first_option[operation])
+    count = np.int64(routing.first_option[operation + 1] - routing.first_option[operation])
     if count == 1:
         return first  # type: ignore[return-value]
     drawn = first + min(below(random, count - 1), below(random, 2 * count))  # type: ignore[arg-type]
