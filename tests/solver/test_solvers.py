@@ -91,6 +91,8 @@ def test_ctrl_c_stops_a_search(name):
 
 
 def test_wrong_parameters_are_named(name):
+    if "population_size" not in BUILT_IN[name].parameters:
+        pytest.skip("it has no population")
     with pytest.raises(InputError, match="did you mean 'population_size'"):
         solve(SHOP, name, params={"populaton_size": 5})
     with pytest.raises(InputError, match="population_size must be a whole number"):
