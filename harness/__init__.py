@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from harness.api.solve import check, solve, solvers
     from harness.api.study import StudyResult
     from harness.api.sync import sync
+    from harness.driver.planning import Plan
     from instances.curve import Curve
     from instances.errors import InputError, ShoptuneError
     from instances.generator import Workforce, generate
@@ -30,7 +31,9 @@ if TYPE_CHECKING:
     from solver.parameters.ranges import Choice, Integer, Real
     from solver.plots.gantt import save_gantt
     from solver.schedules.labels import Labels
+    from solver.schedules.objectives.weighted import Objective
     from solver.schedules.schedule import Assignment, Point, Schedule, read_schedule
+    from studies.conclusions import Conclusions
 
     __version__: str
 
@@ -45,6 +48,9 @@ _HOMES = {
     "harness.api.solve": ["check", "solve", "solvers"],
     "harness.api.study": ["StudyResult"],
     "harness.api.sync": ["sync"],
+    "harness.driver.planning": ["Plan"],
+    "studies.conclusions": ["Conclusions"],
+    "solver.schedules.objectives.weighted": ["Objective"],
     "instances.curve": ["Curve"],
     "instances.errors": ["InputError", "ShoptuneError"],
     "instances.generator": ["Workforce", "generate"],
@@ -65,6 +71,7 @@ __all__ = [
     "Assignment",
     "Budget",
     "Choice",
+    "Conclusions",
     "Curve",
     "Decoder",
     "InputError",
@@ -73,8 +80,10 @@ __all__ = [
     "Labels",
     "Learning",
     "Names",
+    "Objective",
     "ObjectiveData",
     "Option",
+    "Plan",
     "Point",
     "Real",
     "Replay",

@@ -118,6 +118,14 @@ class Conclusions(TypedDict, total=False):
         finals: The finalists of a search, the best first.
         ablation: The path from the defaults to the winner.
         importances: Each parameter's share of the variance, if any stands out from noise.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> conclusions = shoptune.run_study("tiny.toml", quiet=True).conclusions
+        >>> conclusions["best"]["solver"], conclusions["advice"]
+        ('ga', 'undecided')
     """
 
     verdict: str

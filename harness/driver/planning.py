@@ -42,6 +42,12 @@ class Plan(TypedDict):
         seconds: The same on the clock.
         warnings: What you should know before you run it.
         stages: For a file with stages, the plan of each study. The other keys are then of all together.
+
+    Example:
+        >>> import shoptune
+        >>> plan: shoptune.Plan = shoptune.plan_study("quickstart")
+        >>> plan["kind"], plan["finished"]
+        ('tune', 0)
     """
 
     study: str

@@ -15,13 +15,22 @@ from solver.schedules.objectives.registry import OBJECTIVES, has_data
 
 @dataclass(frozen=True)
 class Objective:
-    """A weighted sum of objectives, in the order of `OBJECTIVES`."""
+    """What a study minimised: a weighted sum of objectives. Its `weights` and its text are public; its methods are not.
+
+    Attributes:
+        weights: Pairs of an objective's name and its weight, in a fixed order.
+
+    Example:
+        >>> from shoptune import Objective
+        >>> print(Objective((("makespan", 1.0), ("cost", 0.5))))
+        makespan + 0.5 cost
+    """
 
     weights: tuple[tuple[str, float], ...] = (("makespan", 1.0),)
 
     @classmethod
     def of(cls, given: Any) -> "Objective":
-        """From a name, or from a table of weights."""
+        """From what is `given`: a name, or a table of weights."""
         if isinstance(given, Objective):
             return given
         table = {given: 1} if isinstance(given, str) else given
@@ -38,7 +47,7 @@ class Objective:
 
     @classmethod
     def stored_in(cls, description: Mapping[str, Any]) -> "Objective":
-        """Of a study's definition, or of a solver in it."""
+        """From the `description` of a study, or of a solver in it."""
         return cls.of(description.get("objective", "makespan"))
 
     @property
@@ -52,11 +61,11 @@ class Objective:
         return "earliness_tardiness" in dict(self.weights)
 
     def value(self, values: Mapping[str, float]) -> float:
-        """From the value of each objective, by name."""
+        """From the `values` of the objectives, by name."""
         return math.fsum(weight * values[name] for name, weight in self.weights)
 
     def of_run(self, makespan: float | None, objectives: str | None) -> float | None:
-        """From a run's stored makespan and its other values, as JSON. None if it failed, or lacks those."""
+        """From a run's stored `makespan` and its other `objectives`, as JSON. None if it failed, or lacks those."""
         if makespan is None or self == MAKESPAN:
             return makespan
         if not objectives:
@@ -64,7 +73,7 @@ class Objective:
         return self.value(json.loads(objectives) | {"makespan": makespan})
 
     def check(self, instance: Instance) -> None:
-        """Raises InputError if the instance lacks data that an objective needs."""
+        """Raises InputError if `instance` lacks data that an objective needs."""
         for name, _ in self.weights:
             if not has_data(instance, name):
                 needs = " or ".join(map(repr, OBJECTIVES[name].needs))

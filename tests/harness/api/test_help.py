@@ -15,8 +15,7 @@ import shoptune
 from harness.own_packages import PACKAGES
 from instances.release import VERSION
 
-NOT_YET = {"plan_study", "StudyResult", "Conclusions", "Plan"}
-NAMES = [name for name in shoptune.__all__ if name not in NOT_YET]
+NAMES = shoptune.__all__
 NEED_A_STUDY = [name for name in NAMES if "run_study" in (getattr(shoptune, name).__doc__ or "")]
 
 
@@ -79,11 +78,13 @@ def test_help_explains_each_argument_and_the_result(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_our_types_in_a_signature_are_exported(name):
     public = getattr(shoptune, name)
-    annotated = [public, *members(public)]
+    annotated = [public] if public is shoptune.Objective else [public, *members(public)]  # its methods are not public
     if inspect.isclass(public) and inspect.isfunction(public.__init__):
         annotated.append(public.__init__)
     used = {found for each in annotated for hint in hints(each).values() for found in classes_in(hint)}
     ours = {each for each in used if each.__module__.partition(".")[0] in ("harness", *PACKAGES)}
+    if typing.is_typeddict(public):  # the dicts within it are reached by their keys
+        ours = {each for each in ours if not typing.is_typeddict(each)}
     assert {each for each in ours if getattr(shoptune, each.__name__, None) is not each} == set()
 
 
