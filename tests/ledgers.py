@@ -26,6 +26,8 @@ SHOP = generate(1, 1)
 HISTORY = tuple(Point(1 + step * step, step / 100, 900.0 - step) for step in range(30))
 BENCHMARK = {
     "kind": "benchmark",
+    "seed": 1,
+    "repeats": 1,
     "budgets": ["1000 evaluations"],
     "instances": {SHOP.name: SHOP.digest},
     "test_instances": {},
@@ -33,6 +35,8 @@ BENCHMARK = {
     "baselines": [],
     "levels": {},
     "space": {},
+    "references": {},
+    "search": None,
 }
 TABLE = BENCHMARK | {"kind": "orthogonal", "levels": {"rate": [0, 1]}}
 SEARCH = BENCHMARK | {"kind": "tune", "space": {"kind": {"choices": ["a", "b"]}}}

@@ -44,10 +44,12 @@ class Plan(TypedDict):
         stages: For a file with stages, the plan of each study. The other keys are then of all together.
 
     Example:
+        After the example of `run_study`:
+
         >>> import shoptune
-        >>> plan: shoptune.Plan = shoptune.plan_study("quickstart")
-        >>> plan["kind"], plan["finished"]
-        ('tune', 0)
+        >>> plan: shoptune.Plan = shoptune.plan_study("tiny.toml")
+        >>> plan["kind"], plan["finished"] == plan["runs"]
+        ('tune', True)
     """
 
     study: str

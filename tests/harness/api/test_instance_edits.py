@@ -8,7 +8,7 @@ import harness
 STUDY = 'instances = {}\nrepeats = 1\nbudget.evaluations = 200\nsolvers = [{{ name = "ga" }}]\n'
 TABLE = "job,operation,machine,time\nA,1,{},3\nA,2,mill,4\n"
 
-pytestmark = pytest.mark.usefixtures("shared_ray")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("shared_ray")]
 
 
 def test_a_corrected_name_reaches_the_report_and_solves_nothing_again(tmp_path):

@@ -49,6 +49,7 @@ def weighted(folder, shared_ray):
     return harness.run_study(write_study(folder, WEIGHTS, "weighted"), folder / "work", quiet=True)
 
 
+@pytest.mark.slow
 def test_rpd_the_verdict_and_mlflow_follow_the_studys_objective(weighted):
     runs = weighted.runs
     assert runs["value"].tolist() == pytest.approx((runs["tardiness"] + 0.5 * runs["makespan"]).tolist())
@@ -66,6 +67,7 @@ def test_rpd_the_verdict_and_mlflow_follow_the_studys_objective(weighted):
         assert logged[run.run]["best_value"] == pytest.approx(run.run_cost if run.solver == "frugal" else run.value)
 
 
+@pytest.mark.slow
 def test_the_report_marks_the_undominated_runs_and_each_run_replays(weighted):
     runs, front = weighted.runs, pd.read_csv(weighted.folder / "tables" / "tradeoff1.csv", dtype={"Run": str})
     points = list(zip(runs["run"], runs["makespan"].round(9), runs["tardiness"].round(9), strict=True))
@@ -80,6 +82,7 @@ def test_equal_points_do_not_dominate_each_other():
     assert undominated([1, 1, 1, 2, 3], [5, 5, 6, 5, 1]).tolist() == [True, True, False, False, True]
 
 
+@pytest.mark.slow
 def test_tuning_follows_the_objective(folder, shared_ray):
     text = 'kind = "tune"\ninstances = "shop.json"\nobjective = "cost"\nbudget.evaluations = 300\n'
     tuned = harness.run_study(write_study(folder, text + 'solvers.name = "ga"\ntune.max_runs = 20'), folder / "work")
@@ -111,6 +114,7 @@ def test_solve_takes_an_objective(folder):
     assert "did you mean 'cost'" in shoptune(*asked, "cots", code=2).stderr
 
 
+@pytest.mark.slow
 def test_an_unchecked_number_is_marked_everywhere_and_is_no_record(tmp_path, shared_ray):
     text = """instances = ["gen-8x4-1"]\nrepeats = 2\nbudget.evaluations = 1\nreport = true
 solvers = [

@@ -33,6 +33,8 @@ name = "ga"
 label = '_{NAMES[2]}'
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
@@ -148,7 +150,6 @@ def dashboards(folder, while_starting=lambda: None):
     wait_for(lambda: not any(map(alive, servers)))
 
 
-@pytest.mark.slow
 def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
     shutil.copytree(folder / "shoptune-work", tmp_path / "shoptune-work")
     text = 'name = "live"\nkind = "tune"\ninstances = ["gen-6x4-1"]\nbudget.evaluations = 1000000\n'

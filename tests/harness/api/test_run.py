@@ -175,6 +175,7 @@ def test_nothing_leaves_the_machine(tmp_path):
     assert "53" not in {port for _, port, _ in calls}
 
 
+@pytest.mark.slow
 def test_the_backlog_is_bounded_and_no_request_outlives_its_run(copy, monkeypatch):
     alive, most, submit = weakref.WeakValueDictionary(), [], runner.LedgerRunner.submit
 

@@ -25,6 +25,8 @@ instances = ["gen-5x3-2", "gen-5x3-3"]
 solvers = [{ winners_of = "tuning", suffix = "tuned" }, { name = "ga" }]
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
@@ -62,7 +64,6 @@ def test_running_it_again_solves_nothing_as_the_plan_says(finished):
     assert result["verdict"] in again.stdout
 
 
-@pytest.mark.slow
 def test_a_stage_without_a_winner_ends_the_file(tmp_path):
     (tmp_path / "picky.py").write_text(
         "from shoptune import Real, solve, tunable\n"

@@ -132,6 +132,7 @@ def test_failed_runs_are_recorded_with_their_cause_and_can_be_retried(tmp_path):
     assert_mirrored(workspace, "study", harness.export("study", workspace))
 
 
+@pytest.mark.slow
 def test_a_study_in_which_everything_fails_stops_early(tmp_path):
     done = shoptune("run", "study.toml", cwd=tmp_path, env=misbehaving(tmp_path, ["raises"], 5000), code=1)
     assert "stopped early" in done.stderr

@@ -78,6 +78,7 @@ def test_runs_start_in_the_order_of_the_backlog(restore, runs):
     assert seeds(sorted(done, key=lambda pair: pair[1].started)) == [request.seed for request in requests]
 
 
+@pytest.mark.slow
 def test_a_slow_run_among_quick_ones_holds_up_no_other_and_each_ends_once(restore, runs, tmp_path):
     with open_pool(restore, 3) as pool:
         work(pool, deque(runs(600)), 600)  # after which it takes them all to be quick

@@ -70,6 +70,7 @@ def test_which_edits_start_another_search(tmp_path, before, after, cause):
     assert found is None if cause is None else cause in found
 
 
+@pytest.mark.slow
 def test_conditions_hold_from_the_solver_to_the_export_the_dashboards_and_the_report(tmp_path):
     (tmp_path / "mine.py").write_text(SOLVER)
     text = 'kind = "tune"\ninstances = ["gen-1x1-1", "gen-1x1-2"]\nbudget.evaluations = 1\nrepeats = 2\nreport = true\n'

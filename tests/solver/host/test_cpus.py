@@ -48,6 +48,7 @@ def test_a_system_without_cgroups(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("taskset"), reason="needs taskset")
+@pytest.mark.slow
 def test_a_script_on_one_core_and_beside_its_own_harness_py_runs_a_study_on_one_worker(tmp_path):
     write_gated_study(tmp_path, ["none"], repeats=4)
     for name in ("harness", "solver"):

@@ -44,6 +44,7 @@ def test_a_run_of_an_earlier_version_with_fewer_parameters_replays_with_a_caveat
     assert harness.replay("compare", workspace=workspace).caveat == "memetic has changed since this run"
 
 
+@pytest.mark.slow
 def test_a_version_1_workspace_takes_the_bounds_that_cpsat_proves(workspace):
     pytest.importorskip("ortools")
     text = f'instances = ["{EXAMPLE}"]\nrepeats = 1\nbudget.seconds = 60\n[[solvers]]\nname = "cpsat"\n'
@@ -53,6 +54,7 @@ def test_a_version_1_workspace_takes_the_bounds_that_cpsat_proves(workspace):
         assert harness.export(name, workspace)["lower_bound"].item() == pytest.approx(18.259881, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_sync_rebuilds_deleted_stores_and_mends_tampered_ones(workspace):
     shoptune("sync", "--workspace", workspace)
     assert (workspace / "optuna.db").exists()

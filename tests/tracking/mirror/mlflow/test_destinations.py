@@ -114,6 +114,7 @@ def test_a_database_with_mlflow_workspaces_takes_runs(tmp_path, monkeypatch, var
     assert not Path("mlruns").exists()
 
 
+@pytest.mark.slow
 def test_sync_sends_studies_to_a_named_experiment_and_remembers_it(tmp_path):
     for name in ("one", "two"):
         mirror(finished_study(tmp_path, name), name)
