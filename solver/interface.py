@@ -51,7 +51,7 @@ class Solver:
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""
         params = complete(self.parameters, given)
-        if rule := broken_rule(self.forbidden, params):
+        if rule := broken_rule(self.forbidden, params, self.parameters):
             raise InputError(f"{self.name} forbids these parameters: {rule}")
         return params
 

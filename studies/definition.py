@@ -57,6 +57,8 @@ class StoredSearch:
     starts: list[Params] = field(default_factory=list)
     forbidden: list[str] = field(default_factory=list)
     ablation: bool = False
+    max_seconds: float | None = None
+    open_ended: bool = False
 
     @property
     def is_race(self) -> bool:
@@ -229,12 +231,19 @@ def _limit_of_earlier_release(name: str) -> Json:
 
 
 def _describe_search(study: Study, tuning: Tuning) -> list[Any]:
-    details = {
+    details = search_details(study, tuning)
+    if tuning.max_seconds:
+        details |= {"max_seconds": tuning.max_seconds, "open_ended": tuning.open_ended}
+    return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]
+
+
+def search_details(study: Study, tuning: Tuning) -> Json:
+    """What decides the trials of `tuning` in `study`, besides its sampler and its width."""
+    return {
         "method": SEARCH_METHOD,
         "starts": list(tuning.starts),
         "forbidden": list(study.contenders[0].solver.forbidden),
     }
-    return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]
 
 
 def _read_search(stored: list[Any] | None) -> StoredSearch | None:

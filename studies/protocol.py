@@ -2,12 +2,14 @@
 
 A study is an ordinary sequential program: it submits ahead, and reads outcomes in an order of its own choosing.
 So its decisions depend neither on the number of cores nor on timing, and resuming is simply running it again.
+The one exception is a search with `max_seconds`, which keeps its decisions in the runner's `clock`.
 """
 
 from typing import NamedTuple, Protocol
 
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
+from studies.clock import SearchClock
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
 ABLATION = "ablation"
@@ -32,6 +34,10 @@ class TrialRecord(NamedTuple):
 
 
 class Runner(Protocol):
+    @property
+    def clock(self) -> SearchClock:
+        """As this study's search left it. Only a search with `max_seconds` asks for it."""
+
     def submit(self, request: RunRequest, slot: Slot) -> None:
         """May wait, while many submitted runs have not begun."""
 

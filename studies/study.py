@@ -58,6 +58,13 @@ class Tuning:
     parallel_trials: int | None
     starts: tuple[Params, ...] = ()
     ablation: bool = False  # whether its path is also run
+    max_seconds: float | None = None
+    open_ended: bool = False  # only the clock limits it; `max_runs` is then the default, and only says how it starts
+
+    @property
+    def most_runs(self) -> int:
+        """For the search and its finals."""
+        return MAX_RUNS if self.open_ended else self.max_runs
 
 
 class Reference(NamedTuple):

@@ -7,16 +7,20 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 from harness.driver.restart import restart_cautions
 from harness.driver.shared_runs import name_cautions
+from harness.driver.timekeeping import Timekeeper
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Task
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.analysis.summary import design_warnings
+from studies.clock import SearchClock
 from studies.definition import Definition
 from studies.kinds.registry import cautions, kind_of
 from studies.protocol import Slot, TrialRecord
 from studies.study import Contender, Study, StudyBudget
+from studies.tuning.budget import ablation_runs
+from studies.tuning.holdout import count_test_runs
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.writer import Recorder
 from tracking.workspace import Workspace
@@ -34,7 +38,8 @@ class Plan(TypedDict):
         study: The study's name.
         kind: Its kind.
         instances: The number of its instances.
-        runs: The number of its runs; for a search, the most.
+        runs: The number of its runs; for a search, the most. With `max_seconds`, an estimate; or, if only the
+            clock limits a search of your own solver, the fewest.
         finished: How many of them the workspace holds.
         cpus: The cores that the estimate is for.
         usable_cores: How many runs can be under way at once.
@@ -78,20 +83,30 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     runs = kind.count_runs(study)
     finished = 0
     winner = None
+    is_done = False
+    search_seconds = study.tuning.max_seconds if study.tuning else None
     warnings = cautions(study) + kind.design_cautions(study) + design_warnings(Definition.of(study))
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
             warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
-            rehearsal = _Rehearsal(Recorder(ledger, study.name, study.objective).finished)
+            recorder = Recorder(ledger, study.name, study.objective)
+            timekeeper = Timekeeper(study, recorder, now=lambda: 0.0)
+            search_seconds = timekeeper.seconds_left()
+            rehearsal = _Rehearsal(recorder.finished, timekeeper.clock)
             with suppress(_UnknownError):
                 if best := kind.conduct(study, rehearsal).get("best"):
                     winner = best["params"]
                 runs = rehearsal.answered
+                is_done = True
         finished = rehearsal.answered
 
     usable = kind.usable_cores(study)
-    each = _mean_seconds(study) if finished < runs else 0.0
-    cost = None if each is None else (runs - finished) * (each + _OVERHEAD_SECONDS)
+    busy = min(cores, usable)
+    if search_seconds is not None and not is_done:
+        runs, cost = _within_time(study, finished, search_seconds * busy)
+    else:
+        each = _mean_seconds(study) if finished < runs else 0.0
+        cost = None if each is None else (runs - finished) * (each + _OVERHEAD_SECONDS)
     plan = Plan(
         study=study.name,
         kind=study.kind,
@@ -101,10 +116,28 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
         cpus=cores,
         usable_cores=usable,
         cpu_seconds=cost and round(cost, 1),
-        seconds=cost and round(cost / min(cores, usable) + _START_SECONDS),
+        seconds=cost and round(cost / busy + _START_SECONDS),
         warnings=warnings,
     )
     return Planned(plan, winner)
+
+
+def _within_time(study: Study, finished: int, cpu_seconds: float) -> tuple[int, float | None]:
+    """All runs, and the CPU time of the missing ones, if the search of `study` has so many `cpu_seconds` left."""
+    assert study.tuning
+    afterwards = ablation_runs(study) + count_test_runs(study)
+    counted = kind_of(study).count_runs(study)
+    each = _mean_seconds(study)
+    if each is None:
+        is_known = study.tuning.open_ended and not afterwards
+        return max(counted, finished + 1), cpu_seconds if is_known else None
+    each += _OVERHEAD_SECONDS
+    runs = finished + int(cpu_seconds / each) + afterwards
+    if study.tuning.open_ended:
+        runs = max(counted, min(runs, study.tuning.most_runs + afterwards))
+    else:
+        runs = min(counted, runs)
+    return runs, (runs - finished) * each
 
 
 class _UnknownError(Exception):
@@ -114,7 +147,8 @@ class _UnknownError(Exception):
 class _Rehearsal:
     """A runner that follows a study for as long as the ledger has its answers."""
 
-    def __init__(self, finished: Callable[[str], Outcome | None]) -> None:
+    def __init__(self, finished: Callable[[str], Outcome | None], clock: SearchClock) -> None:
+        self.clock = clock
         self._finished = finished
         self.submitted = self.answered = 0
 

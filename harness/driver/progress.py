@@ -2,6 +2,7 @@
 
 import re
 import time
+from collections.abc import Callable
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -41,9 +42,9 @@ class Display:
             redirect_stdout=False,
             disable=quiet or not self._console.is_terminal,
         )
-        self._task = self._bar.add_task("", left="")
+        self._task = self._bar.add_task("", total=None, left="")
         self._causes: set[str] = set()
-        self.begin("", 0)
+        self.begin("", None)
 
     def __enter__(self) -> "Display":
         self._bar.start()
@@ -53,8 +54,11 @@ class Display:
         if not self._bar.disable:
             self._bar.stop()
 
-    def begin(self, description: str, total: int) -> None:
-        """Starts counting anew, up to `total` runs."""
+    def begin(
+        self, description: str, total: int | None, search_seconds: Callable[[], float | None] = lambda: None
+    ) -> None:
+        """Starts counting anew, up to `total` runs if that is known. `search_seconds` tells what a clock has left."""
+        self._search_seconds = search_seconds
         self._description = description
         self._total = total
         self.done = 0
@@ -87,7 +91,8 @@ class Display:
         self._shown = now
         left = self._time_left(now)
         if self._bar.disable:
-            self.say(f"{self._description}: {self.done}/{self._total} runs, {left}")
+            count_text = str(self.done) if self._total is None else f"{self.done}/{self._total}"
+            self.say(f"{self._description}: {count_text} runs, {left}")
         else:
             self._bar.update(self._task, completed=self.done, left=left)
 
@@ -95,7 +100,9 @@ class Display:
         """From the rate since the first new result, which leaves out start-up and the ledger."""
         if self._first_result_at is None:
             return "starting"
-        if not self._runs_since_first:
+        if (seconds := self._search_seconds()) is not None:
+            return f"at most {duration(seconds)} left for the search"
+        if not self._runs_since_first or self._total is None:
             return "running"
         seconds_a_run = (now - self._first_result_at) / self._runs_since_first
         runs_left = max(0, self._total - self.done)

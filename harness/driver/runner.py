@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from sqlite3 import Error
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from harness.cluster.start import ray_session
 from harness.driver.progress import Display
+from harness.driver.timekeeping import Timekeeper
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.budget import time_limit
@@ -39,6 +41,7 @@ class LedgerRunner:
         display: Display,
         cpus: int | None,
         address: str | None,
+        now: Callable[[], float] = time.monotonic,
     ) -> None:
         self._study = study
         self._recorder = recorder
@@ -55,15 +58,19 @@ class LedgerRunner:
         self._last_work = 0.0
         self._any_success = False
         self._failures = 0
+        self._timekeeper = Timekeeper(study, recorder, now)
+        self.clock = self._timekeeper.clock
         self.solved = 0
 
     def __enter__(self) -> "LedgerRunner":
-        self._display.begin(self._study.name, kind_of(self._study).count_runs(self._study))
+        total = None if self._timekeeper.is_open_ended else kind_of(self._study).count_runs(self._study)
+        self._display.begin(self._study.name, total, self._search_seconds_left)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with self._cluster, suppress(Error):  # a full disk must not hide the error that it caused
             if error:
+                self._timekeeper.note()
                 self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
@@ -102,7 +109,11 @@ class LedgerRunner:
 
     def finish(self, conclusions: dict[str, Any]) -> None:
         self.drain()
+        self._timekeeper.note()
         self._recorder.end("finished", conclusions)
+
+    def _search_seconds_left(self) -> float | None:
+        return self._timekeeper.seconds_left() if self.clock.is_running else None
 
     def _work(self, seconds: float = 0.25) -> None:
         check_interrupts()
@@ -115,12 +126,14 @@ class LedgerRunner:
         self._last_work = time.monotonic()
         if not done:
             if seconds:
+                self._timekeeper.note_if_due()
                 self._recorder.flush()
             self._display.advance(0)
             return
         self._record([SolvedRun(request, result, self._waiting.pop(request.key)) for request, result in done])
 
     def _record(self, solved: list[SolvedRun]) -> None:
+        self._timekeeper.note()
         outcomes = self._recorder.record(solved)
         for run, outcome in zip(solved, outcomes, strict=True):
             if outcome.makespan is None:

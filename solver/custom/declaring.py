@@ -61,7 +61,7 @@ def tunable(**declared: Parameter | str | Sequence[str] | Sequence[Mapping[str, 
     for start in starts:
         if not isinstance(start, Mapping):
             raise InputError(f"start takes dicts of parameters, not {quote(start)}")
-        if rule := broken_rule(forbidden, complete(parameters, start)):
+        if rule := broken_rule(forbidden, complete(parameters, start), parameters):
             raise InputError(f"the start {quote(start)} is forbidden: {rule}")
 
     def declare(function: F) -> F:

@@ -8,7 +8,8 @@ import numpy as np
 
 from instances.errors import InputError, quote, unknown
 from solver.parameters.expressions import Column, Expression, parsed
-from solver.parameters.ranges import Parameter, Params, checked
+from solver.parameters.orders import Orders
+from solver.parameters.ranges import Choice, Parameter, Params, checked
 
 
 class ConditionError(InputError):
@@ -19,15 +20,26 @@ class ConditionError(InputError):
         self.parameter = parameter
 
 
+def orders_of(parameters: Mapping[str, Parameter]) -> Orders:
+    """The ordered choices that have a text. Numbers compare as numbers."""
+    return tuple(
+        (name, tuple(parameter.choices))
+        for name, parameter in parameters.items()
+        if isinstance(parameter, Choice) and parameter.ordered
+        if any(isinstance(choice, str) for choice in parameter.choices)
+    )
+
+
 def check_expression(text: Any, parameters: Mapping[str, Parameter]) -> None:
-    expression = Expression(text)
+    expression = Expression(text, orders_of(parameters))
     if undeclared := expression.names - set(parameters):
         raise InputError(f"{unknown('parameter', min(undeclared), parameters)} (a text needs quotes)")
     if not expression.names:
         raise InputError(f"{quote(text)} names no parameter")
     for name in expression.operands():
         if any(isinstance(choice, str) for choice in getattr(parameters[name], "choices", ())):
-            raise InputError(f"{name} is not a number; test it with ==, != or in")
+            order = "a choice that its solver declares as ordered can also be compared with one of its values"
+            raise InputError(f"{name} is not a number; test it with ==, != or in ({order})")
     for name, value in expression.equalities():
         choices = getattr(parameters[name], "choices", None)
         is_possible = value in choices if choices else not isinstance(value, str)
@@ -54,9 +66,10 @@ def check_conditions(parameters: Mapping[str, Parameter], among: Container[str] 
 def activity(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> dict[str, Column]:
     """Takes each parameter's values in many configurations, or in one, and adds where it is active."""
     columns = {name: Column(column, True) for name, column in values.items()}
+    orders = orders_of(parameters)
     for name in parents_first(parameters):
         if (condition := parameters[name].when) is not None:
-            columns[name] = Column(values[name], parsed(condition).holds(columns))
+            columns[name] = Column(values[name], parsed(condition, orders).holds(columns))
     return columns
 
 
@@ -73,15 +86,17 @@ def _without_inactive(parameters: Mapping[str, Parameter], params: Params) -> Pa
     return {name: value for name, value in params.items() if np.all(columns[name].known)}
 
 
-def broken_rule(forbidden: Iterable[str], params: Params) -> str | None:
-    """The first forbidden combination that holds. `params` lacks the inactive parameters."""
+def broken_rule(forbidden: Iterable[str], params: Params, parameters: Mapping[str, Parameter]) -> str | None:
+    """The first forbidden combination that holds. `params` lacks the inactive ones of the `parameters`."""
     for text in forbidden:
-        if parsed(text).holds({name: Column(params.get(name, 0), name in params) for name in parsed(text).names}):
+        rule = parsed(text, orders_of(parameters))
+        if rule.holds({name: Column(params.get(name, 0), name in params) for name in rule.names}):
             return text
     return None
 
 
 def parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
     """The names, each after those that its condition depends on."""
-    parents = {name: [] if p.when is None else sorted(parsed(p.when).names) for name, p in parameters.items()}
+    orders = orders_of(parameters)
+    parents = {name: [] if p.when is None else sorted(parsed(p.when, orders).names) for name, p in parameters.items()}
     return list(TopologicalSorter(parents).static_order())

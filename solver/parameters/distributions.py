@@ -6,6 +6,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 
 def distribution(described: dict[str, Any]) -> BaseDistribution:
+    """It leaves out a step, which Optuna refuses on a logarithmic scale, and an order, which it does not know."""
     if "choices" in described:
         return CategoricalDistribution(described["choices"])
     kind = IntDistribution if described["whole"] else FloatDistribution

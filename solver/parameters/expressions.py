@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.errors import InputError, quote
+from solver.parameters.orders import COMPARISONS, InOrder, Orders
 
 _MAX_LENGTH = 2000
 _MAX_DEPTH = 40
@@ -19,12 +20,6 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Mod: operator.mod,
-}
-_ORDERS: dict[type, Callable[[Any, Any], Any]] = {
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
 }
 _GRAMMAR = "parameters, numbers, quoted texts, true, false, + - * / %, == != < <= > >=, in [...], and, or, not"
 
@@ -39,12 +34,16 @@ class Column(NamedTuple):
 class Expression:
     """What depends on an inactive parameter is unknown, as with SQL's NULL; an unknown condition does not hold."""
 
-    def __init__(self, text: Any) -> None:
+    def __init__(self, text: Any, orders: Orders = ()) -> None:
         if not isinstance(text, str) or len(text) > _MAX_LENGTH:
             raise InputError(f"a condition is a text of up to {_MAX_LENGTH} characters, not {quote(text)}")
         self.text = " ".join(text.split()) if "\n" in text else text.strip()
         try:
             self._tree = ast.parse(self.text, mode="eval").body
+            if orders:
+                self._tree = InOrder(orders).visit(self._tree)
+        except InputError:
+            raise
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(f"cannot read {quote(self.text)}; a condition is made of {_GRAMMAR}") from None
         self._check(self._tree, 0)
@@ -58,14 +57,14 @@ class Expression:
     def operands(self) -> Iterator[str]:
         """The parameters that must be numbers, since they are ordered or calculated with."""
         for node in ast.walk(self._tree):
-            ordered = isinstance(node, ast.Compare) and any(type(op) in _ORDERS for op in node.ops)
+            ordered = isinstance(node, ast.Compare) and any(type(op) in COMPARISONS for op in node.ops)
             if ordered or isinstance(node, ast.BinOp) or isinstance(getattr(node, "op", None), ast.USub):
                 yield from (part.id for part in ast.iter_child_nodes(node) if getattr(part, "id", "") in self.names)  # type: ignore[attr-defined]
 
     def equalities(self) -> Iterator[tuple[str, Any]]:
         """Each parameter with a constant that it is tested against."""
         for node in ast.walk(self._tree):
-            if isinstance(node, ast.Compare) and len(node.ops) == 1 and type(node.ops[0]) not in _ORDERS:
+            if isinstance(node, ast.Compare) and len(node.ops) == 1 and type(node.ops[0]) not in COMPARISONS:
                 sides = [node.left, *getattr(node.comparators[0], "elts", node.comparators)]
                 names = [side.id for side in sides if isinstance(side, ast.Name) and side.id in self.names]
                 yield from ((name, side.value) for name in names for side in sides if isinstance(side, ast.Constant))
@@ -89,8 +88,8 @@ class Expression:
                 parts, numeric = [left, right], True
             case ast.Compare(left, [ast.In() | ast.NotIn()], [ast.List(items) | ast.Tuple(items)]) if items:
                 parts, numeric = [left, *items], False
-            case ast.Compare(left, ops, others) if all(type(op) in (ast.Eq, ast.NotEq, *_ORDERS) for op in ops):
-                parts, numeric = [left, *others], any(type(op) in _ORDERS for op in ops)
+            case ast.Compare(left, ops, others) if all(type(op) in (ast.Eq, ast.NotEq, *COMPARISONS) for op in ops):
+                parts, numeric = [left, *others], any(type(op) in COMPARISONS for op in ops)
             case _:
                 culprit = ast.get_source_segment(self.text, node)
                 raise InputError(f"{quote(culprit)} is not allowed there; a condition is made of {_GRAMMAR}")
@@ -99,8 +98,8 @@ class Expression:
 
 
 @lru_cache(maxsize=1024)
-def parsed(text: str) -> Expression:
-    return Expression(text)
+def parsed(text: str, orders: Orders) -> Expression:
+    return Expression(text, orders)
 
 
 def _truth(node: ast.expr, columns: Mapping[str, Column]) -> Column:
@@ -137,7 +136,7 @@ def _apply(op: ast.AST, left: Column, right: Column) -> Column:
         equal = np.asarray(left.values, object) == np.asarray(right.values, object)
         values = np.asarray(equal) == isinstance(op, ast.Eq)
     else:
-        values = (_ARITHMETIC | _ORDERS)[type(op)](np.asarray(left.values, float), np.asarray(right.values, float))
+        values = (_ARITHMETIC | COMPARISONS)[type(op)](np.asarray(left.values, float), np.asarray(right.values, float))
     return Column(values, np.logical_and(left.known, right.known))
 
 

@@ -5,15 +5,19 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from instances.arguments import as_pair, as_tuple, check_flags, check_numbers, check_optional_texts
 from instances.errors import InputError, quote, unknown
+from solver.parameters.grid import Grid
 
 Value = bool | int | float | str
 Params = dict[str, Value]
+
+_MOST_STEPS = 10**10
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class Real:
         levels: Five values for the orthogonal table; without them, it is not one of the table's factors.
         legal: A wider `(low, high)`, within which it may be set by hand.
         when: A condition on other parameters, such as `"method == 'tabu'"`. Where it fails, this one is left out.
+        step: A search then tries only `low`, `low + step` and so on, up to `high`. The default must be one of them.
 
     Example:
         >>> from shoptune import Real
@@ -42,11 +47,12 @@ class Real:
     levels: Sequence[float] = ()
     legal: tuple[float, float] | None = None
     when: str | None = field(default=None, kw_only=True)
+    step: float | None = field(default=None, kw_only=True)
 
     whole: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        for name in ("low", "high", "default", "log"):
+        for name in ("low", "high", "default", "log", "step"):
             object.__setattr__(self, name, _plain(getattr(self, name)))
         object.__setattr__(self, "levels", tuple(map(_plain, as_tuple("levels", self.levels))))
         check_numbers(low=self.low, high=self.high)
@@ -60,6 +66,34 @@ class Real:
             raise InputError(f"a logarithmic range must start above 0, not at {self.low}")
         for name in ("low", "high", "default"):
             object.__setattr__(self, name, _checked_value(self, name, getattr(self, name)))
+        if self.step is not None:
+            self._check_step(self.step)
+
+    def _check_step(self, step: float) -> None:
+        check_numbers(step=step)
+        reach = self.high - self.low
+        if not 0 < step < math.inf or (self.whole and step != int(step)):
+            raise InputError(f"step must be a {'whole ' * self.whole}number above 0, not {quote(step)}")
+        if reach / step > _MOST_STEPS:
+            raise InputError(f"a step of {step:g} is too fine for the range; leave it out")
+        object.__setattr__(self, "step", int(step) if self.whole else float(step))
+        assert self.grid
+        if reach and not self.grid.steps:
+            raise InputError(f"a step of {step:g} is longer than the range, {self.low:.10g} to {self.high:.10g}")
+        if not self.grid.holds(self.default):
+            raise InputError(
+                f"default {self.default} is between two steps; the nearest is {self.nearest(self.default)}"
+            )
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        """The values that a search tries, if it has a step."""
+        return None if self.step is None else Grid(self.low, self.high, self.step)
+
+    @property
+    def top(self) -> float:
+        """The highest value that a search tries: `high`, or the last step below it."""
+        return self.grid.top if self.grid else self.high
 
     def check(self, value: Any) -> Any:
         """The `value` in its proper type, so that 5, 5.0 and "5" make the same run."""
@@ -76,13 +110,13 @@ class Real:
 
     def to_unit(self, value: float) -> float:
         """Where a `value` lies in the range, from 0 to 1, on the range's own scale."""
-        low, high, value = (math.log(x) if self.log else x for x in (self.low, self.high, value))
+        low, high, value = (math.log(x) if self.log else x for x in (self.low, self.top, value))
         return (value - low) / (high - low) if high > low else 0.5
 
     def from_unit(self, share: float) -> float:
         """The value that lies at a `share` of the range, from 0 to 1."""
-        value = self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
-        return self.nearest(self.rounded(value))
+        value = self.low * (self.top / self.low) ** share if self.log else self.low + share * (self.top - self.low)
+        return self.nearest(value if self.grid else self.rounded(value))
 
     def rounded(self, value: float) -> float:
         """The `value` to a thousandth of the range or finer: more digits would only make tables hard to read."""
@@ -92,15 +126,19 @@ class Real:
         return round(value, 3 - math.floor(math.log10(reach))) + 0.0  # which turns -0.0 into 0.0
 
     def nearest(self, value: Any) -> float:
-        """The `value`, or the end of the range that it lies beyond."""
-        return min(self.high, max(self.low, value))
+        """The `value`, or the end of the range that it lies beyond. With a step, the nearest step."""
+        return self.grid.nearest(value) if self.grid else min(self.high, max(self.low, value))
 
     def describe(self) -> dict[str, Any]:
         """What a search may try, as a study stores it."""
-        return {"low": self.low, "high": self.high, "log": self.log, "whole": self.whole} | _condition(self)
+        described = {"low": self.low, "high": self.top, "log": self.log, "whole": self.whole}
+        if self.step:
+            described["step"] = self.step
+        return described | _condition(self)
 
     def __str__(self) -> str:
-        return f"{self.low:.10g} to {self.high:.10g}" + (", log" if self.log else "")
+        steps = f" in steps of {self.step:.10g}" if self.step else ""
+        return f"{self.low:.10g} to {self.top:.10g}{steps}" + (", log" if self.log else "")
 
 
 @dataclass(frozen=True)
@@ -115,6 +153,7 @@ class Integer(Real):
         levels: Five values for the orthogonal table; without them, it is not one of the table's factors.
         legal: A wider `(low, high)`, within which it may be set by hand.
         when: A condition on other parameters, such as `"method == 'tabu'"`. Where it fails, this one is left out.
+        step: A search then tries only `low`, `low + step` and so on, up to `high`. The default must be one of them.
 
     Example:
         >>> from shoptune import Integer
@@ -134,6 +173,7 @@ class Choice:
         default: The choice where none is given.
         levels: Five of the choices for the orthogonal table; without them, it is not one of the table's factors.
         when: A condition on other parameters, such as `"size > 10"`. Where it fails, this one is left out.
+        ordered: Whether the choices are listed in an order, such as low, medium, high, so that neighbours act alike.
 
     Example:
         >>> from shoptune import Choice
@@ -145,11 +185,13 @@ class Choice:
     default: Value
     levels: Sequence[Value] = ()
     when: str | None = field(default=None, kw_only=True)
+    ordered: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "choices", tuple(map(_plain, as_tuple("choices", self.choices))))
         object.__setattr__(self, "levels", tuple(map(_plain, as_tuple("levels", self.levels))))
         check_optional_texts(when=self.when)
+        check_flags(ordered=self.ordered)
         if not all(isinstance(choice, Value) for choice in self.choices) or len(set(self.choices)) < len(self.choices):
             raise InputError("choices must be distinct texts, numbers or booleans")
         spellings = [as_text(choice) for choice in self.choices]
@@ -171,10 +213,11 @@ class Choice:
 
     def describe(self) -> dict[str, Any]:
         """What a search may try, as a study stores it."""
-        return {"choices": list(self.choices)} | _condition(self)
+        order = {"ordered": True} if self.ordered else {}
+        return {"choices": list(self.choices)} | order | _condition(self)
 
     def __str__(self) -> str:
-        return ", ".join(map(as_text, self.choices))
+        return (" < " if self.ordered else ", ").join(map(as_text, self.choices))
 
 
 Parameter = Real | Choice

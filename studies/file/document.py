@@ -121,6 +121,7 @@ class Document:
                 here = (*table, *key[1].split("."))
             else:
                 continue
+            here = here[: len(place)]  # `space.x.step = 2` is a line of `space.x`
             if len(here) > depth and place[: len(here)] == here:
                 best, depth = number, len(here)
         return best

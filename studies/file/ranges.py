@@ -1,12 +1,12 @@
 """What a study varies: the ranges that Optuna searches, and the levels of the orthogonal table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError, unknown
 from solver.parameters.conditions import broken_rule, check_conditions, check_expression
-from solver.parameters.ranges import Choice, Parameter, Value
+from solver.parameters.ranges import Choice, Parameter, Real, Value
 from studies.file.document import Document
 from studies.file.schema import RangeTable
 from studies.study import Contender
@@ -60,15 +60,44 @@ def _narrowed(parameter: Parameter, table: RangeTable) -> Parameter:
     if table.choices is not None:
         if table.low is not None or table.high is not None:
             raise InputError("give either choices, or low and high")
-        choices = list(dict.fromkeys(parameter.check(choice) for choice in table.choices))
-        default = parameter.default if parameter.default in choices else choices[0]
-        return Choice(choices, default, parameter.levels, when=parameter.when)
-    if isinstance(parameter, Choice):
+        return _narrowed_choice(parameter, table, table.choices)
+    if isinstance(parameter, Real):
+        return _narrowed_number(parameter, table)
+    if table.ordered is None or table.model_fields_set - {"ordered", "when"}:
         raise InputError(f"give choices among {parameter}")
+    return _narrowed_choice(parameter, table, parameter.choices)
+
+
+def _narrowed_choice(parameter: Parameter, table: RangeTable, listed: Sequence[Any]) -> Choice:
+    """The solver's order holds, unless the table says `ordered` itself."""
+    if table.step is not None:
+        raise InputError("step is for low and high, not for choices")
+    choices = list(dict.fromkeys(parameter.check(choice) for choice in listed))
+    default = parameter.default if parameter.default in choices else choices[0]
+    ordered = bool(table.ordered)
+    if table.ordered is None and isinstance(parameter, Choice) and parameter.ordered:
+        ordered = True
+        choices.sort(key=parameter.choices.index)
+    return Choice(choices, default, parameter.levels, when=parameter.when, ordered=ordered)
+
+
+def _narrowed_number(parameter: Real, table: RangeTable) -> Real:
+    """The solver's steps hold, unless the table has a `step` of its own, which counts from its low end."""
+    if table.ordered is not None:
+        raise InputError("ordered is for choices")
     low = parameter.low if table.low is None else parameter.check(table.low)
     high = parameter.high if table.high is None else parameter.check(table.high)
+    step = table.step
+    if step is None and parameter.grid and low <= high:
+        step = parameter.step
+        low = parameter.grid.at_least(low)
+        if low > high:
+            raise InputError(f"the range holds none of the solver's values ({parameter})")
+        if parameter.grid.at_least(low + parameter.grid.step / 2) > high:
+            high = low
     log = parameter.log and low > 0 if table.log is None else table.log
-    return replace(parameter, low=low, high=high, log=log, default=min(high, max(low, parameter.default)))
+    narrowed = replace(parameter, low=low, high=high, log=log, step=step, default=low)
+    return replace(narrowed, default=narrowed.nearest(parameter.default))
 
 
 def table_levels(
@@ -85,30 +114,43 @@ def table_levels(
             if len(values) != LEVELS:
                 raise InputError(f"the table needs exactly {LEVELS} levels, not {len(values)}; a value may repeat")
             levels[name] = tuple(declared[name].check(value) for value in values)
-            if space and not _covers(space[name], levels[name]):
+            if space and not all(in_range(space[name], level) for level in levels[name]):
                 raise InputError(f"a level lies outside the range that is searched ({space[name]})")
+            for level in levels[name]:
+                check_on_grid(name, free[name], level)
+            if space:
+                levels[name] = tuple(map(space[name].nearest, levels[name]))
     if not given:
         factors = [name for name in free if declared[name].levels] or list(free)
         levels = {name: _own_levels(free[name]) for name in factors}
     if not 1 <= len(levels) <= MAX_FACTORS:
         raise document.error(f"the table takes 1 to {MAX_FACTORS} factors, not {len(levels)}", "orthogonal", "levels")
     for row in table_rows(levels):
-        if rule := broken_rule(contender.solver.forbidden, contender.variant(row).params):
+        if rule := broken_rule(contender.solver.forbidden, contender.variant(row).params, declared):
             cause = f"the table's row {row} is forbidden by {rule}; choose other levels"
             raise document.error(cause, "orthogonal", "levels")
     return levels
 
 
-def _covers(parameter: Parameter, values: Any) -> bool:
+def in_range(parameter: Parameter, value: Any) -> bool:
     if isinstance(parameter, Choice):
-        return all(value in parameter.choices for value in values)
-    return all(parameter.low <= value <= parameter.high for value in values)
+        return value in parameter.choices
+    return bool(parameter.low <= value <= parameter.high)
+
+
+def check_on_grid(name: str, parameter: Parameter, value: Any) -> None:
+    if isinstance(parameter, Real) and parameter.grid and not parameter.grid.holds(value):
+        nearest = parameter.nearest(value)
+        raise InputError(f"{name} = {value} is between two steps ({parameter}); the nearest is {nearest}")
 
 
 def _own_levels(parameter: Parameter) -> tuple[Value, ...]:
-    """The declared levels if the range holds them, else levels spread evenly over the range."""
-    if len(parameter.levels) == LEVELS and _covers(parameter, parameter.levels):
-        return tuple(parameter.check(level) for level in parameter.levels)
+    """The declared levels if the range holds them, else levels spread evenly over it. Both move to the nearest step."""
+    if len(parameter.levels) == LEVELS and all(in_range(parameter, level) for level in parameter.levels):
+        return tuple(parameter.nearest(parameter.check(level)) for level in parameter.levels)
+    if isinstance(parameter, Choice) and parameter.ordered:
+        last = len(parameter.choices) - 1
+        return tuple(parameter.choices[round(last * level / (LEVELS - 1))] for level in range(LEVELS))
     if isinstance(parameter, Choice):
         return tuple(parameter.choices[level % len(parameter.choices)] for level in range(LEVELS))
     return tuple(parameter.from_unit(level / (LEVELS - 1)) for level in range(LEVELS))

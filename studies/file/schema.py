@@ -81,7 +81,9 @@ class RangeTable(TomlTable):
     low: Number | None = None
     high: Number | None = None
     log: bool | None = None
+    step: Number | None = None
     choices: list[Any] | None = Field(None, min_length=1)
+    ordered: bool | None = None
     when: str | None = None
 
 
@@ -90,7 +92,9 @@ class DeclarationTable(TomlTable):
     low: Any = None
     high: Any = None
     log: bool = False
+    step: Any = None
     choices: list[Any] | None = None
+    ordered: bool = False
     when: str | None = None
 
 
@@ -128,6 +132,7 @@ class WinnersTable(TomlTable):
 
 class TuneTable(TomlTable):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
+    max_seconds: Annotated[Number, Field(gt=0)] | None = None
     space: dict[str, Any] = {}
     sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
     parallel_trials: Whole | None = Field(None, ge=1, le=10_000)

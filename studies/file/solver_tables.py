@@ -70,15 +70,19 @@ def program_of(table: ProgramTable) -> dict[str, Any]:
 
 
 def _parameter(name: str, table: DeclarationTable) -> Parameter:
-    """It is whole if its bounds and default are written as whole numbers."""
+    """It is whole if its bounds, default and step are written as whole numbers."""
     try:
         if table.choices is not None:
-            return Choice(table.choices, table.default, when=table.when)
+            if table.step is not None:
+                raise InputError("step is for low and high, not for choices")
+            return Choice(table.choices, table.default, when=table.when, ordered=table.ordered)
+        if table.ordered:
+            raise InputError("ordered is for choices")
         numbers = table.low, table.high, table.default
         if not all(isinstance(number, int | float) and not isinstance(number, bool) for number in numbers):
             raise InputError(f"give numbers as low, high and default, or choices and default; found {quote(numbers)}")
-        kind = Integer if all(isinstance(number, int) for number in numbers) else Real
-        return kind(*numbers, log=table.log, when=table.when)
+        kind = Integer if all(isinstance(number, int | None) for number in (*numbers, table.step)) else Real
+        return kind(*numbers, log=table.log, when=table.when, step=table.step)
     except InputError as error:
         raise InputError(f"the parameter {name}: {error}") from None
 

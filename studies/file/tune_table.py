@@ -6,7 +6,7 @@ from typing import Any
 from instances.errors import InputError
 from solver.parameters.ranges import Params, as_text, checked
 from studies.file.document import Document
-from studies.file.ranges import search_space
+from studies.file.ranges import check_on_grid, in_range, search_space
 from studies.file.schema import TuneTable
 from studies.file.solver_tables import forbidding, given_params
 from studies.study import Contender, Tuning
@@ -30,19 +30,33 @@ def load_tuning(document: Document, contender: Contender, table: TuneTable) -> t
         with document.at("tune", "start", index):
             starts.append(_start(document, space, given))
     distinct = {tuple(start.items()): start for start in starts if start not in (None, space.defaults) and start}
-    search = table.max_runs, tuned, table.sampler, table.parallel_trials
-    return contender, Tuning(*search, tuple(distinct.values()), table.ablation)
+    tuning = Tuning(
+        max_runs=table.max_runs,
+        space=tuned,
+        sampler=table.sampler,
+        parallel_trials=table.parallel_trials,
+        starts=tuple(distinct.values()),
+        ablation=table.ablation,
+        max_seconds=table.max_seconds,
+        open_ended=table.max_seconds is not None and "max_runs" not in table.model_fields_set,
+    )
+    return contender, tuning
 
 
 def _start(document: Document, space: Space, given: Any) -> Params | None:
-    """A file holds all parameters, so its values of those that this study fixes are passed over."""
+    """A file holds all parameters, so its values of those that this study fixes are passed over.
+
+    Its other values move to the nearest step, since it may come from a search without one.
+    """
     solver = space.contender.solver
     values = checked(solver.parameters, given_params(given, document.path.parent))
     for name, value in values.items():
-        if name in space.tuned and space.tuned[name].nearest(value) != value:
+        if name in space.tuned and not in_range(space.tuned[name], value):
             raise InputError(f"{name} = {as_text(value)} lies outside the range that is searched ({space.tuned[name]})")
+        if name in space.tuned and isinstance(given, dict):
+            check_on_grid(name, space.tuned[name], value)
         if name not in space.tuned and isinstance(given, dict) and value != space.contender.given[name]:
             raise InputError(f"{name} is fixed at {as_text(space.contender.given[name])} in this study")
-    values = {name: value for name, value in values.items() if name in space.tuned}
+    values = {name: space.tuned[name].nearest(value) for name, value in values.items() if name in space.tuned}
     solver.configured(space.contender.given | space.clipped | values)
     return space.configuration(values)

@@ -60,7 +60,7 @@ class Orthogonal(Calibration):
         table = analyse(study.levels, [row.mean_rpd for row in rows])
         confirming = TrialRecord(ROWS, {name: table["best"][name] for name in study.levels}, "table best")
         contender = study.contenders[0].variant(confirming.params)
-        if not broken_rule(contender.solver.forbidden, contender.params):
+        if not broken_rule(contender.solver.forbidden, contender.params, contender.solver.parameters):
             confirming = _finish(requests, confirming, _start(requests, confirming, CONFIRM))
         table["confirmed"] = confirming.mean_rpd
 

@@ -26,7 +26,7 @@ class Tune(Calibration):
 
     def read(self, study: Study, keys: StudyKeys) -> Study:
         study = keys.with_search(study)
-        if _tuning(study).max_runs < fewest_runs(study):
+        if _tuning(study).most_runs < fewest_runs(study):
             cause = f"{len(study.instances)} training instances need at least {fewest_runs(study)} runs"
             raise keys.error(cause, "tune", "max_runs")
         return study
@@ -41,7 +41,10 @@ class Tune(Calibration):
         return keys | {"tune": tune | {"space": whole_ranges | tune.get("space", {})}}
 
     def count_training_runs(self, study: Study) -> int:
-        return _tuning(study).max_runs + ablation_runs(study)
+        """If only the clock limits the search, these are the runs that it makes in any case."""
+        tuning = _tuning(study)
+        searching = fewest_runs(study) if tuning.open_ended else tuning.max_runs
+        return searching + ablation_runs(study)
 
     def usable_cores(self, study: Study) -> int:
         return mean_width(_tuning(study))

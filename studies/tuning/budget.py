@@ -25,9 +25,14 @@ def fewest_runs(study: Study) -> int:
 def finals_runs(study: Study) -> int:
     """A tenth, or what the winner needs to meet every instance; but the search keeps half, unless that prevents it."""
     assert study.tuning
-    instances, left = len(study.instances), study.tuning.max_runs - fewest_runs(study)
-    wanted = max(FINALISTS * instances, min(study.tuning.max_runs // 10, FINALISTS * _ENOUGH_PAIRS))
+    instances, left = len(study.instances), study.tuning.most_runs - fewest_runs(study)
+    wanted = max(FINALISTS * instances, min(study.tuning.most_runs // 10, FINALISTS * _ENOUGH_PAIRS))
     return min(wanted, max(left // 2, instances if left > instances else 0))
+
+
+def finals_after(study: Study, spent: int) -> int:
+    """What the finals should have, if the clock ends a search after `spent` runs: again a tenth of all."""
+    return max(FINALISTS * len(study.instances), min(spent // 9, finals_runs(study)))
 
 
 def ablation_runs(study: Study) -> int:

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from solver.parameters.ranges import Choice, as_text
-from studies.definition import Definition, StoredSearch
+from solver.runs import stable_hash
+from studies.definition import Definition, StoredSearch, describe, search_details
 from studies.study import SEARCH_METHOD, Study, Tuning
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
@@ -14,7 +15,7 @@ def search_cautions(study: Study) -> list[str]:
     assert tuning
     contender = study.contenders[0]
     cautions = []
-    choices = [name for name, p in tuning.space.items() if isinstance(p, Choice)]
+    choices = [name for name, p in tuning.space.items() if isinstance(p, Choice) and not p.ordered]
     conditional = [name for name, p in tuning.space.items() if p.when is not None]
     unguided = {"cmaes": choices + conditional, "qmc": conditional}.get(tuning.sampler)
     if unguided:
@@ -25,6 +26,11 @@ def search_cautions(study: Study) -> list[str]:
     if allowed := Space(contender, tuning.space).stand_in:
         stand_in = ", ".join(f"{name} = {as_text(value)}" for name, value in allowed.items())
         cautions.append(f"The defaults are forbidden. In their place runs the nearest allowed setting: {stand_in}.")
+    if tuning.max_seconds:
+        cautions.append(
+            f"A search with max_seconds is not repeatable: how far it gets in {tuning.max_seconds:g} s depends on the "
+            "machine and its load, and so may its winner."
+        )
     return cautions
 
 
@@ -37,13 +43,29 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
     if old.method != SEARCH_METHOD:
         return "this release of shoptune searches by another method"
     if (old.sampler, old.parallel_trials) == (new.sampler, new.parallel_trials) and _width(old) != _width(new):
-        return f"max_runs = {new.max_runs} starts with {_width(new)} runs at once, and not with {_width(old)}"
-    lengthened = replace(old, max_runs=new.max_runs, ablation=new.ablation)
+        limit = "a search without max_runs" if new.open_ended else f"max_runs = {new.max_runs}"
+        return f"{limit} starts with {_width(new)} runs at once, and not with {_width(old)}"
+    lengthened = replace(
+        old, max_runs=new.max_runs, max_seconds=new.max_seconds, open_ended=new.open_ended, ablation=new.ablation
+    )
     if lengthened != new or _deciding(before) != _deciding(now):
         return "the study has changed"
     if any(before.references[name].value != now.references[name].value for name in now.instances):
         return "its references have changed"
     return None
+
+
+def search_identity(study: Study) -> str:
+    """A hash of what decides the trials of the search in `study`. It stays the same when the search is lengthened."""
+    tuning = study.tuning
+    assert tuning
+    described = describe(study)
+    deciding = [described.get(key) for key in ("seed", "budgets", "solvers", "levels", "objective", "identities")]
+    in_order = [list(described[key].items()) for key in ("instances", "space")]
+    references = [study.references[instance.name].value for instance in study.instances]
+    timing_repeats = study.repeats if study.budgets[0].time_of else None
+    search = [tuning.sampler, tuning.parallel_trials, first_width(tuning), search_details(study, tuning)]
+    return stable_hash(deciding, in_order, references, timing_repeats, search)
 
 
 def _width(search: StoredSearch) -> int:

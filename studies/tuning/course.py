@@ -28,8 +28,8 @@ def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
     # More threads would sum in another order, and results would depend on the cores.
     with threadpool_limits(1), quiet_optuna():
         search = Search(Requests(study, runner, study.budgets[0]), tuning)
-        search.run(tuning.max_runs - finals_runs(study))
-        finals = Finals(search, finals_runs(study) if search.is_exhausted else tuning.max_runs - search.spent)
+        search.run(tuning.most_runs - finals_runs(study))
+        finals = Finals(search, search.runs_for_finals())
         finals.run()
         candidates = [Candidate(trial.number, trial.params) for trial in finals.ranking()]
         table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
@@ -55,13 +55,15 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
     elif len(met) < len(search.order):
         notes.append(
             f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
-            "max_runs did not allow more, so it may fail on the others."
+            f"{'the budget' if search.deadline else 'max_runs'} did not allow more, so it may fail on the others."
         )
     if search.is_exhausted:
         notes.append(
             f"The search ended after {search.spent} runs: the sampler found no new configuration, "
             "and the best ones had run enough."
         )
+    if search.deadline:
+        notes.append(search.deadline.note())
     if not stands_out:
         notes.append("No parameter's effect stands out from noise, so no importances are given.")
     return notes

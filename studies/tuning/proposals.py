@@ -36,16 +36,22 @@ class Proposals:
         self._study = optuna.create_study(sampler=_sampler(sampler, history, advisor, seed % 2**32))
         self._order = [n for n in parents_first(self._space.contender.solver.parameters) if n in self._space.tuned]
         self._worst = 0.0
+        # Optuna's samplers take these as whole numbers. Ours proposes their values itself.
+        self._counted = {name for name, p in self._space.tuned.items() if _is_counted(p) and not self._is_ours}
 
     def ask(self, given: Params | None = None) -> tuple[int, Params | None]:
         """Optuna's number for a trial, and its parameters: the given ones or the sampler's. None if forbidden."""
         if given is not None:
-            self._study.enqueue_trial(given)
+            indices = {name: _index(self._space.tuned[name], given[name]) for name in self._counted & given.keys()}
+            self._study.enqueue_trial(given | indices)
         trial, values = self._study.ask(), dict[str, Value]()
         for name in self._order:
             parameter = self._space.tuned[name]
             if parameter.when is None or name in self._space.contender.variant(self._space.clipped | values).params:
-                values[name] = _suggest(trial, name, parameter, exact=given is not None or self._is_ours)
+                if name in self._counted:
+                    values[name] = _suggest_by_index(trial, name, parameter)
+                else:
+                    values[name] = _suggest(trial, name, parameter, exact=given is not None or self._is_ours)
         return trial.number, self._space.configuration(values)
 
     def tell(self, number: int, value: float | None) -> None:
@@ -54,12 +60,35 @@ class Proposals:
         self._study.tell(number, 2 * self._worst + 100 if value is None else value)
 
 
+def _is_counted(parameter: Parameter) -> bool:
+    """Whether its values are evenly spaced on its scale."""
+    if isinstance(parameter, Choice):
+        return parameter.ordered
+    return parameter.grid is not None and not parameter.log
+
+
+def _index(parameter: Parameter, value: Value) -> int:
+    if isinstance(parameter, Choice):
+        return parameter.choices.index(value)
+    assert parameter.grid
+    return parameter.grid.index(float(value))
+
+
+def _suggest_by_index(trial: optuna.Trial, name: str, parameter: Parameter) -> Value:
+    if isinstance(parameter, Choice):
+        return parameter.choices[trial.suggest_int(name, 0, len(parameter.choices) - 1)]
+    assert parameter.grid
+    return parameter.grid.value(trial.suggest_int(name, 0, parameter.grid.steps))
+
+
 def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, exact: bool) -> Value:
     if isinstance(parameter, Choice):
         return parameter.check(trial.suggest_categorical(name, parameter.choices))
     if parameter.whole:
-        return trial.suggest_int(name, int(parameter.low), int(parameter.high), log=parameter.log)
-    value = trial.suggest_float(name, parameter.low, parameter.high, log=parameter.log)
+        return parameter.nearest(trial.suggest_int(name, int(parameter.low), int(parameter.top), log=parameter.log))
+    value = trial.suggest_float(name, parameter.low, parameter.top, log=parameter.log)
+    if parameter.grid:
+        return parameter.nearest(value)
     return value if exact else parameter.nearest(parameter.rounded(value))
 
 

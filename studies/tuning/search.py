@@ -6,6 +6,7 @@ and the decisions repeatable. No decision depends on the budget, except how wide
 
 from collections import Counter, deque
 from collections.abc import Iterable
+from contextlib import nullcontext
 from itertools import count, cycle, islice
 from random import Random
 from statistics import fmean
@@ -18,7 +19,8 @@ from studies.conclusions import ResponseTable
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
-from studies.tuning.budget import opening_pairs
+from studies.tuning.budget import finals_runs, opening_pairs
+from studies.tuning.deadline import Deadline
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
@@ -51,6 +53,7 @@ class Search:
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
         self._turn = 0  # counts the sampled runs, which take the instances in turn
+        self.deadline = Deadline(requests, tuning, tuning.max_seconds) if tuning.max_seconds else None
 
     def run(self, budget: int) -> None:
         """The first stage, which freezes the references, and then the stream."""
@@ -60,13 +63,21 @@ class Search:
             self._give(params, "start")
         rows = [self._give(row, "table", TABLE) for row in table_rows(self.study.levels) if row]
         first = list(self._queue)
-        if not rows:
+        if not rows and not self.deadline:  # which must first see how long a run takes
             self._fill(budget)
         self.requests.freeze_references(batch.pending for batch in first)
+        if self.deadline:
+            for batch in first:
+                self.deadline.note_ended(batch.pending)
         if rows:
             self._finish_table(rows)
         while self._fill(budget):
             self.read(self._queue.popleft())
+
+    def runs_for_finals(self) -> int:
+        """Once the search has run: what it has left for its finals, in runs and in time."""
+        runs = finals_runs(self.study) if self.is_exhausted else self._tuning.most_runs - self.spent
+        return self.deadline.finals_runs(self.spent, runs) if self.deadline else runs
 
     def trial(self, params: Params, origin: str) -> Trial:
         if not (trial := self.history.find(params)):
@@ -87,6 +98,8 @@ class Search:
             rpds = self.requests.rpds({pair: request})
             place = self._index[pair.instance.name], pair.repeat
             self.history.enter(batch.trial, place, rpds[pair] if rpds else None)
+        if self.deadline:
+            self.deadline.note_ended(batch.pending)
         record = self.history.record(batch.trial)
         self.requests.runner.record_trial(record)
         if batch.proposal is not None:
@@ -115,7 +128,10 @@ class Search:
             runs, wide = runs_per_trial(self._tuning, self.spent), width(self._tuning, self.spent)
             if self.spent - self.history.finished + runs > wide or self.spent + runs > budget:
                 break
-            self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
+            if self.deadline and not self.deadline.allows(self.spent, runs):
+                break
+            with self.deadline.fitting() if self.deadline else nullcontext():
+                self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
             self.is_exhausted = not self._start_trial(runs)
         return bool(self._queue)
 

@@ -1,6 +1,7 @@
 """The configurations that a search may try, as points: one row each, and one column for each tuned parameter.
 
 A number's coordinate is its place in its range, from 0 to 1; a choice's is its index; an inactive parameter's is NaN.
+An ordered choice counts as a number, with its choices evenly spaced.
 """
 
 import math
@@ -9,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.parameters.conditions import activity, broken_rule
+from solver.parameters.conditions import activity, broken_rule, orders_of
 from solver.parameters.expressions import parsed
 from solver.parameters.ranges import Choice, Parameter, Params, Real, Value
 from studies.study import Contender
@@ -22,7 +23,7 @@ _SCATTER = 0.05, 0.25
 class Space:
     def __init__(self, contender: Contender, tuned: Mapping[str, Parameter]) -> None:
         self.contender, self.tuned = contender, tuned
-        self.sizes = np.array([len(p.choices) if isinstance(p, Choice) else 0 for p in tuned.values()])  # 0: a number
+        self.sizes = np.array([_size(parameter) for parameter in tuned.values()])  # 0: a number
         declared = contender.solver.parameters
         self._before = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
         self.clipped = {name: parameter.nearest(self._before[name]) for name, parameter in tuned.items()}
@@ -44,7 +45,7 @@ class Space:
     @property
     def stand_in(self) -> Params | None:
         """What runs in place of the solver's own defaults, if those are forbidden."""
-        return self.defaults if broken_rule(self.contender.solver.forbidden, self.contender.params) else None
+        return self.defaults if self._is_forbidden(self.contender.params) else None
 
     @cached_property
     def survey(self) -> Points:
@@ -57,7 +58,7 @@ class Space:
     def configuration(self, values: Mapping[str, Value]) -> Params | None:
         """The tuned parameters that are active with these values. None if the combination is forbidden."""
         params = self.contender.variant(self.clipped | dict(values)).params
-        if broken_rule(self.contender.solver.forbidden, params):
+        if self._is_forbidden(params):
             return None
         return {name: params[name] for name in self.tuned if name in params}
 
@@ -66,7 +67,7 @@ class Space:
         values = {}
         for (name, parameter), x, usual in zip(self.tuned.items(), point.tolist(), self._centre, strict=True):
             if not (math.isnan(x) or math.isclose(x, usual, abs_tol=1e-12)):
-                values[name] = parameter.choices[int(x)] if isinstance(parameter, Choice) else parameter.from_unit(x)
+                values[name] = _value(parameter, x)
         return self.configuration(values)
 
     def points(self, configurations: Sequence[Mapping[str, Value]]) -> Points:
@@ -104,11 +105,19 @@ class Space:
         return points[~forbidden]
 
     def settled(self, points: Points) -> tuple[Points, np.ndarray]:
-        """The points with whole numbers whole and inactive parameters NaN, and which of them are forbidden."""
+        """The points on their grids, with inactive parameters NaN, and which of them are forbidden."""
         points, values, forbidden = points.copy(), dict[str, object](self._before), np.zeros(len(points), dtype=bool)
         for column, (name, parameter) in zip(points.T, self.tuned.items(), strict=True):
-            if isinstance(parameter, Choice):
+            if isinstance(parameter, Choice) and parameter.ordered:
+                last = len(parameter.choices) - 1
+                indices = (column * last).round().clip(0, last)
+                values[name] = np.array(parameter.choices, dtype=object)[indices.astype(int)]
+                column[:] = indices / last
+            elif isinstance(parameter, Choice):
                 values[name] = np.array(parameter.choices, dtype=object)[column.astype(int)]
+            elif parameter.grid:
+                values[name] = snapped = parameter.grid.snapped(_values(parameter, column))
+                column[:] = _places(parameter, snapped)
             elif parameter.whole:
                 values[name] = whole = _values(parameter, column).round().clip(parameter.low, parameter.high)
                 column[:] = _places(parameter, whole)
@@ -119,8 +128,9 @@ class Space:
         columns = activity(self.contender.solver.parameters, values)
         for column, name in zip(points.T, self.tuned, strict=True):
             column[~np.broadcast_to(columns[name].known, column.shape)] = np.nan
+        orders = orders_of(self.contender.solver.parameters)
         for rule in self.contender.solver.forbidden:
-            forbidden |= parsed(rule).holds(columns)
+            forbidden |= parsed(rule, orders).holds(columns)
         return points, forbidden
 
     def uniform(self, count: int, random: np.random.Generator) -> Points:
@@ -128,23 +138,47 @@ class Space:
         for column, parameter in zip(points.T, self.tuned.values(), strict=True):
             if isinstance(parameter, Choice):
                 column[:] = np.floor(column * len(parameter.choices))
-            elif parameter.whole:  # the two ends are as likely as their neighbours
-                low, high = _places(parameter, np.array([parameter.low - 0.49, parameter.high + 0.49]))
+                if parameter.ordered:
+                    column /= len(parameter.choices) - 1
+            elif parameter.whole or parameter.step:  # the two ends are as likely as their neighbours
+                step = parameter.step or 1
+                below = min(step, parameter.low) if parameter.log else step
+                low, high = _places(parameter, np.array([parameter.low - 0.49 * below, parameter.top + 0.49 * step]))
                 column[:] = low + column * (high - low)
         return points
+
+    def _is_forbidden(self, params: Params) -> bool:
+        solver = self.contender.solver
+        return broken_rule(solver.forbidden, params, solver.parameters) is not None
+
+
+def _size(parameter: Parameter) -> int:
+    return len(parameter.choices) if isinstance(parameter, Choice) and not parameter.ordered else 0
+
+
+def _value(parameter: Parameter, coordinate: float) -> Value:
+    if isinstance(parameter, Real):
+        return parameter.from_unit(coordinate)
+    if parameter.ordered:
+        last = len(parameter.choices) - 1
+        return parameter.choices[min(last, max(0, round(coordinate * last)))]
+    return parameter.choices[int(coordinate)]
 
 
 def _coordinate(parameter: Parameter, value: Value | None) -> float:
     if value is None:
         return np.nan
-    return parameter.choices.index(value) if isinstance(parameter, Choice) else parameter.to_unit(float(value))
+    if isinstance(parameter, Real):
+        return parameter.to_unit(float(value))
+    index = parameter.choices.index(value)
+    return index / (len(parameter.choices) - 1) if parameter.ordered else index
 
 
 def _values(parameter: Real, places: np.ndarray) -> np.ndarray:
-    low, high = float(parameter.low), float(parameter.high)
+    low, high = float(parameter.low), float(parameter.top)
     return low * (high / low) ** places if parameter.log else low + places * (high - low)
 
 
 def _places(parameter: Real, values: np.ndarray) -> np.ndarray:
-    low, high = float(parameter.low), float(parameter.high)
+    low, high = float(parameter.low), float(parameter.top)
     return np.log(values / low) / np.log(high / low) if parameter.log else (values - low) / (high - low)

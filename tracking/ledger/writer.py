@@ -16,6 +16,7 @@ from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.connection import transaction
 from tracking.ledger.definition import DefinitionView, is_same_study
+from tracking.ledger.recording.clocks import CLOCKS_TABLE, ClockRecord, read_clock, write_clock
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
 from tracking.ledger.recording.results import ResultStore
@@ -23,12 +24,13 @@ from tracking.ledger.recording.run_rows import RunRow, RunRows
 from tracking.ledger.recording.study_row import StudyRow
 from tracking.ledger.recording.trials import TrialBuffer
 
-__all__ = ["InstanceRecord", "Recorder", "RunRow", "SolvedRun", "note_interrupted", "note_mirrored"]
+__all__ = ["ClockRecord", "InstanceRecord", "Recorder", "RunRow", "SolvedRun", "note_interrupted", "note_mirrored"]
 
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "pandas", "ortools")
 _MOST_WAITING_ROWS = 5000
-# A ledger with or without these has the same format: only a recorder reads the bounds that runs proved.
+# A ledger with or without these has the same format: only a recorder reads the clocks, and the proved bounds.
 _ADDITIONS = (
+    CLOCKS_TABLE,
     "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)",
     "CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change)",
     "CREATE INDEX IF NOT EXISTS trials_by_number ON trials (study, number)",
@@ -48,7 +50,7 @@ class Recorder:
     """Records the study `name`, whose runs are compared by `objective`.
 
     A driver calls `begin`. For each run that the study wants it calls `claim`, and if that has no answer it has the
-    run made and calls `record`. Last comes `end`. Only `finished` works without `begin`, and it writes nothing.
+    run made and calls `record`. Last comes `end`. Only `finished` and `stored_clock` work without `begin`.
     """
 
     def __init__(self, connection: sqlite3.Connection, name: str, objective: Objective = MAKESPAN) -> None:
@@ -59,6 +61,7 @@ class Recorder:
         self._trials = TrialBuffer(self._study)
         self._references = References(self._study, objective)
         self._waiting_rows: list[tuple[RunRow, Outcome]] = []  # answered by the ledger, and entered with the next write
+        self._waiting_clock: ClockRecord | None = None
         self._finished_before = False  # with the same text and definition
 
     def begin(
@@ -159,9 +162,17 @@ class Recorder:
         """Notes a trial as it is now. It goes into the ledger with the next write."""
         self._trials.add(number, params, origin, state, mean_rpd, runs)
 
+    def stored_clock(self, search: str) -> dict[str, Any] | None:
+        """The clock of the study's `search`, as it was last written."""
+        return read_clock(self._study, search)
+
+    def record_clock(self, clock: ClockRecord) -> None:
+        """Notes a search's `clock` as it is now. It goes into the ledger with the next write."""
+        self._waiting_clock = clock
+
     def flush(self) -> None:
-        """Writes the rows and trials that wait."""
-        if self._waiting_rows or self._trials.waiting:
+        """Writes the rows, the trials and the clock that wait."""
+        if self._waiting_rows or self._trials.waiting or self._waiting_clock:
             with self._writing():
                 pass
 
@@ -188,12 +199,15 @@ class Recorder:
         self._study.change += 1
         with self._references.following_rollback(), transaction(self._db):
             self._trials.write()
+            if self._waiting_clock:
+                write_clock(self._study, self._waiting_clock)
             self._enter(self._waiting_rows)
             yield
             self._references.stamp_if_due()
             self._study.update(change=self._study.change, updated=time.time())
         self._waiting_rows.clear()
         self._trials.waiting.clear()
+        self._waiting_clock = None
 
     def _enter(self, runs: Sequence[tuple[RunRow, Outcome]]) -> None:
         if runs:

@@ -37,7 +37,7 @@ def test_a_condition_means_what_it_means_in_python(text, rows):
     expected = [bool(eval(text, {}, row)) for row in rows]
     columns = {name: Column(np.array([row[name] for row in rows], dtype=object), True) for name in "abc"}
     assert np.broadcast_to(Expression(text).holds(columns), len(rows)).tolist() == expected
-    assert [broken_rule([text], row) is not None for row in rows] == expected
+    assert [broken_rule([text], row, {}) is not None for row in rows] == expected
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_condition_means_what_it_means_in_python(text, rows):
     ],
 )
 def test_what_depends_on_an_inactive_parameter_does_not_hold(text, holds):
-    assert (broken_rule([text], {"a": 1}) is not None) == holds
+    assert (broken_rule([text], {"a": 1}, {}) is not None) == holds
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,133 @@
+"""When a search with `max_seconds` must stop, so that the runs under way and its finals still fit the time."""
+
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import fmean
+from typing import NamedTuple
+
+from studies.clock import Ending
+from studies.requests import Pending, Requests
+from studies.study import Tuning
+from studies.tuning.budget import finals_after
+from studies.tuning.width import width
+
+_MARGIN = 1.2  # on the time that is kept for the finals
+_HEATS = 3  # each of which waits for its last run, while other cores are idle
+_FITS = 4  # the model's choice for the finals takes as long as so many of the search's fits
+_OVERHEAD_SECONDS = 0.02  # of a run, at most
+_RECENT_RUNS = 100
+_WIDTHS = 4  # runs are read in bursts, so their rate shows only over several times those under way
+
+
+class _Reading(NamedTuple):
+    ended: int  # runs
+    seconds: float
+
+
+class Deadline:
+    """Keeps the search that makes `requests` within `max_seconds`."""
+
+    def __init__(self, requests: Requests, tuning: Tuning, max_seconds: float) -> None:
+        self._requests = requests
+        self._tuning = tuning
+        self._max_seconds = max_seconds
+        self._clock = requests.runner.clock
+        self._ended: set[str] = set()  # keys of runs
+        self._durations: deque[float] = deque(maxlen=_RECENT_RUNS)
+        self._readings: list[_Reading] = []
+        self._longest_fit = 0.0
+        self._is_up = False
+        ending = self._clock.ending
+        if ending and (max_seconds > ending.max_seconds or tuning.most_runs != ending.most_runs):
+            self._clock.ending = None
+        if not self._clock.granted and not self._clock.ending:
+            self._clock.start()
+
+    def allows(self, spent: int, runs: int) -> bool:
+        """Whether a search that has submitted `spent` runs may submit so many more `runs`. A no is final."""
+        clock = self._clock
+        wanted = spent + runs
+        if clock.ending:
+            return wanted <= clock.granted
+        if wanted >= clock.granted:
+            clock.start()  # not before: passing through the stored trials again is free
+        if wanted <= clock.granted:
+            return True
+        if self._is_up or self._seconds_needed(wanted) > self._seconds_left():
+            self._is_up = True
+            return False
+        clock.granted = wanted
+        return True
+
+    def note_ended(self, pending: Pending) -> None:
+        """Learns from these runs how fast the search is."""
+        for request in pending.values():
+            outcome = self._requests.runner.outcome(request)
+            if request.key not in self._ended and outcome.makespan is not None:
+                self._durations.append(outcome.seconds)
+            self._ended.add(request.key)
+        if self._clock.is_running:
+            self._readings.append(_Reading(len(self._ended), self._clock.seconds))
+
+    @contextmanager
+    def fitting(self) -> Iterator[None]:
+        """Goes around a fit of the model."""
+        started = self._clock.now()
+        yield
+        self._longest_fit = max(self._longest_fit, self._clock.now() - started)
+
+    def finals_runs(self, spent: int, most: int) -> int:
+        """Ends a search of `spent` runs. Returns how many the finals may make, of the `most` that they could have."""
+        if self._clock.ending is None:
+            if self._is_up or self._tuning.open_ended:
+                most = min(most, finals_after(self._requests.study, spent))
+            runs = min(most, self._affordable(spent))
+            self._clock.end(Ending(self._max_seconds, self._tuning.most_runs, self._is_up, runs))
+        assert self._clock.ending
+        return self._clock.ending.finals_runs
+
+    def note(self) -> str:
+        """For the study's conclusions."""
+        assert self._clock.ending
+        if self._clock.ending.by_clock:
+            opening = f"The clock ended the search (max_seconds = {self._max_seconds:g}), so it is not repeatable"
+        else:
+            opening = f"The search ended within max_seconds = {self._max_seconds:g}, but such a one is not repeatable"
+        return f"{opening}: in another workspace it may make more or fewer runs, and find another winner."
+
+    def _seconds_left(self) -> float:
+        return self._max_seconds - self._clock.seconds
+
+    def _seconds_needed(self, spent: int) -> float:
+        """For the runs under way and for the finals. As with runs, the search keeps half."""
+        each = self._seconds_a_run(spent)
+        under_way = max(0, spent - len(self._ended))
+        finals = finals_after(self._requests.study, spent) * each + self._idle_seconds()
+        return under_way * each + min(_MARGIN * finals, self._max_seconds / 2)
+
+    def _affordable(self, spent: int) -> int:
+        """Where time is short, the winner's one run on each instance comes before caution."""
+        each = max(self._seconds_a_run(spent), 1e-9)
+        cautious = (self._seconds_left() - self._idle_seconds()) / each
+        bare = min(len(self._requests.study.instances), self._seconds_left() / each)
+        return int(max(0, cautious, bare))
+
+    def _idle_seconds(self) -> float:
+        """What the finals take besides the time in which all cores are busy."""
+        return _HEATS * fmean(self._durations or [0]) + _FITS * self._longest_fit
+
+    def _seconds_a_run(self, spent: int) -> float:
+        """On the clock, with all cores together: over the latest quarter of the runs, if those are enough."""
+        ended = len(self._ended)
+        window = max(ended // 4, _WIDTHS * width(self._tuning, spent))
+        earlier = bisect_right(self._readings, ended - window, key=lambda reading: reading.ended)
+        if earlier:
+            first = self._readings[earlier - 1]
+            return (self._clock.seconds - first.seconds) / (ended - first.ended)
+        overall = self._clock.seconds / max(1, ended)
+        if not self._durations:
+            return overall
+        # Starting the workers may have taken most of the time so far. No run takes longer than on a single core.
+        return min(overall, fmean(self._durations) + _OVERHEAD_SECONDS)
