@@ -77,23 +77,22 @@ class Real:
         if reach / step > _MOST_STEPS:
             raise InputError(f"a step of {step:g} is too fine for the range; leave it out")
         object.__setattr__(self, "step", int(step) if self.whole else float(step))
-        assert self.grid
-        if reach and not self.grid.steps:
+        assert self._grid
+        if reach and not self._grid.steps:
             raise InputError(f"a step of {step:g} is longer than the range, {self.low:.10g} to {self.high:.10g}")
-        if not self.grid.holds(self.default):
+        if not self._grid.holds(self.default):
             raise InputError(
                 f"default {self.default} is between two steps; the nearest is {self.nearest(self.default)}"
             )
 
     @cached_property
-    def grid(self) -> Grid | None:
-        """The values that a search tries, if it has a step."""
+    def _grid(self) -> Grid | None:
         return None if self.step is None else Grid(self.low, self.high, self.step)
 
     @property
     def top(self) -> float:
         """The highest value that a search tries: `high`, or the last step below it."""
-        return self.grid.top if self.grid else self.high
+        return self._grid.top if self._grid else self.high
 
     def check(self, value: Any) -> Any:
         """The `value` in its proper type, so that 5, 5.0 and "5" make the same run."""
@@ -116,7 +115,7 @@ class Real:
     def from_unit(self, share: float) -> float:
         """The value that lies at a `share` of the range, from 0 to 1."""
         value = self.low * (self.top / self.low) ** share if self.log else self.low + share * (self.top - self.low)
-        return self.nearest(value if self.grid else self.rounded(value))
+        return self.nearest(value if self._grid else self.rounded(value))
 
     def rounded(self, value: float) -> float:
         """The `value` to a thousandth of the range or finer: more digits would only make tables hard to read."""
@@ -127,7 +126,7 @@ class Real:
 
     def nearest(self, value: Any) -> float:
         """The `value`, or the end of the range that it lies beyond. With a step, the nearest step."""
-        return self.grid.nearest(value) if self.grid else min(self.high, max(self.low, value))
+        return self._grid.nearest(value) if self._grid else min(self.high, max(self.low, value))
 
     def describe(self) -> dict[str, Any]:
         """What a search may try, as a study stores it."""
@@ -221,6 +220,11 @@ class Choice:
 
 
 Parameter = Real | Choice
+
+
+def grid_of(parameter: Parameter) -> Grid | None:
+    """The values that a search tries, if `parameter` is a number with a step."""
+    return parameter._grid if isinstance(parameter, Real) else None
 
 
 def _plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 from instances.errors import InputError, unknown
 from solver.parameters.conditions import broken_rule, check_conditions, check_expression
-from solver.parameters.ranges import Choice, Parameter, Real, Value
+from solver.parameters.ranges import Choice, Parameter, Real, Value, grid_of
 from studies.file.document import Document
 from studies.file.schema import RangeTable
 from studies.study import Contender
@@ -88,12 +88,13 @@ def _narrowed_number(parameter: Real, table: RangeTable) -> Real:
     low = parameter.low if table.low is None else parameter.check(table.low)
     high = parameter.high if table.high is None else parameter.check(table.high)
     step = table.step
-    if step is None and parameter.grid and low <= high:
+    grid = grid_of(parameter)
+    if step is None and grid and low <= high:
         step = parameter.step
-        low = parameter.grid.at_least(low)
+        low = grid.at_least(low)
         if low > high:
             raise InputError(f"the range holds none of the solver's values ({parameter})")
-        if parameter.grid.at_least(low + parameter.grid.step / 2) > high:
+        if grid.at_least(low + grid.step / 2) > high:
             high = low
     log = parameter.log and low > 0 if table.log is None else table.log
     narrowed = replace(parameter, low=low, high=high, log=log, step=step, default=low)
@@ -139,7 +140,8 @@ def in_range(parameter: Parameter, value: Any) -> bool:
 
 
 def check_on_grid(name: str, parameter: Parameter, value: Any) -> None:
-    if isinstance(parameter, Real) and parameter.grid and not parameter.grid.holds(value):
+    grid = grid_of(parameter)
+    if grid and not grid.holds(value):
         nearest = parameter.nearest(value)
         raise InputError(f"{name} = {value} is between two steps ({parameter}); the nearest is {nearest}")
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import optuna
 
 from solver.parameters.conditions import parents_first
-from solver.parameters.ranges import Choice, Parameter, Params, Value
+from solver.parameters.ranges import Choice, Parameter, Params, Value, grid_of
 from studies.tuning.history import History
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.sampler import ModelSampler
@@ -64,21 +64,23 @@ def _is_counted(parameter: Parameter) -> bool:
     """Whether its values are evenly spaced on its scale."""
     if isinstance(parameter, Choice):
         return parameter.ordered
-    return parameter.grid is not None and not parameter.log
+    return parameter.step is not None and not parameter.log
 
 
 def _index(parameter: Parameter, value: Value) -> int:
     if isinstance(parameter, Choice):
         return parameter.choices.index(value)
-    assert parameter.grid
-    return parameter.grid.index(float(value))
+    grid = grid_of(parameter)
+    assert grid
+    return grid.index(float(value))
 
 
 def _suggest_by_index(trial: optuna.Trial, name: str, parameter: Parameter) -> Value:
     if isinstance(parameter, Choice):
         return parameter.choices[trial.suggest_int(name, 0, len(parameter.choices) - 1)]
-    assert parameter.grid
-    return parameter.grid.value(trial.suggest_int(name, 0, parameter.grid.steps))
+    grid = grid_of(parameter)
+    assert grid
+    return grid.value(trial.suggest_int(name, 0, grid.steps))
 
 
 def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, exact: bool) -> Value:
@@ -87,7 +89,7 @@ def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, exact: bool) 
     if parameter.whole:
         return parameter.nearest(trial.suggest_int(name, int(parameter.low), int(parameter.top), log=parameter.log))
     value = trial.suggest_float(name, parameter.low, parameter.top, log=parameter.log)
-    if parameter.grid:
+    if parameter.step:
         return parameter.nearest(value)
     return value if exact else parameter.nearest(parameter.rounded(value))
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.parameters.conditions import activity, broken_rule, orders_of
 from solver.parameters.expressions import parsed
-from solver.parameters.ranges import Choice, Parameter, Params, Real, Value
+from solver.parameters.ranges import Choice, Parameter, Params, Real, Value, grid_of
 from studies.study import Contender
 
 Points = np.ndarray
@@ -115,8 +115,8 @@ class Space:
                 column[:] = indices / last
             elif isinstance(parameter, Choice):
                 values[name] = np.array(parameter.choices, dtype=object)[column.astype(int)]
-            elif parameter.grid:
-                values[name] = snapped = parameter.grid.snapped(_values(parameter, column))
+            elif grid := grid_of(parameter):
+                values[name] = snapped = grid.snapped(_values(parameter, column))
                 column[:] = _places(parameter, snapped)
             elif parameter.whole:
                 values[name] = whole = _values(parameter, column).round().clip(parameter.low, parameter.high)
