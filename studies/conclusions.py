@@ -103,6 +103,26 @@ class AblationStep(TypedDict):
     failed: NotRequired[int]
 
 
+class InstanceGroup(TypedDict):
+    """Training instances on which a parameter clearly acts in one direction."""
+
+    instances: list[str]
+    best: str  # the level that suits them: a value, or a range such as "0.8 to 1"
+    lead: float  # of that level over the other group's, in points of RPD on these instances
+
+
+class OpposedEffect(TypedDict):
+    """A parameter that matters in opposite directions on two groups of instances."""
+
+    parameter: str
+    groups: list[InstanceGroup]
+    unclear: list[str]  # the instances in neither group
+    gain: float  # in mean RPD, of a level for each group over one for all; cross-validated
+    p: float  # corrected for all parameters and pairs of levels
+    levels: list[str]
+    effects: dict[str, list[float | None]]  # by instance: RPD at each level, less its average over the levels
+
+
 class Conclusions(TypedDict, total=False):
     """A study's verdict, and what it rests on. Which keys it has depends on the kind of study.
 
@@ -118,6 +138,7 @@ class Conclusions(TypedDict, total=False):
         finals: The finalists of a search, the best first.
         ablation: The path from the defaults to the winner.
         importances: Each parameter's share of the variance, if any stands out from noise.
+        opposed_effects: The parameters that matter in opposite directions on different instances, if any do.
 
     Example:
         After the example of `run_study`:
@@ -139,3 +160,4 @@ class Conclusions(TypedDict, total=False):
     finals: list[Finalist]
     ablation: list[AblationStep]
     importances: dict[str, float]
+    opposed_effects: list[OpposedEffect]

@@ -91,7 +91,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
 
     runs = brief_frame(records, with_timing=study.is_timed)
     stored = StoredStudy.read(records.header())
-    conclusions = draw_conclusions(stored, runs)
+    conclusions = draw_conclusions(stored, runs, records.trial_params())
     best = rows_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)

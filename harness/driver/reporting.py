@@ -28,5 +28,6 @@ def report_data(records: StudyRecords, workspace: Workspace) -> ReportData:
     study = StoredStudy.read(records.header())
     study = replace(study, state=workspace.true_state(study.name, study.state))
     runs = runs_frame(records)
-    conclusions = draw_conclusions(study, runs)
-    return ReportData(study, kind_of(study.definition), conclusions, runs, trials_frame(records), records)
+    params = records.trial_params()
+    conclusions = draw_conclusions(study, runs, params)
+    return ReportData(study, kind_of(study.definition), conclusions, runs, trials_frame(records), records, params)

@@ -1,9 +1,10 @@
 """A benchmark: every solver on every instance and seed, once under each budget."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import comb
 from typing import TYPE_CHECKING
 
+from solver.parameters.ranges import Params
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
 from studies.kinds.kind import Kind, too_few_instances
@@ -53,7 +54,7 @@ class Benchmark(Kind):
         runner.drain()
         return {}
 
-    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
         from studies.analysis.conclusions import compare_solvers
 
         return compare_solvers(study.definition, runs)

@@ -1,8 +1,10 @@
 """What the kinds share that look for a solver's best parameters, and then test them on unseen instances."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from solver.parameters.ranges import Params
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
 from studies.kinds.kind import Kind, too_few_instances
@@ -46,10 +48,12 @@ class Calibration(Kind):
             return []  # a later stage judges its winner
         return too_few_instances(1, len(study.test_instances), "test_instances")
 
-    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
         from studies.analysis.conclusions import qualify_test
+        from studies.analysis.effects.findings import with_opposed_effects
 
-        return qualify_test(study.summary, runs, self.method)
+        conclusions = qualify_test(study.summary, runs, self.method)
+        return with_opposed_effects(conclusions, study.definition, runs, trials)
 
     def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
         from studies.analysis.summary import holdout_summary

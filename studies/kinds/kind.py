@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from pydantic import BaseModel
 
 from instances.errors import InputError
-from solver.parameters.ranges import Parameter
+from solver.parameters.ranges import Parameter, Params
 from studies.analysis.significance import fewest_instances
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
@@ -96,8 +96,11 @@ class Kind(ABC):
         """Asks `runner` for the runs of `study`. What it returns is stored as the study's summary."""
 
     @abstractmethod
-    def conclude(self, study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
-        """From the summary of `study` and its `runs`, finished or not. `runs` may be the ledger's brief frame."""
+    def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
+        """From the summary of `study` and its `runs`, finished or not.
+
+        `runs` may be the ledger's brief frame. `trials` has the parameters of each trial, by its number.
+        """
 
     @abstractmethod
     def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":

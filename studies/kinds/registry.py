@@ -1,7 +1,9 @@
 """The kinds of study by name, and what is done alike for all of them."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from solver.parameters.ranges import Params
 from solver.schedules.objectives import MAKESPAN
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
@@ -30,9 +32,14 @@ def kind_of(study: Study | Definition) -> Kind:
     return KINDS[study.kind]
 
 
-def draw_conclusions(study: StoredStudy, runs: "pd.DataFrame") -> Conclusions:
-    """What `study` concludes from its `runs`: the one source of the terminal's, the report's and Python's verdict."""
-    conclusions = kind_of(study.definition).conclude(study, runs)
+def draw_conclusions(
+    study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params] | None = None
+) -> Conclusions:
+    """What `study` concludes from its `runs`: the one source of the terminal's, the report's and Python's verdict.
+
+    `trials` has the parameters of each trial, by its number, if the study has trials.
+    """
+    conclusions = kind_of(study.definition).conclude(study, runs, trials or {})
     objective = study.definition.objective
     if objective == MAKESPAN or "verdict" not in conclusions:
         return conclusions

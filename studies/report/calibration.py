@@ -7,12 +7,15 @@ import pandas as pd
 from solver.parameters.ranges import as_text, describe_changes
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import tested_runs
+from studies.analysis.effects.main_effects import main_effects, table_effects
+from studies.analysis.effects.observations import Observations
 from studies.analysis.summary import holdout_summary
 from studies.conclusions import AblationStep, ResponseTable, Winner
-from studies.protocol import TEST
+from studies.protocol import TABLE, TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
 from studies.report.content import Finding, Outline, Plot, ReportData, Section
+from studies.report.effects import INTERVALS, main_effects_plot, opposed_section
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
 
@@ -28,10 +31,12 @@ def calibration_outline(data: ReportData) -> Outline:
         sections.append(_winner(data, best))
     if summary.get("test"):
         sections.append(_test(data))
+    if opposed := summary.get("opposed_effects"):
+        sections.append(opposed_section(opposed))
     if summary.get("ablation"):
         sections.append(_ablation(summary["ablation"]))
     if table := summary.get("table"):
-        sections.append(_table(table))
+        sections.append(_table(data, table))
     if len(data.trials):
         sections.append(_search(data))
     return Outline([Finding("", text) for text in said], sections)
@@ -112,7 +117,7 @@ def _ablation(path: list[AblationStep]) -> Section:
     )
 
 
-def _table(table: ResponseTable) -> Section:
+def _table(data: ReportData, table: ResponseTable) -> Section:
     factors = table["factors"]
     columns = [
         Column("Rank", range(1, len(factors) + 1), "d"),
@@ -126,7 +131,9 @@ def _table(table: ResponseTable) -> Section:
             Column("RPD", means, ".2f", f"Level {level + 1}"),
         ]
     columns.append(Column("Range", [factor["range"] for factor in factors], ".2f"))
-    bold = frozenset((row, 3 + 2 * factor["means"].index(min(factor["means"]))) for row, factor in enumerate(factors))
+    rows = data.runs[data.runs["stage"] == TABLE]
+    effects = table_effects(factors, Observations.of(data.definition, rows, data.trial_params))
+    bold = frozenset((row, 3 + 2 * effect.best) for row, effect in enumerate(effects) if effect.best is not None)
     prediction = f"If effects add up, the best levels give a mean RPD of {table['predicted']:.2f}%."
     if table.get("confirmed") is not None:
         prediction += f" Their confirming run gave {table['confirmed']:.2f}%."
@@ -135,12 +142,13 @@ def _table(table: ResponseTable) -> Section:
         [
             Table(
                 "response",
-                "The response table: mean RPD (%) at each level, the factors ranked by range.",
+                "The response table: mean RPD (%) at each level, the factors ranked by range. "
+                "Bold marks a level that is significantly better than each other one.",
                 columns,
                 bold,
             ),
             prediction,
-            Plot("main-effects", "Main effects.", partial(tuning_plots.main_effects, factors)),
+            Plot("main-effects", f"Main effects. {INTERVALS}", partial(main_effects_plot, effects)),
         ],
     )
 
@@ -160,14 +168,9 @@ def _search(data: ReportData) -> Section:
         items.append(
             Plot("slices", "Every trial against each parameter.", partial(tuning_plots.slices, valued, space, winner))
         )
-        caption = "Main effects of the search: its trials in up to five groups. The other parameters are not balanced."
-        items.append(
-            Plot(
-                "search-effects",
-                caption,
-                partial(tuning_plots.main_effects, tuning_plots.binned_effects(valued, space)),
-            )
-        )
+    if space and (effects := main_effects(Observations.of(data.definition, data.runs, data.trial_params))):
+        caption = f"Main effects of the search, with the instances and the other parameters held equal. {INTERVALS}"
+        items.append(Plot("search-effects", caption, partial(main_effects_plot, effects)))
     if shares := summary.get("importances"):
         caption = "Parameter importances, " + ("by fANOVA." if is_race else "as total effects in the search's model.")
         items.append(Plot("importances", caption, partial(tuning_plots.importances, shares)))

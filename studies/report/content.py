@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from instances.model import Instance
+from solver.parameters.ranges import Params
 from solver.schedules.schedule import Point, Schedule
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
@@ -44,6 +45,7 @@ class ReportData:
     runs: pd.DataFrame
     trials: pd.DataFrame
     archive: Archive
+    trial_params: dict[int, Params] = field(default_factory=dict)  # by the number of the trial
 
     @property
     def definition(self) -> Definition:

@@ -1,7 +1,6 @@
 """Figures of a search and of an orthogonal table."""
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,8 @@ def _scatter(axes: Axes, trials: pd.DataFrame, x: pd.Series, winner: int | None)
     ]
 
 
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` plots of mean RPD, on one scale."""
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
     figure = new_figure(min(9.6, 1.4 + 2.6 * columns), 0.4 + 2.3 * rows)
@@ -79,8 +79,8 @@ def ablation(steps: list[str], estimates: list[float], measured: list[float | No
 
 
 def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> Figure:
-    figure, panels = _panels(len(space))
-    for axes, (name, described) in zip(panels, space.items(), strict=True):
+    figure, grid = panels(len(space))
+    for axes, (name, described) in zip(grid, space.items(), strict=True):
         active = trials.dropna(subset=name)
         x = active[name]
         if choices := described.get("choices"):
@@ -93,30 +93,3 @@ def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> F
         axes.set_xlabel(name)
     legend(figure, handles, list(_KINDS))
     return figure
-
-
-def main_effects(factors: Sequence[Mapping[str, Any]]) -> Figure:
-    figure, panels = _panels(len(factors))
-    for axes, factor in zip(panels, factors, strict=True):
-        levels, means = factor["levels"], factor["means"]
-        handles = axes.plot(means, marker="o", color=COLOURS[0])
-        handles += axes.plot(int(np.argmin(means)), min(means), linestyle="none", **_KINDS["winner"])  # type: ignore[arg-type]
-        labels = [short(as_text(level), 12) for level in levels]
-        axes.set_xticks(range(len(levels)), labels, rotation=30 if max(map(len, labels)) > 5 else 0)
-        axes.set(xlabel=factor["name"], xlim=(-0.4, len(levels) - 0.6))
-    legend(figure, handles, ["mean at the level", "best level"])
-    return figure
-
-
-def binned_effects(trials: pd.DataFrame, space: dict[str, Any]) -> list[dict[str, Any]]:
-    """Main effects of a search, in the form of a table's: each parameter's trials in up to five groups."""
-    factors = []
-    for name, described in space.items():
-        values = trials[name].dropna()
-        if "choices" not in described and values.nunique() > 5:
-            groups = pd.qcut(values, 5, duplicates="drop")
-            values = values.groupby(groups, observed=True).transform(lambda group: float(f"{group.median():.2g}"))
-        means = trials.loc[values.index, "mean_rpd"].groupby(values, sort="choices" not in described).mean()
-        levels = [level if "choices" in described else f"{level:g}" for level in means.index]
-        factors.append({"name": name, "levels": levels, "means": means.tolist()})
-    return factors

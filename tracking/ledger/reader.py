@@ -93,6 +93,10 @@ class StudyRecords:
         rows = self.query("SELECT * FROM trials WHERE study = ? AND standing = 'current' ORDER BY number")
         return [dict(row) | {"params": json.loads(row["params"])} for row in rows]
 
+    def trial_params(self) -> dict[int, dict[str, Any]]:
+        """The parameters of each trial, by its number."""
+        return {trial["number"]: trial["params"] for trial in self.trials()}
+
     def instance(self, name: str) -> Instance:
         """As it was when the study ran, whatever has become of its file."""
         select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"

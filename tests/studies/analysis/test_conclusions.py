@@ -17,6 +17,7 @@ from harness.driver.reporting import report_data
 from harness.driver.runner import LedgerRunner
 from solver.runs import perform
 from studies.file.loading import load_study
+from studies.report.content import Plot
 from studies.report.outline import outline
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
@@ -167,3 +168,24 @@ def test_a_dry_run_says_how_many_instances_it_takes(cases):
 def test_a_study_of_the_first_release_is_judged_anew(tmp_path, name):
     workspace = shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "workspace")
     assert "goes no further" in reported(name, workspace).findings[0][1]
+
+
+@pytest.mark.parametrize(("name", "figure"), [("opposed", "search-effects"), ("opposed-table", "main-effects")])
+def test_a_parameter_that_matters_in_opposite_directions_is_named(run, cases, name, figure):
+    result, printed = run(name)
+    [effect] = result.conclusions["opposed_effects"]
+    assert effect["parameter"] == "x"
+    assert [[instance[-1] for instance in group["instances"]] for group in effect["groups"]] == [
+        ["2", "4", "6"],
+        ["1", "3", "5"],
+    ]
+    assert 10 < effect["gain"] < 21
+    assert "x matters in opposite directions" in printed
+    assert "stands out from noise" not in printed
+
+    items = [item for section in reported(name, cases / "work").sections for item in section.items]
+    plots = {item.name: item for item in items if isinstance(item, Plot)}
+    assert len(plots["opposed-1"].draw().axes[0].lines) == 6
+    [unused] = [axes for axes in plots[figure].draw().axes if axes.get_xlabel() == "unused"]
+    assert unused.containers[0].has_yerr
+    assert "*" not in [line.get_marker() for line in unused.lines]

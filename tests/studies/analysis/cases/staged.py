@@ -3,7 +3,7 @@
 import random
 import time
 
-from harness import Decoder, Real, tunable
+from harness import Choice, Decoder, Real, tunable
 
 
 def late(instance, percent):
@@ -54,3 +54,11 @@ def bad_defaults(instance, params, budget, seed):
     return late(
         instance, 5 + 10 * params["x"] * (number(instance) > 4) + 10 * (1 - params["x"]) * (number(instance) <= 4)
     )
+
+
+@tunable(x=Real(0, 1, default=0.5), unused=Choice(list("abcdef"), "a"))
+def opposed(instance, params, budget, seed):
+    """A high x is much better on odd instances and as much worse on even ones. `unused` does nothing."""
+    sign = -1 if number(instance) % 2 else 1
+    noise = random.Random(f"{seed} {sorted(params.items())}").gauss(0, 1)
+    return late(instance, 30 + sign * 40 * (params["x"] - 0.5) + noise)

@@ -1,0 +1,1 @@
+"""What each parameter does to the results: on average, and from instance to instance."""
