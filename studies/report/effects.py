@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,7 +54,11 @@ def opposed_plot(effect: OpposedEffect) -> Figure:
     """A line for each instance of `effect`, in the colour of its group."""
     figure = new_figure(7.2, 3.6)
     axes = figure.subplots()
-    styles = [line(0) | {"marker": "o"}, line(1) | {"marker": "s"}, {"color": GREY, "linestyle": ":", "marker": "."}]
+    styles: list[dict[str, Any]] = [
+        line(0) | {"marker": "o"},
+        line(1) | {"marker": "s"},
+        line(3) | {"color": GREY, "marker": "."},
+    ]
     members = [*(group["instances"] for group in effect["groups"]), effect["unclear"]]
     titles = [*(f"best at {group['best']}" for group in effect["groups"]), _UNCLEAR]
     handles = []
@@ -62,7 +67,7 @@ def opposed_plot(effect: OpposedEffect) -> Figure:
         if instances:
             values = np.array([effect["effects"][instance] for instance in instances], dtype=float)
             handles.append(axes.plot(values.T, linewidth=1, markersize=4, alpha=0.7, **style)[0])
-            labels.append(f"{len(instances)} {title}")
+            labels.append(f"{title} ({len(instances)})")
     _label_levels(axes, effect["parameter"], effect["levels"], widest=14)
     axes.set_ylabel("RPD less the instance's average")
     legend(figure, handles, labels)

@@ -41,9 +41,9 @@ class Observations:
             return None
         runs = runs.loc[usable, ["trial", "instance", "repeat", "rpd"]]
         # Rows of an orthogonal table may have the same parameters, and then they share their runs.
-        keys = {number: repr(sorted(trials[number].items())) for number in map(int, runs["trial"].unique())}
-        params = {key: trials[number] for number, key in keys.items()}
-        configuration, found = pd.factorize(runs["trial"].astype(int).map(keys))
+        first_with: dict[frozenset[tuple[str, Value]], int] = {}
+        twin = {number: first_with.setdefault(frozenset(params.items()), number) for number, params in trials.items()}
+        configuration, found = pd.factorize(runs["trial"].astype(int).map(twin))
         instance, names = pd.factorize(runs["instance"])
         runs = runs.assign(configuration=configuration, instance=instance)
         runs = runs.drop_duplicates(["configuration", "instance", "repeat"])
@@ -55,7 +55,7 @@ class Observations:
         table = means.agg(rpd=("rpd", "mean"), first=("seeds", "min"), last=("seeds", "max"))
         return cls(
             definition=definition,
-            configurations=[params[key] for key in found],
+            configurations=[trials[number] for number in found],
             instances=list(map(str, names)),
             configuration=table["configuration"].to_numpy(),
             instance=table["instance"].to_numpy(),
@@ -92,7 +92,7 @@ class Observations:
 
 
 def _are_numbers(values: Sequence[Value | None]) -> bool:
-    return not any(isinstance(value, bool | str) for value in values)
+    return not {bool, str} & set(map(type, values))
 
 
 def _blocks(table: pd.DataFrame) -> np.ndarray:
