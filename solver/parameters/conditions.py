@@ -1,15 +1,14 @@
 """Which parameters are active, and which combinations are forbidden."""
 
 from collections.abc import Container, Iterable, Mapping
+from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
-
-import numpy as np
 
 from instances.errors import InputError, quote, unknown
 from solver.parameters.expressions import Column, Expression, parsed
 from solver.parameters.orders import Orders
-from solver.parameters.ranges import Choice, Parameter, Params, checked
+from solver.parameters.ranges import Choice, Parameter, Params, Value, checked
 
 
 class ConditionError(InputError):
@@ -67,9 +66,12 @@ def activity(parameters: Mapping[str, Parameter], values: Mapping[str, Any]) -> 
     """Takes each parameter's values in many configurations, or in one, and adds where it is active."""
     columns = {name: Column(column, True) for name, column in values.items()}
     orders = orders_of(parameters)
+    holds = {}  # many parameters share a condition
     for name in parents_first(parameters):
         if (condition := parameters[name].when) is not None:
-            columns[name] = Column(values[name], parsed(condition, orders).holds(columns))
+            if condition not in holds:
+                holds[condition] = parsed(condition, orders).holds(columns)
+            columns[name] = Column(values[name], holds[condition])
     return columns
 
 
@@ -82,21 +84,48 @@ def complete(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> P
 def _without_inactive(parameters: Mapping[str, Parameter], params: Params) -> Params:
     if all(parameter.when is None for parameter in parameters.values()):
         return params
-    columns = activity(parameters, params)
-    return {name: value for name, value in params.items() if np.all(columns[name].known)}
+    orders = orders_of(parameters)
+    active: Params = {}
+    for name in parents_first(parameters):
+        if is_active(parameters[name], active, orders):
+            active[name] = params[name]
+    return {name: value for name, value in params.items() if name in active}
+
+
+def is_active(parameter: Parameter, active: Params, orders: Orders) -> bool:
+    """Whether `parameter` is, given the `active` ones among those that it depends on, and the choices' `orders`."""
+    return parameter.when is None or _holds(parsed(parameter.when, orders), active)
+
+
+def _holds(condition: Expression, active: Params) -> bool:
+    return _holds_for(condition, *map(active.get, condition.names))
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _holds_for(condition: Expression, *values: Value | None) -> bool:
+    """Remembered, since a search asks the same of every trial. `values` are those of its names; None if inactive."""
+    columns = {
+        name: Column(0, False) if value is None else Column(value, True)
+        for name, value in zip(condition.names, values, strict=True)
+    }
+    return bool(condition.holds(columns))
 
 
 def broken_rule(forbidden: Iterable[str], params: Params, parameters: Mapping[str, Parameter]) -> str | None:
     """The first forbidden combination that holds. `params` lacks the inactive ones of the `parameters`."""
     for text in forbidden:
-        rule = parsed(text, orders_of(parameters))
-        if rule.holds({name: Column(params.get(name, 0), name in params) for name in rule.names}):
+        if _holds(parsed(text, orders_of(parameters)), params):
             return text
     return None
 
 
 def parents_first(parameters: Mapping[str, Parameter]) -> list[str]:
     """The names, each after those that its condition depends on."""
-    orders = orders_of(parameters)
-    parents = {name: [] if p.when is None else sorted(parsed(p.when, orders).names) for name, p in parameters.items()}
-    return list(TopologicalSorter(parents).static_order())
+    conditions = tuple((name, parameter.when) for name, parameter in parameters.items())
+    return list(_parents_first(conditions, orders_of(parameters)))
+
+
+@lru_cache(maxsize=64)
+def _parents_first(conditions: tuple[tuple[str, str | None], ...], orders: Orders) -> tuple[str, ...]:
+    parents = {name: [] if when is None else sorted(parsed(when, orders).names) for name, when in conditions}
+    return tuple(TopologicalSorter(parents).static_order())
