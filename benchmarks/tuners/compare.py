@@ -2,8 +2,11 @@
 
 Usage: python benchmarks/tuners/compare.py RESULTS.jsonl [--tuners ...] [--scenarios ...] [--runs ...] [--seeds 1 10]
 
-irace needs R (Debian: r-cran-irace). SMAC3 needs a Python with `pip install smac`, named in SMAC_PYTHON. Results are
-appended to the file as they come, so running it again goes on where it stopped. tables.py prints them.
+Results are appended to the file as they come, so running it again goes on where it stopped. tables.py prints them.
+results.jsonl holds the published ones. To try an idea, copy it without the lines of shoptune, and run this on the copy.
+
+The real scenarios need requirements.txt. irace needs `Rscript` with r-irace 4.4.1, from conda-forge. SMAC3 needs a
+Python with `pip install smac`, named in SMAC_PYTHON.
 """
 
 import argparse
@@ -19,7 +22,6 @@ from staged import STAGED
 
 TUNERS = {
     "shoptune": ours.shoptune,
-    "shoptune, half": lambda scenario, runs, seed: ours.shoptune(scenario, runs // 2, seed),
     "irace": rivals.irace,
     "SMAC3": rivals.smac,
     "TPE": rivals.tpe,
@@ -33,9 +35,9 @@ _KEY = ("seed", "scenario", "runs", "tuner")
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("results", type=Path)
-    parser.add_argument("--tuners", nargs="+", choices=TUNERS, default=list(TUNERS))
-    parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=list(STAGED))
-    parser.add_argument("--runs", nargs="+", type=int, default=[200, 1000, 5000])
+    parser.add_argument("--tuners", nargs="+", choices=TUNERS, default=["shoptune"])
+    parser.add_argument("--scenarios", nargs="+", choices=SCENARIOS, default=list(REAL))
+    parser.add_argument("--runs", nargs="+", type=int, default=[200, 1000, 10_000])
     parser.add_argument("--seeds", nargs=2, type=int, default=[1, 10], metavar=("FIRST", "LAST"))
     options = parser.parse_args()
     options.results.touch()
@@ -43,8 +45,10 @@ def main() -> None:
     for key in product(range(options.seeds[0], options.seeds[1] + 1), options.scenarios, options.runs, options.tuners):
         if key not in done:
             seed, name, runs, tuner = key
-            scenario, started = SCENARIOS[name](seed), time.perf_counter()
-            row = dict(zip(_KEY, key, strict=True)) | {"score": scenario.score(TUNERS[tuner](scenario, runs, seed))}
+            scenario = SCENARIOS[name](seed)
+            started = time.perf_counter()
+            winner = TUNERS[tuner](scenario, runs, seed)
+            row = dict(zip(_KEY, key, strict=True)) | {"score": round(scenario.score(winner), 4), "winner": winner}
             with options.results.open("a") as file:
                 print(json.dumps(row), file=file)
             print(*key, f"{row['score']:.3f}, in {time.perf_counter() - started:.1f} s", flush=True)

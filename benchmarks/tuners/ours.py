@@ -4,7 +4,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from rivals import Scenario
+from scenario import Scenario
 
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest

@@ -7,26 +7,16 @@ import subprocess
 import tempfile
 from pathlib import Path
 from random import Random
-from typing import Any, Protocol
+from typing import Any
 
 import optuna
+from scenario import Scenario
 
 from solver.parameters.conditions import complete
 from solver.parameters.distributions import distribution
-from solver.parameters.ranges import Choice, Parameter, Params
+from solver.parameters.ranges import Choice, Params
 
 HERE = Path(__file__).parent
-
-
-class Scenario(Protocol):
-    parameters: dict[str, Parameter]
-    instances: int
-
-    def cost(self, params: Params, instance: int, seed: int) -> float | None:
-        """Of one run; None if it crashes."""
-
-    def score(self, params: Params) -> float:
-        """Of a winner; less is better."""
 
 
 def defaults(scenario: Scenario, runs: int, seed: int) -> Params:

@@ -1,45 +1,57 @@
-"""Prints the results of compare.py as Markdown. Usage: python benchmarks/tuners/tables.py RESULTS.jsonl"""
+"""Prints the results of compare.py as Markdown. Usage: python benchmarks/tuners/tables.py RESULTS.jsonl
+
+A gap is a winner's score minus the best score in the file; on a synthetic scenario, minus the known optimum.
+"""
 
 import sys
 
-import numpy as np
 import pandas as pd
 from scipy import stats
+from staged import STAGED
 
 RIVALS = ["irace", "SMAC3", "TPE", "random"]
-TUNERS = ["shoptune", "shoptune, half", *RIVALS, "defaults"]
 
 
 def table(rows: pd.DataFrame) -> None:
-    """A tuner counts with the seeds on which it has run every scenario. Ratios and tests pair equal seeds."""
-    scores = rows.pivot_table(index=["tuner", "seed"], columns="scenario", values="score", sort=False).dropna()
-    tuners = [tuner for tuner in TUNERS if tuner in scores.index]
-    print("| tuner | seeds |", " | ".join(scores.columns), "| geometric mean |")
-    print("|---" * (len(scores.columns) + 3) + "|")
-    for tuner in tuners:
-        means = scores.loc[tuner].mean()
-        cells = " | ".join(f"{mean:.2f}" for mean in [*means, stats.gmean(means)])
-        print(f"| {tuner} | {len(scores.loc[tuner])} | {cells} |")
+    """A cell is the mean gap over the seeds, and the worst seed's. `rows` are the results of one family."""
+    scenarios = list(rows["scenario"].unique())
+    print("| runs | tuner | seeds |", " | ".join(scenarios), "| geometric mean |")
+    print("|---" * (len(scenarios) + 4) + "|")
+    for runs, of_budget in rows.groupby("runs"):
+        for tuner in ["defaults", "shoptune", *RIVALS]:
+            gaps = of_budget[of_budget["tuner"] == tuner].groupby("scenario")["gap"]
+            if len(gaps) == len(scenarios):
+                cells = " | ".join(f"{gaps.mean()[name]:.2f} ({gaps.max()[name]:.2f})" for name in scenarios)
+                print(f"| {runs:,} | {tuner} | {gaps.size().min()} | {cells} | {stats.gmean(gaps.mean()):.2f} |")
     print()
-    for ours in (tuner for tuner in tuners if tuner.startswith("shoptune")):
-        for rival in (tuner for tuner in tuners if tuner in RIVALS):
-            one, other = scores.loc[ours].align(scores.loc[rival], join="inner")
+
+
+def contrasts(rows: pd.DataFrame) -> None:
+    """Sets shoptune against each rival in `rows`, by Mann and Whitney's test over the seeds, at 5% and uncorrected."""
+    for runs, of_budget in rows.groupby("runs"):
+        ours = dict(list(of_budget[of_budget["tuner"] == "shoptune"].groupby("scenario")["gap"]))
+        for rival in RIVALS:
+            theirs = dict(list(of_budget[of_budget["tuner"] == rival].groupby("scenario")["gap"]))
+            if not ours or ours.keys() != theirs.keys():
+                continue
             better, worse = (
-                [name for name in one if stats.wilcoxon(one[name] - other[name], alternative=side).pvalue < 0.025]
+                [name for name in ours if stats.mannwhitneyu(ours[name], theirs[name], alternative=side).pvalue < 0.025]
                 for side in ("less", "greater")
             )
-            ratio, behind = stats.gmean(one.mean() / other.mean()), list(one.columns[one.mean() > other.mean()])
-            print(f"{ours} against {rival}: {ratio:.2f} times; significantly better on {len(better)},", end=" ")
-            print(f"worse on {worse}; behind in the mean on {behind}")
+            ratio = stats.gmean([ours[name].mean() / theirs[name].mean() for name in ours])
+            print(f"{runs} runs: {ratio:.2f} times the gap of {rival}; better on {better}, worse on {worse}")
     print()
 
 
 def main(path: str) -> None:
     rows = pd.read_json(path, lines=True)
-    kinds = np.where(rows["scenario"].isin(["ga-vns", "ga", "hdpso"]), "real: test RPD", "staged: regret")
-    for (kind, runs), group in rows.groupby([kinds, "runs"]):
-        print(f"{kind}, {runs} runs\n")
-        table(group)
+    is_synthetic = rows["scenario"].isin(list(STAGED))
+    best = rows.groupby("scenario")["score"].transform("min").mask(is_synthetic, 0)
+    rows["gap"] = rows["score"] - best
+    print("The best scores:", rows[~is_synthetic].groupby("scenario")["score"].min().to_dict(), end="\n\n")
+    for _, family in rows.groupby(is_synthetic):
+        table(family)
+        contrasts(family)
 
 
 if __name__ == "__main__":
