@@ -91,6 +91,10 @@ class Finalist(TypedDict):
     trial: int
     mean_rpd: float
     runs: int
+    # Studies of earlier releases lack these:
+    standard_error: NotRequired[float | None]  # None with one run
+    estimate: NotRequired[float]  # the model's, before the finals
+    role: NotRequired[str]  # why it was there
 
 
 class AblationStep(TypedDict):

@@ -13,7 +13,7 @@ from solver.parameters.ranges import Parameter, Params, Value
 from solver.schedules.objectives import MAKESPAN, Objective
 
 MAX_RUNS = 1_000_000
-SEARCH_METHOD = 2  # raise it whenever the same tuning study could lead to other trials
+SEARCH_METHOD = 3  # raise it whenever the same tuning study could lead to other trials
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from harness.defaults import WORKSPACE
 if TYPE_CHECKING:
     from harness.api.study import StudyResult
     from harness.driver.planning import Plan
-    from studies.conclusions import AblationStep
+    from studies.conclusions import AblationStep, Finalist
 
 
 def print_plan(plan: "Plan", as_json: bool) -> None:
@@ -74,6 +74,8 @@ def _print_study(result: "StudyResult") -> None:
         for name, value in best["params"].items():
             print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
         print()
+    if finals := conclusions.get("finals"):
+        _print_finals(finals)
     if path := conclusions.get("ablation"):
         _print_ablation(path)
     if len(result.summary):
@@ -84,6 +86,15 @@ def _print_study(result: "StudyResult") -> None:
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
         print(line)
     sys.stdout.flush()
+
+
+def _print_finals(finals: list["Finalist"]) -> None:
+    print("Mean RPD in the finals, with its standard error:")
+    for row in finals:
+        error = row.get("standard_error")
+        spread = "" if error is None else f"({error:.2f})"
+        print(f"  {row['mean_rpd']:7.2f} {spread:7} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
+    print()
 
 
 def _print_ablation(path: list["AblationStep"]) -> None:

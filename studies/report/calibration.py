@@ -10,7 +10,7 @@ from studies.analysis.conclusions import tested_runs
 from studies.analysis.effects.main_effects import main_effects, table_effects
 from studies.analysis.effects.observations import Observations
 from studies.analysis.summary import holdout_summary
-from studies.conclusions import AblationStep, ResponseTable, Winner
+from studies.conclusions import AblationStep, Finalist, ResponseTable, Winner
 from studies.protocol import TABLE, TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
@@ -153,6 +153,20 @@ def _table(data: ReportData, table: ResponseTable) -> Section:
     )
 
 
+def _finals(finals: list[Finalist]) -> Table:
+    columns = [
+        Column("Trial", [row["trial"] for row in finals], "d"),
+        Column("Runs", [row["runs"] for row in finals], "d"),
+        Column("Mean RPD (%)", [row["mean_rpd"] for row in finals], ".2f"),
+        Column("Standard error", [row.get("standard_error") for row in finals], ".2f"),
+        Column("The model expected", [row.get("estimate") for row in finals], ".2f"),
+        Column("Entered as", [row.get("role") for row in finals]),
+    ]
+    known = [column for column in columns if any(value is not None for value in column.values)]
+    caption = "The finals, on fresh seeds, the best first. Those with fewer runs left earlier, or came in later."
+    return Table("finals", caption, known)
+
+
 def _search(data: ReportData) -> Section:
     summary = data.conclusions
     space = data.definition.space
@@ -175,15 +189,7 @@ def _search(data: ReportData) -> Section:
         caption = "Parameter importances, " + ("by fANOVA." if is_race else "as total effects in the search's model.")
         items.append(Plot("importances", caption, partial(tuning_plots.importances, shares)))
     if finals := summary.get("finals"):
-        frame = pd.DataFrame(finals)
-        columns = [
-            Column("Trial", frame["trial"], "d"),
-            Column("Runs", frame["runs"], "d"),
-            Column("Mean RPD (%)", frame["mean_rpd"], ".2f"),
-        ]
-        caption = "The finals, on fresh seeds. Only two ran both rounds."
-        caption += "" if is_race else " The model's choice wins, unless another leads it by two standard errors."
-        items.append(Table("finals", caption, columns))
+        items.append(_finals(finals))
     columns = [
         Column("Trial", trials["trial"], "d"),
         Column("Origin", trials["origin"]),

@@ -8,7 +8,6 @@ from studies.tuning.l25 import ROWS
 
 _FEWEST_PAIRS = 4
 FINALISTS = 3
-_ENOUGH_PAIRS = 100  # for a finalist; more would serve the model better
 
 
 def opening_pairs(study: Study) -> list[Pair]:
@@ -25,8 +24,9 @@ def fewest_runs(study: Study) -> int:
 def finals_runs(study: Study) -> int:
     """A tenth, or what the winner needs to meet every instance; but the search keeps half, unless that prevents it."""
     assert study.tuning
-    instances, left = len(study.instances), study.tuning.most_runs - fewest_runs(study)
-    wanted = max(FINALISTS * instances, min(study.tuning.most_runs // 10, FINALISTS * _ENOUGH_PAIRS))
+    instances = len(study.instances)
+    left = study.tuning.most_runs - fewest_runs(study)
+    wanted = max(FINALISTS * instances, study.tuning.most_runs // 10)
     return min(wanted, max(left // 2, instances if left > instances else 0))
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from threadpoolctl import threadpool_limits
 
 from solver.interface import Solver
-from solver.parameters.ranges import Choice, Parameter, Params
-from studies.conclusions import Conclusions
+from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
+from studies.conclusions import AblationStep, Conclusions
 from studies.protocol import Runner
 from studies.requests import Requests
-from studies.study import Study
-from studies.tuning.ablation import ablate
+from studies.study import Study, Tuning
+from studies.tuning.ablation import Ablation
 from studies.tuning.budget import finals_runs
 from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, try_on_unseen
@@ -19,6 +19,7 @@ from studies.tuning.proposals import quiet_optuna
 from studies.tuning.search import Search
 
 _EDGE = 0.05
+_NOTABLE_COST = 0.05  # of the whole gain
 
 
 def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
@@ -31,18 +32,51 @@ def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
         search.run(tuning.most_runs - finals_runs(study))
         finals = Finals(search, search.runs_for_finals())
         finals.run()
-        candidates = [Candidate(trial.number, trial.params) for trial in finals.ranking()]
-        table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
-        summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
-        summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
-        summary["importances"] = importances(search.advisor.model, search.space)
-        if chosen := summary["best"]:
-            winner = search.history.trials[chosen["trial"]]
-            summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
-            summary["notes"] += _edges(study.contenders[0].solver, tuning.space, winner.params)
-            if summary["importances"] or tuning.ablation:
-                summary["ablation"] = ablate(search, winner.params, measure=tuning.ablation)
+        return _conclude(search, finals, tuning, method)
+
+
+def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Conclusions:
+    ranking = finals.ranking()
+    notes = finals.reason(ranking[0]) if ranking else []
+    ablation = Ablation(search, ranking[0].params) if ranking else None
+    if ablation and tuning.ablation:
+        ablation.measure()
+        if better := ablation.better_step():
+            step, lead = better
+            ranking = list(dict.fromkeys([step, *ranking]))
+            notes.append(
+                f"But trial {step.number}, a step of its ablation, did better by {lead.mean:.2f} points "
+                f"(standard error {lead.standard_error:.2f}), and takes its place."
+            )
+
+    candidates = [Candidate(trial.number, trial.params) for trial in ranking if trial.is_sound]
+    table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
+    summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
+    summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
+    summary["importances"] = importances(search.advisor.model, search.space)
+    if chosen := summary["best"]:
+        winner = search.history.trials[chosen["trial"]]
+        if ablation is None or not ablation.passes(winner.params):
+            ablation = Ablation(search, winner.params)
+        if summary["importances"] or tuning.ablation:
+            summary["ablation"] = ablation.steps(winner.params)
+        summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
+        summary["notes"] += notes + _costly_steps(summary["ablation"])
+        summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
     return summary
+
+
+def _costly_steps(path: list[AblationStep]) -> list[str]:
+    """A note, if the winner's own ablation seems to say that it would be better without its last changes."""
+    means = [step.get("mean_rpd", step["estimate"]) for step in path]
+    known = [mean for mean in means if mean is not None]
+    if not known or means[-1] is None or means[-1] - min(known) <= _NOTABLE_COST * (max(known) - min(known)):
+        return []
+    last = ", ".join(describe_changes(step["changes"]) for step in path[means.index(min(known)) + 1 :])
+    why = "That is within the noise of its runs."
+    if "mean_rpd" not in path[-1]:
+        why = "That is the model's estimate, and the finals' fresh runs favoured the winner."
+    return [f"In the ablation, the winner's last changes ({last}) cost {means[-1] - min(known):.2f} points. {why}"]
 
 
 def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:

@@ -1,122 +1,193 @@
-"""The finals: the model's choice must run on every instance, and meets the best trials there on fresh seeds."""
+"""The finals: the models' choices meet the best trials on fresh seeds, and the worse half leaves after each heat."""
 
+import math
+from collections.abc import Iterator
 from itertools import count, islice
-from statistics import fmean, stdev
+from statistics import fmean
 
 import numpy as np
 
+from solver.parameters.ranges import Params
 from studies.conclusions import Finalist
 from studies.protocol import FINAL
+from studies.tuning.ablation import best_on_path
 from studies.tuning.budget import FINALISTS
 from studies.tuning.history import InstanceSeed, Trial
 from studies.tuning.search import Search
+from studies.tuning.standings import FRESH, Entrant, ranked, standard_error, why_it_won
 
-_FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
-_CLEAR_LEAD = 2  # standard errors. The model rests on ten times the runs, so a mere lead does not overrule it.
+_MOST_ENTRANTS = 8
+_RUNS_FOR_ENTRANT = 24  # of the budget, or two rounds of the instances
+_LUCK = 2  # standard errors that count against a trial's own runs
 _ATTEMPTS = 8
 _CANDIDATES = 20
 
 
 class Finals:
+    """The finals of `search`, in at most `budget` runs."""
+
     def __init__(self, search: Search, budget: int) -> None:
-        self._search, self._history, self._limit = search, search.history, search.spent + budget
-        self._finalists: list[Trial] = []  # the model's choice first
+        self._search = search
+        self._history = search.history
+        self._instances = len(search.order)
+        self._limit = search.spent + budget
+        self._entrants: dict[Trial, Entrant] = {}
+        self._contenders: list[Entrant] = []  # those that have not left
 
     def run(self) -> None:
         """If the model's choice crashes, the model learns from that and chooses again."""
-        instances = len(self._search.order)
         self._search.advisor.update(after=0, thorough=True)
         for _ in range(_ATTEMPTS):
-            if self._left() < (instances if self._history.fragile else 1) or not (leader := self._leader()):
+            needed = self._instances if self._history.fragile else 1
+            if self._left() < needed or not (choice := self._choice()):
                 return
-            entrants = [leader, *self._rivals(leader)][: max(1, min(FINALISTS, self._left() // (2 * instances)))]
-            self._finalists = entrants + [trial for trial in self._finalists if trial not in entrants]
-            places = self._places(max(min(instances, self._left()), self._left() // (2 * len(entrants))))
-            if len(self._history.fragile) <= instances // 2:
-                self._heat(entrants, places[: len(self._history.fragile)])
-            if not leader.crashes:
-                self._heat(entrants, places)
-            if not leader.crashes:
-                self._second_heat(leader, len(places))
-            if not leader.crashes:
+            self._race(choice)
+            if not choice.trial.crashes:
                 return
             self._search.advisor.update(after=0)
 
     def ranking(self) -> list[Trial]:
-        """The trials that never failed, best first. Having run on every instance comes before all else."""
-        others = [trial for trial in self._by_merit() if trial not in self._finalists]
-        finalists = self._standing()
-        if self._history.fragile or not finalists:
-            return sorted(finalists + others, key=lambda trial: not self._history.is_complete(trial))[:_CANDIDATES]
-        return (finalists + sorted(others, key=lambda trial: not self._history.is_complete(trial)))[:_CANDIDATES]
+        """The trials that never failed, best first. Once any has failed, having met every instance comes first."""
+        finalists = [entrant.trial for entrant in self._standing()]
+        others = [trial for trial in self._by_merit() if trial not in self._entrants]
+
+        def is_incomplete(trial: Trial) -> bool:
+            return not self._history.is_complete(trial)
+
+        if self._history.fragile:
+            return sorted(finalists + others, key=is_incomplete)[:_CANDIDATES]
+        return (finalists + sorted(others, key=is_incomplete))[:_CANDIDATES]
 
     def table(self) -> list[Finalist]:
-        scores = {trial.number: list(_fresh(trial).values()) for trial in self._standing()}
-        return [{"trial": number, "mean_rpd": fmean(rpds), "runs": len(rpds)} for number, rpds in scores.items()]
+        """The best first. A standard error leaves out how the instances differ in level, which is the same for all."""
+        rows = []
+        for entrant in self._standing():
+            results = entrant.results
+            error = standard_error([rpd - self._history.levels[instance] for (instance, _), rpd in results.items()])
+            rows.append(
+                Finalist(
+                    trial=entrant.trial.number,
+                    mean_rpd=fmean(results.values()),
+                    runs=len(results),
+                    standard_error=error if math.isfinite(error) else None,
+                    estimate=entrant.expected,
+                    role=entrant.role,
+                )
+            )
+        return rows
+
+    def reason(self, winner: Trial) -> list[str]:
+        """A note on why `winner` won the finals; none if it did not."""
+        standing = self._standing()
+        if not standing or standing[0].trial is not winner:
+            return []
+        return [why_it_won(standing[0], standing[1:])]
 
     def _left(self) -> int:
         return self._limit - self._search.spent
 
-    def _leader(self) -> Trial | None:
-        for params in self._search.advisor.best_guesses():
-            if not ((known := self._history.find(params)) and known.crashes):
-                return self._search.trial(params, "surface")
-        return next(iter(self._by_merit()), None)
+    def _standing(self) -> list[Entrant]:
+        left_earlier = [entrant for entrant in self._entrants.values() if entrant not in self._contenders]
+        return ranked(self._contenders, self._instances) + ranked(left_earlier, self._instances)
 
-    def _rivals(self, leader: Trial) -> list[Trial]:
-        """The trial whose own runs are best beyond their luck, and the one that the model likes best."""
-        others, model = [trial for trial in self._by_merit() if trial is not leader], self._search.advisor.model
-        if not others or not model.trials:
-            return others
-        luck = _CLEAR_LEAD * model.noise_as_rpd()
-        proven = min(others, key=lambda trial: self._history.estimate(trial) + luck / len(trial.results) ** 0.5)
-        return [proven, *(trial for trial in others[:2] if trial is not proven)]
+    def _race(self, choice: Entrant) -> None:
+        affordable = self._left() // max(_RUNS_FOR_ENTRANT, 2 * self._instances)
+        size = min(_MOST_ENTRANTS, max(affordable, min(FINALISTS, self._left() // max(self._instances, 4))))
+        fragile = len(self._history.fragile)
+        risky = self._pairs(0, fragile if fragile <= self._instances // 2 else 0)
+        # The choice goes ahead, so that runs are left for another if it crashes.
+        self._contenders = [choice]
+        self._heat(risky)
+        if self._left() < 2 * size * self._instances:
+            self._heat(self._pairs(0, self._instances))
+        if choice.trial.crashes:
+            return
+        self._contenders += islice(self._rivals(choice), max(0, size - 1))
+        self._heat(risky)
+        done = 0
+        for heats in range(max(1, math.ceil(math.log2(len(self._contenders)))), 0, -1):
+            if choice.trial.crashes:
+                return
+            if done:
+                self._contenders = self._survivors(is_last=heats == 1)
+            runs = self._left() // (heats * max(1, len(self._contenders)))
+            if runs >= self._instances:
+                runs -= runs % self._instances
+            elif done:
+                return
+            else:
+                runs = self._instances
+            self._heat(self._pairs(done, done + runs))
+            done += runs
+
+    def _survivors(self, is_last: bool) -> list[Entrant]:
+        """The better half. For the last heat, the ablation of the leader may add a challenger."""
+        survivors = ranked(self._contenders, self._instances)[: max(2, math.ceil(len(self._contenders) / 2))]
+        if is_last and survivors and self._left() >= (len(survivors) + 1) * self._instances:
+            better = best_on_path(self._search, survivors[0].trial.params)
+            challenger = self._entrant(better, "found by the ablation", "ablation")
+            if challenger and challenger not in survivors:
+                survivors.append(challenger)
+        return survivors
+
+    def _choice(self) -> Entrant | None:
+        for params in self._search.advisor.best_guesses():
+            if entrant := self._entrant(best_on_path(self._search, params), "the model's choice"):
+                return entrant
+        return next((self._entrant(trial.params, "the best trial") for trial in self._by_merit()), None)
+
+    def _rivals(self, choice: Entrant) -> Iterator[Entrant]:
+        seen = {choice.trial}
+        for params, role in self._nominees():
+            entrant = self._entrant(params, role)
+            if entrant and entrant.trial not in seen:
+                seen.add(entrant.trial)
+                yield entrant
+
+    def _nominees(self) -> Iterator[tuple[Params, str]]:
+        """In the order in which they get a place."""
+        advisor = self._search.advisor
+        trials = self._by_merit()
+        roles = "the networks' choice", "the networks' choice in another region"
+        yield from zip(advisor.second_opinions(), roles, strict=False)
+        if advisor.model.trials:
+            luck = _LUCK * advisor.model.noise * advisor.model.rpd_per_unit
+            proven = sorted(trials, key=lambda trial: self._history.estimate(trial) + luck / len(trial.results) ** 0.5)
+            for by_runs, by_model in zip(proven, trials, strict=True):
+                yield by_runs.params, "good by its own runs"
+                yield by_model.params, "good by the model"
+        for trial in trials:
+            yield trial.params, "good by its own runs"
+
+    def _entrant(self, params: Params, role: str, origin: str = "surface") -> Entrant | None:
+        """None if it has crashed."""
+        trial = self._search.trial(params, origin)
+        if trial.crashes:
+            return None
+        model = self._search.advisor.model
+        expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
+        return self._entrants.setdefault(trial, Entrant(trial, role, float(expected)))
 
     def _by_merit(self) -> list[Trial]:
         model = self._search.advisor.model
         if not model.trials:
             return sorted((trial for trial in self._history.trials if trial.is_sound), key=self._history.estimate)
-        risks = self._search.advisor.risk(np.array([trial.point for trial in model.trials]))
-        ranked = [model.trials[at] for at in np.lexsort([model.own_estimates(), risks.round(1)])]
-        return [trial for trial in ranked if trial.is_sound]
+        order = np.argsort(model.own_estimates().round(9), kind="stable")
+        return [model.trials[at] for at in order if model.trials[at].is_sound]
 
-    def _places(self, number: int) -> list[InstanceSeed]:
-        """Rounds of the instances in the search's shuffled order, those with crashes first."""
+    def _pairs(self, first: int, end: int) -> list[InstanceSeed]:
+        """Rounds of the instances, those that have seen crashes first."""
         order = list(dict.fromkeys(self._history.fragile + self._search.order))
-        return list(islice(((instance, repeat) for repeat in count(_FRESH) for instance in order), number))
+        return list(islice(((instance, repeat) for repeat in count(FRESH) for instance in order), first, end))
 
-    def _heat(self, trials: list[Trial], places: list[InstanceSeed]) -> None:
+    def _heat(self, pairs: list[InstanceSeed]) -> None:
+        """If the runs are too few for all, the first contender gets what there is."""
         batches = []
-        for trial in trials:
-            if places and not trial.crashes and len(set(places) - trial.asked) <= self._left():
-                batches.append(self._search.submit(trial, places, FINAL))
+        for entrant in self._contenders:
+            new = [pair for pair in pairs if pair not in entrant.trial.asked]
+            if entrant is self._contenders[0]:
+                new = new[: self._left()]
+            if new and not entrant.trial.crashes and len(new) <= self._left():
+                batches.append(self._search.submit(entrant.trial, new, FINAL))
         for batch in batches:
             self._search.read(batch)
-
-    def _second_heat(self, leader: Trial, done: int) -> None:
-        """The rest goes to the model's choice and its best rival, in whole rounds where there is enough for one."""
-        rival = next(iter([trial for trial in self._standing() if trial is not leader] or self._rivals(leader)), None)
-        if rival and (each := (done + len(_fresh(rival)) + self._left()) // 2) >= done:
-            self._finalists += [] if rival in self._finalists else [rival]
-            self._heat([leader, rival], self._places(max(done, each - each % len(self._search.order))))
-
-    def _standing(self) -> list[Trial]:
-        sound = [trial for trial in self._finalists if trial.is_sound and _fresh(trial)]
-        if not sound:
-            return []
-        leader, *rivals = sound
-        rivals.sort(key=lambda rival: fmean(_gaps(rival, leader) or [np.inf]))
-        ahead = [rival for rival in rivals if _is_clearly_ahead(_gaps(rival, leader), len(self._search.order))]
-        return [*ahead, leader, *(rival for rival in rivals if rival not in ahead)]
-
-
-def _fresh(trial: Trial) -> dict[InstanceSeed, float]:
-    return {place: rpd for place, rpd in trial.results.items() if place[1] >= _FRESH}
-
-
-def _gaps(rival: Trial, leader: Trial) -> list[float]:
-    return [rpd - leader.results[place] for place, rpd in _fresh(rival).items() if place in leader.results]
-
-
-def _is_clearly_ahead(gaps: list[float], instances: int) -> bool:
-    return len(gaps) >= max(2, instances) and fmean(gaps) < -_CLEAR_LEAD * stdev(gaps) / len(gaps) ** 0.5

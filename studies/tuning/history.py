@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from studies.tuning.space import Space
 
 InstanceSeed = tuple[int, int]  # an instance-seed pair: the index of the instance, and the repeat
 _ENOUGH_RUNS = 48
+
+
+class Run(NamedTuple):
+    """The result of a trial, by its number, on an instance, by its index."""
+
+    trial: int
+    instance: int
+    rpd: float
 
 
 @dataclass(eq=False)
@@ -45,6 +54,7 @@ class History:
         self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance
         self.fragile: list[int] = []  # the instances on which something has failed, in the order of discovery
         self.finished = 0  # runs
+        self.runs: list[Run] = []  # those that succeeded, in the order of reading
         self._by_params: dict[tuple[object, ...], Trial] = {}
 
     def add(self, params: Params, origin: str) -> Trial:
@@ -60,6 +70,7 @@ class History:
         self.finished += 1
         if rpd is not None:
             trial.results[place] = rpd
+            self.runs.append(Run(trial.number, place[0], rpd))
             return
         trial.crashes[place[0]] += 1
         if place[0] not in self.fragile:

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 import optuna
 
-from solver.parameters.conditions import parents_first
+from solver.parameters.conditions import is_active, orders_of, parents_first
 from solver.parameters.ranges import Choice, Parameter, Params, Value, grid_of
 from studies.tuning.history import History
 from studies.tuning.model.advisor import Advisor
@@ -32,9 +32,11 @@ def quiet_optuna() -> Iterator[None]:
 
 class Proposals:
     def __init__(self, history: History, advisor: Advisor, sampler: str, seed: int) -> None:
-        self._space, self._is_ours = history.space, sampler == "gp"
+        self._space = history.space
+        self._is_ours = sampler == "gp"
         self._study = optuna.create_study(sampler=_sampler(sampler, history, advisor, seed % 2**32))
-        self._order = [n for n in parents_first(self._space.contender.solver.parameters) if n in self._space.tuned]
+        self._declared = self._space.contender.solver.parameters
+        self._orders = orders_of(self._declared)
         self._worst = 0.0
         # Optuna's samplers take these as whole numbers. Ours proposes their values itself.
         self._counted = {name for name, p in self._space.tuned.items() if _is_counted(p) and not self._is_ours}
@@ -44,14 +46,18 @@ class Proposals:
         if given is not None:
             indices = {name: _index(self._space.tuned[name], given[name]) for name in self._counted & given.keys()}
             self._study.enqueue_trial(given | indices)
-        trial, values = self._study.ask(), dict[str, Value]()
-        for name in self._order:
-            parameter = self._space.tuned[name]
-            if parameter.when is None or name in self._space.contender.variant(self._space.clipped | values).params:
-                if name in self._counted:
-                    values[name] = _suggest_by_index(trial, name, parameter)
-                else:
-                    values[name] = _suggest(trial, name, parameter, exact=given is not None or self._is_ours)
+        trial = self._study.ask()
+        active: Params = {}
+        for name in parents_first(self._declared):
+            if not is_active(self._declared[name], active, self._orders):
+                continue
+            if name not in self._space.tuned:
+                active[name] = self._space.untuned[name]
+            elif name in self._counted:
+                active[name] = _suggest_by_index(trial, name, self._space.tuned[name])
+            else:
+                active[name] = _suggest(trial, name, self._space.tuned[name], exact=given is not None or self._is_ours)
+        values = {name: value for name, value in active.items() if name in self._space.tuned}
         return trial.number, self._space.configuration(values)
 
     def tell(self, number: int, value: float | None) -> None:

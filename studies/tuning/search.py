@@ -7,6 +7,7 @@ and the decisions repeatable. No decision depends on the budget, except how wide
 from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import nullcontext
+from functools import partial
 from itertools import count, cycle, islice
 from random import Random
 from statistics import fmean
@@ -26,7 +27,7 @@ from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.proposals import Proposals
 from studies.tuning.space import Space
-from studies.tuning.width import runs_per_trial, width
+from studies.tuning.width import cycle_of, runs_per_trial, width
 
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough
@@ -44,7 +45,7 @@ class Search:
         self.requests, self.study, self._tuning = requests, requests.study, tuning
         self.space = Space(self.study.contenders[0], tuning.space)
         self.history = History(self.space, self.study.instances)
-        self.advisor = Advisor(self.history, self.study.seed)
+        self.advisor = Advisor(self.history, self.study.seed, partial(cycle_of, tuning))
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
         self.table: ResponseTable | None = None
         self.table_best: Trial | None = None

@@ -25,9 +25,9 @@ class Space:
         self.contender, self.tuned = contender, tuned
         self.sizes = np.array([_size(parameter) for parameter in tuned.values()])  # 0: a number
         declared = contender.solver.parameters
-        self._before = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
-        self.clipped = {name: parameter.nearest(self._before[name]) for name, parameter in tuned.items()}
-        self._centre = self.points([self.clipped])[0].tolist()
+        self.untuned = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
+        self.clipped = {name: parameter.nearest(self.untuned[name]) for name, parameter in tuned.items()}
+        self.centre = self.points([self.clipped])[0]
         self._is_plain = not contender.solver.forbidden and all(p.when is None for p in declared.values())
 
     @cached_property
@@ -35,7 +35,7 @@ class Space:
         """The allowed configuration that is nearest to the solver's own. None if nothing is allowed."""
         if (own := self.configuration(self.clipped)) is not None:
             return own
-        centre, random = np.array([self._centre]), np.random.default_rng(0)
+        centre, random = self.centre[None], np.random.default_rng(0)
         near = self.neighbours(np.repeat(centre, _SURVEYED // 10, axis=0), random)
         allowed = np.vstack([near, self.survey])
         apart = np.nan_to_num(np.where(self.sizes > 0, allowed != centre, np.abs(allowed - centre))).sum(axis=1)
@@ -65,7 +65,7 @@ class Space:
     def params(self, point: np.ndarray) -> Params | None:
         """Values are rounded, except for those that are the default."""
         values = {}
-        for (name, parameter), x, usual in zip(self.tuned.items(), point.tolist(), self._centre, strict=True):
+        for (name, parameter), x, usual in zip(self.tuned.items(), point.tolist(), self.centre.tolist(), strict=True):
             if not (math.isnan(x) or math.isclose(x, usual, abs_tol=1e-12)):
                 values[name] = _value(parameter, x)
         return self.configuration(values)
@@ -106,7 +106,7 @@ class Space:
 
     def settled(self, points: Points) -> tuple[Points, np.ndarray]:
         """The points on their grids, with inactive parameters NaN, and which of them are forbidden."""
-        points, values, forbidden = points.copy(), dict[str, object](self._before), np.zeros(len(points), dtype=bool)
+        points, values, forbidden = points.copy(), dict[str, object](self.untuned), np.zeros(len(points), dtype=bool)
         for column, (name, parameter) in zip(points.T, self.tuned.items(), strict=True):
             if isinstance(parameter, Choice) and parameter.ordered:
                 last = len(parameter.choices) - 1

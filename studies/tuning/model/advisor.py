@@ -1,51 +1,91 @@
-"""What the model advises: which configurations to try next, and which to keep."""
+"""What the models advise: which configurations to try next, and which to keep."""
 
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 
 import numpy as np
 
 from solver.parameters.ranges import Params
+from studies.tuning.cycles import Cycle
 from studies.tuning.history import History
+from studies.tuning.model.annealing import Annealing
 from studies.tuning.model.crashes import CrashRisk
+from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Points
 
 Fence = Callable[[Points], np.ndarray]  # which points lie outside a region
 
+
+class _Aim(Enum):
+    """Where a trial goes."""
+
+    BEST = auto()  # what could be the best, by the Gaussian process
+    ELSEWHERE = auto()  # the same in another region, since a model is too sure of where it has not been
+    AROUND = auto()  # near the best trial, without asking a model
+    ELITE = auto()  # to a trial whose own runs are good, or near one
+    WALKER = auto()  # to a walker of the annealing
+
+
+# Of successive trials:
+_FIRST_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.ELITE
+_ANNEALING_AIMS = *[_Aim.WALKER] * 3, _Aim.ELITE, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
+_REFINING_AIMS = _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.AROUND, _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.ELSEWHERE
+
 _BLIND_RUNS = 8  # before the model is asked, besides one for each instance
 _POOL, _GENERATIONS, _DRAWS = 240, 3, 40
-_AIMS = ("best", "elsewhere", "best", "around")  # of successive trials
 # Both spread the trials around the optimum, where they say more about its place than on it.
 _DOUBT = 1.3  # times the model's own
 _TEMPERATURE = 0.15  # times the noise of a run
 _CAUTION = 0.3  # standard deviations that count against a guess
 _SAFE = 0.1
+_OTHER_CHOICE = 0.25  # the share of other regions that lack one of the best trial's choices
+_ANOTHER_REGION = 1.0  # a distance in the Gaussian process
 
 
 class Advisor:
-    def __init__(self, history: History, seed: int) -> None:
-        self._history, self._space, self._random = history, history.space, np.random.default_rng(seed % 2**64)
-        self.model, self.risk = Model(history), CrashRisk(history)
+    """Learns from `history`. `seed` decides its draws, and `cycle_at` gives the cycle after so many runs."""
+
+    def __init__(self, history: History, seed: int, cycle_at: Callable[[int], Cycle | None]) -> None:
+        self._history = history
+        self._space = history.space
+        self._random = np.random.default_rng(seed % 2**64)
+        self._cycle_at = cycle_at
+        self.model = Model(history)
+        self.risk = CrashRisk(history)
+        self._annealing: Annealing | None = None  # from the first cycle on
+        self._cooled = 0.0
         self._seen = 0  # runs at the last update
         self._asked = 0
-        self._rankings: dict[str, Iterator[Points]] = {}
+        self._rankings: dict[_Aim, Iterator[Points]] = {}
 
     def update(self, after: int, thorough: bool = False) -> None:
-        """Fits the model again, if `after` more runs have ended."""
+        """Fits the models again, if `after` more runs have ended; for longer if `thorough`."""
         if self._history.finished - self._seen < after:
             return
-        self._seen, self.risk, self._rankings = self._history.finished, CrashRisk(self._history), {}
-        if (trials := sum(bool(trial.results) for trial in self._history.trials)) > 1:
-            self.model.fit(rounds=8 if thorough else 6 if trials < 100 else 3 if trials < 250 else 2)
+        self._seen = self._history.finished
+        self.risk = CrashRisk(self._history)
+        self._rankings = {}
+        trials = sum(bool(trial.results) for trial in self._history.trials)
+        if trials < 2:
+            return
+        self.model.fit(_rounds(trials, thorough))
+        cycle = self._cycle_at(self._seen)
+        if cycle:
+            is_new = self._annealing is None
+            self._annealing = self._annealing or Annealing(self._history, self._random)
+            self._annealing.ensemble.fit(thorough or is_new)
+            self._cooled = cycle.cooled
 
     def ranking(self) -> Points:
-        """Candidates in the order of their merit, under one of the responses that the data leave possible.
-
-        A model is too sure of where it has not been. So some trials go to the best of another region, and some are
-        scattered around the best without asking it.
-        """
-        aim, self._asked = _AIMS[self._asked % len(_AIMS)], self._asked + 1
-        if (ranking := next(self._rankings.get(aim, iter(())), None)) is None:
+        """Candidates for the next trial, by their merit under one response that the data leave possible."""
+        aims: tuple[_Aim, ...] = _FIRST_AIMS
+        if self._annealing:
+            aims = _ANNEALING_AIMS if self._cooled < 1 else _REFINING_AIMS
+        aim = aims[self._asked % len(aims)]
+        self._asked += 1
+        ranking = next(self._rankings.get(aim, iter(())), None)
+        if ranking is None:
             self._rankings[aim] = self._draw(aim)
             ranking = next(self._rankings[aim])
         return ranking
@@ -62,28 +102,61 @@ class Advisor:
             points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), _SAFE)])[:8]]
         yield from (params for params in map(self._space.params, points) if params is not None)
 
-    def _draw(self, aim: str) -> Iterator[Points]:
-        is_blind = not self.model.trials or self._history.finished < _BLIND_RUNS + len(self._history.instances)
-        if is_blind or aim == "around":
-            pool = self._space.random(_POOL, self._random)
-            if not is_blind and len(near := self._space.scattered(self._best_tried()[0], _POOL, self._random)):
-                pool = near
+    def second_opinions(self) -> list[Params]:
+        """The networks' optimum, and their best in another region. Empty before the first cycle."""
+        if not self._annealing:
+            return []
+        points = self._annealing.optima(self._known_good(8), self.risk)
+        if not len(points):
+            return []
+        elsewhere = points[self.model.distances(points, points[:1]) > _ANOTHER_REGION]
+        found = map(self._space.params, [points[0], *elsewhere[:1]])
+        return [params for params in found if params is not None]
+
+    def _draw(self, aim: _Aim) -> Iterator[Points]:
+        """Many rankings of one pool of candidates."""
+        if not self.model.trials or self._history.finished < _BLIND_RUNS + len(self._history.instances):
+            pool = self._blind_pool(aim)
             scores = self._random.random((_DRAWS, len(pool)))
-        else:
-            pool = self._pool(self._fence() if aim == "elsewhere" else lambda points: np.zeros(len(points), bool))
+        elif aim is _Aim.ELITE and self.model.elites:
+            return follow_ups(self.model.elites, self._space, self._random)
+        elif aim in (_Aim.BEST, _Aim.ELSEWHERE):
+            pool = self._pool(self._fence() if aim is _Aim.ELSEWHERE else _no_fence)
             mean, deviations = self.model.draw(pool, _DRAWS, self._random)
             scores = mean + _DOUBT * deviations - self._jitter(*deviations.shape)
-        too_risky = self.risk(pool) > self._random.uniform(0, 0.6, (_DRAWS, 1))
+        else:
+            pool = self._unranked(aim)
+            scores = self._random.random((len(pool), len(pool)))
+        too_risky = self.risk(pool) > self._random.uniform(0, 0.6, (len(scores), 1))
         return (pool[np.lexsort([row, risky])] for row, risky in zip(scores, too_risky, strict=True))
 
+    def _blind_pool(self, aim: _Aim) -> Points:
+        """Before there is a model, the defaults are the only elite."""
+        if aim is _Aim.ELITE and len(near := self._space.scattered(self._space.centre, _POOL, self._random)):
+            return near
+        return self._space.random(_POOL, self._random)
+
+    def _unranked(self, aim: _Aim) -> Points:
+        best = self._best_tried()
+        if aim is _Aim.WALKER and self._annealing:
+            pool = self._annealing.sample(self._cooled, self._known_good(2), self.risk)
+        else:
+            pool = self._space.scattered(best[0], _POOL, self._random)
+        return pool if len(pool) else np.vstack([self._space.random(_POOL, self._random), best[:1]])
+
     def _fence(self) -> Fence:
-        """Around another set of active parameters than the best trial's, or around all that is far from it."""
-        best, others = self._best_tried()[:1], self._space.random(_POOL, self._random)
+        """Around another set of active parameters than the best trial's, another choice, or all that is far from it."""
+        best = self._best_tried()[:1]
+        others = self._space.random(_POOL, self._random)
         branches = np.unique(np.isnan(others), axis=0)
         branches = branches[(branches != np.isnan(best)).any(axis=1)]
         if self._random.random() < min(0.8, len(branches) / 3):
             branch = self._random.choice(branches)
             return lambda points: (np.isnan(points) != branch).any(axis=1)
+        choices = np.flatnonzero((self._space.sizes > 0) & ~np.isnan(best[0]))
+        if len(choices) and self._random.random() < _OTHER_CHOICE:
+            at = self._random.choice(choices)
+            return lambda points: points[:, at] == best[0, at]
         radius = self._random.uniform(0.3, 0.8) * np.median(self.model.distances(others, best))
         return lambda points: self.model.distances(points, best) < radius
 
@@ -106,8 +179,25 @@ class Advisor:
     def _offspring(self, parents: Points) -> Points:
         return self._space.neighbours(parents[self._random.integers(len(parents), size=_POOL)], self._random)
 
+    def _known_good(self, count: int) -> Points:
+        """So many by the model, and as many by their own runs."""
+        return np.vstack([self._best_tried()[:count], *(trial.point for trial in self.model.elites[:count])])
+
     def _best_tried(self) -> Points:
         return np.array([self.model.trials[at].point for at in np.argsort(self.model.fitted, kind="stable")])
+
+
+def _rounds(trials: int, thorough: bool) -> int:
+    """How long to fit the Gaussian process. With many trials its weights move little, and a round costs much."""
+    if thorough:
+        return 8
+    if trials < 100:
+        return 6
+    return 3 if trials < 250 else 2
+
+
+def _no_fence(points: Points) -> np.ndarray:
+    return np.zeros(len(points), bool)
 
 
 def _inside(points: Points, outside: Fence) -> Points:

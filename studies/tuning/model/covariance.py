@@ -1,6 +1,7 @@
 """The covariance of the model: how alike the results of two trials are expected to be.
 
-The response is the sum of a curve for each parameter, products of two parameters, and a Matérn term for all else.
+The response is the sum of a curve for each parameter, products of two parameters, a Matérn term for all else,
+and a slope away from the defaults.
 Each parameter has weights of its own, so that those that do not matter drop out. On top of the response come each
 instance's own version of it, a level for each instance and each seed, and noise.
 """
@@ -12,8 +13,8 @@ import numpy as np
 from studies.tuning.space import Points
 
 # The logarithms of these weights are fitted. Then come three for each parameter: its reach, its curve and its ripples.
-MATERN, PRODUCTS, INSTANCE_SHAPE, INSTANCE_TILT, INSTANCE_LEVEL, SEED_LEVEL, MISFIT, NOISE = range(8)
-_SHARED = np.log([0.3, 0.1, 0.02, 0.02, 0.05, 0.02, 0.003, 0.1])
+MATERN, PRODUCTS, INSTANCE_SHAPE, INSTANCE_TILT, INSTANCE_LEVEL, SEED_LEVEL, MISFIT, NOISE, DEPARTURE = range(9)
+_SHARED = np.log([0.3, 0.1, 0.02, 0.02, 0.05, 0.02, 0.003, 0.1, 0.3])
 _SHARED_SPREAD, _OWN_SPREADS = 2.5, (1.5, 2.0, 2.5)
 _HEREDITY = 0.85
 _FLOOR = 1e-6  # of variance, which keeps the matrix well conditioned
@@ -35,7 +36,8 @@ class Design(NamedTuple):
 
 
 class Covariance:
-    def __init__(self, sizes: np.ndarray) -> None:
+    def __init__(self, sizes: np.ndarray, defaults: np.ndarray) -> None:
+        self._defaults = defaults
         self._sizes, width = sizes, len(sizes)
         self._numbers, self._choices = np.flatnonzero(sizes == 0), np.flatnonzero(sizes)
         self._waves = np.arange(3, 3 + max(4, min(16, 200 // width)))
@@ -43,7 +45,9 @@ class Covariance:
         self._values = values, np.concatenate([np.arange(size) for size in sizes])
         self._reach = len(_SHARED) + np.r_[self._numbers, values]
         self._curve = len(_SHARED) + width + np.r_[self._numbers, self._numbers, values]
-        self._curve = np.r_[self._curve, len(_SHARED) + 2 * width + np.repeat(self._numbers, len(self._waves))]
+        self._curve = np.r_[
+            self._curve, len(_SHARED) + 2 * width + np.repeat(self._numbers, len(self._waves)), DEPARTURE
+        ]
         own = np.log([6 / width, 0.3 / width, 0.003 / width])
         self.usual = np.r_[_SHARED, np.repeat(own, width)]
         self.spread = np.r_[np.full(len(_SHARED), _SHARED_SPREAD), np.repeat(_OWN_SPREADS, width)]
@@ -62,8 +66,14 @@ class Covariance:
         centred = numbers - 0.5
         spectrum = self._waves**-1.0 / np.sqrt((self._waves**-2.0).sum() / 2)
         ripples = (np.cos(np.pi * numbers[:, :, None] * self._waves) * spectrum).reshape(len(points), -1)
-        curves = np.hstack([2.5 * centred, 9 * (centred**2 - 1 / 12), chosen, ripples])
+        curves = np.hstack([2.5 * centred, 9 * (centred**2 - 1 / 12), chosen, ripples, self._departure(points)])
         return Features(np.nan_to_num(np.hstack([centred, 0.4 * chosen])), np.nan_to_num(curves))
+
+    def _departure(self, points: Points) -> np.ndarray:
+        """How far from the defaults, as one column. If those were well chosen, any change tends to do harm."""
+        apart = np.abs(points - self._defaults)
+        apart = np.where(self._sizes > 0, np.minimum(apart, 1), np.minimum(2 * apart, 1))
+        return (np.nansum(apart - 0.5, axis=1) / np.sqrt(len(self._sizes)))[:, None]
 
     def response(self, weights: np.ndarray, one: Features, other: Features) -> np.ndarray:
         """Between the responses at two sets of points."""
@@ -124,7 +134,7 @@ class Matrix:
         by_reach = (places * (inner @ places)).sum(axis=0) + 2 * by_squares.sum(axis=0) @ places**2
         gradient = np.bincount(covariance._reach, by_reach, len(weights))
         gradient += np.bincount(covariance._curve, (curves * (through @ curves)).sum(axis=0), len(weights))
-        gradient[: len(shared)] = shared
+        gradient[: len(shared)] += shared
         return gradient * weights
 
 

@@ -4,63 +4,99 @@ Results are first compressed, by as much as the data ask for, so that very bad t
 """
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from studies.tuning.history import History, Trial
-from studies.tuning.model.covariance import MISFIT, NOISE, Covariance, Design, Matrix
+from studies.tuning.model.covariance import INSTANCE_SHAPE, MISFIT, NOISE, Covariance, Design, Features, Matrix
+from studies.tuning.model.elites import elites
+from studies.tuning.model.observations import Observations, Scale
 from studies.tuning.space import Points
 
 MOST_TRIALS = 600  # the cost grows with the cube of this
 _TAIL = 4  # degrees of freedom of the noise
-_KNEE_STEP, _KNEES = 1.5, (0.02, 200)
+_FLUKE = 3  # standard deviations
+_CONFIRMING_RUNS = 4
+_KNEE_STEP = 1.5
+_KNEES = 0.02, 200
 _STEPS = 0.05, 0.8
 
 
+class _Solution(NamedTuple):
+    """The covariance of some trials, solved for their results."""
+
+    matrix: Matrix
+    root: np.ndarray  # its Cholesky factor
+    pull: np.ndarray  # its inverse, times the standardised results
+    centre: float  # of the compressed results
+    deviation: float
+
+
 class Model:
-    """It is fitted again and again, each time from where it was."""
+    """The response of RPD to the parameters, as `history` shows it. It is fitted again and again, from where it was."""
 
     def __init__(self, history: History) -> None:
-        self._history, self._covariance = history, Covariance(history.space.sizes)
-        self._logs = self._covariance.usual.copy()
-        self._steps, self._signs = np.full(len(self._logs), _STEPS[1] / 2), np.zeros(len(self._logs))
+        self._history = history
+        self._covariance = Covariance(history.space.sizes, history.space.centre)
+        self._logs = self._covariance.usual.copy()  # of the weights
+        self._steps = np.full(len(self._logs), _STEPS[1] / 2)
+        self._signs = np.zeros(len(self._logs))
         self._knee = 2.0  # where compression sets in, in units of the results' spread
         self._distrust: dict[int, float] = {}  # by trial: how much noisier than others it seems
-        self.trials: list[Trial] = []
+        self.trials: list[Trial] = []  # that it holds
+        self.elites: list[Trial] = []
 
     def fit(self, rounds: int) -> None:
-        """Each round moves every weight one step up the marginal likelihood, by the sign of its slope (Rprop)."""
-        self.trials = _chosen([trial for trial in self._history.trials if trial.results])
-        design = self._read()
+        """In each of the `rounds`, every weight steps up the marginal likelihood, by its slope's sign (Rprop)."""
+        known = [trial for trial in self._history.trials if trial.results]
+        self._scale = Scale(_chosen(known), len(self._history.instances))
+        self.elites = elites(known, self._scale)
+        self.trials = list(dict.fromkeys(_chosen(known) + self.elites))
+        self._history.levels = self._scale.levels
+        observed = Observations(self.trials, self._scale)
+        design = self._design(observed)
         for _ in range(rounds):
-            matrix = self._solve(design)
-            self._climb(matrix)
-            design = design._replace(noise=self._noise())
-        self._response = self._solve(design).response
-        self.fitted = self._response @ self._pull  # the response at each trial
+            self._climb(observed, self._solve(observed, design))
+            design = design._replace(noise=self._noise(observed))
+        self._runs = observed.runs
+        self._features = design.features
+        self._solution = self._solve(observed, design)
+        # The aim is the mean over these instances. So each one's own response counts, by its share in that mean.
+        own = observed.shares @ self._scale.spreads / len(self._scale.spreads)
+        reach = 1 + self._weights[INSTANCE_SHAPE] * own
+        self._pull = reach * self._solution.pull
+        self.fitted = self._solution.matrix.response @ self._pull  # the response at each trial
 
     def mean(self, points: Points) -> np.ndarray:
-        return self._between(points) @ self._pull
+        """The expected response at `points`."""
+        return self._between(self._covariance.features(points)) @ self._pull
 
     def predict(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the standard deviation of the response."""
-        between = self._between(points)
-        variance = self._covariance.variance(self._weights, self._covariance.features(points)) + 1
-        explained = linalg.solve_triangular(self._root, between.T + 1, lower=True, check_finite=False)
+        """The mean and the standard deviation of the response at `points`."""
+        features = self._covariance.features(points)
+        between = self._between(features)
+        variance = self._covariance.variance(self._weights, features) + 1
+        explained = self._whitened(between + 1)
         return between @ self._pull, np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0))
 
-    def draw(self, points: Points, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """The mean response, and `count` rows of deviations from it that the data leave possible."""
-        features, between = self._covariance.features(points), self._between(points)
-        explained = linalg.solve_triangular(self._root, between.T, lower=True, check_finite=False)
+    def joint(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
+        """The mean response at `points`, and the covariance that the data leave."""
+        features = self._covariance.features(points)
+        between = self._between(features)
+        explained = self._whitened(between)
         left = self._covariance.response(self._weights, features, features) - explained.T @ explained
         left[np.diag_indices_from(left)] += self._weights[MISFIT] + 1e-6 * (1 + left.diagonal().max())
-        root = _cholesky(left)
-        return between @ self._pull, random.standard_normal((count, len(points))) @ root.T
+        return between @ self._pull, left
+
+    def draw(self, points: Points, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The mean response at `points`, and `count` rows of deviations from it that the data leave possible."""
+        mean, covariance = self.joint(points)
+        return mean, random.standard_normal((count, len(points))) @ _cholesky(covariance).T
 
     def distances(self, points: Points, centre: Points) -> np.ndarray:
-        """From one point, with each parameter weighted by how much it matters."""
+        """Of `points` from the one point in `centre`, with each parameter weighted by how much it matters."""
         return self._covariance.geometry(self._weights, *map(self._covariance.features, (points, centre)))[1][:, 0]
 
     @property
@@ -68,83 +104,86 @@ class Model:
         """The standard deviation of one run."""
         return float(np.sqrt(self._weights[NOISE]))
 
-    def noise_as_rpd(self) -> float:
-        return self.noise * self._scale * self._unit
+    @property
+    def rpd_per_unit(self) -> float:
+        """What a difference of 1 in the response is in RPD, among good results."""
+        return self._solution.deviation * self._scale.unit
 
     def evidence(self) -> float:
         """The logarithm of how much likelier the results are with a response than with noise in its place."""
-        whole = self._root @ self._root.T
-        values, without = whole @ self._pull, whole - self._response
+        whole = self._solution.matrix.whole
+        values = whole @ self._solution.pull
+        without = whole - self._solution.matrix.response
         noises = self._weights[NOISE] * np.array([0, 0.1, 0.3, 1, 3])
         rivals = (without + np.diag(noise / self._runs + 1e-6) for noise in noises)
         return _likelihood(whole, values) - max(_likelihood(rival, values) for rival in rivals)
 
     def own_estimates(self) -> np.ndarray:
         """For each trial: the response, and as much of its own deviation as is not noise."""
-        return self.fitted + self._weights[MISFIT] * self._pull
+        return self.fitted + self._weights[MISFIT] * self._solution.pull
 
     def as_rpd(self, responses: np.ndarray) -> np.ndarray:
-        compressed = (responses + self._pull.sum()) * self._scale + self._centre
+        """The mean RPD that these `responses` stand for."""
+        solution = self._solution
+        compressed = (responses + solution.pull.sum()) * solution.deviation + solution.centre
         excess = np.where(compressed > 0, self._knee * np.expm1(np.minimum(compressed / self._knee, 50)), compressed)
-        return excess * self._unit + self._history.levels.mean()
+        return excess * self._scale.unit + self._scale.levels.mean()
 
-    def _read(self) -> Design:
-        instance, repeat = np.array([place for trial in self.trials for place in trial.results]).T
-        rpds = np.array([rpd for trial in self.trials for rpd in trial.results.values()])
-        self._runs = np.array([len(trial.results) for trial in self.trials])
-        self._owner = np.repeat(np.arange(len(self.trials)), self._runs)
-        self._history.levels = _levels(instance, rpds, len(self._history.instances))
-        excess = rpds - self._history.levels[instance]
-        self._unit = float(np.median(np.abs(excess))) or float(np.abs(excess).max()) or 1.0
-        self._excess = excess / self._unit
-        pairs = np.unique(repeat * len(self._history.instances) + instance, return_inverse=True)[1]
-        shares = [sparse.csr_array((1 / self._runs[self._owner], (self._owner, group))) for group in (instance, pairs)]
-        self._features = self._covariance.features(np.array([trial.point for trial in self.trials]))
-        same_instance, same_seed = ((share @ share.T).toarray() for share in shares)
-        return Design(self._features, same_instance, same_seed, self._noise())
+    def _design(self, observed: Observations) -> Design:
+        features = self._covariance.features(observed.points)
+        return Design(features, observed.shares @ observed.shares.T, observed.same_seed(), self._noise(observed))
 
-    def _noise(self) -> np.ndarray:
-        return np.array([self._distrust.get(trial.number, 1.0) for trial in self.trials]) / self._runs
+    def _noise(self, observed: Observations) -> np.ndarray:
+        return np.array([self._distrust.get(trial.number, 1.0) for trial in observed.trials]) / observed.runs
 
-    def _compressed(self, knee: float) -> tuple[np.ndarray, float]:
-        """Each trial's mean, and the logarithm of how much this shrinks their differences."""
-        logs = np.log1p(np.maximum(self._excess, 0) / knee)
-        means = np.bincount(self._owner, np.where(self._excess > 0, knee * logs, self._excess)) / self._runs
-        return means, -float(logs @ (1 / self._runs[self._owner]))
-
-    def _solve(self, design: Design) -> Matrix:
-        values = self._compressed(self._knee)[0]
-        self._centre, self._scale = values.mean(), values.std() or 1.0
+    def _solve(self, observed: Observations, design: Design) -> _Solution:
+        values = observed.compressed(self._knee)[0]
+        centre = values.mean()
+        deviation = values.std() or 1.0
         self._weights = np.exp(self._logs)
         matrix = self._covariance.among(self._weights, design)
-        self._root = _cholesky(matrix.whole)
-        self._pull = linalg.cho_solve((self._root, True), (values - self._centre) / self._scale, check_finite=False)
-        return matrix
+        root = _cholesky(matrix.whole)
+        pull = linalg.cho_solve((root, True), (values - centre) / deviation, check_finite=False)
+        return _Solution(matrix, root, pull, centre, deviation)
 
-    def _climb(self, matrix: Matrix) -> None:
-        inverse = linalg.lapack.dpotri(self._root, lower=True)[0].T
+    def _climb(self, observed: Observations, solution: _Solution) -> None:
+        inverse = linalg.lapack.dpotri(solution.root, lower=True)[0].T
         inverse += np.triu(inverse, 1).T
-        slope = matrix.gradient(np.outer(self._pull, self._pull) - inverse) / 2
+        slope = solution.matrix.gradient(np.outer(solution.pull, solution.pull) - inverse) / 2
         slope -= (self._logs - self._covariance.expected(self._logs)) / self._covariance.spread**2
         signs = np.sign(slope.round(9))
         self._steps = np.clip(self._steps * np.where(signs * self._signs < 0, 0.5, 1.3), *_STEPS)
-        self._logs, self._signs = np.clip(self._logs + signs * self._steps, -18, 7), signs
-        # A trial that the others cannot explain counts for less, as under Student's distribution.
-        extra = self._weights[NOISE] * (self._noise() - 1 / self._runs)
-        surprise = (self._pull / inverse.diagonal()) ** 2 / np.maximum(1 / inverse.diagonal() - extra, 1e-9)
-        distrust = np.maximum(1, (_TAIL + surprise) / (_TAIL + 1))
-        self._distrust = dict(zip((trial.number for trial in self.trials), distrust.tolist(), strict=True))
+        self._logs = np.clip(self._logs + signs * self._steps, -18, 7)
+        self._signs = signs
+        self._weigh_surprises(observed, solution.pull, inverse.diagonal())
+        self._move_knee(observed, inverse)
 
+    def _weigh_surprises(self, observed: Observations, pull: np.ndarray, precision: np.ndarray) -> None:
+        """A trial that is worse than the others can explain counts for less, as under Student's distribution.
+
+        One that is better keeps its weight, since it may be the first sign of a better region; unless it is far
+        better on very few runs. Such a one is an elite, and will run again.
+        """
+        extra = self._weights[NOISE] * (self._noise(observed) - 1 / observed.runs)
+        surprise = (pull / precision) ** 2 / np.maximum(1 / precision - extra, 1e-9)
+        is_doubted = (pull > 0) | ((surprise > _FLUKE**2) & (observed.runs < _CONFIRMING_RUNS))
+        distrust = np.where(is_doubted, np.maximum(1, (_TAIL + surprise) / (_TAIL + 1)), 1)
+        self._distrust |= zip((trial.number for trial in observed.trials), distrust.tolist(), strict=True)
+
+    def _move_knee(self, observed: Observations, inverse: np.ndarray) -> None:
         def likelihood(knee: float) -> float:
-            values, shrinkage = self._compressed(knee)
+            values, shrinkage = observed.compressed(knee)
             values = values - values.mean()
             return round(shrinkage - len(values) / 2 * np.log(values @ inverse @ values + 1e-12), 6)
 
         knees = np.clip([self._knee, self._knee / _KNEE_STEP, self._knee * _KNEE_STEP], *_KNEES)
         self._knee = max(knees.tolist(), key=likelihood)
 
-    def _between(self, points: Points) -> np.ndarray:
-        return self._covariance.response(self._weights, self._covariance.features(points), self._features)
+    def _between(self, features: Features) -> np.ndarray:
+        return self._covariance.response(self._weights, features, self._features)
+
+    def _whitened(self, between: np.ndarray) -> np.ndarray:
+        return linalg.solve_triangular(self._solution.root, between.T, lower=True, check_finite=False)
 
 
 def _cholesky(covariance: np.ndarray) -> np.ndarray:
@@ -168,13 +207,6 @@ def _chosen(trials: list[Trial]) -> list[Trial]:
     """The first, which is the defaults, the latest, and an even sample of those between."""
     if len(trials) <= MOST_TRIALS:
         return trials
-    latest = 2 * MOST_TRIALS // 3
+    latest = 3 * MOST_TRIALS // 4
     earlier = np.linspace(0, len(trials) - latest - 1, MOST_TRIALS - latest).astype(int)
     return [trials[at] for at in earlier] + trials[-latest:]
-
-
-def _levels(instance: np.ndarray, rpds: np.ndarray, count: int) -> np.ndarray:
-    """The lower quartile on each instance, drawn towards that of all where an instance has few runs."""
-    runs, overall = np.bincount(instance, minlength=count), np.quantile(rpds, 0.25)
-    quartiles = np.minimum(runs.cumsum() - runs + runs // 4, len(rpds) - 1)
-    return overall + runs / (runs + 2) * (rpds[np.lexsort([rpds, instance])][quartiles] - overall)

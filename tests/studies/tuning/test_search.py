@@ -70,7 +70,7 @@ def test_the_winner_has_run_where_its_like_crashed(tmp_path, seed):
 
     runner, summary = tune(tmp_path, reals("x", default=0.5), fragile, "max_runs = 100", instances=18, seed=seed)
     assert 0.3 <= summary["best"]["params"]["x"] < 0.5
-    met = [request.instance.name for request, slot in runner.submitted if slot.trial == summary["best"]["trial"]]
+    met = [request.instance.name for request, slot in runner.stage("final") if slot.trial == summary["best"]["trial"]]
     assert (len(set(met)), met[0]) == (18, "gen-3x3-18")
     assert len(runner.submitted) <= 100
 
@@ -167,7 +167,7 @@ def test_parallel_trials_bounds_the_trials_under_way(tmp_path):
 
 
 def test_the_gradient_of_the_covariance_is_its_slope():
-    random, covariance = np.random.default_rng(1), Covariance(np.array([0, 3, 0]))
+    random, covariance = np.random.default_rng(1), Covariance(np.array([0, 3, 0]), np.array([0.2, 1, 0.7]))
     points = np.column_stack([random.random(7), random.integers(3, size=7), [np.nan, *random.random(6)]])
     groups = [np.equal.outer(group, group) * 1.0 for group in random.integers(2, size=(2, 7))]
     design, slope = Design(covariance.features(points), *groups, random.random(7)), random.normal(size=(7, 7))

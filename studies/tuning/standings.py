@@ -1,0 +1,98 @@
+"""Which of two finalists is the better one, and why.
+
+Both are judged on the fresh runs that they share. What the model expected of them counts as some more such runs.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cmp_to_key
+from statistics import fmean, stdev
+from typing import NamedTuple
+
+from studies.tuning.history import InstanceSeed, Trial
+
+FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
+_MODEL_RUNS = 20
+_CLEAR_LEAD = 2  # standard errors, by which the runs alone overrule the model
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A trial in the finals."""
+
+    trial: Trial
+    role: str  # why it is there
+    expected: float  # the model's estimate of its mean RPD, before the finals
+
+    @property
+    def results(self) -> dict[InstanceSeed, float]:
+        """Those of the finals."""
+        return {pair: rpd for pair, rpd in self.trial.results.items() if FRESH <= pair[1] < 2 * FRESH}
+
+
+class Lead(NamedTuple):
+    """By how much one configuration's RPD is lower than another's, on the runs that both have made."""
+
+    mean: float
+    standard_error: float  # infinite with one run
+    runs: int
+
+    @classmethod
+    def of(cls, one: dict[InstanceSeed, float], other: dict[InstanceSeed, float]) -> "Lead":
+        """Of the results in `one` over those in `other`."""
+        gaps = [other[pair] - rpd for pair, rpd in one.items() if pair in other]
+        return cls(fmean(gaps or [0]), standard_error(gaps), len(gaps))
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is beyond the noise, in either direction."""
+        return abs(self.mean) > _CLEAR_LEAD * self.standard_error
+
+
+def standard_error(values: Sequence[float]) -> float:
+    """Of the mean of `values`; infinite for fewer than two."""
+    return stdev(values) / len(values) ** 0.5 if len(values) > 1 else float("inf")
+
+
+def ranked(entrants: Sequence[Entrant], instances: int) -> list[Entrant]:
+    """The `entrants` that have run and never failed, the best first. Only runs on all `instances` decide."""
+    sound = [entrant for entrant in entrants if entrant.trial.is_sound and entrant.results]
+
+    def compare(one: Entrant, other: Entrant) -> int:
+        advantage = round(_advantage(one, other, instances), 9)
+        return (advantage < 0) - (advantage > 0)
+
+    return sorted(sound, key=cmp_to_key(compare))
+
+
+def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
+    """In words. Of the `others`, it names the one that did best against the `winner`."""
+    won = f"Trial {winner.trial.number} ({winner.role}) won the finals"
+    leads = [(Lead.of(winner.results, other.results), other) for other in others]
+    leads = [(lead, other) for lead, other in leads if lead.runs > 1]
+    if not leads:
+        return f"{won} without a rival: none had enough runs there."
+    lead, rival = min(leads, key=lambda pair: pair[0].mean)
+    margin = (
+        f"{abs(lead.mean):.2f} points (standard error {lead.standard_error:.2f}) on the {lead.runs} runs they share"
+    )
+    if lead.mean >= 0:
+        noise = "" if lead.is_clear else " That is within the noise."
+        return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
+    behind = f"{won}, although trial {rival.trial.number} leads it by {margin}."
+    if lead.is_clear or rival.expected <= winner.expected:
+        return f"{behind} That trial met too few instances, or lost to another finalist."
+    return (
+        f"{behind} That lead is within the noise. From the search's runs, the model expects the winner to be "
+        f"{rival.expected - winner.expected:.2f} points better, which counts as {_MODEL_RUNS} more runs."
+    )
+
+
+def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
+    lead = Lead.of(one.results, other.results)
+    expected = other.expected - one.expected
+    if lead.runs < instances:
+        return expected
+    if lead.is_clear:
+        return lead.mean
+    return (_MODEL_RUNS * expected + lead.runs * lead.mean) / (_MODEL_RUNS + lead.runs)
