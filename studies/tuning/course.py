@@ -75,7 +75,7 @@ def _costly_steps(path: list[AblationStep]) -> list[str]:
     last = ", ".join(describe_changes(step["changes"]) for step in path[means.index(min(known)) + 1 :])
     why = "That is within the noise of its runs."
     if "mean_rpd" not in path[-1]:
-        why = "That is the model's estimate, and the finals' fresh runs favoured the winner."
+        why = "That is only the model's estimate; with `ablation = true` the steps are run, and a better one wins."
     return [f"In the ablation, the winner's last changes ({last}) cost {means[-1] - min(known):.2f} points. {why}"]
 
 

@@ -1,7 +1,7 @@
 """The search: a stream of trials with a few runs each, and a model that is fitted to them as they end.
 
 Runs are submitted far ahead, and read strictly in the order of submission. That keeps the cores busy with no barrier,
-and the decisions repeatable. No decision depends on the budget, except how wide to start and when to stop.
+and the decisions repeatable. No decision depends on the budget, except how to start and when to stop.
 """
 
 from collections import Counter, deque
@@ -20,7 +20,7 @@ from studies.conclusions import ResponseTable
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
-from studies.tuning.budget import finals_runs, opening_pairs
+from studies.tuning.budget import finals_after, finals_runs, opening_pairs
 from studies.tuning.deadline import Deadline
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
@@ -32,6 +32,7 @@ from studies.tuning.width import cycle_of, runs_per_trial, width
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough
 _LAST_LOOK = 2000
+_FINALS_OF_A_SMALL_SPACE = 300  # runs
 
 
 class Batch(NamedTuple):
@@ -42,14 +43,17 @@ class Batch(NamedTuple):
 
 class Search:
     def __init__(self, requests: Requests, tuning: Tuning) -> None:
-        self.requests, self.study, self._tuning = requests, requests.study, tuning
+        self.requests = requests
+        self.study = requests.study
+        self._tuning = tuning
         self.space = Space(self.study.contenders[0], tuning.space)
         self.history = History(self.space, self.study.instances)
         self.advisor = Advisor(self.history, self.study.seed, partial(cycle_of, tuning))
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
         self.table: ResponseTable | None = None
         self.table_best: Trial | None = None
-        self.spent, self.is_exhausted = 0, False
+        self.spent = 0
+        self.is_exhausted = False
         self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
@@ -77,7 +81,9 @@ class Search:
 
     def runs_for_finals(self) -> int:
         """Once the search has run: what it has left for its finals, in runs and in time."""
-        runs = finals_runs(self.study) if self.is_exhausted else self._tuning.most_runs - self.spent
+        runs = self._tuning.most_runs - self.spent
+        if self.is_exhausted:
+            runs = min(finals_runs(self.study), max(_FINALS_OF_A_SMALL_SPACE, finals_after(self.study, self.spent)))
         return self.deadline.finals_runs(self.spent, runs) if self.deadline else runs
 
     def trial(self, params: Params, origin: str) -> Trial:

@@ -107,6 +107,11 @@ def test_a_small_space_ends_early_and_repeats_no_run(tmp_path, sampler):
     assert "The search ended after" in summary["notes"][0]
 
 
+def test_the_finals_of_a_small_space_do_not_grow_with_max_runs(tmp_path):
+    runner, _ = tune(tmp_path, CHOICE, lambda params, instance, draw: draw.gauss(20, 1), "max_runs = 100000")
+    assert 0 < len(runner.stage("final")) <= 300
+
+
 def test_a_needle_that_the_model_cannot_see_stays_the_winner(tmp_path):
     def cost(params, instance, draw):
         return (0 if params == {"x": 0.9, "y": 0.9} else 5 + params["x"] + params["y"]) + draw.gauss(0, 0.5)
