@@ -115,7 +115,7 @@ def test_an_ambiguous_file_asks_for_the_format(tmp_path):
         ('{"jobs": [[', "line 1, column 12: not valid JSON: the file is cut off"),
         ('{"jobs": ' + "[" * 100_000, "nested deeper"),
         ('{"jobs": [], "jobs": []}', "appears twice"),
-        (gzip.compress(b"1 1\n1 1 0 1\n")[:-6], "gzip file is damaged or cut off"),
+        (gzip.compress(b"1 1\n1 1 0 1\n", mtime=0)[:-6], "gzip file is damaged or cut off"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
     ],
 )
