@@ -28,10 +28,12 @@ class _Aim(Enum):
 
 
 # Of successive trials:
-_FIRST_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.ELITE
+_FIRST_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.AROUND
+_LATER_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.ELITE
 _ANNEALING_AIMS = *[_Aim.WALKER] * 3, _Aim.ELITE, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
 _REFINING_AIMS = _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.AROUND, _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.ELSEWHERE
 
+_FIRST_RUNS = 200  # until then, the model learns more from trials far apart than from repeats
 _BLIND_RUNS = 8  # before the model is asked, besides one for each instance
 _POOL, _GENERATIONS, _DRAWS = 240, 3, 40
 # Both spread the trials around the optimum, where they say more about its place than on it.
@@ -79,7 +81,7 @@ class Advisor:
 
     def ranking(self) -> Points:
         """Candidates for the next trial, by their merit under one response that the data leave possible."""
-        aims: tuple[_Aim, ...] = _FIRST_AIMS
+        aims: tuple[_Aim, ...] = _FIRST_AIMS if self._seen < _FIRST_RUNS else _LATER_AIMS
         if self._annealing:
             aims = _ANNEALING_AIMS if self._cooled < 1 else _REFINING_AIMS
         aim = aims[self._asked % len(aims)]
@@ -131,8 +133,8 @@ class Advisor:
         return (pool[np.lexsort([row, risky])] for row, risky in zip(scores, too_risky, strict=True))
 
     def _blind_pool(self, aim: _Aim) -> Points:
-        """Before there is a model, the defaults are the only elite."""
-        if aim is _Aim.ELITE and len(near := self._space.scattered(self._space.centre, _POOL, self._random)):
+        """Before there is a model, the defaults stand for the best trial."""
+        if aim is _Aim.AROUND and len(near := self._space.scattered(self._space.centre, _POOL, self._random)):
             return near
         return self._space.random(_POOL, self._random)
 
