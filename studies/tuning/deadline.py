@@ -14,7 +14,7 @@ from studies.tuning.budget import finals_after
 from studies.tuning.width import width
 
 _MARGIN = 1.2  # on the time that is kept for the finals
-_HEATS = 4  # each of which waits for its last run, while other cores are idle
+_HEATS = 3  # each of which waits for its last run, while other cores are idle
 _FITS = 5  # the model's choice for the finals takes as long as so many of the search's fits
 _OVERHEAD_SECONDS = 0.02  # of a run, at most
 _RECENT_RUNS = 100
