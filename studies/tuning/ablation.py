@@ -10,13 +10,13 @@ from solver.parameters.ranges import Params
 from studies.conclusions import AblationStep
 from studies.protocol import ABLATION
 from studies.tuning.history import InstanceSeed, Trial
+from studies.tuning.model.crashes import SAFE
 from studies.tuning.search import Search
 from studies.tuning.space import Space
 from studies.tuning.standings import FRESH, Lead
 
 _FRESH = 2 * FRESH  # the first repeat, beyond those of the finals
 _WORTH_TRYING = 0.05  # of the noise of a run
-_SAFE = 0.1
 
 
 def best_on_path(search: Search, params: Params) -> Params:
@@ -27,7 +27,7 @@ def best_on_path(search: Search, params: Params) -> Params:
     points = search.space.points(path)
     model = search.advisor.model
     means = model.mean(points)
-    gains = (means[-1] - means) * (search.advisor.risk(points) <= _SAFE)
+    gains = (means[-1] - means) * (search.advisor.risk(points) <= SAFE)
     best = int(gains.round(9).argmax())
     return path[best] if gains[best] > _WORTH_TRYING * model.noise else params
 

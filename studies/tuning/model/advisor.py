@@ -9,7 +9,7 @@ from solver.parameters.ranges import Params
 from studies.tuning.cycles import Cycle
 from studies.tuning.history import History
 from studies.tuning.model.annealing import Annealing
-from studies.tuning.model.crashes import CrashRisk
+from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Points
@@ -40,7 +40,6 @@ _POOL, _GENERATIONS, _DRAWS = 240, 3, 40
 _DOUBT = 1.3  # times the model's own
 _TEMPERATURE = 0.15  # times the noise of a run
 _CAUTION = 0.3  # standard deviations that count against a guess
-_SAFE = 0.1
 _OTHER_CHOICE = 0.25  # the share of other regions that lack one of the best trial's choices
 _ANOTHER_REGION = 1.0  # a distance in the Gaussian process
 
@@ -97,11 +96,11 @@ class Advisor:
         if not self.model.trials:
             return
         points = self._best_tried()
-        points = points[np.argsort(self.risk(points) > _SAFE, kind="stable")[:40]]
+        points = points[np.argsort(self.risk(points) > SAFE, kind="stable")[:40]]
         for _ in range(14):
             points = _distinct(np.vstack([points, self._offspring(points)]))
             mean, deviation = self.model.predict(points)
-            points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), _SAFE)])[:8]]
+            points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), SAFE)])[:8]]
         yield from (params for params in map(self._space.params, points) if params is not None)
 
     def second_opinions(self) -> list[Params]:

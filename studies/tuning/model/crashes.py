@@ -7,6 +7,7 @@ import numpy as np
 from studies.tuning.history import History, Trial
 from studies.tuning.space import Points
 
+SAFE = 0.1  # the most risk that a recommended configuration may have
 _TREES = 16
 _MOST_TRIALS = 2000
 

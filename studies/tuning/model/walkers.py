@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from studies.tuning.space import Points, Space
+from studies.tuning.space import Points, Space, reflected
 
 _CROSSING = 0.1  # the share of moves that take half the values of another walker
 _LONGEST_STEP, _STEP_SPAN = 0.6, 15
@@ -49,8 +49,7 @@ class Walkers:
         changed[np.arange(count), (random.random(shape) - inactive).argmax(axis=1)] = True
         changed |= inactive & (random.random((count, 1)) < 0.3)
         lengths = _LONGEST_STEP * _STEP_SPAN ** -random.random((count, 1))
-        stepped = self._values + random.standard_normal(shape) * lengths
-        stepped = 1 - np.abs(1 - np.abs(stepped)).clip(0, 1)  # reflected at the ends
+        stepped = reflected(self._values + random.standard_normal(shape) * lengths)
         drawn_anew = (self._space.sizes > 0) | inactive
         moved = np.where(changed, np.where(drawn_anew, self._space.uniform(count, random), stepped), self._values)
         crossed = np.where(random.random(shape) < 0.5, random.permutation(self._values), self._values)
