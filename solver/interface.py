@@ -1,7 +1,7 @@
 """What every solver is, whoever wrote it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -47,6 +47,10 @@ class Solver:
     uncovered: tuple[str, ...] = ()  # what may change its results, though `version` does not cover it
     reads_names: bool = False  # its result may depend on what the instance and its jobs and resources are called
     objectives_revision: int = 0  # like `version`, but only for objectives other than the makespan
+    # The user's files that travel with it: content and whether it is executable, by the path from the study's folder.
+    # `solve` holds the same mapping, so a pickle has it once.
+    files: Mapping[str, tuple[bytes, bool]] = field(default_factory=dict, compare=False, repr=False)
+    outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

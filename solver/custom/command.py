@@ -133,6 +133,8 @@ def command_solver(
         check_problem=partial(_check_form, form),
         until_stopped=until_stopped,
         uncovered=tuple(dict.fromkeys(programs.uncovered)),
+        files=bundle.files,
+        outside=tuple(dict.fromkeys([*outside.values(), *programs.staying])),
     )
 
 

@@ -38,7 +38,13 @@ def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = 
         raise InputError(f"{quote(target)} is not of the form module:function")
     bundled, function = _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
     described = _describe(name, bundled.code.version, function, bundled.solve, bundled.prepare)
-    return replace(described, uncovered=bundled.code.uncovered, reads_names=reads_names(function))
+    return replace(
+        described,
+        uncovered=bundled.code.uncovered,
+        reads_names=reads_names(function),
+        files=bundled.code.bundle.files,
+        outside=bundled.code.outside,
+    )
 
 
 def _within(folder: Path, files: Sequence[Path]) -> list[Path]:

@@ -42,6 +42,7 @@ class Code:
     files: frozenset[str]  # all that were found
     modules: frozenset[str]  # top-level names
     pinned: tuple[Pinned, ...]  # code that does not travel
+    outside: tuple[str, ...]  # the paths of all files that count towards the version and do not travel
     uncovered: tuple[str, ...]
 
 
@@ -70,6 +71,7 @@ def find_code(module: str, folder: Path, extra: Sequence[Path], roots: Sequence[
         files=frozenset([*bundle.files, *map(str, sources.staying)]),
         modules=frozenset(sources.modules),
         pinned=tuple(file for file in whole + staying if file.name.endswith(CODE_SUFFIXES)),
+        outside=tuple(file.path for file in whole + staying),
         uncovered=tuple(sources.uncovered()),
     )
 
