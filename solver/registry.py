@@ -7,6 +7,7 @@ from pathlib import Path
 from instances.errors import InputError, unknown
 from solver.cpsat import CPSAT
 from solver.custom.function import module_solver
+from solver.custom.saved_function import SUFFIX, saved_solver
 from solver.genetic import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
@@ -18,9 +19,11 @@ DEFAULT_SOLVER = "memetic"
 
 
 def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = ()) -> Solver:
-    """One of ours, `module:function` starting from `folder`, or one that a package registers."""
+    """One of ours, `module:function` or a saved function starting from `folder`, or one that a package registers."""
     if name.lower() in RESERVED or (name.lower() in BUILT_IN and name not in _registered()):
         return BUILT_IN[name.lower()]
+    if name.endswith(SUFFIX):
+        return saved_solver(name, folder.absolute(), extra)
     if ":" in name:
         return module_solver(name, name, folder.absolute(), extra)
     if name not in (plugins := _registered()):

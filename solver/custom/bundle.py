@@ -21,7 +21,7 @@ class Bundle:
 
     @classmethod
     def of(cls, root: Path, paths: Iterable[Path]) -> "Bundle":
-        files, digest, size = {}, hashlib.sha256(), 0
+        files, size = {}, 0
         for path in sorted(set(paths)):
             try:
                 size += path.stat().st_size
@@ -31,6 +31,13 @@ class Bundle:
             except OSError as error:
                 raise InputError(f"{path}: cannot read it: {error.strerror}") from None
             files[name] = content, os.access(path, os.X_OK)
+        return cls.holding(files)
+
+    @classmethod
+    def holding(cls, files: dict[str, tuple[bytes, bool]]) -> "Bundle":
+        """Of files that are read already."""
+        digest = hashlib.sha256()
+        for name, (content, _) in files.items():
             digest.update(os.fsencode(name) + b"\0" + hashlib.sha256(content).digest())
         return cls(digest.hexdigest()[:16], files)
 

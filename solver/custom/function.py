@@ -5,7 +5,7 @@ import json
 import os
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -62,7 +62,7 @@ def _discover(module: str, attribute: str, folder: Path, extra: Sequence[Path]) 
         failure = None
         with working_directory(code) as directory, importable(code) as imported:
             try:
-                with _blaming(InputError, f"cannot import {module}", code), descendants.marking(descendants.new_mark()):
+                with blaming(InputError, f"cannot import {module}", code), descendants.marking(descendants.new_mark()):
                     function = bundled.load()
             except InputError as error:
                 failure = error
@@ -103,23 +103,29 @@ def _original(entry: str, copies: Sequence[Path], folder: Path) -> str:
 
 def callable_solver(function: Callable[..., Any]) -> Solver:
     """For one `solve` in this process, where no version is needed."""
-    return _describe(getattr(function, "__name__", "solver"), "", function, partial(_call, function), _compile_decoder)
+    return _describe(
+        getattr(function, "__name__", "solver"), "", function, partial(call_function, function), compile_decoder
+    )
 
 
 def _describe(
     name: str, version: str, function: Any, solve: Callable[[Task], Schedule], prepare: Callable[[], None]
 ) -> Solver:
-    try:
-        inspect.signature(function).bind(
-            "instance", "params", "budget", "seed", **({"objective": {}} if _takes_objective(function) else {})
-        )
-    except TypeError:
-        raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
+    check_signature(name, function)
     parameters = dict(getattr(function, "parameters", {}))
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
     rules = getattr(function, "shoptune_rules", {})
     return Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False, **rules)
+
+
+def check_signature(name: str, function: Any) -> None:
+    """Refuses what cannot be called as a solver."""
+    try:
+        aim: dict[str, Any] = {"objective": {}} if _takes_objective(function) else {}
+        inspect.signature(function).bind("instance", "params", "budget", "seed", **aim)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
 
 
 @dataclass(frozen=True)
@@ -140,38 +146,45 @@ class _Bundled:
     def prepare(self) -> None:
         with working_directory(self.code), importable(self.code), descendants.marking(descendants.new_mark()):
             self.load()  # what this starts ends with this process
-        _compile_decoder()
+        compile_decoder()
 
     def solve(self, task: Task) -> Schedule:
         with (
             working_directory(self.code) as directory,
-            _blaming(ShoptuneError, "", self.code),
+            blaming(ShoptuneError, "", self.code),
             importable(self.code),
         ):
             function = self.load()
             with directory.ending_strays():
-                return _call(function, task)
+                return call_function(function, task)
 
 
 @contextmanager
-def _blaming(kind: type[ShoptuneError], prefix: str, code: Code) -> Iterator[None]:
-    """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout."""
+def blaming(
+    kind: type[ShoptuneError], prefix: str, code: Code, origins: Mapping[str, str] | None = None
+) -> Iterator[None]:
+    """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout.
+
+    `origins` says what to call the files of code that is not in the bundle.
+    """
     try:
         with stdout_to_stderr():
             yield
     except (Exception, SystemExit) as error:
         folder = code.bundle.unpacked()
-        frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        frames = list(traceback.extract_tb(error.__traceback__))
         cause = str(error) if isinstance(error, ShoptuneError) else f"{type(error).__name__}: {error}"
         if isinstance(error, SyntaxError):
-            frames, cause = [*frames, (error.filename or "", error.lineno)], f"SyntaxError: {error.msg}"
+            frames.append(traceback.FrameSummary(error.filename or "", error.lineno, "<module>"))
+            cause = f"SyntaxError: {error.msg}"
         if isinstance(error, FileNotFoundError) or _misses_neighbour(error, code):
             cause += _FILES_HINT
-        places = [
-            f"{Path(file).relative_to(folder)}, line {line}"
-            for file, line in frames
-            if Path(file).is_relative_to(folder)
-        ]
+        places = []
+        for frame in frames:
+            if Path(frame.filename).is_relative_to(folder):
+                places.append(f"{Path(frame.filename).relative_to(folder)}, line {frame.lineno}")
+            elif origins and frame.filename in origins:
+                places.append(f"{origins[frame.filename]}, line {frame.lineno}, in {frame.name}")
         callers = "".join(f"\n  called from {place}" for place in reversed(places[-10:-1]))
         raise kind(storable(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers)) from None
 
@@ -185,13 +198,15 @@ def _misses_neighbour(error: BaseException, code: Code) -> bool:
     return not os.path.isdir(code.folder) or any(any(Path(code.folder).glob(pattern)) for pattern in patterns)
 
 
-def _compile_decoder() -> None:
+def compile_decoder() -> None:
+    """So that no run is charged for it."""
     from solver.decoding import Decoder, Solution
 
     Decoder(generate(1, 1)).schedule(Solution([0], [0], [0]))
 
 
-def _call(function: Callable[..., Any], task: Task) -> Schedule:
+def call_function(function: Callable[..., Any], task: Task) -> Schedule:
+    """One run of a user's `function`, with its answer as a schedule that is yet to be checked."""
     from solver.decoding import Decoder, Solution, tallying
 
     Decoder(task.instance, dict(task.objective.weights))  # its tables are start-up, as for our own solvers

@@ -1,0 +1,114 @@
+"""What a function may need besides the values that it holds: modules, their variables, and files."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from solver.custom.bundle import MAX_BYTES, Bundle
+from solver.custom.saved_function.bytecode import Step, imports_relatively
+from solver.custom.saved_function.pickling import is_users
+from solver.custom.sources import Sources, is_installed, own_roots, stays
+
+_LOOKING_UP = {"getattr", "vars", "dir", "eval", "__dict__", "getmembers", "attrgetter", "methodcaller"}
+_IMPORTING = {"import_module", "__import__"}
+_LONGEST_PATH = 1000
+_MOST_TEXTS = 10_000  # of data; a table of texts is no list of files
+
+
+@dataclass
+class Uses:
+    """All that was noted on the way through a function."""
+
+    names: set[str] = field(default_factory=set)  # of the globals and attributes in any code
+    attributes: set[tuple[str, str]] = field(default_factory=set)  # local variables, each with an attribute read
+    texts: set[str] = field(default_factory=set)  # each may be a path, or a module's name
+    imports: set[str] = field(default_factory=set)  # modules that a worker will import
+    code_files: set[str] = field(default_factory=set)
+    modules: dict[ModuleType, dict[str, Any]] = field(default_factory=dict)  # the user's, with the variables to copy
+    left_out: set[tuple[ModuleType, str]] = field(default_factory=set)  # variables that cannot be copied
+
+    def note_text(self, text: str) -> None:
+        """Notes a text among the function's data."""
+        if len(self.texts) < _MOST_TEXTS and len(text) < _LONGEST_PATH:
+            self.texts.add(text)
+
+    def note_function(self, function: FunctionType) -> None:
+        """Notes where its relative imports and its `__file__` lead."""
+        code = function.__code__
+        if (package := function.__globals__.get("__package__")) and imports_relatively(code):
+            self.imports.add(package)
+        if "__file__" in code.co_names and (file := function.__globals__.get("__file__")):
+            self.texts.add(os.path.dirname(os.path.abspath(file)))
+
+    def note_code(self, code: CodeType, steps: Sequence[Step]) -> None:
+        """Notes the names, texts and imports in the `steps` of some `code`."""
+        self.code_files.add(code.co_filename)
+        self.names.update(code.co_names)
+        for before, step in pairwise(steps):
+            if step.operation == "LOAD_CONST" and isinstance(step.argument, str):
+                self.texts.add(step.argument)
+            elif step.operation == "IMPORT_NAME":
+                self.imports.add(step.argument)
+            elif step.operation == "LOAD_ATTR" and "LOAD_" in before.operation:
+                variable = before.argument[-1:] if isinstance(before.argument, tuple) else [before.argument]
+                self.attributes.update((name, step.argument) for name in variable if isinstance(name, str))
+
+    def wanted_variables(self) -> list[tuple[ModuleType, str]]:
+        """The variables of the user's modules that code may ask for, and that were not looked at yet."""
+        takes_any = bool(self.names & _LOOKING_UP)
+        wanted = []
+        for module, copied in self.modules.items():
+            for name in sorted(vars(module).keys() - copied.keys()):
+                if name.startswith("__") or (module, name) in self.left_out:
+                    continue
+                if takes_any or name in self.names:
+                    wanted.append((module, name))
+        return wanted
+
+
+@dataclass(frozen=True)
+class NeededFiles:
+    """The files that travel with a function, and what it may read besides."""
+
+    files: dict[str, tuple[bytes, bool]]
+    uncovered: tuple[str, ...]
+
+
+def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
+    """The user's modules that the function `name` imports as it runs, and the files in `folder` that it names."""
+    modules = set(uses.imports)
+    if uses.names & _IMPORTING:
+        modules |= uses.texts
+    sources = Sources(folder, [root for root in own_roots(sys.path) if root != str(folder)])
+    sources.follow(top for top in {module.partition(".")[0] for module in modules} if _may_be_users(top))
+    uncovered = sources.uncovered()
+    if "subprocess" in modules or {"system", "popen"} & uses.names:
+        uncovered.append(f"programs that {name} starts")
+    travelling = set(sources.travelling)
+    for text in _named_files(uses, folder):
+        if stays(text) or (folder / text).stat().st_size > MAX_BYTES // 2:
+            uncovered.append(f"the file {os.path.abspath(folder / text)}, which {name} names")
+        else:
+            travelling.add(folder / text)
+    files = {}
+    for path, module_file in sources.staying.items():  # these travel too, since nobody says where they should be
+        files[module_file] = Bundle.of(path.parent, [path]).files[path.name]
+    return NeededFiles(files | Bundle.of(folder, travelling).files, tuple(dict.fromkeys(uncovered)))
+
+
+def _may_be_users(top: str) -> bool:
+    return top not in sys.modules or is_users(sys.modules[top])
+
+
+def _named_files(uses: Uses, folder: Path) -> list[str]:
+    """A path may come in two pieces, as in `Path("data") / "rates.csv"`."""
+    texts = {text for text in uses.texts if 0 < len(text) < _LONGEST_PATH and text.isprintable()}
+    folders = [text for text in texts if text.strip("./") and os.path.isdir(folder / text)]
+    paths = texts | {os.path.join(start, text) for start in folders for text in texts}
+    files = {os.path.normpath(path) for path in paths if os.path.isfile(folder / path)}
+    return sorted(file for file in files if os.access(folder / file, os.R_OK) and not is_installed(folder / file))
