@@ -103,6 +103,7 @@ class RunResult:
     lower_bound: float | None = None  # on the makespan
     objectives: str | None = None  # as in `Outcome`
     checked: bool = True  # False if the solver gave only a number
+    measurements: str | None = None  # the solver's own numbers by name, as JSON
 
     def __post_init__(self) -> None:
         if self.error is not None:
@@ -160,6 +161,7 @@ def perform(request: RunRequest) -> RunResult:
             schedule=pack(schedule.operations),
             lower_bound=schedule.lower_bound if request.objective == MAKESPAN else None,
             objectives=json.dumps(others, separators=(",", ":")) if others else None,
+            measurements=json.dumps(schedule.measurements) if schedule.measurements else None,
         )
     except ShoptuneError as error:
         result = RunResult(error=str(error))

@@ -4,11 +4,13 @@ import json
 import math
 import os
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from instances.errors import InputError, ShoptuneError, quote
+from solver.schedules.measurements import checked_measurements
 from solver.schedules.schedule import Schedule, read_schedule
 
 _KEPT_BYTES = 3000
@@ -78,13 +80,13 @@ def misses_a_file(log: IO[bytes]) -> bool:
     return bool(_MISSING_FILE.search(_end(log, _KEPT_BYTES)))
 
 
-def check_pattern(pattern: str) -> None:
+def check_pattern(pattern: str, key: str = "result") -> None:
     try:
         groups = re.compile(pattern).groups
     except (re.error, RecursionError, OverflowError) as error:
-        raise InputError(f"result: {quote(pattern)} is not a regular expression: {error}") from None
+        raise InputError(f"{key}: {quote(pattern)} is not a regular expression: {error}") from None
     if groups > 1 or not pattern:
-        raise InputError(f"result: {quote(pattern)} needs one group in parentheses, around the number")
+        raise InputError(f"{key}: {quote(pattern)} needs one group in parentheses, around the number")
 
 
 def printed_number(out: IO[bytes], pattern: str) -> float:
@@ -98,6 +100,26 @@ def printed_number(out: IO[bytes], pattern: str) -> float:
     except ValueError:
         pass
     raise ShoptuneError(f"the command's result {quote(found[-1])} is not a finite number")
+
+
+def printed_measurements(patterns: Mapping[str, str], out: IO[bytes], log: IO[bytes]) -> dict[str, float]:
+    """The last match of each pattern in the output, or else in the error output. Without one there is no value."""
+    texts = [_end(file, _SEARCHED_BYTES) for file in (log, out)]
+    numbers: dict[str, Any] = {}
+    for name, pattern in patterns.items():
+        if found := [match for text in texts for match in re.findall(pattern, text, re.MULTILINE)]:
+            numbers[name] = _as_number(found[-1])
+    try:
+        return checked_measurements(numbers)
+    except InputError as error:
+        raise ShoptuneError(f"the command printed invalid {error}") from None
+
+
+def _as_number(text: str) -> float | str:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def last_words(out: IO[bytes], log: IO[bytes]) -> str:

@@ -22,6 +22,7 @@ from solver.custom.answers import (
     drop_cut_line,
     last_words,
     misses_a_file,
+    printed_measurements,
     printed_number,
     read_answer,
 )
@@ -34,6 +35,7 @@ from solver.custom.sources import stays
 from solver.interface import Solver, Task
 from solver.parameters.ranges import Choice, Parameter, as_argument
 from solver.runs import stable_hash
+from solver.schedules.measurements import check_measurement_names
 from solver.schedules.objectives import OBJECTIVES, Objective
 from solver.schedules.schedule import Schedule
 
@@ -56,17 +58,23 @@ def command_solver(
     result: str | None = None,
     success_codes: Sequence[int] = (0,),
     until_stopped: bool = False,
+    measurements: Mapping[str, str] | None = None,
 ) -> Solver:
     """Arguments that name files in `folder` travel with the solver, as does `extra`.
 
     The instance is written in `form`. With the pattern `result`, the answer is a number in the output.
     Any exit code but the `success_codes` fails a run. With `until_stopped`, the program gets SIGTERM at its budget.
+    `measurements` has a pattern like `result` for each further number that it prints.
     """
     check_declared(parameters)
     if form not in WRITERS:
         raise InputError(unknown("instance_format", form, WRITERS))
     if result is not None:
         check_pattern(result)
+    patterns = dict(measurements or {})
+    check_measurement_names(patterns)
+    for measured, pattern in patterns.items():
+        check_pattern(pattern, f"measurements.{measured}")
     used = placeholders(arguments)
     for placeholder in used - {*_ALWAYS, *parameters}:
         raise InputError(unknown("placeholder", placeholder, [*_ALWAYS, *parameters]))
@@ -95,6 +103,7 @@ def command_solver(
         "programs": [(file.name, file.digest) for path, file in programs.staying.items() if path not in command],
         "success_codes": set(success_codes) != {0} and sorted(set(success_codes)),
         "until_stopped": until_stopped,
+        "measurements": patterns,
         "may_be_empty": [
             (name, _is_switch(parameter)) for name, parameter in sorted(parameters.items()) if _may_be_empty(parameter)
         ],
@@ -113,6 +122,7 @@ def command_solver(
         result=result,
         success_codes=tuple(success_codes),
         until_stopped=until_stopped,
+        measurements=patterns,
     ).solve
     units = tuple(unit for unit in UNITS if unit in used)
     if until_stopped and set(units) - {"seconds"}:
@@ -191,6 +201,7 @@ class _Command:
     result: str | None
     success_codes: tuple[int, ...]
     until_stopped: bool
+    measurements: Mapping[str, str]  # patterns, by name
 
     def solve(self, task: Task) -> Schedule:
         """Each run has a fresh working directory that holds the solver's files."""
@@ -257,7 +268,11 @@ class _Command:
         limit = time_limit(budget, self.timeout)
         ending = run_process(arguments, folder / "work", variables, out, log, limit, stop)
         if ending.stopped or ending.code in self.success_codes:
-            return self._answer(ending, out, last)
+            schedule = self._answer(ending, out, last)
+            if not self.measurements:
+                return schedule
+            printed = printed_measurements(self.measurements, out, log)
+            return replace(schedule, measurements=schedule.measurements | printed)
         if ending.code is None:
             hint = "if it runs until it is stopped, set `until_stopped = true` and a budget in seconds"
             raise _EndingError(f"stopped at the time limit of {limit:g} s", "" if self.until_stopped else hint)

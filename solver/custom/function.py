@@ -24,6 +24,7 @@ from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
 from solver.runs import storable
+from solver.schedules.measurements import checked_measurements, measurements_in
 from solver.schedules.schedule import Schedule, schedule_from_json
 
 DEFAULT_BUDGET = Budget(evaluations=10_000)
@@ -214,13 +215,29 @@ def call_function(function: Callable[..., Any], task: Task) -> Schedule:
     with tallying(task.objective) as tally:
         answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
         seconds = tally.stopwatch.seconds
+    answer, measurements = _apart_from_measurements(answer)
     if isinstance(answer, dict) and "sequence" in answer:
         answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
     if isinstance(answer, Solution):
         answer = Decoder(task.instance, dict(task.objective.weights)).schedule(answer)
     schedule = _as_schedule(answer)
     evaluations, history = schedule.evaluations or tally.evaluations, schedule.history or tuple(tally.history)
-    return replace(schedule, seconds=seconds, evaluations=evaluations, history=history)
+    return replace(schedule, seconds=seconds, evaluations=evaluations, history=history, measurements=measurements)
+
+
+def _apart_from_measurements(answer: Any) -> tuple[Any, dict[str, float]]:
+    """They may be the second of a pair, or be in a dict or a schedule."""
+    try:
+        if type(answer) is tuple and len(answer) == 2 and isinstance(answer[1], Mapping):
+            first, inside = _apart_from_measurements(answer[0])
+            return first, inside | checked_measurements(answer[1])
+        if isinstance(answer, Schedule):
+            return answer, checked_measurements(answer.measurements)
+        if isinstance(answer, dict):
+            return {key: value for key, value in answer.items() if key != "measurements"}, measurements_in(answer)
+    except InputError as error:
+        raise ShoptuneError(f"the solver returned invalid {error}") from None
+    return answer, {}
 
 
 def _takes_objective(function: Callable[..., Any]) -> bool:
@@ -237,7 +254,10 @@ def _as_schedule(answer: Any) -> Schedule:
         answer["history"] = history
     document = {"operations": answer} if isinstance(answer, list) else answer
     if not isinstance(document, dict) or not isinstance(document.get("operations"), list | tuple):
-        raise ShoptuneError(f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}")
+        message = f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}"
+        if type(answer) is tuple:
+            message += '; to add measurements, return a pair such as (solution, {"restarts": 3})'
+        raise ShoptuneError(message)
     rows = [row._asdict() if hasattr(row, "_asdict") else row for row in document["operations"]]
     try:
         return schedule_from_json(json.loads(json.dumps(document | {"operations": rows}, default=_plain)))

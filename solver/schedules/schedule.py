@@ -15,6 +15,7 @@ from instances.formats.json_format import number, whole
 from instances.model import Instance
 from solver.host.stopwatch import untimed
 from solver.schedules.labels import Labels
+from solver.schedules.measurements import measurements_in
 from solver.schedules.sheets.writing import TABLE_WRITERS, table_of
 
 if TYPE_CHECKING:
@@ -84,6 +85,7 @@ class Schedule:
         lower_bound: What `cpsat` proved of its objective; None from other solvers.
         objectives: Each objective's value by name, once the schedule is checked.
         labels: The instance's names, for tables and charts.
+        measurements: Further numbers by name that a solver of your own reports, such as its restarts.
 
     Example:
         >>> import shoptune
@@ -105,6 +107,7 @@ class Schedule:
     lower_bound: float | None = None
     objectives: dict[str, float] = field(default_factory=dict, compare=False)
     labels: Labels = field(default_factory=Labels, compare=False, repr=False)
+    measurements: dict[str, float] = field(default_factory=dict, compare=False)
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each operation: `job`, `operation`, `machine` and `worker` as ids from 0, `start` and `end`.
@@ -124,6 +127,8 @@ class Schedule:
         head = {"makespan": self.makespan, "evaluations": self.evaluations, "seconds": self.seconds, **details}
         if self.objectives:
             head["objectives"] = self.objectives
+        if self.measurements:
+            head["measurements"] = self.measurements
         lines = [f"  {json.dumps(key)}: {json.dumps(value)}," for key, value in head.items()]
         lines.append(f'  "history": {json.dumps([point._asdict() for point in self.history])},')
         rows = ",\n".join(f"    {json.dumps(row._asdict())}" for row in self.operations)
@@ -219,6 +224,7 @@ def schedule_from_json(document: Any) -> Schedule:
         whole(document.get("evaluations") or 0, "evaluations"),
         number(document.get("seconds") or 0, "seconds"),
         history=_history(document.get("history")),
+        measurements=measurements_in(document),
     )
 
 

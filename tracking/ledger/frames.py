@@ -3,7 +3,7 @@
 import json
 from array import array
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import count
 from typing import Any
 
@@ -12,19 +12,11 @@ import pandas as pd
 
 from solver.budget import UNITS, Budget
 from solver.runs import rpd
-from solver.schedules.objectives import OBJECTIVES
+from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS
 from tracking.ledger.definition import DefinitionView
+from tracking.ledger.measurements import read_measurements, shown_names
 from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
 
-COLUMNS = [
-    *("run", "stage", "solver", "algorithm", "instance", "repeat", "seed", "trial", "status"),
-    *("makespan", "reference", "reference_source", "rpd", "lower_bound", "budget", "evaluations", "generations"),
-    *("seconds", "busy_seconds", "cpu_seconds", "started", "node", "cpu", "error", "key"),
-]
-# A solver's parameter may have one of these names. In the export it keeps it; until then it ends in PARAMETER.
-LATER_COLUMNS = ["objective", "value", "checked", *(name for name in OBJECTIVES if name != "makespan")]
-# The budget in numbers, for the analysis. The export leaves these out; a parameter may have their names too.
-BUDGET_COLUMNS = ["budget_unit", "budget_amount"]
 PARAMETER = " (parameter)"
 RUN_ID_LENGTH = 12
 _WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked"}
@@ -39,18 +31,21 @@ _CHUNK = 5000
 
 
 def runs_frame(records: StudyRecords, condition: str = "TRUE", *values: Any) -> pd.DataFrame:
-    """One row for each current run, its parameters last, in an order that does not depend on timing."""
-    columns = _read(records, [*_BRIEF, *_TIMING, *_REST, "started", "objectives"], condition, values)
+    """One row for each current run, in an order that does not depend on timing; parameters come last."""
+    names = [*_BRIEF, *_TIMING, *_REST, "started", "objectives", "algorithm_version"]
+    columns = _read(records, names, condition, values)
     parameters = {_parameter_column(name): column for name, column in _parameters(columns["params"]).items()}
     columns["objective"] = pd.Series(str(records.objective()), columns["uid"].index)
     columns |= {
         "run": columns.pop("uid").str[:RUN_ID_LENGTH],
+        "version": columns.pop("algorithm_version"),
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
     exported = {name: _plain(columns.pop(name)) for name in COLUMNS + LATER_COLUMNS if name in columns}
     budget = {name: columns[name] for name in BUDGET_COLUMNS}
-    return pd.DataFrame(exported | budget | parameters, copy=False)
+    measurements = _measurements(records, exported["key"], parameters)
+    return pd.DataFrame(exported | budget | measurements | parameters, copy=False)
 
 
 def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
@@ -181,6 +176,22 @@ def _parameters(texts: pd.Series) -> dict[str, pd.Series]:
         values = [row.get(name) for row in rows]
         column = pd.Series(values, dtype=object).astype(_dtype(values))
         columns[name] = column.take(codes).reset_index(drop=True)
+    return columns
+
+
+def _measurements(records: StudyRecords, keys: pd.Series, parameters: Collection[str]) -> dict[str, pd.Series]:
+    """A column for each name that any of these runs has measured."""
+    measured = read_measurements(records.connection, keys)
+    if not measured:
+        return {}
+    rows = [measured.get(key, {}) for key in keys]
+    names = dict.fromkeys(name for row in rows for name in row)
+    shown = shown_names(names, parameters)
+    columns = {}
+    for name in names:
+        values = [row.get(name) for row in rows]
+        dtype = _dtype(values) if all(abs(value or 0) < 2**63 for value in values) else "float64"
+        columns[shown[name]] = pd.Series(values, dtype=object).astype(dtype)
     return columns
 
 

@@ -16,6 +16,7 @@ from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.connection import transaction
 from tracking.ledger.definition import DefinitionView, is_same_study
+from tracking.ledger.measurements import MEASUREMENTS_TABLE
 from tracking.ledger.recording.clocks import CLOCKS_TABLE, ClockRecord, read_clock, write_clock
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
@@ -29,8 +30,10 @@ __all__ = ["ClockRecord", "InstanceRecord", "Recorder", "RunRow", "SolvedRun", "
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "pandas", "ortools")
 _MOST_WAITING_ROWS = 5000
 # A ledger with or without these has the same format: only a recorder reads the clocks, and the proved bounds.
+# Those who read the measurements cope without their table.
 _ADDITIONS = (
     CLOCKS_TABLE,
+    MEASUREMENTS_TABLE,
     "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)",
     "CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change)",
     "CREATE INDEX IF NOT EXISTS trials_by_number ON trials (study, number)",

@@ -45,7 +45,7 @@ def outline(code: CodeType) -> Outline:
         elif instruction.opcode not in {*dis.hasname, *dis.haslocal, *dis.hasfree}:
             argument = instruction.arg
         steps.append(Step(_SYNONYMS.get(instruction.opname, instruction.opname), argument))
-    handlers = []
+    handlers: list[tuple[int, ...]] = []
     for entry in bytecode.exception_entries:  # type: ignore[attr-defined]
         start, end, target = (bisect_left(offsets, offset) for offset in (entry.start, entry.end, entry.target))
         if start < end:

@@ -73,7 +73,7 @@ solve = make(8)
 """
 TOTAL = 5 + 3 + 3 + 1 + 6 + 2 + 2 + 8 + 7 + 2 + 9 + 10 + 1 + 11 + 13
 NEIGHBOURS = {
-    "helpers.py": "import threading\nLOCK = threading.Lock()\nOFFSET = 9\nFACTOR = 2\ndef twice(x): return FACTOR * x\n",
+    "helpers.py": "from threading import Lock\nL = Lock()\nOFFSET = 9\nFACTOR = 2\ndef twice(x): return FACTOR * x\n",
     "late.py": "LATE = 10\n",
     "rate.txt": "11",
 }

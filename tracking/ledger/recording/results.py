@@ -40,6 +40,8 @@ class ResultStore:
         self._store_details(request.key, result)
         if result.lower_bound:
             self._db.execute("INSERT OR REPLACE INTO proofs VALUES (?, ?)", (request.key, result.lower_bound))
+        if result.measurements:
+            self._db.execute("INSERT OR REPLACE INTO measurements VALUES (?, ?)", (request.key, result.measurements))
         return result.outcome
 
     def _store_result(self, request: RunRequest, result: RunResult) -> None:

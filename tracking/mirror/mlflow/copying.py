@@ -16,6 +16,7 @@ from mlflow.entities import Experiment, RunTag
 
 from tracking.ledger.changes import Changes
 from tracking.ledger.definition import DefinitionView
+from tracking.ledger.measurements import read_measurements
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
@@ -77,7 +78,11 @@ class Mirror:
         trials = self._trials.take(self._writer.page, header["change"])
         parents = {STUDY_ID: self._study_run}
         parents |= self._send([trial_entry(row, running) for row in self._with_parents(trials, runs)], parents)
-        self._send([run_entry(row, definition.has_trials, definition.objective) for row in runs], parents)
+        measured = read_measurements(self._records.connection, (row["key"] for row in runs))
+        entries = [
+            run_entry(row, definition.has_trials, definition.objective, measured.get(row["key"])) for row in runs
+        ]
+        self._send(entries, parents)
         complete = min(self._runs.complete_up_to, self._trials.complete_up_to)
         if complete == header["change"] and not running:
             self._send_study(header)

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,6 +13,7 @@ from solver.parameters.ranges import as_text
 from solver.runs import rpd, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.definition import DefinitionView
+from tracking.ledger.measurements import shown_names
 from tracking.ledger.reader import pursued_objective
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
@@ -60,13 +62,18 @@ class Entry:
         return stable_hash(self.status, self.metrics, self.tags)[:16]
 
 
-def run_entry(row: sqlite3.Row, nested: bool, objective: Objective) -> Entry:
+def run_entry(
+    row: sqlite3.Row, nested: bool, objective: Objective, measured: Mapping[str, float] | None = None
+) -> Entry:
     makespan, value = row["makespan"], objective.of_run(row["makespan"], row["objectives"])
     params = {"solver": row["label"], "budget": _budget(row["budget"])}
     params |= {name: row[name] for name in ("algorithm", "instance", "repeat", "seed", "stage", "trial")}
     metrics = {name: row[name] for name in ("makespan", "reference", "evaluations", "seconds", "cpu_seconds")}
     metrics["rpd"] = None if value is None or row["reference"] is None else rpd(value, row["reference"])
     metrics |= json.loads(row["objectives"] or "{}")
+    if measured:
+        shown = shown_names(measured, _parsed(row["params"]))
+        metrics |= {shown[name]: number for name, number in measured.items()}
     tags = _host_tags(row["description"], row["algorithm_version"]) | ({} if row["checked"] else {"checked": "false"})
     if objective != MAKESPAN:
         metrics["value"], tags["objective"] = value, str(objective)
