@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solver.custom.saved_function.bytecode import global_names, outline
-from solver.custom.saved_function.pickling import FunctionPickler, is_copied, is_users, numba_state
+from solver.custom.saved_function.pickling import FunctionPickler, is_copied, is_users, jitclass_parts, numba_state
 from solver.custom.saved_function.uses import Uses
 
 _PLAIN = {type(None), bool, float, complex, type(...), type(NotImplemented)}
@@ -26,6 +26,7 @@ _SORTING_DEPTH = 4  # how far into the members of a set one looks, to put them i
 _INCIDENTAL = {
     *("__module__", "__qualname__", "__doc__", "__file__", "__firstlineno__", "__dict__", "__weakref__"),
     *("__slotnames__", "_abc_impl", "_value2member_map_"),
+    *("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__"),
 }
 
 
@@ -106,7 +107,11 @@ class Fingerprint:
         else:
             self._numbers[id(thing)] = len(self._kept)
             self._kept.append(thing)
-            self._add_new(thing)
+            try:
+                self._add_new(thing)
+            except UnpicklableError:
+                del self._numbers[id(thing)]  # whatever else holds it must fail too
+                raise
 
     def _add_new(self, thing: Any) -> None:
         kind = type(thing)
@@ -159,6 +164,9 @@ class Fingerprint:
             self.uses.imports.add(module.__name__)
 
     def _add_definition(self, thing: type | FunctionType) -> None:
+        if parts := jitclass_parts(thing):
+            self._add_items("jitclass", parts)
+            return
         reduced = self._pickler.reducer_override(thing)
         is_builtin_type = (
             isinstance(thing, type) and thing.__module__ == "builtins" and not thing.__flags__ & _HEAP_TYPE
@@ -260,6 +268,10 @@ def _contents(thing: Any) -> tuple[Any, ...] | None:
             return thing.name, thing.index, thing.attrs, thing.array
         if isinstance(thing, pandas.Index):
             return tuple(thing.names), str(thing.dtype), thing.to_numpy()
-        if isinstance(thing, pandas.arrays.ArrowExtensionArray):
+        if isinstance(thing, pandas.Categorical):
+            return thing.categories, thing.ordered, thing.codes
+        if type(thing) is pandas.arrays.NumpyExtensionArray:
+            return (thing.to_numpy(),)
+        if isinstance(thing, pandas.api.extensions.ExtensionArray):
             return str(thing.dtype), thing.tolist()
     return None

@@ -21,6 +21,8 @@ _SINGLETONS = (("os", "environ"), ("sys", "stdout"), ("sys", "stderr"))
 _CACHED_FUNCTION = type(functools.cache(len))
 _MODULE_FACTS = ("__name__", "__package__", "__file__", "__path__")
 
+_jitclasses: dict[str, type] = {}  # by id, so that a process compiles each once
+
 
 def is_users(module: ModuleType | None) -> bool:
     """Whether a module is neither Python's, nor shoptune's, nor an installed library's."""
@@ -53,6 +55,13 @@ def numba_state(thing: Any) -> dict[str, Any] | None:
     return None
 
 
+def jitclass_parts(thing: Any) -> tuple[type, list[tuple[str, Any]]] | None:
+    """The plain class and the fields of a `jitclass`; None for anything else."""
+    if type(thing).__name__ == "JitClassType":
+        return thing.__bases__[0], list(thing.class_type.struct.items())
+    return None
+
+
 class FunctionPickler(cloudpickle.Pickler):
     """Also copies from the user's modules, and what it writes shares nothing with the process that loads it."""
 
@@ -70,6 +79,8 @@ class FunctionPickler(cloudpickle.Pickler):
 
     def reducer_override(self, thing: Any) -> Any:
         """How to make `thing` again, or NotImplemented for the usual way."""
+        if parts := jitclass_parts(thing):
+            return _jitclass, (next(self._jitted_ids), *parts)
         if isinstance(thing, type | FunctionType):
             return self._reduce_definition(thing)
         if isinstance(thing, CodeType):  # cloudpickle drops the file's name, which an error message needs
@@ -171,3 +182,11 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 def _jitted(kind: Any, state: dict[str, Any]) -> Any:
     return kind._rebuild(**state)
+
+
+def _jitclass(jitted_id: str, plain: type, fields: list[tuple[str, Any]]) -> type:
+    from numba.experimental import jitclass
+
+    if jitted_id not in _jitclasses:
+        _jitclasses[jitted_id] = jitclass(fields)(plain)
+    return _jitclasses[jitted_id]

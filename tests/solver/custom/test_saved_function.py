@@ -73,7 +73,8 @@ solve = make(8)
 """
 TOTAL = 5 + 3 + 3 + 1 + 6 + 2 + 2 + 8 + 7 + 2 + 9 + 10 + 1 + 11 + 13
 NEIGHBOURS = {
-    "helpers.py": "from threading import Lock\nL = Lock()\nOFFSET = 9\nFACTOR = 2\ndef twice(x): return FACTOR * x\n",
+    "helpers.py": "from threading import Lock\nL = Lock()\nOFFSET = 9\nFACTOR = 2\n"
+    "def twice(x): return FACTOR * x\ndef locked(): return L\n",
     "late.py": "LATE = 10\n",
     "rate.txt": "11",
 }
@@ -218,6 +219,31 @@ def test_a_jitted_helper_sees_an_edited_global(home):
     assert value(solver_of(variables["solve"], home)) == 6
     variables["END"] = 8
     assert value(solver_of(variables["solve"], home)) == 8
+
+
+def test_a_jitclass_travels(home):
+    variables = cell(f"""
+        from numba.experimental import jitclass
+        @jitclass
+        class Clock:
+            end: int
+            def __init__(self):
+                self.end = 6
+        solve = lambda {ARGUMENTS}: ending(Clock().end)
+    """)
+    assert value(solver_of(variables["solve"], home)) == 6
+
+
+def test_looking_at_a_table_does_not_change_the_version(home):
+    variables = cell(f"""
+        import pandas as pd
+        TABLE = pd.DataFrame({{"day": pd.to_datetime(["2020", "2021"]), "kind": pd.Categorical(["a", "b"])}})
+        solve = lambda {ARGUMENTS}: ending(len(TABLE))
+    """)
+    before = save_function(variables["solve"]).entry
+    variables["TABLE"].describe(include="all")
+    assert variables["TABLE"].day.dt.year.tolist() == [2020, 2021]
+    assert save_function(variables["solve"]).entry == before
 
 
 @tunable(end=Integer(5, 9, default=6), mode=Choice(["a", "b"], default="a"), forbidden=["end == 7"], start=[{"end": 8}])
