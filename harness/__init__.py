@@ -8,6 +8,7 @@ from harness.own_packages import pin_own_packages
 pin_own_packages()
 
 if TYPE_CHECKING:
+    from harness.api.handover import archive, delete, restore
     from harness.api.instances import extend, list_instances, write_instance
     from harness.api.plan import plan_study
     from harness.api.replay import Replay, replay
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
+    "harness.api.handover": ["archive", "delete", "restore"],
     "harness.api.instances": ["extend", "list_instances", "write_instance"],
     "harness.api.plan": ["plan_study"],
     "harness.api.replay": ["Replay", "replay"],
@@ -92,7 +94,9 @@ __all__ = [
     "Solution",
     "StudyResult",
     "Workforce",
+    "archive",
     "check",
+    "delete",
     "export",
     "extend",
     "generate",
@@ -102,6 +106,7 @@ __all__ = [
     "read_schedule",
     "replay",
     "report",
+    "restore",
     "run_study",
     "save_gantt",
     "solve",

@@ -11,6 +11,7 @@ from instances.errors import InputError, ShoptuneError
 from solver.runs import stable_hash
 
 ARTIFACTS = "mlflow-artifacts"
+REPLAYS = "replays"
 
 
 class Workspace:
@@ -20,9 +21,13 @@ class Workspace:
         self.mlflow = self.folder / "mlflow.db"
         self.artifacts = self.folder / ARTIFACTS
         self.optuna = self.folder / "optuna.db"
+        self.restored = self.folder / "studies"  # the files of studies that came from archives
 
     def reports(self, study: str) -> Path:
         return self.folder / "reports" / study
+
+    def replays(self, study: str) -> Path:
+        return self.folder / REPLAYS / study
 
     def lock(self, *name: str) -> FileLock:
         """The operating system releases it when its holder dies, so it is never stale."""

@@ -1,10 +1,12 @@
 """What a study file would cost, without running it or touching its workspace."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from harness.defaults import WORKSPACE
 from harness.driver.planning import Plan, plan_one
+from harness.driver.study_files import check_source, stored_study_file
 from instances.arguments import as_path, as_whole
 from solver.host.cpus import usable_cpus
 from solver.parameters.ranges import Params
@@ -12,13 +14,15 @@ from studies.file.stages import StudyFileStages
 from tracking.workspace import Workspace
 
 
-def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: int | None = None) -> Plan:
+def plan_study(
+    study: str | Path | Mapping[str, Any], workspace: str | Path = WORKSPACE, *, cpus: int | None = None
+) -> Plan:
     """Checks a study, counts its runs, and estimates the time of those still to do. It changes nothing.
 
     The estimate rests on short trial runs of the built-in solvers. A solver of your own is not tried.
 
     Args:
-        study: The path of a study file, or the name of a built-in study.
+        study: A study file, a dict with its keys, or a name, as for `run_study`.
         workspace: The folder whose finished runs need not be made again.
         cpus: The cores to estimate the time for; by default, all of this machine.
 
@@ -41,10 +45,10 @@ def plan_study(study: str | Path, workspace: str | Path = WORKSPACE, *, cpus: in
         >>> plan["runs"], plan["finished"], plan["cpu_seconds"]
         (20, 0, 20.0)
     """
-    as_path("study", study)
+    check_source(study)
     place = Workspace(as_path("workspace", workspace))
     cores = as_whole("cpus", cpus, least=1) if cpus else usable_cpus()
-    file = StudyFileStages(study)
+    file = StudyFileStages(stored_study_file(study, place) or study)
     plans = []
     winners: dict[str, Params] = {}
     digests = set()

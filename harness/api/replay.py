@@ -1,6 +1,8 @@
 """Repeating one recorded run."""
 
 import json
+import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
@@ -8,6 +10,7 @@ from typing import Any
 
 from harness.api.results import reading
 from harness.defaults import WORKSPACE
+from harness.driver.study_files import code_folder
 from instances.arguments import as_whole, check_optional_texts
 from instances.errors import InputError, unknown
 from instances.model import Instance
@@ -106,7 +109,8 @@ def replay(
         shop = records.instance(chosen.instance)
         recorded = records.schedule(chosen.key)
         study = StoredStudy.read(records.header())
-    program = _solver(study, row["algorithm"], row["algorithm_version"])
+        kept = code_folder(records.connection, name)
+    program = _solver(study, kept, row["algorithm"], row["algorithm_version"])
     budget = Budget(**json.loads(row["budget"]))
     caveat = None
     if program.version != row["algorithm_version"]:
@@ -125,12 +129,18 @@ def replay(
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 
-def _solver(study: StoredStudy, name: str, version: str) -> Solver:
-    """A user's solver is taken from where the study found it."""
+def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> Solver:
+    """A user's solver is taken from the folder with its `kept` code, or else from where the study found it."""
     known = list(study.definition.all_solvers)
     known.sort(key=lambda solver: solver.version != version)  # two commands may share a name
     program = next((solver.program for solver in known if solver.name == name), None)
-    return make_solver(ProgramTable(**(program or {"name": name})), Path(study.folder))
+    table = ProgramTable(**(program or {"name": name}))
+    copied = None
+    with suppress(InputError):  # it may need what lies outside the study's folder
+        copied = kept and make_solver(table, kept)
+    if copied and (copied.version == version or not os.path.isdir(study.folder)):
+        return copied
+    return make_solver(table, Path(study.folder))
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:

@@ -1,23 +1,26 @@
 """Running a study file, which may have stages."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from harness.api.study import StudyResult
 from harness.defaults import WORKSPACE
 from harness.driver.driving import Driven, drive
 from harness.driver.progress import Display
+from harness.driver.study_files import check_source, keep_files, stored_study_file
 from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
 from solver.parameters.ranges import Params
-from studies.file.stages import StudyFileStages
+from studies.file.stages import StudyFileStages, StudySource
 from studies.study import Study
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
 
 def run_study(
-    study: str | Path,
+    study: str | Path | Mapping[str, Any],
     workspace: str | Path = WORKSPACE,
     *,
     cpus: int | None = None,
@@ -32,7 +35,8 @@ def run_study(
     called `ray.init` yourself.
 
     Args:
-        study: The path of a study file, or the name of a built-in study. docs/studies.md has the keys.
+        study: The path of a study file, or a dict with its keys; docs/studies.md has those. In a dict, an instance may
+            be an `Instance`, and a solver's `name` a function. Or the name of a built-in or restored study.
         workspace: The folder for the results. It is made if it is missing.
         cpus: The most cores to use; by default, all.
         address: The address of a Ray cluster to run on; by default, this machine does the work.
@@ -59,8 +63,15 @@ def run_study(
         >>> result = shoptune.run_study("tiny.toml", cpus=1, quiet=True)
         >>> result.name, result.kind, result.failed
         ('tiny', 'tune', 0)
+
+        The same kind of study as a dict:
+
+        >>> shop = shoptune.generate(4, 3)
+        >>> keys = {"instances": [shop], "solvers": ["ga", "hdpso"], "budget": {"evaluations": 200}, "repeats": 2}
+        >>> shoptune.run_study(keys, cpus=1, quiet=True).count
+        4
     """
-    as_path("study", study)  # only checked: as a Path, "./name" would become the name of a built-in study
+    check_source(study)
     workspace = as_path("workspace", workspace)
     if cpus is not None:
         cpus = as_whole("cpus", cpus)
@@ -73,7 +84,7 @@ def run_study(
 
 
 def run_file(
-    source: str | Path,
+    source: StudySource,
     workspace: str | Path,
     cpus: int | None,
     address: str | None,
@@ -88,7 +99,10 @@ def run_file(
     target = Target.choose(tracking_uri)
     place = Workspace(workspace)
     say = Display(quiet).say
-    file = StudyFileStages(source)
+    if stored := stored_study_file(source, place):
+        say(f"Running the workspace's copy of {source}: {stored}")
+    file = StudyFileStages(stored or source)
+    copy = file.copy()
     results = {}
     winners: dict[str, Params] = {}
     for number, study in enumerate(file.studies(winners), 1):
@@ -96,6 +110,7 @@ def run_file(
             say(f"Study {number} of {len(file.planned)}: {study.stage.title}")
         if experiment:
             study = replace(study, experiment=experiment)
+        keep_files(place, study.name, copy)
         result = _result(study, place, drive(study, place, target, cpus, address, quiet))
         results[study.name] = result
         if result.best_params is not None:

@@ -36,7 +36,7 @@ _DEFAULT = Path(WORKSPACE)
 
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(help="A TOML file, or quickstart or paper.")],
+    study: Annotated[str, typer.Argument(help="A TOML file; quickstart or paper; or the name of a restored study.")],
     workspace: WorkspaceOption = _DEFAULT,
     cpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on, or auto.")] = None,
@@ -134,6 +134,7 @@ def replay(
     from solver.plots.figures import check_figure_path
     from solver.plots.gantt import save_gantt
     from solver.schedules.schedule import check_schedule_path
+    from tracking.workspace import REPLAYS
 
     if out:
         check_schedule_path(out)
@@ -143,7 +144,7 @@ def replay(
     again = replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
     if (out or gantt) and not again.recorded.operations:
         say(f"{again.solver} gives only a number, so there is no schedule to write or to draw.")
-    stem = workspace / "replays" / name / again.run
+    stem = workspace / REPLAYS / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
     files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}

@@ -1,5 +1,6 @@
 """What a file's name promises of its content."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -31,3 +32,8 @@ def check_suffix(path: Path, what: str, written: Sequence[str]) -> None:
     if promises_other_format(path, written):
         suffix = path.suffix.lower()
         raise InputError(f"{path}: {what} cannot be written as {suffix}; let the name end in {' or '.join(written)}")
+
+
+def safe_stem(text: str) -> str:
+    """What any file system takes of a user's `text`. Different texts may give the same."""
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", text)[:60]

@@ -3,9 +3,9 @@
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from instances.errors import InputError, quote, unknown
 from instances.files.access import read_text
 from instances.files.limits import MAX_NESTING
+from instances.model import Instance
 from solver.parameters.conditions import ConditionError
 from studies.file import schema
 
@@ -40,11 +41,21 @@ class PlacedError(InputError):
     """Already names its file and place."""
 
 
+def python_place(place: KeyPath) -> str:
+    """A place in a study that was given as a dict, such as `study: solvers[1].params`."""
+    steps = [f"[{part}]" if isinstance(part, int) else f".{part}" for part in place]
+    return f"study: {''.join(steps).removeprefix('.')}".removesuffix(": ")
+
+
 @dataclass(frozen=True)
 class Document:
+    """The `data` of a study file. One that `is_dict` has no file: `path` only says where its paths start."""
+
     path: Path
     text: str
     data: dict[str, Any]
+    is_dict: bool = field(default=False, kw_only=True)
+    instances: Mapping[str, Instance] = field(default_factory=dict, kw_only=True)  # by the paths that stand for them
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -73,7 +84,9 @@ class Document:
                 if key in _ALSO.get(schema.SolverTable, ()):
                     cause = "this belongs in the solvers or baselines of one of several [[stages]]"
                 elif key in schema.STUDY_KEYS and len(place + inner) > 1:
-                    cause = f"the key {key!r} does not belong in this table; top-level keys go above the first [table]"
+                    cause = f"the key {key!r} does not belong in this table"
+                    if not self.is_dict:
+                        cause += "; top-level keys go above the first [table]"
             elif error["type"] == "missing":
                 cause = "this key is required"
             else:
@@ -100,6 +113,8 @@ class Document:
             raise self.error(str(error), *place, error.parameter) from None
 
     def error(self, cause: str, *place: str | int) -> PlacedError:
+        if self.is_dict:
+            return PlacedError(f"{python_place(place)}: {cause}")
         line = self._line_of(place)
         key = ".".join(part for part in place if isinstance(part, str))
         return PlacedError(f"{self.path}{f', line {line}' if line else ''}: {key + ': ' if key else ''}{cause}")

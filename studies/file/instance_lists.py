@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from instances.errors import InputError
-from instances.lookup import load_with_files
+from instances.lookup import Loaded, load_with_files
 from instances.model import Instance
 from studies.file.document import Document
 from studies.file.schema import SourceTable, StudyFile
@@ -47,11 +47,10 @@ def load_study_instances(document: Document, file: StudyFile) -> StudyInstances:
 
 
 def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Iterator[_Listed]:
-    folder = document.path.parent
     for index, source in enumerate(sources):
         found: list[_Listed] = []
         with document.at(key, index):
-            for instance, file in load_with_files(source.path, folder, source.format, source.columns):
+            for instance, file in _load(document, source):
                 found.append(_Listed(instance, key, index, source.path, file))
             if source.name and len(found) > 1:
                 raise InputError(f"one name is given to the {len(found)} instances of {source.path}")
@@ -59,6 +58,14 @@ def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Itera
             found[0].instance = found[0].instance.renamed(source.name)
             found[0].file = None
         yield from found
+
+
+def _load(document: Document, source: SourceTable) -> list[Loaded]:
+    if given := document.instances.get(source.path):
+        if source.format or source.columns:
+            raise InputError("`format` and `columns` are for a file, and this instance is already read")
+        return [Loaded(given)]
+    return load_with_files(source.path, document.path.parent, source.format, source.columns)
 
 
 def _tell_apart(namesakes: list[_Listed]) -> None:
@@ -97,10 +104,11 @@ def _refuse_namesakes(document: Document, listed: Sequence[_Listed]) -> None:
     for entry in listed:
         first = firsts.setdefault(entry.instance.name, entry)
         if first.instance != entry.instance:
-            cause = (
-                f"two different instances are named {entry.instance.name!r}, from {first.source} and {entry.source}; "
-                'rename one with { path = "...", name = "..." }'
-            )
+            cause = f"two different instances are named {entry.instance.name!r}"
+            if document.is_dict:
+                cause += '; rename one with {"path": instance, "name": "..."}'
+            else:
+                cause += f', from {first.source} and {entry.source}; rename one with {{ path = "...", name = "..." }}'
             raise document.error(cause, entry.key, entry.index)
 
 

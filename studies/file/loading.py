@@ -44,10 +44,15 @@ def study_of(document: Document) -> Study:
     return study
 
 
+def built_in_studies() -> dict[str, Path]:
+    """Their files, by name."""
+    return {path.stem: path for path in _BUILT_IN.glob("*.toml")}
+
+
 def _locate(source: str) -> Path:
     if os.path.exists(source) and not os.path.isdir(source):
         return Path(source)
-    built_in = {path.stem: path for path in _BUILT_IN.glob("*.toml")}
+    built_in = built_in_studies()
     if source in built_in:
         return built_in[source]
     if Path(source).suffix or os.sep in source:

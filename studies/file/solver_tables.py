@@ -2,21 +2,26 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, quote
-from instances.files.access import write_text
+from instances.files.access import replacing, write_text
+from instances.files.cache import writable_cache
 from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver
+from solver.custom.saved_function import SUFFIX, save_function
+from solver.custom.sources import stays
 from solver.interface import Solver
 from solver.parameters.conditions import check_expression
 from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
 from solver.registry import BUILT_IN, RESERVED, find_solver
 from studies.file.document import Document
 from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
+
+_SAVED = "saved"  # the folder in the cache for functions that a dict has as solvers
 
 
 def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
@@ -46,6 +51,8 @@ def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> 
             raise InputError("`result` and `instance_format` are for a command")
         if table.success_codes != [0] or table.until_stopped:
             raise InputError("`success_codes` and `until_stopped` are for a command")
+        if table.name.endswith(SUFFIX) and not os.path.exists(folder / table.name):
+            return _cached_function(table.name, folder, extra)
         return find_solver(table.name, folder, extra)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
@@ -62,6 +69,24 @@ def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> 
         table.success_codes,
         table.until_stopped,
     )
+
+
+def cache_function(function: Callable[..., Any]) -> str:
+    """Saves `function` in the cache, and returns the `name` by which a solver's table finds it there."""
+    saved = save_function(function)
+    for name, content in saved.files.items():
+        with replacing(writable_cache(_SAVED) / name) as draft:
+            draft.write_bytes(content)
+    return saved.entry
+
+
+def _cached_function(name: str, folder: Path, extra: Sequence[Path]) -> Solver:
+    """As if its file lay in `folder`, which is where a copy of the study has it."""
+    path = writable_cache(_SAVED) / name
+    if stays(name) or not os.path.isfile(path):
+        return find_solver(name, folder, extra)
+    solver = find_solver(str(path), folder, extra)
+    return replace(solver, files={**solver.files, name: (path.read_bytes(), False)}, outside=())
 
 
 def program_of(table: ProgramTable) -> dict[str, Any]:

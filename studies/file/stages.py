@@ -1,25 +1,30 @@
 """A study file as the studies that it holds: one, or one for each stage and for each solver that a stage calibrates."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from instances.errors import unknown
+from solver.custom.study_copy import StudyCopy
 from studies.file.document import Document, PlacedError
 from studies.file.entrants import Calibrated, Entrant, Winners, entrants_of
 from studies.file.loading import read_study_file, study_of
+from studies.file.portable.copying import copy_study, repeatable_text
+from studies.file.portable.python_keys import document_of
 from studies.file.schema import STUDY_KEYS, StagedFile, StageTable
 from studies.kinds.kind import Kind
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Stage, Study
 
+StudySource = str | Path | Mapping[str, Any]
+
 _LONGEST_LABEL = 40  # in a study's name
 
 
 class StudyFileStages:
-    """The studies of the file or built-in study `source`.
+    """The studies of `source`: a file, the name of a built-in study, a dict of keys, or a document that is read.
 
     Every mistake in any stage is found on reading, with starting values in the place of winners.
 
@@ -29,29 +34,41 @@ class StudyFileStages:
         report: Whether one report of all stages is asked for. A study without stages makes its own.
     """
 
-    def __init__(self, source: str | Path) -> None:
-        self._document = read_study_file(source)
+    def __init__(self, source: StudySource | Document) -> None:
+        self._document = _document_of(source)
         self._file: StagedFile | None = None
-        if "stages" not in self._document.data:
-            self.planned = [study_of(self._document)]
-            self.name = self.planned[0].name
-            self.report = False
-            return
-        self._file = self._document.validate(StagedFile, {"name": self._document.path.stem} | self._document.data)
-        self.planned = list(_StageReader(self._document, self._file, {}).studies())
-        self.name = self._file.name
-        self.report = self._file.report
+        if "stages" in self._document.data:
+            self._file = self._document.validate(StagedFile, {"name": self._document.path.stem} | self._document.data)
+            self._stages = _StageReader(self._document, self._file, {}).stages()
+        else:
+            self._stages = [[study_of(self._document)]]
+        self.planned = [study for stage in self._stages for study in stage]
+        self.name = self._file.name if self._file else self.planned[0].name
+        self.report = bool(self._file and self._file.report)
+        self._text = repeatable_text(self._document)
+
+    def copy(self) -> StudyCopy:
+        """The file with all that it reads."""
+        return copy_study(self._document, self.name, self._stages)
 
     def studies(self, winners: Winners) -> Iterator[Study]:
         """In order. Each is made only when it is asked for, so `winners` may grow in between."""
         if not self._file:
-            yield from self.planned
+            yield replace(self.planned[0], text=self._text)
             return
         titles = {study.name: study.stage.title for study in self.planned if study.stage}
         for study in _StageReader(self._document, self._file, winners).studies():
             if study.stage and study.name == self.name:
                 study = replace(study, stage=replace(study.stage, titles=titles))
-            yield study
+            yield replace(study, text=self._text)
+
+
+def _document_of(source: StudySource | Document) -> Document:
+    if isinstance(source, Document):
+        return source
+    if isinstance(source, Mapping):
+        return document_of(source, Path())
+    return read_study_file(source)
 
 
 @dataclass(frozen=True)
@@ -98,6 +115,9 @@ class _StageReader:
     def studies(self) -> Iterator[Study]:
         for index, table in enumerate(self._file.stages):
             yield from self._studies_of(self._stage_keys(index, table))
+
+    def stages(self) -> list[list[Study]]:
+        return [list(self._studies_of(self._stage_keys(*numbered))) for numbered in enumerate(self._file.stages)]
 
     def _studies_of(self, stage: _StageKeys) -> Iterator[Study]:
         """One study; but a stage that calibrates has one for each of its solvers."""
@@ -162,7 +182,17 @@ class _StageReader:
                 keys[key] = [entrant.table for entrant in entrants]
         if solvers and (source := solvers[0].source):
             keys = stage.kind.freeing(keys, solvers[0].inherited, source.contenders[0].solver.parameters)
-        return _StageDocument(self._document.path, self._document.text, keys, stage.index, stage.own, entries)
+        whole = self._document
+        return _StageDocument(
+            whole.path,
+            whole.text,
+            keys,
+            stage.index,
+            stage.own,
+            entries,
+            is_dict=whole.is_dict,
+            instances=whole.instances,
+        )
 
     def _new_name(self, stage: _StageKeys, study: Study, document: Document) -> str:
         parts = [self._file.name]

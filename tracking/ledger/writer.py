@@ -84,8 +84,7 @@ class Recorder:
         definition_json = json.dumps(definition)
         host = json.dumps(describe_host(_LIBRARIES))
         with transaction(self._db):
-            for addition in _ADDITIONS:
-                self._db.execute(addition)
+            add_tables(self._db)
             self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
             before = self._study.open()
             self._study.update(
@@ -228,6 +227,12 @@ class Recorder:
         for table in ("runs", "trials"):
             drop = f"UPDATE {table} SET standing = 'stale', change = ?2 WHERE study = ?1 AND standing = 'unconfirmed'"
             self._study.query(drop, self._study.change)
+
+
+def add_tables(connection: sqlite3.Connection) -> None:
+    """Gives a ledger those tables and indexes that it can be read without."""
+    for addition in _ADDITIONS:
+        connection.execute(addition)
 
 
 def note_mirrored(connection: sqlite3.Connection, name: str, target: str, change: int) -> None:

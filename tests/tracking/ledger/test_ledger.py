@@ -1,4 +1,4 @@
-"""The stored format. workspace-v1 was written by the first release, and is never regenerated."""
+"""The stored format. workspace-v1 and workspace-v2 are from the first two releases, and are never regenerated."""
 
 import json
 import platform
@@ -31,6 +31,25 @@ def test_a_version_1_workspace_opens_whole_and_every_run_replays(workspace, stud
     pd.testing.assert_frame_equal(runs[stored.columns], stored, check_dtype=False)
     assert all(harness.replay(study, run, workspace).confirmed for run in runs["run"])
     assert harness.status(study, workspace)["state"].item() == "finished"
+
+
+@pytest.mark.parametrize("study", ["compare", "fair"])
+def test_a_version_2_workspace_opens_whole_and_every_run_replays(tmp_path, monkeypatch, study):
+    workspace = shutil.copytree(FIXTURE.with_name("workspace-v2"), tmp_path / "workspace")
+    monkeypatch.chdir(workspace)
+    stored = pd.DataFrame(json.loads((workspace / f"{study}.json").read_text()))
+    runs = harness.export(study, workspace)
+    pd.testing.assert_frame_equal(runs[stored.columns], stored, check_dtype=False)
+    assert all(harness.replay(study, run, workspace).confirmed for run in runs["run"])
+
+
+def test_a_version_2_study_is_handed_over_with_its_code_and_resumes(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(FIXTURE.with_name("workspace-v2"), tmp_path / "old"))
+    harness.archive("compare", ".", out=tmp_path / "old.zip")
+    monkeypatch.chdir(tmp_path)
+    shutil.rmtree(tmp_path / "old")
+    result = harness.run_study(harness.restore("old.zip"), quiet=True)
+    assert (result.count, result.solved) == (8, 0)
 
 
 def test_its_study_resumes_with_nothing_to_solve(workspace):

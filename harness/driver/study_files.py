@@ -1,0 +1,111 @@
+"""A study's files, when they come from the workspace and not from where the study first found them."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from sqlite3 import Connection
+from typing import Any
+
+from instances.arguments import as_path, wrong_argument
+from instances.errors import InputError
+from instances.formats.json_format import to_json
+from solver.custom.bundle import Bundle
+from solver.custom.study_copy import StudyCopy
+from studies.definition import Definition, StoredStudy
+from studies.file.loading import built_in_studies
+from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS
+from studies.file.portable.python_keys import document_of
+from studies.file.schema import as_list
+from studies.file.stages import StudyFileStages, StudySource
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.handover.copies import KeptCopy, keep_copy, read_copy
+from tracking.ledger.reader import StudyRecords, file_studies, study_names
+from tracking.workspace import Workspace
+
+
+def check_source(study: object) -> None:
+    """Checks the argument `study` of a public call."""
+    if isinstance(study, Mapping):
+        return
+    if not isinstance(study, str | os.PathLike):
+        raise wrong_argument("study", "a path, or a dict with the keys of a study file", study)
+    as_path("study", study)  # only checked: as a Path, "./name" would become the name of a built-in study
+
+
+def keep_files(workspace: Workspace, study: str, copy: StudyCopy) -> None:
+    """Stores the `copy` of a `study` that is about to run."""
+    with workspace.driving(study), open_ledger(workspace, create=True) as ledger:
+        keep_copy(ledger, study, copy)
+
+
+def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
+    """The file of the stored study that `source` names, unless it could mean a file or a built-in study."""
+    if not isinstance(source, str) or not workspace.ledger.is_file() or source in built_in_studies():
+        return None
+    if os.path.isfile(source) or os.path.isfile(f"{source}.toml"):
+        return None
+    with open_ledger(workspace) as ledger:
+        name = file_studies(ledger, source)[0]
+        copy = read_copy(ledger, name) if name in study_names(ledger) else None
+        if copy is None:
+            return None
+        folder = Path(StudyRecords(ledger, name).header()["folder"])
+    restored = folder / Path(copy.study_file).name
+    if folder.is_relative_to(workspace.restored) and restored.is_file():
+        return restored  # its receiver may have edited it
+    return copy.bundle.unpacked() / copy.study_file
+
+
+def code_folder(connection: Connection, study: str) -> Path | None:
+    """A folder that stands for that of `study`, with its solvers' code as it was when it last ran."""
+    copy = read_copy(connection, study, with_instances=False)
+    return copy and (copy.bundle.unpacked() / copy.study_file).parent
+
+
+def copy_now(records: StudyRecords) -> KeptCopy:
+    """For a study of an earlier release, which kept no copy. Raises if its files are gone, or have changed."""
+    study = StoredStudy.read(records.header())
+    keys = tomllib.loads(study.text)
+    keys["name"] = study.definition.stage.of if study.definition.stage else study.name
+    if "stages" not in keys:
+        keys |= _from_ledger(keys, records, study.definition)
+    file = StudyFileStages(document_of(keys, Path(study.folder)))
+    for planned in file.planned:
+        own = [
+            contender.solver for contender in planned.contenders + planned.baselines if not contender.solver.built_in
+        ]
+        versions = {solver.version for solver in study.definition.all_solvers}
+        if planned.name == study.name and (changed := [solver for solver in own if solver.version not in versions]):
+            raise InputError(f"{changed[0].name} has changed since the study ran")
+    copy = file.copy()
+    instances = {path: (to_json(instance).encode(), False) for path, instance in copy.instances.items()}
+    return KeptCopy(copy.study_file, Bundle("", {**copy.files, **instances}), copy.outside)
+
+
+def _from_ledger(keys: Mapping[str, Any], records: StudyRecords, definition: Definition) -> dict[str, Any]:
+    """The instances and the values of parameter files, in place of their paths in `keys`."""
+    found: dict[str, Any] = {}
+    for key in INSTANCE_KEYS:
+        found[key] = [records.instance(name) for name in getattr(definition, key)]
+    for key in SOLVER_KEYS:
+        found[key] = as_list(keys.get(key, []))
+        for table, solver in zip(found[key], getattr(definition, key), strict=False):
+            if isinstance(table.get("params"), str):
+                table["params"] = solver.params
+    return found
+
+
+def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None:
+    """Removes what `restore` wrote of `copy` for a study whose paths start at `folder`. Edited and new files stay."""
+    if not folder.is_relative_to(workspace.restored) or folder == workspace.restored:
+        return
+    root = workspace.restored / folder.relative_to(workspace.restored).parts[0]
+    for path, (content, _) in copy.bundle.files.items():
+        with suppress(OSError):
+            if (root / path).read_bytes() == content:
+                (root / path).unlink()
+    for inner, _, _ in os.walk(root, topdown=False):
+        with suppress(OSError):
+            os.rmdir(inner)

@@ -1,0 +1,50 @@
+"""Taking studies out of a ledger."""
+
+import sqlite3
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tracking.ledger.handover.copies import COPIED_DIGESTS, COPY_TABLES
+from tracking.ledger.handover.tables import LOCAL_TABLES, TABLES, Link, present
+from tracking.ledger.reader import StudyRecords
+
+
+class Loss(NamedTuple):
+    """What deleting some studies would do to their runs, those of earlier edits included."""
+
+    deleted: int
+    kept: int  # because another study uses them
+
+
+def count_loss(studies: Sequence[StudyRecords]) -> Loss:
+    """Changes nothing."""
+    ids = ", ".join(str(study.id) for study in studies)
+    select = (
+        f"SELECT COUNT(*), TOTAL(key IN (SELECT key FROM runs WHERE study NOT IN ({ids}))) "
+        f"FROM (SELECT DISTINCT key FROM runs WHERE study IN ({ids}))"
+    )
+    runs, kept = studies[0].connection.execute(select).fetchone()
+    return Loss(runs - int(kept), int(kept))
+
+
+def delete_study(study: StudyRecords) -> None:
+    """Call this within a transaction, while no study runs."""
+    connection = study.connection
+    unshared = f"{Link.KEY.value} AND key NOT IN (SELECT key FROM runs WHERE study != ?1)"
+    tables = present(connection, TABLES + LOCAL_TABLES)
+    for table in tables:
+        if table.link is Link.KEY:
+            study.query(f"DELETE FROM {table.name} WHERE {unshared}")
+    for table in reversed(tables):
+        if table.link in (Link.ID, Link.NAME, Link.OWN):
+            study.query(f"DELETE FROM {table.name} WHERE {table.link.value}")
+    _delete_unused(connection)
+
+
+def _delete_unused(connection: sqlite3.Connection) -> None:
+    for table in COPY_TABLES:
+        connection.execute(table)
+    connection.execute(f"DELETE FROM files WHERE digest NOT IN ({COPIED_DIGESTS})")
+    used = f"SELECT digest FROM study_instances UNION {COPIED_DIGESTS}"
+    connection.execute(f"DELETE FROM instances WHERE digest NOT IN ({used})")
+    connection.execute("DELETE FROM hosts WHERE id NOT IN (SELECT host FROM results)")
