@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import shoptune
-from harness.cluster.cleanup import WORKING_DIRECTORY
+from harness.cluster.local.cleanup import WORKING_DIRECTORY
 from harness.cluster.start import private_environment, private_home
 
 NODES = 3

@@ -1,8 +1,10 @@
-"""What a user waits for: compiling, --help, loading the largest instance, the quickstart; and a worker's memory.
+"""What a user waits for: compiling, --help, loading the largest instance, the quickstart, a further study; and memory.
 
-Usage: python benchmarks/startup.py [memory]   (needs the sets paper and workers30 in the cache)
+Usage: python benchmarks/startup.py [memory | further]
+Except with `further`, it needs the sets paper and workers30 in the cache.
 """
 
+import itertools
 import os
 import statistics
 import subprocess
@@ -14,11 +16,20 @@ from pathlib import Path
 
 import psutil
 
+import shoptune
 from instances.lookup import load_instance
 
 SHOPTUNE = str(Path(sys.executable).parent / "shoptune")
 COMPILE = [sys.executable, "-c", "import sys, solver.registry as r; [r.BUILT_IN[s].prepare() for s in sys.argv[1:]]"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+SMALL = """name = "{name}"
+seed = {seed}
+instances = ["gen-4x3-1", "gen-4x3-2"]
+repeats = 5
+budget.evaluations = 200
+solvers = [{{ name = "{solver}" }}]
+"""
+OWN_SOLVER = (Path(__file__).parent.parent / "examples" / "climb.py").read_text()
 
 
 def seconds(command: list[str], **variables: str) -> float:
@@ -43,7 +54,30 @@ def worker_megabytes(folder: Path) -> float:
     return peak / 1e6
 
 
+def further_studies(folder: Path) -> None:
+    """Seconds for studies of ten tiny runs in one process. Each has new runs, and ends with all of them in MLflow."""
+    (folder / "mine.py").write_text(OWN_SOLVER)
+    seeds = itertools.count()
+    for label, solver, name in [
+        ("the first study, then further ones", "ga", "small"),
+        ("each under a new name", "ga", "small-{seed}"),
+        ("with a Python solver", "mine:climb", "own-{seed}"),
+    ]:
+        times = []
+        for seed in itertools.islice(seeds, 6):
+            (folder / "small.toml").write_text(SMALL.format(name=name.format(seed=seed), seed=seed, solver=solver))
+            started = time.perf_counter()
+            result = shoptune.run_study(folder / "small.toml", folder / "work", quiet=True)
+            times.append(time.perf_counter() - started)
+            assert (result.solved, result.failed, result.unsent) == (10, 0, 0)
+        print(f"{label}: {', '.join(f'{each:.2f}' for each in times)} s", flush=True)
+
+
 def main() -> None:
+    if sys.argv[1:] == ["further"]:
+        with tempfile.TemporaryDirectory() as folder:
+            further_studies(Path(folder))
+        return
     if sys.argv[1:] == ["memory"]:
         with tempfile.TemporaryDirectory() as folder:
             print(f"a worker's peak memory: {worker_megabytes(Path(folder)):.0f} MB")

@@ -1,13 +1,21 @@
-"""Making a study's report, and attaching it to its MLflow run."""
+"""Making a study's report, and attaching it to its MLflow run; or drawing one of its figures."""
 
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from harness.api.results import reading
 from harness.defaults import WORKSPACE
 from harness.driver.mirroring import last_target
 from harness.driver.progress import Display
-from harness.driver.reporting import make_report
-from instances.arguments import as_path, check_flags, check_optional_texts
+from harness.driver.reporting import make_report, other_stages, report_data
+from instances.arguments import as_path, check_flags, check_optional_texts, check_texts
+from instances.errors import InputError, unknown
+from solver.plots.cells import for_cell
+from solver.plots.figures import styled
+from studies.report.content import Plot
+from studies.report.page import report_plots
+from tracking.ledger.reader import StudyRecords
 from tracking.mirror.process import MirrorProcess
 from tracking.workspace import Workspace
 
@@ -55,3 +63,54 @@ def report(
     if mirror.problem:
         Display(quiet).say(f"The report is not attached in {target}: {mirror.problem}. `shoptune sync` will attach it.")
     return page
+
+
+def figures(name: str, workspace: str | Path = WORKSPACE) -> dict[str, str]:
+    """Lists the figures of a study's report, without drawing any.
+
+    Args:
+        name: The study's name.
+        workspace: The folder that the study was run in.
+
+    Returns:
+        The name of each figure, which `figure` takes, with its caption. They are in the order of the report.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> "gantt-1" in shoptune.figures("tiny")
+        True
+    """
+    with reading(name, workspace) as records:
+        return {which: plot.caption for which, plot in _plots(records, Workspace(workspace)).items()}
+
+
+def figure(name: str, which: str, workspace: str | Path = WORKSPACE) -> Figure:
+    """Draws one figure of a study's report. The study may be unfinished, and no file is written.
+
+    Args:
+        name: The study's name.
+        which: The figure's name, as `figures` lists it.
+        workspace: The folder that the study was run in.
+
+    Returns:
+        A new Matplotlib figure, which shows in a notebook's cell.
+
+    Example:
+        After the example of `run_study`:
+
+        >>> import shoptune
+        >>> shoptune.figure("tiny", "gantt-1").savefig("best.png")
+    """
+    check_texts(which=which)
+    with reading(name, workspace) as records:
+        plots = _plots(records, Workspace(workspace))
+        if which not in plots:
+            raise InputError(f"{name}: {unknown('figure', which, plots)}")
+        with styled():
+            return for_cell(plots[which].draw())
+
+
+def _plots(records: StudyRecords, workspace: Workspace) -> dict[str, Plot]:
+    return report_plots(report_data(records, workspace), other_stages(records, workspace))

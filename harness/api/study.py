@@ -1,20 +1,27 @@
-"""The result of running a study."""
+"""What running a study leaves: its result, and the processes that wait for the next."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from solver.host import standby
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.conclusions import Conclusions
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+_MOST_ROWS = 40
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class StudyResult:
     """What `run_study` returns. For a file with stages, it is the main study's.
+
+    In a notebook it shows as the verdict and the summary.
 
     Attributes:
         name: The study's name, which `export`, `report` and the other calls take.
@@ -84,3 +91,55 @@ class StudyResult:
         """The winner's parameters. None for a benchmark, or if every configuration failed."""
         best = self.conclusions.get("best")
         return best["params"] if best else None
+
+    def figures(self) -> dict[str, str]:
+        """The names of the report's figures, each with its caption."""
+        from harness.api.report import figures
+
+        return figures(self.name, self.workspace)
+
+    def figure(self, which: str) -> "Figure":
+        """Draws a figure of the report, from the workspace as it is now. `which` is one of the names in `figures()`."""
+        from harness.api.report import figure
+
+        return figure(self.name, which, self.workspace)
+
+    def __repr__(self) -> str:
+        return f"<StudyResult {self._headline()}. {self.verdict}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the verdict and the summary, and then those of the other stages."""
+        parts = [f"<p><b>{escape(self._headline())}</b></p>", f"<p>{escape(self.verdict)}</p>"]
+        if len(self.summary):
+            parts.append(self.summary.to_html(index=False, na_rep="", max_rows=_MOST_ROWS, float_format=_rounded))
+        parts += [f"<p>{escape(note)}</p>" for note in self.conclusions.get("notes", [])]
+        parts += [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings]
+        if self.best_params:
+            settings = ", ".join(f"{name} = {value}" for name, value in self.best_params.items())
+            parts.append(f"<p>Best parameters: <code>{escape(settings)}</code></p>")
+        for name, stage in self.stages.items():
+            if name != self.name:
+                parts.append(f"<details><summary>{escape(stage.title)}</summary>{stage._repr_html_()}</details>")
+        # The classes keep Jupyter from reading a name with dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _headline(self) -> str:
+        return f"{self.name} ({self.kind}): {self.count} runs, {self.solved} solved now, {self.failed} failed"
+
+
+def shutdown() -> None:
+    """Ends at once the processes that are kept for further studies: Ray, its workers and the copier to MLflow.
+
+    They also end by themselves, after ten idle minutes or with your program. The next study starts them again.
+    A Ray that you have started yourself is left alone.
+
+    Example:
+        >>> import shoptune
+        >>> shoptune.shutdown()
+    """
+    standby.release_all()
+
+
+def _rounded(number: float) -> str:
+    """To two decimals, or to two digits if it is as small as a p-value or the time of a short run."""
+    return f"{number:.2g}" if 0 < abs(number) < 0.1 else f"{number:.2f}"

@@ -13,6 +13,7 @@ def actor_class() -> Any:
             import gc
 
             gc.disable()  # until it has started: collecting takes a quarter of the time of importing
+            self._leftovers: Any = None
 
         def locate(self) -> tuple[str, str | None]:
             """The node, and its version of shoptune."""
@@ -45,9 +46,14 @@ def actor_class() -> Any:
                 sys.path.remove(root)
 
         def start(self, *arguments: Any) -> None:
+            """Once for each study."""
+            from harness.cluster.local.leftovers import Leftovers
             from harness.cluster.worker import Worker
 
+            if self._leftovers:
+                self._leftovers.clear()
             self._worker = Worker(*arguments)
+            self._leftovers = self._leftovers or Leftovers()
 
         def prepare(self, *arguments: Any) -> None:
             self._worker.prepare(*arguments)

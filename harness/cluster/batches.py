@@ -1,9 +1,10 @@
-"""How many runs go to a worker in one call."""
+"""How many runs go to a worker in one call, and how long it may take over them."""
 
 import math
 from collections import deque
 from typing import Any
 
+from solver.budget import time_limit
 from solver.runs import RunRequest
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of a call, short enough to lose little in a crash
@@ -35,6 +36,13 @@ class Batches:
 
     def _expected(self, request: RunRequest) -> float:
         return math.inf if request.key in self.alone else self._longest.get(_kind(request), math.inf)
+
+
+def worker_limit(request: RunRequest, timeout: float | None) -> float:
+    """When a worker is given up. Our own solvers cannot hang, so a budget in counts gives them no limit."""
+    if request.solver.built_in and not timeout and not request.budget.seconds:
+        return math.inf
+    return time_limit(request.budget, timeout)
 
 
 def _kind(request: RunRequest) -> tuple[Any, ...]:

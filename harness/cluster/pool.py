@@ -38,9 +38,16 @@ class Pool:
         built_in: Sequence[str],
         time_limit: Callable[[RunRequest], float],
         say: Callable[[str], None],
+        spare: list[Any] | None = None,
     ) -> None:
-        """`restore` is what `ray_session` yields. `built_in` names the solvers whose kernels will be needed."""
-        self._workers, self._batches, self._time_limit = Workers(restore, cpus, built_in, say), Batches(), time_limit
+        """`restore` is what `ray_session` yields. `built_in` names the solvers whose kernels will be needed.
+
+        Workers are taken from `spare`, which holds the actors of earlier pools, before new ones are started.
+        """
+        self._spare = [] if spare is None else spare
+        self._workers = Workers(restore, cpus, built_in, say, self._spare)
+        self._batches = Batches()
+        self._time_limit = time_limit
         self._soon_idle: dict[WorkerSlot, None] = {}  # an ordered set, of the workers on one short batch
         self._shared: dict[str, Any] = {}
         self._deaths: Counter[str] = Counter()  # by key
@@ -65,6 +72,14 @@ class Pool:
     def close(self) -> None:
         for slot in list(self._workers.slots):
             self._workers.end(slot)
+
+    def spare_workers(self) -> None:
+        """Closes the pool, but leaves to a later one the workers that are on no run. Those that are ready go first."""
+        for slot in sorted(self._workers.slots, key=lambda slot: slot.ready):
+            if slot.ready and slot.calls:
+                self._workers.end(slot)
+            else:
+                self._spare.append(slot.actor)
 
     def _dispatch(self, backlog: deque[RunRequest]) -> None:
         """Idle workers first. One that is about to be idle gets its next batch ahead, while there is enough for all."""

@@ -15,7 +15,7 @@ from contextlib import ExitStack, chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
-from harness.cluster import cleanup
+from harness.cluster.local import cleanup
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError, notice
 from solver.host.cpus import usable_cpus
@@ -34,6 +34,11 @@ WORKER_VARIABLES = {
 }
 _PAUSE_SECONDS = (2, 10, 30, 60)  # between the tries to start Ray
 _TOO_SLOW = re.compile(r"timed? ?out|failed to (start|connect|register)|unable to (connect|register)", re.IGNORECASE)
+
+
+def is_connected() -> bool:
+    """Whether the caller has called `ray.init`. Asking does not import Ray."""
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
 @contextmanager
@@ -117,7 +122,7 @@ def private_environment(home: Path) -> Iterator[dict[str, str | None]]:
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
-        "RAY_preload_python_modules": "shoptune,harness.cluster.preload",  # the first sees to whose harness it is
+        "RAY_preload_python_modules": "shoptune,harness.cluster.local.preload",  # the first sees to whose harness it is
     }
     restore = {name: os.environ.get(name) for name in private}
     with _environment(_ALWAYS | private | WORKER_VARIABLES):

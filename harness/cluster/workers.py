@@ -31,7 +31,9 @@ class Workers:
         cpus: int | None,
         built_in: Sequence[str],
         say: Callable[[str], None],
+        spare: list[Any],
     ) -> None:
+        self._spare = spare
         self._own_ray, self._variables = restore is not None, restore or {}
         self._cpus, self._built_in = cpus, deque(built_in)
         self._nodes, self._actor_class = Nodes(say), actor_class()
@@ -52,7 +54,8 @@ class Workers:
             most = self._cpus or cores + max(_HEADROOM, cores // 4)
             self._give_back(demand)
         for _ in range(min(int(min(demand, most)) - len(self.slots), _STARTS_AT_ONCE)):
-            slot = WorkerSlot(self._new_actor(), self.news)
+            actor = self._spare.pop() if self._spare else self._new_actor()
+            slot = WorkerSlot(actor, self.news)
             self.slots[slot] = self._unplaced[slot] = None
             slot.expect(slot.actor.locate.remote())
         unplaced = 0 if self._own_ray and cores else len(self._unplaced)  # on our own Ray they are only starting

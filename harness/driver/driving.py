@@ -11,6 +11,7 @@ from harness.driver.progress import Display
 from harness.driver.restart import keep_winner, restart_cautions
 from harness.driver.runner import LedgerRunner
 from harness.driver.shared_runs import name_cautions
+from solver.host import standby
 from studies.analysis.effort import effort_warnings
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy, describe
@@ -65,6 +66,7 @@ def drive(
                 mirror.stop(_GOODBYE_SECONDS)
                 with suppress(Error):
                     note_progress(mirror, records, target)
+                standby.release_all()
                 raise
 
 

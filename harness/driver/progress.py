@@ -1,8 +1,12 @@
-"""Progress and messages, on standard error: a bar on a terminal, a line now and then in a log."""
+"""Progress and messages, on standard error: a bar on a terminal or in a notebook, a line now and then in a log."""
 
 import re
+import sys
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
+from html import escape
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
@@ -28,9 +32,58 @@ def duration(seconds: float) -> str:
     return f"{seconds} s"
 
 
+def _is_in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this code."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+@dataclass
+class _Phase:
+    description: str
+    total: int | None
+    done: int = 0
+
+
+class _CellBar:
+    """A bar in plain HTML, which needs no widgets. Its first phase, the study's own, stays in the cell at the end."""
+
+    def __init__(self) -> None:
+        self._phases: list[_Phase] = []
+        self._output: Any = None
+
+    def begin(self, description: str, total: int | None) -> None:
+        self._phases.append(_Phase(description, total))
+        self.show("")
+
+    def count(self, done: int) -> None:
+        if self._phases:
+            self._phases[-1].done = done
+
+    def close(self) -> None:
+        del self._phases[1:]
+        self.show("")
+
+    def show(self, time_left: str) -> None:
+        if not self._phases:
+            return
+        phase = self._phases[-1]
+        count = f"{phase.done}/{phase.total}" if phase.total else str(phase.done)
+        text = ", ".join(filter(None, [f"{phase.description}: {count} runs", time_left]))
+        bar = f'<progress value="{phase.done}" max="{phase.total}"></progress> ' if phase.total else ""
+        forms = {"text/plain": text, "text/html": bar + escape(text)}
+        if self._output:
+            self._output.update(forms, raw=True)
+        else:
+            self._output = sys.modules["IPython"].display.display(forms, raw=True, display_id=True)
+
+
 class Display:
     def __init__(self, quiet: bool = False) -> None:
-        self._console = Console(stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        self._console = Console(
+            stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False, soft_wrap=True, force_jupyter=False
+        )
+        self._cell = _CellBar() if _is_in_notebook() and not quiet else None
         self._bar = Progress(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
@@ -40,7 +93,7 @@ class Display:
             transient=True,
             refresh_per_second=4,
             redirect_stdout=False,
-            disable=quiet or not self._console.is_terminal,
+            disable=quiet or _is_in_notebook() or not self._console.is_terminal,
         )
         self._task = self._bar.add_task("", total=None, left="")
         self._causes: set[str] = set()
@@ -53,6 +106,8 @@ class Display:
     def __exit__(self, *exception: object) -> None:
         if not self._bar.disable:
             self._bar.stop()
+        if self._cell:
+            self._cell.close()
 
     def begin(
         self, description: str, total: int | None, search_seconds: Callable[[], float | None] = lambda: None
@@ -66,6 +121,8 @@ class Display:
         self._runs_since_first = 0
         self._shown = time.monotonic()
         self._bar.update(self._task, description=description, total=total, completed=0, left="")
+        if self._cell and description:
+            self._cell.begin(description, total)
 
     def say(self, message: str) -> None:
         self._console.print(printable(message))
@@ -85,12 +142,16 @@ class Display:
                 self._first_result_at = now
             else:
                 self._runs_since_first += count
-        interval = _LOG_SECONDS if self._bar.disable else _BAR_SECONDS
-        if now - self._shown < interval:
+        if self._cell:
+            self._cell.count(self.done)
+        is_log = self._bar.disable and not self._cell
+        if now - self._shown < (_LOG_SECONDS if is_log else _BAR_SECONDS):
             return
         self._shown = now
         left = self._time_left(now)
-        if self._bar.disable:
+        if self._cell:
+            self._cell.show(left)
+        elif is_log:
             count_text = str(self.done) if self._total is None else f"{self.done}/{self._total}"
             self.say(f"{self._description}: {count_text} runs, {left}")
         else:

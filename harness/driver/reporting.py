@@ -18,9 +18,13 @@ def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) 
     data = report_data(records, workspace)
     folder = workspace.reports(records.name)
     write_outputs(records, data.runs, folder)
+    return write_report(data, other_stages(records, workspace), folder, pdf)
+
+
+def other_stages(records: StudyRecords, workspace: Workspace) -> dict[str, ReportData]:
+    """The other studies of the file whose main study is in `records`, by name."""
     names = [name for name in file_studies(records.connection, records.name) if name != records.name]
-    stages = {name: report_data(StudyRecords(records.connection, name), workspace) for name in names}
-    return write_report(data, stages, folder, pdf)
+    return {name: report_data(StudyRecords(records.connection, name), workspace) for name in names}
 
 
 def report_data(records: StudyRecords, workspace: Workspace) -> ReportData:

@@ -1,6 +1,5 @@
 """Where a study meets the ledger and the workers: the `Runner` that studies are given."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -9,12 +8,15 @@ from functools import partial
 from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
-from harness.cluster.start import ray_session
+from harness.cluster.batches import worker_limit
+from harness.cluster.local.messages import Begin
+from harness.cluster.local.pool import ROLE, LocalPool
+from harness.cluster.start import is_connected, ray_session
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
-from solver.budget import time_limit
+from solver.host import standby
 from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
@@ -31,7 +33,7 @@ _LONGEST_NEGLECT = 0.05  # seconds for which a study may submit runs without the
 
 
 class LedgerRunner:
-    """Answers from the ledger what it can. Ray starts only when a run is missing, and stops with the `with` block."""
+    """Answers from the ledger what it can. It turns to Ray only when a run is missing."""
 
     def __init__(
         self,
@@ -51,7 +53,7 @@ class LedgerRunner:
         self._address = address
         self._patience = kind_of(study).patience(study)
         self._cluster = ExitStack()
-        self._pool: Pool | None = None
+        self._pool: Pool | LocalPool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
         self._backlog: deque[RunRequest] = deque()
         self._waiting: dict[str, list[RunRow]] = {}  # the rows that wait for each run, by its key
@@ -67,11 +69,14 @@ class LedgerRunner:
         self._display.begin(self._study.name, total, self._search_seconds_left)
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        with self._cluster, suppress(Error):  # a full disk must not hide the error that it caused
+    def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        try:
             if error:
-                self._timekeeper.note()
-                self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+                with suppress(Error):  # a full disk must not hide the error that it caused
+                    self._timekeeper.note()
+                    self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+        finally:
+            self._cluster.__exit__(kind, error, traceback)
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
         key = request.key
@@ -149,24 +154,25 @@ class LedgerRunner:
             cause = next(run.result.error for run in solved if run.result.error).split("\n")[0]
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
 
-    def _open_pool(self) -> "Pool":
-        study, say = self._study, self._display.say
-        say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
-        restore = self._cluster.enter_context(ray_session(self._cpus, self._address))
-        from harness.cluster.pool import Pool
-
+    def _open_pool(self) -> "Pool | LocalPool":
+        study = self._study
         solvers = [contender.solver for contender in study.contenders + study.baselines]
         built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
-        pool = Pool(restore, self._cpus, built_in, partial(_worker_limit, timeout=study.timeout), say)
-        if restore is None:
-            self._cluster.callback(pool.close)
-        elif study.is_timed:
+        if self._address or is_connected():
+            return self._pool_on_cluster(built_in)
+        pool = self._cluster.enter_context(LocalPool(self._cpus, Begin(built_in, study.timeout), self._display.say))
+        if study.is_timed:
             self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
         return pool
 
+    def _pool_on_cluster(self, built_in: list[str]) -> "Pool":
+        """Others may want its CPUs, so nothing is kept after the study."""
+        say = self._display.say
+        say(f"Joining Ray at {self._address}." if self._address else "Using the Ray that you have started.")
+        standby.release(ROLE)  # with the address "auto", Ray could find our own
+        self._cluster.enter_context(ray_session(self._cpus, self._address))
+        from harness.cluster.pool import Pool
 
-def _worker_limit(request: RunRequest, timeout: float | None) -> float:
-    """When a worker is given up. Our own solvers cannot hang, so a budget in counts gives them no limit."""
-    if request.solver.built_in and not timeout and not request.budget.seconds:
-        return math.inf
-    return time_limit(request.budget, timeout)
+        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), say)
+        self._cluster.callback(pool.close)
+        return pool

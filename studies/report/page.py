@@ -9,7 +9,7 @@ import jinja2
 
 from instances.files.access import write_text
 from solver.plots.figures import save_figure, styled
-from studies.report.content import Plot, ReportData, Section
+from studies.report.content import Outline, Plot, ReportData, Section
 from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv
 from studies.report.stages import staged_outline
@@ -24,8 +24,7 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
 
     `stages` are the other studies of its file, if it is the main one.
     """
-    stage = data.definition.stage
-    content = staged_outline(data, stages, stage.titles) if stage and stage.titles else outline(data)
+    content = _whole_outline(data, stages)
     stale = {
         path
         for pattern in ("tables/*.csv", "tables/*.tex", "figures/*.svg", "figures/*.pdf")
@@ -67,6 +66,19 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
     )
     write_text(folder / PAGE, page)
     return folder / PAGE
+
+
+def report_plots(data: ReportData, stages: Mapping[str, ReportData]) -> dict[str, Plot]:
+    """The figures that `write_report` would draw, by the names of their files."""
+    items = _items(_whole_outline(data, stages).sections)
+    return {item.name: item for item in items if isinstance(item, Plot)}
+
+
+def _whole_outline(data: ReportData, stages: Mapping[str, ReportData]) -> Outline:
+    stage = data.definition.stage
+    if stage and stage.titles:
+        return staged_outline(data, stages, stage.titles)
+    return outline(data)
 
 
 def _items(sections: Sequence[object]) -> Iterator[Table | Plot]:

@@ -6,8 +6,10 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from queue import SimpleQueue
+from typing import get_args
 
-from tracking.mirror.messages import Alive, DealtWith, Message, Notice, encode
+from tracking.mirror.messages import Alive, Command, DealtWith, Message, Notice, Orders, encode
 
 _PROGRESS_SECONDS = 0.2  # at least, between two counts of runs
 _ALIVE_SECONDS = 5
@@ -26,6 +28,7 @@ class DriverLink:
         self.failures = 0  # in a row, since the last progress or command
         self._runs = 0
         self._last_count = 0.0
+        self.orders: SimpleQueue[Orders] = SimpleQueue()
         self._sending = threading.Lock()
         self._output = os.fdopen(os.dup(1), "w", buffering=1)
         os.dup2(2, 1)  # what libraries print must not mix with our lines
@@ -65,8 +68,18 @@ class DriverLink:
             done.set()
 
     def _listen(self) -> None:
-        for command in sys.stdin:
-            self.must_stop = command.strip() == "stop"
-            self.failures = 0
+        try:
+            for line in sys.stdin:
+                self._hear(line.strip())
+        finally:
+            os._exit(1)  # the driver is gone, or needs us no more
+
+    def _hear(self, line: str) -> None:
+        self.must_stop = line == "stop"
+        self.failures = 0
+        if line in get_args(Command):
             self.ending.set()
-        os._exit(1)  # the driver is gone
+        else:
+            self.ending.clear()
+            self._runs = 0
+            self.orders.put(Orders.from_line(line))

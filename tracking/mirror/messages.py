@@ -1,7 +1,7 @@
 """What a driver and a process of its mirror say to each other, a line at a time.
 
 The process reads its `Orders` from its standard input, and later a `Command`. It writes `Message`s to its standard
-output. When its input closes, the driver is gone, and the process ends.
+output. After `Idle` it takes new `Orders`. When its input closes, the process ends.
 """
 
 import json
@@ -85,7 +85,12 @@ class Done:
     in_vain: bool = False
 
 
-Message = Alive | Opened | DealtWith | CompleteUpTo | Notice | Failed | Working | Done
+@dataclass(frozen=True)
+class Idle:
+    """The orders are carried out, and the process holds nothing open. It can serve another study."""
+
+
+Message = Alive | Opened | DealtWith | CompleteUpTo | Notice | Failed | Working | Done | Idle
 
 _TYPES = {message_type.__name__: message_type for message_type in get_args(Message)}
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from solver.host import standby
 from tracking.ledger.definition import DefinitionView
 from tracking.mirror.messages import (
     Command,
@@ -17,6 +18,7 @@ from tracking.mirror.messages import (
     DealtWith,
     Done,
     Failed,
+    Idle,
     Message,
     Mode,
     Notice,
@@ -68,7 +70,7 @@ class MirrorProcess:
 
     def __exit__(self, *exception: object) -> None:
         for child in self._children:
-            child.kill()
+            child.close()
 
     @property
     def problem(self) -> str | None:
@@ -133,14 +135,17 @@ class MirrorProcess:
 
 
 class _Child:
-    """One process, which is started again if it is killed."""
+    """One process, which is started again if it is killed. One that has done its work is kept for the next study."""
 
     def __init__(self, orders: Orders, hear: Callable[[Message], None]) -> None:
         self._orders = orders
         self._commands: list[Command] = []  # so far; a process that is started again gets them all
         self._hear = hear
         self._lock = threading.Lock()
-        self._start()
+        self._is_idle = False
+        self._role = f"{orders.store} mirror, polite: {orders.polite}"  # a process cannot get its priority back
+        self._settings = (orders.uri, standby.Surroundings.now())
+        self._start(standby.take(self._role, self._settings))
         self.thread = threading.Thread(target=self._watch, daemon=True)
         self.thread.start()
 
@@ -149,12 +154,22 @@ class _Child:
             self._commands.append(command)
             self._write(command)
 
-    def kill(self) -> None:
+    def close(self) -> None:
+        if self._is_idle and "stop" not in self._commands:
+            standby.keep(self._role, self._settings, self._process)
+            return
         self.tell("stop")
         self._process.kill()
         self.thread.join()
+        standby.end(self._process)
 
-    def _start(self) -> None:
+    def _start(self, kept: subprocess.Popen[str] | None = None) -> None:
+        self._process = kept or self._new_process()
+        self._write(self._orders.as_line())  # not as arguments, which every user of the machine can read
+        for command in self._commands:
+            self._write(command)
+
+    def _new_process(self) -> subprocess.Popen[str]:
         environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)}
         environment |= mlflow_environment(own_store=not self._orders.uri)
         environment |= {
@@ -162,7 +177,7 @@ class _Child:
             "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it costs a request for each run
             "OPENBLAS_NUM_THREADS": "1",
         }
-        self._process = subprocess.Popen(
+        return subprocess.Popen(
             [sys.executable, "-P", "-m", "tracking.mirror.main"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -171,9 +186,6 @@ class _Child:
             text=True,
             process_group=0,  # away from Ctrl-C; but not a new session, against which Linux would ignore its niceness
         )
-        self._write(self._orders.as_line())  # not as arguments, which every user of the machine can read
-        for command in self._commands:
-            self._write(command)
 
     def _write(self, line: str) -> None:
         assert self._process.stdin
@@ -187,6 +199,9 @@ class _Child:
             assert self._process.stdout
             for line in self._process.stdout:
                 message = decode(line)
+                if isinstance(message, Idle):
+                    self._is_idle = True
+                    return
                 if message is not None:
                     self._hear(message)
                 if isinstance(message, DealtWith) and message.runs:

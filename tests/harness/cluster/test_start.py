@@ -45,7 +45,7 @@ def test_on_the_callers_ray_a_worker_has_one_thread_and_the_usual_priority(tmp_p
 @pytest.mark.slow
 def test_a_ray_that_starts_too_slowly_is_cleared_away_and_tried_again(tmp_path):
     def raylet():
-        for child in psutil.Process(driver.pid).children():
+        for child in psutil.Process(driver.pid).children(recursive=True):
             if child.is_running() and child.name() == "raylet":
                 return child
 

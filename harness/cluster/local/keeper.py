@@ -1,0 +1,90 @@
+"""The process that holds a Ray of our own. It serves one study at a time, and ends when its input closes."""
+
+import os
+import select
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
+from typing import IO, Any
+
+from harness.cluster.batches import worker_limit
+from harness.cluster.local.messages import Begin, End, Reply, Work, receive, send
+from harness.cluster.start import ray_session
+from harness.interrupts import check_interrupts, stop_on_signals
+from instances.errors import ShoptuneError
+from instances.model import Instance
+from solver.interface import Solver
+from solver.runs import RunRequest
+
+_SHUTDOWN_SECONDS = 20  # after which Ray's processes are left to die with this one
+
+
+def main(cpus: int) -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what libraries print must not mix with our replies
+    orders = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # nor may a solver read our orders
+    stop_on_signals()
+    threading.Thread(target=_stop_with_driver, args=[orders], daemon=True).start()
+    with suppress(KeyboardInterrupt, EOFError, BrokenPipeError):
+        try:
+            with ray_session(cpus, None) as restore:
+                try:
+                    spare: list[Any] = []
+                    while True:
+                        _serve_study(orders, replies, restore, cpus, spare)
+                finally:
+                    signal.signal(signal.SIGTERM, lambda number, frame: None)  # it would cut Ray's shutdown short
+        except ShoptuneError as error:
+            send(Reply({}, 0, [], error), replies)
+    os._exit(0)
+
+
+def _serve_study(
+    orders: IO[bytes], replies: IO[bytes], restore: Mapping[str, str | None] | None, cpus: int, spare: list[Any]
+) -> None:
+    from harness.cluster.pool import Pool
+
+    begin: Begin = receive(orders)
+    said: list[str] = []
+    pool = Pool(restore, cpus, begin.built_in, partial(worker_limit, timeout=begin.timeout), said.append, spare)
+    send(Reply({}, 0, []), replies)
+    instances: dict[int, Instance] = {}
+    solvers: dict[int, Solver] = {}
+    backlog: deque[RunRequest] = deque()
+    while True:
+        work: Work | End = receive(orders)
+        check_interrupts()
+        if isinstance(work, End):
+            break
+        instances |= work.instances
+        solvers |= work.solvers
+        for run in work.runs:
+            request = RunRequest(
+                instances[run.instance], solvers[run.solver], run.params, run.budget, run.seed, run.objective
+            )
+            backlog.append(request)
+        done = pool.work(backlog, work.seconds)
+        send(Reply({request.key: result for request, result in done}, len(backlog), said), replies)
+        said.clear()
+    pool.spare_workers()
+    send(Reply({}, 0, []), replies)
+
+
+def _stop_with_driver(orders: IO[bytes]) -> None:
+    """Also while Ray is starting, when nobody reads the orders."""
+    watch = select.poll()
+    watch.register(orders, select.POLLHUP)
+    watch.poll()
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
+    time.sleep(_SHUTDOWN_SECONDS)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -1,0 +1,97 @@
+"""The driver's handle on the keeper's pool."""
+
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import islice
+from typing import Any, TypeVar
+
+from harness.cluster.local.messages import Begin, End, Reply, Run, Work, receive, send
+from instances.errors import ShoptuneError
+from instances.model import Instance
+from solver.host import standby
+from solver.host.cpus import usable_cpus
+from solver.interface import Solver
+from solver.runs import RunRequest, RunResult
+
+ROLE = "ray"
+_Shared = TypeVar("_Shared", Instance, Solver)
+
+
+class LocalPool:
+    """Works like `Pool`. After a `with` block that ends well, Ray is kept for the next study; else it is ended."""
+
+    def __init__(self, cpus: int | None, begin: Begin, say: Callable[[str], None]) -> None:
+        self._cpus = cpus or usable_cpus()
+        self._begin = begin
+        self._say = say
+        self._settings = (self._cpus, standby.Surroundings.now())
+        self._shared: dict[int, Instance | Solver] = {}  # by id; holding them keeps their ids from being used again
+        self._open: dict[str, RunRequest] = {}  # by key
+        self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
+
+    def __enter__(self) -> "LocalPool":
+        if kept := standby.take(ROLE, self._settings):
+            with suppress(ShoptuneError):  # its Ray has died in the meantime
+                return self._begin_on(kept)
+        self._say("Starting Ray on this machine.")
+        keeper = subprocess.Popen(
+            [sys.executable, "-P", "-m", "harness.cluster.local.keeper", str(self._cpus)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            process_group=0,  # away from Ctrl-C, and from the interrupt of a notebook's other cells
+        )
+        return self._begin_on(keeper)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error:
+            standby.end(self._keeper)
+            return
+        with suppress(ShoptuneError):  # the study has all its runs
+            self._ask(End())
+            standby.keep(ROLE, self._settings, self._keeper)
+
+    def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, RunResult]]:
+        """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
+        work = Work({}, {}, [], seconds)
+        newest_first = list(islice(reversed(backlog), len(backlog) - self._forwarded))
+        for request in reversed(newest_first):
+            self._open[request.key] = request
+            instance = self._number(request.instance, work.instances)
+            solver = self._number(request.solver, work.solvers)
+            work.runs.append(Run(instance, solver, request.params, request.budget, request.seed, request.objective))
+        reply = self._ask(work)
+        while len(backlog) > reply.backlog:
+            backlog.popleft()
+        self._forwarded = len(backlog)
+        return [(self._open.pop(key), result) for key, result in reply.results.items()]
+
+    def _number(self, value: _Shared, unsent: dict[int, _Shared]) -> int:
+        if id(value) not in self._shared:
+            self._shared[id(value)] = value
+            unsent[id(value)] = value
+        return id(value)
+
+    def _begin_on(self, keeper: subprocess.Popen[Any]) -> "LocalPool":
+        self._keeper = keeper
+        self._ask(self._begin)
+        return self
+
+    def _ask(self, message: Begin | Work | End) -> Reply:
+        """Whatever breaks off an exchange also ends the keeper, since half a message may be left in a pipe."""
+        assert self._keeper.stdin and self._keeper.stdout
+        try:
+            send(message, self._keeper.stdin)
+            reply: Reply = receive(self._keeper.stdout)
+            if reply.error:
+                raise reply.error
+        except BaseException as error:
+            standby.end(self._keeper)
+            if isinstance(error, EOFError | BrokenPipeError):
+                raise ShoptuneError("Ray has ended unexpectedly. Run the study again to resume it") from None
+            raise
+        for text in reply.said:
+            self._say(text)
+        return reply
