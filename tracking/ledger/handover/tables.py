@@ -30,6 +30,7 @@ TABLES = (
     LedgerTable("results", Link.KEY, ("params", "budget", "pursued", "objectives")),
     LedgerTable("details", Link.KEY, ("history", "pace")),
     LedgerTable("proofs", Link.KEY),
+    LedgerTable("measurements", Link.KEY, ("numbers",)),
     LedgerTable("study_instances", Link.ID),
     LedgerTable("runs", Link.ID),
     LedgerTable("trials", Link.ID, ("params",)),
