@@ -104,6 +104,7 @@ def measure(folder: Path, workers: int, runs: int, pause: str) -> Costs:
     started, mirror = time.process_time(), _children()
     with patch.object(Pool, "work", counted):
         result = shoptune.run_study(folder / "study.toml", folder / "work", cpus=workers, quiet=True)
+    shoptune.shutdown()  # the mirror's CPU time is known only once it has ended
     assert (result.solved, result.failed, result.unsent) == (runs, 0, 0)
     first, last = next(turn for turn in turns if turn.runs >= 2 * workers), turns[-1]  # all workers are warm by then
     count = last.runs - first.runs

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import shoptune
 from harness.own_packages import PACKAGES
@@ -39,7 +40,7 @@ def members(public):
 
 
 def hints(annotated):
-    return typing.get_type_hints(annotated, localns={"pd": pd})
+    return typing.get_type_hints(annotated, localns={"pd": pd, "Figure": Figure})
 
 
 def classes_in(hint):
