@@ -105,6 +105,7 @@ class ProgramTable(TomlTable):
     files: list[str] = []
     instance_format: str = "json"
     result: str | None = None
+    measurements: dict[str, str] = {}
     success_codes: list[Annotated[Whole, Field(ge=0, le=255)]] = Field([0], min_length=1)
     until_stopped: bool = False
     reads_names: bool = False

@@ -51,6 +51,8 @@ def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> 
             raise InputError("`result` and `instance_format` are for a command")
         if table.success_codes != [0] or table.until_stopped:
             raise InputError("`success_codes` and `until_stopped` are for a command")
+        if table.measurements:
+            raise InputError("`measurements` is for a command; a function returns its own")
         if table.name.endswith(SUFFIX) and not os.path.exists(folder / table.name):
             return _cached_function(table.name, folder, extra)
         return find_solver(table.name, folder, extra)
@@ -68,6 +70,7 @@ def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> 
         table.result,
         table.success_codes,
         table.until_stopped,
+        table.measurements,
     )
 
 
@@ -136,5 +139,9 @@ def write_params(path: Path, program: dict[str, Any], params: Params, folder: Pa
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(inner)}" for key, inner in value.items()) + " }"
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(inner)}" for key, inner in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isidentifier() else json.dumps(key)

@@ -134,6 +134,7 @@ CHANGES_THE_KEY = {
     "success_codes": "[0, 30]",
     "until_stopped": "true",
     "reads_names": "true",
+    "measurements": "{ restarts = 'R: (.+)' }",
 }
 CHANGES_NOTHING = {"label": "'other'", "forbidden": "'x > 5'"}
 
