@@ -5,7 +5,7 @@ The ledger takes a change of that JSON for an edit of the study. So a new key is
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from solver.budget import Budget
@@ -14,7 +14,7 @@ from solver.parameters.ranges import Params, Value
 from solver.runs import stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.conclusions import Conclusions
-from studies.study import SEARCH_METHOD, Contender, Reference, Study, StudyBudget, Tuning
+from studies.study import SEARCH_METHOD, Contender, Reference, Reported, ReportedRow, Study, StudyBudget, Tuning
 
 Json = dict[str, Any]
 _RACE = 1  # the first release's method of search
@@ -95,6 +95,8 @@ class Definition:
     stage: StoredStage | None = None
     identities: str | None = None  # see `_identities`
     settings: Json = field(default_factory=dict)  # see `Study.settings`
+    reported: tuple[Reported, ...] = ()
+    compared: tuple[str, ...] = ()  # the studies that it was put together from; such a definition is never stored
 
     @property
     def all_solvers(self) -> tuple[StoredSolver, ...]:
@@ -130,6 +132,7 @@ class Definition:
             stage=StoredStage(**stored["stage"]) if "stage" in stored else None,
             identities=stored.get("identities"),
             settings=stored.get("settings", {}),
+            reported=tuple(map(_read_reported, stored.get("reported", ()))),
         )
 
 
@@ -180,6 +183,8 @@ def describe(study: Study) -> Json:
         described["identities"] = identities
     if study.settings:
         described["settings"] = study.settings
+    if study.reported:
+        described["reported"] = [asdict(entry) for entry in study.reported]
     # The exception to the rule above: the ledger does not compare this key, which only spells out "budgets".
     described["limits"] = [_describe_limit(budget) for budget in study.budgets]
     return described
@@ -202,6 +207,11 @@ def _describe_solver(contender: Contender) -> Json:
 def _read_solver(stored: Json) -> StoredSolver:
     fields: Json = {**stored, "objective": Objective.stored_in(stored)}
     return StoredSolver(**fields)
+
+
+def _read_reported(stored: Json) -> Reported:
+    rows = tuple(ReportedRow(*row) for row in stored["rows"])
+    return Reported(stored["label"], stored["file"], rows, tuple(stored["unused"]))
 
 
 def _describe_objective(objective: Objective) -> Json:

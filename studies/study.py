@@ -75,6 +75,29 @@ class Reference(NamedTuple):
     lower_bound: float | None
 
 
+class ReportedRow(NamedTuple):
+    """A row in a table of published numbers. It has at least one of them."""
+
+    instance: str
+    makespan: float | None = None
+    best: float | None = None
+    mean: float | None = None
+
+    @property
+    def least(self) -> float:
+        return min(number for number in (self.makespan, self.best, self.mean) if number is not None)
+
+
+@dataclass(frozen=True)
+class Reported:
+    """Published numbers, which stand among a benchmark's solvers but are never run."""
+
+    label: str
+    file: str  # as the study file names it
+    rows: tuple[ReportedRow, ...]  # on the study's instances, and with its names for them
+    unused: tuple[str, ...] = ()  # the instances in the file that the study lacks
+
+
 @dataclass(frozen=True)
 class Stage:
     """A study's place in a file of several stages."""
@@ -109,6 +132,7 @@ class Study:
     tradeoff: tuple[str, ...] = ()  # the two objectives that the report plots against each other
     stage: Stage | None = None
     experiment: str | None = None  # its name in MLflow, if that is not the study's own
+    reported: tuple[Reported, ...] = ()
     # The study's kind fills in these:
     levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of the orthogonal table, if it runs one
     tuning: Tuning | None = None

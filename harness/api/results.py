@@ -1,6 +1,6 @@
 """Reading a workspace. All of this works while studies run."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from harness.defaults import WORKSPACE
 from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
+from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, reported_rows
 from studies.analysis.usage import overspent, starved
 from studies.definition import Definition, StoredBudget, StoredStudy
 from studies.report.spreadsheets import write_csv
@@ -54,7 +55,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = _flagged(runs_frame(records), Definition.read(records.header()["definition"]).budgets)
+        runs = as_exported(runs_frame(records), Definition.read(records.header()["definition"]))
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
@@ -63,17 +64,35 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     return runs
 
 
+def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
+    """The ledger's `runs` of the study with this `definition` in the export's columns, with its published numbers."""
+    exported = _flagged(runs.copy(deep=False), definition.budgets)
+    if not definition.reported:
+        return exported
+    reported = reported_rows(definition, runs)
+    # Where a parameter has the name of one of our columns, ours has given way.
+    ours = {name: free_name(name, [name]) for name in LATER_COLUMNS if name + PARAMETER in runs}
+    own = {MEANING: "reported", STATED_BEST: "reported_best", STATED_MEAN: "reported_mean"}
+    reported = reported.rename(columns=ours | {column: free_name(name, exported) for column, name in own.items()})
+    lacking = exported.drop(columns=reported.columns, errors="ignore")
+    nullable = {name: "Int64" for name, dtype in lacking.dtypes.items() if dtype.kind == "i"}
+    flags = {str(name): False for name, dtype in lacking.dtypes.items() if dtype.name == "bool"}
+    return pd.concat([exported.astype(nullable), reported.assign(**flags)], ignore_index=True)
+
+
+def free_name(name: str, taken: Container[str]) -> str:
+    """A name for one of our columns that is not `taken`. A parameter keeps its own."""
+    while name in taken:
+        name = f"run_{name}"
+    return name
+
+
 def _flagged(runs: pd.DataFrame, budgets: Sequence[StoredBudget]) -> pd.DataFrame:
     for name, flags in [("starved", starved(runs, budgets)), ("overspent", overspent(runs))]:
-        while name in runs:  # a parameter keeps its name
-            name = f"run_{name}"
-        runs.insert(len(COLUMNS), name, flags)
+        runs.insert(len(COLUMNS), free_name(name, runs), flags)
     runs = runs.drop(columns=BUDGET_COLUMNS).rename(columns={name + PARAMETER: name for name in BUDGET_COLUMNS})
     for name in [name for name in LATER_COLUMNS if name + PARAMETER in runs]:
-        ours = f"run_{name}"
-        while ours in runs:
-            ours = f"run_{ours}"
-        runs = runs.rename(columns={name: ours, name + PARAMETER: name})
+        runs = runs.rename(columns={name: free_name(f"run_{name}", runs), name + PARAMETER: name})
     return runs
 
 

@@ -11,19 +11,26 @@ from tracking.workspace import file_name
 if TYPE_CHECKING:
     import pandas as pd
 
+    from studies.report.content import Archive
+
 BEST_PARAMS = "best.toml"
 
 
 def write_outputs(records: StudyRecords, runs: "pd.DataFrame", folder: Path) -> None:
     """Writes to `folder` the winner of the study in `records`, and each instance's best schedule among `runs`."""
-    from studies.analysis.summary import best_runs
-
     if not write_winner(StoredStudy.read(records.header()), folder):
         (folder / BEST_PARAMS).unlink(missing_ok=True)
+    write_schedules(records, runs, folder)
+
+
+def write_schedules(archive: "Archive", runs: "pd.DataFrame", folder: Path) -> None:
+    """Writes to `folder` each instance's best schedule among `runs`, which `archive` holds."""
+    from studies.analysis.summary import best_runs
+
     stale = set(folder.glob("schedules/*.json"))
     for run in best_runs(runs).itertuples():
         path = folder / "schedules" / f"{file_name(run.instance)}.json"
-        records.schedule(run.key).save(path, instance=run.instance, solver=run.solver, seed=int(run.seed), run=run.run)
+        archive.schedule(run.key).save(path, instance=run.instance, solver=run.solver, seed=int(run.seed), run=run.run)
         stale.discard(path)
     for path in stale:
         path.unlink()

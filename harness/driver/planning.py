@@ -5,6 +5,7 @@ from contextlib import suppress
 from statistics import fmean
 from typing import NamedTuple, NotRequired, TypedDict
 
+from harness.driver.edits import edit_cautions
 from harness.driver.restart import restart_cautions
 from harness.driver.shared_runs import name_cautions
 from harness.driver.timekeeping import Timekeeper
@@ -89,6 +90,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
             warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
+            warnings += edit_cautions(ledger, study, workspace)
             recorder = Recorder(ledger, study.name, study.objective)
             timekeeper = Timekeeper(study, recorder, now=lambda: 0.0)
             search_seconds = timekeeper.seconds_left()

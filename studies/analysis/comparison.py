@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from studies.analysis import inference
+from studies.analysis.external.reported import MEAN, MEANING, STATED_BEST
 from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Scores
 from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm
@@ -26,8 +27,18 @@ class Comparison:
     def ok(self) -> pd.DataFrame:
         return self.runs[self.runs["status"] == "ok"]
 
+    @cached_property
+    def single(self) -> pd.DataFrame:
+        """The rows that are runs. A reported mean is none: it has no spread, no best, and no count."""
+        return self.runs[self.runs[MEANING] != MEAN] if MEANING in self.runs else self.runs
+
+    @cached_property
+    def solved_here(self) -> pd.DataFrame:
+        """The runs that succeeded and are not just reported, so that they have a curve."""
+        return self.ok[self.ok[MEANING].isna()] if MEANING in self.ok else self.ok
+
     def rpds(self, solver: str) -> np.ndarray:
-        return self.ok.loc[self.ok["solver"] == solver, "rpd"].to_numpy()
+        return self.single.loc[(self.single["solver"] == solver) & (self.single["status"] == "ok"), "rpd"].to_numpy()
 
     def means(self, column: str) -> pd.DataFrame:
         """Instances by solvers; NaN where no run succeeded."""
@@ -46,11 +57,12 @@ class Comparison:
             own, count = self.ok[self.ok["solver"] == solver], int((self.runs["solver"] == solver).sum())
             interval = mean_interval(self.scores.rpds(solver))
             effort = own["evaluations"].mean(), own["seconds"].mean()
-            rows.append((solver, count, count - len(own), *interval, rank, *effort))
+            is_counted = count == (self.single["solver"] == solver).sum()
+            counts = (count, count - len(own)) if is_counted else (None, None)
+            rows.append((solver, *counts, *interval, rank, *effort))
         measures = ["mean_rpd", "low", "high", "mean_rank", "evaluations", "seconds"]
-        return pd.DataFrame(rows, columns=["solver", "runs", "failed", *measures]).astype(
-            dict.fromkeys(measures, float)
-        )
+        types = dict.fromkeys(measures, "float64") | {"runs": "Int64", "failed": "Int64"}
+        return pd.DataFrame(rows, columns=["solver", "runs", "failed", *measures]).astype(types)
 
     @cached_property
     def per_instance(self) -> pd.DataFrame:
@@ -63,13 +75,18 @@ class Comparison:
             rpd=("rpd", "mean"),
             seconds=("seconds", "mean"),
         )
+        if MEANING in self.ok:
+            stated = self.ok.groupby(["instance", "solver"])[STATED_BEST].min()
+            table["best"] = np.fmin(
+                stated, self.single.groupby(["instance", "solver"])["value"].min().reindex(stated.index)
+            )
         failed = self.runs[self.runs["status"] != "ok"].groupby(["instance", "solver"]).size()
         return table.reindex(everything).assign(failed=failed.reindex(everything, fill_value=0))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
         """Kruskal-Wallis for each instance and pair of solvers. Holm's correction is over all these tests."""
-        groups = self.runs.groupby(["instance", "solver"])["value"]
+        groups = self.single.groupby(["instance", "solver"])["value"]
         samples = {key: group.fillna(np.inf).to_numpy() for key, group in groups}
         rows = []
         for instance in self.instances:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from studies.analysis.external.reported import best_against_best, reported_rows, summarise_reported, with_tested
 from studies.analysis.intervals import Difference, interval_notes
 from studies.analysis.scores import Scores
 from studies.analysis.usage import overspenders
@@ -14,7 +15,8 @@ from studies.protocol import TEST
 def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
     """Judges the solvers of `definition` on their `runs`, under each budget by itself."""
     solvers = [solver.label for solver in definition.solvers]
-    comparisons = [_under_budget(budget.name, solvers, runs) for budget in definition.budgets]
+    reported = reported_rows(definition, runs)
+    comparisons = [_under_budget(budget.name, solvers, runs, reported) for budget in definition.budgets]
     lines = []
     notes = []
     for comparison in comparisons:
@@ -25,7 +27,10 @@ def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
             for pair in comparison["pairs"]
         ]
         notes += [heading + note for note in interval_notes(differences)]
-    return {"verdict": "\n".join(lines), "comparisons": comparisons, "notes": notes}
+    conclusions = Conclusions(verdict="\n".join(lines), comparisons=comparisons, notes=notes)
+    if definition.reported:
+        conclusions["reported"] = summarise_reported(reported)
+    return conclusions
 
 
 def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str) -> Conclusions:
@@ -63,11 +68,12 @@ def _in_todays_form(summary: Conclusions, tested: pd.DataFrame, method: str) -> 
     return summary | judge_calibration(scores, method)
 
 
-def _under_budget(budget: str, solvers: list[str], runs: pd.DataFrame) -> BudgetVerdict:
+def _under_budget(budget: str, solvers: list[str], runs: pd.DataFrame, reported: pd.DataFrame) -> BudgetVerdict:
     chosen = runs["stage"] == budget
     if not chosen.all():  # a copy of a million rows is worth sparing
         runs = runs[chosen]
-    winner, pairs, verdict = judge_benchmark(Scores.of(runs, solvers))
+    winner, pairs, verdict = judge_benchmark(Scores.of(*with_tested(runs, solvers, reported)))
+    verdict = " ".join([verdict, *best_against_best(reported, runs, solvers)])
     over = overspenders(runs)
     if len(solvers) > 1:
         verdict = _unequal(over) + verdict

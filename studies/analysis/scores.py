@@ -80,9 +80,11 @@ class Scores:
         at = self.solvers.index(solver)
         return int(self.failed[:, at].sum()), int(self.runs[:, at].sum())
 
-    def rpds(self, solver: str) -> np.ndarray:
-        """Its mean on each instance where a run succeeded."""
+    def rpds(self, solver: str, beside: str | None = None) -> np.ndarray:
+        """Its mean on each instance where a run succeeded; with `beside`, only on those that this one ran on too."""
         values = self.rpd[:, self.solvers.index(solver)]
+        if beside is not None:
+            values = values[self.runs[:, self.solvers.index(beside)] > 0]
         return values[~np.isnan(values)]
 
     def rpd_differences(self, first: str, second: str) -> np.ndarray:

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from studies.analysis.effort import effort_warnings
+from studies.analysis.external.reported import STAGE, reported_warnings
 from studies.conclusions import Conclusions
 from studies.definition import Definition
 from studies.protocol import TIMING
@@ -15,8 +16,17 @@ def holdout_summary(conclusions: Conclusions) -> pd.DataFrame:
     return table.astype(dict.fromkeys(measures, float))
 
 
-def solver_summary(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each solver in each stage of these `runs`."""
+def solver_summary(runs: pd.DataFrame, conclusions: Conclusions | None = None) -> pd.DataFrame:
+    """A row for each solver in each stage of these `runs`, and for the published numbers in their `conclusions`."""
+    summary = _own_summary(runs)
+    if not conclusions or not conclusions.get("reported"):
+        return summary
+    reported = pd.DataFrame(conclusions["reported"], columns=["solver", "runs", "mean_rpd"]).assign(stage=STAGE)
+    reported = reported.astype({"runs": float, "mean_rpd": float})
+    return pd.concat([summary, reported], ignore_index=True).astype({"runs": "Int64", "failed": "Int64"})
+
+
+def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
     # As in the verdict, each instance weighs the same, however many of its runs succeeded.
     means = runs.groupby(["stage", "solver", "instance"], observed=True)["rpd"].mean()
     return (
@@ -66,4 +76,4 @@ def design_warnings(definition: Definition) -> list[str]:
     if definition.stage and definition.stage.seen:
         seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
-    return warnings + effort_warnings(definition)
+    return warnings + reported_warnings(definition) + effort_warnings(definition)

@@ -108,7 +108,8 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     claim += f"{record} (p = {p_text(contrast.p)})"
     if contrast.has_too_few:
         claim = f"Against {second}, {first} is {record}"
-    one, other = scores.rpds(first), scores.rpds(second)
+    one = scores.rpds(first, beside=second)
+    other = scores.rpds(second, beside=first)
     if not (len(one) and len(other)):
         return [f"{claim}."]
     sentences = [f"{claim}, with a mean RPD of {one.mean():.2f}% against {other.mean():.2f}%."]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from instances.model import Instance
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.file.document import Document
+from studies.file.schema import as_list
 from studies.kinds.registry import kind_of
 from studies.study import MAX_RUNS, Contender, Study
 
@@ -41,7 +42,9 @@ def _check_objectives(document: Document, study: Study) -> None:
 def _check_solvable(
     document: Document, key: str, contenders: Sequence[Contender], instances: Sequence[Instance], judged_by: Objective
 ) -> None:
-    for index, contender in enumerate(contenders):
+    tables = as_list(document.data.get(key, []))
+    places = [index for index, table in enumerate(tables) if table.get("results") is None]
+    for index, contender in zip(places, contenders, strict=True):
         if not contender.solver.gives_schedule and {judged_by, contender.objective} != {MAKESPAN}:
             raise document.error("the number that a command prints can only be a makespan", key, index, "result")
         for instance in instances:

@@ -10,7 +10,7 @@ from solver.schedules.objectives import Objective
 from studies.file.document import Document
 from studies.file.schema import BudgetTable, SolverTable, StudyFile
 from studies.file.solver_tables import find_program, forbidding, given_params, program_of
-from studies.kinds.registry import KINDS
+from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Contender, StudyBudget
 
 _TEST_SUFFIXES = ("tuned", "default", "table")  # of a calibrated solver's labels in its test
@@ -46,15 +46,34 @@ def _contenders(
 ) -> tuple[Contender, ...]:
     contenders = []
     for index, table in enumerate(getattr(file, key)):
-        contender = _contender(document, file, table, key, index)
-        if must_be_allowed:
-            with document.at(key, index, "params"):
-                contender.solver.configured(contender.given)
-        if contender.label in taken:
-            raise document.error(f"two solvers are named {contender.label!r}; give each its own label", key, index)
-        taken.add(contender.label)
-        contenders.append(contender)
+        if table.results is None:
+            contender = _contender(document, file, table, key, index)
+            if must_be_allowed:
+                with document.at(key, index, "params"):
+                    contender.solver.configured(contender.given)
+            contenders.append(contender)
+            label = contender.label
+        else:
+            _check_reported(document, file, table, key, index)
+            label = table.label or table.name
+        if label in taken:
+            raise document.error(f"two solvers are named {label!r}; give each its own label", key, index)
+        taken.add(label)
+    if key == "solvers" and not contenders:
+        raise document.error("reported results need a solver to be compared with; add one that runs", key)
     return tuple(contenders)
+
+
+def _check_reported(document: Document, file: StudyFile, table: SolverTable, key: str, index: int) -> None:
+    """`studies.file.reported` reads the numbers, once the instances are known."""
+    if key != "solvers" or file.kind != DEFAULT_KIND:
+        cause = (
+            "reported results belong among the solvers of a benchmark. To set a winner against them, put them into "
+            "a later stage, or into a benchmark of its own for `shoptune compare`"
+        )
+        raise document.error(cause, key, index, "results")
+    if others := sorted(table.model_fields_set - {"name", "label", "results"}):
+        raise document.error("reported results are not run, so they take only a label", key, index, others[0])
 
 
 def _contender(document: Document, file: StudyFile, table: SolverTable, *place: str | int) -> Contender:

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
+from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from instances.files.encodings import one_line
 from studies.kinds.registry import DEFAULT_KIND, KINDS
@@ -122,6 +123,17 @@ class SolverTable(ProgramTable):
     label: Label | None = None
     params: Any = {}  # a table, or the path of a file that holds one
     objective: Any = None
+    results: Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")] | None = None  # a file, in place of a program
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_after_results(cls, table: Any) -> Any:
+        """Published numbers need no name."""
+        if not isinstance(table, dict) or "results" not in table:
+            return table
+        if isinstance(table["results"], PurePath):
+            table = table | {"results": str(table["results"])}
+        return {"name": PurePath(str(table["results"])).stem or "reported"} | table
 
 
 class WinnersTable(TomlTable):

@@ -62,7 +62,7 @@ class Benchmark(Kind):
     def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
         from studies.analysis.summary import solver_summary
 
-        return solver_summary(runs)
+        return solver_summary(runs, conclusions)
 
     def compared_stages(self, definition: Definition) -> list[str]:
         return [budget.name for budget in definition.budgets]

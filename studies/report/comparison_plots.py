@@ -73,7 +73,7 @@ def convergence(comparison: Comparison, archive: Archive) -> Figure:
     panels = figure.subplots(1, 2, sharey=True)
     handles, labels = [], []
     for index, solver in enumerate(comparison.solvers):
-        runs = comparison.ok[comparison.ok["solver"] == solver]
+        runs = comparison.solved_here[comparison.solved_here["solver"] == solver]
         curves = []
         for run in runs.sample(min(len(runs), _CURVES), random_state=0).itertuples():
             points = np.array([*archive.curve(run.key), (run.evaluations, run.seconds, run.value)], dtype=float)

@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 
 from studies.analysis.comparison import Comparison
+from studies.analysis.external.reported import reported_rows, with_tested
 from studies.analysis.permutation import EXACT_RUNS
 from studies.analysis.significance import p_text, settled
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
+from studies.report.reported import reported_table
 from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
@@ -33,14 +35,22 @@ def comparison_outline(data: ReportData) -> Outline:
     """The verdict and a section for each budget under which `data` compares its solvers."""
     solvers = [solver.label for solver in data.definition.solvers]
     instances = list(data.definition.instances)
+    reported = reported_rows(data.definition, data.runs)
     findings = []
     sections = []
     for number, judged in enumerate(data.conclusions["comparisons"], 1):
         budget = judged["budget"]
         title = f"Budget: {budget}"
-        comparison = Comparison(budget, data.runs[data.runs["stage"] == budget], solvers, instances)
+        runs = data.runs[data.runs["stage"] == budget]
+        comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances)
         findings.append(Finding(title, judged["verdict"]))
-        sections.append(comparison_section(comparison, data.archive, title, f"budget{number}"))
+        section = comparison_section(comparison, data.archive, title, f"budget{number}")
+        if len(reported):
+            first, *rest = section.items
+            section = Section(
+                title, [first, reported_table(reported, runs, instances, f"budget{number}-reported"), *rest]
+            )
+        sections.append(section)
     findings += [Finding("", note) for note in data.conclusions["notes"]]
     return Outline(findings, sections)
 
@@ -87,7 +97,9 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
         Column("Evaluations", table["evaluations"], ",.0f"),
         Column("Seconds", table["seconds"], ".3f"),
     ]
-    means = settled(table["mean_rpd"])
+    # A mean over fewer instances may be lowest only because it lacks the hard ones.
+    covered = (comparison.scores.runs > 0).sum(axis=0)
+    means = settled(table["mean_rpd"].where(covered == covered.max()))
     best = frozenset((int(row), 3) for row in np.flatnonzero(means == np.fmin.reduce(means)))
     return Table(
         f"{prefix}-solvers",

@@ -17,10 +17,12 @@ from tracking.ledger.definition import DefinitionView
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
 CURRENT_RUNS = _CURRENT.format("")
-CURRENT_RESULTS = _CURRENT.format(
+_JOINS = (
     "CROSS JOIN results USING (key) "
     "LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance"
 )
+CURRENT_RESULTS = _CURRENT.format(_JOINS)
+ANY_RESULTS = f"runs {_JOINS} WHERE runs.study = ?1"  # also those that have left the study
 FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
 
 
@@ -51,6 +53,7 @@ class StudyRecords:
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
         self.connection = connection
         self.name = name
+        self.rows = CURRENT_RESULTS  # that its frames are read from
         row = connection.execute("SELECT id FROM studies WHERE name = ?", (name,)).fetchone()
         if row is None:
             raise InputError(unknown("study", name, study_names(connection)))

@@ -1,0 +1,71 @@
+"""Saying what an edit takes out of a study, before it runs again."""
+
+import shlex
+from pathlib import Path
+from sqlite3 import Connection
+
+from harness.defaults import WORKSPACE
+from solver.schedules.objectives import MAKESPAN
+from studies.definition import Definition, StoredSolver
+from studies.kinds.registry import kind_of
+from studies.study import Study
+from tracking.ledger.history import Variant
+from tracking.ledger.reader import StudyRecords, study_names
+from tracking.workspace import Workspace
+
+PREVIOUS = "previous"  # as in NAME@previous
+
+
+def variant_of(solver: StoredSolver) -> Variant:
+    """What the ledger's results know of `solver`."""
+    pursued = None if solver.objective == MAKESPAN else dict(solver.objective.weights)
+    return Variant.of(solver.name, solver.version, solver.params, pursued)
+
+
+def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> list[str]:
+    """Warnings, if the solvers or the published numbers of `study` are not those that `ledger` has under its name."""
+    if study.name not in study_names(ledger):
+        return []
+    records = StudyRecords(ledger, study.name)
+    before = Definition.read(records.header()["definition"])
+    now = Definition.of(study)
+    cautions = _reported_cautions(before, now)
+    kept = set(map(variant_of, now.all_solvers))
+    changes = [_change(solver, now) for solver in before.all_solvers if variant_of(solver) not in kept]
+    if not changes or not records.counts()["runs"]:
+        return cautions
+    caution = f"{'; '.join(changes)}. The earlier runs leave the export and the report, but stay in the workspace."
+    if kind_of(now).compared_stages(now) and kind_of(before).compared_stages(before):
+        caution += f" After this run, see whether the change helped: {_command(study.name, workspace)}"
+    return [caution, *cautions]
+
+
+def _change(old: StoredSolver, now: Definition) -> str:
+    new = next((solver for solver in now.all_solvers if solver.label == old.label), None)
+    if new is None:
+        return f"{old.label} is no longer in the study"
+    if (new.name, new.version) != (old.name, old.version):
+        return f"{old.label} has changed from version {old.version} to {new.version}"
+    names = [name for name in old.params | new.params if old.params.get(name) != new.params.get(name)]
+    return f"{old.label} has changed its {', '.join(names) or 'objective'}"
+
+
+def _reported_cautions(before: Definition, now: Definition) -> list[str]:
+    cautions = []
+    earlier = {entry.label: entry for entry in before.reported}
+    both = before.instances.keys() & now.instances.keys()
+    for entry in now.reported:
+        if entry.label not in earlier:
+            continue
+        old, new = ([row for row in each.rows if row.instance in both] for each in (earlier[entry.label], entry))
+        if old != new:
+            cautions.append(f"{entry.file} has changed. Its numbers replace those that were stored for {entry.label}.")
+    return cautions
+
+
+def _command(name: str, workspace: Workspace) -> str:
+    words = ["shoptune", "compare", name]
+    folder = workspace.folder
+    if folder != Workspace(WORKSPACE).folder:
+        words += ["--workspace", str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)]
+    return shlex.join(words)
