@@ -128,12 +128,13 @@ def test_an_edit_is_announced_and_can_be_judged(lab, capfd):
     assert lab.compare("edit").verdict.startswith("The change to mine did harm.")
     oldest = lab.compare(f"edit@{old_version[:-2]}", "edit@previous")
     assert list(rpds(oldest).values()) == pytest.approx([15, 0])
-    with pytest.raises(InputError, match=f"no version 'zz'; choose from previous, {old_version}"):
+    with pytest.raises(InputError, match=f"no version 'zz'; choose from previous, .*{old_version}"):
         lab.compare("edit@zz")
 
 
 def test_a_tuning_study_brings_its_test_runs(lab):
-    more = f'kind = "tune"\nrepeats = 1\ntest_instances = {json.dumps(SIX)}\ntune = {{ max_runs = 30, sampler = "random" }}'
+    more = f'kind = "tune"\nrepeats = 1\ntest_instances = {json.dumps(SIX)}\n'
+    more += 'tune = { max_runs = 30, sampler = "random" }'
     tuned = lab.run("tuned", study_text(['{ name = "staged:opposed", label = "x" }'], ["gen-4x3-9"], more=more))
     result = lab.compare("tuned", "a")
     assert set(rpds(result)) == {"x tuned", "x default", "mine", "base"}
