@@ -3,23 +3,27 @@
 import os
 import tempfile
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import pandas as pd
+from matplotlib.figure import Figure
+
+from harness.api.report import draw_one
+from harness.api.results import as_exported, free_name
 from harness.api.study import StudyResult
 from harness.defaults import WORKSPACE
+from harness.driver.comparing import Source, comparison_data
+from harness.driver.outputs import write_schedules
 from instances.arguments import as_path, check_flags, wrong_argument
 from instances.errors import InputError
+from studies.analysis.external.merging import SIDE
+from studies.analysis.summary import solver_summary
+from studies.report.content import ReportData
+from studies.report.outline import all_warnings
+from studies.report.page import report_plots, write_report
 from tracking.workspace import Workspace, file_name
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from harness.driver.comparing import Source
-    from studies.report.content import ReportData
 
 Named = str | Path | StudyResult
 
@@ -28,21 +32,23 @@ Named = str | Path | StudyResult
 class _Compared(StudyResult):
     """Its records lie in the ledgers of its `sources`, and not under its own name."""
 
-    sources: tuple["Source", ...] = ()
+    sources: tuple[Source, ...] = ()
 
-    def _report_data(self) -> AbstractContextManager["ReportData"]:
-        from harness.driver.comparing import comparison_data
+    def figures(self) -> dict[str, str]:
+        with comparison_data(self.sources) as data:
+            return {which: plot.caption for which, plot in report_plots(data, {}).items()}
 
-        return comparison_data(self.sources)
+    def figure(self, which: str) -> Figure:
+        with comparison_data(self.sources) as data:
+            return draw_one(report_plots(data, {}), which, self.name)
 
     @cached_property
-    def runs(self) -> "pd.DataFrame":
-        with self._report_data() as data:
+    def runs(self) -> pd.DataFrame:
+        with comparison_data(self.sources) as data:
             return _exported(data)
 
     @cached_property
-    def trials(self) -> "pd.DataFrame":
-        import pandas as pd
+    def trials(self) -> pd.DataFrame:
 
         return pd.DataFrame()
 
@@ -82,11 +88,6 @@ def compare(
         >>> list(result.summary["solver"]), result.count, result.solved
         (['ga', 'hdpso'], 8, 0)
     """
-    from harness.driver.comparing import comparison_data
-    from harness.driver.outputs import write_schedules
-    from studies.analysis.summary import solver_summary
-    from studies.report.outline import all_warnings
-    from studies.report.page import write_report
 
     workspace = as_path("workspace", workspace)
     check_flags(report=report, pdf=pdf)
@@ -124,8 +125,7 @@ def compare(
     return result
 
 
-def _sources(studies: Sequence[Named | Sequence[Named]], workspace: Path) -> list["Source"]:
-    from harness.driver.comparing import Source
+def _sources(studies: Sequence[Named | Sequence[Named]], workspace: Path) -> list[Source]:
 
     sources: list[Source] = []
     for study in [each for given in studies for each in (given if isinstance(given, list | tuple) else [given])]:
@@ -154,9 +154,7 @@ def _can_write(folder: Path) -> bool:
     return os.access(folder, os.W_OK)
 
 
-def _exported(data: "ReportData") -> "pd.DataFrame":
-    from harness.api.results import as_exported, free_name
-    from studies.analysis.external.merging import SIDE
+def _exported(data: ReportData) -> pd.DataFrame:
 
     runs = as_exported(data.runs, data.definition)
     titles = runs.pop(SIDE).map(dict(enumerate(data.definition.compared)))

@@ -89,6 +89,9 @@ def test_studies_meet_on_shared_content_with_one_reference(lab):
         assert warned(result, text)
     assert not warned(result, "unequal")
     assert result.verdict in result.report.read_text()
+    assert result.verdict in result._repr_html_()
+    assert "budget1-intervals" in result.figures()
+    assert "mine (b)" in [label.get_text() for label in result.figure("budget1-intervals").axes[0].get_yticklabels()]
     assert (lab.work / "results.db").read_bytes() == before
 
 
