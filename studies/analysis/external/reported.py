@@ -65,7 +65,7 @@ def with_references(runs: pd.DataFrame, references: dict[str, Reference]) -> pd.
         reference=reference,
         reference_source=own["source"],
         lower_bound=own["bound"].astype(float),
-        rpd=rpd(runs["value"], reference),  # type: ignore[arg-type]
+        rpd=rpd(runs["value"], reference),
     )
 
 
