@@ -8,6 +8,7 @@ from harness.own_packages import pin_own_packages
 pin_own_packages()
 
 if TYPE_CHECKING:
+    from harness.api.compare import compare
     from harness.api.handover import archive, delete, restore
     from harness.api.instances import extend, list_instances, write_instance
     from harness.api.plan import plan_study
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that the command line starts at once.
 _HOMES = {
     "harness.api.handover": ["archive", "delete", "restore"],
+    "harness.api.compare": ["compare"],
     "harness.api.instances": ["extend", "list_instances", "write_instance"],
     "harness.api.plan": ["plan_study"],
     "harness.api.replay": ["Replay", "replay"],
@@ -96,6 +98,7 @@ __all__ = [
     "Workforce",
     "archive",
     "check",
+    "compare",
     "delete",
     "export",
     "extend",

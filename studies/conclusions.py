@@ -39,6 +39,16 @@ class BudgetVerdict(TypedDict):
     overspent: list[str]
 
 
+class ReportedSummary(TypedDict):
+    """Published numbers among a benchmark's solvers."""
+
+    solver: str
+    instances: int
+    runs: int | None  # None if they are means or bests
+    mean_rpd: float | None
+    tested: bool  # False for a best of many runs
+
+
 class Winner(TypedDict):
     """The configuration that a calibration recommends."""
 
@@ -135,6 +145,7 @@ class Conclusions(TypedDict, total=False):
         notes: Sentences that qualify the verdict.
         objective: What was minimised, if that is not the makespan.
         comparisons: Of a benchmark, the result under each budget.
+        reported: Of a benchmark, its published numbers, if it has any.
         best: Of a calibration, its winner; None if every configuration failed.
         test: The winner, the defaults and the baselines on the test instances.
         advice: Which of the winner and the defaults to use.
@@ -157,6 +168,7 @@ class Conclusions(TypedDict, total=False):
     notes: list[str]
     objective: str
     comparisons: list[BudgetVerdict]
+    reported: list[ReportedSummary]
     best: Winner | None
     test: list[HoldoutRow]
     advice: Advice | None

@@ -103,13 +103,17 @@ def figure(name: str, which: str, workspace: str | Path = WORKSPACE) -> Figure:
         >>> import shoptune
         >>> shoptune.figure("tiny", "gantt-1").savefig("best.png")
     """
-    check_texts(which=which)
     with reading(name, workspace) as records:
-        plots = _plots(records, Workspace(workspace))
-        if which not in plots:
-            raise InputError(f"{name}: {unknown('figure', which, plots)}")
-        with styled():
-            return for_cell(plots[which].draw())
+        return draw_one(_plots(records, Workspace(workspace)), which, name)
+
+
+def draw_one(plots: dict[str, Plot], which: str, name: str) -> Figure:
+    """Draws the figure `which` among the `plots` of the study `name`."""
+    check_texts(which=which)
+    if which not in plots:
+        raise InputError(f"{name}: {unknown('figure', which, plots)}")
+    with styled():
+        return for_cell(plots[which].draw())
 
 
 def _plots(records: StudyRecords, workspace: Workspace) -> dict[str, Plot]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, NamedTuple
 
+from harness.driver.edits import edit_cautions
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
@@ -74,6 +75,8 @@ def _warn(ledger: Connection, study: Study, workspace: Workspace, display: Displ
     """Also keeps the winner of a stored search that is about to be replaced."""
     restarting = restart_cautions(ledger, study)
     for caution in cautions(study) + effort_warnings(Definition.of(study)) + name_cautions(ledger, study) + restarting:
+        display.say(f"Warning: {caution}")
+    for caution in edit_cautions(ledger, study, workspace):
         display.say(f"Warning: {caution}")
     if restarting and (kept := keep_winner(ledger, study.name, workspace.reports(study.name))):
         display.say(f"The stored search's winner is kept as {kept}")

@@ -44,7 +44,7 @@ def read_instances(path: Path, form: str | None = None, columns: Mapping[str, st
     data = read_bytes(path)
     name = _name_of(path)
     if is_workbook(data):
-        with _speaking_of(path) as warn:
+        with speaking_of(path) as warn:
             return [parse_table(find_sheet(data, mapping, warn), name, warn)]
 
     text = text_of(data, path)
@@ -53,11 +53,11 @@ def read_instances(path: Path, form: str | None = None, columns: Mapping[str, st
         if mapping:
             raise InputError(f"{path}: {_NO_TABLE}")
         document = parse_json(text, path)
-        with _speaking_of(path) as warn:
+        with speaking_of(path) as warn:
             return [from_json(document, name, warn)]
     if form is None and path.suffix.lower() in (".csv", ".tsv"):
         form = "csv"
-    with _speaking_of(path) as warn:
+    with speaking_of(path) as warn:
         return _parse_text(text, name, form, mapping, warn)
 
 
@@ -98,7 +98,7 @@ def _parse_numbers(text: str, name: str, form: str | None) -> list[Instance]:
 
 
 @contextmanager
-def _speaking_of(path: Path) -> Iterator[Warn]:
+def speaking_of(path: Path) -> Iterator[Warn]:
     """Puts the file's name before errors and warnings."""
     remarks: list[str] = []
     try:

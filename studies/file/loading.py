@@ -15,6 +15,7 @@ from studies.file.contenders import load_baselines, load_budgets, load_solvers
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
 from studies.file.kind_keys import FileKeys, check_keys
+from studies.file.reported import load_reported
 from studies.file.schema import KIND_KEYS, StudyFile
 from studies.kinds.registry import KINDS
 from studies.study import Reference, Study
@@ -85,6 +86,7 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
         objective=objective,
         tradeoff=tuple(file.tradeoff),
         experiment=file.experiment,
+        reported=load_reported(document, file, instances),
     )
 
 

@@ -46,6 +46,7 @@ class ReportData:
     trials: pd.DataFrame
     archive: Archive
     trial_params: dict[int, Params] = field(default_factory=dict)  # by the number of the trial
+    cautions: list[str] = field(default_factory=list)  # on how it was put together from several studies
 
     @property
     def definition(self) -> Definition:

@@ -32,13 +32,14 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
         if not brief and not best_runs(runs).empty:
             sections.append(schedule_section(data))
         sections.append(_machines(runs))
-    return Outline(own.findings, sections, own.warnings + _warnings(data))
+    return Outline(own.findings, sections, own.warnings + all_warnings(data))
 
 
-def _warnings(data: ReportData) -> list[str]:
+def all_warnings(data: ReportData) -> list[str]:
+    """What limits the conclusions on `data`, whatever its kind."""
     study = data.study
     runs = data.runs
-    warnings = []
+    warnings = list(data.cautions)
     if study.state != "finished":
         warnings.append(f"This study is unfinished ({study.state}): it has {len(runs)} of {study.planned} runs.")
     if failed := int((runs["status"] != "ok").sum()):

@@ -15,7 +15,7 @@ from solver.runs import rpd
 from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.measurements import read_measurements, shown_names
-from tracking.ledger.reader import CURRENT_RESULTS, StudyRecords, value_sql
+from tracking.ledger.reader import StudyRecords, value_sql
 
 PARAMETER = " (parameter)"
 RUN_ID_LENGTH = 12
@@ -99,7 +99,7 @@ def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
 def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
     """In chunks, since a row of Python objects takes twenty times the memory."""
     selected = (value_sql(records.objective()) if name == "value" else name for name in names)
-    cursor = records.query(f"SELECT {', '.join(selected)} FROM {CURRENT_RESULTS} AND {condition}", *values)
+    cursor = records.query(f"SELECT {', '.join(selected)} FROM {records.rows} AND {condition}", *values)
     cursor.row_factory = None
     numbers = {name: array("d" if name in _REAL else "q" if name in _WHOLE else "i") for name in names}
     texts: dict[str, list[pd.Series]] = {name: [] for name in _DISTINCT}

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
@@ -33,6 +33,17 @@ def find_table(text: str, mapping: Mapping[str, str]) -> Source | None:
     ]
     start = sum(map(len, lines[: header.line - 1]))
     return Source(header, above, islice(_rows(text, start, header.line, separator), 1, None), separator)
+
+
+def rows_from_header(text: str, is_header: Callable[[list[str]], bool]) -> tuple[str, Iterator[Row]] | None:
+    """For a table that is no shop: its separator, and its rows from the first that `is_header` accepts."""
+    start = 0
+    for number, match in enumerate(islice(re.finditer(r"[^\n]*\n?", text), HEADER_WITHIN), 1):
+        for separator in _SEPARATORS:
+            if len(match[0]) <= _LONGEST_HEADER and is_header(next(_reader(iter([match[0]]), separator), [])):
+                return separator, _rows(text, start, number, separator)
+        start = match.end()
+    return None
 
 
 def _readings(lines: list[str], mapping: Mapping[str, str]) -> Iterator[tuple[Header, str]]:
