@@ -42,6 +42,13 @@ class Requests:
             self._budgets = self._mean_times(self.timed, budget)
 
     def submit(self, contender: Contender, pairs: Iterable[Pair], stage: str, trial: int | None = None) -> Pending:
+        pending = self.of(contender, pairs)
+        for pair, request in pending.items():
+            self.runner.submit(request, Slot(stage, contender.label, pair.repeat, trial))
+        return pending
+
+    def of(self, contender: Contender, pairs: Iterable[Pair]) -> Pending:
+        """The requests that `submit` makes, for a study that has not kept them."""
         pending = {}
         params = contender.params
         for pair in pairs:
@@ -50,7 +57,6 @@ class Requests:
             pending[pair] = RunRequest(
                 instance, contender.solver, params, self._budgets[instance.name], seed, contender.objective
             )
-            self.runner.submit(pending[pair], Slot(stage, contender.label, repeat, trial))
         return pending
 
     def value(self, request: RunRequest) -> float | None:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from harness.driver.planning import Plan
     from studies.conclusions import AblationStep, Finalist
 
+_MOST_TRIALS = 20
+
 
 def print_plan(plan: "Plan", as_json: bool) -> None:
     from harness.driver.progress import duration
@@ -53,8 +55,6 @@ def _as_json(result: "StudyResult") -> dict[str, Any]:
 
 
 def _print_study(result: "StudyResult") -> None:
-    from studies.kinds.registry import KINDS
-
     conclusions = result.conclusions
     if table := conclusions.get("table"):
         print("Mean RPD at each level, the factors by falling range:")
@@ -78,14 +78,29 @@ def _print_study(result: "StudyResult") -> None:
         _print_finals(finals)
     if path := conclusions.get("ablation"):
         _print_ablation(path)
-    if len(result.summary):
-        if heading := KINDS[result.kind].summary_heading:
-            print(heading)
-        print_table(result.summary)
-        print()
+    _print_summary(result)
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
         print(line)
     sys.stdout.flush()
+
+
+def _print_summary(result: "StudyResult") -> None:
+    from studies.analysis.summary import holdout_summary
+    from studies.kinds.registry import KINDS
+
+    kind = KINDS[result.kind]
+    summary = result.summary
+    if kind.summarises_trials:
+        if len(summary) > _MOST_TRIALS:
+            print(f"The best {_MOST_TRIALS} of {len(summary):,} combinations:")
+        print_table(summary.head(_MOST_TRIALS))
+        print()
+        summary = holdout_summary(result.conclusions)
+    if len(summary):
+        if kind.summary_heading:
+            print(kind.summary_heading)
+        print_table(summary)
+        print()
 
 
 def _print_finals(finals: list["Finalist"]) -> None:

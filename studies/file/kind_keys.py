@@ -1,12 +1,13 @@
 """The keys of a study file that only some kinds of study take."""
 
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
 from instances.errors import InputError
 from studies.file.document import Document, Model
 from studies.file.ranges import table_levels
-from studies.file.schema import KIND_KEYS, StudyFile, TuneTable
+from studies.file.schema import KIND_KEYS, STUDY_KEYS, StudyFile, TuneTable
 from studies.file.tune_table import load_tuning
 from studies.kinds.kind import Kind
 from studies.kinds.registry import KINDS
@@ -42,6 +43,13 @@ class FileKeys:
 
     def at(self, *place: str | int) -> AbstractContextManager[None]:
         return self.document.at(*place)
+
+    def written_params(self) -> Collection[str]:
+        params = self.file.solvers[0].params
+        return params if isinstance(params, dict) else ()
+
+    def is_study_key(self, key: str) -> bool:
+        return key in STUDY_KEYS
 
     def with_search(self, study: Study) -> Study:
         table = self.table("tune", TuneTable)

@@ -1,8 +1,8 @@
 """What the kinds share that look for a solver's best parameters, and then test them on unseen instances."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any
 
 from solver.parameters.ranges import Params
 from studies.conclusions import Conclusions
@@ -67,3 +67,10 @@ class Calibration(Kind):
         from studies.report.calibration import calibration_outline
 
         return calibration_outline(data)
+
+
+def without_params(keys: dict[str, Any], freed: Collection[str]) -> dict[str, Any]:
+    """A stage's `keys`, with the parameters `freed` taken out of its one solver's `params`."""
+    [solver] = keys["solvers"]
+    params = {name: value for name, value in solver["params"].items() if name not in freed}
+    return keys | {"solvers": [solver | {"params": params}]}

@@ -4,7 +4,7 @@ Kinds import pandas, SciPy, Optuna and matplotlib inside their methods, so that 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -38,6 +38,12 @@ class StudyKeys(Protocol):
     def at(self, *place: str | int) -> AbstractContextManager[None]:
         """Blames `place` for any input error inside the `with` block."""
 
+    def written_params(self) -> Collection[str]:
+        """The parameters that the first solver's `params` sets in the study itself, and not through a file."""
+
+    def is_study_key(self, key: str) -> bool:
+        """Whether `key` is one of the top-level keys of a study."""
+
     def with_search(self, study: Study) -> Study:
         """`study` with the search of the table `[tune]`."""
 
@@ -52,6 +58,7 @@ class Kind(ABC):
     keys: tuple[str, ...] = ()  # the top-level keys that it takes, of those that not every kind does
     calibrates = False  # whether it looks for the best parameters of one solver, under one budget
     repairs_forbidden = False  # whether its solver's own parameters may be a forbidden combination
+    summarises_trials = False  # whether its result's summary is that of `summarise_trials`, not of `summarise`
     summary_heading = ""  # printed above the table that `summarise` gives
 
     def read(self, study: Study, keys: StudyKeys) -> Study:
@@ -105,6 +112,12 @@ class Kind(ABC):
     @abstractmethod
     def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
         """The few rows that the terminal prints, from a study's `runs` and `conclusions`."""
+
+    def summarise_trials(
+        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]
+    ) -> "pd.DataFrame":
+        """A row for each trial, the best first, if the kind `summarises_trials`. The arguments are as in `conclude`."""
+        raise NotImplementedError
 
     @abstractmethod
     def compared_stages(self, definition: Definition) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Any
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.conclusions import Conclusions
-from studies.kinds.calibration import Calibration
+from studies.kinds.calibration import Calibration, without_params
 from studies.kinds.kind import StudyKeys
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
 from studies.requests import Pending, Requests, pairs_of
@@ -36,10 +36,7 @@ class Orthogonal(Calibration):
                 factors = list(levels)
             case _:
                 factors = [name for name in declared if declared[name].levels] or list(declared)
-        [solver] = keys["solvers"]
-        freed = set(inherited) & set(factors)
-        params = {name: value for name, value in solver["params"].items() if name not in freed}
-        return keys | {"solvers": [solver | {"params": params}]}
+        return without_params(keys, set(inherited) & set(factors))
 
     def count_training_runs(self, study: Study) -> int:
         return (ROWS + 1) * _runs_of_a_row(study)

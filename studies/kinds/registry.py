@@ -10,6 +10,7 @@ from studies.definition import Definition, StoredStudy
 from studies.kinds.benchmark import Benchmark
 from studies.kinds.kind import Kind
 from studies.kinds.orthogonal import Orthogonal
+from studies.kinds.sweep import Sweep
 from studies.kinds.tune import Tune
 from studies.study import Study
 
@@ -21,6 +22,7 @@ KINDS: dict[str, Kind] = {
     for kind in (
         Benchmark(),
         Orthogonal(),
+        Sweep(),
         Tune(),
     )
 }
@@ -45,6 +47,16 @@ def draw_conclusions(
         return conclusions
     verdict = f"Objective: {objective}. {conclusions['verdict']}"
     return conclusions | {"objective": str(objective), "verdict": verdict}
+
+
+def draw_summary(
+    study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
+) -> "pd.DataFrame":
+    """The table in the result of `study`, from its `runs`, the parameters of its `trials` and its `conclusions`."""
+    kind = kind_of(study.definition)
+    if kind.summarises_trials:
+        return kind.summarise_trials(study, runs, trials)
+    return kind.summarise(runs, conclusions)
 
 
 def cautions(study: Study) -> list[str]:

@@ -21,6 +21,19 @@ class Candidate(NamedTuple):
     params: Params
 
 
+def submit_rivals(
+    requests: Requests, table_best: Candidate | None = None, defaults: Params | None = None
+) -> dict[str, Pending]:
+    """Starts the test runs of all but the winner, and returns them by label. `try_on_unseen` explains the arguments."""
+    study = requests.study
+    contender = study.contenders[0]
+    pairs = pairs_of(study.test_instances, range(study.repeats))
+    rivals = [contender.variant(defaults or {}, "default"), *study.baselines]
+    if table_best:
+        rivals.insert(1, contender.variant(table_best.params, "table"))
+    return {rival.label: requests.submit(rival, pairs, TEST) for rival in rivals}
+
+
 def try_on_unseen(
     requests: Requests,
     candidates: Sequence[Candidate],
@@ -28,6 +41,7 @@ def try_on_unseen(
     method: str,
     table_best: Candidate | None = None,
     defaults: Params | None = None,
+    rivals: dict[str, Pending] | None = None,
 ) -> Conclusions:
     """Runs the test and judges it. The winner is the first candidate with no failed run: the test chooses nothing else.
 
@@ -38,16 +52,14 @@ def try_on_unseen(
         method: The subject of the verdict, such as "Tuning".
         table_best: The orthogonal table's choice, if it is a further rival.
         defaults: What stands in for the solver's own defaults, where those are forbidden.
+        rivals: What `submit_rivals` returned, if the study has called it already.
     """
     from studies.analysis.verdicts import UNDECIDED, judge_calibration
 
     study = requests.study
     contender = study.contenders[0]
     pairs = pairs_of(study.test_instances, range(study.repeats))
-    rivals = [contender.variant(defaults or {}, "default"), *study.baselines]
-    if table_best:
-        rivals.insert(1, contender.variant(table_best.params, "table"))
-    tested = {rival.label: requests.submit(rival, pairs, TEST) for rival in rivals}
+    tested = rivals or submit_rivals(requests, table_best, defaults)
 
     notes = []
     passed_over = []
@@ -84,7 +96,7 @@ def count_test_runs(study: Study) -> int:
 def _start_notes(study: Study) -> list[str]:
     given = study.contenders[0].given
     declared = study.contenders[0].solver.parameters
-    searched = [name for name in given if study.tuning and name in study.tuning.space]
+    searched = [name for name in given if name in (study.tuning.space if study.tuning else study.levels)]
     moved = ", ".join(f"{name} = {as_text(given[name])}" for name in searched if given[name] != declared[name].default)
     return [f"The defaults here are the study's starting values, not the solver's own: {moved}."] if moved else []
 

@@ -21,7 +21,7 @@ class DefinitionView(NamedTuple):
     labels: list[str]  # of the solvers, the baselines last
     all_checked: bool  # whether every solver gives a schedule, by which its result is checked
     space: dict[str, Any]  # each searched parameter, as it describes itself
-    has_trials: bool  # whether it tries out configurations, in a search or by an orthogonal table
+    has_trials: bool  # whether it tries out configurations, in a search, a sweep or an orthogonal table
 
     @classmethod
     def of(cls, stored: Mapping[str, Any]) -> "DefinitionView":

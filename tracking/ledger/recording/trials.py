@@ -49,6 +49,11 @@ class TrialBuffer:
         elif not _restarts(earlier.state, state):
             self.waiting[uid] = _Trial(number, earlier.params, origin, state, mean_rpd, runs, earlier.started, ended)
 
+    def stored(self, origin: str) -> list[tuple[int, Params]]:
+        """The number and parameters of each trial of this `origin` that the study has ever had, the latest first."""
+        select = "SELECT number, params FROM trials WHERE study = ? AND origin = ? ORDER BY standing = 'stale', -change"
+        return [(number, json.loads(params)) for number, params in self._study.query(select, origin)]
+
     def write(self) -> None:
         """Only what differs: a resumed study passes through all its old trials again."""
         study = self._study

@@ -1,0 +1,1 @@
+"""What the runs of a grid sweep say about its combinations and its parameters."""

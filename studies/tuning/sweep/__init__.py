@@ -1,0 +1,1 @@
+"""A grid sweep: its combinations, and running them."""

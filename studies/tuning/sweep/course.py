@@ -1,0 +1,160 @@
+"""A sweep from its first run to its verdict."""
+
+import json
+import random
+from collections.abc import Sequence
+from itertools import count
+from statistics import fmean
+
+from solver.parameters.conditions import broken_rule
+from solver.parameters.ranges import Params, as_text
+from solver.runs import rpd
+from studies.analysis.sweep.design import SweepDesign
+from studies.conclusions import Conclusions
+from studies.protocol import SWEEP, Runner, TrialRecord
+from studies.requests import Pending, Requests, pairs_of
+from studies.study import Study
+from studies.tuning.holdout import Candidate, submit_rivals, try_on_unseen
+from studies.tuning.sweep.grid import grid_of
+
+SCOUTS = 30  # combinations from all over the grid that run first, so that a corner that fails does not stop the study
+_TIE_DIGITS = 9
+
+
+def run_sweep(study: Study, runner: Runner, method: str) -> Conclusions:
+    """Runs every combination of `study` on `runner`, and tests the best. `method` is the subject of the verdict."""
+    requests = Requests(study, runner, study.budgets[0])
+    contender = study.contenders[0]
+    combinations = grid_of(contender, study.levels).combinations
+    trials = _numbered(combinations, runner.earlier_trials(SWEEP))
+    pairs = pairs_of(study.instances, range(study.repeats))
+    # The requests are not kept, since there may be a million. All are submitted before any is read, for a dry run.
+    for trial in _in_running_order(study, trials):
+        runner.record_trial(trial)
+        requests.submit(contender.variant(trial.params), pairs, SWEEP, trial.number)
+    stand_in = _stand_in_for_defaults(study, combinations)
+    rivals = submit_rivals(requests, defaults=stand_in)
+    runner.drain()
+
+    trials = _finished(requests, trials)
+    complete = [trial for trial in trials if trial.state == "complete"]
+    ranked = sorted(complete, key=lambda trial: round(trial.mean_rpd or 0, _TIE_DIGITS))
+    candidates = [Candidate(trial.number, trial.params) for trial in ranked]
+    summary = try_on_unseen(requests, candidates, "tuned", method, rivals=rivals)
+    if best := summary["best"]:
+        winner = next(trial for trial in ranked if trial.number == best["trial"])
+        summary["verdict"] = f"{_choice(study, winner, ranked, len(trials))} {summary['verdict']}"
+        summary["notes"] += _tie_notes(winner, ranked)
+    if failed := len(trials) - len(ranked):
+        summary["notes"].append(
+            f"{failed:,} of {len(trials):,} combinations had a failed run. They have no mean and cannot win, "
+            "since their other runs would flatter them."
+        )
+    if stand_in and study.test_instances:
+        summary["notes"].append(f"The defaults are forbidden, so {_spelled(stand_in)} stands in for them in the test.")
+    summary["notes"] += SweepDesign(**study.settings).omissions()
+    return summary
+
+
+def _numbered(combinations: Sequence[Params], earlier: Sequence[tuple[int, Params]]) -> list[TrialRecord]:
+    """A combination keeps the number that it had before an edit, and with it its rows in the export and in MLflow."""
+    keys = [json.dumps(params, sort_keys=True) for params in combinations]
+    numbers: dict[str, int] = {}
+    unnumbered = set(keys)
+    taken = set()
+    for number, params in earlier:
+        key = json.dumps(params, sort_keys=True)
+        if key in unnumbered and number not in taken:
+            unnumbered.remove(key)
+            taken.add(number)
+            numbers[key] = number
+    free = (number for number in count() if number not in taken)
+    for key in keys:
+        if key in unnumbered:
+            numbers[key] = next(free)
+    return [TrialRecord(numbers[key], params, SWEEP) for key, params in zip(keys, combinations, strict=True)]
+
+
+def _in_running_order(study: Study, trials: list[TrialRecord]) -> list[TrialRecord]:
+    """Timed runs are shuffled, or a slow hour of the machine would look like the effect of a value."""
+    shuffled = random.Random(study.seed).sample(trials, len(trials))
+    if study.is_timed:
+        return shuffled
+    return shuffled[:SCOUTS] + sorted(shuffled[SCOUTS:], key=lambda trial: trial.number)
+
+
+def _stand_in_for_defaults(study: Study, combinations: Sequence[Params]) -> Params | None:
+    """If the defaults are forbidden, the combination that differs from them in the fewest values."""
+    contender = study.contenders[0]
+    defaults = contender.params
+    if not broken_rule(contender.solver.forbidden, defaults, contender.solver.parameters):
+        return None
+    return min(combinations, key=lambda params: sum(defaults.get(name) != value for name, value in params.items()))
+
+
+def _finished(requests: Requests, trials: Sequence[TrialRecord]) -> list[TrialRecord]:
+    """Records the result of each trial. RPD is as in the export: against the reference, or else the best run."""
+    study = requests.study
+    pairs = pairs_of(study.instances, range(study.repeats))
+    best = _BestRuns(requests)
+    best.read(requests.timed)
+    results = [best.read(requests.of(study.contenders[0].variant(trial.params), pairs)) for trial in trials]
+
+    references = [best.reference(pair.instance.name) for pair in pairs]
+    finished = []
+    for trial, values in zip(trials, results, strict=True):
+        ended = trial._replace(state="failed", runs=len(pairs))
+        if len(values) == len(pairs):
+            ended = ended._replace(state="complete", mean_rpd=fmean(map(rpd, values, references)))
+        requests.runner.record_trial(ended)
+        finished.append(ended)
+    return finished
+
+
+class _BestRuns:
+    """The best value read so far on each instance. A run whose schedule was checked beats any that gave a number."""
+
+    def __init__(self, requests: Requests) -> None:
+        self._requests = requests
+        self._best: dict[str, tuple[bool, float]] = {}
+
+    def read(self, pending: Pending) -> list[float]:
+        """The values of the runs that succeeded."""
+        values = []
+        for pair, request in pending.items():
+            outcome = self._requests.runner.outcome(request)
+            value = self._requests.study.objective.of_run(outcome.makespan, outcome.objectives)
+            if value is not None:
+                rank = (not outcome.checked, value)
+                self._best[pair.instance.name] = min(rank, self._best.get(pair.instance.name, rank))
+                values.append(value)
+        return values
+
+    def reference(self, instance: str) -> float:
+        _, best = self._best.get(instance, (False, float("nan")))
+        return self._requests.study.references[instance].value or best
+
+
+def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tried: int) -> str:
+    result = f"{_spelled(winner.params)} (trial {winner.number}), with a mean RPD of {winner.mean_rpd:.2f}%."
+    if tried == 1:
+        return f"The only combination is {result}"
+    lead = f"The best of {tried:,} combinations"
+    if winner is not ranked[0]:
+        lead = "The best combination that ran on every test instance"
+    caveat = "This choice is optimistic unless test_instances confirm it: the best of many is partly the luckiest."
+    if study.test_instances:
+        caveat = "That figure is optimistic, since the same runs made the choice; go by the test instances."
+    return f"{lead} is {result} {caveat}"
+
+
+def _tie_notes(winner: TrialRecord, ranked: Sequence[TrialRecord]) -> list[str]:
+    means = [round(trial.mean_rpd or 0, _TIE_DIGITS) for trial in ranked]
+    tied = means.count(round(winner.mean_rpd or 0, _TIE_DIGITS))
+    if tied == 1:
+        return []
+    return [f"{tied:,} combinations share that mean RPD. The first of them in the grid is named."]
+
+
+def _spelled(params: Params) -> str:
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in params.items()) or "the solver as it is given"
