@@ -21,6 +21,7 @@ from studies.analysis.sweep.results import INACTIVE, SweepResults
 MOST_POINTS = 40  # of one parameter's curve; neighbouring values share a point beyond that
 MOST_CELLS = 12  # along one side of a heat map
 MOST_PAIRED = 5  # parameters, which make ten heat maps
+_DIGITS = 8
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.int64]
@@ -155,7 +156,7 @@ def _fit(results: SweepResults, codes: Codes, count: int, others: Sequence[str])
     else:
         block_effects = block_means - per_block @ (meetings.T @ effects)
         means[present] = effects + block_effects.mean(axis=0)
-    return _Fit(means, is_confounded)
+    return _Fit(means.round(_DIGITS) + 0.0, is_confounded)  # rounding errors would colour a flat heat map
 
 
 def _indicator(groups: Codes) -> sparse.csr_array:

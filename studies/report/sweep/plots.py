@@ -48,9 +48,10 @@ def heat_map(effect: PairEffect) -> Figure:
     axes = figure.subplots()
     mesh = axes.pcolormesh(range(len(columns)), range(len(rows)), effect.means, cmap="viridis_r", shading="nearest")
     figure.colorbar(mesh, ax=axes, label="Mean RPD (%)")
+    middle = (np.nanmin(effect.means) + np.nanmax(effect.means)) / 2
     for (row, column), mean in np.ndenumerate(effect.means):
         if not np.isnan(mean):
-            ink = "white" if mesh.norm(mean) > 0.5 else "black"
+            ink = "white" if mean > middle else "black"
             text = f"{mean:.2f}" if abs(mean) < 100 else f"{mean:.0f}"
             axes.text(column, row, text, ha="center", va="center", color=ink, size=8)
     axes.set_yticks(range(len(rows)), [short(label, 18) for label in rows])

@@ -207,3 +207,17 @@ def test_many_values_share_points_and_cells():
     [pair] = pair_effects(results, {"a": [], "b": []}, ["a", "b"])
     assert pair.means.shape == (12, 2)
     assert list(pair.means[-1]) == pytest.approx([0, 114.5], abs=1e-6)
+
+
+@pytest.mark.parametrize("made", [0, 1])
+def test_an_unfinished_sweep_ranks_only_what_is_complete(made):
+    levels = {"flag": [True, False], "failed": ["none", 3]}
+    trials = {0: {"flag": True}, 1: {"flag": False, "failed": 3}, 2: {"flag": False, "failed": "none"}}
+    rows = [("sweep", 1, "one", 0, "ok", 4.0), ("sweep", 1, "two", 0, "ok", 6.0), ("sweep", 0, "one", 0, "ok", 0.0)]
+    runs = pd.DataFrame(rows * made, columns=["stage", "trial", "instance", "repeat", "status", "rpd"])
+    definition = Definition("sweep", instances={"one": "", "two": ""}, levels=levels)
+    results = SweepResults.of(definition, runs, trials)
+    ranking = results.ranking().set_index("trial")
+    assert ranking["mean_rpd"].dropna().to_dict() == ({1: 5.0} if made else {})
+    assert ranking["failed (parameter)"].dropna().to_dict() == {1: 3, 2: "none"}
+    assert len(parameter_effects(results, {"flag": [], "failed": ["flag"]})) == 2 * made
