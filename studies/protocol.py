@@ -13,6 +13,7 @@ from studies.clock import SearchClock
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
 ABLATION = "ablation"
+SWEEP = "sweep"
 
 
 class Slot(NamedTuple):
@@ -27,7 +28,7 @@ class Slot(NamedTuple):
 class TrialRecord(NamedTuple):
     number: int
     params: Params
-    origin: str  # default, start, table, table best, sampler, surface or ablation
+    origin: str  # default, start, table, table best, sampler, surface, ablation or sweep
     state: str = "running"  # then complete, dropped or failed
     mean_rpd: float | None = None
     runs: int = 0
@@ -48,6 +49,12 @@ class Runner(Protocol):
         """Waits for all submitted runs, for a study that need not keep its requests."""
 
     def freeze_reference(self, instance_name: str, value: float) -> None: ...
+
+    def earlier_trials(self, origin: str) -> list[tuple[int, Params]]:
+        """The number and parameters of the trials of this `origin` that the study had before, the latest first.
+
+        They may decide how it numbers its trials, and nothing else.
+        """
 
     def record_trial(self, trial: TrialRecord) -> None:
         """Called before a trial's first run is submitted, and again whenever runs of it have ended."""

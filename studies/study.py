@@ -134,7 +134,7 @@ class Study:
     experiment: str | None = None  # its name in MLflow, if that is not the study's own
     reported: tuple[Reported, ...] = ()
     # The study's kind fills in these:
-    levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of the orthogonal table, if it runs one
+    levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of its orthogonal table or its sweep
     tuning: Tuning | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # any others that it needs, as JSON
 

@@ -104,7 +104,7 @@ def trials(name: str, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
         workspace: The folder that the study was run in.
 
     Returns:
-        A DataFrame with one row for each trial of a tuning study, or each row of an orthogonal table.
+        A DataFrame with one row for each trial of a search, combination of a sweep or row of an orthogonal table.
         It has a column for each parameter, and the trial's `mean_rpd`.
 
     Example:

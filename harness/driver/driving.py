@@ -16,7 +16,7 @@ from solver.host import standby
 from studies.analysis.effort import effort_warnings
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy, describe
-from studies.kinds.registry import cautions, draw_conclusions, kind_of
+from studies.kinds.registry import cautions, draw_conclusions, draw_summary, kind_of
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination
@@ -96,7 +96,8 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
 
     runs = brief_frame(records, with_timing=study.is_timed)
     stored = StoredStudy.read(records.header())
-    conclusions = draw_conclusions(stored, runs, records.trial_params())
+    trials = records.trial_params()
+    conclusions = draw_conclusions(stored, runs, trials)
     best = rows_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)
@@ -107,7 +108,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         display.say("Writing the report.")
         page = make_report(records, workspace)
     return Driven(
-        summary=kind_of(study).summarise(runs, conclusions),
+        summary=draw_summary(stored, runs, trials, conclusions),
         conclusions=conclusions,
         report=page,
         warnings=warnings + design_warnings(stored.definition),

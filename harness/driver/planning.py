@@ -170,6 +170,9 @@ class _Rehearsal:
     def freeze_reference(self, instance_name: str, value: float) -> None:
         pass
 
+    def earlier_trials(self, origin: str) -> list[tuple[int, Params]]:
+        return []
+
     def record_trial(self, trial: TrialRecord) -> None:
         pass
 

@@ -17,6 +17,7 @@ from harness.driver.timekeeping import Timekeeper
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.host import standby
+from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
@@ -108,6 +109,9 @@ class LedgerRunner:
 
     def freeze_reference(self, instance_name: str, value: float) -> None:
         self._recorder.freeze_reference(instance_name, value)
+
+    def earlier_trials(self, origin: str) -> list[tuple[int, Params]]:
+        return self._recorder.stored_trials(origin)
 
     def record_trial(self, trial: TrialRecord) -> None:
         self._recorder.record_trial(*trial)

@@ -62,7 +62,7 @@ def _sources(
             known[f"{stage}.{source.study.contenders[0].label}"] = [source]
     if found := known.get(name) or known.get(normalize("NFC", name)):
         return found
-    cause = f"{unknown('stage', name, known)}; it must come earlier, and tune or run the table"
+    cause = f"{unknown('stage', name, known)}; it must come earlier, and tune, sweep or run the table"
     raise document.error(cause, *place, "winners_of")
 
 

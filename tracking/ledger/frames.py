@@ -26,7 +26,7 @@ _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "re
 _BRIEF += ["generations", "budget", "value", "checked"]
 _TIMING = ["host", "busy_seconds", "cpu_seconds"]
 _REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound"]
-_STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "final": 3, "test": 4, "ablation": 5}
+_STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "sweep": 2, "final": 3, "test": 4, "ablation": 5}
 _CHUNK = 5000
 
 

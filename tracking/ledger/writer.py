@@ -164,6 +164,10 @@ class Recorder:
         """Notes a trial as it is now. It goes into the ledger with the next write."""
         self._trials.add(number, params, origin, state, mean_rpd, runs)
 
+    def stored_trials(self, origin: str) -> list[tuple[int, Params]]:
+        """The number and parameters of each trial of this `origin` that the study has ever had, the latest first."""
+        return self._trials.stored(origin)
+
     def stored_clock(self, search: str) -> dict[str, Any] | None:
         """The clock of the study's `search`, as it was last written."""
         return read_clock(self._study, search)
