@@ -20,7 +20,7 @@ from tracking.ledger.writer import add_tables
 
 Row = dict[str, Any]
 
-_TYPES = {"TEXT": (str,), "BLOB": (str,), "INTEGER": (int,), "REAL": (int, float)}
+_TYPES: dict[str, Any] = {"TEXT": (str,), "BLOB": (str,), "INTEGER": (int,), "REAL": (int, float)}
 _HASH = re.compile(r"[0-9a-f]{16,64}")
 _MOST_SCHEDULE_BYTES = 48 * MAX_OPERATIONS
 FAULTS = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError, zlib.error)

@@ -101,7 +101,7 @@ class Archive:
             raise self.refusal("it is damaged: two of its files have one name")
         for member, digest in manifest.members.items():
             with self._file.open(member) as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() != digest:  # type: ignore[arg-type]
+                if hashlib.file_digest(file, "sha256").hexdigest() != digest:  # type: ignore[call-overload]
                     raise self.refusal(f"it is damaged: {quote(member)} has changed since it was written")
 
 
