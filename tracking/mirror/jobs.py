@@ -46,7 +46,10 @@ class MlflowJob:
             return
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException
+        from mlflow.tracking._tracking_service import utils
 
+        # MLflow remembers where each run keeps its files. A copy of an earlier study's workspace has the same runs.
+        getattr(utils, "_artifact_repos_cache", {}).clear()
         name = read_destination(records).experiment
         try:
             client = MlflowClient(self._target.address(self._workspace))

@@ -15,6 +15,7 @@ EXAMPLES = [
     messages.Failed("optuna", "database is locked"),
     messages.Working("mlflow"),
     messages.Done(in_vain=True),
+    messages.Idle(),
 ]
 
 
