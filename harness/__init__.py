@@ -13,11 +13,11 @@ if TYPE_CHECKING:
     from harness.api.instances import extend, list_instances, write_instance
     from harness.api.plan import plan_study
     from harness.api.replay import Replay, replay
-    from harness.api.report import report
+    from harness.api.report import figure, figures, report
     from harness.api.results import export, status, trials
     from harness.api.run import run_study
     from harness.api.solve import check, solve, solvers
-    from harness.api.study import StudyResult
+    from harness.api.study import StudyResult, shutdown
     from harness.api.sync import sync
     from harness.driver.planning import Plan
     from instances.curve import Curve
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from solver.custom.declaring import tunable
     from solver.decoding import Decoder, Solution
     from solver.parameters.ranges import Choice, Integer, Real
-    from solver.plots.gantt import save_gantt
+    from solver.plots.gantt import draw_gantt, save_gantt
     from solver.schedules.labels import Labels
     from solver.schedules.objectives.weighted import Objective
     from solver.schedules.schedule import Assignment, Point, Schedule, read_schedule
@@ -46,11 +46,11 @@ _HOMES = {
     "harness.api.instances": ["extend", "list_instances", "write_instance"],
     "harness.api.plan": ["plan_study"],
     "harness.api.replay": ["Replay", "replay"],
-    "harness.api.report": ["report"],
+    "harness.api.report": ["figure", "figures", "report"],
     "harness.api.results": ["export", "status", "trials"],
     "harness.api.run": ["run_study"],
     "harness.api.solve": ["check", "solve", "solvers"],
-    "harness.api.study": ["StudyResult"],
+    "harness.api.study": ["StudyResult", "shutdown"],
     "harness.api.sync": ["sync"],
     "harness.driver.planning": ["Plan"],
     "studies.conclusions": ["Conclusions"],
@@ -66,7 +66,7 @@ _HOMES = {
     "solver.custom.declaring": ["tunable"],
     "solver.decoding": ["Decoder", "Solution"],
     "solver.parameters.ranges": ["Choice", "Integer", "Real"],
-    "solver.plots.gantt": ["save_gantt"],
+    "solver.plots.gantt": ["draw_gantt", "save_gantt"],
     "solver.schedules.labels": ["Labels"],
     "solver.schedules.schedule": ["Assignment", "Point", "Schedule", "read_schedule"],
 }
@@ -100,8 +100,11 @@ __all__ = [
     "check",
     "compare",
     "delete",
+    "draw_gantt",
     "export",
     "extend",
+    "figure",
+    "figures",
     "generate",
     "list_instances",
     "load_instance",
@@ -112,6 +115,7 @@ __all__ = [
     "restore",
     "run_study",
     "save_gantt",
+    "shutdown",
     "solve",
     "solvers",
     "status",

@@ -13,6 +13,7 @@ from instances.bounds.practice import most_experience
 from instances.errors import InputError
 from instances.lookup import as_instance
 from instances.model import Instance
+from solver.plots.cells import for_cell
 from solver.plots.figures import new_figure, row_labels, save_figure, short, styled
 from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
@@ -83,10 +84,33 @@ def save_gantt(instance: str | Path | Instance, schedule: str | Path | Schedule,
         >>> shoptune.save_gantt("gen-4x3-1", schedule, "chart.svg")
     """
     path = as_path("path", path)
+    save_figure(_checked_figure(instance, schedule), path)
+
+
+def draw_gantt(instance: str | Path | Instance, schedule: str | Path | Schedule) -> Figure:
+    """Draws the chart that `save_gantt` writes.
+
+    Args:
+        instance: An `Instance`, or its name or path.
+        schedule: A `Schedule` of that instance, or its path.
+
+    Returns:
+        A new Matplotlib figure, which shows in a notebook's cell.
+
+    Example:
+        >>> import shoptune
+        >>> schedule = shoptune.solve("gen-4x3-1", "ga", evaluations=500)
+        >>> shoptune.draw_gantt("gen-4x3-1", schedule).axes[-1].get_xlabel()
+        'Time'
+    """
+    return for_cell(_checked_figure(instance, schedule))
+
+
+def _checked_figure(instance: str | Path | Instance, schedule: str | Path | Schedule) -> Figure:
     instance = as_instance(instance)
     schedule = as_schedule(schedule, instance)
     _check_drawable(instance, schedule)
-    save_figure(gantt_figure(instance, schedule), path)
+    return gantt_figure(instance, schedule)
 
 
 def _check_drawable(instance: Instance, schedule: Schedule) -> None:
