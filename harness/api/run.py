@@ -31,8 +31,8 @@ def run_study(
 ) -> StudyResult:
     """Runs a study on Ray, and records every run in the workspace and in MLflow.
 
-    Running it again resumes it, and retries its failed runs. Ray is started and stopped again, unless you have
-    called `ray.init` yourself.
+    Running it again resumes it, and retries its failed runs. Ray is started, and kept for further studies until
+    `shutdown`. If you have called `ray.init` yourself, that Ray is used.
 
     Args:
         study: The path of a study file, or a dict with its keys; docs/studies.md has those. In a dict, an instance may
