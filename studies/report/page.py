@@ -1,11 +1,8 @@
 """Writing a report."""
 
-import base64
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-
-import jinja2
 
 from instances.files.access import write_text
 from solver.plots.figures import save_figure, styled
@@ -14,9 +11,9 @@ from studies.report.outline import outline
 from studies.report.spreadsheets import write_csv
 from studies.report.stages import staged_outline
 from studies.report.tables import Table
+from studies.report.templates import Image, environment
 
 PAGE = "report.html"
-_MOST_ROWS = 2000  # on the page; the files have all
 
 
 def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Path, pdf: bool) -> Path:
@@ -42,27 +39,22 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
                 figure = item.draw()
             for path in files:
                 save_figure(figure, path)
-            # As an image, an SVG can run no script and cannot clash with the ids of another.
-            images[item.name] = {
-                "data": base64.b64encode(files[0].read_bytes()).decode(),
-                "inches": figure.get_figwidth(),
-            }
+            images[item.name] = Image.of(files[0].read_bytes(), figure)
         stale -= set(files)
     for path in stale:
         path.unlink(missing_ok=True)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("studies.report", "."), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    templates.tests |= {"table": lambda item: isinstance(item, Table), "plot": lambda item: isinstance(item, Plot)}
-    page = templates.get_template("page.html").render(
-        study=data.study,
-        updated=datetime.fromtimestamp(data.study.updated, UTC),
-        runs=len(data.runs),
-        objective=f"a run's {data.definition.objective}",
-        stages=list(stages.values()),
-        content=content,
-        images=images,
-        most_rows=_MOST_ROWS,
+    page = (
+        environment()
+        .get_template("page.html")
+        .render(
+            study=data.study,
+            updated=datetime.fromtimestamp(data.study.updated, UTC),
+            runs=len(data.runs),
+            objective=f"a run's {data.definition.objective}",
+            stages=list(stages.values()),
+            content=content,
+            images=images,
+        )
     )
     write_text(folder / PAGE, page)
     return folder / PAGE

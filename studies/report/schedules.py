@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -14,7 +15,7 @@ from solver.plots.gantt import gantt_figure
 from solver.schedules.labels import Labels
 from solver.schedules.schedule import Schedule
 from studies.analysis.summary import best_runs
-from studies.report.content import Plot, ReportData, Section
+from studies.report.content import Archive, Plot, ReportData, Section
 
 _MOST_CHARTS = 40
 _MOST_WORKERS = 24
@@ -27,15 +28,21 @@ def schedule_section(data: ReportData) -> Section:
     if len(best) > _MOST_CHARTS:
         items.append(f"These are the first {_MOST_CHARTS} of {len(best)}; shoptune replay draws any other.")
     for number, run in enumerate(best.head(_MOST_CHARTS).itertuples(), 1):
-        instance, schedule = data.archive.instance(run.instance), data.archive.schedule(run.key)
-        plots = [Plot(f"gantt-{number}", f"Gantt chart of run {run.run}.", partial(gantt_figure, instance, schedule))]
-        if instance.learning:
-            caption = (
-                "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
-            )
-            plots.append(Plot(f"efficiency-{number}", caption, partial(efficiency_figure, instance, schedule)))
+        plots = schedule_plots(run, data.archive, f"-{number}")
         items.append(Section(f"{run.instance}: {objective} {run.value:.6g}, by {run.solver}", plots))
     return Section("Best schedules", items)
+
+
+def schedule_plots(run: Any, archive: Archive, suffix: str = "") -> list[Plot]:
+    """The Gantt chart of a `run`, which is a row of the runs, and its workers' efficiency if they learn."""
+    instance = archive.instance(run.instance)
+    schedule = archive.schedule(run.key)
+    caption = f"Gantt chart of run {run.run}, by {run.solver}."
+    plots = [Plot(f"gantt{suffix}", caption, partial(gantt_figure, instance, schedule))]
+    if instance.learning:
+        caption = "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
+        plots.append(Plot(f"efficiency{suffix}", caption, partial(efficiency_figure, instance, schedule)))
+    return plots
 
 
 def efficiency_figure(instance: Instance, schedule: Schedule) -> Figure:

@@ -1,0 +1,1 @@
+"""The report on how good runs were before their end."""

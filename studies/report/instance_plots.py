@@ -1,0 +1,47 @@
+"""The figures of one instance."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from studies.analysis.summary import best_runs
+from studies.protocol import TEST
+from studies.report.content import Archive, Plot
+from studies.report.convergence.curves import BANDS, convergence
+from studies.report.schedules import schedule_plots
+
+_MOST_TRIALS = 5
+
+
+def instance_plots(
+    runs: pd.DataFrame, archive: Archive, solvers: Sequence[str] = (), trials: Sequence[int] = ()
+) -> list[Plot]:
+    """The convergence curves on an instance, and its best schedule, from all `runs` on it.
+
+    Solvers have one figure for each budget, coloured in the order of `solvers`. Of a search or sweep, the `trials`
+    are shown, such as its incumbent, and then those that did best on this instance.
+    """
+    if not (runs["status"] == "ok").any():
+        return []
+    is_trial = runs["trial"].notna() & (runs["stage"] != TEST)
+    plots = []
+    for number, (stage, own) in enumerate(runs[~is_trial].groupby("stage", sort=False, observed=True), 1):
+        names = dict.fromkeys([*solvers, *own["solver"].unique()])
+        contenders = {name: own[own["solver"] == name] for name in names}
+        caption = f"Convergence of each solver ({stage}): {BANDS}"
+        plots.append(Plot(f"convergence-{number}", caption, partial(convergence, contenders, archive)))
+    if is_trial.any():
+        contenders = _best_trials(runs[is_trial], trials)
+        caption = f"Convergence of the best configurations, chosen on few runs and so partly by luck: {BANDS}"
+        plots.append(Plot("convergence-trials", caption, partial(convergence, contenders, archive)))
+    for run in best_runs(runs).itertuples():
+        plots += schedule_plots(run, archive)
+    return plots
+
+
+def _best_trials(runs: pd.DataFrame, wanted: Sequence[int]) -> dict[str, pd.DataFrame]:
+    scores = runs.assign(failed=runs["status"] != "ok").groupby("trial")[["failed", "value"]].mean()
+    ranked = scores.sort_values(["failed", "value"], kind="stable").index
+    numbers = dict.fromkeys([*(number for number in wanted if number in ranked), *ranked[:_MOST_TRIALS]])
+    return {f"trial {number}": runs[runs["trial"] == number] for number in list(numbers)[:_MOST_TRIALS]}
