@@ -5,8 +5,10 @@ So its decisions depend neither on the number of cores nor on timing, and resumi
 The one exception is a search with `max_seconds`, which keeps its decisions in the runner's `clock`.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
+from solver.overview import Incumbent
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.clock import SearchClock
@@ -58,3 +60,6 @@ class Runner(Protocol):
 
     def record_trial(self, trial: TrialRecord) -> None:
         """Called before a trial's first run is submitted, and again whenever runs of it have ended."""
+
+    def record_incumbent(self, incumbent: Incumbent, importances: Callable[[], dict[str, float]]) -> None:
+        """Only for those who watch. `importances` takes time, and may be called whenever the study waits."""

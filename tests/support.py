@@ -81,6 +81,9 @@ class DirectRunner:
     def freeze_reference(self, instance_name, makespan):
         assert self.references.setdefault(instance_name, makespan) == makespan
 
+    def record_incumbent(self, incumbent, importances):
+        pass
+
     def record_trial(self, trial):
         self.trials[trial.number] = trial
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from scenario import Scenario
 
+from solver.overview import Incumbent
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.file.loading import load_study
@@ -31,6 +32,9 @@ class ScenarioRunner:
         return self.outcomes[request.key]
 
     def freeze_reference(self, instance_name: str, makespan: float) -> None:
+        pass
+
+    def record_incumbent(self, incumbent: Incumbent, importances: object) -> None:
         pass
 
     def record_trial(self, trial: TrialRecord) -> None:

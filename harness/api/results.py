@@ -2,14 +2,17 @@
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
 
 from harness.defaults import WORKSPACE
+from harness.driver.watching import overview_of
 from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
+from solver.overview import Overview
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, reported_rows
 from studies.analysis.usage import overspent, starved
 from studies.definition import Definition, StoredBudget, StoredStudy
@@ -20,6 +23,7 @@ from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.workspace import Workspace
 
 _STATUS_COLUMNS = ["study", "kind", "state", "runs", "planned", "failed", "unsent", "updated"]
+LEAD_COLUMNS = ["standings", "incumbent"]
 
 
 @contextmanager
@@ -128,7 +132,8 @@ def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.Dat
 
     Returns:
         A DataFrame with one row for each study: `study`, `kind`, `state`, the counts `runs`, `planned`, `failed` and
-        `unsent` (to MLflow), and the time `updated`.
+        `unsent` (to MLflow), and the time `updated`. Then `standings`, a list of dicts from best to worst with
+        `solver` and `mean_rpd`; or for a search `incumbent`, a dict with `params` and `mean_rpd`.
 
     Example:
         After the example of `run_study`:
@@ -141,10 +146,10 @@ def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.Dat
     workspace = as_path("workspace", workspace)
     check_optional_texts(name=name)
     place = Workspace(workspace)
-    with open_ledger(place) as ledger:
+    with open_ledger(place) as ledger, transaction(ledger, "DEFERRED"):
         names = file_studies(ledger, name) if name else study_names(ledger)
         rows = [_status_row(StudyRecords(ledger, study), place) for study in names]
-    return pd.DataFrame(rows, columns=_STATUS_COLUMNS).astype({"unsent": "Int64"})
+    return pd.DataFrame(rows, columns=_STATUS_COLUMNS + LEAD_COLUMNS).astype({"unsent": "Int64"})
 
 
 def _status_row(records: StudyRecords, workspace: Workspace) -> dict[str, object]:
@@ -157,7 +162,29 @@ def _status_row(records: StudyRecords, workspace: Workspace) -> dict[str, object
         "planned": study.planned,
         "updated": pd.Timestamp(int(study.updated), unit="s", tz="UTC"),
         **records.counts(header["mirrored"]),
+        **_lead(overview_of(records, workspace), is_search=study.definition.search is not None),
     }
     if row["state"] == "running":
         row["unsent"] = None  # only its driver knows
     return row
+
+
+def _lead(overview: Overview, is_search: bool) -> dict[str, object]:
+    if not is_search:
+        rows = [asdict(row) for row in overview.standings]
+        standings = [
+            {key: value for key, value in row.items() if value is not None or key == "mean_rpd"} for row in rows
+        ]
+        return {"standings": standings, "incumbent": None}
+    if not overview.incumbents:
+        return {"standings": None, "incumbent": None}
+    history = [{"runs": each.runs, "trial": each.trial, "mean_rpd": each.mean_rpd} for each in overview.incumbents]
+    best = asdict(overview.incumbents[-1]) | {"history": history, "importances": overview.importances}
+    return {"standings": None, "incumbent": best}
+
+
+def overviews(name: str, workspace: str | Path) -> dict[str, Overview]:
+    """Those of the study `name` and its stages, by their names."""
+    place = Workspace(workspace)
+    with open_ledger(place) as ledger, transaction(ledger, "DEFERRED"):
+        return {study: overview_of(StudyRecords(ledger, study), place) for study in file_studies(ledger, name)}

@@ -5,6 +5,7 @@ from pathlib import Path
 from harness.defaults import WORKSPACE
 from harness.driver.mirroring import await_mirror, last_target
 from harness.driver.progress import Display
+from harness.driver.watching.recounting import renew_overview
 from instances.arguments import as_path, check_flags, check_optional_texts
 from instances.errors import ShoptuneError
 from tracking.ledger.connection import open_ledger
@@ -57,6 +58,7 @@ def sync(
             target = last_target(records, tracking_uri)
             with place.driving(study):
                 note_interrupted(ledger, study)
+                renew_overview(records)
                 note_destination(records, experiment)
                 with MirrorProcess(place, records.header(), target, "sync") as mirror:
                     unsent[study] = await_mirror(mirror, records, target, display)

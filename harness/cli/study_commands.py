@@ -17,6 +17,7 @@ from harness.cli.output import (
     print_table,
     say,
 )
+from harness.cli.status_output import print_overviews, print_status_json
 from harness.cli.study_output import print_plan, print_result, say_next_steps
 from harness.defaults import WORKSPACE
 from harness.interrupts import interrupted_exit_code
@@ -81,13 +82,17 @@ def export(
 
 @app.command()
 def status(name: AnyStudy = None, workspace: WorkspaceOption = _DEFAULT, as_json: JsonFlag = False) -> None:
-    """Show how far the studies in a workspace are."""
+    """Show how far the studies in a workspace are. With a name: also who leads, the nodes, and what fails."""
     from harness.api import results
 
     table = results.status(name, workspace)
-    print_table(
-        table if as_json else table.assign(updated=[f"{at:%Y-%m-%d %H:%M} UTC" for at in table["updated"]]), as_json
-    )
+    if as_json:
+        print_status_json(table)
+        return
+    times = [f"{at:%Y-%m-%d %H:%M} UTC" for at in table["updated"]]
+    print_table(table.drop(columns=results.LEAD_COLUMNS).assign(updated=times))
+    if name:
+        print_overviews(results.overviews(name, workspace))
 
 
 @app.command()

@@ -12,6 +12,7 @@ from harness.driver.progress import Display
 from harness.driver.restart import keep_winner, restart_cautions
 from harness.driver.runner import LedgerRunner
 from harness.driver.shared_runs import name_cautions
+from harness.driver.watching.recounting import withdraw_importances
 from solver.host import standby
 from studies.analysis.effort import effort_warnings
 from studies.conclusions import Conclusions
@@ -98,6 +99,8 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
     stored = StoredStudy.read(records.header())
     trials = records.trial_params()
     conclusions = draw_conclusions(stored, runs, trials)
+    if not conclusions.get("importances"):
+        withdraw_importances(records)
     best = rows_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)

@@ -12,6 +12,7 @@ from harness.driver.timekeeping import Timekeeper
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Task
+from solver.overview import Incumbent
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.analysis.summary import design_warnings
@@ -172,6 +173,9 @@ class _Rehearsal:
 
     def earlier_trials(self, origin: str) -> list[tuple[int, Params]]:
         return []
+
+    def record_incumbent(self, incumbent: Incumbent, importances: object) -> None:
+        pass
 
     def record_trial(self, trial: TrialRecord) -> None:
         pass

@@ -3,15 +3,20 @@
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+from rich.text import Text
+
+from harness.driver.overview_text import overview_lines
+from solver.overview import Overview
 
 _LOG_SECONDS = 10
+_LOG_OVERVIEW_SECONDS = 30
 _BAR_SECONDS = 0.2
 _FAILURES_SHOWN = 5
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -64,18 +69,32 @@ class _CellBar:
         del self._phases[1:]
         self.show("")
 
-    def show(self, time_left: str) -> None:
+    def show(self, time_left: str, lines: Sequence[str] = ()) -> None:
         if not self._phases:
             return
         phase = self._phases[-1]
         count = f"{phase.done}/{phase.total}" if phase.total else str(phase.done)
         text = ", ".join(filter(None, [f"{phase.description}: {count} runs", time_left]))
         bar = f'<progress value="{phase.done}" max="{phase.total}"></progress> ' if phase.total else ""
-        forms = {"text/plain": text, "text/html": bar + escape(text)}
+        below = "".join(f"\n{line}" for line in lines)
+        forms = {
+            "text/plain": text + below,
+            "text/html": bar + escape(text) + (below and f"<pre>{escape(below)}</pre>"),
+        }
         if self._output:
             self._output.update(forms, raw=True)
         else:
             self._output = sys.modules["IPython"].display.display(forms, raw=True, display_id=True)
+
+
+class _TerminalBar(Progress):
+    """A bar with `lines` of text under it."""
+
+    lines: Sequence[str] = ()
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield from super().get_renderables()
+        yield from (Text(line) for line in self.lines)
 
 
 class Display:
@@ -84,7 +103,7 @@ class Display:
             stderr=True, quiet=quiet, markup=False, emoji=False, highlight=False, soft_wrap=True, force_jupyter=False
         )
         self._cell = _CellBar() if _is_in_notebook() and not quiet else None
-        self._bar = Progress(
+        self._bar = _TerminalBar(
             TextColumn("{task.description}", markup=False),
             BarColumn(),
             MofNCompleteColumn(),
@@ -119,6 +138,8 @@ class Display:
         self.done = 0
         self._first_result_at: float | None = None
         self._runs_since_first = 0
+        self._bar.lines = ()
+        self._lines_due = 0.0  # in a log
         self._shown = time.monotonic()
         self._bar.update(self._task, description=description, total=total, completed=0, left="")
         if self._cell and description:
@@ -126,6 +147,10 @@ class Display:
 
     def say(self, message: str) -> None:
         self._console.print(printable(message))
+
+    def show_overview(self, overview: Overview) -> None:
+        """It goes with the count of runs from now on."""
+        self._bar.lines = [printable(line) for line in overview_lines(overview, brief=True)]
 
     def failure(self, run: str, error: str) -> None:
         cause = error.split("\n")[0][:300]
@@ -148,23 +173,32 @@ class Display:
         if now - self._shown < (_LOG_SECONDS if is_log else _BAR_SECONDS):
             return
         self._shown = now
-        left = self._time_left(now)
+        left = self._time_left()
         if self._cell:
-            self._cell.show(left)
+            self._cell.show(left, self._bar.lines)
         elif is_log:
             count_text = str(self.done) if self._total is None else f"{self.done}/{self._total}"
             self.say(f"{self._description}: {count_text} runs, {left}")
+            if self._bar.lines and now > self._lines_due:
+                self._lines_due = now + _LOG_OVERVIEW_SECONDS
+                self.say("\n".join(f"  {line}" for line in self._bar.lines))
         else:
             self._bar.update(self._task, completed=self.done, left=left)
 
-    def _time_left(self, now: float) -> str:
-        """From the rate since the first new result, which leaves out start-up and the ledger."""
+    def seconds_left(self) -> float | None:
+        """What a search's clock has left; or by the rate since the first new result, which leaves out start-up."""
+        if (seconds := self._search_seconds()) is not None:
+            return seconds
+        if self._first_result_at is None or not self._runs_since_first or self._total is None:
+            return None
+        seconds_a_run = (time.monotonic() - self._first_result_at) / self._runs_since_first
+        return max(0, self._total - self.done) * seconds_a_run
+
+    def _time_left(self) -> str:
         if self._first_result_at is None:
             return "starting"
-        if (seconds := self._search_seconds()) is not None:
-            return f"at most {duration(seconds)} left for the search"
-        if not self._runs_since_first or self._total is None:
+        if (seconds := self.seconds_left()) is None:
             return "running"
-        seconds_a_run = (now - self._first_result_at) / self._runs_since_first
-        runs_left = max(0, self._total - self.done)
-        return f"about {duration(runs_left * seconds_a_run)} left"
+        if self._search_seconds() is not None:
+            return f"at most {duration(seconds)} left for the search"
+        return f"about {duration(seconds)} left"

@@ -14,9 +14,11 @@ from harness.cluster.local.pool import ROLE, LocalPool
 from harness.cluster.start import is_connected, ray_session
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
+from harness.driver.watching.watcher import Watcher
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.host import standby
+from solver.overview import Incumbent
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import kind_of
@@ -61,6 +63,7 @@ class LedgerRunner:
         self._last_work = 0.0
         self._any_success = False
         self._failures = 0
+        self._watcher = Watcher(recorder, display)
         self._timekeeper = Timekeeper(study, recorder, now)
         self.clock = self._timekeeper.clock
         self.solved = 0
@@ -86,6 +89,8 @@ class LedgerRunner:
         if outcome:
             self._any_success |= outcome.makespan is not None
             self._display.advance(1, from_ledger=True)
+            self._watcher.add(row, outcome)
+            self._watcher.renew_if_due()
         elif key in self._waiting:
             self._waiting[key].append(row)
         else:
@@ -115,11 +120,15 @@ class LedgerRunner:
 
     def record_trial(self, trial: TrialRecord) -> None:
         self._recorder.record_trial(*trial)
+        self._watcher.add_trial(trial)
+
+    def record_incumbent(self, incumbent: Incumbent, importances: Callable[[], dict[str, float]]) -> None:
+        self._watcher.add_incumbent(incumbent, importances)
 
     def finish(self, conclusions: dict[str, Any]) -> None:
         self.drain()
         self._timekeeper.note()
-        self._recorder.end("finished", conclusions)
+        self._recorder.end("finished", conclusions, self._watcher.last_look)
 
     def _search_seconds_left(self) -> float | None:
         return self._timekeeper.seconds_left() if self.clock.is_running else None
@@ -137,6 +146,7 @@ class LedgerRunner:
             if seconds:
                 self._timekeeper.note_if_due()
                 self._recorder.flush()
+                self._watcher.renew_if_due()
             self._display.advance(0)
             return
         self._record([SolvedRun(request, result, self._waiting.pop(request.key)) for request, result in done])
@@ -150,10 +160,14 @@ class LedgerRunner:
             else:
                 self._any_success = True
             self._display.advance(len(run.rows))
+            self._watcher.add(run.rows[0], outcome, run.result)
+            for row in run.rows[1:]:
+                self._watcher.add(row, outcome)
             if run.result.error:
                 self._failures += 1
                 self._display.failure(f"{run.rows[0].label} on {run.rows[0].instance}", run.result.error)
         self.solved += len(solved)
+        self._watcher.renew_if_due()
         if not self._any_success and self._failures >= self._patience:
             cause = next(run.result.error for run in solved if run.result.error).split("\n")[0]
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import UNITS
+from studies.analysis.live.nodes import load_of
 from studies.definition import StoredBudget
 from studies.protocol import TEST, TIMING
 
@@ -17,22 +18,12 @@ _DRIFT_ABOVE = 1.1
 
 
 def node_table(runs: pd.DataFrame) -> pd.DataFrame:
-    """A node's time counts while any run was going on it; its cores are the most runs that it had at once."""
+    """The `Load` of each node that made some of these `runs`."""
     rows = []
     for (node, cpu), own in runs.groupby(["node", "cpu"]):
         starts = (own["started"] - own["started"].min()).dt.total_seconds().to_numpy()
-        busy = own["busy_seconds"].to_numpy()
-        # Starts are stored to the millisecond, so one run may seem to begin just before the last has ended.
-        moments = np.r_[starts + np.maximum(busy - 0.002, busy / 1000), starts]
-        order = np.argsort(moments, kind="stable")
-        going = np.cumsum(np.r_[-np.ones(len(own)), np.ones(len(own))][order])
-        gaps = np.diff(moments[order])
-        is_active = (going[:-1] > 0) | (gaps < 1)  # a longer pause is between two commands
-        active = max(gaps[is_active].sum(), busy.max(), 1e-9)
-        cores = max(1, int(going.max()))
-        use = min(1.0, busy.sum() / (cores * active))
-        share = own["cpu_seconds"].sum() / max(busy.sum(), 1e-9)
-        rows.append((node, cpu, cores, len(own), len(own) / active, 100 * use, 100 * share))
+        load = load_of(starts, own["busy_seconds"].to_numpy(), own["cpu_seconds"].to_numpy())
+        rows.append((node, cpu, load.cores, len(own), load.runs_per_second, load.use, load.cpu_share))
     return pd.DataFrame(rows, columns=["node", "cpu", "cores", "runs", "runs_per_second", "use", "cpu_share"])
 
 

@@ -5,6 +5,7 @@ from math import comb
 from typing import TYPE_CHECKING
 
 from solver.parameters.ranges import Params
+from studies.analysis.live.standings import SolverTally, Tally
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
 from studies.kinds.kind import Kind, too_few_instances
@@ -38,6 +39,9 @@ class Benchmark(Kind):
 
     def design_cautions(self, study: Study) -> list[str]:
         return too_few_instances(comb(len(study.contenders), 2), len(study.instances), "instances")
+
+    def tally(self, definition: Definition) -> Tally:
+        return SolverTally(definition)
 
     def conduct(self, study: Study, runner: Runner) -> Conclusions:
         # Only the runs whose time is another budget are kept: there may be a million.

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from instances.errors import InputError
 from solver.parameters.ranges import Parameter, Params
+from studies.analysis.live.standings import Tally
 from studies.analysis.significance import fewest_instances
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
@@ -101,6 +102,10 @@ class Kind(ABC):
     @abstractmethod
     def conduct(self, study: Study, runner: Runner) -> Conclusions:
         """Asks `runner` for the runs of `study`. What it returns is stored as the study's summary."""
+
+    def tally(self, definition: Definition) -> Tally | None:
+        """What keeps the standings of a study with this `definition` while it runs. A search has incumbents instead."""
+        return None
 
     @abstractmethod
     def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:

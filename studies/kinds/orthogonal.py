@@ -6,7 +6,9 @@ from typing import Any
 
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
+from studies.analysis.live.standings import CombinationTally, Tally
 from studies.conclusions import Conclusions
+from studies.definition import Definition
 from studies.kinds.calibration import Calibration, without_params
 from studies.kinds.kind import StudyKeys
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
@@ -46,6 +48,9 @@ class Orthogonal(Calibration):
 
     def patience(self, study: Study) -> int:
         return _PATIENCE * _runs_of_a_row(study)
+
+    def tally(self, definition: Definition) -> Tally:
+        return CombinationTally(definition, [TABLE, CONFIRM])
 
     def conduct(self, study: Study, runner: Runner) -> Conclusions:
         requests = Requests(study, runner, study.budgets[0])

@@ -9,12 +9,13 @@ from pydantic import RootModel
 
 from instances.errors import InputError, quote, unknown
 from solver.parameters.ranges import Choice, Parameter, Params, Value, as_text
+from studies.analysis.live.standings import CombinationTally, Tally
 from studies.analysis.sweep.design import SweepDesign
 from studies.conclusions import Conclusions
-from studies.definition import StoredStudy
+from studies.definition import Definition, StoredStudy
 from studies.kinds.calibration import Calibration, without_params
 from studies.kinds.kind import StudyKeys
-from studies.protocol import Runner
+from studies.protocol import SWEEP, Runner
 from studies.study import MAX_RUNS, Study
 from studies.tuning.sweep.course import SCOUTS, run_sweep
 from studies.tuning.sweep.grid import grid_of, switches_of
@@ -81,6 +82,9 @@ class Sweep(Calibration):
         if not study.test_instances and not study.is_side_stage:
             return ["The study has no test_instances, so nothing will confirm its best combination."]
         return super().design_cautions(study)
+
+    def tally(self, definition: Definition) -> Tally:
+        return CombinationTally(definition, [SWEEP])
 
     def conduct(self, study: Study, runner: Runner) -> Conclusions:
         return run_sweep(study, runner, self.method)

@@ -25,6 +25,8 @@ from studies.tuning.deadline import Deadline
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
+from studies.tuning.model.importances import importances
+from studies.tuning.model.incumbent import incumbent_of
 from studies.tuning.proposals import Proposals
 from studies.tuning.space import Space
 from studies.tuning.width import cycle_of, runs_per_trial, width
@@ -57,6 +59,7 @@ class Search:
         self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
+        self._shown_trials: list[Trial] = []
         self._turn = 0  # counts the sampled runs, which take the instances in turn
         self.deadline = Deadline(requests, tuning, tuning.max_seconds) if tuning.max_seconds else None
 
@@ -111,6 +114,16 @@ class Search:
         self.requests.runner.record_trial(record)
         if batch.proposal is not None:
             self._proposals.tell(batch.proposal, record.mean_rpd)
+        self._show_incumbent(batch.trial)
+
+    def _show_incumbent(self, read: Trial) -> None:
+        """It can change only with the model, or if the trial that was just `read` has crashed."""
+        model = self.advisor.model
+        if model.trials is self._shown_trials and model.trials and not read.crashes:
+            return
+        self._shown_trials = model.trials  # each fit makes a new list
+        if incumbent := incumbent_of(self.history, model):
+            self.requests.runner.record_incumbent(incumbent, partial(importances, model, self.space))
 
     def _give(self, values: Params, origin: str, stage: str = SEARCH) -> Trial | None:
         """A configuration that is not the sampler's runs on every instance."""

@@ -81,6 +81,9 @@ class StudyRecords:
         ).fetchone()
         return dict(zip(("runs", "failed", "unsent"), map(int, row), strict=True))
 
+    def has_runs(self) -> bool:
+        return bool(self.query(f"SELECT 1 FROM {CURRENT_RUNS} LIMIT 1").fetchone())
+
     def unsent(self, mirrored: int) -> int:
         count = "SELECT COUNT(*) FROM runs WHERE study = ? AND change > ? AND standing = 'current'"
         return self.query(count, mirrored).fetchone()[0]

@@ -6,17 +6,20 @@ The `Recorder` decides what goes into one transaction. Its parts, in `recording/
 import json
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from solver.host.description import describe_host
+from solver.overview import Overview
 from solver.parameters.ranges import Params
 from solver.runs import Outcome, RunRequest, RunResult, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.connection import transaction
 from tracking.ledger.definition import DefinitionView, is_same_study
 from tracking.ledger.measurements import MEASUREMENTS_TABLE
+from tracking.ledger.overviews import OVERVIEWS_TABLE, StoredOverview, write_overview
+from tracking.ledger.reader import StudyRecords
 from tracking.ledger.recording.clocks import CLOCKS_TABLE, ClockRecord, read_clock, write_clock
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
@@ -33,6 +36,7 @@ _MOST_WAITING_ROWS = 5000
 # Those who read the measurements cope without their table.
 _ADDITIONS = (
     CLOCKS_TABLE,
+    OVERVIEWS_TABLE,
     MEASUREMENTS_TABLE,
     "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)",
     "CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change)",
@@ -100,6 +104,10 @@ class Recorder:
             update_editions(self._study, instances)
         self._rows.await_claims()
         self._references.load(DefinitionView.of(definition).all_checked)
+
+    def records(self) -> StudyRecords:
+        """For reading what has been written."""
+        return StudyRecords(self._db, self._study.name)
 
     def row_for(self, request: RunRequest, stage: str, label: str, repeat: int, trial: int | None) -> RunRow:
         """The row that `request` has in this role. A `trial` must have been recorded before."""
@@ -176,16 +184,24 @@ class Recorder:
         """Notes a search's `clock` as it is now. It goes into the ledger with the next write."""
         self._waiting_clock = clock
 
+    def record_overview(self, overview: Overview) -> None:
+        """Writes `overview` now, and with it whatever waits."""
+        with self._writing():
+            self._write_overview(overview)
+
     def flush(self) -> None:
         """Writes the rows, the trials and the clock that wait."""
         if self._waiting_rows or self._trials.waiting or self._waiting_clock:
             with self._writing():
                 pass
 
-    def end(self, state: str, summary: dict[str, Any] | None = None) -> None:
+    def end(
+        self, state: str, summary: dict[str, Any] | None = None, last_look: Callable[[], Overview] | None = None
+    ) -> None:
         """Marks the study as `finished`, with `summary` as its conclusions; or as `interrupted` or `failed`.
 
         Rows that the study no longer claims become stale. Their results stay, in case it claims them again.
+        `last_look` is called once the references are final, and gives the overview to store.
         """
         with self._writing():
             if state == "finished":
@@ -198,6 +214,11 @@ class Recorder:
                 self._references.recompute()
             self._references.stamp()
             self._study.update(state=state)
+            if last_look:
+                self._write_overview(last_look())
+
+    def _write_overview(self, overview: Overview) -> None:
+        write_overview(self._db, self._study.id, StoredOverview(overview, self._study.change))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

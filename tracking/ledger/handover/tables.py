@@ -34,6 +34,7 @@ TABLES = (
     LedgerTable("study_instances", Link.ID),
     LedgerTable("runs", Link.ID),
     LedgerTable("trials", Link.ID, ("params",)),
+    LedgerTable("overviews", Link.ID, ("overview",)),
     LedgerTable("clocks", Link.NAME, ("clock",)),
 )
 # An archive holds no rows of these: where MLflow is stays with the sender, and a copy travels as files.

@@ -1,0 +1,92 @@
+"""What each node does, and whether one is slower than the others."""
+
+import math
+from collections import Counter, defaultdict, deque
+from collections.abc import Hashable
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.overview import NodeUse
+
+_RECENT_RUNS = 2000  # of each node
+_LEAST_RUNS = 5  # that can be set against another node's, before a node is judged
+_ROUNDING_SECONDS = 0.002  # starts are stored to the millisecond, so a run may seem to begin before the last has ended
+
+
+class Work(NamedTuple):
+    """What one run took on its node."""
+
+    started: float
+    busy_seconds: float
+    cpu_seconds: float
+    evaluations: int
+    task: Hashable  # equal for runs that cost about the same: one configuration on one instance
+
+
+class Load(NamedTuple):
+    """See `NodeUse`."""
+
+    cores: int
+    runs_per_second: float
+    use: float
+    cpu_share: float
+
+
+def load_of(starts: np.ndarray, busy: np.ndarray, cpu: np.ndarray) -> Load:
+    """Of one node's runs, in seconds. Its time counts while any was going; its cores are the most it had at once."""
+    moments = np.r_[starts + np.maximum(busy - _ROUNDING_SECONDS, busy / 1000), starts]
+    order = np.argsort(moments, kind="stable")
+    going = np.cumsum(np.r_[-np.ones(len(starts)), np.ones(len(starts))][order])
+    gaps = np.diff(moments[order])
+    is_active = (going[:-1] > 0) | (gaps < 1)  # a longer pause is between two commands
+    active = max(gaps[is_active].sum(), busy.max(), 1e-9)
+    cores = max(1, int(going.max()))
+    use = min(1.0, busy.sum() / (cores * active))
+    share = cpu.sum() / max(busy.sum(), 1e-9)
+    return Load(cores, float(len(starts) / active), float(100 * use), float(100 * share))
+
+
+class NodeTally:
+    """Counts all runs of each node, and remembers the recent ones."""
+
+    def __init__(self) -> None:
+        self._recent: dict[str, deque[Work]] = defaultdict(lambda: deque(maxlen=_RECENT_RUNS))
+        self._runs: Counter[str] = Counter()
+        self._failed: Counter[str] = Counter()
+
+    def add(self, node: str, work: Work, failed: bool) -> None:
+        """A run that `failed` may have ended early, so it says nothing of the node's speed."""
+        self._runs[node] += 1
+        self._failed[node] += failed
+        self._recent[node].append(work._replace(task=None) if failed else work)
+
+    def nodes(self) -> list[NodeUse]:
+        """In the order of their names."""
+        slowdowns = self._slowdowns()
+        nodes = []
+        for node, recent in sorted(self._recent.items()):
+            starts, busy, cpu = np.array([work[:3] for work in recent]).T
+            load = load_of(starts - starts.min(), busy, cpu)
+            last = float((starts + busy).max())
+            nodes.append(NodeUse(node, self._runs[node], self._failed[node], *load, slowdowns.get(node), last))
+        return nodes
+
+    def _slowdowns(self) -> dict[str, float]:
+        """The time for an evaluation, or else for a run, against that of the median other node on the same task."""
+        if len(self._recent) < 2:
+            return {}
+        costs: dict[Hashable, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+        for node, recent in self._recent.items():
+            for work in recent:
+                if work.task is not None and work.busy_seconds > 0:
+                    costs[work.task][node].append(math.log(work.busy_seconds / max(1, work.evaluations)))
+        gaps: dict[str, list[float]] = defaultdict(list)
+        for by_node in costs.values():
+            means = {node: fmean(logs) for node, logs in by_node.items()}
+            for node, logs in by_node.items():
+                if others := [mean for other, mean in means.items() if other != node]:
+                    usual = median(others)
+                    gaps[node] += [log - usual for log in logs]
+        return {node: math.exp(median(own)) for node, own in gaps.items() if len(own) >= _LEAST_RUNS}
