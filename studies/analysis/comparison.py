@@ -33,9 +33,11 @@ class Comparison:
         return self.runs[self.runs[MEANING] != MEAN] if MEANING in self.runs else self.runs
 
     @cached_property
-    def solved_here(self) -> pd.DataFrame:
-        """The runs that succeeded and are not just reported, so that they have a curve."""
-        return self.ok[self.ok[MEANING].isna()] if MEANING in self.ok else self.ok
+    def made_here(self) -> dict[str, pd.DataFrame]:
+        """Each solver's runs that are not just reported, with what their histories need. Failed ones are included."""
+        columns = ["instance", "repeat", "key", "status", "evaluations", "seconds", "value", "reference", "rpd"]
+        runs = self.runs[self.runs[MEANING].isna()] if MEANING in self.runs else self.runs
+        return {solver: runs.loc[runs["solver"] == solver, columns] for solver in self.solvers}
 
     def rpds(self, solver: str) -> np.ndarray:
         return self.single.loc[(self.single["solver"] == solver) & (self.single["status"] == "ok"), "rpd"].to_numpy()

@@ -15,6 +15,7 @@ from studies.protocol import TABLE, TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
 from studies.report.content import Finding, Outline, Plot, ReportData, Section
+from studies.report.convergence.items import convergence_items, instance_panels
 from studies.report.effects import INTERVALS, main_effects_plot, opposed_section
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
@@ -25,12 +26,14 @@ _TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
 def calibration_outline(data: ReportData) -> Outline:
     """The verdict on the calibration in `data`, and a section for each part of it that has run."""
     summary = data.conclusions
-    said = [summary.get("verdict", "There is no winner yet."), *summary.get("notes", [])]
+    verdict = Finding("", summary.get("verdict", "There is no winner yet."))
     sections = []
     if best := summary.get("best"):
         sections.append(_winner(data, best))
     if summary.get("test"):
         sections.append(_test(data))
+    if best:
+        sections.append(_training(data, best))
     if opposed := summary.get("opposed_effects"):
         sections.append(opposed_section(opposed))
     if summary.get("ablation"):
@@ -39,7 +42,7 @@ def calibration_outline(data: ReportData) -> Outline:
         sections.append(_table(data, table))
     if len(data.trials):
         sections.append(_search(data))
-    return Outline([Finding("", text) for text in said], sections)
+    return Outline([verdict], sections, notes=summary.get("notes", []))
 
 
 def _winner(data: ReportData, best: Winner) -> Section:
@@ -53,6 +56,16 @@ def _winner(data: ReportData, best: Winner) -> Section:
         f"Trial {best['trial']} of {best['solver']}. It is saved as best.toml, for solve --params and for study files."
     )
     return Section("The winner", [Table("winner", caption, columns)])
+
+
+def _training(data: ReportData, best: Winner) -> Section:
+    runs = data.runs[data.runs["stage"] != TEST]
+    contenders = {"winner": runs[runs["trial"] == best["trial"]]}
+    if len(data.trials):
+        defaults = data.trials.loc[data.trials["origin"] == "default", "trial"]
+        contenders["defaults"] = runs[runs["trial"].isin(defaults) & (runs["trial"] != best["trial"])]
+    plots = instance_panels(contenders, list(data.definition.instances), data.archive, "training")
+    return Section("The training instances", ["The winner was chosen on these runs, so they flatter it.", *plots])
 
 
 def _test(data: ReportData) -> Section:
@@ -87,11 +100,7 @@ def _test(data: ReportData) -> Section:
             Plot("test-intervals", INTERVALS_CAPTION, partial(comparison_plots.intervals, table)),
             Plot("test-distributions", "The distribution of RPD.", partial(comparison_plots.distributions, comparison)),
             Plot("test-profile", PROFILE_CAPTION, partial(comparison_plots.performance_profile, comparison.scores)),
-            Plot(
-                "test-convergence",
-                "Convergence: median and quartiles.",
-                partial(comparison_plots.convergence, comparison, data.archive),
-            ),
+            *convergence_items(comparison, data.archive, "test"),
         ],
     )
 

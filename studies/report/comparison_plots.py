@@ -5,15 +5,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from solver.plots.figures import logarithmic, new_figure, short
-from solver.runs import rpd
+from solver.plots.figures import new_figure, short
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison
 from studies.analysis.scores import Scores
-from studies.report.content import Archive
 from studies.report.palette import colour, dots, legend, line
 
-_CURVES = 1000  # of each solver; more would not move a median
 _INSTANCES_PER_PANEL = 40
 
 
@@ -66,44 +63,6 @@ def by_instance(comparison: Comparison) -> Figure:
         axes.set(ylabel="Mean RPD (%)", xlim=(-0.7, len(page) - 0.3))
     legend(figure, handles, comparison.solvers)
     return figure
-
-
-def convergence(comparison: Comparison, archive: Archive) -> Figure:
-    figure = new_figure(9.6, 3.4)
-    panels = figure.subplots(1, 2, sharey=True)
-    handles, labels = [], []
-    for index, solver in enumerate(comparison.solvers):
-        runs = comparison.solved_here[comparison.solved_here["solver"] == solver]
-        curves = []
-        for run in runs.sample(min(len(runs), _CURVES), random_state=0).itertuples():
-            points = np.array([*archive.curve(run.key), (run.evaluations, run.seconds, run.value)], dtype=float)
-            points[:, 2] = rpd(points[:, 2], run.reference)  # type: ignore[arg-type]
-            curves.append(points)
-        if curves:
-            for column, axes in enumerate(panels):
-                handle = _band(axes, [points[:, [column, 2]] for points in curves], index)
-            handles.append(handle)
-            labels.append(solver)
-    panels[0].set(xlabel="Evaluations", ylabel="RPD of the best so far (%)")
-    panels[1].set(xlabel="Seconds")
-    for axes in panels:
-        if axes.dataLim.x1 > 0:
-            logarithmic(axes)
-    legend(figure, handles, labels)
-    return figure
-
-
-def _band(axes: Axes, curves: list[np.ndarray], index: int) -> object:
-    """The median and quartiles, from where nearly all runs have a value to where the last ends."""
-    last = max(curve[-1, 0] for curve in curves)
-    if last <= 0:  # a solver that does not count evaluations
-        return axes.plot([], [], **line(index))[0]
-    grid = np.geomspace(max(np.quantile([curve[0, 0] for curve in curves], 0.95), last / 1e3), last, 100)
-    values = [curve[(np.searchsorted(curve[:, 0], grid * (1 + 1e-9), side="right") - 1).clip(0), 1] for curve in curves]
-    low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
-    axes.fill_between(grid, low, high, color=colour(index), alpha=0.15, linewidth=0)
-    axes.plot(grid[-1], middle[-1], markersize=4, **dots(index))
-    return axes.plot(grid, middle, **line(index))[0]
 
 
 def performance_profile(scores: Scores) -> Figure:

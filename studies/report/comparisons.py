@@ -10,6 +10,7 @@ from studies.analysis.permutation import EXACT_RUNS
 from studies.analysis.significance import p_text, settled
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
+from studies.report.convergence.items import convergence_items
 from studies.report.reported import reported_table
 from studies.report.tables import P_VALUE, Column, Table
 
@@ -51,8 +52,7 @@ def comparison_outline(data: ReportData) -> Outline:
                 title, [first, reported_table(reported, runs, instances, f"budget{number}-reported"), *rest]
             )
         sections.append(section)
-    findings += [Finding("", note) for note in data.conclusions["notes"]]
-    return Outline(findings, sections)
+    return Outline(findings, sections, notes=data.conclusions["notes"])
 
 
 def comparison_section(comparison: Comparison, archive: Archive, title: str, prefix: str) -> Section:
@@ -74,13 +74,13 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
             "That test is approximate, and mean ranks depend on all solvers, so it can differ from the verdict."
         )
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
-    caption = (
-        "Convergence: the median over runs, with a band between the quartiles. A run that has ended keeps its result."
-    )
-    drawings.append(("convergence", caption, partial(plots.convergence, comparison, archive)))
     drawings.append(("instances", "Mean RPD on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
-    items += [_profile(comparison, prefix), _per_instance(comparison, prefix)]
+    items += [
+        _profile(comparison, prefix),
+        *convergence_items(comparison, archive, prefix),
+        _per_instance(comparison, prefix),
+    ]
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
 
 
@@ -188,7 +188,7 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
         "Results on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
-        "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected, as in the article."
+        "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
     )
     caption = " ".join([caption, *comparison.repeat_notes])
     return Table(f"{prefix}-instances", caption, columns, frozenset(bold))

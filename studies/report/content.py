@@ -67,7 +67,7 @@ class Section:
 
 
 class Finding(NamedTuple):
-    """A paragraph of the conclusion."""
+    """A verdict, with which the report opens."""
 
     heading: str  # which may be empty
     text: str
@@ -79,4 +79,5 @@ class Outline:
 
     findings: list[Finding]
     sections: list[Section]
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # on what limits the findings
+    notes: list[str] = field(default_factory=list)  # of less weight than either

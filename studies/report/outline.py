@@ -32,7 +32,7 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
         if not brief and not best_runs(runs).empty:
             sections.append(schedule_section(data))
         sections.append(_machines(runs))
-    return Outline(own.findings, sections, own.warnings + all_warnings(data))
+    return Outline(own.findings, sections, own.warnings + all_warnings(data), own.notes)
 
 
 def all_warnings(data: ReportData) -> list[str]:

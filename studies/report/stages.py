@@ -15,6 +15,7 @@ def staged_outline(main: ReportData, others: Mapping[str, ReportData], titles: M
     """
     findings: list[Finding] = []
     warnings = []
+    notes: list[str] = []
     sections = []
     for name, title in titles.items():
         is_main = name == main.study.name
@@ -24,15 +25,18 @@ def staged_outline(main: ReportData, others: Mapping[str, ReportData], titles: M
             continue
         own = outline(data, brief=not is_main)
         said = [Finding(f"{title}. {heading}".removesuffix(". "), text) for heading, text in own.findings]
+        noted = [f"{title}: {note}" for note in own.notes]
         if is_main:
             findings = said + findings
+            notes = noted + notes
         elif data.kind.compared_stages(data.definition):
             findings += said
+            notes += noted
         warnings += [f"{title}: {warning}" for warning in own.warnings]
         prefix = "" if is_main else f"{name.removeprefix(main.study.name + '.')}-"
         lead = f"The study {name}, with {len(data.runs)} runs."
         sections.append(Section(title, [lead, *(_prefixed(section, prefix) for section in own.sections)]))
-    return Outline(findings, sections, warnings)
+    return Outline(findings, sections, warnings, notes)
 
 
 def _prefixed(section: Section, prefix: str) -> Section:

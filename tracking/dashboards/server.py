@@ -1,4 +1,4 @@
-"""Runs a dashboard's own command line, and ends it with all its children when our standard input closes."""
+"""Runs a dashboard, and ends it with all its children when our standard input closes."""
 
 import os
 import signal
@@ -15,8 +15,12 @@ def _end_with_parent() -> None:
 
 def main() -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    program = {"mlflow": "mlflow", "optuna": "optuna-dashboard"}[sys.argv.pop(1)]
-    next(iter(entry_points(group="console_scripts", name=program))).load()()
+    if sys.argv.pop(1) == "optuna":
+        from tracking.dashboards import optuna_app
+
+        optuna_app.main()
+    else:
+        next(iter(entry_points(group="console_scripts", name="mlflow"))).load()()
 
 
 if __name__ == "__main__":

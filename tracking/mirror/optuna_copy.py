@@ -1,4 +1,8 @@
-"""The ledger's trials as an Optuna study in `optuna.db`, for optuna-dashboard and for Optuna's own plots."""
+"""The ledger's trials as an Optuna study in `optuna.db`, for optuna-dashboard and for Optuna's own plots.
+
+Optuna takes the complete trial with the lowest value for the best. Values are measurements, and the lowest of many is
+mostly luck. So the trials that measured better than the winner, or than the incumbent, are the pruned ones.
+"""
 
 import os
 import sqlite3
@@ -9,15 +13,20 @@ from typing import Any, NamedTuple
 import optuna
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
+from sqlalchemy import DateTime, column, table
 
 from solver.parameters.distributions import distribution
 from solver.runs import stable_hash
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.reader import StudyRecords
+from tracking.mirror.optuna_page.answers import Answers, read_answers
+from tracking.mirror.optuna_page.explaining import explain
 from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
 
 _STATES = {"complete": TrialState.COMPLETE, "dropped": TrialState.PRUNED, "failed": TrialState.FAIL}
+_TRIALS = table("trials", column("trial_id"), column("datetime_complete", DateTime))
+_ATTRIBUTES = ("origin", "runs", "state_in_report", "identity", "signature")
 
 
 class _CorrectableStorage(optuna.storages.RDBStorage):
@@ -26,6 +35,12 @@ class _CorrectableStorage(optuna.storages.RDBStorage):
     def check_trial_is_updatable(self, trial_id: int, trial_state: TrialState) -> None:
         """Every trial is."""
 
+    def correct_trial(self, trial_id: int, state: TrialState, values: list[float] | None, ended: datetime) -> None:
+        """Optuna alone would take the time of the correction for the trial's end, and stretch its timeline."""
+        self.set_trial_state_values(trial_id, state, values)
+        with self.engine.begin() as connection:
+            connection.execute(_TRIALS.update().where(_TRIALS.c.trial_id == trial_id).values(datetime_complete=ended))
+
 
 class _CopiedTrial(NamedTuple):
     """A trial as Optuna has it."""
@@ -33,6 +48,7 @@ class _CopiedTrial(NamedTuple):
     identity: str | None  # which trial of the ledger it is
     signature: str | None  # of its values
     has_value: bool
+    state: TrialState
 
     def can_become(self, trial: dict[str, Any]) -> bool:
         """Optuna can change a trial's value, but cannot remove it, nor change its parameters."""
@@ -48,44 +64,54 @@ class OptunaCopy:
         self._study = self._open_study()
         self._copied = [_as_copied(trial) for trial in self._study.get_trials(deepcopy=False)]
         self._change = -1
+        self._answers: Answers | None = None
 
     def update(self) -> None:
         """Adds the trials that have ended, in order, and corrects those that have run again since."""
         header = self._records.header()
-        if header["change"] == self._change:
+        answers = read_answers(self._records, header)
+        if header["change"] == self._change and answers == self._answers:
             return
         space = DefinitionView.of(header["definition"]).space
         ended: list[dict[str, Any]] = []
         for trial in self._records.trials():
             if trial["state"] == "running" or trial["number"] != len(ended):
                 break
-            signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], space)
-            ended.append(trial | {"identity": stable_hash(trial["uid"], space), "signature": signature})
+            signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], trial["runs"], space)
+            identity = stable_hash(trial["uid"], space)
+            ended.append(trial | {"identity": identity, "signature": signature, "state_in_report": trial["state"]})
         if len(ended) < len(self._copied) or not all(map(_CopiedTrial.can_become, self._copied, ended)):
             optuna.delete_study(study_name=self._records.name, storage=self._storage)
             self._study = self._open_study()
             self._copied = []
         distributions = {name: distribution(described) for name, described in space.items()}
+        leader = _leader(ended, answers)
         for number, trial in enumerate(ended):
-            copied = _CopiedTrial(trial["identity"], trial["signature"], trial["mean_rpd"] is not None)
+            state = _state(trial, leader)
+            copied = _CopiedTrial(trial["identity"], trial["signature"], trial["mean_rpd"] is not None, state)
             if number == len(self._copied):
-                self._study.add_trial(_frozen(trial, distributions))
+                self._study.add_trial(_frozen(trial, state, distributions))
                 self._copied.append(copied)
-            elif self._copied[number].signature != copied.signature:
-                self._correct(trial)
+            elif self._copied[number] != copied:
+                self._correct(trial, state)
                 self._copied[number] = copied
         if best := header["summary"].get("best"):
             self._study.set_user_attr("winner", best)
+        explain(self._storage, self._study_id(), answers, leader["number"] if leader else None)
         self._change = header["change"]
+        self._answers = answers
 
-    def _correct(self, trial: dict[str, Any]) -> None:
+    def _correct(self, trial: dict[str, Any], state: TrialState) -> None:
         """The signature comes last, so a correction that was killed is made again."""
-        study = self._storage.get_study_id_from_name(self._records.name)
-        row = self._storage.get_trial_id_from_study_id_trial_number(study, trial["number"])
+        row = self._storage.get_trial_id_from_study_id_trial_number(self._study_id(), trial["number"])
         values = None if trial["mean_rpd"] is None else [trial["mean_rpd"]]
-        self._storage.set_trial_state_values(row, _STATES[trial["state"]], values)
-        for name in ("runs", "signature"):
-            self._storage.set_trial_user_attr(row, name, trial[name])
+        self._storage.correct_trial(row, state, values, datetime.fromtimestamp(trial["ended"]))
+        if self._copied[trial["number"]].signature != trial["signature"]:
+            for name in ("runs", "state_in_report", "signature"):
+                self._storage.set_trial_user_attr(row, name, trial[name])
+
+    def _study_id(self) -> int:
+        return self._storage.get_study_id_from_name(self._records.name)
 
     def _open_study(self) -> optuna.Study:
         study = optuna.create_study(storage=self._storage, study_name=self._records.name, load_if_exists=True)
@@ -108,16 +134,31 @@ def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
 
 def _as_copied(trial: FrozenTrial) -> _CopiedTrial:
     signature = trial.user_attrs.get("signature") if trial.state.is_finished() else None
-    return _CopiedTrial(trial.user_attrs.get("identity"), signature, trial.value is not None)
+    return _CopiedTrial(trial.user_attrs.get("identity"), signature, trial.value is not None, trial.state)
 
 
-def _frozen(trial: dict[str, Any], distributions: dict[str, BaseDistribution]) -> FrozenTrial:
+def _leader(ended: list[dict[str, Any]], answers: Answers) -> dict[str, Any] | None:
+    """The trial that Optuna is to take for the best."""
+    leaders = (ended[number] for number in answers.leaders if number < len(ended))
+    return next((trial for trial in leaders if trial["mean_rpd"] is not None), None)
+
+
+def _state(trial: dict[str, Any], leader: dict[str, Any] | None) -> TrialState:
+    if leader is None or trial["mean_rpd"] is None:
+        return _STATES[trial["state"]]
+    # Of equal values, Optuna takes the first.
+    if (trial["mean_rpd"], trial["number"]) < (leader["mean_rpd"], leader["number"]):
+        return TrialState.PRUNED
+    return TrialState.COMPLETE
+
+
+def _frozen(trial: dict[str, Any], state: TrialState, distributions: dict[str, BaseDistribution]) -> FrozenTrial:
     frozen = optuna.trial.create_trial(
-        state=_STATES[trial["state"]],
+        state=state,
         value=trial["mean_rpd"],
         params=trial["params"],
         distributions={name: distributions[name] for name in trial["params"]},
-        user_attrs={name: trial[name] for name in ("origin", "runs", "identity", "signature")},
+        user_attrs={name: trial[name] for name in _ATTRIBUTES},
     )
     frozen.datetime_start, frozen.datetime_complete = (datetime.fromtimestamp(trial[at]) for at in ("started", "ended"))
     return frozen

@@ -61,7 +61,7 @@ def run(cases, capsys):
         assert result.verdict in printed
         for note in result.conclusions["notes"]:
             assert note in printed
-            assert ("", note) in report.findings
+            assert note in report.notes
         assert set(result.warnings) <= set(report.warnings)
         return result, printed
 

@@ -1,0 +1,1 @@
+"""What optuna-dashboard says of a search, beside its trials."""
