@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import optuna
 from optuna.distributions import BaseDistribution
+from optuna.storages._rdb.models import TrialModel
 from optuna.trial import FrozenTrial, TrialState
-from sqlalchemy import DateTime, column, table
+from sqlalchemy.orm import Session
 
 from solver.parameters.distributions import distribution
 from solver.runs import stable_hash
@@ -25,7 +26,6 @@ from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
 
 _STATES = {"complete": TrialState.COMPLETE, "dropped": TrialState.PRUNED, "failed": TrialState.FAIL}
-_TRIALS = table("trials", column("trial_id"), column("datetime_complete", DateTime))
 _ATTRIBUTES = ("origin", "runs", "state_in_report", "identity", "signature")
 
 
@@ -38,8 +38,8 @@ class _CorrectableStorage(optuna.storages.RDBStorage):
     def correct_trial(self, trial_id: int, state: TrialState, values: list[float] | None, ended: datetime) -> None:
         """Optuna alone would take the time of the correction for the trial's end, and stretch its timeline."""
         self.set_trial_state_values(trial_id, state, values)
-        with self.engine.begin() as connection:
-            connection.execute(_TRIALS.update().where(_TRIALS.c.trial_id == trial_id).values(datetime_complete=ended))
+        with Session(self.engine) as session, session.begin():
+            session.get_one(TrialModel, trial_id).datetime_complete = ended
 
 
 class _CopiedTrial(NamedTuple):

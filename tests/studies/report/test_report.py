@@ -17,6 +17,7 @@ from studies.definition import Definition, StoredBudget, StoredSolver, StoredStu
 from studies.kinds.registry import KINDS, draw_conclusions
 from studies.report.comparisons import comparison_section
 from studies.report.content import ReportData
+from studies.report.instance_plots import instance_plots
 from studies.report.page import write_report
 
 SHOP = harness.generate(3, 3)
@@ -201,3 +202,25 @@ def test_runs_that_set_a_time_are_checked_for_starvation_and_drift(stages, label
     assert "a made 200% of the evaluations per second" in warnings(seconds=2.0)
     assert "different CPUs" in warnings(cpu="d")
     assert warnings(label="b").startswith("Nothing shows that the machine kept its speed")
+
+
+def test_the_verdict_stands_alone_above_its_notes(tmp_path):
+    text = report(tmp_path, {(solver, name): [101 + "abc".index(solver)] * 3 for solver in "abc" for name in "xy"})
+    page = (tmp_path / "report.html").read_text()
+    assert page.count('class="finding"') == 1
+    assert page.index('class="finding"') < page.index('class="notes"') < page.index("disagrees with p")
+    assert "article" not in text
+    targets = pd.read_csv(tmp_path / "tables" / "budget1-targets.csv")
+    assert targets["Within 1% of the reference Reached (%)"].tolist() == [100, 0, 0]
+    assert targets["The instance's median result Reached (%)"].tolist() == [100, 100, 0]
+    panels = (tmp_path / "figures" / "budget1-convergence-instances-1.svg").read_text()
+    assert ">x<" in panels
+    assert ">y<" in panels
+
+
+def test_an_instance_of_a_search_shows_the_wanted_trial_and_then_the_best():
+    runs = runs_of({("a", "x"): [107, 106, None, 104, 103, 102, 101]}, stage="search", trial=range(7))
+    curves, gantt = instance_plots(runs, Archive(), trials=[0])
+    [legend] = curves.draw().legends
+    assert [text.get_text() for text in legend.get_texts()] == [f"trial {number}" for number in (0, 6, 5, 4, 3)]
+    assert gantt.caption.startswith("Gantt chart of run 6,")

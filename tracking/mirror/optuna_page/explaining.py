@@ -19,9 +19,7 @@ _OUR_NOTE_VERSION = "shoptune:note_ver"
 _PLOT = "dashboard:plot_data:incumbent:"
 _PIECE = 2000  # letters of a text in one attribute
 
-_VALUES = (
-    "A value is the trial's measured mean RPD (%), corrected for the instances that it met. Most rest on few runs."
-)
+_VALUES = "A value is the trial's measured mean RPD (%), corrected for the instances it met. Most rest on few runs."
 _PRUNED = "A pruned trial measured better than the best trial, but the search does not trust that result."
 _GUIDE = f"""\
 ## How to read this study
