@@ -56,7 +56,11 @@ def run_times(contenders: Mapping[str, pd.DataFrame], curve: CurveSource) -> lis
 
 def _shared_runs(contenders: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """A solver that has met only the easy instances so far would otherwise look fast."""
-    indexed = {name: runs.set_index(["instance", "repeat"]) for name, runs in contenders.items()}
+    indexed = {}
+    for name, runs in contenders.items():
+        # Runs that were merged from several studies may have the same repeat.
+        occurrence = runs.groupby(["instance", "repeat"], observed=True).cumcount()
+        indexed[name] = runs.set_index(["instance", "repeat", occurrence])
     if not indexed:
         return {}
     shared = reduce(pd.MultiIndex.intersection, (runs.index for runs in indexed.values()))

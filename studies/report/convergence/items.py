@@ -45,7 +45,7 @@ def instance_panels(
     """Figures with a panel for each of the first `instances` on which one of the `contenders` succeeded."""
     solved = {name for runs in contenders.values() for name in runs.loc[runs["status"] == "ok", "instance"].unique()}
     names = [name for name in instances if name in solved]
-    caption = "Convergence on each instance: the median over runs, with a band between the quartiles."
+    caption = f"Convergence on each instance: {BANDS}"
     if len(names) > _MOST_INSTANCES:
         caption += f" The report has the first {_MOST_INSTANCES} of {len(names)} instances; shoptune ui shows any."
     plots = []

@@ -21,13 +21,16 @@ _PIECE = 2000  # letters of a text in one attribute
 
 _VALUES = "A value is the trial's measured mean RPD (%), corrected for the instances it met. Most rest on few runs."
 _PRUNED = "A pruned trial measured better than the best trial, but the search does not trust that result."
+_LINE = (
+    "The line in History is the lowest value so far, without pruned trials. It is flat once any trial has come near "
+    "the best, even by luck. The plot of the incumbent shows what the search believed at the time."
+)
 _GUIDE = f"""\
 ## How to read this study
 
 - {_VALUES} Its attribute `runs` says on how many. The report's history shows the same values.
 - {_PRUNED} Until there is a best trial, those that have not met every instance are pruned.
-- The line of best values is the lowest measurement so far, so luck makes it fall early. The plot of the incumbent
-  shows what the search believed at the time.
+- {_LINE}
 - The importances are the report's when `shoptune ui` serves this page. Started in any other way, optuna-dashboard
   computes its own, which take noise for effects.
 - Values and states change as trials get more runs. Reload the page to see that.
@@ -40,7 +43,8 @@ def explain(storage: BaseStorage, study: int, answers: Answers, best: int | None
         "best trial": _best_trial(answers, best),
         "what matters": _what_matters(answers),
         "values": _VALUES,
-        "pruned trials": f"{_PRUNED} See the Note.",
+        "pruned trials": _PRUNED,
+        "history": _LINE,
         IMPORTANCES: answers.importances,
     }
     known = storage.get_study_user_attrs(study)
