@@ -119,7 +119,7 @@ class OptunaCopy:
         return study
 
 
-def _open_storage(workspace: Workspace) -> optuna.storages.RDBStorage:
+def _open_storage(workspace: Workspace) -> _CorrectableStorage:
     with workspace.lock("optuna"):
         if not workspace.optuna.exists():
             draft = workspace.folder / "optuna.db.new"
