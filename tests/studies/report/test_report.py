@@ -220,7 +220,7 @@ def test_the_verdict_stands_alone_above_its_notes(tmp_path):
 
 def test_an_instance_of_a_search_shows_the_wanted_trial_and_then_the_best():
     runs = runs_of({("a", "x"): [107, 106, None, 104, 103, 102, 101]}, stage="search", trial=range(7))
-    curves, gantt = instance_plots(runs, Archive(), trials=[0])
+    curves, gantt, _efficiency = instance_plots(runs, Archive(), trials=[0])
     [legend] = curves.draw().legends
     assert [text.get_text() for text in legend.get_texts()] == [f"trial {number}" for number in (0, 6, 5, 4, 3)]
     assert gantt.caption.startswith("Gantt chart of run 6,")
