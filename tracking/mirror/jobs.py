@@ -13,6 +13,7 @@ from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.driver_link import DriverLink, StoppedError
 from tracking.mirror.messages import CompleteUpTo, Done, Opened, Orders, Working
+from tracking.mirror.mlflow.links import summary_fragment
 from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
 
@@ -38,6 +39,7 @@ class MlflowJob:
         self._workspace = Workspace(orders.workspace)
         self._target = Target(orders.uri)
         self._check_every_run = orders.mode == "sync"
+        self._owes_link = orders.mode == "follow" and orders.uri.startswith(("http://", "https://"))
 
     def run(self, records: StudyRecords) -> None:
         self._prepare_store()
@@ -90,6 +92,10 @@ class MlflowJob:
         from tracking.mirror.mlflow.store import open_experiment
 
         experiment = open_experiment(client, self._workspace, self._target, name)
+        if self._owes_link:
+            self._owes_link = False
+            link = f"{self._target.public.rstrip('/')}/{summary_fragment(experiment.experiment_id)}"
+            self._driver.tell_user(f"MLflow shows how the study stands at {link}")
         with closing(self._writer(client, experiment, records)) as writer:
             if not self._copy(client, experiment, writer, records):
                 return

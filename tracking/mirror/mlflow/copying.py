@@ -17,9 +17,12 @@ from mlflow.entities import Experiment, RunTag
 from tracking.ledger.changes import Changes
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.measurements import read_measurements
+from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
+from tracking.mirror.mlflow.summaries import Summaries
+from tracking.mirror.mlflow.summary_entries import leading_mean_rpd
 from tracking.mirror.mlflow.writers.writing import RunWriter, storable_text
 
 # Tags of the study's own run.
@@ -40,6 +43,7 @@ class Mirror:
         self._running: dict[str, Entry] = {}
         # In an experiment of another name, the runs of several studies may lie side by side.
         self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
+        self._summaries = Summaries(client, experiment.experiment_id, records, self._shared_tags)
         header = records.header()
         stored = writer.study_run()
         tags = {}
@@ -68,6 +72,7 @@ class Mirror:
     def step(self) -> bool:
         """Sends one page of changes. Returns whether the ledger had more."""
         header = self._records.header()
+        self._summaries.refresh(header)  # first, so that they never wait for a backlog of single runs
         if header["change"] == self.complete_up_to:
             return False
         definition = DefinitionView.of(header["definition"])
@@ -93,6 +98,10 @@ class Mirror:
     def abandon(self) -> None:
         """Leaves the unsent for later, but nothing marked as running."""
         self._send([replace(entry, status="KILLED") for entry in self._running.values()], {STUDY_ID: self._study_run})
+        header = self._records.header()
+        if header["state"] == "running":
+            header["state"] = "interrupted"
+        self._summaries.refresh(header)
 
     def _with_parents(self, trials: list[sqlite3.Row], runs: list[sqlite3.Row]) -> list[sqlite3.Row]:
         """A trial's last change may come long after its runs, which cannot be nested until it is there."""
@@ -101,12 +110,19 @@ class Mirror:
         return trials + self._records.query(select, json.dumps(list(missing))).fetchall()
 
     def _send_study(self, header: dict[str, Any]) -> str:
-        totals = {} if header["state"] == "running" else self._records.totals()
+        totals = {} if header["state"] == "running" else self._totals()
         entry = study_entry(header, totals)
         run_id = self._send([entry], {})[STUDY_ID]
         if VERDICT in entry.tags:
             describe(self._client, run_id, storable_text(entry.tags[VERDICT]))
         return run_id
+
+    def _totals(self) -> dict[str, float | None]:
+        """A mean over all solvers says little of any, so `mean_rpd` is the leader's."""
+        totals = self._records.totals()
+        stored = read_overview(self._records)
+        leading = leading_mean_rpd(stored.overview) if stored else None
+        return totals | {"mean_rpd": leading, "pooled_mean_rpd": totals["mean_rpd"]}
 
     def _send(self, entries: Sequence[Entry], parents: dict[str, str]) -> dict[str, str]:
         if self._shared_tags:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -15,27 +15,13 @@ from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.measurements import shown_names
 from tracking.ledger.reader import pursued_objective
+from tracking.mirror.mlflow.links import SUMMARY_VIEW
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
 VERDICT = "shoptune.verdict"
 STUDY_ID = "study"
-VIEW = "shoptune"
-EXPERIMENT_TAGS = {
-    # With this the UI offers a table of runs, not its pages for language models.
-    "mlflow.experimentKind": "custom_model_development",
-    # A saved view of that table; without one it shows no parameter and no metric.
-    f"mlflow.sharedViewState.{VIEW}": json.dumps(
-        {
-            "orderByKey": "metrics.`rpd`",
-            "orderByAsc": True,
-            "selectedColumns": [
-                *(f"metrics.`{name}`" for name in ("rpd", "makespan", "seconds", "mean_rpd")),
-                *(f"params.`{name}`" for name in ("solver", "instance", "stage")),
-            ],
-        }
-    ),
-}
-_STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+VIEW = SUMMARY_VIEW
+STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 
 
 @dataclass(frozen=True)
@@ -56,10 +42,11 @@ class Entry:
     history: str | None = None  # of a run, as JSON
     curve: str = ""  # the metric that shows it
     position: int = 0  # close for entries that a study makes one after the other; it never changes
+    series: Sequence[tuple[str, float, int, int]] = ()  # of a summary: points with name, value, time and step
 
     @cached_property
     def signature(self) -> str:
-        return stable_hash(self.status, self.metrics, self.tags)[:16]
+        return stable_hash(self.status, self.metrics, self.tags, *self.series[-1:])[:16]
 
 
 def run_entry(
@@ -126,7 +113,7 @@ def study_entry(header: dict[str, Any], totals: dict[str, float | None]) -> Entr
     if test := summary.get("test"):
         totals = totals | {"test_mean_rpd": test[0]["mean_rpd"]}
     name, ended = f"study {header['name']}", None if state == "running" else header["updated"]
-    return Entry(STUDY_ID, "study", name, _STUDY_STATUS[state], header["created"], ended, metrics=totals, tags=tags)
+    return Entry(STUDY_ID, "study", name, STUDY_STATUS[state], header["created"], ended, metrics=totals, tags=tags)
 
 
 _parsed = lru_cache(maxsize=256)(json.loads)

@@ -8,7 +8,7 @@ RUNS_VIEW = "shoptune-runs"
 
 def summary_fragment(experiment_id: str) -> str:
     """The experiment's first view, with its summaries and their charts: "#/experiments/...", to follow "URL/"."""
-    return _fragment(experiment_id, SUMMARY_VIEW)
+    return _fragment(experiment_id, SUMMARY_VIEW) + "&compareRunsMode=CHART"
 
 
 def runs_fragment(experiment_id: str) -> str:

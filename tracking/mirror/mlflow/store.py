@@ -13,9 +13,9 @@ from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
 from solver.runs import stable_hash
-from tracking.mirror.mlflow.entries import EXPERIMENT_TAGS
 from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
 from tracking.mirror.mlflow.sql_store import engine_for, move_experiment_artifacts
+from tracking.mirror.mlflow.views import KIND_TAGS, tags_to_set
 from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter, has_known_shape
 from tracking.mirror.mlflow.writers.client_writer import ClientWriter
 from tracking.mirror.mlflow.writers.run_index import RunIndex
@@ -38,7 +38,7 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
         if not target.is_server and not MLFLOW_ENABLE_WORKSPACES.get():
             location = artifact_root(workspace, target.address(workspace))
         try:
-            client.create_experiment(name, location, EXPERIMENT_TAGS)
+            client.create_experiment(name, location, KIND_TAGS)
         except MlflowException:
             if client.get_experiment_by_name(name) is None:  # else another writer was quicker
                 raise
@@ -46,8 +46,8 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
         experiment = client.get_experiment(experiment.experiment_id)
-    for tag in EXPERIMENT_TAGS.keys() - experiment.tags.keys():
-        client.set_experiment_tag(experiment.experiment_id, tag, EXPERIMENT_TAGS[tag])
+    for tag, value in tags_to_set(experiment.experiment_id, experiment.tags).items():
+        client.set_experiment_tag(experiment.experiment_id, tag, value)
     uri = target.address(workspace)
     if not target.is_server and _is_misplaced(experiment, uri):
         move_experiment_artifacts(uri, experiment.experiment_id, artifact_root(workspace, uri))

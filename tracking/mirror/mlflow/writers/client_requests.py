@@ -6,7 +6,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from mlflow.store.entities import PagedList
 
-from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, Entry
+from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 
 _RUNS_A_SEARCH = 1000
@@ -22,14 +22,24 @@ class ClientRequests:
 
     def copies_of(self, uid: str) -> list[StoredRun]:
         """The runs that claim to be the entry `uid`, deleted ones too, with the one to keep first."""
-        return best_first(_stored(run) for run in self._search(f" AND tags.`{ID}` = '{uid}'"))
+        return best_first(stored_run(run) for run in self._search(f" AND tags.`{ID}` = '{uid}'"))
+
+    def active_runs(self, kind: str) -> list[Run]:
+        """The runs of one `kind` that are not deleted."""
+        condition = f" AND tags.`{KIND}` = '{kind}'"
+        page = self._search(condition, view=ViewType.ACTIVE_ONLY)
+        runs = list(page)
+        while page.token:
+            page = self._search(condition, page.token, ViewType.ACTIVE_ONLY)
+            runs += page
+        return runs
 
     def all_runs(self) -> Iterator[list[tuple[str, StoredRun]]]:
         """Every run of the study with its entry's uid, a page at a time."""
         token = None
         while True:
             page = self._search("", token)
-            yield [(run.data.tags[ID], _stored(run)) for run in page]
+            yield [(run.data.tags[ID], stored_run(run)) for run in page]
             token = page.token
             if not token:
                 return
@@ -39,17 +49,17 @@ class ClientRequests:
         ranked = best_first(copies)
         for double in ranked[1:]:
             if double.active:
-                self._delete(double)
+                self.delete(double)
         return ranked[0] if ranked else None
 
     def send(self, entry: Entry, stored: StoredRun | None, parents: Mapping[str, str]) -> StoredRun | None:
         """Makes the run `stored`, or else a new one, equal to `entry`. Returns the run as it is afterwards."""
         if not entry.wanted:
             if stored and stored.active:
-                return self._delete(stored)
+                return self.delete(stored)
             return stored
         if stored is None:
-            stored = self._create(entry, parents)
+            stored = self.create(entry, parents, {})
         elif not stored.active:
             self._client.restore_run(stored.run_id)
         if stored.signature != entry.signature:
@@ -57,8 +67,9 @@ class ClientRequests:
         self._set_status(entry, stored)
         return StoredRun(stored.run_id, entry.signature, entry.status)
 
-    def _create(self, entry: Entry, parents: Mapping[str, str]) -> StoredRun:
-        tags = identity(entry, self._study, parents)
+    def create(self, entry: Entry, parents: Mapping[str, str], further_tags: Mapping[str, str]) -> StoredRun:
+        """A run for `entry`, as yet without its values."""
+        tags = {**further_tags, **identity(entry, self._study, parents)}
         run = self._client.create_run(self._experiment, milliseconds(entry.started), tags)
         return StoredRun(run.info.run_id)
 
@@ -82,7 +93,7 @@ class ClientRequests:
         elif has_new_status or has_new_end:
             self._client.set_terminated(stored.run_id, entry.status, end_time(entry))
 
-    def _delete(self, stored: StoredRun) -> StoredRun:
+    def delete(self, stored: StoredRun) -> StoredRun:
         """Deleting only hides a run: MLflow can restore it."""
         if stored.status == "RUNNING":
             self._client.set_terminated(stored.run_id, "KILLED")
@@ -90,11 +101,11 @@ class ClientRequests:
         self._client.delete_run(stored.run_id)
         return stored._replace(active=False)
 
-    def _search(self, condition: str, token: str | None = None) -> PagedList[Run]:
+    def _search(self, condition: str, token: str | None = None, view: int = ViewType.ALL) -> PagedList[Run]:
         query = f"tags.`{STUDY}` = '{self._study}'{condition}"
-        return self._client.search_runs([self._experiment], query, ViewType.ALL, _RUNS_A_SEARCH, page_token=token)
+        return self._client.search_runs([self._experiment], query, view, _RUNS_A_SEARCH, page_token=token)
 
 
-def _stored(run: Run) -> StoredRun:
+def stored_run(run: Run) -> StoredRun:
     is_active = run.info.lifecycle_stage == "active"
     return StoredRun(run.info.run_id, run.data.tags.get(SIGNATURE), run.info.status, is_active)

@@ -12,7 +12,7 @@ from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 
 _CURVE_POINTS = 16
 _LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag
-_LONGEST_NAME = 250  # of a run
+LONGEST_NAME = 250  # of a run
 
 
 class StoredRun(NamedTuple):
@@ -58,7 +58,7 @@ def best_first(copies: Iterable[StoredRun]) -> list[StoredRun]:
 
 def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
     """The tags that a run is created with."""
-    tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": storable_text(entry.name)[:_LONGEST_NAME]}
+    tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": storable_text(entry.name)[:LONGEST_NAME]}
     if entry.parent and entry.parent in parents:
         tags["mlflow.parentRunId"] = parents[entry.parent]
     return tags
@@ -68,6 +68,7 @@ def batch(entry: Entry, stored: StoredRun) -> Batch:
     """The latest value of a metric is the one that counts, so a changed reference only needs logging again."""
     now = milliseconds(time.time())
     metrics = [(name, float(value), now, 0) for name, value in entry.metrics.items() if value is not None]
+    metrics += entry.series
     tags = {name: storable_text(value) for name, value in entry.tags.items()} | {SIGNATURE: entry.signature}
     params = {}
     if stored.status != "FINISHED":

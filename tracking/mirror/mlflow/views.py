@@ -1,0 +1,87 @@
+"""What people see on opening an experiment: its saved views and its description. Their own edits of these are kept."""
+
+import json
+import time
+from collections.abc import Mapping
+
+from tracking.mirror.mlflow.entries import KIND
+from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW, runs_fragment, summary_fragment
+from tracking.mirror.mlflow.summary_entries import SERIES
+
+# With this the UI offers a table of runs, not its pages for language models.
+KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+
+_SAVED_VIEW = "mlflow.sharedViewState."
+_DESCRIPTION = "mlflow.note.content"
+_DESCRIBED = "shoptune.described"  # so that a description which a user has deleted does not come back
+_SECTION = "summaries"
+
+# The only view of earlier releases, which they saved under the name of the summary view.
+_TABLE_OF_RUNS = {
+    "orderByKey": "metrics.`rpd`",
+    "orderByAsc": True,
+    "selectedColumns": [
+        *(f"metrics.`{name}`" for name in ("rpd", "makespan", "seconds", "mean_rpd")),
+        *(f"params.`{name}`" for name in ("solver", "instance", "stage")),
+    ],
+}
+_CARD = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, "runsCountToCompare": 100}
+_SUMMARIES = {
+    "searchFilter": f"tags.`{KIND}` LIKE 's%'",  # "summary" or "study"; a filter has no OR
+    "orderByKey": f"metrics.`{SERIES}`",
+    "orderByAsc": True,
+    "selectedColumns": [
+        f"metrics.`{SERIES}`",
+        *(f"tags.`{name}`" for name in ("solver", "budget", "setting", "basis")),
+    ],
+    "runsHiddenMode": "SHOW_ALL",
+    "isAccordionReordered": True,
+    "compareRunSections": [
+        {
+            "uuid": _SECTION,
+            "name": "How the study stands",
+            "display": True,
+            "isReordered": True,
+            "columns": 2,
+            "cardHeight": 360,
+        }
+    ],
+    "compareRunCharts": [
+        _CARD
+        | {
+            "uuid": "course",
+            "type": "LINE",
+            "displayName": "Mean RPD (%) over the runs finished",
+            "metricKey": SERIES,
+            "xAxisKey": "step",
+            "scaleType": "linear",
+            "xAxisScaleType": "linear",
+            "lineSmoothness": 0,
+            "range": {},
+        },
+        _CARD | {"uuid": "now", "type": "BAR", "displayName": "Mean RPD (%) now; lower is better", "metricKey": SERIES},
+    ],
+}
+
+
+def tags_to_set(experiment_id: str, tags: Mapping[str, str]) -> dict[str, str]:
+    """What an experiment that has `tags` lacks, in the order in which to set it."""
+    summary_view = _SAVED_VIEW + SUMMARY_VIEW
+    wanted = KIND_TAGS | {
+        summary_view: _saved_view("Summaries", _SUMMARIES),
+        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _TABLE_OF_RUNS),
+    }
+    if _DESCRIBED not in tags:
+        wanted[_DESCRIPTION] = (
+            f"[How the study stands]({summary_fragment(experiment_id)}) · [Single runs]({runs_fragment(experiment_id)})"
+        )
+        wanted[_DESCRIBED] = "true"
+    kept = set(tags)
+    if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):
+        kept.remove(summary_view)
+    return {name: value for name, value in wanted.items() if name not in kept}
+
+
+def _saved_view(name: str, state: Mapping[str, object]) -> str:
+    """In the form that the UI lists in its menu of views."""
+    return json.dumps({"name": name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)})
