@@ -46,7 +46,7 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
         experiment = client.get_experiment(experiment.experiment_id)
-    for tag, value in tags_to_set(experiment.experiment_id, experiment.tags).items():
+    for tag, value in tags_to_set(experiment.tags).items():
         client.set_experiment_tag(experiment.experiment_id, tag, value)
     uri = target.address(workspace)
     if not target.is_server and _is_misplaced(experiment, uri):

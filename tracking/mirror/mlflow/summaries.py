@@ -22,7 +22,8 @@ from solver.runs import stable_hash
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.entries import ID, STUDY_STATUS, Entry
-from tracking.mirror.mlflow.summary_entries import SERIES, Summary, is_own_tag, summaries_of
+from tracking.mirror.mlflow.headline import describe_experiment
+from tracking.mirror.mlflow.summary_entries import SERIES, Summary, headline_of, is_own_tag, summaries_of
 from tracking.mirror.mlflow.writers.client_requests import ClientRequests, stored_run
 from tracking.mirror.mlflow.writers.writing import LONGEST_NAME, StoredRun, milliseconds
 
@@ -30,6 +31,7 @@ _KIND = "summary"
 _SUBJECT = "shoptune.subject"  # a tag that a summary shares with the one that replaces it
 _AHEAD_SECONDS = 365 * 24 * 3600
 _SHORTEST_PAUSE = 1.0
+_LONGEST_PAUSE = 15.0
 _SHARE = 0.05  # of the mirror's time, while the study runs
 
 
@@ -54,10 +56,13 @@ class Summaries:
         self, client: MlflowClient, experiment: str, records: StudyRecords, shared_tags: Mapping[str, str]
     ) -> None:
         self._requests = ClientRequests(client, experiment, records.header()["uid"])
+        self._client = client
+        self._experiment = experiment
         self._records = records
         self._shared_tags = shared_tags
         self._live: dict[tuple[str, ...], _Live] = {}
         self._shown: tuple[int, str] | None = None  # the write of the ledger, and the study's state
+        self._headline: str | None = None
         self._due = 0.0
 
     def refresh(self, header: dict[str, Any]) -> None:
@@ -70,12 +75,19 @@ class Summaries:
         if stored is None or (stored.change, header["state"]) == self._shown:
             return
         summaries = summaries_of(stored.overview)
+        headline = headline_of(stored.overview)
+        if headline and self._shared_tags:  # several studies may share the experiment
+            headline = f"Study {self._records.name}. {headline}"
+        if headline != self._headline:
+            describe_experiment(self._client, self._experiment, headline)
+            self._headline = headline
         if is_running and self._all_go_on(summaries):
             for summary in summaries:
                 self._extend(self._live[summary.subject], summary, {})
-            self._due = began + max(_SHORTEST_PAUSE, (time.monotonic() - began) / _SHARE)
         else:
             self._replace(summaries, header)
+        pause = (time.monotonic() - began) / _SHARE
+        self._due = began + min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
         self._shown = (stored.change, header["state"])
 
     def _all_go_on(self, summaries: list[Summary]) -> bool:
@@ -106,6 +118,8 @@ class Summaries:
                 self._live[summary.subject] = live
                 stored = self._extend(live, summary, users_tags)
             kept.add(stored.run_id)
+        if header["state"] != "running" and not kept <= {run.info.run_id for run in found}:
+            found = self._requests.active_runs(_KIND)  # a request that was repeated may have left a double
         for run in found:
             if run.info.run_id not in kept:
                 self._requests.delete(stored_run(run))

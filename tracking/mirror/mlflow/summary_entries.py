@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from solver.overview import Overview, Standing
+from solver.overview import Incumbent, Overview, Standing
 from solver.parameters.ranges import as_text
 
 # MLflow puts the chart of a name with a slash into a section of its own, above those of the single runs.
@@ -24,6 +24,16 @@ def summaries_of(overview: Overview) -> list[Summary]:
     if overview.incumbents:
         return [_of_incumbent(overview)]
     return [_of_solver(row, overview) for row in overview.standings if row.trial is None]
+
+
+def headline_of(overview: Overview) -> str:
+    """Who leads, in a sentence; empty while nobody does."""
+    if overview.incumbents:
+        best = overview.incumbents[-1]
+        return f"Best after {overview.runs:,} runs, with a mean RPD of {best.mean_rpd:.2f}%: {_setting(best)}"
+    if names := [summary.name for summary in summaries_of(overview)]:
+        return f"Mean RPD after {overview.runs:,} runs, best first: {'; '.join(names)}"
+    return ""
 
 
 def leading_mean_rpd(overview: Overview) -> float | None:
@@ -55,14 +65,16 @@ def _of_solver(row: Standing, overview: Overview) -> Summary:
 
 def _of_incumbent(overview: Overview) -> Summary:
     best = overview.incumbents[-1]
-    values = {name: as_text(value) for name, value in best.params.items()}
-    setting = ", ".join(f"{name} = {value}" for name, value in values.items())
     shares = sorted(overview.importances.items(), key=lambda share: -share[1])
-    tags = {f"best.{name}": value for name, value in values.items()} | {
+    tags = {f"best.{name}": as_text(value) for name, value in best.params.items()} | {
         "trial": str(best.trial),
-        "setting": setting,
+        "setting": _setting(best),
         "basis": overview.basis,
         "importances": ", ".join(f"{name} {share:.2f}" for name, share in shares),
     }
     points = [(incumbent.runs, incumbent.mean_rpd) for incumbent in overview.incumbents]
     return Summary((), f"best: {best.mean_rpd:.2f}%, trial {best.trial}", points, tags)
+
+
+def _setting(incumbent: Incumbent) -> str:
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in incumbent.params.items())

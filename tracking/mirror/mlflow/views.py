@@ -1,19 +1,17 @@
-"""What people see on opening an experiment: its saved views and its description. Their own edits of these are kept."""
+"""An experiment's saved views. Users' own edits of them are kept."""
 
 import json
 import time
 from collections.abc import Mapping
 
 from tracking.mirror.mlflow.entries import KIND
-from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW, runs_fragment, summary_fragment
+from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW
 from tracking.mirror.mlflow.summary_entries import SERIES
 
 # With this the UI offers a table of runs, not its pages for language models.
 KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 _SAVED_VIEW = "mlflow.sharedViewState."
-_DESCRIPTION = "mlflow.note.content"
-_DESCRIBED = "shoptune.described"  # so that a description which a user has deleted does not come back
 _SECTION = "summaries"
 
 # The only view of earlier releases, which they saved under the name of the summary view.
@@ -64,18 +62,13 @@ _SUMMARIES = {
 }
 
 
-def tags_to_set(experiment_id: str, tags: Mapping[str, str]) -> dict[str, str]:
-    """What an experiment that has `tags` lacks, in the order in which to set it."""
+def tags_to_set(tags: Mapping[str, str]) -> dict[str, str]:
+    """What an experiment that has `tags` lacks."""
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
         summary_view: _saved_view("Summaries", _SUMMARIES),
         _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _TABLE_OF_RUNS),
     }
-    if _DESCRIBED not in tags:
-        wanted[_DESCRIPTION] = (
-            f"[How the study stands]({summary_fragment(experiment_id)}) · [Single runs]({runs_fragment(experiment_id)})"
-        )
-        wanted[_DESCRIBED] = "true"
     kept = set(tags)
     if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):
         kept.remove(summary_view)

@@ -3,6 +3,7 @@
 import base64
 import http.client
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from browser import open_page
 from ledgers import Scribe, mirror, postgres
 from processes import BENCHMARK, Driver, assert_undisturbed
 from support import assert_mirrored, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
@@ -279,3 +281,46 @@ def test_secrets_are_scrubbed(uri):
     target = Target.choose(uri)
     assert "w0rd" not in f"{target} {target!r} {target.public} {target.scrub(f'cannot reach {uri}')}"
     assert "//db" in target.public
+
+
+WATCHED = 'instances = ["gen-15x8-1", "gen-15x8-2"]\nbudget = { evaluations = 20000 }\n'
+ENDLESS = {
+    "benchmark": WATCHED + 'repeats = 5000\nsolvers = [{ name = "ga" }, { name = "hdpso" }]',
+    "search": WATCHED + 'kind = "tune"\ntune.max_runs = 20000\nsolvers = [{ name = "ga" }]',
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "summary"), [("benchmark", r"hdpso: \d"), ("search", r"best: \d")])
+def test_a_browser_shows_who_leads_while_the_study_runs(tmp_path, server, name, summary):
+    root = f"http://127.0.0.1:{server}"
+    write_study(tmp_path, ENDLESS[name])
+    with Driver(tmp_path, "--tracking-uri", root, "--experiment", name, "--cpus", "1") as driver, open_page() as page:
+        link = wait_for(lambda: re.search(rf"{root}/#\S+", driver.log.read_text()))[0]
+        client = mlflow_client(root)
+        experiment = client.get_experiment_by_name(name).experiment_id
+        wait_for(lambda: client.search_runs([experiment], "metrics.`summary/mean_rpd` >= 0"))
+        summary_row = page.locator(".ag-row").get_by_text(re.compile(summary))
+        single_rows = page.locator(".ag-row").get_by_text(re.compile(r" #\d"))
+
+        page.goto(link)
+        summary_row.wait_for()
+        page.locator(".js-plotly-plot .scatterlayer .trace").first.wait_for(state="attached")
+        page.screenshot(path=tmp_path / "summaries.png")
+        assert not single_rows.count()
+        assert "mean rpd" in page.get_by_role("link", name="Single runs").locator("..").inner_text().lower()
+
+        with page.context.expect_page() as opened:
+            page.get_by_role("link", name="Single runs").click()
+        opened.value.locator(".ag-row").get_by_text(re.compile(r" #\d")).first.wait_for()
+        opened.value.screenshot(path=tmp_path / "runs.png")
+
+        page.evaluate("localStorage.clear()")
+        page.goto("about:blank")
+        page.goto(link.partition("?")[0] + "?workflowType=machine_learning")  # as one who has no link comes to it
+        summary_row.wait_for()
+        page.screenshot(path=tmp_path / "plain.png")
+        driver.process.send_signal(signal.SIGINT)
+        driver.finish(130)
+    summaries = client.search_runs([experiment], "tags.`shoptune.kind` = 'summary'")
+    assert {run.info.status for run in summaries} == {"KILLED"}
