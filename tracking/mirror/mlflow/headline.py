@@ -21,11 +21,9 @@ def describe_experiment(client: MlflowClient, experiment_id: str, headline: str)
     """`headline` is plain text, and may be empty."""
     tags = client.get_experiment(experiment_id).tags
     found = tags.get(_DESCRIPTION)
-    if found is None:
-        is_ours = _DESCRIBED not in tags
-    else:
-        is_ours = found == _signed(found.rpartition(" <!-- ")[0])
-    if not is_ours:
+    was_deleted = found is None and _DESCRIBED in tags
+    was_edited = found is not None and found != _signed(found.rpartition(" <!-- ")[0])
+    if was_deleted or was_edited:
         return
     text = _MARKDOWN.sub(r"\\\g<0>", html.escape(headline[:_LONGEST_HEADLINE].replace("\0", ""), quote=False))
     links = f"[Summaries and charts]({summary_fragment(experiment_id)}) · [Single runs]({runs_fragment(experiment_id)})"

@@ -283,15 +283,23 @@ def test_secrets_are_scrubbed(uri):
     assert "//db" in target.public
 
 
-WATCHED = 'instances = ["gen-15x8-1", "gen-15x8-2"]\nbudget = { evaluations = 20000 }\n'
+WATCHED = 'instances = ["gen-2x2-1", "gen-2x2-2"]\nbudget.evaluations = 1\n'
+ECHO = """[[solvers]]
+name = "NAME"
+command = ["sh", "-c", "sleep 0.3; echo Cmax {size}", "{instance}"]
+result = 'Cmax ([0-9]+)'
+parameters.size = { low = 900, high = 9000, default = SIZE }
+"""
+SHORT = ECHO.replace("NAME", "short").replace("SIZE", "1000")
+LONG = ECHO.replace("NAME", "long").replace("SIZE", "1250")
 ENDLESS = {
-    "benchmark": WATCHED + 'repeats = 5000\nsolvers = [{ name = "ga" }, { name = "hdpso" }]',
-    "search": WATCHED + 'kind = "tune"\ntune.max_runs = 20000\nsolvers = [{ name = "ga" }]',
+    "benchmark": f"{WATCHED}repeats = 2000\n{LONG}{SHORT}",
+    "search": f'{WATCHED}kind = "tune"\ntune.max_runs = 5000\n{LONG}',
 }
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "summary"), [("benchmark", r"hdpso: \d"), ("search", r"best: \d")])
+@pytest.mark.parametrize(("name", "summary"), [("benchmark", "long: 25.00%"), ("search", r"best: -?\d")])
 def test_a_browser_shows_who_leads_while_the_study_runs(tmp_path, server, name, summary):
     root = f"http://127.0.0.1:{server}"
     write_study(tmp_path, ENDLESS[name])
@@ -299,7 +307,7 @@ def test_a_browser_shows_who_leads_while_the_study_runs(tmp_path, server, name, 
         link = wait_for(lambda: re.search(rf"{root}/#\S+", driver.log.read_text()))[0]
         client = mlflow_client(root)
         experiment = client.get_experiment_by_name(name).experiment_id
-        wait_for(lambda: client.search_runs([experiment], "metrics.`summary/mean_rpd` >= 0"))
+        wait_for(lambda: client.search_runs([experiment], "metrics.`summary/mean_rpd` > -100"))
         summary_row = page.locator(".ag-row").get_by_text(re.compile(summary))
         single_rows = page.locator(".ag-row").get_by_text(re.compile(r" #\d"))
 
