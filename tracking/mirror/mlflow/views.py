@@ -23,6 +23,8 @@ _TABLE_OF_RUNS = {
         *(f"params.`{name}`" for name in ("solver", "instance", "stage")),
     ],
 }
+# A filter also keeps runs from being folded away under their trials.
+_SINGLE_RUNS = _TABLE_OF_RUNS | {"searchFilter": f"tags.`{KIND}` = 'run'"}
 _CARD = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, "runsCountToCompare": 100}
 _SUMMARIES = {
     "searchFilter": f"tags.`{KIND}` LIKE 's%'",  # "summary" or "study"; a filter has no OR
@@ -67,7 +69,7 @@ def tags_to_set(tags: Mapping[str, str]) -> dict[str, str]:
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
         summary_view: _saved_view("Summaries", _SUMMARIES),
-        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _TABLE_OF_RUNS),
+        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _SINGLE_RUNS),
     }
     kept = set(tags)
     if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):
