@@ -203,6 +203,7 @@ class Experiment:
             token = page.token
         assert {run.info.status for run in held} == {"FINISHED"}, "a run is unfinished"
         kinds = Counter(run.data.tags["shoptune.kind"] for run in held)
+        del kinds["summary"]
         assert kinds == Counter(study=1, trial=len(trials), run=len(runs)), f"MLflow holds {kinds}"
         found = {run.data.tags["shoptune.id"][:12]: run.data for run in held}
         for run in runs.itertuples():

@@ -97,18 +97,18 @@ def mlflow_client(where):
     return MlflowClient(f"sqlite:///{where}/mlflow.db" if isinstance(where, Path) else where)
 
 
-def mlflow_runs(where, study):
+def mlflow_runs(where, study, summaries=False):
     client = mlflow_client(where)
     experiment, runs, token = client.get_experiment_by_name(study).experiment_id, [], None
     while True:
         runs += (page := client.search_runs([experiment], page_token=token))
         if not (token := page.token):
-            return runs
+            return [run for run in runs if summaries or run.data.tags.get("shoptune.kind") != "summary"]
 
 
 def assert_mirrored(where, study, export):
     """MLflow holds every run of the export exactly once, with its values, and nothing is left running."""
-    everything = mlflow_runs(where, study)
+    everything = mlflow_runs(where, study, summaries=True)
     assert "RUNNING" not in {run.info.status for run in everything}
     assert len({run.data.tags["shoptune.id"] for run in everything}) == len(everything)
     runs = {run.data.tags["shoptune.id"][:12]: run for run in everything if run.data.tags["shoptune.kind"] == "run"}

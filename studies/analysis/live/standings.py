@@ -71,7 +71,7 @@ class SolverTally:
         self._shared: Counter[str] = Counter()  # pairs of an instance and a seed, by stage
 
     def add(self, run: EndedRun) -> None:
-        if run.stage not in self._totals:
+        if run.label not in self._totals.get(run.stage, ()):
             return
         place = run.stage, run.instance, run.repeat
         values = self._open[place]
