@@ -1,1 +1,1 @@
-"""Serving MLflow's UI and optuna-dashboard."""
+"""Serving the live page, MLflow's UI and optuna-dashboard."""

@@ -1,89 +1,141 @@
-"""MLflow's UI and optuna-dashboard on a workspace, listening on loopback only."""
+"""MLflow's UI and optuna-dashboard on a workspace, each in a process that listens on loopback only."""
 
 import importlib.util
-import json
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
-import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
-from urllib.parse import urlencode
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from instances.errors import InputError, ShoptuneError
+from tracking.dashboards.addresses import experiment_page, experiments_page, fetch, trials_page
+from tracking.dashboards.loopback import HOST, first_free
 from tracking.ledger.definition import DefinitionView
-from tracking.mirror.mlflow.entries import VIEW
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
 from tracking.workspace import Workspace
 
-HOST = "127.0.0.1"
+_MLFLOW_PORT = 5000
+_PORTS_TRIED = 100
 _START_SECONDS = 120
 _Found = TypeVar("_Found")
-_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-class Dashboards(NamedTuple):
-    mlflow: str
-    optuna: str | None
-    servers: list[subprocess.Popen[bytes]]
+@dataclass
+class Dashboard:
+    """One of the two servers. With neither a `root` nor a `problem`, it has not yet started."""
 
-    def wait(self) -> None:
-        while all(server.poll() is None for server in self.servers):
-            time.sleep(0.5)
-        raise ShoptuneError("a dashboard has stopped; its log is in the workspace")
+    title: str
+    root: str | None = None  # its address, while it answers
+    problem: str | None = None
+    process: subprocess.Popen[bytes] | None = None
+
+
+class Dashboards(ExitStack):
+    """The servers of a `workspace`, which end with the `with` block. `port` is MLflow's, if the user chose it.
+
+    If one fails, that goes to `say`, and all else carries on.
+    """
+
+    def __init__(self, workspace: Workspace, port: int | None, say: Callable[[str], None]) -> None:
+        super().__init__()
+        self._workspace = workspace
+        self._say = say
+        self.port = _free_port(port or _MLFLOW_PORT, exactly=port is not None)
+        self.mlflow = Dashboard("MLflow")
+        self.optuna = Dashboard("optuna-dashboard")
+        if not has_optuna_dashboard():
+            self.optuna.problem = "it is not installed; pip install optuna-dashboard"
+
+    def start(self, header: dict[str, Any], experiment: str, with_optuna: bool) -> dict[str, str]:
+        """Returns the pages of the study with this `header` and MLflow `experiment`, under "Optuna" and "MLflow"."""
+        study = header["name"]
+
+        def expects_runs() -> bool:
+            return not header["mirror"] and self._workspace.is_driven(study)
+
+        def expects_trials() -> bool:
+            return DefinitionView.of(header["definition"]).has_search_space and self._workspace.is_driven(study)
+
+        pages = {}
+        self._start_mlflow(header)
+        if mlflow := self.mlflow.root:
+            page = _once_mirrored(lambda: experiment_page(mlflow, experiment), expects_runs)
+            pages["MLflow"] = page or experiments_page(mlflow)
+        if with_optuna and not self.optuna.problem and _once_mirrored(self._workspace.optuna.exists, expects_trials):
+            self._start_optuna()
+        if optuna := self.optuna.root:
+            page = _once_mirrored(lambda: trials_page(optuna, study), expects_trials)
+            pages = {"Optuna": page or f"{optuna}/dashboard"} | pages
+        return pages
+
+    def attend(self) -> None:
+        """Notices a server that has stopped, and starts optuna-dashboard once a first search has begun."""
+        for dashboard in (self.mlflow, self.optuna):
+            if dashboard.root and dashboard.process and dashboard.process.poll() is not None:
+                self._fail(dashboard, "it has stopped; its log is in the workspace")
+        if not self.optuna.root and not self.optuna.problem and self._workspace.optuna.exists():
+            self._start_optuna()
+
+    def _start_mlflow(self, header: dict[str, Any]) -> None:
+        workspace = self._workspace
+        arguments = ["mlflow", "server", "--backend-store-uri", sqlite_uri(workspace.mlflow), "--workers", "1"]
+        arguments += ["--no-serve-artifacts", "--default-artifact-root", workspace.artifacts.as_uri()]
+        with self._starting(self.mlflow):
+            with MirrorProcess(workspace, header, Target(), "prepare") as mirror:
+                mirror.finish()
+            for notice in mirror.notices():
+                self._say(notice)
+            if mirror.problem:
+                raise ShoptuneError(f"{workspace.mlflow}: cannot open it: {mirror.problem}")
+            self._launch(self.mlflow, arguments, self.port, "/health")
+
+    def _start_optuna(self) -> None:
+        # Not gunicorn, which kills a worker that a busy machine stalls, and keeps a socket in the user's home.
+        arguments = ["optuna", sqlite_uri(self._workspace.optuna), "--server", "wsgiref", "--quiet"]
+        with self._starting(self.optuna):
+            self._launch(self.optuna, arguments, _free_port(self.port + 1, exactly=False), "/api/studies")
+
+    @contextmanager
+    def _starting(self, dashboard: Dashboard) -> Iterator[None]:
+        try:
+            self._workspace.create()
+            if not os.access(self._workspace.folder, os.W_OK):
+                raise ShoptuneError("it needs a workspace that can be written")
+            yield
+        except (ShoptuneError, OSError) as error:
+            self._fail(dashboard, str(error))
+
+    def _fail(self, dashboard: Dashboard, problem: str) -> None:
+        dashboard.root = None
+        dashboard.problem = problem
+        self._say(f"{dashboard.title} is not available: {problem}")
+
+    def _launch(self, dashboard: Dashboard, arguments: list[str], port: int, probe: str) -> None:
+        """Returns once the server answers at the path `probe`."""
+        process = self.enter_context(_server(self._workspace, arguments, port))
+        root = f"http://{HOST}:{port}"
+        deadline = time.monotonic() + _START_SECONDS
+        while process.poll() is None and time.monotonic() < deadline:
+            with suppress(OSError):
+                fetch(root + probe)
+                dashboard.process = process
+                dashboard.root = root
+                return
+            time.sleep(0.2)
+        log = self._workspace.folder / f"{arguments[0]}.log"
+        cause = f"no answer in {_START_SECONDS} s"
+        if process.poll() is not None:
+            cause = log.read_text(errors="replace").strip().split("\n")[-1][:400]
+        raise ShoptuneError(f"it did not start: {cause}; see {log}")
 
 
 def has_optuna_dashboard() -> bool:
     return importlib.util.find_spec("optuna_dashboard") is not None
-
-
-@contextmanager
-def serve(
-    workspace: Workspace,
-    header: dict[str, Any],
-    experiment: str,
-    port: int | None,
-    with_optuna: bool,
-    say: Callable[[str], None],
-) -> Iterator[Dashboards]:
-    """Yields the addresses of a study's pages once the servers answer. `experiment` is its name in MLflow."""
-    study = header["name"]
-
-    def expects_runs() -> bool:
-        return not header["mirror"] and workspace.is_driven(study)
-
-    def expects_trials() -> bool:
-        return DefinitionView.of(header["definition"]).has_search_space and workspace.is_driven(study)
-
-    mlflow_port = _free_port(port or 5000, exactly=port is not None)
-    with MirrorProcess(workspace, header, Target(), "prepare") as mirror:
-        mirror.finish()
-    for notice in mirror.notices():
-        say(notice)
-    if mirror.problem:
-        raise ShoptuneError(f"{workspace.mlflow}: cannot open it: {mirror.problem}")
-    with ExitStack() as stack:
-        arguments = ["mlflow", "server", "--backend-store-uri", sqlite_uri(workspace.mlflow), "--workers", "1"]
-        arguments += ["--no-serve-artifacts", "--default-artifact-root", workspace.artifacts.as_uri()]
-        servers = [stack.enter_context(_server(workspace, arguments, mlflow_port))]
-        root, optuna = f"http://{HOST}:{mlflow_port}", None
-        _await(root + "/health", servers[0], workspace.folder / "mlflow.log")
-        page = _once_mirrored(lambda: _table_of_runs(root, experiment), expects_runs) or "/#/experiments"
-        if with_optuna and _once_mirrored(workspace.optuna.exists, expects_trials):
-            optuna_port = _free_port(mlflow_port + 1, exactly=False)
-            # Not gunicorn, which kills a worker that a busy machine stalls, and keeps a socket in the user's home.
-            arguments = ["optuna", sqlite_uri(workspace.optuna), "--server", "wsgiref", "--quiet"]
-            servers.append(stack.enter_context(_server(workspace, arguments, optuna_port)))
-            base = f"http://{HOST}:{optuna_port}"
-            _await(base + "/api/studies", servers[1], workspace.folder / "optuna.log")
-            optuna = base + (_once_mirrored(lambda: _page_of_trials(base, study), expects_trials) or "/dashboard")
-        yield Dashboards(root + page, optuna, servers)
 
 
 def _once_mirrored(find: Callable[[], _Found], expected: Callable[[], bool]) -> _Found:
@@ -96,31 +148,12 @@ def _once_mirrored(find: Callable[[], _Found], expected: Callable[[], bool]) -> 
         time.sleep(0.5)
 
 
-def _table_of_runs(root: str, experiment: str) -> str | None:
-    query = urlencode({"experiment_name": experiment})
-    try:
-        found = _get(f"{root}/api/2.0/mlflow/experiments/get-by-name?{query}")
-    except OSError:
-        return None
-    view = {"viewStateShareKey": VIEW, "workflowType": "machine_learning"}
-    return f"/#/experiments/{json.loads(found)['experiment']['experiment_id']}/runs?{urlencode(view)}"
-
-
-def _page_of_trials(root: str, study: str) -> str | None:
-    with suppress(OSError):
-        for found in json.loads(_get(root + "/api/studies"))["study_summaries"]:
-            if found["study_name"] == study:
-                return f"/dashboard/studies/{found['study_id']}"
-    return None
-
-
 def _free_port(first: int, exactly: bool) -> int:
-    for port in range(first, first + 1 if exactly else min(first + 100, 65536)):
-        with socket.socket() as probe, suppress(OSError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((HOST, port))
-            return port
-    raise InputError(f"port {first} is in use; choose another with --port")
+    probe = first_free(range(first, first + (1 if exactly else _PORTS_TRIED)))
+    if probe is None:
+        raise InputError(f"port {first} is in use; choose another with --port")
+    with probe:
+        return probe.getsockname()[1]
 
 
 @contextmanager
@@ -147,19 +180,3 @@ def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[s
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(server.pid, signal.SIGKILL)
-
-
-def _get(address: str) -> bytes:
-    with _direct.open(address, timeout=30) as response:
-        return response.read()
-
-
-def _await(address: str, server: subprocess.Popen[bytes], log: Path) -> bytes:
-    deadline = time.monotonic() + _START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        with suppress(OSError):
-            return _get(address)
-        time.sleep(0.2)
-    last = log.read_text(errors="replace").strip().split("\n")[-1][:400]
-    cause = f"no answer in {_START_SECONDS} s" if server.poll() is None else last
-    raise ShoptuneError(f"a dashboard did not start: {cause}; see {log}")

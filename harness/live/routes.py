@@ -1,0 +1,82 @@
+"""The addresses of the live page. A user's names travel in the query, where a slash or a dot means nothing."""
+
+from flask import Flask, Response, redirect, request
+from werkzeug.wrappers import Response as AnyResponse
+
+from harness.live.watcher import Watcher
+from instances.errors import InputError, ShoptuneError, unknown
+from studies.report.live import pages
+from tracking.dashboards.addresses import experiment_page, experiments_page, trials_page
+from tracking.dashboards.loopback import reading_app
+from tracking.dashboards.serving import Dashboard, Dashboards
+from tracking.ledger.connection import open_ledger
+from tracking.ledger.destination import read_destination
+from tracking.ledger.reader import StudyRecords
+from tracking.workspace import Workspace
+
+_SERVER_SECONDS = 5  # that a team's MLflow server has to tell where a study is
+
+
+def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) -> Flask:
+    """The live page of a `workspace`, with links into its `dashboards`. It opens on the study `first`, or the latest."""
+    app = reading_app()
+    watcher = Watcher(workspace)
+
+    @app.get("/")
+    def study() -> str:
+        return pages.study_page(*watcher.look(request.args.get("study", first)))
+
+    @app.get("/instance")
+    def instance() -> str:
+        shown, views = watcher.look(request.args["study"])
+        name = request.args["instance"]
+        if name not in shown.study.definition.all_instances:
+            raise InputError(unknown("instance", name, list(shown.study.definition.all_instances)))
+        return pages.instance_page(shown, views, name)
+
+    @app.get("/figures")
+    def figures() -> str:
+        from harness.live.figures import instance_figures  # Matplotlib would delay the first page
+
+        return pages.figures_part(instance_figures(workspace, request.args["study"], request.args["instance"]))
+
+    @app.get("/mlflow")
+    def mlflow() -> AnyResponse:
+        return _to_mlflow(workspace, request.args["study"], dashboards.mlflow)
+
+    @app.get("/optuna")
+    def optuna() -> AnyResponse:
+        root = dashboards.optuna.root
+        return _lead_to(root and trials_page(root, request.args["study"]), dashboards.optuna)
+
+    @app.get("/live.js")
+    def script() -> Response:
+        return Response(pages.script(), mimetype="text/javascript")
+
+    @app.errorhandler(ShoptuneError)
+    def explain(error: ShoptuneError) -> tuple[str, int]:
+        return pages.message_page("Nothing to show", str(error)), 404 if isinstance(error, InputError) else 503
+
+    return app
+
+
+def _to_mlflow(workspace: Workspace, study: str, own: Dashboard) -> AnyResponse:
+    with open_ledger(workspace) as ledger:
+        records = StudyRecords(ledger, study)
+        mirror = records.header()["mirror"].rstrip("/")
+        experiment = read_destination(records).experiment
+    if mirror.startswith(("http://", "https://")):
+        # A server that wants a login tells us nothing, but the user's browser may be let in.
+        return redirect(experiment_page(mirror, experiment, _SERVER_SECONDS) or experiments_page(mirror))
+    return _lead_to(own.root and experiment_page(own.root, experiment), own)
+
+
+def _lead_to(page: str | None, dashboard: Dashboard) -> AnyResponse:
+    """To `page`, or else to one that says why there is none, and tries again."""
+    if page:
+        return redirect(page)
+    if dashboard.problem:
+        return Response(pages.message_page(f"{dashboard.title} is not available", dashboard.problem), 503)
+    waiting = "This page moves on by itself. If the study has ended and it does not, run: shoptune sync"
+    title = f"{dashboard.title} does not have this study yet" if dashboard.root else f"{dashboard.title} is starting"
+    return Response(pages.message_page(title, waiting, reloads=True), 503)

@@ -1,0 +1,88 @@
+"""What the live page shows of each study. A refresh costs the same however many runs there are."""
+
+from dataclasses import replace
+from sqlite3 import Connection, Row
+
+from harness.driver.progress import duration
+from harness.driver.watching import overview_of
+from harness.live.background import Background
+from instances.errors import InputError, unknown
+from solver.overview import Overview
+from studies.conclusions import Conclusions
+from studies.definition import StoredStudy
+from studies.kinds.registry import draw_conclusions
+from studies.report.live.views import StudyView
+from tracking.ledger.connection import open_ledger, transaction
+from tracking.ledger.overviews import read_overview
+from tracking.ledger.reader import StudyRecords
+from tracking.workspace import Workspace
+
+_PATIENCE = 0.4  # seconds, in which a small study is worked out
+_STUDIES = "SELECT name, uid, state, change, updated FROM studies ORDER BY created DESC"
+
+
+class Watcher:
+    """Reads the studies of a `workspace`, and keeps the views of those that are at rest."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._resting: dict[str, tuple[tuple[object, ...], StudyView]] = {}
+        self._overviews = Background(self._work_out_overview)
+        self._conclusions = Background(self._work_out_conclusions)
+
+    def look(self, name: str | None) -> tuple[StudyView, list[StudyView]]:
+        """The study `name`, by default the latest, and all studies with the newest first."""
+        with open_ledger(self._workspace) as ledger:
+            rows = {row["name"]: row for row in ledger.execute(_STUDIES)}
+            if not rows:
+                raise InputError("no study is left in this workspace")
+            states = {study: self._workspace.true_state(study, row["state"]) for study, row in rows.items()}
+            running = [study for study in rows if states[study] == "running"]
+            name = name or next(iter(running), None) or max(rows, key=lambda study: rows[study]["updated"])
+            if name not in rows:
+                raise InputError(unknown("study", name, list(rows)))
+            shown = self._view(ledger, rows[name], states[name], _PATIENCE)  # the first in the queue
+            views = [self._view(ledger, row, states[study], patience=0) for study, row in rows.items()]
+        if shown.study.state == "finished":
+            version = tuple(rows[name])
+            answer = self._conclusions.ask(name, version, _PATIENCE)
+            if answer.version == version and answer.settled.is_set():
+                shown = replace(shown, conclusions=answer.value, problem=shown.problem or answer.problem)
+        return shown, views
+
+    def _view(self, ledger: Connection, row: Row, state: str, patience: float) -> StudyView:
+        name = row["name"]
+        version = (*row, state)
+        if name in self._resting and self._resting[name][0] == version:
+            return self._resting[name][1]
+        records = StudyRecords(ledger, name)
+        header = records.header()
+        study = replace(StoredStudy.read(header), state=state)
+        view = StudyView(study, mirror=header["mirror"])
+        stored = read_overview(records)
+        if stored and state == "running":
+            left = stored.overview.seconds_left
+            return replace(view, overview=stored.overview, time_left=None if left is None else duration(left))
+        if stored and stored.change == row["change"]:
+            view = replace(view, overview=stored.overview)
+            self._resting[name] = (version, view)
+            return view
+        answer = self._overviews.ask(name, version, patience)
+        if answer.value and answer.version == version and answer.settled.is_set():
+            view = replace(view, overview=answer.value)
+            if state != "running":
+                self._resting[name] = (version, view)
+            return view
+        meanwhile = stored.overview if stored else answer.value
+        return replace(view, overview=meanwhile, problem=answer.problem)
+
+    def _work_out_overview(self, name: str) -> Overview:
+        with open_ledger(self._workspace) as ledger, transaction(ledger, "DEFERRED"):
+            return overview_of(StudyRecords(ledger, name), self._workspace)
+
+    def _work_out_conclusions(self, name: str) -> Conclusions:
+        from tracking.ledger.frames import brief_frame  # pandas would delay the first page
+
+        with open_ledger(self._workspace) as ledger, transaction(ledger, "DEFERRED"):
+            records = StudyRecords(ledger, name)
+            return draw_conclusions(StoredStudy.read(records.header()), brief_frame(records), records.trial_params())

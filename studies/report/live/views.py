@@ -1,0 +1,89 @@
+"""What the live page is made from."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+from solver.overview import Incumbent, NodeUse, Overview, Standing
+from studies.conclusions import Conclusions
+from studies.definition import StoredStudy
+
+_SILENT_SECONDS = 60  # at the least
+_SILENT_RUNS = 4  # a node is silent once each of its cores could have made so many runs
+
+
+class Picture(NamedTuple):
+    """A figure of the report, drawn."""
+
+    caption: str
+    svg: bytes
+    inches: float  # its width
+
+
+@dataclass(frozen=True)
+class StudyView:
+    """A study at one moment."""
+
+    study: StoredStudy
+    mirror: str = ""  # its tracking URI; empty for the workspace's own store
+    overview: Overview | None = None  # None while it is being worked out
+    time_left: str | None = None
+    conclusions: Conclusions | None = None  # only of a finished study
+    problem: str | None = None  # why one of these could not be worked out
+
+    @property
+    def is_running(self) -> bool:
+        return self.study.state == "running"
+
+    @property
+    def planned(self) -> int | None:
+        """Its runs at the end, if they are known. A search may need fewer than it planned, or stop by the clock."""
+        if self.study.state == "finished" and self.overview:
+            return self.overview.runs
+        search = self.study.definition.search
+        if search and search.open_ended:
+            return None
+        return self.study.planned or None
+
+    @property
+    def percent_done(self) -> float | None:
+        if not self.planned or not self.overview:
+            return None
+        return min(100, 100 * self.overview.runs / self.planned)
+
+    @property
+    def incumbent(self) -> Incumbent | None:
+        """Of a search. A sweep shows its standings instead."""
+        if self.study.definition.search and self.overview and self.overview.incumbents:
+            return self.overview.incumbents[-1]
+        return None
+
+    @property
+    def stages(self) -> dict[str, list[Standing]]:
+        """The standings of each stage, from best to worst."""
+        standings = self.overview.standings if self.overview else []
+        return {stage: list(rows) for stage, rows in groupby(standings, lambda row: row.stage)}
+
+    def silences(self, now: float) -> dict[str, float]:
+        """The nodes that have sent no result for far longer than their runs take, each with the seconds until `now`."""
+        if not self.is_running or not self.overview:
+            return {}
+        silences = {}
+        for node in self.overview.nodes:
+            run_seconds = node.cores / node.runs_per_second if node.runs_per_second else 0
+            seconds = now - node.last_result
+            if seconds > max(_SILENT_SECONDS, _SILENT_RUNS * run_seconds):
+                silences[node.node] = seconds
+        return silences
+
+    def nodes(self, now: float) -> list[NodeUse]:
+        """Those that are slow or silent `now` come first, where they show without scrolling."""
+        silences = self.silences(now)
+        nodes = self.overview.nodes if self.overview else []
+        return sorted(nodes, key=lambda node: not node.is_slow and node.node not in silences)
+
+
+def leaders(standings: list[Standing]) -> list[Standing]:
+    """Those among one stage's `standings` that share the best mean RPD."""
+    best = standings[0].mean_rpd
+    return [row for row in standings if best is not None and row.mean_rpd == best]
