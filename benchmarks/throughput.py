@@ -12,6 +12,9 @@ short      the share of the cores spent solving, on 50 ms runs
 long       the same on 1 s runs
 tuning     the same in a tuning study
 rival      `short` and `long` with Ray Tune + OptunaSearch + MLflowLoggerCallback (needs `ray[tune]`)
+page       the live page's first view, of RUNS runs that are copies of twenty   (these three need Chromium)
+page-long  `long` with the live page open: also how far that is behind the ledger, and its share of a core
+page-tiny  `large` likewise
 
 Shares count from the start of the first run until MLflow has everything. `--command` measures another shoptune.
 """
@@ -28,7 +31,7 @@ import tempfile
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -150,7 +153,8 @@ def dashboard(options: argparse.Namespace) -> None:
     command, started = [options.command, "ui", "large", "--workspace", "large", "--no-browser"], time.perf_counter()
     with subprocess.Popen(command, cwd=options.folder, stdout=subprocess.PIPE, text=True) as ui:
         try:
-            root, _, page = ui.stdout.readline().removeprefix("MLflow: ").partition("/#/experiments/")
+            line = next(line for line in ui.stdout if line.startswith("MLflow: "))
+            root, _, page = line.removeprefix("MLflow: ").partition("/#/experiments/")
             print(f"the dashboard starts in {time.perf_counter() - started:.1f} s")
             search = {"experiment_ids": [page.split("/")[0]], "max_results": 100, "order_by": ["metrics.`rpd` ASC"]}
             address, headers = f"{root}/ajax-api/2.0/mlflow/runs/search", {"Content-Type": "application/json"}
@@ -255,6 +259,26 @@ def tuning(options: argparse.Namespace) -> None:
     solving(options, "tuning", text + f"budget.evaluations = 1000000\ntune.max_runs = {options.runs or 200}")
 
 
+def page(options: argparse.Namespace) -> None:
+    import live_page
+
+    instances = [f"gen-4x3-{n}" for n in range(10)]
+    run(options, "page", f'instances = {instances}\nrepeats = 1\nbudget.evaluations = 50\n[[solvers]]\nname = "hdpso"')
+    live_page.multiply_runs(options.folder / "page", "page", times=(options.runs or 1_000_000) // 20)
+    live_page.time_first_view(options.command, options.folder / "page")
+
+
+def watched(options: argparse.Namespace, name: str, part: Callable[..., object]) -> None:
+    """Runs `part` as the study `name`, with the live page open. `shoptune ui` needs an earlier study to start."""
+    import live_page
+
+    text = f'instances = ["{INSTANCE}"]\nrepeats = 1\nbudget.evaluations = 1\nsolvers = [{{ name = "{SOLVER}" }}]'
+    (options.folder / "earlier.toml").write_text(text)
+    measure(options, "run", "earlier.toml", "--workspace", name)
+    with live_page.watching(options.command, options.folder / name):
+        part(options, name=name)
+
+
 def trial(config: dict[str, Any], instance: shoptune.Instance, seconds: float) -> dict[str, float]:
     """What one of our workers does for a run, on kernels that are loaded once for each process and before the clock."""
     solver = BUILT_IN[SOLVER]
@@ -298,9 +322,11 @@ def rival(options: argparse.Namespace) -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (large, again, resume, read, dashboard, server, tuning, rival)}
+PARTS = {part.__name__: part for part in (large, again, resume, read, dashboard, server, tuning, rival, page)}
 PARTS["short"] = functools.partial(timed, name="short", seconds=0.05, default=4000)
 PARTS["long"] = functools.partial(timed, name="long", seconds=1.0, default=300)
+PARTS["page-long"] = functools.partial(watched, name="long", part=functools.partial(timed, seconds=1.0, default=200))
+PARTS["page-tiny"] = functools.partial(watched, name="tiny", part=functools.partial(large, default=50_000))
 
 
 def main() -> None:

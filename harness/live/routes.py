@@ -3,7 +3,7 @@
 from flask import Flask, Response, redirect, request
 from werkzeug.wrappers import Response as AnyResponse
 
-from harness.live.watcher import Watcher
+from harness.live.studies import StudyViews
 from instances.errors import InputError, ShoptuneError, unknown
 from studies.report.live import pages
 from tracking.dashboards.addresses import experiment_page, experiments_page, trials_page
@@ -18,17 +18,17 @@ _SERVER_SECONDS = 5  # that a team's MLflow server has to tell where a study is
 
 
 def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) -> Flask:
-    """The live page of a `workspace`, with links into its `dashboards`. It opens on the study `first`, or the latest."""
+    """The live page of a `workspace`, with links into its `dashboards`. It opens on `first`, or the latest study."""
     app = reading_app()
-    watcher = Watcher(workspace)
+    studies = StudyViews(workspace)
 
     @app.get("/")
     def study() -> str:
-        return pages.study_page(*watcher.look(request.args.get("study", first)))
+        return pages.study_page(*studies.look(request.args.get("study", first)))
 
     @app.get("/instance")
     def instance() -> str:
-        shown, views = watcher.look(request.args["study"])
+        shown, views = studies.look(request.args["study"])
         name = request.args["instance"]
         if name not in shown.study.definition.all_instances:
             raise InputError(unknown("instance", name, list(shown.study.definition.all_instances)))

@@ -1,6 +1,5 @@
 """The live page's HTML. It has the report's styles, and escapes all text."""
 
-import base64
 import time
 from collections.abc import Sequence
 from functools import cache
@@ -74,10 +73,11 @@ def _render(template: str, **values: object) -> str:
 
 @cache
 def _templates() -> jinja2.Environment:
+    """Not the report's own environment, whose module takes a second to import."""
     loader = jinja2.PackageLoader("studies.report", ".")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, auto_reload=False)
     templates.globals |= {"link": _link, "leaders": leaders}
-    templates.filters |= {"thousands": "{:,}".format, "rpd": _rpd, "setting": _setting, "rate": _rate, "base64": _base64}
+    templates.filters |= {"thousands": "{:,}".format, "rpd": _rpd, "setting": _setting, "rate": _rate}
     return templates
 
 
@@ -101,7 +101,3 @@ def _rate(runs_per_second: float) -> str:
     if runs_per_second >= 1 / 60:
         return f"{60 * runs_per_second:.1f} / min"
     return f"{3600 * runs_per_second:.1f} / h"
-
-
-def _base64(content: bytes) -> str:
-    return base64.b64encode(content).decode()

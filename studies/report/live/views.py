@@ -16,7 +16,7 @@ class Picture(NamedTuple):
     """A figure of the report, drawn."""
 
     caption: str
-    svg: bytes
+    svg: str  # in base 64
     inches: float  # its width
 
 

@@ -21,7 +21,7 @@ _PATIENCE = 0.4  # seconds, in which a small study is worked out
 _STUDIES = "SELECT name, uid, state, change, updated FROM studies ORDER BY created DESC"
 
 
-class Watcher:
+class StudyViews:
     """Reads the studies of a `workspace`, and keeps the views of those that are at rest."""
 
     def __init__(self, workspace: Workspace) -> None:
