@@ -22,7 +22,7 @@ _STUDIES = "SELECT name, uid, state, change, updated FROM studies ORDER BY creat
 
 
 class StudyViews:
-    """Reads the studies of a `workspace`, and keeps the views of those that are at rest."""
+    """Reads the studies of a `workspace`, and keeps those that are at rest for its list."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
@@ -41,8 +41,8 @@ class StudyViews:
             name = name or next(iter(running), None) or max(rows, key=lambda study: rows[study]["updated"])
             if name not in rows:
                 raise InputError(unknown("study", name, list(rows)))
-            shown = self._view(ledger, rows[name], states[name], _PATIENCE)  # the first in the queue
-            views = [self._view(ledger, row, states[study], patience=0) for study, row in rows.items()]
+            shown = self._read(ledger, rows[name], states[name], _PATIENCE)  # the first in the queue
+            views = [shown if study == name else self._listed(ledger, rows[study], states[study]) for study in rows]
         if shown.study.state == "finished":
             version = tuple(rows[name])
             answer = self._conclusions.ask(name, version, _PATIENCE)
@@ -50,11 +50,15 @@ class StudyViews:
                 shown = replace(shown, conclusions=answer.value, problem=shown.problem or answer.problem)
         return shown, views
 
-    def _view(self, ledger: Connection, row: Row, state: str, patience: float) -> StudyView:
+    def _listed(self, ledger: Connection, row: Row, state: str) -> StudyView:
+        version, view = self._resting.get(row["name"], (None, None))
+        if view and version == (*row, state):
+            return view
+        return self._read(ledger, row, state, patience=0)
+
+    def _read(self, ledger: Connection, row: Row, state: str, patience: float) -> StudyView:
         name = row["name"]
         version = (*row, state)
-        if name in self._resting and self._resting[name][0] == version:
-            return self._resting[name][1]
         records = StudyRecords(ledger, name)
         header = records.header()
         study = replace(StoredStudy.read(header), state=state)

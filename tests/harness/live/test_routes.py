@@ -7,9 +7,10 @@ import subprocess
 import time
 import urllib.request
 from dataclasses import replace
+from itertools import takewhile
 
 import pytest
-from ledgers import SEARCH, SHOP, Scribe
+from ledgers import BENCHMARK, SEARCH, SHOP, Scribe
 from support import COMMAND, ROOT, free_port, wait_for
 
 import harness
@@ -18,6 +19,7 @@ from solver.overview import FailureGroup, Incumbent, NodeUse, Overview, Standing
 from tracking.dashboards.serving import Dashboards
 from tracking.ledger.instance_runs import instance_runs
 from tracking.ledger.reader import StudyRecords
+from tracking.ledger.writer import InstanceRecord
 from tracking.workspace import Workspace
 
 MARKUP = "<img src=x onerror=alert(1)>/../цех & 'b'?#"
@@ -102,6 +104,8 @@ def test_a_search_shows_its_incumbent_and_what_matters(running, tmp_path):
 
 def test_a_killed_study_is_counted_again(tmp_path):
     with Scribe(tmp_path) as scribe:
+        definition = BENCHMARK | {"solvers": [{"label": "it's = 100%", "name": "ga"}]}
+        scribe.recorder.begin("", "", definition, [InstanceRecord(SHOP, None, "study", None)], 0)
         scribe.solve(range(3))
         scribe.recorder.record_overview(Overview(runs=3, seconds_left=60))
         scribe.solve(range(3, 5), error="out of ink")
@@ -136,13 +140,13 @@ def test_a_ledger_of_format_1_is_shown_and_left_untouched(tmp_path):
 @pytest.mark.slow
 def test_the_page_outlives_an_mlflow_that_cannot_start(tmp_path):
     shutil.copy(ROOT / "tests/tracking/workspace-v2/results.db", tmp_path)
-    (tmp_path / "mlflow.db").mkdir()
+    (tmp_path / "mlflow.log").mkdir()
     command = [*COMMAND, "ui", "compare", "--no-browser", "--port", str(free_port()), "--workspace", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as ui:
         try:
             address = re.fullmatch(r"Live: (http://127\.0\.0\.1:\d+/)\n", ui.stdout.readline())[1]
-            assert any(line.startswith("MLflow is not available") or "Ctrl-C" in line for line in ui.stderr)
-            assert "Ctrl-C" in ui.stderr.readline()
+            said = "".join(takewhile(lambda line: "Ctrl-C" not in line, ui.stderr))
+            assert "MLflow is not available" in said
             with urllib.request.urlopen(address) as answer:
                 assert "<h1>compare</h1>" in answer.read().decode()
         finally:
