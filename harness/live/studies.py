@@ -17,7 +17,7 @@ from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace
 
-_PATIENCE = 0.4  # seconds, in which a small study is worked out
+_PATIENCE = 0.25  # seconds, in which a small study is worked out
 _STUDIES = "SELECT name, uid, state, change, updated FROM studies ORDER BY created DESC"
 
 
