@@ -168,11 +168,11 @@ def ui(
     name: Annotated[str | None, typer.Argument(help="The study to open; by default the latest.")] = None,
     workspace: WorkspaceOption = _DEFAULT,
     port: Annotated[
-        int | None, typer.Option(min=1, max=65535, metavar="N", help="By default 5000, or the next free.")
+        int | None, typer.Option(min=1, max=65535, metavar="N", help="MLflow's: 5000, or the next free.")
     ] = None,
     browser: Annotated[bool, typer.Option(help="Open a browser.")] = True,
 ) -> None:
-    """Open the dashboards: MLflow, and optuna-dashboard for tuning studies."""
+    """Open the live page, with MLflow, and optuna-dashboard for tuning studies."""
     from harness.api.ui import ui
 
     try:
