@@ -30,7 +30,7 @@ class Incumbent:
 
     trial: int
     params: Params
-    mean_rpd: float  # an estimate, over all training instances
+    mean_rpd: float  # an estimate over all training instances, from all that the search knows by now
     runs: int
 
 

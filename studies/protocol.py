@@ -61,5 +61,5 @@ class Runner(Protocol):
     def record_trial(self, trial: TrialRecord) -> None:
         """Called before a trial's first run is submitted, and again whenever runs of it have ended."""
 
-    def record_incumbent(self, incumbent: Incumbent, importances: Callable[[], dict[str, float]]) -> None:
+    def record_incumbents(self, incumbents: list[Incumbent], importances: Callable[[], dict[str, float]]) -> None:
         """Only for those who watch. `importances` takes time, and may be called whenever the study waits."""

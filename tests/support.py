@@ -81,7 +81,7 @@ class DirectRunner:
     def freeze_reference(self, instance_name, makespan):
         assert self.references.setdefault(instance_name, makespan) == makespan
 
-    def record_incumbent(self, incumbent, importances):
+    def record_incumbents(self, incumbents, importances):
         pass
 
     def record_trial(self, trial):

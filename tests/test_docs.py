@@ -17,7 +17,7 @@ import harness
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 PAGES = sorted(ROOT.glob("docs/*.md"))
-SLOW_PAGES = {"notebooks", "tutorial", "own-solver", "sweeps"}  # each runs several studies
+SLOW_PAGES = {"comparing", "handing-over", "notebooks", "tutorial", "own-solver", "sweeps"}  # each runs several studies
 ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 

@@ -34,7 +34,7 @@ class ScenarioRunner:
     def freeze_reference(self, instance_name: str, makespan: float) -> None:
         pass
 
-    def record_incumbent(self, incumbent: Incumbent, importances: object) -> None:
+    def record_incumbents(self, incumbents: list[Incumbent], importances: object) -> None:
         pass
 
     def record_trial(self, trial: TrialRecord) -> None:

@@ -40,8 +40,8 @@ def _search(overview: Overview) -> list[str]:
     first = overview.incumbents[0]
     best = overview.incumbents[-1]
     estimate = f"Incumbent: trial {best.trial}, with an estimated mean RPD of {best.mean_rpd:.2f}%"
-    if best is not first:
-        estimate += f" (it was {first.mean_rpd:.2f}% after {first.runs:,} runs)"
+    if best.trial != first.trial:
+        estimate += f" (the first incumbent has {first.mean_rpd:.2f}%)"
     values = ", ".join(f"{name} = {_short(value)}" for name, value in best.params.items())
     shares = [f"{name} {share:.0%}" for name, share in overview.importances.items()][:_MOST_IMPORTANCES]
     return [estimate, f"  {values}", f"What matters: {', '.join(shares) or 'no parameter stands out from noise'}"]

@@ -174,7 +174,7 @@ class _Rehearsal:
     def earlier_trials(self, origin: str) -> list[tuple[int, Params]]:
         return []
 
-    def record_incumbent(self, incumbent: Incumbent, importances: object) -> None:
+    def record_incumbents(self, incumbents: list[Incumbent], importances: object) -> None:
         pass
 
     def record_trial(self, trial: TrialRecord) -> None:

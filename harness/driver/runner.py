@@ -122,8 +122,8 @@ class LedgerRunner:
         self._recorder.record_trial(*trial)
         self._watcher.add_trial(trial)
 
-    def record_incumbent(self, incumbent: Incumbent, importances: Callable[[], dict[str, float]]) -> None:
-        self._watcher.add_incumbent(incumbent, importances)
+    def record_incumbents(self, incumbents: list[Incumbent], importances: Callable[[], dict[str, float]]) -> None:
+        self._watcher.set_incumbents(incumbents, importances)
 
     def finish(self, conclusions: dict[str, Any]) -> None:
         self.drain()

@@ -44,7 +44,7 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
     """The file of the stored study that `source` names, unless it could mean a file or a built-in study."""
     if not isinstance(source, str) or not workspace.ledger.is_file() or source in built_in_studies():
         return None
-    if os.path.isfile(source) or os.path.isfile(f"{source}.toml"):
+    if os.path.isfile(source):
         return None
     with open_ledger(workspace) as ledger:
         name = file_studies(ledger, source)[0]
@@ -55,6 +55,8 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
     restored = folder / Path(copy.study_file).name
     if folder.is_relative_to(workspace.restored) and restored.is_file():
         return restored  # its receiver may have edited it
+    if os.path.isfile(f"{source}.toml"):
+        return None  # the user has more likely left out its suffix, and the copy would lack their edits
     return copy.bundle.unpacked() / copy.study_file
 
 

@@ -63,6 +63,7 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
         summary["notes"] += notes + _costly_steps(summary["ablation"])
         summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
+        search.show_winner(winner)
     return summary
 
 

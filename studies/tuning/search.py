@@ -26,7 +26,7 @@ from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.model.importances import importances
-from studies.tuning.model.incumbent import incumbent_of
+from studies.tuning.model.incumbent import Incumbents
 from studies.tuning.proposals import Proposals
 from studies.tuning.space import Space
 from studies.tuning.width import cycle_of, runs_per_trial, width
@@ -59,7 +59,7 @@ class Search:
         self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
-        self._shown_trials: list[Trial] = []
+        self._incumbents = Incumbents(self.history, self.advisor.model)
         self._turn = 0  # counts the sampled runs, which take the instances in turn
         self.deadline = Deadline(requests, tuning, tuning.max_seconds) if tuning.max_seconds else None
 
@@ -114,16 +114,18 @@ class Search:
         self.requests.runner.record_trial(record)
         if batch.proposal is not None:
             self._proposals.tell(batch.proposal, record.mean_rpd)
-        self._show_incumbent(batch.trial)
+        if self._incumbents.update(batch.trial):
+            self._show_incumbents()
 
-    def _show_incumbent(self, read: Trial) -> None:
-        """It can change only with the model, or if the trial that was just `read` has crashed."""
-        model = self.advisor.model
-        if model.trials is self._shown_trials and model.trials and not read.crashes:
-            return
-        self._shown_trials = model.trials  # each fit makes a new list
-        if incumbent := incumbent_of(self.history, model):
-            self.requests.runner.record_incumbent(incumbent, partial(importances, model, self.space))
+    def show_winner(self, winner: Trial) -> None:
+        """Call this last, since it fits the model once more, to the runs of the finals too."""
+        self.advisor.update(after=1)
+        self._incumbents.crown(winner)
+        self._show_incumbents()
+
+    def _show_incumbents(self) -> None:
+        shares = partial(importances, self.advisor.model, self.space)
+        self.requests.runner.record_incumbents(self._incumbents.course(), shares)
 
     def _give(self, values: Params, origin: str, stage: str = SEARCH) -> Trial | None:
         """A configuration that is not the sampler's runs on every instance."""

@@ -17,7 +17,7 @@ from tracking.ledger.overviews import read_overview
 from tracking.ledger.writer import Recorder, RunRow
 
 _RENEWAL_SECONDS = 1.0
-_LONGEST_PAUSE = 3.0
+_LONGEST_PAUSE = 2.0
 _SHARE = 0.003  # of a core, that renewing takes at most, and that working out importances does
 
 
@@ -55,9 +55,9 @@ class Watcher:
     def add_trial(self, trial: TrialRecord) -> None:
         self._watch.trials[trial.number] = trial.params
 
-    def add_incumbent(self, incumbent: Incumbent, importances: Callable[[], dict[str, float]]) -> None:
-        """See `Runner.record_incumbent`."""
-        self._watch.add_incumbent(incumbent)
+    def set_incumbents(self, incumbents: list[Incumbent], importances: Callable[[], dict[str, float]]) -> None:
+        """See `Runner.record_incumbents`."""
+        self._watch.set_incumbents(incumbents)
         self._importances = importances
 
     def renew_if_due(self) -> None:

@@ -14,7 +14,7 @@ Point = TypeVar("Point")
 
 _MOST_POINTS = 200
 _SEARCH_BASIS = "The search's best trial so far. Its mean RPD over the training instances is an estimate."
-_WINNER_BASIS = "The search's winner. Its mean RPD is from the runs that chose it, and so optimistic."
+_WINNER_BASIS = "The search's winner. Its mean RPD is estimated from the runs that chose it, and so optimistic."
 
 
 class Watch:
@@ -45,10 +45,9 @@ class Watch:
         if error is not None:
             self._failures.add(error, run.label, run.instance, node)
 
-    def add_incumbent(self, incumbent: Incumbent) -> None:
-        """It replaces the last one, if that is of as many runs."""
-        earlier = [known for known in self.incumbents if known.runs < incumbent.runs]
-        self.incumbents = _thinned([*earlier, incumbent])
+    def set_incumbents(self, incumbents: list[Incumbent]) -> None:
+        """The last is the current one."""
+        self.incumbents = _thinned(incumbents)
 
     def overview(self, references: References, winner: Incumbent | None = None) -> Overview:
         """As things stand, which also becomes a point of each course. A calibration that has ended has a `winner`."""
@@ -56,8 +55,8 @@ class Watch:
         if self._tally:
             ranking = self._tally.ranking(references, self.trials)
             self._extend_courses(ranking.standings)
-        if winner:
-            self.add_incumbent(replace(winner, runs=self.runs))
+        if winner and [known.trial for known in self.incumbents[-1:]] != [winner.trial]:
+            self._add_incumbent(replace(winner, runs=self.runs))
         return Overview(
             runs=self.runs,
             failed=self._failed,
@@ -70,12 +69,17 @@ class Watch:
             failures=self._failures.groups(),
         )
 
+    def _add_incumbent(self, incumbent: Incumbent) -> None:
+        """It replaces the last one, if that is of as many runs."""
+        earlier = [known for known in self.incumbents if known.runs < incumbent.runs]
+        self.set_incumbents([*earlier, incumbent])
+
     def _extend_courses(self, standings: list[Standing]) -> None:
         for row in standings:
             if row.mean_rpd is None:
                 continue
             if row.trial is not None:
-                self.add_incumbent(Incumbent(row.trial, row.params or {}, row.mean_rpd, self.runs))
+                self._add_incumbent(Incumbent(row.trial, row.params or {}, row.mean_rpd, self.runs))
                 return
             earlier = [point for point in self._courses[row.stage, row.solver] if point[0] < self.runs]
             self._courses[row.stage, row.solver] = _thinned([*earlier, (self.runs, row.mean_rpd)])
@@ -83,6 +87,6 @@ class Watch:
 
 def _thinned(points: list[Point]) -> list[Point]:
     """With the first and the last."""
-    if len(points) <= _MOST_POINTS:
-        return points
-    return [*points[:-1:2], points[-1]]
+    while len(points) > _MOST_POINTS:
+        points = [*points[:-1:2], points[-1]]
+    return points

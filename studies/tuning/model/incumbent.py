@@ -1,19 +1,46 @@
 """The best trial so far, for those who watch a search. The search itself never reads it."""
 
+import numpy as np
+
 from solver.overview import Incumbent
-from studies.tuning.history import History
+from studies.tuning.history import History, Trial
 from studies.tuning.model.gaussian_process import Model
 
 
-def incumbent_of(history: History, model: Model) -> Incumbent | None:
-    """By the model, which discounts a lucky run. Until there is one, by the trials' own runs."""
-    if model.trials:
-        estimates = zip(model.trials, model.as_rpd(model.own_estimates()).tolist(), strict=True)
-    else:
-        tried = [trial for trial in history.trials if trial.results]
-        estimates = zip(tried, map(history.estimate, tried), strict=True)
-    sound = [(estimate, trial) for trial, estimate in estimates if trial.is_sound]
-    if not sound:
-        return None
-    estimate, best = min(sound, key=lambda pair: pair[0])
-    return Incumbent(best.number, best.params, estimate, history.finished)
+class Incumbents:
+    """The trials that have been the best of `history`, by `model`, which discounts a lucky run."""
+
+    def __init__(self, history: History, model: Model) -> None:
+        self._history = history
+        self._model = model
+        self._course: dict[int, Trial] = {}  # by the runs that had ended
+        self._fitted: list[Trial] = []
+
+    def update(self, read: Trial) -> bool:
+        """Returns whether there is news. That takes a new model, or a crash of the trial that was just `read`."""
+        if self._model.trials and self._model.trials is self._fitted and not read.crashes:
+            return False
+        self._fitted = self._model.trials  # each fit makes a new list
+        sound = [trial for trial in self._model.trials or self._history.trials if trial.is_sound]
+        if sound:
+            estimates = self._estimates(sound)
+            self.crown(min(sound, key=estimates.__getitem__))
+        return bool(sound)
+
+    def crown(self, trial: Trial) -> None:
+        """Makes `trial` the incumbent."""
+        self._course[self._history.finished] = trial
+
+    def course(self) -> list[Incumbent]:
+        """Each by what is known now. What was thought of it at the time flatters an early one, which had few runs."""
+        estimates = self._estimates(list(self._course.values()))
+        return [Incumbent(trial.number, trial.params, estimates[trial], runs) for runs, trial in self._course.items()]
+
+    def _estimates(self, trials: list[Trial]) -> dict[Trial, float]:
+        model = self._model
+        if not model.trials:
+            return {trial: self._history.estimate(trial) for trial in trials}
+        responses = dict(zip(model.trials, model.own_estimates(), strict=True))
+        if dropped := [trial for trial in trials if trial not in responses]:
+            responses.update(zip(dropped, model.mean(np.array([trial.point for trial in dropped])), strict=True))
+        return dict(zip(responses, model.as_rpd(np.array(list(responses.values()))).tolist(), strict=True))

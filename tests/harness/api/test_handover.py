@@ -198,6 +198,7 @@ def test_studies_of_earlier_releases_can_be_handed_over(tmp_path, release):
         pd.testing.assert_frame_equal(harness.export(name, new), harness.export(name, old))
 
 
+@pytest.mark.slow
 def test_deleting_asks_first_and_keeps_shared_runs(tmp_path, shared_ray):
     work = tmp_path / "shoptune-work"
     keys = {"instances": ["gen-4x3-1"], "budget": {"evaluations": 50}, "repeats": 2}

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import random
 import shutil
 import sqlite3
 import subprocess
@@ -12,6 +13,7 @@ import pytest
 from support import COMMAND, ROOT, DirectRunner, conduct, shoptune, write_study
 
 import harness
+from solver.runs import Outcome
 from studies.file.stages import StudyFileStages
 
 KEYS = {"name": "s", "instances": ["gen-6x4-1", "gen-6x4-2"], "budget": {"evaluations": 100}, "repeats": 3}
@@ -68,8 +70,8 @@ def test_studies_of_earlier_releases_have_standings(tmp_path, release):
 
 def test_watching_a_search_changes_no_trial():
     class Curious(DirectRunner):
-        def record_incumbent(self, incumbent, importances):
-            seen.append((incumbent, importances()))
+        def record_incumbents(self, incumbents, importances):
+            seen.append((incumbents[0], importances()))
 
     seen = []
     [study] = StudyFileStages(KEYS | {"kind": "tune", "solvers": "ga", "tune": {"max_runs": 120}}).planned
@@ -77,6 +79,25 @@ def test_watching_a_search_changes_no_trial():
     assert conduct(study, blind) == conduct(study, curious)
     assert blind.trials == curious.trials
     assert seen[0][0].params == study.contenders[0].params
+
+
+def test_the_incumbents_of_a_search_that_improves_are_shown_to_improve():
+    class Bowl(DirectRunner):
+        def outcome(self, request):
+            noise = random.Random(request.key).gauss(0, 3)
+            return Outcome(100 + 60 * (request.params["mutation_rate"] - 0.2) ** 2 + noise, 0.0)
+
+        def record_incumbents(self, incumbents, importances):
+            self.course = incumbents
+
+    solver = {"name": "ga", "params": {"mutation_rate": 0.9}}
+    tune = {"max_runs": 300, "space": {"mutation_rate": {"low": 0.01, "high": 1}}}
+    [study] = StudyFileStages(KEYS | {"kind": "tune", "solvers": solver, "tune": tune}).planned
+    runner = Bowl()
+    winner = conduct(study, runner)["best"]
+    first, last = runner.course[0], runner.course[-1]
+    assert (first.params["mutation_rate"], last.params) == (0.9, winner["params"])
+    assert first.mean_rpd - last.mean_rpd == pytest.approx(100 * 29.4 / 129.4, abs=6)
 
 
 @pytest.mark.slow

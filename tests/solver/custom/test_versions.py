@@ -145,7 +145,8 @@ def request_of(loaded):
 
 
 def test_every_field_of_a_solver_changes_the_key_or_nothing(tmp_path, monkeypatch):
-    assert {*CHANGES_THE_KEY, *CHANGES_NOTHING, "objective"} == set(SolverTable.model_fields)
+    # An entry with `results` makes no runs.
+    assert {*CHANGES_THE_KEY, *CHANGES_NOTHING, "objective", "results"} == set(SolverTable.model_fields)
     monkeypatch.setattr("solver.custom.command.check_fits", lambda instance, form: None)
     write(tmp_path / "a.sh", "echo Cmax: 1$2")
     write(tmp_path / "b.txt", "")
