@@ -1,6 +1,6 @@
 // Keeps the page fresh. Only what differs is changed, so scrolling, selected text and open folds stay as they are.
 "use strict";
-const REFRESH_MS = 1800;
+const REFRESH_MS = 2500;
 const PATIENCE_MS = 20000;
 
 function patch(shown, fresh) {
