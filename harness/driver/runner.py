@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
+from importlib import import_module
 from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
@@ -180,6 +181,7 @@ class LedgerRunner:
             return self._pool_on_cluster(built_in)
         pool = self._cluster.enter_context(LocalPool(self._cpus, Begin(built_in, study.timeout), self._display.say))
         if study.is_timed:
+            import_module("studies.analysis.conclusions")  # while we wait anyway, and not at the end with idle workers
             self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
         return pool
 
