@@ -38,11 +38,7 @@ def load_instances(
 
 def load_with_files(source: str, base: Path, form: str | None, columns: Mapping[str, str] | None) -> list[Loaded]:
     """As `load_instances`, with the file of each."""
-    if "\0" in source or not source.strip():
-        raise InputError(f"{quote(source)} is not the name of an instance")
-    spellings = [source, *(unicodedata.normalize(way, source) for way in ("NFC", "NFD"))]  # macOS takes accents apart
-    paths = [base / os.path.expanduser(spelling) for spelling in spellings]
-    path = next(filter(os.path.exists, paths), paths[0])
+    path = _path_of(source, base)
     if os.path.exists(path) and not os.path.isdir(path):
         return [Loaded(instance, path) for instance in read_instances(path, form, columns)]
     is_named = source.lower().startswith("set:") or catalogue.find(source) or _GENERATED.fullmatch(source)
@@ -61,6 +57,26 @@ def load_with_files(source: str, base: Path, form: str | None, columns: Mapping[
     if path.suffix or os.sep in source:
         raise InputError(f"{path}: no such file")
     raise InputError(_unknown_instance(source))
+
+
+def find_files(source: str, base: Path) -> list[Path]:
+    """The files that `source` names, as a path or a pattern that starts at `base`."""
+    path = _path_of(source, base)
+    if os.path.isfile(path):
+        return [path]
+    if os.path.isdir(path):
+        raise InputError(f"{path} is a folder; name its files with a pattern such as {path / '*'}")
+    if glob.has_magic(source):
+        return _matches(source, base)
+    raise InputError(f"{path}: no such file")
+
+
+def _path_of(source: str, base: Path) -> Path:
+    if "\0" in source or not source.strip():
+        raise InputError(f"{quote(source)} is not the name of an instance")
+    spellings = [source, *(unicodedata.normalize(way, source) for way in ("NFC", "NFD"))]  # macOS takes accents apart
+    paths = [base / os.path.expanduser(spelling) for spelling in spellings]
+    return next(filter(os.path.exists, paths), paths[0])
 
 
 def load_instance(

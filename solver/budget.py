@@ -1,7 +1,9 @@
 """How much a run may spend."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from instances.arguments import is_number, is_whole, wrong_argument
 from instances.errors import InputError
@@ -52,6 +54,31 @@ class Budget:
 
     def __str__(self) -> str:
         return f"{self.seconds:g} seconds" if self.seconds else f"{getattr(self, self.unit)} {self.unit}"
+
+
+class _NoBudget(Budget):
+    """For a solver of an opaque problem that decides by itself when to stop. All three amounts are None."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    @cached_property
+    def unit(self) -> str:
+        return ""
+
+    def as_dict(self) -> dict[str, float]:
+        return {}
+
+    def __str__(self) -> str:
+        return "no budget"
+
+
+NO_BUDGET: Budget = _NoBudget()
+
+
+def stored_budget(amounts: Mapping[str, Any]) -> Budget:
+    """The reverse of `Budget.as_dict`."""
+    return Budget(**amounts) if amounts else NO_BUDGET
 
 
 def time_limit(budget: Budget, timeout: float | None) -> float:

@@ -3,21 +3,26 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, Generic
+
+from typing_extensions import TypeVar
 
 from instances.errors import InputError
 from instances.generator import generate
 from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.parameters.conditions import broken_rule, complete
 from solver.parameters.ranges import Parameter, Params
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
 
+Solved = TypeVar("Solved", bound=Problem, default=Instance)
+
 
 @dataclass(frozen=True)
-class Task:
-    instance: Instance
+class Task(Generic[Solved]):
+    instance: Solved
     params: Params
     budget: Budget
     seed: int
@@ -33,16 +38,16 @@ class Solver:
     version: str
     summary: str
     parameters: Mapping[str, Parameter]
-    solve: Callable[[Task], Schedule]
+    solve: Callable[[Task[Any]], Schedule]  # for an opaque instance, one with no operations and its value as `makespan`
     prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     built_in: bool = True
     is_command: bool = False
-    gives_schedule: bool = True  # or only a makespan, which cannot be checked
+    gives_schedule: bool = True  # or only a number, which is unchecked; also True if a user's checker confirms it
     needs: tuple[str, ...] = ()  # units of budget that it cannot do without
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
     starts: tuple[Params, ...] = ()  # configurations that a search tries first
-    check_problem: Callable[[Instance, Objective], None] | None = None  # raises InputError if it cannot take it
+    check_problem: Callable[[Any, Objective], None] | None = None  # raises InputError if it cannot take it
     until_stopped: bool = False  # a command that gets SIGTERM at its budget
     uncovered: tuple[str, ...] = ()  # what may change its results, though `version` does not cover it
     reads_names: bool = False  # its result may depend on what the instance and its jobs and resources are called
@@ -64,7 +69,8 @@ class Solver:
             raise InputError(f"the command {self.name} runs until it is stopped, so its budget must be in seconds")
         for needed in self.needs:
             if needed != unit:
-                raise InputError(f"the command {self.name} uses {{{needed}}}, but the budget is in {unit}")
+                given = f"the budget is in {unit}" if unit else "the study has no budget"
+                raise InputError(f"the command {self.name} uses {{{needed}}}, but {given}")
 
 
 def trivial_task(solver: Solver) -> Task:
@@ -74,7 +80,7 @@ def trivial_task(solver: Solver) -> Task:
 
 def prepared_for(solver: Solver, objective: Objective) -> Solver:
     """Other objectives have kernels of their own, which those who want the makespan do not wait for."""
-    if objective == MAKESPAN or solver.is_command:
+    if objective == MAKESPAN or objective.is_opaque or solver.is_command:
         return solver
     return replace(solver, prepare=partial(_prepare_all, solver))
 

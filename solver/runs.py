@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import resource
 import time
 import traceback
@@ -15,7 +16,8 @@ import numpy as np
 
 from instances.bounds.makespan import best_lower_bound
 from instances.errors import ShoptuneError
-from instances.model import Instance
+from instances.opaque import OpaqueInstance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.interface import Solver, Task
 from solver.keys import instance_identity
@@ -42,7 +44,7 @@ def storable(message: str) -> str:
     return f"{text[:kept]} [...] {text[-kept:]}"
 
 
-def run_seed(study_seed: int, instance: Instance, repeat: int) -> int:
+def run_seed(study_seed: int, instance: Problem, repeat: int) -> int:
     """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
     return (_first_seed(study_seed, instance.fingerprint) + repeat) % 2**31
 
@@ -53,16 +55,16 @@ def _first_seed(study_seed: int, fingerprint: str) -> int:
 
 
 def rpd(value: float, reference: float) -> float:
-    """Relative percentage deviation. Against a reference of 0, one unit counts as 100%.
+    """Relative percentage deviation, by the size of the reference. Against 0, one unit counts as 100%.
 
     It has no branch, so that it also takes two whole columns.
     """
-    return 100 * (value - reference) / (reference + (reference == 0))
+    return 100 * (value - reference) / (abs(reference) + (reference == 0))
 
 
 @dataclass(frozen=True)
 class RunRequest:
-    instance: Instance
+    instance: Problem
     solver: Solver
     params: Params
     budget: Budget
@@ -118,7 +120,7 @@ class InvalidScheduleError(ShoptuneError):
     pass
 
 
-def solve_checked(solver: Solver, task: Task) -> Schedule:
+def solve_checked(solver: Solver, task: Task[Any]) -> Schedule:
     """A schedule that has passed the checker. Its times are exact, whatever the solver claimed.
 
     From a solver that gives only a number, it has no operations.
@@ -126,6 +128,8 @@ def solve_checked(solver: Solver, task: Task) -> Schedule:
     if solver.built_in and len(task.params) < len(solver.parameters):  # a study has made some inactive
         task = replace(task, params={name: p.default for name, p in solver.parameters.items()} | task.params)
     task.objective.check(task.instance)
+    if isinstance(task.instance, OpaqueInstance):
+        return _opaque_value(solver, task)
     if not solver.gives_schedule:
         return _plausible(solver, task)
     faults, schedule = check_schedule(task.instance, solver.solve(task))
@@ -133,6 +137,16 @@ def solve_checked(solver: Solver, task: Task) -> Schedule:
         more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
         raise InvalidScheduleError(f"{solver.name} returned an invalid schedule: {'; '.join(faults[:3])}{more}")
     return schedule
+
+
+def _opaque_value(solver: Solver, task: Task[OpaqueInstance]) -> Schedule:
+    """Its history is turned so that less is better, as every history is."""
+    task.instance.check_here()
+    answer = solver.solve(task)
+    if not math.isfinite(answer.makespan):
+        raise ShoptuneError(f"{solver.name} gave {answer.makespan}, which is not a finite number")
+    history = tuple(point._replace(makespan=task.objective.sign * point.makespan) for point in answer.history)
+    return replace(answer, history=history)
 
 
 def _plausible(solver: Solver, task: Task) -> Schedule:

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from solver.budget import Budget
+from solver.budget import Budget, stored_budget
 from solver.keys import instance_identity
 from solver.parameters.ranges import Params, Value
 from solver.runs import stable_hash
@@ -228,7 +228,7 @@ def _read_budgets(stored: Json) -> tuple[StoredBudget, ...]:
     names = stored["budgets"]
     limits = stored.get("limits") or map(_limit_of_earlier_release, names)
     return tuple(
-        StoredBudget(name, Budget(**limit["limit"]), limit["time_of"])
+        StoredBudget(name, stored_budget(limit["limit"]), limit["time_of"])
         for name, limit in zip(names, limits, strict=True)
     )
 

@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from instances.errors import ShoptuneError
-from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.runs import RunRequest, rpd, run_seed
 from studies.protocol import TIMING, Runner, Slot
@@ -15,14 +15,14 @@ from studies.study import Contender, Study, StudyBudget
 class Pair(NamedTuple):
     """An instance and a repeat, which gives a seed. Configurations are compared on the same pairs."""
 
-    instance: Instance
+    instance: Problem
     repeat: int
 
 
 Pending = dict[Pair, RunRequest]
 
 
-def pairs_of(instances: Sequence[Instance], repeats: Iterable[int]) -> list[Pair]:
+def pairs_of(instances: Sequence[Problem], repeats: Iterable[int]) -> list[Pair]:
     return [Pair(instance, repeat) for repeat in repeats for instance in instances]
 
 

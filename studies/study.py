@@ -5,7 +5,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.interface import Solver
 from solver.parameters.conditions import complete
@@ -118,8 +118,8 @@ class Study:
     kind: str
     seed: int
     repeats: int
-    instances: tuple[Instance, ...]
-    test_instances: tuple[Instance, ...]
+    instances: tuple[Problem, ...]
+    test_instances: tuple[Problem, ...]
     budgets: tuple[StudyBudget, ...]
     contenders: tuple[Contender, ...]
     baselines: tuple[Contender, ...]
@@ -139,7 +139,7 @@ class Study:
     settings: dict[str, Any] = field(default_factory=dict)  # any others that it needs, as JSON
 
     @property
-    def all_instances(self) -> tuple[Instance, ...]:
+    def all_instances(self) -> tuple[Problem, ...]:
         return self.instances + self.test_instances
 
     @property

@@ -23,11 +23,12 @@ from studies.definition import StoredStudy
 from studies.kinds.registry import kind_of
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import brief_frame
-from tracking.ledger.handover.copies import KeptCopy, read_copy, write_copy
-from tracking.ledger.handover.deleting import Loss, count_loss, delete_study
+from tracking.ledger.handover.copies import KeptCopy, link_opaque, read_copy, write_copy
+from tracking.ledger.handover.deleting import Loss, count_loss, delete_study, delete_unused_opaque_files
 from tracking.ledger.handover.packing import write_archive
 from tracking.ledger.handover.restoring import FAULTS, Restorer
 from tracking.ledger.handover.unpacking import Archive, open_archive
+from tracking.ledger.opaque_files import keep_opaque_file, opaque_folder
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.mirror.forgetting import forget_in_mlflow, forget_in_optuna
@@ -153,6 +154,7 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
             loss = count_loss(studies)
             for records in studies:
                 delete_study(records)
+        delete_unused_opaque_files(ledger)
         for header, copy in zip(headers, copies, strict=True):
             _remove_traces(header, copy, place, Display(quiet))
     return loss.deleted
@@ -215,13 +217,24 @@ def _enter(opened: Archive, ledger: sqlite3.Connection, place: Workspace) -> Pat
             for name in manifest.studies:
                 _check_readable(opened, StudyRecords(ledger, name))
                 if copy:
-                    write_copy(ledger, name, copy)
+                    write_copy(ledger, name, copy, manifest.opaque)
             if copy:
                 root.mkdir(parents=True)
                 undo.callback(shutil.rmtree, root)
                 Bundle("", dict(copy.files)).write(root)
+                link_opaque(_keep_opaque(opened, opaque_folder(ledger), undo), root)
         undo.pop_all()
     return folder
+
+
+def _keep_opaque(opened: Archive, folder: Path, undo: ExitStack) -> dict[str, Path]:
+    """Stores the archive's opaque files in `folder`, and returns each by its path in the study."""
+    for content in opened.manifest.opaque.values():
+        if not (folder / content).exists():
+            with opened.open_opaque(content) as file:
+                keep_opaque_file(folder, content, file, opened.path)
+            undo.callback((folder / content).unlink)
+    return {path: folder / content for path, content in opened.manifest.opaque.items()}
 
 
 def _check_readable(opened: Archive, records: StudyRecords) -> None:

@@ -14,7 +14,8 @@ from harness.driver.study_files import code_folder
 from instances.arguments import as_whole, check_optional_texts
 from instances.errors import InputError, unknown
 from instances.model import Instance
-from solver.budget import Budget
+from instances.problem import Problem
+from solver.budget import Budget, stored_budget
 from solver.interface import Solver, Task
 from solver.parameters.conditions import complete
 from solver.runs import solve_checked
@@ -36,7 +37,7 @@ class Replay:
         run: The run's id, as in the `run` column of the export.
         instance: The instance that it solved.
         solver: The solver's label in the study.
-        schedule: The schedule that was found now.
+        schedule: The schedule that was found now. For an opaque instance it has no operations.
         recorded: The schedule that the study recorded.
         caveat: Why the two may differ, such as a solver that has changed; None if they should not.
 
@@ -50,15 +51,27 @@ class Replay:
     """
 
     run: str
-    instance: Instance
+    instance: Problem
     solver: str
     schedule: Schedule
     recorded: Schedule
     caveat: str | None
 
     @property
+    def value(self) -> float:
+        """The makespan that was found now; or, for an opaque instance, the solver's value."""
+        return self.schedule.makespan
+
+    @property
+    def recorded_value(self) -> float:
+        """The same, as the study recorded it."""
+        return self.recorded.makespan
+
+    @property
     def confirmed(self) -> bool:
         """Whether the repetition reached the recorded makespan, and the recorded value of every objective."""
+        if not isinstance(self.instance, Instance):
+            return isclose(self.value, self.recorded_value, rel_tol=1e-12)
         # Processors may differ in the last bit of a power, and the first release stored a solver's rounded times.
         recorded = check_schedule(self.instance, self.recorded).schedule
         values = [(value, self.schedule.objectives[name]) for name, value in recorded.objectives.items()]
@@ -111,7 +124,7 @@ def replay(
         study = StoredStudy.read(records.header())
         kept = code_folder(records.connection, name)
     program = _solver(study, kept, row["algorithm"], row["algorithm_version"])
-    budget = Budget(**json.loads(row["budget"]))
+    budget = stored_budget(json.loads(row["budget"]))
     caveat = None
     if program.version != row["algorithm_version"]:
         caveat = f"{program.name} has changed since this run"
@@ -125,7 +138,8 @@ def replay(
     schedule = solve_checked(
         program, Task(shop, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
     )
-    recorded = replace(recorded, labels=Labels.of(shop))
+    if isinstance(shop, Instance):
+        recorded = replace(recorded, labels=Labels.of(shop))
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 
@@ -159,5 +173,5 @@ def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> 
     succeeded = runs[runs["status"] == "ok"]
     if succeeded.empty:
         cause = f"; the first failed with: {runs['error'].iloc[0]}" if len(runs) else ""
-        raise InputError(f"{records.name} has no such run with a schedule{cause}")
+        raise InputError(f"{records.name} has no such run that succeeded{cause}")
     return next(succeeded.sort_values("rpd", kind="stable").itertuples())

@@ -136,6 +136,7 @@ def replay(
     """Repeat a recorded run, confirm its makespan, and write its schedule and Gantt chart."""
     from harness.api.replay import replay
     from instances.files.access import check_writable
+    from instances.model import Instance
     from solver.plots.figures import check_figure_path
     from solver.plots.gantt import save_gantt
     from solver.schedules.schedule import check_schedule_path
@@ -153,13 +154,19 @@ def replay(
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
     files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
-    if again.recorded.operations:
+    if isinstance(again.instance, Instance) and again.recorded.operations:
         again.recorded.save(out, **facts)
         save_gantt(again.instance, again.recorded, gantt)
-    makespans = {"recorded": again.recorded.makespan, "makespan": again.schedule.makespan, "confirmed": again.confirmed}
-    print_facts(facts | makespans | files, as_json)
+    measure = "makespan"
+    if not isinstance(again.instance, Instance):
+        measure = "value"
+        files = {}
+    values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
+    print_facts(facts | values | files, as_json)
     if not again.confirmed:
-        say(f"The makespans differ{f': {again.caveat}' if again.caveat else ''}. The files show the recorded schedule.")
+        cause = f": {again.caveat}" if again.caveat else ""
+        shown = " The files show the recorded schedule." if again.recorded.operations else ""
+        say(f"The {measure}s differ{cause}.{shown}")
         raise typer.Exit(1)
 
 

@@ -14,9 +14,11 @@ from typing import Any
 import ray
 
 from harness.cluster.batches import BATCH_SECONDS, Batches
+from harness.cluster.shipping import Shipment
 from harness.cluster.slots import WorkerSlot
 from harness.cluster.worker import Order
 from harness.cluster.workers import Workers
+from instances.opaque import OpaqueInstance
 from solver.interface import prepared_for
 from solver.runs import RunRequest, RunResult
 from solver.schedules.objectives import MAKESPAN
@@ -46,6 +48,7 @@ class Pool:
         """
         self._spare = [] if spare is None else spare
         self._workers = Workers(restore, cpus, built_in, say, self._spare)
+        self._is_local = restore is not None
         self._batches = Batches()
         self._time_limit = time_limit
         self._soon_idle: dict[WorkerSlot, None] = {}  # an ordered set, of the workers on one short batch
@@ -116,6 +119,8 @@ class Pool:
             return {}
         slot.holds.add(name)
         if name not in self._shared:
+            if isinstance(value, OpaqueInstance) and not self._is_local:
+                value = Shipment.of(value)
             self._shared[name] = ray.put(value)
         return {name: self._shared[name]}
 

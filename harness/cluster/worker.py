@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import ray
 
 from harness.cluster.batches import BATCH_SECONDS
+from harness.cluster.shipping import Shipment
 from harness.cluster.start import set_variables
 from solver.budget import Budget
 from solver.host.description import describe_host
@@ -45,11 +46,15 @@ class Worker:
         if not (address := ray.util.get_node_ip_address()).startswith(("127.", "::1")):
             self._host = self._host | {"node": f"{self._host['node']} ({address})"}  # host names need not be unique
         self._shared: dict[str, Any] = {}
-        self._fetch = lru_cache(_KEPT)(lambda name: ray.get(self._shared[name]))
+        self._fetch = lru_cache(_KEPT)(self._receive)
         with _loading():
             for name in built_in:
                 with suppress(Exception):  # as in `prepare`
                     _prepare(BUILT_IN[name])
+
+    def _receive(self, name: str) -> Any:
+        shared = ray.get(self._shared[name])
+        return shared.received() if isinstance(shared, Shipment) else shared
 
     def prepare(self, solver: str, shared: Mapping[str, Any]) -> None:
         self._shared |= shared

@@ -13,7 +13,7 @@ import pandas as pd
 
 from harness.driver.edits import PREVIOUS, variant_of
 from instances.errors import InputError, quote
-from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Point, Schedule
@@ -88,7 +88,7 @@ class _Archives:
         ordered = runs.sort_values("value", ascending=False, na_position="first")
         self._homes = {key: records[side] for key, side in zip(ordered["key"], ordered[SIDE], strict=True)}
 
-    def instance(self, name: str) -> Instance:
+    def instance(self, name: str) -> Problem:
         stored = StoredStudy.read(self._first.header()).definition.all_instances
         return self._first.instance(next(own for own, digest in stored.items() if digest == self._digests[name]))
 

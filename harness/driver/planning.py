@@ -9,7 +9,7 @@ from harness.driver.edits import edit_cautions
 from harness.driver.restart import restart_cautions
 from harness.driver.shared_runs import name_cautions
 from harness.driver.timekeeping import Timekeeper
-from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.interface import Task
 from solver.overview import Incumbent
@@ -182,14 +182,14 @@ class _Rehearsal:
 
 
 def _mean_seconds(study: Study) -> float | None:
-    by_size = sorted(study.all_instances, key=lambda instance: instance.operations)
+    by_size = sorted(study.all_instances, key=lambda instance: getattr(instance, "operations", 0))
     count = min(_SAMPLED_INSTANCES, len(by_size))
     sample = [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
     times = [_seconds(c, instance, given) for given in study.budgets for c in study.contenders for instance in sample]
     return None if None in times else fmean(time for time in times if time is not None)
 
 
-def _seconds(contender: Contender, instance: Instance, given: StudyBudget) -> float | None:
+def _seconds(contender: Contender, instance: Problem, given: StudyBudget) -> float | None:
     contender = given.time_of or contender
     budget = given.limit
     if budget.seconds or not contender.solver.built_in:

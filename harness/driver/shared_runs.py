@@ -31,6 +31,6 @@ def name_cautions(ledger: Connection, study: Study) -> list[str]:
     if not shared:
         return []
     return [
-        f"The runs on {', '.join(shared)} are shared with a shop that differs only in its names. If the results of "
+        f"The runs on {', '.join(shared)} are shared with an instance that differs only in names. If the results of "
         f"{' or '.join(unknown.values())} depend on names, add `reads_names = true` to its table."
     ]

@@ -10,7 +10,7 @@ from typing import Any
 
 from instances.arguments import as_path, wrong_argument
 from instances.errors import InputError
-from instances.formats.json_format import to_json
+from instances.problem import stored_text
 from solver.custom.bundle import Bundle
 from solver.custom.study_copy import StudyCopy
 from studies.definition import Definition, StoredStudy
@@ -57,7 +57,7 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
         return restored  # its receiver may have edited it
     if os.path.isfile(f"{source}.toml"):
         return None  # the user has more likely left out its suffix, and the copy would lack their edits
-    return copy.bundle.unpacked() / copy.study_file
+    return copy.unpacked() / copy.study_file
 
 
 def code_folder(connection: Connection, study: str) -> Path | None:
@@ -82,7 +82,7 @@ def copy_now(records: StudyRecords) -> KeptCopy:
         if planned.name == study.name and (changed := [solver for solver in own if solver.version not in versions]):
             raise InputError(f"{changed[0].name} has changed since the study ran")
     copy = file.copy()
-    instances = {path: (to_json(instance).encode(), False) for path, instance in copy.instances.items()}
+    instances = {path: (stored_text(instance).encode(), False) for path, instance in copy.instances.items()}
     return KeptCopy(copy.study_file, Bundle("", {**copy.files, **instances}), copy.outside)
 
 
@@ -108,6 +108,9 @@ def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None
         with suppress(OSError):
             if (root / path).read_bytes() == content:
                 (root / path).unlink()
+    for path in copy.opaque:
+        if (root / path).is_symlink():
+            (root / path).unlink()
     for inner, _, _ in os.walk(root, topdown=False):
         with suppress(OSError):
             os.rmdir(inner)

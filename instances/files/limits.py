@@ -4,5 +4,6 @@ MAX_OPERATIONS = 1_000_000
 MAX_OPTIONS = 10_000_000
 MAX_RESOURCES = 100_000  # machines, and also workers
 MAX_FILE_BYTES = 256 * 2**20  # after unpacking
+MAX_OPAQUE_BYTES = 4 * 2**30  # of an instance that we do not read
 MAX_NESTING = 32
 MAX_TIME = 1e12  # so that sums of times stay far from overflow

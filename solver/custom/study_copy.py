@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from instances.model import Instance
+from instances.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,11 @@ class StudyCopy:
     Attributes:
         study_file: The path of the study file, which is among `files`.
         files: Each file's content, and whether it is executable.
-        instances: The instances, each of which stands for a JSON file.
+        instances: The instances, each of which stands for a JSON file, or for its own file if it is opaque.
         outside: Absolute paths of programs and code that the solvers need, and that the copy lacks.
     """
 
     study_file: str
     files: Mapping[str, tuple[bytes, bool]]
-    instances: Mapping[str, Instance]
+    instances: Mapping[str, Problem]
     outside: tuple[str, ...] = ()

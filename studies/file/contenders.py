@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from instances.errors import InputError
-from solver.budget import Budget
+from solver.budget import NO_BUDGET, Budget
 from solver.parameters.ranges import checked
 from solver.registry import find_solver
 from solver.schedules.objectives import Objective
@@ -32,6 +32,11 @@ def load_budgets(
     document: Document, file: StudyFile, contenders: Sequence[Contender], objective: Objective
 ) -> tuple[StudyBudget, ...]:
     """The budgets of `file`. Each of the `contenders` must be able to keep them; `objective` is the study's."""
+    if not file.budget:
+        with document.at("budget"):
+            for contender in contenders:
+                contender.solver.check_budget(NO_BUDGET.unit)
+        return (StudyBudget(NO_BUDGET),)
     budgets = []
     for index, table in enumerate(file.budget):
         with document.at("budget", index):
@@ -86,7 +91,7 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
     with document.at(*place, "params"):
         given = checked(solver.parameters, given_params(table.params, folder))
     with document.at(*place, "objective"):
-        objective = Objective.of(file.objective if table.objective is None else table.objective)
+        objective = file.objective_of(table.objective)
     return Contender(table.label or solver.name, solver, given, program_of(table), objective)
 
 

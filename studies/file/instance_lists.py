@@ -2,29 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from instances.errors import InputError
-from instances.lookup import Loaded, load_with_files
-from instances.model import Instance
+from instances.files.encodings import one_line
+from instances.lookup import find_files, load_with_files
+from instances.opaque import OPAQUE, OpaqueInstance
+from instances.problem import Problem
 from studies.file.document import Document
 from studies.file.schema import SourceTable, StudyFile
 
+_LONGEST_NAME = 200
 _MOST_PARTS = 8  # of a path, in a name
 
 
 class StudyInstances(NamedTuple):
     """The instances under the keys `instances` and `test_instances`."""
 
-    training: tuple[Instance, ...]
-    test: tuple[Instance, ...]
+    training: tuple[Problem, ...]
+    test: tuple[Problem, ...]
 
 
 @dataclass
 class _Listed:
-    instance: Instance
+    instance: Problem
     key: str  # the list that it is in
     index: int  # its source's place in that list
     source: str
@@ -51,7 +54,7 @@ def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Itera
         found: list[_Listed] = []
         with document.at(key, index):
             for instance, file in _load(document, source):
-                found.append(_Listed(instance, key, index, source.path, file))
+                found.append(_Listed(instance, key, index, source.path or instance.name, file))
             if source.name and len(found) > 1:
                 raise InputError(f"one name is given to the {len(found)} instances of {source.path}")
         if source.name:
@@ -60,12 +63,33 @@ def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Itera
         yield from found
 
 
-def _load(document: Document, source: SourceTable) -> list[Loaded]:
-    if given := document.instances.get(source.path):
+def _load(document: Document, source: SourceTable) -> Sequence[tuple[Problem, Path | None]]:
+    """Each instance with the user's file that it is from."""
+    if source.path and (given := document.instances.get(source.path)):
         if source.format or source.columns:
             raise InputError("`format` and `columns` are for a file, and this instance is already read")
-        return [Loaded(given)]
+        return [(given, None)]
+    if source.format == OPAQUE:
+        return _load_opaque(source, document.path.parent)
+    if only_opaque := sorted(source.model_fields_set & {"text", "arguments", "number"}):
+        raise InputError(f'`{only_opaque[0]}` needs format = "{OPAQUE}"')
+    if source.path is None:
+        raise InputError("the key `path` is required")
     return load_with_files(source.path, document.path.parent, source.format, source.columns)
+
+
+def _load_opaque(source: SourceTable, folder: Path) -> list[tuple[Problem, Path | None]]:
+    if source.columns:
+        raise InputError("`columns` is for a table that shoptune reads")
+    if (source.path is None) == (source.text is None):
+        raise InputError("an opaque instance has either a `path` or a `text`")
+    if any("\0" in word for word in [source.text or "", *source.arguments]):
+        raise InputError("it holds a NUL character")
+    if source.path is None:
+        found = [OpaqueInstance((one_line(source.text or "") or "instance")[:_LONGEST_NAME], text=source.text)]
+    else:
+        found = [OpaqueInstance.of_file(file) for file in find_files(source.path, folder)]
+    return [(replace(one, arguments=tuple(source.arguments), number=source.number), one.path) for one in found]
 
 
 def _tell_apart(namesakes: list[_Listed]) -> None:
@@ -112,6 +136,6 @@ def _refuse_namesakes(document: Document, listed: Sequence[_Listed]) -> None:
             raise document.error(cause, entry.key, entry.index)
 
 
-def _distinct(listed: Sequence[_Listed], key: str) -> tuple[Instance, ...]:
+def _distinct(listed: Sequence[_Listed], key: str) -> tuple[Problem, ...]:
     """One that is listed twice counts once."""
     return tuple(dict.fromkeys(entry.instance for entry in listed if entry.key == key))

@@ -9,8 +9,9 @@ from instances.bounds.makespan import best_lower_bound
 from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
+from instances.problem import Problem
 from solver.schedules.objectives import MAKESPAN, Objective
-from studies.file.checks import check_study
+from studies.file.checks import check_problem_keys, check_study
 from studies.file.contenders import load_baselines, load_budgets, load_solvers
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
@@ -39,6 +40,7 @@ def study_of(document: Document) -> Study:
     keys = {key: value for key, value in document.data.items() if key not in left_to_kinds}
     file = document.validate(StudyFile, {"name": document.path.stem} | keys)
     kind = KINDS[file.kind]
+    check_problem_keys(document, file)
     check_keys(document, file, kind)
     study = kind.read(_shared_part(document, file), FileKeys(document, file))
     check_study(document, study)
@@ -63,7 +65,7 @@ def _locate(source: str) -> Path:
 
 def _shared_part(document: Document, file: StudyFile) -> Study:
     with document.at("objective"):
-        objective = Objective.of(file.objective)
+        objective = file.objective_of()
     solvers = load_solvers(document, file)
     baselines = load_baselines(document, file, solvers)
     budgets = load_budgets(document, file, solvers + baselines, objective)
@@ -91,7 +93,7 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
 
 
 def _references(
-    document: Document, file: StudyFile, instances: Sequence[Instance], objective: Objective
+    document: Document, file: StudyFile, instances: Sequence[Problem], objective: Objective
 ) -> dict[str, Reference]:
     if file.use_best_found and objective != MAKESPAN:
         raise document.error(f"those are makespans, and no reference for {objective}", "use_best_found")
@@ -99,11 +101,15 @@ def _references(
     for name, value in file.references.items():
         if name not in references:
             raise document.error(unknown("instance", name, references), "references", name)
-        references[name] = references[name]._replace(value=value, source="given")
+        if value <= 0 and not file.is_opaque:
+            raise document.error(f"Input should be greater than 0; found {value:g}", "references", name)
+        references[name] = references[name]._replace(value=objective.sign * value, source="given")
     return references
 
 
-def _known_reference(instance: Instance, objective: Objective, use_best_found: bool) -> Reference:
+def _known_reference(instance: Problem, objective: Objective, use_best_found: bool) -> Reference:
+    if not isinstance(instance, Instance):
+        return Reference(None, "study", None)
     bound = best_lower_bound(instance)
     if use_best_found and (found := best_found(instance)):
         return Reference(found, "found", bound)

@@ -14,7 +14,7 @@ from instances.formats.table.delimited import rows_from_header
 from instances.formats.table.numbers import NumberReader
 from instances.formats.table.vocabulary import without_brackets
 from instances.formats.table.workbook import is_workbook
-from instances.model import Instance
+from instances.problem import Problem
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.file.document import Document
 from studies.file.schema import SolverTable, StudyFile
@@ -26,7 +26,7 @@ _SOLVER_TITLES = ("solver", "algorithm", "method")
 _WANTED = "the columns instance and makespan, or best or mean in place of makespan"
 
 
-def load_reported(document: Document, file: StudyFile, instances: Sequence[Instance]) -> tuple[Reported, ...]:
+def load_reported(document: Document, file: StudyFile, instances: Sequence[Problem]) -> tuple[Reported, ...]:
     """The published numbers among the solvers of `file`, which was read from `document`, for these `instances`."""
     names = [instance.name for instance in instances]
     reported = []

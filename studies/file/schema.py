@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from instances.files.encodings import one_line
+from instances.opaque import OPAQUE
+from solver.schedules.objectives import HIGHEST_VALUE, LOWEST_VALUE, Objective
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
@@ -65,10 +67,14 @@ class TomlTable(BaseModel):
 
 
 class SourceTable(TomlTable):
-    path: str
+    path: str | None = None
     format: str | None = None
     name: Label | None = None
     columns: dict[str, str] = {}
+    # Only for an opaque instance:
+    text: str | None = None  # in place of a file
+    arguments: list[str] = []
+    number: Whole | None = None
 
 
 class BudgetTable(TomlTable):
@@ -172,11 +178,12 @@ class StudyFile(TomlTable):
     instances: Sources = Field(min_length=1)
     test_instances: Sources = []
     repeats: Whole = Field(10, ge=1, le=MAX_RUNS)
-    budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field(min_length=1)
+    budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field([], min_length=1)  # required for shops
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
-    references: dict[Label, Annotated[Number, Field(gt=0)]] = {}
+    references: dict[Label, Number] = {}
     objective: Any = "makespan"  # a name, or a table of weights
+    maximise: bool = False
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
     use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
@@ -184,6 +191,17 @@ class StudyFile(TomlTable):
     experiment: Label | None = None
     tune: TuneTable | None = None
     orthogonal: OrthogonalTable | None = None
+
+    @property
+    def is_opaque(self) -> bool:
+        """Loading the instances makes sure that all of them are, or none."""
+        return self.instances[0].format == OPAQUE
+
+    def objective_of(self, own: Any = None) -> Objective:
+        """The study's; or that of a solver, which may name its `own`."""
+        if self.is_opaque:
+            return HIGHEST_VALUE if self.maximise else LOWEST_VALUE
+        return Objective.of(self.objective if own is None else own)
 
 
 KIND_KEYS = list(dict.fromkeys(key for kind in KINDS.values() for key in kind.keys))  # not every kind takes these

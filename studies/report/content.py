@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 from matplotlib.figure import Figure
 
-from instances.model import Instance
+from instances.problem import Problem
 from solver.parameters.ranges import Params
 from solver.schedules.schedule import Point, Schedule
 from studies.conclusions import Conclusions
@@ -18,7 +18,7 @@ from studies.report.tables import Table
 class Archive(Protocol):
     """The bulky parts of a study's records, fetched on demand."""
 
-    def instance(self, name: str) -> Instance: ...
+    def instance(self, name: str) -> Problem: ...
 
     def curve(self, key: str) -> list[Point]: ...
 

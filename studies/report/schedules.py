@@ -39,7 +39,7 @@ def schedule_plots(run: Any, archive: Archive, suffix: str = "") -> list[Plot]:
     schedule = archive.schedule(run.key)
     caption = f"Gantt chart of run {run.run}, by {run.solver}."
     plots = [Plot(f"gantt{suffix}", caption, partial(gantt_figure, instance, schedule))]
-    if instance.learning:
+    if isinstance(instance, Instance) and instance.learning:
         caption = "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
         plots.append(Plot(f"efficiency{suffix}", caption, partial(efficiency_figure, instance, schedule)))
     return plots

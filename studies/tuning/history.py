@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instances.model import Instance
+from instances.problem import Problem
 from solver.parameters.ranges import Params
 from studies.protocol import TrialRecord
 from studies.tuning.space import Space
@@ -48,7 +48,7 @@ class Trial:
 
 
 class History:
-    def __init__(self, space: Space, instances: Sequence[Instance]) -> None:
+    def __init__(self, space: Space, instances: Sequence[Problem]) -> None:
         self.space, self.instances = space, instances
         self.trials: list[Trial] = []
         self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance

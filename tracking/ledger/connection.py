@@ -100,7 +100,7 @@ def _value_of(weights: str, makespan: float | None, objectives: str | None) -> f
 
 @cache
 def _objective(weights: str) -> Objective:
-    return Objective.of(json.loads(weights))
+    return Objective.stored(json.loads(weights))
 
 
 def _create(workspace: Workspace) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solver.budget import UNITS, Budget
+from solver.budget import UNITS, stored_budget
 from solver.runs import rpd
 from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS
 from tracking.ledger.definition import DefinitionView
@@ -86,9 +86,9 @@ def _read(records: StudyRecords, names: list[str], condition: str, values: Seque
 
 def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
     """Each run's budget as text, and as a unit and an amount."""
-    budgets = [Budget(**json.loads(text)) for text in stored.cat.categories]
-    units = pd.Categorical([budget.unit for budget in budgets], categories=UNITS)
-    amounts = np.array([getattr(budget, budget.unit) for budget in budgets], dtype=float)
+    budgets = [stored_budget(json.loads(text)) for text in stored.cat.categories]
+    units = pd.Categorical([budget.unit or None for budget in budgets], categories=UNITS)
+    amounts = np.array([budget.as_dict().get(budget.unit) for budget in budgets], dtype=float)
     return {
         "budget": _recode(stored, [str(budget) for budget in budgets]),
         "budget_unit": pd.Series(units.take(stored.cat.codes)),

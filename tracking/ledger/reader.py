@@ -7,12 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from instances.errors import InputError, unknown
-from instances.formats.json_format import from_json
-from instances.model import Instance
+from instances.problem import Problem, from_stored_text
 from solver.runs import unpack
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Point, Schedule
 from tracking.ledger.definition import DefinitionView
+from tracking.ledger.opaque_files import opaque_folder
 
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
@@ -28,11 +28,11 @@ FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
 
 def value_sql(objective: Objective) -> str:
     """A result's value of that objective. Its text is only our own names and numbers."""
-    return (
-        "makespan"
-        if objective == MAKESPAN
-        else f"value_of('{json.dumps(dict(objective.weights))}', makespan, objectives)"
-    )
+    if objective == MAKESPAN:
+        return "makespan"
+    if objective.is_opaque:
+        return f"({objective.sign} * makespan)"
+    return f"value_of('{json.dumps(dict(objective.weights))}', makespan, objectives)"
 
 
 def study_names(connection: sqlite3.Connection) -> list[str]:
@@ -91,7 +91,7 @@ class StudyRecords:
     def totals(self) -> dict[str, float | None]:
         """The mean RPD, and the runs in all and failed."""
         # This repeats `solver.runs.rpd`, to save a call into Python for each run. A test holds the two together.
-        mean = f"AVG(100 * ({value_sql(self.objective())} - reference) / IIF(reference, reference, 1))"
+        mean = f"AVG(100 * ({value_sql(self.objective())} - reference) / IIF(reference, ABS(reference), 1))"
         row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
         return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
 
@@ -103,10 +103,12 @@ class StudyRecords:
         """The parameters of each trial, by its number."""
         return {trial["number"]: trial["params"] for trial in self.trials()}
 
-    def instance(self, name: str) -> Instance:
+    def instance(self, name: str) -> Problem:
         """As it was when the study ran, whatever has become of its file."""
         select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"
-        return from_json(json.loads(zlib.decompress(self.query(select, name).fetchone()[0])) | {"name": name}, name)
+        return from_stored_text(
+            zlib.decompress(self.query(select, name).fetchone()[0]), name, opaque_folder(self.connection)
+        )
 
     def edition(self, name: str) -> str:
         """Of the stored instance. Earlier releases kept it under its digest, so theirs must be read."""
@@ -145,4 +147,4 @@ class StudyRecords:
 
 
 def pursued_objective(pursued: str | None) -> Objective:
-    return Objective.of(json.loads(pursued)) if pursued else MAKESPAN
+    return Objective.stored(json.loads(pursued)) if pursued else MAKESPAN

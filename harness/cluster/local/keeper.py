@@ -17,7 +17,7 @@ from harness.cluster.local.messages import Begin, End, Reply, Work, receive, sen
 from harness.cluster.start import ray_session
 from harness.interrupts import check_interrupts, stop_on_signals
 from instances.errors import ShoptuneError
-from instances.model import Instance
+from instances.problem import Problem
 from solver.interface import Solver
 from solver.runs import RunRequest
 
@@ -54,7 +54,7 @@ def _serve_study(
     said: list[str] = []
     pool = Pool(restore, cpus, begin.built_in, partial(worker_limit, timeout=begin.timeout), said.append, spare)
     send(Reply({}, 0, []), replies)
-    instances: dict[int, Instance] = {}
+    instances: dict[int, Problem] = {}
     solvers: dict[int, Solver] = {}
     backlog: deque[RunRequest] = deque()
     while True:

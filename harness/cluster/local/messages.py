@@ -5,7 +5,7 @@ from typing import IO, Any, NamedTuple
 
 import cloudpickle
 
-from instances.model import Instance
+from instances.problem import Problem
 from solver.budget import Budget
 from solver.interface import Solver
 from solver.parameters.ranges import Params
@@ -34,7 +34,7 @@ class Run(NamedTuple):
 class Work(NamedTuple):
     """Adds `runs` to the backlog, and waits up to `seconds` for some to end."""
 
-    instances: dict[int, Instance]
+    instances: dict[int, Problem]
     solvers: dict[int, Solver]
     runs: list[Run]
     seconds: float

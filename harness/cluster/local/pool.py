@@ -10,14 +10,14 @@ from typing import Any, TypeVar
 
 from harness.cluster.local.messages import Begin, End, Reply, Run, Work, receive, send
 from instances.errors import ShoptuneError
-from instances.model import Instance
+from instances.problem import Problem
 from solver.host import standby
 from solver.host.cpus import usable_cpus
 from solver.interface import Solver
 from solver.runs import RunRequest, RunResult
 
 ROLE = "ray"
-_Shared = TypeVar("_Shared", Instance, Solver)
+_Shared = TypeVar("_Shared", Problem, Solver)
 
 
 class LocalPool:
@@ -28,7 +28,7 @@ class LocalPool:
         self._begin = begin
         self._say = say
         self._settings = (self._cpus, standby.Surroundings.now())
-        self._shared: dict[int, Instance | Solver] = {}  # by id; holding them keeps their ids from being used again
+        self._shared: dict[int, Problem | Solver] = {}  # by id; holding them keeps their ids from being used again
         self._open: dict[str, RunRequest] = {}  # by key
         self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
 

@@ -8,9 +8,12 @@ from typing import Any
 
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
+from instances.problem import Problem
 from solver.parameters.ranges import as_argument
 from solver.schedules.objectives.definition import Definition
 from solver.schedules.objectives.registry import OBJECTIVES, has_data
+
+_VALUE = "value"
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,25 @@ class Objective:
     @classmethod
     def stored_in(cls, description: Mapping[str, Any]) -> "Objective":
         """From the `description` of a study, or of a solver in it."""
-        return cls.of(description.get("objective", "makespan"))
+        return cls.stored(description.get("objective", "makespan"))
+
+    @classmethod
+    def stored(cls, weights: Any) -> "Objective":
+        """As `of`, but the `weights` may also be those of an opaque problem, which no user writes."""
+        for opaque in (LOWEST_VALUE, HIGHEST_VALUE):
+            if weights == dict(opaque.weights):
+                return opaque
+        return cls.of(weights)
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it is the number that a solver gives for an opaque instance."""
+        return self.weights[0][0] == _VALUE
+
+    @property
+    def sign(self) -> int:
+        """-1 if the value is maximised. Inside shoptune less is always better; times this, a value is the user's."""
+        return -1 if self.weights[0][1] < 0 else 1
 
     @property
     def definitions(self) -> list[Definition]:
@@ -65,15 +86,24 @@ class Objective:
         return math.fsum(weight * values[name] for name, weight in self.weights)
 
     def of_run(self, makespan: float | None, objectives: str | None) -> float | None:
-        """From a run's stored `makespan` and its other `objectives`, as JSON. None if it failed, or lacks those."""
+        """From a run's stored `makespan` and its other `objectives`, as JSON. None if it failed, or lacks those.
+
+        For an opaque instance, the solver's number is stored in the place of the makespan.
+        """
         if makespan is None or self == MAKESPAN:
             return makespan
+        if self.is_opaque:
+            return self.sign * makespan
         if not objectives:
             return None
         return self.value(json.loads(objectives) | {"makespan": makespan})
 
-    def check(self, instance: Instance) -> None:
+    def check(self, instance: Problem) -> None:
         """Raises InputError if `instance` lacks data that an objective needs."""
+        if not isinstance(instance, Instance):
+            if not self.is_opaque:
+                raise InputError(f"{instance.name} is opaque, so it has no {self}, only its solver's value")
+            return
         for name, _ in self.weights:
             if not has_data(instance, name):
                 needs = " or ".join(map(repr, OBJECTIVES[name].needs))
@@ -87,7 +117,11 @@ class Objective:
         return ",".join(f"{name}={as_argument(weight)}" for name, weight in self.weights)
 
     def __str__(self) -> str:
+        if self.is_opaque:
+            return _VALUE
         return " + ".join(name if weight == 1 else f"{weight:.12g} {name}" for name, weight in self.weights)
 
 
 MAKESPAN = Objective()
+LOWEST_VALUE = Objective(((_VALUE, 1.0),))
+HIGHEST_VALUE = Objective(((_VALUE, -1.0),))

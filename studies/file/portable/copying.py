@@ -10,13 +10,13 @@ import tomli_w
 
 from instances.files.access import read_bytes, read_text
 from instances.files.suffixes import safe_stem
-from instances.model import Instance
+from instances.problem import Problem
 from solver.custom.bundle import Bundle
 from solver.custom.study_copy import StudyCopy
 from solver.interface import Solver
 from solver.runs import stable_hash
 from studies.file.document import Document
-from studies.file.portable.paths import INPUTS, INSTANCE_KEYS, instance_path, solver_tables, study_tables
+from studies.file.portable.paths import INPUTS, INSTANCE_KEYS, instance_entry, solver_tables, study_tables
 from studies.file.schema import as_list
 from studies.file.solver_tables import read_params
 from studies.study import Study
@@ -66,12 +66,13 @@ def repeatable_text(document: Document) -> str:
 
 
 def _copy_named_files(data: dict[str, Any], folder: Path) -> dict[str, tuple[bytes, bool]]:
-    """The files of parameters and of published results. `data` is changed to name the copies."""
+    """The files of parameters, references and published results. `data` is changed to name the copies."""
     places: list[tuple[Any, Any]] = list(_start_files(data, folder))
     for table in solver_tables(data):
         for key in ("params", "results"):
             if isinstance(table.get(key), str) and (folder / table[key]).is_file():
                 places.append((table, key))
+    places += [(table, "references") for table in study_tables(data) if isinstance(table.get("references"), str)]
     files = {}
     for holder, key in places:
         source = folder / holder[key]
@@ -93,7 +94,7 @@ def _start_files(data: dict[str, Any], folder: Path) -> Iterator[tuple[list[Any]
                 yield starts, index
 
 
-def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str, Instance]:
+def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str, Problem]:
     """All instances of `studies`, one for each stage, by their paths in the copy. `data` is changed to list those."""
     tables = data.get("stages") or [data]
     instances = {}
@@ -102,8 +103,10 @@ def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str,
         for table, study in zip(tables, studies, strict=True):
             table.pop(key, None)
             for instance in getattr(study, key):
-                instances[instance_path(instance)] = instance
-                table.setdefault(key, []).append({"path": instance_path(instance), "name": instance.name})
+                entry = instance_entry(instance)
+                table.setdefault(key, []).append(entry)
+                if "path" in entry:
+                    instances[entry["path"]] = instance
     return instances
 
 

@@ -10,6 +10,7 @@ FORMAT = "shoptune-archive/1"
 MANIFEST = "manifest.json"
 ROWS = "ledger/{}.jsonl"  # its first line names the columns; a BLOB is in Base64
 FILES = "study/"
+OPAQUE = "opaque/"  # then a file's SHA-256
 
 MOST_BYTES = 32 * 2**30  # unpacked
 MOST_FILE_BYTES = 2**30  # of the study's files together
@@ -54,6 +55,7 @@ class Manifest(BaseModel):
     study_file: InsidePath | None  # within FILES
     executable: list[InsidePath]  # within FILES
     outside: list[str]  # see `StudyCopy`
+    opaque: dict[InsidePath, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]] = {}  # from a path within FILES to a hash
     members: dict[InsidePath, str]  # each one's SHA-256
 
     @property
@@ -62,7 +64,9 @@ class Manifest(BaseModel):
         return [member.removeprefix(FILES) for member in self.members if member.startswith(FILES)]
 
     def clashing_path(self) -> str | None:
-        """A file that another has as its folder."""
-        paths = set(self.file_paths)
+        """A file that is there twice, or that another has as its folder."""
+        if both := self.opaque.keys() & set(self.file_paths):
+            return min(both)
+        paths = {*self.file_paths, *self.opaque}
         folders = {str(folder) for path in paths for folder in PurePosixPath(path).parents}
         return min(paths & folders, default=None)

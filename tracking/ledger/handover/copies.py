@@ -2,16 +2,23 @@
 
 import hashlib
 import json
+import os
 import sqlite3
 import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
+from instances.opaque import OpaqueInstance
 from solver.custom.bundle import Bundle
 from solver.custom.study_copy import StudyCopy
 from tracking.ledger.connection import transaction
+from tracking.ledger.opaque_files import keep_opaque_file, opaque_folder
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents
 
-# A ledger with or without these has the same format. A file's digest may also be that of a row of `instances`.
+# A ledger with or without these has the same format. A file's digest may also be that of a row of `instances`,
+# or of an opaque file.
 COPY_TABLES = (
     "CREATE TABLE IF NOT EXISTS copies (study TEXT PRIMARY KEY, study_file TEXT NOT NULL, files TEXT NOT NULL, "
     "outside TEXT NOT NULL)",
@@ -27,19 +34,44 @@ class KeptCopy(NamedTuple):
     study_file: str
     bundle: Bundle
     outside: tuple[str, ...]
+    opaque: Mapping[str, Path] = {}  # the files of opaque instances, which are not in the bundle
+
+    def unpacked(self) -> Path:
+        """A folder in the cache with all the files. Opaque instances are links into the workspace."""
+        folder = self.bundle.unpacked()
+        link_opaque(self.opaque, folder)
+        return folder
+
+
+def link_opaque(opaque: Mapping[str, Path], folder: Path) -> None:
+    """Gives each of these files its path within `folder`, by a relative link."""
+    for path, target in opaque.items():
+        link = folder / path
+        link.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            link.symlink_to(os.path.relpath(target.resolve(), link.parent.resolve()))
 
 
 def keep_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy) -> None:
     """Makes `copy` that of `study`."""
+    folder = opaque_folder(connection)
+    opaque = {}
+    for path, instance in copy.instances.items():
+        if isinstance(instance, OpaqueInstance) and instance.path:
+            opaque[path] = instance.content
+            if not (folder / instance.content).is_file():
+                with instance.path.open("rb") as file:
+                    keep_opaque_file(folder, instance.content, file, instance.path)
     with transaction(connection):
-        write_copy(connection, study, copy)
+        write_copy(connection, study, copy, opaque)
 
 
-def write_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy) -> None:
-    """As `keep_copy`, within a transaction."""
+def write_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy, opaque: Mapping[str, str]) -> None:
+    """As `keep_copy`, within a transaction. `opaque` has the hash of each opaque file, which is stored already."""
     for table in COPY_TABLES:
         connection.execute(table)
     listing = {path: [instance.edition, False] for path, instance in copy.instances.items()}
+    listing |= {path: [content, False] for path, content in opaque.items()}
     records = [InstanceRecord(instance, None, "", None) for instance in copy.instances.values()]
     connection.executemany(
         "INSERT OR IGNORE INTO instances VALUES (?, ?)", missing_contents(connection, records).items()
@@ -62,9 +94,13 @@ def read_copy(connection: sqlite3.Connection, study: str, with_instances: bool =
     if row is None:
         return None
     select = _CONTENT if with_instances else "SELECT content FROM files WHERE digest = ?"
+    folder = opaque_folder(connection)
     files = {}
+    opaque = {}
     for path, (digest, is_executable) in json.loads(row["files"]).items():
         if found := connection.execute(select, (digest,)).fetchone():
             files[path] = zlib.decompress(found["content"]), is_executable
-    digest = hashlib.sha256(f"{row['files']} {with_instances}".encode()).hexdigest()[:16]
-    return KeptCopy(row["study_file"], Bundle(digest, files), tuple(json.loads(row["outside"])))
+        elif with_instances:
+            opaque[path] = folder / digest
+    digest = hashlib.sha256(f"{row['files']} {with_instances} {folder if opaque else ''}".encode()).hexdigest()[:16]
+    return KeptCopy(row["study_file"], Bundle(digest, files), tuple(json.loads(row["outside"])), opaque)

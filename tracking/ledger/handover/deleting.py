@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from tracking.ledger.handover.copies import COPIED_DIGESTS, COPY_TABLES
 from tracking.ledger.handover.tables import LOCAL_TABLES, TABLES, Link, present
+from tracking.ledger.opaque_files import opaque_folder
 from tracking.ledger.reader import StudyRecords
 
 
@@ -48,3 +49,11 @@ def _delete_unused(connection: sqlite3.Connection) -> None:
     used = f"SELECT digest FROM study_instances UNION {COPIED_DIGESTS}"
     connection.execute(f"DELETE FROM instances WHERE digest NOT IN ({used})")
     connection.execute("DELETE FROM hosts WHERE id NOT IN (SELECT host FROM results)")
+
+
+def delete_unused_opaque_files(connection: sqlite3.Connection) -> None:
+    """Call this once the deletion is committed, since a file does not come back with a rollback."""
+    used = {digest for [digest] in connection.execute(COPIED_DIGESTS)}
+    for path in opaque_folder(connection).glob("[!.]*"):  # a draft begins with a dot
+        if path.name not in used:
+            path.unlink()

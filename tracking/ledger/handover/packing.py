@@ -18,6 +18,7 @@ from tracking.ledger.handover.tables import TABLES, LedgerTable, present
 from tracking.ledger.reader import StudyRecords
 
 _CHUNK = 1000
+_PIECE_BYTES = 2**20
 # What an archive does not tell of the sender: the study's folder, and its place in MLflow.
 _BLANK = {"folder": "", "uid": "", "mirror": "", "mirrored": 0}
 
@@ -36,6 +37,10 @@ def write_archive(path: Path, name: str, studies: Sequence[StudyRecords], copy: 
             members[member] = _add(archive, member, _lines(table, studies))
         for file, (content, is_executable) in files.items():
             members[layout.FILES + file] = _add(archive, layout.FILES + file, [content], is_executable, len(content))
+        opaque = copy.opaque if copy else {}
+        for stored in dict.fromkeys(opaque.values()):
+            member = layout.OPAQUE + stored.name
+            members[member] = _add(archive, member, _pieces(stored), size=stored.stat().st_size)
         manifest = {
             "format": layout.FORMAT,
             "name": name,
@@ -44,6 +49,7 @@ def write_archive(path: Path, name: str, studies: Sequence[StudyRecords], copy: 
             "study_file": copy and copy.study_file,
             "executable": [file for file, (_, is_executable) in files.items() if is_executable],
             "outside": list(copy.outside) if copy else [],
+            "opaque": {file: stored.name for file, stored in opaque.items()},
             "members": members,
         }
         _add(archive, layout.MANIFEST, [json.dumps(manifest, indent=1).encode()])
@@ -62,6 +68,12 @@ def _add(
             digest.update(chunk)
             file.write(chunk)
     return digest.hexdigest()
+
+
+def _pieces(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while piece := file.read(_PIECE_BYTES):
+            yield piece
 
 
 def _lines(table: LedgerTable, studies: Sequence[StudyRecords]) -> Iterator[bytes]:

@@ -12,8 +12,9 @@ from typing import Any
 
 from instances.errors import InputError, quote
 from instances.files.limits import MAX_FILE_BYTES, MAX_OPERATIONS
-from instances.formats.json_format import from_json
-from tracking.ledger.handover.archive_format import ROWS
+from instances.opaque import OpaqueInstance
+from instances.problem import from_stored_text
+from tracking.ledger.handover.archive_format import ROWS, is_plain_name
 from tracking.ledger.handover.tables import TABLES, LedgerTable, Link
 from tracking.ledger.handover.unpacking import Archive
 from tracking.ledger.writer import add_tables
@@ -145,7 +146,10 @@ def _checked(column: str, value: Any, declared: str, table: LedgerTable) -> Any:
 
 def _check_instance(row: Row) -> None:
     """Other studies of the workspace will trust that the content is what the digest says."""
-    instance = from_json(json.loads(_unpack(row["content"], MAX_FILE_BYTES)), "instance")
+    instance = from_stored_text(_unpack(row["content"], MAX_FILE_BYTES), "instance", Path())
+    is_file = isinstance(instance, OpaqueInstance) and instance.path
+    if is_file and not (_HASH.fullmatch(instance.content) and is_plain_name(instance.file_name)):  # type: ignore[union-attr]
+        raise ValueError("an opaque instance names a file outside the workspace")
     if row["digest"] not in (instance.edition, instance.digest):
         raise ValueError("an instance does not match its digest")
 

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from pydantic import ValidationError
 
@@ -43,6 +43,10 @@ class Archive:
         executable = set(manifest.executable)
         files = {path: (self._file.read(layout.FILES + path), path in executable) for path in manifest.file_paths}
         return StudyCopy(manifest.study_file, files, {}, tuple(manifest.outside))
+
+    def open_opaque(self, content: str) -> IO[bytes]:
+        """The file of an opaque instance, by its hash."""
+        return self._file.open(layout.OPAQUE + content)
 
     def lines(self, table: str) -> Iterator[Any]:
         """The JSON on each line of a table. There are none if the archive lacks it."""
@@ -89,8 +93,9 @@ class Archive:
         manifest = self.manifest
         names = [entry.filename for entry in self._file.infolist() if not _is_plain_folder(entry)]
         tables = {layout.ROWS.format(table.name) for table in TABLES}
-        expected = {name for name in manifest.members if name in tables or name.startswith(layout.FILES)}
-        needed = set(manifest.members)
+        opaque = {layout.OPAQUE + content for content in manifest.opaque.values()}
+        expected = opaque | {name for name in manifest.members if name in tables or name.startswith(layout.FILES)}
+        needed = opaque | set(manifest.members)
         if manifest.study_file:
             needed.add(layout.FILES + manifest.study_file)
         if foreign := set(names) - expected - {layout.MANIFEST}:
@@ -99,7 +104,8 @@ class Archive:
             raise self.refusal(f"it is damaged: {quote(min(missing))} is missing")
         if len(set(names)) < len(names) or manifest.clashing_path():
             raise self.refusal("it is damaged: two of its files have one name")
-        for member, digest in manifest.members.items():
+        hashes = manifest.members | {name: name.removeprefix(layout.OPAQUE) for name in opaque}
+        for member, digest in hashes.items():
             with self._file.open(member) as file:
                 if hashlib.file_digest(file, "sha256").hexdigest() != digest:  # type: ignore[call-overload]
                     raise self.refusal(f"it is damaged: {quote(member)} has changed since it was written")

@@ -5,15 +5,14 @@ import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from instances.formats.json_format import to_json
-from instances.model import Instance
+from instances.problem import Problem, stored_text
 from tracking.ledger.recording.study_row import StudyRow
 
 
 class InstanceRecord(NamedTuple):
     """An instance, and what is known of it before the study runs."""
 
-    instance: Instance
+    instance: Problem
     reference: float | None  # what RPD is measured against; None for the study's best run
     reference_source: str
     lower_bound: float | None
@@ -25,7 +24,7 @@ def missing_contents(connection: sqlite3.Connection, records: Sequence[InstanceR
     for record in records:
         edition = record.instance.edition
         if not connection.execute("SELECT 1 FROM instances WHERE digest = ?", (edition,)).fetchone():
-            contents[edition] = zlib.compress(to_json(record.instance).encode(), 3)
+            contents[edition] = zlib.compress(stored_text(record.instance).encode(), 3)
     return contents
 
 

@@ -30,7 +30,7 @@ class ResultStore:
         if outcome.makespan is None:
             return False  # running a study again retries its failures
         # A result of format 1 has only its makespan.
-        return bool(outcome.objectives) or self._objective == MAKESPAN
+        return bool(outcome.objectives) or self._objective == MAKESPAN or self._objective.is_opaque
 
     def store(self, request: RunRequest, result: RunResult) -> Outcome:
         """Returns the outcome that stands: that of `result`, unless another study has stored an answer first."""

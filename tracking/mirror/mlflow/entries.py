@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from solver.budget import Budget
+from solver.budget import stored_budget
 from solver.parameters.ranges import as_text
 from solver.runs import rpd, stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
@@ -121,7 +121,7 @@ _parsed = lru_cache(maxsize=256)(json.loads)
 
 @lru_cache(maxsize=256)
 def _budget(text: str) -> str:
-    return str(Budget(**json.loads(text)))
+    return str(stored_budget(json.loads(text)))
 
 
 @lru_cache(maxsize=4096)

@@ -1,0 +1,95 @@
+"""An instance of any problem: a file that only the user's solver understands."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from instances.errors import InputError, ShoptuneError
+from instances.files.digests import file_digest
+from instances.files.limits import MAX_OPAQUE_BYTES
+
+OPAQUE = "opaque"  # the value of `format` in a study
+STORED_FORMAT = "shoptune-opaque/1"
+
+
+@dataclass(frozen=True)
+class OpaqueInstance:
+    """What a Python solver gets in place of a shop. Its `name`, `path`, `text` and `arguments` are public.
+
+    Attributes:
+        name: Its name in the study.
+        path: Where this machine has the file; None for an instance that is only a `text`.
+        file_name: The last part of the path that the study found it under. A solver may go by its suffix.
+        content: The file's SHA-256.
+        size: The file's size in bytes.
+        text: What stands for the instance, if it is no file.
+        arguments: Further words that go with it to the solver.
+        number: Its id, for a solver that is told one.
+    """
+
+    name: str
+    path: Path | None = field(default=None, compare=False)
+    file_name: str = field(default="", compare=False)
+    content: str = ""
+    size: int = 0
+    text: str | None = None
+    arguments: tuple[str, ...] = ()
+    number: int | None = None
+
+    @classmethod
+    def of_file(cls, path: Path) -> "OpaqueInstance":
+        """The file at `path`, which is hashed and never held in memory. It is named for the file."""
+        try:
+            size = path.stat().st_size
+            if size > MAX_OPAQUE_BYTES:
+                raise InputError(f"{path}: larger than the limit of {MAX_OPAQUE_BYTES // 2**30} GiB for an instance")
+            content = file_digest(str(path))
+        except OSError as error:
+            raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+        name = os.fsencode(path.stem).decode(errors="replace")
+        return cls(name, Path(os.path.abspath(path)), path.name, content, size)
+
+    @cached_property
+    def digest(self) -> str:
+        """Covers all that a solver is given, except for names."""
+        given = [OPAQUE, self.content, self.text, self.arguments, self.number]
+        return hashlib.sha256(json.dumps(given).encode()).hexdigest()
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Identifies the problem, whatever its place in a list. Seeds follow from it."""
+        return replace(self, number=None).digest
+
+    @cached_property
+    def edition(self) -> str:
+        """As `digest`, but it also covers the file's name."""
+        return hashlib.sha256(json.dumps([self.digest, self.file_name]).encode()).hexdigest()
+
+    def renamed(self, name: str) -> "OpaqueInstance":
+        return replace(self, name=name)
+
+    def is_here(self) -> bool:
+        """Whether this machine has the file at `path`, as the study found it."""
+        return self.path is None or (os.path.isfile(self.path) and file_digest(str(self.path)) == self.content)
+
+    def check_here(self) -> None:
+        """Raises unless `is_here`."""
+        if not self.is_here():
+            raise ShoptuneError(f"the instance {self.path} was changed or removed after the study began")
+
+    def to_stored(self) -> dict[str, Any]:
+        """As JSON, without the place of its file."""
+        kept = ("name", "file_name", "content", "size", "text", "arguments", "number")
+        return {"format": STORED_FORMAT} | {key: getattr(self, key) for key in kept}
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any], folder: Path) -> "OpaqueInstance":
+        """The reverse of `to_stored`. Its file is in `folder`, named for its content."""
+        fields: dict[str, Any] = {key: value for key, value in stored.items() if key != "format"}
+        path = folder / stored["content"] if stored["content"] else None
+        fields.update(arguments=tuple(stored["arguments"]), path=path)
+        return cls(**fields)
