@@ -1,9 +1,10 @@
 """What every solver is, whoever wrote it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Generic
+from typing import Any, Generic, Protocol
 
 from typing_extensions import TypeVar
 
@@ -28,6 +29,16 @@ class Task(Generic[Solved]):
     seed: int
     pace: tuple[int, ...] = ()  # given only to repeat a timed run
     objective: Objective = MAKESPAN
+
+
+class UserFunction(Protocol):
+    """A user's Python function, in a form that travels."""
+
+    def warm_up(self) -> None:
+        """Imports what it needs."""
+
+    def opened(self, blame: str = "") -> AbstractContextManager[Callable[..., Any]]:
+        """The function, in its own working directory. An error inside becomes a message that starts with `blame`."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,8 @@ class Solver:
     # `solve` holds the same mapping, so a pickle has it once.
     files: Mapping[str, tuple[bytes, bool]] = field(default_factory=dict, compare=False, repr=False)
     outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
+    function: UserFunction | None = field(default=None, compare=False, repr=False)  # of a Python solver
+    is_opaque: bool = False  # it takes opaque instances, and no shops
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from instances.bounds.makespan import best_lower_bound
-from instances.errors import ShoptuneError
+from instances.errors import InputError, ShoptuneError
 from instances.opaque import OpaqueInstance
 from instances.problem import Problem
 from solver.budget import Budget
@@ -130,6 +130,8 @@ def solve_checked(solver: Solver, task: Task[Any]) -> Schedule:
     task.objective.check(task.instance)
     if isinstance(task.instance, OpaqueInstance):
         return _opaque_value(solver, task)
+    if solver.is_opaque:
+        raise InputError(f"{solver.name} was set up for opaque instances, so it runs only in a study that has those")
     if not solver.gives_schedule:
         return _plausible(solver, task)
     faults, schedule = check_schedule(task.instance, solver.solve(task))
@@ -186,10 +188,16 @@ def perform(request: RunRequest) -> RunResult:
 
 
 def thin(history: Sequence[Point], count: int) -> tuple[Point, ...]:
-    """At most `count` points with the first and last, half evenly spaced in evaluations and half in their logarithm."""
+    """At most `count` points with the first and last, half evenly spaced in evaluations and half in their logarithm.
+
+    Where no evaluations were counted, microseconds take their place.
+    """
     if len(history) <= count:
         return tuple(history)
-    spent = np.maximum.accumulate([max(1, point.evaluations) for point in history])
+    efforts = [point.evaluations for point in history]
+    if not any(efforts):
+        efforts = [round(point.seconds * 1e6) for point in history]
+    spent = np.maximum.accumulate(np.maximum(1, efforts))
     marks = np.r_[np.linspace(spent[0], spent[-1], count // 2), np.geomspace(spent[0], spent[-1], count // 2)]
     kept = {0, len(history) - 1, *(np.searchsorted(spent, marks, side="right") - 1).clip(0).tolist()}
     return tuple(history[index] for index in sorted(kept))

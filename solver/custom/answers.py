@@ -15,6 +15,8 @@ from solver.schedules.schedule import Schedule, read_schedule
 
 _KEPT_BYTES = 3000
 _SEARCHED_BYTES = 2**24
+# A line that holds nothing but a number. Infinity and NaN count, so that an earlier line is not taken in their place.
+NUMBER_LINE = r"(?i)(?:^|(?<=\r))[ \t]*([-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan))[ \t\r]*$"
 _JSON_START = re.compile(r"(?m)^\{|(?<=\})\{")
 _MISSING_FILE = re.compile(
     r"No module named|No such file|cannot open|can't open|Cannot find module|Can't locate|: not found", re.IGNORECASE
@@ -92,6 +94,8 @@ def check_pattern(pattern: str, key: str = "result") -> None:
 def printed_number(out: IO[bytes], pattern: str) -> float:
     """The last match counts, since many programs print each improvement."""
     found = re.findall(pattern, _end(out, _SEARCHED_BYTES), re.MULTILINE)
+    if not found and pattern == NUMBER_LINE:
+        raise ShoptuneError("no line of the output is a number; print the value on a line of its own")
     if not found:
         raise ShoptuneError(f"nothing in the command's output matches {quote(pattern)}")
     try:
@@ -100,6 +104,16 @@ def printed_number(out: IO[bytes], pattern: str) -> float:
     except ValueError:
         pass
     raise ShoptuneError(f"the command's result {quote(found[-1])} is not a finite number")
+
+
+def has_match(out: IO[bytes], pattern: str) -> bool:
+    """Whether `printed_number` would find something."""
+    return bool(re.search(pattern, _end(out, _SEARCHED_BYTES), re.MULTILINE))
+
+
+def last_text(file: IO[bytes]) -> str:
+    """As much of its end as a message may hold."""
+    return _end(file, _KEPT_BYTES)
 
 
 def printed_measurements(patterns: Mapping[str, str], out: IO[bytes], log: IO[bytes]) -> dict[str, float]:

@@ -33,11 +33,7 @@ _FILES_HINT = " (a run has its own working directory; list the files that it nee
 
 def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = ()) -> Solver:
     """`target` is `module:function`. It is imported now, to find mistakes early and to read its parameters."""
-    module, _, attribute = target.partition(":")
-    module = module.removesuffix(".py").replace("/", ".")
-    if not all(part.isidentifier() for part in (*module.split("."), *attribute.split("."))):
-        raise InputError(f"{quote(target)} is not of the form module:function")
-    bundled, function = _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
+    bundled, function = find_function(target, folder, extra)
     described = _describe(name, bundled.code.version, function, bundled.solve, bundled.prepare)
     return replace(
         described,
@@ -45,7 +41,17 @@ def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = 
         reads_names=reads_names(function),
         files=bundled.code.bundle.files,
         outside=bundled.code.outside,
+        function=bundled,
     )
+
+
+def find_function(target: str, folder: Path, extra: Sequence[Path]) -> tuple["_Bundled", Any]:
+    """The code of `module:function` as it travels, and the function itself."""
+    module, _, attribute = target.partition(":")
+    module = module.removesuffix(".py").replace("/", ".")
+    if not all(part.isidentifier() for part in (*module.split("."), *attribute.split("."))):
+        raise InputError(f"{quote(target)} is not of the form module:function")
+    return _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
 
 
 def _within(folder: Path, files: Sequence[Path]) -> list[Path]:
@@ -117,14 +123,21 @@ def _describe(
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
     rules = getattr(function, "shoptune_rules", {})
-    return Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False, **rules)
+    solver = Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False, **rules)
+    if _requires(function, "report"):
+        return replace(solver, check_problem=_refuse_report)
+    return solver
+
+
+def _refuse_report(shop: Any, objective: Any) -> None:
+    raise InputError("`report` is for opaque instances; for a shop, the Decoder records each improvement")
 
 
 def check_signature(name: str, function: Any) -> None:
     """Refuses what cannot be called as a solver."""
     try:
-        aim: dict[str, Any] = {"objective": {}} if _takes_objective(function) else {}
-        inspect.signature(function).bind("instance", "params", "budget", "seed", **aim)
+        keywords = {keyword: None for keyword in ("objective", "report") if _requires(function, keyword)}
+        inspect.signature(function).bind("instance", "params", "budget", "seed", **keywords)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
 
@@ -144,20 +157,28 @@ class _Bundled:
             found = getattr(found, part)
         return found
 
-    def prepare(self) -> None:
+    def warm_up(self) -> None:
         with working_directory(self.code), importable(self.code), descendants.marking(descendants.new_mark()):
             self.load()  # what this starts ends with this process
+
+    def prepare(self) -> None:
+        self.warm_up()
         compile_decoder()
 
-    def solve(self, task: Task) -> Schedule:
+    @contextmanager
+    def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         with (
             working_directory(self.code) as directory,
-            blaming(ShoptuneError, "", self.code),
+            blaming(ShoptuneError, blame, self.code),
             importable(self.code),
         ):
             function = self.load()
             with directory.ending_strays():
-                return call_function(function, task)
+                yield function
+
+    def solve(self, task: Task) -> Schedule:
+        with self.opened() as function:
+            return call_function(function, task)
 
 
 @contextmanager
@@ -211,7 +232,7 @@ def call_function(function: Callable[..., Any], task: Task) -> Schedule:
     from solver.decoding import Decoder, Solution, tallying
 
     Decoder(task.instance, dict(task.objective.weights))  # its tables are start-up, as for our own solvers
-    aim = {"objective": dict(task.objective.weights)} if _takes_objective(function) else {}
+    aim = {"objective": dict(task.objective.weights)} if _requires(function, "objective") else {}
     with tallying(task.objective) as tally:
         answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
         seconds = tally.stopwatch.seconds
@@ -240,9 +261,9 @@ def _apart_from_measurements(answer: Any) -> tuple[Any, dict[str, float]]:
     return answer, {}
 
 
-def _takes_objective(function: Callable[..., Any]) -> bool:
+def _requires(function: Callable[..., Any], keyword: str) -> bool:
     """Only as a keyword without a default, since an older solver may have that name for something of its own."""
-    parameter = inspect.signature(function).parameters.get("objective")
+    parameter = inspect.signature(function).parameters.get(keyword)
     return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
 
 

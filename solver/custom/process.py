@@ -36,6 +36,11 @@ class Ending(NamedTuple):
     seconds: float
     stopped: bool = False  # by SIGTERM, at its budget
 
+    @property
+    def was_cut_off(self) -> bool:
+        """Whether it was stopped, and did not end in good order."""
+        return self.stopped and (self.code is None or self.code < 0)
+
 
 def run_process(
     arguments: Sequence[str],
@@ -45,13 +50,24 @@ def run_process(
     log: IO[bytes],
     limit: float,
     stop: Stop | None,
+    listen: Callable[[bytes, float], None] | None = None,
 ) -> Ending:
     """Runs `arguments` in `folder` with more environment `variables`, for up to `limit` seconds.
 
     Its output goes to `out`, and its error output to `log`. Nothing that it started is left.
+    `listen` gets each piece of the output as it comes, and the seconds since the start.
     """
     with ExitStack() as stack:
-        output = stack.enter_context(_terminal(out)) if stop else out.fileno()
+
+        def take(data: bytes) -> None:
+            out.write(data)
+            if listen:
+                listen(data, time.perf_counter() - started)
+
+        output = out.fileno()
+        if stop or listen:
+            stack.callback(out.flush)
+            output = stack.enter_context(_channel(take, is_terminal=bool(stop)))
         mark = stack.enter_context(descendants.ended_afterwards())
         group = stack.enter_context(_process_group())
         started = time.perf_counter()
@@ -111,15 +127,18 @@ def _works_in(pid: int, groups: set[int]) -> bool:
 
 
 @contextmanager
-def _terminal(out: IO[bytes]) -> Iterator[int]:
-    """A terminal that copies to `out`. Writing to a file, a program holds its lines back, and a signal loses them."""
-    reading, writing = pty.openpty()
-    tty.setraw(writing)
+def _channel(take: Callable[[bytes], None], is_terminal: bool) -> Iterator[int]:
+    """A pipe or a terminal that leads to `take`. In a pipe a program holds lines back, and a signal loses them."""
+    if is_terminal:
+        reading, writing = pty.openpty()
+        tty.setraw(writing)
+    else:
+        reading, writing = os.pipe()
 
     def copy() -> None:
         with suppress(OSError, ValueError):  # a terminal ends with an error
             while data := os.read(reading, 2**16):
-                out.write(data)
+                take(data)
         os.close(reading)
 
     copier = threading.Thread(target=copy, daemon=True)
@@ -129,7 +148,6 @@ def _terminal(out: IO[bytes]) -> Iterator[int]:
     finally:
         os.close(writing)
         copier.join(GRACE_SECONDS)
-        out.flush()
 
 
 @contextmanager

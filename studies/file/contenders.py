@@ -9,7 +9,7 @@ from solver.registry import find_solver
 from solver.schedules.objectives import Objective
 from studies.file.document import Document
 from studies.file.schema import BudgetTable, SolverTable, StudyFile
-from studies.file.solver_tables import find_program, forbidding, given_params, program_of
+from studies.file.solver_tables import find_checker, find_program, forbidding, given_params, program_of
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Contender, StudyBudget
 
@@ -83,9 +83,16 @@ def _check_reported(document: Document, file: StudyFile, table: SolverTable, key
 
 def _contender(document: Document, file: StudyFile, table: SolverTable, *place: str | int) -> Contender:
     folder = document.path.parent
+    if "checker" in table.model_fields_set:
+        raise document.error("the checker is the study's; move this key above the first table", *place, "checker")
+    if "opaque" in table.model_fields_set:
+        raise document.error('this follows from the instances, which take format = "opaque"', *place, "opaque")
+    table = table.model_copy(update={"opaque": file.is_opaque, "checker": file.checker})
+    with document.at("checker"):
+        checker = find_checker(table, folder, file.timeout)
     program_key = "command" if table.command else "name"
     with document.at(*place, program_key), document.conditions_at(*place, "parameters"):
-        solver = find_program(table, folder, file.timeout)
+        solver = find_program(table, folder, file.timeout, checker)
     with document.at(*place, "forbidden"):
         solver = forbidding(solver, table.forbidden)
     with document.at(*place, "params"):
@@ -105,6 +112,8 @@ def _budget(
         timed = next((contender for contender in contenders if contender.label == table.time_of), None)
         if timed is None:
             timed = Contender(table.time_of, find_solver(table.time_of, document.path.parent), objective=objective)
+            if objective.is_opaque:
+                raise InputError("with opaque instances, time_of must be the label of one of the study's solvers")
         if limit.seconds:
             raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
         timed.solver.check_budget(limit.unit)

@@ -56,10 +56,22 @@ def _one_line(text: str) -> str:
     return line
 
 
+def _whole_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _checker(value: Any) -> Any:
+    is_command = isinstance(value, list) and all(isinstance(word, str) for word in value)
+    if not value or not (is_command or isinstance(value, str)):
+        raise ValueError('expected "module:function", or a command as a list of texts')
+    return value
+
+
 Whole = Annotated[int, BeforeValidator(_no_boolean)]
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
 Conditions = Annotated[list[str], BeforeValidator(as_list)]
 Label = Annotated[str, AfterValidator(_one_line)]
+CheckerKey = Annotated[str | list[str], BeforeValidator(_checker)]
 
 
 class TomlTable(BaseModel):
@@ -117,6 +129,10 @@ class ProgramTable(TomlTable):
     until_stopped: bool = False
     reads_names: bool = False
     forbidden: Conditions = []
+    version: Annotated[Label, BeforeValidator(_whole_as_text)] | None = None
+    # These two are the study's. They are stored with each of its solvers, so that it can be made again.
+    opaque: bool = False
+    checker: CheckerKey | None = None
 
 
 class ParamsFile(ProgramTable):
@@ -184,6 +200,7 @@ class StudyFile(TomlTable):
     references: dict[Label, Number] = {}
     objective: Any = "makespan"  # a name, or a table of weights
     maximise: bool = False
+    checker: CheckerKey | None = None
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
     use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None

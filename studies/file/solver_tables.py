@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,17 @@ from instances.files.access import replacing, write_text
 from instances.files.cache import writable_cache
 from solver.custom.bundle import matching_files
 from solver.custom.command import command_solver
+from solver.custom.function import check_signature
+from solver.custom.opaque.checkers import Checker, command_checker, module_checker, saved_checker
+from solver.custom.opaque.command import opaque_command
+from solver.custom.opaque.function import opaque_function
 from solver.custom.saved_function import SUFFIX, save_function
 from solver.custom.sources import stays
 from solver.interface import Solver
 from solver.parameters.conditions import check_expression
 from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
 from solver.registry import BUILT_IN, RESERVED, find_solver
+from solver.runs import stable_hash
 from studies.file.document import Document
 from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
 
@@ -25,7 +31,8 @@ _SAVED = "saved"  # the folder in the cache for functions that a dict has as sol
 
 
 def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
-    return forbidding(find_program(table, folder, timeout), table.forbidden)
+    checker = find_checker(table, folder, timeout)
+    return forbidding(find_program(table, folder, timeout, checker), table.forbidden)
 
 
 def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
@@ -34,59 +41,92 @@ def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
     return replace(solver, forbidden=(*solver.forbidden, *rules)) if rules else solver
 
 
-def find_program(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
+def find_program(table: ProgramTable, folder: Path, timeout: float | None, checker: Checker | None = None) -> Solver:
     """The solver that `table` describes. Its paths start at `folder`, and a command is stopped after `timeout`."""
-    solver = _plain_program(table, folder.absolute(), timeout)
+    if table.opaque and table.instance_format != "json":
+        raise InputError("`instance_format` is for shops; a solver gets an opaque instance's file as it is")
+    if table.command is None:
+        solver = _named_solver(table, folder.absolute())
+        if table.opaque and solver.function:
+            solver = opaque_function(solver, solver.function, checker)
+    else:
+        solver = _command(table, table.command, folder.absolute(), timeout, checker)
     if table.reads_names and solver.built_in:
         raise InputError(f"`reads_names` is for your own solver; {solver.name} reads no names")
+    if table.version is not None:
+        if solver.built_in:
+            raise InputError(f"`version` is for your own solver; shoptune knows the version of {solver.name}")
+        solver = replace(solver, version=stable_hash(solver.version, {"version": table.version})[:16])
     return replace(solver, reads_names=True) if table.reads_names else solver
 
 
-def _plain_program(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
+def find_checker(table: ProgramTable, folder: Path, timeout: float | None) -> Checker | None:
+    """The checker that `table` names, if any. It gets the solver's `files` too."""
+    if table.checker is None:
+        return None
+    if not table.opaque:
+        raise InputError("this is for opaque instances; shoptune checks a shop's schedules itself")
+    folder = folder.absolute()
     extra = matching_files(folder, table.files)
-    if table.command is None:
-        if table.parameters:
-            raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
-        if table.result is not None or table.instance_format != "json":
-            raise InputError("`result` and `instance_format` are for a command")
-        if table.success_codes != [0] or table.until_stopped:
-            raise InputError("`success_codes` and `until_stopped` are for a command")
-        if table.measurements:
-            raise InputError("`measurements` is for a command; a function returns its own")
-        if table.name.endswith(SUFFIX) and not os.path.exists(folder / table.name):
-            return _cached_function(table.name, folder, extra)
-        return find_solver(table.name, folder, extra)
+    if isinstance(table.checker, list):
+        return command_checker(table.checker, folder, extra, timeout)
+    if table.checker.endswith(SUFFIX):
+        return saved_checker(_saved_function(table.checker, folder, extra))
+    return module_checker(table.checker, folder, extra)
+
+
+def _named_solver(table: ProgramTable, folder: Path) -> Solver:
+    extra = matching_files(folder, table.files)
+    if table.parameters:
+        raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
+    if table.result is not None or table.instance_format != "json":
+        raise InputError("`result` and `instance_format` are for a command")
+    if table.success_codes != [0] or table.until_stopped:
+        raise InputError("`success_codes` and `until_stopped` are for a command")
+    if table.measurements:
+        raise InputError("`measurements` is for a command; a function returns its own")
+    if table.name.endswith(SUFFIX):
+        return _saved_function(table.name, folder, extra)
+    return find_solver(table.name, folder, extra)
+
+
+def _command(
+    table: ProgramTable, arguments: Sequence[str], folder: Path, timeout: float | None, checker: Checker | None
+) -> Solver:
+    extra = matching_files(folder, table.files)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
     parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
-    return command_solver(
+    make = partial(command_solver, form=table.instance_format)
+    if table.opaque:
+        make = partial(opaque_command, checker=checker)
+    return make(
         table.name,
-        table.command,
+        arguments,
         parameters,
         folder,
         extra,
         timeout,
-        table.instance_format,
-        table.result,
-        table.success_codes,
-        table.until_stopped,
-        table.measurements,
+        result=table.result,
+        success_codes=table.success_codes,
+        until_stopped=table.until_stopped,
+        measurements=table.measurements,
     )
 
 
-def cache_function(function: Callable[..., Any]) -> str:
+def cache_function(function: Callable[..., Any], check: Callable[[str, Any], None] = check_signature) -> str:
     """Saves `function` in the cache, and returns the `name` by which a solver's table finds it there."""
-    saved = save_function(function)
+    saved = save_function(function, check=check)
     for name, content in saved.files.items():
         with replacing(writable_cache(_SAVED) / name) as draft:
             draft.write_bytes(content)
     return saved.entry
 
 
-def _cached_function(name: str, folder: Path, extra: Sequence[Path]) -> Solver:
-    """As if its file lay in `folder`, which is where a copy of the study has it."""
+def _saved_function(name: str, folder: Path, extra: Sequence[Path]) -> Solver:
+    """One from the cache is made as if its file lay in `folder`, which is where a copy of the study has it."""
     path = writable_cache(_SAVED) / name
-    if stays(name) or not os.path.isfile(path):
+    if os.path.exists(folder / name) or stays(name) or not os.path.isfile(path):
         return find_solver(name, folder, extra)
     solver = find_solver(str(path), folder, extra)
     return replace(solver, files={**solver.files, name: (path.read_bytes(), False)}, outside=())

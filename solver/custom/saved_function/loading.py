@@ -1,7 +1,8 @@
 """From a saved function's file to its solver."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -43,6 +44,7 @@ def saved_solver(entry: str, folder: Path, extra: Sequence[Path] = ()) -> Solver
         reads_names=saved.reads_names,
         files=files,
         outside=(str(path),) if stays(entry) else (),
+        function=runs,
         **saved.rules,
     )
 
@@ -80,16 +82,24 @@ class _Runs:
 
     def prepare(self) -> None:
         compile_decoder()
+        self.warm_up()
+
+    def warm_up(self) -> None:
         with working_directory(self._code), importable(self._code):
             unpickled(self._saved.pickled)  # this imports its libraries
 
     def solve(self, task: Task) -> Schedule:
+        with self.opened() as function:
+            return call_function(function, task)
+
+    @contextmanager
+    def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         """Each run has its own copy of the function, so it sees nothing that another left in a variable."""
         with (
             working_directory(self._code) as directory,
-            blaming(ShoptuneError, "", self._code, self._saved.places),
+            blaming(ShoptuneError, blame, self._code, self._saved.places),
             importable(self._code),
         ):
             function = unpickled(self._saved.pickled)
             with directory.ending_strays():
-                return call_function(function, task)
+                yield function

@@ -36,11 +36,16 @@ class SavedFunction:
     entry: str
 
 
-def save_function(function: Callable[..., Any], folder: Path = Path()) -> SavedFunction:
-    """The function with all that it uses, as it is now. The paths in its code start at `folder`."""
+def save_function(
+    function: Callable[..., Any], folder: Path = Path(), check: Callable[[str, Any], None] = check_signature
+) -> SavedFunction:
+    """The function with all that it uses, as it is now. The paths in its code start at `folder`.
+
+    `check` gets its name and the function, and refuses one with the wrong arguments.
+    """
     layers = _layers(function)
     name = _name(layers)
-    check_signature(name, function)
+    check(name, function)
     declaring = next((layer for layer in layers if hasattr(layer, "shoptune_rules")), None)
     parameters = dict(getattr(declaring, "parameters", {}))
     check_declared(parameters)

@@ -1,0 +1,1 @@
+"""Solvers and checkers for instances that shoptune does not read."""
