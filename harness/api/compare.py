@@ -19,7 +19,7 @@ from harness.driver.outputs import write_schedules
 from instances.arguments import as_path, check_flags, wrong_argument
 from instances.errors import InputError
 from studies.analysis.external.merging import SIDE
-from studies.analysis.summary import solver_summary
+from studies.analysis.summary import solver_summary, with_mean_values
 from studies.report.content import ReportData
 from studies.report.outline import all_warnings
 from studies.report.page import report_plots, write_report
@@ -105,10 +105,11 @@ def compare(
                 warnings.append(f"{home.folder} cannot be written, so the report is in {folder}.")
             write_schedules(data.archive, data.runs, folder)
             page = write_report(data, {}, folder, pdf)
+        summary = solver_summary(data.runs, data.conclusions)
         result = _Compared(
             name=data.study.name,
             kind=data.definition.kind,
-            summary=solver_summary(data.runs, data.conclusions),
+            summary=with_mean_values(summary, data.runs, ["stage", "solver"], data.definition.objective),
             conclusions=data.conclusions,
             workspace=home.folder,
             folder=folder,

@@ -13,8 +13,10 @@ from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
 from solver.overview import Overview
+from solver.schedules.objectives import Objective
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, reported_rows
 from studies.analysis.usage import overspent, starved
+from studies.analysis.values import in_users_sign
 from studies.definition import Definition, StoredBudget, StoredStudy
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.connection import open_ledger, transaction
@@ -70,10 +72,10 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
 
 def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     """The ledger's `runs` of the study with this `definition` in the export's columns, with its published numbers."""
-    exported = _flagged(runs.copy(deep=False), definition.budgets)
+    exported = _flagged(_in_users_terms(runs, definition.objective), definition.budgets)
     if not definition.reported:
         return exported
-    reported = reported_rows(definition, runs)
+    reported = _in_users_terms(reported_rows(definition, runs), definition.objective)
     # Where a parameter has the name of one of our columns, ours has given way.
     ours = {name: free_name(name, [name]) for name in LATER_COLUMNS if name + PARAMETER in runs}
     own = {MEANING: "reported", STATED_BEST: "reported_best", STATED_MEAN: "reported_mean"}
@@ -82,6 +84,16 @@ def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     nullable = {name: "Int64" for name, dtype in lacking.dtypes.items() if dtype.kind == "i"}
     flags = {str(name): False for name, dtype in lacking.dtypes.items() if dtype.name == "bool"}
     return pd.concat([exported.astype(nullable), reported.assign(**flags)], ignore_index=True)
+
+
+def _in_users_terms(runs: pd.DataFrame, objective: Objective) -> pd.DataFrame:
+    """A copy. For an opaque problem, the value stands in the makespan's place, and all values have the user's sign."""
+    if not objective.is_opaque:
+        return runs.copy(deep=False)
+    signed = [name for name in ("value", "reference", STATED_BEST, STATED_MEAN) if name in runs]
+    runs = runs.assign(**{name: in_users_sign(runs[name], objective) for name in signed})
+    order = ["value" if name == "makespan" else name for name in runs if name not in ("value", "lower_bound")]
+    return runs[order]
 
 
 def free_name(name: str, taken: Container[str]) -> str:
@@ -93,7 +105,7 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 def _flagged(runs: pd.DataFrame, budgets: Sequence[StoredBudget]) -> pd.DataFrame:
     for name, flags in [("starved", starved(runs, budgets)), ("overspent", overspent(runs))]:
-        runs.insert(len(COLUMNS), free_name(name, runs), flags)
+        runs.insert(list(runs).index(COLUMNS[-1]) + 1, free_name(name, runs), flags)
     runs = runs.drop(columns=BUDGET_COLUMNS).rename(columns={name + PARAMETER: name for name in BUDGET_COLUMNS})
     for name in [name for name in LATER_COLUMNS if name + PARAMETER in runs]:
         runs = runs.rename(columns={name: free_name(f"run_{name}", runs), name + PARAMETER: name})

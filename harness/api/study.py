@@ -36,7 +36,7 @@ class StudyResult:
         failed: How many of them failed.
         solved: How many were solved now, and not answered from the ledger.
         unsent: How many MLflow lacks.
-        objective: What it minimised.
+        objective: What it minimised; or the value of an opaque problem, whose `sign` is -1 if it was maximised.
         title: The title of its stage.
         stages: The results of all studies of a file with stages, by name.
 

@@ -139,8 +139,11 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
     verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice") or "")
     if result.best_params and verb:
         best = workspace / "reports" / result.name / BEST_PARAMS
-        aim = "" if result.objective == MAKESPAN else f" --objective {result.objective.as_argument()}"
-        say(f"{verb} the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}{aim}")
+        if result.objective.is_opaque:
+            say(f"{verb} the winner:      its parameters are in {best}")
+        else:
+            aim = "" if result.objective == MAKESPAN else f" --objective {result.objective.as_argument()}"
+            say(f"{verb} the winner:      shoptune solve INSTANCE --params {shlex.quote(str(best))}{aim}")
     if not result.report:
         say(f"Make the report:     shoptune report {where}")
     say(f"Export the runs:     shoptune export {where} --out runs.csv")

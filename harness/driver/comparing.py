@@ -7,15 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from harness.driver.edits import PREVIOUS, variant_of
 from instances.errors import InputError, quote
 from instances.problem import Problem
-from solver.budget import Budget
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.budget import NO_BUDGET, Budget
 from solver.schedules.schedule import Point, Schedule
 from studies.analysis.external.merging import SIDE, merge
 from studies.analysis.external.sides import Side
@@ -27,7 +26,7 @@ from studies.report.content import ReportData
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import runs_frame
 from tracking.ledger.history import RunGroup, of_version, previous, run_groups
-from tracking.ledger.reader import ANY_RESULTS, StudyRecords
+from tracking.ledger.reader import ANY_RESULTS, StudyRecords, pursued_objective
 from tracking.workspace import Workspace
 
 
@@ -189,7 +188,7 @@ def _solvers(study: StoredStudy, groups: list[RunGroup], runs: pd.DataFrame) -> 
     solvers = []
     for label in runs["solver"].unique():
         name, version, params, pursued = by_label[label].variant
-        objective = Objective.of(json.loads(pursued)) if pursued else MAKESPAN
+        objective = pursued_objective(pursued)
         program = programs.get(name, {})
         solvers.append(
             StoredSolver(label, name, version, program, json.loads(params), objective, by_label[label].checked)
@@ -201,6 +200,10 @@ def _budgets(study: StoredStudy, runs: pd.DataFrame) -> tuple[StoredBudget, ...]
     """An earlier version may have had others than the study has now."""
     declared = {budget.name: budget for budget in study.definition.budgets}
     return tuple(
-        declared.get(run.stage) or StoredBudget(run.stage, Budget(**{run.budget_unit: run.budget_amount}))
+        declared.get(run.stage) or StoredBudget(run.stage, _limit(run.budget_unit, run.budget_amount))
         for run in runs.drop_duplicates("stage").itertuples()
     )
+
+
+def _limit(unit: Any, amount: Any) -> Budget:
+    return NO_BUDGET if pd.isna(unit) else Budget(**{unit: amount})

@@ -29,8 +29,11 @@ def write_schedules(archive: "Archive", runs: "pd.DataFrame", folder: Path) -> N
 
     stale = set(folder.glob("schedules/*.json"))
     for run in best_runs(runs).itertuples():
+        schedule = archive.schedule(run.key)
+        if not schedule.operations:  # the checked value of an opaque problem
+            continue
         path = folder / "schedules" / f"{file_name(run.instance)}.json"
-        archive.schedule(run.key).save(path, instance=run.instance, solver=run.solver, seed=int(run.seed), run=run.run)
+        schedule.save(path, instance=run.instance, solver=run.solver, seed=int(run.seed), run=run.run)
         stale.discard(path)
     for path in stale:
         path.unlink()

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis import inference
 from studies.analysis.external.reported import MEAN, MEANING, STATED_BEST
 from studies.analysis.intervals import mean_interval
@@ -16,12 +17,13 @@ from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm
 
 @dataclass(frozen=True)
 class Comparison:
-    """Means are of the runs that succeeded. In ranks and tests, a failed run comes after every schedule."""
+    """Means are of the runs that succeeded. In ranks and tests, a failed run comes after every result."""
 
     stage: str
     runs: pd.DataFrame
     solvers: list[str]
     instances: list[str]
+    objective: Objective = MAKESPAN
 
     @cached_property
     def ok(self) -> pd.DataFrame:

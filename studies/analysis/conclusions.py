@@ -14,9 +14,8 @@ from studies.protocol import TEST
 
 def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
     """Judges the solvers of `definition` on their `runs`, under each budget by itself."""
-    solvers = [solver.label for solver in definition.solvers]
     reported = reported_rows(definition, runs)
-    comparisons = [_under_budget(budget.name, solvers, runs, reported) for budget in definition.budgets]
+    comparisons = [_under_budget(budget.name, definition, runs, reported) for budget in definition.budgets]
     lines = []
     notes = []
     for comparison in comparisons:
@@ -68,12 +67,13 @@ def _in_todays_form(summary: Conclusions, tested: pd.DataFrame, method: str) -> 
     return summary | judge_calibration(scores, method)
 
 
-def _under_budget(budget: str, solvers: list[str], runs: pd.DataFrame, reported: pd.DataFrame) -> BudgetVerdict:
+def _under_budget(budget: str, definition: Definition, runs: pd.DataFrame, reported: pd.DataFrame) -> BudgetVerdict:
+    solvers = [solver.label for solver in definition.solvers]
     chosen = runs["stage"] == budget
     if not chosen.all():  # a copy of a million rows is worth sparing
         runs = runs[chosen]
     winner, pairs, verdict = judge_benchmark(Scores.of(*with_tested(runs, solvers, reported)))
-    verdict = " ".join([verdict, *best_against_best(reported, runs, solvers)])
+    verdict = " ".join([verdict, *best_against_best(reported, runs, solvers, definition.objective)])
     over = overspenders(runs)
     if len(solvers) > 1:
         verdict = _unequal(over) + verdict

@@ -9,7 +9,7 @@ _OWN_COUNT = ("memetic", "cpsat")
 def effort_warnings(definition: Definition) -> list[str]:
     """A warning if the study with this `definition` compares solvers that count their budget in different ways."""
     solvers = definition.all_solvers
-    counted = [budget for budget in definition.budgets if not budget.is_timed]
+    counted = [budget for budget in definition.budgets if budget.limit.unit and not budget.is_timed]
     if not counted or len({_way_of_counting(solver) for solver in solvers}) < 2:
         return []
     labels = [solver.label for solver in solvers if _way_of_counting(solver)]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from studies.analysis import permutation
-from studies.analysis.significance import ALPHA, NO_DIFFERENCE, Sample, Test, midranks, settled
+from studies.analysis.significance import ALPHA, NO_DIFFERENCE, Sample, Test, midranks, settled, settled_results
 
 _SHUFFLED_UP_TO = 30  # instances
 
@@ -22,7 +22,7 @@ class Friedman(NamedTuple):
 
 def kruskal(one: Sample, other: Sample) -> Test:
     """Kruskal-Wallis on two samples, allowing for ties. p is exact, or for large samples from chi-square."""
-    ranks = midranks(settled(np.concatenate([one, other])))
+    ranks = midranks(settled_results(np.concatenate([one, other])))
     if not np.ptp(ranks):
         return NO_DIFFERENCE
     excess = ranks[: len(one)].sum() - len(one) * ranks.mean()
@@ -33,7 +33,7 @@ def kruskal(one: Sample, other: Sample) -> Test:
 
 def a12(one: Sample, other: Sample) -> float:
     """Vargha and Delaney's effect size: the chance that a run of `one` is lower than one of `other`, ties halved."""
-    ranks = midranks(np.concatenate([settled(other), settled(one)]))
+    ranks = midranks(settled_results(np.concatenate([other, one])))
     return float((ranks[: len(other)].mean() - (len(other) + 1) / 2) / len(one))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from solver.runs import rpd
-from studies.analysis.significance import ALPHA, fewest_instances, holm, settled, signed_rank
+from studies.analysis.significance import ALPHA, fewest_instances, holm, settled, settled_results, signed_rank
 
 
 class Contrast(NamedTuple):
@@ -95,7 +95,8 @@ class Scores:
     def ranks(self) -> np.ndarray:
         """On each instance that all solvers ran on: by their share of failed runs, and then by mean value."""
         met = self.runs.all(axis=1)
-        rates, means = (pd.DataFrame(settled(np.nan_to_num(v[met]))) for v in (self.failure_rate, self.value))
+        rates = pd.DataFrame(settled(self.failure_rate[met]))
+        means = pd.DataFrame(settled_results(np.nan_to_num(self.value[met])))
         return (rates.rank(axis=1, method="dense") * len(self.solvers) + means.rank(axis=1)).rank(axis=1).to_numpy()
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
@@ -121,10 +122,11 @@ class Scores:
         """By how much the first is ahead on each instance, on a scale that only keeps the order.
 
         Values are taken relative to each other, since a reference may depend on a third solver.
-        That margin is at most 1, and any difference in failures is more.
+        That margin is at most 2, for values of opposite signs, and any difference in failures is more.
         """
         met = (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
         one, other = np.nan_to_num(self.value[met, first]), np.nan_to_num(self.value[met, second])
-        shorter = (other - one) / np.maximum(np.maximum(one, other), np.finfo(float).tiny)
+        size = np.maximum(np.abs(one), np.abs(other))
+        ahead = (other - one) / np.where(size > 0, size, 1)
         safer = self.failure_rate[met, second] - self.failure_rate[met, first]
-        return settled(np.where(safer != 0, np.sign(safer) + safer, shorter))
+        return settled(np.where(safer != 0, 2 * np.sign(safer) + safer, ahead))

@@ -11,6 +11,7 @@ import numpy as np
 ALPHA = 0.05
 Sample = Sequence[float] | np.ndarray
 _EXACT_UP_TO = 100
+_TINY = 1e-3
 
 
 class Test(NamedTuple):
@@ -24,6 +25,17 @@ NO_DIFFERENCE = Test(0.0, 1.0)
 def settled(values: Sample) -> np.ndarray:
     """Rounded, so that one makespan summed in two orders counts as a tie."""
     return np.round(np.asarray(values, dtype=float), 9)
+
+
+def settled_results(values: Sample) -> np.ndarray:
+    """As `settled`, for results on one instance, or a row of them for each. It only keeps their order.
+
+    Results that are all tiny, such as errors near 1e-12, are scaled up first, so that they still differ.
+    """
+    values = np.asarray(values, dtype=float)
+    sizes = np.abs(values, where=np.isfinite(values), out=np.zeros_like(values))
+    largest = sizes.max(axis=-1, keepdims=True, initial=0)
+    return settled(values / np.where((largest > 0) & (largest < _TINY), largest, 1))
 
 
 def p_text(p: float) -> str:

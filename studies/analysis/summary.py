@@ -2,11 +2,17 @@
 
 import pandas as pd
 
+from solver.schedules.objectives import Objective
 from studies.analysis.effort import effort_warnings
 from studies.analysis.external.reported import STAGE, reported_warnings
+from studies.analysis.values import in_users_sign
 from studies.conclusions import Conclusions
 from studies.definition import Definition
-from studies.protocol import TIMING
+from studies.protocol import TEST, TIMING
+
+_HUGE_RPD = 1000
+_OUTWEIGHS = 20  # times the usual RPD of an instance
+_MOST_NAMES = 10
 
 
 def holdout_summary(conclusions: Conclusions) -> pd.DataFrame:
@@ -47,6 +53,34 @@ def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str], objective: Objective) -> pd.DataFrame:
+    """For an opaque problem, adds `mean_value` to a `summary` of these `runs`, whose rows are named by the `keys`."""
+    if not objective.is_opaque or "mean_rpd" not in summary or "mean_value" in summary:
+        return summary
+    if keys == ["trial"]:  # a winner's test is on other instances
+        runs = runs[runs["stage"] != TEST]
+    by_instance = runs.groupby([*keys, "instance"], observed=True)["value"].mean()
+    means = in_users_sign(by_instance.groupby(keys, observed=True).mean(), objective)
+    rows = pd.MultiIndex.from_frame(summary[keys]) if len(keys) > 1 else summary[keys[0]]
+    summary = summary.copy()
+    summary.insert(list(summary).index("mean_rpd"), "mean_value", means.reindex(rows).to_numpy())
+    return summary
+
+
+def scale_notes(runs: pd.DataFrame) -> list[str]:
+    """A note if some references are so near 0 that their instances decide every mean RPD of these `runs`."""
+    sizes = runs["rpd"].abs().groupby(runs["instance"], observed=True).mean()
+    usual = sizes[sizes > 0].quantile(0.5, interpolation="lower")
+    names = [str(name) for name in sizes.index[(sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)]]
+    if not names:
+        return []
+    shown = ", ".join(names[:_MOST_NAMES]) + (" and others" if len(names) > _MOST_NAMES else "")
+    return [
+        f"On {shown}, the reference is small beside the values, so the RPD there outweighs that of the other instances "
+        "in every mean. The tests of the verdict do not use RPD."
+    ]
+
+
 def best_runs(runs: pd.DataFrame, by: str = "value") -> pd.DataFrame:
     """The best run on each instance, among those whose schedule was checked."""
     succeeded = runs.loc[(runs["status"] == "ok") & runs["checked"], ["instance", by]]
@@ -72,7 +106,10 @@ def design_warnings(definition: Definition) -> list[str]:
     """What limits the conclusions of the study with this `definition`, whatever its runs."""
     warnings = []
     if unchecked := " and ".join(solver.label for solver in definition.all_solvers if not solver.checked):
-        warnings.append(f"The runs of {unchecked} are unchecked: a printed number stands for the makespan.")
+        cause = "a printed number stands for the makespan"
+        if definition.objective.is_opaque:
+            cause = "no checker confirms their values"
+        warnings.append(f"The runs of {unchecked} are unchecked: {cause}.")
     if definition.stage and definition.stage.seen:
         seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")

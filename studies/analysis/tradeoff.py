@@ -8,6 +8,8 @@ from studies.definition import Definition
 
 def tradeoff_axes(definition: Definition, runs: pd.DataFrame) -> list[str]:
     """The study's choice; or the first two of those pursued, the makespan, and what its shops have data for."""
+    if definition.objective.is_opaque:
+        return []
     if definition.tradeoff:
         return [name for name in definition.tradeoff if name in runs]
     objectives = [definition.objective, *(solver.objective for solver in definition.all_solvers)]

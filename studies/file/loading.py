@@ -18,6 +18,7 @@ from studies.file.instance_lists import load_study_instances
 from studies.file.kind_keys import FileKeys, check_keys
 from studies.file.reported import load_reported
 from studies.file.schema import KIND_KEYS, StudyFile
+from studies.file.tables.references import read_references
 from studies.kinds.registry import KINDS
 from studies.study import Reference, Study
 
@@ -38,6 +39,8 @@ def study_of(document: Document) -> Study:
     """Reads what all kinds share from `document`, lets the kind read the rest, and checks the whole."""
     left_to_kinds = set(KIND_KEYS) - set(StudyFile.model_fields)
     keys = {key: value for key, value in document.data.items() if key not in left_to_kinds}
+    if _references_file(document):
+        del keys["references"]  # it is read once the instances are known
     file = document.validate(StudyFile, {"name": document.path.stem} | keys)
     kind = KINDS[file.kind]
     check_problem_keys(document, file)
@@ -98,13 +101,25 @@ def _references(
     if file.use_best_found and objective != MAKESPAN:
         raise document.error(f"those are makespans, and no reference for {objective}", "use_best_found")
     references = {instance.name: _known_reference(instance, objective, file.use_best_found) for instance in instances}
-    for name, value in file.references.items():
+    given = file.references
+    if path := _references_file(document):
+        with document.at("references"):
+            given = read_references(path, instances, objective)
+    for name, value in given.items():
         if name not in references:
             raise document.error(unknown("instance", name, references), "references", name)
         if value <= 0 and not file.is_opaque:
             raise document.error(f"Input should be greater than 0; found {value:g}", "references", name)
         references[name] = references[name]._replace(value=objective.sign * value, source="given")
     return references
+
+
+def _references_file(document: Document) -> Path | None:
+    """The table that `references` names, if it does not list them itself."""
+    given = document.data.get("references")
+    if not isinstance(given, str):
+        return None
+    return document.path.parent / Path(given).expanduser()
 
 
 def _known_reference(instance: Problem, objective: Objective, use_best_found: bool) -> Reference:

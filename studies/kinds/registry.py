@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from solver.parameters.ranges import Params
 from solver.schedules.objectives import MAKESPAN
+from studies.analysis.values import with_direction
 from studies.conclusions import Conclusions
 from studies.definition import Definition, StoredStudy
 from studies.kinds.benchmark import Benchmark
@@ -45,7 +46,11 @@ def draw_conclusions(
     objective = study.definition.objective
     if objective == MAKESPAN or "verdict" not in conclusions:
         return conclusions
-    verdict = f"Objective: {objective}. {conclusions['verdict']}"
+    if objective.is_opaque:
+        from studies.analysis.summary import scale_notes
+
+        conclusions = conclusions | {"notes": conclusions.get("notes", []) + scale_notes(runs)}
+    verdict = f"Objective: {with_direction(objective)}. {conclusions['verdict']}"
     return conclusions | {"objective": str(objective), "verdict": verdict}
 
 
@@ -53,10 +58,20 @@ def draw_summary(
     study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
 ) -> "pd.DataFrame":
     """The table in the result of `study`, from its `runs`, the parameters of its `trials` and its `conclusions`."""
+    from studies.analysis.conclusions import tested_runs
+    from studies.analysis.summary import with_mean_values
+
     kind = kind_of(study.definition)
+    objective = study.definition.objective
     if kind.summarises_trials:
-        return kind.summarise_trials(study, runs, trials)
-    return kind.summarise(runs, conclusions)
+        summary = kind.summarise_trials(study, runs, trials)
+        return with_mean_values(summary, runs, ["trial"], objective)
+    summary = kind.summarise(runs, conclusions)
+    if "stage" in summary:
+        return with_mean_values(summary, runs, ["stage", "solver"], objective)
+    if conclusions.get("test"):
+        return with_mean_values(summary, tested_runs(conclusions, runs), ["solver"], objective)
+    return summary
 
 
 def cautions(study: Study) -> list[str]:

@@ -92,7 +92,9 @@ def _test(data: ReportData) -> Section:
         "Runs counts those that succeeded."
     )
     runs = tested_runs(summary, data.runs)
-    comparison = Comparison(TEST, runs, list(table["solver"]), list(data.definition.test_instances))
+    comparison = Comparison(
+        TEST, runs, list(table["solver"]), list(data.definition.test_instances), data.definition.objective
+    )
     return Section(
         "The test on unseen instances",
         [

@@ -4,10 +4,12 @@ from functools import partial
 
 import numpy as np
 
+from solver.budget import NO_BUDGET
 from studies.analysis.comparison import Comparison
 from studies.analysis.external.reported import reported_rows, with_tested
 from studies.analysis.permutation import EXACT_RUNS
-from studies.analysis.significance import p_text, settled
+from studies.analysis.significance import p_text, settled, settled_results
+from studies.analysis.values import in_users_sign
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
 from studies.report.convergence.items import convergence_items
@@ -30,6 +32,8 @@ _MEASURES = {
     "rpd": ("RPD", ".2f"),
     "seconds": ("Time", ".3f"),
 }
+# Nothing is known of the size of an opaque problem's values.
+_OPAQUE_MEASURES = _MEASURES | {"best": ("Best", ".7g"), "mean": ("Mean", ".7g"), "sd": ("SD", ".3g")}
 
 
 def comparison_outline(data: ReportData) -> Outline:
@@ -37,20 +41,20 @@ def comparison_outline(data: ReportData) -> Outline:
     solvers = [solver.label for solver in data.definition.solvers]
     instances = list(data.definition.instances)
     reported = reported_rows(data.definition, data.runs)
+    objective = data.definition.objective
     findings = []
     sections = []
     for number, judged in enumerate(data.conclusions["comparisons"], 1):
         budget = judged["budget"]
-        title = f"Budget: {budget}"
+        title = "Results" if budget == str(NO_BUDGET) else f"Budget: {budget}"
         runs = data.runs[data.runs["stage"] == budget]
-        comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances)
+        comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances, objective)
         findings.append(Finding(title, judged["verdict"]))
         section = comparison_section(comparison, data.archive, title, f"budget{number}")
         if len(reported):
             first, *rest = section.items
-            section = Section(
-                title, [first, reported_table(reported, runs, instances, f"budget{number}-reported"), *rest]
-            )
+            table = reported_table(reported, runs, instances, f"budget{number}-reported", objective)
+            section = Section(title, [first, table, *rest])
         sections.append(section)
     return Outline(findings, sections, notes=data.conclusions["notes"])
 
@@ -94,9 +98,10 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
         Column("95% from", table["low"], ".2f", "RPD (%)"),
         Column("to", table["high"], ".2f", "RPD (%)"),
         Column("Mean rank", table["mean_rank"], ".2f"),
-        Column("Evaluations", table["evaluations"], ",.0f"),
-        Column("Seconds", table["seconds"], ".3f"),
     ]
+    if table["evaluations"].any() or not comparison.objective.is_opaque:
+        columns.append(Column("Evaluations", table["evaluations"], ",.0f"))
+    columns.append(Column("Seconds", table["seconds"], ".3f"))
     # A mean over fewer instances may be lowest only because it lacks the hard ones.
     covered = (comparison.scores.runs > 0).sum(axis=0)
     means = settled(table["mean_rpd"].where(covered == covered.max()))
@@ -177,17 +182,22 @@ def _p(p: float) -> str:
 def _per_instance(comparison: Comparison, prefix: str) -> Table:
     table, names = comparison.per_instance, comparison.instances
     columns, bold = [Column("Instance", names)], set()
-    lowest = settled(comparison.means("value").min(axis=1))
-    for solver in comparison.solvers:
+    objective = comparison.objective
+    table = table.assign(best=in_users_sign(table["best"], objective), mean=in_users_sign(table["mean"], objective))
+    measures = _OPAQUE_MEASURES if objective.is_opaque else _MEASURES
+    means = settled_results(comparison.means("value").to_numpy())
+    is_best = means == np.fmin.reduce(means, axis=1, keepdims=True)
+    for index, solver in enumerate(comparison.solvers):
         own = table.xs(solver, level="solver")
-        bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(settled(own["mean"]) == lowest)}
-        columns += [Column(title, own[measure], spec, solver) for measure, (title, spec) in _MEASURES.items()]
+        bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(is_best[:, index])}
+        columns += [Column(title, own[measure], spec, solver) for measure, (title, spec) in measures.items()]
         columns += [Column("Failed", own["failed"], "d", solver)] if own["failed"].any() else []
     first = comparison.tests[comparison.tests["first"] == comparison.solvers[0]]
     for second, tests in first.groupby("second", sort=False):
         columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
-        "Results on each instance, with mean RPD (%) and mean time (s); the lowest mean is bold. "
+        "Results on each instance, with mean RPD (%) and mean time (s); "
+        f"the {'highest' if objective.sign < 0 else 'lowest'} mean is bold. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
     )
     caption = " ".join([caption, *comparison.repeat_notes])

@@ -6,6 +6,7 @@ from solver.runs import rpd
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.analysis.summary import best_runs, design_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
+from studies.analysis.values import in_users_sign
 from studies.report.content import Outline, ReportData, Section
 from studies.report.schedules import schedule_section
 from studies.report.tables import Column, Table
@@ -28,8 +29,11 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
-        sections.append(_references(runs, data.definition.objective))
-        if not brief and not best_runs(runs).empty:
+        objective = data.definition.objective
+        sections.append(_references(runs, objective))
+        if objective.is_opaque:
+            sections.append(_best_values(runs, objective))
+        elif not brief and not best_runs(runs).empty:
             sections.append(schedule_section(data))
         sections.append(_machines(runs))
     return Outline(own.findings, sections, own.warnings + all_warnings(data), own.notes)
@@ -75,10 +79,11 @@ def _references(runs: pd.DataFrame, objective: Objective) -> Section:
     )
     columns = [
         Column("Instance", table.index),
-        Column("Reference", table["reference"], ".7g"),
+        Column("Reference", in_users_sign(table["reference"], objective), ".10g" if objective.is_opaque else ".7g"),
         Column("Which is the", table["source"].map(_SOURCES)),
-        Column("Best here" if runs["checked"].all() else "Best checked", table["best"], ".7g"),
     ]
+    if not objective.is_opaque:
+        columns.append(Column("Best here" if runs["checked"].all() else "Best checked", table["best"], ".7g"))
     if objective == MAKESPAN:
         columns += [
             Column("Lower bound", table["bound"], ".7g"),
@@ -89,10 +94,32 @@ def _references(runs: pd.DataFrame, objective: Objective) -> Section:
     return Section(
         "References",
         [
-            f"RPD = 100 ({objective} - reference) / reference. Of the {len(table)} instances the reference is: {used}.",
+            f"{_formula(objective)}. Of the {len(table)} instances the reference is: {used}.",
             Table("references", "The reference of each instance.", columns, folded=len(table) > 12),
         ],
     )
+
+
+def _formula(objective: Objective) -> str:
+    if not objective.is_opaque:
+        return f"RPD = 100 ({objective} - reference) / reference"
+    loss = "reference - value" if objective.sign < 0 else "value - reference"
+    return f"RPD = 100 ({loss}) / |reference|, where a reference of 0 divides as 1"
+
+
+def _best_values(runs: pd.DataFrame, objective: Objective) -> Section:
+    """Of an opaque problem. A checked run goes before any other."""
+    ranked = runs[runs["status"] == "ok"].sort_values(["checked", "value"], ascending=[False, True], kind="stable")
+    best = ranked.drop_duplicates("instance").sort_index()
+    columns = [
+        Column("Instance", best["instance"]),
+        Column("Value", in_users_sign(best["value"], objective), ".10g"),
+        Column("Solver", best["solver"]),
+        Column("Run", best["run"]),
+        Column("Checked", best["checked"].map({True: "yes", False: "no"})),
+    ]
+    caption = "The best run on each instance; shoptune replay repeats it."
+    return Section("Best runs", [Table("best-runs", caption, columns, folded=len(best) > 12)])
 
 
 def _flags(row: "pd.Series") -> list[str]:

@@ -50,7 +50,7 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
             study=data.study,
             updated=datetime.fromtimestamp(data.study.updated, UTC),
             runs=len(data.runs),
-            objective=f"a run's {data.definition.objective}",
+            objective=data.definition.objective,
             stages=list(stages.values()),
             content=content,
             images=images,

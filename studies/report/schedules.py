@@ -36,10 +36,12 @@ def schedule_section(data: ReportData) -> Section:
 def schedule_plots(run: Any, archive: Archive, suffix: str = "") -> list[Plot]:
     """The Gantt chart of a `run`, which is a row of the runs, and its workers' efficiency if they learn."""
     instance = archive.instance(run.instance)
+    if not isinstance(instance, Instance):
+        return []
     schedule = archive.schedule(run.key)
     caption = f"Gantt chart of run {run.run}, by {run.solver}."
     plots = [Plot(f"gantt{suffix}", caption, partial(gantt_figure, instance, schedule))]
-    if isinstance(instance, Instance) and instance.learning:
+    if instance.learning:
         caption = "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
         plots.append(Plot(f"efficiency{suffix}", caption, partial(efficiency_figure, instance, schedule)))
     return plots

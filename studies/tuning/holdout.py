@@ -116,5 +116,5 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
     best = runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first()
     given = requests.study.references
     runs = runs.dropna(subset="solver")
-    references = [given[name].value or best[name] for name in runs["instance"]]
+    references = [best[name] if given[name].value is None else given[name].value for name in runs["instance"]]
     return Scores.of(runs.assign(rpd=list(map(rpd, runs["value"], references))), list(tested))

@@ -91,7 +91,7 @@ class MlflowJob:
     def _copy_and_attach(self, client: "MlflowClient", name: str, records: StudyRecords) -> None:
         from tracking.mirror.mlflow.store import open_experiment
 
-        experiment = open_experiment(client, self._workspace, self._target, name)
+        experiment = open_experiment(client, self._workspace, self._target, name, records.objective())
         if self._owes_link:
             self._owes_link = False
             link = f"{self._target.public.rstrip('/')}/{summary_fragment(experiment.experiment_id)}"

@@ -47,6 +47,8 @@ def _machines(sides: Sequence[Side]) -> list[str]:
     effect = "Results at a counted budget do not depend on that, but their times do."
     if any(budget.is_timed for side in sides for budget in side.budgets):
         effect = "Equal seconds may not be equal work."
+    elif not all(budget.limit.unit for side in sides for budget in side.budgets):
+        effect = "That matters if a solver stops by the clock, or if its value is a time."
     where = "; ".join(f"{title} on {hosts}" for title, hosts in machines.items() if hosts)
     return [f"The studies ran on different machines: {where}. {effect}"]
 

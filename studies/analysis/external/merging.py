@@ -1,5 +1,6 @@
 """Several studies as one benchmark, on the instances and budgets that they share."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from instances.errors import InputError
+from solver.schedules.objectives import Objective
 from studies.analysis.external.cautions import side_warnings, unequal_budgets
 from studies.analysis.external.reported import references_of, with_references
 from studies.analysis.external.sides import Side
@@ -49,7 +51,7 @@ class _Entry:
     @property
     def results(self) -> set[tuple[str, float]]:
         """With its value: in another workspace, a run that is limited in seconds may have come out otherwise."""
-        return set(zip(self.runs["key"], self.runs["value"].fillna(-1), strict=True))
+        return set(zip(self.runs["key"], self.runs["value"].fillna(math.inf), strict=True))
 
 
 def merge(sides: Sequence[Side], kind: str) -> Merged:
@@ -83,9 +85,14 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
 
 
 def _check_objectives(sides: Sequence[Side]) -> None:
-    if len({str(side.study.definition.objective) for side in sides}) > 1:
-        aims = "; ".join(f"{side.title} minimises {side.study.definition.objective}" for side in sides)
-        raise InputError(f"studies of different objectives cannot be compared: {aims}")
+    aims = [_aim(side.study.definition.objective) for side in sides]
+    if len(set(aims)) > 1:
+        said = "; ".join(f"{side.title} {aim}" for side, aim in zip(sides, aims, strict=True))
+        raise InputError(f"studies of different objectives cannot be compared: {said}")
+
+
+def _aim(objective: Objective) -> str:
+    return f"{'maximises' if objective.sign < 0 else 'minimises'} {objective}"
 
 
 def _shared_instances(sides: Sequence[Side]) -> tuple[dict[str, str], list[str]]:
@@ -187,7 +194,7 @@ def _labels(entries: list[_Entry], reported: list[Reported]) -> dict[_Entry, str
 
 
 def _common_reference(sides: Sequence[Side], digest: str) -> Reference:
-    """The lowest that a study file gives, or else the lowest that is known; with the highest lower bound."""
+    """The best that a study file gives, or else the best that is known; with the highest lower bound."""
     known = []
     bounds = []
     for side in sides:

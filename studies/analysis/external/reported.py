@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from solver.runs import rpd
-from studies.analysis.significance import settled
+from solver.schedules.objectives import Objective
+from studies.analysis.significance import settled_results
 from studies.conclusions import ReportedSummary
 from studies.definition import Definition
 from studies.study import Reference, Reported, ReportedRow
@@ -46,7 +47,7 @@ def references_of(definition: Definition, runs: pd.DataFrame) -> dict[str, Refer
 def reported_rows(definition: Definition, runs: pd.DataFrame) -> pd.DataFrame:
     """The published numbers in `definition`, with columns like those of its `runs`, which alone set the references."""
     rows = [
-        (entry.label, row.instance, meaning, value, row.makespan or value, row.best, row.mean)
+        (entry.label, row.instance, meaning, value, value if row.makespan is None else row.makespan, row.best, row.mean)
         for entry in definition.reported
         for row, meaning, value in _interpreted(entry)
     ]
@@ -84,14 +85,18 @@ def lowest(rows: pd.DataFrame) -> pd.Series:
     return np.fmin(makespans, rows[STATED_BEST]).groupby(rows["instance"]).min().dropna()
 
 
-def best_against_best(rows: pd.DataFrame, runs: pd.DataFrame, solvers: Sequence[str]) -> list[str]:
+def best_against_best(
+    rows: pd.DataFrame, runs: pd.DataFrame, solvers: Sequence[str], objective: Objective
+) -> list[str]:
     """For each entry in `rows` that has only a best: how the best `runs` of the `solvers` stand to it, untested."""
     sentences = []
     for label, own in rows[rows[MEANING] == BEST].groupby("solver", sort=False):
         records = []
         for solver in solvers:
             ours = runs[runs["solver"] == solver].groupby("instance", observed=True)["value"].min()
-            signs = np.sign(settled((ours.rename(index=str) - lowest(own)).dropna()))
+            both = pd.concat([ours.rename(index=str), lowest(own)], axis=1).dropna()
+            results = settled_results(both.to_numpy())
+            signs = objective.sign * np.sign(results[:, 0] - results[:, 1])
             lower, equal, higher = (int((signs == sign).sum()) for sign in (-1, 0, 1))
             records.append(f"the best run of {solver} is lower on {lower}, equal on {equal} and higher on {higher}")
         sentences.append(
@@ -126,11 +131,12 @@ def _interpreted(entry: Reported) -> Iterator[tuple[ReportedRow, str, float]]:
     """Each row, with the number that is compared and what that is."""
     counts = Counter(row.instance for row in entry.rows)
     for row in entry.rows:
-        if row.makespan and (counts[row.instance] > 1 or not (row.mean or row.best)):
+        is_alone = row.mean is None and row.best is None
+        if row.makespan is not None and (counts[row.instance] > 1 or is_alone):
             yield row, RUN, row.makespan
-        elif row.mean:
+        elif row.mean is not None:
             yield row, MEAN, row.mean
-        elif row.best:
+        elif row.best is not None:
             # A lone makespan beside a best may be that best again, or anything else: it is not known to be a mean.
             yield row, BEST, row.best
 
@@ -144,7 +150,7 @@ def _warnings(entry: Reported, definition: Definition) -> Iterator[str]:
     counts = Counter(row.instance for row in entry.rows)
     if max(counts.values(), default=0) == 1 and any(meaning == RUN for _, meaning, _ in _interpreted(entry)):
         yield (
-            f"{label} has one makespan for each instance, which is taken as a typical run. "
+            f"{label} has one {definition.objective} for each instance, which is taken as a typical run. "
             'If it is the best of several runs, head the column "best".'
         )
     if missing := [name for name in definition.instances if name not in counts]:

@@ -3,6 +3,8 @@
 from solver.schedules.objectives import MAKESPAN
 from studies.analysis.conclusions import compare_solvers
 from studies.analysis.external.merging import Edit, Merged
+from studies.analysis.summary import scale_notes
+from studies.analysis.values import with_direction
 from studies.conclusions import BudgetVerdict, Conclusions
 
 
@@ -20,9 +22,11 @@ def judge_merged(merged: Merged) -> Conclusions:
         heading = f"Budget {comparison['budget']}: " if len(comparisons) > 1 else ""
         lines.append(heading + comparison["verdict"])
     conclusions["verdict"] = "\n".join(lines)
+    if objective.is_opaque:
+        conclusions["notes"] += scale_notes(merged.runs)
     if objective != MAKESPAN:
         conclusions["objective"] = str(objective)
-        conclusions["verdict"] = f"Objective: {objective}. {conclusions['verdict']}"
+        conclusions["verdict"] = f"Objective: {with_direction(objective)}. {conclusions['verdict']}"
     return conclusions
 
 

@@ -27,14 +27,17 @@ _PANELS_IN_A_ROW = 4
 
 
 def convergence(contenders: Mapping[str, pd.DataFrame], archive: Archive) -> Figure:
-    """A line for the runs of each of the `contenders`, against evaluations and against seconds."""
+    """A line for the runs of each of the `contenders`, against seconds, and against evaluations if any are counted."""
     histories = [read_histories(runs, archive.curve, _MOST_RUNS) for runs in contenders.values()]
     figure = new_figure(9.6, 3.4)
-    by_evaluations, by_seconds = figure.subplots(1, 2, sharey=True)
-    _draw_bands(by_evaluations, histories, "evaluations")
-    _draw_bands(by_seconds, histories, "seconds")
-    by_evaluations.set(xlabel="Evaluations", ylabel=_RPD_AXIS)
-    by_seconds.set(xlabel="Seconds")
+    efforts: list[Effort] = ["seconds"]
+    if any(history.evaluations.any() for own in histories for history in own):
+        efforts.insert(0, "evaluations")
+    [panels] = figure.subplots(1, len(efforts), sharey=True, squeeze=False)
+    for axes, effort in zip(panels, efforts, strict=True):
+        _draw_bands(axes, histories, effort)
+        axes.set(xlabel=effort.capitalize())
+    panels[0].set(ylabel=_RPD_AXIS)
     name_lines(figure, contenders)
     return figure
 

@@ -132,7 +132,8 @@ class _BestRuns:
 
     def reference(self, instance: str) -> float:
         _, best = self._best.get(instance, (False, float("nan")))
-        return self._requests.study.references[instance].value or best
+        given = self._requests.study.references[instance].value
+        return best if given is None else given
 
 
 def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tried: int) -> str:

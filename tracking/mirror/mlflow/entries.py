@@ -41,6 +41,7 @@ class Entry:
     wanted: bool = True
     history: str | None = None  # of a run, as JSON
     curve: str = ""  # the metric that shows it
+    objective: Objective = MAKESPAN  # of a run's study
     position: int = 0  # close for entries that a study makes one after the other; it never changes
     series: Sequence[tuple[str, float, int, int]] = ()  # of a summary: points with name, value, time and step
 
@@ -64,7 +65,12 @@ def run_entry(
     tags = _host_tags(row["description"], row["algorithm_version"]) | ({} if row["checked"] else {"checked": "false"})
     if objective != MAKESPAN:
         metrics["value"], tags["objective"] = value, str(objective)
-    if row["pursued"]:
+    if objective.is_opaque:
+        metrics["value"] = metrics.pop("makespan")  # as the solver gave it
+        if row["reference"]:
+            metrics["reference"] = objective.sign * row["reference"]
+        tags["better"] = "higher" if objective.sign < 0 else "lower"
+    elif row["pursued"]:
         tags["pursued"] = str(pursued_objective(row["pursued"]))
     series = zlib.crc32(f"{row['stage']} {row['instance']}".encode()) << 20
     return Entry(
@@ -81,6 +87,7 @@ def run_entry(
         wanted=row["standing"] == "current",
         history=row["history"],
         curve="best_value" if row["pursued"] else "best_makespan",
+        objective=objective,
         position=series + row["repeat"] if row["trial"] is None else row["trial"],
     )
 

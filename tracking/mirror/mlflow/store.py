@@ -13,6 +13,7 @@ from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
 from solver.runs import stable_hash
+from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
 from tracking.mirror.mlflow.sql_store import engine_for, move_experiment_artifacts
 from tracking.mirror.mlflow.views import KIND_TAGS, tags_to_set
@@ -26,8 +27,10 @@ from tracking.workspace import Workspace
 _REQUESTS = 8  # at once; MLflow keeps ten connections to a server
 
 
-def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, name: str) -> Experiment:
-    """The experiment `name` in `target`, created or restored if need be, and fit to take runs."""
+def open_experiment(
+    client: MlflowClient, workspace: Workspace, target: Target, name: str, objective: Objective = MAKESPAN
+) -> Experiment:
+    """The experiment `name` in `target`, created or restored if need be, and fit to take runs of this `objective`."""
     if target.uri.startswith("databricks") and not name.startswith("/"):
         raise RefusedError(
             f"Databricks names an experiment by an absolute path; give one with --experiment, or with the study's key "
@@ -46,7 +49,7 @@ def open_experiment(client: MlflowClient, workspace: Workspace, target: Target, 
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
         experiment = client.get_experiment(experiment.experiment_id)
-    for tag, value in tags_to_set(experiment.tags).items():
+    for tag, value in tags_to_set(experiment.tags, objective.is_opaque).items():
         client.set_experiment_tag(experiment.experiment_id, tag, value)
     uri = target.address(workspace)
     if not target.is_server and _is_misplaced(experiment, uri):

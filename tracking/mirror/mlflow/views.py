@@ -14,17 +14,21 @@ KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _SAVED_VIEW = "mlflow.sharedViewState."
 _SECTION = "summaries"
 
+
+def _run_columns(result: str) -> list[str]:
+    metrics = [f"metrics.`{name}`" for name in ("rpd", result, "seconds", "mean_rpd")]
+    return metrics + [f"params.`{name}`" for name in ("solver", "instance", "stage")]
+
+
 # The only view of earlier releases, which they saved under the name of the summary view.
 _TABLE_OF_RUNS = {
     "orderByKey": "metrics.`rpd`",
     "orderByAsc": True,
-    "selectedColumns": [
-        *(f"metrics.`{name}`" for name in ("rpd", "makespan", "seconds", "mean_rpd")),
-        *(f"params.`{name}`" for name in ("solver", "instance", "stage")),
-    ],
+    "selectedColumns": _run_columns("makespan"),
 }
 # A filter also keeps runs from being folded away under their trials.
 _SINGLE_RUNS = _TABLE_OF_RUNS | {"searchFilter": f"tags.`{KIND}` = 'run'"}
+_OPAQUE_RUNS = _SINGLE_RUNS | {"selectedColumns": _run_columns("value")}
 _CARD = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, "runsCountToCompare": 100}
 _SUMMARIES = {
     "searchFilter": f"tags.`{KIND}` LIKE 's%'",  # "summary" or "study"; a filter has no OR
@@ -64,12 +68,12 @@ _SUMMARIES = {
 }
 
 
-def tags_to_set(tags: Mapping[str, str]) -> dict[str, str]:
-    """What an experiment that has `tags` lacks."""
+def tags_to_set(tags: Mapping[str, str], is_opaque: bool = False) -> dict[str, str]:
+    """What an experiment that has `tags` lacks. The runs of an opaque problem have a value in place of a makespan."""
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
         summary_view: _saved_view("Summaries", _SUMMARIES),
-        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _SINGLE_RUNS),
+        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _OPAQUE_RUNS if is_opaque else _SINGLE_RUNS),
     }
     kept = set(tags)
     if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):

@@ -88,19 +88,24 @@ def milliseconds(seconds: float) -> int:
 
 
 def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
-    """The best so far of what the solver pursued, with evaluations as steps."""
+    """The best so far of what the solver pursued, with evaluations as steps, or else milliseconds."""
     if entry.history is None or not entry.metrics:
         return []
     points = json.loads(entry.history)
     if len(points) > _CURVE_POINTS:
         points = [*thin([Point(*point) for point in points], _CURVE_POINTS)]
     last = None
-    if entry.curve == "best_makespan":
+    if entry.objective.is_opaque:
+        points = [[step, at, entry.objective.sign * value + 0.0] for step, at, value in points]
+        last = entry.metrics["value"]
+    elif entry.curve == "best_makespan":
         last = entry.metrics["makespan"]
     elif points:
         _, _, last = points[-1]
     if last is not None:  # the curve goes on to the end of the run
         points.append([entry.metrics["evaluations"] or 0, entry.metrics["seconds"] or 0, last])
+    if entry.objective.is_opaque and not any(step for step, _, _ in points[:-1] or points):
+        points = [[milliseconds(at), at, value] for _, at, value in points]
     by_step = {int(step): (float(value), milliseconds(entry.started + at)) for step, at, value in points}
     return [(entry.curve, value, at, step) for step, (value, at) in sorted(by_step.items())]
 

@@ -1,0 +1,1 @@
+"""Tables with numbers for each instance, as a study file names them."""

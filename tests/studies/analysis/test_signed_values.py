@@ -1,0 +1,67 @@
+"""Statistics of values that are negative, zero or tiny. A maximised value reaches them negated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solver.runs import rpd
+from studies.analysis import inference
+from studies.analysis.scores import Scores
+from studies.analysis.summary import scale_notes
+from studies.analysis.verdicts import judge_benchmark
+
+
+def scores_of(first, second):
+    """One run of each solver on each instance; None is a failure."""
+    rows = [
+        (f"i{number}", solver, value)
+        for solver, values in (("a", first), ("b", second))
+        for number, value in enumerate(values)
+    ]
+    runs = pd.DataFrame(rows, columns=["instance", "solver", "value"]).astype({"value": float})
+    return Scores.of(runs.assign(rpd=rpd(runs["value"], runs.groupby("instance")["value"].transform("min"))), "ab")
+
+
+@pytest.mark.parametrize(
+    ("value", "reference", "expected"),
+    [(-190, -200, 5), (-210, -200, -5), (0.5, 0, 50), (-0.5, 0, -50), (0, 0, 0), (0, -4, 100), (10, -10, 200)],
+)
+def test_a_positive_rpd_is_worse_whatever_the_signs(value, reference, expected):
+    assert rpd(value, reference) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "margin"),
+    [(90, 100, 0.1), (-100, -90, 0.1), (-90, -100, -0.1), (0, 0, 0), (0, 3, 1), (0, -3, -1), (-5, 5, 2), (-1, 4, 1.25)],
+)
+def test_the_margin_is_the_difference_by_the_larger_size(one, other, margin):
+    assert scores_of([one], [other])._margins(0, 1) == pytest.approx([margin])
+
+
+def test_a_failure_loses_by_more_than_values_of_opposite_signs():
+    runs = pd.DataFrame({"instance": ["x", "x", "y", "y", "y"], "solver": list("abaab"), "value": [-5, 5, 1, None, 1]})
+    ahead, behind = Scores.of(runs.assign(rpd=0.0), "ab")._margins(0, 1)
+    assert -behind > ahead == 2
+
+
+@pytest.mark.parametrize("shift", [-1000, -3, 0])
+@pytest.mark.parametrize("scale", [1e-13, 1, 1e9])
+def test_who_is_lower_on_six_instances_wins_at_any_level_and_scale(shift, scale):
+    better = (np.arange(6) + shift) * scale
+    scores = scores_of(better, better + scale)
+    winner, [pair], _ = judge_benchmark(scores)
+    assert (winner, pair["wins"], pair["p"]) == ("a", 6, 2 / 2**6)
+    assert scores.ranks.tolist() == [[1, 2]] * 6
+    assert scores.profile("a", to_best_solver=True).tolist() == [0] * 6
+    assert inference.a12(better, better + 6 * scale) == 1
+
+
+def test_a_failure_ranks_below_a_positive_and_a_negative_value():
+    assert scores_of([None, None], [5, -5]).ranks.tolist() == [[2, 1], [2, 1]]
+
+
+def test_an_instance_whose_reference_is_near_zero_is_named():
+    runs = pd.DataFrame({"instance": list("xyz"), "rpd": rpd(np.array([105, -95, 5]), np.array([100, -100, 0.001]))})
+    [note] = scale_notes(runs)
+    assert note.startswith("On z, the reference is small")
+    assert scale_notes(runs[:2]) == []
