@@ -38,10 +38,10 @@ def test_shops_take_references_from_a_table(tmp_path, title):
     assert given(study) == {"gen-4x3-1": 61.5, "gen-4x3-2": 70}
 
 
-def test_missing_and_unknown_instances_are_named(tmp_path, capsys):
+def test_missing_and_unknown_instances_are_named(tmp_path, caplog):
     study = load(tmp_path, "instance,value\ngen-4x3-1,61\nother,5\n", SHOPS)
     assert given(study) == {"gen-4x3-1": 61}
-    said = capsys.readouterr().err
+    said = caplog.text
     assert "no instance 'other'" in said
     assert "no reference for 'gen-4x3-2'" in said
 
