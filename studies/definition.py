@@ -15,6 +15,7 @@ from solver.runs import stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.conclusions import Conclusions
 from studies.study import SEARCH_METHOD, Contender, Reference, Reported, ReportedRow, Study, StudyBudget, Tuning
+from studies.tuning.instance_sample import on_sample
 
 Json = dict[str, Any]
 _RACE = 1  # the first release's method of search
@@ -59,6 +60,9 @@ class StoredSearch:
     ablation: bool = False
     max_seconds: float | None = None
     open_ended: bool = False
+    max_time: float | None = None
+    deterministic: bool = False
+    sample: int | None = None  # how many training instances its `max_runs` allow, if not all
 
     @property
     def is_race(self) -> bool:
@@ -244,16 +248,24 @@ def _describe_search(study: Study, tuning: Tuning) -> list[Any]:
     details = search_details(study, tuning)
     if tuning.max_seconds:
         details |= {"max_seconds": tuning.max_seconds, "open_ended": tuning.open_ended}
+    if tuning.max_time:
+        details |= {"max_time": tuning.max_time, "open_ended": tuning.open_ended}
     return [tuning.max_runs, tuning.sampler, tuning.parallel_trials, details, tuning.ablation]
 
 
 def search_details(study: Study, tuning: Tuning) -> Json:
     """What decides the trials of `tuning` in `study`, besides its sampler and its width."""
-    return {
+    details: Json = {
         "method": SEARCH_METHOD,
         "starts": list(tuning.starts),
         "forbidden": list(study.contenders[0].solver.forbidden),
     }
+    if tuning.deterministic:
+        details["deterministic"] = True
+    sample = len(on_sample(study).instances)
+    if sample < len(study.instances) and not tuning.max_time:
+        details["sample"] = sample
+    return details
 
 
 def _read_search(stored: list[Any] | None) -> StoredSearch | None:

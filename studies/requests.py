@@ -53,7 +53,7 @@ class Requests:
         params = contender.params
         for pair in pairs:
             instance, repeat = pair
-            seed = run_seed(self.study.seed, instance, repeat)
+            seed = run_seed(self.study.seed, instance, 0 if self.study.is_deterministic else repeat)
             pending[pair] = RunRequest(
                 instance, contender.solver, params, self._budgets[instance.name], seed, contender.objective
             )

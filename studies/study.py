@@ -60,6 +60,9 @@ class Tuning:
     ablation: bool = False  # whether its path is also run
     max_seconds: float | None = None
     open_ended: bool = False  # only the clock limits it; `max_runs` is then the default, and only says how it starts
+    max_time: float | None = None  # in the seconds that its runs report; it can make a search open-ended too
+    deterministic: bool = False  # the solver's result does not depend on its seed
+    sample_instances: bool = False  # it may leave out training instances, where its runs are too few for all
 
     @property
     def most_runs(self) -> int:
@@ -145,6 +148,11 @@ class Study:
     @property
     def is_timed(self) -> bool:
         return any(budget.time_of or budget.limit.seconds for budget in self.budgets)
+
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether one seed for each instance is enough."""
+        return bool(self.tuning and self.tuning.deterministic)
 
     @property
     def is_side_stage(self) -> bool:

@@ -9,6 +9,7 @@ from harness.driver.edits import edit_cautions
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
+from harness.driver.rejections import Rejections, count_rejections, stored_rejections
 from harness.driver.restart import keep_winner, restart_cautions
 from harness.driver.runner import LedgerRunner
 from harness.driver.shared_runs import name_cautions
@@ -59,7 +60,8 @@ def drive(
         with MirrorProcess(workspace, records.header(), target, "follow", polite=study.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
-                with LedgerRunner(study, recorder, mirror, display, cpus, address) as runner:
+                rejected = stored_rejections(ledger, study)
+                with LedgerRunner(study, recorder, mirror, display, cpus, address, rejected=rejected) as runner:
                     is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
                     runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
                 driven = _gather(records, workspace, study, runner.solved, display)
@@ -104,6 +106,8 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
     best = rows_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)
+    failed = int((runs["status"] != "ok").sum())
+    rejections = count_rejections(records) if failed else Rejections()
     page = None
     if study.report:
         from harness.driver.reporting import make_report
@@ -114,9 +118,9 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         summary=draw_summary(stored, runs, trials, conclusions),
         conclusions=conclusions,
         report=page,
-        warnings=warnings + design_warnings(stored.definition),
+        warnings=warnings + rejections.warnings() + design_warnings(stored.definition),
         runs=len(runs),
-        failed=int((runs["status"] != "ok").sum()),
+        failed=failed - rejections.runs,
         solved=solved,
         unsent=len(runs),
     )

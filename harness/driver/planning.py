@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import NamedTuple, NotRequired, TypedDict
 
 from harness.driver.edits import edit_cautions
+from harness.driver.rejections import stored_rejections
 from harness.driver.restart import restart_cautions
 from harness.driver.shared_runs import name_cautions
 from harness.driver.timekeeping import Timekeeper
@@ -95,7 +96,8 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
             recorder = Recorder(ledger, study.name, study.objective)
             timekeeper = Timekeeper(study, recorder, now=lambda: 0.0)
             search_seconds = timekeeper.seconds_left()
-            rehearsal = _Rehearsal(recorder.finished, timekeeper.clock)
+            rejected = stored_rejections(ledger, study)
+            rehearsal = _Rehearsal(lambda key: rejected.get(key) or recorder.finished(key), timekeeper.clock)
             with suppress(_UnknownError):
                 if best := kind.conduct(study, rehearsal).get("best"):
                     winner = best["params"]
@@ -107,6 +109,9 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     busy = min(cores, usable)
     if search_seconds is not None and not is_done:
         runs, cost = _within_time(study, finished, search_seconds * busy)
+    elif study.tuning and study.tuning.max_time and not is_done:
+        runs = max(runs, finished + 1)
+        cost = None if finished else study.tuning.max_time
     else:
         each = _mean_seconds(study) if finished < runs else 0.0
         cost = None if each is None else (runs - finished) * (each + _OVERHEAD_SECONDS)

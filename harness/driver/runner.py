@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
@@ -21,6 +21,7 @@ from instances.errors import ShoptuneError
 from solver.host import standby
 from solver.overview import Incumbent
 from solver.parameters.ranges import Params
+from solver.rejection import REJECTED
 from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
@@ -48,7 +49,9 @@ class LedgerRunner:
         cpus: int | None,
         address: str | None,
         now: Callable[[], float] = time.monotonic,
+        rejected: Mapping[str, Outcome] | None = None,
     ) -> None:
+        """`rejected` has the ledger's runs that rejected their configuration, by key."""
         self._study = study
         self._recorder = recorder
         self._mirror = mirror
@@ -59,6 +62,8 @@ class LedgerRunner:
         self._cluster = ExitStack()
         self._pool: Pool | LocalPool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
+        self._rejected = dict(rejected or {})
+        self._failed |= self._rejected
         self._backlog: deque[RunRequest] = deque()
         self._waiting: dict[str, list[RunRow]] = {}  # the rows that wait for each run, by its key
         self._last_work = 0.0
@@ -88,7 +93,7 @@ class LedgerRunner:
         row = self._recorder.row_for(request, *slot)
         outcome = self._recorder.claim(row, failures_too=key in self._failed)
         if outcome:
-            self._any_success |= outcome.makespan is not None
+            self._any_success |= outcome.makespan is not None or key in self._rejected
             self._display.advance(1, from_ledger=True)
             self._watcher.add(row, outcome)
             self._watcher.renew_if_due()
@@ -164,7 +169,9 @@ class LedgerRunner:
             self._watcher.add(run.rows[0], outcome, run.result)
             for row in run.rows[1:]:
                 self._watcher.add(row, outcome)
-            if run.result.error:
+            if run.result.error and run.result.error.startswith(REJECTED):
+                self._any_success = True  # the solver works
+            elif run.result.error:
                 self._failures += 1
                 self._display.failure(f"{run.rows[0].label} on {run.rows[0].instance}", run.result.error)
         self.solved += len(solved)

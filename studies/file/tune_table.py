@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from instances.errors import InputError
+from solver.parameters.bounds import broken_bound
 from solver.parameters.ranges import Params, as_text, checked
 from studies.file.document import Document
 from studies.file.ranges import check_on_grid, in_range, search_space
@@ -58,5 +59,7 @@ def _start(document: Document, space: Space, given: Any) -> Params | None:
         if name not in space.tuned and isinstance(given, dict) and value != space.contender.given[name]:
             raise InputError(f"{name} is fixed at {as_text(space.contender.given[name])} in this study")
     values = {name: space.tuned[name].nearest(value) for name, value in values.items() if name in space.tuned}
-    solver.configured(space.contender.given | space.clipped | values)
+    solver.configured(space.contender.given | space.within_bounds(space.clipped | values))
+    if broken := broken_bound(solver.parameters, space.contender.variant(space.within_bounds(values) | values).params):
+        raise InputError(broken)
     return space.configuration(values)

@@ -4,6 +4,7 @@ import math
 
 from studies.requests import Pair, pairs_of
 from studies.study import Study
+from studies.tuning.instance_sample import on_sample
 from studies.tuning.l25 import ROWS
 
 _FEWEST_PAIRS = 4
@@ -12,13 +13,14 @@ FINALISTS = 3
 
 def opening_pairs(study: Study) -> list[Pair]:
     """What each given configuration runs: whole rounds of the instances."""
-    return pairs_of(study.instances, range(math.ceil(_FEWEST_PAIRS / len(study.instances))))
+    rounds = 1 if study.is_deterministic else math.ceil(_FEWEST_PAIRS / len(study.instances))
+    return pairs_of(study.instances, range(rounds))
 
 
 def fewest_runs(study: Study) -> int:
     """What the first stage takes."""
     assert study.tuning
-    return len(opening_pairs(study)) * (1 + len(study.tuning.starts) + (ROWS + 1 if study.levels else 0))
+    return len(opening_pairs(on_sample(study))) * (1 + len(study.tuning.starts) + (ROWS + 1 if study.levels else 0))
 
 
 def finals_runs(study: Study) -> int:

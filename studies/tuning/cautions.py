@@ -6,6 +6,7 @@ from solver.parameters.ranges import Choice, as_text
 from solver.runs import stable_hash
 from studies.definition import Definition, StoredSearch, describe, search_details
 from studies.study import SEARCH_METHOD, Study, Tuning
+from studies.tuning.instance_sample import on_sample
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
 
@@ -26,6 +27,12 @@ def search_cautions(study: Study) -> list[str]:
     if allowed := Space(contender, tuning.space).stand_in:
         stand_in = ", ".join(f"{name} = {as_text(value)}" for name, value in allowed.items())
         cautions.append(f"The defaults are forbidden. In their place runs the nearest allowed setting: {stand_in}.")
+    sample = len(on_sample(study).instances)
+    if sample < len(study.instances) and not tuning.max_time:
+        cautions.append(
+            f"{tuning.max_runs} runs are too few for all {len(study.instances)} training instances. "
+            f"The search uses {sample} of them, which the seed chooses."
+        )
     if tuning.max_seconds:
         cautions.append(
             f"A search with max_seconds is not repeatable: how far it gets in {tuning.max_seconds:g} s depends on the "
@@ -46,7 +53,12 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
         limit = "a search without max_runs" if new.open_ended else f"max_runs = {new.max_runs}"
         return f"{limit} starts with {_width(new)} runs at once, and not with {_width(old)}"
     lengthened = replace(
-        old, max_runs=new.max_runs, max_seconds=new.max_seconds, open_ended=new.open_ended, ablation=new.ablation
+        old,
+        max_runs=new.max_runs,
+        max_seconds=new.max_seconds,
+        max_time=new.max_time,
+        open_ended=new.open_ended,
+        ablation=new.ablation,
     )
     if lengthened != new or _deciding(before) != _deciding(now):
         return "the study has changed"

@@ -14,9 +14,12 @@ from studies.tuning.ablation import Ablation
 from studies.tuning.budget import finals_runs
 from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, try_on_unseen
+from studies.tuning.instance_sample import on_sample
 from studies.tuning.model.importances import importances
 from studies.tuning.proposals import quiet_optuna
+from studies.tuning.run_time import RunTime
 from studies.tuning.search import Search
+from studies.tuning.space import Space
 
 _EDGE = 0.05
 _NOTABLE_COST = 0.05  # of the whole gain
@@ -28,11 +31,30 @@ def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
     assert tuning
     # More threads would sum in another order, and results would depend on the cores.
     with threadpool_limits(1), quiet_optuna():
-        search = Search(Requests(study, runner, study.budgets[0]), tuning)
-        search.run(tuning.most_runs - finals_runs(study))
+        search = _search(Requests(study, runner, study.budgets[0]), tuning)
+        search.run(tuning.most_runs - finals_runs(search.study))
         finals = Finals(search, search.runs_for_finals())
         finals.run()
-        return _conclude(search, finals, tuning, method)
+        conclusions = _conclude(search, finals, tuning, method)
+    if len(search.order) < len(study.instances):
+        conclusions["notes"].append(
+            f"The budget was too small for all {len(study.instances)} training instances, "
+            f"so the search used a sample of {len(search.order)}."
+        )
+    return conclusions
+
+
+def _search(requests: Requests, tuning: Tuning) -> Search:
+    """On as many of the training instances as its budget allows, if it may take a sample."""
+    study = requests.study
+    run_time = RunTime(tuning.max_time) if tuning.max_time else None
+    runs = tuning.max_runs
+    if run_time and tuning.sample_instances:
+        contender = study.contenders[0]
+        defaults = contender.variant(Space(contender, tuning.space).defaults or {})
+        runs = min(tuning.most_runs, run_time.estimate_runs(requests, defaults) or runs)
+    requests.study = on_sample(study, runs)
+    return Search(requests, tuning, run_time)
 
 
 def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Conclusions:
@@ -90,7 +112,7 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
     elif len(met) < len(search.order):
         notes.append(
             f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
-            f"{'the budget' if search.deadline else 'max_runs'} did not allow more, so it may fail on the others."
+            f"{'the budget' if search.deadline or search.run_time else 'max_runs'} did not allow more, so it may fail on the others."
         )
     if search.is_exhausted:
         notes.append(
@@ -99,6 +121,8 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
         )
     if search.deadline:
         notes.append(search.deadline.note())
+    if search.run_time:
+        notes.append(search.run_time.note())
     if not stands_out:
         notes.append("No parameter's effect stands out from noise, so no importances are given.")
     return notes

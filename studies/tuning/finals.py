@@ -84,7 +84,9 @@ class Finals:
         return [why_it_won(standing[0], standing[1:])]
 
     def _left(self) -> int:
-        return self._limit - self._search.spent
+        left = self._limit - self._search.spent
+        run_time = self._search.run_time
+        return min(left, run_time.runs_left) if run_time else left
 
     def _standing(self) -> list[Entrant]:
         left_earlier = [entrant for entrant in self._entrants.values() if entrant not in self._contenders]
@@ -166,7 +168,8 @@ class Finals:
             return None
         model = self._search.advisor.model
         expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
-        return self._entrants.setdefault(trial, Entrant(trial, role, float(expected)))
+        entrant = Entrant(trial, role, float(expected), self._search.study.is_deterministic)
+        return self._entrants.setdefault(trial, entrant)
 
     def _by_merit(self) -> list[Trial]:
         model = self._search.advisor.model
@@ -178,16 +181,28 @@ class Finals:
     def _pairs(self, first: int, end: int) -> list[InstanceSeed]:
         """Rounds of the instances, those that have seen crashes first."""
         order = list(dict.fromkeys(self._history.fragile + self._search.order))
-        return list(islice(((instance, repeat) for repeat in count(FRESH) for instance in order), first, end))
+        repeats = [FRESH] if self._search.study.is_deterministic else count(FRESH)
+        return list(islice(((instance, repeat) for repeat in repeats for instance in order), first, end))
 
     def _heat(self, pairs: list[InstanceSeed]) -> None:
+        """With `max_time` it goes in parts, since the finalists may be much slower than the average trial."""
+        size = len(pairs)
+        if self._search.run_time:
+            size = self._search.first_width // max(1, len(self._contenders))
+        size = max(1, size)
+        for first in range(0, len(pairs), size):
+            self._run_on(pairs[first : first + size])
+
+    def _run_on(self, pairs: list[InstanceSeed]) -> None:
         """If the runs are too few for all, the first contender gets what there is."""
         batches = []
+        left = self._left()
         for entrant in self._contenders:
             new = [pair for pair in pairs if pair not in entrant.trial.asked]
             if entrant is self._contenders[0]:
-                new = new[: self._left()]
-            if new and not entrant.trial.crashes and len(new) <= self._left():
+                new = new[:left]
+            if new and not entrant.trial.crashes and len(new) <= left:
+                left -= len(new)
                 batches.append(self._search.submit(entrant.trial, new, FINAL))
         for batch in batches:
             self._search.read(batch)

@@ -48,7 +48,8 @@ class Trial:
 
 
 class History:
-    def __init__(self, space: Space, instances: Sequence[Problem]) -> None:
+    def __init__(self, space: Space, instances: Sequence[Problem], deterministic: bool = False) -> None:
+        self._enough_runs = len(instances) if deterministic else max(_ENOUGH_RUNS, len(instances))
         self.space, self.instances = space, instances
         self.trials: list[Trial] = []
         self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance
@@ -78,7 +79,7 @@ class History:
 
     def is_open(self, trial: Trial) -> bool:
         """Whether more runs could still tell something about it."""
-        return not trial.crashes and len(trial.asked) < max(_ENOUGH_RUNS, len(self.instances))
+        return not trial.crashes and len(trial.asked) < self._enough_runs
 
     def is_complete(self, trial: Trial) -> bool:
         return not trial.crashes and len(trial.instances) == len(self.instances)

@@ -28,8 +28,9 @@ from studies.tuning.model.advisor import Advisor
 from studies.tuning.model.importances import importances
 from studies.tuning.model.incumbent import Incumbents
 from studies.tuning.proposals import Proposals
+from studies.tuning.run_time import RunTime
 from studies.tuning.space import Space
-from studies.tuning.width import cycle_of, runs_per_trial, width
+from studies.tuning.width import cycle_of, first_width, runs_per_trial, width
 
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough
@@ -44,12 +45,14 @@ class Batch(NamedTuple):
 
 
 class Search:
-    def __init__(self, requests: Requests, tuning: Tuning) -> None:
+    def __init__(self, requests: Requests, tuning: Tuning, run_time: RunTime | None = None) -> None:
         self.requests = requests
         self.study = requests.study
         self._tuning = tuning
+        self.run_time = run_time
+        self.first_width = first_width(tuning)
         self.space = Space(self.study.contenders[0], tuning.space)
-        self.history = History(self.space, self.study.instances)
+        self.history = History(self.space, self.study.instances, tuning.deterministic)
         self.advisor = Advisor(self.history, self.study.seed, partial(cycle_of, tuning))
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
         self.table: ResponseTable | None = None
@@ -60,6 +63,7 @@ class Search:
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
         self._incumbents = Incumbents(self.history, self.advisor.model)
+        self._timed_early = 0  # runs of the first stage, whose time is known before they are read
         self._turn = 0  # counts the sampled runs, which take the instances in turn
         self.deadline = Deadline(requests, tuning, tuning.max_seconds) if tuning.max_seconds else None
 
@@ -71,12 +75,16 @@ class Search:
             self._give(params, "start")
         rows = [self._give(row, "table", TABLE) for row in table_rows(self.study.levels) if row]
         first = list(self._queue)
-        if not rows and not self.deadline:  # which must first see how long a run takes
+        if not (rows or self.deadline or self.run_time):  # which must first see how long a run takes
             self._fill(budget)
         self.requests.freeze_references(batch.pending for batch in first)
         if self.deadline:
             for batch in first:
                 self.deadline.note_ended(batch.pending)
+        if self.run_time:
+            for batch in first:
+                self.run_time.count(self.requests, batch.pending)
+            self._timed_early = self.spent
         if rows:
             self._finish_table(rows)
         while self._fill(budget):
@@ -110,6 +118,8 @@ class Search:
             self.history.enter(batch.trial, place, rpds[pair] if rpds else None)
         if self.deadline:
             self.deadline.note_ended(batch.pending)
+        if self.run_time:
+            self.run_time.count(self.requests, batch.pending)
         record = self.history.record(batch.trial)
         self.requests.runner.record_trial(record)
         if batch.proposal is not None:
@@ -152,6 +162,9 @@ class Search:
                 break
             if self.deadline and not self.deadline.allows(self.spent, runs):
                 break
+            unread = self.spent + runs - max(self.history.finished, self._timed_early)
+            if self.run_time and not self.run_time.allows(self.study, self.spent + runs, unread):
+                break
             with self.deadline.fitting() if self.deadline else nullcontext():
                 self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
             self.is_exhausted = not self._start_trial(runs)
@@ -183,6 +196,9 @@ class Search:
         instances.sort(key=had.__getitem__)
         if fragile and not had.keys() & fragile and self.advisor.risk(trial.point[None])[0] > 0:
             instances.insert(0, instances.pop(instances.index(fragile[trial.number % len(fragile)])))
+        if self._tuning.deterministic:
+            self._turn += runs
+            return [(instance, 0) for instance in instances if instance not in had][:runs]
         rounds = -(-runs // size)
         first = self._turn // (_TRIALS_PER_SEED * size * rounds) * rounds
         places = zip(cycle(instances), (first + at // size for at in count()))

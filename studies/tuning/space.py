@@ -7,10 +7,12 @@ An ordered choice counts as a number, with its choices evenly spaced.
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from solver.parameters.conditions import activity, broken_rule, orders_of
+from solver.parameters.bounds import broken_bound, dependent_among, moved_within
+from solver.parameters.conditions import activity, broken_rule, orders_of, parents_first
 from solver.parameters.expressions import parsed
 from solver.parameters.ranges import Choice, Parameter, Params, Real, Value, grid_of
 from studies.study import Contender
@@ -27,6 +29,11 @@ class Space:
         declared = contender.solver.parameters
         self.untuned = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
         self.clipped = {name: parameter.nearest(self.untuned[name]) for name, parameter in tuned.items()}
+        self._dependent = dependent_among(declared)
+        if self._dependent:  # each comes after those that its bounds depend on
+            self._dependent = {
+                name: self._dependent[name] for name in parents_first(declared) if name in self._dependent
+            }
         self.centre = self.points([self.clipped])[0]
         self._is_plain = not contender.solver.forbidden and all(p.when is None for p in declared.values())
 
@@ -57,10 +64,18 @@ class Space:
 
     def configuration(self, values: Mapping[str, Value]) -> Params | None:
         """The tuned parameters that are active with these values. None if the combination is forbidden."""
-        params = self.contender.variant(self.clipped | dict(values)).params
+        params = self.contender.variant(self.within_bounds(values)).params
         if self._is_forbidden(params):
             return None
         return {name: params[name] for name in self.tuned if name in params}
+
+    def within_bounds(self, values: Mapping[str, Value]) -> Params:
+        """All tuned parameters, with these `values`. One beyond a bound that depends on others moves to that bound."""
+        params = self.untuned | self.clipped | dict(values)
+        for name, parameter in self._dependent.items():
+            if name in self.tuned:
+                params[name] = moved_within(parameter, name, params)
+        return {name: params[name] for name in (*self.tuned, *values)}
 
     def params(self, point: np.ndarray) -> Params | None:
         """Values are rounded, except for those that are the default."""
@@ -75,7 +90,7 @@ class Space:
         return np.array(rows, dtype=float).reshape(len(rows), len(self.tuned))
 
     def random(self, count: int, random: np.random.Generator) -> Points:
-        points = self.allowed(self.uniform(count, random))
+        points = self.allowed(self.uniform(count, random), spread=True)
         if len(points) < count / 4 and len(self.survey):
             points = np.vstack([points, random.choice(self.survey, count // 4 + 1)])
         return points
@@ -100,12 +115,16 @@ class Space:
         redrawn = (self.sizes > 0) & (random.random(fresh.shape) < 1.5 / (2 + np.count_nonzero(self.sizes)))
         return self.allowed(np.where(redrawn | np.isnan(centre), fresh, moved))
 
-    def allowed(self, points: Points) -> Points:
-        points, forbidden = self.settled(points)
+    def allowed(self, points: Points, spread: bool = False) -> Points:
+        points, forbidden = self.settled(points, spread)
         return points[~forbidden]
 
-    def settled(self, points: Points) -> tuple[Points, np.ndarray]:
-        """The points on their grids, with inactive parameters NaN, and which of them are forbidden."""
+    def settled(self, points: Points, spread: bool = False) -> tuple[Points, np.ndarray]:
+        """The points on their grids, with inactive parameters NaN, and which of them are forbidden.
+
+        A value beyond a bound that depends on others moves to that bound. With `spread`, the whole range shrinks to
+        those bounds instead, so that even points stay even.
+        """
         points, values, forbidden = points.copy(), dict[str, object](self.untuned), np.zeros(len(points), dtype=bool)
         for column, (name, parameter) in zip(points.T, self.tuned.items(), strict=True):
             if isinstance(parameter, Choice) and parameter.ordered:
@@ -125,7 +144,10 @@ class Space:
                 values[name] = _values(parameter, column)
         if self._is_plain:
             return points, forbidden
+        outside = {name: self._bound(name, points, values, spread) for name in self._dependent}
         columns = activity(self.contender.solver.parameters, values)
+        for name, is_outside in outside.items():
+            forbidden |= is_outside & columns[name].known
         for column, name in zip(points.T, self.tuned, strict=True):
             column[~np.broadcast_to(columns[name].known, column.shape)] = np.nan
         orders = orders_of(self.contender.solver.parameters)
@@ -147,8 +169,25 @@ class Space:
                 column[:] = low + column * (high - low)
         return points
 
+    def _bound(self, name: str, points: Points, values: dict[str, Any], spread: bool) -> Any:
+        """Moves the parameter `name` within its bounds, in `points` and `values`. Returns where that is impossible."""
+        low, high = self._dependent[name].bounds(values)
+        parameter = self.tuned.get(name)
+        if isinstance(parameter, Real):
+            column = points[:, list(self.tuned).index(name)]
+            ends = [np.clip(np.nan_to_num(end), parameter.low, parameter.top) for end in (low, high)]
+            if spread:
+                first, last = (_places(parameter, end) for end in ends)
+                values[name] = _values(parameter, first + column * (last - first))
+            values[name] = np.clip(values[name].round(self._dependent[name].digits), *ends)
+            column[:] = _places(parameter, values[name])
+        value = np.asarray(values[name], dtype=float)
+        return ~((low <= value) & (value <= high))
+
     def _is_forbidden(self, params: Params) -> bool:
         solver = self.contender.solver
+        if self._dependent and broken_bound(self._dependent, params):
+            return True
         return broken_rule(solver.forbidden, params, solver.parameters) is not None
 
 

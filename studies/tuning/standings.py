@@ -23,6 +23,7 @@ class Entrant:
     trial: Trial
     role: str  # why it is there
     expected: float  # the model's estimate of its mean RPD, before the finals
+    is_exact: bool = False  # its runs have no noise
 
     @property
     def results(self) -> dict[InstanceSeed, float]:
@@ -77,7 +78,7 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
         f"{abs(lead.mean):.2f} points (standard error {lead.standard_error:.2f}) on the {lead.runs} runs they share"
     )
     if lead.mean >= 0:
-        noise = "" if lead.is_clear else " That is within the noise."
+        noise = "" if lead.is_clear or winner.is_exact else " That is within the noise."
         return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
     behind = f"{won}, although trial {rival.trial.number} leads it by {margin}."
     if lead.is_clear or rival.expected <= winner.expected:
@@ -93,6 +94,6 @@ def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
     expected = other.expected - one.expected
     if lead.runs < instances:
         return expected
-    if lead.is_clear:
+    if lead.is_clear or one.is_exact:
         return lead.mean
     return (_MODEL_RUNS * expected + lead.runs * lead.mean) / (_MODEL_RUNS + lead.runs)

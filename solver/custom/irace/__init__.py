@@ -1,0 +1,1 @@
+"""A solver that is a target runner, as irace calls one."""

@@ -1,0 +1,218 @@
+"""Calling a target runner: where it lies, with irace's arguments, and never through a shell."""
+
+import math
+import os
+import re
+import shlex
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from instances.errors import InputError, ShoptuneError, quote
+from instances.opaque import OpaqueInstance
+from instances.problem import Problem
+from solver.budget import NO_BUDGET, time_limit
+from solver.custom.answers import last_words
+from solver.custom.bundle import Bundle
+from solver.custom.irace.output import Printed, read_printed
+from solver.custom.irace.parameters import Declaration, declared_parameters, spelled, switches_text
+from solver.custom.pinned import Pinned
+from solver.custom.process import Ending, run_process
+from solver.custom.sources import stays
+from solver.interface import Solver, Task
+from solver.parameters.bounds import broken_bound
+from solver.parameters.ranges import Parameter, Params, as_text
+from solver.rejection import RejectedError
+from solver.runs import stable_hash
+from solver.schedules.objectives import Objective
+from solver.schedules.schedule import Schedule
+
+USUAL_CMDLINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
+_PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunner|targetRunnerArgs)\}")
+_MOST_ID = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Calling:
+    """How a target runner is called and understood. docs/tuning.md explains each field."""
+
+    path: str
+    exec_dir: str = "."
+    launcher: str | None = None
+    cmdline: str = USUAL_CMDLINE
+    timeout: float | None = None
+    retries: int = 0
+    bound: float | None = None
+    bound_penalty: float = 1
+    needs_time: bool = False
+    min_time: float = 0.01
+
+
+def target_solver(
+    name: str,
+    calling: Calling,
+    declarations: Sequence[Declaration],
+    folder: Path,
+    extra: Sequence[Path],
+    timeout: float | None,
+) -> Solver:
+    """The paths in `calling` start at `folder`. The files in `extra` count towards its version, as the runner does."""
+    parameters = declared_parameters(declarations)
+    _check_words(calling, declarations)
+    runner = _find("the target runner", calling.path, folder, must_execute=calling.launcher is None)
+    launcher = None if calling.launcher is None else _find("the launcher", calling.launcher, folder, must_execute=True)
+    is_inside = not stays(calling.path) and os.path.isfile(folder / calling.path)
+    own = [folder / calling.path] if is_inside else []
+    if calling.launcher and not stays(calling.launcher) and os.path.isfile(folder / calling.launcher):
+        own.append(folder / calling.launcher)
+    bundle = Bundle.of(folder, [*own, *extra])
+    pinned = Pinned.of(runner)
+    switches = {declaration.name: declaration.switch for declaration in declarations}
+    deciding = asdict(calling) | {"retries": None, "timeout": None, "needs_time": None}  # these only fail runs
+    version = stable_hash(deciding, list(switches.items()), pinned.digest, bundle.digest)[:16]
+    exec_dir = Path(os.path.abspath(folder / calling.exec_dir))
+    if exec_dir.exists() and not exec_dir.is_dir():
+        raise InputError(f"{exec_dir} is no folder, so the target runner cannot run in it")
+    return Solver(
+        name,
+        version,
+        "A target runner",
+        parameters,
+        _TargetRunner(calling, parameters, switches, pinned, launcher, exec_dir, timeout).solve,
+        _prepare,
+        NO_BUDGET,
+        built_in=False,
+        is_command=True,
+        gives_schedule=False,
+        check_problem=_check_problem,
+        uncovered=(f"the programs and files that {os.path.basename(runner)} uses",),
+        reads_names=True,
+        files=bundle.files,
+        outside=() if is_inside else (runner,),
+    )
+
+
+def configuration_id(params: Params) -> int:
+    """Above 0, and the same for the same `params` in every study. Runners name their temporary files after it."""
+    return int(stable_hash(params), 16) % _MOST_ID + 1
+
+
+def _prepare() -> None:
+    """A target runner has nothing to compile."""
+
+
+def _check_problem(instance: Problem, objective: Objective) -> None:
+    if not isinstance(instance, OpaqueInstance):
+        raise InputError('a target runner takes only instances with format = "opaque"')
+
+
+def _find(what: str, given: str, folder: Path, must_execute: bool) -> str:
+    path = os.path.abspath(folder / given)
+    if not os.path.isfile(path):
+        on_path = None if os.sep in given else shutil.which(given)
+        if on_path is None:
+            raise InputError(f"{what} {path} does not exist")
+        return os.path.abspath(on_path)
+    if must_execute and not os.access(path, os.X_OK):
+        raise InputError(f"{what} {path} is not executable; `chmod +x` makes it so")
+    return path
+
+
+def _check_words(calling: Calling, declarations: Sequence[Declaration]) -> None:
+    for needed in ("{seed}", "{instance}", "{targetRunnerArgs}"):
+        if needed not in calling.cmdline:
+            raise InputError(f"the target runner's command line lacks {needed}")
+    texts = [calling.cmdline]
+    for declaration in declarations:
+        texts += [declaration.switch + as_text(value) for value in declaration.values]
+        texts.append(declaration.switch)
+    for text in texts:
+        if "\0" in text:
+            raise InputError(f"{quote(text)} holds a NUL character")
+
+
+@dataclass(frozen=True)
+class _TargetRunner:
+    calling: Calling
+    parameters: Mapping[str, Parameter]
+    switches: Mapping[str, str]
+    runner: Pinned
+    launcher: str | None
+    exec_dir: Path
+    timeout: float | None  # the study's
+
+    def solve(self, task: Task[OpaqueInstance]) -> Schedule:
+        if broken := broken_bound(self.parameters, task.params):
+            raise ShoptuneError(broken)
+        arguments = self._arguments(task)
+        limit = self.calling.timeout or time_limit(task.budget, self.timeout)
+        cost, seconds = self._with_retries(arguments, limit)
+        assert seconds is not None
+        if math.isinf(cost):
+            raise RejectedError("the target runner printed Inf", seconds)
+        bound = self.calling.bound
+        if bound is not None and self.calling.bound_penalty != 1 and cost >= bound:
+            cost = bound * self.calling.bound_penalty
+        return Schedule((), cost, seconds=seconds)
+
+    def _arguments(self, task: Task[OpaqueInstance]) -> list[str]:
+        """The line is split at spaces outside quotes, as a shell would split it. Nothing in it is expanded."""
+        instance = task.instance
+        runner = self.runner.locate([])
+        values = {
+            "configurationID": str(configuration_id(task.params)),
+            "instanceID": str(1 if instance.number is None else instance.number),
+            "seed": str(task.seed),
+            "instance": shlex.join([str(instance.path or instance.text), *instance.arguments]),
+            "bound": "" if self.calling.bound is None else spelled(self.calling.bound),
+            "targetRunner": shlex.quote(runner),
+            "targetRunnerArgs": switches_text(self.switches, task.params),
+        }
+        template = self.calling.cmdline
+        if self.launcher and "{targetRunner}" not in template:
+            template = "{targetRunner} " + template
+        line = _PLACEHOLDER.sub(lambda match: values[match[1]], template)
+        try:
+            return [self.launcher or runner, *shlex.split(line)]
+        except ValueError as error:
+            raise ShoptuneError(f"cannot split the target runner's arguments ({error}): {line}") from None
+
+    def _with_retries(self, arguments: list[str], limit: float) -> Printed:
+        try:
+            self.exec_dir.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ShoptuneError(f"cannot make the folder {self.exec_dir}: {error.strerror}") from None
+        for _ in range(self.calling.retries):
+            with suppress(ShoptuneError):
+                return self._attempt(arguments, limit)
+        return self._attempt(arguments, limit)
+
+    def _attempt(self, arguments: list[str], limit: float) -> Printed:
+        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as log:
+            ending = run_process(arguments, self.exec_dir, {"PWD": str(self.exec_dir)}, out, log, limit, None)
+            try:
+                _check_ending(ending, limit)
+                return self._with_time(read_printed(out, log), ending)
+            except ShoptuneError as error:
+                call = f"It was called in {self.exec_dir} as: {shlex.join(arguments)}"
+                raise ShoptuneError(f"{error}{last_words(out, log)}\n{call}") from None
+
+    def _with_time(self, printed: Printed, ending: Ending) -> Printed:
+        """The time that it printed, or else the time that it took."""
+        if printed.seconds is not None:
+            return Printed(printed.cost, max(printed.seconds, self.calling.min_time))
+        if self.calling.needs_time and math.isfinite(printed.cost):
+            raise ShoptuneError("with a budget in time, the target runner must print its time after its cost")
+        return Printed(printed.cost, ending.seconds)
+
+
+def _check_ending(ending: Ending, limit: float) -> None:
+    if ending.code is None:
+        raise ShoptuneError(f"the target runner was stopped at the time limit of {limit:g} s")
+    if ending.code < 0:
+        raise ShoptuneError(f"the target runner was killed by signal {-ending.code}")
+    if ending.code:
+        raise ShoptuneError(f"the target runner exited with {ending.code}")
