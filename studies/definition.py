@@ -15,7 +15,6 @@ from solver.runs import stable_hash
 from solver.schedules.objectives import MAKESPAN, Objective
 from studies.conclusions import Conclusions
 from studies.study import SEARCH_METHOD, Contender, Reference, Reported, ReportedRow, Study, StudyBudget, Tuning
-from studies.tuning.instance_sample import on_sample
 
 Json = dict[str, Any]
 _RACE = 1  # the first release's method of search
@@ -62,7 +61,7 @@ class StoredSearch:
     open_ended: bool = False
     max_time: float | None = None
     deterministic: bool = False
-    sample: int | None = None  # how many training instances its `max_runs` allow, if not all
+    sample_instances: bool = False
 
     @property
     def is_race(self) -> bool:
@@ -262,9 +261,8 @@ def search_details(study: Study, tuning: Tuning) -> Json:
     }
     if tuning.deterministic:
         details["deterministic"] = True
-    sample = len(on_sample(study).instances)
-    if sample < len(study.instances) and not tuning.max_time:
-        details["sample"] = sample
+    if tuning.sample_instances:
+        details["sample_instances"] = True
     return details
 
 

@@ -6,7 +6,7 @@ from solver.parameters.ranges import Choice, as_text
 from solver.runs import stable_hash
 from studies.definition import Definition, StoredSearch, describe, search_details
 from studies.study import SEARCH_METHOD, Study, Tuning
-from studies.tuning.instance_sample import on_sample
+from studies.tuning.instance_sample import on_sample, sample_size
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
 
@@ -62,6 +62,8 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
     )
     if lengthened != new or _deciding(before) != _deciding(now):
         return "the study has changed"
+    if _sample(before, old) != _sample(now, new):
+        return f"max_runs = {new.max_runs} gives it another sample of the training instances"
     if any(before.references[name].value != now.references[name].value for name in now.instances):
         return "its references have changed"
     return None
@@ -82,6 +84,12 @@ def search_identity(study: Study) -> str:
 
 def _width(search: StoredSearch) -> int:
     return first_width(Tuning(search.max_runs, {}, search.sampler, search.parallel_trials))
+
+
+def _sample(definition: Definition, search: StoredSearch) -> int | None:
+    if not search.sample_instances or search.max_time:
+        return None
+    return sample_size(len(definition.instances), search.max_runs, len(search.starts), bool(definition.levels))
 
 
 def _deciding(definition: Definition) -> tuple[object, ...]:

@@ -110,9 +110,10 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
             "and the budget did not allow finding one that runs on every training instance."
         )
     elif len(met) < len(search.order):
+        limit = "the budget" if search.deadline or search.run_time else "max_runs"
         notes.append(
             f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
-            f"{'the budget' if search.deadline or search.run_time else 'max_runs'} did not allow more, so it may fail on the others."
+            f"{limit} did not allow more, so it may fail on the others."
         )
     if search.is_exhausted:
         notes.append(

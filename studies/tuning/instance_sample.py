@@ -25,12 +25,18 @@ def on_sample(study: Study, runs: int | None = None) -> Study:
     if not tuning.sample_instances:
         return study
     runs = tuning.max_runs if runs is None else runs
-    rounds = 1 + len(tuning.starts) + _FINAL_ROUNDS
-    if study.levels:
+    size = sample_size(len(study.instances), runs, len(tuning.starts), bool(study.levels))
+    chosen = {instance.name for instance in in_sample_order(study)[:size]}
+    sample = tuple(instance for instance in study.instances if instance.name in chosen)
+    return replace(study, instances=sample, tuning=replace(tuning, sample_instances=False))
+
+
+def sample_size(instances: int, runs: int, starts: int, has_table: bool) -> int:
+    """How many of its training `instances` a search can use, with so many `runs` and `starts`."""
+    rounds = 1 + starts + _FINAL_ROUNDS
+    if has_table:
         rounds += ROWS + 1
     size = max(1, runs // (_SHARE * rounds), min(_FEWEST, runs // rounds))
-    sample = study.instances
-    if len(sample) > _LENIENCY * size or len(sample) * rounds > max(runs, rounds):
-        chosen = {instance.name for instance in in_sample_order(study)[:size]}
-        sample = tuple(instance for instance in study.instances if instance.name in chosen)
-    return replace(study, instances=sample, tuning=replace(tuning, sample_instances=False))
+    if instances <= _LENIENCY * size and instances * rounds <= runs:
+        return instances
+    return min(size, instances)

@@ -29,11 +29,7 @@ class Space:
         declared = contender.solver.parameters
         self.untuned = {name: contender.given.get(name, parameter.default) for name, parameter in declared.items()}
         self.clipped = {name: parameter.nearest(self.untuned[name]) for name, parameter in tuned.items()}
-        self._dependent = dependent_among(declared)
-        if self._dependent:  # each comes after those that its bounds depend on
-            self._dependent = {
-                name: self._dependent[name] for name in parents_first(declared) if name in self._dependent
-            }
+        self._dependent = dependent_among({name: declared[name] for name in parents_first(declared)})
         self.centre = self.points([self.clipped])[0]
         self._is_plain = not contender.solver.forbidden and all(p.when is None for p in declared.values())
 

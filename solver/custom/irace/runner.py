@@ -86,6 +86,7 @@ def target_solver(
         NO_BUDGET,
         built_in=False,
         is_command=True,
+        is_opaque=True,
         gives_schedule=False,
         check_problem=_check_problem,
         uncovered=(f"the programs and files that {os.path.basename(runner)} uses",),
