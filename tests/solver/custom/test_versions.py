@@ -135,6 +135,7 @@ CHANGES_THE_KEY = {
     "until_stopped": "true",
     "reads_names": "true",
     "measurements": "{ restarts = 'R: (.+)' }",
+    "version": "'2'",
 }
 CHANGES_NOTHING = {"label": "'other'", "forbidden": "'x > 5'"}
 
@@ -145,8 +146,9 @@ def request_of(loaded):
 
 
 def test_every_field_of_a_solver_changes_the_key_or_nothing(tmp_path, monkeypatch):
-    # An entry with `results` makes no runs.
-    assert {*CHANGES_THE_KEY, *CHANGES_NOTHING, "objective", "results"} == set(SolverTable.model_fields)
+    # An entry with `results` makes no runs. `opaque` and `checker` are the study's, and tested in opaque/.
+    others = {"objective", "results", "opaque", "checker"}
+    assert {*CHANGES_THE_KEY, *CHANGES_NOTHING, *others} == set(SolverTable.model_fields)
     monkeypatch.setattr("solver.custom.command.check_fits", lambda instance, form: None)
     write(tmp_path / "a.sh", "echo Cmax: 1$2")
     write(tmp_path / "b.txt", "")
