@@ -17,7 +17,8 @@ import harness
 
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 PAGES = sorted(ROOT.glob("docs/*.md"))
-SLOW_PAGES = {"comparing", "handing-over", "notebooks", "tutorial", "own-solver", "sweeps"}  # each runs several studies
+# Each of these runs several studies.
+SLOW_PAGES = {"any-problem", "comparing", "handing-over", "notebooks", "tutorial", "own-solver", "sweeps"}
 ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
 
 

@@ -85,7 +85,7 @@ def _loading() -> Iterator[None]:
 
 
 def _prepare(solver: Solver) -> None:
-    if solver.is_command:  # it has no kernels, and is spared the import of Numba
+    if solver.is_command or solver.is_opaque:  # it has no kernels, and is spared the import of Numba
         solver.prepare()
     else:
         from harness.cluster.kernels import load_kernels

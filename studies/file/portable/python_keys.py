@@ -13,6 +13,8 @@ from instances.errors import InputError, quote
 from instances.files.limits import MAX_NESTING
 from instances.model import Instance
 from solver.budget import Budget
+from solver.custom.function import check_signature
+from solver.custom.opaque.checkers import check_checker_signature
 from solver.parameters.ranges import Choice, Real
 from solver.runs import stable_hash
 from solver.schedules.objectives import Objective
@@ -52,6 +54,8 @@ class _Converter:
             value = {"name": value}
         if callable(value) and place[-1:] == ("name",) and _role(place[:-1]) in SOLVER_KEYS:
             return _function(value, place)
+        if role == "checker" and place[-1] == role and callable(value):
+            return _function(value, place, check_checker_signature)
         return self._by_type(_as_keys(value), place)
 
     def _by_type(self, value: Any, place: KeyPath) -> Any:
@@ -115,9 +119,9 @@ def _as_keys(value: Any) -> Any:
     return value
 
 
-def _function(function: Callable[..., Any], place: KeyPath) -> str:
+def _function(function: Callable[..., Any], place: KeyPath, check: Callable[[str, Any], None] = check_signature) -> str:
     try:
-        return cache_function(function)
+        return cache_function(function, check)
     except InputError as error:
         raise _error(str(error), place) from None
 
