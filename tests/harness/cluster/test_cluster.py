@@ -69,6 +69,19 @@ def test_ray_jobs_with_users_solvers_on_nodes_that_cannot_see_their_files(cluste
 
 
 @pytest.mark.slow
+def test_opaque_instances_reach_nodes_that_cannot_see_them(cluster, folder):
+    sizes = {"empty": 0, "several pieces": 40 * 2**20 + 1}
+    for name, size in sizes.items():
+        (folder / f"{name}.bin").write_bytes(os.urandom(size))
+    solver = """solvers = [{ name = "size", command = ["sh", "-c", 'wc -c < "$0"', "{instance}"] }]"""
+    write_study(folder, f'instances = [{{ path = "*.bin", format = "opaque" }}]\nrepeats = 2\n{solver}')
+    shoptune("run", "study.toml", "--address", ADDRESS, cwd=folder, env=cluster.env, prefix=cluster.on(1))
+    runs = harness.export("study", folder / "shoptune-work")
+    assert set(zip(runs["instance"], runs["value"], strict=True)) == set(sizes.items())
+    assert nodes(folder) <= {"2", "3"}
+
+
+@pytest.mark.slow
 def test_a_study_waits_for_others_work_and_takes_whichever_cpu_comes_free(cluster, folder):
     write_gated_study(folder, ["none"], repeats=4)
     command, pipes = (
