@@ -22,6 +22,7 @@ from solver.budget import Budget
 from solver.interface import Solver, Task
 from solver.keys import instance_identity
 from solver.parameters.ranges import Params
+from solver.rejection import RejectedError
 from solver.schedules.checker import check_schedule
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Assignment, Point, Schedule
@@ -179,6 +180,8 @@ def perform(request: RunRequest) -> RunResult:
             objectives=json.dumps(others, separators=(",", ":")) if others else None,
             measurements=json.dumps(schedule.measurements) if schedule.measurements else None,
         )
+    except RejectedError as error:
+        result = RunResult(error=str(error), seconds=error.seconds)
     except ShoptuneError as error:
         result = RunResult(error=str(error))
     except Exception as error:

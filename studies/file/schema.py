@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from instances.files.encodings import one_line
 from instances.opaque import OPAQUE
 from solver.schedules.objectives import HIGHEST_VALUE, LOWEST_VALUE, Objective
+from studies.file.target_runner import TargetRunnerTable
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
@@ -120,6 +121,7 @@ class DeclarationTable(TomlTable):
 class ProgramTable(TomlTable):
     name: Label
     command: list[str] | None = Field(None, min_length=1)
+    target_runner: TargetRunnerTable | None = None
     parameters: dict[str, DeclarationTable] = {}
     files: list[str] = []
     instance_format: str = "json"
@@ -168,6 +170,9 @@ class WinnersTable(TomlTable):
 class TuneTable(TomlTable):
     max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
     max_seconds: Annotated[Number, Field(gt=0)] | None = None
+    max_time: Annotated[Number, Field(gt=0)] | None = None
+    deterministic: bool = False
+    sample_instances: bool = False
     space: dict[str, Any] = {}
     sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
     parallel_trials: Whole | None = Field(None, ge=1, le=10_000)

@@ -45,7 +45,9 @@ def find_program(table: ProgramTable, folder: Path, timeout: float | None, check
     """The solver that `table` describes. Its paths start at `folder`, and a command is stopped after `timeout`."""
     if table.opaque and table.instance_format != "json":
         raise InputError("`instance_format` is for shops; a solver gets an opaque instance's file as it is")
-    if table.command is None:
+    if table.target_runner:
+        solver = _target_runner(table, folder.absolute(), timeout)
+    elif table.command is None:
         solver = _named_solver(table, folder.absolute())
         if table.opaque and solver.function:
             solver = opaque_function(solver, solver.function, checker)
@@ -114,6 +116,16 @@ def _command(
     )
 
 
+def _target_runner(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
+    assert table.target_runner
+    if table.name.lower() in RESERVED:
+        raise InputError(f"{table.name!r} is one of shoptune's solvers; give the target runner another name")
+    known = {"name", "target_runner", "files", "forbidden", "reads_names", "version", "opaque"}
+    if others := sorted(set(program_of(table)) - known):
+        raise InputError(f"`{others[0]}` does not go with a target runner")
+    return table.target_runner.solver(table.name, folder, matching_files(folder, table.files), timeout)
+
+
 def cache_function(function: Callable[..., Any], check: Callable[[str, Any], None] = check_signature) -> str:
     """Saves `function` in the cache, and returns the `name` by which a solver's table finds it there."""
     saved = save_function(function, check=check)
@@ -180,6 +192,8 @@ def write_params(path: Path, program: dict[str, Any], params: Params, folder: Pa
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(inner)}" for key, inner in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)
 
 

@@ -39,7 +39,10 @@ def load_tuning(document: Document, contender: Contender, table: TuneTable) -> t
         starts=tuple(distinct.values()),
         ablation=table.ablation,
         max_seconds=table.max_seconds,
-        open_ended=table.max_seconds is not None and "max_runs" not in table.model_fields_set,
+        open_ended=bool(table.max_seconds or table.max_time) and "max_runs" not in table.model_fields_set,
+        max_time=table.max_time,
+        deterministic=table.deterministic,
+        sample_instances=table.sample_instances,
     )
     return contender, tuning
 
