@@ -6,7 +6,7 @@ from pathlib import Path
 from instances.errors import InputError, quote
 from instances.formats.reading import speaking_of
 from instances.formats.scanning import LineError
-from instances.formats.table.cells import Row, Warn, as_typed, warn_of_lines
+from instances.formats.table.cells import Row, Warn, as_typed, listing, warn_of_lines
 from instances.formats.table.delimited import rows_from_header
 from instances.formats.table.numbers import NumberReader
 from instances.problem import Problem
@@ -52,9 +52,15 @@ def read_results(path: Path, objective: Objective = MAKESPAN) -> list[ReportedRo
 
 def _reported(table: SolverTable, path: Path, instances: Sequence[Problem], objective: Objective) -> Reported:
     rows = read_results(path, objective)
-    ours = match_names(path, [row.instance for row in rows], instances)
+    theirs = list(dict.fromkeys(row.instance for row in rows))
+    ours = match_names(path, theirs, instances)
+    if not ours:
+        names = [instance.name for instance in instances]
+        raise InputError(
+            f"{path}: it has none of the study's instances, {listing(names[:5])}, but {listing(theirs[:5])}"
+        )
     used = tuple(row._replace(instance=ours[row.instance]) for row in rows if row.instance in ours)
-    unused = tuple(dict.fromkeys(row.instance for row in rows if row.instance not in ours))
+    unused = tuple(name for name in theirs if name not in ours)
     return Reported(table.label or table.name, str(table.results), used, unused)
 
 

@@ -114,7 +114,7 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
     ]
     runs = pd.DataFrame(rows, columns=["solver", "instance", "value", "checked"]).astype({"value": float})
     best = runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first()
-    given = requests.study.references
+    given = {name: known.value for name, known in requests.study.references.items() if known.value is not None}
     runs = runs.dropna(subset="solver")
-    references = [best[name] if given[name].value is None else given[name].value for name in runs["instance"]]
+    references = [given.get(name, best[name]) for name in runs["instance"]]
     return Scores.of(runs.assign(rpd=list(map(rpd, runs["value"], references))), list(tested))

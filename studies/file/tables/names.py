@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 
 from instances.errors import InputError, quote
-from instances.formats.table.cells import listing, plain
+from instances.formats.table.cells import plain
 from instances.opaque import OpaqueInstance
 from instances.problem import Problem
 
@@ -35,11 +35,6 @@ def match_names(path: Path, theirs: Sequence[str], instances: Sequence[Problem])
             raise InputError(f"{path}: the rows name one instance both {quote(written[own])} and {quote(name)}")
         matches[name] = own
         written[own] = name
-    if not matches:
-        others = list(dict.fromkeys(theirs))
-        raise InputError(
-            f"{path}: it has none of the study's instances, {listing(ours[:5])}, but {listing(others[:5])}"
-        )
     return matches
 
 

@@ -29,7 +29,7 @@ def read_references(path: Path, instances: Sequence[Problem], objective: Objecti
         values = _parse(next(rows), [row for row in rows if any(row.cells)], separator, objective, warn)
     ours = match_names(path, list(values), instances)
     references = {ours[name]: value for name, value in values.items() if name in ours}
-    with speaking_of(path) as warn:
+    with speaking_of(path) as warn:  # no error even if none matches: the stages of a file may share one table
         if unused := [name for name in values if name not in ours]:
             warn(f"the study has no instance {_some(unused)}; those rows are left out")
         if missing := [instance.name for instance in instances if instance.name not in references]:

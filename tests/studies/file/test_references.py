@@ -68,7 +68,6 @@ def test_a_maximised_best_is_not_below_its_mean(tmp_path):
         ("instance,value\ngen-4x3-1,61,5\n", "line 2: the row has more cells"),
         ("instance,value\ngen-4x3-1,61\ngen-4x3-1,62\n", "line 3: 'gen-4x3-1' has another value in line 2"),
         ("instance,value\ngen-4x3-1,61\ngen-4x3-1.json,62\n", "one instance both"),
-        ("instance,value\nmk01,40\n", "none of the study's instances"),
     ],
 )
 def test_a_wrong_table_names_its_place(tmp_path, table, cause):
