@@ -62,8 +62,9 @@ def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str],
     by_instance = runs.groupby([*keys, "instance"], observed=True)["value"].mean()
     means = in_users_sign(by_instance.groupby(keys, observed=True).mean(), objective)
     rows = pd.MultiIndex.from_frame(summary[keys]) if len(keys) > 1 else summary[keys[0]]
+    shown = pd.Series(means.reindex(rows).to_numpy(), summary.index)
     summary = summary.copy()
-    summary.insert(list(summary).index("mean_rpd"), "mean_value", means.reindex(rows).to_numpy())
+    summary.insert(list(summary).index("mean_rpd"), "mean_value", shown.where(summary["mean_rpd"].notna()))
     return summary
 
 
