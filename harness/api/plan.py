@@ -7,7 +7,7 @@ from typing import Any
 from harness.defaults import WORKSPACE
 from harness.driver.planning import Plan, plan_one
 from harness.driver.study_files import check_source, stored_study_file
-from instances.arguments import as_path, as_whole
+from instances.arguments import as_path, as_whole, check_optional_texts
 from solver.host.cpus import usable_cpus
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages
@@ -15,16 +15,21 @@ from tracking.workspace import Workspace
 
 
 def plan_study(
-    study: str | Path | Mapping[str, Any], workspace: str | Path = WORKSPACE, *, cpus: int | None = None
+    study: str | Path | Mapping[str, Any],
+    workspace: str | Path = WORKSPACE,
+    *,
+    cpus: int | None = None,
+    solver_version: str | None = None,
 ) -> Plan:
     """Checks a study, counts its runs, and estimates the time of those still to do. It changes nothing.
 
     The estimate rests on short trial runs of the built-in solvers. A solver of your own is not tried.
 
     Args:
-        study: A study file, a dict with its keys, or a name, as for `run_study`.
+        study: A study file, an irace scenario, a dict with its keys, or a name, as for `run_study`.
         workspace: The folder whose finished runs need not be made again.
         cpus: The cores to estimate the time for; by default, all of this machine.
+        solver_version: For an irace scenario, as for `run_study`.
 
     Returns:
         A dict with the keys of `Plan`, as `shoptune run --dry-run --json` prints it.
@@ -47,8 +52,10 @@ def plan_study(
     """
     check_source(study)
     place = Workspace(as_path("workspace", workspace))
-    cores = as_whole("cpus", cpus, least=1) if cpus else usable_cpus()
-    file = StudyFileStages(stored_study_file(study, place) or study)
+    asked = as_whole("cpus", cpus, least=1) if cpus else None
+    check_optional_texts(solver_version=solver_version)
+    file = StudyFileStages(stored_study_file(study, place) or study, solver_version)
+    cores = file.cores(asked) or usable_cpus()
     plans = []
     winners: dict[str, Params] = {}
     digests = set()
@@ -62,6 +69,7 @@ def plan_study(
         if loaded.stage and set(loaded.stage.sources) - winners.keys():
             lacks_winners = True
     main = next(plan for plan in plans if plan["study"] == file.name)
+    main["warnings"][:0] = file.notes(cores)
     if not loaded.stage:
         return main
     whole = _together(main, plans, len(digests))

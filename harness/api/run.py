@@ -14,6 +14,7 @@ from instances.arguments import as_path, as_whole, check_flags, check_optional_t
 from instances.errors import InputError, ShoptuneError
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages, StudySource
+from studies.file.target_runner import command_line
 from studies.study import Study
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
@@ -27,6 +28,7 @@ def run_study(
     address: str | None = None,
     tracking_uri: str | None = None,
     experiment: str | None = None,
+    solver_version: str | None = None,
     quiet: bool = False,
 ) -> StudyResult:
     """Runs a study on Ray, and records every run in the workspace and in MLflow.
@@ -37,11 +39,13 @@ def run_study(
     Args:
         study: The path of a study file, or a dict with its keys; docs/studies.md has those. In a dict, an instance may
             be an `Instance`, and a solver's `name` a function. Or the name of a built-in or restored study.
+            Or the path of an irace scenario; see docs/irace.md.
         workspace: The folder for the results. It is made if it is missing.
-        cpus: The most cores to use; by default, all.
+        cpus: The most cores to use; by default, all, or a scenario's `parallel`.
         address: The address of a Ray cluster to run on; by default, this machine does the work.
         tracking_uri: An MLflow server or database; by default `MLFLOW_TRACKING_URI`, or else a store in the workspace.
         experiment: The MLflow experiment, for all stages. It overrules the study's key of that name.
+        solver_version: For an irace scenario, any text. Runs that were made under another are not reused.
         quiet: Whether to hide progress and warnings.
 
     Returns:
@@ -75,9 +79,9 @@ def run_study(
     workspace = as_path("workspace", workspace)
     if cpus is not None:
         cpus = as_whole("cpus", cpus)
-    check_optional_texts(address=address, tracking_uri=tracking_uri)
+    check_optional_texts(address=address, tracking_uri=tracking_uri, solver_version=solver_version)
     check_flags(quiet=quiet)
-    result = run_file(study, workspace, cpus, address, tracking_uri, quiet, experiment)
+    result = run_file(study, workspace, cpus, address, tracking_uri, quiet, experiment, solver_version)
     for each in [result, *result.stages.values()]:
         _ = each.runs, each.trials  # read now: the workspace may have changed, or be gone, when they are first used
     return result
@@ -91,6 +95,7 @@ def run_file(
     tracking_uri: str | None,
     quiet: bool = False,
     experiment: str | None = None,
+    solver_version: str | None = None,
 ) -> StudyResult:
     """As `run_study`, but the tables of runs and trials are read only if they are used."""
     if cpus is not None and cpus < 1:
@@ -101,7 +106,10 @@ def run_file(
     say = Display(quiet).say
     if stored := stored_study_file(source, place):
         say(f"Running the workspace's copy of {source}: {stored}")
-    file = StudyFileStages(stored or source)
+    file = StudyFileStages(stored or source, solver_version)
+    cpus = file.cores(cpus, on_cluster=address is not None)
+    for note in file.notes(cpus):
+        say(note)
     copy = file.copy()
     results = {}
     winners: dict[str, Params] = {}
@@ -112,6 +120,8 @@ def run_file(
             study = replace(study, experiment=experiment)
         keep_files(place, study.name, copy)
         result = _result(study, place, drive(study, place, target, cpus, address, quiet))
+        if file.scenario:
+            result.conclusions.setdefault("notes", []).append(file.scenario.defaults)
         results[study.name] = result
         if result.best_params is not None:
             winners[study.name] = result.best_params
@@ -129,11 +139,15 @@ def run_file(
 
 
 def _result(study: Study, workspace: Workspace, driven: Driven) -> StudyResult:
+    conclusions = driven.conclusions
+    best = conclusions.get("best")
+    if best and (line := command_line(study.contenders[0].program, best["params"])) is not None:
+        conclusions["command_line"] = line
     return StudyResult(
         name=study.name,
         kind=study.kind,
         summary=driven.summary,
-        conclusions=driven.conclusions,
+        conclusions=conclusions,
         workspace=workspace.folder,
         folder=workspace.reports(study.name),
         report=driven.report,

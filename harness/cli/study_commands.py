@@ -37,12 +37,17 @@ _DEFAULT = Path(WORKSPACE)
 
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(help="A TOML file; quickstart or paper; or the name of a restored study.")],
+    study: Annotated[
+        str, typer.Argument(help="A TOML file; an irace scenario; quickstart or paper; or a restored study's name.")
+    ],
     workspace: WorkspaceOption = _DEFAULT,
     cpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")] = None,
     address: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on, or auto.")] = None,
     tracking_uri: TrackingUri = None,
     experiment: ExperimentOption = None,
+    solver_version: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="For an irace scenario: reuse only the runs of this version.")
+    ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count the runs and estimate their cost.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -50,20 +55,24 @@ def run(
     if dry_run:
         from harness.api.plan import plan_study
 
-        print_plan(plan_study(study, workspace, cpus=cpus), as_json)
+        print_plan(plan_study(study, workspace, cpus=cpus, solver_version=solver_version), as_json)
         return
     try:
         from harness.api.run import run_file
         from solver.custom.streams import stdout_to_stderr
 
         with stdout_to_stderr():  # Ray prints there when a node or a worker dies
-            result = run_file(study, workspace, cpus, address, tracking_uri, experiment=experiment)
+            result = run_file(
+                study, workspace, cpus, address, tracking_uri, experiment=experiment, solver_version=solver_version
+            )
     except KeyboardInterrupt:
         say(
             f"Stopped. Finished runs are saved; to resume, run the same command again:\n  {_command_line(tracking_uri)}"
         )
         raise typer.Exit(interrupted_exit_code()) from None
     print_result(result, as_json)
+    if not as_json and "command_line" in result.conclusions:
+        print(f"The winner as a command line:\n{result.conclusions['command_line']}", flush=True)
     say_next_steps(result, workspace, tracking_uri)
     raise typer.Exit(1 if any(each.failed for each in [result, *result.stages.values()]) else 0)
 

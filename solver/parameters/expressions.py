@@ -20,7 +20,19 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
 }
+_OF_ONE: dict[str, Callable[[Any], Any]] = {
+    "abs": np.abs,
+    "round": np.round,
+    "floor": np.floor,
+    "ceiling": np.ceil,
+    "trunc": np.trunc,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+}
+_OF_MANY = {"min": np.minimum, "max": np.maximum}
 _GRAMMAR = "parameters, numbers, quoted texts, true, false, + - * / %, == != < <= > >=, in [...], and, or, not"
 
 
@@ -47,7 +59,10 @@ class Expression:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(f"cannot read {quote(self.text)}; a condition is made of {_GRAMMAR}") from None
         self._check(self._tree, 0)
-        self.names = {node.id for node in ast.walk(self._tree) if isinstance(node, ast.Name)} - set(_BOOLEANS)
+        nodes = list(ast.walk(self._tree))
+        functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+        self.names = {node.id for node in nodes if isinstance(node, ast.Name) and node not in functions}
+        self.names -= set(_BOOLEANS)
 
     def holds(self, columns: Mapping[str, Column]) -> Any:
         with np.errstate(all="ignore"):
@@ -60,6 +75,9 @@ class Expression:
             ordered = isinstance(node, ast.Compare) and any(type(op) in COMPARISONS for op in node.ops)
             if ordered or isinstance(node, ast.BinOp) or isinstance(getattr(node, "op", None), ast.USub):
                 yield from (part.id for part in ast.iter_child_nodes(node) if getattr(part, "id", "") in self.names)  # type: ignore[attr-defined]
+            match node:
+                case ast.Call(ast.Name(function), parts) if function in _OF_ONE or function in _OF_MANY:
+                    yield from (part.id for part in parts if isinstance(part, ast.Name) and part.id in self.names)
 
     def equalities(self) -> Iterator[tuple[str, Any]]:
         """Each parameter with a constant that it is tested against."""
@@ -86,6 +104,10 @@ class Expression:
                 parts, numeric = [operand], isinstance(op, ast.USub)
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 parts, numeric = [left, right], True
+            case ast.Call(ast.Name("active" | "number"), [ast.Name() | ast.Constant(str())], []):
+                pass
+            case ast.Call(ast.Name(function), [_, *more] as parts, []) if function in (_OF_MANY if more else _OF_ONE):
+                numeric = True
             case ast.Compare(left, [ast.In() | ast.NotIn()], [ast.List(items) | ast.Tuple(items)]) if items:
                 parts, numeric = [left, *items], False
             case ast.Compare(left, ops, others) if all(type(op) in (ast.Eq, ast.NotEq, *COMPARISONS) for op in ops):
@@ -123,12 +145,34 @@ def _evaluate(node: Any, columns: Mapping[str, Column]) -> Column:
             return Column(-np.asarray(values, float), known)
         case ast.BinOp(left, op, right):
             return _apply(op, _evaluate(left, columns), _evaluate(right, columns))
+        case ast.Call(ast.Name(function), parts):
+            return _call(function, [_evaluate(part, columns) for part in parts])
         case ast.Compare(left, [ast.In() | ast.NotIn() as op], [listed]):
             tested, items = _evaluate(left, columns), [_evaluate(item, columns) for item in listed.elts]  # type: ignore[attr-defined]
             values, known = _joined([_apply(ast.Eq(), tested, item) for item in items], deciding=True)
             return Column(values if isinstance(op, ast.In) else ~values, known)
     sides = [_evaluate(side, columns) for side in (node.left, *node.comparators)]
     return _joined([_apply(op, *sides[at : at + 2]) for at, op in enumerate(node.ops)], deciding=False)
+
+
+def _call(function: str, arguments: list[Column]) -> Column:
+    """`active(x)` is always known. `number(x)` is the number that a text spells, and unknown if it spells none."""
+    known = reduce(np.logical_and, (argument.known for argument in arguments))
+    if function == "active":
+        return Column(np.asarray(known), True)
+    if function == "number":
+        values = np.vectorize(_spelled_number, otypes=[float])(arguments[0].values)
+    else:
+        numbers = [np.asarray(argument.values, float) for argument in arguments]
+        values = _OF_ONE[function](*numbers) if function in _OF_ONE else reduce(_OF_MANY[function], numbers)
+    return Column(values, np.logical_and(known, ~np.isnan(values)))
+
+
+def _spelled_number(value: Any) -> float:
+    try:
+        return float(value)
+    except ValueError:
+        return np.nan
 
 
 def _apply(op: ast.AST, left: Column, right: Column) -> Column:

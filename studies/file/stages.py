@@ -1,15 +1,17 @@
 """A study file as the studies that it holds: one, or one for each stage and for each solver that a stage calibrates."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from instances.errors import unknown
+from instances.errors import InputError, unknown
 from solver.custom.study_copy import StudyCopy
 from studies.file.document import Document, PlacedError
 from studies.file.entrants import Calibrated, Entrant, Winners, entrants_of
+from studies.file.irace.scenario import Scenario, is_scenario, read_scenario
 from studies.file.loading import read_study_file, study_of
 from studies.file.portable.copying import copy_study, repeatable_text
 from studies.file.portable.python_keys import document_of
@@ -24,7 +26,7 @@ _LONGEST_LABEL = 40  # in a study's name
 
 
 class StudyFileStages:
-    """The studies of `source`: a file, the name of a built-in study, a dict of keys, or a document that is read.
+    """The studies of `source`: a file, an irace scenario, a built-in study's name, a dict of keys, or a document.
 
     Every mistake in any stage is found on reading, with starting values in the place of winners.
 
@@ -32,10 +34,12 @@ class StudyFileStages:
         planned: All studies, as they are read in that way.
         name: That of the main study.
         report: Whether one report of all stages is asked for. A study without stages makes its own.
+        scenario: What was read, if it is an irace scenario. Only that takes a `solver_version`.
     """
 
-    def __init__(self, source: StudySource | Document) -> None:
-        self._document = _document_of(source)
+    def __init__(self, source: StudySource | Document, solver_version: str | None = None) -> None:
+        self._document = _document_of(source, solver_version)
+        self.scenario = self._document if isinstance(self._document, Scenario) else None
         self._file: StagedFile | None = None
         if "stages" in self._document.data:
             self._file = self._document.validate(StagedFile, {"name": self._document.path.stem} | self._document.data)
@@ -46,6 +50,20 @@ class StudyFileStages:
         self.name = self._file.name if self._file else self.planned[0].name
         self.report = bool(self._file and self._file.report)
         self._text = repeatable_text(self._document)
+
+    def cores(self, asked: int | None, on_cluster: bool = False) -> int | None:
+        """The most cores to use; None for all. Without `parallel`, irace makes one run at a time."""
+        if asked or not self.scenario:
+            return asked
+        return self.scenario.cores or (None if on_cluster else 1)
+
+    def notes(self, cores: int | None) -> list[str]:
+        """What to say before the first run, when `cores` are used."""
+        if not self.scenario:
+            return []
+        if cores == 1 and not self.scenario.cores:
+            return [*self.scenario.notes, "One run is made at a time; `parallel` or --cpus allows more."]
+        return list(self.scenario.notes)
 
     def copy(self) -> StudyCopy:
         """The file with all that it reads."""
@@ -63,7 +81,11 @@ class StudyFileStages:
             yield replace(study, text=self._text)
 
 
-def _document_of(source: StudySource | Document) -> Document:
+def _document_of(source: StudySource | Document, solver_version: str | None) -> Document:
+    if isinstance(source, str | os.PathLike) and is_scenario(Path(source)):
+        return read_scenario(Path(source), solver_version)
+    if solver_version is not None:
+        raise InputError("a solver version can only be given for an irace scenario; set `version` in a solver's table")
     if isinstance(source, Document):
         return source
     if isinstance(source, Mapping):
