@@ -102,6 +102,8 @@ class Expression:
                 numeric = False
             case ast.UnaryOp(ast.Not() | ast.USub() as op, operand):
                 parts, numeric = [operand], isinstance(op, ast.USub)
+            case ast.BinOp(_, ast.Pow(), _) if not any(isinstance(part, ast.Name) for part in ast.walk(node)):
+                raise InputError(f"{quote(self.text)} has a power of two numbers; write its value")
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 parts, numeric = [left, right], True
             case ast.Call(ast.Name("active" | "number"), [ast.Name() | ast.Constant(str())], []):

@@ -157,8 +157,7 @@ class Translator:
         """R's `%in%` is FALSE for NA, unless NA is listed."""
         if self.parameters_in(listed):
             items = listed.arguments if isinstance(listed, Call) and listed.function == "c" else (listed,)
-            tests = [Call("==", (tested, item)) for item in items]
-            return " or ".join(f"{self._active(test)} and ({self._truth(test, exact=True)})" for test in tests)
+            return " or ".join(self._matches(tested, item) for item in items)
         values = evaluate(listed, {})
         numbers = [_number_text(number) for number in map(_equal_number, values) if number is not None]
         subject = self.number(tested)
@@ -166,6 +165,11 @@ class Translator:
         if None in values:
             return f"not ({self._active(tested)}) or {text}"
         return f"{self._active(tested)} and {text}" if exact else text
+
+    def _matches(self, tested: Node, item: Node) -> str:
+        equation = Call("==", (tested, item))
+        both_na = f"not ({self._active(tested)}) and not ({self._active(item)})"
+        return f"{self._active(equation)} and ({self._truth(equation, exact=True)}) or {both_na}"
 
     def _comparison(self, symbol: str, left: Node, right: Node) -> str:
         if symbol not in ("==", "!="):

@@ -1,0 +1,214 @@
+import json
+import shutil
+
+import pytest
+from scenarios import RUNNER, irace_folder, run_r, write_scenario
+from typer.testing import CliRunner
+
+import harness
+from harness.cli.study_commands import app
+from instances.errors import InputError
+from studies.file.irace.settings import REFUSED, UNUSED, USED
+from studies.file.stages import StudyFileStages
+from studies.file.target_runner import command_line
+from studies.tuning.space import Space
+
+PARAMETERS = """\
+# name  switch  type  values
+algo.name "--"       c ("as", mmas , "a, b|c")  # a comment
+seed      "--seed="  i,log (1, 1e2)
+lambda    "-l "      r (0.5, 2*2) | algo.name %in% c("as", "mmas") && seed > 1
+rank      "--rank "  i (1, "min(seed, 50)")
+flag      ""         c ("", "--flag")
+level     "--level " o (1.0, 010) | algo.name == "mmas"
+quiet     "--quiet " c (yes)
+never     "--never " i (1, 2) | FALSE
+[forbidden]
+flag == "--flag" & is.na(level)
+[global]
+digits = 2
+"""
+CONFIGURATIONS = """\
+algo.name seed lambda rank flag level never
+"mmas"    20   1.234  7    "--flag" 010 NA
+as        1    NA     1    "--flag" NA  NA  # forbidden
+"a, b|c"  5    NA     5    ""       NA  NA
+"""
+
+
+def load(folder, more="", files=None):
+    file = StudyFileStages(write_scenario(folder, more, files))
+    return file.planned[0], " ".join(file.scenario.notes)
+
+
+def test_parameters_and_initial_configurations(tmp_path):
+    files = {"parameters.txt": PARAMETERS, "first.txt": CONFIGURATIONS}
+    study, notes = load(tmp_path, 'configurationsFile = "first.txt"', files)
+    [contender] = study.contenders
+    line = command_line(contender.program, contender.params)
+    assert line == "--mmas --seed=20 -l 1.23 --rank 7 --flag --level 010 --quiet yes"
+    assert study.tuning.starts == ({"algo_name": "a, b|c", "seed_": 5, "rank": 5, "flag": ""},)
+    assert "algo.name is algo_name, seed is seed_, lambda is lambda_" in notes
+    assert "first.txt, line 3: this configuration is left out" in notes
+    assert '"The defaults" are the first initial configuration' in notes
+
+
+def test_irace_3_has_its_rules_and_digits_elsewhere_and_the_defaults_are_allowed(tmp_path):
+    files = {"parameters.txt": 'x "-x " r (0, 1)\n', "no.txt": "# none\nx > 0.25 &\n  x < 0.95\n"}
+    study, notes = load(tmp_path, 'forbiddenFile = "no.txt"; digits = 1L', files)
+    assert Space(study.contenders[0], study.tuning.space).defaults == {"x": 0.2}
+    assert "not your program's own" in notes
+
+
+def test_settings(tmp_path):
+    more = """maxExperiments <- 0; .minutes = 2
+    maxTime = .minutes * 60
+    seed = 7; parallel = 3; deterministic = TRUE
+    boundMax = 5; boundPar = 10
+    targetEvaluator = ""; batchmode = 0; testType = 't-test'; logFile = NULL
+    targetRunnerLauncher = "sh"; targetRunnerLauncherArgs = "-e {targetRunner} {targetRunnerArgs}"
+    """
+    file = StudyFileStages(write_scenario(tmp_path / "my sat", more))
+    [study] = file.planned
+    runner = study.contenders[0].program["target_runner"]
+    assert (study.name, study.seed, study.tuning.max_time, study.tuning.deterministic) == ("my sat", 7, 120, True)
+    assert (runner["bound"], runner["bound_penalty"], runner["launcher"]) == (5, 10, shutil.which("sh"))
+    assert runner["cmdline"].startswith("-e {targetRunner} {configurationID} ")
+    assert (file.cores(None), file.cores(2)) == (3, 2)
+    notes = " ".join(file.notes(3))
+    assert "irace itself: testType, logFile." in notes
+    assert "boundMax = 5 is passed to every run as a fixed bound" in notes
+
+
+def test_instances_from_folders_and_lists(tmp_path):
+    files = {"data/a.txt": "1", "data/sub/a.txt": "2", "data/.hidden": "3", "data/b.txt": "4"}
+    files["test.txt"] = "a.txt\n a.txt --size 'very big' # more\nb.txt -x\nb.txt -x\nlabel\n"
+    more = 'trainInstancesFile = ""\ntrainInstancesDir = "data"\ntestInstancesDir = "data"\n'
+    study, notes = load(tmp_path, more + 'testInstancesFile = "test.txt"', files)
+    paths = [(each.number, str(each.path.relative_to(tmp_path))) for each in study.instances]
+    assert paths == [(1, "data/a.txt"), (2, "data/b.txt"), (3, "data/sub/a.txt")]
+    tested = [(each.number, each.text, each.arguments) for each in study.test_instances]
+    label = (5, f"{tmp_path}/data/label", ())
+    assert tested == [(2, None, ("--size", "very big")), (3, None, ("-x",)), (4, None, ("-x",)), label]
+    assert "1 of the 5 test instances are also training instances" in notes
+
+
+@pytest.mark.parametrize(("listed", "is_file"), [("one", True), ("other", False)])
+def test_the_default_folder_of_irace_3_counts_if_it_holds_the_instances(tmp_path, listed, is_file):
+    study, _ = load(tmp_path, files={"Instances/one": "1", "train.txt": listed})
+    assert (study.instances[0].path is not None) == is_file
+
+
+def test_what_makes_a_new_version(tmp_path):
+    def version(declared=None, content="1"):
+        path = write_scenario(tmp_path, files={"train.txt": "data/one", "data/one": content})
+        [study] = StudyFileStages(path, declared).planned
+        assert study.instances[0].text == "data/one"
+        return study.contenders[0].solver.version
+
+    assert len({version(), version(), version("2"), version(content="edited")}) == 3
+    with pytest.raises(InputError, match="only be given for an irace scenario"):
+        StudyFileStages("quickstart", "2")
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ('targetEvaluator = "./judge"', "targetEvaluator: shoptune takes each cost"),
+        ("repairConfiguration = function(x) { x }", "repairConfiguration: shoptune does not repair"),
+        ("targetRunner <- function(a, b) 1", "targetRunner: shoptune calls a program"),
+        ('batchmode = "slurm"', "batchmode: "),
+        ("maxExperiment = 5", "did you mean 'maxExperiments'"),
+        ('file.create("made")', r"file.create\(\) is R code"),
+        ('execDir = Sys.getenv("HOME")', r"execDir: Sys.getenv\(\) is R code"),
+        ("if (TRUE) seed = 1", "`if` starts R code"),
+        ('execDir = "open', "a quote is not closed"),
+        ("seed = 1.5", "seed: expected a whole number"),
+        ("maxTime = 10", "not both"),
+        ("maxExperiments = 1e12", "less than or equal"),
+        ("capping = 1", "needs a boundMax"),
+        ('targetRunner = "./gone"', "no such file"),
+        ('targetCmdline = "{seed}"', "lacks {instance}"),
+        ('testInstancesDir = "gone"', "cannot read the folder"),
+    ],
+)
+def test_a_setting_is_refused_with_its_line(tmp_path, more, cause):
+    with pytest.raises(InputError, match=f"scenario.txt, line 3: .*{cause}"):
+        load(tmp_path, more)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("parameters.txt", 'x "" z (1, 2)', "one of the types"),
+        ("parameters.txt", 'x "" i (1, 2) n > 1', "before a condition"),
+        ("parameters.txt", 'x "" i (1.5, 2)', "whole numbers"),
+        ("parameters.txt", 'x "" r,log (0, 2)', "above 0"),
+        ("parameters.txt", 'x "" r (0.00001, 0.00002)', "4 decimals"),
+        ("parameters.txt", 'x "" c (a, a)', "listed twice"),
+        ("parameters.txt", 'n "" c (a, b)', "declared twice"),
+        ("parameters.txt", 'x "" i (1, "m")', "unknown parameter 'm'"),
+        ("parameters.txt", 'x "" i (1, 2) | x > 1', "cycle"),
+        ("first.txt", "10", "from 1 to 9"),
+        ("first.txt", "NA", "is active here"),
+        ("train.txt", "'open", "quote"),
+        ("train.txt", "$(date)", "needs a shell"),
+    ],
+)
+def test_a_line_of_another_file_is_refused(tmp_path, name, text, cause):
+    files = {"parameters.txt": 'n "" i (1, 9)\n', "first.txt": "n\n", "train.txt": "one\n"}
+    files[name] += text
+    with pytest.raises(InputError, match=f"{name}, line 2: .*{cause}"):
+        load(tmp_path, 'configurationsFile = "first.txt"' * (name == "first.txt"), files)
+
+
+def test_a_study_file_may_have_any_name(tmp_path):
+    path = tmp_path / "scenario.txt"
+    path.write_text('instances = ["gen-3x3-1"]\nbudget.evaluations = 9\n[[solvers]]\nname = "ga"\n')
+    assert StudyFileStages(path).planned[0].kind == "benchmark"
+
+
+def test_every_setting_of_irace_is_known():
+    irace_folder()
+    names = run_r("cat(rownames(irace:::.irace.params.def))").split()
+    assert {name for name in names if not name.startswith(".")} <= {*USED, *UNUSED, *REFUSED}
+
+
+def test_the_examples_of_irace_pass_a_dry_run_or_are_refused_for_a_reason(tmp_path, monkeypatch):
+    examples = shutil.copytree(irace_folder() / "examples", tmp_path / "examples")
+    refused = {"moaco": "targetEvaluator: ", "matlabr": "no R function"}
+    passed = set()
+    for path in sorted(examples.rglob("scenario*.txt")):
+        folder = path.parent
+        monkeypatch.chdir(folder)
+        if folder.name in refused:
+            with pytest.raises(InputError, match=refused[folder.name]):
+                harness.plan_study(path.name)
+            continue
+        for name in ("Instances", "instances", "SWV-scrambled-first302", "SWV-scrambled-last302"):
+            (folder / name).mkdir(exist_ok=True)
+            (folder / name / "made-up").write_text(name)
+        if not (folder / "target-runner").exists():
+            (folder / "target-runner").write_text(RUNNER)
+        for runner in folder.glob("target-runner*"):
+            runner.chmod(0o755)
+        assert harness.plan_study(path.name)["runs"] > 0
+        passed.add(folder.name)
+    assert {"acotsp", "Spear"} <= passed
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("shared_ray")
+def test_a_scenario_runs_resumes_and_gives_a_command_line(tmp_path):
+    runner = '#!/bin/sh\necho "$*" >> calls.log\nshift 7\necho $1\n'
+    files = {"target-runner": runner, "train.txt": "one -k 1\ntwo -k 2\ntwo -k 2", "parameters.txt": 'n "-n " i (1, 3)'}
+    path = write_scenario(tmp_path / "tiny", 'maxExperiments = 24\nexecDir = "arena"', files)
+    command = ["run", str(path), "--workspace", str(tmp_path / "work"), "--cpus", "1"]
+    assert "The winner as a command line:\n-n 1\n" in CliRunner().invoke(app, command).stdout
+    calls = (tmp_path / "tiny/arena/calls.log").read_text().splitlines()
+    assert {(call.split()[1], call.split()[3]) for call in calls} == {("1", "one"), ("2", "two"), ("3", "two")}
+
+    again = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
+    assert (again["study"], again["solved"], again["command_line"]) == ("tiny", 0, "-n 1")
+    assert "not your program's own" in again["notes"][-1]
+    assert harness.plan_study(path, tmp_path / "work", solver_version="2")["finished"] == 0
