@@ -23,12 +23,16 @@ class Configuration(NamedTuple):
     values: Params
     origin: Origin
     broken: Rule | None
+    ignored: list[str]  # the inactive parameters that it gives a value
 
 
 def read_configurations(
     path: Path, declarations: Mapping[str, Declaration], forbidden: Sequence[Rule], digits: int
 ) -> list[Configuration]:
-    """The rows of the file at `path`, checked against the `declarations`. Reals are rounded to `digits`."""
+    """The rows of the file at `path`, checked. Reals are rounded to `digits`.
+
+    Each of the `declarations` comes after those that it depends on.
+    """
     numbered = enumerate(read_text(path, MAX_BYTES).split("\n"), 1)
     rows = [(Origin(path, number), cells) for number, text in numbered if (cells := _cells(text))]
     if not rows:
@@ -44,7 +48,7 @@ def read_configurations(
                 raise InputError(f"{len(cells)} values for {len(header)} columns; an inactive parameter has NA")
             row = _Row(declarations, dict(zip(header, cells[has_row_names:], strict=True)), digits)
             broken = next((rule for rule in forbidden if row.holds(rule.node)), None)
-            found.append(Configuration(row.checked(), origin, broken))
+            found.append(Configuration(row.checked(), origin, broken, row.ignored))
     return found
 
 
@@ -67,12 +71,18 @@ class _Row:
 
     def __init__(self, declarations: Mapping[str, Declaration], cells: Mapping[str, str], digits: int) -> None:
         self._declarations = declarations
-        self._values: dict[str, tuple[Value | None]] = dict.fromkeys(declarations, (None,))
-        for name, cell in cells.items():
-            self._values[name] = (_value(declarations[name], cell, digits),)
-        left_out = [declared for name, declared in declarations.items() if name not in cells]
-        for declared in left_out * len(left_out):  # fixed ones, whose conditions may depend on each other
-            self._values[declared.name] = (declared.values[0] if self.holds(declared.condition) else None,)
+        self._values: dict[str, tuple[Value | None]] = {}
+        self.ignored: list[str] = []
+        for name, declared in declarations.items():
+            cell = cells[name] if name in cells else declared.values[0]
+            if self.holds(declared.condition) and None not in self._bounds(declared):
+                self._values[name] = (_value(declared, cell, digits),)
+                if cell in _MISSING:
+                    raise InputError(f"{name} is active here, so it needs a value in place of NA")
+                continue
+            self._values[name] = (None,)
+            if name in cells and cell not in _MISSING:
+                self.ignored.append(name)
 
     def holds(self, condition: Node | None) -> bool:
         return condition is None or bool(as_logical(single(evaluate(condition, self._values))))
@@ -81,18 +91,16 @@ class _Row:
         active: Params = {}
         for name, declared in self._declarations.items():
             (value,) = self._values[name]
-            bounds = [self._bound(declared, bound) for bound in declared.bounds]
-            limits = [bound for bound in bounds if bound is not None]
-            if not self.holds(declared.condition) or None in bounds:
-                if value is not None:
-                    raise InputError(f"{name} is inactive here, so its value must be NA, not {quote(value)}")
-            elif value is None:
-                raise InputError(f"{name} is active here, so it needs a value in place of NA")
-            elif limits and not limits[0] <= float(value) <= limits[1]:
+            if value is None:
+                continue
+            limits = [bound for bound in self._bounds(declared) if bound is not None]
+            if limits and not limits[0] <= float(value) <= limits[1]:
                 raise InputError(f"{name} must be from {limits[0]:.15g} to {limits[1]:.15g}, not {value}")
-            else:
-                active[name] = value
+            active[name] = value
         return active
+
+    def _bounds(self, declared: Declaration) -> list[float | None]:
+        return [self._bound(declared, bound) for bound in declared.bounds]
 
     def _bound(self, declared: Declaration, bound: float | Node) -> float | None:
         number = bound if isinstance(bound, float) else as_numeric(single(evaluate(bound, self._values)))

@@ -140,7 +140,9 @@ def _told_apart(instances: list[Listed]) -> list[Listed]:
     for listed, name in zip(instances, names, strict=True):
         if counts[name] > 1:
             name = " ".join([name, *listed.arguments])
-        name = stem = one_line(os.fsencode(name).decode(errors="replace"))[:_LONGEST_NAME] or "instance"
+        readable = one_line(os.fsencode(name).decode(errors="replace")) or "instance"
+        stem = readable[:_LONGEST_NAME]
+        name = stem
         copy = 1
         while name in taken:
             copy += 1

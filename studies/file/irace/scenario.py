@@ -101,7 +101,7 @@ class _Reader:
         if unused := settings.unused():
             self._notes.append(f"Unused, since they only steer irace itself: {', '.join(unused)}.")
         defaults = _defaults_note(space)
-        notes = (f"{settings.path} is read as an irace scenario.", *self._notes, defaults)
+        notes = (*self._notes, defaults)
         text = "".join(f"# {one_line(note)}\n" for note in notes) + tomli_w.dumps(data)
         cores = settings.whole("parallel")
         return Scenario(settings.path, text, data, origins=self._origins, notes=notes, defaults=defaults, cores=cores)

@@ -41,7 +41,7 @@ class ScenarioSpace:
         if renamed := [f"{name} is {ours}" for name, ours in self._names.items() if name != ours]:
             self.notes.append(f"In results, {', '.join(renamed)}. The switches stay as they are.")
 
-        self._check_order()
+        self._parents_first = self._in_order()
         self.parameters = [(self._table(declared), declared.origin) for declared in file.declarations.values()]
         rules = file.forbidden + _forbidden_file(settings)
         self.forbidden = [(text, rule.origin) for rule in rules if (text := self._rule(rule))]
@@ -51,14 +51,14 @@ class ScenarioSpace:
             if table["name"] in defaults:
                 table["default"] = defaults[table["name"]]
 
-    def _check_order(self) -> None:
+    def _in_order(self) -> dict[str, Declaration]:
         parents = {}
         for name, declared in self._declarations.items():
             trees = [part for part in (declared.condition, *declared.bounds) if isinstance(part, Node)]
             with declared.origin.blamed(name):
                 parents[name] = [parent for tree in trees for parent in self._translator.parameters_in(tree)]
         try:
-            TopologicalSorter(parents).prepare()
+            return {name: self._declarations[name] for name in TopologicalSorter(parents).static_order()}
         except CycleError as error:
             cycle = error.args[1][::-1]
             cause = f"the parameters form a cycle: {' depends on '.join(cycle)}"
@@ -114,9 +114,11 @@ class ScenarioSpace:
         if path is None:
             return []
         with settings.origin("configurationsFile").blamed("configurationsFile"):
-            rows = read_configurations(path, self._declarations, rules, self._digits)
+            rows = read_configurations(path, self._parents_first, rules, self._digits)
         allowed = []
         for row in rows:
+            if row.ignored:
+                self.notes.append(f"{row.origin}: inactive here, and so taken as NA: {', '.join(row.ignored)}.")
             if row.broken:
                 self.notes.append(f"{row.origin}: this configuration is left out; {row.broken.origin} forbids it.")
             else:

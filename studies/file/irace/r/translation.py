@@ -132,9 +132,9 @@ class Translator:
         ours, choices = self._variables[name]
         truths = {choice: _truth_of(node, {name: choice}) for choice in choices}
         self._note_surprise(node, name, truths)
-        text = _one_of(ours, [choice for choice in choices if truths[choice]])
+        text = _one_of(ours, [choice for choice in choices if truths[choice]], choices)
         if exact and (open_ones := [choice for choice in choices if truths[choice] is None]):
-            text = f"({text} or {_one_of(ours, open_ones)} and {_UNKNOWN})"
+            text = f"({text} or {_one_of(ours, open_ones, choices)} and {_UNKNOWN})"
         if_inactive = _truth_of(node, {name: None})
         if if_inactive:
             return f"not active({ours}) or {text}"
@@ -211,10 +211,16 @@ def _has_number(node: Node) -> bool:
     return isinstance(node, Constant) and isinstance(node.value, int | float)
 
 
-def _one_of(name: str, choices: list[str]) -> str:
-    if not choices:
+def _one_of(name: str, passing: list[str], choices: Sequence[str]) -> str:
+    """In the shortest form, since a condition's length is limited."""
+    others = [choice for choice in choices if choice not in passing]
+    if not passing:
         return f"{name} != {name}"
-    return f"{name} == {choices[0]!r}" if len(choices) == 1 else f"{name} in {choices!r}"
+    if not others:
+        return f"{name} == {name}"
+    if len(passing) == 1:
+        return f"{name} == {passing[0]!r}"
+    return f"{name} in {passing!r}" if len(passing) <= len(others) else f"{name} not in {others!r}"
 
 
 def _equal_number(value: Scalar) -> float | None:

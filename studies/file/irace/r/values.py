@@ -104,7 +104,9 @@ def as_numeric(value: Scalar) -> float | None:
 
 
 def as_logical(value: Scalar) -> bool | None:
-    """The truth of a number or of a logical value."""
+    """The truth of a number or of a logical value, or of a text that spells one."""
+    if value in ("TRUE", "FALSE"):
+        return value == "TRUE"
     if isinstance(value, str):
         raise InputError(f"the text {quote(value)} is neither true nor false; compare it with `==`")
     return None if value is None else bool(value)

@@ -32,7 +32,7 @@ CONFIGURATIONS = """\
 algo.name seed lambda rank flag level never
 "mmas"    20   1.234  7    "--flag" 010 NA
 as        1    NA     1    "--flag" NA  NA  # forbidden
-"a, b|c"  5    NA     5    ""       NA  NA
+"a, b|c"  5    0.5    5    ""       NA  NA
 """
 
 
@@ -49,6 +49,7 @@ def test_parameters_and_initial_configurations(tmp_path):
     assert line == "--mmas --seed=20 -l 1.23 --rank 7 --flag --level 010 --quiet yes"
     assert study.tuning.starts == ({"algo_name": "a, b|c", "seed_": 5, "rank": 5, "flag": ""},)
     assert "algo.name is algo_name, seed is seed_, lambda is lambda_" in notes
+    assert "first.txt, line 4: inactive here, and so taken as NA: lambda." in notes
     assert "first.txt, line 3: this configuration is left out" in notes
     assert '"The defaults" are the first initial configuration' in notes
 
@@ -176,7 +177,7 @@ def test_every_setting_of_irace_is_known():
 
 def test_the_examples_of_irace_pass_a_dry_run_or_are_refused_for_a_reason(tmp_path, monkeypatch):
     examples = shutil.copytree(irace_folder() / "examples", tmp_path / "examples")
-    refused = {"moaco": "targetEvaluator: ", "matlabr": "no R function"}
+    refused = {"moaco": "targetEvaluator: ", "matlab": "no R function", "matlabr": "no R function"}
     passed = set()
     for path in sorted(examples.rglob("scenario*.txt")):
         folder = path.parent
