@@ -147,6 +147,7 @@ class Conclusions(TypedDict, total=False):
         comparisons: Of a benchmark, the result under each budget.
         reported: Of a benchmark, its published numbers, if it has any.
         best: Of a calibration, its winner; None if every configuration failed.
+        command_line: Of an irace scenario, the winner's switches. Only the result of `run_study` has it.
         test: The winner, the defaults and the baselines on the test instances.
         advice: Which of the winner and the defaults to use.
         table: The analysis of the orthogonal table, if one was run.
@@ -166,6 +167,7 @@ class Conclusions(TypedDict, total=False):
 
     verdict: str
     notes: list[str]
+    command_line: str
     objective: str
     comparisons: list[BudgetVerdict]
     reported: list[ReportedSummary]
