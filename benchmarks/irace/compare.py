@@ -8,6 +8,7 @@ not searched for again. All winners are then judged on instances that no tuner s
 
 import argparse
 import json
+import math
 import shlex
 import shutil
 import subprocess
@@ -45,12 +46,12 @@ def output_of(folder: Path, *arguments: object) -> str:
     return subprocess.run(list(map(str, arguments)), cwd=folder, check=True, stdout=subprocess.PIPE, text=True).stdout
 
 
+def conflicts_of(folder: Path, switches: str, instance: Path, seed: int) -> float:
+    return float(output_of(folder, folder / "target-runner", 1, 1, seed, instance, *shlex.split(switches)))
+
+
 def mean_conflicts(folder: Path, switches: str, instances: Sequence[Path]) -> float:
-    runner = folder / "target-runner"
-    return fmean(
-        float(output_of(folder, runner, 1, 1, seed, instance, *shlex.split(switches)))
-        for seed, instance in enumerate(instances)
-    )
+    return fmean(conflicts_of(folder, switches, instance, seed) for seed, instance in enumerate(instances))
 
 
 def with_irace(folder: Path, seed: int) -> str:
@@ -79,7 +80,19 @@ def at_random(folder: Path, seed: int) -> str:
     printed = output_of(folder, "Rscript", "-e", script).splitlines()
     candidates = ["", *(line.removeprefix("line").strip() for line in printed if line.startswith("line"))]
     instances = Random(seed).sample(sorted((folder / "train").iterdir()), RUNS_FOR_RANDOM_TRIAL)
-    return min(candidates, key=lambda switches: mean_conflicts(folder, switches, instances))
+    best = ""
+    least = math.inf
+    for switches in candidates:
+        total = 0.0
+        for run_seed, instance in enumerate(instances):
+            # Some configurations take minutes. One that needs a second for one formula has lost anyway.
+            total += conflicts_of(folder, f"{switches} -cpu-lim=1", instance, run_seed)
+            if total >= least:
+                break
+        else:
+            best = switches
+            least = total
+    return best
 
 
 TUNERS: dict[str, Callable[[Path, int], str]] = {"shoptune": with_shoptune, "irace": with_irace, "random": at_random}
