@@ -38,7 +38,7 @@ class OpaqueInstance:
     size: int = 0
     text: str | None = None
     arguments: tuple[str, ...] = ()
-    number: int | None = None
+    number: int | str | None = None
 
     @classmethod
     def of_file(cls, path: Path) -> "OpaqueInstance":

@@ -87,7 +87,7 @@ class SourceTable(TomlTable):
     # Only for an opaque instance:
     text: str | None = None  # in place of a file
     arguments: list[str] = []
-    number: Whole | None = None
+    number: Whole | Label | None = None
 
 
 class BudgetTable(TomlTable):

@@ -30,7 +30,7 @@ class Listed:
     arguments: tuple[str, ...]
     origin: Origin
     name: str
-    number: int = 0  # its place in its list, from 1
+    number: int | str = 0  # its place in its list, from 1; in the test, as in "1t"
 
     def entry(self) -> dict[str, Any]:
         """What a study lists for it."""
@@ -56,7 +56,7 @@ def read_instances(settings: Settings, home: Path) -> tuple[list[Listed], list[L
         raise settings.error("trainInstancesDir", "there are no training instances; set this, or trainInstancesFile")
     test = _listed(settings, "testInstances", "testInstances", settings.file("testInstancesDir"))
     named = _told_apart(training + test)
-    return named[: len(training)], named[len(training) :]
+    return named[: len(training)], [replace(one, number=f"{one.number}t") for one in named[len(training) :]]
 
 
 def _default_folder(settings: Settings, folder: Path) -> Path | None:

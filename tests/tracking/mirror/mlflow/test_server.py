@@ -147,9 +147,9 @@ def test_a_dead_server_then_kills_inside_writes_then_sync(tmp_path, proxy):
     for call in ("runs/create", "runs/log-batch"):
         with Driver(tmp_path, "--tracking-uri", proxy.uri) as driver:
 
-            def kill_on_the_third(path, send, call=call, driver=driver, seen=[]):  # noqa: B006
+            def kill_among_the_runs(path, send, call=call, driver=driver, seen=[]):  # noqa: B006
                 seen += [path] if path.endswith(call) else []
-                if len(seen) == 3:
+                if len(seen) == 8:  # the study and its summaries come first
                     seen.append(path)
                     answer = send()
                     driver.descendants()
@@ -157,7 +157,7 @@ def test_a_dead_server_then_kills_inside_writes_then_sync(tmp_path, proxy):
                     wait_for(lambda: not driver.descendants())
                     return answer
 
-            proxy.fault = kill_on_the_third
+            proxy.fault = kill_among_the_runs
             said += driver.finish(-signal.SIGKILL)
     assert "RUNNING" in {
         run.info.status for run in mlflow_runs(proxy.direct, "study") if run.data.tags["shoptune.kind"] == "run"
@@ -193,7 +193,7 @@ def test_requests_go_side_by_side_and_neither_a_new_run_nor_a_better_reference_n
         scribe.solve([12], makespan=50.0)
         scribe.end()
     mirror(tmp_path, "frugal", proxy.uri)
-    assert (calls.count("search"), calls.count("create")) == (1, 1)  # the search is for the study's own run
+    assert (calls.count("search"), calls.count("create")) == (2, 1)  # one for the study's run, one for its summaries
     assert_mirrored(proxy.direct, "frugal", harness.export("frugal", tmp_path))
 
 
