@@ -52,12 +52,21 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
         if copy is None:
             return None
         folder = Path(StudyRecords(ledger, name).header()["folder"])
-    restored = folder / Path(copy.study_file).name
-    if folder.is_relative_to(workspace.restored) and restored.is_file():
-        return restored  # its receiver may have edited it
+    if root := _restored_root(copy, folder, workspace):
+        return root / copy.study_file  # its receiver may have edited it
     if os.path.isfile(f"{source}.toml"):
         return None  # the user has more likely left out its suffix, and the copy would lack their edits
     return copy.unpacked() / copy.study_file
+
+
+def _restored_root(copy: KeptCopy, folder: Path, workspace: Workspace) -> Path | None:
+    """Where `restore` put `copy`, if it did. The study last ran in `folder`, and the workspace may have moved since."""
+    depth = len(Path(copy.study_file).parent.parts)
+    match folder.parts[: len(folder.parts) - depth]:
+        case (*_, workspace.restored.name, name) if name != os.pardir:
+            root = workspace.restored / name
+            return root if (root / copy.study_file).is_file() else None
+    return None
 
 
 def code_folder(connection: Connection, study: str) -> Path | None:
@@ -101,9 +110,9 @@ def _from_ledger(keys: Mapping[str, Any], records: StudyRecords, definition: Def
 
 def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None:
     """Removes what `restore` wrote of `copy` for a study whose paths start at `folder`. Edited and new files stay."""
-    if not folder.is_relative_to(workspace.restored) or folder == workspace.restored:
+    root = _restored_root(copy, folder, workspace)
+    if root is None:
         return
-    root = workspace.restored / folder.relative_to(workspace.restored).parts[0]
     for path, (content, _) in copy.bundle.files.items():
         with suppress(OSError):
             if (root / path).read_bytes() == content:

@@ -89,7 +89,7 @@ def test_instances_from_folders_and_lists(tmp_path):
     paths = [(each.number, str(each.path.relative_to(tmp_path))) for each in study.instances]
     assert paths == [(1, "data/a.txt"), (2, "data/b.txt"), (3, "data/sub/a.txt")]
     tested = [(each.number, each.text, each.arguments) for each in study.test_instances]
-    label = (5, f"{tmp_path}/data/label", ())
+    label = ("5t", f"{tmp_path}/data/label", ())
     assert tested == [("2t", None, ("--size", "very big")), ("3t", None, ("-x",)), ("4t", None, ("-x",)), label]
     assert "1 of the 5 test instances are also training instances" in notes
 
