@@ -64,6 +64,9 @@ def archive(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path, qu
         studies = _with_stages(ledger, name)
         copy = _copy_of(studies, display)
         write_archive(out, name, studies, copy)
+        solvers = [solver for each in studies for solver in StoredStudy.read(each.header()).definition.all_solvers]
+    if any("target_runner" in solver.program for solver in solvers):
+        display.say("Warning: the archive lacks the programs and files that the target runner uses.")
     for path in copy.outside if copy else ():
         display.say(f"Warning: the archive lacks {path}, which lies outside the study's folder. Running needs it.")
     return out
