@@ -18,10 +18,12 @@ def last_target(records: StudyRecords, tracking_uri: str | None) -> Target:
 def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, display: Display) -> int:
     """Waits until MLflow has everything, or cannot be reached. Says and returns how many runs are unsent."""
     already = mirror.news.dealt_with
-    display.begin("Sending to MLflow", records.unsent(mirror.news.complete_up_to or 0))
+    waiting = records.unsent(mirror.news.complete_up_to or 0)
+    display.begin("Sending to MLflow", waiting)
 
     def show(news: MirrorNews) -> None:
-        display.advance(max(0, news.dealt_with - already - display.done))  # a new process counts from 0
+        sent = min(waiting, news.dealt_with - already)  # the mirror also counts trials and summaries
+        display.advance(max(0, sent - display.done))  # a new process counts from 0
         for notice in mirror.notices():
             display.say(notice)
 

@@ -8,6 +8,7 @@ from solver.parameters.ranges import as_text
 _BRIEF_STANDINGS = 8
 _BRIEF_CAUSES = 3
 _MOST_IMPORTANCES = 5
+_LEAST_SHARE = 0.01
 
 
 def overview_lines(overview: Overview, brief: bool) -> list[str]:
@@ -43,7 +44,9 @@ def _search(overview: Overview) -> list[str]:
     if best.trial != first.trial:
         estimate += f" (the first incumbent has {first.mean_rpd:.2f}%)"
     values = ", ".join(f"{name} = {_short(value)}" for name, value in best.params.items())
-    shares = [f"{name} {share:.0%}" for name, share in overview.importances.items()][:_MOST_IMPORTANCES]
+    shares = [f"{name} {share:.0%}" for name, share in overview.importances.items() if share >= _LEAST_SHARE][
+        :_MOST_IMPORTANCES
+    ]
     return [estimate, f"  {values}", f"What matters: {', '.join(shares) or 'no parameter stands out from noise'}"]
 
 

@@ -55,7 +55,8 @@ class Ablation:
         if not self._trials:
             return None
         end = self._results(self._trials[-1])
-        leads = [(trial, Lead.of(self._results(trial), end)) for trial in self._trials if trial.is_sound]
+        capped = self._search.study.objective.is_opaque
+        leads = [(trial, Lead.of(self._results(trial), end, capped)) for trial in self._trials if trial.is_sound]
         ahead = [(trial, lead) for trial, lead in leads if lead.mean > 0 and lead.is_clear]
         return max(ahead, key=lambda pair: pair[1].mean, default=None)
 

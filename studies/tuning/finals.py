@@ -168,7 +168,8 @@ class Finals:
             return None
         model = self._search.advisor.model
         expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
-        entrant = Entrant(trial, role, float(expected), self._search.study.is_deterministic)
+        study = self._search.study
+        entrant = Entrant(trial, role, float(expected), study.is_deterministic, is_capped=study.objective.is_opaque)
         return self._entrants.setdefault(trial, entrant)
 
     def _by_merit(self) -> list[Trial]:

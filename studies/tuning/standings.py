@@ -6,7 +6,7 @@ Both are judged on the fresh runs that they share. What the model expected of th
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cmp_to_key
-from statistics import fmean, stdev
+from statistics import fmean, median, stdev
 from typing import NamedTuple
 
 from studies.tuning.history import InstanceSeed, Trial
@@ -14,6 +14,7 @@ from studies.tuning.history import InstanceSeed, Trial
 FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
 _MODEL_RUNS = 20
 _CLEAR_LEAD = 2  # standard errors, by which the runs alone overrule the model
+_WIDEST_GAP = 5  # times the median one, where gaps are capped
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Entrant:
     role: str  # why it is there
     expected: float  # the model's estimate of its mean RPD, before the finals
     is_exact: bool = False  # its runs have no noise
+    is_capped: bool = False  # see `Lead.of`
 
     @property
     def results(self) -> dict[InstanceSeed, float]:
@@ -39,9 +41,16 @@ class Lead(NamedTuple):
     runs: int
 
     @classmethod
-    def of(cls, one: dict[InstanceSeed, float], other: dict[InstanceSeed, float]) -> "Lead":
-        """Of the results in `one` over those in `other`."""
+    def of(cls, one: dict[InstanceSeed, float], other: dict[InstanceSeed, float], capped: bool = False) -> "Lead":
+        """Of the results in `one` over those in `other`.
+
+        An opaque instance's reference may be one lucky run, against which an ordinary one has an RPD of thousands.
+        If `capped`, no single run can outweigh all the others.
+        """
         gaps = [other[pair] - rpd for pair, rpd in one.items() if pair in other]
+        if capped and any(gaps):
+            widest = _WIDEST_GAP * median(abs(gap) for gap in gaps if gap)
+            gaps = [max(-widest, min(gap, widest)) for gap in gaps]
         return cls(fmean(gaps or [0]), standard_error(gaps), len(gaps))
 
     @property
@@ -69,7 +78,7 @@ def ranked(entrants: Sequence[Entrant], instances: int) -> list[Entrant]:
 def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
     """In words. Of the `others`, it names the one that did best against the `winner`."""
     won = f"Trial {winner.trial.number} ({winner.role}) won the finals"
-    leads = [(Lead.of(winner.results, other.results), other) for other in others]
+    leads = [(Lead.of(winner.results, other.results, winner.is_capped), other) for other in others]
     leads = [(lead, other) for lead, other in leads if lead.runs > 1]
     if not leads:
         return f"{won} without a rival: none had enough runs there."
@@ -77,6 +86,8 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
     margin = (
         f"{abs(lead.mean):.2f} points (standard error {lead.standard_error:.2f}) on the {lead.runs} runs they share"
     )
+    if lead != Lead.of(winner.results, rival.results):
+        margin += f", with no run's gap counted as more than {_WIDEST_GAP} times the median gap"
     if lead.mean >= 0:
         noise = "" if lead.is_clear or winner.is_exact else " That is within the noise."
         return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
@@ -90,7 +101,7 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
 
 
 def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
-    lead = Lead.of(one.results, other.results)
+    lead = Lead.of(one.results, other.results, one.is_capped)
     expected = other.expected - one.expected
     if lead.runs < instances:
         return expected

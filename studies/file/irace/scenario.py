@@ -159,7 +159,7 @@ class _Reader:
         self._notes.append(
             f"The runner {self._file('targetRunner')} is called in {os.path.abspath(self._exec_dir)}. "
             "A run's key covers the runner's file, the configuration, the instance and the seed, but not the programs "
-            "that the runner calls. After changing one of those, add --solver-version TEXT, or old results are reused."
+            "that the runner calls. After changing one of those, declare a new version with --solver-version TEXT."
         )
         if files := self._files_behind_texts(instances):
             solver["files"] = files

@@ -76,3 +76,16 @@ def test_a_clearly_better_step_of_a_measured_ablation_becomes_the_winner(tmp_pat
     assert summary["best"]["params"]["y"] == 0.9
     assert [list(step["changes"]) for step in summary["ablation"]] == [[], ["x"]]
     assert any("a step of its ablation, did better" in note for note in summary["notes"])
+
+
+@pytest.mark.parametrize(("is_capped", "winner"), [(False, "worse"), (True, "better")])
+def test_one_run_against_a_lucky_reference_does_not_decide_between_opaque_values(is_capped, winner):
+    pairs = [(instance, FRESH) for instance in range(20)]
+    better = Trial(0, {}, "surface", np.zeros(1), results=dict(zip(pairs, [1800] + [-30] * 19, strict=True)))
+    worse = Trial(1, {}, "search", np.ones(1), results=dict.fromkeys(pairs, 20))
+    entrants = [
+        Entrant(trial, role, 0.0, is_capped=is_capped) for trial, role in [(better, "better"), (worse, "worse")]
+    ]
+    first, *others = ranked(entrants, instances=20)
+    assert first.role == winner
+    assert ("median gap" in why_it_won(first, others)) == is_capped
