@@ -85,6 +85,6 @@ def _key_cautions(study: Study) -> list[str]:
     uncovered = {solver.name: solver.uncovered for solver in solvers if solver.uncovered}
     return [
         f"Stored runs of {name} are reused even after a change to {'; or to '.join(things)}. "
-        "Declare a new version after such a change, or move those files into the study's folder and list them in `files`."
+        "Declare a new version after a change, or move such files into the study's folder and list them in `files`."
         for name, things in uncovered.items()
     ]
