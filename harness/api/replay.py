@@ -1,11 +1,12 @@
 """Repeating one recorded run."""
 
 import json
-import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from math import isclose
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from harness.api.results import reading
@@ -135,26 +136,43 @@ def replay(
     params = json.loads(row["params"])
     if program.version != row["algorithm_version"]:
         params = complete(program.parameters, {}) | params  # a later version may have more of them
-    schedule = solve_checked(
-        program, Task(shop, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
-    )
+    with _under_its_name(shop) as named:
+        task = Task(named, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
+        schedule = solve_checked(program, task)
     if isinstance(shop, Instance):
         recorded = replace(recorded, labels=Labels.of(shop))
     return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
 
 
 def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> Solver:
-    """A user's solver is taken from the folder with its `kept` code, or else from where the study found it."""
+    """A user's solver is taken from where the study found it; or, if it has changed there, from its `kept` code."""
     known = list(study.definition.all_solvers)
     known.sort(key=lambda solver: solver.version != version)  # two commands may share a name
     program = next((solver.program for solver in known if solver.name == name), None)
     table = ProgramTable(**(program or {"name": name}))
+    original = None
+    with suppress(InputError):  # its folder may be gone
+        original = make_solver(table, Path(study.folder))
+    if original and original.version == version:
+        return original  # a target runner finds its programs only there
     copied = None
     with suppress(InputError):  # it may need what lies outside the study's folder
         copied = kept and make_solver(table, kept)
-    if copied and (copied.version == version or not os.path.isdir(study.folder)):
+    if copied and (copied.version == version or not original):
         return copied
-    return make_solver(table, Path(study.folder))
+    return original or make_solver(table, Path(study.folder))
+
+
+@contextmanager
+def _under_its_name(instance: Problem) -> Iterator[Problem]:
+    """The workspace keeps an opaque file under its hash, and a solver may go by the file's name."""
+    if isinstance(instance, Instance) or instance.path is None:
+        yield instance
+        return
+    with TemporaryDirectory(prefix="shoptune-replay-") as folder:
+        link = Path(folder, instance.file_name)
+        link.symlink_to(instance.path)
+        yield replace(instance, path=link)
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import shutil
 import tracemalloc
+from pathlib import Path
 
 import pytest
 
@@ -85,3 +86,14 @@ def test_a_large_file_is_run_archived_restored_and_deleted_without_being_held(da
     assert harness.plan_study("s")["finished"] == 3  # in the sender's workspace, from its own copy
     harness.delete("s", work)
     assert [*(work / "opaque").iterdir(), *(work / "studies").iterdir()] == []
+
+
+def test_a_target_runner_replays_beside_its_programs_and_under_the_files_name(data, shared_ray):
+    Path("runner").write_text("#!/bin/sh\n. ./program\n")
+    Path("runner").chmod(0o755)
+    Path("program").write_text("case $4 in *a.txt*) echo 7 ;; *) echo 9 ;; esac\n")
+    size = {"name": "size", "switch": "--size ", "type": "i", "low": 1, "high": 3}
+    solver = {"name": "theirs", "target_runner": {"path": "runner", "parameters": [size]}}
+    harness.run_study(KEYS | {"solvers": solver}, quiet=True)
+    again = harness.replay("s", instance="a")
+    assert (again.confirmed, again.value) == (True, 7)
