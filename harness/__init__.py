@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from instances.lookup import load_instance
     from instances.model import Instance, Names, Option
     from instances.objective_data import ObjectiveData
+    from instances.opaque import OpaqueInstance
     from solver.budget import Budget
     from solver.custom.declaring import tunable
     from solver.decoding import Decoder, Solution
@@ -62,6 +63,7 @@ _HOMES = {
     "instances.lookup": ["load_instance"],
     "instances.model": ["Instance", "Names", "Option"],
     "instances.objective_data": ["ObjectiveData"],
+    "instances.opaque": ["OpaqueInstance"],
     "solver.budget": ["Budget"],
     "solver.custom.declaring": ["tunable"],
     "solver.decoding": ["Decoder", "Solution"],
@@ -86,6 +88,7 @@ __all__ = [
     "Names",
     "Objective",
     "ObjectiveData",
+    "OpaqueInstance",
     "Option",
     "Plan",
     "Point",

@@ -29,6 +29,13 @@ class OpaqueInstance:
         text: What stands for the instance, if it is no file.
         arguments: Further words that go with it to the solver.
         number: Its id, for a solver that is told one.
+
+    Example:
+        >>> import shoptune
+        >>> def count_lines(instance: shoptune.OpaqueInstance, params, budget, seed):
+        ...     return len(instance.path.read_text().splitlines())
+        >>> shoptune.OpaqueInstance("sphere", text="f1").path is None
+        True
     """
 
     name: str
@@ -70,6 +77,7 @@ class OpaqueInstance:
         return hashlib.sha256(json.dumps([self.digest, self.file_name]).encode()).hexdigest()
 
     def renamed(self, name: str) -> "OpaqueInstance":
+        """The same instance under another `name`."""
         return replace(self, name=name)
 
     def is_here(self) -> bool:
@@ -88,7 +96,7 @@ class OpaqueInstance:
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any], folder: Path) -> "OpaqueInstance":
-        """The reverse of `to_stored`. Its file is in `folder`, named for its content."""
+        """From what `to_stored` has `stored`. Its file is in `folder`, named for its content."""
         fields: dict[str, Any] = {key: value for key, value in stored.items() if key != "format"}
         path = folder / stored["content"] if stored["content"] else None
         fields.update(arguments=tuple(stored["arguments"]), path=path)

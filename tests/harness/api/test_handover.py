@@ -225,6 +225,7 @@ def test_deleting_asks_first_and_keeps_shared_runs(tmp_path, shared_ray):
         assert len(client.search_runs([experiment], "tags.`shoptune.kind` = 'run'")) == count
 
 
+@pytest.mark.slow
 def test_a_file_of_stages_goes_whole(tmp_path, shared_ray):
     tuning = {"name": "tuning", "kind": "tune", "instances": "gen-4x3-1", "solvers": "ga", "tune": {"max_runs": 40}}
     final = {"solvers": [{"winners_of": "tuning"}, "hdpso"], "repeats": 1}

@@ -1,9 +1,7 @@
 """A target runner gets irace's arguments, and its output is read as irace reads it."""
 
-import shutil
-import subprocess
-
 import pytest
+from scenarios import irace_folder, run_r
 from target_runners import X, runner_study
 
 from instances.errors import InputError
@@ -14,7 +12,6 @@ from studies.file.solver_tables import make_solver, read_params, write_params
 from studies.file.target_runner import command_line
 
 LOGGING = 'printf "%s|" "$(pwd)" "$@" >> calls; echo >> calls; echo 1'
-RSCRIPT = shutil.which("Rscript") or shutil.which("/opt/irace/bin/Rscript")
 PARAMETERS = [
     {"name": "algo", "switch": "--", "type": "c", "values": ["as", "mmas"]},
     {"name": "flag", "type": "c", "values": ["", "--fast", "-a 'b c'"]},
@@ -32,8 +29,6 @@ rho "--rho=" r,log (0.000001, 10)
 shift "-s " r (-2, 2)
 rank "-r" i (1, "min(ants, 9)") | algo == "as"
 fixed "--fixed " c ("0.50")
-[global]
-digits = 6
 """
 
 
@@ -61,10 +56,8 @@ def test_it_runs_in_its_folder_with_the_instance_the_bound_and_the_active_switch
     assert "-r6" in other
 
 
-@pytest.mark.skipif(RSCRIPT is None, reason="needs irace")
-def test_irace_passes_the_same_arguments(tmp_path):
-    if subprocess.run([RSCRIPT, "-e", "library(irace)"], capture_output=True).returncode:
-        pytest.skip("needs irace")
+def test_irace_passes_the_same_arguments(tmp_path, monkeypatch):
+    is_version_3 = "\nVersion: 3." in (irace_folder() / "DESCRIPTION").read_text()
     instances = [{"text": "f1", "name": "f1", "format": "opaque", "number": 1, "arguments": ["--size", "3"]}]
     configurations = [
         {"algo": "as", "flag": "", "ants": 100000, "rho": 0.000001, "shift": -2.0, "rank": 9},
@@ -79,13 +72,17 @@ def test_irace_passes_the_same_arguments(tmp_path):
     ours = calls(tmp_path)
     (tmp_path / "calls").unlink()
     (tmp_path / "first.txt").write_text("\n".join(rows) + "\n")
-    (tmp_path / "parameters.txt").write_text(IRACE_PARAMETERS)
+    declared = IRACE_PARAMETERS + "[global]\ndigits = 6\n"
+    if is_version_3:  # it cannot read initial configurations if a bound depends on another parameter
+        declared = IRACE_PARAMETERS.replace('"min(ants, 9)"', "9")
+    (tmp_path / "parameters.txt").write_text(declared)
     (tmp_path / "list.txt").write_text("f1 --size 3\n")
     (tmp_path / "scenario.txt").write_text(
         'trainInstancesDir = ""\ntrainInstancesFile = "list.txt"\nconfigurationsFile = "first.txt"\n'
-        "maxExperiments = 40\nnbIterations = 1\nseed = 1\n"
+        "maxExperiments = 40\nnbIterations = 1\nseed = 1\n" + ("digits = 6\n" if is_version_3 else "")
     )
-    subprocess.run([RSCRIPT, "-e", "irace::irace_cmdline('')"], cwd=tmp_path, check=True)
+    monkeypatch.chdir(tmp_path)
+    run_r("irace::irace.cmdline('')" if is_version_3 else "irace::irace_cmdline('')")
     for own, theirs in zip(ours, calls(tmp_path)[:3], strict=True):
         assert [own[0], own[2], *own[4:]] == [theirs[0], theirs[2], *theirs[4:]]
 
