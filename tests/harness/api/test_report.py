@@ -16,6 +16,7 @@ from processes import Driver, alive
 from support import COMMAND, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
 
 import harness
+from tracking.mirror.mlflow.links import runs_fragment
 from tracking.workspace import Workspace
 
 NAMES = ["<script>alert(1)</script>", "=1+1", r"a_b&c% $\frac{"]
@@ -87,9 +88,9 @@ def test_the_page_works_alone_sorts_and_keeps_text_as_text(folder):
         assert (headings[0], headings[-1]) == ("Conclusion", "Repeating this study")
         assert page.locator("pre").inner_text() == STUDY
         assert page.locator("#budget1-instances td:first-child").all_inner_texts() == NAMES
-        assert (
-            page.evaluate("[...document.images].map(image => image.complete && image.naturalWidth > 0)") == [True] * 18
-        )
+        drawn = page.evaluate("[...document.images].map(image => image.complete && image.naturalWidth > 0)")
+        assert drawn == [True] * len(list(folder.glob("shoptune-work/reports/study/figures/*.svg")))
+        assert len(drawn) > 18
         for descending in (False, True):
             page.locator("#budget1-solvers button", has_text="Evaluations").click()
             values = [
@@ -175,18 +176,17 @@ def test_the_dashboards_show_a_study_while_it_runs(folder, tmp_path):
             page.goto(addresses["Optuna"])
             page.get_by_text("Hyperparameter Importance").first.wait_for()
             wait_for(lambda: any("rpd" in run.data.metrics for run in mlflow_runs(workspace.folder, "live")), 400)
-            page.goto(addresses["MLflow"])
-            # The study and its trials have no RPD and sort last, below the rows that the page draws.
+            root = addresses["MLflow"].split("#")[0]
+            client = mlflow_client(tmp_path / "shoptune-work")
+            page.goto(root + runs_fragment(client.get_experiment_by_name("live").experiment_id))
             page.get_by_text(re.compile(r"gen-6x4-1 #\d+")).first.wait_for()
             assert driver.process.poll() is None
             driver.process.terminate()
             driver.finish(143)
 
             # The benchmark in the same workspace: filtered by solver and instance, sorted by RPD, and its curves.
-            experiment = mlflow_client(tmp_path / "shoptune-work").get_experiment_by_name("study").experiment_id
-            root, view = addresses["MLflow"].split("#")[0], addresses["MLflow"].split("?")[1]
             page.goto("about:blank")
-            page.goto(f"{root}#/experiments/{experiment}/runs?{view}")
+            page.goto(root + runs_fragment(client.get_experiment_by_name("study").experiment_id))
             search = page.get_by_test_id("search-box")
             search.fill("params.algorithm = 'ga' and params.instance = '=1+1'")
             search.press("Enter")
