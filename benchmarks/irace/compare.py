@@ -1,8 +1,8 @@
 """Tunes minisat from one scenario folder with irace, with shoptune, and by random search.
 
-    python benchmarks/irace/compare.py FOLDER [--seeds 5] [--tuners irace shoptune random]
+    python benchmarks/irace/compare.py FOLDER [--seeds 10] [--tuners irace shoptune random]
 
-It needs `minisat` and an `Rscript` that has irace on the PATH. Each winner is kept in FOLDER/winners.jsonl, and is
+It needs `minisat` and an `Rscript` that has irace 4 on the PATH. Each winner is kept in FOLDER/winners.jsonl, and is
 not searched for again. All winners are then judged on instances that no tuner saw.
 """
 
@@ -101,7 +101,7 @@ TUNERS: dict[str, Callable[[Path, int], str]] = {"shoptune": with_shoptune, "ira
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--tuners", nargs="+", choices=TUNERS, default=list(TUNERS))
     options = parser.parse_args()
     folder = options.folder.absolute()
