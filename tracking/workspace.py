@@ -1,6 +1,5 @@
 """The folder that holds a ledger, its mirrors and its reports."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from instances.errors import InputError, ShoptuneError
+from instances.files.suffixes import safe_stem
 from solver.runs import stable_hash
 
 ARTIFACTS = "mlflow-artifacts"
@@ -75,5 +75,5 @@ class Workspace:
 
 def file_name(text: str) -> str:
     """A user's text as a harmless file name. Different texts get different names, whatever the case."""
-    safe = re.sub(r"[^a-z0-9_-]+", "_", text.lower())[:60]
+    safe = safe_stem(text.lower())
     return text if safe == text else f"{safe}-{stable_hash(text)[:6]}"

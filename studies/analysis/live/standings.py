@@ -11,12 +11,12 @@ import numpy as np
 from solver.overview import Standing
 from solver.parameters.ranges import Params, as_text
 from solver.runs import rpd
+from studies.analysis.sweep.design import TIE_DIGITS
 from studies.definition import Definition
 
 References = Mapping[str, float]  # by instance
 
 _BEST_COMBINATIONS = 10
-_TIE_DIGITS = 9
 
 
 class EndedRun(NamedTuple):
@@ -96,7 +96,7 @@ class SolverTally:
                     Standing(label, totals.mean_rpd(references), shared, totals.failed, stage)
                     for label, totals in solvers.items()
                 ]
-                standings += sorted(rows, key=lambda row: (row.mean_rpd is None, round(row.mean_rpd or 0, _TIE_DIGITS)))
+                standings += sorted(rows, key=lambda row: (row.mean_rpd is None, round(row.mean_rpd or 0, TIE_DIGITS)))
         pairs = f"{self._shared.total():,} of {self._pairs * len(self._totals):,}"
         basis = f"Mean RPD on the {pairs} pairs of instance and seed that all solvers have finished."
         if any(row.failed for row in standings):
@@ -140,7 +140,7 @@ class CombinationTally:
             return Ranking([], basis)
         values = np.array(self._means).reshape(-1, len(self._columns))
         means = rpd(values, np.array([references[name] for name in self._columns])).mean(axis=1)  # type: ignore[arg-type, attr-defined]
-        best = np.lexsort([np.array(self._trials), means.round(_TIE_DIGITS)])[:_BEST_COMBINATIONS]
+        best = np.lexsort([np.array(self._trials), means.round(TIE_DIGITS)])[:_BEST_COMBINATIONS]
         return Ranking([self._standing(self._trials[row], float(means[row]), trials) for row in best], basis)
 
     def _standing(self, trial: int, mean_rpd: float, trials: Mapping[int, Params]) -> Standing:

@@ -8,12 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from solver.parameters.ranges import Params, Value
+from studies.analysis.sweep.design import TIE_DIGITS
 from studies.definition import Definition
 from studies.protocol import SWEEP
 
 INACTIVE = -1
 MEASURES = ["runs", "failed", "mean_rpd"]
-_TIE_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class SweepResults:
             columns[title] = _column(values, self.positions[name])
         columns |= {"runs": pd.Series(self.runs), "failed": pd.Series(self.failed), "mean_rpd": pd.Series(means)}
         # Ties are in the order of the grid, as when the winner was chosen.
-        order = np.lexsort([*reversed(self.positions.values()), means.round(_TIE_DIGITS)])
+        order = np.lexsort([*reversed(self.positions.values()), means.round(TIE_DIGITS)])
         return pd.DataFrame(columns).take(order).reset_index(drop=True)
 
 

@@ -9,7 +9,7 @@ from statistics import fmean
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Params, as_text
 from solver.runs import rpd
-from studies.analysis.sweep.design import SweepDesign
+from studies.analysis.sweep.design import TIE_DIGITS, SweepDesign
 from studies.conclusions import Conclusions
 from studies.protocol import SWEEP, Runner, TrialRecord
 from studies.requests import Pending, Requests, pairs_of
@@ -18,7 +18,6 @@ from studies.tuning.holdout import Candidate, submit_rivals, try_on_unseen
 from studies.tuning.sweep.grid import grid_of
 
 SCOUTS = 30  # combinations from all over the grid that run first, so that a corner that fails does not stop the study
-_TIE_DIGITS = 9
 
 
 def run_sweep(study: Study, runner: Runner, method: str) -> Conclusions:
@@ -38,7 +37,7 @@ def run_sweep(study: Study, runner: Runner, method: str) -> Conclusions:
 
     trials = _finished(requests, trials)
     complete = [trial for trial in trials if trial.state == "complete"]
-    ranked = sorted(complete, key=lambda trial: round(trial.mean_rpd or 0, _TIE_DIGITS))
+    ranked = sorted(complete, key=lambda trial: round(trial.mean_rpd or 0, TIE_DIGITS))
     candidates = [Candidate(trial.number, trial.params) for trial in ranked]
     summary = try_on_unseen(requests, candidates, "tuned", method, rivals=rivals)
     if best := summary["best"]:
@@ -150,8 +149,8 @@ def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tr
 
 
 def _tie_notes(winner: TrialRecord, ranked: Sequence[TrialRecord]) -> list[str]:
-    means = [round(trial.mean_rpd or 0, _TIE_DIGITS) for trial in ranked]
-    tied = means.count(round(winner.mean_rpd or 0, _TIE_DIGITS))
+    means = [round(trial.mean_rpd or 0, TIE_DIGITS) for trial in ranked]
+    tied = means.count(round(winner.mean_rpd or 0, TIE_DIGITS))
     if tied == 1:
         return []
     return [f"{tied:,} combinations share that mean RPD. The first of them in the grid is named."]
