@@ -1,4 +1,4 @@
-"""Reading a workspace. All of this works while studies run."""
+"""Reading a workspace. All of this works while studies run on this machine, and `status` also from another."""
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +19,9 @@ from studies.analysis.usage import overspent, starved
 from studies.analysis.values import in_users_sign
 from studies.definition import Definition, StoredBudget, StoredStudy
 from studies.report.spreadsheets import write_csv
+from tracking.ledger.bulletin import Bulletin, Posting, watching
 from tracking.ledger.connection import open_ledger, transaction
+from tracking.ledger.destination import read_destination
 from tracking.ledger.frames import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.workspace import Workspace
@@ -136,7 +138,7 @@ def trials(name: str, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
 
 
 def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.DataFrame:
-    """Reports the progress of the studies in a workspace, also while they run.
+    """Reports the progress of the studies in a workspace, also while they run on another machine.
 
     Args:
         name: A study, with all its stages; by default, every study in the workspace.
@@ -157,26 +159,45 @@ def status(name: str | None = None, workspace: str | Path = WORKSPACE) -> pd.Dat
     """
     workspace = as_path("workspace", workspace)
     check_optional_texts(name=name)
+    return status_table(look_at_studies(name, workspace))
+
+
+def look_at_studies(name: str | None, workspace: str | Path) -> list[Posting]:
+    """How the study `name` and its stages stand, or else all studies. It works from any machine."""
     place = Workspace(workspace)
-    with open_ledger(place) as ledger, transaction(ledger, "DEFERRED"):
-        names = file_studies(ledger, name) if name else study_names(ledger)
-        rows = [_status_row(StudyRecords(ledger, study), place) for study in names]
+    with watching(place) as source:
+        if isinstance(source, Bulletin):
+            return [source.study(study) for study in (source.file_studies(name) if name else source.studies)]
+        with transaction(source, "DEFERRED"):
+            names = file_studies(source, name) if name else study_names(source)
+            return [_look_at(StudyRecords(source, study), place) for study in names]
+
+
+def _look_at(records: StudyRecords, workspace: Workspace) -> Posting:
+    header = records.header()
+    header["state"] = workspace.true_state(records.name, header["state"])
+    experiment = read_destination(records).experiment
+    return Posting(header, records.counts(header["mirrored"]), overview_of(records, workspace), experiment)
+
+
+def status_table(studies: Sequence[Posting]) -> pd.DataFrame:
+    """What `status` returns."""
+    rows = [_status_row(posting) for posting in studies]
     return pd.DataFrame(rows, columns=_STATUS_COLUMNS + LEAD_COLUMNS).astype({"unsent": "Int64"})
 
 
-def _status_row(records: StudyRecords, workspace: Workspace) -> dict[str, object]:
-    header = records.header()
-    study = StoredStudy.read(header)
+def _status_row(posting: Posting) -> dict[str, object]:
+    study = StoredStudy.read(posting.header)
     row: dict[str, object] = {
         "study": study.name,
         "kind": study.definition.kind,
-        "state": workspace.true_state(study.name, study.state),
+        "state": study.state,
         "planned": study.planned,
         "updated": pd.Timestamp(int(study.updated), unit="s", tz="UTC"),
-        **records.counts(header["mirrored"]),
-        **_lead(overview_of(records, workspace), is_search=study.definition.search is not None),
+        **posting.counts,
+        **_lead(posting.overview or Overview(), is_search=study.definition.search is not None),
     }
-    if row["state"] == "running":
+    if study.state == "running":
         row["unsent"] = None  # only its driver knows
     return row
 
@@ -193,10 +214,3 @@ def _lead(overview: Overview, is_search: bool) -> dict[str, object]:
     history = [{"runs": each.runs, "trial": each.trial, "mean_rpd": each.mean_rpd} for each in overview.incumbents]
     best = asdict(overview.incumbents[-1]) | {"history": history, "importances": overview.importances}
     return {"standings": None, "incumbent": best}
-
-
-def overviews(name: str, workspace: str | Path) -> dict[str, Overview]:
-    """Those of the study `name` and its stages, by their names."""
-    place = Workspace(workspace)
-    with open_ledger(place) as ledger, transaction(ledger, "DEFERRED"):
-        return {study: overview_of(StudyRecords(ledger, study), place) for study in file_studies(ledger, name)}

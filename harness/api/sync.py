@@ -8,7 +8,8 @@ from harness.driver.progress import Display
 from harness.driver.watching.recounting import renew_overview
 from instances.arguments import as_path, check_flags, check_optional_texts
 from instances.errors import ShoptuneError
-from tracking.ledger.connection import open_ledger
+from tracking.ledger.bulletin import posting
+from tracking.ledger.connection import check_has_ledger, open_ledger
 from tracking.ledger.destination import note_destination
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.ledger.writer import note_interrupted
@@ -49,7 +50,8 @@ def sync(
     check_flags(quiet=quiet)
     experiment = checked_experiment(experiment)
     place, unsent = Workspace(workspace), {}
-    with open_ledger(place) as ledger, Display(quiet) as display:
+    check_has_ledger(place)
+    with posting(place), open_ledger(place) as ledger, Display(quiet) as display:
         for study in file_studies(ledger, name) if name else study_names(ledger):
             records = StudyRecords(ledger, study)
             if not name and place.is_driven(study):

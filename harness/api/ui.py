@@ -13,25 +13,23 @@ from instances.errors import InputError
 from studies.definition import Definition
 from tracking.dashboards.loopback import listening
 from tracking.dashboards.serving import Dashboards, has_optuna_dashboard
-from tracking.ledger.connection import open_ledger
-from tracking.ledger.destination import read_destination
-from tracking.ledger.reader import StudyRecords, file_studies, study_names
+from tracking.ledger.bulletin import Bulletin, header_and_experiment, watching
+from tracking.ledger.reader import file_studies, study_names
 from tracking.workspace import Workspace
 
 
 def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: Callable[[str], None]) -> None:
     """Serves until interrupted. The addresses go to standard output, the live page's first."""
     place = Workspace(workspace)
-    with open_ledger(place) as ledger:
-        headers = {study: StudyRecords(ledger, study).header() for study in study_names(ledger)}
-        if not headers:
+    with watching(place) as source:
+        is_posted = isinstance(source, Bulletin)
+        names = list(source.studies) if isinstance(source, Bulletin) else study_names(source)
+        if not names:
             raise InputError(f"{place.folder}: no study has run in this workspace")
-        if name and name not in headers:
-            name = file_studies(ledger, name)[-1]  # a file's main study may be yet to come
-        records = StudyRecords(ledger, name or list(headers)[-1])
-        header = records.header()
-        experiment = read_destination(records).experiment
-    tunes = any(Definition.read(other["definition"]).search for other in headers.values())
+        if name and name not in names:  # a file's main study may be yet to come
+            name = (source.file_studies(name) if isinstance(source, Bulletin) else file_studies(source, name))[-1]
+        header, experiment = header_and_experiment(source, name or names[-1])
+        tunes = any(Definition.read(header_and_experiment(source, study)[0]["definition"]).search for study in names)
     with Dashboards(place, port, say) as dashboards:
         ports = range(dashboards.port + 2, dashboards.port + 100)  # the one after MLflow's is optuna-dashboard's
         live = dashboards.enter_context(listening(live_app(place, dashboards, name), ports))
@@ -39,18 +37,23 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
         if browser:
             _open_browser(live)
         if header["mirror"]:
-            say(f"{records.name} is mirrored to {header['mirror']}; the MLflow below shows this workspace's own store.")
-        elif not place.mlflow.exists() and not place.is_driven(records.name):
+            where = f"{header['name']} is mirrored to {header['mirror']}"
+            say(f"{where}; the MLflow below shows this workspace's own store.")
+        elif not (is_posted or place.mlflow.exists() or place.is_driven(header["name"])):
             say("The workspace has no MLflow store; `shoptune sync` rebuilds it.")
         if tunes and not has_optuna_dashboard():
             say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
         say("Starting the other dashboards.")
-        for title, page in dashboards.start(header, experiment, with_optuna=tunes).items():
-            print(f"{title}: {page}", flush=True)
+        _print_pages(dashboards.start(header, experiment, with_optuna=tunes))
         say("Press Ctrl-C to stop.")
         while True:
-            dashboards.attend()
+            _print_pages(dashboards.attend())
             time.sleep(1)
+
+
+def _print_pages(pages: dict[str, str]) -> None:
+    for title, page in pages.items():
+        print(f"{title}: {page}", flush=True)
 
 
 def _open_browser(address: str) -> None:

@@ -99,14 +99,15 @@ def status(name: AnyStudy = None, workspace: WorkspaceOption = _DEFAULT, as_json
     """Show the progress of studies. With a name, also show the leading solver, the nodes and the failures."""
     from harness.api import results
 
-    table = results.status(name, workspace)
+    studies = results.look_at_studies(name, workspace)
+    table = results.status_table(studies)
     if as_json:
         print_status_json(table)
         return
     times = [f"{at:%Y-%m-%d %H:%M} UTC" for at in table["updated"]]
     print_table(table.drop(columns=results.LEAD_COLUMNS).assign(updated=times))
     if name:
-        print_overviews(results.overviews(name, workspace))
+        print_overviews({study.header["name"]: study.overview for study in studies if study.overview})
 
 
 @app.command()

@@ -9,9 +9,7 @@ from studies.report.live import pages
 from tracking.dashboards.addresses import experiment_page, experiments_page, trials_page
 from tracking.dashboards.loopback import reading_app
 from tracking.dashboards.serving import Dashboard, Dashboards
-from tracking.ledger.connection import open_ledger
-from tracking.ledger.destination import read_destination
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.bulletin import header_and_experiment, watching
 from tracking.workspace import Workspace
 
 _SERVER_SECONDS = 5  # that a team's MLflow server has to tell where a study is
@@ -61,10 +59,9 @@ def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) ->
 
 
 def _to_mlflow(workspace: Workspace, study: str, own: Dashboard) -> AnyResponse:
-    with open_ledger(workspace) as ledger:
-        records = StudyRecords(ledger, study)
-        mirror = records.header()["mirror"].rstrip("/")
-        experiment = read_destination(records).experiment
+    with watching(workspace) as source:
+        header, experiment = header_and_experiment(source, study)
+    mirror = header["mirror"].rstrip("/")
     if mirror.startswith(("http://", "https://")):
         # A server that wants a login tells us nothing, but the user's browser may be let in.
         return redirect(experiment_page(mirror, experiment, _SERVER_SECONDS) or experiments_page(mirror))

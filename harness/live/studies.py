@@ -12,6 +12,7 @@ from studies.conclusions import Conclusions
 from studies.definition import StoredStudy
 from studies.kinds.registry import draw_conclusions
 from studies.report.live.views import StudyView
+from tracking.ledger.bulletin import Bulletin, Posting, watching
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
@@ -32,13 +33,14 @@ class StudyViews:
 
     def look(self, name: str | None) -> tuple[StudyView, list[StudyView]]:
         """The study `name`, by default the latest, and all studies with the newest first."""
-        with open_ledger(self._workspace) as ledger:
+        with watching(self._workspace) as ledger:
+            if isinstance(ledger, Bulletin):
+                return _from_bulletin(ledger, name)
             rows = {row["name"]: row for row in ledger.execute(_STUDIES)}
             if not rows:
                 raise InputError("no study is left in this workspace")
             states = {study: self._workspace.true_state(study, row["state"]) for study, row in rows.items()}
-            running = [study for study in rows if states[study] == "running"]
-            name = name or next(iter(running), None) or max(rows, key=lambda study: rows[study]["updated"])
+            name = name or _latest(states, {study: row["updated"] for study, row in rows.items()})
             if name not in rows:
                 raise InputError(unknown("study", name, list(rows)))
             shown = self._read(ledger, rows[name], states[name], _PATIENCE)  # the first in the queue
@@ -65,8 +67,7 @@ class StudyViews:
         view = StudyView(study, mirror=header["mirror"])
         stored = read_overview(records)
         if stored and state == "running":
-            left = stored.overview.seconds_left
-            return replace(view, overview=stored.overview, time_left=None if left is None else duration(left))
+            return replace(view, overview=stored.overview, time_left=_time_left(stored.overview))
         if stored and stored.change == row["change"]:
             view = replace(view, overview=stored.overview)
             self._resting[name] = (version, view)
@@ -90,3 +91,29 @@ class StudyViews:
         with open_ledger(self._workspace) as ledger, transaction(ledger, "DEFERRED"):
             records = StudyRecords(ledger, name)
             return draw_conclusions(StoredStudy.read(records.header()), brief_frame(records), records.trial_params())
+
+
+def _from_bulletin(bulletin: Bulletin, name: str | None) -> tuple[StudyView, list[StudyView]]:
+    """As `StudyViews.look`, while another machine has the ledger."""
+    postings = sorted(bulletin.studies.values(), key=lambda posting: -posting.header["created"])
+    views = {posting.header["name"]: _posted_view(posting, bulletin.machine) for posting in postings}
+    states = {study: view.study.state for study, view in views.items()}
+    name = name or _latest(states, {study: view.study.updated for study, view in views.items()})
+    return _posted_view(bulletin.study(name), bulletin.machine), list(views.values())
+
+
+def _posted_view(posting: Posting, machine: str) -> StudyView:
+    study = StoredStudy.read(posting.header)
+    overview = posting.overview or Overview(posting.counts["runs"], posting.counts["failed"])
+    time_left = _time_left(overview) if study.state == "running" else None
+    return StudyView(study, posting.header["mirror"], overview, time_left, elsewhere=machine)
+
+
+def _latest(states: dict[str, str], updated: dict[str, float]) -> str:
+    """The first study that is running, or else the one that was `updated` last."""
+    running = [study for study, state in states.items() if state == "running"]
+    return running[0] if running else max(updated, key=updated.__getitem__)
+
+
+def _time_left(overview: Overview) -> str | None:
+    return None if overview.seconds_left is None else duration(overview.seconds_left)

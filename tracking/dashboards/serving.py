@@ -9,11 +9,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from instances.errors import InputError, ShoptuneError
 from tracking.dashboards.addresses import experiment_page, experiments_page, fetch, trials_page
 from tracking.dashboards.loopback import HOST, first_free
+from tracking.leases import HeldElsewhereError, WrittenElsewhereError, other_machines, reading_lease
 from tracking.ledger.definition import DefinitionView
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
@@ -38,21 +40,34 @@ class Dashboard:
 class Dashboards(ExitStack):
     """The servers of a `workspace`, which end with the `with` block. `port` is MLflow's, if the user chose it.
 
-    If one fails, that goes to `say`, and all else carries on.
+    If one fails, that goes to `say`, and all else carries on. They keep databases open, so they make way for a
+    study that starts on another machine, and come back after it.
     """
 
     def __init__(self, workspace: Workspace, port: int | None, say: Callable[[str], None]) -> None:
         super().__init__()
         self._workspace = workspace
         self._say = say
+        self._servers = self.enter_context(ExitStack())  # with their lease
+        self._start_again: Callable[[], dict[str, str]] = dict
+        self._is_waiting = False  # for another machine
         self.port = _free_port(port or _MLFLOW_PORT, exactly=port is not None)
         self.mlflow = Dashboard("MLflow")
         self.optuna = Dashboard("optuna-dashboard")
-        if not has_optuna_dashboard():
-            self.optuna.problem = "it is not installed; pip install optuna-dashboard"
+        self._reset(None)
 
     def start(self, header: dict[str, Any], experiment: str, with_optuna: bool) -> dict[str, str]:
         """Returns the pages of the study with this `header` and MLflow `experiment`, under "Optuna" and "MLflow"."""
+        self._start_again = partial(self.start, header, experiment, with_optuna)
+        try:
+            self._servers.enter_context(reading_lease(self._workspace.locks))
+        except WrittenElsewhereError as error:
+            self._make_way(f"the workspace is in use on {error.machine}")
+            return {}
+        except HeldElsewhereError as error:
+            self._make_way(f"{error}; if nothing runs there any more, `shoptune sync` takes the workspace over")
+            return {}
+        self._reset(None)
         study = header["name"]
 
         def expects_runs() -> bool:
@@ -73,13 +88,34 @@ class Dashboards(ExitStack):
             pages = {"Optuna": page or f"{optuna}/dashboard"} | pages
         return pages
 
-    def attend(self) -> None:
-        """Notices a server that has stopped, and starts optuna-dashboard once a first search has begun."""
+    def attend(self) -> dict[str, str]:
+        """Stops and starts servers as things change. Returns what `start` does, if they have just come back."""
+        machines = other_machines(self._workspace.locks)
+        if self._is_waiting:
+            return {} if machines else self._start_again()
+        if writers := [machine for machine, writes in machines.items() if writes]:
+            self._make_way(f"the workspace is in use on {writers[0]}")
+            return {}
         for dashboard in (self.mlflow, self.optuna):
             if dashboard.root and dashboard.process and dashboard.process.poll() is not None:
                 self._fail(dashboard, "it has stopped; its log is in the workspace")
         if not self.optuna.root and not self.optuna.problem and self._workspace.optuna.exists():
-            self._start_optuna()
+            self._start_optuna()  # a first search has begun
+        return {}
+
+    def _make_way(self, cause: str) -> None:
+        self._servers.close()
+        self._reset(cause)
+        self._say(f"MLflow and optuna-dashboard have to wait: {cause}. The live page goes on.")
+
+    def _reset(self, awaited: str | None) -> None:
+        """No server is up. `awaited` says why none may start, if that is so."""
+        self._is_waiting = awaited is not None
+        for dashboard in (self.mlflow, self.optuna):
+            dashboard.root = None
+            dashboard.problem = awaited
+        if not has_optuna_dashboard():
+            self.optuna.problem = "it is not installed; pip install optuna-dashboard"
 
     def _start_mlflow(self, header: dict[str, Any]) -> None:
         workspace = self._workspace
@@ -117,7 +153,7 @@ class Dashboards(ExitStack):
 
     def _launch(self, dashboard: Dashboard, arguments: list[str], port: int, probe: str) -> None:
         """Returns once the server answers at the path `probe`."""
-        process = self.enter_context(_server(self._workspace, arguments, port))
+        process = self._servers.enter_context(_server(self._workspace, arguments, port))
         root = f"http://{HOST}:{port}"
         deadline = time.monotonic() + _START_SECONDS
         while process.poll() is None and time.monotonic() < deadline:
@@ -173,7 +209,7 @@ def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[s
     ]
     with (workspace.folder / f"{arguments[0]}.log").open("wb") as log:
         options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log, "env": environment}
-        server = subprocess.Popen(command, cwd=workspace.folder / "locks", start_new_session=True, **options)
+        server = subprocess.Popen(command, cwd=workspace.locks, start_new_session=True, **options)
     with server:
         try:
             yield server

@@ -4,15 +4,18 @@ import json
 import os
 import shutil
 import sqlite3
+import tempfile
+import weakref
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from functools import cache
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 
-from instances.errors import InputError, ShoptuneError
+from instances.errors import InputError, ShoptuneError, notice
 from solver.schedules.objectives import Objective
-from tracking.network import file_system, is_on_network, one_machine_at_a_time
+from tracking.leases import HeldElsewhereError, reading_lease
+from tracking.network import file_system, is_on_network
 from tracking.workspace import Workspace
 
 FORMAT = 2
@@ -27,20 +30,35 @@ _LITTLE_SPACE = 2**20
 
 @contextmanager
 def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.Connection]:
-    """A connection in autocommit mode. SQLite's errors, also those inside the block, come out as clear messages."""
+    """A connection in autocommit mode. SQLite's errors, also those inside the block, come out as clear messages.
+
+    Only with `create`, or inside `Workspace.writing`, can it be relied on for writing: otherwise it may be to a copy.
+
+    Raises:
+        WrittenElsewhereError: Another machine is writing to the workspace.
+    """
     _check_sqlite()
     path = workspace.ledger
     try:
-        if create and not path.exists():
-            _create(workspace)
-        if not path.is_file():
-            raise InputError(f"{workspace.folder}: no study has run in this workspace; choose one with --workspace")
-        with one_machine_at_a_time(workspace.folder), closing(_connect(path)) as connection:
+        with ExitStack() as stack:
+            if create:
+                stack.enter_context(workspace.writing())
+                _create(workspace)
+            check_has_ledger(workspace)
+            file = path if create else _file_to_read(workspace, stack)
+            connection = stack.enter_context(closing(_connect(file)))
             if _check_format(connection, path) == 1:
                 _migrate(connection) if create else _view_as_migrated(connection)
+            if file != path:
+                connection.execute("PRAGMA query_only = ON")
             yield connection
     except sqlite3.Error as error:
         raise _explained(error, path) from None
+
+
+def check_has_ledger(workspace: Workspace) -> None:
+    if not workspace.ledger.is_file():
+        raise InputError(f"{workspace.folder}: no study has run in this workspace; choose one with --workspace")
 
 
 @contextmanager
@@ -48,6 +66,49 @@ def transaction(connection: sqlite3.Connection, mode: str = "IMMEDIATE") -> Iter
     with connection:
         connection.execute(f"BEGIN {mode}")
         yield
+
+
+class _PrivateCopy:
+    """The ledger's files in a temporary folder, which lasts as long as this object."""
+
+    def __init__(self, folder: Path, files: list[Path]) -> None:
+        own = Path(tempfile.mkdtemp(prefix="shoptune-ledger-"))
+        weakref.finalize(self, shutil.rmtree, own, ignore_errors=True)
+        (own / "opaque").symlink_to(folder / "opaque")
+        for file in files:
+            shutil.copyfile(file, own / file.name)
+        self.ledger = own / files[0].name
+
+
+def _file_to_read(workspace: Workspace, stack: ExitStack) -> Path:
+    """The ledger itself, or a copy if another machine has it. One that seems dead may only be suspended."""
+    while True:
+        try:
+            stack.enter_context(reading_lease(workspace.locks))
+            return workspace.ledger
+        except HeldElsewhereError as error:
+            lapse = str(error) if error.has_lapsed else None
+        stamps = workspace.ledger_stamps()
+        try:
+            copy = _private_copy(workspace.folder, stamps, lapse)
+        except OSError as error:
+            if workspace.ledger_stamps() == stamps:
+                raise ShoptuneError(
+                    f"{workspace.ledger}: another machine may have it open, and it cannot be copied to "
+                    f"{tempfile.gettempdir()}: {error.strerror}. Set TMPDIR, or run `shoptune sync` to take it over"
+                ) from None
+        else:
+            if workspace.ledger_stamps() == stamps:
+                stack.callback(lambda kept: None, copy)  # so that it outlives the connection
+                return copy.ledger
+
+
+@lru_cache(maxsize=1)
+def _private_copy(folder: Path, stamps: tuple[tuple[Path, int, int, int], ...], lapse: str | None) -> _PrivateCopy:
+    """The live page opens the ledger every few seconds, and copies it once."""
+    if lapse:
+        notice(f"{lapse}. This is what it had recorded by then.")
+    return _PrivateCopy(folder, [path for path, *_ in stamps])
 
 
 def _check_sqlite() -> None:
@@ -105,8 +166,10 @@ def _objective(weights: str) -> Objective:
 
 def _create(workspace: Workspace) -> None:
     """Built beside its place and moved there, so that no reader ever meets half a ledger."""
+    if workspace.ledger.exists():
+        return
     with workspace.lock("ledger"):
-        if workspace.ledger.exists():
+        if workspace.ledger.exists():  # another study was quicker
             return
         draft = workspace.folder / "results.db.new"
         for leftover in workspace.folder.glob("results.db[.-]*"):

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +44,11 @@ def study_names(connection: sqlite3.Connection) -> list[str]:
 def file_studies(connection: sqlite3.Connection, name: str) -> list[str]:
     """A study with the other stages of its file, as far as they have begun; the main one may be yet to come."""
     rows = connection.execute("SELECT name, json_extract(definition, '$.stage') FROM studies ORDER BY created")
-    stages = {study: json.loads(stage or "{}") for study, stage in rows}
+    return with_stages(name, {study: json.loads(stage or "{}") for study, stage in rows})
+
+
+def with_stages(name: str, stages: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """As `file_studies`, given the `stage` in the definition of each study, oldest first."""
     if name in stages:
         return [study for study in stages[name].get("titles") or [name] if study in stages]
     return [study for study, stage in stages.items() if stage.get("of") == name] or [name]

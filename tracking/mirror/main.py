@@ -9,6 +9,7 @@ import time
 
 from sqlalchemy import Engine, event
 
+from tracking.leases import HeldElsewhereError, WrittenElsewhereError, reading_lease
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.driver_link import DriverLink
@@ -54,11 +55,11 @@ def _run_with_retries(orders: Orders, workspace: Workspace, driver: DriverLink) 
     target = Target(orders.uri)
     while True:
         try:
-            with open_ledger(workspace) as connection:
+            with reading_lease(workspace.locks, on_loss=_end_at_once), open_ledger(workspace) as connection:
                 job.run(StudyRecords(connection, orders.study))
             driver.send(Working(orders.store))
             return True
-        except RefusedError as error:  # another try would change nothing
+        except (RefusedError, HeldElsewhereError, WrittenElsewhereError) as error:  # another try would change nothing
             driver.send(Failed(orders.store, str(error)))
             if not driver.ending.is_set():
                 driver.tell_user(f"Warning: nothing is sent to {target}: {error}.")
@@ -70,6 +71,11 @@ def _run_with_retries(orders: Orders, workspace: Workspace, driver: DriverLink) 
         if driver.ending.is_set() and (driver.must_stop or driver.failures >= _LAST_TRIES):
             return False
         _pause(driver)
+
+
+def _end_at_once() -> None:
+    """Another machine has taken over. Closing a database in good order would delete the log that it is writing."""
+    os._exit(0)
 
 
 def _pause(driver: DriverLink) -> None:

@@ -30,6 +30,7 @@ class StudyView:
     time_left: str | None = None
     conclusions: Conclusions | None = None  # only of a finished study
     problem: str | None = None  # why one of these could not be worked out
+    elsewhere: str | None = None  # the machine that has the ledger, so that single runs cannot be read
 
     @property
     def is_running(self) -> bool:

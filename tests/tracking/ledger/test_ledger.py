@@ -1,7 +1,6 @@
 """The stored format. workspace-v1 and workspace-v2 are from the first two releases, and are never regenerated."""
 
 import json
-import platform
 import shutil
 import sqlite3
 from contextlib import closing
@@ -115,21 +114,8 @@ def test_a_disk_error_with_space_left_is_not_blamed_on_a_full_disk(workspace):
     pd.testing.assert_frame_equal(harness.export("compare", workspace), before)
 
 
-def test_a_workspace_on_a_network_file_system_is_used_by_one_machine_at_a_time(workspace, monkeypatch, caplog):
-    def status_on(machine):
-        monkeypatch.setattr(platform, "node", lambda: machine)
-        return harness.status("compare", workspace)["state"].item()
-
+def test_a_file_system_is_told_by_the_innermost_mount():
     assert network.file_system(Path("/proc/self")) == "proc"
-    assert (status_on("node1"), status_on("login"), caplog.text) == ("finished", "finished", "")  # a local disk
-    monkeypatch.setattr(network, "NETWORK_TYPES", {network.file_system(workspace)})
-    status_on("node1")
-    with open_ledger(Workspace(workspace)):
-        assert (status_on("node1"), caplog.text) == ("finished", "")
-        with pytest.raises(harness.InputError, match="network file system .* is in use on node1"):
-            status_on("login")
-    assert status_on("login") == status_on("login") == "finished"
-    assert caplog.text.count("was last used on node1") == 1
 
 
 def test_a_misspelt_study(workspace):
