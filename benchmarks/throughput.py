@@ -71,7 +71,7 @@ class Cost:
 def kind_of(process: psutil.Process, command: psutil.Process) -> str | None:
     """A process that is ending has no command line any more."""
     line = " ".join(process.cmdline())
-    kinds = {"tracking.mirror": "mirror", "ray::Worker": "worker", "cluster.local.keeper": "command"}
+    kinds = {"tracking.mirror": "mirror", "ray::Worker": "worker", "cluster.keeper": "command"}
     return "command" if process == command else next((kinds[mark] for mark in kinds if mark in line), None)
 
 

@@ -69,6 +69,7 @@ class Solver:
     outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
     function: UserFunction | None = field(default=None, compare=False, repr=False)  # of a Python solver
     is_opaque: bool = False  # it takes opaque instances, and no shops
+    shares_folder: bool = False  # its runs all work in one folder, so two attempts at one run must not overlap
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

@@ -64,8 +64,6 @@ def test_ci_pins_every_requirement_within_its_range():
     lines = (ROOT / ".ci" / "constraints.txt").read_text().splitlines()
     pins = {canonicalize_name(name): version for name, version in (line.split("==") for line in lines)}
     assert [name for name, requirement in REQUIRED.items() if pins[name] not in requirement.specifier] == []
-    major, minor, _ = pins["ray"].split(".")
-    assert f"{major}.{int(minor) + 1}.0" not in REQUIRED["ray"].specifier
 
 
 def test_the_lowest_environment_holds_every_requirement_at_its_lower_bound():

@@ -146,7 +146,7 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
     check_flags(quiet=quiet)
     names, _ = plan_deletion(name, workspace)
     place = Workspace(workspace)
-    with open_ledger(place) as ledger, ExitStack() as held:
+    with place.writing(), open_ledger(place) as ledger, ExitStack() as held:
         for study in names:
             held.enter_context(place.driving(study))
         with transaction(ledger):

@@ -1,7 +1,8 @@
 """Running a study file, which may have stages."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from harness.driver.progress import Display
 from harness.driver.study_files import check_source, keep_files, stored_study_file
 from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
+from solver.custom.study_copy import StudyCopy
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages, StudySource
 from studies.file.target_runner import command_line
 from studies.study import Study
+from tracking.ledger.bulletin import posting
 from tracking.mirror.target import Target, checked_experiment
 from tracking.workspace import Workspace
 
@@ -110,6 +113,29 @@ def run_file(
     for note in file.notes(cpus):
         say(note)
     copy = file.copy()
+    run = partial(drive, workspace=place, target=target, cpus=cpus, address=address, quiet=quiet)
+    with posting(place):
+        results = _run_stages(file, copy, place, experiment, say, run)
+        if not file.planned[-1].stage:
+            return results[file.planned[-1].name]
+        result = replace(results[file.name], stages=results)
+        if file.report:
+            from harness.api.report import report
+
+            say("Writing the report.")
+            result = replace(result, report=report(file.name, workspace, tracking_uri=tracking_uri, quiet=quiet))
+    return result
+
+
+def _run_stages(
+    file: StudyFileStages,
+    copy: StudyCopy,
+    place: Workspace,
+    experiment: str | None,
+    say: Callable[[str], None],
+    run: Callable[[Study], Driven],
+) -> dict[str, StudyResult]:
+    """The result of each study of `file`, by name."""
     results = {}
     winners: dict[str, Params] = {}
     for number, study in enumerate(file.studies(winners), 1):
@@ -118,7 +144,7 @@ def run_file(
         if experiment:
             study = replace(study, experiment=experiment)
         keep_files(place, study.name, copy)
-        result = _result(study, place, drive(study, place, target, cpus, address, quiet))
+        result = _result(study, place, run(study))
         if file.scenario:
             result.conclusions.setdefault("notes", []).append(file.scenario.defaults)
         results[study.name] = result
@@ -126,15 +152,7 @@ def run_file(
             winners[study.name] = result.best_params
         elif any(later.stage and study.name in later.stage.sources for later in file.planned):
             raise ShoptuneError(f"{study.name} has no winner for the later stages. {result.verdict}")
-    if not study.stage:
-        return result
-    result = replace(results[file.name], stages=results)
-    if file.report:
-        from harness.api.report import report
-
-        say("Writing the report.")
-        result = replace(result, report=report(file.name, workspace, tracking_uri=tracking_uri, quiet=quiet))
-    return result
+    return results
 
 
 def _result(study: Study, workspace: Workspace, driven: Driven) -> StudyResult:

@@ -15,16 +15,22 @@ def actor_class() -> Any:
             gc.disable()  # until it has started: collecting takes a quarter of the time of importing
             self._leftovers: Any = None
 
-        def locate(self) -> tuple[str, str | None]:
-            """The node, and its version of shoptune."""
+        def locate(self) -> tuple[str, str, str | None, tuple[int, float]]:
+            """The fields of a `nodes.Location`."""
+            import platform
             from importlib import import_module
 
+            import psutil  # Ray brings one along
+
             node = ray.get_runtime_context().get_node_id()
+            name = f"{platform.node()} ({ray.util.get_node_ip_address()})"
+            process = psutil.Process()
             try:
                 self._import_harness()
-                return node, import_module("instances.release").VERSION
+                version = import_module("instances.release").VERSION
             except (ImportError, AttributeError):
-                return node, None
+                version = None
+            return node, name, version, (process.pid, process.create_time())
 
         @staticmethod
         def _import_harness() -> None:
@@ -45,8 +51,8 @@ def actor_class() -> Any:
             finally:
                 sys.path.remove(root)
 
-        def start(self, *arguments: Any) -> None:
-            """Once for each study."""
+        def start(self, *arguments: Any) -> dict[str, Any]:
+            """Once for each study. Returns the description of its host."""
             from harness.cluster.local.leftovers import Leftovers
             from harness.cluster.worker import Worker
 
@@ -54,6 +60,7 @@ def actor_class() -> Any:
                 self._leftovers.clear()
             self._worker = Worker(*arguments)
             self._leftovers = self._leftovers or Leftovers()
+            return self._worker.host
 
         def prepare(self, *arguments: Any) -> None:
             self._worker.prepare(*arguments)

@@ -1,28 +1,32 @@
-"""All that rests on Ray's internals. Check it, and the traced test of traffic, before raising Ray's cap."""
+"""All that rests on Ray's internals. Each is checked, since we take whichever Ray a cluster has."""
 
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
-
-from ray._private import ray_constants
-from ray._raylet import AuthenticationTokenLoader
 
 
 @contextmanager
 def fresh_settings(loopback: bool) -> Iterator[None]:
-    """Ray reads two settings once, on import, and keeps its first token, with no public way to change them.
+    """Ray reads some settings once, on import, and keeps its first token, with no public way to change them.
 
-    The caller may have imported it, or run a study, before: our Ray would listen on the network, or show a wrong token.
+    The keeper sets its variables before that import, and needs none of this. Any other process may have used Ray
+    before: its next Ray would listen on the network, or show a wrong token.
     """
-    AuthenticationTokenLoader.instance().reset_cache()
-    before = ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV
-    ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before[0] and not loopback, False
-    try:
+    with suppress(ImportError, AttributeError):
+        from ray._raylet import AuthenticationTokenLoader, Config
+
+        AuthenticationTokenLoader.instance().reset_cache()
+        Config.initialize("")
+    with ExitStack() as stack:
+        with suppress(ImportError, AttributeError):
+            from ray._private import ray_constants
+
+            for name in ["RAY_ENABLE_UV_RUN_RUNTIME_ENV", *(["ENABLE_RAY_CLUSTER"] if loopback else [])]:
+                stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
+                setattr(ray_constants, name, False)
         yield
-    finally:
-        ray_constants.ENABLE_RAY_CLUSTER, ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV = before
 
 
 def warnings_to_stderr() -> AbstractContextManager[Any]:

@@ -5,40 +5,101 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import ray
 
+from harness.cluster.head import Head
+from harness.cluster.heartbeats import Heartbeat, Heartbeats, Process
 from instances.errors import InputError, ShoptuneError, quote
 from instances.release import VERSION
 
-_LOOK_SECONDS = 2.0
+_LOOK_SECONDS = 0.5
 _SILENT_SECONDS = 10.0  # in which workers are normally placed
 _FAILED_STARTS = 5  # in a row, for each core
+# How long further nodes are expected: those of a job join one by one, and a lost one is often replaced.
+_JOINING_SECONDS = 20.0
+_REPLACING_SECONDS = 60.0
+
+
+class Location(NamedTuple):
+    """What a new worker says of itself."""
+
+    node: str
+    name: str
+    version: str | None  # of shoptune
+    process: Process
 
 
 class Nodes:
+    """The nodes that have CPUs, by their ids. It must be closed."""
+
     def __init__(self, say: Callable[[str], None]) -> None:
-        self._say, self._timeout = say, _node_timeout()
-        self.cores = 0  # of the nodes that are not refused, whether free or not
-        self._alive: dict[str, dict[str, Any]] = {}
+        self._say = say
+        self._timeout = _node_timeout()
+        self.head = Head()
+        self._heartbeats = Heartbeats()
+        self.cores = 0  # of the usable nodes, whether free or not
+        self._alive: dict[str, int] = {}  # their cores
+        self._dead: set[str] = set()
+        self._lost: set[str] = set()  # those that we have used, and that are dead or silent
+        self._names: dict[str, str] = {}
         self._served: set[str] = set()
-        self._refused: dict[str, str] = {}
+        self._refused: dict[str, str] = {}  # with the cause
         self._failed_starts: Counter[str] = Counter()
         self._looked = self._had_cores = self._changed = time.monotonic()
-        self._counts, self._said = (0, 0), ""
+        self._expects_nodes_until = time.monotonic() + _JOINING_SECONDS
+        self._counts = (0, 0)
+        self._said = ""
         self._look()
 
-    def selector(self) -> dict[str, str]:
-        """For Ray's scheduler: any node that is not refused, also one that has yet to join."""
-        return {"ray.io/node-id": f"!in({','.join(self._refused)})"} if self._refused else {}
+    def close(self) -> None:
+        self._heartbeats.close()
+        self.keep_sentinels(set(), keep_silent=False)
+        self.head.close()
 
-    def admits(self, node: str, version: str | None) -> bool:
+    def name(self, node: str) -> str:
+        return f"node {self._names[node]}"
+
+    def usable(self) -> set[str]:
+        return {node for node in self._alive.keys() | self._served if self.is_usable(node)}
+
+    def is_usable(self, node: str) -> bool:
+        return node not in self._refused and not self.is_gone(node)
+
+    def is_gone(self, node: str) -> bool:
+        """Whether Ray has declared it dead, or it has long been silent."""
+        return node in self._dead or node in self._lost
+
+    def may_grow(self) -> bool:
+        """Whether further nodes are likely to join in a moment. None is, on one machine."""
+        return len(self.head.nodes) > 1 and time.monotonic() < self._expects_nodes_until
+
+    def selector(self) -> dict[str, str]:
+        """For Ray's scheduler: any node that is usable, also one that has yet to join."""
+        shunned = sorted((self._refused.keys() | self._lost) - self._dead)
+        return {"ray.io/node-id": f"!in({','.join(shunned)})"} if shunned else {}
+
+    def admit(self, location: Location) -> Heartbeat | None:
+        """The heartbeat of a new worker's node; None if that is not to be used."""
+        node = location.node
         self._failed_starts[""] = 0
-        if version != VERSION:
-            found = f"shoptune {version}" if version else "no shoptune"
-            self._refuse(node, f"has {found}, and the driver has shoptune {VERSION}")
-        return version == VERSION and node not in self._refused
+        self._names[node] = location.name
+        if location.version != VERSION:
+            found = f"shoptune {location.version}" if location.version else "no shoptune"
+            self.leave_out(node, f"has {found}, and the driver has shoptune {VERSION}")
+        if not self.is_usable(node):
+            return None
+        return self._heartbeats.begin(node, self._is_here(node))
+
+    def keep_sentinels(self, nodes: set[str], keep_silent: bool = True) -> None:
+        """Ends those of all other nodes, which an autoscaler would take for busy. A silent node may yet answer."""
+        for node, heartbeat in list(self._heartbeats.of.items()):
+            is_awaited = keep_silent and heartbeat.is_lost and node not in self._dead
+            if node not in nodes and not is_awaited:
+                del self._heartbeats.of[node]
+                if not heartbeat.is_here:
+                    self.head.kill(heartbeat.sentinel)
 
     def worker_started(self, node: str) -> None:
         self._failed_starts[node] = 0
@@ -47,23 +108,31 @@ class Nodes:
     def worker_did_not_start(self, node: str, cause: str) -> None:
         """`node` is empty if the worker died before it could tell."""
         self._failed_starts[node] += 1
-        cores = self._alive[node]["Resources"]["CPU"] if node in self._alive else max(1, self.cores)
-        if self._failed_starts[node] > _FAILED_STARTS * cores:
+        if self._failed_starts[node] > _FAILED_STARTS * self._alive.get(node, max(1, self.cores)):
             if node:
-                self._refuse(node, f"cannot start a worker ({cause})")
+                self.leave_out(node, f"cannot start a worker ({cause})")
             elif not self._served:
                 raise ShoptuneError(f"no node can be used: Ray cannot start a worker ({cause})")
+
+    def leave_out(self, node: str, cause: str) -> None:
+        """Says so, once. `cause` follows the node's name."""
+        if node not in self._refused and node not in self._dead:
+            self._refused[node] = f"{self.name(node)} {cause}"
+            self._say(f"Left out: {self._refused[node].removesuffix('.')}.")
+            self._look()
 
     def watch(self, placed: int, unplaced: int) -> None:
         """Notices nodes that join and leave, and says why workers have no place yet."""
         if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
             return
+        self.head.check()
         self._look()
         if (placed, self.cores) != self._counts or not unplaced:
-            self._counts, self._changed = (placed, self.cores), now
+            self._counts = (placed, self.cores)
+            self._changed = now
         if self.cores or not unplaced:
             self._had_cores = now
-        elif self._alive and not self._served:  # else it outwaits the loss of all: replacements may be on their way
+        elif self._has_only_refused_nodes():
             raise ShoptuneError("no node can be used: " + "; ".join(self._refused[node] for node in self._alive))
         elif now - self._had_cores > self._timeout:
             raise ShoptuneError(f"no node with CPUs joined the cluster in {self._timeout:g} s (SHOPTUNE_NODE_TIMEOUT)")
@@ -74,35 +143,43 @@ class Nodes:
         elif not unplaced:
             self._said = ""
 
+    def _has_only_refused_nodes(self) -> bool:
+        """Once a node has served, a study outwaits the loss of all: replacements may be on their way."""
+        is_hopeless = not self._served and not self.may_grow()
+        return is_hopeless and bool(self._alive) and self._alive.keys() <= self._refused.keys()
+
     def _awaited(self, placed: int) -> str:
         if not self.cores:
             return "Waiting for a node with CPUs to join the cluster."
-        refused = sum(facts["Resources"]["CPU"] for facts in self._alive.values()) - self.cores
-        if ray.available_resources().get("CPU", 0) - refused >= 1:
+        unusable = sum(self._alive.values()) - self.cores
+        if self.head.free_cpus - unusable >= 1:
             return "" if placed else "Waiting for Ray to start a worker."
         taken = "taken by other work, or by workers that are starting"
         if not placed:
             return f"Waiting for a free CPU: the cluster has {self.cores}, all {taken}."
         return f"Using {placed} of {self.cores} CPUs; the rest are {taken}." if placed < self.cores else ""
 
+    def _is_here(self, node: str) -> bool:
+        """Whether it is the head, and this process runs on it."""
+        is_ours = node == ray.get_runtime_context().get_node_id()
+        heads = [facts["NodeID"] for facts in self.head.nodes if "node:__internal_head__" in facts["Resources"]]
+        return is_ours and node in heads
+
     def _look(self) -> None:
-        self._looked, before = time.monotonic(), self._alive
-        self._alive = {n["NodeID"]: n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU", 0) >= 1}
-        self.cores = sum(int(n["Resources"]["CPU"]) for node, n in self._alive.items() if node not in self._refused)
-        for node in (before.keys() - self._alive.keys()) & self._served:
-            self._say(f"Lost {_name(before[node])}; its runs go to the other nodes.")
-
-    def _refuse(self, node: str, cause: str) -> None:
-        if node not in self._refused:
-            self._look()
-            if node in self._alive:
-                self._refused[node] = f"{_name(self._alive[node])} {cause}"
-                self.cores -= int(self._alive[node]["Resources"]["CPU"])
-                self._say(f"Refused: {self._refused[node]}.")
-
-
-def _name(facts: dict[str, Any]) -> str:
-    return f"node {facts['NodeManagerHostname']} ({facts['NodeManagerAddress']})"
+        self._looked = time.monotonic()
+        listed = self.head.nodes
+        cores = {facts["NodeID"]: int(facts["Resources"].get("CPU", 0)) for facts in listed if facts["Alive"]}
+        self._dead |= (self._alive.keys() | {facts["NodeID"] for facts in listed}) - cores.keys()
+        self._alive = {node: count for node, count in cores.items() if count}
+        silent = {node for node, heartbeat in self._heartbeats.of.items() if heartbeat.is_lost}
+        lost = silent | (self._dead & self._served)
+        for node in lost - self._lost - self._refused.keys():
+            self._say(f"Lost {self.name(node)}; its runs are made again elsewhere.")
+            self._expects_nodes_until = time.monotonic() + _REPLACING_SECONDS
+        for node in self._lost - lost - self._dead - self._refused.keys():
+            self._say(f"The lost {self.name(node)} is back.")
+        self._lost = lost
+        self.cores = sum(count for node, count in self._alive.items() if self.is_usable(node))
 
 
 def _node_timeout() -> float:

@@ -1,12 +1,13 @@
 """Runs on Ray, first in and first out. A worker that dies or hangs is replaced, and its runs go to others.
 
-Workers report to a queue, so that a run costs the driver the same however many there are.
+Workers report to a queue, so that a run costs the driver the same however many there are. An attempt that goes wrong
+passes two gates before it is a result: `Setbacks` asks whether its node was there, and `Retries` asks another node.
 """
 
 import pickle
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from contextlib import suppress
 from queue import Empty
 from typing import Any
@@ -14,6 +15,9 @@ from typing import Any
 import ray
 
 from harness.cluster.batches import BATCH_SECONDS, Batches
+from harness.cluster.nodes import Nodes
+from harness.cluster.retries import Failure, Retries, Unfit
+from harness.cluster.setbacks import Setbacks, was_disturbed
 from harness.cluster.shipping import Shipment
 from harness.cluster.slots import WorkerSlot
 from harness.cluster.worker import Order
@@ -27,7 +31,9 @@ _PREPARE_SECONDS = 900.0
 _GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output
 _OVERDUE_SECONDS = 6 * BATCH_SECONDS
 _CHECK_SECONDS = 0.5
-_DEATHS = 3  # of workers under one run, before the run is blamed
+_ATTENTIVE_SECONDS = 0.05  # the longest wait while we expect news from a heartbeat, which wakes nobody
+_MOST_DISTURBED = 3  # successes of one run that are thrown away. Its own hunger for memory may be what stalls a node
+_LONGEST_CAUSE = 300
 
 Done = list[tuple[RunRequest, RunResult]]
 
@@ -46,58 +52,109 @@ class Pool:
 
         Workers are taken from `spare`, which holds the actors of earlier pools, before new ones are started.
         """
+        self._say = say
         self._spare = [] if spare is None else spare
-        self._workers = Workers(restore, cpus, built_in, say, self._spare)
+        self._nodes = Nodes(say)
+        self._workers = Workers(restore, cpus, built_in, self._nodes, self._spare)
         self._is_local = restore is not None
         self._batches = Batches()
         self._time_limit = time_limit
+        self._setbacks = Setbacks(self._nodes.is_gone)
+        self._retries = Retries()
+        self._swamped: Set[str] = set()  # nodes
         self._soon_idle: dict[WorkerSlot, None] = {}  # an ordered set, of the workers on one short batch
         self._shared: dict[str, Any] = {}
-        self._deaths: Counter[str] = Counter()  # by key
         self._copied: dict[str, bool] = {}  # keys of runs given out twice, and whether one has answered
+        self._disturbed: Counter[str] = Counter()  # by key
+        self._were_away: set[str] = set()  # nodes
         self._checked = time.monotonic()
 
     def work(self, backlog: deque[RunRequest], seconds: float) -> Done:
         """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
-        self._dispatch(backlog)
-        self._workers.scale(len(backlog))
-        done: Done = []
+        done = self._dispatch(backlog)
+        self._workers.scale(len(backlog) + len(self._retries) + len(self._setbacks))
+        if done or self._setbacks or (backlog and self._workers.idle):
+            seconds = min(seconds, _ATTENTIVE_SECONDS)
         news = self._workers.news
         with suppress(Empty):
             for slot in [news.get(timeout=seconds), *(news.get() for _ in range(news.qsize()))]:
-                while slot.answered():
-                    done += self._receive(slot, backlog)
-        self._dispatch(backlog)
+                done += self._receive_all(slot, backlog)
         if time.monotonic() - self._checked > _CHECK_SECONDS:
             done += self._check(backlog)
+        done += self._dispatch(backlog)
         return [pair for pair in done if self._is_first_answer(pair[0].key)] if self._copied else done
 
-    def close(self) -> None:
-        for slot in list(self._workers.slots):
-            self._workers.end(slot)
-
-    def spare_workers(self) -> None:
-        """Closes the pool, but leaves to a later one the workers that are on no run. Those that are ready go first."""
+    def close(self, spare_workers: bool = False) -> None:
+        """With `spare_workers`, those that are on no run are left to a later pool. Those that are ready go first."""
         for slot in sorted(self._workers.slots, key=lambda slot: slot.ready):
-            if slot.ready and slot.calls:
-                self._workers.end(slot)
-            else:
+            if spare_workers and not (slot.ready and slot.calls):
                 self._spare.append(slot.actor)
+            else:
+                self._workers.end(slot)
+        self._nodes.close()
+        for suspect in self._retries.suspects():
+            self._say(f"Note: {self._nodes.name(suspect.node)} {_charge(suspect)}")
 
-    def _dispatch(self, backlog: deque[RunRequest]) -> None:
-        """Idle workers first. One that is about to be idle gets its next batch ahead, while there is enough for all."""
-        while backlog:
+    def _dispatch(self, backlog: deque[RunRequest]) -> Done:
+        """Retries first, and then the backlog. Returns the failures that count."""
+        has_room = self._workers.make_room()
+        if self._setbacks:
+            self._settle(backlog)
+        failed = self._retry(has_room) if self._retries or self._swamped or self._setbacks else []
+        while backlog and has_room:
             if self._copied.get(backlog[0].key):
                 backlog.popleft()
-            elif self._workers.idle:
-                self._send(self._workers.idle.popitem()[0], backlog)
-            elif self._soon_idle and len(backlog) >= self._workers.ready:
-                self._send(self._soon_idle.popitem()[0], backlog)
+            elif slot := self._next_worker(len(backlog)):
+                self._send(slot, *self._batches.take(backlog, self._workers.ready))
             else:
                 break
+        return failed
 
-    def _send(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> None:
-        batch, seconds = self._batches.take(backlog, self._workers.ready)
+    def _next_worker(self, waiting: int) -> WorkerSlot | None:
+        """An idle one. One that is about to be idle gets its next batch ahead, while there is enough for all."""
+        groups = [self._workers.idle, self._soon_idle] if waiting >= self._workers.ready else [self._workers.idle]
+        for group in groups:
+            for slot in reversed(group):
+                if slot.place.is_in_touch and slot.node not in self._swamped:
+                    return slot
+        return None
+
+    def _settle(self, backlog: deque[RunRequest]) -> None:
+        again = []
+        for settled in self._setbacks.settled():
+            if not isinstance(settled, Failure):
+                again.append(settled)
+            elif not self._copied.get(settled.request.key):
+                self._retries.note_failure(settled)
+        self._put_back(again, backlog)
+
+    def _retry(self, has_room: bool) -> Done:
+        """Sends failed runs to other nodes, where they go before the backlog. Returns the failures that count."""
+        failed: Done = []
+        reach = self._workers.reach()
+        staffed = {slot.node for slot in self._workers.slots}
+        unstaffed: Set[str] = set()
+        for request, decision in self._retries.review(reach):
+            if isinstance(decision, RunResult):
+                failed.append((request, decision))
+            elif staffed.isdisjoint(decision):
+                unstaffed = unstaffed or decision
+            elif has_room and (slot := self._worker_on(decision)):
+                self._retries.note_sent(request)
+                self._send(slot, [request], float("inf"))
+        self._workers.provide_on(unstaffed)
+        self._swamped = self._retries.swamped(self._setbacks.nodes())
+        return failed
+
+    def _worker_on(self, nodes: Set[str]) -> WorkerSlot | None:
+        for group in (self._workers.idle, self._soon_idle):
+            for slot in group:
+                if slot.node in nodes and slot.place.is_in_touch:
+                    return slot
+        return None
+
+    def _send(self, slot: WorkerSlot, batch: list[RunRequest], seconds: float) -> None:
+        """The `batch` should take so many `seconds`."""
         orders: list[Order] = []
         shared: dict[str, Any] = {}
         for request in batch:
@@ -129,46 +186,105 @@ class Pool:
 
     def _file(self, slot: WorkerSlot) -> None:
         self._soon_idle.pop(slot, None)
+        self._workers.idle.pop(slot, None)
         if slot.ready and not slot.calls:
             self._workers.idle[slot] = None
         elif len(slot.calls) == 1 and slot.calls[0].short:
             self._soon_idle[slot] = None
 
+    def _receive_all(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> Done:
+        """An answer from a node that has been away waits until we know for how long. `_check` comes back to it."""
+        done: Done = []
+        while slot.answered():
+            if error := slot.calls[0].answer.exception():
+                self._bury(slot, error)
+            elif slot.ready and not slot.place.heartbeat.is_current:
+                break
+            else:
+                done += self._receive(slot, backlog)
+        return done
+
+    def _bury(self, slot: WorkerSlot, error: BaseException) -> None:
+        if slot.ready:
+            cause = f"its worker died: the solver crashed, exited or ran out of memory ({type(error).__name__})"
+            self._dismiss(slot, cause, died=True)
+        else:
+            self._workers.did_not_start(slot, error)
+
     def _receive(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> Done:
-        if error := slot.calls[0].answer.exception():
-            if not slot.ready:
-                self._workers.did_not_start(slot, error)
-                return []
-            cause = f"its worker died {_DEATHS} times: the solver crashed, exited or ran out of memory"
-            return self._dismiss(slot, backlog, f"{cause} ({type(error).__name__})", 1)
-        call, slot.since = slot.calls.popleft(), time.monotonic()
+        call = slot.calls.popleft()
+        began = slot.since
+        ended = max(began, call.answered_at or began)
+        slot.since = ended
         if not slot.ready:
             self._workers.advance(slot, call.answer.result())
         self._file(slot)
-        results = pickle.loads(call.answer.result()) if call.requests else []
+        if not call.requests:
+            return []
+        results = pickle.loads(call.answer.result())
+        is_disturbed = was_disturbed(slot.place, began, ended)
+        done: Done = []
+        again = []
+        unfit = []
+        for request, result in zip(call.requests, results, strict=False):
+            if is_disturbed and self._discards(request, result, slot.node):
+                again.append(request)
+            elif result.error is None:
+                self._batches.note(request, result.busy_seconds)
+                unfit += self._retries.note_success(request, slot.node)
+                done.append((request, result))
+            else:
+                if result.busy_seconds > BATCH_SECONDS:  # a quick failure says nothing of how long a run takes
+                    self._batches.note(request, result.busy_seconds)
+                self._setbacks.add_answer(slot.place, Failure(request, slot.node, result))
         if not call.copied:
-            backlog.extendleft(reversed(call.requests[len(results) :]))
-        done = list(zip(call.requests, results, strict=False))
-        for request, result in done:
-            self._batches.note(request, result.busy_seconds)
+            self._put_back(again + call.requests[len(results) :], backlog)
+        for each in unfit:
+            self._nodes.leave_out(each.node, _charge(each))
+        if unfit:
+            self._leave_unusable_nodes()
         return done
 
+    def _discards(self, request: RunRequest, result: RunResult, node: str) -> bool:
+        """Whether to make a run again whose `node` was away. Its times are wrong, and perhaps its `result`."""
+        if node not in self._were_away:
+            self._were_away.add(node)
+            self._say(f"For a while, {self._nodes.name(node)} did not answer. Its runs of that time are made again.")
+        self._disturbed[request.key] += result.error is None
+        return result.error is not None or self._disturbed[request.key] <= _MOST_DISTURBED
+
+    def _put_back(self, requests: list[RunRequest], backlog: deque[RunRequest]) -> None:
+        backlog.extendleft(reversed([request for request in requests if not self._retries.take_back(request)]))
+
     def _check(self, backlog: deque[RunRequest]) -> Done:
-        """Looks for workers that hang, and for runs that wait behind a slow one while other workers are idle."""
+        """Looks for lost nodes, for workers that hang, and for runs that wait behind a slow one while others idle."""
         now = self._checked = time.monotonic()
-        failed: Done = []
-        for slot in [slot for slot in self._workers.slots if now - slot.since > _OVERDUE_SECONDS and slot.calls]:
-            if now - slot.since > (limit := slot.calls[0].limit) + _GRACE_SECONDS and not slot.answered():
-                failed += self._dismiss(slot, backlog, f"stopped at the time limit of {limit:g} s", _DEATHS)
-            elif self._workers.idle and not slot.answered():
+        done: Done = []
+        for slot in [slot for slot in self._workers.slots if slot.ready and slot.calls]:
+            if slot.answered():
+                done += self._receive_all(slot, backlog)
+            elif slot.calls and now - slot.since > (limit := slot.calls[0].limit) + _GRACE_SECONDS:
+                self._dismiss(slot, f"stopped at the time limit of {limit:g} s")
+            elif now - slot.since > _OVERDUE_SECONDS and self._workers.idle:
                 self._copy_held_up(slot, backlog)
-        return failed
+        self._leave_unusable_nodes()
+        self._nodes.keep_sentinels({slot.node for slot in self._workers.slots} | self._setbacks.nodes().keys())
+        if not self._retries:
+            self._workers.provide_on(set())
+        return done
+
+    def _leave_unusable_nodes(self) -> None:
+        for slot in [slot for slot in self._workers.slots if slot.node and not self._nodes.is_usable(slot.node)]:
+            self._dismiss(slot, None)
+        self._workers.follow_nodes()
 
     def _copy_held_up(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> None:
         """A call cannot be taken back, nor can we tell which run of a batch is slow. So the first answer wins."""
         calls = [call for call in slot.calls if call.requests]
-        for call in reversed(calls[1:] if calls and len(calls[0].requests) == 1 else calls):
-            if not call.copied:
+        is_on_one_run = bool(calls) and len(calls[0].requests) == 1
+        held_up = calls[1:] if is_on_one_run else calls
+        for call in reversed(held_up):
+            if not call.copied and not any(request.solver.shares_folder for request in call.requests):
                 call.copied = True
                 for request in reversed(call.requests):
                     self._copied.setdefault(request.key, False)
@@ -181,16 +297,26 @@ class Pool:
         answered, self._copied[key] = self._copied[key], True
         return not answered
 
-    def _dismiss(self, slot: WorkerSlot, backlog: deque[RunRequest], cause: str, blame: int) -> Done:
-        """Ends a worker and returns its runs to the backlog. Those it was on go alone, to find the one at fault."""
+    def _dismiss(self, slot: WorkerSlot, cause: str | None, died: bool = False) -> None:
+        """Ends a worker. If it was on one run, `cause` may be that run's. Several then go alone, to find the one."""
         batches = [[] if call.copied else call.requests for call in slot.calls if call.requests]
         self._workers.end(slot)
         self._soon_idle.pop(slot, None)
-        failed: Done = []
-        for request in batches[0] if batches else []:
-            self._batches.alone.add(request.key)
-            self._deaths[request.key] += blame if len(batches[0]) == 1 else 0
-            if self._deaths[request.key] >= _DEATHS:
-                failed.append((batches.pop(0)[0], RunResult(error=cause)))
-        backlog.extendleft(reversed([request for batch in batches for request in batch]))
-        return failed
+        if not batches:
+            return
+        failure = None
+        if cause:
+            self._batches.alone.update(request.key for request in batches[0])
+        if cause and len(batches[0]) == 1:
+            seconds = time.monotonic() - slot.since
+            result = RunResult(error=cause, started=time.time() - seconds, busy_seconds=seconds, host=slot.host or {})
+            failure = Failure(batches.pop(0)[0], slot.node, result, died)
+        others = [request for batch in batches for request in batch]
+        self._setbacks.add_dismissal(slot.place, slot.since, others, failure)
+
+
+def _charge(unfit: Unfit) -> str:
+    """What follows a node's name."""
+    runs = "1 run" if unfit.runs == 1 else f"{unfit.runs} runs"
+    cause = unfit.error.split("\n")[0][:_LONGEST_CAUSE]
+    return f"failed {runs} of {unfit.solver} that then succeeded elsewhere. The last error there: {cause}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import Any
 
+from harness.cluster.heartbeats import Heartbeat, Process
 from solver.runs import RunRequest
 
 
@@ -18,6 +19,21 @@ class Call:
     limit: float  # in seconds
     short: bool
     copied: bool = False  # its runs have gone to other workers too
+    answered_at: float | None = None
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a worker is."""
+
+    node: str
+    process: Process
+    heartbeat: Heartbeat
+    guarded_from: float  # its sentinel knows of it once the heartbeat has confirmed this time
+
+    @property
+    def is_in_touch(self) -> bool:
+        return self.heartbeat.is_current and self.heartbeat.confirmed >= self.guarded_from
 
 
 @dataclass(eq=False)
@@ -26,11 +42,16 @@ class WorkerSlot:
 
     actor: Any
     news: SimpleQueue["WorkerSlot"]
-    node: str = ""  # until Ray has placed it
-    ready: bool = False
+    place: Place = field(init=False)  # once Ray has placed it
+    node: str = ""  # of that place
+    host: dict[str, Any] | None = None  # as its results describe it; once it is ready
     calls: deque[Call] = field(default_factory=deque)
     since: float = 0.0  # when its first call began
     holds: set[str] = field(default_factory=set)
+
+    @property
+    def ready(self) -> bool:
+        return self.host is not None
 
     def expect(
         self, reference: Any, requests: list[RunRequest] | None = None, limit: float = math.inf, short: bool = False
@@ -38,7 +59,12 @@ class WorkerSlot:
         if not self.calls:
             self.since = time.monotonic()
         self.calls.append(call := Call(reference.future(), requests or [], limit, short))
-        call.answer.add_done_callback(lambda _: self.news.put(self))
+
+        def tell(answer: Future[Any]) -> None:
+            call.answered_at = time.monotonic()
+            self.news.put(self)
+
+        call.answer.add_done_callback(tell)
 
     def answered(self) -> bool:
-        return bool(self.calls) and self.calls[0].answer.done()
+        return bool(self.calls) and self.calls[0].answered_at is not None

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 import secrets
+import shlex
 import site
 import socket
 import subprocess
@@ -11,9 +12,12 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, chdir, contextmanager
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from harness.cluster.local import cleanup
 from harness.interrupts import keeping_handlers
@@ -24,6 +28,11 @@ _OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray w
 _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # else `uv run` uploads the working directory and rebuilds the environment
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # as in later versions, which 2.52 announces with a warning
+}
+_PRIVATE = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
+    "RAY_AUTH_MODE": "token",  # which only later versions choose by themselves
 }
 WORKER_VARIABLES = {
     "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
@@ -32,8 +41,22 @@ WORKER_VARIABLES = {
     "MKL_NUM_THREADS": "1",
     "NUMBA_NUM_THREADS": "1",
 }
+_OLDEST_RAY = (2, 52)
+_NEWEST_TESTED = "2.61"
+_VERSIONS = re.compile(r"Ray: (\S+)\s+Python: (\S+)")  # in Ray's error: the cluster's, and then ours
 _PAUSE_SECONDS = (2, 10, 30, 60)  # between the tries to start Ray
 _TOO_SLOW = re.compile(r"timed? ?out|failed to (start|connect|register)|unable to (connect|register)", re.IGNORECASE)
+
+
+class HeadLostError(ShoptuneError):
+    """The cluster's head no longer answers."""
+
+    @classmethod
+    def at(cls, address: str) -> "HeadLostError":
+        return cls(
+            f"the head of the Ray cluster (at {address}) has died, or can no longer be reached. Finished runs are "
+            "saved. To resume, start Ray again on the head and on each node, and run the same command again"
+        )
 
 
 def is_connected() -> bool:
@@ -47,7 +70,7 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
 
     A program that has already called `ray.init` keeps its connection, and we use it.
     """
-    with _environment(_ALWAYS):
+    with _environment(_ALWAYS if address else _ALWAYS | _PRIVATE):
         import ray
     if ray.is_initialized():
         yield None
@@ -103,9 +126,24 @@ def _own_ray(cpus: int) -> Iterator[dict[str, str | None]]:
                     object_store_memory=_OBJECT_STORE_BYTES,
                     _temp_dir=str(home),
                 )
+            _check_loopback(home)
             yield restore
         finally:
             ray.shutdown()
+
+
+def _check_loopback(home: Path) -> None:
+    """No documented setting keeps Ray on loopback, so a later version may ignore ours."""
+    folder = str((home / cleanup.WORKING_DIRECTORY).resolve())
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            listening = [each.laddr.ip for each in process.net_connections("tcp") if each.status == psutil.CONN_LISTEN]
+            exposed = [ip for ip in listening if not ip.removeprefix("::ffff:").startswith(("127.", "::1"))]
+            if exposed and process.cwd() == folder:
+                raise ShoptuneError(
+                    f"version {metadata.version('ray')} would listen on the network, at {exposed[0]}. "
+                    f'Install one that is known to stay on this machine: pip install "ray=={_NEWEST_TESTED}.*"'
+                )
 
 
 @contextmanager
@@ -121,7 +159,7 @@ def private_environment(home: Path) -> Iterator[dict[str, str | None]]:
     private = {
         "HOME": str(home),
         "PYTHONUSERBASE": site.getuserbase(),  # where `pip install --user` put us, which depends on the real home
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # despite its name, this binds everything to loopback
+        **_PRIVATE,
         "RAY_preload_python_modules": "shoptune,harness.cluster.local.preload",  # the first sees to whose harness it is
     }
     restore = {name: os.environ.get(name) for name in private}
@@ -146,11 +184,37 @@ def _join(address: str) -> None:
         try:
             _init(loopback=False, address=address)
         except Exception as error:
+            if len(versions := _VERSIONS.findall(str(error))) == 2:
+                raise InputError(f"cannot join the Ray cluster at {address}: {_mismatch(*versions)}") from None
             cause = str(error).strip().split("\n")[0][:300]
             raise InputError(
                 f"cannot join the Ray cluster at {address}: {cause}\n"
                 "This machine must be one of its nodes, and have its token in RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH"
             ) from None
+
+
+def _mismatch(theirs: tuple[str, str], ours: tuple[str, str]) -> str:
+    """What to do about a cluster that has other versions of Ray or Python, each given in that order."""
+    their_ray, their_python = theirs
+    our_ray, our_python = ours
+    facts = f"it has Ray {their_ray} and Python {their_python}, "
+    facts += f"and this command has Ray {our_ray} and Python {our_python}"
+    if _release(their_ray) < _OLDEST_RAY or _release(their_python) < (3, 11):
+        needed = f"shoptune needs Python 3.11 and Ray {'.'.join(map(str, _OLDEST_RAY))}, or later ones"
+        program = shlex.quote(str(Path(sys.executable).with_name("ray")))
+        return f"{facts}. {needed}. Start the cluster with this environment's Ray instead:\n  {program} start ..."
+    if their_python == our_python:
+        command = shlex.join([sys.executable, "-m", "pip", "install", f"ray=={their_ray}"])
+        return f"{facts}. They must be the same. To install the cluster's Ray here, run:\n  {command}"
+    command = f"python3 -m pip install . ray=={their_ray}"
+    return (
+        f"{facts}. They must be the same. Activate an environment with Python {their_python}, such as the one that "
+        f"the cluster was started from, and run this in shoptune's checkout:\n  {command}"
+    )
+
+
+def _release(version: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
 
 
 def _init(loopback: bool, **options: Any) -> None:

@@ -42,9 +42,9 @@ class Worker:
         set_variables(variables)
         with suppress(OSError):  # another node may not have the driver's working directory
             os.chdir(folder)
-        self._host = describe_host()
+        self.host = describe_host()
         if not (address := ray.util.get_node_ip_address()).startswith(("127.", "::1")):
-            self._host = self._host | {"node": f"{self._host['node']} ({address})"}  # host names need not be unique
+            self.host = self.host | {"node": f"{self.host['node']} ({address})"}  # host names need not be unique
         self._shared: dict[str, Any] = {}
         self._fetch = lru_cache(_KEPT)(self._receive)
         with _loading():
@@ -67,7 +67,7 @@ class Worker:
         results, deadline = [], time.monotonic() + 2 * BATCH_SECONDS
         for order in pickle.loads(orders):
             result = perform(RunRequest(self._fetch(order.instance), self._fetch(order.solver), *order[2:]))
-            results.append(replace(result, host=self._host))
+            results.append(replace(result, host=self.host))
             if time.monotonic() > deadline:
                 break
         return pickle.dumps(results)

@@ -52,7 +52,11 @@ def drive(
 ) -> Driven:
     """Runs `study`, records it in `workspace` and mirrors it to `target`. The rest is as in `run_study`."""
     kind = kind_of(study)
-    with workspace.driving(study.name), open_ledger(workspace, create=True) as ledger, Display(quiet) as display:
+    with (
+        workspace.driving(study.name) as lease,
+        open_ledger(workspace, create=True) as ledger,
+        Display(quiet) as display,
+    ):
         _warn(ledger, study, workspace, display)
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
@@ -61,9 +65,11 @@ def drive(
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
                 rejected = stored_rejections(ledger, study)
-                with LedgerRunner(study, recorder, mirror, display, cpus, address, rejected=rejected) as runner:
+                runner = LedgerRunner(study, recorder, mirror, display, cpus, address, rejected=rejected, lease=lease)
+                with runner:
                     is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
                     runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
+                lease.check()
                 driven = _gather(records, workspace, study, runner.solved, display)
                 return driven._replace(unsent=await_mirror(mirror, records, target, display))
             except BaseException:

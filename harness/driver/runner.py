@@ -10,9 +10,9 @@ from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
 from harness.cluster.batches import worker_limit
-from harness.cluster.local.messages import Begin
-from harness.cluster.local.pool import ROLE, LocalPool
-from harness.cluster.start import is_connected, ray_session
+from harness.cluster.keeper.messages import Begin
+from harness.cluster.keeper.pool import ROLE, KeeperPool
+from harness.cluster.start import is_connected
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
 from harness.driver.watching.watcher import Watcher
@@ -26,6 +26,7 @@ from solver.runs import Outcome, RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
+from tracking.leases import Lease
 from tracking.ledger.writer import Recorder, RunRow, SolvedRun
 from tracking.mirror.process import MirrorProcess
 
@@ -50,9 +51,14 @@ class LedgerRunner:
         address: str | None,
         now: Callable[[], float] = time.monotonic,
         rejected: Mapping[str, Outcome] | None = None,
+        lease: Lease | None = None,
     ) -> None:
-        """`rejected` has the ledger's runs that rejected their configuration, by key."""
+        """`rejected` has the ledger's runs that rejected their configuration, by key.
+
+        The study stops if its `lease` of the workspace is lost.
+        """
         self._study = study
+        self._lease = lease
         self._recorder = recorder
         self._mirror = mirror
         self._display = display
@@ -60,7 +66,7 @@ class LedgerRunner:
         self._address = address
         self._patience = kind_of(study).patience(study)
         self._cluster = ExitStack()
-        self._pool: Pool | LocalPool | None = None
+        self._pool: Pool | KeeperPool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
         self._rejected = dict(rejected or {})
         self._failed |= self._rejected
@@ -141,6 +147,8 @@ class LedgerRunner:
 
     def _work(self, seconds: float = 0.25) -> None:
         check_interrupts()
+        if self._lease:
+            self._lease.check()
         for notice in self._mirror.notices():
             self._display.say(notice)
         if self._pool is None:
@@ -173,33 +181,38 @@ class LedgerRunner:
                 self._any_success = True  # the solver works
             elif run.result.error:
                 self._failures += 1
-                self._display.failure(f"{run.rows[0].label} on {run.rows[0].instance}", run.result.error)
+                self._display.failure(self._describe(run), run.result.error)
         self.solved += len(solved)
         self._watcher.renew_if_due()
         if not self._any_success and self._failures >= self._patience:
             cause = next(run.result.error for run in solved if run.result.error).split("\n")[0]
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
 
-    def _open_pool(self) -> "Pool | LocalPool":
+    def _describe(self, run: SolvedRun) -> str:
+        description = f"{run.rows[0].label} on {run.rows[0].instance}"
+        if self._address or is_connected():
+            description += f", on node {run.result.host.get('node')}"
+        return description
+
+    def _open_pool(self) -> "Pool | KeeperPool":
         study = self._study
         solvers = [contender.solver for contender in study.contenders + study.baselines]
         built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
-        if self._address or is_connected():
-            return self._pool_on_cluster(built_in)
-        pool = self._cluster.enter_context(LocalPool(self._cpus, Begin(built_in, study.timeout), self._display.say))
-        if study.is_timed:
+        if is_connected():
+            return self._pool_on_callers_ray(built_in)
+        keeper = KeeperPool(self._cpus, self._address, Begin(built_in, study.timeout), self._display.say)
+        pool = self._cluster.enter_context(keeper)
+        if study.is_timed and not self._address:
             import_module("studies.analysis.conclusions")  # while we wait anyway, and not at the end with idle workers
             self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
         return pool
 
-    def _pool_on_cluster(self, built_in: list[str]) -> "Pool":
+    def _pool_on_callers_ray(self, built_in: list[str]) -> "Pool":
         """Others may want its CPUs, so nothing is kept after the study."""
-        say = self._display.say
-        say(f"Joining Ray at {self._address}." if self._address else "Using the Ray that you have started.")
-        standby.release(ROLE)  # with the address "auto", Ray could find our own
-        self._cluster.enter_context(ray_session(self._cpus, self._address))
         from harness.cluster.pool import Pool
 
-        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), say)
+        self._display.say("Using the Ray that you have started.")
+        standby.release(ROLE)  # which would compete for the cores
+        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._display.say)
         self._cluster.callback(pool.close)
         return pool

@@ -87,6 +87,7 @@ def target_solver(
         built_in=False,
         is_command=True,
         is_opaque=True,
+        shares_folder=True,
         gives_schedule=False,
         check_problem=_check_problem,
         uncovered=(f"the programs and files that {os.path.basename(runner)} uses",),

@@ -1,4 +1,4 @@
-"""The process that holds a Ray of our own. It serves one study at a time, and ends when its input closes."""
+"""The keeper's process. It serves one study at a time, and ends when its input closes."""
 
 import os
 import select
@@ -10,21 +10,25 @@ from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from harness.cluster.batches import worker_limit
-from harness.cluster.local.messages import Begin, End, Reply, Work, receive, send
-from harness.cluster.start import ray_session
+from harness.cluster.keeper.messages import Begin, End, Reply, Work, receive, send
+from harness.cluster.start import HeadLostError, ray_session
 from harness.interrupts import check_interrupts, stop_on_signals
 from instances.errors import ShoptuneError
 from instances.problem import Problem
 from solver.interface import Solver
 from solver.runs import RunRequest
 
+if TYPE_CHECKING:
+    from harness.cluster.pool import Pool
+
 _SHUTDOWN_SECONDS = 20  # after which Ray's processes are left to die with this one
 
 
-def main(cpus: int) -> None:
+def main(cpus: int | None, address: str | None) -> None:
+    """Joins the cluster at `address`, or else starts a Ray with so many `cpus`."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what libraries print must not mix with our replies
     orders = os.fdopen(os.dup(0), "rb")
@@ -33,11 +37,14 @@ def main(cpus: int) -> None:
     threading.Thread(target=_stop_with_driver, args=[orders], daemon=True).start()
     with suppress(KeyboardInterrupt, EOFError, BrokenPipeError):
         try:
-            with ray_session(cpus, None) as restore:
+            with ray_session(cpus, address) as restore:
                 try:
                     spare: list[Any] = []
                     while True:
                         _serve_study(orders, replies, restore, cpus, spare)
+                except HeadLostError as error:  # leaving Ray in good order would wait for the head
+                    send(Reply({}, 0, [], error), replies)
+                    os._exit(0)
                 finally:
                     signal.signal(signal.SIGTERM, lambda number, frame: None)  # it would cut Ray's shutdown short
         except ShoptuneError as error:
@@ -46,14 +53,29 @@ def main(cpus: int) -> None:
 
 
 def _serve_study(
-    orders: IO[bytes], replies: IO[bytes], restore: Mapping[str, str | None] | None, cpus: int, spare: list[Any]
+    orders: IO[bytes],
+    replies: IO[bytes],
+    restore: Mapping[str, str | None] | None,
+    cpus: int | None,
+    spare: list[Any],
 ) -> None:
     from harness.cluster.pool import Pool
 
     begin: Begin = receive(orders)
     said: list[str] = []
     pool = Pool(restore, cpus, begin.built_in, partial(worker_limit, timeout=begin.timeout), said.append, spare)
-    send(Reply({}, 0, []), replies)
+    has_ended_well = False
+    try:
+        send(Reply({}, 0, []), replies)
+        _serve_runs(orders, replies, pool, said)
+        has_ended_well = True
+    finally:
+        pool.close(spare_workers=has_ended_well and restore is not None)  # others may want a cluster's CPUs
+    send(Reply({}, 0, said), replies)
+
+
+def _serve_runs(orders: IO[bytes], replies: IO[bytes], pool: "Pool", said: list[str]) -> None:
+    """Until the study ends. `said` is where the `pool` puts its messages."""
     instances: dict[int, Problem] = {}
     solvers: dict[int, Solver] = {}
     backlog: deque[RunRequest] = deque()
@@ -61,7 +83,7 @@ def _serve_study(
         work: Work | End = receive(orders)
         check_interrupts()
         if isinstance(work, End):
-            break
+            return
         instances |= work.instances
         solvers |= work.solvers
         for run in work.runs:
@@ -72,8 +94,6 @@ def _serve_study(
         done = pool.work(backlog, work.seconds)
         send(Reply({request.key: result for request, result in done}, len(backlog), said), replies)
         said.clear()
-    pool.spare_workers()
-    send(Reply({}, 0, []), replies)
 
 
 def _stop_with_driver(orders: IO[bytes]) -> None:
@@ -87,4 +107,4 @@ def _stop_with_driver(orders: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]))
+    main(int(sys.argv[1]) or None, sys.argv[2] or None)

@@ -8,7 +8,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-from harness.cluster.local.messages import Begin, End, Reply, Run, Work, receive, send
+from harness.cluster.keeper.messages import Begin, End, Reply, Run, Work, receive, send
+from harness.cluster.start import HeadLostError
 from instances.errors import ShoptuneError
 from instances.problem import Problem
 from solver.host import standby
@@ -20,11 +21,15 @@ ROLE = "ray"
 _Shared = TypeVar("_Shared", Problem, Solver)
 
 
-class LocalPool:
-    """Works like `Pool`. After a `with` block that ends well, Ray is kept for the next study; else it is ended."""
+class KeeperPool:
+    """Works like `Pool`, on the cluster at `address` or else on a Ray of our own.
 
-    def __init__(self, cpus: int | None, begin: Begin, say: Callable[[str], None]) -> None:
-        self._cpus = cpus or usable_cpus()
+    After a `with` block that ends well, our own Ray is kept for the next study.
+    """
+
+    def __init__(self, cpus: int | None, address: str | None, begin: Begin, say: Callable[[str], None]) -> None:
+        self._cpus = cpus if address else cpus or usable_cpus()
+        self._address = address
         self._begin = begin
         self._say = say
         self._settings = (self._cpus, standby.Surroundings.now())
@@ -32,13 +37,15 @@ class LocalPool:
         self._open: dict[str, RunRequest] = {}  # by key
         self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
 
-    def __enter__(self) -> "LocalPool":
-        if kept := standby.take(ROLE, self._settings):
+    def __enter__(self) -> "KeeperPool":
+        if self._address:
+            standby.release(ROLE)  # with the address "auto", Ray could find our own
+        elif kept := standby.take(ROLE, self._settings):
             with suppress(ShoptuneError):  # its Ray has died in the meantime
                 return self._begin_on(kept)
-        self._say("Starting Ray on this machine.")
+        self._say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
         keeper = subprocess.Popen(
-            [sys.executable, "-P", "-m", "harness.cluster.local.keeper", str(self._cpus)],
+            [sys.executable, "-P", "-m", "harness.cluster.keeper.main", str(self._cpus or 0), self._address or ""],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             process_group=0,  # away from Ctrl-C, and from the interrupt of a notebook's other cells
@@ -51,7 +58,10 @@ class LocalPool:
             return
         with suppress(ShoptuneError):  # the study has all its runs
             self._ask(End())
-            standby.keep(ROLE, self._settings, self._keeper)
+            if self._address:
+                standby.end(self._keeper)
+            else:
+                standby.keep(ROLE, self._settings, self._keeper)
 
     def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, RunResult]]:
         """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
@@ -74,7 +84,7 @@ class LocalPool:
             unsent[id(value)] = value
         return id(value)
 
-    def _begin_on(self, keeper: subprocess.Popen[Any]) -> "LocalPool":
+    def _begin_on(self, keeper: subprocess.Popen[Any]) -> "KeeperPool":
         self._keeper = keeper
         self._ask(self._begin)
         return self
@@ -89,9 +99,14 @@ class LocalPool:
                 raise reply.error
         except BaseException as error:
             standby.end(self._keeper)
-            if isinstance(error, EOFError | BrokenPipeError):
-                raise ShoptuneError("Ray has ended unexpectedly. Run the study again to resume it") from None
+            if isinstance(error, EOFError | BrokenPipeError | HeadLostError):
+                raise self._loss() from None
             raise
         for text in reply.said:
             self._say(text)
         return reply
+
+    def _loss(self) -> ShoptuneError:
+        if self._address:
+            return HeadLostError.at(self._address)
+        return ShoptuneError("Ray has ended unexpectedly. Finished runs are saved; run the study again to resume it")
