@@ -1,15 +1,18 @@
-"""Ledgers with made-up results, written without Ray; the mirror's work in this process; and PostgreSQL."""
+"""Ledgers with made-up results, written without Ray; the mirror's work in this process; PostgreSQL and MLflow."""
 
 import glob
+import http.client
 import os
 import shutil
+import signal
 import subprocess
+import sys
 import tempfile
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from support import free_port
+from support import free_port, wait_for
 
 from instances.generator import generate
 from solver.budget import Budget
@@ -131,3 +134,28 @@ def postgres():
             yield f"postgresql+psycopg2://tests@127.0.0.1:{port}/postgres"
         finally:
             subprocess.run([binaries / "pg_ctl", "-D", folder, "-m", "immediate", "stop"], check=True, **user)
+
+
+@contextmanager
+def mlflow_server(folder, database, *options, **variables):
+    """Yields its port."""
+    port = free_port()
+
+    def answers():
+        with suppress(OSError), closing(http.client.HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
+            connection.request("GET", "/health")
+            return connection.getresponse()
+
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database, "--workers", "1"]
+    process = subprocess.Popen(
+        [*command, "--host", "127.0.0.1", "--port", str(port), *options],
+        cwd=folder,
+        env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | variables,
+        start_new_session=True,
+    )
+    try:
+        wait_for(answers)
+        yield port
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

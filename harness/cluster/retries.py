@@ -15,7 +15,7 @@ from solver.runs import RunRequest, RunResult
 DEATHS = 3  # of workers under one run, before that is a failure: a worker may also be killed from outside
 _LEAST_STRIKES = 3
 _RECENT_RUNS = 20
-_FALSE_ALARMS = 0.1  # divided by the square of a node's runs, so that all tests of it together seldom err
+_FALSE_ALARMS = 0.02  # divided by the square of a node's runs, so that all tests of it together seldom err
 _MOST_WAITING = 200  # of one node's failures. One that fails at once would otherwise swallow the whole backlog
 
 SolverId = tuple[str, str]
@@ -211,12 +211,12 @@ class Retries:
         return strikes >= _LEAST_STRIKES and chance < _FALSE_ALARMS / (own.strikes + own.successes) ** 2
 
     def _is_needed(self, node: str) -> bool:
-        """Whether some solver works on this node, and has failed on the others."""
-        return any(
-            self._proven(solver) - self._left_out == {node}
-            and any(record.strikes for other, record in records.items() if other != node)
-            for solver, records in self._records.items()
-        )
+        """Whether some solver is known to work on no other node, and works on this one or has yet to be tried there."""
+        for solver, records in self._records.items():
+            works_elsewhere = self._proven(solver) - self._left_out - {node}
+            if not works_elsewhere and (node not in records or records[node].successes):
+                return True
+        return False
 
 
 def _solver(request: RunRequest) -> SolverId:

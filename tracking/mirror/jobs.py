@@ -115,7 +115,7 @@ class MlflowJob:
         from tracking.mirror.mlflow.copying import Mirror
 
         driver = self._driver
-        mirror = Mirror(client, experiment, writer, records, thorough=self._check_every_run)
+        mirror = Mirror(client, experiment, writer, records, self._check_every_run, driver.tell_user)
         self._check_every_run = False  # MLflow now remembers how far the check is, so a retry need not repeat it
         driver.send(CompleteUpTo(mirror.complete_up_to))
         try:

@@ -7,13 +7,14 @@ so the mirror can be killed anywhere, and a later one goes on from there. After 
 import json
 import sqlite3
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, RunTag
 
+from instances.errors import notice
 from tracking.ledger.changes import Changes
 from tracking.ledger.definition import DefinitionView
 from tracking.ledger.measurements import read_measurements
@@ -35,7 +36,13 @@ class Mirror:
     """Copies `records` into `experiment`, by `writer`. With `thorough` it compares every run, old ones too."""
 
     def __init__(
-        self, client: MlflowClient, experiment: Experiment, writer: RunWriter, records: StudyRecords, thorough: bool
+        self,
+        client: MlflowClient,
+        experiment: Experiment,
+        writer: RunWriter,
+        records: StudyRecords,
+        thorough: bool,
+        tell_user: Callable[[str], None] = notice,
     ) -> None:
         self._client = client
         self._writer = writer
@@ -43,7 +50,7 @@ class Mirror:
         self._running: dict[str, Entry] = {}
         # In an experiment of another name, the runs of several studies may lie side by side.
         self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
-        self._summaries = Summaries(client, experiment.experiment_id, records, self._shared_tags)
+        self._summaries = Summaries(client, experiment.experiment_id, records, self._shared_tags, tell_user)
         header = records.header()
         stored = writer.study_run()
         tags = {}

@@ -2,12 +2,9 @@
 
 import base64
 import http.client
-import os
 import re
 import shutil
 import signal
-import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -15,7 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 from browser import open_page
-from ledgers import Scribe, mirror, postgres
+from ledgers import Scribe, mirror, mlflow_server, postgres
 from processes import BENCHMARK, Driver, assert_undisturbed
 from support import assert_mirrored, free_port, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
 
@@ -44,25 +41,8 @@ def database():
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory, database):
-    port = free_port()
-
-    def answers():
-        with suppress(OSError):
-            return forward(port, "GET", "/health")
-
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", database, "--workers", "1"]
-    process = subprocess.Popen(
-        [*command, "--host", "127.0.0.1", "--port", str(port)],
-        cwd=tmp_path_factory.mktemp("server"),
-        env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-        start_new_session=True,
-    )
-    try:
-        wait_for(answers)
+    with mlflow_server(tmp_path_factory.mktemp("server"), database) as port:
         yield port
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
 
 
 class Proxy(BaseHTTPRequestHandler):
@@ -326,7 +306,7 @@ def test_a_browser_shows_who_leads_while_the_study_runs(tmp_path, server, name, 
         page.evaluate("localStorage.clear()")
         page.goto("about:blank")
         page.goto(link.partition("?")[0] + "?workflowType=machine_learning")  # as one who has no link comes to it
-        summary_row.wait_for()
+        page.get_by_role("link", name="Summaries and charts").wait_for()
         page.screenshot(path=tmp_path / "plain.png")
         driver.process.send_signal(signal.SIGINT)
         driver.finish(130)

@@ -1,6 +1,7 @@
 """Summary runs, saved views and the experiment's description, for overviews that are made up."""
 
 import json
+import time
 
 import pytest
 from ledgers import Scribe, mirror
@@ -79,7 +80,8 @@ def test_a_live_summary_grows_ahead_of_a_backlog_and_outlives_a_kill(tmp_path, m
             scribe.recorder.record_overview(Overview(incumbents=best[:known]))
             assert copy.step()
         assert series(tmp_path) == {"best: 7.00%, trial 2": [(2, 8.0), (4, 7.0)]}
-        newest = mlflow_runs(tmp_path, "study", summaries=True)[0]
+        [newest] = summary_runs(tmp_path)
+        assert newest.info.start_time <= time.time() * 1000
         assert (newest.info.status, newest.data.tags["best.rate"]) == ("RUNNING", "0.2")
         assert len(client.search_runs([newest.info.experiment_id], "tags.`shoptune.kind` = 'summary'", 3)) == 1
 

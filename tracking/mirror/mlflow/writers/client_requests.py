@@ -1,15 +1,21 @@
-"""The requests that find, write and delete one run through MLflow's client. Several threads make them at once."""
+"""The requests that find, write and delete one run through MLflow's client. Several threads make them at once.
 
-from collections.abc import Iterable, Iterator, Mapping
+On a server with permissions, a user who may edit an experiment can neither delete nor restore its runs. A run that
+should go is then withdrawn: its kind says so, which takes it out of our views and searches.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
+from mlflow.exceptions import MlflowException
 from mlflow.store.entities import PagedList
 
 from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 
 _RUNS_A_SEARCH = 1000
+_WITHDRAWN = "withdrawn"  # a kind
 
 
 class ClientRequests:
@@ -24,13 +30,13 @@ class ClientRequests:
         """The runs that claim to be the entry `uid`, deleted ones too, with the one to keep first."""
         return best_first(stored_run(run) for run in self._search(f" AND tags.`{ID}` = '{uid}'"))
 
-    def active_runs(self, kind: str) -> list[Run]:
-        """The runs of one `kind` that are not deleted."""
+    def runs_of(self, kind: str) -> list[Run]:
+        """The runs of one `kind`, deleted ones too, newest first."""
         condition = f" AND tags.`{KIND}` = '{kind}'"
-        page = self._search(condition, view=ViewType.ACTIVE_ONLY)
+        page = self._search(condition)
         runs = list(page)
         while page.token:
-            page = self._search(condition, page.token, ViewType.ACTIVE_ONLY)
+            page = self._search(condition, page.token)
             runs += page
         return runs
 
@@ -58,10 +64,8 @@ class ClientRequests:
             if stored and stored.active:
                 return self.delete(stored)
             return stored
-        if stored is None:
+        if stored is None or not (stored.active or self._try_to_revive(stored, entry.kind)):
             stored = self.create(entry, parents, {})
-        elif not stored.active:
-            self._client.restore_run(stored.run_id)
         if stored.signature != entry.signature:
             self._log_values(entry, stored)
         self._set_status(entry, stored)
@@ -94,18 +98,46 @@ class ClientRequests:
             self._client.set_terminated(stored.run_id, entry.status, end_time(entry))
 
     def delete(self, stored: StoredRun) -> StoredRun:
-        """Deleting only hides a run: MLflow can restore it."""
-        if stored.status == "RUNNING":
-            self._client.set_terminated(stored.run_id, "KILLED")
-            stored = stored._replace(status="KILLED")
-        self._client.delete_run(stored.run_id)
-        return stored._replace(active=False)
+        """Or else withdraws it. Returns the run as it is afterwards."""
+        if not self.try_to_delete(stored):
+            return self.withdraw(stored)
+        return stored._replace(active=False, status="KILLED" if stored.status == "RUNNING" else stored.status)
 
-    def _search(self, condition: str, token: str | None = None, view: int = ViewType.ALL) -> PagedList[Run]:
+    def try_to_delete(self, stored: StoredRun) -> bool:
+        """False if the user may not. Deleting only hides a run: MLflow can restore it."""
+        if stored.status == "RUNNING":  # a deleted run cannot be changed
+            self._client.set_terminated(stored.run_id, "KILLED")
+        return _if_permitted(self._client.delete_run, stored.run_id)
+
+    def withdraw(self, stored: StoredRun) -> StoredRun:
+        """For a run that the user may not delete. It keeps the time at which it ended."""
+        self._client.update_run(stored.run_id, "KILLED")
+        self._client.set_tag(stored.run_id, KIND, _WITHDRAWN, synchronous=True)
+        return stored._replace(active=False, status="KILLED")
+
+    def _try_to_revive(self, stored: StoredRun, kind: str) -> bool:
+        """Undoes `delete`. False if the user may not."""
+        is_deleted = self._client.get_run(stored.run_id).info.lifecycle_stage != "active"
+        if is_deleted and not _if_permitted(self._client.restore_run, stored.run_id):
+            return False
+        self._client.set_tag(stored.run_id, KIND, kind, synchronous=True)
+        return True
+
+    def _search(self, condition: str, token: str | None = None) -> PagedList[Run]:
         query = f"tags.`{STUDY}` = '{self._study}'{condition}"
-        return self._client.search_runs([self._experiment], query, view, _RUNS_A_SEARCH, page_token=token)
+        return self._client.search_runs([self._experiment], query, ViewType.ALL, _RUNS_A_SEARCH, page_token=token)
 
 
 def stored_run(run: Run) -> StoredRun:
-    is_active = run.info.lifecycle_stage == "active"
+    is_active = run.info.lifecycle_stage == "active" and run.data.tags.get(KIND) != _WITHDRAWN
     return StoredRun(run.info.run_id, run.data.tags.get(SIGNATURE), run.info.status, is_active)
+
+
+def _if_permitted(request: Callable[[str], None], run_id: str) -> bool:
+    try:
+        request(run_id)
+    except MlflowException as error:
+        if error.error_code != "PERMISSION_DENIED":
+            raise
+        return False
+    return True
