@@ -39,6 +39,18 @@ class _Stdout:
 
     def __init__(self, real: Any) -> None:
         self._real = real
+        self._is_skipping = False
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(sys.stderr if threading.current_thread().name.startswith("ray_") else self._real, name)
+        return getattr(sys.stderr if _is_rays_thread() else self._real, name)
+
+    def write(self, text: str) -> Any:
+        """Leaves out Ray's report of a dead node, which we name ourselves."""
+        if not _is_rays_thread():
+            return self._real.write(text)
+        self._is_skipping = "has been marked dead" in text or (self._is_skipping and text == "\n")
+        return len(text) if self._is_skipping else sys.stderr.write(text)
+
+
+def _is_rays_thread() -> bool:
+    return threading.current_thread().name.startswith("ray_")

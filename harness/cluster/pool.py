@@ -164,12 +164,14 @@ class Pool:
                 ready = prepared_for(request.solver, request.objective)
                 if has_setups:
                     ready = prepared_for_setups(ready)
-                call = slot.actor.prepare.remote(solver, self._share(slot, solver, ready))
+                call = slot.actor.prepare.remote(self._share(slot, solver, ready), solver)
                 slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
             shared |= self._share(slot, instance, request.instance)
             orders.append(Order(instance, solver, request.params, request.budget, request.seed, request.objective))
-        call = slot.actor.perform.remote(pickle.dumps(orders), *([shared] if shared else []))
+        if shared:  # outside a run's time limit: Ray may try for a minute to fetch them from a node that has frozen
+            slot.expect(slot.actor.prepare.remote(shared), limit=_PREPARE_SECONDS)
+        call = slot.actor.perform.remote(pickle.dumps(orders))
         slot.expect(call, batch, max(map(self._time_limit, batch)), short=seconds <= BATCH_SECONDS)
         self._file(slot)
 

@@ -5,7 +5,7 @@ import os
 import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -56,14 +56,18 @@ class Worker:
         shared = ray.get(self._shared[name])
         return shared.received() if isinstance(shared, Shipment) else shared
 
-    def prepare(self, solver: str, shared: Mapping[str, Any]) -> None:
+    def prepare(self, shared: Mapping[str, Any], solver: str | None = None) -> None:
+        """Fetches what is `shared` to this node, and readies the `solver` among it."""
         self._shared |= shared
-        with _loading(), suppress(Exception):  # its runs will fail with the same cause, and record it
-            _prepare(self._fetch(solver))
+        with _loading() if solver else nullcontext():
+            for name in shared:
+                with suppress(Exception):  # its runs will fail with the same cause, and record it
+                    value = self._fetch(name)
+                    if name == solver:
+                        _prepare(value)
 
-    def perform(self, orders: bytes, shared: Mapping[str, Any] | None = None) -> bytes:
+    def perform(self, orders: bytes) -> bytes:
         """From pickled orders to pickled results, which Ray passes on untouched. A batch that overruns is cut short."""
-        self._shared |= shared or {}
         results, deadline = [], time.monotonic() + 2 * BATCH_SECONDS
         for order in pickle.loads(orders):
             result = perform(RunRequest(self._fetch(order.instance), self._fetch(order.solver), *order[2:]))

@@ -84,7 +84,7 @@ def test_a_node_without_the_program_is_left_out_and_a_solver_that_fails_everywhe
 
 def test_runs_on_nodes_that_freeze_or_vanish_are_made_again_whatever_their_time_limit(cluster, tmp_path):
     start_nodes(cluster, 2, 3)
-    write_shell_study(tmp_path, "sleep 1", 60, "timeout = 4")
+    write_shell_study(tmp_path, "sleep 1", 30, "timeout = 4")
     with drive(cluster, tmp_path) as driver:
         wait_for_an_attempt_on(2, tmp_path)
         cluster.freeze(2)
@@ -97,10 +97,11 @@ def test_runs_on_nodes_that_freeze_or_vanish_are_made_again_whatever_their_time_
         start_nodes(cluster, 4)
         said = driver.finish()
     runs = harness.export("study", tmp_path / "shoptune-work")
-    assert statuses(tmp_path) == {"ok": 60}
+    assert statuses(tmp_path) == {"ok": 30}
     assert runs["busy_seconds"].max() < 4
     assert "(192.0.2.2); its runs are made again" in said
     assert "(192.0.2.3); its runs are made again" in said
+    assert "(raylet)" not in said
 
 
 def test_one_run_outlives_more_nodes_than_a_crashing_solver_has_attempts(cluster, tmp_path):
@@ -120,6 +121,7 @@ def test_two_attempts_at_a_target_runners_run_never_overlap(cluster, tmp_path):
     script = f"""
         flock --nonblock {tmp_path}/scratch-$2 sh -c '
             echo $0 $NODE >> {tmp_path}/attempts
+            until grep -q " 2$" {tmp_path}/attempts; do sleep 0.1; done
             [ $NODE = 3 ] || sleep 600' $2 || touch {tmp_path}/overlap
         echo 1
     """
@@ -137,7 +139,7 @@ def test_two_attempts_at_a_target_runners_run_never_overlap(cluster, tmp_path):
 
 def test_when_the_head_dies_the_command_says_how_to_resume(cluster, tmp_path):
     start_nodes(cluster, 2)
-    write_shell_study(tmp_path, "sleep 0.2", 40)
+    write_shell_study(tmp_path, f"[ -e {tmp_path}/hurry ] || sleep 1", 100)
     with drive(cluster, tmp_path) as driver:
         driver.wait_for_runs(3)
         for pid in cluster.processes(1, "gcs_server") + cluster.processes(1, "raylet"):
@@ -148,7 +150,8 @@ def test_when_the_head_dies_the_command_says_how_to_resume(cluster, tmp_path):
     assert len(said.splitlines()) < 12, said
     saved = statuses(tmp_path)
     assert set(saved) == {"ok"}
-    assert f'"solved": {40 - saved["ok"]}' in shoptune("run", "study.toml", "--json", cwd=tmp_path).stdout
+    (tmp_path / "hurry").touch()
+    assert f'"solved": {100 - saved["ok"]}' in shoptune("run", "study.toml", "--json", cwd=tmp_path).stdout
 
 
 def test_another_version_of_ray_is_named_with_the_command_that_mends_it(cluster, tmp_path):
