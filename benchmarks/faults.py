@@ -1,26 +1,38 @@
-"""Kills parts of running studies at random, and checks that nothing comes of it.
+"""Brings faults on running studies at random, and checks that nothing comes of them.
 
-    python benchmarks/faults.py [KILLS] [--seed N] [--folder DIR]
+    python benchmarks/faults.py [FAULTS] [--seed N] [--folder DIR]
 
 A tuning study, mirrored in bulk to its workspace, and a benchmark, mirrored to an MLflow server, run on a Ray cluster
-of two nodes. The seed decides who gets SIGKILL and after how many runs: the driver, a worker, a node, the mirror or the
-server, the last two only once they are writing again. Each study must end equal to an undisturbed one, with each run
-once in MLflow. Everything happens in namespaces that have only loopback and end with this script (Linux, iproute2).
+of three nodes with Ray's default health checks. The seed decides what happens, and after how many runs:
+
+    driver, worker, node    gets SIGKILL
+    mirror, server          gets SIGKILL, once it is writing again
+    frozen, cut off         a node stands still, or loses its network, for 2 to 80 s
+    unfit                   the solver fails on one node from now on, until the study has left that node out
+
+Faults overlap, but one node is always sound. All the while a second machine, whose locks are its own, looks at the
+workspace. Each study must end equal to an undisturbed one, with no run failed and each run once in MLflow.
+
+Everything happens in namespaces that have no route to elsewhere and end with this script (Linux, iproute2, bindfs).
 """
 
 import argparse
+import itertools
 import json
+import math
+import os
 import random
-import secrets
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 import psutil
@@ -29,28 +41,37 @@ import shoptune
 from instances.files.cache import cache_folder
 from tracking.mirror.target import mlflow_environment
 
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from cluster import ADDRESS, Cluster, Machine
+
 PROGRAMS = Path(sys.executable).parent
-HOST = "192.0.2.1"  # from a range reserved for documentation; here it is an address of loopback
-SERVER = "http://127.0.0.1:5000"
+SERVER = "http://127.0.0.1:5000"  # on the head
 PATIENCE = 600  # seconds, for anything
-COMMON = 'instances = ["gen-8x5-1", "gen-8x5-2"]\nbudget.evaluations = 80000\n'
+NODES = 3
+RUNS_A_FAULT = 24
+MOST_BEHIND = 10  # seconds, for the second machine
+COMMON = 'instances = ["gen-8x5-1", "gen-8x5-2"]\nbudget.evaluations = 20000\ntimeout = 15\n'
 STUDIES = {
     "tuning": COMMON + 'kind = "tune"\ntest_instances = ["gen-8x5-3"]\nrepeats = 3\ntune.max_runs = {runs}\n',
-    "benchmark": COMMON + 'repeats = {quarter}\n[[solvers]]\nname = "ga"\n',
+    "benchmark": COMMON + 'repeats = {half}\n[[solvers]]\nname = "ga"\n',
 }
-NODES: list["Service"] = []
+FAULTS = {  # taken in turn, so that eight faults are one of each kind
+    "tuning": ["driver", "worker", "node", "mirror", "frozen", "cut off", "unfit"],
+    "benchmark": ["server", "unfit", "cut off", "frozen", "mirror", "node", "worker", "driver"],
+}
+SOLVER = """
+import os, pathlib, time
+import shoptune
 
-
-def wait_for(condition: Callable[[], object], what: str) -> None:
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        if time.monotonic() > deadline:
-            sys.exit(f"waited {PATIENCE} s in vain for {what}")
-        for node in NODES:
-            if node.process.poll() is not None:  # on a busy machine, Ray may take a slow node for dead
-                print("  a node ended by itself, and is started again", file=sys.stderr, flush=True)
-                node.start()
-        time.sleep(0.05)
+@shoptune.tunable(population_size=shoptune.Integer(10, 200, default=50), mutation_rate=shoptune.Real(0, 1, default=0.1))
+def solve(instance, params, budget, seed):
+    "GA-VNS, but it fails on an unfit node, and dawdles while the study has to wait for a fault."
+    signs = pathlib.Path(os.environ["SIGNS"])
+    if (signs / f"unfit-{os.environ['NODE']}").exists():
+        raise OSError("no licence on this node")
+    time.sleep(3 if (signs / "slow").exists() else 0.3 if (signs / "disturbed").exists() else 0)
+    return shoptune.solve(instance, "ga-vns", seed=seed, evaluations=budget.evaluations, params=dict(params))
+"""
 
 
 def count(database: Path, query: str) -> int:
@@ -59,11 +80,15 @@ def count(database: Path, query: str) -> int:
     return 0
 
 
+def tell(news: str) -> None:
+    print(f"  {time.strftime('%H:%M:%S')} {news}", file=sys.stderr, flush=True)
+
+
 class Service:
     """A command that is started again after each kill."""
 
-    def __init__(self, folder: Path, name: str, program: str, *arguments: str) -> None:
-        self.folder, self.log, self.command = folder, folder / f"{name}.log", [PROGRAMS / program, *arguments]
+    def __init__(self, folder: Path, name: str, command: Sequence[str | Path]) -> None:
+        self.folder, self.log, self.command = folder, folder / f"{name}.log", command
         self.start()
 
     def start(self) -> None:
@@ -79,119 +104,232 @@ class Service:
         return found
 
     def kill(self, whole_family: bool = True) -> None:
-        for process in [self.process, *(self.family() if whole_family else [])]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill([self.process, *(self.family() if whole_family else [])])
         self.process.wait()
         self.start()
 
 
-def start_cluster(folder: Path) -> list[Service]:
-    ports = ["--dashboard-agent-listen-port=0", "--min-worker-port=0", "--max-worker-port=0"]
-    ray = ["ray", "start", "--block", f"--node-ip-address={HOST}", "--object-store-memory=100000000", *ports]
-    head = Service(folder, "head", *ray, "--head", "--port=6379", "--num-cpus=0", "--include-dashboard=false")
-    wait_for(lambda: "runtime started" in head.log.with_suffix(".out").read_text(), "Ray's head")
-    for number in (1, 2):  # in turn, or they may choose the same ports
-        NODES.append(Service(folder, f"node{number}", *ray, f"--address={HOST}:6379", "--num-cpus=1"))
-        wait_for(lambda: "runtime started" in NODES[-1].log.with_suffix(".out").read_text(), "a node")
-    return NODES
+def kill(processes: Sequence[psutil.Process]) -> bool:
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    return bool(processes)
+
+
+class Ailment(NamedTuple):
+    kind: str
+    is_over: Callable[[], bool]
+    cure: Callable[[int], None]
+
+
+class Fleet:
+    """The nodes. One that is killed, or that Ray has given up, is replaced."""
+
+    def __init__(self, cluster: Cluster, signs: Path) -> None:
+        self.cluster, self.signs = cluster, signs
+        self.ailing: dict[int, Ailment] = {}
+        self._numbers = itertools.cycle(range(2, 250))
+        self._tended = 0.0
+        cluster.start_head("--include-dashboard=false")
+        for _ in range(NODES):
+            self._add()
+
+    def sound(self) -> list[int]:
+        return [node for node in self.cluster.names if node != 1 and node not in self.ailing]
+
+    def replace(self, node: int) -> None:
+        self.cluster.remove(node)
+        (self.signs / f"unfit-{node}").unlink(missing_ok=True)
+        self._add()
+
+    def tend(self) -> None:
+        if time.monotonic() - self._tended < 1:
+            return
+        for node, ailment in list(self.ailing.items()):
+            if ailment.is_over():
+                del self.ailing[node]
+                ailment.cure(node)
+        for node in self.sound():
+            if not self.cluster.count(node, "raylet"):
+                tell(f"Ray has given up node {node}")
+                self.replace(node)
+        self._tended = time.monotonic()
+
+    def _add(self) -> None:
+        node = next(number for number in self._numbers if number not in self.cluster.names)
+        self.cluster.start_worker(node, env={"NODE": str(node), "SIGNS": str(self.signs)})
+
+
+class Watcher(threading.Thread):
+    """A second machine that asks for the status of a study again and again, and sometimes tries to export it."""
+
+    def __init__(self, machine: Machine, name: str, workspace: Path) -> None:
+        super().__init__(daemon=True)
+        self._command = [*machine.prefix, PROGRAMS / "shoptune"]
+        self._study, self._workspace = name, workspace
+        self.done = threading.Event()
+        self.looks: list[tuple[float, int]] = []  # when it had its answer, and the runs in that
+        self.complaints: list[str] = []
+
+    def run(self) -> None:
+        while not self.done.wait(4):
+            if (status := self._ask("status", "--json")).returncode:
+                self.complaints.append(status.stderr)
+                continue
+            [study] = json.loads(status.stdout)
+            self.looks.append((time.monotonic(), study["runs"]))
+            if len(self.looks) % 5 == 1:
+                export = self._ask("export", "--out", str(self._workspace.with_suffix(".csv")))
+                if export.returncode and "is in use on" not in export.stderr:
+                    self.complaints.append(export.stderr)
+
+    def _ask(self, verb: str, *options: str) -> subprocess.CompletedProcess[str]:
+        command = [*self._command, verb, self._study, "--workspace", self._workspace, *options]
+        return subprocess.run(command, capture_output=True, text=True)
 
 
 class Experiment:
-    """One study, undisturbed and then under kills."""
+    """One study, undisturbed and then under faults."""
 
-    def __init__(self, folder: Path, name: str, kills: int, nodes: list[Service], server: Service | None) -> None:
-        self.folder, self.name, self.kills, self.nodes, self.server = folder, name, kills, nodes, server
-        self.size = 100 + 12 * kills
-        text = STUDIES[name].format(runs=self.size, quarter=self.size // 4) + '[[solvers]]\nname = "ga-vns"\n'
+    def __init__(self, folder: Path, name: str, faults: int, fleet: Fleet, server: Service | None) -> None:
+        self.folder, self.name, self.faults, self.fleet, self.server = folder, name, faults, fleet, server
+        self.size = 100 + RUNS_A_FAULT * faults  # runs of the solver that dawdles
+        text = STUDIES[name].format(runs=self.size, half=self.size // 2) + '[[solvers]]\nname = "fussy:solve"\n'
         (folder / f"{name}.toml").write_text(text)
         self.workspace, self.calm = folder / name, folder / f"{name}-undisturbed"
         self.store = folder / "server.db" if server else self.workspace / "mlflow.db"
         self.written = 0  # by the time of the last kill that stopped the mirror's work
+        self.first_seen: dict[int, float] = {}  # when the ledger had so many runs
 
-    def drive(self, workspace: Path, *options: str) -> Service:
-        arguments = ["run", f"{self.name}.toml", "--workspace", str(workspace), "--address", f"{HOST}:6379", "--json"]
-        return Service(self.folder, workspace.name, "shoptune", *arguments, *options)
-
-    def finish(self, driver: Service) -> dict[str, object]:
-        """As a user would: if the server was still away at the end, or a run met three kills, once more."""
-        for _ in range(3):
-            wait_for(lambda: driver.process.poll() is not None, f"the end of {self.name}")
-            code = driver.process.wait()
-            result = json.loads(driver.log.with_suffix(".out").read_text() or "{}")
-            if code == 0 and not result["unsent"]:
-                return result
-            print(f"  {self.name} ended with {code} and {result.get('unsent')} runs unsent; running it again")
-            driver.start()
-        sys.exit(f"{self.name} does not finish:\n{driver.log.read_text()[-2000:]}")
-
-    def solved(self) -> int:
-        return count(self.workspace / "results.db", "SELECT COUNT(*) FROM runs")
-
-    def mirrored(self) -> int:
-        return count(self.store, "SELECT COUNT(*) FROM tags WHERE key = 'shoptune.kind' AND value = 'run'")
-
-    def disturb(self, driver: Service, draw: random.Random) -> Counter[str]:
-        kinds = ["driver", "worker", "node", "mirror", *(["server"] if self.server else [])]
-        victims = [kinds[index % len(kinds)] for index in range(self.kills)]
-        draw.shuffle(victims)
-        for victim, due in zip(victims, sorted(draw.uniform(1, 0.6 * self.size) for _ in victims), strict=True):
-            delay, choice = draw.uniform(0, 0.1), draw.randrange(2)
-            wait_for(lambda v=victim, d=due: self.is_exposed(driver, v, d), f"a chance to kill the {victim}")
-            time.sleep(delay if self.solved() < due + 12 else 0)  # when behind, the study might end first
-            wait_for(lambda v=victim, c=choice: self.strike(driver, v, c), f"a {victim} to kill")
-            print(f"  {self.name}: killed the {victim} at {self.solved()} runs", file=sys.stderr, flush=True)
-        return Counter(victims)
-
-    def is_exposed(self, driver: Service, victim: str, due: float) -> bool:
-        if driver.process.poll() is not None:
-            sys.exit(f"{self.name} ended before all kills:\n{driver.log.read_text()[-2000:]}")
-        solved, mirrored = self.solved(), self.mirrored()
-        waiting = victim in ("mirror", "server") and mirrored <= self.written
-        # The study must not run out while the mirror or the server starts; so the driver pauses, once they have work.
-        pause = (
-            waiting and solved >= max(due, mirrored + 5) and len(driver.family("tracking.mirror")) > (not self.server)
-        )
-        pause &= time.monotonic() % 15 > 0.1  # never for good: the driver may hold what the mirror waits for
-        driver.process.suspend() if pause else driver.process.resume()
-        return solved >= due and not waiting
-
-    def strike(self, driver: Service, victim: str, choice: int) -> bool:
-        if victim in ("worker", "node"):
-            busy = [(node, worker) for node in self.nodes for worker in node.family("ray::Worker")]
-            if not busy:
-                return False
-            node, worker = busy[choice % len(busy)]
-            targets = [worker] if victim == "worker" else []
-            if victim == "node":
-                node.kill()
-        elif victim == "mirror":
-            if not (targets := driver.family("tracking.mirror")):
-                return False
-        else:
-            targets = []
-            self.server.kill() if self.server and victim == "server" else driver.kill(whole_family=False)
-        for process in targets:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
-        if victim not in ("worker", "node"):
-            self.written = self.mirrored()
-        return True
-
-    def run(self, draw: random.Random) -> Counter[str]:
+    def run(self, draw: random.Random, login: Machine) -> Counter[str]:
         expected = self.finish(self.drive(self.calm))
+        (self.fleet.signs / "disturbed").touch()
         driver = self.drive(self.workspace, *(["--tracking-uri", SERVER] if self.server else []))
-        victims = self.disturb(driver, draw)
+        self.wait_for(self.solved, "the first run")
+        (watcher := Watcher(login, self.name, self.workspace)).start()
+        faults = self.disturb(driver, draw)
+        (self.fleet.signs / "disturbed").unlink()
         result = self.finish(driver)
+        watcher.done.set()
+        watcher.join()
+        self.wait_for(lambda: not self.fleet.ailing, "all nodes to be sound")
+
         runs, trials = shoptune.export(self.name, self.workspace), shoptune.trials(self.name, self.workspace)
         timings = ["seconds", "busy_seconds", "cpu_seconds", "started", "node"]
         calm = shoptune.export(self.name, self.calm)
         pd.testing.assert_frame_equal(runs.drop(columns=timings), calm.drop(columns=timings), check_exact=True)
         pd.testing.assert_frame_equal(trials, shoptune.trials(self.name, self.calm), check_exact=True)
         assert result.get("best") == expected.get("best"), "another winner"
+        assert "Failed:" not in driver.log.read_text(), "a run failed, and a later driver made it again"
         self.check_mlflow(runs, trials)
         print(f"{self.name}: {len(runs)} runs and {len(trials)} trials as undisturbed, each once in MLflow", flush=True)
-        return victims
+        self.check_watcher(watcher)
+        return faults
+
+    def drive(self, workspace: Path, *options: str) -> Service:
+        arguments = ["run", f"{self.name}.toml", "--workspace", str(workspace), "--address", ADDRESS, "--json"]
+        command = [*self.fleet.cluster.on(1), PROGRAMS / "shoptune", *arguments, *options]
+        return Service(self.folder, workspace.name, command)
+
+    def finish(self, driver: Service) -> dict[str, object]:
+        """As a user would: if the server was still away at the end, once more."""
+        for _ in range(3):
+            self.wait_for(lambda: driver.process.poll() is not None, f"the end of {self.name}")
+            if driver.process.wait():
+                break
+            result = json.loads(driver.log.with_suffix(".out").read_text())
+            if not result["unsent"]:
+                return result
+            tell(f"{self.name} ended with {result['unsent']} runs unsent; running it again")
+            driver.start()
+        sys.exit(f"{self.name} does not finish:\n{driver.log.read_text()[-2000:]}")
+
+    def wait_for(self, condition: Callable[[], object], what: str) -> None:
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                sys.exit(f"waited {PATIENCE} s in vain for {what}")
+            self.fleet.tend()
+            self.solved()
+            time.sleep(0.1)
+
+    def solved(self) -> int:
+        runs = count(self.workspace / "results.db", "SELECT COUNT(*) FROM runs")
+        self.first_seen.setdefault(runs, time.monotonic())
+        return runs
+
+    def mirrored(self) -> int:
+        return count(self.store, "SELECT COUNT(*) FROM tags WHERE key = 'shoptune.kind' AND value = 'run'")
+
+    def disturb(self, driver: Service, draw: random.Random) -> Counter[str]:
+        kinds = list(itertools.islice(itertools.cycle(FAULTS[self.name]), self.faults))
+        draw.shuffle(kinds)
+        slow = self.fleet.signs / "slow"
+        for kind, due in zip(kinds, sorted(draw.uniform(1, 0.5 * self.size) for _ in kinds), strict=True):
+            choice, seconds = draw.randrange(math.factorial(NODES)), draw.uniform(2, 80)
+            self.wait_for(lambda due=due: self.solved() >= due, f"{due:.0f} runs")
+            slow.touch()
+            self.wait_for(lambda k=kind, c=choice, s=seconds: self.strike(driver, k, c, s), f"a chance for: {kind}")
+            slow.unlink()
+            tell(f"{self.name}: {kind} at {self.solved()} runs")
+        return Counter(kinds)
+
+    def strike(self, driver: Service, kind: str, choice: int, seconds: float) -> bool:
+        """False if it is not the time for that."""
+        if driver.process.poll() is not None:
+            sys.exit(f"{self.name} ended before all faults:\n{driver.log.read_text()[-2000:]}")
+        if kind not in ("driver", "mirror", "server"):
+            return self.strike_a_node(driver, kind, choice, seconds)
+        if kind == "driver":
+            driver.kill(whole_family=False)
+        elif self.mirrored() <= self.written:
+            return False
+        elif self.server and kind == "server":
+            self.server.kill()
+        elif not kill(driver.family("tracking.mirror")):
+            return False
+        self.written = self.mirrored()
+        return True
+
+    def strike_a_node(self, driver: Service, kind: str, choice: int, seconds: float) -> bool:
+        """One that has a worker."""
+        fleet, cluster = self.fleet, self.fleet.cluster
+        busy = [node for node in fleet.sound() if cluster.count(node, "ray::Worker")]
+        kinds = [ailment.kind for ailment in fleet.ailing.values()]
+        if not busy or (kind != "worker" and len(fleet.sound()) < 2) or (kind == "unfit" and kind in kinds):
+            return False
+        node, began = busy[choice % len(busy)], time.monotonic()
+
+        def has_passed() -> bool:
+            return time.monotonic() > began + seconds
+
+        def is_left_out() -> bool:
+            return driver.process.poll() is not None or f"(192.0.2.{node}) failed" in driver.log.read_text()
+
+        if kind == "worker":
+            return kill([psutil.Process(pid) for pid in cluster.processes(node, "ray::Worker")])
+        if kind == "node":
+            fleet.replace(node)
+        elif kind == "frozen":
+            cluster.freeze(node)
+            fleet.ailing[node] = Ailment(kind, has_passed, cluster.thaw)
+        elif kind == "cut off":
+            cluster.cut_off(node)
+            fleet.ailing[node] = Ailment(kind, has_passed, cluster.reconnect)
+        else:
+            (fleet.signs / f"unfit-{node}").touch()
+            fleet.ailing[node] = Ailment(kind, is_left_out, fleet.replace)
+        return True
+
+    def check_watcher(self, watcher: Watcher) -> None:
+        """A look is behind by the age of the oldest run that it lacks."""
+        assert not watcher.complaints, f"the second machine was told: {watcher.complaints}"
+        behind = [
+            moment - min([moment, *(seen for runs, seen in self.first_seen.items() if runs > shown)])
+            for moment, shown in watcher.looks
+        ]
+        print(f"{self.name}: a second machine looked {len(behind)} times, and was at most {max(behind):.1f} s behind")
+        assert max(behind) <= MOST_BEHIND
 
     def check_mlflow(self, runs: pd.DataFrame, trials: pd.DataFrame) -> None:
         from mlflow import MlflowClient
@@ -214,42 +352,46 @@ class Experiment:
 
 def isolate(folder: Path) -> int:
     """Runs this script again in namespaces of its own. The first process there is a shell, which reaps orphans."""
-    with tempfile.TemporaryDirectory(prefix="ray-", dir="/tmp") as home:  # the path of a socket must be short
-        # Without this file, a Ray head asks the cloud metadata addresses where it is.
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        variables = mlflow_environment() | {"HOME": home, "RAY_TMPDIR": home, "SHOPTUNE_CACHE": str(cache_folder())}
-        variables |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16), "RAY_USAGE_STATS_ENABLED": "0"}
-        variables |= {"RAY_health_check_period_ms": "1000", "RAY_health_check_failure_threshold": "3"}
-        variables |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "NO_PROXY": "*", "PYTHONUNBUFFERED": "1"}
-        for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
-            variables.pop(name, None)
-        unshare = ["unshare", "--map-root-user", "--net", "--pid", "--mount-proc", "--kill-child"]
-        shell = ["sh", "-c", f'ip link set lo up && ip address add {HOST} dev lo && "$@"; exit $?', "sh"]
-        script = [sys.executable, __file__, *sys.argv[1:], "--folder", str(folder), "--isolated"]
-        return subprocess.run([*unshare, *shell, *script], env=variables).returncode
+    variables = mlflow_environment() | {"SHOPTUNE_CACHE": str(cache_folder())}
+    variables |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "NO_PROXY": "*", "PYTHONUNBUFFERED": "1"}
+    for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
+        variables.pop(name, None)
+    unshare = ["unshare", "--map-root-user", "--net", "--pid", "--mount-proc", "--kill-child"]
+    shell = ["sh", "-c", 'mount -t tmpfs none /run && "$@"; exit $?', "sh"]  # `ip netns` keeps its names there
+    script = [sys.executable, __file__, *sys.argv[1:], "--folder", str(folder), "--isolated"]
+    return subprocess.run([*unshare, *shell, *script], env=variables).returncode
+
+
+def conduct(folder: Path, faults: int, seed: int) -> None:
+    draw, started = random.Random(seed), time.monotonic()
+    (folder / "fussy.py").write_text(SOLVER)
+    (signs := folder / "signs").mkdir()
+    with Cluster(hidden=None) as cluster, Machine("login", folder) as login:
+        os.environ.update(cluster.env)
+        fleet = Fleet(cluster, signs)
+        store = ["--backend-store-uri", f"sqlite:///{folder}/server.db", "--host", "127.0.0.1", "--port", "5000"]
+        server = Service(folder, "server", [*cluster.on(1), PROGRAMS / "mlflow", "server", *store, "--workers", "1"])
+        kinds = Experiment(folder, "tuning", faults // 2, fleet, None).run(draw, login)
+        kinds += Experiment(folder, "benchmark", faults - faults // 2, fleet, server).run(draw, login)
+    each = ", ".join(f"{kind} {times}" for kind, times in sorted(kinds.items()))
+    print(f"{kinds.total()} faults ({each}) with seed {seed}, in {time.monotonic() - started:.0f} s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("kills", type=int, nargs="?", default=100)
+    parser.add_argument("faults", type=int, nargs="?", default=100)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, help="a new folder that keeps the workspaces and logs")
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if not options.isolated:
-        if options.folder and options.folder.exists():
-            parser.error(f"{options.folder} exists already")
-        with tempfile.TemporaryDirectory() as temporary:
-            (folder := (options.folder or Path(temporary)).absolute()).mkdir(parents=True, exist_ok=True)
-            sys.exit(isolate(folder))
-    folder, draw, started = options.folder, random.Random(options.seed), time.monotonic()
-    nodes = start_cluster(folder)
-    store = ["--backend-store-uri", f"sqlite:///{folder}/server.db", "--host", "127.0.0.1", "--port", "5000"]
-    server = Service(folder, "server", "mlflow", "server", *store, "--workers", "1")
-    victims = Experiment(folder, "tuning", options.kills // 2, nodes, None).run(draw)
-    victims += Experiment(folder, "benchmark", options.kills - options.kills // 2, nodes, server).run(draw)
-    each = ", ".join(f"{victim} {times}" for victim, times in sorted(victims.items()))
-    print(f"{victims.total()} kills ({each}) with seed {options.seed}, in {time.monotonic() - started:.0f} s")
+    if options.isolated:
+        conduct(options.folder, options.faults, options.seed)
+        return
+    if options.folder and options.folder.exists():
+        parser.error(f"{options.folder} exists already")
+    with tempfile.TemporaryDirectory() as temporary:
+        (folder := (options.folder or Path(temporary)).absolute()).mkdir(parents=True, exist_ok=True)
+        sys.exit(isolate(folder))
 
 
 if __name__ == "__main__":

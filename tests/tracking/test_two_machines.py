@@ -63,7 +63,7 @@ def test_no_command_harms_a_running_study_and_after_a_kill_nothing_is_lost(machi
         inode = log.stat().st_ino
         for command in (
             ["run", "study.toml"],
-            ["export", "study", "runs.csv"],
+            ["export", "study", "--out", "runs.csv"],
             ["report", "study"],
             ["sync"],
             ["delete", "study", "--yes"],
