@@ -154,24 +154,17 @@ def test_nothing_leaves_the_machine(tmp_path):
     if not all(map(shutil.which, ["strace", "unshare", "ip"])) or subprocess.run([*isolated, "true"]).returncode:
         pytest.skip("needs strace, iproute2 and the right to make a network namespace")
     write_study(tmp_path, 'instances = ["gen-3x3-1"]\nrepeats = 4\nbudget = { seconds = 1 }\n[[solvers]]\nname = "ga"')
-    trace = [
-        "strace",
-        "-f",
-        "--seccomp-bpf",
-        "-qq",
-        "-e",
-        "trace=connect,bind,sendto,sendmsg",
-        "-s",
-        "0",
-        "-o",
-        "trace",
-    ]
+    trace = ["strace", "-f", "--seccomp-bpf", "-qq", "-yy", "-s", "0", "-o", "trace"]
+    trace += ["-e", "trace=connect,listen,sendto,sendmsg"]
     shoptune("run", "study.toml", "--cpus", 2, cwd=tmp_path, prefix=isolated + trace)
-    calls = re.findall(
-        r'(\w+)\(.*port=htons\((\d+)\).*?(?:inet_addr\(|AF_INET6, )"([^"]+)"', (tmp_path / "trace").read_text()
-    )
-    assert {call for call, _, _ in calls} >= {"bind", "connect"}
-    assert {host for _, _, host in calls} <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    traced = (tmp_path / "trace").read_text()
+    calls = re.findall(r'(\w+)\(.*port=htons\((\d+)\).*?(?:inet_addr\(|AF_INET6, )"([^"]+)"', traced)
+    listening = re.findall(r"listen\(\d+<TCP(?:v6)?:\[\[?(.*?)\]?(?::\d+)?\]>", traced)
+    loopback = {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+    assert "connect" in {call for call, _, _ in calls}
+    assert {host for _, _, host in calls} <= loopback
+    assert listening
+    assert set(listening) <= loopback
     assert "53" not in {port for _, port, _ in calls}
 
 
