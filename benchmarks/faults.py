@@ -53,24 +53,33 @@ MOST_BEHIND = 10  # seconds, for the second machine
 COMMON = 'instances = ["gen-8x5-1", "gen-8x5-2"]\nbudget.evaluations = 20000\ntimeout = 15\n'
 STUDIES = {
     "tuning": COMMON + 'kind = "tune"\ntest_instances = ["gen-8x5-3"]\nrepeats = 3\ntune.max_runs = {runs}\n',
-    "benchmark": COMMON + 'repeats = {half}\n[[solvers]]\nname = "ga"\n',
+    "benchmark": COMMON + 'repeats = {half}\n[[solvers]]\nname = "ga-vns"\n',
 }
 FAULTS = {  # taken in turn, so that eight faults are one of each kind
     "tuning": ["driver", "worker", "node", "mirror", "frozen", "cut off", "unfit"],
     "benchmark": ["server", "unfit", "cut off", "frozen", "mirror", "node", "worker", "driver"],
 }
 SOLVER = """
-import os, pathlib, time
-import shoptune
+import os, pathlib, random, time
+from shoptune import Real, Solution, tunable
 
-@shoptune.tunable(population_size=shoptune.Integer(10, 200, default=50), mutation_rate=shoptune.Real(0, 1, default=0.1))
+@tunable(greed=Real(0, 1, default=0.2), disorder=Real(0, 8, default=6))
 def solve(instance, params, budget, seed):
-    "GA-VNS, but it fails on an unfit node, and dawdles while the study has to wait for a fault."
+    "A dispatching rule. It fails on an unfit node, and dawdles while the study has to wait for a fault."
     signs = pathlib.Path(os.environ["SIGNS"])
     if (signs / f"unfit-{os.environ['NODE']}").exists():
         raise OSError("no licence on this node")
     time.sleep(3 if (signs / "slow").exists() else 0.3 if (signs / "disturbed").exists() else 0)
-    return shoptune.solve(instance, "ga-vns", seed=seed, evaluations=budget.evaluations, params=dict(params))
+    draw, steps = random.Random(seed), []
+    for job, operations in enumerate(instance.all_options()):
+        for position, options in enumerate(operations):
+            fastest = min(options, key=lambda option: option.time)
+            option = fastest if draw.random() < params["greed"] else draw.choice(options)
+            steps.append((position + draw.uniform(0, params["disorder"]), job, option))
+    options = {job: iter([step[2] for step in steps if step[1] == job]) for _, job, _ in steps}
+    sequence = [job for _, job, _ in sorted(steps)]
+    chosen = [next(options[job]) for job in sequence]
+    return Solution(sequence, [option.machine for option in chosen], [option.worker for option in chosen])
 """
 
 

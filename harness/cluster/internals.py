@@ -1,10 +1,13 @@
 """All that rests on Ray's internals. Each is checked, since we take whichever Ray a cluster has."""
 
+import re
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
+
+_DEATH = re.compile("has been marked dead|A worker died or was killed")
 
 
 @contextmanager
@@ -45,10 +48,10 @@ class _Stdout:
         return getattr(sys.stderr if _is_rays_thread() else self._real, name)
 
     def write(self, text: str) -> Any:
-        """Leaves out Ray's report of a dead node, which we name ourselves."""
+        """Leaves out Ray's reports of dead nodes and workers. We say ourselves what came of those."""
         if not _is_rays_thread():
             return self._real.write(text)
-        self._is_skipping = "has been marked dead" in text or (self._is_skipping and text == "\n")
+        self._is_skipping = bool(_DEATH.search(text)) or (self._is_skipping and text == "\n")
         return len(text) if self._is_skipping else sys.stderr.write(text)
 
 
