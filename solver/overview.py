@@ -4,6 +4,7 @@
 It describes the runs so far, and tests nothing.
 """
 
+import time
 from dataclasses import dataclass, field
 
 from solver.parameters.ranges import Params
@@ -74,6 +75,17 @@ class FailureGroup:
 
 
 @dataclass(frozen=True)
+class Incident:
+    """What the command has said of its nodes, such as that one is lost; or the error that ended it."""
+
+    moment: float  # seconds since 1970
+    text: str
+
+    def __str__(self) -> str:
+        return f"{time.strftime('%H:%M:%S UTC', time.gmtime(self.moment))}: {self.text}"
+
+
+@dataclass(frozen=True)
 class Overview:
     """A study at one moment. Its size does not grow with the number of runs."""
 
@@ -89,3 +101,4 @@ class Overview:
     importances: dict[str, float] = field(default_factory=dict)  # of a search; empty unless they stand out from noise
     nodes: list[NodeUse] = field(default_factory=list)
     failures: list[FailureGroup] = field(default_factory=list)  # the commonest first
+    incidents: list[Incident] = field(default_factory=list)  # the last few of the study's last command, oldest first

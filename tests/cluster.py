@@ -27,15 +27,20 @@ def ip(*arguments):
     subprocess.run(["ip", *arguments], check=True)
 
 
+def _emptied(folder):
+    return ["sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', folder]  # `ip netns exec` has its own mounts
+
+
 class Cluster:
     """Node 1 is the head, with no CPUs. Workers cannot see the folder `hidden`. Ray has its default health checks."""
 
     def __init__(self, hidden):
         self.hidden, self.names = hidden, {}
         self.folder = Path(tempfile.mkdtemp(prefix="rc-", dir="/tmp"))
+        (self.folder / "t").mkdir()
         # Without this file, a Ray head asks the cloud metadata addresses where it is.
         (self.folder / "ray_bootstrap_config.yaml").write_text("{}")
-        self.env = {"HOME": str(self.folder), "RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": str(self.folder)}
+        self.env = {"HOME": str(self.folder), "RAY_USAGE_STATS_ENABLED": "0", "RAY_TMPDIR": f"{self.folder}/t"}
         self.env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(16)}
         self.env |= {"PATH": f"{Path(RAY).parent}{os.pathsep}{os.environ['PATH']}"}
         self.env["RAY_worker_niceness"] = "0"  # with Ray's 15, workers hardly run on a loaded machine
@@ -50,6 +55,10 @@ class Cluster:
 
     def on(self, node):
         return ["ip", "netns", "exec", self.names[node]]
+
+    def own_tmp(self):
+        """Follows `on` for a further node. Ray 2.52's drivers take their node's address from a file there."""
+        return _emptied(self.env["RAY_TMPDIR"])
 
     def add_head_host(self):
         name = self._namespace(1)
@@ -70,8 +79,7 @@ class Cluster:
 
     def start_worker(self, node, env=None, cpus=1):
         self.add_host(node)
-        blind = ["sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', self.hidden]  # `ip netns exec` has its own mounts
-        prefix = self.on(node) + (blind if self.hidden else [])
+        prefix = self.on(node) + self.own_tmp() + (_emptied(self.hidden) if self.hidden else [])
         self._ray(node, prefix, [f"--address={ADDRESS}", f"--num-cpus={cpus}"], env or {})
 
     def cut_off(self, node):

@@ -1,5 +1,6 @@
 """All that rests on Ray's internals. Each is checked, since we take whichever Ray a cluster has."""
 
+import json
 import re
 import sys
 import threading
@@ -30,6 +31,19 @@ def fresh_settings(loopback: bool) -> Iterator[None]:
                 stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
                 setattr(ray_constants, name, False)
         yield
+
+
+def cluster_versions(address: str) -> tuple[str, str] | None:
+    """Of Ray and Python on the head at `address`, if they can be read.
+
+    `ray.init` names them too. But an older Ray than the cluster's fails before that, after a minute and without a word.
+    """
+    with suppress(Exception):
+        from ray._raylet import GcsClient
+
+        facts = json.loads(GcsClient(address=address).internal_kv_get(b"CLUSTER_METADATA", b"cluster", timeout=10))
+        return facts["ray_version"], facts["python_version"]
+    return None
 
 
 def warnings_to_stderr() -> AbstractContextManager[Any]:

@@ -71,9 +71,14 @@ class Nodes:
         """Whether Ray has declared it dead, or it has long been silent."""
         return node in self._dead or node in self._lost
 
+    @property
+    def is_cluster(self) -> bool:
+        """Whether there is more than one machine, or has been."""
+        return len(self.head.nodes) > 1
+
     def may_grow(self) -> bool:
         """Whether further nodes are likely to join in a moment. None is, on one machine."""
-        return len(self.head.nodes) > 1 and time.monotonic() < self._expects_nodes_until
+        return self.is_cluster and time.monotonic() < self._expects_nodes_until
 
     def selector(self) -> dict[str, str]:
         """For Ray's scheduler: any node that is usable, also one that has yet to join."""
@@ -149,8 +154,12 @@ class Nodes:
         return is_hopeless and bool(self._alive) and self._alive.keys() <= self._refused.keys()
 
     def _awaited(self, placed: int) -> str:
+        if not self.cores and self._alive:
+            return "Every node with CPUs is left out or lost. Waiting for another to join the cluster."
         if not self.cores:
             return "Waiting for a node with CPUs to join the cluster."
+        if not all(beat.is_current for node, beat in self._heartbeats.of.items() if self.is_usable(node)):
+            return ""  # Ray counts the CPUs of a silent node as taken
         unusable = sum(self._alive.values()) - self.cores
         if self.head.free_cpus - unusable >= 1:
             return "" if placed else "Waiting for Ray to start a worker."

@@ -4,6 +4,7 @@ Workers report to a queue, so that a run costs the driver the same however many 
 passes two gates before it is a result: `Setbacks` asks whether its node was there, and `Retries` asks another node.
 """
 
+import math
 import pickle
 import time
 from collections import Counter, deque
@@ -33,6 +34,7 @@ _OVERDUE_SECONDS = 6 * BATCH_SECONDS
 _CHECK_SECONDS = 0.5
 _ATTENTIVE_SECONDS = 0.05  # the longest wait while we expect news from a heartbeat, which wakes nobody
 _MOST_DISTURBED = 3  # successes of one run that are thrown away. Its own hunger for memory may be what stalls a node
+_STRANDED_SECONDS = 10.0  # for which a failed run waits for another node before the user hears of it
 _LONGEST_CAUSE = 300
 
 Done = list[tuple[RunRequest, RunResult]]
@@ -67,6 +69,8 @@ class Pool:
         self._copied: dict[str, bool] = {}  # keys of runs given out twice, and whether one has answered
         self._disturbed: Counter[str] = Counter()  # by key
         self._were_away: set[str] = set()  # nodes
+        self._stranded_since = math.inf
+        self._told: set[tuple[str, ...]] = set()
         self._checked = time.monotonic()
 
     def work(self, backlog: deque[RunRequest], seconds: float) -> Done:
@@ -134,17 +138,37 @@ class Pool:
         reach = self._workers.reach()
         staffed = {slot.node for slot in self._workers.slots}
         unstaffed: Set[str] = set()
+        stranded = None
         for request, decision in self._retries.review(reach):
             if isinstance(decision, RunResult):
                 failed.append((request, decision))
+                if self._nodes.is_cluster and len(self._retries.failures_of(request)) == 1:
+                    self._tell_of_failure(request, "No other node could be had to try it, so that counts.")
             elif staffed.isdisjoint(decision):
                 unstaffed = unstaffed or decision
+                stranded = stranded or request
             elif has_room and (slot := self._worker_on(decision)):
                 self._retries.note_sent(request)
-                self._send(slot, [request], float("inf"))
+                self._send(slot, [request], math.inf)
         self._workers.provide_on(unstaffed)
+        self._note_stranded(stranded)
         self._swamped = self._retries.swamped(self._setbacks.nodes())
         return failed
+
+    def _note_stranded(self, request: RunRequest | None) -> None:
+        """For a failed run that has no worker to go to; None if there is none."""
+        now = time.monotonic()
+        self._stranded_since = min(self._stranded_since, now) if request else math.inf
+        if request and now - self._stranded_since > _STRANDED_SECONDS:
+            self._tell_of_failure(request, "Waiting for a CPU on another node, to try it there.")
+
+    def _tell_of_failure(self, request: RunRequest, consequence: str) -> None:
+        """Once for each solver and node."""
+        for node, result in self._retries.failures_of(request).items():
+            if (topic := (request.solver.name, node, consequence)) not in self._told:
+                self._told.add(topic)
+                cause = _first_line(result.error or "")
+                self._say(f"A run of {request.solver.name} failed on {self._nodes.name(node)} ({cause}). {consequence}")
 
     def _worker_on(self, nodes: Set[str]) -> WorkerSlot | None:
         for group in (self._workers.idle, self._soon_idle):
@@ -273,6 +297,7 @@ class Pool:
         self._nodes.keep_sentinels({slot.node for slot in self._workers.slots} | self._setbacks.nodes().keys())
         if not self._retries:
             self._workers.provide_on(set())
+            self._note_stranded(None)
         return done
 
     def _leave_unusable_nodes(self) -> None:
@@ -317,8 +342,12 @@ class Pool:
         self._setbacks.add_dismissal(slot.place, slot.since, others, failure)
 
 
+def _first_line(error: str) -> str:
+    return error.split("\n")[0][:_LONGEST_CAUSE]
+
+
 def _charge(unfit: Unfit) -> str:
     """What follows a node's name."""
     runs = "1 run" if unfit.runs == 1 else f"{unfit.runs} runs"
-    cause = unfit.error.split("\n")[0][:_LONGEST_CAUSE]
+    cause = _first_line(unfit.error)
     return f"failed {runs} of {unfit.solver} that then succeeded elsewhere. The last error there: {cause}"

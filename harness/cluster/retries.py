@@ -7,7 +7,7 @@ node is to be had. A run that fails on one node and then succeeds on another is 
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from solver.runs import RunRequest, RunResult
@@ -118,6 +118,10 @@ class Retries:
             self._waiting[request.key] = case
         return case is not None
 
+    def failures_of(self, request: RunRequest) -> dict[str, RunResult]:
+        """Of a run that waits, by node."""
+        return self._cases[request.key].failures
+
     def review(self, reach: Reach) -> Iterator[tuple[RunRequest, Set[str] | RunResult]]:
         """Each waiting run with the nodes that it may go to, which may be none yet; or with the failure that counts.
 
@@ -130,8 +134,8 @@ class Retries:
                 decided[history] = self._next_nodes(case, reach)
             nodes = decided[history]
             if nodes is None:
-                self._close(case.request.key)
                 yield case.request, self._telling_failure(case)
+                self._close(case.request.key)
             else:
                 yield case.request, nodes
 
@@ -172,10 +176,17 @@ class Retries:
         return set() if reach.may_grow or not case.failures else None
 
     def _telling_failure(self, case: _Case) -> RunResult:
-        """That of a node on which the solver works, if there is one."""
-        proven = self._proven(_solver(case.request))
-        node = max(case.failures, key=lambda node: node in proven)
-        return case.failures[node]
+        """That of a node on which the solver works. If none is known, either error may be a node's, so both stand."""
+        solver = _solver(case.request)
+        records = self._records[solver]
+        if proven := [node for node in case.failures if records[node].successes]:
+            return case.failures[min(proven, key=lambda node: records[node].strikes)]
+        first, *others = case.failures.values()
+        cause, newline, details = (first.error or "").partition("\n")
+        for other in others:
+            if (its_cause := (other.error or "").partition("\n")[0]) not in cause:
+                cause += f" (on node {other.host.get('node')}: {its_cause})"
+        return replace(first, error=cause + newline + details)
 
     def _proven(self, solver: SolverId) -> set[str]:
         return {node for node, record in self._records[solver].items() if record.successes}

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import platform
 import re
 import secrets
 import shlex
@@ -184,13 +185,26 @@ def _join(address: str) -> None:
         try:
             _init(loopback=False, address=address)
         except Exception as error:
-            if len(versions := _VERSIONS.findall(str(error))) == 2:
-                raise InputError(f"cannot join the Ray cluster at {address}: {_mismatch(*versions)}") from None
-            cause = str(error).strip().split("\n")[0][:300]
-            raise InputError(
-                f"cannot join the Ray cluster at {address}: {cause}\n"
-                "This machine must be one of its nodes, and have its token in RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH"
-            ) from None
+            raise InputError(f"cannot join the Ray cluster at {address}: {_why_not_joined(address, error)}") from None
+
+
+def _why_not_joined(address: str, error: Exception) -> str:
+    import ray
+
+    from harness.cluster.internals import cluster_versions
+
+    ours = (ray.__version__, platform.python_version())
+    theirs = next(iter(_VERSIONS.findall(str(error))), None)
+    cause = str(error).strip().split("\n")[0][:300]
+    if theirs is None and not cause and address != "auto":
+        theirs = cluster_versions(address)
+    if theirs and theirs != ours:
+        return _mismatch(theirs, ours)
+    return (
+        f"{cause or 'Ray gives no reason'}\n"
+        "This machine must be one of its nodes, and have its token in RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH. "
+        f"The cluster must have Ray {ours[0]}, as this command does"
+    )
 
 
 def _mismatch(theirs: tuple[str, str], ours: tuple[str, str]) -> str:

@@ -36,7 +36,7 @@ def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> lis
         return cautions
     caution = f"{'; '.join(changes)}. The earlier runs leave the export and the report, but stay in the workspace."
     if kind_of(now).compared_stages(now) and kind_of(before).compared_stages(before):
-        caution += f" After this run, see whether the change helped: {_command(study.name, workspace)}"
+        caution += f" After this run, see whether the change helped: {command_line('compare', study.name, workspace)}"
     return [caution, *cautions]
 
 
@@ -63,8 +63,9 @@ def _reported_cautions(before: Definition, now: Definition) -> list[str]:
     return cautions
 
 
-def _command(name: str, workspace: Workspace) -> str:
-    words = ["shoptune", "compare", name]
+def command_line(verb: str, name: str, workspace: Workspace) -> str:
+    """What the user would type here, to do that to the study `name`."""
+    words = ["shoptune", verb, name]
     folder = workspace.folder
     if folder != Workspace(WORKSPACE).folder:
         words += ["--workspace", str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)]

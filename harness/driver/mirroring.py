@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from harness.driver.edits import command_line
 from harness.driver.progress import Display
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import note_mirrored
@@ -35,7 +36,7 @@ def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, d
     elif mirror.problem:
         display.say(
             f"Warning: {unsent} runs of {records.name} are unsent to {target}: {mirror.problem}\n"
-            f"They are safe in the ledger. Send them later with: shoptune sync {records.name}"
+            f"They are safe in the ledger. Send them later with: {command_line('sync', records.name, mirror.workspace)}"
         )
     if error := mirror.news.errors.get("optuna"):
         display.say(f"Warning: optuna.db is behind: {error}")

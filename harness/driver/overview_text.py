@@ -15,6 +15,7 @@ def overview_lines(overview: Overview, brief: bool) -> list[str]:
     """If `brief`, with only the best solvers, the commonest failures, and the nodes that are slow."""
     lines = _standings(overview, brief) if overview.standings else _search(overview)
     lines += [_node(node) for node in overview.nodes if node.is_slow or not brief]
+    lines += [str(incident) for incident in overview.incidents if not brief]
     return lines + [_failure(group) for group in overview.failures[: _BRIEF_CAUSES if brief else None]]
 
 

@@ -75,6 +75,8 @@ class LedgerRunner:
         self._last_work = 0.0
         self._any_success = False
         self._failures = 0
+        self._causes: dict[str, str] = {}  # of each solver's first failure, by its name
+        self._is_closing = False
         self._watcher = Watcher(recorder, display)
         self._timekeeper = Timekeeper(study, recorder, now)
         self.clock = self._timekeeper.clock
@@ -86,9 +88,13 @@ class LedgerRunner:
         return self
 
     def __exit__(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
+        self._is_closing = True
         try:
             if error:
                 with suppress(Error):  # a full disk must not hide the error that it caused
+                    if isinstance(error, ShoptuneError):
+                        self._watcher.add_incident(f"Error: {error}")
+                with suppress(Error):
                     self._timekeeper.note()
                     self._recorder.end("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
         finally:
@@ -181,12 +187,20 @@ class LedgerRunner:
                 self._any_success = True  # the solver works
             elif run.result.error:
                 self._failures += 1
+                self._causes.setdefault(run.request.solver.name, run.result.error.split("\n")[0])
                 self._display.failure(self._describe(run), run.result.error)
         self.solved += len(solved)
         self._watcher.renew_if_due()
         if not self._any_success and self._failures >= self._patience:
-            cause = next(run.result.error for run in solved if run.result.error).split("\n")[0]
+            named = len(self._causes) > 1
+            cause = "; ".join(f"{name}: {cause}" if named else cause for name, cause in self._causes.items())
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
+
+    def _tell_incident(self, text: str) -> None:
+        """Also to those who watch. What is said as the pool closes comes too late for them."""
+        self._display.say(text)
+        if not self._is_closing:
+            self._watcher.add_incident(text)
 
     def _describe(self, run: SolvedRun) -> str:
         description = f"{run.rows[0].label} on {run.rows[0].instance}"
@@ -200,7 +214,8 @@ class LedgerRunner:
         built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
         if is_connected():
             return self._pool_on_callers_ray(built_in)
-        keeper = KeeperPool(self._cpus, self._address, Begin(built_in, study.timeout), self._display.say)
+        begin = Begin(built_in, study.timeout)
+        keeper = KeeperPool(self._cpus, self._address, begin, self._display.say, self._tell_incident)
         pool = self._cluster.enter_context(keeper)
         if study.is_timed and not self._address:
             import_module("studies.analysis.conclusions")  # while we wait anyway, and not at the end with idle workers
@@ -213,6 +228,6 @@ class LedgerRunner:
 
         self._display.say("Using the Ray that you have started.")
         standby.release(ROLE)  # which would compete for the cores
-        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._display.say)
+        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._tell_incident)
         self._cluster.callback(pool.close)
         return pool

@@ -7,6 +7,7 @@ import os
 import shlex
 import time
 from contextlib import closing
+from http import HTTPStatus
 from typing import TYPE_CHECKING
 
 from tracking.ledger.destination import read_destination
@@ -28,6 +29,10 @@ _OPTUNA_SHARE = 0.1  # of a core, while the study runs
 _OPTUNA_SHORTEST_PAUSE = 2.0
 _OPTUNA_LONGEST_PAUSE = 60.0
 _POLITE_NICENESS = 15
+_WHO_ARE_YOU = (
+    "the server does not know you (401). Give your credentials in MLFLOW_TRACKING_USERNAME and "
+    "MLFLOW_TRACKING_PASSWORD, or in MLFLOW_TRACKING_TOKEN"
+)
 
 
 class MlflowJob:
@@ -63,6 +68,8 @@ class MlflowJob:
             else:
                 self._copy_and_attach(client, name, records)
         except MlflowException as error:
+            if error.get_http_status_code() == HTTPStatus.UNAUTHORIZED:
+                raise RefusedError(_WHO_ARE_YOU) from None
             if error.error_code != "PERMISSION_DENIED":
                 raise
             raise self._no_permission(name, error) from None

@@ -58,6 +58,7 @@ class MirrorProcess:
         self.news = MirrorNews()
         self._notices: deque[str] = deque()
         self._heard = time.monotonic()
+        self.workspace = workspace
         orders = Orders(str(workspace.folder), header["name"], "mlflow", target.uri, mode, polite)
         copies_trials = DefinitionView.of(header["definition"]).has_search_space and mode in ("follow", "sync")
         self._children = [_Child(orders, self._hear)]

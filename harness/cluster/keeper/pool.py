@@ -27,11 +27,20 @@ class KeeperPool:
     After a `with` block that ends well, our own Ray is kept for the next study.
     """
 
-    def __init__(self, cpus: int | None, address: str | None, begin: Begin, say: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        cpus: int | None,
+        address: str | None,
+        begin: Begin,
+        say: Callable[[str], None],
+        tell_incident: Callable[[str], None],
+    ) -> None:
+        """`tell_incident` gets what the `Pool` says."""
         self._cpus = cpus if address else cpus or usable_cpus()
         self._address = address
         self._begin = begin
         self._say = say
+        self._tell_incident = tell_incident
         self._settings = (self._cpus, standby.Surroundings.now())
         self._shared: dict[int, Problem | Solver] = {}  # by id; holding them keeps their ids from being used again
         self._open: dict[str, RunRequest] = {}  # by key
@@ -103,7 +112,7 @@ class KeeperPool:
                 raise self._loss() from None
             raise
         for text in reply.said:
-            self._say(text)
+            self._tell_incident(text)
         return reply
 
     def _loss(self) -> ShoptuneError:

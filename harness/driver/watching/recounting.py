@@ -43,7 +43,7 @@ def withdraw_importances(records: StudyRecords) -> None:
 
 
 def recount(records: StudyRecords) -> Overview:
-    """From all runs. Only what a search thought on its way is taken from the stored overview."""
+    """From all runs. Only the incidents, and what a search thought on its way, are taken from the stored overview."""
     study = StoredStudy.read(records.header())
     tally = kind_of(study.definition).tally(study.definition)
     watch = Watch(tally)
@@ -62,10 +62,11 @@ def recount(records: StudyRecords) -> Overview:
         watch.add_work(run, nodes[host], work_of(run, *amounts), error)
         if tally and watch.runs % max(1, study.planned // POINTS) == 0:
             watch.overview(references)
-    if not tally and (stored := read_overview(records)):
+    stored = read_overview(records)
+    if stored and not tally:
         watch.incumbents = stored.overview.incumbents
         watch.importances = stored.overview.importances
-    return final_overview(watch, records)
+    return replace(final_overview(watch, records), incidents=stored.overview.incidents if stored else [])
 
 
 def final_overview(watch: Watch, records: StudyRecords) -> Overview:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from harness.driver.progress import Display
 from harness.driver.watching.recounting import POINTS, final_overview, recount, references_of, work_of
-from solver.overview import Incumbent, Overview
+from solver.overview import Incident, Incumbent, Overview
 from solver.runs import Outcome, RunResult
 from studies.analysis.live.standings import EndedRun
 from studies.analysis.live.watch import Watch
@@ -18,6 +18,7 @@ from tracking.ledger.writer import Recorder, RunRow
 
 _RENEWAL_SECONDS = 1.0
 _LONGEST_PAUSE = 2.0
+_MOST_INCIDENTS = 10
 _SHARE = 0.003  # of a core, that renewing takes at most, and that working out importances does
 
 
@@ -41,7 +42,12 @@ class Watcher:
         # A study that resumes asks for its old runs again. Until it has caught up, the old overview says more.
         stored = read_overview(records)
         self._earlier = stored.overview if stored and records.has_runs() else Overview()
-        recorder.record_overview(replace(self._earlier, seconds_left=None))
+        self._incidents: list[Incident] = []
+        self._record(self._earlier)
+
+    def add_incident(self, text: str) -> None:
+        self._incidents = [*self._incidents, Incident(time.time(), text)][-_MOST_INCIDENTS:]
+        self._record(self._recorded)
 
     def add(self, row: RunRow, outcome: Outcome, result: RunResult | None = None) -> None:
         """Counts `row`. If its run was made just now, one of the rows that share it comes with the `result`."""
@@ -71,9 +77,8 @@ class Watcher:
         self._recorder.flush()  # the waiting rows may move a reference
         overview = self._watch.overview(references_of(self._records))
         if self._has_caught_up():
-            overview = replace(self._with_earlier_nodes(overview), seconds_left=self._display.seconds_left())
-            self._recorder.record_overview(overview)
-            self._display.show_overview(overview)
+            self._record(self._with_earlier_nodes(overview))
+            self._display.show_overview(self._recorded)
         pause = (time.thread_time() - started) / _SHARE
         self._due = time.monotonic() + min(max(pause, _RENEWAL_SECONDS), _LONGEST_PAUSE)
         self._step = max(self._step, self._watch.runs // POINTS)  # only the clock may limit a search
@@ -83,9 +88,14 @@ class Watcher:
         header = self._records.header()
         if self._watch.runs:
             overview = self._with_earlier_nodes(final_overview(self._watch, self._records))
-            return replace(overview, runs=header["planned"])
+            return replace(overview, runs=header["planned"], incidents=self._incidents)
         # It had all its runs, and was not conducted again.
-        return self._earlier if self._earlier.runs == header["planned"] else recount(self._records)
+        overview = self._earlier if self._earlier.runs == header["planned"] else recount(self._records)
+        return replace(overview, incidents=[])
+
+    def _record(self, overview: Overview) -> None:
+        self._recorded = replace(overview, seconds_left=self._display.seconds_left(), incidents=self._incidents)
+        self._recorder.record_overview(self._recorded)
 
     def _has_caught_up(self) -> bool:
         return self._watch.runs >= self._earlier.runs - self._earlier.failed

@@ -158,8 +158,7 @@ class _Reader:
         solver["target_runner"] = runner | {"parameters": [table for table, _ in space.parameters]}
         self._notes.append(
             f"The runner {self._file('targetRunner')} is called in {os.path.abspath(self._exec_dir)}. "
-            "A run's key covers the runner's file, the configuration, the instance and the seed, but not the programs "
-            "that the runner calls. After changing one of those, declare a new version with --solver-version TEXT."
+            "To declare a new version of it, give --solver-version TEXT."
         )
         if files := self._files_behind_texts(instances):
             solver["files"] = files

@@ -70,6 +70,7 @@ def test_a_node_without_the_program_is_left_out_and_a_solver_that_fails_everywhe
     with drive(cluster, tmp_path) as driver:
         said = driver.finish()
     assert statuses(tmp_path) == {"ok": 60}
+    assert "Left out: node" in shoptune("status", "study", cwd=tmp_path).stdout
     [message] = [line for line in said.splitlines() if "192.0.2.2" in line]
     assert re.match(r"Left out: node .* that then succeeded elsewhere.*licensed: not found", message), said
 
@@ -80,6 +81,16 @@ def test_a_node_without_the_program_is_left_out_and_a_solver_that_fails_everywhe
     assert statuses(hopeless) == {"failed": 8}
     assert sorted(Counter(node for _, node in set(attempts(hopeless))).items()) == [("2", 8), ("3", 8)]
     assert len(attempts(hopeless)) == 16
+
+
+def test_a_failure_that_no_second_node_can_confirm_is_called_so(cluster, tmp_path):
+    start_nodes(cluster, 2)
+    write_shell_study(tmp_path, "echo no licence >&2; exit 3", 2)
+    with drive(cluster, tmp_path) as driver:
+        said = driver.finish(1)
+    for consequence in ("Waiting for a CPU on another node", "No other node could be had"):
+        assert len(re.findall(rf"failed on node \S+ \(192.0.2.2\) \(.*no licence\)\. {consequence}", said)) == 1, said
+    assert len(attempts(tmp_path)) == 2
 
 
 def test_runs_on_nodes_that_freeze_or_vanish_are_made_again_whatever_their_time_limit(cluster, tmp_path):
@@ -148,6 +159,7 @@ def test_when_the_head_dies_the_command_says_how_to_resume(cluster, tmp_path):
     assert f"the head of the Ray cluster (at {ADDRESS}) has died" in said
     assert "run the same command again" in said
     assert len(said.splitlines()) < 12, said
+    assert "Error: the head of the Ray cluster" in shoptune("status", "study", cwd=tmp_path).stdout
     saved = statuses(tmp_path)
     assert set(saved) == {"ok"}
     (tmp_path / "hurry").touch()

@@ -103,3 +103,12 @@ def test_nodes_that_each_have_one_of_two_solvers_both_stay():
     for seed in range(20):
         outcome = simulate("ab", fate, solvers=("ga", "hdpso"), seed=seed)
         assert (outcome.failed, outcome.left_out) == ({}, [])
+
+
+def test_while_no_node_is_known_to_work_a_failure_keeps_both_errors():
+    retries = Retries()
+    request = RunRequest(SHOP, BUILT_IN["ga"], {}, Budget(evaluations=1), 1)
+    for node, error in [("a", "module: not found\nin line 1"), ("b", "assertion")]:
+        retries.note_failure(Failure(request, node, RunResult(error=error, host={"node": node})))
+    [(_, result)] = retries.review(Reach({"a", "b"}, set(), may_grow=False))
+    assert result.error == "module: not found (on node b: assertion)\nin line 1"

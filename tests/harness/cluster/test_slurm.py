@@ -59,7 +59,16 @@ class Slurm:
 
     def start_node(self, node):
         (self.state / f"node{node}").mkdir()
-        command = [*self.cluster.on(node), "unshare", "--uts", "sh", "-c", DAEMONS, f"node{node}"]
+        command = [
+            *self.cluster.on(node),
+            *self.cluster.own_tmp(),
+            "unshare",
+            "--uts",
+            "sh",
+            "-c",
+            DAEMONS,
+            f"node{node}",
+        ]
         with (self.state / "log").open("a") as log:
             self.daemons.append(subprocess.Popen(command, cwd=self.state, env=self.env, stdout=log, stderr=log))
 

@@ -118,3 +118,7 @@ def test_an_editor_mends_what_release_0_2_left_and_what_the_owner_deleted(team, 
     client.delete_run(team.runs("old", "run")[0].info.run_id)
     assert "Ask the owner" not in sync()
     assert len(team.runs("old", "run")) == 4
+
+    said = shoptune("sync", "--workspace", tmp_path, code=1).stderr  # it remembers the server, but no credentials
+    assert "Give your credentials in MLFLOW_TRACKING_USERNAME" in said
+    assert "MlflowException" not in said
