@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, redirect_stdout, suppress
 from typing import Any
 
-_DEATH = re.compile("has been marked dead|A worker died or was killed")
+_DEATH = re.compile("has been marked dead|Raylet is terminated|A worker died or was killed")
 
 
 @contextmanager
