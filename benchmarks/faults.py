@@ -208,6 +208,7 @@ class Experiment:
         self.workspace, self.calm = folder / name, folder / f"{name}-undisturbed"
         self.store = folder / "server.db" if server else self.workspace / "mlflow.db"
         self.written = 0  # by the time of the last kill that stopped the mirror's work
+        self.most_behind = 0.0  # the second machine, in seconds
         self.first_seen: dict[int, float] = {}  # when the ledger had so many runs
 
     def run(self, draw: random.Random, login: Machine) -> Counter[str]:
@@ -338,7 +339,10 @@ class Experiment:
             for moment, shown in watcher.looks
         ]
         print(f"{self.name}: a second machine looked {len(behind)} times, and was at most {max(behind):.1f} s behind")
-        assert max(behind) <= MOST_BEHIND
+        for (moment, shown), seconds in zip(watcher.looks, behind, strict=True):
+            if seconds > MOST_BEHIND:
+                tell(f"{time.monotonic() - moment:.0f} s ago, it showed {shown} runs, {seconds:.1f} s behind")
+        self.most_behind = max(behind)
 
     def check_mlflow(self, runs: pd.DataFrame, trials: pd.DataFrame) -> None:
         from mlflow import MlflowClient
@@ -380,10 +384,12 @@ def conduct(folder: Path, faults: int, seed: int) -> None:
         fleet = Fleet(cluster, signs)
         store = ["--backend-store-uri", f"sqlite:///{folder}/server.db", "--host", "127.0.0.1", "--port", "5000"]
         server = Service(folder, "server", [*cluster.on(1), PROGRAMS / "mlflow", "server", *store, "--workers", "1"])
-        kinds = Experiment(folder, "tuning", faults // 2, fleet, None).run(draw, login)
-        kinds += Experiment(folder, "benchmark", faults - faults // 2, fleet, server).run(draw, login)
+        tuning = Experiment(folder, "tuning", faults // 2, fleet, None)
+        benchmark = Experiment(folder, "benchmark", faults - faults // 2, fleet, server)
+        kinds = tuning.run(draw, login) + benchmark.run(draw, login)
     each = ", ".join(f"{kind} {times}" for kind, times in sorted(kinds.items()))
     print(f"{kinds.total()} faults ({each}) with seed {seed}, in {time.monotonic() - started:.0f} s")
+    assert max(tuning.most_behind, benchmark.most_behind) <= MOST_BEHIND, "the second machine was too far behind"
 
 
 def main() -> None:

@@ -28,6 +28,8 @@ from tracking.workspace import Workspace
 
 _RENEWAL_SECONDS = 1.0
 _FIRST_POST_SECONDS = 8.0  # that a watcher waits for a driver which has only just begun
+# Beyond so many runs, counting them each second costs too much. The overview's count lags while a study resumes.
+_MOST_COUNTED = 10_000
 _COMPLETE = "complete"  # a file that appears once every study has one
 
 
@@ -147,7 +149,7 @@ def _posting(records: StudyRecords, state: str) -> Posting:
     header = records.header()
     header["state"] = state
     stored = read_overview(records)
-    if stored and state == "running":  # counting a large study's runs would take a second, each second
+    if stored and state == "running" and stored.overview.runs > _MOST_COUNTED:
         counts = {"runs": stored.overview.runs, "failed": stored.overview.failed, "unsent": 0}
     else:
         counts = records.counts(header["mirrored"])
