@@ -94,7 +94,7 @@ class Driver:
         assert text in self.log.read_text()
 
     def finish(self, code=0, seconds=300):
-        assert self.process.wait(seconds) == code, self.log.read_text()
+        assert self.process.wait(seconds) == code, f"it ended with {self.process.returncode}:\n{self.log.read_text()}"
         wait_for(lambda: not self.descendants(), seconds=60)
         assert "Traceback" not in self.log.read_text(), self.log.read_text()
         return self.log.read_text()
