@@ -48,6 +48,7 @@ def main(cpus: int | None, address: str | None) -> None:
                 finally:
                     signal.signal(signal.SIGTERM, lambda number, frame: None)  # it would cut Ray's shutdown short
         except ShoptuneError as error:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)  # with which the driver answers, as we are ending anyway
             send(Reply({}, 0, [], error), replies)
     os._exit(0)
 
