@@ -44,6 +44,18 @@ def write_gated_study(folder, gates, repeats=1):
     write_study(folder, f'instances = ["gen-1x1-1"]\nrepeats = {repeats}\nbudget.evaluations = 1\n{solvers}')
 
 
+def nap_study(repeats, seconds="0.2"):
+    """The text of a study whose runs sleep. `seconds` is expanded by the shell."""
+    return f"""instances = ["gen-2x2-1"]
+repeats = {repeats}
+budget.evaluations = 1
+[[solvers]]
+name = "nap"
+command = ["sh", "-c", "sleep {seconds}; echo Cmax 1000", "{{instance}}"]
+result = 'Cmax ([0-9]+)'
+"""
+
+
 def alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE

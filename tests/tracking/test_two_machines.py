@@ -10,20 +10,10 @@ import urllib.request
 
 import pytest
 from cluster import Machine, can_make_machines
-from processes import Driver
+from processes import Driver, nap_study
 from support import COMMAND, assert_mirrored, free_port, shoptune, wait_for, write_study
 
 import harness
-
-STUDY = """instances = ["gen-2x2-1"]
-repeats = REPEATS
-budget.evaluations = 1
-[[solvers]]
-name = "nap"
-command = ["sh", "-c", "sleep 0.2; echo Cmax 1000", "{instance}"]
-result = 'Cmax ([0-9]+)'
-"""
-ENDLESS = STUDY.replace("REPEATS", "5000")
 
 pytestmark = pytest.mark.slow
 
@@ -32,7 +22,7 @@ pytestmark = pytest.mark.slow
 def machines(tmp_path):
     if not can_make_machines():
         pytest.skip("needs root and bindfs, to mount one folder on two machines")
-    write_study(tmp_path, ENDLESS)
+    write_study(tmp_path, nap_study(5000))
     with Machine("compute", tmp_path) as compute, Machine("login", tmp_path) as login:
         yield compute, login
 
@@ -50,7 +40,7 @@ def started(driver, machine, folder):
 
 def end_study(machine, folder, runs):
     """Cuts it down to so many runs, and returns how many of them had to be solved."""
-    write_study(folder, STUDY.replace("REPEATS", str(runs)))
+    write_study(folder, nap_study(runs))
     done = shoptune("run", "study.toml", "--json", cwd=folder, prefix=machine.prefix)
     return json.loads(done.stdout)["solved"]
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 import psutil
 import pytest
 from cluster import HEAD, Cluster, can_make_namespaces
-from processes import write_gated_study
+from processes import nap_study, write_gated_study
 from support import ROOT, assert_mirrored, wait_for, write_study
 
 import harness
@@ -40,14 +40,6 @@ PartitionName=all Nodes=ALL Default=YES
 """
 # The daemons, and so the jobs, get a host name of their own, which resolves.
 DAEMONS = 'hostname "$0" && mount --bind hosts /etc/hosts && { [ "$0" = node1 ] && slurmctld -D & exec slurmd -D; }'
-NAPS = """instances = ["gen-2x2-1"]
-repeats = REPEATS
-budget.evaluations = 1
-[[solvers]]
-name = "nap"
-command = ["sh", "-c", "sleep $(cat FOLDER/seconds); echo Cmax 1000", "{instance}"]
-result = 'Cmax ([0-9]+)'
-"""
 
 pytestmark = pytest.mark.slow
 
@@ -150,7 +142,7 @@ def test_two_jobs_share_the_nodes_keep_to_their_cores_and_memory_and_leave_no_ra
 
 
 def test_a_job_resumes_after_its_time_limit_and_survives_a_node(slurm, tmp_path):
-    write_study(tmp_path, NAPS.replace("REPEATS", "200").replace("FOLDER", str(tmp_path)))
+    write_study(tmp_path, nap_study(200, f"$(cat {tmp_path}/seconds)"))
     (tmp_path / "seconds").write_text("4")
     job = slurm.submit(tmp_path, cpus=3)
     wait_for(lambda: nodes_of(tmp_path) == {"node1", "node2"})
