@@ -63,7 +63,7 @@ class Pool:
         self._time_limit = time_limit
         self._setbacks = Setbacks(self._nodes.is_gone)
         self._retries = Retries()
-        self._swamped: Set[str] = set()  # nodes
+        self._resting: Set[str] = set()  # nodes
         self._soon_idle: dict[WorkerSlot, None] = {}  # an ordered set, of the workers on one short batch
         self._shared: dict[str, Any] = {}
         self._copied: dict[str, bool] = {}  # keys of runs given out twice, and whether one has answered
@@ -104,7 +104,7 @@ class Pool:
         has_room = self._workers.make_room()
         if self._setbacks:
             self._settle(backlog)
-        failed = self._retry(has_room) if self._retries or self._swamped or self._setbacks else []
+        failed = self._retry(has_room) if self._retries or self._resting or self._setbacks else []
         while backlog and has_room:
             if self._copied.get(backlog[0].key):
                 backlog.popleft()
@@ -119,7 +119,7 @@ class Pool:
         groups = [self._workers.idle, self._soon_idle] if waiting >= self._workers.ready else [self._workers.idle]
         for group in groups:
             for slot in reversed(group):
-                if slot.place.is_in_touch and slot.node not in self._swamped:
+                if slot.place.is_in_touch and slot.node not in self._resting:
                     return slot
         return None
 
@@ -152,7 +152,7 @@ class Pool:
                 self._send(slot, [request], math.inf)
         self._workers.provide_on(unstaffed)
         self._note_stranded(stranded)
-        self._swamped = self._retries.swamped(self._setbacks.nodes())
+        self._resting = self._retries.resting(self._setbacks.nodes(), staffed & reach.nodes)
         return failed
 
     def _note_stranded(self, request: RunRequest | None) -> None:

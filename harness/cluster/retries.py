@@ -75,6 +75,7 @@ class Retries:
         self._cases: dict[str, _Case] = {}  # by key
         self._waiting: dict[str, _Case] = {}  # those that no worker is on, oldest first
         self._crashing: set[SolverId] = set()
+        self._unfit: dict[str, Unfit] = {}  # by node: those that stay only because a solver depends on them
         self._left_out: set[str] = set()
 
     def __len__(self) -> int:
@@ -88,12 +89,12 @@ class Retries:
         record.successes += 1
         record.recent.append(False)
         record.has_just_failed = False
-        case = self._close(request.key) if self._cases else None
-        if case is None:
-            return []
-        failures = {death.node: death.result for death in case.deaths} | case.failures
-        struck = [other for other in failures if other != node and other not in self._left_out]
-        return [unfit for other in struck if (unfit := self._strike(request, other, failures[other]))]
+        if self._cases and (case := self._close(request.key)):
+            failures = {death.node: death.result for death in case.deaths} | case.failures
+            for other, failure in failures.items():
+                if other != node and other not in self._left_out:
+                    self._strike(request, other, failure)
+        return [self._leave_out(other) for other in list(self._unfit) if not self._depending_on(other)]
 
     def note_failure(self, failure: Failure) -> None:
         request, node, result, died = failure
@@ -142,10 +143,19 @@ class Retries:
     def note_sent(self, request: RunRequest) -> None:
         del self._waiting[request.key]
 
-    def swamped(self, unconfirmed: Counter[str]) -> set[str]:
-        """The nodes that should get no new runs for now. Each may have so many more failures that are `unconfirmed`."""
+    def resting(self, unconfirmed: Counter[str], staffed: Set[str]) -> set[str]:
+        """The nodes that should get no new runs for now. Each may have so many more failures that are `unconfirmed`.
+
+        An unfit node rests until the other `staffed` nodes have tried the solvers that depend on it. Otherwise its
+        failures could keep them so busy that they never do.
+        """
         waiting = Counter(node for case in self._waiting.values() for node in case.failures)
-        return {node for node, count in (waiting + unconfirmed).items() if count >= _MOST_WAITING}
+        resting = {node for node, count in (waiting + unconfirmed).items() if count >= _MOST_WAITING}
+        sound = staffed - self._unfit.keys() - self._left_out
+        for node in self._unfit:
+            if any(sound - self._records[solver].keys() for solver in self._depending_on(node)):
+                resting.add(node)
+        return resting
 
     def suspects(self) -> list[Unfit]:
         """The nodes with strikes that were too few to leave them out."""
@@ -195,19 +205,21 @@ class Retries:
         self._waiting.pop(key, None)
         return self._cases.pop(key, None)
 
-    def _strike(self, request: RunRequest, node: str, result: RunResult) -> Unfit | None:
+    def _strike(self, request: RunRequest, node: str, result: RunResult) -> None:
         solver = _solver(request)
         record = self._records[solver][node]
         record.strikes += 1
         record.recent.append(True)
         record.error = result.error or ""
-        if not self._stands_out(solver, node) or self._is_needed(node):
-            return None
+        if self._stands_out(solver, node):
+            self._unfit[node] = Unfit(node, request.solver.name, record.strikes, record.error)
+
+    def _leave_out(self, node: str) -> Unfit:
         self._left_out.add(node)
         for case in self._cases.values():
             case.failures.pop(node, None)
             case.deaths = [death for death in case.deaths if death.node != node]
-        return Unfit(node, request.solver.name, record.strikes, record.error)
+        return self._unfit.pop(node)
 
     def _stands_out(self, solver: SolverId, node: str) -> bool:
         """A binomial test of its recent runs. A solver that fails now and then on every node must cost us none."""
@@ -221,13 +233,14 @@ class Retries:
         chance = sum(math.comb(runs, k) * rate**k * (1 - rate) ** (runs - k) for k in range(strikes, runs + 1))
         return strikes >= _LEAST_STRIKES and chance < _FALSE_ALARMS / (own.strikes + own.successes) ** 2
 
-    def _is_needed(self, node: str) -> bool:
-        """Whether some solver is known to work on no other node, and works on this one or has yet to be tried there."""
+    def _depending_on(self, node: str) -> list[SolverId]:
+        """The solvers that are known to work on no other node, and work on this one or have yet to be tried there."""
+        depending = []
         for solver, records in self._records.items():
             works_elsewhere = self._proven(solver) - self._left_out - {node}
             if not works_elsewhere and (node not in records or records[node].successes):
-                return True
-        return False
+                depending.append(solver)
+        return depending
 
 
 def _solver(request: RunRequest) -> SolverId:

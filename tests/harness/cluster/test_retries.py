@@ -22,8 +22,11 @@ class Outcome:
     left_out: list = field(default_factory=list)
 
 
-def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0):
-    """`fate(node, request, draw)` is "ok", "error" or "death". Nodes take turns at random, each with one run."""
+def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0, quickest=None):
+    """`fate(node, request, draw)` is "ok", "error" or "death". Each node has one run at a time.
+
+    They end in random order, except that the node `quickest` always ends first.
+    """
     draw = random.Random(seed)
     retries, outcome = Retries(), Outcome()
     budget = Budget(evaluations=1)
@@ -36,12 +39,12 @@ def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0):
             elif idle := sorted(decision - busy.keys()):
                 retries.note_sent(request)
                 busy[draw.choice(idle)] = request
-        for node in sorted(usable - busy.keys())[: len(backlog)]:
+        for node in sorted(usable - busy.keys() - retries.resting(Counter(), usable))[: len(backlog)]:
             busy[node] = backlog.popleft()
         if not busy:
-            assert not retries, "a run waits for ever"
+            assert not retries and not backlog, "a run waits for ever"
             continue
-        request = busy.pop(node := draw.choice(sorted(busy)))
+        request = busy.pop(node := quickest if quickest in busy else draw.choice(sorted(busy)))
         outcome.attempts[request.seed] += 1
         ending = fate(node, request, draw)
         if ending != "ok":
@@ -103,6 +106,17 @@ def test_nodes_that_each_have_one_of_two_solvers_both_stay():
     for seed in range(20):
         outcome = simulate("ab", fate, solvers=("ga", "hdpso"), seed=seed)
         assert (outcome.failed, outcome.left_out) == ({}, [])
+
+
+def test_a_node_that_keeps_the_others_busy_with_its_failures_is_left_out():
+    """For a long time it alone gets runs of ga, and so it seems to be needed for those."""
+
+    def fate(node, request, draw):
+        return "error" if (node, request.solver.name) == ("a", "hdpso") else "ok"
+
+    outcome = simulate("ab", fate, runs=2000, solvers=("ga", "hdpso"), quickest="a")
+    assert (outcome.failed, outcome.left_out) == ({}, ["a"])
+    assert {outcome.attempts[seed] for seed in range(500, 2000)} == {1}
 
 
 def test_while_no_node_is_known_to_work_a_failure_keeps_both_errors():
