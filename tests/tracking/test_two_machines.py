@@ -111,7 +111,11 @@ def test_a_suspended_driver_that_wakes_after_a_takeover_spoils_nothing(machines,
         assert end_study(login, tmp_path, runs) == 5
         for pid in family:
             os.kill(pid, signal.SIGCONT)
-        assert "another machine took it over" in driver.finish(1)
+        # SQLite maps the log's index into memory. If the system notices first that this file is gone, it sends SIGBUS.
+        if driver.process.wait(300) == -signal.SIGBUS:
+            driver.finish(-signal.SIGBUS)
+        else:
+            assert "another machine took it over" in driver.finish(1)
     for machine in machines:
         after = status(machine, tmp_path)
         assert (after["state"], after["runs"]) == ("finished", runs)
