@@ -18,7 +18,7 @@ budget = [{ seconds = 0.25 }, { evaluations = 300, time_of = "time of day at 5" 
 
 
 def first_release(name):
-    path = ROOT / "tests" / "tracking" / "workspace-v1" / "results.db"
+    path = ROOT / "tests" / "released" / "workspace-v1" / "results.db"
     with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as ledger:
         [stored] = ledger.execute("SELECT definition FROM studies WHERE name = ?", (name,)).fetchone()
     return Definition.read(json.loads(stored))

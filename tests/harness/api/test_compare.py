@@ -162,7 +162,7 @@ def test_what_cannot_be_compared_is_refused(lab):
 
 def test_the_command_reads_a_workspace_of_format_1(tmp_path):
     for name in ("one", "two"):
-        shutil.copytree(ROOT / "tests/tracking/workspace-v1", tmp_path / name)
+        shutil.copytree(ROOT / "tests/released/workspace-v1", tmp_path / name)
     done = shoptune("compare", "compare", "two/compare", "--workspace", "one", "--json", cwd=tmp_path)
     result = json.loads(done.stdout)
     assert result["runs"] == len(harness.export("compare", tmp_path / "one"))

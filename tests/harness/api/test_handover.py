@@ -191,7 +191,7 @@ def test_restoring_overwrites_neither_a_study_nor_a_result(sent, tmp_path):
 
 @pytest.mark.parametrize("release", ["workspace-v1", "workspace-v2"])
 def test_studies_of_earlier_releases_can_be_handed_over(tmp_path, release):
-    old = shutil.copytree(ROOT / "tests" / "tracking" / release, tmp_path / "old")
+    old = shutil.copytree(ROOT / "tests" / "released" / release, tmp_path / "old")
     for name in harness.status(workspace=old)["study"]:
         new = tmp_path / f"new-{name}"
         harness.restore(harness.archive(name, old, out=tmp_path / "old.zip", quiet=True), new, quiet=True)

@@ -27,7 +27,7 @@ def solve(instance, params, budget, seed):
 
 @pytest.fixture
 def released(tmp_path):
-    return shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "workspace")
+    return shutil.copytree(ROOT / "tests" / "released" / "workspace-v1", tmp_path / "workspace")
 
 
 @pytest.mark.slow

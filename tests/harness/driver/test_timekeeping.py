@@ -146,7 +146,7 @@ def test_another_search_has_a_clock_of_its_own(tmp_path):
 
 
 def test_the_plan_follows_the_clock_also_in_a_workspace_of_the_first_release(tmp_path):
-    workspace = Workspace(shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "work"))
+    workspace = Workspace(shutil.copytree(ROOT / "tests" / "released" / "workspace-v1", tmp_path / "work"))
     study = staged_study(tmp_path, PARAMETERS, "max_seconds = 60")
     assert plan_one(study, workspace, cores=2).plan["cpu_seconds"] == 120
     with pytest.raises(KeyboardInterrupt):

@@ -59,7 +59,7 @@ def test_a_sweep_and_a_search_end_with_their_winners(tmp_path, shared_ray):
 
 @pytest.mark.parametrize("release", ["workspace-v1", "workspace-v2"])
 def test_studies_of_earlier_releases_have_standings(tmp_path, release):
-    workspace = shutil.copytree(ROOT / "tests" / "tracking" / release, tmp_path / "old")
+    workspace = shutil.copytree(ROOT / "tests" / "released" / release, tmp_path / "old")
     expected = harness.export("compare", workspace).groupby(["stage", "solver"])["rpd"].mean()
     rows = harness.status("compare", workspace)["standings"].item()
     assert {(row["stage"], row["solver"]): row["mean_rpd"] for row in rows} == pytest.approx(expected.to_dict())

@@ -123,7 +123,7 @@ def test_a_sample_of_many_runs_keeps_the_best(tmp_path):
 
 
 def test_a_ledger_of_format_1_is_shown_and_left_untouched(tmp_path):
-    shutil.copy(ROOT / "tests/tracking/workspace-v1/results.db", tmp_path)
+    shutil.copy(ROOT / "tests/released/workspace-v1/results.db", tmp_path)
     before = (tmp_path / "results.db").read_bytes()
     runs = harness.export("compare", tmp_path)
     means = runs.groupby(["stage", "solver"])["rpd"].mean()
@@ -139,7 +139,7 @@ def test_a_ledger_of_format_1_is_shown_and_left_untouched(tmp_path):
 
 @pytest.mark.slow
 def test_the_page_outlives_an_mlflow_that_cannot_start(tmp_path):
-    shutil.copy(ROOT / "tests/tracking/workspace-v2/results.db", tmp_path)
+    shutil.copy(ROOT / "tests/released/workspace-v2/results.db", tmp_path)
     (tmp_path / "mlflow.log").mkdir()
     command = [*COMMAND, "ui", "compare", "--no-browser", "--port", str(free_port()), "--workspace", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as ui:

@@ -166,7 +166,7 @@ def test_a_dry_run_says_how_many_instances_it_takes(cases):
 
 @pytest.mark.parametrize("name", ["compare", "tune"])
 def test_a_study_of_the_first_release_is_judged_anew(tmp_path, name):
-    workspace = shutil.copytree(ROOT / "tests" / "tracking" / "workspace-v1", tmp_path / "workspace")
+    workspace = shutil.copytree(ROOT / "tests" / "released" / "workspace-v1", tmp_path / "workspace")
     assert "goes no further" in reported(name, workspace).findings[0][1]
 
 

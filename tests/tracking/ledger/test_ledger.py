@@ -15,7 +15,7 @@ from tracking import network
 from tracking.ledger.connection import open_ledger
 from tracking.workspace import Workspace, file_name
 
-FIXTURE = Path(__file__).parent.parent / "workspace-v1"
+FIXTURE = Path(__file__).parents[2] / "released" / "workspace-v1"
 
 
 @pytest.fixture

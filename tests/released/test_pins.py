@@ -1,0 +1,69 @@
+"""Every solver, problem and kind of study gives what is pinned, and what release 0.2 stored still opens.
+
+`workspace-0.2` is what commit ee1234c made of `studies/`, with its exports and two archives. It is never regenerated.
+"""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import harness
+from released.pin import FILES, HERE, pin_path, pinned_part
+
+STORED = HERE / "workspace-0.2"
+STUDIES = sorted(path.stem for path in (STORED / "exports").glob("*.csv"))
+
+
+@pytest.fixture(scope="module")
+def studies(tmp_path_factory):
+    """The scenario is named for this folder."""
+    yield shutil.copytree(HERE / "studies", tmp_path_factory.mktemp("pins") / "lab")
+    harness.shutdown()
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return shutil.copytree(STORED, tmp_path / "workspace")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", FILES)
+def test_a_study_gives_what_is_pinned(studies, file):
+    found = pinned_part(harness.run_study(studies / file, studies / "workspace", quiet=True))
+    pinned = json.loads(pin_path(file).read_text())
+    for part in ("runs", "trials"):
+        assert found[part] == [pytest.approx(row, abs=1e-6) for row in pinned[part]], "see tests/released/pin.py"
+    assert found["best"] == pinned["best"]
+
+
+def assert_exported_as_by_the_release(study, workspace):
+    stored = pd.read_csv(STORED / "exports" / f"{study}.csv")
+    harness.export(study, workspace, out=workspace / "now.csv")
+    now = pd.read_csv(workspace / "now.csv")
+    pd.testing.assert_frame_equal(now[[name for name in now if name in stored]], stored)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_workspace_opens_whole(workspace, study):
+    assert_exported_as_by_the_release(study, workspace)
+    assert harness.status(study, workspace)["state"].item() == "finished"
+
+
+@pytest.mark.parametrize("study", ["commands", "files"])
+def test_its_archives_are_restored_whole_and_their_runs_replay(tmp_path, study):
+    harness.restore(STORED / f"{study}.zip", tmp_path, quiet=True)
+    assert_exported_as_by_the_release(study, tmp_path)
+    runs = harness.export(study, tmp_path).query("status == 'ok'").drop_duplicates("solver")
+    assert [harness.replay(study, run, tmp_path).confirmed for run in runs["run"]] == [True, True]
+
+
+@pytest.mark.parametrize("file", FILES)
+def test_its_runs_answer_the_same_studies(studies, workspace, file):
+    """Only failures are made again."""
+    plan = harness.plan_study(studies / file, workspace, cpus=1)
+    stored = pd.read_csv(STORED / "exports" / f"{plan['study']}.csv")
+    is_answer = (stored["status"] == "ok") | stored["error"].astype(str).str.startswith("rejected: ")
+    assert (plan["runs"], plan["finished"]) == (len(stored), is_answer.sum())
+    assert not [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
