@@ -9,7 +9,7 @@ import shoptune
 from instances.bounds.makespan import best_lower_bound, lower_bound
 from instances.catalogue.best_found import best_found
 from instances.lookup import load_instances
-from solver.runs import rpd
+from solver.criterion import rpd
 from studies.file.loading import load_study
 
 for name, shops in [("quickstart", load_study("quickstart").all_instances), ("paper", load_instances("set:paper"))]:

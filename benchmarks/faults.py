@@ -41,7 +41,7 @@ import shoptune
 from instances.files.cache import cache_folder
 from tracking.mirror.target import mlflow_environment
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from cluster import ADDRESS, Cluster, Machine
 
 PROGRAMS = Path(sys.executable).parent

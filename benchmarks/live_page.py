@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import psutil
 
-from harness.driver.watching.recounting import renew_overview
+from harness.driver.recounting import renew_overview
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "helpers"))
 from browser import open_page
 
 _SAMPLE_SECONDS = 0.25

@@ -287,7 +287,7 @@ def trial(config: dict[str, Any], instance: shoptune.Instance, seconds: float) -
         os.environ["WARM_PROCESS"] = str(os.getpid())
     budget = shoptune.Budget(seconds=seconds)
     result = perform(RunRequest(instance, solver, complete(solver.parameters, config), budget, seed=0))
-    return {"makespan": result.makespan, "seconds": result.seconds, "started": result.started, "process": os.getpid()}
+    return {**result.values, "seconds": result.effort.seconds, "started": result.started, "process": os.getpid()}
 
 
 def rival(options: argparse.Namespace) -> None:

@@ -35,8 +35,9 @@ if TYPE_CHECKING:
     from solver.plots.gantt import draw_gantt, save_gantt
     from solver.schedules.labels import Labels
     from solver.schedules.objectives.weighted import Objective
-    from solver.schedules.schedule import Assignment, Point, Schedule, read_schedule
-    from studies.conclusions import Conclusions
+    from solver.schedules.rows import Assignment, Point
+    from solver.schedules.schedule import Schedule, read_schedule
+    from tracking.records.conclusions import Conclusions
 
     __version__: str
 
@@ -54,7 +55,7 @@ _HOMES = {
     "harness.api.study": ["StudyResult", "shutdown"],
     "harness.api.sync": ["sync"],
     "harness.driver.planning": ["Plan"],
-    "studies.conclusions": ["Conclusions"],
+    "tracking.records.conclusions": ["Conclusions"],
     "solver.schedules.objectives.weighted": ["Objective"],
     "instances.curve": ["Curve"],
     "instances.errors": ["InputError", "ShoptuneError"],
@@ -70,7 +71,8 @@ _HOMES = {
     "solver.parameters.ranges": ["Choice", "Integer", "Real"],
     "solver.plots.gantt": ["draw_gantt", "save_gantt"],
     "solver.schedules.labels": ["Labels"],
-    "solver.schedules.schedule": ["Assignment", "Point", "Schedule", "read_schedule"],
+    "solver.schedules.rows": ["Assignment", "Point"],
+    "solver.schedules.schedule": ["Schedule", "read_schedule"],
 }
 # Written out, since editors and type checkers do not run code.
 __all__ = [

@@ -3,17 +3,19 @@
 import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
-from instances.errors import InputError, ShoptuneError
+from instances.errors import InputError
 from instances.files.digests import file_digest
 from instances.files.limits import MAX_OPAQUE_BYTES
+from instances.interface import Attachment
 
 OPAQUE = "opaque"  # the value of `format` in a study
-STORED_FORMAT = "shoptune-opaque/1"
 
 
 @dataclass(frozen=True)
@@ -80,24 +82,24 @@ class OpaqueInstance:
         """The same instance under another `name`."""
         return replace(self, name=name)
 
-    def is_here(self) -> bool:
-        """Whether this machine has the file at `path`, as the study found it."""
-        return self.path is None or (os.path.isfile(self.path) and file_digest(str(self.path)) == self.content)
 
-    def check_here(self) -> None:
-        """Raises unless `is_here`."""
-        if not self.is_here():
-            raise ShoptuneError(f"the instance {self.path} was changed or removed after the study began")
+def file_of(instance: OpaqueInstance) -> Attachment | None:
+    """None for an instance that is only a text."""
+    return Attachment(instance.path, instance.file_name, instance.content) if instance.path else None
 
-    def to_stored(self) -> dict[str, Any]:
-        """As JSON, without the place of its file."""
-        kept = ("name", "file_name", "content", "size", "text", "arguments", "number")
-        return {"format": STORED_FORMAT} | {key: getattr(self, key) for key in kept}
 
-    @classmethod
-    def from_stored(cls, stored: dict[str, Any], folder: Path) -> "OpaqueInstance":
-        """From what `to_stored` has `stored`. Its file is in `folder`, named for its content."""
-        fields: dict[str, Any] = {key: value for key, value in stored.items() if key != "format"}
-        path = folder / stored["content"] if stored["content"] else None
-        fields.update(arguments=tuple(stored["arguments"]), path=path)
-        return cls(**fields)
+@contextmanager
+def linked(instance: OpaqueInstance) -> Iterator[OpaqueInstance]:
+    """Its `path` is a link under the file's own name. What is written beside the link is gone afterwards."""
+    if instance.path is None:
+        yield instance
+        return
+    with TemporaryDirectory(prefix="shoptune-run-", ignore_cleanup_errors=True) as folder:
+        link = Path(folder, os.path.basename(instance.file_name) or "instance")
+        link.symlink_to(instance.path.absolute())
+        yield replace(instance, path=link)
+
+
+def as_words(instance: OpaqueInstance) -> list[str]:
+    """What stands for it on a command line."""
+    return [str(instance.path or instance.text), *instance.arguments]

@@ -16,7 +16,8 @@ from solver.kernels.meter import UNLIMITED, Meter, new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import Search, new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.schedules.schedule import Point, Schedule
+from solver.schedules.rows import Point
+from solver.schedules.schedule import Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30
 _BRIEF_SEARCH = 10**6  # operations to decode: some milliseconds, so Ctrl-C can wait, and a thread would cost much

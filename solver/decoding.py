@@ -22,7 +22,8 @@ from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.schedules.labels import Labels
 from solver.schedules.objectives import MAKESPAN, Objective
-from solver.schedules.schedule import Assignment, Point, Schedule
+from solver.schedules.rows import Assignment, Point
+from solver.schedules.schedule import Schedule
 
 
 class Solution(NamedTuple):

@@ -1,25 +1,24 @@
-"""What of an instance goes into a run's key."""
+"""The hashes that runs go by: their keys, their seeds, and the versions of their solvers."""
 
+import hashlib
 import json
+from functools import lru_cache
+from typing import Any
 
-from instances.model import Instance
-from instances.problem import Problem
-from solver.interface import Solver
-from solver.schedules.objectives import MAKESPAN, Objective
+from instances.interface import AnyInstance
+
+_CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
-def instance_identity(instance: Problem, solver: Solver, objective: Objective) -> str:
-    """Tells apart all instances on which `solver` may find something else for `objective`.
+def stable_hash(*parts: Any) -> str:
+    return hashlib.sha256(_CANONICAL(parts).encode()).hexdigest()[:32]
 
-    It is the plain digest wherever that is enough, as it was in every release.
-    """
-    further: dict[str, object] = {}
-    if solver.reads_names:
-        further["names"] = [instance.name, instance.edition]
-    if not solver.built_in and isinstance(instance, Instance) and instance.has_unlisted_machines:
-        further["machines"] = instance.machines
-    if solver.objectives_revision and objective != MAKESPAN:
-        further["revision"] = solver.objectives_revision
-    if not further:
-        return instance.digest
-    return instance.digest + json.dumps(further)
+
+def run_seed(study_seed: int, instance: AnyInstance, repeat: int) -> int:
+    """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
+    return (_first_seed(study_seed, instance.fingerprint) + repeat) % 2**31
+
+
+@lru_cache(maxsize=4096)
+def _first_seed(study_seed: int, fingerprint: str) -> int:
+    return int(stable_hash(study_seed, fingerprint), 16)

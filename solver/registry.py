@@ -7,28 +7,34 @@ from pathlib import Path
 from instances.errors import InputError, unknown
 from solver.cpsat import CPSAT
 from solver.custom.function import module_solver
-from solver.custom.saved_function import SUFFIX, saved_solver
+from solver.custom.saved_function import SUFFIX, load_function
 from solver.genetic import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
 from solver.memetic import MEMETIC
+from solver.problems.dialect import Dialect
+from solver.problems.shop import SHOP
 
 BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT)}
 RESERVED = BUILT_IN.keys() - {"cpsat"}  # users' commands and packages may have that name, and then keep it
 DEFAULT_SOLVER = "memetic"
 
 
-def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = ()) -> Solver:
-    """One of ours, `module:function` or a saved function starting from `folder`, or one that a package registers."""
+def find_solver(name: str, folder: Path = Path(), extra: Sequence[Path] = (), dialect: Dialect | None = None) -> Solver:
+    """One of ours, `module:function` or a saved function starting from `folder`, or one that a package registers.
+
+    A function speaks the `dialect`, by default that of shops.
+    """
+    dialect = dialect or SHOP.dialect()
     if name.lower() in RESERVED or (name.lower() in BUILT_IN and name not in _registered()):
         return BUILT_IN[name.lower()]
     if name.endswith(SUFFIX):
-        return saved_solver(name, folder.absolute(), extra)
+        return load_function(name, folder.absolute(), extra).as_solver(dialect)
     if ":" in name:
-        return module_solver(name, name, folder.absolute(), extra)
+        return module_solver(name, name, folder.absolute(), extra, dialect)
     if name not in (plugins := _registered()):
         raise InputError(unknown("solver", name, solver_names()))
-    return module_solver(name, plugins[name], folder.absolute(), extra)
+    return module_solver(name, plugins[name], folder.absolute(), extra, dialect)
 
 
 def solver_names() -> list[str]:

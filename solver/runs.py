@@ -1,71 +1,32 @@
-"""Run requests and results: all that studies, workers and the ledger say to each other."""
+"""A request for a run, and making that run."""
 
-import hashlib
 import json
-import math
 import resource
 import time
 import traceback
-import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from instances.bounds.makespan import best_lower_bound
 from instances.errors import InputError, ShoptuneError
-from instances.opaque import OpaqueInstance
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.budget import Budget
 from solver.interface import Solver, Task
-from solver.keys import instance_identity
+from solver.keys import stable_hash
 from solver.parameters.ranges import Params
-from solver.rejection import RejectedError
-from solver.schedules.checker import check_schedule
+from solver.problems.registry import problem_of
+from solver.results import Effort, Ending, Result, RunError, thin
 from solver.schedules.objectives import MAKESPAN, Objective
-from solver.schedules.schedule import Assignment, Point, Schedule
 
 _HISTORY_POINTS = 40
-_ERROR_CHARACTERS = 7500
-_CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False).encode
-
-
-def stable_hash(*parts: Any) -> str:
-    return hashlib.sha256(_CANONICAL(parts).encode()).hexdigest()[:32]
-
-
-def storable(message: str) -> str:
-    """An error as any database or terminal takes it: lone surrogates and NULs spelled out, and a huge middle cut."""
-    text = message.encode(errors="backslashreplace").decode().replace("\0", "\\x00")
-    if len(text) <= _ERROR_CHARACTERS:
-        return text
-    kept = _ERROR_CHARACTERS // 2 - 10
-    return f"{text[:kept]} [...] {text[-kept:]}"
-
-
-def run_seed(study_seed: int, instance: Problem, repeat: int) -> int:
-    """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
-    return (_first_seed(study_seed, instance.fingerprint) + repeat) % 2**31
-
-
-@lru_cache(maxsize=4096)
-def _first_seed(study_seed: int, fingerprint: str) -> int:
-    return int(stable_hash(study_seed, fingerprint), 16)
-
-
-def rpd(value: float, reference: float) -> float:
-    """Relative percentage deviation, by the size of the reference. Against 0, one unit counts as 100%.
-
-    It has no branch, so that it also takes two whole columns.
-    """
-    return 100 * (value - reference) / (abs(reference) + (reference == 0))
 
 
 @dataclass(frozen=True)
 class RunRequest:
-    instance: Problem
+    """All that decides a run's result."""
+
+    instance: AnyInstance
     solver: Solver
     params: Params
     budget: Budget
@@ -74,146 +35,85 @@ class RunRequest:
 
     @cached_property
     def key(self) -> str:
+        """The hash under which the ledger keeps its result."""
         solver = self.solver.name, self.solver.version
         aim = () if self.objective == MAKESPAN else (self.objective.weights,)
         instance = instance_identity(self.instance, self.solver, self.objective)
         return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim)
 
 
-class Outcome(NamedTuple):
-    """What a study learns of a run. `makespan` is None if it failed."""
+class Order(NamedTuple):
+    """A request on its way to another process. Its instance and its solver travel once, and then go by a name."""
 
-    makespan: float | None
-    seconds: float
-    objectives: str | None = None  # the others, as JSON; it is read only by a study that has another objective
-    checked: bool = True
+    instance: Hashable
+    solver: Hashable
+    params: Params
+    budget: Budget
+    seed: int
+    objective: Objective
 
+    @classmethod
+    def of(cls, request: RunRequest, instance: Hashable, solver: Hashable) -> "Order":
+        return cls(instance, solver, request.params, request.budget, request.seed, request.objective)
 
-@dataclass(frozen=True)
-class RunResult:
-    makespan: float | None = None
-    error: str | None = None
-    evaluations: int = 0
-    generations: int = 0
-    seconds: float = 0.0  # of search
-    busy_seconds: float = 0.0  # of the worker, with setting up and checking
-    cpu_seconds: float = 0.0  # of the same span
-    started: float = field(default_factory=time.time)
-    host: dict[str, Any] = field(default_factory=dict)  # filled in by the worker
-    history: tuple[Point, ...] = ()
-    pace: tuple[int, ...] = ()
-    schedule: bytes = b""  # see `pack`
-    lower_bound: float | None = None  # on the makespan
-    objectives: str | None = None  # as in `Outcome`
-    checked: bool = True  # False if the solver gave only a number
-    measurements: str | None = None  # the solver's own numbers by name, as JSON
-
-    def __post_init__(self) -> None:
-        if self.error is not None:
-            object.__setattr__(self, "error", storable(self.error))
-
-    @property
-    def outcome(self) -> Outcome:
-        return Outcome(self.makespan, self.seconds, self.objectives, self.checked)
+    def request(self, fetch: Callable[[Any], Any]) -> RunRequest:
+        """`fetch` gives what goes by a name."""
+        return RunRequest(fetch(self.instance), fetch(self.solver), self.params, self.budget, self.seed, self.objective)
 
 
-class InvalidScheduleError(ShoptuneError):
-    pass
+def instance_identity(instance: AnyInstance, solver: Solver, objective: Objective) -> str:
+    """Tells apart all instances on which `solver` may find something else for `objective`.
 
-
-def solve_checked(solver: Solver, task: Task[Any]) -> Schedule:
-    """A schedule that has passed the checker. Its times are exact, whatever the solver claimed.
-
-    From a solver that gives only a number, it has no operations.
+    It is the plain digest wherever that is enough, as it was in every release.
     """
+    further: dict[str, object] = {}
+    if solver.reads_names:
+        further["names"] = [instance.name, instance.edition]
+    further |= problem_of(instance).further_identity(instance, solver)
+    if solver.objectives_revision and objective != MAKESPAN:
+        further["revision"] = solver.objectives_revision
+    if not further:
+        return instance.digest
+    return instance.digest + json.dumps(further)
+
+
+def solve_checked(solver: Solver, task: Task[Any]) -> Result:
+    """The result of a run that ends well. Any other ending is raised."""
+    problem = problem_of(task.instance)
+    if solver.problem != problem.name:
+        raise InputError(f"{solver.name} was set up for {solver.problem} instances, so it runs only on those")
     if solver.built_in and len(task.params) < len(solver.parameters):  # a study has made some inactive
-        task = replace(task, params={name: p.default for name, p in solver.parameters.items()} | task.params)
-    task.objective.check(task.instance)
-    if isinstance(task.instance, OpaqueInstance):
-        return _opaque_value(solver, task)
-    if solver.is_opaque:
-        raise InputError(f"{solver.name} was set up for opaque instances, so it runs only in a study that has those")
-    if not solver.gives_schedule:
-        return _plausible(solver, task)
-    faults, schedule = check_schedule(task.instance, solver.solve(task))
-    if faults:
-        more = f" (and {len(faults) - 3} more)" if len(faults) > 3 else ""
-        raise InvalidScheduleError(f"{solver.name} returned an invalid schedule: {'; '.join(faults[:3])}{more}")
-    return schedule
+        defaults = {name: parameter.default for name, parameter in solver.parameters.items()}
+        task = replace(task, params=defaults | task.params)
+    problem.check_objective(task.instance, task.objective)
+    if attachment := problem.attachment(task.instance):
+        attachment.check_here()
+    return problem.result(solver, task, solver.solve(task))
 
 
-def _opaque_value(solver: Solver, task: Task[OpaqueInstance]) -> Schedule:
-    """Its history is turned so that less is better, as every history is."""
-    task.instance.check_here()
-    answer = solver.solve(task)
-    if not math.isfinite(answer.makespan):
-        raise ShoptuneError(f"{solver.name} gave {answer.makespan}, which is not a finite number")
-    history = tuple(point._replace(makespan=task.objective.sign * point.makespan) for point in answer.history)
-    return replace(answer, history=history)
-
-
-def _plausible(solver: Solver, task: Task) -> Schedule:
-    schedule, bound = solver.solve(task), best_lower_bound(task.instance)
-    if schedule.makespan < bound * (1 - 1e-9):
-        raise InvalidScheduleError(
-            f"{solver.name} claims a makespan of {schedule.makespan:.10g}, below the proved lower bound of {bound:.10g}"
-        )
-    return schedule
-
-
-def perform(request: RunRequest) -> RunResult:
-    """Solves and checks. Whatever the solver does wrong becomes a failed result."""
-    started, clock, cpu = time.time(), time.perf_counter(), _cpu_time()
+def perform(request: RunRequest, host: dict[str, Any] | None = None) -> Result:
+    """Solves and checks, on the machine that `host` describes. Whatever the solver does wrong becomes an ending."""
+    started = time.time()
+    clock = time.perf_counter()
+    cpu = _cpu_time()
+    task: Task[Any] = Task(request.instance, request.params, request.budget, request.seed, objective=request.objective)
     try:
-        task = Task(request.instance, request.params, request.budget, request.seed, objective=request.objective)
-        schedule = solve_checked(request.solver, task)
-        others = {name: value for name, value in schedule.objectives.items() if name != "makespan"}
-        result = RunResult(
-            makespan=schedule.makespan,
-            evaluations=schedule.evaluations,
-            generations=schedule.generations,
-            seconds=schedule.seconds,
-            history=thin(schedule.history, _HISTORY_POINTS),
-            pace=schedule.pace,
-            schedule=pack(schedule.operations),
-            lower_bound=schedule.lower_bound if request.objective == MAKESPAN else None,
-            objectives=json.dumps(others, separators=(",", ":")) if others else None,
-            measurements=json.dumps(schedule.measurements) if schedule.measurements else None,
-        )
-    except RejectedError as error:
-        result = RunResult(error=str(error), seconds=error.seconds)
+        result = solve_checked(request.solver, task)
+    except RunError as error:
+        result = Result(ending=error.ending, error=str(error), effort=Effort(seconds=error.seconds))
     except ShoptuneError as error:
-        result = RunResult(error=str(error))
+        result = Result(ending=Ending.ERROR, error=str(error))
     except Exception as error:
-        result = RunResult(error="".join([*traceback.format_exception_only(error), traceback.format_exc(limit=-5)]))
-    busy, cpu = time.perf_counter() - clock, _cpu_time() - cpu
-    return replace(result, started=started, busy_seconds=busy, cpu_seconds=cpu, checked=request.solver.gives_schedule)
-
-
-def thin(history: Sequence[Point], count: int) -> tuple[Point, ...]:
-    """At most `count` points with the first and last, half evenly spaced in evaluations and half in their logarithm.
-
-    Where no evaluations were counted, microseconds take their place.
-    """
-    if len(history) <= count:
-        return tuple(history)
-    efforts = [point.evaluations for point in history]
-    if not any(efforts):
-        efforts = [round(point.seconds * 1e6) for point in history]
-    spent = np.maximum.accumulate(np.maximum(1, efforts))
-    marks = np.r_[np.linspace(spent[0], spent[-1], count // 2), np.geomspace(spent[0], spent[-1], count // 2)]
-    kept = {0, len(history) - 1, *(np.searchsorted(spent, marks, side="right") - 1).clip(0).tolist()}
-    return tuple(history[index] for index in sorted(kept))
-
-
-def pack(operations: Sequence[Assignment]) -> bytes:
-    """A stored format: zlib over the six columns as little-endian doubles, NaN for no worker."""
-    return zlib.compress(np.array(operations, dtype="<f8").T.tobytes(), 1)
-
-
-def unpack(packed: bytes) -> tuple[Assignment, ...]:
-    rows = np.frombuffer(zlib.decompress(packed), dtype="<f8").reshape(6, -1).T.tolist()
-    return tuple(Assignment(int(j), int(o), int(m), int(w) if w >= 0 else None, s, e) for j, o, m, w, s, e in rows)
+        lines = [*traceback.format_exception_only(error), traceback.format_exc(limit=-5)]
+        result = Result(ending=Ending.ERROR, error="".join(lines))
+    return replace(
+        result,
+        history=thin(result.history, _HISTORY_POINTS),
+        effort=result.effort._replace(busy_seconds=time.perf_counter() - clock, cpu_seconds=_cpu_time() - cpu),
+        checked=request.solver.is_checked,
+        started=started,
+        host=host or {},
+    )
 
 
 def _cpu_time() -> float:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
-class Ending(NamedTuple):
+class SearchEnd(NamedTuple):
     """How a search ended, under these limits."""
 
     max_seconds: float
@@ -24,7 +24,7 @@ class SearchClock:
         stored = stored or {}
         self.now = now
         self.granted: int = stored.get("granted", 0)  # the runs that the search was allowed to submit
-        self.ending = Ending(**stored["ending"]) if stored.get("ending") else None
+        self.ending = SearchEnd(**stored["ending"]) if stored.get("ending") else None
         self._earlier: float = stored.get("seconds", 0.0)
         self._started: float | None = None
 
@@ -43,7 +43,7 @@ class SearchClock:
         if self._started is None:
             self._started = self.now()
 
-    def end(self, ending: Ending) -> None:
+    def end(self, ending: SearchEnd) -> None:
         """Stops the clock. A search that is given more time goes on from here, and holds its finals anew."""
         self._earlier = self.seconds
         self._started = None

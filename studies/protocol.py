@@ -8,10 +8,11 @@ The one exception is a search with `max_seconds`, which keeps its decisions in t
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from solver.overview import Incumbent
 from solver.parameters.ranges import Params
-from solver.runs import Outcome, RunRequest
+from solver.results import Outcome
+from solver.runs import RunRequest
 from studies.clock import SearchClock
+from tracking.records.overview import Incumbent
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
 ABLATION = "ablation"

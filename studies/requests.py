@@ -1,28 +1,34 @@
 """Turning contenders, instances and repeats into run requests, and their outcomes into RPD."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
+
 from instances.errors import ShoptuneError
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.budget import Budget
-from solver.runs import RunRequest, rpd, run_seed
-from studies.protocol import TIMING, Runner, Slot
+from solver.criterion import BestRuns, mean_cost, mean_rpds, rpd
+from solver.keys import run_seed
+from solver.results import Ending
+from solver.runs import RunRequest
+from studies.protocol import TIMING, Runner, Slot, TrialRecord
 from studies.study import Contender, Study, StudyBudget
 
 
 class Pair(NamedTuple):
     """An instance and a repeat, which gives a seed. Configurations are compared on the same pairs."""
 
-    instance: Problem
+    instance: AnyInstance
     repeat: int
 
 
 Pending = dict[Pair, RunRequest]
 
 
-def pairs_of(instances: Sequence[Problem], repeats: Iterable[int]) -> list[Pair]:
+def pairs_of(instances: Sequence[AnyInstance], repeats: Iterable[int]) -> list[Pair]:
     return [Pair(instance, repeat) for repeat in repeats for instance in instances]
 
 
@@ -34,7 +40,7 @@ class Requests:
         self.study = study
         self.runner = runner
         self._budgets = {instance.name: budget.limit for instance in study.all_instances}
-        self._references = {name: given.value for name, given in study.references.items() if given.value is not None}
+        self.references = {name: given.value for name, given in study.references.items() if given.value is not None}
         self.timed: Pending = {}
         if budget.time_of:
             pairs = pairs_of(study.all_instances, range(study.repeats))
@@ -59,10 +65,17 @@ class Requests:
             )
         return pending
 
-    def value(self, request: RunRequest) -> float | None:
-        """Of the study's objective; None if the run failed. Waits for it."""
-        outcome = self.runner.outcome(request)
-        return self.study.objective.of_run(outcome.makespan, outcome.objectives)
+    def cost(self, request: RunRequest) -> float | None:
+        """By the study's criterion; None if the run failed. Waits for it."""
+        return self.study.criterion.cost(self.runner.outcome(request).values)
+
+    def best_runs(self, stage: Iterable[Pending]) -> dict[str, float]:
+        """The cost of the best of these runs, on each instance on which one succeeded."""
+        best = BestRuns(self.study.criterion)
+        for pending in stage:
+            for pair, request in pending.items():
+                best.add(pair.instance.name, self.runner.outcome(request))
+        return best.costs()
 
     def wait(self, pending: Pending) -> None:
         for request in pending.values():
@@ -70,33 +83,45 @@ class Requests:
 
     def freeze_references(self, stage: Iterable[Pending]) -> None:
         """Where an instance has no reference yet, the best of these runs becomes it for good."""
-        best: dict[str, float] = {}
-        for pending in stage:
-            for pair, request in pending.items():
-                name = pair.instance.name
-                value = self.value(request)
-                if value is not None and name not in self._references:
-                    best[name] = min(value, best.get(name, value))
-        for name, value in best.items():
-            self.runner.freeze_reference(name, value)
-        self._references |= best
+        for name, cost in self.best_runs(stage).items():
+            if name not in self.references:
+                self.runner.freeze_reference(name, cost)
+                self.references[name] = cost
 
-    def rpds(self, pending: Pending) -> dict[Pair, float] | None:
-        """Waits for the runs. None if any of them failed."""
-        self.freeze_references([pending])
-        values = {pair: self.value(request) for pair, request in pending.items()}
-        found = {pair: rpd(v, self._references[pair.instance.name]) for pair, v in values.items() if v is not None}
-        return found if len(found) == len(pending) else None
+    def rpd(self, request: RunRequest) -> float | None:
+        """Waits for the run. None if it failed. The first result on an instance without a reference becomes that."""
+        cost = self.cost(request)
+        if cost is None:
+            return None
+        if request.instance.name not in self.references:
+            self.freeze_references([{Pair(request.instance, 0): request}])
+        return rpd(cost, self.references[request.instance.name])
+
+    def mean_costs(self, pending: Pending) -> list[float] | None:
+        """Waits for the runs, and gives their mean on each instance, in order. None if any of them failed."""
+        costs = defaultdict(list)
+        for pair, request in pending.items():
+            costs[pair.instance.name].append(self.cost(request))
+        if any(None in own for own in costs.values()):
+            return None
+        return [mean_cost(own) for own in costs.values()]  # type: ignore[arg-type]
 
     def _mean_times(self, timed: Pending, budget: StudyBudget) -> dict[str, Budget]:
         seconds: dict[str, list[float]] = {name: [] for name in self._budgets}
         for pair, request in timed.items():
-            if (outcome := self.runner.outcome(request)).makespan is not None:
+            if (outcome := self.runner.outcome(request)).ending is Ending.OK:
                 seconds[pair.instance.name].append(outcome.seconds)
         for name, times in seconds.items():
             if not times:
                 raise ShoptuneError(f"the {budget} is unknown for {name}: all those runs failed")
         return {name: Budget(seconds=max(1e-6, round(fmean(times), 6))) for name, times in seconds.items()}
+
+
+def ended_trial(trial: TrialRecord, runs: int, costs: Sequence[float] | None, references: np.ndarray) -> TrialRecord:
+    """A configuration that has made its `runs` on every instance, with the `costs` from `Requests.mean_costs`."""
+    if costs is None:
+        return trial._replace(state="failed", runs=runs)
+    return trial._replace(state="complete", runs=runs, mean_rpd=float(mean_rpds(np.array(costs), references)))
 
 
 def timing_runs(study: Study, budget: StudyBudget) -> int:

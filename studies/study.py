@@ -4,14 +4,19 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.budget import Budget
+from solver.criterion import Criterion
 from solver.interface import Solver
+from solver.keys import stable_hash
 from solver.parameters.conditions import complete
 from solver.parameters.ranges import Parameter, Params, Value
+from solver.problems.problem import Reference
+from solver.runs import instance_identity
 from solver.schedules.objectives import MAKESPAN, Objective
+from tracking.records.definition import Definition, Reported, StoredBudget, StoredSearch, StoredSolver, StoredStage
 
 MAX_RUNS = 1_000_000
 SEARCH_METHOD = 3  # raise it whenever the same tuning study could lead to other trials
@@ -40,6 +45,12 @@ class Contender:
         declared = self.solver.parameters
         return {name: value for name, value in self.params.items() if name in names and value != declared[name].default}
 
+    def stored(self) -> StoredSolver:
+        solver = self.solver
+        return StoredSolver(
+            self.label, solver.name, solver.version, self.program, self.params, self.objective, solver.is_checked
+        )
+
 
 @dataclass(frozen=True)
 class StudyBudget:
@@ -52,6 +63,9 @@ class StudyBudget:
         if self.time_of:
             return f"time of {self.time_of.label} at {self.limit}"
         return str(self.limit)
+
+    def stored(self) -> StoredBudget:
+        return StoredBudget(str(self), self.limit, self.time_of.label if self.time_of else None)
 
 
 @dataclass(frozen=True)
@@ -75,36 +89,10 @@ class Tuning:
         """For the search and its finals."""
         return MAX_RUNS if self.open_ended else self.max_runs
 
-
-class Reference(NamedTuple):
-    """What RPD is measured against. Without a value, it is the best of the study's runs."""
-
-    value: float | None
-    source: str
-    lower_bound: float | None
-
-
-class ReportedRow(NamedTuple):
-    """A row in a table of published numbers. It has at least one of them."""
-
-    instance: str
-    makespan: float | None = None
-    best: float | None = None
-    mean: float | None = None
-
-    @property
-    def least(self) -> float:
-        return min(number for number in (self.makespan, self.best, self.mean) if number is not None)
-
-
-@dataclass(frozen=True)
-class Reported:
-    """Published numbers, which stand among a benchmark's solvers but are never run."""
-
-    label: str
-    file: str  # as the study file names it
-    rows: tuple[ReportedRow, ...]  # on the study's instances, and with its names for them
-    unused: tuple[str, ...] = ()  # the instances in the file that the study lacks
+    def stored(self, solver: Solver) -> StoredSearch:
+        """Of a search of `solver`."""
+        own = {name: value for name, value in vars(self).items() if name not in ("space", "starts")}
+        return StoredSearch(method=SEARCH_METHOD, starts=list(self.starts), forbidden=list(solver.forbidden), **own)
 
 
 @dataclass(frozen=True)
@@ -127,8 +115,8 @@ class Study:
     kind: str
     seed: int
     repeats: int
-    instances: tuple[Problem, ...]
-    test_instances: tuple[Problem, ...]
+    instances: tuple[AnyInstance, ...]
+    test_instances: tuple[AnyInstance, ...]
     budgets: tuple[StudyBudget, ...]
     contenders: tuple[Contender, ...]
     baselines: tuple[Contender, ...]
@@ -137,7 +125,7 @@ class Study:
     report: bool
     text: str
     folder: Path  # where its paths start
-    objective: Objective = MAKESPAN
+    criterion: Criterion = field(default_factory=Criterion)
     tradeoff: tuple[str, ...] = ()  # the two objectives that the report plots against each other
     stage: Stage | None = None
     experiment: str | None = None  # its name in MLflow, if that is not the study's own
@@ -149,7 +137,7 @@ class Study:
     settings: dict[str, Any] = field(default_factory=dict)  # any others that it needs, as JSON
 
     @property
-    def all_instances(self) -> tuple[Problem, ...]:
+    def all_instances(self) -> tuple[AnyInstance, ...]:
         return self.instances + self.test_instances
 
     @property
@@ -165,3 +153,39 @@ class Study:
     def is_side_stage(self) -> bool:
         """Whether it is a stage of a file, and not the main one."""
         return self.stage is not None and self.stage.of != self.name
+
+    @cached_property
+    def definition(self) -> Definition:
+        """What the ledger will hold of it."""
+        space = self.tuning.space if self.tuning else {}
+        stage = self.stage
+        return Definition(
+            kind=self.kind,
+            seed=self.seed,
+            repeats=self.repeats,
+            instances={instance.name: instance.digest for instance in self.instances},
+            test_instances={instance.name: instance.digest for instance in self.test_instances},
+            budgets=tuple(budget.stored() for budget in self.budgets),
+            solvers=tuple(contender.stored() for contender in self.contenders),
+            baselines=tuple(contender.stored() for contender in self.baselines),
+            references=self.references,
+            levels={name: list(levels) for name, levels in self.levels.items()},
+            space={name: parameter.describe() for name, parameter in space.items()},
+            search=self.tuning.stored(self.contenders[0].solver) if self.tuning else None,
+            criterion=self.criterion,
+            tradeoff=self.tradeoff,
+            stage=StoredStage(stage.of, list(stage.seen), stage.titles) if stage else None,
+            identities=self._identities(),
+            settings=self.settings,
+            start_label=self.start_label,
+            reported=self.reported,
+        )
+
+    def _identities(self) -> str | None:
+        further = []
+        for contender in self.contenders + self.baselines:
+            for instance in self.all_instances:
+                identity = instance_identity(instance, contender.solver, contender.objective)
+                if identity != instance.digest:
+                    further.append(identity)
+        return stable_hash(further) if further else None

@@ -3,31 +3,21 @@
 A block with a title is saved under that name. Blocks marked `console` need a cluster, a network or many minutes.
 """
 
-import os
 import re
 import shutil
-import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 import yaml
+from pages import BLOCK, execute
 from support import ROOT, assert_mirrored
 
 import harness
 
-BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 PAGES = sorted(ROOT.glob("docs/*.md"))
 # Each of these runs several studies.
 SLOW_PAGES = {"any-problem", "benchmarking", "comparing", "handing-over", "notebooks", "own-solver", "sweeps"}
 CHECKED_PAGES = {"tutorial", "shop"}  # test_tutorial.py runs these, and compares what they print
-ENVIRONMENT = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-
-
-def execute(command, folder, **variables):
-    done = subprocess.run(command, cwd=folder, env=os.environ | ENVIRONMENT | variables, capture_output=True, text=True)
-    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
-    return done
 
 
 def pages_with_code():

@@ -7,8 +7,8 @@ import re
 import sys
 
 import pytest
+from pages import BLOCK, execute
 from support import ROOT
-from test_docs import BLOCK, execute
 
 SOLVING_TIME = re.compile(r"^seconds +[\d.]+$", re.MULTILINE)
 NUMBER = re.compile(r"-?\d+(\.\d+)?(e-\d+)?( (s|min)\b)?")

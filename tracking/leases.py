@@ -25,7 +25,7 @@ import psutil
 from filelock import FileLock
 
 from instances.errors import InputError, ShoptuneError, notice
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 
 _RENEWAL_SECONDS = 0.5
 _POLL_SECONDS = 0.1

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from instances.errors import InputError, ShoptuneError
 from instances.files.access import replacing
 from instances.files.suffixes import safe_stem
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.leases import Lease, writing_lease
 
 ARTIFACTS = "mlflow-artifacts"

@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 import shoptune
-from solver.runs import rpd
+from solver.criterion import rpd
 from solver.schedules.objectives import OBJECTIVES
 
 NAMES = [name for name in OBJECTIVES if name != "makespan"]

@@ -18,12 +18,12 @@ from objectives import with_workers
 
 import shoptune
 from instances.lookup import load_instances
+from solver.criterion import rpd
 from solver.kernels.decoder import DecoderState, makespan
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.memetic.descent import shift
 from solver.memetic.plans import Routing, new_routing
-from solver.runs import rpd
 
 SECONDS = 10
 RIVALS_SECONDS = 60

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from scenario import Scenario
 
-from solver.overview import Incumbent
 from solver.parameters.ranges import Params
-from solver.runs import Outcome, RunRequest
+from solver.results import Ending, Outcome
+from solver.runs import RunRequest
 from studies.file.loading import load_study
 from studies.kinds.registry import KINDS
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
+from tracking.records.overview import Incumbent
 
 
 class ScenarioRunner:
@@ -28,7 +29,8 @@ class ScenarioRunner:
     def outcome(self, request: RunRequest) -> Outcome:
         if request.key not in self.outcomes:
             cost = self.scenario.cost(request.params, int(request.instance.name.rpartition("-")[2]), request.seed)
-            self.outcomes[request.key] = Outcome(None if cost is None else 1000 + 10 * cost, 0.0)
+            values = {} if cost is None else {"makespan": 1000 + 10 * cost}
+            self.outcomes[request.key] = Outcome(Ending.OK if values else Ending.ERROR, values)
         return self.outcomes[request.key]
 
     def freeze_reference(self, instance_name: str, makespan: float) -> None:

@@ -7,11 +7,11 @@ from others import Cadical, DifferentialEvolution, ModularCma, Portfolio
 from scenario import RealScenario
 
 import shoptune
+from solver.criterion import rpd
 from solver.interface import Task
 from solver.parameters.conditions import complete
 from solver.parameters.ranges import Parameter, Params
 from solver.registry import BUILT_IN
-from solver.runs import rpd
 
 _SIZES = ["6x4", "7x5", "8x4", "8x6", "10x5"]
 _BUDGET = shoptune.Budget(evaluations=2_000)

@@ -19,7 +19,8 @@ from ours import ScenarioRunner, study_of
 from staged import smooth
 
 import shoptune
-from solver.runs import Outcome, RunRequest
+from solver.results import Outcome
+from solver.runs import RunRequest
 from studies.kinds.registry import KINDS
 from studies.protocol import Slot
 

@@ -15,11 +15,11 @@ from harness.api.results import as_exported, free_name
 from harness.api.study import StudyResult
 from harness.defaults import WORKSPACE
 from harness.driver.comparing import Source, comparison_data
-from harness.driver.outputs import write_schedules
+from harness.driver.outputs import write_solutions
 from instances.arguments import as_path, check_flags, wrong_argument
 from instances.errors import InputError
 from studies.analysis.external.merging import SIDE
-from studies.analysis.summary import solver_summary, with_mean_values
+from studies.analysis.summary import count_failures, solver_summary, with_mean_values
 from studies.report.content import ReportData
 from studies.report.outline import all_warnings
 from studies.report.page import report_plots, write_report
@@ -103,20 +103,20 @@ def compare(
             if not _can_write(folder):
                 folder = Path(tempfile.mkdtemp(prefix="shoptune-comparison-"))
                 warnings.append(f"{home.folder} cannot be written, so the report is in {folder}.")
-            write_schedules(data.archive, data.runs, folder)
+            write_solutions(data.archive, data.definition.criterion.problem, data.runs, folder)
             page = write_report(data, {}, folder, pdf)
         summary = solver_summary(data.runs, data.conclusions)
         result = _Compared(
             name=data.study.name,
             kind=data.definition.kind,
-            summary=with_mean_values(summary, data.runs, ["stage", "solver"], data.definition.objective),
+            summary=with_mean_values(summary, data.runs, ["stage", "solver"], data.definition.criterion),
             conclusions=data.conclusions,
             workspace=home.folder,
             folder=folder,
             report=page,
             warnings=warnings,
             count=len(data.runs),
-            failed=int((data.runs["status"] != "ok").sum()),
+            failed=count_failures(data.runs),
             solved=0,
             unsent=0,
             objective=data.definition.objective,

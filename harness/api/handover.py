@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import write_winner
@@ -19,19 +18,19 @@ from instances.files.access import check_writable
 from instances.files.suffixes import check_suffix
 from solver.custom.bundle import Bundle
 from solver.host.description import describe_host
-from studies.definition import StoredStudy
 from studies.kinds.registry import kind_of
+from tracking.ledger.attachments import attachment_folder, keep_attachment
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import brief_frame
-from tracking.ledger.handover.copies import KeptCopy, link_opaque, read_copy, write_copy
-from tracking.ledger.handover.deleting import Loss, count_loss, delete_study, delete_unused_opaque_files
+from tracking.ledger.handover.copies import KeptCopy, link_attachments, read_copy, write_copy
+from tracking.ledger.handover.deleting import Loss, count_loss, delete_study, delete_unused_attachments
 from tracking.ledger.handover.packing import write_archive
 from tracking.ledger.handover.restoring import FAULTS, Restorer
 from tracking.ledger.handover.unpacking import Archive, open_archive
-from tracking.ledger.opaque_files import keep_opaque_file, opaque_folder
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.mirror.forgetting import forget_in_mlflow, forget_in_optuna
+from tracking.records.definition import StoredStudy
 from tracking.workspace import Workspace
 
 
@@ -64,7 +63,7 @@ def archive(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path, qu
         studies = _with_stages(ledger, name)
         copy = _copy_of(studies, display)
         write_archive(out, name, studies, copy)
-        solvers = [solver for each in studies for solver in StoredStudy.read(each.header()).definition.all_solvers]
+        solvers = [solver for each in studies for solver in each.study().definition.all_solvers]
     if any("target_runner" in solver.program for solver in solvers):
         display.say("Warning: the archive lacks the programs and files that the target runner uses.")
     for path in copy.outside if copy else ():
@@ -111,7 +110,7 @@ def restore(file: str | Path, workspace: str | Path = WORKSPACE, *, quiet: bool 
         folder = _enter(opened, ledger, place)
         for name in manifest.studies:
             if not place.reports(name).exists():
-                write_winner(StoredStudy.read(StudyRecords(ledger, name).header()), place.reports(name))
+                write_winner(StudyRecords(ledger, name).study(), place.reports(name))
     if manifest.study_file:
         display.say(f"The study's file, instances and code are in {folder}")
     if differences := _version_differences(manifest.versions):
@@ -146,20 +145,20 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
     check_flags(quiet=quiet)
     names, _ = plan_deletion(name, workspace)
     place = Workspace(workspace)
-    with place.writing(), open_ledger(place) as ledger, ExitStack() as held:
+    with open_ledger(place, create=True) as ledger, ExitStack() as held:
         for study in names:
             held.enter_context(place.driving(study))
         with transaction(ledger):
             _refuse_while_running(ledger, place, names)
             studies = [StudyRecords(ledger, study) for study in names]
-            headers = [study.header() for study in studies]
+            stored = [records.study() for records in studies]
             copies = [read_copy(ledger, study) for study in names]
             loss = count_loss(studies)
             for records in studies:
                 delete_study(records)
-        delete_unused_opaque_files(ledger)
-        for header, copy in zip(headers, copies, strict=True):
-            _remove_traces(header, copy, place, Display(quiet))
+        delete_unused_attachments(ledger)
+        for study_row, copy in zip(stored, copies, strict=True):
+            _remove_traces(study_row, copy, place, Display(quiet))
     return loss.deleted
 
 
@@ -176,7 +175,7 @@ def _with_stages(ledger: sqlite3.Connection, name: str) -> list[StudyRecords]:
 
 
 def _copy_of(studies: list[StudyRecords], display: Display) -> KeptCopy | None:
-    latest = max(studies, key=lambda study: study.header()["updated"])
+    latest = max(studies, key=lambda study: study.study().updated)
     try:
         return read_copy(latest.connection, latest.name) or copy_now(latest)
     except (InputError, ValueError) as error:
@@ -225,17 +224,17 @@ def _enter(opened: Archive, ledger: sqlite3.Connection, place: Workspace) -> Pat
                 root.mkdir(parents=True)
                 undo.callback(shutil.rmtree, root)
                 Bundle("", dict(copy.files)).write(root)
-                link_opaque(_keep_opaque(opened, opaque_folder(ledger), undo), root)
+                link_attachments(_keep_attachments(opened, attachment_folder(ledger), undo), root)
         undo.pop_all()
     return folder
 
 
-def _keep_opaque(opened: Archive, folder: Path, undo: ExitStack) -> dict[str, Path]:
-    """Stores the archive's opaque files in `folder`, and returns each by its path in the study."""
+def _keep_attachments(opened: Archive, folder: Path, undo: ExitStack) -> dict[str, Path]:
+    """Stores the archive's attachments in `folder`, and returns each by its path in the study."""
     for content in opened.manifest.opaque.values():
         if not (folder / content).exists():
-            with opened.open_opaque(content) as file:
-                keep_opaque_file(folder, content, file, opened.path)
+            with opened.open_attachment(content) as file:
+                keep_attachment(folder, content, file, opened.path)
             undo.callback((folder / content).unlink)
     return {path: folder / content for path, content in opened.manifest.opaque.items()}
 
@@ -243,7 +242,7 @@ def _keep_opaque(opened: Archive, folder: Path, undo: ExitStack) -> dict[str, Pa
 def _check_readable(opened: Archive, records: StudyRecords) -> None:
     """A study that cannot be read would also stop `status`, for the whole workspace."""
     try:
-        kind_of(StoredStudy.read(records.header()).definition)
+        kind_of(records.study().definition)
         file_studies(records.connection, records.name)
         brief_frame(records)
         read_overview(records)
@@ -267,16 +266,16 @@ def _refuse_while_running(ledger: sqlite3.Connection, place: Workspace, doomed: 
             raise InputError(f"the study {other!r} is running in {place.folder}, and may need these runs; wait for it")
 
 
-def _remove_traces(header: dict[str, Any], copy: KeptCopy | None, place: Workspace, display: Display) -> None:
-    name = header["name"]
+def _remove_traces(study: StoredStudy, copy: KeptCopy | None, place: Workspace, display: Display) -> None:
+    name = study.name
     for folder in (place.reports(name), place.replays(name)):
         shutil.rmtree(folder, ignore_errors=True)
     if copy:
-        remove_unchanged(copy, Path(header["folder"]), place)
+        remove_unchanged(copy, Path(study.folder), place)
     try:
-        forget_in_mlflow(place, header["uid"])
+        forget_in_mlflow(place, study.uid)
         forget_in_optuna(place, name)
     except Exception as error:  # the study is gone from the ledger, and a damaged mirror must not hide that
         display.say(f"Warning: the dashboards may still show {name}: {error}")
-    if header["mirror"]:
-        display.say(f"The runs of {name} in {header['mirror']} are left there.")
+    if study.mirror:
+        display.say(f"The runs of {name} in {study.mirror} are left there.")

@@ -1,10 +1,8 @@
 """Repeating one recorded run."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
-from math import isclose
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,20 +12,19 @@ from harness.defaults import WORKSPACE
 from harness.driver.study_files import code_folder
 from instances.arguments import as_whole, check_optional_texts
 from instances.errors import InputError, unknown
+from instances.interface import AnyInstance
 from instances.model import Instance
-from instances.problem import Problem
-from solver.budget import Budget, stored_budget
+from solver.budget import Budget
 from solver.interface import Solver, Task
 from solver.parameters.conditions import complete
+from solver.problems.registry import attachment_of, problem_of
 from solver.runs import solve_checked
-from solver.schedules.checker import check_schedule
-from solver.schedules.labels import Labels
 from solver.schedules.schedule import Schedule
-from studies.definition import StoredStudy
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
-from tracking.ledger.frames import RUN_ID_LENGTH, runs_frame
-from tracking.ledger.reader import StudyRecords, pursued_objective
+from tracking.ledger.frames import run_ids, runs_frame
+from tracking.ledger.reader import StudyRecords
+from tracking.records.definition import StoredStudy
 
 
 @dataclass(frozen=True)
@@ -52,7 +49,7 @@ class Replay:
     """
 
     run: str
-    instance: Problem
+    instance: Any
     solver: str
     schedule: Schedule
     recorded: Schedule
@@ -71,13 +68,7 @@ class Replay:
     @property
     def confirmed(self) -> bool:
         """Whether the repetition reached the recorded makespan, and the recorded value of every objective."""
-        if not isinstance(self.instance, Instance):
-            return isclose(self.value, self.recorded_value, rel_tol=1e-12)
-        # Processors may differ in the last bit of a power, and the first release stored a solver's rounded times.
-        recorded = check_schedule(self.instance, self.recorded).schedule
-        values = [(value, self.schedule.objectives[name]) for name, value in recorded.objectives.items()]
-        same = all(isclose(one, other, rel_tol=1e-9, abs_tol=1e-9) for one, other in values)
-        return same and abs(self.schedule.makespan - recorded.makespan) <= 1e-12 * recorded.makespan
+        return problem_of(self.instance).is_same(self.instance, self.schedule, self.recorded)
 
 
 def replay(
@@ -119,29 +110,28 @@ def replay(
         repeat = as_whole("repeat", repeat)
     with reading(name, workspace) as records:
         chosen = _choose(records, run, {"instance": instance, "solver": solver, "repeat": repeat})
-        row = records.connection.execute("SELECT * FROM results WHERE key = ?", (chosen.key,)).fetchone()
-        shop = records.instance(chosen.instance)
-        recorded = records.schedule(chosen.key)
-        study = StoredStudy.read(records.header())
+        request = records.request(chosen.key)
+        solved = records.instance(chosen.instance)
+        recorded = records.result(chosen.key)
+        study = records.study()
         kept = code_folder(records.connection, name)
-    program = _solver(study, kept, row["algorithm"], row["algorithm_version"])
-    budget = stored_budget(json.loads(row["budget"]))
+    program = _solver(study, kept, request.solver, request.version)
+    params = request.params
+    budget = request.budget
     caveat = None
-    if program.version != row["algorithm_version"]:
+    if program.version != request.version:
         caveat = f"{program.name} has changed since this run"
+        params = complete(program.parameters, {}) | params  # a later version may have more of them
     elif budget.seconds and not recorded.pace:
         caveat = f"{program.name} ran against the clock, and recorded nothing that would repeat that"
     if budget.seconds and recorded.pace:
-        budget = Budget(evaluations=recorded.evaluations)
-    params = json.loads(row["params"])
-    if program.version != row["algorithm_version"]:
-        params = complete(program.parameters, {}) | params  # a later version may have more of them
-    with _under_its_name(shop) as named:
-        task = Task(named, params, budget, row["seed"], recorded.pace, pursued_objective(row["pursued"]))
-        schedule = solve_checked(program, task)
-    if isinstance(shop, Instance):
-        recorded = replace(recorded, labels=Labels.of(shop))
-    return Replay(chosen.run, shop, chosen.solver, schedule, recorded, caveat)
+        budget = Budget(evaluations=recorded.effort.evaluations)
+    with _under_its_name(solved) as named:
+        task: Task[Any] = Task(named, params, budget, request.seed, recorded.pace, request.objective)
+        again = solve_checked(program, task)
+    problem = problem_of(solved)
+    schedule = problem.as_schedule(solved, again)
+    return Replay(chosen.run, solved, chosen.solver, schedule, problem.as_schedule(solved, recorded), caveat)
 
 
 def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> Solver:
@@ -164,22 +154,23 @@ def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> S
 
 
 @contextmanager
-def _under_its_name(instance: Problem) -> Iterator[Problem]:
-    """The workspace keeps an opaque file under its hash, and a solver may go by the file's name."""
-    if isinstance(instance, Instance) or instance.path is None:
+def _under_its_name(instance: AnyInstance) -> Iterator[AnyInstance]:
+    """The workspace keeps an attachment under its hash, and a solver may go by the file's name."""
+    attachment = attachment_of(instance)
+    if attachment is None:
         yield instance
         return
     with TemporaryDirectory(prefix="shoptune-replay-") as folder:
-        link = Path(folder, instance.file_name)
-        link.symlink_to(instance.path)
-        yield replace(instance, path=link)
+        link = Path(folder, attachment.name)
+        link.symlink_to(attachment.path)
+        yield problem_of(instance).with_attachment_at(instance, link)
 
 
 def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> Any:
     if run is None:
         runs = runs_frame(records)
     else:
-        runs = runs_frame(records, "instr(uid, ?2) = 1", run[:RUN_ID_LENGTH])
+        runs = runs_frame(records, run_ids(records, run))
         if len(runs) != 1:
             raise InputError(
                 f"{len(runs)} runs of {records.name} have the id {run!r}; ids are in the export's run column"

@@ -53,10 +53,10 @@ def report(
     check_flags(pdf=pdf, quiet=quiet)
     place = Workspace(workspace)
     with reading(name, workspace) as records:
-        header = records.header()
+        study = records.study()
         target = last_target(records, tracking_uri)
         page = make_report(records, place, pdf)
-    with MirrorProcess(place, header, target, "attach") as mirror:
+    with MirrorProcess(place, study, target, "attach") as mirror:
         mirror.finish()
     for notice in mirror.notices():
         Display(quiet).say(notice)

@@ -8,22 +8,22 @@ from pathlib import Path
 import pandas as pd
 
 from harness.defaults import WORKSPACE
-from harness.driver.watching import overview_of
+from harness.driver.recounting import overview_of
 from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
-from solver.overview import Overview
-from solver.schedules.objectives import Objective
-from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, reported_rows
+from solver.criterion import Criterion
+from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, STATED_RUN, reported_rows
 from studies.analysis.usage import overspent, starved
-from studies.analysis.values import in_users_sign
-from studies.definition import Definition, StoredBudget, StoredStudy
 from studies.report.spreadsheets import write_csv
 from tracking.ledger.bulletin import Bulletin, Posting, watching
+from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, PARAMETER
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.destination import read_destination
-from tracking.ledger.frames import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS, PARAMETER, runs_frame, trials_frame
+from tracking.ledger.frames import runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
+from tracking.records.definition import Definition, StoredBudget
+from tracking.records.overview import Overview
 from tracking.workspace import Workspace
 
 _STATUS_COLUMNS = ["study", "kind", "state", "runs", "planned", "failed", "unsent", "updated"]
@@ -63,7 +63,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = as_exported(runs_frame(records), Definition.read(records.header()["definition"]))
+        runs = as_exported(runs_frame(records), records.definition())
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
@@ -74,12 +74,16 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
 
 def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     """The ledger's `runs` of the study with this `definition` in the export's columns, with its published numbers."""
-    exported = _flagged(_in_users_terms(runs, definition.objective), definition.budgets)
+    exported = _flagged(_in_users_terms(runs, definition.criterion), definition.budgets)
     if not definition.reported:
         return exported
-    reported = _in_users_terms(reported_rows(definition, runs), definition.objective)
+    reported = _in_users_terms(reported_rows(definition, runs), definition.criterion)
+    main = definition.criterion.problem.value_names[0]
+    stated = reported.pop(STATED_RUN)
+    if main not in reported:
+        reported[main] = stated
     # Where a parameter has the name of one of our columns, ours has given way.
-    ours = {name: free_name(name, [name]) for name in LATER_COLUMNS if name + PARAMETER in runs}
+    ours = {name: free_name(name, [name]) for name in _shadowed(runs)}
     own = {MEANING: "reported", STATED_BEST: "reported_best", STATED_MEAN: "reported_mean"}
     reported = reported.rename(columns=ours | {column: free_name(name, exported) for column, name in own.items()})
     lacking = exported.drop(columns=reported.columns, errors="ignore")
@@ -88,14 +92,16 @@ def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     return pd.concat([exported.astype(nullable), reported.assign(**flags)], ignore_index=True)
 
 
-def _in_users_terms(runs: pd.DataFrame, objective: Objective) -> pd.DataFrame:
-    """A copy. For an opaque problem, the value stands in the makespan's place, and all values have the user's sign."""
-    if not objective.is_opaque:
-        return runs.copy(deep=False)
-    signed = [name for name in ("value", "reference", STATED_BEST, STATED_MEAN) if name in runs]
-    runs = runs.assign(**{name: in_users_sign(runs[name], objective) for name in signed})
-    order = ["value" if name == "makespan" else name for name in runs if name not in ("value", "lower_bound")]
-    return runs[order]
+def _in_users_terms(runs: pd.DataFrame, criterion: Criterion) -> pd.DataFrame:
+    """A copy, with values that have the user's sign."""
+    costs = [name for name in ("value", "reference", STATED_RUN, STATED_BEST, STATED_MEAN) if name in runs]
+    runs = runs.assign(**{name: criterion.shown(runs[name]) for name in costs})
+    return runs if criterion.problem.has_bounds else runs.drop(columns="lower_bound")
+
+
+def _shadowed(runs: pd.DataFrame) -> list[str]:
+    """The names of our columns that a parameter or a measurement has too."""
+    return [name.removesuffix(PARAMETER) for name in runs if name.endswith(PARAMETER)]
 
 
 def free_name(name: str, taken: Container[str]) -> str:
@@ -109,7 +115,7 @@ def _flagged(runs: pd.DataFrame, budgets: Sequence[StoredBudget]) -> pd.DataFram
     for name, flags in [("starved", starved(runs, budgets)), ("overspent", overspent(runs))]:
         runs.insert(list(runs).index(COLUMNS[-1]) + 1, free_name(name, runs), flags)
     runs = runs.drop(columns=BUDGET_COLUMNS).rename(columns={name + PARAMETER: name for name in BUDGET_COLUMNS})
-    for name in [name for name in LATER_COLUMNS if name + PARAMETER in runs]:
+    for name in _shadowed(runs):
         runs = runs.rename(columns={name: free_name(f"run_{name}", runs), name + PARAMETER: name})
     return runs
 
@@ -167,17 +173,17 @@ def look_at_studies(name: str | None, workspace: str | Path) -> list[Posting]:
     place = Workspace(workspace)
     with watching(place) as source:
         if isinstance(source, Bulletin):
-            return [source.study(study) for study in (source.file_studies(name) if name else source.studies)]
+            return [source.posting(study) for study in (source.file_studies(name) if name else source.studies)]
         with transaction(source, "DEFERRED"):
             names = file_studies(source, name) if name else study_names(source)
             return [_look_at(StudyRecords(source, study), place) for study in names]
 
 
 def _look_at(records: StudyRecords, workspace: Workspace) -> Posting:
-    header = records.header()
-    header["state"] = workspace.true_state(records.name, header["state"])
+    row = records.row()
+    row["state"] = workspace.true_state(records.name, row["state"])
     experiment = read_destination(records).experiment
-    return Posting(header, records.counts(header["mirrored"]), overview_of(records, workspace), experiment)
+    return Posting(row, records.counts(row["mirrored"]), overview_of(records, workspace), experiment)
 
 
 def status_table(studies: Sequence[Posting]) -> pd.DataFrame:
@@ -187,7 +193,7 @@ def status_table(studies: Sequence[Posting]) -> pd.DataFrame:
 
 
 def _status_row(posting: Posting) -> dict[str, object]:
-    study = StoredStudy.read(posting.header)
+    study = posting.study
     row: dict[str, object] = {
         "study": study.name,
         "kind": study.definition.kind,

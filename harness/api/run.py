@@ -13,13 +13,13 @@ from harness.driver.progress import Display
 from harness.driver.study_files import check_source, keep_files, stored_study_file
 from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
-from solver.custom.study_copy import StudyCopy
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages, StudySource
 from studies.file.target_runner import command_line
 from studies.study import Study
 from tracking.ledger.bulletin import posting
 from tracking.mirror.target import Target, checked_experiment
+from tracking.records.study_copy import StudyCopy
 from tracking.workspace import Workspace
 
 
@@ -173,6 +173,6 @@ def _result(study: Study, workspace: Workspace, driven: Driven) -> StudyResult:
         failed=driven.failed,
         solved=driven.solved,
         unsent=driven.unsent,
-        objective=study.objective,
+        objective=study.criterion.objective,
         title=study.stage.title if study.stage else "",
     )

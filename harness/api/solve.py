@@ -12,6 +12,7 @@ from solver.budget import Budget
 from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
 from solver.parameters.ranges import Params, checked
+from solver.problems.shop import SHOP
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
 from solver.runs import solve_checked
 from solver.schedules.checker import violations
@@ -72,7 +73,12 @@ def solve(
         chosen, values = choose_solver(solver, None, params or {})
     budget = choose_budget(chosen, generations, evaluations, seconds)
     task = Task(as_instance(instance), values, budget, seed, objective=Objective.of(objective))
-    return solve_checked(chosen, task)
+    return solved_schedule(chosen, task)
+
+
+def solved_schedule(solver: Solver, task: Task) -> Schedule:
+    """A schedule that has passed the checker. From a solver that gives only a number, it has no operations."""
+    return SHOP.as_schedule(task.instance, solve_checked(solver, task))
 
 
 def choose_solver(
@@ -83,7 +89,7 @@ def choose_solver(
 
     stored = read_params(file) if file else None
     if callable(name):
-        solver = callable_solver(name)
+        solver = callable_solver(name, SHOP.dialect())
     elif file and stored and stored.name and name in (None, stored.name):
         solver = make_solver(stored, (file.parent / stored.folder).resolve())
     else:

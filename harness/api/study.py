@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from solver.host import standby
 from solver.schedules.objectives import MAKESPAN, Objective
-from studies.conclusions import Conclusions
+from tracking.records.conclusions import Conclusions
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from pathlib import Path
 from harness.defaults import WORKSPACE
 from harness.driver.mirroring import await_mirror, last_target
 from harness.driver.progress import Display
-from harness.driver.watching.recounting import renew_overview
+from harness.driver.recounting import renew_overview
 from instances.arguments import as_path, check_flags, check_optional_texts
 from instances.errors import ShoptuneError
 from tracking.ledger.bulletin import posting
@@ -51,7 +51,7 @@ def sync(
     experiment = checked_experiment(experiment)
     place, unsent = Workspace(workspace), {}
     check_has_ledger(place)
-    with posting(place), open_ledger(place) as ledger, Display(quiet) as display:
+    with posting(place), open_ledger(place, create=True) as ledger, Display(quiet) as display:
         for study in file_studies(ledger, name) if name else study_names(ledger):
             records = StudyRecords(ledger, study)
             if not name and place.is_driven(study):
@@ -62,7 +62,7 @@ def sync(
                 note_interrupted(ledger, study)
                 renew_overview(records)
                 note_destination(records, experiment)
-                with MirrorProcess(place, records.header(), target, "sync") as mirror:
+                with MirrorProcess(place, records.study(), target, "sync") as mirror:
                     unsent[study] = await_mirror(mirror, records, target, display)
                 if mirror.problem and not unsent[study]:
                     raise ShoptuneError(f"cannot compare {study} with {target}: {mirror.problem}")

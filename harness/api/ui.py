@@ -10,10 +10,9 @@ from pathlib import Path
 
 from harness.live.routes import live_app
 from instances.errors import InputError
-from studies.definition import Definition
 from tracking.dashboards.loopback import listening
 from tracking.dashboards.serving import Dashboards, has_optuna_dashboard
-from tracking.ledger.bulletin import Bulletin, header_and_experiment, watching
+from tracking.ledger.bulletin import Bulletin, study_and_experiment, watching
 from tracking.ledger.reader import file_studies, study_names
 from tracking.workspace import Workspace
 
@@ -28,23 +27,23 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
             raise InputError(f"{place.folder}: no study has run in this workspace")
         if name and name not in names:  # a file's main study may be yet to come
             name = (source.file_studies(name) if isinstance(source, Bulletin) else file_studies(source, name))[-1]
-        header, experiment = header_and_experiment(source, name or names[-1])
-        tunes = any(Definition.read(header_and_experiment(source, study)[0]["definition"]).search for study in names)
+        study, experiment = study_and_experiment(source, name or names[-1])
+        tunes = any(study_and_experiment(source, each)[0].definition.space for each in names)
     with Dashboards(place, port, say) as dashboards:
         ports = range(dashboards.port + 2, dashboards.port + 100)  # the one after MLflow's is optuna-dashboard's
         live = dashboards.enter_context(listening(live_app(place, dashboards, name), ports))
         print(f"Live: {live}", flush=True)
         if browser:
             _open_browser(live)
-        if header["mirror"]:
-            where = f"{header['name']} is mirrored to {header['mirror']}"
+        if study.mirror:
+            where = f"{study.name} is mirrored to {study.mirror}"
             say(f"{where}; the MLflow below shows this workspace's own store.")
-        elif not (is_posted or place.mlflow.exists() or place.is_driven(header["name"])):
+        elif not (is_posted or place.mlflow.exists() or place.is_driven(study.name)):
             say("The workspace has no MLflow store; `shoptune sync` rebuilds it.")
         if tunes and not has_optuna_dashboard():
             say("To see trials in optuna-dashboard too: pip install optuna-dashboard")
         say("Starting the other dashboards.")
-        _print_pages(dashboards.start(header, experiment, with_optuna=tunes))
+        _print_pages(dashboards.start(study, experiment, with_optuna=tunes))
         say("Press Ctrl-C to stop.")
         while True:
             _print_pages(dashboards.attend())

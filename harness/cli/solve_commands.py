@@ -63,31 +63,31 @@ def solve(
 
     Give at most one of `--generations`, `--evaluations` and `--seconds`. With none, the solver has its default budget.
     """
-    from harness.api.solve import choose_budget, choose_solver
+    from harness.api.solve import choose_budget, choose_solver, solved_schedule
     from harness.cli.compile_progress import showing_compilation
     from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
     from instances.files.access import check_writable
     from instances.lookup import load_instance
+    from solver.criterion import rpd
     from solver.interface import Task
     from solver.plots.figures import check_figure_path
-    from solver.runs import rpd, solve_checked
     from solver.schedules.objectives import MAKESPAN
     from solver.schedules.schedule import check_schedule_path
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
     budget = choose_budget(chosen, generations, evaluations, seconds)
     if out:
-        check_schedule_path(out, has_operations=chosen.gives_schedule)
+        check_schedule_path(out, has_operations=chosen.is_checked)
     if gantt:
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form, columns=column_mapping(columns))
     aim = _objective(objective)
-    if gantt and not chosen.gives_schedule:
+    if gantt and not chosen.is_checked:
         raise InputError(f"{chosen.name} gives only a number, so there is no schedule to draw")
     with showing_compilation():
-        schedule = solve_checked(chosen, Task(shop, values, budget, seed, objective=aim))
+        schedule = solved_schedule(chosen, Task(shop, values, budget, seed, objective=aim))
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
     value, reference, bound = schedule.makespan, None, schedule.lower_bound
     if aim == MAKESPAN:
@@ -97,7 +97,7 @@ def solve(
         facts |= {"objective": str(aim), "value": (value := aim.value(schedule.objectives))}
     facts |= {"reference": reference, "rpd": reference and rpd(value, reference)}
     facts |= {"lower_bound": bound, "gap": None if bound is None else rpd(value, bound)}
-    facts |= {} if chosen.gives_schedule else {"checked": False}
+    facts |= {} if chosen.is_checked else {"checked": False}
     details = facts | {"params": values, "budget": budget.as_dict()}
     if out:
         schedule.save(out, **details)

@@ -8,7 +8,7 @@ from harness.cli.output import print_json, records
 if TYPE_CHECKING:
     import pandas as pd
 
-    from solver.overview import Overview
+    from tracking.records.overview import Overview
 
 
 def print_status_json(table: "pd.DataFrame") -> None:

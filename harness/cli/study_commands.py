@@ -107,7 +107,7 @@ def status(name: AnyStudy = None, workspace: WorkspaceOption = _DEFAULT, as_json
     times = [f"{at:%Y-%m-%d %H:%M} UTC" for at in table["updated"]]
     print_table(table.drop(columns=results.LEAD_COLUMNS).assign(updated=times))
     if name:
-        print_overviews({study.header["name"]: study.overview for study in studies if study.overview})
+        print_overviews({posting.study.name: posting.overview for posting in studies if posting.overview})
 
 
 @app.command()
@@ -156,6 +156,7 @@ def replay(
     from instances.model import Instance
     from solver.plots.figures import check_figure_path
     from solver.plots.gantt import save_gantt
+    from solver.problems.registry import problem_of
     from solver.schedules.schedule import check_schedule_path
     from tracking.workspace import REPLAYS
 
@@ -170,14 +171,13 @@ def replay(
     stem = workspace / REPLAYS / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
-    files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
-    if isinstance(again.instance, Instance) and again.recorded.operations:
-        again.recorded.save(out, **facts)
-        save_gantt(again.instance, again.recorded, gantt)
-    measure = "makespan"
-    if not isinstance(again.instance, Instance):
-        measure = "value"
-        files = {}
+    files: dict[str, object] = {}
+    if isinstance(again.instance, Instance):
+        files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
+        if again.recorded.operations:
+            again.recorded.save(out, **facts)
+            save_gantt(again.instance, again.recorded, gantt)
+    measure = problem_of(again.instance).value_names[0]
     values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
     print_facts(facts | values | files, as_json)
     if not again.confirmed:

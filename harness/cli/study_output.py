@@ -11,7 +11,7 @@ from harness.defaults import WORKSPACE
 if TYPE_CHECKING:
     from harness.api.study import StudyResult
     from harness.driver.planning import Plan
-    from studies.conclusions import AblationStep, Finalist
+    from tracking.records.conclusions import AblationStep, Finalist
 
 _MOST_TRIALS = 20
 
@@ -54,7 +54,8 @@ def _as_json(result: "StudyResult") -> dict[str, Any]:
 
 
 def _print_study(result: "StudyResult") -> None:
-    from studies.conclusions import start_name
+    from solver.criterion import rpd_text
+    from tracking.records.conclusions import start_name, winner_rpds
 
     conclusions = result.conclusions
     if table := conclusions.get("table"):
@@ -74,6 +75,11 @@ def _print_study(result: "StudyResult") -> None:
         print(f"Best parameters (trial {best['trial']}):")
         for name, value in best["params"].items():
             print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
+        print()
+    if named := winner_rpds(conclusions):
+        print("The winner's means:")
+        for name, mean, meaning in named:
+            print(f"  {name:14} {rpd_text(mean):>8}  {meaning}")
         print()
     if finals := conclusions.get("finals"):
         _print_finals(finals)
@@ -105,7 +111,7 @@ def _print_summary(result: "StudyResult") -> None:
 
 
 def _print_finals(finals: list["Finalist"]) -> None:
-    print("Mean RPD in the finals, with its standard error:")
+    print("Finals RPD, with its standard error:")
     for row in finals:
         error = row.get("standard_error")
         spread = "" if error is None else f"({error:.2f})"
@@ -117,7 +123,8 @@ def _print_ablation(path: list["AblationStep"], start: str) -> None:
     from solver.parameters.ranges import describe_changes
 
     is_measured = "mean_rpd" in path[0]
-    print(f"Mean RPD from the {start} to the winner ({'measured' if is_measured else 'estimated'}):")
+    source = "measured" if is_measured else "as the model expected before the finals"
+    print(f"Mean RPD from the {start} to the winner ({source}):")
     for step in path:
         value = step.get("mean_rpd", step["estimate"])
         mean = "failed" if value is None else f"{value:.2f}"
@@ -127,6 +134,7 @@ def _print_ablation(path: list["AblationStep"], start: str) -> None:
 
 def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | None) -> None:
     from harness.driver.outputs import BEST_PARAMS
+    from solver.problems.shop import SHOP
     from solver.schedules.objectives import MAKESPAN
     from studies.analysis.verdicts import UNDECIDED, WINNER
     from tracking.mirror.target import Target
@@ -136,11 +144,11 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
     for study in studies:
         say(f"{study.name}: {study.count} runs, {study.solved} of them solved now, {study.failed} failed.")
     if any(study.failed for study in studies):
-        say("The export's error column has the causes. Running the study again retries the failed runs.")
+        say("The export's columns ending and error have the causes. Running the study again retries the failed runs.")
     verb = {WINNER: "Use", UNDECIDED: "Try"}.get(result.conclusions.get("advice") or "")
     if result.best_params and verb:
         best = workspace / "reports" / result.name / BEST_PARAMS
-        if result.objective.is_opaque:
+        if result.objective.weights[0][0] not in SHOP.value_names:  # `shoptune solve` takes only shops
             say(f"{verb} the winner:      its parameters are in {best}")
         else:
             aim = "" if result.objective == MAKESPAN else f" --objective {result.objective.as_argument()}"

@@ -21,12 +21,11 @@ from harness.cluster.retries import Failure, Retries, Unfit
 from harness.cluster.setbacks import Setbacks, was_disturbed
 from harness.cluster.shipping import Shipment
 from harness.cluster.slots import WorkerSlot
-from harness.cluster.worker import Order
 from harness.cluster.workers import Workers
-from instances.opaque import OpaqueInstance
-from solver.interface import prepared_for, prepared_for_setups
-from solver.runs import RunRequest, RunResult
-from solver.schedules.objectives import MAKESPAN
+from instances.interface import Attachment
+from solver.problems.registry import attachment_of, problem_of
+from solver.results import Effort, Ending, Result, RunError
+from solver.runs import Order, RunRequest
 
 _PREPARE_SECONDS = 900.0
 _GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output
@@ -37,7 +36,7 @@ _MOST_DISTURBED = 3  # successes of one run that are thrown away. Its own hunger
 _STRANDED_SECONDS = 10.0  # for which a failed run waits for another node before the user hears of it
 _LONGEST_CAUSE = 300
 
-Done = list[tuple[RunRequest, RunResult]]
+Done = list[tuple[RunRequest, Result]]
 
 
 class Pool:
@@ -140,7 +139,7 @@ class Pool:
         unstaffed: Set[str] = set()
         stranded = None
         for request, decision in self._retries.review(reach):
-            if isinstance(decision, RunResult):
+            if isinstance(decision, Result):
                 failed.append((request, decision))
                 if self._nodes.is_cluster and len(self._retries.failures_of(request)) == 1:
                     self._tell_of_failure(request, "No other node could be had to try it, so that counts.")
@@ -182,31 +181,30 @@ class Pool:
         orders: list[Order] = []
         shared: dict[str, Any] = {}
         for request in batch:
-            has_setups = not isinstance(request.instance, OpaqueInstance) and request.instance.setups is not None
-            solver = f"{request.solver.name} {request.solver.version} {request.objective == MAKESPAN} {has_setups}"
+            problem = problem_of(request.instance)
+            variant = problem.variant(request.instance, request.objective)
+            solver = f"{request.solver.name} {request.solver.version} {problem.name} {variant}"
             if solver not in slot.holds:
-                ready = prepared_for(request.solver, request.objective)
-                if has_setups:
-                    ready = prepared_for_setups(ready)
+                ready = problem.prepared(request.solver, request.instance, request.objective)
                 call = slot.actor.prepare.remote(self._share(slot, solver, ready), solver)
                 slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
-            shared |= self._share(slot, instance, request.instance)
-            orders.append(Order(instance, solver, request.params, request.budget, request.seed, request.objective))
+            shared |= self._share(slot, instance, request.instance, attachment_of(request.instance))
+            orders.append(Order.of(request, instance, solver))
         if shared:  # outside a run's time limit: Ray may try for a minute to fetch them from a node that has frozen
             slot.expect(slot.actor.prepare.remote(shared), limit=_PREPARE_SECONDS)
         call = slot.actor.perform.remote(pickle.dumps(orders))
         slot.expect(call, batch, max(map(self._time_limit, batch)), short=seconds <= BATCH_SECONDS)
         self._file(slot)
 
-    def _share(self, slot: WorkerSlot, name: str, value: object) -> dict[str, Any]:
+    def _share(self, slot: WorkerSlot, name: str, value: Any, attachment: Attachment | None = None) -> dict[str, Any]:
         """The reference to send along, if this worker does not have it yet."""
         if name in slot.holds:
             return {}
         slot.holds.add(name)
         if name not in self._shared:
-            if isinstance(value, OpaqueInstance) and not self._is_local:
-                value = Shipment.of(value)
+            if attachment and not self._is_local:
+                value = Shipment.of(value, attachment)
             self._shared[name] = ray.put(value)
         return {name: self._shared[name]}
 
@@ -233,7 +231,7 @@ class Pool:
     def _bury(self, slot: WorkerSlot, error: BaseException) -> None:
         if slot.ready:
             cause = f"its worker died: the solver crashed, exited or ran out of memory ({type(error).__name__})"
-            self._dismiss(slot, cause, died=True)
+            self._dismiss(slot, RunError(cause), died=True)
         else:
             self._workers.did_not_start(slot, error)
 
@@ -256,12 +254,12 @@ class Pool:
             if is_disturbed and self._discards(request, result, slot.node):
                 again.append(request)
             elif result.error is None:
-                self._batches.note(request, result.busy_seconds)
+                self._batches.note(request, result.effort.busy_seconds)
                 unfit += self._retries.note_success(request, slot.node)
                 done.append((request, result))
             else:
-                if result.busy_seconds > BATCH_SECONDS:  # a quick failure says nothing of how long a run takes
-                    self._batches.note(request, result.busy_seconds)
+                if result.effort.busy_seconds > BATCH_SECONDS:  # a quick failure says nothing of how long a run takes
+                    self._batches.note(request, result.effort.busy_seconds)
                 self._setbacks.add_answer(slot.place, Failure(request, slot.node, result))
         if not call.copied:
             self._put_back(again + call.requests[len(results) :], backlog)
@@ -271,7 +269,7 @@ class Pool:
             self._leave_unusable_nodes()
         return done
 
-    def _discards(self, request: RunRequest, result: RunResult, node: str) -> bool:
+    def _discards(self, request: RunRequest, result: Result, node: str) -> bool:
         """Whether to make a run again whose `node` was away. Its times are wrong, and perhaps its `result`."""
         if node not in self._were_away:
             self._were_away.add(node)
@@ -290,7 +288,7 @@ class Pool:
             if slot.answered():
                 done += self._receive_all(slot, backlog)
             elif slot.calls and now - slot.since > (limit := slot.calls[0].limit) + _GRACE_SECONDS:
-                self._dismiss(slot, f"stopped at the time limit of {limit:g} s")
+                self._dismiss(slot, RunError(f"stopped at the time limit of {limit:g} s", Ending.TIMEOUT))
             elif now - slot.since > _OVERDUE_SECONDS and self._workers.idle:
                 self._copy_held_up(slot, backlog)
         self._leave_unusable_nodes()
@@ -324,7 +322,7 @@ class Pool:
         answered, self._copied[key] = self._copied[key], True
         return not answered
 
-    def _dismiss(self, slot: WorkerSlot, cause: str | None, died: bool = False) -> None:
+    def _dismiss(self, slot: WorkerSlot, cause: RunError | None, died: bool = False) -> None:
         """Ends a worker. If it was on one run, `cause` may be that run's. Several then go alone, to find the one."""
         batches = [[] if call.copied else call.requests for call in slot.calls if call.requests]
         self._workers.end(slot)
@@ -336,7 +334,13 @@ class Pool:
             self._batches.alone.update(request.key for request in batches[0])
         if cause and len(batches[0]) == 1:
             seconds = time.monotonic() - slot.since
-            result = RunResult(error=cause, started=time.time() - seconds, busy_seconds=seconds, host=slot.host or {})
+            result = Result(
+                ending=cause.ending,
+                error=str(cause),
+                effort=Effort(busy_seconds=seconds),
+                started=time.time() - seconds,
+                host=slot.host or {},
+            )
             failure = Failure(batches.pop(0)[0], slot.node, result, died)
         others = [request for batch in batches for request in batch]
         self._setbacks.add_dismissal(slot.place, slot.since, others, failure)

@@ -10,7 +10,8 @@ from collections.abc import Iterator, Set
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from solver.runs import RunRequest, RunResult
+from solver.results import Result
+from solver.runs import RunRequest
 
 DEATHS = 3  # of workers under one run, before that is a failure: a worker may also be killed from outside
 _LEAST_STRIKES = 3
@@ -26,7 +27,7 @@ class Failure(NamedTuple):
 
     request: RunRequest
     node: str
-    result: RunResult
+    result: Result
     died: bool = False  # the worker did, without an answer
 
 
@@ -63,7 +64,7 @@ class _Case:
     """A run that has failed, and has no result yet."""
 
     request: RunRequest
-    failures: dict[str, RunResult] = field(default_factory=dict)  # by node
+    failures: dict[str, Result] = field(default_factory=dict)  # by node
     deaths: list[Failure] = field(default_factory=list)  # while they are too few to be a failure
 
 
@@ -119,11 +120,11 @@ class Retries:
             self._waiting[request.key] = case
         return case is not None
 
-    def failures_of(self, request: RunRequest) -> dict[str, RunResult]:
+    def failures_of(self, request: RunRequest) -> dict[str, Result]:
         """Of a run that waits, by node."""
         return self._cases[request.key].failures
 
-    def review(self, reach: Reach) -> Iterator[tuple[RunRequest, Set[str] | RunResult]]:
+    def review(self, reach: Reach) -> Iterator[tuple[RunRequest, Set[str] | Result]]:
         """Each waiting run with the nodes that it may go to, which may be none yet; or with the failure that counts.
 
         A run that is sent must be reported to `note_sent`.
@@ -185,7 +186,7 @@ class Retries:
             return untested or (others - {death.node for death in case.deaths}) or others
         return set() if reach.may_grow or not case.failures else None
 
-    def _telling_failure(self, case: _Case) -> RunResult:
+    def _telling_failure(self, case: _Case) -> Result:
         """That of a node on which the solver works. If none is known, either error may be a node's, so both stand."""
         solver = _solver(case.request)
         records = self._records[solver]
@@ -205,7 +206,7 @@ class Retries:
         self._waiting.pop(key, None)
         return self._cases.pop(key, None)
 
-    def _strike(self, request: RunRequest, node: str, result: RunResult) -> None:
+    def _strike(self, request: RunRequest, node: str, result: Result) -> None:
         solver = _solver(request)
         record = self._records[solver][node]
         record.strikes += 1

@@ -52,7 +52,7 @@ class Setbacks:
     def add_answer(self, place: Place, failure: Failure) -> None:
         """A `failure` that an undisturbed worker has reported. A short run is seldom hit by its node's end."""
         heartbeat = place.heartbeat
-        wait = min(max(failure.result.busy_seconds, _LEAST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
+        wait = min(max(failure.result.effort.busy_seconds, _LEAST_WAIT_SECONDS), _LONGEST_WAIT_SECONDS)
         due = heartbeat.confirmed if heartbeat.is_here else heartbeat.ask_in(wait)
         now = time.monotonic()
         self._open.append(_Setback(place, now, now, due, [], failure))

@@ -6,35 +6,20 @@ import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import ray
 
 from harness.cluster.batches import BATCH_SECONDS
 from harness.cluster.shipping import Shipment
 from harness.cluster.start import set_variables
-from solver.budget import Budget
 from solver.host.description import describe_host
 from solver.interface import Solver
-from solver.parameters.ranges import Params
 from solver.registry import BUILT_IN
-from solver.runs import RunRequest, perform
-from solver.schedules.objectives import Objective
+from solver.runs import perform
 
 _KEPT = 32  # instances and solvers, unpacked
-
-
-class Order(NamedTuple):
-    """A run request on the wire. Its instance and solver travel once, through the object store, under these names."""
-
-    instance: str
-    solver: str
-    params: Params
-    budget: Budget
-    seed: int
-    objective: Objective
 
 
 class Worker:
@@ -68,10 +53,10 @@ class Worker:
 
     def perform(self, orders: bytes) -> bytes:
         """From pickled orders to pickled results, which Ray passes on untouched. A batch that overruns is cut short."""
-        results, deadline = [], time.monotonic() + 2 * BATCH_SECONDS
+        results = []
+        deadline = time.monotonic() + 2 * BATCH_SECONDS
         for order in pickle.loads(orders):
-            result = perform(RunRequest(self._fetch(order.instance), self._fetch(order.solver), *order[2:]))
-            results.append(replace(result, host=self.host))
+            results.append(perform(order.request(self._fetch), self.host))
             if time.monotonic() > deadline:
                 break
         return pickle.dumps(results)
@@ -89,7 +74,7 @@ def _loading() -> Iterator[None]:
 
 
 def _prepare(solver: Solver) -> None:
-    if solver.is_command or solver.is_opaque:  # it has no kernels, and is spared the import of Numba
+    if not solver.has_kernels:  # it is spared the import of Numba
         solver.prepare()
     else:
         from harness.cluster.kernels import load_kernels

@@ -13,20 +13,22 @@ import pandas as pd
 
 from harness.driver.edits import PREVIOUS, variant_of
 from instances.errors import InputError, quote
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.budget import NO_BUDGET, Budget
-from solver.schedules.schedule import Point, Schedule
+from solver.results import Result
+from solver.schedules.rows import Point
 from studies.analysis.external.merging import SIDE, merge
 from studies.analysis.external.sides import Side
 from studies.analysis.external.verdict import judge_merged
-from studies.definition import StoredBudget, StoredSolver, StoredStudy
 from studies.kinds.registry import DEFAULT_KIND, KINDS, kind_of
 from studies.protocol import TIMING
 from studies.report.content import ReportData
 from tracking.ledger.connection import open_ledger, transaction
+from tracking.ledger.expressions import pursued_objective
 from tracking.ledger.frames import runs_frame
 from tracking.ledger.history import RunGroup, of_version, previous, run_groups
-from tracking.ledger.reader import ANY_RESULTS, StudyRecords, pursued_objective
+from tracking.ledger.reader import StudyRecords
+from tracking.records.definition import StoredBudget, StoredSolver, StoredStudy
 from tracking.workspace import Workspace
 
 
@@ -78,7 +80,7 @@ def comparison_data(sources: Sequence[Source]) -> Iterator[ReportData]:
 
 
 class _Archives:
-    """Fetches each run's curve and schedule from the ledger that it came from."""
+    """Fetches each run's curve and result from the ledger that it came from."""
 
     def __init__(self, records: list[StudyRecords], runs: pd.DataFrame, digests: dict[str, str]) -> None:
         self._first = records[0]
@@ -87,15 +89,15 @@ class _Archives:
         ordered = runs.sort_values("value", ascending=False, na_position="first")
         self._homes = {key: records[side] for key, side in zip(ordered["key"], ordered[SIDE], strict=True)}
 
-    def instance(self, name: str) -> Problem:
-        stored = StoredStudy.read(self._first.header()).definition.all_instances
+    def instance(self, name: str) -> AnyInstance:
+        stored = self._first.study().definition.all_instances
         return self._first.instance(next(own for own, digest in stored.items() if digest == self._digests[name]))
 
     def curve(self, key: str) -> list[Point]:
         return self._homes[key].curve(key)
 
-    def schedule(self, key: str) -> Schedule:
-        return self._homes[key].schedule(key)
+    def result(self, key: str) -> Result:
+        return self._homes[key].result(key)
 
 
 def _with_counterpart(source: Source) -> list[Source]:
@@ -114,12 +116,10 @@ def _only_edited(now: Side, before: Side) -> Side:
 
 
 def _side(source: Source, records: StudyRecords) -> Side:
-    study = StoredStudy.read(records.header())
+    study = records.study()
     study = replace(study, state=Workspace(source.workspace).true_state(study.name, study.state))
     groups = _groups(source, records, study)
-    records.rows = ANY_RESULTS
-    ids = json.dumps([row for group in groups for row in group.ids])
-    runs = runs_frame(records, "runs.id IN (SELECT value FROM json_each(?2))", ids)
+    runs = runs_frame(records, [row for group in groups for row in group.ids])
     if kind_of(study.definition).calibrates:
         runs = _test_runs(runs, study)
     runs = runs.reset_index(drop=True)

@@ -9,15 +9,12 @@ from harness.driver.edits import edit_cautions
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
-from harness.driver.rejections import Rejections, count_rejections, stored_rejections
+from harness.driver.recounting import withdraw_importances
 from harness.driver.restart import keep_winner, restart_cautions
 from harness.driver.runner import LedgerRunner
 from harness.driver.shared_runs import name_cautions
-from harness.driver.watching.recounting import withdraw_importances
 from solver.host import standby
-from studies.analysis.effort import effort_warnings
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy, describe
+from studies.analysis.summary import effort_warnings
 from studies.kinds.registry import cautions, draw_conclusions, draw_summary, kind_of
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
@@ -26,6 +23,7 @@ from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord, Recorder
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target
+from tracking.records.conclusions import Conclusions
 from tracking.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -61,11 +59,10 @@ def drive(
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
         note_destination(records, study.experiment or study.name)
-        with MirrorProcess(workspace, records.header(), target, "follow", polite=study.is_timed) as mirror:
+        with MirrorProcess(workspace, records.study(), target, "follow", polite=study.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
-                rejected = stored_rejections(ledger, study)
-                runner = LedgerRunner(study, recorder, mirror, display, cpus, address, rejected=rejected, lease=lease)
+                runner = LedgerRunner(study, recorder, mirror, display, cpus, address, lease=lease)
                 with runner:
                     is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
                     runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
@@ -83,7 +80,7 @@ def drive(
 def _warn(ledger: Connection, study: Study, workspace: Workspace, display: Display) -> None:
     """Also keeps the winner of a stored search that is about to be replaced."""
     restarting = restart_cautions(ledger, study)
-    for caution in cautions(study) + effort_warnings(Definition.of(study)) + name_cautions(ledger, study) + restarting:
+    for caution in cautions(study) + effort_warnings(study.definition) + name_cautions(ledger, study) + restarting:
         display.say(f"Warning: {caution}")
     for caution in edit_cautions(ledger, study, workspace):
         display.say(f"Warning: {caution}")
@@ -93,27 +90,31 @@ def _warn(ledger: Connection, study: Study, workspace: Workspace, display: Displ
 
 def _begin(ledger: Connection, study: Study) -> Recorder:
     instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
-    recorder = Recorder(ledger, study.name, study.objective)
-    recorder.begin(study.text, str(study.folder), describe(study), instances, kind_of(study).count_runs(study))
+    recorder = Recorder(ledger, study.name, study.criterion)
+    recorder.begin(study.text, str(study.folder), study.definition, instances, kind_of(study).count_runs(study))
     return recorder
 
 
 def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> Driven:
-    from studies.analysis.summary import best_runs, design_warnings, remarkable_results
+    from studies.analysis.summary import (
+        best_runs,
+        count_failures,
+        design_warnings,
+        rejection_warnings,
+        remarkable_results,
+    )
     from studies.analysis.usage import fairness_warnings
-    from tracking.ledger.frames import brief_frame, rows_frame
+    from tracking.ledger.frames import brief_frame, runs_frame
 
     runs = brief_frame(records, with_timing=study.is_timed)
-    stored = StoredStudy.read(records.header())
+    stored = records.study()
     trials = records.trial_params()
     conclusions = draw_conclusions(stored, runs, trials)
     if not conclusions.get("importances"):
         withdraw_importances(records)
-    best = rows_frame(records, best_runs(runs)["id"].tolist())
+    best = runs_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
-    warnings = remarkable_results(best) + fairness_warnings(runs, stored.definition.budgets)
-    failed = int((runs["status"] != "ok").sum())
-    rejections = count_rejections(records) if failed else Rejections()
+    warnings = remarkable_results(best, study.criterion) + fairness_warnings(runs, stored.definition.budgets)
     page = None
     if study.report:
         from harness.driver.reporting import make_report
@@ -124,9 +125,9 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         summary=draw_summary(stored, runs, trials, conclusions),
         conclusions=conclusions,
         report=page,
-        warnings=warnings + rejections.warnings() + design_warnings(stored.definition),
+        warnings=warnings + rejection_warnings(runs) + design_warnings(stored.definition),
         runs=len(runs),
-        failed=failed - rejections.runs,
+        failed=count_failures(runs),
         solved=solved,
         unsent=len(runs),
     )

@@ -5,12 +5,11 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from harness.defaults import WORKSPACE
-from solver.schedules.objectives import MAKESPAN
-from studies.definition import Definition, StoredSolver
 from studies.kinds.registry import kind_of
 from studies.study import Study
 from tracking.ledger.history import Variant
 from tracking.ledger.reader import StudyRecords, study_names
+from tracking.records.definition import Definition, StoredSolver
 from tracking.workspace import Workspace
 
 PREVIOUS = "previous"  # as in NAME@previous
@@ -18,8 +17,7 @@ PREVIOUS = "previous"  # as in NAME@previous
 
 def variant_of(solver: StoredSolver) -> Variant:
     """What the ledger's results know of `solver`."""
-    pursued = None if solver.objective == MAKESPAN else dict(solver.objective.weights)
-    return Variant.of(solver.name, solver.version, solver.params, pursued)
+    return Variant.of(solver.name, solver.version, solver.params, solver.objective.as_stored())
 
 
 def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> list[str]:
@@ -27,8 +25,8 @@ def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> lis
     if study.name not in study_names(ledger):
         return []
     records = StudyRecords(ledger, study.name)
-    before = Definition.read(records.header()["definition"])
-    now = Definition.of(study)
+    before = records.definition()
+    now = study.definition
     cautions = _reported_cautions(before, now)
     kept = set(map(variant_of, now.all_solvers))
     changes = [_change(solver, now) for solver in before.all_solvers if variant_of(solver) not in kept]

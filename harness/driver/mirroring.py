@@ -1,7 +1,5 @@
 """The driver's side of the mirror: where a study goes, and how far it has come."""
 
-from typing import Any
-
 from harness.driver.edits import command_line
 from harness.driver.progress import Display
 from tracking.ledger.reader import StudyRecords
@@ -13,7 +11,7 @@ from tracking.mirror.target import Target
 def last_target(records: StudyRecords, tracking_uri: str | None) -> Target:
     """The one given or in the environment, or else where the study went last."""
     target = Target.choose(tracking_uri)
-    return target if target.uri else Target(records.header()["mirror"])
+    return target if target.uri else Target(records.study().mirror)
 
 
 def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, display: Display) -> int:
@@ -44,9 +42,9 @@ def await_mirror(mirror: MirrorProcess, records: StudyRecords, target: Target, d
 
 
 def note_progress(mirror: MirrorProcess, records: StudyRecords, target: Target) -> int:
-    header: dict[str, Any] = records.header()
+    study = records.study()
     complete = mirror.news.complete_up_to
     if complete is None:
-        complete = header["mirrored"] if header["mirror"] == target.public else 0
+        complete = study.mirrored if study.mirror == target.public else 0
     note_mirrored(records.connection, records.name, target.public, complete)
     return records.unsent(complete)

@@ -1,11 +1,13 @@
 """The files that a study leaves in its folder of reports."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from studies.definition import StoredStudy
+from instances.files.access import write_text
+from solver.problems.problem import Problem
 from studies.file.solver_tables import write_params
 from tracking.ledger.reader import StudyRecords
+from tracking.records.definition import StoredStudy
 from tracking.workspace import file_name
 
 if TYPE_CHECKING:
@@ -17,23 +19,25 @@ BEST_PARAMS = "best.toml"
 
 
 def write_outputs(records: StudyRecords, runs: "pd.DataFrame", folder: Path) -> None:
-    """Writes to `folder` the winner of the study in `records`, and each instance's best schedule among `runs`."""
-    if not write_winner(StoredStudy.read(records.header()), folder):
+    """Writes to `folder` the winner of the study in `records`, and each instance's best solution among `runs`."""
+    study = records.study()
+    if not write_winner(study, folder):
         (folder / BEST_PARAMS).unlink(missing_ok=True)
-    write_schedules(records, runs, folder)
+    write_solutions(records, study.definition.criterion.problem, runs, folder)
 
 
-def write_schedules(archive: "Archive", runs: "pd.DataFrame", folder: Path) -> None:
-    """Writes to `folder` each instance's best schedule among `runs`, which `archive` holds."""
+def write_solutions(archive: "Archive", problem: Problem[Any], runs: "pd.DataFrame", folder: Path) -> None:
+    """Writes to `folder` each instance's best solution among `runs`, which `archive` holds."""
     from studies.analysis.summary import best_runs
 
-    stale = set(folder.glob("schedules/*.json"))
+    if not problem.solution_name:
+        return
+    folder /= f"{problem.solution_name}s"
+    stale = set(folder.glob("*.json"))
     for run in best_runs(runs).itertuples():
-        schedule = archive.schedule(run.key)
-        if not schedule.operations:  # the checked value of an opaque problem
-            continue
-        path = folder / "schedules" / f"{file_name(run.instance)}.json"
-        schedule.save(path, instance=run.instance, solver=run.solver, seed=int(run.seed), run=run.run)
+        path = folder / f"{file_name(run.instance)}.json"
+        details = {"instance": run.instance, "solver": run.solver, "seed": int(run.seed), "run": run.run}
+        write_text(path, problem.solution_text(archive.result(run.key), **details))
         stale.discard(path)
     for path in stale:
         path.unlink()

@@ -2,8 +2,9 @@
 
 from itertools import groupby
 
-from solver.overview import FailureGroup, NodeUse, Overview, Standing
+from solver.criterion import rpd_text
 from solver.parameters.ranges import as_text
+from tracking.records.overview import FailureGroup, NodeUse, Overview, Standing
 
 _BRIEF_STANDINGS = 8
 _BRIEF_CAUSES = 3
@@ -26,12 +27,12 @@ def _standings(overview: Overview, brief: bool) -> list[str]:
         if has_stages:
             lines.append(f"With {stage}:")
         shown = list(rows)[: _BRIEF_STANDINGS if brief else None]
-        lines += [f"{rank:3}. {_standing(row)}" for rank, row in enumerate(shown, 1)]
+        lines += [f"{row.rank:3}. {_standing(row)}" for row in shown]
     return lines
 
 
 def _standing(row: Standing) -> str:
-    mean = "-" if row.mean_rpd is None else f"{row.mean_rpd:.2f}%"
+    mean = "-" if row.mean_rpd is None else rpd_text(row.mean_rpd)
     failed = f"  ({row.failed:,} of {row.runs:,} runs failed)" if row.failed else ""
     return f"{mean:>8}  {row.solver}{failed}"
 
@@ -41,13 +42,12 @@ def _search(overview: Overview) -> list[str]:
         return []
     first = overview.incumbents[0]
     best = overview.incumbents[-1]
-    estimate = f"Incumbent: trial {best.trial}, with an estimated mean RPD of {best.mean_rpd:.2f}%"
+    estimate = f"Incumbent: trial {best.trial}, with an estimated RPD of {rpd_text(best.mean_rpd)}"
     if best.trial != first.trial:
-        estimate += f" (the first incumbent has {first.mean_rpd:.2f}%)"
+        estimate += f" (the first incumbent has {rpd_text(first.mean_rpd)})"
     values = ", ".join(f"{name} = {_short(value)}" for name, value in best.params.items())
-    shares = [f"{name} {share:.0%}" for name, share in overview.importances.items() if share >= _LEAST_SHARE][
-        :_MOST_IMPORTANCES
-    ]
+    shares = [f"{name} {share:.0%}" for name, share in overview.importances.items() if share >= _LEAST_SHARE]
+    del shares[_MOST_IMPORTANCES:]
     return [estimate, f"  {values}", f"What matters: {', '.join(shares) or 'no parameter stands out from noise'}"]
 
 

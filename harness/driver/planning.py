@@ -3,22 +3,20 @@
 from collections.abc import Callable
 from contextlib import suppress
 from statistics import fmean
-from typing import NamedTuple, NotRequired, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from harness.driver.edits import edit_cautions
-from harness.driver.rejections import stored_rejections
 from harness.driver.restart import restart_cautions
 from harness.driver.shared_runs import name_cautions
 from harness.driver.timekeeping import Timekeeper
-from instances.problem import Problem
-from solver.budget import Budget
+from instances.interface import AnyInstance
+from solver.budget import stored_budget
 from solver.interface import Task
-from solver.overview import Incumbent
 from solver.parameters.ranges import Params
-from solver.runs import Outcome, RunRequest
+from solver.results import Outcome
+from solver.runs import RunRequest
 from studies.analysis.summary import design_warnings
 from studies.clock import SearchClock
-from studies.definition import Definition
 from studies.kinds.registry import cautions, kind_of
 from studies.protocol import Slot, TrialRecord
 from studies.study import Contender, Study, StudyBudget
@@ -26,6 +24,7 @@ from studies.tuning.budget import ablation_runs
 from studies.tuning.holdout import count_test_runs
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.writer import Recorder
+from tracking.records.overview import Incumbent
 from tracking.workspace import Workspace
 
 _OVERHEAD_SECONDS = 0.002  # of a core for each run: checking, the ledger and MLflow
@@ -88,16 +87,15 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     winner = None
     is_done = False
     search_seconds = study.tuning.max_seconds if study.tuning else None
-    warnings = cautions(study) + kind.design_cautions(study) + design_warnings(Definition.of(study))
+    warnings = cautions(study) + kind.design_cautions(study) + design_warnings(study.definition)
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
             warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
             warnings += edit_cautions(ledger, study, workspace)
-            recorder = Recorder(ledger, study.name, study.objective)
+            recorder = Recorder(ledger, study.name, study.criterion)
             timekeeper = Timekeeper(study, recorder, now=lambda: 0.0)
             search_seconds = timekeeper.seconds_left()
-            rejected = stored_rejections(ledger, study)
-            rehearsal = _Rehearsal(lambda key: rejected.get(key) or recorder.finished(key), timekeeper.clock)
+            rehearsal = _Rehearsal(recorder.finished, timekeeper.clock)
             with suppress(_UnknownError):
                 if best := kind.conduct(study, rehearsal).get("best"):
                     winner = best["params"]
@@ -187,19 +185,21 @@ class _Rehearsal:
 
 
 def _mean_seconds(study: Study) -> float | None:
-    by_size = sorted(study.all_instances, key=lambda instance: getattr(instance, "operations", 0))
+    by_size = sorted(study.all_instances, key=study.criterion.problem.size)
     count = min(_SAMPLED_INSTANCES, len(by_size))
     sample = [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
     times = [_seconds(c, instance, given) for given in study.budgets for c in study.contenders for instance in sample]
     return None if None in times else fmean(time for time in times if time is not None)
 
 
-def _seconds(contender: Contender, instance: Problem, given: StudyBudget) -> float | None:
+def _seconds(contender: Contender, instance: AnyInstance, given: StudyBudget) -> float | None:
     contender = given.time_of or contender
     budget = given.limit
     if budget.seconds or not contender.solver.built_in:
         return budget.seconds
     wanted = budget.as_dict()[budget.unit]
     tried = min(wanted, _PROBE[budget.unit])
-    task = Task(instance, contender.params, Budget(**{budget.unit: tried}), seed=1, objective=contender.objective)  # type: ignore[arg-type]
+    task: Task[Any] = Task(
+        instance, contender.params, stored_budget({budget.unit: tried}), seed=1, objective=contender.objective
+    )
     return contender.solver.solve(task).seconds * wanted / tried

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
 from harness.driver.overview_text import overview_lines
-from solver.overview import Overview
+from tracking.records.overview import Overview
 
 _LOG_SECONDS = 10
 _LOG_OVERVIEW_SECONDS = 30

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.driver.outputs import write_outputs
-from studies.definition import StoredStudy
 from studies.kinds.registry import draw_conclusions, kind_of
 from studies.report.content import ReportData
 from studies.report.page import write_report
@@ -29,7 +28,7 @@ def other_stages(records: StudyRecords, workspace: Workspace) -> dict[str, Repor
 
 def report_data(records: StudyRecords, workspace: Workspace) -> ReportData:
     """All that `workspace` knows of the study in `records`."""
-    study = StoredStudy.read(records.header())
+    study = records.study()
     study = replace(study, state=workspace.true_state(study.name, study.state))
     runs = runs_frame(records)
     params = records.trial_params()

@@ -6,7 +6,6 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from harness.driver.outputs import BEST_PARAMS, write_winner
-from studies.definition import Definition, StoredStudy
 from studies.study import Study
 from studies.tuning.cautions import why_another_search
 from tracking.ledger.reader import StudyRecords, study_names
@@ -16,8 +15,8 @@ def restart_cautions(ledger: Connection, study: Study) -> list[str]:
     """A warning, if running `study` would replace a search that `ledger` holds under its name."""
     if study.name not in study_names(ledger):
         return []
-    stored = StoredStudy.read(StudyRecords(ledger, study.name).header())
-    cause = why_another_search(stored.definition, Definition.of(study))
+    stored = StudyRecords(ledger, study.name).study()
+    cause = why_another_search(stored.definition, study.definition)
     notice = (
         f"Running {study.name} again starts another search, since {cause}. Its trials replace those of the stored "
         "one in the export and the report; to keep both, give the study another name."
@@ -28,7 +27,7 @@ def restart_cautions(ledger: Connection, study: Study) -> list[str]:
 def keep_winner(ledger: Connection, name: str, folder: Path) -> Path | None:
     """Saves the stored winner as best-1.toml, or under the next free number."""
     if not (folder / BEST_PARAMS).is_file():
-        write_winner(StoredStudy.read(StudyRecords(ledger, name).header()), folder)
+        write_winner(StudyRecords(ledger, name).study(), folder)
     if not (folder / BEST_PARAMS).is_file():
         return None
     names = (folder / BEST_PARAMS.replace(".", f"-{number}.") for number in count(1))

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
@@ -15,20 +15,20 @@ from harness.cluster.keeper.pool import ROLE, KeeperPool
 from harness.cluster.start import is_connected
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
-from harness.driver.watching.watcher import Watcher
+from harness.driver.watcher import Watcher
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.host import standby
-from solver.overview import Incumbent
 from solver.parameters.ranges import Params
-from solver.rejection import REJECTED
-from solver.runs import Outcome, RunRequest
+from solver.results import Outcome
+from solver.runs import RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot, TrialRecord
 from studies.study import Study
 from tracking.leases import Lease
 from tracking.ledger.writer import Recorder, RunRow, SolvedRun
 from tracking.mirror.process import MirrorProcess
+from tracking.records.overview import Incumbent
 
 if TYPE_CHECKING:
     from harness.cluster.pool import Pool
@@ -50,13 +50,9 @@ class LedgerRunner:
         cpus: int | None,
         address: str | None,
         now: Callable[[], float] = time.monotonic,
-        rejected: Mapping[str, Outcome] | None = None,
         lease: Lease | None = None,
     ) -> None:
-        """`rejected` has the ledger's runs that rejected their configuration, by key.
-
-        The study stops if its `lease` of the workspace is lost.
-        """
+        """The study stops if its `lease` of the workspace is lost."""
         self._study = study
         self._lease = lease
         self._recorder = recorder
@@ -68,8 +64,6 @@ class LedgerRunner:
         self._cluster = ExitStack()
         self._pool: Pool | KeeperPool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
-        self._rejected = dict(rejected or {})
-        self._failed |= self._rejected
         self._backlog: deque[RunRequest] = deque()
         self._waiting: dict[str, list[RunRow]] = {}  # the rows that wait for each run, by its key
         self._last_work = 0.0
@@ -105,7 +99,7 @@ class LedgerRunner:
         row = self._recorder.row_for(request, *slot)
         outcome = self._recorder.claim(row, failures_too=key in self._failed)
         if outcome:
-            self._any_success |= outcome.makespan is not None or key in self._rejected
+            self._any_success |= not outcome.ending.is_fault
             self._display.advance(1, from_ledger=True)
             self._watcher.add(row, outcome)
             self._watcher.renew_if_due()
@@ -175,7 +169,7 @@ class LedgerRunner:
         self._timekeeper.note()
         outcomes = self._recorder.record(solved)
         for run, outcome in zip(solved, outcomes, strict=True):
-            if outcome.makespan is None:
+            if outcome.ending.is_fault:
                 self._failed[run.request.key] = outcome
             else:
                 self._any_success = True
@@ -183,9 +177,7 @@ class LedgerRunner:
             self._watcher.add(run.rows[0], outcome, run.result)
             for row in run.rows[1:]:
                 self._watcher.add(row, outcome)
-            if run.result.error and run.result.error.startswith(REJECTED):
-                self._any_success = True  # the solver works
-            elif run.result.error:
+            if run.result.error and run.result.ending.is_fault:
                 self._failures += 1
                 self._causes.setdefault(run.request.solver.name, run.result.error.split("\n")[0])
                 self._display.failure(self._describe(run), run.result.error)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from sqlite3 import Connection
 
-from studies.definition import Definition
 from studies.study import Study
 from tracking.ledger.reader import StudyRecords, study_names
 
@@ -22,7 +21,7 @@ def name_cautions(ledger: Connection, study: Study) -> list[str]:
         known_as[instance.digest].add((instance.name, instance.edition))
     for name in study_names(ledger):
         records = StudyRecords(ledger, name)
-        definition = Definition.read(records.header()["definition"])
+        definition = records.definition()
         if any(solver.version in unknown for solver in definition.all_solvers):
             for instance_name, digest in definition.all_instances.items():
                 if digest in known_as:

@@ -10,10 +10,8 @@ from typing import Any
 
 from instances.arguments import as_path, wrong_argument
 from instances.errors import InputError
-from instances.problem import stored_text
 from solver.custom.bundle import Bundle
-from solver.custom.study_copy import StudyCopy
-from studies.definition import Definition, StoredStudy
+from solver.problems.registry import stored_text
 from studies.file.loading import built_in_studies
 from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS
 from studies.file.portable.python_keys import document_of
@@ -22,6 +20,8 @@ from studies.file.stages import StudyFileStages, StudySource
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.handover.copies import KeptCopy, keep_copy, read_copy
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
+from tracking.records.definition import Definition
+from tracking.records.study_copy import StudyCopy
 from tracking.workspace import Workspace
 
 
@@ -51,7 +51,7 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
         copy = read_copy(ledger, name) if name in study_names(ledger) else None
         if copy is None:
             return None
-        folder = Path(StudyRecords(ledger, name).header()["folder"])
+        folder = Path(StudyRecords(ledger, name).study().folder)
     if root := _restored_root(copy, folder, workspace):
         return root / copy.study_file  # its receiver may have edited it
     if os.path.isfile(f"{source}.toml"):
@@ -77,7 +77,7 @@ def code_folder(connection: Connection, study: str) -> Path | None:
 
 def copy_now(records: StudyRecords) -> KeptCopy:
     """For a study of an earlier release, which kept no copy. Raises if its files are gone, or have changed."""
-    study = StoredStudy.read(records.header())
+    study = records.study()
     keys = tomllib.loads(study.text)
     keys["name"] = study.definition.stage.of if study.definition.stage else study.name
     if "stages" not in keys:
@@ -117,7 +117,7 @@ def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None
         with suppress(OSError):
             if (root / path).read_bytes() == content:
                 (root / path).unlink()
-    for path in copy.opaque:
+    for path in copy.attachments:
         if (root / path).is_symlink():
             (root / path).unlink()
     for inner, _, _ in os.walk(root, topdown=False):

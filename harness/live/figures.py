@@ -6,7 +6,7 @@ from studies.report.instance_plots import instance_plots
 from studies.report.live.views import Picture
 from studies.report.templates import Image
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.instance_runs import instance_runs
+from tracking.ledger.frames import instance_runs
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace
@@ -16,13 +16,14 @@ _drawing = threading.Lock()  # Matplotlib's style is global
 
 
 def instance_figures(workspace: Workspace, study: str, instance: str) -> list[Picture]:
-    """The convergence curves of `study` on `instance`, and its best schedule."""
+    """The convergence curves of `study` on `instance`, and its best solution."""
     with _drawing, open_ledger(workspace) as ledger, transaction(ledger, "DEFERRED"):
         records = StudyRecords(ledger, study)
         trials = _leading_trials(records)
         runs, in_all = instance_runs(records, instance, trials, _MOST_RUNS)
         pictures = []
-        for plot in instance_plots(runs, records, records.definition().labels, trials):
+        labels = [solver.label for solver in records.definition().all_solvers]
+        for plot in instance_plots(runs, records, labels, trials):
             caption = plot.caption
             if plot.name.startswith("convergence") and len(runs) < in_all:
                 caption += f" Drawn from a random {_MOST_RUNS:,} of the instance's {in_all:,} runs."

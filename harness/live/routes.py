@@ -9,7 +9,7 @@ from studies.report.live import pages
 from tracking.dashboards.addresses import experiment_page, experiments_page, trials_page
 from tracking.dashboards.loopback import reading_app
 from tracking.dashboards.serving import Dashboard, Dashboards
-from tracking.ledger.bulletin import header_and_experiment, watching
+from tracking.ledger.bulletin import study_and_experiment, watching
 from tracking.workspace import Workspace
 
 _SERVER_SECONDS = 5  # that a team's MLflow server has to tell where a study is
@@ -60,8 +60,8 @@ def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) ->
 
 def _to_mlflow(workspace: Workspace, study: str, own: Dashboard) -> AnyResponse:
     with watching(workspace) as source:
-        header, experiment = header_and_experiment(source, study)
-    mirror = header["mirror"].rstrip("/")
+        stored, experiment = study_and_experiment(source, study)
+    mirror = stored.mirror.rstrip("/")
     if mirror.startswith(("http://", "https://")):
         # A server that wants a login tells us nothing, but the user's browser may be let in.
         return redirect(experiment_page(mirror, experiment, _SERVER_SECONDS) or experiments_page(mirror))

@@ -4,22 +4,20 @@ from dataclasses import replace
 from sqlite3 import Connection, Row
 
 from harness.driver.progress import duration
-from harness.driver.watching import overview_of
+from harness.driver.recounting import overview_of
 from harness.live.background import Background
 from instances.errors import InputError, unknown
-from solver.overview import Overview
-from studies.conclusions import Conclusions
-from studies.definition import StoredStudy
 from studies.kinds.registry import draw_conclusions
 from studies.report.live.views import StudyView
 from tracking.ledger.bulletin import Bulletin, Posting, watching
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.reader import StudyRecords, study_rows
+from tracking.records.conclusions import Conclusions
+from tracking.records.overview import Overview
 from tracking.workspace import Workspace
 
 _PATIENCE = 0.25  # seconds, in which a small study is worked out
-_STUDIES = "SELECT name, uid, state, change, updated FROM studies ORDER BY created DESC"
 
 
 class StudyViews:
@@ -36,7 +34,7 @@ class StudyViews:
         with watching(self._workspace) as ledger:
             if isinstance(ledger, Bulletin):
                 return _from_bulletin(ledger, name)
-            rows = {row["name"]: row for row in ledger.execute(_STUDIES)}
+            rows = {row["name"]: row for row in study_rows(ledger)}
             if not rows:
                 raise InputError("no study is left in this workspace")
             states = {study: self._workspace.true_state(study, row["state"]) for study, row in rows.items()}
@@ -62,13 +60,11 @@ class StudyViews:
         name = row["name"]
         version = (*row, state)
         records = StudyRecords(ledger, name)
-        header = records.header()
-        study = replace(StoredStudy.read(header), state=state)
-        view = StudyView(study, mirror=header["mirror"])
+        view = StudyView(replace(records.study(), state=state))
         stored = read_overview(records)
         if stored and state == "running":
             return replace(view, overview=stored.overview, time_left=_time_left(stored.overview))
-        if stored and stored.change == row["change"]:
+        if stored and stored.is_of(row["change"]):
             view = replace(view, overview=stored.overview)
             self._resting[name] = (version, view)
             return view
@@ -78,7 +74,7 @@ class StudyViews:
             if state != "running":
                 self._resting[name] = (version, view)
             return view
-        meanwhile = stored.overview if stored else answer.value
+        meanwhile = stored.overview if stored and not stored.is_outdated else answer.value
         return replace(view, overview=meanwhile, problem=answer.problem)
 
     def _work_out_overview(self, name: str) -> Overview:
@@ -90,23 +86,23 @@ class StudyViews:
 
         with open_ledger(self._workspace) as ledger, transaction(ledger, "DEFERRED"):
             records = StudyRecords(ledger, name)
-            return draw_conclusions(StoredStudy.read(records.header()), brief_frame(records), records.trial_params())
+            return draw_conclusions(records.study(), brief_frame(records), records.trial_params())
 
 
 def _from_bulletin(bulletin: Bulletin, name: str | None) -> tuple[StudyView, list[StudyView]]:
     """As `StudyViews.look`, while another machine has the ledger."""
-    postings = sorted(bulletin.studies.values(), key=lambda posting: -posting.header["created"])
-    views = {posting.header["name"]: _posted_view(posting, bulletin.machine) for posting in postings}
+    postings = sorted(bulletin.studies.values(), key=lambda posting: -posting.study.created)
+    views = {posting.study.name: _posted_view(posting, bulletin.machine) for posting in postings}
     states = {study: view.study.state for study, view in views.items()}
     name = name or _latest(states, {study: view.study.updated for study, view in views.items()})
-    return _posted_view(bulletin.study(name), bulletin.machine), list(views.values())
+    return _posted_view(bulletin.posting(name), bulletin.machine), list(views.values())
 
 
 def _posted_view(posting: Posting, machine: str) -> StudyView:
-    study = StoredStudy.read(posting.header)
+    study = posting.study
     overview = posting.overview or Overview(posting.counts["runs"], posting.counts["failed"])
     time_left = _time_left(overview) if study.state == "running" else None
-    return StudyView(study, posting.header["mirror"], overview, time_left, elsewhere=machine)
+    return StudyView(study, overview, time_left, elsewhere=machine)
 
 
 def _latest(states: dict[str, str], updated: dict[str, float]) -> str:

@@ -14,7 +14,7 @@ from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
 
 
-def check_problem(instance: Instance, objective: Objective) -> None:
+def check_instance(instance: Instance, objective: Objective) -> None:
     if not find_spec("ortools"):
         raise InputError('cpsat needs OR-Tools; in a checkout of shoptune, run: pip install ".[cpsat]"')
     if objective != MAKESPAN:
@@ -24,7 +24,7 @@ def check_problem(instance: Instance, objective: Objective) -> None:
 
 
 def solve(task: Task) -> Schedule:
-    check_problem(task.instance, task.objective)
+    check_instance(task.instance, task.objective)
     from solver.cpsat.proving import prove
 
     return prove(task)
@@ -45,6 +45,6 @@ CPSAT = Solver(
     solve=solve,
     prepare=prepare,
     default_budget=Budget(seconds=30),
-    check_problem=check_problem,
+    check_instance=check_instance,
     objectives_revision=1,
 )

@@ -14,7 +14,8 @@ from solver.host.interrupting import run_interruptibly
 from solver.interface import Task
 from solver.schedules.checker import check_schedule
 from solver.schedules.objectives import MAKESPAN
-from solver.schedules.schedule import Point, Schedule
+from solver.schedules.rows import Point
+from solver.schedules.schedule import Schedule
 
 # CP-SAT counts its work in deterministic seconds, which makes budgets in these two units repeatable.
 _EVALUATIONS_A_SECOND = 100_000

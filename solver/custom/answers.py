@@ -1,77 +1,117 @@
-"""What a command leaves behind: a schedule or a number, and its last words if it failed."""
+"""What a user's solver answers: its value, its solution and its improvements; and a command's last words."""
 
-import json
 import math
 import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
+from numbers import Number
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
+
+import numpy as np
 
 from instances.errors import InputError, ShoptuneError, quote
+from solver.results import Ending, RunError, thin
 from solver.schedules.measurements import checked_measurements
-from solver.schedules.schedule import Schedule, read_schedule
+from solver.schedules.rows import Point
 
 _KEPT_BYTES = 3000
-_SEARCHED_BYTES = 2**24
+_MOST_TEXT_BYTES = 2**28
+_MOST_POINTS = 2000
+_LONGEST_LINE = 2**16
+SEARCHED_BYTES = 2**24
 # A line that holds nothing but a number. Infinity and NaN count, so that an earlier line is not taken in their place.
 NUMBER_LINE = r"(?i)(?:^|(?<=\r))[ \t]*([-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan))[ \t\r]*$"
-_JSON_START = re.compile(r"(?m)^\{|(?<=\})\{")
 _MISSING_FILE = re.compile(
     r"No module named|No such file|cannot open|can't open|Cannot find module|Can't locate|: not found", re.IGNORECASE
 )
 
 
-def read_answer(path: Path) -> Schedule:
-    if not path.exists() or not path.stat().st_size:
-        raise ShoptuneError("the command wrote no schedule")
+class OutputFile(NamedTuple):
+    """The file that holds a command's solution."""
+
+    path: Path
+
+    def text(self) -> str:
+        if self.path.stat().st_size > _MOST_TEXT_BYTES:
+            raise ShoptuneError(f"an output of over {_MOST_TEXT_BYTES // 2**20} MiB needs a checker that is a command")
+        return self.path.read_text(encoding="utf-8", errors="replace")
+
+
+class Improvements:
+    """The costs that a solver reports as it goes, each below all before it. `sign` is -1 if more is better."""
+
+    def __init__(self, sign: float = 1) -> None:
+        self.evaluations = 0  # the most that were reported
+        self.points: list[Point] = []
+        self._sign = sign
+
+    def add(self, value: float, seconds: float, evaluations: int = 0) -> None:
+        """A value that is not finite means that there is no solution yet."""
+        self.evaluations = max(self.evaluations, evaluations)
+        cost = self._sign * value
+        if not math.isfinite(cost) or (self.points and cost >= self.points[-1].makespan):
+            return
+        self.points.append(Point(self.evaluations, seconds, cost))
+        if len(self.points) > _MOST_POINTS:
+            self.points = list(thin(self.points, _MOST_POINTS // 2))
+
+
+class PrintedImprovements:
+    """Adds each match of `pattern` in a command's output to `improvements`, when its line is complete."""
+
+    def __init__(self, pattern: str, improvements: Improvements) -> None:
+        self._pattern = re.compile(pattern, re.MULTILINE)
+        self._improvements = improvements
+        self._unfinished = b""
+
+    def listen(self, data: bytes, seconds: float) -> None:
+        """`data` is the next piece of the output, which came `seconds` after the start."""
+        lines, _, rest = (self._unfinished + data).replace(b"\r", b"\n").rpartition(b"\n")
+        self._unfinished = rest[-_LONGEST_LINE:]
+        for found in self._pattern.findall(lines.decode(errors="replace")):
+            with suppress(ValueError):
+                self._improvements.add(float(found), seconds)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a solver left, before its problem has checked it."""
+
+    value: float | None  # the one that it claims; it need not claim one if it gives a solution
+    seconds: float
+    output: Any = None  # an `OutputFile`, or what a function returned
+    evaluations: int = 0
+    improvements: Improvements = field(default_factory=Improvements)
+    measurements: dict[str, float] = field(default_factory=dict)
+
+    def history_to(self, cost: float) -> tuple[Point, ...]:
+        """Of a run that came to this `cost`, without what was reported as better still and not delivered."""
+        if not self.improvements.points:
+            return ()
+        points = [point for point in self.improvements.points if point.makespan >= cost]
+        if not points or cost < points[-1].makespan:
+            points.append(Point(self.evaluations, self.seconds, cost))
+        return tuple(points)
+
+
+def as_number(value: Any) -> float | None:
+    """Of Python's or NumPy's number; None of anything else, and of a bool."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    if not isinstance(value, Number) or isinstance(value, bool | complex | np.complexfloating):
+        return None
     try:
-        return read_schedule(path)
-    except InputError as error:
-        raise ShoptuneError(str(error).replace(str(path), "the command's schedule")) from None
-
-
-class LastSchedule:
-    """The last whole schedule in the file at `path`, which a program adds to or writes anew until it is stopped."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._stamp: tuple[int, int] | None = None
-        self._text: str | None = None
-
-    def look(self) -> None:
-        """Remembers the schedule that is there now, since the program may be stopped halfway through the next."""
-        with suppress(OSError):
-            status = self.path.stat()
-            if (status.st_mtime_ns, status.st_size) != self._stamp:
-                self._stamp = status.st_mtime_ns, status.st_size
-                with self.path.open("rb") as file:
-                    self._text = _last_document(_end(file, _SEARCHED_BYTES)) or self._text
-
-    def read(self) -> Schedule:
-        """Call this when the program has ended."""
-        self._stamp = None
-        self.look()
-        if self._text is None:
-            return read_answer(self.path)
-        whole = self.path.with_name("last-schedule.json")
-        whole.write_text(self._text, encoding="utf-8")
-        return read_answer(whole)
-
-
-def _last_document(text: str) -> str | None:
-    for start in reversed([match.start() for match in _JSON_START.finditer(text)]):
-        with suppress(ValueError, RecursionError):
-            document, end = json.JSONDecoder().raw_decode(text, start)
-            if "operations" in document:
-                return text[start:end]
-    return None
+        return float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        return math.inf
 
 
 def drop_cut_line(out: IO[bytes], pattern: str) -> None:
     """A program that was killed may have printed 9 of 900. Such a line counts only if there is no other answer."""
-    start = out.seek(max(0, out.seek(0, os.SEEK_END) - _SEARCHED_BYTES))
+    start = out.seek(max(0, out.seek(0, os.SEEK_END) - SEARCHED_BYTES))
     whole, _, cut = out.read().rpartition(b"\n")
     if cut and b"\r" not in cut and re.search(pattern, whole.decode(errors="replace"), re.MULTILINE):
         out.truncate(start + len(whole))
@@ -79,7 +119,7 @@ def drop_cut_line(out: IO[bytes], pattern: str) -> None:
 
 def misses_a_file(log: IO[bytes]) -> bool:
     """Whether the error output says that a module or a file was not found."""
-    return bool(_MISSING_FILE.search(_end(log, _KEPT_BYTES)))
+    return bool(_MISSING_FILE.search(end_of(log, _KEPT_BYTES)))
 
 
 def check_pattern(pattern: str, key: str = "result") -> None:
@@ -93,7 +133,7 @@ def check_pattern(pattern: str, key: str = "result") -> None:
 
 def printed_number(out: IO[bytes], pattern: str) -> float:
     """The last match counts, since many programs print each improvement."""
-    found = re.findall(pattern, _end(out, _SEARCHED_BYTES), re.MULTILINE)
+    found = re.findall(pattern, end_of(out, SEARCHED_BYTES), re.MULTILINE)
     if not found and pattern == NUMBER_LINE:
         raise ShoptuneError("no line of the output is a number; print the value on a line of its own")
     if not found:
@@ -103,22 +143,22 @@ def printed_number(out: IO[bytes], pattern: str) -> float:
             return number
     except ValueError:
         pass
-    raise ShoptuneError(f"the command's result {quote(found[-1])} is not a finite number")
+    raise RunError(f"the command's result {quote(found[-1])} is not a finite number", Ending.INVALID)
 
 
 def has_match(out: IO[bytes], pattern: str) -> bool:
     """Whether `printed_number` would find something."""
-    return bool(re.search(pattern, _end(out, _SEARCHED_BYTES), re.MULTILINE))
+    return bool(re.search(pattern, end_of(out, SEARCHED_BYTES), re.MULTILINE))
 
 
 def last_text(file: IO[bytes]) -> str:
     """As much of its end as a message may hold."""
-    return _end(file, _KEPT_BYTES)
+    return end_of(file, _KEPT_BYTES)
 
 
 def printed_measurements(patterns: Mapping[str, str], out: IO[bytes], log: IO[bytes]) -> dict[str, float]:
     """The last match of each pattern in the output, or else in the error output. Without one there is no value."""
-    texts = [_end(file, _SEARCHED_BYTES) for file in (log, out)]
+    texts = [end_of(file, SEARCHED_BYTES) for file in (log, out)]
     numbers: dict[str, Any] = {}
     for name, pattern in patterns.items():
         if found := [match for text in texts for match in re.findall(pattern, text, re.MULTILINE)]:
@@ -126,7 +166,7 @@ def printed_measurements(patterns: Mapping[str, str], out: IO[bytes], log: IO[by
     try:
         return checked_measurements(numbers)
     except InputError as error:
-        raise ShoptuneError(f"the command printed invalid {error}") from None
+        raise RunError(f"the command printed invalid {error}", Ending.INVALID) from None
 
 
 def _as_number(text: str) -> float | str:
@@ -138,11 +178,14 @@ def _as_number(text: str) -> float | str:
 
 def last_words(out: IO[bytes], log: IO[bytes]) -> str:
     """The last line of each stream, for the message's first line; then all that is kept of them."""
-    ends = {name: text for name, file in [("error output", log), ("output", out)] if (text := _end(file, _KEPT_BYTES))}
+    ends = {
+        name: text for name, file in [("error output", log), ("output", out)] if (text := end_of(file, _KEPT_BYTES))
+    }
     lines = "".join(f"; its {name} ends: {text.splitlines()[-1][-300:]}" for name, text in ends.items())
     return lines + "".join(f"\n{name}:\n{text}" for name, text in ends.items() if "\n" in text or len(text) > 300)
 
 
-def _end(file: IO[bytes], size: int) -> str:
+def end_of(file: IO[bytes], size: int) -> str:
+    """The text of its last so many bytes."""
     file.seek(max(0, file.seek(0, os.SEEK_END) - size))
     return file.read().decode(errors="replace").replace("\0", "").replace("\r\n", "\n").strip()

@@ -1,48 +1,123 @@
-"""A solver that is a Python function."""
+"""The launcher of a solver that is a Python function."""
 
+import ast
 import inspect
-import json
 import os
 import sys
+import textwrap
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from instances.errors import InputError, ShoptuneError, quote, unknown
-from instances.generator import generate
 from solver.budget import Budget
 from solver.custom import descendants
 from solver.custom.declaring import check_declared
 from solver.custom.importing import Code, find_code, import_from, importable
-from solver.custom.name_reading import reads_names
 from solver.custom.sources import OURS, is_installed, own_roots
 from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
-from solver.runs import storable
-from solver.schedules.measurements import checked_measurements, measurements_in
-from solver.schedules.schedule import Schedule, schedule_from_json
+from solver.parameters.ranges import Parameter
+from solver.results import RunError, storable
 
-DEFAULT_BUDGET = Budget(evaluations=10_000)
+_DEFAULT_BUDGET = Budget(evaluations=10_000)
 _FILES_HINT = " (a run has its own working directory; list the files that it needs from the study's folder in `files`)"
 
 
-def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path] = ()) -> Solver:
+class UserFunction(Protocol):
+    """A user's Python function, in a form that travels."""
+
+    def warm_up(self) -> None:
+        """Imports what it needs."""
+
+    def opened(self, blame: str = "") -> AbstractContextManager[Callable[..., Any]]:
+        """The function, in its own working directory. An error inside becomes a message that starts with `blame`."""
+
+
+class FunctionDialect(Protocol):
+    """What this launcher asks of a problem. `solver.problems.dialect` explains each part."""
+
+    @property
+    def problem(self) -> str: ...
+    def adapted(self, solver: Solver) -> Solver: ...
+    def refusal(self, function: Callable[..., Any]) -> str | None: ...
+    def warm_up(self) -> None: ...
+    def presented(self, instance: Any) -> AbstractContextManager[Any]: ...
+    def call(self, function: Callable[..., Any], task: Task[Any]) -> Any: ...
+    def judged(self, task: Task[Any], answer: Any) -> Any: ...
+
+
+@dataclass(frozen=True)
+class FoundFunction:
+    """A user's function, wherever it was found. The other fields become those of its `Solver`."""
+
+    function: UserFunction
+    name: str
+    version: str
+    summary: str
+    parameters: Mapping[str, Parameter]
+    rules: Mapping[str, Any]  # its `forbidden` and its `starts`
+    uncovered: tuple[str, ...] = ()
+    reads_names: bool = False
+    files: dict[str, tuple[bytes, bool]] = field(default_factory=dict)
+    outside: tuple[str, ...] = ()
+    refusal: str | None = None  # why no study of this problem can use it
+
+    def as_solver(self, dialect: FunctionDialect) -> Solver:
+        """For the problem of that `dialect`."""
+        solver = Solver(
+            self.name,
+            self.version,
+            self.summary,
+            self.parameters,
+            solve=partial(_solve, self.function, dialect),
+            prepare=partial(_prepare, self.function, dialect),
+            default_budget=_DEFAULT_BUDGET,
+            problem=dialect.problem,
+            built_in=False,
+            has_kernels=False,
+            check_instance=partial(_refuse, self.refusal) if self.refusal else None,
+            uncovered=self.uncovered,
+            reads_names=self.reads_names,
+            files=self.files,
+            outside=self.outside,
+            **self.rules,
+        )
+        return dialect.adapted(solver)
+
+
+def _refuse(cause: str, instance: object, objective: object) -> None:
+    raise InputError(cause)
+
+
+def _prepare(function: UserFunction, dialect: FunctionDialect) -> None:
+    dialect.warm_up()
+    function.warm_up()
+
+
+def _solve(function: UserFunction, dialect: FunctionDialect, task: Task[Any]) -> Any:
+    with dialect.presented(task.instance) as instance, function.opened() as opened:
+        answer = dialect.call(opened, replace(task, instance=instance))
+    return dialect.judged(task, answer)
+
+
+def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path], dialect: FunctionDialect) -> Solver:
     """`target` is `module:function`. It is imported now, to find mistakes early and to read its parameters."""
     bundled, function = find_function(target, folder, extra)
-    described = _describe(name, bundled.code.version, function, bundled.solve, bundled.prepare)
-    return replace(
-        described,
+    found = replace(
+        _described(name, function, bundled, dialect),
+        version=bundled.code.version,
         uncovered=bundled.code.uncovered,
         reads_names=reads_names(function),
         files=bundled.code.bundle.files,
         outside=bundled.code.outside,
-        function=bundled,
     )
+    return found.as_solver(dialect)
 
 
 def find_function(target: str, folder: Path, extra: Sequence[Path]) -> tuple["_Bundled", Any]:
@@ -108,35 +183,50 @@ def _original(entry: str, copies: Sequence[Path], folder: Path) -> str:
     return os.path.normpath(entry)
 
 
-def callable_solver(function: Callable[..., Any]) -> Solver:
+def callable_solver(function: Callable[..., Any], dialect: FunctionDialect) -> Solver:
     """For one `solve` in this process, where no version is needed."""
-    return _describe(
-        getattr(function, "__name__", "solver"), "", function, partial(call_function, function), compile_decoder
-    )
+    name = getattr(function, "__name__", "solver")
+    return _described(name, function, _AtHand(function), dialect).as_solver(dialect)
 
 
-def _describe(
-    name: str, version: str, function: Any, solve: Callable[[Task], Schedule], prepare: Callable[[], None]
-) -> Solver:
+class _AtHand(NamedTuple):
+    """A `UserFunction` that does not travel."""
+
+    function: Callable[..., Any]
+
+    def warm_up(self) -> None:
+        pass
+
+    def opened(self, blame: str = "") -> AbstractContextManager[Callable[..., Any]]:
+        return nullcontext(self.function)
+
+
+def _described(name: str, function: Any, held: UserFunction, dialect: FunctionDialect) -> FoundFunction:
     check_signature(name, function)
     parameters = dict(getattr(function, "parameters", {}))
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
     rules = getattr(function, "shoptune_rules", {})
-    solver = Solver(name, version, summary, parameters, solve, prepare, DEFAULT_BUDGET, built_in=False, **rules)
-    if _requires(function, "report"):
-        return replace(solver, check_problem=_refuse_report)
-    return solver
+    return FoundFunction(held, name, "", summary, parameters, rules, refusal=dialect.refusal(function))
 
 
-def _refuse_report(shop: Any, objective: Any) -> None:
-    raise InputError("`report` is for opaque instances; for a shop, the Decoder records each improvement")
+def keyword_of(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
+    """The argument of that `name`, if `function` takes it as a keyword."""
+    parameter = inspect.signature(function).parameters.get(name)
+    is_keyword = parameter and parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+    return parameter if is_keyword else None
+
+
+def requires(function: Callable[..., Any], name: str) -> bool:
+    """Only as a keyword without a default, since an older solver may have that `name` for something of its own."""
+    parameter = keyword_of(function, name)
+    return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
 
 
 def check_signature(name: str, function: Any) -> None:
     """Refuses what cannot be called as a solver."""
     try:
-        keywords = {keyword: None for keyword in ("objective", "report") if _requires(function, keyword)}
+        keywords = {keyword: None for keyword in ("objective", "report") if requires(function, keyword)}
         inspect.signature(function).bind("instance", "params", "budget", "seed", **keywords)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
@@ -161,24 +251,16 @@ class _Bundled:
         with working_directory(self.code), importable(self.code), descendants.marking(descendants.new_mark()):
             self.load()  # what this starts ends with this process
 
-    def prepare(self) -> None:
-        self.warm_up()
-        compile_decoder()
-
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         with (
             working_directory(self.code) as directory,
-            blaming(ShoptuneError, blame, self.code),
+            blaming(RunError, blame, self.code),
             importable(self.code),
         ):
             function = self.load()
             with directory.ending_strays():
                 yield function
-
-    def solve(self, task: Task) -> Schedule:
-        with self.opened() as function:
-            return call_function(function, task)
 
 
 @contextmanager
@@ -208,7 +290,8 @@ def blaming(
             elif origins and frame.filename in origins:
                 places.append(f"{origins[frame.filename]}, line {frame.lineno}, in {frame.name}")
         callers = "".join(f"\n  called from {place}" for place in reversed(places[-10:-1]))
-        raise kind(storable(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers)) from None
+        message = storable(": ".join(filter(None, [prefix, *places[-1:], cause])) + callers)
+        raise (RunError.reworded(error, message) if kind is RunError else kind(message)) from None
 
 
 def _misses_neighbour(error: BaseException, code: Code) -> bool:
@@ -220,71 +303,12 @@ def _misses_neighbour(error: BaseException, code: Code) -> bool:
     return not os.path.isdir(code.folder) or any(any(Path(code.folder).glob(pattern)) for pattern in patterns)
 
 
-def compile_decoder() -> None:
-    """So that no run is charged for it."""
-    from solver.decoding import Decoder, Solution
-
-    Decoder(generate(1, 1)).schedule(Solution([0], [0], [0]))
-
-
-def call_function(function: Callable[..., Any], task: Task) -> Schedule:
-    """One run of a user's `function`, with its answer as a schedule that is yet to be checked."""
-    from solver.decoding import Decoder, Solution, tallying
-
-    Decoder(task.instance, dict(task.objective.weights))  # its tables are start-up, as for our own solvers
-    aim = {"objective": dict(task.objective.weights)} if _requires(function, "objective") else {}
-    with tallying(task.objective) as tally:
-        answer = function(task.instance, dict(task.params), task.budget, task.seed, **aim)
-        seconds = tally.stopwatch.seconds
-    answer, measurements = _apart_from_measurements(answer)
-    if isinstance(answer, dict) and "sequence" in answer:
-        answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
-    if isinstance(answer, Solution):
-        answer = Decoder(task.instance, dict(task.objective.weights)).schedule(answer)
-    schedule = _as_schedule(answer)
-    evaluations, history = schedule.evaluations or tally.evaluations, schedule.history or tuple(tally.history)
-    return replace(schedule, seconds=seconds, evaluations=evaluations, history=history, measurements=measurements)
-
-
-def _apart_from_measurements(answer: Any) -> tuple[Any, dict[str, float]]:
-    """They may be the second of a pair, or be in a dict or a schedule."""
+def reads_names(function: Callable[..., Any]) -> bool:
+    """Whether the source of `function` takes `.name` or `.names` of its first argument. What it calls is not read."""
     try:
-        if type(answer) is tuple and len(answer) == 2 and isinstance(answer[1], Mapping):
-            first, inside = _apart_from_measurements(answer[0])
-            return first, inside | checked_measurements(answer[1])
-        if isinstance(answer, Schedule):
-            return answer, checked_measurements(answer.measurements)
-        if isinstance(answer, dict):
-            return {key: value for key, value in answer.items() if key != "measurements"}, measurements_in(answer)
-    except InputError as error:
-        raise ShoptuneError(f"the solver returned invalid {error}") from None
-    return answer, {}
-
-
-def _requires(function: Callable[..., Any], keyword: str) -> bool:
-    """Only as a keyword without a default, since an older solver may have that name for something of its own."""
-    parameter = inspect.signature(function).parameters.get(keyword)
-    return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
-
-
-def _as_schedule(answer: Any) -> Schedule:
-    """Whatever came back passes through JSON, which leaves plain, checked types."""
-    if isinstance(answer, Schedule):
-        history = [point._asdict() for point in answer.history]
-        answer = {"operations": answer.operations, "makespan": answer.makespan, "evaluations": answer.evaluations}
-        answer["history"] = history
-    document = {"operations": answer} if isinstance(answer, list) else answer
-    if not isinstance(document, dict) or not isinstance(document.get("operations"), list | tuple):
-        message = f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}"
-        if type(answer) is tuple:
-            message += '; to add measurements, return a pair such as (solution, {"restarts": 3})'
-        raise ShoptuneError(message)
-    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in document["operations"]]
-    try:
-        return schedule_from_json(json.loads(json.dumps(document | {"operations": rows}, default=_plain)))
-    except InputError as error:
-        raise ShoptuneError(f"the solver returned an invalid schedule: {error}") from None
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else repr(value)
+        instance = next(iter(inspect.signature(function).parameters))
+        tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
+    except (OSError, TypeError, SyntaxError):
+        return False
+    attributes = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
+    return any(ast.unparse(node) in (f"{instance}.name", f"{instance}.names") for node in attributes)

@@ -27,7 +27,7 @@ from solver.custom.sources import (
     own_roots,
     stays,
 )
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ class Stop(NamedTuple):
     watch: Callable[[], None]
 
 
-class Ending(NamedTuple):
+class Exit(NamedTuple):
     """How a process ended. `code` is None at the time limit, and negative for a signal."""
 
     code: int | None
@@ -51,7 +51,7 @@ def run_process(
     limit: float,
     stop: Stop | None,
     listen: Callable[[bytes, float], None] | None = None,
-) -> Ending:
+) -> Exit:
     """Runs `arguments` in `folder` with more environment `variables`, for up to `limit` seconds.
 
     Its output goes to `out`, and its error output to `log`. Nothing that it started is left.
@@ -91,8 +91,8 @@ def run_process(
                 process.wait(limit)
         elif not _ends_by(process, started + stop.seconds, stop.watch):
             _terminate(process, group, stop.watch)
-            return Ending(process.poll(), stop.seconds, stopped=True)
-        return Ending(process.returncode, time.perf_counter() - started)
+            return Exit(process.poll(), stop.seconds, stopped=True)
+        return Exit(process.returncode, time.perf_counter() - started)
 
 
 def _ends_by(process: subprocess.Popen[bytes], deadline: float, watch: Callable[[], None]) -> bool:

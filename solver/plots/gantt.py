@@ -19,7 +19,8 @@ from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
 from solver.schedules.labels import Labels
 from solver.schedules.ordering import setup_times
-from solver.schedules.schedule import Assignment, Schedule, as_schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule, as_schedule
 
 _MAX_ROWS = 160  # beyond this, rows get thinner and only some are labelled
 _BAR_HEIGHT = 0.8  # of a row
@@ -169,7 +170,7 @@ def _box(start: float, end: float, line: int, height: float) -> list[tuple[float
 
 def _draw_setups(axes: Axes, schedule: Schedule, panel: _Panel) -> None:
     """Each just before its operation, though the machine may be free for it sooner."""
-    setups = setup_times(schedule).items()
+    setups = setup_times(schedule.operations, schedule.labels).items()
     boxes = [_box(row.start - time, row.start, panel.line(row), _SETUP_HEIGHT) for row, time in setups if time]
     bars = PolyCollection(boxes, facecolors="white", edgecolors="#666666", linewidths=0.3, hatch="//////")
     bars.set(zorder=2.5, label="setups")  # over the operations, so that one that is in the way shows

@@ -12,7 +12,8 @@ from instances.errors import notice
 from solver.plots.figures import drawable
 from solver.plots.fonts import text_inches
 from solver.schedules.labels import Labels
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule
 
 # Paul Tol's "light" scheme, made for dark labels and for colour-blind readers. Labels tell apart what colours cannot.
 _COLOURS = ["#77AADD", "#EE8866", "#EEDD88", "#FFAABB", "#99DDFF", "#44BB99", "#BBCC33", "#AAAA00", "#DDDDDD"]

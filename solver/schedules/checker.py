@@ -21,7 +21,8 @@ from solver.schedules.labels import Labels
 from solver.schedules.objectives import objective_values
 from solver.schedules.ordering import Changeover, changeovers, order_in_time
 from solver.schedules.practice import Practice
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule
 from solver.schedules.ties import untied
 
 Rows = Sequence[Assignment]

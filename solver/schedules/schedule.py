@@ -5,7 +5,7 @@ import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from instances.arguments import as_path, wrong_argument
 from instances.errors import InputError
@@ -16,58 +16,13 @@ from instances.model import Instance
 from solver.host.stopwatch import untimed
 from solver.schedules.labels import Labels
 from solver.schedules.measurements import measurements_in
+from solver.schedules.rows import Assignment, Point
 from solver.schedules.sheets.writing import TABLE_WRITERS, table_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _NAME_COLUMNS = ("job_name", "operation_name", "machine_name", "worker_name")
-
-
-class Assignment(NamedTuple):
-    """One operation in a `Schedule`. All ids count from 0.
-
-    Attributes:
-        job: Its job.
-        operation: Its position within the job.
-        machine: The machine that it runs on.
-        worker: Who runs it; None in a shop without workers.
-        start: When it starts.
-        end: When it ends.
-
-    Example:
-        >>> from shoptune import Assignment
-        >>> first = Assignment(job=0, operation=0, machine=1, worker=None, start=2.0, end=7.0)
-        >>> first.end - first.start
-        5.0
-    """
-
-    job: int
-    operation: int
-    machine: int
-    worker: int | None
-    start: float
-    end: float
-
-
-class Point(NamedTuple):
-    """One moment in the `history` of a `Schedule`.
-
-    Attributes:
-        evaluations: The solutions decoded by then.
-        seconds: The time of search by then.
-        makespan: The best makespan so far, or the best value where the run has another objective.
-
-    Example:
-        >>> import shoptune
-        >>> history = shoptune.solve("gen-4x3-1", "ga", evaluations=500).history
-        >>> history[-1].makespan <= history[0].makespan
-        True
-    """
-
-    evaluations: int
-    seconds: float
-    makespan: float
 
 
 @dataclass(frozen=True)
@@ -142,7 +97,7 @@ class Schedule:
         path = as_path("path", path)
         check_schedule_path(path, has_operations=bool(self.operations))
         if write_table := TABLE_WRITERS.get(path.suffix.lower()):
-            write_table(table_of(self), path)
+            write_table(table_of(self.operations, self.labels), path)
         else:
             write_text(path, self.to_json(**details))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from instances.model import Setups
 from solver.schedules.ordering import setup_between
-from solver.schedules.schedule import Assignment
+from solver.schedules.rows import Assignment
 
 _MOST_TIED = 50
 _MOST_TRIES = 50_000  # for one group of tied operations: finding their order is as hard as a tour through cities

@@ -1,13 +1,13 @@
 """The statistics of one comparison: several solvers on the same instances and seeds, under one budget."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.criterion import Criterion
 from studies.analysis import inference
 from studies.analysis.external.reported import MEAN, MEANING, STATED_BEST
 from studies.analysis.intervals import mean_interval
@@ -23,7 +23,7 @@ class Comparison:
     runs: pd.DataFrame
     solvers: list[str]
     instances: list[str]
-    objective: Objective = MAKESPAN
+    criterion: Criterion = field(default_factory=Criterion)
 
     @cached_property
     def ok(self) -> pd.DataFrame:
@@ -44,10 +44,9 @@ class Comparison:
     def rpds(self, solver: str) -> np.ndarray:
         return self.single.loc[(self.single["solver"] == solver) & (self.single["status"] == "ok"), "rpd"].to_numpy()
 
-    def means(self, column: str) -> pd.DataFrame:
-        """Instances by solvers; NaN where no run succeeded."""
-        means = self.ok.groupby(["instance", "solver"])[column].mean().unstack()
-        return means.reindex(index=self.instances, columns=self.solvers).astype(float)
+    def by_instance(self, table: np.ndarray) -> pd.DataFrame:
+        """One of the arrays of its `scores`, with a row for each of its instances, in their order."""
+        return pd.DataFrame(table, self.scores.instances, self.solvers).reindex(self.instances)
 
     @cached_property
     def scores(self) -> Scores:
@@ -74,9 +73,7 @@ class Comparison:
         everything = pd.MultiIndex.from_product([self.instances, self.solvers], names=["instance", "solver"])
         table = self.ok.groupby(["instance", "solver"]).agg(
             best=("value", "min"),
-            mean=("value", "mean"),
             sd=("value", "std"),
-            rpd=("rpd", "mean"),
             seconds=("seconds", "mean"),
         )
         if MEANING in self.ok:
@@ -85,7 +82,11 @@ class Comparison:
                 stated, self.single.groupby(["instance", "solver"])["value"].min().reindex(stated.index)
             )
         failed = self.runs[self.runs["status"] != "ok"].groupby(["instance", "solver"]).size()
-        return table.reindex(everything).assign(failed=failed.reindex(everything, fill_value=0))
+        return table.reindex(everything).assign(
+            mean=self.by_instance(self.scores.cost).to_numpy().ravel(),
+            rpd=self.by_instance(self.scores.rpd).to_numpy().ravel(),
+            failed=failed.reindex(everything, fill_value=0),
+        )
 
     @cached_property
     def tests(self) -> pd.DataFrame:

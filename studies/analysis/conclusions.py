@@ -2,14 +2,19 @@
 
 import pandas as pd
 
+from solver.criterion import Criterion
 from studies.analysis.external.reported import best_against_best, reported_rows, summarise_reported, with_tested
 from studies.analysis.intervals import Difference, interval_notes
 from studies.analysis.scores import Scores
 from studies.analysis.usage import overspenders
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
-from studies.conclusions import BudgetVerdict, Conclusions
-from studies.definition import Definition
 from studies.protocol import TEST
+from tracking.records.conclusions import BudgetVerdict, Conclusions
+from tracking.records.definition import Definition
+
+_HUGE_RPD = 1000
+_OUTWEIGHS = 20  # times the usual RPD of an instance
+_MOST_NAMES = 10
 
 
 def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
@@ -30,6 +35,31 @@ def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
     if definition.reported:
         conclusions["reported"] = summarise_reported(reported)
     return conclusions
+
+
+def with_criterion(conclusions: Conclusions, runs: pd.DataFrame, criterion: Criterion) -> Conclusions:
+    """`conclusions` that name their `criterion`, unless it goes without saying, and say where it may mislead."""
+    if criterion.is_default or "verdict" not in conclusions:
+        return conclusions
+    return conclusions | {
+        "objective": str(criterion.objective),
+        "verdict": f"Objective: {criterion}. {conclusions['verdict']}",
+        "notes": conclusions.get("notes", []) + scale_notes(runs),
+    }
+
+
+def scale_notes(runs: pd.DataFrame) -> list[str]:
+    """A note if some references are so near 0 that their instances decide every mean RPD of these `runs`."""
+    sizes = runs["rpd"].abs().groupby(runs["instance"], observed=True).mean()
+    usual = sizes[sizes > 0].quantile(0.5, interpolation="lower")
+    names = [str(name) for name in sizes.index[(sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)]]
+    if not names:
+        return []
+    shown = ", ".join(names[:_MOST_NAMES]) + (" and others" if len(names) > _MOST_NAMES else "")
+    return [
+        f"On {shown}, the reference is small beside the values, so the RPD there outweighs that of the other instances "
+        "in every mean. The tests of the verdict do not use RPD."
+    ]
 
 
 def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str) -> Conclusions:
@@ -72,8 +102,9 @@ def _under_budget(budget: str, definition: Definition, runs: pd.DataFrame, repor
     chosen = runs["stage"] == budget
     if not chosen.all():  # a copy of a million rows is worth sparing
         runs = runs[chosen]
-    winner, pairs, verdict = judge_benchmark(Scores.of(*with_tested(runs, solvers, reported)))
-    verdict = " ".join([verdict, *best_against_best(reported, runs, solvers, definition.objective)])
+    tested, everyone = with_tested(runs, solvers, reported)
+    winner, pairs, verdict = judge_benchmark(Scores.of(tested, everyone), reported=everyone[len(solvers) :])
+    verdict = " ".join([verdict, *best_against_best(reported, runs, solvers, definition.criterion)])
     over = overspenders(runs)
     if len(solvers) > 1:
         verdict = _unequal(over) + verdict

@@ -1,6 +1,7 @@
 """Student's intervals, and what to say where one seems to contradict a test."""
 
 from collections.abc import Iterable
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ def mean_interval(values: Sample) -> tuple[float | None, float | None, float | N
         return (float(values[0]) if len(values) else None), None, None
     from scipy.special import stdtrit  # loads far sooner than scipy.stats, and every benchmark ends here
 
-    mean = float(np.mean(values))
+    mean = fmean(values)
     half = float(stdtrit(len(values) - 1, 1 - ALPHA / 2) * np.std(values, ddof=1) / np.sqrt(len(values)))
     return mean, mean - half, mean + half
 

@@ -1,16 +1,31 @@
 """Runs reduced to one score for each instance and solver, and pairs of solvers tested on those scores."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
+from statistics import fmean
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from solver.runs import rpd
-from studies.analysis.significance import ALPHA, fewest_instances, holm, settled, settled_results, signed_rank
+from solver.criterion import mean_cost, rpds, tie_groups
+from studies.analysis.significance import (
+    ALPHA,
+    are_level,
+    fewest_instances,
+    holm,
+    settled,
+    settled_results,
+    signed_rank,
+    signed_ranks,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SCORE_COLUMNS = ["instance", "solver", "value", "reference"]
 
 
 class Contrast(NamedTuple):
@@ -50,26 +65,54 @@ class Contrast(NamedTuple):
         return self._replace(first=self.second, second=self.first, wins=self.losses, losses=self.wins, lead=-self.lead)
 
 
+class Place(NamedTuple):
+    """A solver in the standings."""
+
+    solver: str
+    rank: int  # from 1; those that are level share one
+
+
 @dataclass(frozen=True)
 class Scores:
-    """Each array is instances by solvers. Repeats make a score more exact, but are no evidence on other instances."""
+    """The one table behind the standings, the verdict and the report. Each array is instances by solvers.
 
+    Repeats make a score more exact, but are no evidence on other instances.
+    """
+
+    instances: list[str]
     solvers: list[str]
     runs: np.ndarray
     failed: np.ndarray
-    value: np.ndarray  # this and the next are means of the runs that succeeded, or NaN
-    rpd: np.ndarray
+    cost: np.ndarray  # the `mean_cost` of the runs that succeeded, or NaN
+    references: np.ndarray  # one for each instance
 
     @classmethod
-    def of(cls, runs: pd.DataFrame, solvers: Sequence[str]) -> "Scores":
-        """From the columns instance, solver, value and rpd."""
-        groups = runs.groupby(["instance", "solver"], observed=True)
+    def of(cls, runs: "pd.DataFrame", solvers: Sequence[str]) -> "Scores":
+        """From the `SCORE_COLUMNS` of a table of `runs`. Those of other solvers are left out."""
+        solvers = list(solvers)
+        rows, instances = runs["instance"].factorize()
+        labels, found = runs["solver"].factorize()
+        places = {solver: column for column, solver in enumerate(solvers)}
+        columns = np.array([places.get(label, -1) for label in found], dtype=int)[labels]
+        shape = (len(instances), len(solvers))
+        cells = np.ravel_multi_index((rows[columns >= 0], columns[columns >= 0]), shape)
+        costs = runs["value"].to_numpy(dtype=float)[columns >= 0]
+        is_failure = np.isnan(costs)
+        made = np.bincount(cells, minlength=shape[0] * shape[1])
+        failed = np.bincount(cells[is_failure], minlength=len(made))
+        by_cell = costs[~is_failure][np.argsort(cells[~is_failure], kind="stable")]
+        ends = np.cumsum(made - failed)
+        means = np.full(len(made), np.nan)
+        for cell in np.flatnonzero(made - failed):
+            means[cell] = mean_cost(by_cell[ends[cell] - made[cell] + failed[cell] : ends[cell]].tolist())
+        references = np.full(len(instances), np.nan)
+        references[rows] = runs["reference"]
+        tables = (table.reshape(shape) for table in (made, failed, means))
+        return cls(list(map(str, instances)), solvers, *tables, references=references)  # type: ignore[misc]
 
-        def table(values: pd.Series) -> np.ndarray:
-            return values.unstack().rename(columns=str).reindex(columns=list(solvers)).to_numpy(dtype=float)
-
-        made, succeeded = (np.nan_to_num(table(n)).astype(int) for n in (groups.size(), groups["value"].count()))
-        return cls(list(solvers), made, made - succeeded, table(groups["value"].mean()), table(groups["rpd"].mean()))
+    @cached_property
+    def rpd(self) -> np.ndarray:
+        return rpds(self.cost, self.references[:, None])
 
     @cached_property
     def failure_rate(self) -> np.ndarray:
@@ -87,34 +130,68 @@ class Scores:
             values = values[self.runs[:, self.solvers.index(beside)] > 0]
         return values[~np.isnan(values)]
 
+    def mean_rpd(self, solver: str, beside: str | None = None) -> float | None:
+        """The mean of its `rpds`; None if no run succeeded."""
+        values = self.rpds(solver, beside)
+        return fmean(values) if len(values) else None
+
     def rpd_differences(self, first: str, second: str) -> np.ndarray:
         values = self.rpd[:, self.solvers.index(first)] - self.rpd[:, self.solvers.index(second)]
         return values[~np.isnan(values)]
 
+    def standings(self, solvers: Sequence[str] | None = None) -> list[Place]:
+        """These `solvers`, by default all, the best first: by the number of rivals that their signed ranks beat.
+
+        Then fewer failures decide, and then the mean RPD. A solver without any result comes last.
+        """
+        solvers = self.solvers if solvers is None else solvers
+        beaten = Counter[str]()
+        for first, second in combinations(solvers, 2):
+            if lead := self.lead(first, second):
+                beaten[first if lead > 0 else second] += 1
+        means = np.array([self.mean_rpd(solver) for solver in solvers], dtype=float)
+        merits = {}
+        for solver, mean, group in zip(solvers, means, tie_groups(np.nan_to_num(means)), strict=True):
+            failed, runs = self.failures(solver)
+            merits[solver] = (bool(np.isnan(mean)), -beaten[solver], failed / max(runs, 1), int(group))
+        rising = sorted(merits.values())
+        return [Place(solver, 1 + rising.index(merits[solver])) for solver in sorted(solvers, key=merits.__getitem__)]
+
+    def lead(self, first: str, second: str) -> int:
+        """1 if the signed ranks favour the `first`, -1 if the `second`, else 0."""
+        _, total = signed_ranks(self._margins(self.solvers.index(first), self.solvers.index(second)))
+        return int(np.sign(total))
+
     @cached_property
+    def merits(self) -> np.ndarray:
+        """On each instance, the ranks of those that ran there: by their share of failed runs, and then by mean cost."""
+        import pandas as pd  # here, since the driver keeps its standings without it
+
+        rates = pd.DataFrame(settled(self.failure_rate)).rank(axis=1, method="dense")
+        costs = pd.DataFrame(settled_results(np.nan_to_num(self.cost))).rank(axis=1)
+        return (rates * len(self.solvers) + costs).rank(axis=1).to_numpy()
+
+    @property
     def ranks(self) -> np.ndarray:
-        """On each instance that all solvers ran on: by their share of failed runs, and then by mean value."""
-        met = self.runs.all(axis=1)
-        rates = pd.DataFrame(settled(self.failure_rate[met]))
-        means = pd.DataFrame(settled_results(np.nan_to_num(self.value[met])))
-        return (rates.rank(axis=1, method="dense") * len(self.solvers) + means.rank(axis=1)).rank(axis=1).to_numpy()
+        """The `merits` on the instances that all solvers ran on."""
+        return self.merits[self.runs.all(axis=1)]
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
         """Its gap in per cent on each instance that it ran on, ascending. A failed run makes a gap infinite."""
         gaps, at = self.rpd, self.solvers.index(solver)
         if to_best_solver:
-            best = np.fmin.reduce(self.value, axis=1, keepdims=True)
-            gaps = np.vectorize(rpd, otypes=[float])(self.value, best)
+            gaps = rpds(self.cost, np.fmin.reduce(self.cost, axis=1, keepdims=True))
         return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
 
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> list[Contrast]:
         """One family of tests; by default, of all pairs."""
         pairs = list(combinations(self.solvers, 2)) if pairs is None else pairs
-        needed, found = fewest_instances(len(pairs)), []
+        needed = fewest_instances(len(pairs))
+        found = []
         for first, second in pairs:
             margins = self._margins(self.solvers.index(first), self.solvers.index(second))
-            test, record = signed_rank(margins), (int((np.sign(margins) == sign).sum()) for sign in (1, 0, -1))
-            wins, ties, losses = record
+            test = signed_rank(margins)
+            wins, ties, losses = (int((np.sign(margins) == sign).sum()) for sign in (1, 0, -1))
             found.append(Contrast(first, second, wins, ties, losses, int(np.sign(test.statistic)), test.p, needed))
         return [contrast._replace(p=p) for contrast, p in zip(found, holm([c.p for c in found]), strict=True)]
 
@@ -125,8 +202,11 @@ class Scores:
         That margin is at most 2, for values of opposite signs, and any difference in failures is more.
         """
         met = (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
-        one, other = np.nan_to_num(self.value[met, first]), np.nan_to_num(self.value[met, second])
+        one = np.nan_to_num(self.cost[met, first])
+        other = np.nan_to_num(self.cost[met, second])
         size = np.maximum(np.abs(one), np.abs(other))
-        ahead = (other - one) / np.where(size > 0, size, 1)
+        scale = np.where(size > 1, 0.5, 1)  # so that no difference overflows
+        ahead = (other * scale - one * scale) / np.where(size > 0, size * scale, 1)
+        ahead[are_level(one, other)] = 0
         safer = self.failure_rate[met, second] - self.failure_rate[met, first]
-        return settled(np.where(safer != 0, 2 * np.sign(safer) + safer, ahead))
+        return np.where(safer != 0, 2 * np.sign(safer) + safer, ahead)

@@ -11,7 +11,8 @@ import numpy as np
 ALPHA = 0.05
 Sample = Sequence[float] | np.ndarray
 _EXACT_UP_TO = 100
-_TINY = 1e-3
+_RELATIVE_NOISE = 1e-12
+_LARGEST_NOISE = 1e-3
 
 
 class Test(NamedTuple):
@@ -23,19 +24,28 @@ NO_DIFFERENCE = Test(0.0, 1.0)
 
 
 def settled(values: Sample) -> np.ndarray:
-    """Rounded, so that one makespan summed in two orders counts as a tie."""
+    """RPDs or ratios, rounded so that one makespan summed in two orders counts as a tie."""
     return np.round(np.asarray(values, dtype=float), 9)
 
 
-def settled_results(values: Sample) -> np.ndarray:
-    """As `settled`, for results on one instance, or a row of them for each. It only keeps their order.
+def are_level(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Whether costs differ by no more than summing in another order can make. Two whole numbers never do."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        noise = np.minimum(_RELATIVE_NOISE * np.maximum(np.abs(one), np.abs(other)), _LARGEST_NOISE)
+        return np.abs(one - other) <= noise
 
-    Results that are all tiny, such as errors near 1e-12, are scaled up first, so that they still differ.
-    """
+
+def settled_results(values: Sample) -> np.ndarray:
+    """Costs on one instance, or a row of them for each, with those that `are_level` made equal."""
     values = np.asarray(values, dtype=float)
-    sizes = np.abs(values, where=np.isfinite(values), out=np.zeros_like(values))
-    largest = sizes.max(axis=-1, keepdims=True, initial=0)
-    return settled(values / np.where((largest > 0) & (largest < _TINY), largest, 1))
+    order = np.argsort(values, axis=-1, kind="stable")
+    rising = np.take_along_axis(values, order, axis=-1)
+    starts_group = np.ones(values.shape, dtype=bool)
+    starts_group[..., 1:] = ~are_level(rising[..., 1:], rising[..., :-1])
+    firsts = np.maximum.accumulate(np.where(starts_group, np.arange(values.shape[-1]), 0), axis=-1)
+    result = np.empty_like(values)
+    np.put_along_axis(result, order, np.take_along_axis(rising, firsts, axis=-1), axis=-1)
+    return result
 
 
 def p_text(p: float) -> str:
@@ -52,12 +62,18 @@ def midranks(values: np.ndarray) -> np.ndarray:
     return (np.cumsum(ties) - (ties - 1) / 2)[places]
 
 
+def signed_ranks(differences: Sample) -> tuple[np.ndarray, float]:
+    """The ranks of the sizes of those `differences` that are not 0, and the sum of these ranks with their signs."""
+    differences = np.asarray(differences, dtype=float)
+    differences = differences[differences != 0]
+    rounded = settled(np.abs(differences))
+    ranks = midranks(np.where(rounded == 0, np.abs(differences), rounded))
+    return ranks, float(ranks @ np.sign(differences))
+
+
 def signed_rank(differences: Sample) -> Test:
     """Wilcoxon's sum of signed ranks, and its two-sided p. Unlike SciPy's table, it stays exact when there are ties."""
-    differences = settled(differences)
-    differences = differences[differences != 0]
-    ranks = midranks(np.abs(differences))
-    total = float(ranks @ np.sign(differences))
+    ranks, total = signed_ranks(differences)
     if not total:
         return NO_DIFFERENCE
     if len(ranks) > _EXACT_UP_TO:

@@ -2,17 +2,17 @@
 
 import pandas as pd
 
-from solver.schedules.objectives import Objective
-from studies.analysis.effort import effort_warnings
+from solver.criterion import Criterion
+from solver.results import Ending
+from solver.schedules.objectives import MAKESPAN
 from studies.analysis.external.reported import STAGE, reported_warnings
-from studies.analysis.values import in_users_sign
-from studies.conclusions import Conclusions
-from studies.definition import Definition
+from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST, TIMING
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredSolver
 
-_HUGE_RPD = 1000
-_OUTWEIGHS = 20  # times the usual RPD of an instance
-_MOST_NAMES = 10
+_SHRINK = 2.0**-32  # changes no digit, and lets a sum of the largest floats stay finite
+_OWN_COUNT = ("memetic", "cpsat")
 
 
 def holdout_summary(conclusions: Conclusions) -> pd.DataFrame:
@@ -33,53 +33,42 @@ def solver_summary(runs: pd.DataFrame, conclusions: Conclusions | None = None) -
 
 
 def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
-    # As in the verdict, each instance weighs the same, however many of its runs succeeded.
-    means = runs.groupby(["stage", "solver", "instance"], observed=True)["rpd"].mean()
-    return (
+    summary = (
         runs.assign(failed=runs["status"] != "ok")
         .groupby(["stage", "solver"], sort=False, observed=True)
         .agg(
             runs=("status", "size"),
             failed=("failed", "sum"),
-            mean_rpd=("rpd", "mean"),
             sd_rpd=("rpd", "std"),
             mean_evaluations=("evaluations", "mean"),
             mean_seconds=("seconds", "mean"),
         )
-        .assign(mean_rpd=means.groupby(["stage", "solver"], observed=True).mean())
         .drop(TIMING, level="stage", errors="ignore")
         .reset_index()
         .astype({"stage": str, "solver": str})
     )
+    scores = {
+        stage: Scores.of(runs.loc[runs["stage"] == stage, SCORE_COLUMNS], rows["solver"])
+        for stage, rows in summary.groupby("stage")
+    }
+    means = [scores[row.stage].mean_rpd(row.solver) for row in summary.itertuples()]
+    summary.insert(list(summary).index("sd_rpd"), "mean_rpd", pd.Series(means, dtype=float))
+    return summary
 
 
-def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str], objective: Objective) -> pd.DataFrame:
-    """For an opaque problem, adds `mean_value` to a `summary` of these `runs`, whose rows are named by the `keys`."""
-    if not objective.is_opaque or "mean_rpd" not in summary or "mean_value" in summary:
+def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str], criterion: Criterion) -> pd.DataFrame:
+    """Adds `mean_value` to a `summary` of these `runs`, whose rows are named by the `keys`, if its scale is news."""
+    if criterion.problem.has_known_scale or "mean_rpd" not in summary or "mean_value" in summary:
         return summary
     if keys == ["trial"]:  # a winner's test is on other instances
         runs = runs[runs["stage"] != TEST]
-    by_instance = runs.groupby([*keys, "instance"], observed=True)["value"].mean()
-    means = in_users_sign(by_instance.groupby(keys, observed=True).mean(), objective)
+    shrunk = (runs["value"] * _SHRINK).groupby([runs[key] for key in [*keys, "instance"]], observed=True).mean()
+    means = criterion.shown(shrunk.groupby(keys, observed=True).mean() / _SHRINK)
     rows = pd.MultiIndex.from_frame(summary[keys]) if len(keys) > 1 else summary[keys[0]]
     shown = pd.Series(means.reindex(rows).to_numpy(), summary.index)
     summary = summary.copy()
     summary.insert(list(summary).index("mean_rpd"), "mean_value", shown.where(summary["mean_rpd"].notna()))
     return summary
-
-
-def scale_notes(runs: pd.DataFrame) -> list[str]:
-    """A note if some references are so near 0 that their instances decide every mean RPD of these `runs`."""
-    sizes = runs["rpd"].abs().groupby(runs["instance"], observed=True).mean()
-    usual = sizes[sizes > 0].quantile(0.5, interpolation="lower")
-    names = [str(name) for name in sizes.index[(sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)]]
-    if not names:
-        return []
-    shown = ", ".join(names[:_MOST_NAMES]) + (" and others" if len(names) > _MOST_NAMES else "")
-    return [
-        f"On {shown}, the reference is small beside the values, so the RPD there outweighs that of the other instances "
-        "in every mean. The tests of the verdict do not use RPD."
-    ]
 
 
 def best_runs(runs: pd.DataFrame, by: str = "value") -> pd.DataFrame:
@@ -88,30 +77,70 @@ def best_runs(runs: pd.DataFrame, by: str = "value") -> pd.DataFrame:
     return runs.loc[succeeded.groupby("instance", sort=False, observed=True)[by].idxmin()]
 
 
-def remarkable_results(runs: pd.DataFrame) -> list[str]:
-    """Makespans below a proven lower bound, which is a fault, and those that beat a published best."""
-    best = best_runs(runs, "makespan")
-    below = best[best["makespan"] < best["lower_bound"] - 1e-6]
-    beaten = best[(best["reference_source"] == "published") & (best["makespan"] < best["reference"] - 1e-6)]
+def remarkable_results(runs: pd.DataFrame, criterion: Criterion) -> list[str]:
+    """Main values below a proven lower bound, which is a fault, and those that beat a published best."""
+    name = criterion.problem.value_names[0]
+    best = best_runs(runs, name)
+    best = best.assign(main=best[name])
+    below = best[best["main"] < best["lower_bound"] - 1e-6]
+    beaten = best[(best["reference_source"] == "published") & (best["main"] < best["reference"] - 1e-6)]
     remarks = [
-        f"FAULT: {run.solver} has makespan {run.makespan:g} on {run.instance}, below the proven lower bound of "
-        f"{run.lower_bound:g}. Either the bound or the schedule is wrong; see run {run.run}."
+        f"FAULT: {run.solver} has {name} {run.main:g} on {run.instance}, below the proven lower bound of "
+        f"{run.lower_bound:g}. Either the bound or the solution is wrong; see run {run.run}."
         for run in below.itertuples()
     ]
-    if records := [f"{run.instance} ({run.makespan:g} < {run.reference:g})" for run in beaten.itertuples()]:
-        remarks.append(f"The published best-known makespan is beaten on {', '.join(records)}.")
+    if records := [f"{run.instance} ({run.main:g} < {run.reference:g})" for run in beaten.itertuples()]:
+        remarks.append(f"The published best-known {name} is beaten on {', '.join(records)}.")
     return remarks
+
+
+def count_failures(runs: pd.DataFrame) -> int:
+    """A run that rejects its configuration has no value, but has not failed."""
+    return int(runs["ending"].isin([ending for ending in Ending if ending.is_fault]).sum())
+
+
+def rejection_warnings(runs: pd.DataFrame) -> list[str]:
+    """What the user is told of the `runs` that rejected their configuration."""
+    rejected = runs[runs["ending"] == Ending.REJECTED]
+    if rejected.empty:
+        return []
+    counts = f"{len(rejected.drop_duplicates(['solver', 'trial']))}, in {len(rejected)} of the runs"
+    return [f"Configurations that the target runner rejected with Inf: {counts}. None of them can win."]
 
 
 def design_warnings(definition: Definition) -> list[str]:
     """What limits the conclusions of the study with this `definition`, whatever its runs."""
     warnings = []
     if unchecked := " and ".join(solver.label for solver in definition.all_solvers if not solver.checked):
-        cause = "a printed number stands for the makespan"
-        if definition.objective.is_opaque:
-            cause = "no checker confirms their values"
-        warnings.append(f"The runs of {unchecked} are unchecked: {cause}.")
+        name = definition.criterion.problem.value_names[0]
+        warnings.append(f"The runs of {unchecked} are unchecked: nothing confirms the {name} that they give.")
     if definition.stage and definition.stage.seen:
         seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
     return warnings + reported_warnings(definition) + effort_warnings(definition)
+
+
+def effort_warnings(definition: Definition) -> list[str]:
+    """A warning if the study with this `definition` compares solvers that count their budget in different ways."""
+    solvers = definition.all_solvers
+    counted = [budget for budget in definition.budgets if budget.limit.unit and not budget.is_timed]
+    if not counted or len({_way_of_counting(solver) for solver in solvers}) < 2:
+        return []
+    labels = [solver.label for solver in solvers if _way_of_counting(solver)]
+    units = " and ".join(dict.fromkeys(budget.limit.unit for budget in counted))
+    counts = f"counts {units} in its own way" if len(labels) == 1 else f"count {units} in their own ways"
+    budgets = " or ".join(budget.name for budget in counted)
+    return [
+        f"{' and '.join(labels)} {counts}, so a budget of {budgets} is not equal work "
+        "for all solvers. Compare them at equal seconds."
+    ]
+
+
+def _way_of_counting(solver: StoredSolver) -> str | None:
+    """None for the usual way, in which an evaluation is one decoded solution."""
+    # A user's program may be named cpsat too.
+    if solver.name not in _OWN_COUNT or "command" in solver.program:
+        return None
+    if solver.name == "memetic" and solver.objective != MAKESPAN:
+        return "memetic's annealing"
+    return solver.name

@@ -3,19 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from studies.definition import Definition
+from tracking.records.definition import Definition
 
 
 def tradeoff_axes(definition: Definition, runs: pd.DataFrame) -> list[str]:
     """The study's choice; or the first two of those pursued, the makespan, and what its shops have data for."""
-    if definition.objective.is_opaque:
-        return []
     if definition.tradeoff:
         return [name for name in definition.tradeoff if name in runs]
     objectives = [definition.objective, *(solver.objective for solver in definition.all_solvers)]
     pursued = [name for objective in objectives for name, _ in objective.weights]
-    names = dict.fromkeys([*pursued, "makespan", "tardiness", "cost", "defects"])
-    return [name for name in names if name in runs][:2]
+    names = dict.fromkeys([*pursued, definition.criterion.problem.value_names[0], "tardiness", "cost", "defects"])
+    return [name for name in names if name in runs and name in definition.criterion.problem.value_names][:2]
 
 
 def undominated(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from solver.budget import UNITS
 from studies.analysis.live.nodes import load_of
-from studies.definition import StoredBudget
 from studies.protocol import TEST, TIMING
+from tracking.records.definition import StoredBudget
 
 _STARVED_BELOW = 0.9  # of a core
 _NOTABLE_SHARE = 0.05  # of the runs in question

@@ -1,14 +1,15 @@
 """Contrasts in plain words: which solver is better, and whether a calibration helped."""
 
-from collections import Counter
+from collections.abc import Collection
 from typing import Final, NamedTuple, cast
 
 import numpy as np
 
+from solver.criterion import rpd_text
 from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Contrast, Scores
 from studies.analysis.significance import fewest_instances, p_text, settled
-from studies.conclusions import Advice, Conclusions, HoldoutRow, MeanDifference, SolverPair
+from tracking.records.conclusions import Advice, Conclusions, HoldoutRow, MeanDifference, SolverPair
 
 # What a calibration advises.
 WINNER: Final = "winner"
@@ -24,20 +25,24 @@ class Judgement(NamedTuple):
     verdict: str
 
 
-def judge_benchmark(scores: Scores) -> Judgement:
-    """Tests each pair of solvers on their `scores`, and words the result for the leader."""
+def judge_benchmark(scores: Scores, reported: Collection[str] = ()) -> Judgement:
+    """Tests each pair of solvers on their `scores`, and words the result for the leader.
+
+    Those that are only `reported` do not change the order of the others, which is that of the standings.
+    """
     contrasts = scores.contrasts()
     pairs = [_describe(scores, contrast) for contrast in contrasts]
-    means = {solver: float(rpds.mean()) for solver in scores.solvers if len(rpds := scores.rpds(solver))}
-    if not means:
+    leader = scores.standings([solver for solver in scores.solvers if solver not in reported])[0].solver
+    if ahead := [rival for rival in reported if scores.lead(rival, leader) > 0]:
+        leader = scores.standings(ahead)[0].solver
+    mean = scores.mean_rpd(leader)
+    if mean is None:
         return Judgement(None, pairs, "No run has succeeded.")
-    leads = Counter(c.first if c.lead > 0 else c.second for c in contrasts if c.lead)
-    leader = min(means, key=lambda solver: (-leads[solver], means[solver]))
     own = [c.seen_from(leader) for c in contrasts if leader in (c.first, c.second) and c.instances]
     if not own:
-        sentences = [f"{leader} has a mean RPD of {means[leader]:.2f}%. There is no other solver to compare it with."]
+        sentences = [f"{leader} has a mean RPD of {rpd_text(mean)}. There is no other solver to compare it with."]
     elif not any(contrast.wins or contrast.losses for contrast in contrasts):
-        sentences = [f"All solvers have the same mean RPD, {means[leader]:.2f}%, and tie on every instance."]
+        sentences = [f"All solvers have the same mean RPD, {rpd_text(mean)}, and tie on every instance."]
     else:
         sentences = [sentence for contrast in own for sentence in _compare(scores, contrast)]
         if few := [contrast for contrast in own if contrast.has_too_few]:
@@ -112,12 +117,12 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     claim += f"{record} (p = {p_text(contrast.p)})"
     if contrast.has_too_few:
         claim = f"Against {second}, {first} is {record}"
-    one = scores.rpds(first, beside=second)
-    other = scores.rpds(second, beside=first)
-    if not (len(one) and len(other)):
+    one = scores.mean_rpd(first, beside=second)
+    other = scores.mean_rpd(second, beside=first)
+    if one is None or other is None:
         return [f"{claim}."]
-    sentences = [f"{claim}, with a mean RPD of {one.mean():.2f}% against {other.mean():.2f}%."]
-    if contrast.lead * np.sign(settled([one.mean() - other.mean()])[0]) > 0:
+    sentences = [f"{claim}, with a mean RPD of {rpd_text(one)} against {rpd_text(other)}."]
+    if contrast.lead * np.sign(settled([one - other])[0]) > 0:
         by_rank, by_mean = (first, second) if contrast.lead > 0 else (second, first)
         sentences.append(f"Ranks and means disagree: the ranks favour {by_rank}, but {by_mean} has the lower mean.")
     if contrast.has_too_many_ties:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from instances.errors import InputError
 from solver.budget import NO_BUDGET, Budget
+from solver.criterion import Criterion
 from solver.parameters.ranges import checked
 from solver.registry import find_solver
-from solver.schedules.objectives import Objective
 from studies.file.document import Document
 from studies.file.schema import BudgetTable, SolverTable, StudyFile
 from studies.file.solver_tables import find_checker, find_program, forbidding, given_params, program_of
@@ -42,9 +42,9 @@ def load_start_label(document: Document, file: StudyFile, contenders: Sequence[C
 
 
 def load_budgets(
-    document: Document, file: StudyFile, contenders: Sequence[Contender], objective: Objective
+    document: Document, file: StudyFile, contenders: Sequence[Contender], criterion: Criterion
 ) -> tuple[StudyBudget, ...]:
-    """The budgets of `file`. Each of the `contenders` must be able to keep them; `objective` is the study's."""
+    """The budgets of `file`. Each of the `contenders` must be able to keep them."""
     if not file.budget:
         with document.at("budget"):
             for contender in contenders:
@@ -53,7 +53,7 @@ def load_budgets(
     budgets = []
     for index, table in enumerate(file.budget):
         with document.at("budget", index):
-            budgets.append(_budget(document, table, contenders, objective))
+            budgets.append(_budget(document, table, contenders, criterion))
     if len(set(map(str, budgets))) < len(budgets):
         raise document.error("one budget is given twice", "budget")
     return tuple(budgets)
@@ -98,9 +98,9 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
     folder = document.path.parent
     if "checker" in table.model_fields_set:
         raise document.error("the checker is the study's; move this key above the first table", *place, "checker")
-    if "opaque" in table.model_fields_set:
-        raise document.error('this follows from the instances, which take format = "opaque"', *place, "opaque")
-    table = table.model_copy(update={"opaque": file.is_opaque, "checker": file.checker})
+    for key in table.model_fields_set & {"opaque", "problem"}:
+        raise document.error("this follows from the `format` of the instances", *place, key)
+    table = table.model_copy(update=file.problem.program_keys | {"checker": file.checker})
     with document.at("checker"):
         checker = find_checker(table, folder, file.timeout)
     program_key = "command" if table.command else "name"
@@ -116,7 +116,7 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
 
 
 def _budget(
-    document: Document, table: BudgetTable, contenders: Sequence[Contender], objective: Objective
+    document: Document, table: BudgetTable, contenders: Sequence[Contender], criterion: Criterion
 ) -> StudyBudget:
     limit = Budget(table.generations, table.evaluations, table.seconds)
     unit = limit.unit
@@ -124,9 +124,10 @@ def _budget(
     if table.time_of is not None:
         timed = next((contender for contender in contenders if contender.label == table.time_of), None)
         if timed is None:
-            timed = Contender(table.time_of, find_solver(table.time_of, document.path.parent), objective=objective)
-            if objective.is_opaque:
-                raise InputError("with opaque instances, time_of must be the label of one of the study's solvers")
+            solver = find_solver(table.time_of, document.path.parent)
+            if solver.problem != (problem := criterion.problem.name):
+                raise InputError(f"with {problem} instances, time_of must be the label of one of the study's solvers")
+            timed = Contender(table.time_of, solver, objective=criterion.objective)
         if limit.seconds:
             raise InputError("time_of goes with the generations or evaluations that the solver is timed for")
         timed.solver.check_budget(limit.unit)

@@ -2,32 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from instances.errors import InputError
-from instances.files.encodings import one_line
-from instances.lookup import find_files, load_with_files
-from instances.opaque import OPAQUE, OpaqueInstance
-from instances.problem import Problem
+from instances.interface import AnyInstance
+from solver.problems.registry import problem_for
 from studies.file.document import Document
 from studies.file.schema import SourceTable, StudyFile
 
-_LONGEST_NAME = 200
 _MOST_PARTS = 8  # of a path, in a name
 
 
 class StudyInstances(NamedTuple):
     """The instances under the keys `instances` and `test_instances`."""
 
-    training: tuple[Problem, ...]
-    test: tuple[Problem, ...]
+    training: tuple[AnyInstance, ...]
+    test: tuple[AnyInstance, ...]
 
 
 @dataclass
 class _Listed:
-    instance: Problem
+    instance: AnyInstance
     key: str  # the list that it is in
     index: int  # its source's place in that list
     source: str
@@ -63,33 +60,13 @@ def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Itera
         yield from found
 
 
-def _load(document: Document, source: SourceTable) -> Sequence[tuple[Problem, Path | None]]:
+def _load(document: Document, source: SourceTable) -> Sequence[tuple[AnyInstance, Path | None]]:
     """Each instance with the user's file that it is from."""
     if source.path and (given := document.instances.get(source.path)):
         if source.format or source.columns:
             raise InputError("`format` and `columns` are for a file, and this instance is already read")
         return [(given, None)]
-    if source.format == OPAQUE:
-        return _load_opaque(source, document.path.parent)
-    if only_opaque := sorted(source.model_fields_set & {"text", "arguments", "number"}):
-        raise InputError(f'`{only_opaque[0]}` needs format = "{OPAQUE}"')
-    if source.path is None:
-        raise InputError("the key `path` is required")
-    return load_with_files(source.path, document.path.parent, source.format, source.columns)
-
-
-def _load_opaque(source: SourceTable, folder: Path) -> list[tuple[Problem, Path | None]]:
-    if source.columns:
-        raise InputError("`columns` is for a table that shoptune reads")
-    if (source.path is None) == (source.text is None):
-        raise InputError("an opaque instance has either a `path` or a `text`")
-    if any("\0" in word for word in [source.text or "", *source.arguments]):
-        raise InputError("it holds a NUL character")
-    if source.path is None:
-        found = [OpaqueInstance((one_line(source.text or "") or "instance")[:_LONGEST_NAME], text=source.text)]
-    else:
-        found = [OpaqueInstance.of_file(file) for file in find_files(source.path, folder)]
-    return [(replace(one, arguments=tuple(source.arguments), number=source.number), one.path) for one in found]
+    return problem_for(source.format).load(source.source(), document.path.parent)
 
 
 def _tell_apart(namesakes: list[_Listed]) -> None:
@@ -136,6 +113,6 @@ def _refuse_namesakes(document: Document, listed: Sequence[_Listed]) -> None:
             raise document.error(cause, entry.key, entry.index)
 
 
-def _distinct(listed: Sequence[_Listed], key: str) -> tuple[Problem, ...]:
+def _distinct(listed: Sequence[_Listed], key: str) -> tuple[AnyInstance, ...]:
     """One that is listed twice counts once."""
     return tuple(dict.fromkeys(entry.instance for entry in listed if entry.key == key))

@@ -4,13 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from instances import catalogue
-from instances.bounds.makespan import best_lower_bound
-from instances.catalogue.best_found import best_found
 from instances.errors import InputError, quote, unknown
-from instances.model import Instance
-from instances.problem import Problem
-from solver.schedules.objectives import MAKESPAN, Objective
+from instances.interface import AnyInstance
+from solver.criterion import Criterion
+from solver.problems.problem import Reference
 from studies.file.checks import check_problem_keys, check_study
 from studies.file.contenders import load_baselines, load_budgets, load_solvers, load_start_label
 from studies.file.document import Document
@@ -20,7 +17,7 @@ from studies.file.reported import load_reported
 from studies.file.schema import KIND_KEYS, StudyFile
 from studies.file.tables.references import read_references
 from studies.kinds.registry import KINDS
-from studies.study import Reference, Study
+from studies.study import Study
 
 _BUILT_IN = Path(__file__).parent.parent / "built_in"
 
@@ -68,10 +65,10 @@ def _locate(source: str) -> Path:
 
 def _shared_part(document: Document, file: StudyFile) -> Study:
     with document.at("objective"):
-        objective = file.objective_of()
+        criterion = file.criterion()
     solvers = load_solvers(document, file)
     baselines = load_baselines(document, file, solvers)
-    budgets = load_budgets(document, file, solvers + baselines, objective)
+    budgets = load_budgets(document, file, solvers + baselines, criterion)
     instances, test_instances = load_study_instances(document, file)
     return Study(
         name=file.name,
@@ -83,35 +80,38 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
         budgets=budgets,
         contenders=solvers,
         baselines=baselines,
-        references=_references(document, file, instances + test_instances, objective),
+        references=_references(document, file, instances + test_instances, criterion),
         timeout=file.timeout,
         report=file.report,
         text=document.text,
         folder=document.path.parent.absolute(),
-        objective=objective,
+        criterion=criterion,
         tradeoff=tuple(file.tradeoff),
         experiment=file.experiment,
-        reported=load_reported(document, file, instances),
+        reported=load_reported(document, file, instances, criterion),
         start_label=load_start_label(document, file, solvers + baselines),
     )
 
 
 def _references(
-    document: Document, file: StudyFile, instances: Sequence[Problem], objective: Objective
+    document: Document, file: StudyFile, instances: Sequence[AnyInstance], criterion: Criterion
 ) -> dict[str, Reference]:
-    if file.use_best_found and objective != MAKESPAN:
-        raise document.error(f"those are makespans, and no reference for {objective}", "use_best_found")
-    references = {instance.name: _known_reference(instance, objective, file.use_best_found) for instance in instances}
+    problem = criterion.problem
+    with document.at("use_best_found"):
+        references = {
+            instance.name: problem.reference(instance, criterion.objective, file.use_best_found)
+            for instance in instances
+        }
     given = file.references
     if path := _references_file(document):
         with document.at("references"):
-            given = read_references(path, instances, objective)
+            given = read_references(path, instances, criterion)
     for name, value in given.items():
         if name not in references:
             raise document.error(unknown("instance", name, references), "references", name)
-        if value <= 0 and not file.is_opaque:
+        if value <= 0 and problem.has_known_scale:
             raise document.error(f"Input should be greater than 0; found {value:g}", "references", name)
-        references[name] = references[name]._replace(value=objective.sign * value, source="given")
+        references[name] = references[name]._replace(value=criterion.cost_of_shown(value), source="given")
     return references
 
 
@@ -121,14 +121,3 @@ def _references_file(document: Document) -> Path | None:
     if not isinstance(given, str):
         return None
     return document.path.parent / Path(given).expanduser()
-
-
-def _known_reference(instance: Problem, objective: Objective, use_best_found: bool) -> Reference:
-    if not isinstance(instance, Instance):
-        return Reference(None, "study", None)
-    bound = best_lower_bound(instance)
-    if use_best_found and (found := best_found(instance)):
-        return Reference(found, "found", bound)
-    if objective == MAKESPAN and (entry := catalogue.identify(instance)) and entry.best_known:
-        return Reference(entry.best_known, "published", bound)
-    return Reference(None, "study", bound)

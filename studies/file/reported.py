@@ -9,49 +9,49 @@ from instances.formats.scanning import LineError
 from instances.formats.table.cells import Row, Warn, as_typed, listing, warn_of_lines
 from instances.formats.table.delimited import rows_from_header
 from instances.formats.table.numbers import NumberReader
-from instances.problem import Problem
-from solver.schedules.objectives import MAKESPAN, Objective
-from studies.analysis.values import in_users_sign
+from instances.interface import AnyInstance
+from solver.criterion import Criterion
 from studies.file.document import Document
 from studies.file.schema import SolverTable, StudyFile
-from studies.file.tables.cells import INSTANCE, check_row, find_columns, read_number, table_text, title_of
-from studies.file.tables.names import match_names
-from studies.study import Reported, ReportedRow
+from studies.file.tables.cells import INSTANCE, check_row, find_columns, match_names, read_number, table_text, title_of
+from tracking.records.definition import Reported, ReportedRow
 
 _SOLVER_TITLES = ("solver", "algorithm", "method")
 
 
-def load_reported(document: Document, file: StudyFile, instances: Sequence[Problem]) -> tuple[Reported, ...]:
+def load_reported(
+    document: Document, file: StudyFile, instances: Sequence[AnyInstance], criterion: Criterion
+) -> tuple[Reported, ...]:
     """The published numbers among the solvers of `file`, which was read from `document`, for these `instances`."""
-    objective = file.objective_of()
     reported = []
     for index, table in enumerate(file.solvers):
         if table.results is None:
             continue
         with document.at("solvers", index, "results"):
-            if objective != MAKESPAN and not objective.is_opaque:
-                raise InputError("reported results are makespans, and this study has another objective")
+            if not criterion.is_main_value:
+                main = criterion.problem.value_names[0]
+                raise InputError(f"reported results are {main}s, and this study has another objective")
             path = document.path.parent / Path(table.results).expanduser()
-            reported.append(_reported(table, path, instances, objective))
+            reported.append(_reported(table, path, instances, criterion))
     return tuple(reported)
 
 
-def read_results(path: Path, objective: Objective = MAKESPAN) -> list[ReportedRow]:
+def read_results(path: Path, criterion: Criterion) -> list[ReportedRow]:
     """The rows of the table at `path`, with the instances named as they are there. In them, less is better."""
     text = table_text(path)
     with speaking_of(path) as warn:
-        found = rows_from_header(text, lambda cells: _is_header(cells, objective))
+        found = rows_from_header(text, lambda cells: _is_header(cells, criterion))
         if found is None:
             raise InputError(
-                f"no line is a header with the columns instance and {objective}, "
-                f"or best or mean in place of {objective}"
+                f"no line is a header with the columns instance and {criterion.objective}, "
+                f"or best or mean in place of {criterion.objective}"
             )
         separator, rows = found
-        return _parse(next(rows), [row for row in rows if any(row.cells)], separator, objective, warn)
+        return _parse(next(rows), [row for row in rows if any(row.cells)], separator, criterion, warn)
 
 
-def _reported(table: SolverTable, path: Path, instances: Sequence[Problem], objective: Objective) -> Reported:
-    rows = read_results(path, objective)
+def _reported(table: SolverTable, path: Path, instances: Sequence[AnyInstance], criterion: Criterion) -> Reported:
+    rows = read_results(path, criterion)
     theirs = list(dict.fromkeys(row.instance for row in rows))
     ours = match_names(path, theirs, instances)
     if not ours:
@@ -64,18 +64,18 @@ def _reported(table: SolverTable, path: Path, instances: Sequence[Problem], obje
     return Reported(table.label or table.name, str(table.results), used, unused)
 
 
-def _number_titles(objective: Objective) -> tuple[str, ...]:
-    """In the order of a `ReportedRow`. The first is "makespan", or "value" for an opaque problem."""
-    return str(objective), "best", "mean"
+def _number_titles(criterion: Criterion) -> tuple[str, ...]:
+    """In the order of a `ReportedRow`. The first is the name of the problem's main value."""
+    return str(criterion.objective), "best", "mean"
 
 
-def _is_header(cells: list[str], objective: Objective) -> bool:
+def _is_header(cells: list[str], criterion: Criterion) -> bool:
     titles = set(map(title_of, cells))
-    return INSTANCE in titles and not titles.isdisjoint(_number_titles(objective))
+    return INSTANCE in titles and not titles.isdisjoint(_number_titles(criterion))
 
 
-def _parse(header: Row, body: list[Row], separator: str, objective: Objective, warn: Warn) -> list[ReportedRow]:
-    titles = _number_titles(objective)
+def _parse(header: Row, body: list[Row], separator: str, criterion: Criterion, warn: Warn) -> list[ReportedRow]:
+    titles = _number_titles(criterion)
     columns = find_columns(header, (INSTANCE, *titles), warn)
     width = len(header.cells)
     body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
@@ -85,20 +85,20 @@ def _parse(header: Row, body: list[Row], separator: str, objective: Objective, w
     def number(cells: list[str], title: str) -> float | None:
         if title not in columns:
             return None
-        found = read_number(reader, cells[columns[title]], title, any_sign=objective.is_opaque)
-        return None if found is None else objective.sign * found
+        found = read_number(reader, cells[columns[title]], title, any_sign=not criterion.problem.has_known_scale)
+        return None if found is None else criterion.cost_of_shown(found)
 
     rows: dict[int, ReportedRow] = {}  # by line
     empty = []
     for line, cells in body:
-        if _is_header(cells, objective):
+        if _is_header(cells, criterion):
             raise LineError(line, "a second header; give each solver's results a file of their own")
         try:
             numbers = [number(cells, title) for title in titles]
             row = ReportedRow(as_typed(cells[columns[INSTANCE]]), *numbers)
             if any(each is not None for each in numbers):
                 check_row(row.instance, surplus=cells[width:])
-                _check_best(row, objective)
+                _check_best(row, criterion)
                 rows[line] = row
             else:
                 empty.append(line)
@@ -108,16 +108,16 @@ def _parse(header: Row, body: list[Row], separator: str, objective: Objective, w
         warn_of_lines(warn, empty, "it has no number, and is left out")
     if not rows:
         raise InputError("there are no results under the header")
-    _check_repeats(rows, objective)
+    _check_repeats(rows, criterion)
     _check_one_solver(header, body)
     return list(rows.values())
 
 
-def _check_best(row: ReportedRow, objective: Objective) -> None:
+def _check_best(row: ReportedRow, criterion: Criterion) -> None:
     if row.best is None or row.mean is None or row.best <= row.mean:
         return
-    best = in_users_sign(row.best, objective)
-    mean = in_users_sign(row.mean, objective)
+    best = criterion.shown(row.best)
+    mean = criterion.shown(row.mean)
     raise InputError(f"the best, {best:g}, is {'above' if best > mean else 'below'} the mean, {mean:g}")
 
 
@@ -131,11 +131,11 @@ def _check_one_solver(header: Row, body: list[Row]) -> None:
                 raise LineError(line, cause)
 
 
-def _check_repeats(rows: dict[int, ReportedRow], objective: Objective) -> None:
+def _check_repeats(rows: dict[int, ReportedRow], criterion: Criterion) -> None:
     """Several rows of one instance are its runs, so each needs a number of its own."""
     first: dict[str, int] = {}
     for line, row in rows.items():
         earlier = first.setdefault(row.instance, line)
-        if earlier != line and None in (row.makespan, rows[earlier].makespan):
+        if earlier != line and None in (row.value, rows[earlier].value):
             cause = f"{quote(row.instance)} is also in line {earlier}"
-            raise LineError(line, f"{cause}; several rows are runs, and each needs a {objective}")
+            raise LineError(line, f"{cause}; several rows are runs, and each needs a {criterion.objective}")

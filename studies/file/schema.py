@@ -8,8 +8,12 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from instances.files.encodings import one_line
-from instances.opaque import OPAQUE
-from solver.schedules.objectives import HIGHEST_VALUE, LOWEST_VALUE, Objective
+from solver.criterion import Criterion
+from solver.custom.checkers import Checker
+from solver.problems.dialect import Dialect
+from solver.problems.problem import InstanceSource, Problem
+from solver.problems.registry import PROBLEMS, problem_for
+from solver.schedules.objectives import Objective
 from studies.file.target_runner import TargetRunnerTable
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
@@ -84,10 +88,14 @@ class SourceTable(TomlTable):
     format: str | None = None
     name: Label | None = None
     columns: dict[str, str] = {}
-    # Only for an opaque instance:
+    # Not every problem takes these:
     text: str | None = None  # in place of a file
     arguments: list[str] = []
     number: Whole | Label | None = None
+
+    def source(self) -> InstanceSource:
+        """For its problem to read."""
+        return InstanceSource(**self.model_dump(exclude={"name"}))
 
 
 class BudgetTable(TomlTable):
@@ -132,9 +140,15 @@ class ProgramTable(TomlTable):
     reads_names: bool = False
     forbidden: Conditions = []
     version: Annotated[Label, BeforeValidator(_whole_as_text)] | None = None
-    # These two are the study's. They are stored with each of its solvers, so that it can be made again.
-    opaque: bool = False
+    # These are the study's. They are stored with each of its solvers, so that it can be made again.
+    problem: Literal[*PROBLEMS] | None = None  # type: ignore[valid-type]
+    opaque: bool = False  # how release 0.2 said `problem = "opaque"`
     checker: CheckerKey | None = None
+
+    def dialect_of(self, checker: Checker | None) -> Dialect:
+        """In which the solver is spoken to."""
+        problem = problem_for("opaque" if self.opaque else self.problem)
+        return problem.dialect(self.instance_format, checker)
 
 
 class ParamsFile(ProgramTable):
@@ -199,12 +213,12 @@ class StudyFile(TomlTable):
     instances: Sources = Field(min_length=1)
     test_instances: Sources = []
     repeats: Whole = Field(10, ge=1, le=MAX_RUNS)
-    budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field([], min_length=1)  # required for shops
+    budget: Annotated[list[BudgetTable], BeforeValidator(as_list)] = Field([], min_length=1)  # some problems need one
     solvers: Solvers = Field(min_length=1)
     baselines: Solvers = []
     start_label: Label | None = None
     references: dict[Label, Number] = {}
-    objective: Any = "makespan"  # a name, or a table of weights
+    objective: Any = None  # a name, or a table of weights; by default, the problem's main value
     maximise: bool = False
     checker: CheckerKey | None = None
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
@@ -216,15 +230,16 @@ class StudyFile(TomlTable):
     orthogonal: OrthogonalTable | None = None
 
     @property
-    def is_opaque(self) -> bool:
-        """Loading the instances makes sure that all of them are, or none."""
-        return self.instances[0].format == OPAQUE
+    def problem(self) -> Problem[Any]:
+        """That of its first instance. `check_problem_keys` makes sure that all have the same."""
+        return problem_for(self.instances[0].format)
 
     def objective_of(self, own: Any = None) -> Objective:
         """The study's; or that of a solver, which may name its `own`."""
-        if self.is_opaque:
-            return HIGHEST_VALUE if self.maximise else LOWEST_VALUE
-        return Objective.of(self.objective if own is None else own)
+        return self.problem.objective(self.objective if own is None else own, self.maximise)
+
+    def criterion(self) -> Criterion:
+        return Criterion(self.problem, self.objective_of())
 
 
 KIND_KEYS = list(dict.fromkeys(key for kind in KINDS.values() for key in kind.keys))  # not every kind takes these

@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,18 +11,17 @@ from instances.errors import InputError, quote
 from instances.files.access import replacing, write_text
 from instances.files.cache import writable_cache
 from solver.custom.bundle import matching_files
+from solver.custom.checkers import Checker, command_checker, module_checker, saved_checker
 from solver.custom.command import command_solver
-from solver.custom.function import check_signature
-from solver.custom.opaque.checkers import Checker, command_checker, module_checker, saved_checker
-from solver.custom.opaque.command import opaque_command
-from solver.custom.opaque.function import opaque_function
-from solver.custom.saved_function import SUFFIX, save_function
+from solver.custom.function import FoundFunction, check_signature
+from solver.custom.saved_function import SUFFIX, load_function, save_function
 from solver.custom.sources import stays
 from solver.interface import Solver
+from solver.keys import stable_hash
 from solver.parameters.conditions import check_expression
 from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
+from solver.problems.dialect import Dialect
 from solver.registry import BUILT_IN, RESERVED, find_solver
-from solver.runs import stable_hash
 from studies.file.document import Document
 from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
 
@@ -43,16 +41,13 @@ def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
 
 def find_program(table: ProgramTable, folder: Path, timeout: float | None, checker: Checker | None = None) -> Solver:
     """The solver that `table` describes. Its paths start at `folder`, and a command is stopped after `timeout`."""
-    if table.opaque and table.instance_format != "json":
-        raise InputError("`instance_format` is for shops; a solver gets an opaque instance's file as it is")
+    dialect = table.dialect_of(checker)
     if table.target_runner:
-        solver = _target_runner(table, folder.absolute(), timeout)
+        solver = _target_runner(table, folder.absolute(), timeout, dialect)
     elif table.command is None:
-        solver = _named_solver(table, folder.absolute())
-        if table.opaque and solver.function:
-            solver = opaque_function(solver, solver.function, checker)
+        solver = _named_solver(table, folder.absolute(), dialect)
     else:
-        solver = _command(table, table.command, folder.absolute(), timeout, checker)
+        solver = _command(table, table.command, folder.absolute(), timeout, dialect)
     if table.reads_names and solver.built_in:
         raise InputError(f"`reads_names` is for your own solver; {solver.name} reads no names")
     if table.version is not None:
@@ -66,8 +61,6 @@ def find_checker(table: ProgramTable, folder: Path, timeout: float | None) -> Ch
     """The checker that `table` names, if any. It gets the solver's `files` too."""
     if table.checker is None:
         return None
-    if not table.opaque:
-        raise InputError("this is for opaque instances; shoptune checks a shop's schedules itself")
     folder = folder.absolute()
     extra = matching_files(folder, table.files)
     if isinstance(table.checker, list):
@@ -77,7 +70,7 @@ def find_checker(table: ProgramTable, folder: Path, timeout: float | None) -> Ch
     return module_checker(table.checker, folder, extra)
 
 
-def _named_solver(table: ProgramTable, folder: Path) -> Solver:
+def _named_solver(table: ProgramTable, folder: Path, dialect: Dialect) -> Solver:
     extra = matching_files(folder, table.files)
     if table.parameters:
         raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
@@ -88,42 +81,40 @@ def _named_solver(table: ProgramTable, folder: Path) -> Solver:
     if table.measurements:
         raise InputError("`measurements` is for a command; a function returns its own")
     if table.name.endswith(SUFFIX):
-        return _saved_function(table.name, folder, extra)
-    return find_solver(table.name, folder, extra)
+        return _saved_function(table.name, folder, extra).as_solver(dialect)
+    return find_solver(table.name, folder, extra, dialect)
 
 
 def _command(
-    table: ProgramTable, arguments: Sequence[str], folder: Path, timeout: float | None, checker: Checker | None
+    table: ProgramTable, arguments: Sequence[str], folder: Path, timeout: float | None, dialect: Dialect
 ) -> Solver:
     extra = matching_files(folder, table.files)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
     parameters = {name: _parameter(name, declared) for name, declared in table.parameters.items()}
-    make = partial(command_solver, form=table.instance_format)
-    if table.opaque:
-        make = partial(opaque_command, checker=checker)
-    return make(
+    return command_solver(
         table.name,
         arguments,
         parameters,
         folder,
         extra,
-        timeout,
+        dialect,
+        timeout=timeout,
         result=table.result,
-        success_codes=table.success_codes,
+        success_codes=tuple(table.success_codes),
         until_stopped=table.until_stopped,
         measurements=table.measurements,
     )
 
 
-def _target_runner(table: ProgramTable, folder: Path, timeout: float | None) -> Solver:
+def _target_runner(table: ProgramTable, folder: Path, timeout: float | None, dialect: Dialect) -> Solver:
     assert table.target_runner
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the target runner another name")
-    known = {"name", "target_runner", "files", "forbidden", "reads_names", "version", "opaque"}
+    known = {"name", "target_runner", "files", "forbidden", "reads_names", "version", "opaque", "problem"}
     if others := sorted(set(program_of(table)) - known):
         raise InputError(f"`{others[0]}` does not go with a target runner")
-    return table.target_runner.solver(table.name, folder, matching_files(folder, table.files), timeout)
+    return table.target_runner.solver(table.name, folder, matching_files(folder, table.files), timeout, dialect)
 
 
 def cache_function(function: Callable[..., Any], check: Callable[[str, Any], None] = check_signature) -> str:
@@ -135,13 +126,13 @@ def cache_function(function: Callable[..., Any], check: Callable[[str, Any], Non
     return saved.entry
 
 
-def _saved_function(name: str, folder: Path, extra: Sequence[Path]) -> Solver:
+def _saved_function(name: str, folder: Path, extra: Sequence[Path]) -> FoundFunction:
     """One from the cache is made as if its file lay in `folder`, which is where a copy of the study has it."""
     path = writable_cache(_SAVED) / name
     if os.path.exists(folder / name) or stays(name) or not os.path.isfile(path):
-        return find_solver(name, folder, extra)
-    solver = find_solver(str(path), folder, extra)
-    return replace(solver, files={**solver.files, name: (path.read_bytes(), False)}, outside=())
+        return load_function(name, folder, extra)
+    found = load_function(str(path), folder, extra)
+    return replace(found, files={**found.files, name: (path.read_bytes(), False)}, outside=())
 
 
 def program_of(table: ProgramTable) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, unknown
-from solver.custom.study_copy import StudyCopy
 from studies.file.document import Document, PlacedError
 from studies.file.entrants import Calibrated, Entrant, Winners, entrants_of
 from studies.file.irace.scenario import Scenario, is_scenario, read_scenario
@@ -19,6 +18,7 @@ from studies.file.schema import STUDY_KEYS, StagedFile, StageTable
 from studies.kinds.kind import Kind
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Stage, Study
+from tracking.records.study_copy import StudyCopy
 
 StudySource = str | Path | Mapping[str, Any]
 

@@ -10,6 +10,7 @@ from solver.custom.irace.parameters import Declaration, switches_text
 from solver.custom.irace.runner import USUAL_CMDLINE, Calling, target_solver
 from solver.interface import Solver
 from solver.parameters.ranges import Params
+from solver.problems.dialect import Dialect
 
 _Path = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 
@@ -44,11 +45,11 @@ class TargetRunnerTable(BaseModel):
     min_time: float = Field(0.01, ge=0)
     parameters: list[_SwitchTable] = []
 
-    def solver(self, name: str, folder: Path, extra: Sequence[Path], timeout: float | None) -> Solver:
+    def solver(self, name: str, folder: Path, extra: Sequence[Path], timeout: float | None, dialect: Dialect) -> Solver:
         """The solver `name`; see `target_solver`."""
         calling = Calling(**self.model_dump(exclude={"parameters"}))
         declarations = [Declaration(**table.model_dump()) for table in self.parameters]
-        return target_solver(name, calling, declarations, folder, extra, timeout)
+        return target_solver(name, calling, declarations, folder, extra, timeout, dialect)
 
 
 def command_line(program: Mapping[str, Any], params: Params) -> str | None:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from solver.parameters.ranges import Params
 from studies.analysis.live.standings import SolverTally, Tally
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
 from studies.kinds.kind import Kind, too_few_instances
 from studies.protocol import Runner
 from studies.requests import Pair, Pending, Requests, timing_runs
 from studies.study import Study, StudyBudget
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd

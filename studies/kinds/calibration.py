@@ -5,13 +5,13 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from solver.parameters.ranges import Params
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
 from studies.kinds.kind import Kind, too_few_instances
 from studies.protocol import TEST
 from studies.requests import timing_runs
 from studies.study import Study
 from studies.tuning.holdout import count_test_runs
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,10 +14,10 @@ from instances.errors import InputError
 from solver.parameters.ranges import Parameter, Params
 from studies.analysis.live.standings import Tally
 from studies.analysis.significance import fewest_instances
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
 from studies.protocol import Runner
 from studies.study import Study
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd

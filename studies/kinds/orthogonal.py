@@ -1,21 +1,23 @@
 """Calibration by the L25 orthogonal table, as in the article."""
 
 from collections.abc import Mapping, Sequence
-from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from solver.criterion import rpd_text
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.analysis.live.standings import CombinationTally, Tally
-from studies.conclusions import Conclusions
-from studies.definition import Definition
 from studies.kinds.calibration import Calibration, without_params
 from studies.kinds.kind import StudyKeys
 from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
-from studies.requests import Pending, Requests, pairs_of
+from studies.requests import Pending, Requests, ended_trial, pairs_of
 from studies.study import Study
 from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.l25 import ROWS, analyse, table_rows
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition
 
 _PATIENCE = 6  # rows
 
@@ -67,7 +69,7 @@ class Orthogonal(Calibration):
         table["confirmed"] = confirming.mean_rpd
 
         complete = [trial for trial in (confirming, *ranked) if trial.state == "complete"]
-        candidates = [Candidate(trial.number, trial.params) for trial in complete]
+        candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in complete]
         summary = try_on_unseen(requests, candidates, "table", self.method)
         summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
         summary["table"] = table
@@ -93,9 +95,9 @@ def _start(requests: Requests, trial: TrialRecord, stage: str) -> Pending:
 
 
 def _finish(requests: Requests, trial: TrialRecord, pending: Pending) -> TrialRecord:
-    trial = trial._replace(state="failed", runs=len(pending))
-    if rpds := requests.rpds(pending):
-        trial = trial._replace(state="complete", mean_rpd=fmean(rpds.values()))
+    requests.freeze_references([pending])
+    references = np.array([requests.references.get(instance.name, np.nan) for instance in requests.study.instances])
+    trial = ended_trial(trial, len(pending), requests.mean_costs(pending), references)
     requests.runner.record_trial(trial)
     return trial
 
@@ -110,7 +112,7 @@ def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[
         notes.append("The predicted best levels failed their confirming run, so the best row is recommended.")
     elif best_row.mean_rpd is not None and best_row.mean_rpd < confirming.mean_rpd:
         notes.append(
-            f"Row {best_row.number} ({best_row.mean_rpd:.2f}%) beat the predicted best levels "
-            f"({confirming.mean_rpd:.2f}%): the factors interact, or the difference is noise."
+            f"Row {best_row.number} ({rpd_text(best_row.mean_rpd)}) beat the predicted best levels "
+            f"({rpd_text(confirming.mean_rpd)}): the factors interact, or the difference is noise."
         )
     return notes

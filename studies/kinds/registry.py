@@ -4,16 +4,14 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from solver.parameters.ranges import Params
-from solver.schedules.objectives import MAKESPAN
-from studies.analysis.values import with_direction
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
 from studies.kinds.benchmark import Benchmark
 from studies.kinds.kind import Kind
 from studies.kinds.orthogonal import Orthogonal
 from studies.kinds.sweep import Sweep
 from studies.kinds.tune import Tune
 from studies.study import Study
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,16 +40,10 @@ def draw_conclusions(
 
     `trials` has the parameters of each trial, by its number, if the study has trials.
     """
-    conclusions = kind_of(study.definition).conclude(study, runs, trials or {})
-    objective = study.definition.objective
-    if objective == MAKESPAN or "verdict" not in conclusions:
-        return conclusions
-    if objective.is_opaque:
-        from studies.analysis.summary import scale_notes
+    from studies.analysis.conclusions import with_criterion
 
-        conclusions = conclusions | {"notes": conclusions.get("notes", []) + scale_notes(runs)}
-    verdict = f"Objective: {with_direction(objective)}. {conclusions['verdict']}"
-    return conclusions | {"objective": str(objective), "verdict": verdict}
+    conclusions = kind_of(study.definition).conclude(study, runs, trials or {})
+    return with_criterion(conclusions, runs, study.definition.criterion)
 
 
 def draw_summary(
@@ -62,15 +54,15 @@ def draw_summary(
     from studies.analysis.summary import with_mean_values
 
     kind = kind_of(study.definition)
-    objective = study.definition.objective
+    criterion = study.definition.criterion
     if kind.summarises_trials:
         summary = kind.summarise_trials(study, runs, trials)
-        return with_mean_values(summary, runs, ["trial"], objective)
+        return with_mean_values(summary, runs, ["trial"], criterion)
     summary = kind.summarise(runs, conclusions)
     if "stage" in summary:
-        return with_mean_values(summary, runs, ["stage", "solver"], objective)
+        return with_mean_values(summary, runs, ["stage", "solver"], criterion)
     if conclusions.get("test"):
-        return with_mean_values(summary, tested_runs(conclusions, runs), ["solver"], objective)
+        return with_mean_values(summary, tested_runs(conclusions, runs), ["solver"], criterion)
     return summary
 
 

@@ -11,14 +11,14 @@ from instances.errors import InputError, quote, unknown
 from solver.parameters.ranges import Choice, Parameter, Params, Value, as_text
 from studies.analysis.live.standings import CombinationTally, Tally
 from studies.analysis.sweep.design import SweepDesign
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
 from studies.kinds.calibration import Calibration, without_params
 from studies.kinds.kind import StudyKeys
 from studies.protocol import SWEEP, Runner
 from studies.study import MAX_RUNS, Study
 from studies.tuning.sweep.course import SCOUTS, run_sweep
 from studies.tuning.sweep.grid import grid_of, switches_of
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from solver.parameters.ranges import Parameter
-from studies.conclusions import Conclusions
 from studies.kinds.calibration import Calibration
 from studies.kinds.kind import StudyKeys
 from studies.protocol import Runner
@@ -12,6 +11,7 @@ from studies.study import Study, Tuning
 from studies.tuning.budget import ablation_runs, fewest_runs
 from studies.tuning.cautions import search_cautions
 from studies.tuning.width import mean_width
+from tracking.records.conclusions import Conclusions
 
 _PATIENCE = 30  # runs, after those of the given configurations
 

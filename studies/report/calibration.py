@@ -10,7 +10,6 @@ from studies.analysis.conclusions import tested_runs
 from studies.analysis.effects.main_effects import main_effects, table_effects
 from studies.analysis.effects.observations import Observations
 from studies.analysis.summary import holdout_summary
-from studies.conclusions import AblationStep, Finalist, ResponseTable, Winner, start_name
 from studies.protocol import TABLE, TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
@@ -19,6 +18,7 @@ from studies.report.convergence.items import convergence_items, instance_panels
 from studies.report.effects import INTERVALS, main_effects_plot, opposed_section
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
+from tracking.records.conclusions import AblationStep, Finalist, ResponseTable, Winner, start_name, winner_rpds
 
 _TRIAL_COLUMNS = ["trial", "origin", "state", "mean_rpd", "runs"]
 
@@ -55,7 +55,12 @@ def _winner(data: ReportData, best: Winner) -> Section:
     caption = (
         f"Trial {best['trial']} of {best['solver']}. It is saved as best.toml, for solve --params and for study files."
     )
-    return Section("The winner", [Table("winner", caption, columns)])
+    tables = [Table("winner", caption, columns)]
+    if means := winner_rpds(data.conclusions):
+        names, values, meanings = zip(*means, strict=True)
+        columns = [Column("Mean", names), Column("RPD (%)", values, ".2f"), Column("Which is", meanings)]
+        tables.append(Table("winner-means", "The winner's means. The dashboards use the same names.", columns))
+    return Section("The winner", tables)
 
 
 def _training(data: ReportData, best: Winner) -> Section:
@@ -93,7 +98,7 @@ def _test(data: ReportData) -> Section:
     )
     runs = tested_runs(summary, data.runs)
     comparison = Comparison(
-        TEST, runs, list(table["solver"]), list(data.definition.test_instances), data.definition.objective
+        TEST, runs, list(table["solver"]), list(data.definition.test_instances), data.definition.criterion
     )
     return Section(
         "The test on unseen instances",
@@ -117,10 +122,13 @@ def _ablation(path: list[AblationStep], start: str) -> Section:
         columns += [Column("Mean RPD (%)", means, ".2f", group), Column("Gain", -means.diff(), "+.2f", group)]
     if measured:
         columns.append(Column("Failed", frame["failed"], "d", "Measured"))
-    caption = f"From the {start} to the winner, each time by the change that the model expects most of. " + (
-        "Measured on the training instances, with fresh seeds."
-        if measured
-        else "These are estimates; `ablation = true` in [tune] also runs each step."
+    caption = (
+        f"From the {start} to the winner, each time by the change that the model expected most of before the finals. "
+        + (
+            "Measured on the training instances, with fresh seeds."
+            if measured
+            else "These are its estimates from before the finals; `ablation = true` in [tune] also runs each step."
+        )
     )
     plot = partial(tuning_plots.ablation, steps, frame["estimate"].tolist(), measured)
     return Section(
@@ -174,7 +182,7 @@ def _finals(finals: list[Finalist]) -> Table:
         Column("Entered as", [row.get("role") for row in finals]),
     ]
     known = [column for column in columns if any(value is not None for value in column.values)]
-    caption = "The finals, on fresh seeds, the best first. Those with fewer runs left earlier, or came in later."
+    caption = "The finals RPD of each, on fresh seeds, the best first. Those with fewer runs left early, or came late."
     return Table("finals", caption, known)
 
 
@@ -211,7 +219,7 @@ def _search(data: ReportData) -> Section:
         Column(name, trials[name], "g" if trials[name].dtype.kind in "if" else "")
         for name in trials.drop(columns=_TRIAL_COLUMNS)
     ]
-    caption = "Every trial."
+    caption = "Every trial, with its training RPD."
     if summary.get("start"):
         caption += ' The one with the origin "default" has the starting parameters, not the solver\'s own defaults.'
     return Section("Trials", [*items, Table("trials", caption, columns, folded=bool(space))])

@@ -49,7 +49,7 @@ def distributions(comparison: Comparison) -> Figure:
 
 
 def by_instance(comparison: Comparison) -> Figure:
-    means, names = comparison.means("rpd"), comparison.instances
+    means, names = comparison.by_instance(comparison.scores.rpd), comparison.instances
     pages = [names[start : start + _INSTANCES_PER_PANEL] for start in range(0, len(names), _INSTANCES_PER_PANEL)]
     figure = new_figure(min(9.6, 4.2 + 0.2 * len(names)), 0.5 + 2.9 * len(pages))
     for axes, page in zip(figure.subplots(len(pages), squeeze=False, sharey=True)[:, 0], pages, strict=True):

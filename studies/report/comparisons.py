@@ -8,8 +8,7 @@ from solver.budget import NO_BUDGET
 from studies.analysis.comparison import Comparison
 from studies.analysis.external.reported import reported_rows, with_tested
 from studies.analysis.permutation import EXACT_RUNS
-from studies.analysis.significance import p_text, settled, settled_results
-from studies.analysis.values import in_users_sign
+from studies.analysis.significance import p_text
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
 from studies.report.convergence.items import convergence_items
@@ -25,15 +24,6 @@ INTERVALS_CAPTION = (
     "Mean RPD, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
     "whether two of them overlap is no test."
 )
-_MEASURES = {
-    "best": ("Best", ".1f"),
-    "mean": ("Mean", ".1f"),
-    "sd": ("SD", ".1f"),
-    "rpd": ("RPD", ".2f"),
-    "seconds": ("Time", ".3f"),
-}
-# Nothing is known of the size of an opaque problem's values.
-_OPAQUE_MEASURES = _MEASURES | {"best": ("Best", ".7g"), "mean": ("Mean", ".7g"), "sd": ("SD", ".3g")}
 
 
 def comparison_outline(data: ReportData) -> Outline:
@@ -41,19 +31,19 @@ def comparison_outline(data: ReportData) -> Outline:
     solvers = [solver.label for solver in data.definition.solvers]
     instances = list(data.definition.instances)
     reported = reported_rows(data.definition, data.runs)
-    objective = data.definition.objective
+    criterion = data.definition.criterion
     findings = []
     sections = []
     for number, judged in enumerate(data.conclusions["comparisons"], 1):
         budget = judged["budget"]
         title = "Results" if budget == str(NO_BUDGET) else f"Budget: {budget}"
         runs = data.runs[data.runs["stage"] == budget]
-        comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances, objective)
+        comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances, criterion)
         findings.append(Finding(title, judged["verdict"]))
         section = comparison_section(comparison, data.archive, title, f"budget{number}")
         if len(reported):
             first, *rest = section.items
-            table = reported_table(reported, runs, instances, f"budget{number}-reported", objective)
+            table = reported_table(reported, runs, instances, f"budget{number}-reported", criterion)
             section = Section(title, [first, table, *rest])
         sections.append(section)
     return Outline(findings, sections, notes=data.conclusions["notes"])
@@ -99,17 +89,17 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
         Column("to", table["high"], ".2f", "RPD (%)"),
         Column("Mean rank", table["mean_rank"], ".2f"),
     ]
-    if table["evaluations"].any() or not comparison.objective.is_opaque:
+    if table["evaluations"].any():
         columns.append(Column("Evaluations", table["evaluations"], ",.0f"))
     columns.append(Column("Seconds", table["seconds"], ".3f"))
-    # A mean over fewer instances may be lowest only because it lacks the hard ones.
-    covered = (comparison.scores.runs > 0).sum(axis=0)
-    means = settled(table["mean_rpd"].where(covered == covered.max()))
-    best = frozenset((int(row), 3) for row in np.flatnonzero(means == np.fmin.reduce(means)))
+    scores = comparison.scores
+    covered = (scores.runs > 0).sum(axis=0)  # one that has met fewer instances may lead only for lack of the hard ones
+    rivals = [solver for solver, count in zip(scores.solvers, covered, strict=True) if count == covered.max()]
+    best = frozenset((scores.solvers.index(solver), 3) for solver, rank in scores.standings(rivals) if rank == 1)
     return Table(
         f"{prefix}-solvers",
         "Each solver, with the mean effort of a run. "
-        "The mean RPD and its uncorrected interval are over the instances' means.",
+        "The mean RPD and its uncorrected interval are over the instances' means. The leader's is bold.",
         columns,
         best,
     )
@@ -182,11 +172,17 @@ def _p(p: float) -> str:
 def _per_instance(comparison: Comparison, prefix: str) -> Table:
     table, names = comparison.per_instance, comparison.instances
     columns, bold = [Column("Instance", names)], set()
-    objective = comparison.objective
-    table = table.assign(best=in_users_sign(table["best"], objective), mean=in_users_sign(table["mean"], objective))
-    measures = _OPAQUE_MEASURES if objective.is_opaque else _MEASURES
-    means = settled_results(comparison.means("value").to_numpy())
-    is_best = means == np.fmin.reduce(means, axis=1, keepdims=True)
+    criterion = comparison.criterion
+    table = table.assign(best=criterion.shown(table["best"]), mean=criterion.shown(table["mean"]))
+    measures = {
+        "best": ("Best", criterion.number_format(".1f")),
+        "mean": ("Mean", criterion.number_format(".1f")),
+        "sd": ("SD", criterion.number_format(".1f", ".3g")),
+        "rpd": ("RPD", ".2f"),
+        "seconds": ("Time", ".3f"),
+    }
+    merits = comparison.by_instance(comparison.scores.merits).to_numpy()
+    is_best = merits == np.fmin.reduce(merits, axis=1, keepdims=True)
     for index, solver in enumerate(comparison.solvers):
         own = table.xs(solver, level="solver")
         bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(is_best[:, index])}
@@ -197,7 +193,8 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
         "Results on each instance, with mean RPD (%) and mean time (s); "
-        f"the {'highest' if objective.sign < 0 else 'lowest'} mean is bold. "
+        f"the {'highest' if criterion.objective.sign < 0 else 'lowest'} mean is bold, "
+        "among the solvers with the fewest failed runs. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
     )
     caption = " ".join([caption, *comparison.repeat_notes])

@@ -7,22 +7,23 @@ from typing import NamedTuple, Protocol
 import pandas as pd
 from matplotlib.figure import Figure
 
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.parameters.ranges import Params
-from solver.schedules.schedule import Point, Schedule
-from studies.conclusions import Conclusions
-from studies.definition import Definition, StoredStudy
+from solver.results import Result
+from solver.schedules.rows import Point
 from studies.report.tables import Table
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import Definition, StoredStudy
 
 
 class Archive(Protocol):
     """The bulky parts of a study's records, fetched on demand."""
 
-    def instance(self, name: str) -> Problem: ...
+    def instance(self, name: str) -> AnyInstance: ...
 
     def curve(self, key: str) -> list[Point]: ...
 
-    def schedule(self, key: str) -> Schedule: ...
+    def result(self, key: str) -> Result: ...
 
 
 class ReportedKind(Protocol):

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from solver.plots.figures import new_figure, short
 from studies.analysis.effects.main_effects import MainEffect
-from studies.conclusions import OpposedEffect
 from studies.report.content import Plot, Section
 from studies.report.palette import COLOURS, GREY, legend, line
 from studies.report.tables import Column, Table
 from studies.report.tuning_plots import panels
+from tracking.records.conclusions import OpposedEffect
 
 INTERVALS = (
     "Bars are 95% intervals of a level's distance from the average. "

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
+from solver.problems.registry import problem_of
 from studies.analysis.summary import best_runs
 from studies.protocol import TEST
 from studies.report.content import Archive, Plot
 from studies.report.convergence.curves import BANDS, convergence
-from studies.report.schedules import schedule_plots
 
 _MOST_TRIALS = 5
 
@@ -17,7 +18,7 @@ _MOST_TRIALS = 5
 def instance_plots(
     runs: pd.DataFrame, archive: Archive, solvers: Sequence[str] = (), trials: Sequence[int] = ()
 ) -> list[Plot]:
-    """The convergence curves on an instance, and its best schedule, from all `runs` on it.
+    """The convergence curves on an instance, and its best solution, from all `runs` on it.
 
     Solvers have one figure for each budget, coloured in the order of `solvers`. Of a search or sweep, the `trials`
     are shown, such as its incumbent, and then those that did best on this instance.
@@ -36,8 +37,15 @@ def instance_plots(
         caption = f"Convergence of the best configurations, chosen on few runs and so partly by luck: {BANDS}"
         plots.append(Plot("convergence-trials", caption, partial(convergence, contenders, archive)))
     for run in best_runs(runs).itertuples():
-        plots += schedule_plots(run, archive)
+        plots += solution_plots(run, archive)
     return plots
+
+
+def solution_plots(run: Any, archive: Archive, suffix: str = "") -> list[Plot]:
+    """What its problem draws of a `run`, which is a row of the runs."""
+    instance = archive.instance(run.instance)
+    drawings = problem_of(instance).drawings(instance, archive.result(run.key), f"run {run.run}, by {run.solver}")
+    return [Plot(name + suffix, caption, draw) for name, caption, draw in drawings]
 
 
 def _best_trials(runs: pd.DataFrame, wanted: Sequence[int]) -> dict[str, pd.DataFrame]:

@@ -2,16 +2,15 @@
 
 import pandas as pd
 
-from solver.runs import rpd
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.criterion import Criterion, rpds
 from studies.analysis.summary import best_runs, design_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
-from studies.analysis.values import in_users_sign
 from studies.report.content import Outline, ReportData, Section
-from studies.report.schedules import schedule_section
+from studies.report.instance_plots import solution_plots
 from studies.report.tables import Column, Table
 from studies.report.tradeoff import tradeoff_sections
 
+_MOST_SOLUTIONS = 40
 _SOURCES = {
     "published": "published best-known makespan",
     "found": "best makespan that shoptune has found",
@@ -22,19 +21,19 @@ _SOURCES = {
 
 
 def outline(data: ReportData, brief: bool = False) -> Outline:
-    """The report on `data`: its kind's own part, and then what all kinds have. A `brief` one has no schedules."""
+    """The report on `data`: its kind's own part, and then what all kinds have. A `brief` one shows no solutions."""
     runs = data.runs
     own = data.kind.outline(data)
     sections = own.sections + tradeoff_sections(data)
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
-        objective = data.definition.objective
-        sections.append(_references(runs, objective))
-        if objective.is_opaque:
-            sections.append(_best_values(runs, objective))
+        criterion = data.definition.criterion
+        sections.append(_references(runs, criterion))
+        if not criterion.problem.solution_name:
+            sections.append(_best_values(runs, criterion))
         elif not brief and not best_runs(runs).empty:
-            sections.append(schedule_section(data))
+            sections.append(_best_solutions(data))
         sections.append(_machines(runs))
     return Outline(own.findings, sections, own.warnings + all_warnings(data), own.notes)
 
@@ -52,21 +51,29 @@ def all_warnings(data: ReportData) -> list[str]:
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
     warnings += design_warnings(data.definition)
-    return warnings + remarkable_results(runs) + fairness_warnings(runs, data.definition.budgets)
+    return (
+        warnings
+        + remarkable_results(runs, data.definition.criterion)
+        + fairness_warnings(runs, data.definition.budgets)
+    )
 
 
 def _failures(runs: pd.DataFrame) -> Section:
     failed = runs[runs["status"] != "ok"]
     causes = failed.assign(cause=[error.split("\n")[0][:200] for error in failed["error"]])
-    counts = causes.groupby(["solver", "instance", "cause"], sort=False).size().reset_index(name="runs")
+    counts = causes.groupby(["solver", "instance", "ending", "cause"], sort=False).size().reset_index(name="runs")
     columns = [Column("Solver", counts["solver"]), Column("Instance", counts["instance"])]
-    columns += [Column("Runs", counts["runs"], "d"), Column("Cause", counts["cause"])]
+    columns += [
+        Column("Runs", counts["runs"], "d"),
+        Column("Cause", counts["cause"]),
+        Column("Ending", counts["ending"]),
+    ]
     return Section(
         "Failed runs", [Table("failures", "The export has each cause in full.", columns, folded=len(counts) > 30)]
     )
 
 
-def _references(runs: pd.DataFrame, objective: Objective) -> Section:
+def _references(runs: pd.DataFrame, criterion: Criterion) -> Section:
     table = (
         runs.assign(value=runs["value"].where(runs["checked"]))
         .groupby("instance", sort=False)
@@ -79,47 +86,54 @@ def _references(runs: pd.DataFrame, objective: Objective) -> Section:
     )
     columns = [
         Column("Instance", table.index),
-        Column("Reference", in_users_sign(table["reference"], objective), ".10g" if objective.is_opaque else ".7g"),
+        Column("Reference", criterion.shown(table["reference"]), criterion.number_format(".7g", ".10g")),
         Column("Which is the", table["source"].map(_SOURCES)),
     ]
-    if not objective.is_opaque:
-        columns.append(Column("Best here" if runs["checked"].all() else "Best checked", table["best"], ".7g"))
-    if objective == MAKESPAN:
+    if table["best"].notna().any():
+        title = "Best here" if runs["checked"].all() else "Best checked"
+        columns.append(Column(title, criterion.shown(table["best"]), criterion.number_format(".7g", ".10g")))
+    if criterion.is_main_value and table["bound"].notna().any():
         columns += [
             Column("Lower bound", table["bound"], ".7g"),
-            Column("Gap (%)", list(map(rpd, table["best"], table["bound"])), ".2f"),
+            Column("Gap (%)", rpds(table["best"], table["bound"]), ".2f"),
             Column("Note", ["; ".join(_flags(row)) for row in table.itertuples()]),
         ]
     used = "; ".join(f"for {count}, the {_SOURCES[source]}" for source, count in table["source"].value_counts().items())
     return Section(
         "References",
         [
-            f"{_formula(objective)}. Of the {len(table)} instances the reference is: {used}.",
+            f"{criterion.formula}. Of the {len(table)} instances the reference is: {used}.",
             Table("references", "The reference of each instance.", columns, folded=len(table) > 12),
         ],
     )
 
 
-def _formula(objective: Objective) -> str:
-    if not objective.is_opaque:
-        return f"RPD = 100 ({objective} - reference) / reference"
-    loss = "reference - value" if objective.sign < 0 else "value - reference"
-    return f"RPD = 100 ({loss}) / |reference|, where a reference of 0 divides as 1"
-
-
-def _best_values(runs: pd.DataFrame, objective: Objective) -> Section:
-    """Of an opaque problem. A checked run goes before any other."""
+def _best_values(runs: pd.DataFrame, criterion: Criterion) -> Section:
+    """For a problem that has no solutions to show. A checked run goes before any other."""
     ranked = runs[runs["status"] == "ok"].sort_values(["checked", "value"], ascending=[False, True], kind="stable")
     best = ranked.drop_duplicates("instance").sort_index()
     columns = [
         Column("Instance", best["instance"]),
-        Column("Value", in_users_sign(best["value"], objective), ".10g"),
+        Column("Value", criterion.shown(best["value"]), ".10g"),
         Column("Solver", best["solver"]),
         Column("Run", best["run"]),
         Column("Checked", best["checked"].map({True: "yes", False: "no"})),
     ]
     caption = "The best run on each instance; shoptune replay repeats it."
     return Section("Best runs", [Table("best-runs", caption, columns, folded=len(best) > 12)])
+
+
+def _best_solutions(data: ReportData) -> Section:
+    criterion = data.definition.criterion
+    plural = f"{criterion.problem.solution_name}s"
+    best = best_runs(data.runs)
+    items: list[str | Section] = [f"The best run on each instance. Open one to see it; its JSON is in {plural}/."]
+    if len(best) > _MOST_SOLUTIONS:
+        items.append(f"These are the first {_MOST_SOLUTIONS} of {len(best)}; shoptune replay draws any other.")
+    for number, run in enumerate(best.head(_MOST_SOLUTIONS).itertuples(), 1):
+        title = f"{run.instance}: {criterion.objective} {criterion.shown(run.value):.6g}, by {run.solver}"
+        items.append(Section(title, solution_plots(run, data.archive, f"-{number}")))
+    return Section(f"Best {plural}", items)
 
 
 def _flags(row: "pd.Series") -> list[str]:

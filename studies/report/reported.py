@@ -3,30 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from solver.schedules.objectives import Objective
+from solver.criterion import Criterion
 from studies.analysis.external.reported import BEST, MEANING, RUN, lowest, marked
-from studies.analysis.values import in_users_sign
 from studies.report.tables import Column, Table
 
 _TOLERANCE = 1e-6
 
 
 def reported_table(
-    rows: pd.DataFrame, runs: pd.DataFrame, instances: list[str], name: str, objective: Objective
+    rows: pd.DataFrame, runs: pd.DataFrame, instances: list[str], name: str, criterion: Criterion
 ) -> Table:
     """The best and the mean on each of the `instances`, of the study's `runs` and of the reported `rows`."""
     bounds = pd.concat([runs, rows]).groupby("instance")["lower_bound"].max().reindex(instances)
     columns = [Column("Instance", instances)]
-    if not objective.is_opaque:
+    if bounds.notna().any():
         columns.append(Column("Lower bound", bounds, ".7g"))
     for solver, own in runs.groupby("solver", sort=False):
         values = own.groupby("instance")["value"]
-        columns += _measures(str(solver), values.min(), values.mean(), values.count(), instances, objective)
+        columns += _measures(str(solver), values.min(), values.mean(), values.count(), instances, criterion)
     notes: dict[str, list[str]] = {instance: [] for instance in instances}
     for label, own in rows.groupby("solver", sort=False):
         means = own[own[MEANING] != BEST].groupby("instance")["value"].mean()
         counts = own[own[MEANING] == RUN].groupby("instance").size()
-        columns += _measures(marked(str(label)), lowest(own), means, counts, instances, objective)
+        columns += _measures(marked(str(label)), lowest(own), means, counts, instances, criterion)
         least = np.fmin(lowest(own).reindex(instances), means.reindex(instances))
         for instance in bounds.index[least < bounds - _TOLERANCE]:
             notes[instance].append(f"{label} is below the lower bound")
@@ -40,12 +39,12 @@ def reported_table(
 
 
 def _measures(
-    group: str, best: pd.Series, mean: pd.Series, runs: pd.Series, instances: list[str], objective: Objective
+    group: str, best: pd.Series, mean: pd.Series, runs: pd.Series, instances: list[str], criterion: Criterion
 ) -> list[Column]:
     """Only those that have a number."""
     measures = [
-        ("Best", in_users_sign(best, objective), ".7g"),
-        ("Mean", in_users_sign(mean, objective), ".7g" if objective.is_opaque else ".1f"),
+        ("Best", criterion.shown(best), ".7g"),
+        ("Mean", criterion.shown(mean), criterion.number_format(".1f")),
         ("Runs", runs, ".0f"),
     ]
     return [Column(title, values.reindex(instances), spec, group) for title, values, spec in measures if len(values)]

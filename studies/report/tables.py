@@ -11,6 +11,7 @@ from studies.analysis.significance import p_text
 
 MISSING = "\N{EN DASH}"
 P_VALUE = "p"  # the format of a column of p-values
+_MANY_DIGITS = 1e15
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
@@ -76,6 +77,8 @@ def _cell(value: Any, spec: str, bold: bool) -> Cell:
         return Cell(MISSING, None, False)
     if not spec or isinstance(value, str):
         return Cell(str(value), None, bold)
+    if spec.endswith("f") and abs(value) >= _MANY_DIGITS:
+        spec = ".3g"
     text = p_text(value) if spec == P_VALUE else format(value, spec)
     return Cell(text, float(value) if math.isfinite(value) else None, bold)
 

@@ -7,13 +7,13 @@ from statistics import fmean
 from typing import Any
 
 from solver.parameters.ranges import Params
-from studies.conclusions import AblationStep
 from studies.protocol import ABLATION
 from studies.tuning.history import InstanceSeed, Trial
 from studies.tuning.model.crashes import SAFE
 from studies.tuning.search import Search
 from studies.tuning.space import Space
 from studies.tuning.standings import FRESH, Lead
+from tracking.records.conclusions import AblationStep
 
 _FRESH = 2 * FRESH  # the first repeat, beyond those of the finals
 _WORTH_TRYING = 0.05  # of the noise of a run
@@ -55,7 +55,7 @@ class Ablation:
         if not self._trials:
             return None
         end = self._results(self._trials[-1])
-        capped = self._search.study.objective.is_opaque
+        capped = not self._search.study.criterion.problem.has_known_scale
         leads = [(trial, Lead.of(self._results(trial), end, capped)) for trial in self._trials if trial.is_sound]
         ahead = [(trial, lead) for trial, lead in leads if lead.mean > 0 and lead.is_clear]
         return max(ahead, key=lambda pair: pair[1].mean, default=None)

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from solver.keys import stable_hash
 from solver.parameters.ranges import Choice, as_text
-from solver.runs import stable_hash
-from studies.definition import Definition, StoredSearch, describe, search_details
 from studies.study import SEARCH_METHOD, Study, Tuning
 from studies.tuning.instance_sample import on_sample, sample_size
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
+from tracking.records.definition import Definition, StoredSearch
 
 
 def search_cautions(study: Study) -> list[str]:
@@ -74,12 +74,17 @@ def search_identity(study: Study) -> str:
     """A hash of what decides the trials of the search in `study`. It stays the same when the search is lengthened."""
     tuning = study.tuning
     assert tuning
-    described = describe(study)
+    described = study.definition.as_json()
     deciding = [described.get(key) for key in ("seed", "budgets", "solvers", "levels", "objective", "identities")]
     in_order = [list(described[key].items()) for key in ("instances", "space")]
     references = [study.references[instance.name].value for instance in study.instances]
     timing_repeats = study.repeats if study.budgets[0].time_of else None
-    search = [tuning.sampler, tuning.parallel_trials, first_width(tuning), search_details(study, tuning)]
+    search = [
+        tuning.sampler,
+        tuning.parallel_trials,
+        first_width(tuning),
+        tuning.stored(study.contenders[0].solver).details,
+    ]
     return stable_hash(deciding, in_order, references, timing_repeats, search)
 
 
@@ -102,6 +107,6 @@ def _deciding(definition: Definition) -> tuple[object, ...]:
         definition.solvers,
         definition.levels,
         definition.space,
-        definition.objective,
+        definition.criterion,
         definition.identities,
     )

@@ -6,7 +6,6 @@ from threadpoolctl import threadpool_limits
 
 from solver.interface import Solver
 from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
-from studies.conclusions import AblationStep, Conclusions
 from studies.protocol import Runner
 from studies.requests import Requests
 from studies.study import Study, Tuning
@@ -20,6 +19,7 @@ from studies.tuning.proposals import quiet_optuna
 from studies.tuning.run_time import RunTime
 from studies.tuning.search import Search
 from studies.tuning.space import Space
+from tracking.records.conclusions import AblationStep, Conclusions
 
 _EDGE = 0.05
 _NOTABLE_COST = 0.05  # of the whole gain
@@ -71,8 +71,8 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
                 f"(standard error {lead.standard_error:.2f}), and takes its place."
             )
 
-    candidates = [Candidate(trial.number, trial.params) for trial in ranking if trial.is_sound]
-    table_best = Candidate(best.number, best.params) if (best := search.table_best) else None
+    candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in ranking if trial.is_sound]
+    table_best = Candidate(best.number, best.params, best.mean_rpd) if (best := search.table_best) else None
     summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
     summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
     summary["importances"] = importances(search.advisor.model, search.space)
@@ -88,7 +88,10 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
         summary["notes"] += notes + _costly_steps(summary["ablation"])
         summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
-        search.show_winner(winner)
+        for finalist in summary["finals"]:
+            if finalist["trial"] == winner.number:
+                summary["winner_rpd"]["finals"] = finalist["mean_rpd"]
+        summary["winner_rpd"]["estimated"] = search.show_winner(winner)
     return summary
 
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from statistics import fmean
 from typing import NamedTuple
 
-from studies.clock import Ending
+from studies.clock import SearchEnd
 from studies.requests import Pending, Requests
 from studies.study import Tuning
 from studies.tuning.budget import finals_after
@@ -65,7 +65,7 @@ class Deadline:
         """Learns from these runs how fast the search is."""
         for request in pending.values():
             outcome = self._requests.runner.outcome(request)
-            if request.key not in self._ended and outcome.makespan is not None:
+            if request.key not in self._ended and outcome.values:
                 self._durations.append(outcome.seconds)
             self._ended.add(request.key)
         if self._clock.is_running:
@@ -84,7 +84,7 @@ class Deadline:
             if self._is_up or self._tuning.open_ended:
                 most = min(most, finals_after(self._requests.study, spent))
             runs = min(most, self._affordable(spent))
-            self._clock.end(Ending(self._max_seconds, self._tuning.most_runs, self._is_up, runs))
+            self._clock.end(SearchEnd(self._max_seconds, self._tuning.most_runs, self._is_up, runs))
         assert self._clock.ending
         return self._clock.ending.finals_runs
 

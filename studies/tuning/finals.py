@@ -8,16 +8,17 @@ from statistics import fmean
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.conclusions import Finalist
 from studies.protocol import FINAL
 from studies.tuning.ablation import best_on_path
 from studies.tuning.budget import FINALISTS
 from studies.tuning.history import InstanceSeed, Trial
 from studies.tuning.search import Search
 from studies.tuning.standings import FRESH, Entrant, ranked, standard_error, why_it_won
+from tracking.records.conclusions import Finalist
 
 _MOST_ENTRANTS = 8
 _RUNS_FOR_ENTRANT = 24  # of the budget, or two rounds of the instances
+_FEWEST_RUNS = 4  # of an entrant, however few the instances
 _LUCK = 2  # standard errors that count against a trial's own runs
 _ATTEMPTS = 8
 _CANDIDATES = 20
@@ -94,7 +95,9 @@ class Finals:
 
     def _race(self, choice: Entrant) -> None:
         affordable = self._left() // max(_RUNS_FOR_ENTRANT, 2 * self._instances)
-        size = min(_MOST_ENTRANTS, max(affordable, min(FINALISTS, self._left() // max(self._instances, 4))))
+        with_one_round = self._left() // max(self._instances, _FEWEST_RUNS)
+        fewest = min(FINALISTS, with_one_round)  # even a small budget has rivals, if each can meet every instance
+        size = min(_MOST_ENTRANTS, max(affordable, fewest))
         fragile = len(self._history.fragile)
         risky = self._pairs(0, fragile if fragile <= self._instances // 2 else 0)
         # The choice goes ahead, so that runs are left for another if it crashes.
@@ -169,7 +172,8 @@ class Finals:
         model = self._search.advisor.model
         expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
         study = self._search.study
-        entrant = Entrant(trial, role, float(expected), study.is_deterministic, is_capped=study.objective.is_opaque)
+        is_capped = not study.criterion.problem.has_known_scale
+        entrant = Entrant(trial, role, float(expected), study.is_deterministic, is_capped)
         return self._entrants.setdefault(trial, entrant)
 
     def _by_merit(self) -> list[Trial]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.parameters.ranges import Params
 from studies.protocol import TrialRecord
 from studies.tuning.space import Space
@@ -36,6 +36,7 @@ class Trial:
     asked: set[InstanceSeed] = field(default_factory=set)
     results: dict[InstanceSeed, float] = field(default_factory=dict)  # RPD
     crashes: Counter[int] = field(default_factory=Counter)  # failed runs, by instance
+    mean_rpd: float | None = None  # its training RPD, as it was last recorded
 
     @property
     def instances(self) -> set[int]:
@@ -48,7 +49,7 @@ class Trial:
 
 
 class History:
-    def __init__(self, space: Space, instances: Sequence[Problem], deterministic: bool = False) -> None:
+    def __init__(self, space: Space, instances: Sequence[AnyInstance], deterministic: bool = False) -> None:
         self._enough_runs = len(instances) if deterministic else max(_ENOUGH_RUNS, len(instances))
         self.space, self.instances = space, instances
         self.trials: list[Trial] = []
@@ -91,5 +92,5 @@ class History:
 
     def record(self, trial: Trial) -> TrialRecord:
         state = "failed" if trial.crashes else "complete" if self.is_complete(trial) else "dropped"
-        mean = round(self.estimate(trial), 9) if trial.is_sound else None
-        return TrialRecord(trial.number, trial.params, trial.origin, state, mean, len(trial.asked))
+        trial.mean_rpd = round(self.estimate(trial), 9) if trial.is_sound else None
+        return TrialRecord(trial.number, trial.params, trial.origin, state, trial.mean_rpd, len(trial.asked))

@@ -2,24 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from solver.parameters.ranges import Params, as_text
-from solver.runs import rpd
-from studies.conclusions import Conclusions, Winner
+from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Contender, Study
-
-if TYPE_CHECKING:
-    from studies.analysis.scores import Scores
+from tracking.records.conclusions import Conclusions, Winner
 
 _TRIES = 3
 
 
 class Candidate(NamedTuple):
+    """A configuration that a calibration could recommend."""
+
     trial: int
     params: Params
+    training_rpd: float | None
 
 
 def submit_rivals(
@@ -65,11 +65,13 @@ def try_on_unseen(
     notes = []
     passed_over = []
     best: Winner | None = None
+    means = {}
     for candidate in candidates[:_TRIES]:
         winner = contender.variant(candidate.params, suffix)
         pending = requests.submit(winner, pairs, TEST, candidate.trial)
-        if all(requests.runner.outcome(request).makespan is not None for request in pending.values()):
+        if all(requests.cost(request) is not None for request in pending.values()):
             best = {"trial": candidate.trial, "solver": winner.solver.name, "params": winner.params}
+            means = {} if candidate.training_rpd is None else {"training": candidate.training_rpd}
             tested = {winner.label: pending} | tested
             break
         passed_over.append(pending)
@@ -84,14 +86,16 @@ def try_on_unseen(
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."
         if study.is_side_stage:
             verdict = "The winner is not tested here; that is left to the later stages."
-        return {"best": best, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
+        return {"best": best, "winner_rpd": means, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
     scores = _scores(requests, tested, [*passed_over, requests.timed])
     start = _start(study, defaults)
     moved = start.off_defaults(study.tuning.space if study.tuning else study.levels)
     if moved:
         values = ", ".join(f"{name} = {as_text(value)}" for name, value in moved.items())
         notes.append(f"{start.label} has the study's starting parameters, not the solver's own defaults: {values}.")
-    return Conclusions(best=best) | judge_calibration(scores, method, from_defaults=not moved) | {"notes": notes}
+    means["test"] = scores.mean_rpd(scores.solvers[0]) or 0.0
+    judged = judge_calibration(scores, method, from_defaults=not moved)
+    return Conclusions(best=best, winner_rpd=means) | judged | {"notes": notes}
 
 
 def count_test_runs(study: Study) -> int:
@@ -105,20 +109,15 @@ def _start(study: Study, stand_in: Params | None) -> Contender:
     return replace(start, label=study.start_label or start.label)
 
 
-def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending]) -> "Scores":
+def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending]) -> Scores:
     """RPD is against the given reference, or else the best run on that instance."""
     import pandas as pd
 
-    from studies.analysis.scores import Scores
-
+    references = requests.best_runs([*tested.values(), *others])
+    references |= {name: known.value for name, known in requests.study.references.items() if known.value is not None}
     rows = [
-        (label, pair.instance.name, requests.value(request), requests.runner.outcome(request).checked)
-        for label, pending in [*tested.items(), *((None, pending) for pending in others)]
+        (pair.instance.name, label, requests.cost(request), references[pair.instance.name])
+        for label, pending in tested.items()
         for pair, request in pending.items()
     ]
-    runs = pd.DataFrame(rows, columns=["solver", "instance", "value", "checked"]).astype({"value": float})
-    best = runs.sort_values(["checked", "value"], ascending=[False, True]).groupby("instance")["value"].first()
-    given = {name: known.value for name, known in requests.study.references.items() if known.value is not None}
-    runs = runs.dropna(subset="solver")
-    references = [given.get(name, best[name]) for name in runs["instance"]]
-    return Scores.of(runs.assign(rpd=list(map(rpd, runs["value"], references))), list(tested))
+    return Scores.of(pd.DataFrame(rows, columns=SCORE_COLUMNS), list(tested))

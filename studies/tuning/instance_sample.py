@@ -3,7 +3,7 @@
 from dataclasses import replace
 from random import Random
 
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from studies.study import Study
 from studies.tuning.l25 import ROWS
 
@@ -13,7 +13,7 @@ _FEWEST = 10  # instances, if the runs allow
 _LENIENCY = 1.5  # so that a sample does not leave out just a few
 
 
-def in_sample_order(study: Study) -> list[Problem]:
+def in_sample_order(study: Study) -> list[AnyInstance]:
     """The training instances in an order that the seed decides. Every sample takes the first ones."""
     return Random(f"sample {study.seed}").sample(study.instances, len(study.instances))
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 from solver.parameters.ranges import Params, Value
-from studies.conclusions import Factor, ResponseTable
+from tracking.records.conclusions import Factor, ResponseTable
 
 LEVELS, ROWS, MAX_FACTORS = 5, 25, 6
 

@@ -46,7 +46,7 @@ class RunTime:
                 self._counted.add(request.key)
                 outcome = requests.runner.outcome(request)
                 self._reported += outcome.seconds
-                self._timed += outcome.makespan is not None or outcome.seconds > 0
+                self._timed += bool(outcome.values) or outcome.seconds > 0
 
     def estimate_runs(self, requests: Requests, defaults: Contender) -> int:
         """How many runs the whole time allows, going by a few runs of the `defaults`. The search uses those again."""

@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.conclusions import ResponseTable
 from studies.protocol import SEARCH, TABLE, TrialRecord
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
@@ -31,6 +30,7 @@ from studies.tuning.proposals import Proposals
 from studies.tuning.run_time import RunTime
 from studies.tuning.space import Space
 from studies.tuning.width import cycle_of, first_width, runs_per_trial, width
+from tracking.records.conclusions import ResponseTable
 
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough
@@ -113,9 +113,8 @@ class Search:
 
     def read(self, batch: Batch) -> None:
         for pair, request in batch.pending.items():
-            rpds = self.requests.rpds({pair: request})
             place = self._index[pair.instance.name], pair.repeat
-            self.history.enter(batch.trial, place, rpds[pair] if rpds else None)
+            self.history.enter(batch.trial, place, self.requests.rpd(request))
         if self.deadline:
             self.deadline.note_ended(batch.pending)
         if self.run_time:
@@ -127,11 +126,12 @@ class Search:
         if self._incumbents.update(batch.trial):
             self._show_incumbents()
 
-    def show_winner(self, winner: Trial) -> None:
-        """Call this last, since it fits the model once more, to the runs of the finals too."""
+    def show_winner(self, winner: Trial) -> float:
+        """Returns its estimated RPD. Call this last: it fits the model once more, with the runs of the finals."""
         self.advisor.update(after=1)
         self._incumbents.crown(winner)
         self._show_incumbents()
+        return self._incumbents.course()[-1].mean_rpd
 
     def _show_incumbents(self) -> None:
         shares = partial(importances, self.advisor.model, self.space)

@@ -44,7 +44,8 @@ class Lead(NamedTuple):
     def of(cls, one: dict[InstanceSeed, float], other: dict[InstanceSeed, float], capped: bool = False) -> "Lead":
         """Of the results in `one` over those in `other`.
 
-        An opaque instance's reference may be one lucky run, against which an ordinary one has an RPD of thousands.
+        Where values have no known scale, a reference may be one lucky run,
+        against which an ordinary one has an RPD of thousands.
         If `capped`, no single run can outweigh all the others.
         """
         gaps = [other[pair] - rpd for pair, rpd in one.items() if pair in other]

@@ -8,12 +8,25 @@ import shutil
 
 import pandas as pd
 import pytest
+from pin import FILES, HERE, pin_path, pinned_part
 
 import harness
-from released.pin import FILES, HERE, pin_path, pinned_part
 
 STORED = HERE / "workspace-0.2"
 STUDIES = sorted(path.stem for path in (STORED / "exports").glob("*.csv"))
+ENDINGS = {
+    "commands": {
+        "serial": "ok",
+        "number": "ok",
+        "boasting": "invalid",
+        "sleeping": "timeout",
+        "exiting": "error",
+        "on_shops:crashing": "error",
+        "on_shops:idle": "invalid",
+    },
+    "files": {"on_files:greedy": "ok", "on_files:everything": "invalid", "first": "ok", "boasting": "invalid"},
+    "hanging": {"on_files:hanging": "timeout", "quick": "ok"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +44,9 @@ def workspace(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("file", FILES)
 def test_a_study_gives_what_is_pinned(studies, file):
-    found = pinned_part(harness.run_study(studies / file, studies / "workspace", quiet=True))
+    result = harness.run_study(studies / file, studies / "workspace", quiet=True)
+    assert_endings(result.name, result.runs)
+    found = pinned_part(result)
     pinned = json.loads(pin_path(file).read_text())
     for part in ("runs", "trials"):
         assert found[part] == [pytest.approx(row, abs=1e-6) for row in pinned[part]], "see tests/released/pin.py"
@@ -67,3 +82,23 @@ def test_its_runs_answer_the_same_studies(studies, workspace, file):
     is_answer = (stored["status"] == "ok") | stored["error"].astype(str).str.startswith("rejected: ")
     assert (plan["runs"], plan["finished"]) == (len(stored), is_answer.sum())
     assert not [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
+
+
+def assert_endings(study, runs):
+    assert ((runs["ending"] == "ok") == (runs["status"] == "ok")).all()
+    if study == "lab":
+        assert runs["ending"].tolist() == ["rejected" if x > 30 else "ok" for x in runs["x"]]
+        assert "rejected" in set(runs["ending"])
+    elif study in ENDINGS:
+        assert set(zip(runs["solver"], runs["ending"], strict=True)) == set(ENDINGS[study].items())
+
+
+@pytest.mark.parametrize("study", [*ENDINGS, "lab"])
+def test_its_failed_runs_get_their_endings(workspace, study):
+    assert_endings(study, harness.export(study, workspace))
+
+
+def test_its_standings_are_ranked_anew(workspace):
+    standings = harness.status("files", workspace)["standings"].item()
+    ranks = [(row["solver"], row["rank"]) for row in standings]
+    assert ranks == [("on_files:greedy", 1), ("first", 2), ("on_files:everything", 3), ("boasting", 3)]

@@ -65,7 +65,7 @@ def request(instance, solver, objective=MAKESPAN):
 def found(instance, solver):
     result = perform(request(instance, solver))
     assert result.error is None
-    return result.makespan, result.objectives, result.schedule
+    return result.values, result.solution
 
 
 def keeps_the_key(solver):

@@ -6,10 +6,14 @@ from harness import solve
 from instances.errors import InputError
 from instances.generator import generate
 from solver.budget import Budget
+from solver.criterion import rpd
 from solver.genetic import GA, GA_VNS
+from solver.keys import run_seed
 from solver.parameters.conditions import complete
-from solver.runs import RunRequest, pack, perform, rpd, run_seed, thin, unpack
-from solver.schedules.schedule import Point
+from solver.problems.shop import pack, unpack
+from solver.results import thin
+from solver.runs import RunRequest, perform
+from solver.schedules.rows import Point
 
 SHOP = generate(6, 4)
 REQUEST = RunRequest(SHOP, GA, complete(GA.parameters, {}), Budget(evaluations=500), 1)
@@ -46,7 +50,7 @@ def test_an_invalid_schedule_or_an_exception_is_a_failed_result():
     cheat = replace(GA, solve=lambda task: replace(GA.solve(task), makespan=1.0))
     assert "invalid schedule: the makespan is given as 1," in perform(replace(REQUEST, solver=cheat)).error
     failed = perform(replace(REQUEST, solver=replace(GA, solve=lambda task: 1 / 0)))
-    assert (failed.makespan, failed.error.split("\n")[0]) == (None, "ZeroDivisionError: division by zero")
+    assert (failed.values, failed.error.split("\n")[0]) == ({}, "ZeroDivisionError: division by zero")
 
 
 def test_a_shaved_schedule_is_recorded_with_its_exact_times():
@@ -56,7 +60,7 @@ def test_a_shaved_schedule_is_recorded_with_its_exact_times():
         return replace(honest, operations=rows, makespan=honest.makespan - 9e-7)
 
     shaved, honest = perform(replace(REQUEST, solver=replace(GA, solve=shave))), perform(REQUEST)
-    assert (shaved.makespan, unpack(shaved.schedule)) == (honest.history[-1].makespan, unpack(honest.schedule))
+    assert (shaved.values["makespan"], shaved.solution) == (honest.history[-1].makespan, honest.solution)
 
 
 @pytest.mark.parametrize("learning", [True, False])

@@ -9,7 +9,7 @@ from wsgiref.types import WSGIApplication
 import optuna
 import optuna_dashboard
 
-from tracking.mirror.optuna_page.explaining import IMPORTANCES
+from tracking.mirror.optuna_page import IMPORTANCES
 
 
 class _ThreadedServer(ThreadingMixIn, WSGIServer):

@@ -16,9 +16,9 @@ from instances.errors import InputError, ShoptuneError
 from tracking.dashboards.addresses import experiment_page, experiments_page, fetch, trials_page
 from tracking.dashboards.loopback import HOST, first_free
 from tracking.leases import HeldElsewhereError, WrittenElsewhereError, other_machines, reading_lease
-from tracking.ledger.definition import DefinitionView
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
+from tracking.records.definition import StoredStudy
 from tracking.workspace import Workspace
 
 _MLFLOW_PORT = 5000
@@ -56,9 +56,9 @@ class Dashboards(ExitStack):
         self.optuna = Dashboard("optuna-dashboard")
         self._reset(None)
 
-    def start(self, header: dict[str, Any], experiment: str, with_optuna: bool) -> dict[str, str]:
-        """Returns the pages of the study with this `header` and MLflow `experiment`, under "Optuna" and "MLflow"."""
-        self._start_again = partial(self.start, header, experiment, with_optuna)
+    def start(self, study: StoredStudy, experiment: str, with_optuna: bool) -> dict[str, str]:
+        """Returns the pages of the `study` with this MLflow `experiment`, under "Optuna" and "MLflow"."""
+        self._start_again = partial(self.start, study, experiment, with_optuna)
         try:
             self._servers.enter_context(reading_lease(self._workspace.locks))
         except WrittenElsewhereError as error:
@@ -68,23 +68,22 @@ class Dashboards(ExitStack):
             self._make_way(f"{error}; if nothing runs there any more, `shoptune sync` takes the workspace over")
             return {}
         self._reset(None)
-        study = header["name"]
 
         def expects_runs() -> bool:
-            return not header["mirror"] and self._workspace.is_driven(study)
+            return not study.mirror and self._workspace.is_driven(study.name)
 
         def expects_trials() -> bool:
-            return DefinitionView.of(header["definition"]).has_search_space and self._workspace.is_driven(study)
+            return bool(study.definition.space) and self._workspace.is_driven(study.name)
 
         pages = {}
-        self._start_mlflow(header)
+        self._start_mlflow(study)
         if mlflow := self.mlflow.root:
             page = _once_mirrored(lambda: experiment_page(mlflow, experiment), expects_runs)
             pages["MLflow"] = page or experiments_page(mlflow)
         if with_optuna and not self.optuna.problem and _once_mirrored(self._workspace.optuna.exists, expects_trials):
             self._start_optuna()
         if optuna := self.optuna.root:
-            page = _once_mirrored(lambda: trials_page(optuna, study), expects_trials)
+            page = _once_mirrored(lambda: trials_page(optuna, study.name), expects_trials)
             pages = {"Optuna": page or f"{optuna}/dashboard"} | pages
         return pages
 
@@ -117,12 +116,12 @@ class Dashboards(ExitStack):
         if not has_optuna_dashboard():
             self.optuna.problem = "it is not installed; pip install optuna-dashboard"
 
-    def _start_mlflow(self, header: dict[str, Any]) -> None:
+    def _start_mlflow(self, study: StoredStudy) -> None:
         workspace = self._workspace
         arguments = ["mlflow", "server", "--backend-store-uri", sqlite_uri(workspace.mlflow), "--workers", "1"]
         arguments += ["--no-serve-artifacts", "--default-artifact-root", workspace.artifacts.as_uri()]
         with self._starting(self.mlflow):
-            with MirrorProcess(workspace, header, Target(), "prepare") as mirror:
+            with MirrorProcess(workspace, study, Target(), "prepare") as mirror:
                 mirror.finish()
             for notice in mirror.notices():
                 self._say(notice)

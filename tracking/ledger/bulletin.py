@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ from pydantic import TypeAdapter
 
 from instances.errors import InputError, ShoptuneError, unknown
 from instances.files.access import replacing
-from solver.overview import Overview
 from tracking.leases import WrittenElsewhereError
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.destination import read_destination
 from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StudyRecords, with_stages
+from tracking.ledger.reader import StudyRecords, study_rows, with_stages
+from tracking.records.definition import StoredStudy
+from tracking.records.overview import Overview
 from tracking.workspace import Workspace
 
 _RENEWAL_SECONDS = 1.0
@@ -35,12 +37,16 @@ _COMPLETE = "complete"  # a file that appears once every study has one
 
 @dataclass(frozen=True)
 class Posting:
-    """One study. Its `header` has its true state, and `counts` is as from `StudyRecords.counts`."""
+    """One study. Its `row` has its true state, and `counts` is as from `StudyRecords.counts`."""
 
-    header: dict[str, Any]
+    row: dict[str, Any]
     counts: dict[str, int]
     overview: Overview | None
     experiment: str
+
+    @cached_property
+    def study(self) -> StoredStudy:
+        return StoredStudy.read(self.row)
 
 
 _POSTING = TypeAdapter(Posting)
@@ -53,15 +59,15 @@ class Bulletin:
     machine: str
     studies: dict[str, Posting]
 
-    def study(self, name: str) -> Posting:
+    def posting(self, name: str) -> Posting:
         if name not in self.studies:
             raise InputError(unknown("study", name, self.studies))
         return self.studies[name]
 
     def file_studies(self, name: str) -> list[str]:
         """See `reader.file_studies`."""
-        headers = sorted((posting.header for posting in self.studies.values()), key=lambda header: header["created"])
-        return with_stages(name, {header["name"]: header["definition"].get("stage") or {} for header in headers})
+        studies = sorted((posting.study for posting in self.studies.values()), key=lambda study: study.created)
+        return with_stages(name, {study.name: study.definition.stage for study in studies})
 
 
 @contextmanager
@@ -82,12 +88,12 @@ def watching(workspace: Workspace) -> Iterator[sqlite3.Connection | Bulletin]:
         yield source
 
 
-def header_and_experiment(source: sqlite3.Connection | Bulletin, study: str) -> tuple[dict[str, Any], str]:
+def study_and_experiment(source: sqlite3.Connection | Bulletin, study: str) -> tuple[StoredStudy, str]:
     """What leads to the dashboards of a `study`, from what `watching` gives."""
     if isinstance(source, Bulletin):
-        return source.study(study).header, source.study(study).experiment
+        return source.posting(study).study, source.posting(study).experiment
     records = StudyRecords(source, study)
-    return records.header(), read_destination(records).experiment
+    return records.study(), read_destination(records).experiment
 
 
 @contextmanager
@@ -123,7 +129,7 @@ class _Poster:
         with open_ledger(self._workspace) as ledger, transaction(ledger, "DEFERRED"):
             versions = {}
             changed = {}
-            for row in ledger.execute("SELECT id, name, state, change, mirrored FROM studies").fetchall():
+            for row in study_rows(ledger):
                 state = self._workspace.true_state(row["name"], row["state"])
                 versions[row["id"]] = (*row, state)
                 if versions[row["id"]] != self._posted.get(row["id"]):
@@ -146,14 +152,14 @@ class _Poster:
 
 
 def _posting(records: StudyRecords, state: str) -> Posting:
-    header = records.header()
-    header["state"] = state
+    row = records.row()
+    row["state"] = state
     stored = read_overview(records)
     if stored and state == "running" and stored.overview.runs > _MOST_COUNTED:
         counts = {"runs": stored.overview.runs, "failed": stored.overview.failed, "unsent": 0}
     else:
-        counts = records.counts(header["mirrored"])
-    return Posting(header, counts, stored.overview if stored else None, read_destination(records).experiment)
+        counts = records.counts(row["mirrored"])
+    return Posting(row, counts, stored.overview if stored else None, read_destination(records).experiment)
 
 
 def _read(error: WrittenElsewhereError) -> Bulletin | None:
@@ -164,6 +170,6 @@ def _read(error: WrittenElsewhereError) -> Bulletin | None:
             if _COMPLETE in names:
                 files = [folder / name for name in names if name[0].isdigit()]
                 postings = [_POSTING.validate_python(json.loads(file.read_text())) for file in files]
-                postings.sort(key=lambda posting: posting.header["updated"])
-                return Bulletin(error.machine, {posting.header["name"]: posting for posting in postings})
+                postings.sort(key=lambda posting: posting.row["updated"])
+                return Bulletin(error.machine, {posting.row["name"]: posting for posting in postings})
     return None

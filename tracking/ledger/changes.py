@@ -2,11 +2,12 @@
 
 import sqlite3
 
+from tracking.ledger.expressions import ENDING
 from tracking.ledger.reader import StudyRecords
 
 _SELECT = {
-    "runs": """
-        SELECT runs.rowid AS serial, runs.*, results.*, reference, position, description, history
+    "runs": f"""
+        SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history
         FROM runs CROSS JOIN results USING (key) CROSS JOIN hosts ON hosts.id = host LEFT JOIN details USING (key)
         LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
     """,

@@ -1,7 +1,7 @@
 """Opening the ledger: the SQLite file that is the truth about every run."""
 
-import json
 import os
+import re
 import shutil
 import sqlite3
 import tempfile
@@ -13,8 +13,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from instances.errors import InputError, ShoptuneError, notice
-from solver.schedules.objectives import Objective
 from tracking.leases import HeldElsewhereError, reading_lease
+from tracking.ledger.expressions import add_functions
 from tracking.network import file_system, is_on_network
 from tracking.workspace import Workspace
 
@@ -32,7 +32,7 @@ _LITTLE_SPACE = 2**20
 def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.Connection]:
     """A connection in autocommit mode. SQLite's errors, also those inside the block, come out as clear messages.
 
-    Only with `create`, or inside `Workspace.writing`, can it be relied on for writing: otherwise it may be to a copy.
+    Only with `create` is it for writing: otherwise it may be to a copy, and have stand-ins for tables.
 
     Raises:
         WrittenElsewhereError: Another machine is writing to the workspace.
@@ -49,6 +49,7 @@ def open_ledger(workspace: Workspace, create: bool = False) -> Iterator[sqlite3.
             connection = stack.enter_context(closing(_connect(file)))
             if _check_format(connection, path) == 1:
                 _migrate(connection) if create else _view_as_migrated(connection)
+            _add_missing_parts(connection, for_good=create)
             if file != path:
                 connection.execute("PRAGMA query_only = ON")
             yield connection
@@ -150,18 +151,9 @@ def _connect(path: Path) -> sqlite3.Connection:
                 break
         else:
             connection.row_factory = sqlite3.Row
-            connection.create_function("value_of", 3, _value_of, deterministic=True)
+            add_functions(connection)
             return connection
     raise failures[0]
-
-
-def _value_of(weights: str, makespan: float | None, objectives: str | None) -> float | None:
-    return _objective(weights).of_run(makespan, objectives)
-
-
-@cache
-def _objective(weights: str) -> Objective:
-    return Objective.stored(json.loads(weights))
 
 
 def _create(workspace: Workspace) -> None:
@@ -175,9 +167,10 @@ def _create(workspace: Workspace) -> None:
         for leftover in workspace.folder.glob("results.db[.-]*"):
             if leftover.name.endswith((".new", "-wal", "-shm", "-journal")):
                 leftover.unlink()
+        schema = files("tracking.ledger").joinpath("schema.sql").read_text()
         with closing(sqlite3.connect(draft)) as connection:
             connection.executescript(
-                f"BEGIN; {files('tracking.ledger').joinpath('schema.sql').read_text()}"
+                f"BEGIN; {schema} {';'.join(_additions().values())};"
                 f"PRAGMA application_id = {_APPLICATION}; PRAGMA user_version = {FORMAT}; COMMIT;"
                 "PRAGMA journal_mode = WAL;"
             )
@@ -205,11 +198,33 @@ def _migrate(connection: sqlite3.Connection) -> None:
             connection.execute("PRAGMA user_version = 2")
 
 
+def _add_missing_parts(connection: sqlite3.Connection, for_good: bool) -> None:
+    """Those in additions.sql. Unless `for_good`, the tables are temporary and the ledger stays as it is."""
+    present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    missing = [statement for name, statement in _additions().items() if name not in present]
+    if missing and not for_good:
+        connection.execute("PRAGMA temp_store = MEMORY")
+        for statement in missing:
+            if statement.startswith("CREATE TABLE"):
+                connection.execute(statement.replace("TABLE", "TEMP TABLE", 1))
+    elif missing:
+        with transaction(connection):
+            for statement in missing:
+                connection.execute(statement)
+
+
+@cache
+def _additions() -> dict[str, str]:
+    """The statements, by the name of what they create."""
+    script = files("tracking.ledger").joinpath("additions.sql").read_text()
+    return {found[1]: found[0] for found in re.finditer(r"CREATE \w+ IF NOT EXISTS (\w+)[^;]*", script)}
+
+
 def _view_as_migrated(connection: sqlite3.Connection) -> None:
     """Reading changes nothing: the workspace may be read-only, or still be used by the release that wrote it."""
     own = [column["name"] for column in connection.execute("PRAGMA table_info(results)")]
-    added = [f"{default} AS {name}" for name, (_, default) in _ADDED_IN_2.items() if name not in own]
     connection.execute("PRAGMA temp_store = MEMORY")
+    added = [f"{default} AS {name}" for name, (_, default) in _ADDED_IN_2.items() if name not in own]
     connection.execute(f"CREATE TEMP VIEW results AS SELECT {', '.join(own + added)} FROM main.results")
 
 

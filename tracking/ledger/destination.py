@@ -1,15 +1,12 @@
 """Where in MLflow a study goes, besides the tracking URI in its own row.
 
-This is no part of a study's definition, so changing it runs nothing again. A ledger with or without the table has the
-same format.
+This is no part of a study's definition, so changing it runs nothing again.
 """
 
 from typing import NamedTuple
 
 from tracking.ledger.connection import transaction
 from tracking.ledger.reader import StudyRecords
-
-_TABLE = "CREATE TABLE IF NOT EXISTS destinations (study INTEGER PRIMARY KEY, experiment TEXT NOT NULL, server TEXT)"
 
 
 class Destination(NamedTuple):
@@ -22,11 +19,9 @@ class Destination(NamedTuple):
 
 def read_destination(records: StudyRecords) -> Destination:
     """As it was last noted. Until then, the experiment has the study's name."""
-    row = None
-    if records.connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'destinations'").fetchone():
-        row = records.query("SELECT experiment, server FROM destinations WHERE study = ?").fetchone()
+    row = records.query("SELECT experiment, server FROM destinations WHERE study = ?").fetchone()
     stored = Destination(*row) if row else Destination(records.name)
-    last_uri = records.header()["mirror"]
+    last_uri = records.row()["mirror"]
     return stored._replace(server=last_uri) if last_uri.startswith("http") else stored
 
 
@@ -35,7 +30,6 @@ def note_destination(records: StudyRecords, experiment: str | None) -> None:
     before = read_destination(records)
     experiment = experiment or before.experiment
     with transaction(records.connection):
-        records.connection.execute(_TABLE)
         records.query("INSERT OR REPLACE INTO destinations VALUES (?, ?, ?)", experiment, before.server)
         if experiment != before.experiment:
             records.query("UPDATE studies SET mirrored = 0 WHERE id = ?")

@@ -3,78 +3,109 @@
 import json
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count
-from typing import Any
+from random import Random
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from solver.budget import UNITS, stored_budget
-from solver.runs import rpd
-from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, LATER_COLUMNS
-from tracking.ledger.definition import DefinitionView
-from tracking.ledger.measurements import read_measurements, shown_names
-from tracking.ledger.reader import StudyRecords, value_sql
+from solver.criterion import rpds
+from tracking.ledger.columns import BUDGET_COLUMNS, PARAMETER, read_measurements, run_columns, shown_names
+from tracking.ledger.expressions import ENDING, cost_sql
+from tracking.ledger.reader import ANY_RESULTS, CURRENT_RESULTS, CURRENT_RUNS, StoredTrial, StudyRecords
+from tracking.records.definition import Definition
 
-PARAMETER = " (parameter)"
 RUN_ID_LENGTH = 12
 _WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked"}
 _REAL = {"value", "trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
 _DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
 _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
-_BRIEF += ["generations", "budget", "value", "checked"]
+_BRIEF += ["generations", "budget", "value", "checked", "ending"]
 _TIMING = ["host", "busy_seconds", "cpu_seconds"]
 _REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound"]
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "sweep": 2, "final": 3, "test": 4, "ablation": 5}
+_TRIAL_COLUMNS = ["number", "origin", "state", "mean_rpd", "runs"]
 _CHUNK = 5000
 
 
-def runs_frame(records: StudyRecords, condition: str = "TRUE", *values: Any) -> pd.DataFrame:
-    """One row for each current run, in an order that does not depend on timing; parameters come last."""
+def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.DataFrame:
+    """One row for each current run, in an order that does not depend on timing; parameters come last.
+
+    With `ids`, as `brief_frame` has them, only those rows; they may have left the study.
+    """
+    definition = records.definition()
+    ours = run_columns(definition.criterion.problem)
     names = [*_BRIEF, *_TIMING, *_REST, "started", "objectives", "algorithm_version"]
-    columns = _read(records, names, condition, values)
-    parameters = {_parameter_column(name): column for name, column in _parameters(columns["params"]).items()}
-    columns["objective"] = pd.Series(str(records.objective()), columns["uid"].index)
+    columns = _read(records, names, ids)
+    parameters = _parameters(columns["params"])
+    columns["objective"] = pd.Series(str(definition.objective), columns["uid"].index)
     columns |= {
         "run": columns.pop("uid").str[:RUN_ID_LENGTH],
         "version": columns.pop("algorithm_version"),
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
-    exported = {name: _plain(columns.pop(name)) for name in COLUMNS + LATER_COLUMNS if name in columns}
+    exported = {name: _plain(columns.pop(name)) for name in ours if name in columns}
     budget = {name: columns[name] for name in BUDGET_COLUMNS}
-    measurements = _measurements(records, exported["key"], parameters)
-    return pd.DataFrame(exported | budget | measurements | parameters, copy=False)
-
-
-def rows_frame(records: StudyRecords, ids: Sequence[int]) -> pd.DataFrame:
-    """Those rows of `runs_frame` that have these ids in `brief_frame`."""
-    return runs_frame(records, "id IN (SELECT value FROM json_each(?2))", json.dumps(list(ids)))
+    measurements = _measurements(records, exported["key"], [*parameters, *definition.criterion.problem.value_names])
+    taken = {*ours, *BUDGET_COLUMNS}
+    users = {name + PARAMETER * (name in taken): column for name, column in (measurements | parameters).items()}
+    return pd.DataFrame(exported | budget | users, copy=False)
 
 
 def brief_frame(records: StudyRecords, with_timing: bool = False) -> pd.DataFrame:
-    """The rows of `runs_frame` in about 90 bytes each: what a summary needs, with text as categories."""
-    columns = _read(records, _BRIEF + (_TIMING if with_timing else []), "TRUE", ())
-    return pd.DataFrame({name: c for name, c in columns.items() if name != "reference"}, copy=False)
+    """The rows of `runs_frame` in about 100 bytes each: what a summary needs, with text as categories."""
+    return pd.DataFrame(_read(records, _BRIEF + (_TIMING if with_timing else [])), copy=False)
+
+
+def run_ids(records: StudyRecords, run: str) -> list[int]:
+    """The ids of the rows whose `run` column starts so."""
+    select = f"SELECT id FROM {CURRENT_RUNS} AND instr(uid, ?2) = 1"
+    return [row_id for (row_id,) in records.query(select, run[:RUN_ID_LENGTH])]
+
+
+class InstanceRuns(NamedTuple):
+    """Rows of `runs_frame`, out of so many `in_all`."""
+
+    runs: pd.DataFrame
+    in_all: int
+
+
+def instance_runs(records: StudyRecords, instance: str, trials: Collection[int], most: int) -> InstanceRuns:
+    """All runs on `instance`; or if there are over `most`, so many at random, the best, and those of the `trials`."""
+    trial_of = dict(map(tuple, records.query(f"SELECT id, trial FROM {CURRENT_RUNS} AND instance = ?2", instance)))
+    chosen = list(trial_of)
+    if len(chosen) > most:
+        solved = f"{CURRENT_RESULTS} AND instance = ?2 AND checked AND makespan NOT NULL"
+        best = f"SELECT id FROM {solved} ORDER BY {cost_sql(records.definition().criterion)} LIMIT 1"
+        chosen = Random(0).sample(chosen, most)
+        chosen += [row_id for (row_id,) in records.query(best, instance)]
+        chosen += [row_id for row_id, trial in trial_of.items() if trial in trials]
+    return InstanceRuns(runs_frame(records, chosen), len(trial_of))
 
 
 def trials_frame(records: StudyRecords) -> pd.DataFrame:
     trials = records.trials()
-    frame = pd.DataFrame(trials, columns=["number", "origin", "state", "mean_rpd", "runs"]).astype({"mean_rpd": float})
-    return frame.rename(columns={"number": "trial"}).join(pd.DataFrame([trial["params"] for trial in trials]))
+    frame = pd.DataFrame(trials, columns=StoredTrial._fields)[_TRIAL_COLUMNS].astype({"mean_rpd": float})
+    return frame.rename(columns={"number": "trial"}).join(pd.DataFrame([trial.params for trial in trials]))
 
 
-def _read(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
+def _read(records: StudyRecords, names: list[str], ids: Sequence[int] | None = None) -> dict[str, pd.Series]:
     """The stored columns in order, with those that follow from them."""
-    columns = _fetch(records, names, condition, values)
-    order = _order(columns, records.definition())
+    definition = records.definition()
+    columns = _fetch(records, names, ids)
+    order = _order(columns, definition)
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
     columns["solver"] = columns.pop("label")
     columns["checked"] = columns["checked"].astype(bool)
-    columns["rpd"] = rpd(columns["value"], columns["reference"])
-    failed = columns["makespan"].isna()
+    columns["rpd"] = rpds(columns["value"], columns["reference"])
+    main = columns.pop("makespan")
+    columns.setdefault(definition.criterion.problem.value_names[0], main)  # the cost stands for one named "value"
+    failed = main.isna()
     columns["status"] = pd.Series(pd.Categorical.from_codes(failed.astype("int8"), ["ok", "failed"]))
     if "host" in columns:
         hosts = {row[0]: json.loads(row[1]) for row in records.connection.execute("SELECT * FROM hosts")}
@@ -96,14 +127,19 @@ def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
     }
 
 
-def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequence[Any]) -> dict[str, pd.Series]:
+def _fetch(records: StudyRecords, names: list[str], ids: Sequence[int] | None = None) -> dict[str, pd.Series]:
     """In chunks, since a row of Python objects takes twenty times the memory."""
-    selected = (value_sql(records.objective()) if name == "value" else name for name in names)
-    cursor = records.query(f"SELECT {', '.join(selected)} FROM {records.rows} AND {condition}", *values)
+    expressions = {"value": cost_sql(records.definition().criterion), "ending": ENDING}
+    selected = ", ".join(expressions.get(name, name) for name in names)
+    if ids is None:
+        cursor = records.query(f"SELECT {selected} FROM {CURRENT_RESULTS}")
+    else:
+        chosen = f"{ANY_RESULTS} AND runs.id IN (SELECT value FROM json_each(?2))"
+        cursor = records.query(f"SELECT {selected} FROM {chosen}", json.dumps(list(ids)))
     cursor.row_factory = None
     numbers = {name: array("d" if name in _REAL else "q" if name in _WHOLE else "i") for name in names}
     texts: dict[str, list[pd.Series]] = {name: [] for name in _DISTINCT}
-    codes = {name: defaultdict(count().__next__, {None: -1}) for name in {*names} - _WHOLE - _REAL - _DISTINCT}
+    codes = {name: _category_codes() for name in {*names} - _WHOLE - _REAL - _DISTINCT}
     objectives = [pd.DataFrame()]
     while rows := cursor.fetchmany(_CHUNK):
         for name, chunk in zip(names, zip(*rows, strict=True), strict=True):
@@ -128,7 +164,13 @@ def _fetch(records: StudyRecords, names: list[str], condition: str, values: Sequ
     return columns
 
 
-def _order(columns: dict[str, pd.Series], definition: DefinitionView) -> np.ndarray:
+def _category_codes() -> dict[Any, int]:
+    """Gives each value that is looked up the next code from 0. A missing value has -1, as in pandas."""
+    next_code = count()
+    return defaultdict(lambda: next(next_code), {None: -1})
+
+
+def _order(columns: dict[str, pd.Series], definition: Definition) -> np.ndarray:
     """A stage or a label that is not known in advance has its place by name: such stages last, such labels first."""
 
     def ranks(name: str, known: dict[str, int], default: int) -> np.ndarray:
@@ -136,12 +178,12 @@ def _order(columns: dict[str, pd.Series], definition: DefinitionView) -> np.ndar
         ranked = sorted(found.categories, key=lambda text: (known.get(text, default), text))
         return found.reorder_categories(ranked).cat.codes.to_numpy()
 
-    def positions(names: list[str]) -> dict[str, int]:
+    def positions(names: Iterable[str]) -> dict[str, int]:
         return {name: index for index, name in enumerate(names)}
 
-    stages = positions(definition.budgets) | _STAGE_ORDER
-    instances = positions(definition.instances)
-    labels = positions(definition.labels)
+    stages = positions(budget.name for budget in definition.budgets) | _STAGE_ORDER
+    instances = positions(definition.all_instances)
+    labels = positions(solver.label for solver in definition.all_solvers)
     keys = [ranks("stage", stages, len(stages)), columns["trial"], ranks("instance", instances, len(instances))]
     keys += [ranks("label", labels, -1), columns["repeat"]]
     if "uid" in columns:
@@ -161,12 +203,6 @@ def _plain(column: pd.Series) -> pd.Series:
     return values.take(column.cat.codes).reset_index(drop=True)
 
 
-def _parameter_column(name: str) -> str:
-    if name in LATER_COLUMNS or name in BUDGET_COLUMNS:
-        return name + PARAMETER
-    return name
-
-
 def _parameters(texts: pd.Series) -> dict[str, pd.Series]:
     """Whole numbers stay whole where some solvers lack the parameter; a column of mixed types becomes text."""
     codes, distinct = pd.factorize(texts)
@@ -179,14 +215,14 @@ def _parameters(texts: pd.Series) -> dict[str, pd.Series]:
     return columns
 
 
-def _measurements(records: StudyRecords, keys: pd.Series, parameters: Collection[str]) -> dict[str, pd.Series]:
+def _measurements(records: StudyRecords, keys: pd.Series, taken: Collection[str]) -> dict[str, pd.Series]:
     """A column for each name that any of these runs has measured."""
     measured = read_measurements(records.connection, keys)
     if not measured:
         return {}
     rows = [measured.get(key, {}) for key in keys]
     names = dict.fromkeys(name for row in rows for name in row)
-    shown = shown_names(names, parameters)
+    shown = shown_names(names, taken)
     columns = {}
     for name in names:
         values = [row.get(name) for row in rows]

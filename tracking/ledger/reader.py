@@ -3,17 +3,23 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from instances.errors import InputError, unknown
-from instances.problem import Problem, from_stored_text
-from solver.runs import unpack
-from solver.schedules.objectives import MAKESPAN, Objective
-from solver.schedules.schedule import Point, Schedule
-from tracking.ledger.definition import DefinitionView
-from tracking.ledger.opaque_files import opaque_folder
+from instances.interface import AnyInstance
+from solver.budget import Budget, stored_budget
+from solver.criterion import Criterion
+from solver.parameters.ranges import Params
+from solver.problems.registry import from_stored_text
+from solver.results import Effort, Result
+from solver.schedules.objectives import Objective
+from solver.schedules.rows import Point
+from tracking.ledger.attachments import attachment_folder
+from tracking.ledger.expressions import cost_sql, pursued_objective, values_of
+from tracking.records.definition import Definition, StoredStage, StoredStudy, parse_definition
+from tracking.records.overview import EndedRun, Work
 
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
@@ -27,38 +33,68 @@ ANY_RESULTS = f"runs {_JOINS} WHERE runs.study = ?1"  # also those that have lef
 FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
 
 
-def value_sql(objective: Objective) -> str:
-    """A result's value of that objective. Its text is only our own names and numbers."""
-    if objective == MAKESPAN:
-        return "makespan"
-    if objective.is_opaque:
-        return f"({objective.sign} * makespan)"
-    return f"value_of('{json.dumps(dict(objective.weights))}', makespan, objectives)"
-
-
 def study_names(connection: sqlite3.Connection) -> list[str]:
     """Oldest change first."""
     return [row[0] for row in connection.execute("SELECT name FROM studies ORDER BY updated")]
 
 
+def study_rows(connection: sqlite3.Connection) -> list[sqlite3.Row]:
+    """Of all studies, the newest first: only those columns that tell whether one has changed."""
+    select = "SELECT id, name, uid, state, change, updated, mirrored FROM studies ORDER BY created DESC"
+    return connection.execute(select).fetchall()
+
+
 def file_studies(connection: sqlite3.Connection, name: str) -> list[str]:
     """A study with the other stages of its file, as far as they have begun; the main one may be yet to come."""
     rows = connection.execute("SELECT name, json_extract(definition, '$.stage') FROM studies ORDER BY created")
-    return with_stages(name, {study: json.loads(stage or "{}") for study, stage in rows})
+    return with_stages(name, {study: stage and StoredStage(**json.loads(stage)) for study, stage in rows})
 
 
-def with_stages(name: str, stages: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def with_stages(name: str, stages: Mapping[str, StoredStage | None]) -> list[str]:
     """As `file_studies`, given the `stage` in the definition of each study, oldest first."""
     if name in stages:
-        return [study for study in stages[name].get("titles") or [name] if study in stages]
-    return [study for study, stage in stages.items() if stage.get("of") == name] or [name]
+        own = stages[name]
+        return [study for study in (own and own.titles) or [name] if study in stages]
+    return [study for study, stage in stages.items() if stage and stage.of == name] or [name]
+
+
+class StoredRequest(NamedTuple):
+    """What was asked of a run, besides its instance."""
+
+    solver: str
+    version: str
+    params: Params
+    budget: Budget
+    seed: int
+    objective: Objective
+
+
+class StoredTrial(NamedTuple):
+    """A row of the table `trials`."""
+
+    uid: str
+    number: int
+    params: Params
+    origin: str
+    state: str
+    mean_rpd: float | None
+    runs: int
+    started: float
+    ended: float | None
+    standing: str
+
+    @classmethod
+    def read(cls, row: sqlite3.Row) -> "StoredTrial":
+        trial = cls(*(row[name] for name in cls._fields))
+        return trial._replace(params=json.loads(row["params"]))
 
 
 class StudyRecords:
+    """All that the ledger holds of the study `name`."""
+
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
         self.connection = connection
         self.name = name
-        self.rows = CURRENT_RESULTS  # that its frames are read from
         row = connection.execute("SELECT id FROM studies WHERE name = ?", (name,)).fetchone()
         if row is None:
             raise InputError(unknown("study", name, study_names(connection)))
@@ -68,16 +104,16 @@ class StudyRecords:
         """Runs a statement whose first parameter is this study."""
         return self.connection.execute(statement, (self.id, *values))
 
-    def header(self) -> dict[str, Any]:
-        """The study's own row, as it is now."""
-        row = dict(self.query("SELECT * FROM studies WHERE id = ?").fetchone())
-        return row | {column: json.loads(row[column]) for column in ("definition", "summary", "host")}
+    def row(self) -> dict[str, Any]:
+        """The study's own row, with its JSON as text."""
+        return dict(self.query("SELECT * FROM studies WHERE id = ?").fetchone())
 
-    def definition(self) -> DefinitionView:
-        return DefinitionView.of(self.header()["definition"])
+    def study(self) -> StoredStudy:
+        """As it is now."""
+        return StoredStudy.read(self.row())
 
-    def objective(self) -> Objective:
-        return self.definition().objective
+    def definition(self) -> Definition:
+        return parse_definition(self.query("SELECT definition FROM studies WHERE id = ?").fetchone()[0])
 
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
@@ -95,24 +131,51 @@ class StudyRecords:
 
     def totals(self) -> dict[str, float | None]:
         """The mean RPD, and the runs in all and failed."""
-        # This repeats `solver.runs.rpd`, to save a call into Python for each run. A test holds the two together.
-        mean = f"AVG(100 * ({value_sql(self.objective())} - reference) / IIF(reference, ABS(reference), 1))"
+        mean = f"AVG(rpd({cost_sql(self.definition().criterion)}, reference))"
         row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
         return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
 
-    def trials(self) -> list[dict[str, Any]]:
+    def references(self) -> dict[str, float]:
+        """By instance. One on which no run has succeeded may have none."""
+        rows = self.query("SELECT name, reference FROM study_instances WHERE study = ? AND reference NOT NULL")
+        return dict(map(tuple, rows))
+
+    def ended_runs(self) -> Iterator[tuple[EndedRun, Work]]:
+        """All its runs, in the order in which it got them."""
+        hosts = self.connection.execute("SELECT id, description FROM hosts")
+        nodes = {number: json.loads(description).get("node", "") for number, description in hosts}
+        run = f"stage, label, instance, repeat, trial, {cost_sql(self.definition().criterion)}"
+        work = "host, error, started, busy_seconds, cpu_seconds, evaluations"
+        rows = self.query(f"SELECT {run}, {work} FROM {CURRENT_RESULTS} ORDER BY runs.id")
+        rows.row_factory = None
+        host = len(EndedRun._fields)
+        for row in rows:
+            yield EndedRun(*row[:host]), Work(nodes[row[host]], *row[host + 1 :])
+
+    def trials(self) -> list[StoredTrial]:
         rows = self.query("SELECT * FROM trials WHERE study = ? AND standing = 'current' ORDER BY number")
-        return [dict(row) | {"params": json.loads(row["params"])} for row in rows]
+        return [StoredTrial.read(row) for row in rows]
 
-    def trial_params(self) -> dict[int, dict[str, Any]]:
+    def trials_with(self, uids: Collection[str]) -> list[StoredTrial]:
+        """Also those that have left the study."""
+        select = "SELECT * FROM trials WHERE study = ? AND uid IN (SELECT value FROM json_each(?))"
+        return [StoredTrial.read(row) for row in self.query(select, json.dumps(list(uids)))]
+
+    def training_rpd(self, trial: int) -> float | None:
+        """Of the `trial` with that number; None if it has failed."""
+        select = "SELECT mean_rpd FROM trials WHERE study = ? AND number = ? AND standing = 'current'"
+        found = self.query(select, trial).fetchone()
+        return found and found["mean_rpd"]
+
+    def trial_params(self) -> dict[int, Params]:
         """The parameters of each trial, by its number."""
-        return {trial["number"]: trial["params"] for trial in self.trials()}
+        return {trial.number: trial.params for trial in self.trials()}
 
-    def instance(self, name: str) -> Problem:
+    def instance(self, name: str) -> AnyInstance:
         """As it was when the study ran, whatever has become of its file."""
         select = "SELECT content FROM study_instances JOIN instances USING (digest) WHERE study = ? AND name = ?"
         return from_stored_text(
-            zlib.decompress(self.query(select, name).fetchone()[0]), name, opaque_folder(self.connection)
+            zlib.decompress(self.query(select, name).fetchone()[0]), name, attachment_folder(self.connection)
         )
 
     def edition(self, name: str) -> str:
@@ -122,34 +185,34 @@ class StudyRecords:
 
     @cached_property
     def _digests(self) -> set[str]:
-        return self.definition().instance_digests
+        return set(self.definition().all_instances.values())
+
+    @cached_property
+    def _criterion(self) -> Criterion:
+        return self.definition().criterion
 
     def curve(self, key: str) -> list[Point]:
         """The run's history, if it is of the study's objective."""
         select = "SELECT history, pursued FROM results JOIN details USING (key) WHERE key = ?"
         history, pursued = self.connection.execute(select, (key,)).fetchone()
-        return [Point(*point) for point in json.loads(history)] if pursued_objective(pursued) == self._objective else []
+        if pursued_objective(pursued) != self._criterion.objective:
+            return []
+        return [Point(*point) for point in json.loads(history)]
 
-    @cached_property
-    def _objective(self) -> Objective:
-        return self.objective()
+    def request(self, key: str) -> StoredRequest:
+        select = "SELECT algorithm, algorithm_version, params, budget, seed, pursued FROM results WHERE key = ?"
+        solver, version, params, budget, seed, pursued = self.connection.execute(select, (key,)).fetchone()
+        limit = stored_budget(json.loads(budget))
+        return StoredRequest(solver, version, json.loads(params), limit, seed, pursued_objective(pursued))
 
-    def schedule(self, key: str) -> Schedule:
+    def result(self, key: str) -> Result:
+        """Of a run that succeeded: its values, effort, history and solution."""
         row = self.connection.execute("SELECT * FROM results JOIN details USING (key) WHERE key = ?", (key,)).fetchone()
-        values = {}
-        if row["objectives"]:
-            values = {"makespan": row["makespan"]} | json.loads(row["objectives"])
-        return Schedule(
-            unpack(row["schedule"]),
-            row["makespan"],
-            evaluations=row["evaluations"],
-            seconds=row["seconds"],
-            generations=row["generations"],
+        return Result(
+            values=values_of(self._criterion.problem, row["makespan"], row["objectives"]),
+            effort=Effort(*(row[name] for name in Effort._fields)),
             history=tuple(Point(*point) for point in json.loads(row["history"])),
+            solution=row["schedule"],
+            checked=bool(row["checked"]),
             pace=tuple(json.loads(row["pace"])),
-            objectives=values,
         )
-
-
-def pursued_objective(pursued: str | None) -> Objective:
-    return Objective.stored(json.loads(pursued)) if pursued else MAKESPAN

@@ -9,7 +9,7 @@ CREATE TABLE results (
     params TEXT NOT NULL,  -- JSON
     budget TEXT NOT NULL,  -- JSON
     seed INTEGER NOT NULL,
-    makespan REAL,  -- NULL if the run failed
+    makespan REAL,  -- the problem's main value, whatever its name; NULL if the run failed
     error TEXT,
     evaluations INTEGER NOT NULL,
     generations INTEGER NOT NULL,
@@ -19,16 +19,16 @@ CREATE TABLE results (
     started REAL NOT NULL,  -- Unix time
     host INTEGER NOT NULL REFERENCES hosts,
     pursued TEXT,  -- JSON: the weights of the solver's objective; NULL for the makespan
-    objectives TEXT,  -- JSON: the schedule's values besides the makespan; NULL in results of format 1
+    objectives TEXT,  -- JSON: its other values; NULL in results of format 1
     checked INTEGER NOT NULL DEFAULT 1  -- 0 if the solver gave a number and no schedule
 );
 
 -- The bulky parts of a result, apart so that reading the table above stays quick.
 CREATE TABLE details (
     key TEXT PRIMARY KEY,
-    history TEXT NOT NULL,  -- JSON: [evaluations, seconds, makespan] at improvements
+    history TEXT NOT NULL,  -- JSON: [evaluations, seconds, cost] at improvements
     pace TEXT NOT NULL,  -- JSON: the evaluations that a timed run had made at each step of its clock; for replay
-    schedule BLOB NOT NULL  -- see solver.runs.pack
+    schedule BLOB NOT NULL  -- the solution, compressed with zlib; only its problem can read it
 );
 
 CREATE TABLE hosts (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);  -- JSON

@@ -10,91 +10,81 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from solver.criterion import Criterion
 from solver.host.description import describe_host
-from solver.overview import Overview
+from solver.keys import stable_hash
 from solver.parameters.ranges import Params
-from solver.runs import Outcome, RunRequest, RunResult, stable_hash
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.results import Outcome, Result
+from solver.runs import RunRequest
 from tracking.ledger.connection import transaction
-from tracking.ledger.definition import DefinitionView, is_same_study
-from tracking.ledger.measurements import MEASUREMENTS_TABLE
-from tracking.ledger.overviews import OVERVIEWS_TABLE, StoredOverview, write_overview
+from tracking.ledger.overviews import StoredOverview, write_overview
 from tracking.ledger.reader import StudyRecords
-from tracking.ledger.recording.clocks import CLOCKS_TABLE, ClockRecord, read_clock, write_clock
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
 from tracking.ledger.recording.results import ResultStore
 from tracking.ledger.recording.run_rows import RunRow, RunRows
-from tracking.ledger.recording.study_row import StudyRow
+from tracking.ledger.recording.study_row import ClockRecord, StudyRow, read_clock, write_clock
 from tracking.ledger.recording.trials import TrialBuffer
+from tracking.records.definition import Definition, parse_definition
+from tracking.records.overview import Overview
 
 __all__ = ["ClockRecord", "InstanceRecord", "Recorder", "RunRow", "SolvedRun", "note_interrupted", "note_mirrored"]
 
 _LIBRARIES = ("numba", "numpy", "ray", "optuna", "mlflow", "scipy", "pandas", "ortools")
 _MOST_WAITING_ROWS = 5000
-# A ledger with or without these has the same format: only a recorder reads the clocks, and the proved bounds.
-# Those who read the measurements cope without their table.
-_ADDITIONS = (
-    CLOCKS_TABLE,
-    OVERVIEWS_TABLE,
-    MEASUREMENTS_TABLE,
-    "CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL)",
-    "CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change)",
-    "CREATE INDEX IF NOT EXISTS trials_by_number ON trials (study, number)",
-    "CREATE INDEX IF NOT EXISTS failed_results ON results (key) WHERE makespan IS NULL",
-)
 
 
 class SolvedRun(NamedTuple):
     """A run that a worker has made, with the rows of the study that waited for it."""
 
     request: RunRequest
-    result: RunResult
+    result: Result
     rows: Sequence[RunRow]
 
 
 class Recorder:
-    """Records the study `name`, whose runs are compared by `objective`.
+    """Records the study `name`, whose runs are compared by `criterion`.
 
     A driver calls `begin`. For each run that the study wants it calls `claim`, and if that has no answer it has the
     run made and calls `record`. Last comes `end`. Only `finished` and `stored_clock` work without `begin`.
     """
 
-    def __init__(self, connection: sqlite3.Connection, name: str, objective: Objective = MAKESPAN) -> None:
+    def __init__(self, connection: sqlite3.Connection, name: str, criterion: Criterion) -> None:
         self._db = connection
         self._study = StudyRow(connection, name)
-        self._results = ResultStore(connection, objective)
-        self._rows = RunRows(self._study)
+        self._results = ResultStore(connection, criterion)
+        self._rows = RunRows(self._study, criterion.problem)
         self._trials = TrialBuffer(self._study)
-        self._references = References(self._study, objective)
+        self._references = References(self._study, criterion)
         self._waiting_rows: list[tuple[RunRow, Outcome]] = []  # answered by the ledger, and entered with the next write
         self._waiting_clock: ClockRecord | None = None
         self._finished_before = False  # with the same text and definition
 
     def begin(
-        self, text: str, folder: str, definition: dict[str, Any], instances: Sequence[InstanceRecord], planned: int
+        self, text: str, folder: str, definition: Definition, instances: Sequence[InstanceRecord], planned: int
     ) -> None:
         """Marks the study as running. If it was edited, its rows are hidden until it claims them again.
 
         Args:
             text: The study's file.
             folder: Where the paths in that file start.
-            definition: Everything that decides which runs are made, to be stored as JSON.
+            definition: Everything that decides which runs are made.
             instances: All its instances, in order.
             planned: The number of runs that it expects to make.
         """
         # Other studies wait during a transaction, so what takes time is done before it.
         contents = missing_contents(self._db, instances)
-        definition_json = json.dumps(definition)
+        definition_json = json.dumps(definition.as_json())
         host = json.dumps(describe_host(_LIBRARIES))
         with transaction(self._db):
-            add_tables(self._db)
             self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
             before = self._study.open()
             self._study.update(
                 state="running", text=text, folder=folder, definition=definition_json, planned=planned, host=host
             )
-            is_edited = not is_same_study(before["definition"], definition_json)
+            is_edited = not (
+                before["definition"] and definition.asks_for_the_same_runs(parse_definition(before["definition"]))
+            )
             self._finished_before = before["state"] == "finished" and before["text"] == text and not is_edited
             if is_edited:
                 self._start_afresh(instances)
@@ -103,7 +93,7 @@ class Recorder:
                 self._references.stamp_later(record.instance.name for record in instances if record.reference is None)
             update_editions(self._study, instances)
         self._rows.await_claims()
-        self._references.load(DefinitionView.of(definition).all_checked)
+        self._references.load(all(solver.checked for solver in definition.all_solvers))
 
     def records(self) -> StudyRecords:
         """For reading what has been written."""
@@ -117,7 +107,7 @@ class Recorder:
         return RunRow(uid, request.key, stage, label, instance, repeat, trial, trial_uid)
 
     def finished(self, key: str) -> Outcome | None:
-        """The stored outcome of the run `key`. A failure is none, since running a study again retries it."""
+        """The stored outcome of the run `key`. A fault is none, since running a study again retries it."""
         return self._results.find(key)
 
     def claim(self, row: RunRow, failures_too: bool) -> Outcome | None:
@@ -252,12 +242,6 @@ class Recorder:
         for table in ("runs", "trials"):
             drop = f"UPDATE {table} SET standing = 'stale', change = ?2 WHERE study = ?1 AND standing = 'unconfirmed'"
             self._study.query(drop, self._study.change)
-
-
-def add_tables(connection: sqlite3.Connection) -> None:
-    """Gives a ledger those tables and indexes that it can be read without."""
-    for addition in _ADDITIONS:
-        connection.execute(addition)
 
 
 def note_mirrored(connection: sqlite3.Connection, name: str, target: str, change: int) -> None:

@@ -6,7 +6,7 @@ MLflow and Optuna take seconds to import, so each is imported where it is first 
 import os
 import shlex
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
@@ -53,10 +53,8 @@ class MlflowJob:
             return
         from mlflow import MlflowClient
         from mlflow.exceptions import MlflowException
-        from mlflow.tracking._tracking_service import utils
 
-        # MLflow remembers where each run keeps its files. A copy of an earlier study's workspace has the same runs.
-        getattr(utils, "_artifact_repos_cache", {}).clear()
+        _forget_artifact_locations()
         name = read_destination(records).experiment
         try:
             client = MlflowClient(self._target.address(self._workspace))
@@ -98,7 +96,8 @@ class MlflowJob:
     def _copy_and_attach(self, client: "MlflowClient", name: str, records: StudyRecords) -> None:
         from tracking.mirror.mlflow.store import open_experiment
 
-        experiment = open_experiment(client, self._workspace, self._target, name, records.objective())
+        value_name = records.definition().criterion.problem.value_names[0]
+        experiment = open_experiment(client, self._workspace, self._target, name, value_name)
         if self._owes_link:
             self._owes_link = False
             link = f"{self._target.public.rstrip('/')}/{summary_fragment(experiment.experiment_id)}"
@@ -112,7 +111,7 @@ class MlflowJob:
     def _writer(self, client: "MlflowClient", experiment: "Experiment", records: StudyRecords) -> "RunWriter":
         from tracking.mirror.mlflow.store import choose_writer
 
-        study = records.header()["uid"]
+        study = records.study().uid
         return choose_writer(client, experiment, self._workspace, self._target, study, self._driver.beat)
 
     def _copy(
@@ -184,6 +183,17 @@ class OptunaJob:
                     return
                 pause = (time.process_time() - started) / _OPTUNA_SHARE
                 self._driver.ending.wait(min(max(pause, _OPTUNA_SHORTEST_PAUSE), _OPTUNA_LONGEST_PAUSE))
+
+
+def _forget_artifact_locations() -> None:
+    """MLflow remembers where each run keeps its files, and a copy of an earlier study's workspace has the same runs.
+
+    That memory is private. If it has moved, such a copy's files go to the earlier place until this process ends.
+    """
+    with suppress(ImportError, AttributeError):
+        from mlflow.tracking._tracking_service import utils
+
+        utils._artifact_repos_cache.clear()
 
 
 def _yield_the_processor() -> None:

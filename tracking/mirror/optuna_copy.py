@@ -6,22 +6,20 @@ mostly luck. So the trials that measured better than the winner, or than the inc
 
 import os
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import optuna
 from optuna.distributions import BaseDistribution
-from optuna.storages._rdb.models import TrialModel
+from optuna.exceptions import UpdateFinishedTrialError
 from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.orm import Session
 
+from solver.keys import stable_hash
 from solver.parameters.distributions import distribution
-from solver.runs import stable_hash
-from tracking.ledger.definition import DefinitionView
-from tracking.ledger.reader import StudyRecords
-from tracking.mirror.optuna_page.answers import Answers, read_answers
-from tracking.mirror.optuna_page.explaining import explain
+from tracking.ledger.reader import StoredTrial, StudyRecords
+from tracking.mirror.optuna_page import Answers, explain, read_answers
 from tracking.mirror.target import sqlite_uri
 from tracking.workspace import Workspace
 
@@ -35,11 +33,16 @@ class _CorrectableStorage(optuna.storages.RDBStorage):
     def check_trial_is_updatable(self, trial_id: int, trial_state: TrialState) -> None:
         """Every trial is."""
 
-    def correct_trial(self, trial_id: int, state: TrialState, values: list[float] | None, ended: datetime) -> None:
-        """Optuna alone would take the time of the correction for the trial's end, and stretch its timeline."""
-        self.set_trial_state_values(trial_id, state, values)
-        with Session(self.engine) as session, session.begin():
-            session.get_one(TrialModel, trial_id).datetime_complete = ended
+    def set_trial_end(self, trial_id: int, ended: datetime) -> None:
+        """Optuna takes the time of a correction for the trial's end, and has no call to put that right.
+
+        If its private tables have changed, the timeline is only stretched.
+        """
+        with suppress(ImportError, AttributeError):
+            from optuna.storages._rdb.models import TrialModel
+
+            with Session(self.engine) as session, session.begin():
+                session.get_one(TrialModel, trial_id).datetime_complete = ended
 
 
 class _CopiedTrial(NamedTuple):
@@ -68,24 +71,41 @@ class OptunaCopy:
 
     def update(self) -> None:
         """Adds the trials that have ended, in order, and corrects those that have run again since."""
-        header = self._records.header()
-        answers = read_answers(self._records, header)
-        if header["change"] == self._change and answers == self._answers:
+        study = self._records.study()
+        answers = read_answers(self._records, study)
+        if study.change == self._change and answers == self._answers:
             return
-        space = DefinitionView.of(header["definition"]).space
+        space = study.definition.space
         ended: list[dict[str, Any]] = []
-        for trial in self._records.trials():
+        for trial in map(StoredTrial._asdict, self._records.trials()):
             if trial["state"] == "running" or trial["number"] != len(ended):
                 break
             signature = stable_hash(trial["uid"], trial["state"], trial["mean_rpd"], trial["runs"], space)
             identity = stable_hash(trial["uid"], space)
             ended.append(trial | {"identity": identity, "signature": signature, "state_in_report": trial["state"]})
         if len(ended) < len(self._copied) or not all(map(_CopiedTrial.can_become, self._copied, ended)):
-            optuna.delete_study(study_name=self._records.name, storage=self._storage)
-            self._study = self._open_study()
-            self._copied = []
+            self._start_afresh()
         distributions = {name: distribution(described) for name, described in space.items()}
         leader = _leader(ended, answers)
+        try:
+            self._copy(ended, leader, distributions)
+        except UpdateFinishedTrialError:  # this Optuna no longer asks `check_trial_is_updatable`
+            self._start_afresh()
+            self._copy(ended, leader, distributions)
+        if best := study.summary.get("best"):
+            self._study.set_user_attr("winner", best)
+        explain(self._storage, self._study_id(), answers, leader["number"] if leader else None)
+        self._change = study.change
+        self._answers = answers
+
+    def _start_afresh(self) -> None:
+        optuna.delete_study(study_name=self._records.name, storage=self._storage)
+        self._study = self._open_study()
+        self._copied = []
+
+    def _copy(
+        self, ended: list[dict[str, Any]], leader: dict[str, Any] | None, distributions: dict[str, BaseDistribution]
+    ) -> None:
         for number, trial in enumerate(ended):
             state = _state(trial, leader)
             copied = _CopiedTrial(trial["identity"], trial["signature"], trial["mean_rpd"] is not None, state)
@@ -95,17 +115,13 @@ class OptunaCopy:
             elif self._copied[number] != copied:
                 self._correct(trial, state)
                 self._copied[number] = copied
-        if best := header["summary"].get("best"):
-            self._study.set_user_attr("winner", best)
-        explain(self._storage, self._study_id(), answers, leader["number"] if leader else None)
-        self._change = header["change"]
-        self._answers = answers
 
     def _correct(self, trial: dict[str, Any], state: TrialState) -> None:
         """The signature comes last, so a correction that was killed is made again."""
         row = self._storage.get_trial_id_from_study_id_trial_number(self._study_id(), trial["number"])
         values = None if trial["mean_rpd"] is None else [trial["mean_rpd"]]
-        self._storage.correct_trial(row, state, values, datetime.fromtimestamp(trial["ended"]))
+        self._storage.set_trial_state_values(row, state, values)
+        self._storage.set_trial_end(row, datetime.fromtimestamp(trial["ended"]))
         if self._copied[trial["number"]].signature != trial["signature"]:
             for name in ("runs", "state_in_report", "signature"):
                 self._storage.set_trial_user_attr(row, name, trial[name])

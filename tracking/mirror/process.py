@@ -8,10 +8,8 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from solver.host import standby
-from tracking.ledger.definition import DefinitionView
 from tracking.mirror.messages import (
     Command,
     CompleteUpTo,
@@ -29,6 +27,7 @@ from tracking.mirror.messages import (
     decode,
 )
 from tracking.mirror.target import Target, mlflow_environment
+from tracking.records.definition import StoredStudy
 from tracking.workspace import Workspace
 
 _REQUEST_SECONDS = 30
@@ -52,15 +51,15 @@ class MirrorProcess:
     only makes the store fit to open."""
 
     def __init__(
-        self, workspace: Workspace, header: dict[str, Any], target: Target, mode: Mode, polite: bool = False
+        self, workspace: Workspace, study: StoredStudy, target: Target, mode: Mode, polite: bool = False
     ) -> None:
-        """`header` is the study's. A `polite` mirror yields the processor, so that it does not slow timed runs."""
+        """A `polite` mirror yields the processor, so that it does not slow timed runs."""
         self.news = MirrorNews()
         self._notices: deque[str] = deque()
         self._heard = time.monotonic()
         self.workspace = workspace
-        orders = Orders(str(workspace.folder), header["name"], "mlflow", target.uri, mode, polite)
-        copies_trials = DefinitionView.of(header["definition"]).has_search_space and mode in ("follow", "sync")
+        orders = Orders(str(workspace.folder), study.name, "mlflow", target.uri, mode, polite)
+        copies_trials = study.definition.space and mode in ("follow", "sync")
         self._children = [_Child(orders, self._hear)]
         if copies_trials:
             # Not a thread: SQLite gives up the interpreter's lock at each row, and would wait for it each time.

@@ -17,8 +17,6 @@ from harness.cluster.keeper.messages import Begin, End, Reply, Work, receive, se
 from harness.cluster.start import HeadLostError, ray_session
 from harness.interrupts import check_interrupts, stop_on_signals
 from instances.errors import ShoptuneError
-from instances.problem import Problem
-from solver.interface import Solver
 from solver.runs import RunRequest
 
 if TYPE_CHECKING:
@@ -77,21 +75,15 @@ def _serve_study(
 
 def _serve_runs(orders: IO[bytes], replies: IO[bytes], pool: "Pool", said: list[str]) -> None:
     """Until the study ends. `said` is where the `pool` puts its messages."""
-    instances: dict[int, Problem] = {}
-    solvers: dict[int, Solver] = {}
+    shared: dict[int, object] = {}
     backlog: deque[RunRequest] = deque()
     while True:
         work: Work | End = receive(orders)
         check_interrupts()
         if isinstance(work, End):
             return
-        instances |= work.instances
-        solvers |= work.solvers
-        for run in work.runs:
-            request = RunRequest(
-                instances[run.instance], solvers[run.solver], run.params, run.budget, run.seed, run.objective
-            )
-            backlog.append(request)
+        shared |= work.shared
+        backlog.extend(order.request(shared.__getitem__) for order in work.runs)
         done = pool.work(backlog, work.seconds)
         send(Reply({request.key: result for request, result in done}, len(backlog), said), replies)
         said.clear()

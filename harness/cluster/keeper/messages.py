@@ -5,12 +5,8 @@ from typing import IO, Any, NamedTuple
 
 import cloudpickle
 
-from instances.problem import Problem
-from solver.budget import Budget
-from solver.interface import Solver
-from solver.parameters.ranges import Params
-from solver.runs import RunResult
-from solver.schedules.objectives import Objective
+from solver.results import Result
+from solver.runs import Order
 
 
 class Begin(NamedTuple):
@@ -20,23 +16,11 @@ class Begin(NamedTuple):
     timeout: float | None
 
 
-class Run(NamedTuple):
-    """A run request. Its instance and solver travel once in a study, and then go by a number."""
-
-    instance: int
-    solver: int
-    params: Params
-    budget: Budget
-    seed: int
-    objective: Objective
-
-
 class Work(NamedTuple):
     """Adds `runs` to the backlog, and waits up to `seconds` for some to end."""
 
-    instances: dict[int, Problem]
-    solvers: dict[int, Solver]
-    runs: list[Run]
+    shared: dict[int, object]  # the instances and solvers that the keeper lacks, by the numbers in the orders
+    runs: list[Order]
     seconds: float
 
 
@@ -45,7 +29,7 @@ class End(NamedTuple):
 
 
 class Reply(NamedTuple):
-    results: dict[str, RunResult]  # by key
+    results: dict[str, Result]  # by key
     backlog: int
     said: list[str]
     error: Exception | None = None  # after which the keeper ends

@@ -6,19 +6,17 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
-from harness.cluster.keeper.messages import Begin, End, Reply, Run, Work, receive, send
+from harness.cluster.keeper.messages import Begin, End, Reply, Work, receive, send
 from harness.cluster.start import HeadLostError
 from instances.errors import ShoptuneError
-from instances.problem import Problem
 from solver.host import standby
 from solver.host.cpus import usable_cpus
-from solver.interface import Solver
-from solver.runs import RunRequest, RunResult
+from solver.results import Result
+from solver.runs import Order, RunRequest
 
 ROLE = "ray"
-_Shared = TypeVar("_Shared", Problem, Solver)
 
 
 class KeeperPool:
@@ -42,7 +40,7 @@ class KeeperPool:
         self._say = say
         self._tell_incident = tell_incident
         self._settings = (self._cpus, standby.Surroundings.now())
-        self._shared: dict[int, Problem | Solver] = {}  # by id; holding them keeps their ids from being used again
+        self._shared: dict[int, object] = {}  # by id; holding them keeps their ids from being used again
         self._open: dict[str, RunRequest] = {}  # by key
         self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
 
@@ -72,22 +70,22 @@ class KeeperPool:
             else:
                 standby.keep(ROLE, self._settings, self._keeper)
 
-    def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, RunResult]]:
+    def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, Result]]:
         """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
-        work = Work({}, {}, [], seconds)
+        work = Work({}, [], seconds)
         newest_first = list(islice(reversed(backlog), len(backlog) - self._forwarded))
         for request in reversed(newest_first):
             self._open[request.key] = request
-            instance = self._number(request.instance, work.instances)
-            solver = self._number(request.solver, work.solvers)
-            work.runs.append(Run(instance, solver, request.params, request.budget, request.seed, request.objective))
+            instance = self._number(request.instance, work.shared)
+            solver = self._number(request.solver, work.shared)
+            work.runs.append(Order.of(request, instance, solver))
         reply = self._ask(work)
         while len(backlog) > reply.backlog:
             backlog.popleft()
         self._forwarded = len(backlog)
         return [(self._open.pop(key), result) for key, result in reply.results.items()]
 
-    def _number(self, value: _Shared, unsent: dict[int, _Shared]) -> int:
+    def _number(self, value: object, unsent: dict[int, object]) -> int:
         if id(value) not in self._shared:
             self._shared[id(value)] = value
             unsent[id(value)] = value

@@ -4,6 +4,7 @@ import math
 from typing import IO, NamedTuple
 
 from instances.errors import ShoptuneError
+from solver.results import Ending, RunError
 
 _MOST_BYTES = 2**16
 
@@ -22,7 +23,7 @@ def read_printed(out: IO[bytes], log: IO[bytes]) -> Printed:
         raise ShoptuneError("the target runner must print its cost, perhaps its time, and nothing else")
     cost = _number(words[0])
     if math.isnan(cost):
-        raise ShoptuneError("the cost that the target runner printed is not a number")
+        raise RunError("the cost that the target runner printed is not a number", Ending.INVALID)
     if len(words) == 1:
         return Printed(cost)
     seconds = _number(words[1])

@@ -9,26 +9,25 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from instances.errors import InputError, ShoptuneError, quote
-from instances.opaque import OpaqueInstance
-from instances.problem import Problem
 from solver.budget import NO_BUDGET, time_limit
-from solver.custom.answers import last_words
+from solver.custom.answers import Answer, last_words
 from solver.custom.bundle import Bundle
+from solver.custom.command import CommandDialect
 from solver.custom.irace.output import Printed, read_printed
 from solver.custom.irace.parameters import Declaration, declared_parameters, spelled, switches_text
 from solver.custom.pinned import Pinned
-from solver.custom.process import Ending, run_process
+from solver.custom.process import Exit, run_process
 from solver.custom.sources import stays
 from solver.interface import Solver, Task
+from solver.keys import stable_hash
 from solver.parameters.bounds import broken_bound
 from solver.parameters.ranges import Parameter, Params, as_text
-from solver.rejection import RejectedError
-from solver.runs import stable_hash
-from solver.schedules.objectives import Objective
-from solver.schedules.schedule import Schedule
+from solver.results import Ending, RunError
 
 USUAL_CMDLINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunner|targetRunnerArgs)\}")
@@ -58,6 +57,7 @@ def target_solver(
     folder: Path,
     extra: Sequence[Path],
     timeout: float | None,
+    dialect: CommandDialect,
 ) -> Solver:
     """The paths in `calling` start at `folder`. The files in `extra` count towards its version, as the runner does."""
     parameters = declared_parameters(declarations)
@@ -81,15 +81,14 @@ def target_solver(
         version,
         "A target runner",
         parameters,
-        _TargetRunner(calling, parameters, switches, pinned, launcher, exec_dir, timeout).solve,
-        _prepare,
+        _TargetRunner(calling, parameters, switches, pinned, launcher, exec_dir, timeout, dialect).solve,
+        partial(dialect.warm_up, is_command=True),
         NO_BUDGET,
+        problem=dialect.problem,
         built_in=False,
-        is_command=True,
-        is_opaque=True,
+        has_kernels=False,
         shares_folder=True,
-        gives_schedule=False,
-        check_problem=_check_problem,
+        is_checked=False,
         uncovered=(f"the programs and files that {os.path.basename(runner)} uses",),
         reads_names=True,
         files=bundle.files,
@@ -100,15 +99,6 @@ def target_solver(
 def configuration_id(params: Params) -> int:
     """Above 0, and the same for the same `params` in every study. Runners name their temporary files after it."""
     return int(stable_hash(params), 16) % _MOST_ID + 1
-
-
-def _prepare() -> None:
-    """A target runner has nothing to compile."""
-
-
-def _check_problem(instance: Problem, objective: Objective) -> None:
-    if not isinstance(instance, OpaqueInstance):
-        raise InputError('a target runner takes only instances with format = "opaque"')
 
 
 def _find(what: str, given: str, folder: Path, must_execute: bool) -> str:
@@ -145,30 +135,31 @@ class _TargetRunner:
     launcher: str | None
     exec_dir: Path
     timeout: float | None  # the study's
+    dialect: CommandDialect
 
-    def solve(self, task: Task[OpaqueInstance]) -> Schedule:
+    def solve(self, task: Task[Any]) -> Answer:
         if broken := broken_bound(self.parameters, task.params):
             raise ShoptuneError(broken)
-        arguments = self._arguments(task)
         limit = self.calling.timeout or time_limit(task.budget, self.timeout)
-        cost, seconds = self._with_retries(arguments, limit)
+        with self.dialect.instance_words(task, in_place=True) as words:
+            cost, seconds = self._with_retries(self._arguments(task, words), limit)
         assert seconds is not None
         if math.isinf(cost):
-            raise RejectedError("the target runner printed Inf", seconds)
+            raise RunError("rejected: the target runner printed Inf", Ending.REJECTED, seconds)
         bound = self.calling.bound
         if bound is not None and self.calling.bound_penalty != 1 and cost >= bound:
             cost = bound * self.calling.bound_penalty
-        return Schedule((), cost, seconds=seconds)
+        return Answer(cost, seconds)
 
-    def _arguments(self, task: Task[OpaqueInstance]) -> list[str]:
+    def _arguments(self, task: Task[Any], instance_words: list[str]) -> list[str]:
         """The line is split at spaces outside quotes, as a shell would split it. Nothing in it is expanded."""
-        instance = task.instance
+        number = getattr(task.instance, "number", None)
         runner = self.runner.locate([])
         values = {
             "configurationID": str(configuration_id(task.params)),
-            "instanceID": str(1 if instance.number is None else instance.number),
+            "instanceID": str(1 if number is None else number),
             "seed": str(task.seed),
-            "instance": shlex.join([str(instance.path or instance.text), *instance.arguments]),
+            "instance": shlex.join(instance_words),
             "bound": "" if self.calling.bound is None else spelled(self.calling.bound),
             "targetRunner": shlex.quote(runner),
             "targetRunnerArgs": switches_text(self.switches, task.params),
@@ -194,27 +185,27 @@ class _TargetRunner:
 
     def _attempt(self, arguments: list[str], limit: float) -> Printed:
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as log:
-            ending = run_process(arguments, self.exec_dir, {"PWD": str(self.exec_dir)}, out, log, limit, None)
+            ended = run_process(arguments, self.exec_dir, {"PWD": str(self.exec_dir)}, out, log, limit, None)
             try:
-                _check_ending(ending, limit)
-                return self._with_time(read_printed(out, log), ending)
+                _check_exit(ended, limit)
+                return self._with_time(read_printed(out, log), ended)
             except ShoptuneError as error:
                 call = f"It was called in {self.exec_dir} as: {shlex.join(arguments)}"
-                raise ShoptuneError(f"{error}{last_words(out, log)}\n{call}") from None
+                raise RunError.reworded(error, f"{error}{last_words(out, log)}\n{call}") from None
 
-    def _with_time(self, printed: Printed, ending: Ending) -> Printed:
+    def _with_time(self, printed: Printed, ended: Exit) -> Printed:
         """The time that it printed, or else the time that it took."""
         if printed.seconds is not None:
             return Printed(printed.cost, max(printed.seconds, self.calling.min_time))
         if self.calling.needs_time and math.isfinite(printed.cost):
             raise ShoptuneError("with a budget in time, the target runner must print its time after its cost")
-        return Printed(printed.cost, ending.seconds)
+        return Printed(printed.cost, ended.seconds)
 
 
-def _check_ending(ending: Ending, limit: float) -> None:
-    if ending.code is None:
-        raise ShoptuneError(f"the target runner was stopped at the time limit of {limit:g} s")
-    if ending.code < 0:
-        raise ShoptuneError(f"the target runner was killed by signal {-ending.code}")
-    if ending.code:
-        raise ShoptuneError(f"the target runner exited with {ending.code}")
+def _check_exit(ended: Exit, limit: float) -> None:
+    if ended.code is None:
+        raise RunError(f"the target runner was stopped at the time limit of {limit:g} s", Ending.TIMEOUT)
+    if ended.code < 0:
+        raise ShoptuneError(f"the target runner was killed by signal {-ended.code}")
+    if ended.code:
+        raise ShoptuneError(f"the target runner exited with {ended.code}")

@@ -1,4 +1,4 @@
-"""From a saved function's file to its solver."""
+"""Finding a saved function again, from its file."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -8,49 +8,42 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from instances.errors import ShoptuneError
 from solver.custom.bundle import Bundle
-from solver.custom.function import DEFAULT_BUDGET, blaming, call_function, compile_decoder
+from solver.custom.function import FoundFunction, blaming
 from solver.custom.importing import Code, importable
 from solver.custom.saved_function.file import FunctionFile
 from solver.custom.saved_function.pickling import unpickled
 from solver.custom.sources import stays
 from solver.custom.workdir import working_directory
-from solver.interface import Solver, Task
-from solver.runs import stable_hash
-from solver.schedules.schedule import Schedule
+from solver.keys import stable_hash
+from solver.results import RunError
 
 
-def saved_solver(entry: str, folder: Path, extra: Sequence[Path] = ()) -> Solver:
+def load_function(entry: str, folder: Path, extra: Sequence[Path] = ()) -> FoundFunction:
     """The function in the file `entry` of `folder`, whose runs also get the `extra` files. It is not loaded yet."""
     path = Path(os.path.abspath(folder / entry))
     [(content, _)] = Bundle.of(path.parent, [path]).files.values()
     saved = FunctionFile.from_bytes(content, str(path))
     added = Bundle.of(folder, [file.absolute() for file in extra])
-    runs = _Runs(content, added, str(folder))
     files = dict(added.files)
     if not stays(entry):
         files[os.path.normpath(entry)] = content, False
-    return Solver(
+    return FoundFunction(
+        _Saved(content, added, str(folder)),
         saved.name,
         stable_hash(saved.version, added.digest)[:16] if extra else saved.version,
         saved.summary,
         saved.parameters,
-        runs.solve,
-        runs.prepare,
-        DEFAULT_BUDGET,
-        built_in=False,
+        saved.rules,
         uncovered=saved.uncovered,
         reads_names=saved.reads_names,
         files=files,
         outside=(str(path),) if stays(entry) else (),
-        function=runs,
-        **saved.rules,
     )
 
 
 @dataclass(frozen=True)
-class _Runs:
+class _Saved:
     """It travels as the file's `content`, which `Solver.files` holds anyway, and each worker opens that once."""
 
     content: bytes = field(repr=False)
@@ -58,7 +51,7 @@ class _Runs:
     folder: str
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Runs, (self.content, self.added, self.folder)
+        return _Saved, (self.content, self.added, self.folder)
 
     @cached_property
     def _saved(self) -> FunctionFile:
@@ -80,24 +73,16 @@ class _Runs:
             uncovered=(),
         )
 
-    def prepare(self) -> None:
-        compile_decoder()
-        self.warm_up()
-
     def warm_up(self) -> None:
         with working_directory(self._code), importable(self._code):
             unpickled(self._saved.pickled)  # this imports its libraries
-
-    def solve(self, task: Task) -> Schedule:
-        with self.opened() as function:
-            return call_function(function, task)
 
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         """Each run has its own copy of the function, so it sees nothing that another left in a variable."""
         with (
             working_directory(self._code) as directory,
-            blaming(ShoptuneError, blame, self._code, self._saved.places),
+            blaming(RunError, blame, self._code, self._saved.places),
             importable(self._code),
         ):
             function = unpickled(self._saved.pickled)

@@ -21,7 +21,7 @@ from solver.custom.saved_function.fingerprint import Fingerprint, UnpicklableErr
 from solver.custom.saved_function.pickling import FunctionPickler
 from solver.custom.saved_function.uses import Uses, needed_files
 from solver.custom.sources import is_installed
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 
 _CELL = re.compile(r"ipykernel_\d+|<ipython-input")
 _LONGEST_NAME = 60

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from instances.model import Instance
 from solver.schedules.objectives import job_ends, loads, rates
 from solver.schedules.objectives.definition import Totals
-from solver.schedules.schedule import Assignment
+from solver.schedules.rows import Assignment
 
 # A weighted sum is added up and stored in this order, so a new objective goes last.
 _DEFINITIONS = (

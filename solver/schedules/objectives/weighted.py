@@ -1,6 +1,5 @@
 """A weighted sum of objectives: what a run minimises, and what a study judges it by."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,12 +7,9 @@ from typing import Any
 
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
-from instances.problem import Problem
 from solver.parameters.ranges import as_argument
 from solver.schedules.objectives.definition import Definition
 from solver.schedules.objectives.registry import OBJECTIVES, has_data
-
-_VALUE = "value"
 
 
 @dataclass(frozen=True)
@@ -49,26 +45,21 @@ class Objective:
         return cls(tuple((name, float(table[name])) for name in OBJECTIVES if table.get(name)))
 
     @classmethod
-    def stored_in(cls, description: Mapping[str, Any]) -> "Objective":
-        """From the `description` of a study, or of a solver in it."""
-        return cls.stored(description.get("objective", "makespan"))
+    def stored(cls, weights: Mapping[str, Any] | None) -> "Objective":
+        """From the `weights` that `as_stored` gave, for any problem. They are checked: archives come from anyone."""
+        if weights is None:
+            return MAKESPAN
+        if not weights or not all(name.isidentifier() and math.isfinite(weight) for name, weight in weights.items()):
+            raise InputError(f"{quote(weights)} is no objective")
+        return cls(tuple((name, float(weight)) for name, weight in weights.items()))
 
-    @classmethod
-    def stored(cls, weights: Any) -> "Objective":
-        """As `of`, but the `weights` may also be those of an opaque problem, which no user writes."""
-        for opaque in (LOWEST_VALUE, HIGHEST_VALUE):
-            if weights == dict(opaque.weights):
-                return opaque
-        return cls.of(weights)
-
-    @property
-    def is_opaque(self) -> bool:
-        """Whether it is the number that a solver gives for an opaque instance."""
-        return self.weights[0][0] == _VALUE
+    def as_stored(self) -> dict[str, float] | None:
+        """Its weights by name; None for the makespan, which was the first release's only objective."""
+        return None if self == MAKESPAN else dict(self.weights)
 
     @property
     def sign(self) -> int:
-        """-1 if the value is maximised. Inside shoptune less is always better; times this, a value is the user's."""
+        """-1 if it stands for a value that is maximised, and so has a negative weight."""
         return -1 if self.weights[0][1] < 0 else 1
 
     @property
@@ -85,25 +76,8 @@ class Objective:
         """From the `values` of the objectives, by name."""
         return math.fsum(weight * values[name] for name, weight in self.weights)
 
-    def of_run(self, makespan: float | None, objectives: str | None) -> float | None:
-        """From a run's stored `makespan` and its other `objectives`, as JSON. None if it failed, or lacks those.
-
-        For an opaque instance, the solver's number is stored in the place of the makespan.
-        """
-        if makespan is None or self == MAKESPAN:
-            return makespan
-        if self.is_opaque:
-            return self.sign * makespan
-        if not objectives:
-            return None
-        return self.value(json.loads(objectives) | {"makespan": makespan})
-
-    def check(self, instance: Problem) -> None:
-        """Raises InputError if `instance` lacks data that an objective needs."""
-        if not isinstance(instance, Instance):
-            if not self.is_opaque:
-                raise InputError(f"{instance.name} is opaque, so it has no {self}, only its solver's value")
-            return
+    def check(self, instance: Instance) -> None:
+        """Raises InputError if the `instance` lacks data that an objective needs."""
         for name, _ in self.weights:
             if not has_data(instance, name):
                 needs = " or ".join(map(repr, OBJECTIVES[name].needs))
@@ -117,11 +91,7 @@ class Objective:
         return ",".join(f"{name}={as_argument(weight)}" for name, weight in self.weights)
 
     def __str__(self) -> str:
-        if self.is_opaque:
-            return _VALUE
-        return " + ".join(name if weight == 1 else f"{weight:.12g} {name}" for name, weight in self.weights)
+        return " + ".join(name if abs(weight) == 1 else f"{weight:.12g} {name}" for name, weight in self.weights)
 
 
 MAKESPAN = Objective()
-LOWEST_VALUE = Objective(((_VALUE, 1.0),))
-HIGHEST_VALUE = Objective(((_VALUE, -1.0),))

@@ -13,7 +13,8 @@ from instances.files.access import text_of
 from instances.formats.table.workbook import check_unpacked_size
 from instances.model import Instance
 from solver.schedules.labels import Labels
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule
 from solver.schedules.sheets.cells import inert
 
 _REQUIRED = ("job", "operation", "machine", "start", "end")

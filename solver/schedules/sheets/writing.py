@@ -2,29 +2,27 @@
 
 import csv
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from instances.files.access import replacing
+from solver.schedules.labels import Labels
 from solver.schedules.ordering import setup_times
+from solver.schedules.rows import Assignment
 from solver.schedules.sheets.cells import escaped, inert
-
-if TYPE_CHECKING:
-    from solver.schedules.schedule import Schedule
 
 Row = list[Any]  # of names as text, and of ids and times as numbers
 
 _COLUMN_WIDTHS = (12, 60)  # least and most, in letters
 
 
-def table_of(schedule: "Schedule") -> list[Row]:
+def table_of(operations: Sequence[Assignment], labels: Labels) -> list[Row]:
     """The header and the rows. `lateness` is the end of the row's job less its due date, so negative if it is early."""
-    labels = schedule.labels
-    has_workers = any(row.worker is not None for row in schedule.operations)
-    job_ends = {row.job: row.end for row in sorted(schedule.operations, key=lambda row: row.end)}
+    has_workers = any(row.worker is not None for row in operations)
+    job_ends = {row.job: row.end for row in sorted(operations, key=lambda row: row.end)}
     header = ["job", "operation", "machine", "start", "end"]
     if has_workers:
         header.insert(3, "worker")
@@ -34,10 +32,10 @@ def table_of(schedule: "Schedule") -> list[Row]:
         header.append("release")
     if labels.due:
         header += ["due", "lateness"]
-    setups = setup_times(schedule)
+    setups = setup_times(operations, labels)
     table = [header]
     # The sort is stable: with learning or setups, the order of operations without duration can count.
-    for row in sorted(schedule.operations, key=lambda row: row.start):
+    for row in sorted(operations, key=lambda row: row.start):
         cells: Row = [labels.job(row.job), labels.operation(row.job, row.operation), labels.machine(row.machine)]
         if has_workers:
             cells.append(labels.worker(row.worker))

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from solver.runs import rpd
-from solver.schedules.schedule import Point
+from solver.criterion import rpds
+from solver.schedules.rows import Point
 
 Effort = Literal["evaluations", "seconds"]
 CurveSource = Callable[[str], Sequence[Point]]  # from a run's key to its recorded points
@@ -54,7 +54,7 @@ def read_histories(runs: pd.DataFrame, curve: CurveSource, most: int) -> list[Hi
         # A user's solver may report its points out of order, or a value that its schedule did not bear out.
         spent = np.maximum.accumulate(points[:, :2])
         values = np.maximum(np.minimum.accumulate(points[:, 2]), run.value)
-        histories.append(History(spent[:, 0], spent[:, 1], rpd(values, run.reference)))  # type: ignore[arg-type]
+        histories.append(History(spent[:, 0], spent[:, 1], rpds(values, run.reference)))
     return histories
 
 

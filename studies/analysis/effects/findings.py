@@ -8,8 +8,8 @@ from solver.parameters.ranges import Params
 from studies.analysis.effects.observations import Observations
 from studies.analysis.effects.opposition import opposed_effects
 from studies.analysis.significance import p_text
-from studies.conclusions import Conclusions, InstanceGroup, OpposedEffect
-from studies.definition import Definition
+from tracking.records.conclusions import Conclusions, InstanceGroup, OpposedEffect
+from tracking.records.definition import Definition
 
 _NO_EFFECT = "No parameter's effect stands out from noise"  # how a search's stored note begins
 _NO_MEAN_EFFECT = "No importances are given: they describe the mean over all instances, where opposite effects cancel."

@@ -10,7 +10,7 @@ from studies.analysis.effects.levels import INACTIVE, Levels, number_text
 from studies.analysis.effects.observations import Observations
 from studies.analysis.effects.regression import FEWEST_DEGREES, NEGLIGIBLE_RANK, Design, Fit, Regression
 from studies.analysis.significance import ALPHA
-from studies.conclusions import Factor
+from tracking.records.conclusions import Factor
 
 _FEWEST_AT_THE_BEST = 3
 _VAST = 10  # times the range of all results: an interval this wide says only that the effect cannot be measured

@@ -10,8 +10,8 @@ import pandas as pd
 from solver.parameters.ranges import Params, Value
 from studies.analysis.effects.levels import MOST_RANGES, Levels, choice_levels, number_levels
 from studies.analysis.significance import settled
-from studies.definition import Definition
 from studies.protocol import TEST, TIMING
+from tracking.records.definition import Definition
 
 _FEW_CONFIGURATIONS = 12
 _SMALLEST_BLOCK = 4

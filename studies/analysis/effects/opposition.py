@@ -14,7 +14,7 @@ from studies.analysis.effects.observations import Observations
 from studies.analysis.effects.regression import FEWEST_DEGREES, NEGLIGIBLE_RANK, Design, Fit, Regression, centred
 from studies.analysis.effects.screening import strongest
 from studies.analysis.significance import ALPHA
-from studies.conclusions import InstanceGroup, OpposedEffect
+from tracking.records.conclusions import InstanceGroup, OpposedEffect
 
 _CLEAR = -ndtri(ALPHA / 2)  # the z from which an instance is named
 _FEWEST_AT_A_LEVEL = 2

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from instances.errors import InputError
+from solver.problems.problem import Reference
 from solver.schedules.objectives import Objective
-from studies.analysis.external.cautions import side_warnings, unequal_budgets
 from studies.analysis.external.reported import references_of, with_references
-from studies.analysis.external.sides import Side
-from studies.definition import Definition, StoredBudget, StoredSolver
-from studies.study import Reference, Reported
+from studies.analysis.external.sides import Side, side_warnings, unequal_budgets
+from tracking.records.definition import Definition, Reported, StoredBudget, StoredSolver
 
 SIDE = "from side"  # the column with the index of a run's side; it has a space, so that no parameter can have it
 
@@ -75,7 +74,7 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
         budgets=tuple(budgets),
         solvers=tuple(replace(entry.solver, label=labels[entry]) for entry in entries),
         references={name: _common_reference(sides, digest) for digest, name in names.items()},
-        objective=sides[0].study.definition.objective,
+        criterion=sides[0].study.definition.criterion,
         reported=tuple(reported),
         compared=tuple(side.title for side in sides),
     )
@@ -203,7 +202,7 @@ def _common_reference(sides: Sequence[Side], digest: str) -> Reference:
             known.append(definition.references[name])
             bounds += side.runs.loc[side.runs["instance"] == name, "lower_bound"].dropna().tolist()[:1]
     fixed = [reference for reference in known if reference.value is not None]
-    chosen = min(fixed, key=lambda each: (each.source != "given", each.value), default=Reference(None, "study", None))
+    chosen = min(fixed, key=lambda each: (each.source != "given", each.value), default=Reference())
     return chosen._replace(lower_bound=max(bounds, default=None))
 
 

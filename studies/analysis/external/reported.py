@@ -7,16 +7,16 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from solver.runs import rpd
-from solver.schedules.objectives import Objective
+from solver.criterion import BestRuns, Criterion, rpds
+from solver.problems.problem import Reference
 from studies.analysis.significance import settled_results
-from studies.conclusions import ReportedSummary
-from studies.definition import Definition
-from studies.study import Reference, Reported, ReportedRow
+from tracking.records.conclusions import ReportedSummary
+from tracking.records.definition import Definition, Reported, ReportedRow
 
 STAGE = "reported"
 # Columns that only reported rows fill. Their names have a space, so that no parameter can have them.
 MEANING = "reported as"
+STATED_RUN = "reported run"
 STATED_BEST = "reported best"
 STATED_MEAN = "reported mean"
 # What a row's value is.
@@ -33,11 +33,13 @@ def marked(label: str) -> str:
 
 def references_of(definition: Definition, runs: pd.DataFrame) -> dict[str, Reference]:
     """What `definition` knows of each instance, or else the best of its `runs`, a checked one if there is any."""
-    references = {
-        name: definition.references.get(name, Reference(None, "study", None)) for name in definition.instances
-    }
-    best = runs.groupby(["checked", "instance"], observed=True)["value"].min().dropna()
-    found = {name: float(value) for (_, name), value in best.items()}  # the checked ones come last, and so they stand
+    best = BestRuns(definition.criterion)
+    for (instance, checked), cost in (
+        runs.groupby(["instance", "checked"], observed=True)["value"].min().dropna().items()
+    ):
+        best.add_cost(instance, float(cost), checked)
+    found = best.costs()
+    references = {name: definition.references.get(name, Reference()) for name in definition.instances}
     return {
         name: known._replace(value=found.get(name)) if known.value is None else known
         for name, known in references.items()
@@ -47,11 +49,11 @@ def references_of(definition: Definition, runs: pd.DataFrame) -> dict[str, Refer
 def reported_rows(definition: Definition, runs: pd.DataFrame) -> pd.DataFrame:
     """The published numbers in `definition`, with columns like those of its `runs`, which alone set the references."""
     rows = [
-        (entry.label, row.instance, meaning, value, value if row.makespan is None else row.makespan, row.best, row.mean)
+        (entry.label, row.instance, meaning, value, value if row.value is None else row.value, row.best, row.mean)
         for entry in definition.reported
         for row, meaning, value in _interpreted(entry)
     ]
-    numbers = ["value", "makespan", STATED_BEST, STATED_MEAN]
+    numbers = ["value", STATED_RUN, STATED_BEST, STATED_MEAN]
     frame = pd.DataFrame(rows, columns=["solver", "instance", MEANING, *numbers]).astype(dict.fromkeys(numbers, float))
     frame = frame.assign(stage=STAGE, status="ok", checked=False, objective=str(definition.objective))
     return with_references(frame, references_of(definition, runs) if rows else {})
@@ -66,7 +68,7 @@ def with_references(runs: pd.DataFrame, references: dict[str, Reference]) -> pd.
         reference=reference,
         reference_source=own["source"],
         lower_bound=own["bound"].astype(float),
-        rpd=rpd(runs["value"], reference),
+        rpd=rpds(runs["value"], reference),
     )
 
 
@@ -81,12 +83,12 @@ def with_tested(runs: pd.DataFrame, solvers: Sequence[str], rows: pd.DataFrame) 
 
 def lowest(rows: pd.DataFrame) -> pd.Series:
     """The lowest single result that these reported `rows` give for each instance. A mean is none."""
-    makespans = rows["makespan"].where((rows[MEANING] != MEAN) | (rows["makespan"] < rows["value"]))
-    return np.fmin(makespans, rows[STATED_BEST]).groupby(rows["instance"]).min().dropna()
+    runs = rows[STATED_RUN].where((rows[MEANING] != MEAN) | (rows[STATED_RUN] < rows["value"]))
+    return np.fmin(runs, rows[STATED_BEST]).groupby(rows["instance"]).min().dropna()
 
 
 def best_against_best(
-    rows: pd.DataFrame, runs: pd.DataFrame, solvers: Sequence[str], objective: Objective
+    rows: pd.DataFrame, runs: pd.DataFrame, solvers: Sequence[str], criterion: Criterion
 ) -> list[str]:
     """For each entry in `rows` that has only a best: how the best `runs` of the `solvers` stand to it, untested."""
     sentences = []
@@ -96,7 +98,7 @@ def best_against_best(
             ours = runs[runs["solver"] == solver].groupby("instance", observed=True)["value"].min()
             both = pd.concat([ours.rename(index=str), lowest(own)], axis=1).dropna()
             results = settled_results(both.to_numpy())
-            signs = objective.sign * np.sign(results[:, 0] - results[:, 1])
+            signs = criterion.shown(np.sign(results[:, 0] / 2 - results[:, 1] / 2))
             lower, equal, higher = (int((signs == sign).sum()) for sign in (-1, 0, 1))
             records.append(f"the best run of {solver} is lower on {lower}, equal on {equal} and higher on {higher}")
         sentences.append(
@@ -132,8 +134,8 @@ def _interpreted(entry: Reported) -> Iterator[tuple[ReportedRow, str, float]]:
     counts = Counter(row.instance for row in entry.rows)
     for row in entry.rows:
         is_alone = row.mean is None and row.best is None
-        if row.makespan is not None and (counts[row.instance] > 1 or is_alone):
-            yield row, RUN, row.makespan
+        if row.value is not None and (counts[row.instance] > 1 or is_alone):
+            yield row, RUN, row.value
         elif row.mean is not None:
             yield row, MEAN, row.mean
         elif row.best is not None:

@@ -1,18 +1,14 @@
 """The verdict on several studies: a benchmark's, with what their differences add to it."""
 
-from solver.schedules.objectives import MAKESPAN
-from studies.analysis.conclusions import compare_solvers
+from studies.analysis.conclusions import compare_solvers, with_criterion
 from studies.analysis.external.merging import Edit, Merged
-from studies.analysis.summary import scale_notes
-from studies.analysis.values import with_direction
-from studies.conclusions import BudgetVerdict, Conclusions
+from tracking.records.conclusions import BudgetVerdict, Conclusions
 
 
 def judge_merged(merged: Merged) -> Conclusions:
     """Judges the solvers in `merged`. Where one meets its earlier version, it first says whether the change helped."""
     conclusions = compare_solvers(merged.definition, merged.runs)
     comparisons = conclusions["comparisons"]
-    objective = merged.definition.objective
     lines = []
     for comparison in comparisons:
         opening = [sentence for edit in merged.edits for sentence in _effect_of(edit, comparison)]
@@ -22,12 +18,7 @@ def judge_merged(merged: Merged) -> Conclusions:
         heading = f"Budget {comparison['budget']}: " if len(comparisons) > 1 else ""
         lines.append(heading + comparison["verdict"])
     conclusions["verdict"] = "\n".join(lines)
-    if objective.is_opaque:
-        conclusions["notes"] += scale_notes(merged.runs)
-    if objective != MAKESPAN:
-        conclusions["objective"] = str(objective)
-        conclusions["verdict"] = f"Objective: {with_direction(objective)}. {conclusions['verdict']}"
-    return conclusions
+    return with_criterion(conclusions, merged.runs, merged.definition.criterion)
 
 
 def _effect_of(edit: Edit, comparison: BudgetVerdict) -> list[str]:

@@ -8,21 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.overview import NodeUse
+from tracking.records.overview import EndedRun, NodeUse, Work
 
 _RECENT_RUNS = 2000  # of each node
 _LEAST_RUNS = 5  # that can be set against another node's, before a node is judged
 _ROUNDING_SECONDS = 0.002  # starts are stored to the millisecond, so a run may seem to begin before the last has ended
 
 
-class Work(NamedTuple):
-    """What one run took on its node."""
+class _Sample(NamedTuple):
+    """A recent run of a node."""
 
-    started: float
-    busy_seconds: float
-    cpu_seconds: float
-    evaluations: int
-    task: Hashable  # equal for runs that cost about the same: one configuration on one instance
+    work: Work
+    task: Hashable  # equal for runs that cost about the same; None for one that failed, and may have ended early
 
 
 class Load(NamedTuple):
@@ -52,22 +49,23 @@ class NodeTally:
     """Counts all runs of each node, and remembers the recent ones."""
 
     def __init__(self) -> None:
-        self._recent: dict[str, deque[Work]] = defaultdict(lambda: deque(maxlen=_RECENT_RUNS))
+        self._recent: dict[str, deque[_Sample]] = defaultdict(lambda: deque(maxlen=_RECENT_RUNS))
         self._runs: Counter[str] = Counter()
         self._failed: Counter[str] = Counter()
 
-    def add(self, node: str, work: Work, failed: bool) -> None:
-        """A run that `failed` may have ended early, so it says nothing of the node's speed."""
-        self._runs[node] += 1
-        self._failed[node] += failed
-        self._recent[node].append(work._replace(task=None) if failed else work)
+    def add(self, run: EndedRun, work: Work) -> None:
+        has_failed = work.error is not None
+        self._runs[work.node] += 1
+        self._failed[work.node] += has_failed
+        task = None if has_failed else (run.stage, run.label, run.trial, run.instance)  # only the seed differs
+        self._recent[work.node].append(_Sample(work, task))
 
     def nodes(self) -> list[NodeUse]:
         """In the order of their names."""
         slowdowns = self._slowdowns()
         nodes = []
         for node, recent in sorted(self._recent.items()):
-            starts, busy, cpu = np.array([work[:3] for work in recent]).T
+            starts, busy, cpu = np.array([(work.started, work.busy_seconds, work.cpu_seconds) for work, _ in recent]).T
             load = load_of(starts - starts.min(), busy, cpu)
             last = float((starts + busy).max())
             nodes.append(NodeUse(node, self._runs[node], self._failed[node], *load, slowdowns.get(node), last))
@@ -79,9 +77,9 @@ class NodeTally:
             return {}
         costs: dict[Hashable, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
         for node, recent in self._recent.items():
-            for work in recent:
-                if work.task is not None and work.busy_seconds > 0:
-                    costs[work.task][node].append(math.log(work.busy_seconds / max(1, work.evaluations)))
+            for work, task in recent:
+                if task is not None and work.busy_seconds > 0:
+                    costs[task][node].append(math.log(work.busy_seconds / max(1, work.evaluations)))
         gaps: dict[str, list[float]] = defaultdict(list)
         for by_node in costs.values():
             means = {node: fmean(logs) for node, logs in by_node.items()}

@@ -1,33 +1,24 @@
-"""Standings that flatter nobody for having finished early."""
+"""Standings by the rule of the verdict, which flatter nobody for having finished early."""
 
 from array import array
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from solver.overview import Standing
+from solver.criterion import mean_cost, mean_rpds, tie_groups
 from solver.parameters.ranges import Params, as_text
-from solver.runs import rpd
-from studies.analysis.sweep.design import TIE_DIGITS
-from studies.definition import Definition
+from studies.analysis.scores import Scores
+from tracking.records.definition import Definition
+from tracking.records.overview import EndedRun, Standing
 
 References = Mapping[str, float]  # by instance
 
 _BEST_COMBINATIONS = 10
-
-
-class EndedRun(NamedTuple):
-    """A row of a study, with its run's `value`, which is None if it failed."""
-
-    stage: str
-    label: str
-    instance: str
-    repeat: int
-    trial: int | None
-    value: float | None
 
 
 class Ranking(NamedTuple):
@@ -43,21 +34,28 @@ class Tally(Protocol):
     def add(self, run: EndedRun) -> None:
         """Each run is added once."""
 
-    def ranking(self, references: References, trials: Mapping[int, Params]) -> Ranking:
-        """As things stand. `trials` has the parameters of each trial."""
+    def ranking(self, references: References, trials: Mapping[int, Params], winner: int | None = None) -> Ranking:
+        """As things stand. `trials` has the parameters of each trial, and `winner` is the one that was chosen."""
 
 
 @dataclass
-class _Totals:
-    """Of one solver under one budget, by instance."""
+class _Cell:
+    """One solver's runs on one instance. Their sum is exact, so their mean is `mean_cost` to the bit."""
 
-    sums: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    counts: Counter[str] = field(default_factory=Counter)
+    runs: int = 0
     failed: int = 0
+    total: Fraction = field(default_factory=Fraction)
 
-    def mean_rpd(self, references: References) -> float | None:
-        total = sum(count * rpd(self.sums[name] / count, references[name]) for name, count in self.counts.items())
-        return total / self.counts.total() if self.counts else None
+    def add(self, cost: float | None) -> None:
+        self.runs += 1
+        if cost is None:
+            self.failed += 1
+        else:
+            self.total += Fraction(cost)
+
+    @property
+    def mean(self) -> float:
+        return float(self.total / (self.runs - self.failed)) if self.runs > self.failed else np.nan
 
 
 class SolverTally:
@@ -66,42 +64,58 @@ class SolverTally:
     def __init__(self, definition: Definition) -> None:
         self._labels = [solver.label for solver in definition.solvers]
         self._pairs = len(definition.instances) * definition.repeats
-        self._totals = {budget.name: {label: _Totals() for label in self._labels} for budget in definition.budgets}
+        # By stage and instance, a cell for each solver.
+        self._cells: dict[str, dict[str, list[_Cell]]] = {budget.name: {} for budget in definition.budgets}
         self._open: dict[tuple[str, str, int], dict[str, float | None]] = defaultdict(dict)
-        self._shared: Counter[str] = Counter()  # pairs of an instance and a seed, by stage
+        self._shared = 0  # pairs of an instance and a seed
 
     def add(self, run: EndedRun) -> None:
-        if run.label not in self._totals.get(run.stage, ()):
+        if run.stage not in self._cells or run.label not in self._labels:
             return
         place = run.stage, run.instance, run.repeat
-        values = self._open[place]
-        values[run.label] = run.value
-        if len(values) < len(self._labels):
+        costs = self._open[place]
+        costs[run.label] = run.cost
+        if len(costs) < len(self._labels):
             return
         del self._open[place]
-        self._shared[run.stage] += 1
-        for label, value in values.items():
-            totals = self._totals[run.stage][label]
-            if value is None:
-                totals.failed += 1
-            else:
-                totals.sums[run.instance] += value
-                totals.counts[run.instance] += 1
+        self._shared += 1
+        by_instance = self._cells[run.stage]
+        if run.instance not in by_instance:
+            by_instance[run.instance] = [_Cell() for _ in self._labels]
+        for label, cell in zip(self._labels, by_instance[run.instance], strict=True):
+            cell.add(costs[label])
 
-    def ranking(self, references: References, trials: Mapping[int, Params]) -> Ranking:
-        standings: list[Standing] = []
-        for stage, solvers in self._totals.items():
-            if shared := self._shared[stage]:
-                rows = [
-                    Standing(label, totals.mean_rpd(references), shared, totals.failed, stage)
-                    for label, totals in solvers.items()
-                ]
-                standings += sorted(rows, key=lambda row: (row.mean_rpd is None, round(row.mean_rpd or 0, TIE_DIGITS)))
-        pairs = f"{self._shared.total():,} of {self._pairs * len(self._totals):,}"
+    def ranking(self, references: References, trials: Mapping[int, Params], winner: int | None = None) -> Ranking:
+        standings = []
+        for stage in filter(self._cells.get, self._cells):
+            scores = self._scores(stage, references)
+            for solver, rank in scores.standings():
+                failed, runs = scores.failures(solver)
+                standings.append(Standing(solver, scores.mean_rpd(solver), runs, failed, stage, rank=rank))
+        pairs = f"{self._shared:,} of {self._pairs * len(self._cells):,}"
         basis = f"Mean RPD on the {pairs} pairs of instance and seed that all solvers have finished."
         if any(row.failed for row in standings):
-            basis += " Failed runs are left out, which may flatter their solver."
+            basis += " A failed run ranks below every result, but is in no mean."
+        if any(_is_out_of_order(one, other) for one, other in pairwise(standings)):
+            basis += " The order is the verdict's, which compares solvers instance by instance and not by their means."
         return Ranking(standings, basis)
+
+    def _scores(self, stage: str, references: References) -> Scores:
+        rows = self._cells[stage]
+        return Scores(
+            instances=list(rows),
+            solvers=self._labels,
+            runs=np.array([[cell.runs for cell in row] for row in rows.values()]),
+            failed=np.array([[cell.failed for cell in row] for row in rows.values()]),
+            cost=np.array([[cell.mean for cell in row] for row in rows.values()]),
+            references=np.array([references.get(instance, np.nan) for instance in rows]),
+        )
+
+
+def _is_out_of_order(above: Standing, below: Standing) -> bool:
+    if above.stage != below.stage or above.rank == below.rank or above.mean_rpd is None or below.mean_rpd is None:
+        return False
+    return above.mean_rpd > below.mean_rpd
 
 
 class CombinationTally:
@@ -123,28 +137,34 @@ class CombinationTally:
         self._open[run.trial].append(run)
         if len(self._open[run.trial]) < self._needed:
             return
-        means = [0.0] * len(self._columns)
+        costs: list[list[float]] = [[] for _ in self._columns]
         for ended in self._open.pop(run.trial):
-            if ended.value is None:
+            if ended.cost is None:
                 self._failed += 1
                 return
-            means[self._columns[ended.instance]] += ended.value / self._definition.repeats
+            costs[self._columns[ended.instance]].append(ended.cost)
         self._trials.append(run.trial)
-        self._means.extend(means)
+        self._means.extend(map(mean_cost, costs))
 
-    def ranking(self, references: References, trials: Mapping[int, Params]) -> Ranking:
+    def ranking(self, references: References, trials: Mapping[int, Params], winner: int | None = None) -> Ranking:
         basis = f"Mean RPD of the best among the {len(self._trials):,} combinations that have made all their runs."
         if self._failed:
             basis += f" {self._failed:,} with a failed run are left out."
         if not self._trials:
             return Ranking([], basis)
-        values = np.array(self._means).reshape(-1, len(self._columns))
-        means = rpd(values, np.array([references[name] for name in self._columns])).mean(axis=1)  # type: ignore[arg-type, attr-defined]
-        best = np.lexsort([np.array(self._trials), means.round(TIE_DIGITS)])[:_BEST_COMBINATIONS]
-        return Ranking([self._standing(self._trials[row], float(means[row]), trials) for row in best], basis)
+        costs = np.array(self._means).reshape(-1, len(self._columns))
+        means = mean_rpds(costs, np.array([references[name] for name in self._columns]))
+        numbers = np.array(self._trials)
+        merits = tie_groups(means)
+        if merits[numbers == winner].any():
+            basis += " The winner stands first, though another has a lower mean: the study's notes say why."
+            merits[numbers == winner] = -1
+        best = np.lexsort([numbers, numbers != winner, merits])[:_BEST_COMBINATIONS]
+        ranks = 1 + np.searchsorted(merits[best], merits[best])
+        rows = zip(numbers[best].tolist(), means[best].tolist(), ranks.tolist(), strict=True)
+        return Ranking([self._standing(trial, trials[trial], mean, rank) for trial, mean, rank in rows], basis)
 
-    def _standing(self, trial: int, mean_rpd: float, trials: Mapping[int, Params]) -> Standing:
-        params = trials[trial]
+    def _standing(self, trial: int, params: Params, mean_rpd: float, rank: int) -> Standing:
         varied = [f"{name} = {as_text(params[name])}" for name in self._definition.levels if name in params]
         label = f"{self._definition.solvers[0].label}: {', '.join(varied)}"
-        return Standing(label, mean_rpd, self._needed, 0, self._stages[0], trial, params)
+        return Standing(label, mean_rpd, self._needed, 0, self._stages[0], trial, params, rank)

@@ -1,20 +1,57 @@
 """From a study's runs, one at a time, to its `Overview`."""
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from typing import TypeVar
 
-from solver.overview import Course, Incumbent, Overview, Standing
 from solver.parameters.ranges import Params
-from studies.analysis.live.failures import FailureTally
-from studies.analysis.live.nodes import NodeTally, Work
-from studies.analysis.live.standings import EndedRun, Ranking, References, Tally
+from studies.analysis.live.nodes import NodeTally
+from studies.analysis.live.standings import Ranking, References, Tally
+from tracking.records.overview import Course, EndedRun, FailureGroup, Incumbent, Overview, Standing, Work
 
 Point = TypeVar("Point")
 
 _MOST_POINTS = 200
-_SEARCH_BASIS = "The search's best trial so far. Its mean RPD over the training instances is an estimate."
-_WINNER_BASIS = "The search's winner. Its mean RPD is estimated from the runs that chose it, and so optimistic."
+_SEARCH_BASIS = "The search's best trial so far. Its estimated RPD is the model's, over the training instances."
+_WINNER_BASIS = "The search's winner. Its estimated RPD rests on the runs that chose it, and so is optimistic."
+_NUMBER = re.compile(r"(?<!line )(?<!exited with )(?<!signal )(?<!\d)(?:0x[0-9a-f]+|\d+(?:\.\d+)?)")
+_SCRATCH = re.compile(r"shoptune-run-\w+")
+_MOST_GROUPS = 20
+_MOST_NAMES = 6
+_LONGEST_CAUSE = 300
+_OTHERS = "other causes"
+
+
+class FailureTally:
+    """Errors are one cause if they differ only in numbers, other than a line of code, an exit code or a signal."""
+
+    def __init__(self) -> None:
+        self._groups: dict[str, FailureGroup] = {}
+
+    def add(self, error: str, solver: str, instance: str, node: str) -> None:
+        cause = error.split("\n")[0][:_LONGEST_CAUSE]
+        key = _NUMBER.sub("#", _SCRATCH.sub("", cause))
+        if key not in self._groups and len(self._groups) >= _MOST_GROUPS:
+            key = cause = _OTHERS
+        group = self._groups.get(key) or FailureGroup(cause, 0, [], [], [])
+        self._groups[key] = replace(
+            group,
+            runs=group.runs + 1,
+            solvers=_with(group.solvers, solver),
+            instances=_with(group.instances, instance),
+            nodes=_with(group.nodes, node),
+        )
+
+    def groups(self) -> list[FailureGroup]:
+        """The commonest first."""
+        return sorted(self._groups.values(), key=lambda group: -group.runs)
+
+
+def _with(names: list[str], name: str) -> list[str]:
+    if not name or name in names or len(names) >= _MOST_NAMES:
+        return names
+    return [*names, name]
 
 
 class Watch:
@@ -34,16 +71,16 @@ class Watch:
     def add(self, run: EndedRun) -> None:
         """Counts a row of the study, wherever its result is from."""
         self.runs += 1
-        self._failed += run.value is None
+        self._failed += run.cost is None
         if self._tally:
             self._tally.add(run)
 
-    def add_work(self, run: EndedRun, node: str, work: Work, error: str | None) -> None:
+    def add_work(self, run: EndedRun, work: Work) -> None:
         """Counts what it took to make `run`, once for all rows that share it."""
-        if node:  # a run whose worker was lost has none
-            self._nodes.add(node, work, failed=error is not None)
-        if error is not None:
-            self._failures.add(error, run.label, run.instance, node)
+        if work.node:
+            self._nodes.add(run, work)
+        if work.error is not None:
+            self._failures.add(work.error, run.label, run.instance, work.node)
 
     def set_incumbents(self, incumbents: list[Incumbent]) -> None:
         """The last is the current one."""
@@ -53,7 +90,7 @@ class Watch:
         """As things stand, which also becomes a point of each course. A calibration that has ended has a `winner`."""
         ranking = Ranking([], _WINNER_BASIS if winner else _SEARCH_BASIS)
         if self._tally:
-            ranking = self._tally.ranking(references, self.trials)
+            ranking = self._tally.ranking(references, self.trials, winner.trial if winner else None)
             self._extend_courses(ranking.standings)
         if winner and [known.trial for known in self.incumbents[-1:]] != [winner.trial]:
             self._add_incumbent(replace(winner, runs=self.runs))

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-TIE_DIGITS = 9  # mean RPDs that agree to so many are tied, in the standings as in the choice of the winner
-
 
 @dataclass(frozen=True)
 class SweepDesign:

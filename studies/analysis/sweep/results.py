@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from solver.criterion import LARGEST_RPD, mean_cost, mean_rpds, rpds, tie_groups
 from solver.parameters.ranges import Params, Value
-from studies.analysis.sweep.design import TIE_DIGITS
-from studies.definition import Definition
 from studies.protocol import SWEEP
+from tracking.records.definition import Definition
 
 INACTIVE = -1
 MEASURES = ["runs", "failed", "mean_rpd"]
@@ -28,13 +28,14 @@ class SweepResults:
     is_complete: NDArray[np.bool_]  # whether all its runs were made, and none failed
     unit: str  # what a column of `rpds` is: "instances", or "repeats" if there is only one instance
     rpds: NDArray[np.float64]  # NaN where the combination is not complete
+    means: NDArray[np.float64]  # its mean RPD; likewise
 
     @classmethod
     def of(cls, definition: Definition, runs: pd.DataFrame, trials: Mapping[int, Params]) -> "SweepResults":
         """From the `runs` of the sweep with this `definition`, finished or not, and the parameters of its `trials`."""
         numbers = pd.Index(list(trials), dtype="int64")
         swept = (runs["stage"] == SWEEP) & runs["trial"].isin(numbers)
-        runs = runs.loc[swept, ["trial", "instance", "repeat", "status", "rpd"]]
+        runs = runs.loc[swept, ["trial", "instance", "repeat", "status", "value", "reference"]]
         rows = numbers.get_indexer(runs["trial"].astype("int64"))
         made = np.bincount(rows, minlength=len(numbers))
         failed = np.bincount(rows[(runs["status"] != "ok").to_numpy()], minlength=len(numbers))
@@ -42,27 +43,41 @@ class SweepResults:
 
         instances = pd.Index(list(definition.instances))
         by_run = np.full((len(numbers), len(instances), definition.repeats), np.nan)
-        by_run[rows, instances.get_indexer(runs["instance"]), runs["repeat"].to_numpy(int)] = runs["rpd"]
+        by_run[rows, instances.get_indexer(runs["instance"]), runs["repeat"].to_numpy(int)] = runs["value"]
+        references = runs.groupby("instance", observed=True)["reference"].first().reindex(instances).to_numpy(float)
         by_run[~is_complete] = np.nan
         unit = "instances"
-        rpds = by_run.mean(axis=2)
+        costs = np.array([mean_cost(cell) for cell in by_run.reshape(-1, definition.repeats).tolist()])
+        costs = costs.reshape(len(numbers), len(instances))
+        by_unit = rpds(costs, references)
         if len(instances) == 1:
             unit = "repeats"
-            rpds = by_run[:, 0]
+            by_unit = rpds(by_run[:, 0], references)
 
         positions = {name: _positions(name, values, trials) for name, values in definition.levels.items()}
-        return cls(definition.levels, numbers.to_numpy(), positions, made, failed, is_complete, unit, rpds)
+        return cls(
+            definition.levels,
+            numbers.to_numpy(),
+            positions,
+            made,
+            failed,
+            is_complete,
+            unit,
+            by_unit,
+            mean_rpds(costs, references),
+        )
 
     def ranking(self) -> pd.DataFrame:
         """A row for each combination, the best first: its trial, its values, and then the `MEASURES`."""
-        means = self.rpds.mean(axis=1)
         columns = {"trial": pd.Series(self.trials)}
         for name, values in self.levels.items():
             title = f"{name} (parameter)" if name in ("trial", *MEASURES) else name
             columns[title] = _column(values, self.positions[name])
-        columns |= {"runs": pd.Series(self.runs), "failed": pd.Series(self.failed), "mean_rpd": pd.Series(means)}
+        columns |= {"runs": pd.Series(self.runs), "failed": pd.Series(self.failed), "mean_rpd": pd.Series(self.means)}
         # Ties are in the order of the grid, as when the winner was chosen.
-        order = np.lexsort([*reversed(self.positions.values()), means.round(TIE_DIGITS)])
+        order = np.lexsort(
+            [*reversed(self.positions.values()), tie_groups(np.nan_to_num(self.means, nan=2 * LARGEST_RPD))]
+        )
         return pd.DataFrame(columns).take(order).reset_index(drop=True)
 
 

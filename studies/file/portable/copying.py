@@ -10,16 +10,16 @@ import tomli_w
 
 from instances.files.access import read_bytes, read_text
 from instances.files.suffixes import safe_stem
-from instances.problem import Problem
+from instances.interface import AnyInstance
 from solver.custom.bundle import Bundle
-from solver.custom.study_copy import StudyCopy
 from solver.interface import Solver
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from studies.file.document import Document
 from studies.file.portable.paths import INPUTS, INSTANCE_KEYS, instance_entry, solver_tables, study_tables
 from studies.file.schema import as_list
 from studies.file.solver_tables import read_params
 from studies.study import Study
+from tracking.records.study_copy import StudyCopy
 
 _LEVELS_UP = 2  # from the study's folder, within which a solver's outside files are copied too
 _MOST_OUTSIDE_BYTES = 16 * 2**20  # of each of them
@@ -94,7 +94,7 @@ def _start_files(data: dict[str, Any], folder: Path) -> Iterator[tuple[list[Any]
                 yield starts, index
 
 
-def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str, Problem]:
+def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str, AnyInstance]:
     """All instances of `studies`, one for each stage, by their paths in the copy. `data` is changed to list those."""
     tables = data.get("stages") or [data]
     instances = {}

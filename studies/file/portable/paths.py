@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from instances.files.suffixes import safe_stem
-from instances.opaque import OPAQUE, OpaqueInstance
-from instances.problem import Problem
+from instances.interface import AnyInstance
+from solver.problems.registry import problem_of
 from studies.file.schema import as_list
 
 INSTANCE_KEYS = ("instances", "test_instances")
@@ -13,22 +12,12 @@ SOLVER_KEYS = ("solvers", "baselines")
 INPUTS = "shoptune-inputs"  # a folder beside the study file
 
 
-def instance_path(instance: Problem) -> str:
-    """Relative to the study file. It differs for different instances of one name."""
-    if isinstance(instance, OpaqueInstance):
-        return f"{INPUTS}/{instance.edition[:12]}/{instance.file_name}"
-    return f"{INPUTS}/{safe_stem(instance.name)}-{instance.edition[:12]}.json"
-
-
-def instance_entry(instance: Problem) -> dict[str, Any]:
-    """What a copy of the study lists under `instances`."""
-    entry: dict[str, Any] = {"path": instance_path(instance), "name": instance.name}
-    if isinstance(instance, OpaqueInstance):
-        entry |= {"format": OPAQUE, "text": instance.text, "number": instance.number}
-        entry["arguments"] = list(instance.arguments) or None
-        if instance.path is None:
-            del entry["path"]
-    return {key: value for key, value in entry.items() if value is not None}
+def instance_entry(instance: AnyInstance) -> dict[str, Any]:
+    """What a copy of the study lists under `instances`. Its path is relative to the study file."""
+    entry = problem_of(instance).source_keys(instance)
+    if "path" in entry:
+        entry["path"] = f"{INPUTS}/{entry['path']}"
+    return entry
 
 
 def study_tables(data: dict[str, Any]) -> list[dict[str, Any]]:

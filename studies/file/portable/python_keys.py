@@ -13,13 +13,13 @@ from instances.errors import InputError, quote
 from instances.files.limits import MAX_NESTING
 from instances.model import Instance
 from solver.budget import Budget
+from solver.custom.checkers import check_checker_signature
 from solver.custom.function import check_signature
-from solver.custom.opaque.checkers import check_checker_signature
+from solver.keys import stable_hash
 from solver.parameters.ranges import Choice, Real
-from solver.runs import stable_hash
 from solver.schedules.objectives import Objective
 from studies.file.document import Document, KeyPath, PlacedError, python_place
-from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS, instance_path
+from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS, instance_entry
 from studies.file.solver_tables import cache_function
 from studies.study import MAX_RUNS
 
@@ -94,9 +94,9 @@ class _Converter:
         return [self.plain(value, (*place, index)) for index, value in enumerate(taken)]
 
     def _source(self, instance: Instance) -> dict[str, str]:
-        path = instance_path(instance)
-        self.instances[path] = instance
-        return {"path": path, "name": instance.name}
+        entry = instance_entry(instance)
+        self.instances[entry["path"]] = instance
+        return entry
 
 
 def _role(place: KeyPath) -> str | int | None:

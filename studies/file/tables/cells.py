@@ -1,8 +1,10 @@
 """What the tables of references and of published numbers read alike."""
 
 import math
-from collections.abc import Collection
-from pathlib import Path
+import re
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from pathlib import Path, PureWindowsPath
 
 from instances.errors import InputError, quote
 from instances.files.access import read_bytes, text_of
@@ -11,9 +13,12 @@ from instances.formats.table.cells import Row, Warn, is_placeholder, listing, pl
 from instances.formats.table.numbers import NumberReader
 from instances.formats.table.vocabulary import without_brackets
 from instances.formats.table.workbook import is_workbook
+from instances.interface import AnyInstance
+from solver.problems.registry import attachment_of
 
 INSTANCE = "instance"
 _MINUS = ("-", "\N{MINUS SIGN}")
+_SUFFIX = re.compile(r"\.[a-z][a-z0-9]*$", re.IGNORECASE)
 
 
 def table_text(path: Path) -> str:
@@ -64,3 +69,32 @@ def check_row(instance: str, surplus: list[str]) -> None:
         raise InputError("the row has more cells than the header; if a number has a decimal comma, put it in quotes")
     if not instance:
         raise InputError("the row names no instance")
+
+
+def match_names(path: Path, theirs: Sequence[str], instances: Sequence[AnyInstance]) -> dict[str, str]:
+    """Our name for each of `theirs` that has one. The table at `path` may write mk01 as MK01, Mk1 or data/mk01.fjs."""
+    ours = [instance.name for instance in instances]
+    alike = defaultdict(set)
+    for instance in instances:
+        alike[_loosely(instance.name)].add(instance.name)
+        if attachment := attachment_of(instance):
+            alike[_loosely(attachment.name)].add(instance.name)
+    exact = set(ours).intersection(theirs)
+    matches = {name: name for name in exact}
+    written = dict(matches)  # their name for each of ours
+    for name in sorted(set(theirs) - exact):
+        file = PureWindowsPath(name).name  # it takes either slash
+        found = (alike[_loosely(form)] for form in (name, file, _SUFFIX.sub("", file)))
+        candidates = next(filter(None, found), set())
+        if len(candidates) != 1:
+            continue
+        [own] = candidates
+        if own in written:
+            raise InputError(f"{path}: the rows name one instance both {quote(written[own])} and {quote(name)}")
+        matches[name] = own
+        written[own] = name
+    return matches
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"(?<!\d)0+(?=\d)", "", plain(name).casefold())

@@ -9,16 +9,15 @@ from instances.formats.scanning import LineError
 from instances.formats.table.cells import Row, Warn, as_typed, listing, warn_of_lines
 from instances.formats.table.delimited import rows_from_header
 from instances.formats.table.numbers import NumberReader
-from instances.problem import Problem
-from solver.schedules.objectives import MAKESPAN, Objective
-from studies.file.tables.cells import INSTANCE, check_row, find_columns, read_number, table_text, title_of
-from studies.file.tables.names import match_names
+from instances.interface import AnyInstance
+from solver.criterion import Criterion
+from studies.file.tables.cells import INSTANCE, check_row, find_columns, match_names, read_number, table_text, title_of
 
 _TITLES = ("reference", "value", "best", "makespan")  # of a table's columns, the first of these is read
 _MOST_NAMES = 10
 
 
-def read_references(path: Path, instances: Sequence[Problem], objective: Objective) -> dict[str, float]:
+def read_references(path: Path, instances: Sequence[AnyInstance], criterion: Criterion) -> dict[str, float]:
     """The numbers in the table at `path`, in the user's sign, by the names of the study's `instances`."""
     text = table_text(path)
     with speaking_of(path) as warn:
@@ -26,7 +25,7 @@ def read_references(path: Path, instances: Sequence[Problem], objective: Objecti
         if found is None:
             raise InputError("no line is a header with the columns instance and value")
         separator, rows = found
-        values = _parse(next(rows), [row for row in rows if any(row.cells)], separator, objective, warn)
+        values = _parse(next(rows), [row for row in rows if any(row.cells)], separator, criterion, warn)
     ours = match_names(path, list(values), instances)
     references = {ours[name]: value for name, value in values.items() if name in ours}
     with speaking_of(path) as warn:  # no error even if none matches: the stages of a file may share one table
@@ -42,10 +41,10 @@ def _is_header(cells: list[str]) -> bool:
     return INSTANCE in titles and not titles.isdisjoint(_TITLES)
 
 
-def _parse(header: Row, body: list[Row], separator: str, objective: Objective, warn: Warn) -> dict[str, float]:
+def _parse(header: Row, body: list[Row], separator: str, criterion: Criterion, warn: Warn) -> dict[str, float]:
     title = next(title for title in _TITLES if title in map(title_of, header.cells))
-    if title == "makespan" and objective != MAKESPAN and not objective.is_opaque:
-        raise LineError(header.line, f"those are makespans, and no reference for {objective}")
+    if title == "makespan" and not criterion.is_main_value:
+        raise LineError(header.line, f"those are makespans, and no reference for {criterion.objective}")
     columns = find_columns(header, (INSTANCE, title), warn)
     width = len(header.cells)
     body = [Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in body]
@@ -56,7 +55,7 @@ def _parse(header: Row, body: list[Row], separator: str, objective: Objective, w
     for line, cells in body:
         name = as_typed(cells[columns[INSTANCE]])
         try:
-            value = read_number(reader, cells[columns[title]], title, any_sign=objective.is_opaque)
+            value = read_number(reader, cells[columns[title]], title, any_sign=not criterion.problem.has_known_scale)
             check_row(name, surplus=cells[width:])
         except InputError as error:
             raise LineError(line, str(error)) from None

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 
 import jinja2
 
+from solver.criterion import rpd_text
 from studies.report.live.charts import Chart, Series, course_chart
 from studies.report.live.views import Picture, StudyView, leaders
 from studies.report.palette import colour
@@ -86,7 +87,7 @@ def _link(path: str, **query: str) -> str:
 
 
 def _rpd(mean_rpd: float | None) -> str:
-    return "all failed" if mean_rpd is None else f"{mean_rpd:.2f}%"
+    return "all failed" if mean_rpd is None else rpd_text(mean_rpd)
 
 
 def _setting(value: object) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from solver.overview import Incumbent, NodeUse, Overview, Standing
-from studies.conclusions import Conclusions
-from studies.definition import StoredStudy
+from tracking.records.conclusions import Conclusions
+from tracking.records.definition import StoredStudy
+from tracking.records.overview import Incumbent, NodeUse, Overview, Standing
 
 _SILENT_SECONDS = 60  # at the least
 _SILENT_RUNS = 4  # a node is silent once each of its cores could have made so many runs
@@ -25,7 +25,6 @@ class StudyView:
     """A study at one moment."""
 
     study: StoredStudy
-    mirror: str = ""  # its tracking URI; empty for the workspace's own store
     overview: Overview | None = None  # None while it is being worked out
     time_left: str | None = None
     conclusions: Conclusions | None = None  # only of a finished study
@@ -85,6 +84,5 @@ class StudyView:
 
 
 def leaders(standings: list[Standing]) -> list[Standing]:
-    """Those among one stage's `standings` that share the best mean RPD."""
-    best = standings[0].mean_rpd
-    return [row for row in standings if best is not None and row.mean_rpd == best]
+    """Those among one stage's `standings` that share the first rank, and have a result."""
+    return [row for row in standings if row.rank == 1 and row.mean_rpd is not None]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from solver.overview import Incumbent
 from studies.tuning.history import History, Trial
 from studies.tuning.model.gaussian_process import Model
+from tracking.records.overview import Incumbent
 
 
 class Incumbents:

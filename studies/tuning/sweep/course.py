@@ -4,18 +4,19 @@ import json
 import random
 from collections.abc import Sequence
 from itertools import count
-from statistics import fmean
 
+import numpy as np
+
+from solver.criterion import BestRuns, rpd_text, tie_groups
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Params, as_text
-from solver.runs import rpd
-from studies.analysis.sweep.design import TIE_DIGITS, SweepDesign
-from studies.conclusions import Conclusions
+from studies.analysis.sweep.design import SweepDesign
 from studies.protocol import SWEEP, Runner, TrialRecord
-from studies.requests import Pending, Requests, pairs_of
+from studies.requests import Pending, Requests, ended_trial, pairs_of
 from studies.study import Study
 from studies.tuning.holdout import Candidate, submit_rivals, try_on_unseen
 from studies.tuning.sweep.grid import grid_of
+from tracking.records.conclusions import Conclusions
 
 SCOUTS = 30  # combinations from all over the grid that run first, so that a corner that fails does not stop the study
 
@@ -37,8 +38,8 @@ def run_sweep(study: Study, runner: Runner, method: str) -> Conclusions:
 
     trials = _finished(requests, trials)
     complete = [trial for trial in trials if trial.state == "complete"]
-    ranked = sorted(complete, key=lambda trial: round(trial.mean_rpd or 0, TIE_DIGITS))
-    candidates = [Candidate(trial.number, trial.params) for trial in ranked]
+    ranked = [complete[place] for place in np.argsort(_tie_groups(complete), kind="stable")]
+    candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in ranked]
     summary = try_on_unseen(requests, candidates, "tuned", method, defaults=stand_in, rivals=rivals)
     if best := summary["best"]:
         winner = next(trial for trial in ranked if trial.number == best["trial"])
@@ -96,48 +97,28 @@ def _finished(requests: Requests, trials: Sequence[TrialRecord]) -> list[TrialRe
     """Records the result of each trial. RPD is as in the export: against the reference, or else the best run."""
     study = requests.study
     pairs = pairs_of(study.instances, range(study.repeats))
-    best = _BestRuns(requests)
-    best.read(requests.timed)
-    results = [best.read(requests.of(study.contenders[0].variant(trial.params), pairs)) for trial in trials]
+    best = BestRuns(study.criterion)
 
-    references = [best.reference(pair.instance.name) for pair in pairs]
+    def read(pending: Pending) -> list[float] | None:
+        for pair, request in pending.items():
+            best.add(pair.instance.name, requests.runner.outcome(request))
+        return requests.mean_costs(pending)
+
+    read(requests.timed)
+    costs = [read(requests.of(study.contenders[0].variant(trial.params), pairs)) for trial in trials]
+    known = best.costs() | requests.references
+    references = np.array([known.get(instance.name, np.nan) for instance in study.instances])
     finished = []
-    for trial, values in zip(trials, results, strict=True):
-        ended = trial._replace(state="failed", runs=len(pairs))
-        if len(values) == len(pairs):
-            ended = ended._replace(state="complete", mean_rpd=fmean(map(rpd, values, references)))
-        requests.runner.record_trial(ended)
-        finished.append(ended)
+    for trial, own in zip(trials, costs, strict=True):
+        finished.append(ended_trial(trial, len(pairs), own, references))
+        requests.runner.record_trial(finished[-1])
     return finished
 
 
-class _BestRuns:
-    """The best value read so far on each instance. A run whose schedule was checked beats any that gave a number."""
-
-    def __init__(self, requests: Requests) -> None:
-        self._requests = requests
-        self._best: dict[str, tuple[bool, float]] = {}
-
-    def read(self, pending: Pending) -> list[float]:
-        """The values of the runs that succeeded."""
-        values = []
-        for pair, request in pending.items():
-            outcome = self._requests.runner.outcome(request)
-            value = self._requests.study.objective.of_run(outcome.makespan, outcome.objectives)
-            if value is not None:
-                rank = (not outcome.checked, value)
-                self._best[pair.instance.name] = min(rank, self._best.get(pair.instance.name, rank))
-                values.append(value)
-        return values
-
-    def reference(self, instance: str) -> float:
-        _, best = self._best.get(instance, (False, float("nan")))
-        given = self._requests.study.references[instance].value
-        return best if given is None else given
-
-
 def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tried: int) -> str:
-    result = f"{_spelled(winner.params)} (trial {winner.number}), with a mean RPD of {winner.mean_rpd:.2f}%."
+    result = (
+        f"{_spelled(winner.params)} (trial {winner.number}), with a training RPD of {rpd_text(winner.mean_rpd or 0)}."
+    )
     if tried == 1:
         return f"The only combination is {result}"
     lead = f"The best of {tried:,} combinations"
@@ -149,9 +130,13 @@ def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tr
     return f"{lead} is {result} {caveat}"
 
 
+def _tie_groups(trials: Sequence[TrialRecord]) -> np.ndarray:
+    return tie_groups(np.array([trial.mean_rpd for trial in trials], dtype=float))
+
+
 def _tie_notes(winner: TrialRecord, ranked: Sequence[TrialRecord]) -> list[str]:
-    means = [round(trial.mean_rpd or 0, TIE_DIGITS) for trial in ranked]
-    tied = means.count(round(winner.mean_rpd or 0, TIE_DIGITS))
+    groups = _tie_groups(ranked)
+    tied = int((groups == groups[ranked.index(winner)]).sum())
     if tied == 1:
         return []
     return [f"{tied:,} combinations share that mean RPD. The first of them in the grid is named."]

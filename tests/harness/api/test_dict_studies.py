@@ -11,7 +11,6 @@ from support import EXAMPLE, write_study
 
 import harness
 from harness import InputError
-from studies.definition import describe
 from studies.file.stages import StudyFileStages
 
 KEYS = {"instances": ["gen-4x3-1"], "solvers": ["ga"], "budget": {"evaluations": 50}}
@@ -48,7 +47,7 @@ def test_a_dict_with_pythons_own_values_is_the_same_study_as_its_file(tmp_path):
     }
     [from_file] = StudyFileStages(write_study(tmp_path, text)).planned
     [from_dict] = StudyFileStages(keys).planned
-    assert describe(from_dict) == describe(from_file)
+    assert from_dict.definition == from_file.definition
 
 
 def test_studies_without_a_name_do_not_replace_each_other():

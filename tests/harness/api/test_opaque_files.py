@@ -9,6 +9,7 @@ import pytest
 import harness
 from harness import InputError
 from instances import opaque
+from instances.opaque import file_of
 from studies.file.stages import StudyFileStages
 
 SIZE = {"name": "size", "command": ["sh", "-c", 'wc -c < "$0"', "{instance}"]}
@@ -37,7 +38,7 @@ def test_an_instance_is_identified_by_its_content_and_named_for_its_file(data):
     assert (before.name, renamed.name) == ("a", "a2")
     assert before.digest == renamed.digest != edited.digest
     with pytest.raises(harness.ShoptuneError, match=r"a2\.dat was changed or removed"):
-        renamed.check_here()
+        file_of(renamed).check_here()
 
 
 MISTAKES = [

@@ -10,7 +10,8 @@ from harness.cluster.retries import DEATHS, Failure, Reach, Retries
 from instances.generator import generate
 from solver.budget import Budget
 from solver.registry import BUILT_IN
-from solver.runs import RunRequest, RunResult
+from solver.results import Result
+from solver.runs import RunRequest
 
 SHOP = generate(1, 1)
 
@@ -34,7 +35,7 @@ def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0, quickest=None):
     usable, busy = set(nodes), {}
     while backlog or busy or retries:
         for request, decision in retries.review(Reach(usable, set(busy), may_grow=False)):
-            if isinstance(decision, RunResult):
+            if isinstance(decision, Result):
                 outcome.failed[request.seed] = decision.error
             elif idle := sorted(decision - busy.keys()):
                 retries.note_sent(request)
@@ -48,7 +49,7 @@ def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0, quickest=None):
         outcome.attempts[request.seed] += 1
         ending = fate(node, request, draw)
         if ending != "ok":
-            retries.note_failure(Failure(request, node, RunResult(error=f"on {node}"), ending == "death"))
+            retries.note_failure(Failure(request, node, Result(error=f"on {node}"), ending == "death"))
             continue
         for unfit in retries.note_success(request, node):
             outcome.left_out.append(unfit.node)
@@ -123,6 +124,6 @@ def test_while_no_node_is_known_to_work_a_failure_keeps_both_errors():
     retries = Retries()
     request = RunRequest(SHOP, BUILT_IN["ga"], {}, Budget(evaluations=1), 1)
     for node, error in [("a", "module: not found\nin line 1"), ("b", "assertion")]:
-        retries.note_failure(Failure(request, node, RunResult(error=error, host={"node": node})))
+        retries.note_failure(Failure(request, node, Result(error=error, host={"node": node})))
     [(_, result)] = retries.review(Reach({"a", "b"}, set(), may_grow=False))
     assert result.error == "module: not found (on node b: assertion)\nin line 1"

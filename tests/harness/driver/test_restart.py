@@ -9,7 +9,6 @@ from staging import reals, staged_study
 from support import ROOT, assert_mirrored, mlflow_runs, shoptune, write_study
 
 import harness
-from studies.definition import Definition
 from studies.tuning.cautions import why_another_search
 
 SOLVER = """
@@ -65,7 +64,7 @@ def test_a_run_that_was_stored_with_its_solvers_rounded_times_is_confirmed():
     ],
 )
 def test_which_edits_start_another_search(tmp_path, before, after, cause):
-    old, new = (Definition.of(staged_study(tmp_path, reals("x"), tune)) for tune in (before, after))
+    old, new = (staged_study(tmp_path, reals("x"), tune).definition for tune in (before, after))
     found = why_another_search(old, new)
     assert found is None if cause is None else cause in found
 

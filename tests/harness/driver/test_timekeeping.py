@@ -14,8 +14,7 @@ from harness.driver.planning import plan_one
 from harness.driver.progress import Display
 from harness.driver.runner import LedgerRunner
 from shoptune import InputError
-from solver.runs import RunResult
-from studies.definition import Definition, describe
+from solver.results import Effort, Result
 from studies.kinds.registry import cautions
 from studies.tuning.cautions import why_another_search
 from tracking.ledger.connection import open_ledger
@@ -55,7 +54,9 @@ class Workers:
         return [(request, self._result(request)) for request in requests]
 
     def _result(self, request):
-        return RunResult(makespan=1000 + 10 * cost(request.params, 0, Random(request.key)), seconds=self.seconds)
+        return Result(
+            {"makespan": 1000 + 10 * cost(request.params, 0, Random(request.key))}, effort=Effort(seconds=self.seconds)
+        )
 
 
 class Searched(NamedTuple):
@@ -79,7 +80,7 @@ def search(folder, settings, workers, killed=False):
         keys = {"search": set(), "final": set()}
         for stage, key in ledger.execute("SELECT stage, key FROM runs WHERE standing = 'current' AND trial NOT NULL"):
             keys.setdefault(stage, set()).add(key)
-        return Searched(StudyRecords(ledger, study.name).header()["summary"], keys)
+        return Searched(StudyRecords(ledger, study.name).study().summary, keys)
 
 
 @pytest.mark.parametrize(
@@ -161,8 +162,8 @@ def test_only_a_search_with_a_clock_warns_of_it_and_stores_it(tmp_path):
     plain, timed, longer = (staged_study(tmp_path, PARAMETERS, s) for s in ("", "max_seconds = 5", "max_seconds = 9"))
     assert cautions(plain) == []
     assert "not repeatable" in cautions(timed)[0]
-    assert "max_seconds" not in str(describe(plain))
-    assert why_another_search(Definition.of(timed), Definition.of(longer)) is None
+    assert "max_seconds" not in str(plain.definition.as_json())
+    assert why_another_search(timed.definition, longer.definition) is None
 
 
 @pytest.mark.parametrize("value", ["0", "-1", "inf", "true", '"1h"'])

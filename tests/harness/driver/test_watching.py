@@ -10,10 +10,9 @@ import subprocess
 from contextlib import closing, suppress
 
 import pytest
-from support import COMMAND, ROOT, DirectRunner, conduct, shoptune, write_study
+from support import COMMAND, ROOT, DirectRunner, conduct, outcome_with, shoptune, write_study
 
 import harness
-from solver.runs import Outcome
 from studies.file.stages import StudyFileStages
 
 KEYS = {"name": "s", "instances": ["gen-6x4-1", "gen-6x4-2"], "budget": {"evaluations": 100}, "repeats": 3}
@@ -85,7 +84,7 @@ def test_the_incumbents_of_a_search_that_improves_are_shown_to_improve():
     class Bowl(DirectRunner):
         def outcome(self, request):
             noise = random.Random(request.key).gauss(0, 3)
-            return Outcome(100 + 60 * (request.params["mutation_rate"] - 0.2) ** 2 + noise, 0.0)
+            return outcome_with(100 + 60 * (request.params["mutation_rate"] - 0.2) ** 2 + noise)
 
         def record_incumbents(self, incumbents, importances):
             self.course = incumbents

@@ -15,11 +15,12 @@ from support import COMMAND, ROOT, free_port, wait_for
 
 import harness
 from harness.live.routes import live_app
-from solver.overview import FailureGroup, Incumbent, NodeUse, Overview, Standing
 from tracking.dashboards.serving import Dashboards
-from tracking.ledger.instance_runs import instance_runs
+from tracking.ledger.frames import instance_runs
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord
+from tracking.records.definition import StoredSearch, StoredSolver
+from tracking.records.overview import FailureGroup, Incumbent, NodeUse, Overview, Standing
 from tracking.workspace import Workspace
 
 MARKUP = "<img src=x onerror=alert(1)>/../цех & 'b'?#"
@@ -78,12 +79,13 @@ def test_slow_and_silent_nodes_are_marked(running, tmp_path):
 
 
 def test_a_tie_has_no_leader_and_text_stays_text(running, tmp_path):
-    rows = [Standing(MARKUP, 2.0, 4, 0, "b"), Standing("ga", 2.0, 4, 0, "b"), Standing("broken", None, 4, 4, "b")]
+    rows = [Standing(solver, 2.0, 4, 0, "b", rank=1) for solver in (MARKUP, "ga")]
+    rows.append(Standing("broken", None, 4, 4, "b", rank=3))
     failures = [FailureGroup(MARKUP, 4, [MARKUP], [MARKUP], [MARKUP])]
     running.recorder.record_overview(Overview(runs=12, failed=4, seconds_left=90, standings=rows, failures=failures))
     client = client_of(tmp_path)
     assert "2 are level at a mean RPD of 2.00%" in card(client, "standings")
-    assert f"1 {MARKUP} 2.00% 4 0 2 ga 2.00% 4 0 3 broken all failed 4 4" in card(client, "standings")
+    assert f"1 {MARKUP} 2.00% 4 0 1 ga 2.00% 4 0 3 broken all failed 4 4" in card(client, "standings")
     assert f"4 of 12 runs failed. Runs Cause 4 {MARKUP}" in card(client, "failures")
     assert "about 1 min 30 s left" in card(client, "progress")
     assert card(client, "verdict") is None
@@ -91,7 +93,7 @@ def test_a_tie_has_no_leader_and_text_stays_text(running, tmp_path):
 
 
 def test_a_search_shows_its_incumbent_and_what_matters(running, tmp_path):
-    running.recorder.begin("", "", SEARCH | {"search": [100, "tpe", None]}, [], 100)
+    running.recorder.begin("", "", replace(SEARCH, search=StoredSearch(100, "tpe", None)), [], 100)
     overview = Overview(runs=40, incumbents=[Incumbent(0, {"kind": "a"}, 9.0, 5), Incumbent(7, {"kind": "b"}, 4.5, 30)])
     running.recorder.record_overview(overview)
     client = client_of(tmp_path)
@@ -104,7 +106,7 @@ def test_a_search_shows_its_incumbent_and_what_matters(running, tmp_path):
 
 def test_a_killed_study_is_counted_again(tmp_path):
     with Scribe(tmp_path) as scribe:
-        definition = BENCHMARK | {"solvers": [{"label": "it's = 100%", "name": "ga"}]}
+        definition = replace(BENCHMARK, solvers=(StoredSolver("it's = 100%", "ga"),))
         scribe.recorder.begin("", "", definition, [InstanceRecord(SHOP, None, "study", None)], 0)
         scribe.solve(range(3))
         scribe.recorder.record_overview(Overview(runs=3, seconds_left=60))

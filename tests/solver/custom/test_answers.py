@@ -1,19 +1,27 @@
 """What a command is told, and what is made of its output."""
 
 import pytest
+from support import main_value
 
 from harness import Choice, InputError, Instance, Real
 from solver.budget import Budget
 from solver.custom.command import command_solver
+from solver.problems.shop import Shop
 from solver.runs import RunRequest, perform
 
 SHOP = Instance.from_jobs("one", 2, [[[(0, 5), (1, 7)]]])
 PATTERN = r"best: (\S+)"
 
 
-def run(folder, script, *arguments, parameters=None, **options):
+def run(folder, script, *arguments, parameters=None, form="json", **options):
     solver = command_solver(
-        "mine", ["sh", "-c", script, "{instance}", *arguments], parameters or {}, folder, [], None, **options
+        "mine",
+        ["sh", "-c", script, "{instance}", *arguments],
+        parameters or {},
+        folder,
+        [],
+        Shop().dialect(form),
+        **options,
     )
     return perform(RunRequest(SHOP, solver, solver.configured({}), Budget(seconds=1e-5), 1))
 
@@ -38,7 +46,7 @@ def test_choices_that_are_spelled_alike_are_refused(choices):
 
 def test_a_program_gets_a_classic_file_and_its_last_number_counts_unchecked(tmp_path):
     found = run(tmp_path, 'echo best: 99; echo best: $(tail -n 1 "$0" | cut -d " " -f 6)', form="fjsp", result=PATTERN)
-    assert (found.makespan, found.checked, found.objectives) == (7, False, None)
+    assert (main_value(found), found.checked, len(found.values)) == (7, False, 1)
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,14 @@ import textwrap
 
 import psutil
 import pytest
-from support import ROOT, wait_for
+from support import ROOT, main_value, wait_for
 
 import harness
 from instances.errors import InputError
 from solver.budget import Budget
 from solver.custom.command import command_solver
 from solver.parameters.ranges import Choice
+from solver.problems.shop import SHOP
 from solver.registry import find_solver, solver_names
 from solver.runs import RunRequest, perform
 
@@ -35,7 +36,13 @@ def module(folder, body, name="mine"):
 def command(folder, code, *arguments, parameters=None, timeout=None):
     (folder / "program.py").write_text("import json, os, subprocess, sys, time\n" + textwrap.dedent(code))
     return command_solver(
-        "mine", ["{python}", "program.py", "{instance}", *arguments], parameters or {}, folder, [], timeout
+        "mine",
+        ["{python}", "program.py", "{instance}", *arguments],
+        parameters or {},
+        folder,
+        [],
+        SHOP.dialect(),
+        timeout=timeout,
     )
 
 
@@ -104,7 +111,7 @@ def test_code_travels_by_value_and_any_edit_changes_the_version(tmp_path, name):
     for file in tmp_path.glob("*.py"):
         file.unlink()
     assert second.version != first.version
-    assert [run(pickle.loads(pickle.dumps(solver))).makespan for solver in (first, second, first)] == [5, 7, 5]
+    assert [main_value(run(pickle.loads(pickle.dumps(solver)))) for solver in (first, second, first)] == [5, 7, 5]
     assert "helper" not in sys.modules
 
 
@@ -130,7 +137,7 @@ def test_a_command_gets_its_arguments_untouched_by_any_shell(tmp_path):
     """
     arguments = "{schedule}", "--text={text}", "{seed}", "{evaluations}", "{{literal}}"
     result = run(command(tmp_path, code, *arguments, parameters={"text": Choice([nasty], nasty)}), {"text": nasty})
-    assert (result.error, result.makespan, result.evaluations) == (None, 5, 4)
+    assert (result.error, main_value(result), result.effort.evaluations) == (None, 5, 4)
 
 
 @pytest.mark.parametrize(
@@ -200,6 +207,6 @@ def test_a_wrong_command_is_refused_and_an_edited_one_is_new(tmp_path):
     with pytest.raises(InputError, match="never uses {text}"):
         command(tmp_path, "pass", parameters={"text": Choice(["a"], "a")})
     with pytest.raises(InputError, match="not an executable"):
-        command_solver("mine", ["program.py", "{instance}"], {}, tmp_path, [], None)
+        command_solver("mine", ["program.py", "{instance}"], {}, tmp_path, [], SHOP.dialect())
     with pytest.raises(InputError, match="uses {seconds}, but the budget is in evaluations"):
         command(tmp_path, "pass", "{seconds}").check_budget("evaluations")

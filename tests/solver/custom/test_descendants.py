@@ -13,6 +13,7 @@ from support import shoptune, wait_for, write_study
 from harness import generate
 from solver.budget import Budget
 from solver.custom.command import command_solver
+from solver.problems.shop import SHOP
 from solver.registry import find_solver
 from solver.runs import RunRequest, perform
 
@@ -52,7 +53,12 @@ def run(solver):
 def test_a_commands_children_end_with_it_and_no_other_process_does(tmp_path, then, error):
     script = ESCAPING.format(pids := tmp_path / "pids", then)
     with subprocess.Popen(["cat"], stdin=subprocess.PIPE) as bystander:
-        assert error in run(command_solver("mine", ["sh", "-c", script, "{instance}"], {}, tmp_path, [], 2)).error
+        assert (
+            error
+            in run(
+                command_solver("mine", ["sh", "-c", script, "{instance}"], {}, tmp_path, [], SHOP.dialect(), timeout=2)
+            ).error
+        )
         assert len(pids.read_text().split()) == 2
         wait_for(lambda: not living(pids), 20)
         assert bystander.poll() is None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from own_solvers import ONE, function, program, run, value, write
+from support import main_value
 
 from harness import Choice, Integer, Real, Setups, solve
 from instances.errors import InputError
@@ -45,8 +46,8 @@ def test_exit_codes_that_mean_success(tmp_path):
 )
 def test_the_last_answer_of_a_program_that_is_stopped(tmp_path, text, result):
     done = run(script(tmp_path, text, result=result, until_stopped=True))
-    assert (done.error, done.makespan) == (None, 9)
-    assert done.seconds <= 1
+    assert (done.error, main_value(done)) == (None, 9)
+    assert done.effort.seconds <= 1
 
 
 def test_a_schedule_file_that_is_half_written_when_stopped(tmp_path):
@@ -105,7 +106,7 @@ def test_parameters_take_numpy_values():
 def test_a_program_is_not_given_setups_that_it_could_miss(tmp_path, form):
     solver = program(tmp_path, "cat", instance_format=form)
     with pytest.raises(InputError, match="json"):
-        solver.check_problem(replace(ONE, setups=Setups([[0]], [[[2]], [[2]]])), MAKESPAN)
+        solver.check_instance(replace(ONE, setups=Setups([[0]], [[[2]], [[2]]])), MAKESPAN)
 
 
 def test_a_solver_of_ones_own_gets_releases_and_setups_and_must_keep_them(tmp_path):
@@ -115,6 +116,6 @@ def test_a_solver_of_ones_own_gets_releases_and_setups_and_must_keep_them(tmp_pa
         return perform(RunRequest(shop, solver, {}, Budget(seconds=1), 1))
 
     reads = "import json, sys; shop = json.load(open(sys.argv[1])); print('Cmax:', 9 + shop['setups']['initial'][0][0])"
-    assert result(program(tmp_path, "{python}", "-c", reads)).makespan == 13
-    assert result(function(tmp_path, "", "return ending(5 + instance.setup_time(0, None, (0, 0)))")).makespan == 9
+    assert main_value(result(program(tmp_path, "{python}", "-c", reads))) == 13
+    assert main_value(result(function(tmp_path, "", "return ending(5 + instance.setup_time(0, None, (0, 0)))"))) == 9
     assert "needs a setup of 4" in result(function(tmp_path, "", "return ending(5 + instance.release[0])")).error

@@ -5,9 +5,11 @@ from functools import partial
 
 import pytest
 from own_solvers import function, run, write
+from support import main_value
 
 from instances.errors import InputError
 from solver.custom.command import command_solver
+from solver.problems.shop import SHOP
 
 TOP = "import numpy as np\nfrom shoptune import Assignment, Schedule, Solution"
 OPERATIONS = [{"job": 0, "operation": 0, "machine": 0, "start": 0, "end": 5}]
@@ -25,8 +27,8 @@ OPERATIONS = [{"job": 0, "operation": 0, "machine": 0, "start": 0, "end": 5}]
 )
 def test_a_function_reports_them_in_any_form(tmp_path, answer):
     result = run(function(tmp_path, TOP, f"return {answer}"))
-    assert (result.error, result.makespan) == (None, 5)
-    assert json.loads(result.measurements) == {"restarts": 3, "bound": 4.5}
+    assert (result.error, main_value(result)) == (None, 5)
+    assert result.measurements == {"restarts": 3, "bound": 4.5}
 
 
 @pytest.mark.parametrize(
@@ -46,21 +48,21 @@ def test_wrong_ones_fail_the_run_with_their_cause(tmp_path, measured, cause):
 
 def command(folder, script, **options):
     write(folder / "mine.sh", script)
-    return command_solver("mine", ["sh", "mine.sh", "{instance}"], {}, folder, [], None, **options)
+    return command_solver("mine", ["sh", "mine.sh", "{instance}"], {}, folder, [], SHOP.dialect(), **options)
 
 
 def test_a_command_reports_them_in_its_json(tmp_path):
     answer = {"operations": OPERATIONS, "seed": 1, "restarts": 3, "odd key!": 1, "measurements": {"bound": 4.5}}
     result = run(command(tmp_path, f"echo '{json.dumps(answer)}'"))
-    assert json.loads(result.measurements) == {"restarts": 3, "bound": 4.5}
-    assert run(command(tmp_path, f"echo '{json.dumps({'operations': OPERATIONS})}'")).measurements is None
+    assert result.measurements == {"restarts": 3, "bound": 4.5}
+    assert run(command(tmp_path, f"echo '{json.dumps({'operations': OPERATIONS})}'")).measurements == {}
 
 
 def test_a_command_that_prints_a_number_has_patterns(tmp_path):
     script = "echo restarts 1; echo restarts 3; echo bound 4.5 >&2; echo Cmax: 5"
     printing = partial(command, tmp_path, script, result=r"Cmax: (\S+)")
     solver = printing(measurements={"restarts": r"restarts (\d+)", "bound": r"bound (\S+)", "gap": r"gap (\S+)"})
-    assert json.loads(run(solver).measurements) == {"restarts": 3, "bound": 4.5}
+    assert run(solver).measurements == {"restarts": 3, "bound": 4.5}
     assert solver.version != printing().version
     assert "word must be a finite number" in run(printing(measurements={"word": "(Cmax)"})).error
     with pytest.raises(InputError, match=r"measurements\.gap: .* is not a regular expression"):

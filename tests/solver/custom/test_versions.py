@@ -146,10 +146,10 @@ def request_of(loaded):
 
 
 def test_every_field_of_a_solver_changes_the_key_or_nothing(tmp_path, monkeypatch):
-    # An entry with `results` makes no runs. `opaque` and `checker` are the study's, and tested in opaque/.
-    others = {"objective", "results", "opaque", "checker", "target_runner"}  # the last is tested in irace/
+    # An entry with `results` makes no runs. The problem and the checker are the study's, and tested in problems/.
+    others = {"objective", "results", "problem", "opaque", "checker", "target_runner"}  # the last is tested in irace/
     assert {*CHANGES_THE_KEY, *CHANGES_NOTHING, *others} == set(SolverTable.model_fields)
-    monkeypatch.setattr("solver.custom.command.check_fits", lambda instance, form: None)
+    monkeypatch.setattr("solver.problems.shop_dialect.check_fits", lambda instance, form: None)
     write(tmp_path / "a.sh", "echo Cmax: 1$2")
     write(tmp_path / "b.txt", "")
     usual = request_of(study(tmp_path, TABLE))

@@ -136,11 +136,13 @@ def test_it_finds_optima_that_cpsat_has_proved(public_data):
 def test_a_prepared_worker_has_the_kernels_for_setups():
     """In a new process, as a worker is. A kernel that a run had to compile would count against its time limit."""
     code = """
-from solver.interface import prepared_for_setups
+from instances.generator import generate
+from solver.problems.shop import SHOP
+from solver.schedules.objectives import MAKESPAN
 from solver.memetic import MEMETIC
 from solver.memetic.annealing.search import anneal
 from solver.memetic.tabu.search import tabu_search
-for solver in (MEMETIC, prepared_for_setups(MEMETIC)):
+for solver in (MEMETIC, SHOP.prepared(MEMETIC, generate(2, 2, setups=(1, 2)), MAKESPAN)):
     solver.prepare()
     print(len(anneal.overloads), len(tabu_search.overloads))
 """

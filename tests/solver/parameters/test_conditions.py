@@ -12,6 +12,7 @@ from solver.custom.command import command_solver
 from solver.interface import Task
 from solver.parameters.conditions import broken_rule, complete
 from solver.parameters.expressions import Column, Expression
+from solver.problems.shop import SHOP
 
 NUMBERS = st.recursive(
     st.sampled_from(["a", "b", "2", "0.5"]),
@@ -92,7 +93,7 @@ def test_a_command_gets_no_argument_for_an_inactive_parameter(tmp_path):
     parameters = {"on": Choice([0, 1], 0)} | {name: Integer(0, 9, 5, when="on == 1") for name in "abc"}
     script = "import json, sys; sys.exit(json.dumps(sys.argv[2:]))"
     arguments = [sys.executable, "-c", script, "{instance}", "-v", "--a={a}", "--b", "{b}", "{on}", "{c}"]
-    solver = command_solver("mine", arguments, parameters, tmp_path, [], None)
+    solver = command_solver("mine", arguments, parameters, tmp_path, [], SHOP.dialect())
     for on, expected in [(0, ["-v", "0"]), (1, ["-v", "--a=5", "--b", "5", "1", "5"])]:
         task = Task(shoptune.generate(2, 2), complete(parameters, {"on": on}), solver.default_budget, 1)
         with pytest.raises(shoptune.ShoptuneError) as error:

@@ -14,13 +14,15 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from instances.model import Instance, Names, Setups
 from solver.plots.figures import row_labels, styled
 from solver.plots.gantt import gantt_figure, save_gantt
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule
 
 RARE = "\U00018b00\U00018b01"  # Khitan, which hardly any machine has a font for
 DRAW = f"""
 from instances.model import Instance, Names
 from solver.plots.gantt import save_gantt
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.schedule import Schedule
+from solver.schedules.rows import Assignment
 for letter, path in zip({RARE!a}, ["one.png", "two.svg"]):
     shop = Instance.from_jobs(letter, 1, [[[(0, 1)]]], names=Names((letter,), (letter,)))
     save_gantt(shop, Schedule((Assignment(0, 0, 0, None, 0, 1),), 1), path)

@@ -14,7 +14,8 @@ from instances.lookup import load_instance
 from instances.model import Instance
 from solver.decoding import Decoder
 from solver.schedules.checker import check_schedule, violations
-from solver.schedules.schedule import Assignment, Schedule, read_schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule, read_schedule
 
 ROWS = [
     Assignment(0, 0, 0, 0, 0.0, 7.5),

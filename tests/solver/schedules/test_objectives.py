@@ -11,7 +11,8 @@ from instances.formats.json_format import from_json, to_json
 from solver.schedules.checker import check_schedule
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.practice import Practice
-from solver.schedules.schedule import Assignment, Schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule
 
 DATA = {"due": [18, 17, 14], "weights": [2, 1, 3], "machine_rates": [1, 2, 3], "wages": [4, 5]}
 DATA["defect_rates"] = [0.02, 0.05]

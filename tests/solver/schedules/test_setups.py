@@ -9,7 +9,7 @@ from exhaustive import VARIANTS, optima, plans, timed, tiny_shop, values
 from harness import Decoder, Instance, Names, Schedule, Setups, Solution, check, read_schedule
 from instances.bounds.makespan import best_lower_bound, lower_bound
 from solver.schedules.checker import check_schedule
-from solver.schedules.schedule import Assignment
+from solver.schedules.rows import Assignment
 
 PAINT = replace(
     Instance.from_jobs("paint", 1, [[[(0, 6)]], [[(0, 5)]]], names=Names(jobs=("door", "lid"), machines=("booth",))),

@@ -14,7 +14,8 @@ from instances.errors import InputError
 from instances.model import Instance, Names
 from instances.objective_data import ObjectiveData
 from solver.schedules.checker import check_schedule, violations
-from solver.schedules.schedule import Assignment, Schedule, read_schedule
+from solver.schedules.rows import Assignment
+from solver.schedules.schedule import Schedule, read_schedule
 
 JOBS = [[[(0, 0, 0.1)], [(1, 1, 0.2)], [(1, 0, 480)]], [[(0, 1, 4)]]]
 NAMES = Names(("0042", "齿轮"), ("saw", "5m²"), ("Zoë", "day shift"), ("10", "mill", "mill", "010"))

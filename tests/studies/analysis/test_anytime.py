@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from solver.schedules.schedule import Point
+from solver.schedules.rows import Point
 from studies.analysis.anytime.histories import quartile_band, read_histories
 from studies.analysis.anytime.targets import MOST_RUNS, run_times
 

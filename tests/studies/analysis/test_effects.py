@@ -8,8 +8,8 @@ from studies.analysis.effects.findings import with_opposed_effects
 from studies.analysis.effects.main_effects import main_effects, table_effects
 from studies.analysis.effects.observations import Observations
 from studies.analysis.effects.opposition import gail_simon, opposed_effects
-from studies.definition import Definition
 from studies.tuning.l25 import analyse, table_rows
+from tracking.records.definition import Definition
 
 NUMBER = {"low": 0, "high": 1, "log": False}
 SPACE = {"x": NUMBER, "y": NUMBER, "move": {"choices": list("abc")}, "unused": {"choices": list("abcdef")}}

@@ -3,11 +3,11 @@
 import pytest
 
 from solver.budget import Budget
-from studies.analysis.live.failures import FailureTally
-from studies.analysis.live.nodes import NodeTally, Work
-from studies.analysis.live.standings import CombinationTally, EndedRun, SolverTally
-from studies.analysis.live.watch import Watch
-from studies.definition import Definition, StoredBudget, StoredSolver
+from studies.analysis.live.nodes import NodeTally
+from studies.analysis.live.standings import CombinationTally, SolverTally
+from studies.analysis.live.watch import FailureTally, Watch
+from tracking.records.definition import Definition, StoredBudget, StoredSolver
+from tracking.records.overview import EndedRun, Work
 
 DEFINITION = Definition(
     "benchmark",
@@ -65,7 +65,9 @@ def test_a_node_is_slow_for_its_speed_and_not_for_its_larger_instances():
     for node, factor, tasks in [("a", 1, [1, 1, 1, 50]), ("b", 1, [1, 50, 50, 50]), ("c", 1, [1, 50]), ("d", 2, [1])]:
         clock = 0
         for task in tasks * 6:
-            tally.add(node, Work(clock, task * factor, task, 100, task), failed=False)
+            tally.add(
+                EndedRun("b", "ga", f"size {task}", 0, None, 1), Work(node, None, clock, task * factor, task, 100)
+            )
             clock += task * factor
     nodes = tally.nodes()
     assert [node.slowdown for node in nodes] == pytest.approx([1, 1, 1, 2])

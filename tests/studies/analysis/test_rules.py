@@ -5,11 +5,11 @@ import pytest
 from support import budget_columns
 
 from solver.budget import Budget
-from studies.analysis.effort import effort_warnings
 from studies.analysis.scores import Scores
+from studies.analysis.summary import effort_warnings
 from studies.analysis.verdicts import judge_calibration
-from studies.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 from studies.kinds.registry import draw_conclusions
+from tracking.records.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 
 BUDGET = StoredBudget("100 evaluations", Budget(evaluations=100))
 
@@ -25,7 +25,7 @@ def runs_of(**solvers):
     runs = pd.DataFrame(rows, columns=["solver", "instance", "value"]).astype({"value": float})
     status = runs["value"].isna().map({True: "failed", False: "ok"})
     runs = runs.assign(**budget_columns(BUDGET.limit), stage=BUDGET.name, evaluations=100)
-    return runs.assign(rpd=runs["value"] - 100, status=status)
+    return runs.assign(reference=100.0, rpd=runs["value"] - 100, status=status)
 
 
 def concluded(runs, labels=None):

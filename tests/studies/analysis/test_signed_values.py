@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solver.runs import rpd
+from solver.criterion import rpd, rpds
 from studies.analysis import inference
+from studies.analysis.conclusions import scale_notes
 from studies.analysis.scores import Scores
-from studies.analysis.summary import scale_notes
 from studies.analysis.verdicts import judge_benchmark
 
 
@@ -19,7 +19,7 @@ def scores_of(first, second):
         for number, value in enumerate(values)
     ]
     runs = pd.DataFrame(rows, columns=["instance", "solver", "value"]).astype({"value": float})
-    return Scores.of(runs.assign(rpd=rpd(runs["value"], runs.groupby("instance")["value"].transform("min"))), "ab")
+    return Scores.of(runs.assign(reference=runs.groupby("instance")["value"].transform("min")), "ab")
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_the_margin_is_the_difference_by_the_larger_size(one, other, margin):
 
 def test_a_failure_loses_by_more_than_values_of_opposite_signs():
     runs = pd.DataFrame({"instance": ["x", "x", "y", "y", "y"], "solver": list("abaab"), "value": [-5, 5, 1, None, 1]})
-    ahead, behind = Scores.of(runs.assign(rpd=0.0), "ab")._margins(0, 1)
+    ahead, behind = Scores.of(runs.assign(reference=1.0), "ab")._margins(0, 1)
     assert -behind > ahead == 2
 
 
@@ -61,7 +61,7 @@ def test_a_failure_ranks_below_a_positive_and_a_negative_value():
 
 
 def test_an_instance_whose_reference_is_near_zero_is_named():
-    runs = pd.DataFrame({"instance": list("xyz"), "rpd": rpd(np.array([105, -95, 5]), np.array([100, -100, 0.001]))})
+    runs = pd.DataFrame({"instance": list("xyz"), "rpd": rpds(np.array([105, -95, 5]), np.array([100, -100, 0.001]))})
     [note] = scale_notes(runs)
     assert note.startswith("On z, the reference is small")
     assert scale_notes(runs[:2]) == []

@@ -12,10 +12,14 @@ def simulated(random, instances, solvers, lead=0.0, failing=0.0):
     """Ten repeats. Each solver suits each instance by 2%, runs vary by 0.5%, and the first leads by `lead` per cent."""
     rpd = 20 + random.normal(0, 2, (instances, solvers)) + random.normal(0, 0.5, (10, instances, solvers)).mean(axis=0)
     rpd[:, 0] -= lead
-    makespan = random.uniform(50, 5000, (instances, 1)) * (1 + rpd / 100)
-    return Scores(
-        list("abcde"[:solvers]), np.full(rpd.shape, 10), random.binomial(10, failing, rpd.shape), makespan, rpd
-    )
+    references = random.uniform(50, 5000, instances)
+    return from_rpds(np.full(rpd.shape, 10), random.binomial(10, failing, rpd.shape), rpd, references)
+
+
+def from_rpds(runs, failed, rpd, references):
+    instances, solvers = rpd.shape
+    costs = references[:, None] * (1 + rpd / 100)
+    return Scores(list(map(str, range(instances))), list("abcde"[:solvers]), runs, failed, costs, references)
 
 
 def alarm_rate(instances, solvers, studies, **options):
@@ -39,7 +43,7 @@ def test_of_all_the_ways_that_signs_can_fall_at_most_5_per_cent_raise_an_alarm(i
     alarms, runs = 0, np.ones((instances, 2), dtype=int)
     for pattern in range(2**instances):
         rpd = np.array([[0, (place + 1) * (-1) ** (pattern >> place)] for place in range(instances)], dtype=float)
-        alarms += bool(Scores(["a", "b"], runs, 0 * runs, 1000 + rpd, rpd).contrasts()[0].better)
+        alarms += bool(from_rpds(runs, 0 * runs, rpd, np.full(instances, 1000)).contrasts()[0].better)
     assert alarms <= 0.05 * 2**instances
     assert bool(alarms) == (instances >= 6)
 
@@ -66,7 +70,7 @@ def test_tuning_helps_by_chance_rarely_and_in_truth_mostly():
 def scores_of(instances, repeats, makespan):
     rows = [(n, solver, makespan(n, solver)) for n in range(instances) for solver in "ab"] * repeats
     runs = pd.DataFrame(rows, columns=["instance", "solver", "value"]).astype({"value": float})
-    return Scores.of(runs.assign(rpd=runs["value"] - 100), ["a", "b"])
+    return Scores.of(runs.assign(reference=100.0, rpd=runs["value"] - 100), ["a", "b"])
 
 
 def test_p_follows_the_instances_and_not_the_repeats():

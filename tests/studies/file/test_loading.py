@@ -4,7 +4,6 @@ import pytest
 from support import EXAMPLE, count_runs, write_study
 
 from instances.errors import InputError
-from studies.definition import describe
 from studies.file.loading import load_study
 from studies.file.solver_tables import write_params
 from studies.kinds.registry import cautions
@@ -51,7 +50,7 @@ def test_paths_are_relative_to_the_file(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_saved_on_windows(tmp_path, encoding):
     (tmp_path / "saved.TOML").write_bytes(STUDY.replace("= 2\n", "= 2.0\n").replace("\n", "\r\n").encode(encoding))
-    assert describe(load_study(tmp_path / "saved.TOML")) == describe(load(tmp_path, STUDY))
+    assert load_study(tmp_path / "saved.TOML").definition == load(tmp_path, STUDY).definition
 
 
 def test_references(tmp_path, public_data):

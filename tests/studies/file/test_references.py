@@ -5,7 +5,7 @@ from support import write_study
 
 from instances.errors import InputError
 from studies.file.loading import load_study
-from studies.study import ReportedRow
+from tracking.records.definition import ReportedRow
 
 SHOPS = """
 instances = ["gen-4x3-1", "gen-4x3-2"]

@@ -6,9 +6,8 @@ import pytest
 from support import write_study
 
 from instances.errors import InputError
-from studies.definition import Definition, describe
 from studies.file.loading import load_study
-from studies.study import ReportedRow
+from tracking.records.definition import Definition, ReportedRow
 
 STUDY = """
 instances = ["gen-4x3-1", "gen-4x3-2"]
@@ -37,7 +36,7 @@ def test_a_table_is_read_as_people_save_it(tmp_path, table, encoding):
     [paper] = study.reported
     assert (paper.label, paper.rows) == ("paper", (ReportedRow("gen-4x3-1", 61.5), ReportedRow("gen-4x3-2", 70)))
     assert [contender.label for contender in study.contenders] == ["ga"]
-    assert Definition.read(json.loads(json.dumps(describe(study)))).reported == study.reported
+    assert Definition.read(json.loads(json.dumps(study.definition.as_json()))).reported == study.reported
 
 
 @pytest.mark.parametrize(

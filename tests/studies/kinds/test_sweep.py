@@ -16,9 +16,9 @@ from harness.driver.reporting import report_data
 from instances.errors import InputError
 from studies.analysis.sweep.effects import pair_effects, parameter_effects
 from studies.analysis.sweep.results import SweepResults
-from studies.definition import Definition
 from studies.file.loading import load_study
 from studies.file.stages import StudyFileStages
+from tracking.records.definition import Definition
 from tracking.workspace import Workspace
 
 UNSEEN = f"test_instances = {[f'gen-3x2-{number}' for number in range(3, 9)]}"
@@ -175,7 +175,8 @@ def results_of(levels, trials, rpd, instances=("one", "two", "three"), repeats=1
         for index, instance in enumerate(instances)
         for repeat in range(repeats)
     ]
-    runs = pd.DataFrame(rows, columns=["stage", "trial", "instance", "repeat", "status", "rpd"])
+    runs = pd.DataFrame(rows, columns=["stage", "trial", "instance", "repeat", "status", "value"])
+    runs = runs.assign(value=100 + runs["value"], reference=100.0)
     definition = Definition("sweep", repeats=repeats, instances=dict.fromkeys(instances, ""), levels=levels)
     return SweepResults.of(definition, runs, dict(enumerate(trials)))
 
@@ -214,7 +215,8 @@ def test_an_unfinished_sweep_ranks_only_what_is_complete(made):
     levels = {"flag": [True, False], "failed": ["none", 3]}
     trials = {0: {"flag": True}, 1: {"flag": False, "failed": 3}, 2: {"flag": False, "failed": "none"}}
     rows = [("sweep", 1, "one", 0, "ok", 4.0), ("sweep", 1, "two", 0, "ok", 6.0), ("sweep", 0, "one", 0, "ok", 0.0)]
-    runs = pd.DataFrame(rows * made, columns=["stage", "trial", "instance", "repeat", "status", "rpd"])
+    runs = pd.DataFrame(rows * made, columns=["stage", "trial", "instance", "repeat", "status", "value"])
+    runs = runs.assign(value=100 + runs["value"], reference=100.0)
     definition = Definition("sweep", instances={"one": "", "two": ""}, levels=levels)
     results = SweepResults.of(definition, runs, trials)
     ranking = results.ranking().set_index("trial")

@@ -10,15 +10,19 @@ from support import budget_columns
 
 import harness
 from solver.budget import Budget
+from solver.criterion import Criterion
+from solver.genetic import GA
+from solver.interface import Task
+from solver.runs import solve_checked
 from studies.analysis.comparison import Comparison
 from studies.analysis.summary import remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
-from studies.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 from studies.kinds.registry import KINDS, draw_conclusions
 from studies.report.comparisons import comparison_section
 from studies.report.content import ReportData
 from studies.report.instance_plots import instance_plots
 from studies.report.page import write_report
+from tracking.records.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 
 SHOP = harness.generate(3, 3)
 SECOND = Budget(seconds=1)
@@ -37,7 +41,10 @@ def runs_of(makespans, budget=SECOND, **overrides):
         stage="1 seconds", **budget_columns(budget), reference=100.0, reference_source="published", lower_bound=90.0
     )
     runs = runs.assign(
-        rpd=runs["makespan"] - 100, status=np.where(runs["makespan"].isna(), "failed", "ok"), error="boom"
+        rpd=runs["makespan"] - 100,
+        status=np.where(runs["makespan"].isna(), "failed", "ok"),
+        error="boom",
+        ending=np.where(runs["makespan"].isna(), "error", "ok"),
     )
     runs = runs.assign(run=runs.index.astype(str), key=runs.index.astype(str), evaluations=9, node="n", cpu="c")
     runs = runs.assign(
@@ -53,8 +60,8 @@ class Archive:
     def curve(self, key):
         return []
 
-    def schedule(self, key):
-        return harness.solve(SHOP, "ga", evaluations=5)
+    def result(self, key):
+        return solve_checked(GA, Task(SHOP, GA.configured({}), Budget(evaluations=5), 1))
 
 
 def report(folder, makespans):
@@ -166,7 +173,9 @@ def test_repeats_do_not_narrow_an_interval():
 
 
 def test_a_record_and_a_fault_are_flagged():
-    fault, record = remarkable_results(runs_of({("a", "fine"): [100], ("a", "record"): [99], ("a", "wrong"): [89]}))
+    fault, record = remarkable_results(
+        runs_of({("a", "fine"): [100], ("a", "record"): [99], ("a", "wrong"): [89]}), Criterion()
+    )
     assert fault.startswith("FAULT: a has makespan 89 on wrong, below the proven lower bound of 90")
     assert "beaten on record (99 < 100)" in record
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import DirectRunner, conduct
+from support import DirectRunner, conduct, main_value
 from target_runners import X, runner_study, runner_study_file
 
 import shoptune
@@ -39,7 +39,7 @@ def test_every_run_keeps_its_dependent_bounds_and_decimals(tmp_path, sampler):
     assert len(runner.trials) > 20
     for request, _ in runner.submitted:
         assert_within_bounds(request.params)
-        assert runner.outcome(request).makespan is not None
+        assert main_value(runner.outcome(request)) is not None
     assert_within_bounds(conclusions["best"]["params"])
 
 

@@ -9,12 +9,12 @@ import pytest
 from browser import open_page
 from ledgers import SEARCH, Scribe
 
-from solver.overview import Incumbent, Overview
 from tracking.dashboards.optuna_app import _ThreadedServer, application
 from tracking.ledger.overviews import StoredOverview, write_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.optuna_copy import OptunaCopy
 from tracking.mirror.target import sqlite_uri
+from tracking.records.overview import Incumbent, Overview
 from tracking.workspace import Workspace
 
 MEANS = [9.0, 1.0, 3.0, 6.0, 3.0, 3.0, None]  # trial 1 was lucky

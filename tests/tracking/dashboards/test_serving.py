@@ -29,7 +29,7 @@ def test_the_dashboards_find_a_named_experiment_under_any_path(tmp_path):
         scribe.end()
         harness.sync("study", folder, experiment="/Users/me/a & b")
         records = StudyRecords(scribe.ledger, "study")
-        header, experiment = records.header(), read_destination(records).experiment
+        header, experiment = records.study(), read_destination(records).experiment
     said = []
     with Dashboards(workspace, free_port(), said.append) as dashboards:
         live = live_app(workspace, dashboards, None).test_client()

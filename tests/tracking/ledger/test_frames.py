@@ -3,7 +3,7 @@
 import pytest
 from ledgers import SHOP, Scribe
 
-from solver.runs import rpd
+from solver.criterion import rpd
 from tracking.ledger.frames import brief_frame, runs_frame
 from tracking.ledger.reader import StudyRecords
 

@@ -1,6 +1,5 @@
 """A solver's measurements and its version, in the export and in MLflow."""
 
-import json
 from dataclasses import replace
 
 import pytest
@@ -10,7 +9,8 @@ from support import mlflow_client
 import harness
 from solver.budget import Budget
 from solver.registry import BUILT_IN
-from solver.runs import RunRequest, RunResult
+from solver.results import Result
+from solver.runs import RunRequest
 from tracking.ledger.writer import SolvedRun
 from tracking.mirror.target import Target
 from tracking.workspace import Workspace
@@ -25,7 +25,7 @@ def record(folder, params):
         scribe.solve([0])
         request = RunRequest(SHOP, replace(BUILT_IN["ga"], version="mine-2"), params, Budget(evaluations=1000), 1)
         row = scribe.recorder.row_for(request, "1000 evaluations", "mine", 1, None)
-        result = RunResult(makespan=100.0, measurements=json.dumps(MEASURED))
+        result = Result({"makespan": 100.0}, measurements=MEASURED)
         scribe.recorder.record([SolvedRun(request, result, [row])])
         scribe.end()
 

@@ -3,14 +3,16 @@
 import pandas as pd
 import pytest
 from ledgers import SHOP, Scribe
+from support import main_value
 
 import harness
 from solver.budget import Budget
 from solver.registry import BUILT_IN
-from solver.runs import RunRequest, RunResult
+from solver.results import Result
+from solver.runs import RunRequest
 from studies.analysis.summary import best_runs, solver_summary
 from tracking.ledger.changes import Changes
-from tracking.ledger.frames import brief_frame, rows_frame, runs_frame
+from tracking.ledger.frames import brief_frame, runs_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.recording.study_row import StudyRow
 from tracking.ledger.writer import SolvedRun
@@ -37,12 +39,12 @@ def test_an_unchanged_study_changes_no_row_and_a_shorter_one_drops_the_rest(tmp_
         scribe.solve(range(9))
         scribe.end()
         records = StudyRecords(scribe.ledger, "study")
-        before = records.header()["change"]
+        before = records.study().change
         scribe.begin()
         scribe.solve(range(6))
         scribe.end()
         for table in ("runs", "trials"):
-            changed = Changes(records, table, before).take(100, records.header()["change"])
+            changed = Changes(records, table, before).take(100, records.study().change)
             assert [row["standing"] for row in changed] == ["stale"] * 3
         scribe.begin()
         scribe.solve(range(3, 6))
@@ -72,7 +74,7 @@ def test_pages_of_changes_hold_every_row_once(tmp_path):
         for numbers in (range(7), [7], range(8, 12)):
             scribe.solve(numbers)
         records = StudyRecords(scribe.ledger, "study")
-        changes, last, repeats = Changes(records, "runs", 0), records.header()["change"], []
+        changes, last, repeats = Changes(records, "runs", 0), records.study().change, []
         while changes.complete_up_to < last:
             repeats += [row["repeat"] for row in changes.take(3, last)]
             assert records.unsent(changes.complete_up_to) >= 12 - len(repeats)
@@ -86,7 +88,7 @@ def test_the_brief_frame_gives_the_summary_and_the_best_runs_of_the_export(tmp_p
         scribe.solve([1], error="no licence")
         records = StudyRecords(scribe.ledger, "study")
         brief, whole = brief_frame(records), runs_frame(records)
-        best = rows_frame(records, best_runs(brief)["id"].tolist())
+        best = runs_frame(records, best_runs(brief)["id"].tolist())
     assert best["run"].tolist() == best_runs(whole)["run"].tolist() == [whole["run"][2]]
     summary = solver_summary(brief)
     pd.testing.assert_frame_equal(summary, solver_summary(whole))
@@ -101,9 +103,9 @@ def test_the_frames_give_budgets_in_numbers_and_the_export_leaves_their_names_to
         for repeat, budget in enumerate(budgets):
             request = RunRequest(SHOP, BUILT_IN["ga"], {"budget_unit": "euro"}, budget, seed=0)
             row = scribe.recorder.row_for(request, "1000 evaluations", "ga", repeat, None)
-            scribe.recorder.record([SolvedRun(request, RunResult(makespan=10.0), [row])])
+            scribe.recorder.record([SolvedRun(request, Result({"makespan": 10.0}), [row])])
         brief = brief_frame(records)
-        for runs in (brief, runs_frame(records), rows_frame(records, brief["id"].tolist())):
+        for runs in (brief, runs_frame(records), runs_frame(records, brief["id"].tolist())):
             assert runs["budget_unit"].dtype == "category"
             assert runs["budget_unit"].tolist() == ["seconds", "generations", "evaluations"]
             assert runs["budget_amount"].tolist() == [0.123456789, 7, 1e15]
@@ -131,7 +133,7 @@ def test_the_first_stored_result_stands_when_two_studies_solve_one_run_at_once(t
     with Scribe(tmp_path, "first") as first, Scribe(tmp_path, "second") as second:
         rows = [scribe.recorder.row_for(request, "1000 evaluations", "ga", 0, None) for scribe in (first, second)]
         assert second.recorder.claim(rows[1], failures_too=False) is None
-        first.recorder.record([SolvedRun(request, RunResult(makespan=10.0), rows[:1])])
-        [outcome] = second.recorder.record([SolvedRun(request, RunResult(makespan=20.0), rows[1:])])
-    assert outcome.makespan == 10
+        first.recorder.record([SolvedRun(request, Result({"makespan": 10.0}), rows[:1])])
+        [outcome] = second.recorder.record([SolvedRun(request, Result({"makespan": 20.0}), rows[1:])])
+    assert main_value(outcome) == 10
     assert [harness.export(study, tmp_path)["makespan"].item() for study in ("first", "second")] == [10, 10]

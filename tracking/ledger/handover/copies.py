@@ -10,20 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from instances.opaque import OpaqueInstance
 from solver.custom.bundle import Bundle
-from solver.custom.study_copy import StudyCopy
+from solver.problems.registry import attachment_of
+from tracking.ledger.attachments import attachment_folder, keep_attachment
 from tracking.ledger.connection import transaction
-from tracking.ledger.opaque_files import keep_opaque_file, opaque_folder
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents
+from tracking.records.study_copy import StudyCopy
 
-# A ledger with or without these has the same format. A file's digest may also be that of a row of `instances`,
-# or of an opaque file.
-COPY_TABLES = (
-    "CREATE TABLE IF NOT EXISTS copies (study TEXT PRIMARY KEY, study_file TEXT NOT NULL, files TEXT NOT NULL, "
-    "outside TEXT NOT NULL)",
-    "CREATE TABLE IF NOT EXISTS files (digest TEXT PRIMARY KEY, content BLOB NOT NULL)",
-)
 COPIED_DIGESTS = "SELECT json_extract(value, '$[0]') FROM copies, json_each(copies.files)"
 _CONTENT = "SELECT content FROM files WHERE digest = ?1 UNION ALL SELECT content FROM instances WHERE digest = ?1"
 
@@ -34,18 +27,18 @@ class KeptCopy(NamedTuple):
     study_file: str
     bundle: Bundle
     outside: tuple[str, ...]
-    opaque: Mapping[str, Path] = {}  # the files of opaque instances, which are not in the bundle
+    attachments: Mapping[str, Path] = {}  # by path; they are not in the bundle
 
     def unpacked(self) -> Path:
-        """A folder in the cache with all the files. Opaque instances are links into the workspace."""
+        """A folder in the cache with all the files. Attachments are links into the workspace."""
         folder = self.bundle.unpacked()
-        link_opaque(self.opaque, folder)
+        link_attachments(self.attachments, folder)
         return folder
 
 
-def link_opaque(opaque: Mapping[str, Path], folder: Path) -> None:
+def link_attachments(attachments: Mapping[str, Path], folder: Path) -> None:
     """Gives each of these files its path within `folder`, by a relative link."""
-    for path, target in opaque.items():
+    for path, target in attachments.items():
         link = folder / path
         link.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
@@ -54,24 +47,22 @@ def link_opaque(opaque: Mapping[str, Path], folder: Path) -> None:
 
 def keep_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy) -> None:
     """Makes `copy` that of `study`."""
-    folder = opaque_folder(connection)
-    opaque = {}
+    folder = attachment_folder(connection)
+    attachments = {}
     for path, instance in copy.instances.items():
-        if isinstance(instance, OpaqueInstance) and instance.path:
-            opaque[path] = instance.content
-            if not (folder / instance.content).is_file():
-                with instance.path.open("rb") as file:
-                    keep_opaque_file(folder, instance.content, file, instance.path)
+        if attachment := attachment_of(instance):
+            attachments[path] = attachment.content
+            if not (folder / attachment.content).is_file():
+                with attachment.path.open("rb") as file:
+                    keep_attachment(folder, attachment.content, file, attachment.path)
     with transaction(connection):
-        write_copy(connection, study, copy, opaque)
+        write_copy(connection, study, copy, attachments)
 
 
-def write_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy, opaque: Mapping[str, str]) -> None:
-    """As `keep_copy`, within a transaction. `opaque` has the hash of each opaque file, which is stored already."""
-    for table in COPY_TABLES:
-        connection.execute(table)
+def write_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy, attachments: Mapping[str, str]) -> None:
+    """As `keep_copy`, within a transaction. `attachments` has the hash of each attachment, which is stored already."""
     listing = {path: [instance.edition, False] for path, instance in copy.instances.items()}
-    listing |= {path: [content, False] for path, content in opaque.items()}
+    listing |= {path: [content, False] for path, content in attachments.items()}
     records = [InstanceRecord(instance, None, "", None) for instance in copy.instances.values()]
     connection.executemany(
         "INSERT OR IGNORE INTO instances VALUES (?, ?)", missing_contents(connection, records).items()
@@ -88,19 +79,19 @@ def write_copy(connection: sqlite3.Connection, study: str, copy: StudyCopy, opaq
 
 def read_copy(connection: sqlite3.Connection, study: str, with_instances: bool = True) -> KeptCopy | None:
     """None if `study` is unknown, or last ran with a release that kept no copy."""
-    if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'copies'").fetchone():
-        return None
     row = connection.execute("SELECT * FROM copies WHERE study = ?", (study,)).fetchone()
     if row is None:
         return None
     select = _CONTENT if with_instances else "SELECT content FROM files WHERE digest = ?"
-    folder = opaque_folder(connection)
+    folder = attachment_folder(connection)
     files = {}
-    opaque = {}
+    attachments = {}
     for path, (digest, is_executable) in json.loads(row["files"]).items():
         if found := connection.execute(select, (digest,)).fetchone():
             files[path] = zlib.decompress(found["content"]), is_executable
         elif with_instances:
-            opaque[path] = folder / digest
-    digest = hashlib.sha256(f"{row['files']} {with_instances} {folder if opaque else ''}".encode()).hexdigest()[:16]
-    return KeptCopy(row["study_file"], Bundle(digest, files), tuple(json.loads(row["outside"])), opaque)
+            attachments[path] = folder / digest
+    digest = hashlib.sha256(f"{row['files']} {with_instances} {folder if attachments else ''}".encode()).hexdigest()[
+        :16
+    ]
+    return KeptCopy(row["study_file"], Bundle(digest, files), tuple(json.loads(row["outside"])), attachments)

@@ -4,9 +4,9 @@ import sqlite3
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from tracking.ledger.handover.copies import COPIED_DIGESTS, COPY_TABLES
-from tracking.ledger.handover.tables import LOCAL_TABLES, TABLES, Link, present
-from tracking.ledger.opaque_files import opaque_folder
+from tracking.ledger.attachments import attachment_folder
+from tracking.ledger.handover.copies import COPIED_DIGESTS
+from tracking.ledger.handover.tables import LOCAL_TABLES, TABLES, Link
 from tracking.ledger.reader import StudyRecords
 
 
@@ -32,7 +32,7 @@ def delete_study(study: StudyRecords) -> None:
     """Call this within a transaction, while no study runs."""
     connection = study.connection
     unshared = f"{Link.KEY.value} AND key NOT IN (SELECT key FROM runs WHERE study != ?1)"
-    tables = present(connection, TABLES + LOCAL_TABLES)
+    tables = TABLES + LOCAL_TABLES
     for table in tables:
         if table.link is Link.KEY:
             study.query(f"DELETE FROM {table.name} WHERE {unshared}")
@@ -43,17 +43,15 @@ def delete_study(study: StudyRecords) -> None:
 
 
 def _delete_unused(connection: sqlite3.Connection) -> None:
-    for table in COPY_TABLES:
-        connection.execute(table)
     connection.execute(f"DELETE FROM files WHERE digest NOT IN ({COPIED_DIGESTS})")
     used = f"SELECT digest FROM study_instances UNION {COPIED_DIGESTS}"
     connection.execute(f"DELETE FROM instances WHERE digest NOT IN ({used})")
     connection.execute("DELETE FROM hosts WHERE id NOT IN (SELECT host FROM results)")
 
 
-def delete_unused_opaque_files(connection: sqlite3.Connection) -> None:
+def delete_unused_attachments(connection: sqlite3.Connection) -> None:
     """Call this once the deletion is committed, since a file does not come back with a rollback."""
     used = {digest for [digest] in connection.execute(COPIED_DIGESTS)}
-    for path in opaque_folder(connection).glob("[!.]*"):  # a draft begins with a dot
+    for path in attachment_folder(connection).glob("[!.]*"):  # a draft begins with a dot
         if path.name not in used:
             path.unlink()

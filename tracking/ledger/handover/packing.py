@@ -14,7 +14,7 @@ from instances.errors import InputError
 from instances.files.access import replacing
 from tracking.ledger.handover import archive_format as layout
 from tracking.ledger.handover.copies import KeptCopy
-from tracking.ledger.handover.tables import TABLES, LedgerTable, present
+from tracking.ledger.handover.tables import TABLES, LedgerTable
 from tracking.ledger.reader import StudyRecords
 
 _CHUNK = 1000
@@ -32,24 +32,26 @@ def write_archive(path: Path, name: str, studies: Sequence[StudyRecords], copy: 
         )
     members = {}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
-        for table in present(studies[0].connection, TABLES):
-            member = layout.ROWS.format(table.name)
-            members[member] = _add(archive, member, _lines(table, studies))
+        for table in TABLES:
+            any_row = f"SELECT 1 FROM {table.name} WHERE {table.link.value} LIMIT 1"
+            if any(study.query(any_row).fetchone() for study in studies):
+                member = layout.ROWS.format(table.name)
+                members[member] = _add(archive, member, _lines(table, studies))
         for file, (content, is_executable) in files.items():
             members[layout.FILES + file] = _add(archive, layout.FILES + file, [content], is_executable, len(content))
-        opaque = copy.opaque if copy else {}
-        for stored in dict.fromkeys(opaque.values()):
+        attachments = copy.attachments if copy else {}
+        for stored in dict.fromkeys(attachments.values()):
             member = layout.OPAQUE + stored.name
             members[member] = _add(archive, member, _pieces(stored), size=stored.stat().st_size)
         manifest = {
             "format": layout.FORMAT,
             "name": name,
             "studies": [study.name for study in studies],
-            "versions": studies[-1].header()["host"].get("versions", {}),
+            "versions": studies[-1].study().host.get("versions", {}),
             "study_file": copy and copy.study_file,
             "executable": [file for file, (_, is_executable) in files.items() if is_executable],
             "outside": list(copy.outside) if copy else [],
-            "opaque": {file: stored.name for file, stored in opaque.items()},
+            "opaque": {file: stored.name for file, stored in attachments.items()},
             "members": members,
         }
         _add(archive, layout.MANIFEST, [json.dumps(manifest, indent=1).encode()])

@@ -12,12 +12,11 @@ from typing import Any
 
 from instances.errors import InputError, quote
 from instances.files.limits import MAX_FILE_BYTES, MAX_OPERATIONS
-from instances.opaque import OpaqueInstance
-from instances.problem import from_stored_text
+from solver.problems.registry import attachment_of, from_stored_text
+from solver.results import Ending
 from tracking.ledger.handover.archive_format import ROWS, is_plain_name
 from tracking.ledger.handover.tables import TABLES, LedgerTable, Link
 from tracking.ledger.handover.unpacking import Archive
-from tracking.ledger.writer import add_tables
 
 Row = dict[str, Any]
 
@@ -40,7 +39,6 @@ class Restorer:
 
     def enter(self) -> None:
         """Raises an `InputError` if a row is faulty, or contradicts one of the ledger."""
-        add_tables(self._db)
         for table in TABLES:
             line = 1
             try:
@@ -139,6 +137,8 @@ def _checked(column: str, value: Any, declared: str, table: LedgerTable) -> Any:
         raise TypeError(f"{column} is not of the type {declared}")
     if column in ("key", "uid") and table.link is not Link.OWN and not _HASH.fullmatch(value):  # they name files
         raise ValueError(f"{column} is not a hash")
+    if column == "ending":
+        Ending(value)
     if column in table.json_columns:
         json.loads(value)
     return base64.b64decode(value, validate=True) if declared == "BLOB" else value
@@ -147,8 +147,8 @@ def _checked(column: str, value: Any, declared: str, table: LedgerTable) -> Any:
 def _check_instance(row: Row) -> None:
     """Other studies of the workspace will trust that the content is what the digest says."""
     instance = from_stored_text(_unpack(row["content"], MAX_FILE_BYTES), "instance", Path())
-    is_file = isinstance(instance, OpaqueInstance) and instance.path
-    if is_file and not (_HASH.fullmatch(instance.content) and is_plain_name(instance.file_name)):  # type: ignore[union-attr]
+    attachment = attachment_of(instance)
+    if attachment and not (_HASH.fullmatch(attachment.content) and is_plain_name(attachment.name)):
         raise ValueError("an opaque instance names a file outside the workspace")
     if row["digest"] not in (instance.edition, instance.digest):
         raise ValueError("an instance does not match its digest")

@@ -1,6 +1,5 @@
 """Which rows of the ledger belong to a study. Archives and deleting both go by this list."""
 
-import sqlite3
 from enum import Enum
 from typing import NamedTuple
 
@@ -29,6 +28,7 @@ TABLES = (
     LedgerTable("instances", Link.INSTANCE),
     LedgerTable("results", Link.KEY, ("params", "budget", "pursued", "objectives")),
     LedgerTable("details", Link.KEY, ("history", "pace")),
+    LedgerTable("endings", Link.KEY),
     LedgerTable("proofs", Link.KEY),
     LedgerTable("measurements", Link.KEY, ("numbers",)),
     LedgerTable("study_instances", Link.ID),
@@ -39,9 +39,3 @@ TABLES = (
 )
 # An archive holds no rows of these: where MLflow is stays with the sender, and a copy travels as files.
 LOCAL_TABLES = (LedgerTable("destinations", Link.ID), LedgerTable("copies", Link.NAME))
-
-
-def present(connection: sqlite3.Connection, tables: tuple[LedgerTable, ...]) -> list[LedgerTable]:
-    """Those of `tables` that this ledger has. It gets some of them only when it first needs them."""
-    names = {row[0] for row in connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'")}
-    return [table for table in tables if table.name in names]

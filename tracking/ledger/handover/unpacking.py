@@ -12,9 +12,9 @@ from typing import IO, Any
 from pydantic import ValidationError
 
 from instances.errors import InputError, quote
-from solver.custom.study_copy import StudyCopy
 from tracking.ledger.handover import archive_format as layout
 from tracking.ledger.handover.tables import TABLES
+from tracking.records.study_copy import StudyCopy
 
 _MOST_MANIFEST_BYTES = 2**25
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError, ValueError, OSError)
@@ -44,7 +44,7 @@ class Archive:
         files = {path: (self._file.read(layout.FILES + path), path in executable) for path in manifest.file_paths}
         return StudyCopy(manifest.study_file, files, {}, tuple(manifest.outside))
 
-    def open_opaque(self, content: str) -> IO[bytes]:
+    def open_attachment(self, content: str) -> IO[bytes]:
         """The file of an opaque instance, by its hash."""
         return self._file.open(layout.OPAQUE + content)
 

@@ -5,14 +5,15 @@ import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from instances.problem import Problem, stored_text
+from instances.interface import AnyInstance
+from solver.problems.registry import stored_text
 from tracking.ledger.recording.study_row import StudyRow
 
 
 class InstanceRecord(NamedTuple):
     """An instance, and what is known of it before the study runs."""
 
-    instance: Problem
+    instance: AnyInstance
     reference: float | None  # what RPD is measured against; None for the study's best run
     reference_source: str
     lower_bound: float | None

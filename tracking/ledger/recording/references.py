@@ -7,11 +7,11 @@ gets a new RPD, and has to be stamped as changed, so that the mirror sends it ag
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
 
-from solver.runs import Outcome
-from solver.schedules.objectives import Objective
-from tracking.ledger.reader import CURRENT_RESULTS, value_sql
+from solver.criterion import BestRuns, Criterion
+from solver.results import Outcome
+from tracking.ledger.expressions import cost_sql
+from tracking.ledger.reader import CURRENT_RESULTS
 from tracking.ledger.recording.run_rows import RunRow
 from tracking.ledger.recording.study_row import StudyRow
 
@@ -29,21 +29,15 @@ _STAMP_RUNS = """
 """
 
 
-class _Rank(NamedTuple):
-    """How good a run is; less is better. A run whose schedule was checked beats any that only gave a number."""
-
-    unchecked: bool
-    value: float
-
-
 class References:
-    """The references of `study`, which are values of `objective`."""
+    """The references of `study`, which are costs by `criterion`."""
 
-    def __init__(self, study: StudyRow, objective: Objective) -> None:
+    def __init__(self, study: StudyRow, criterion: Criterion) -> None:
         self._study = study
-        self._objective = objective
+        self._criterion = criterion
         self._all_checked = True
-        self._best: dict[str, _Rank | None] = {}  # of the instances whose reference is the study's best run
+        self._open: set[str] = set()  # the instances whose reference is the study's best run
+        self._best = BestRuns(criterion)
         self._unstamped: set[str] = set()  # instances whose runs have a new RPD, but are not yet stamped
         self._last_stamping = time.monotonic()
 
@@ -54,11 +48,13 @@ class References:
         if not all_checked:
             select = f"SELECT DISTINCT instance FROM {CURRENT_RESULTS} AND checked AND makespan NOT NULL"
             with_checked_run = {instance for (instance,) in self._study.query(select)}
-        self._best = {}
+        self._open = set()
+        self._best = BestRuns(self._criterion)
         select = "SELECT name, reference FROM study_instances WHERE study = ? AND reference_source = 'study'"
         for instance, reference in self._study.query(select):
-            checked = all_checked or instance in with_checked_run
-            self._best[instance] = None if reference is None else _Rank(not checked, reference)
+            self._open.add(instance)
+            if reference is not None:
+                self._best.add_cost(instance, reference, checked=all_checked or instance in with_checked_run)
 
     @contextmanager
     def following_rollback(self) -> Iterator[None]:
@@ -75,33 +71,25 @@ class References:
         """Takes the lower bounds that these runs proved, and the values of those that are the best so far."""
         study = self._study
         study.connection.executemany(_RAISE_BOUND, [(study.id, row.instance, row.key) for row, _ in runs])
-        improved = {}
+        improved = set()
         for row, outcome in runs:
-            if row.instance not in self._best:
-                continue
-            value = self._objective.of_run(outcome.makespan, outcome.objectives)
-            if value is None:
-                continue
-            rank = _Rank(not outcome.checked, value)
-            best = self._best[row.instance]
-            if best is None or rank < best:
-                self._best[row.instance] = rank
-                improved[row.instance] = value
-        for instance, value in improved.items():
+            if row.instance in self._open and self._best.add(row.instance, outcome):
+                improved.add(row.instance)
+        for instance, value in self._best.costs(improved).items():
             self._set(instance, value, "study")
 
     def recompute(self) -> None:
         """Finds the best runs anew, after some have left the study."""
-        value = value_sql(self._objective)
+        value = cost_sql(self._criterion)
         best = f"IFNULL(MIN({value}) FILTER (WHERE checked), MIN({value}))"
         select = f"SELECT {best} FROM {CURRENT_RESULTS} AND instance = ?2"
-        for instance in self._best:
+        for instance in self._open:
             [reference] = self._study.query(select, instance).fetchone()
             self._set(instance, reference, "study")
 
     def stop_improving(self, instance: str) -> None:
         """From now on no run changes the reference of `instance`."""
-        self._best.pop(instance, None)
+        self._open.discard(instance)
 
     def is_frozen_at(self, instance: str, value: float) -> bool:
         select = "SELECT reference, reference_source FROM study_instances WHERE study = ? AND name = ?"

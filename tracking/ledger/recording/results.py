@@ -4,50 +4,56 @@ import json
 import sqlite3
 from typing import Any
 
-from solver.runs import Outcome, RunRequest, RunResult
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.criterion import Criterion
+from solver.results import Ending, Outcome, Result
+from solver.runs import RunRequest
+from tracking.ledger.expressions import OUTCOME, outcome_of
+
+_COMPACT = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class ResultStore:
-    """The ledger's results, as a study of `objective` sees them."""
+    """The ledger's results, as a study with this `criterion` sees them."""
 
-    def __init__(self, connection: sqlite3.Connection, objective: Objective) -> None:
+    def __init__(self, connection: sqlite3.Connection, criterion: Criterion) -> None:
         self._db = connection
-        self._objective = objective
+        self._criterion = criterion
         self._host_ids: dict[str, int] = {}  # by the host's description
 
     def find(self, key: str) -> Outcome | None:
         """The stored outcome of the run `key`, unless the run has to be made."""
-        select = "SELECT makespan, seconds, objectives, checked FROM results WHERE key = ?"
-        found = self._db.execute(select, (key,)).fetchone()
+        found = self._db.execute(f"SELECT {OUTCOME} FROM results WHERE key = ?", (key,)).fetchone()
         if found is None:
             return None
-        outcome = Outcome(*found)
+        outcome = outcome_of(self._criterion.problem, *found)
         return outcome if self.is_answer(outcome) else None
 
     def is_answer(self, outcome: Outcome) -> bool:
-        """Whether a stored outcome saves making the run again."""
-        if outcome.makespan is None:
-            return False  # running a study again retries its failures
-        # A result of format 1 has only its makespan.
-        return bool(outcome.objectives) or self._objective == MAKESPAN or self._objective.is_opaque
+        """Whether a stored outcome saves making the run again. A result of format 1 may lack a value that is needed."""
+        if outcome.ending is Ending.OK:
+            return self._criterion.cost(outcome.values) is not None
+        return not outcome.ending.is_fault
 
-    def store(self, request: RunRequest, result: RunResult) -> Outcome:
+    def store(self, request: RunRequest, result: Result) -> Outcome:
         """Returns the outcome that stands: that of `result`, unless another study has stored an answer first."""
-        if stored := self.find(request.key):
+        key = request.key
+        if stored := self.find(key):
             return stored
         self._store_result(request, result)
-        self._store_details(request.key, result)
-        if result.lower_bound:
-            self._db.execute("INSERT OR REPLACE INTO proofs VALUES (?, ?)", (request.key, result.lower_bound))
+        self._store_details(key, result)
+        if result.ending is not Ending.OK:
+            self._db.execute("INSERT OR REPLACE INTO endings VALUES (?, ?)", (key, result.ending.value))
+        if result.lower_bound and Criterion(self._criterion.problem, request.objective).is_main_value:
+            self._db.execute("INSERT OR REPLACE INTO proofs VALUES (?, ?)", (key, result.lower_bound))
         if result.measurements:
-            self._db.execute("INSERT OR REPLACE INTO measurements VALUES (?, ?)", (request.key, result.measurements))
+            numbers = json.dumps(result.measurements)
+            self._db.execute("INSERT OR REPLACE INTO measurements VALUES (?, ?)", (key, numbers))
         return result.outcome
 
-    def _store_result(self, request: RunRequest, result: RunResult) -> None:
-        weights = None
-        if request.objective != MAKESPAN:
-            weights = json.dumps(dict(request.objective.weights))
+    def _store_result(self, request: RunRequest, result: Result) -> None:
+        others = dict(result.values)
+        main = others.pop(self._criterion.problem.value_names[0], None)
+        pursued = request.objective.as_stored()
         row = (
             request.key,
             request.instance.digest,
@@ -56,24 +62,20 @@ class ResultStore:
             json.dumps(request.params),
             json.dumps(request.budget.as_dict()),
             request.seed,
-            result.makespan,
+            main,
             result.error,
-            result.evaluations,
-            result.generations,
-            result.seconds,
-            result.busy_seconds,
-            result.cpu_seconds,
+            *result.effort,
             result.started,
             self._host_id(result.host),
-            weights,
-            result.objectives,
+            json.dumps(pursued) if pursued else None,
+            _COMPACT(others) if others else None,
             result.checked,
         )
         self._db.execute(f"INSERT OR REPLACE INTO results VALUES ({', '.join('?' * len(row))})", row)
 
-    def _store_details(self, key: str, result: RunResult) -> None:
+    def _store_details(self, key: str, result: Result) -> None:
         history = [(evaluations, round(seconds, 6), value) for evaluations, seconds, value in result.history]
-        row = (key, json.dumps(history), json.dumps(result.pace), result.schedule)
+        row = (key, json.dumps(history), json.dumps(result.pace), result.solution)
         self._db.execute("INSERT OR REPLACE INTO details VALUES (?, ?, ?, ?)", row)
 
     def _host_id(self, host: dict[str, Any]) -> int:

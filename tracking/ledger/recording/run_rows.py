@@ -8,13 +8,14 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solver.runs import Outcome
+from solver.problems.problem import Problem
+from solver.results import Outcome
+from tracking.ledger.expressions import OUTCOME, outcome_of
 from tracking.ledger.reader import CURRENT_RUNS, FAILED
 from tracking.ledger.recording.study_row import StudyRow
 
-_LOOK_UP = """
-    SELECT makespan, seconds, objectives, checked,
-    (SELECT id FROM runs WHERE study = ?1 AND uid = ?2 AND standing = 'current')
+_LOOK_UP = f"""
+    SELECT {OUTCOME}, (SELECT id FROM runs WHERE study = ?1 AND uid = ?2 AND standing = 'current')
     FROM results WHERE key = ?3
 """
 _ENTER = """
@@ -37,10 +38,11 @@ class RunRow(NamedTuple):
 
 
 class RunRows:
-    """The rows of `study`, and which of them it has claimed."""
+    """The rows of `study`, and which of them it has claimed. Their values are of `problem`."""
 
-    def __init__(self, study: StudyRow) -> None:
+    def __init__(self, study: StudyRow, problem: Problem) -> None:
         self._study = study
+        self._problem = problem
         # By row id: 1 for a current row that is yet to be claimed. A set of a million ids would take 60 MB.
         self._unclaimed = bytearray()
 
@@ -60,7 +62,7 @@ class RunRows:
         is_entered = row_id is not None
         if is_entered and row_id < len(self._unclaimed):
             self._unclaimed[row_id] = 0
-        return Outcome(*found[:-1]), is_entered
+        return outcome_of(self._problem, *found[:-1]), is_entered
 
     def claim_all(self) -> None:
         self._unclaimed = bytearray()

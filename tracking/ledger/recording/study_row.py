@@ -1,9 +1,10 @@
 """The study's own row in the ledger, on which all its other records hang."""
 
+import json
 import sqlite3
 import time
 import uuid
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class StudyRow:
@@ -40,3 +41,22 @@ class StudyRow:
     def query(self, statement: str, *values: Any) -> sqlite3.Cursor:
         """Runs a statement whose first parameter is this study, and whose others are `values`."""
         return self.connection.execute(statement, (self.id, *values))
+
+
+class ClockRecord(NamedTuple):
+    search: str  # tells it from the study's other searches
+    clock: dict[str, Any]  # stored as JSON
+    planned: int  # the runs that the study now expects to make
+
+
+def read_clock(study: StudyRow, search: str) -> dict[str, Any] | None:
+    """None if `search` has not run. The row of `study` need not be open."""
+    select = "SELECT clock FROM clocks WHERE study = ? AND search = ?"
+    found = study.connection.execute(select, (study.name, search)).fetchone()
+    return json.loads(found["clock"]) if found else None
+
+
+def write_clock(study: StudyRow, record: ClockRecord) -> None:
+    row = (study.name, record.search, json.dumps(record.clock))
+    study.connection.execute("INSERT OR REPLACE INTO clocks VALUES (?, ?, ?)", row)
+    study.update(planned=record.planned)

@@ -5,8 +5,8 @@ import sqlite3
 import time
 from typing import NamedTuple
 
+from solver.keys import stable_hash
 from solver.parameters.ranges import Params
-from solver.runs import stable_hash
 from tracking.ledger.recording.study_row import StudyRow
 
 _LOOK_UP = "SELECT state, mean_rpd, runs, standing, started FROM trials WHERE study = ? AND uid = ?"

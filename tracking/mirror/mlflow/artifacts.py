@@ -48,7 +48,7 @@ def attach(
     digest = hashlib.sha256(location.encode() + content).hexdigest()[:16]
     if uploader is None or run.data.tags.get(_FILES) == digest:
         return
-    uploader.log_text(run_id, records.header()["text"], "study.toml")
+    uploader.log_text(run_id, records.study().text, "study.toml")
     for path in files:
         inside = path.parent.relative_to(folder)
         uploader.log_artifact(run_id, str(path), inside.as_posix() if inside.parts else None)

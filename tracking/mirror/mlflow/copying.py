@@ -4,27 +4,25 @@ The study's own run remembers up to which change of the ledger MLflow is complet
 so the mirror can be killed anywhere, and a later one goes on from there. After an error a `Mirror` is thrown away.
 """
 
-import json
 import sqlite3
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Experiment, RunTag
 
 from instances.errors import notice
 from tracking.ledger.changes import Changes
-from tracking.ledger.definition import DefinitionView
-from tracking.ledger.measurements import read_measurements
+from tracking.ledger.columns import read_measurements
 from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.reader import StoredTrial, StudyRecords
 from tracking.mirror.mlflow.description import adopt_description, describe
 from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
 from tracking.mirror.mlflow.summaries import Summaries
 from tracking.mirror.mlflow.summary_entries import leading_mean_rpd
 from tracking.mirror.mlflow.writers.writing import RunWriter, storable_text
+from tracking.records.definition import StoredStudy
 
 # Tags of the study's own run.
 _CURSOR = "shoptune.mirrored"  # the write of the ledger up to which MLflow is complete
@@ -51,7 +49,7 @@ class Mirror:
         # In an experiment of another name, the runs of several studies may lie side by side.
         self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
         self._summaries = Summaries(client, experiment.experiment_id, records, self._shared_tags, tell_user)
-        header = records.header()
+        study = records.study()
         stored = writer.study_run()
         tags = {}
         if stored and stored.active:
@@ -63,14 +61,14 @@ class Mirror:
         if thorough or tags.get(_CHECKED, str(experiment.creation_time)) != updated:
             tags = {}
         self.complete_up_to = int(tags.get(_CURSOR, 0))
-        if self.complete_up_to > header["change"]:
+        if self.complete_up_to > study.change:
             self.complete_up_to = 0  # the ledger was restored from an older copy
         session = uuid.uuid4().hex
         writer.resume(tags.get(_SESSION), session)
         if stored and self.complete_up_to:
             self._study_run = stored.run_id
         else:
-            self._study_run = self._send_study(header | {"state": "running"})
+            self._study_run = self._send_study(replace(study, state="running"))
         notes = {_CURSOR: str(self.complete_up_to), _CHECKED: updated, _SESSION: session}
         client.log_batch(self._study_run, tags=[RunTag(*note) for note in notes.items()], synchronous=True)
         self._runs = Changes(records, "runs", self.complete_up_to)
@@ -78,47 +76,44 @@ class Mirror:
 
     def step(self) -> bool:
         """Sends one page of changes. Returns whether the ledger had more."""
-        header = self._records.header()
-        self._summaries.refresh(header)  # first, so that they never wait for a backlog of single runs
-        if header["change"] == self.complete_up_to:
+        study = self._records.study()
+        self._summaries.refresh(study)  # first, so that they never wait for a backlog of single runs
+        if study.change == self.complete_up_to:
             return False
-        definition = DefinitionView.of(header["definition"])
-        running = header["state"] == "running"
+        definition = study.definition
+        running = study.is_running
         if running:
-            self._send_study(header)
-        runs = self._runs.take(self._writer.page, header["change"])
-        trials = self._trials.take(self._writer.page, header["change"])
+            self._send_study(study)
+        runs = self._runs.take(self._writer.page, study.change)
+        trials = [StoredTrial.read(row) for row in self._trials.take(self._writer.page, study.change)]
         parents = {STUDY_ID: self._study_run}
-        parents |= self._send([trial_entry(row, running) for row in self._with_parents(trials, runs)], parents)
+        parents |= self._send([trial_entry(trial, running) for trial in self._with_parents(trials, runs)], parents)
         measured = read_measurements(self._records.connection, (row["key"] for row in runs))
-        entries = [
-            run_entry(row, definition.has_trials, definition.objective, measured.get(row["key"])) for row in runs
-        ]
+        entries = [run_entry(row, definition, measured.get(row["key"])) for row in runs]
         self._send(entries, parents)
         complete = min(self._runs.complete_up_to, self._trials.complete_up_to)
-        if complete == header["change"] and not running:
-            self._send_study(header)
+        if complete == study.change and not running:
+            self._send_study(study)
         self._client.set_tag(self._study_run, _CURSOR, complete, synchronous=True)
         self.complete_up_to = complete
-        return complete < header["change"]
+        return complete < study.change
 
     def abandon(self) -> None:
         """Leaves the unsent for later, but nothing marked as running."""
         self._send([replace(entry, status="KILLED") for entry in self._running.values()], {STUDY_ID: self._study_run})
-        header = self._records.header()
-        if header["state"] == "running":
-            header["state"] = "interrupted"
-        self._summaries.refresh(header)
+        study = self._records.study()
+        if study.is_running:
+            study = replace(study, state="interrupted")
+        self._summaries.refresh(study)
 
-    def _with_parents(self, trials: list[sqlite3.Row], runs: list[sqlite3.Row]) -> list[sqlite3.Row]:
+    def _with_parents(self, trials: list[StoredTrial], runs: list[sqlite3.Row]) -> list[StoredTrial]:
         """A trial's last change may come long after its runs, which cannot be nested until it is there."""
-        missing = {row["trial_uid"] for row in runs} - {None, *(row["uid"] for row in trials)}
-        select = "SELECT * FROM trials WHERE study = ? AND uid IN (SELECT value FROM json_each(?))"
-        return trials + self._records.query(select, json.dumps(list(missing))).fetchall()
+        missing = {row["trial_uid"] for row in runs} - {None, *(trial.uid for trial in trials)}
+        return trials + self._records.trials_with(missing)
 
-    def _send_study(self, header: dict[str, Any]) -> str:
-        totals = {} if header["state"] == "running" else self._totals()
-        entry = study_entry(header, totals)
+    def _send_study(self, study: StoredStudy) -> str:
+        totals = {} if study.is_running else self._totals()
+        entry = study_entry(study, totals)
         run_id = self._send([entry], {})[STUDY_ID]
         if VERDICT in entry.tags:
             describe(self._client, run_id, storable_text(entry.tags[VERDICT]))

@@ -3,7 +3,7 @@
 from mlflow import MlflowClient
 from mlflow.entities import Run, RunTag
 
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.mirror.mlflow.entries import SIGNATURE
 
 _DESCRIPTION = "mlflow.note.content"

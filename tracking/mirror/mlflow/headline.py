@@ -8,7 +8,7 @@ import re
 
 from mlflow import MlflowClient
 
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.mirror.mlflow.links import runs_fragment, summary_fragment
 
 _DESCRIPTION = "mlflow.note.content"

@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote, urlparse
 
 from instances.files.cache import writable_cache
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.mirror.target import RefusedError
 from tracking.workspace import ARTIFACTS, Workspace
 

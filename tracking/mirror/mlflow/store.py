@@ -12,8 +12,7 @@ from mlflow.exceptions import MlflowException
 from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
-from solver.runs import stable_hash
-from solver.schedules.objectives import MAKESPAN, Objective
+from solver.keys import stable_hash
 from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
 from tracking.mirror.mlflow.sql_store import engine_for, move_experiment_artifacts
 from tracking.mirror.mlflow.views import KIND_TAGS, tags_to_set
@@ -28,9 +27,9 @@ _REQUESTS = 8  # at once; MLflow keeps ten connections to a server
 
 
 def open_experiment(
-    client: MlflowClient, workspace: Workspace, target: Target, name: str, objective: Objective = MAKESPAN
+    client: MlflowClient, workspace: Workspace, target: Target, name: str, value_name: str = "makespan"
 ) -> Experiment:
-    """The experiment `name` in `target`, created or restored if need be, and fit to take runs of this `objective`."""
+    """The experiment `name` in `target`, created or restored if need be. Its runs have a main value so named."""
     if target.uri.startswith("databricks") and not name.startswith("/"):
         raise RefusedError(
             f"Databricks names an experiment by an absolute path; give one with --experiment, or with the study's key "
@@ -49,7 +48,7 @@ def open_experiment(
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
         experiment = client.get_experiment(experiment.experiment_id)
-    for tag, value in tags_to_set(experiment.tags, objective.is_opaque).items():
+    for tag, value in tags_to_set(experiment.tags, value_name).items():
         client.set_experiment_tag(experiment.experiment_id, tag, value)
     uri = target.address(workspace)
     if not target.is_server and _is_misplaced(experiment, uri):

@@ -11,19 +11,20 @@ whatever writes the single runs.
 import json
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mlflow import MlflowClient
 from mlflow.entities import Run
 
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow.entries import ID, STUDY_STATUS, Entry
 from tracking.mirror.mlflow.headline import describe_experiment
-from tracking.mirror.mlflow.summary_entries import SERIES, Summary, headline_of, is_own_tag, summaries_of
+from tracking.mirror.mlflow.summary_entries import RANK, SERIES, Summary, headline_of, is_own_tag, summaries_of
 from tracking.mirror.mlflow.writers.client_requests import ClientRequests, stored_run
 from tracking.mirror.mlflow.writers.writing import LONGEST_NAME, StoredRun, milliseconds
+from tracking.records.definition import StoredStudy
 
 _KIND = "summary"
 _SUBJECT = "shoptune.subject"  # a tag that a summary shares with the one that replaces it
@@ -70,7 +71,7 @@ class Summaries:
         shared_tags: Mapping[str, str],
         tell_user: Callable[[str], None],
     ) -> None:
-        self._requests = ClientRequests(client, experiment, records.header()["uid"])
+        self._requests = ClientRequests(client, experiment, records.study().uid)
         self._client = client
         self._experiment = experiment
         self._records = records
@@ -81,14 +82,14 @@ class Summaries:
         self._headline: str | None = None
         self._due = 0.0
 
-    def refresh(self, header: dict[str, Any]) -> None:
+    def refresh(self, study: StoredStudy) -> None:
         """Does nothing if the study runs, and the last time was a moment ago."""
-        is_running = header["state"] == "running"
+        is_running = study.is_running
         began = time.monotonic()
         if is_running and began < self._due:
             return
         stored = read_overview(self._records)
-        if stored is None or (stored.change, header["state"]) == self._shown:
+        if stored is None or (stored.change, study.state) == self._shown:
             return
         summaries = summaries_of(stored.overview)
         headline = headline_of(stored.overview)
@@ -101,10 +102,10 @@ class Summaries:
             for summary in summaries:
                 self._growing[summary.subject] = self._extend(self._growing[summary.subject], summary, "RUNNING")
         else:
-            self._reconcile(summaries, STUDY_STATUS[header["state"]])
+            self._reconcile(summaries, STUDY_STATUS[study.state])
         pause = (time.monotonic() - began) / _SHARE
         self._due = began + min(max(pause, _SHORTEST_PAUSE), _LONGEST_PAUSE)
-        self._shown = (stored.change, header["state"])
+        self._shown = (stored.change, study.state)
 
     def _all_go_on(self, summaries: list[Summary]) -> bool:
         if self._shown is None or self._growing.keys() != {summary.subject for summary in summaries}:
@@ -159,7 +160,9 @@ class Summaries:
         tags = {**summary.tags, **self._shared_tags}
         tags |= {ID: uid, _NAME: summary.name[:LONGEST_NAME]}
         tags |= {_SUBJECT: stable_hash(summary.subject), _ENDS: json.dumps(_ends(summary))}
-        return Entry(uid, _KIND, summary.name, status, now, None, tags=tags, series=series)
+        return Entry(
+            uid, _KIND, summary.name, status, now, None, metrics={RANK: summary.rank}, tags=tags, series=series
+        )
 
     def _remove(self, outdated: list[Run]) -> None:
         stuck_on_top = 0

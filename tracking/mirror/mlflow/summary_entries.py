@@ -2,11 +2,13 @@
 
 from typing import NamedTuple
 
-from solver.overview import Incumbent, Overview, Standing
+from solver.criterion import rpd_text
 from solver.parameters.ranges import as_text
+from tracking.records.overview import Incumbent, Overview, Standing
 
 # MLflow puts the chart of a name with a slash into a section of its own, above those of the single runs.
 SERIES = "summary/mean_rpd"
+RANK = "summary/rank"
 
 _TAGS = ("solver", "budget", "basis", "failed_runs", "trial", "setting", "importances", "study")
 _PREFIXES = ("shoptune.", "best.", "mlflow.runName", "mlflow.user")
@@ -17,6 +19,7 @@ class Summary(NamedTuple):
     name: str  # with the figure in it, since MLflow's own first table shows no metric
     points: list[tuple[int, float]]  # the mean RPD after so many runs
     tags: dict[str, str]
+    rank: int = 1
 
 
 def summaries_of(overview: Overview) -> list[Summary]:
@@ -30,17 +33,19 @@ def headline_of(overview: Overview) -> str:
     """Who leads, in a sentence; empty while nobody does."""
     if overview.incumbents:
         best = overview.incumbents[-1]
-        return f"Best after {overview.runs:,} runs, with a mean RPD of {best.mean_rpd:.2f}%: {_setting(best)}"
+        mean = "a training RPD" if overview.standings else "an estimated RPD"
+        return f"Best after {overview.runs:,} runs, with {mean} of {rpd_text(best.mean_rpd)}: {_setting(best)}"
     if names := [summary.name for summary in summaries_of(overview)]:
         return f"Mean RPD after {overview.runs:,} runs, best first: {'; '.join(names)}"
     return ""
 
 
 def leading_mean_rpd(overview: Overview) -> float | None:
-    """The incumbent's, or the lowest of any solver under any budget."""
+    """The incumbent's, or the leading solver's; with several budgets, the lowest of the leaders'."""
     if overview.incumbents:
         return overview.incumbents[-1].mean_rpd
-    return min((row.mean_rpd for row in overview.standings if row.mean_rpd is not None), default=None)
+    means = [row.mean_rpd for row in overview.standings if row.rank <= 1 and row.mean_rpd is not None]
+    return min(means, default=None)
 
 
 def is_own_tag(name: str) -> bool:
@@ -53,14 +58,14 @@ def _of_solver(row: Standing, overview: Overview) -> Summary:
     name = f"{row.solver}: all runs failed"
     points = []
     if row.mean_rpd is not None:
-        name = f"{row.solver}: {row.mean_rpd:.2f}%"
+        name = f"{row.solver}: {rpd_text(row.mean_rpd)}"
         points = next((course.points for course in overview.courses if (course.stage, course.solver) == subject), [])
         if row.failed:
             name += f", {row.failed:,} failed"
     if any(other.stage != row.stage for other in overview.standings):
         name += f" ({row.stage})"
     tags = {"solver": row.solver, "budget": row.stage, "basis": overview.basis, "failed_runs": str(row.failed)}
-    return Summary(subject, name, points, tags)
+    return Summary(subject, name, points, tags, row.rank)
 
 
 def _of_incumbent(overview: Overview) -> Summary:
@@ -73,7 +78,7 @@ def _of_incumbent(overview: Overview) -> Summary:
         "importances": ", ".join(f"{name} {share:.2f}" for name, share in shares),
     }
     points = [(incumbent.runs, incumbent.mean_rpd) for incumbent in overview.incumbents]
-    return Summary((), f"best: {best.mean_rpd:.2f}%, trial {best.trial}", points, tags)
+    return Summary((), f"best: {rpd_text(best.mean_rpd)}, trial {best.trial}", points, tags)
 
 
 def _setting(incumbent: Incumbent) -> str:

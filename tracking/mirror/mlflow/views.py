@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from tracking.mirror.mlflow.entries import KIND
 from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW
-from tracking.mirror.mlflow.summary_entries import SERIES
+from tracking.mirror.mlflow.summary_entries import RANK, SERIES
 
 # With this the UI offers a table of runs, not its pages for language models.
 KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
@@ -28,15 +28,15 @@ _TABLE_OF_RUNS = {
 }
 # A filter also keeps runs from being folded away under their trials.
 _SINGLE_RUNS = _TABLE_OF_RUNS | {"searchFilter": f"tags.`{KIND}` = 'run'"}
-_OPAQUE_RUNS = _SINGLE_RUNS | {"selectedColumns": _run_columns("value")}
 _CARD = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, "runsCountToCompare": 100}
 _SUMMARIES = {
     "searchFilter": f"tags.`{KIND}` LIKE 's%'",  # "summary" or "study"; a filter has no OR
-    "orderByKey": f"metrics.`{SERIES}`",
+    "orderByKey": f"metrics.`{RANK}`",
     "orderByAsc": True,
     "selectedColumns": [
+        f"metrics.`{RANK}`",
         f"metrics.`{SERIES}`",
-        *(f"tags.`{name}`" for name in ("solver", "budget", "setting", "basis")),
+        *(f"tags.`{name}`" for name in ("solver", "budget", "failed_runs", "setting", "basis")),
     ],
     "runsHiddenMode": "SHOW_ALL",
     "isAccordionReordered": True,
@@ -68,12 +68,14 @@ _SUMMARIES = {
 }
 
 
-def tags_to_set(tags: Mapping[str, str], is_opaque: bool = False) -> dict[str, str]:
-    """What an experiment that has `tags` lacks. The runs of an opaque problem have a value in place of a makespan."""
+def tags_to_set(tags: Mapping[str, str], value_name: str = "makespan") -> dict[str, str]:
+    """What an experiment that has `tags` lacks. `value_name` is that of the main value of its runs."""
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
         summary_view: _saved_view("Summaries", _SUMMARIES),
-        _SAVED_VIEW + RUNS_VIEW: _saved_view("Single runs", _OPAQUE_RUNS if is_opaque else _SINGLE_RUNS),
+        _SAVED_VIEW + RUNS_VIEW: _saved_view(
+            "Single runs", _SINGLE_RUNS | {"selectedColumns": _run_columns(value_name)}
+        ),
     }
     kept = set(tags)
     if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):

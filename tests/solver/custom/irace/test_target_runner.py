@@ -2,6 +2,7 @@
 
 import pytest
 from scenarios import irace_folder, run_r
+from support import main_value
 from target_runners import X, runner_study
 
 from instances.errors import InputError
@@ -34,7 +35,9 @@ fixed "--fixed " c ("0.50")
 
 def run(study, **params):
     contender = study.contenders[0].variant(params)
-    return perform(RunRequest(study.instances[0], contender.solver, contender.params, NO_BUDGET, 77, study.objective))
+    return perform(
+        RunRequest(study.instances[0], contender.solver, contender.params, NO_BUDGET, 77, study.criterion.objective)
+    )
 
 
 def calls(folder):
@@ -93,7 +96,7 @@ def test_irace_passes_the_same_arguments(tmp_path, monkeypatch):
 )
 def test_it_prints_cost_and_time(tmp_path, script, cost, seconds):
     result = run(runner_study(tmp_path, script))
-    assert (result.makespan, result.seconds) == (cost, seconds)
+    assert (main_value(result), result.effort.seconds) == (cost, seconds)
 
 
 @pytest.mark.parametrize(
@@ -114,14 +117,14 @@ def test_a_run_fails_with_the_runners_last_words(tmp_path, script, calling, erro
 
 def test_inf_rejects_and_keeps_its_time(tmp_path):
     result = run(runner_study(tmp_path, "echo Inf 4"))
-    assert (result.error, result.seconds) == ("rejected: the target runner printed Inf", 4)
+    assert (result.error, result.effort.seconds) == ("rejected: the target runner printed Inf", 4)
 
 
 def test_launcher_cmdline_retries_and_penalty(tmp_path):
     script = 'echo "$@" >> calls; [ "$(wc -l < calls)" -eq 3 ] && echo 5'
     cmdline = "-i {instance} --seed={seed} {targetRunnerArgs} {bound}"
     study = runner_study(tmp_path, script, launcher="sh", cmdline=cmdline, retries=2, bound=5, bound_penalty=10)
-    assert run(study, x=4).makespan == 50
+    assert main_value(run(study, x=4)) == 50
     assert (tmp_path / "calls").read_text() == "-i i0 --seed=77 --x 4 5\n" * 3
 
 

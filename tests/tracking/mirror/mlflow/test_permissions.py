@@ -10,9 +10,9 @@ from processes import Driver
 from support import assert_mirrored, mlflow_client, mlflow_runs, shoptune, wait_for, write_study
 
 import harness
-from solver.overview import Course, Overview, Standing
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.ledger.reader import StudyRecords
+from tracking.records.overview import Course, Overview, Standing
 
 PASSWORD = "long-enough-password"
 SETTINGS = """[mlflow]
@@ -99,11 +99,11 @@ def test_every_run_of_an_editor_arrives_through_a_kill_and_edits_and_no_date_is_
 
 def test_an_editor_mends_what_release_0_2_left_and_what_the_owner_deleted(team, tmp_path):
     experiment = team.add_experiment("old")
-    overview = Overview(standings=[Standing("a", 1.0, 1, 0, "1 s")], courses=[Course("a", "1 s", [(4, 1.0)])])
+    overview = Overview(standings=[Standing("a", 1.0, 1, 0, "1 s", rank=1)], courses=[Course("a", "1 s", [(4, 1.0)])])
     with closing(Scribe(tmp_path, "old")) as scribe:
         scribe.solve(range(4))
         scribe.recorder.end("finished", {}, lambda: overview)
-        study = StudyRecords(scribe.ledger, "old").header()["uid"]
+        study = StudyRecords(scribe.ledger, "old").study().uid
     tags = {"shoptune.id": "live", "shoptune.study": study, "shoptune.kind": "summary"}
     tags["shoptune.subject"] = stable_hash(("1 s", "a"))
     client = mlflow_client(team.admin)

@@ -7,19 +7,22 @@ import pytest
 from ledgers import Scribe, mirror
 from support import mlflow_client, mlflow_runs
 
-from solver.overview import Course, Incumbent, Overview, Standing
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.mlflow import summaries
 from tracking.mirror.mlflow.copying import Mirror
 from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter
 from tracking.mirror.mlflow.writers.client_requests import ClientRequests
+from tracking.records.overview import Course, Incumbent, Overview, Standing
 
 NOTE = "mlflow.note.content"
 VIEW = "mlflow.sharedViewState.shoptune"
 
 
 def standings(**courses):
-    rows = [Standing(solver, points[-1][1], 1, 0, "1 s") for solver, points in courses.items()]
+    rows = [
+        Standing(solver, points[-1][1], 1, 0, "1 s", rank=rank)
+        for rank, (solver, points) in enumerate(courses.items(), 1)
+    ]
     return Overview(standings=rows, courses=[Course(solver, "1 s", points) for solver, points in courses.items()])
 
 
@@ -51,7 +54,7 @@ def test_an_edit_leaves_the_ledgers_series_and_the_users_notes(tmp_path, by_clie
     assert series(tmp_path) == {"a: 1.00%": [(2, 3.0), (4, 1.0)], "b: 2.50%": [(2, 2.0), (4, 2.5)]}
     first, second, *others = mlflow_runs(tmp_path, "study", summaries=True)
     assert [first.data.tags["solver"], second.data.tags["solver"]] == ["a", "b"]
-    assert (first.data.metrics, first.data.params) == ({"summary/mean_rpd": 1.0}, {})
+    assert (first.data.metrics, first.data.params) == ({"summary/mean_rpd": 1.0, "summary/rank": 1}, {})
     [study] = [run for run in others if run.data.tags["shoptune.kind"] == "study"]
     assert study.data.metrics["mean_rpd"] == 1.0
     assert study.data.metrics["pooled_mean_rpd"] == pytest.approx(1.5)

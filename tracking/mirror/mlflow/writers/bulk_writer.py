@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from mlflow.entities import Experiment
 from mlflow.utils.uri import append_to_uri_path
 
-from solver.runs import stable_hash
+from solver.keys import stable_hash
 from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 

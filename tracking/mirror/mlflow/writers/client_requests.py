@@ -5,11 +5,11 @@ should go is then withdrawn: its kind says so, which takes it out of our views a
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from mlflow.exceptions import MlflowException
-from mlflow.store.entities import PagedList
 
 from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
@@ -123,7 +123,7 @@ class ClientRequests:
         self._client.set_tag(stored.run_id, KIND, kind, synchronous=True)
         return True
 
-    def _search(self, condition: str, token: str | None = None) -> PagedList[Run]:
+    def _search(self, condition: str, token: str | None = None) -> Any:
         query = f"tags.`{STUDY}` = '{self._study}'{condition}"
         return self._client.search_runs([self._experiment], query, ViewType.ALL, _RUNS_A_SEARCH, page_token=token)
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from solver.parameters.ranges import as_text
-from solver.runs import thin
-from solver.schedules.schedule import Point
+from solver.results import Ending, thin
+from solver.schedules.rows import Point
 from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
 
 _CURVE_POINTS = 16
@@ -75,7 +75,7 @@ def batch(entry: Entry, stored: StoredRun) -> Batch:
         params = {name: storable_text(as_text(value)) for name, value in entry.params.items() if value is not None}
         metrics += _curve(entry)
     if stored.status == "FAILED" and entry.kind == "run":
-        tags.setdefault("error", "")
+        tags = {"error": "", "ending": Ending.OK.value} | tags
     return Batch(metrics, params, tags)
 
 
@@ -89,25 +89,20 @@ def milliseconds(seconds: float) -> int:
 
 def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
     """The best so far of what the solver pursued, with evaluations as steps, or else milliseconds."""
-    if entry.history is None or not entry.metrics:
+    curve = entry.curve
+    if curve is None or not curve.values:
         return []
-    points = json.loads(entry.history)
+    points = json.loads(curve.history)
     if len(points) > _CURVE_POINTS:
         points = [*thin([Point(*point) for point in points], _CURVE_POINTS)]
-    last = None
-    if entry.objective.is_opaque:
-        points = [[step, at, entry.objective.sign * value + 0.0] for step, at, value in points]
-        last = entry.metrics["value"]
-    elif entry.curve == "best_makespan":
-        last = entry.metrics["makespan"]
-    elif points:
-        _, _, last = points[-1]
-    if last is not None:  # the curve goes on to the end of the run
-        points.append([entry.metrics["evaluations"] or 0, entry.metrics["seconds"] or 0, last])
-    if entry.objective.is_opaque and not any(step for step, _, _ in points[:-1] or points):
-        points = [[milliseconds(at), at, value] for _, at, value in points]
-    by_step = {int(step): (float(value), milliseconds(entry.started + at)) for step, at, value in points}
-    return [(entry.curve, value, at, step) for step, (value, at) in sorted(by_step.items())]
+    evaluations = entry.metrics["evaluations"] or 0
+    is_counted = any(step for step, _, _ in points) if points else evaluations
+    points.append([evaluations, entry.metrics["seconds"] or 0, curve.pursued.value(curve.values)])  # to the run's end
+    if not is_counted:
+        points = [[milliseconds(at), at, cost] for _, at, cost in points]
+    sign = curve.pursued.sign
+    by_step = {int(step): (sign * cost + 0.0, milliseconds(entry.started + at)) for step, at, cost in points}
+    return [(curve.metric, value, at, step) for step, (value, at) in sorted(by_step.items())]
 
 
 def storable_text(value: str) -> str:

@@ -1,0 +1,205 @@
+"""The launcher of a solver that is a program: an argument list with placeholders, never given to a shell."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import IO, Any, NamedTuple, Protocol
+
+from instances.errors import InputError, ShoptuneError
+from solver.budget import UNITS, Budget, time_limit
+from solver.custom.answers import check_pattern, last_words, misses_a_file, printed_measurements
+from solver.custom.command_line import CommandLine, find_command
+from solver.custom.declaring import check_declared
+from solver.custom.process import Exit, Stop, run_process
+from solver.interface import Solver, Task
+from solver.parameters.ranges import Parameter
+from solver.results import Ending, RunError
+from solver.schedules.measurements import check_measurement_names
+
+_DEFAULT_AMOUNTS = {"generations": 100, "evaluations": 10_000, "seconds": 10}
+_PLAIN_TERMINAL = {"TERM": "dumb", "NO_COLOR": "1"}
+_UNBUFFERED = {"PYTHONUNBUFFERED": "1"}
+
+
+@dataclass(frozen=True)
+class Command:
+    """A solver's command line, and the keys of its table that say how to run it."""
+
+    line: CommandLine
+    timeout: float | None = None
+    result: str | None = None  # the pattern of its value in its output
+    success_codes: tuple[int, ...] = (0,)
+    until_stopped: bool = False  # it gets SIGTERM at its budget
+    measurements: Mapping[str, str] = field(default_factory=dict)  # patterns, by name
+
+    def __post_init__(self) -> None:
+        if self.result is not None:
+            check_pattern(self.result)
+        check_measurement_names(self.measurements)
+        for measured, pattern in self.measurements.items():
+            check_pattern(pattern, f"measurements.{measured}")
+
+
+class Scratch(NamedTuple):
+    """One run's `folder`, and the files that take its output and its error output."""
+
+    folder: Path
+    out: IO[bytes]
+    log: IO[bytes]
+
+    @property
+    def work(self) -> Path:
+        """The working directory, which holds the command's files."""
+        return self.folder / "work"
+
+    @property
+    def out_path(self) -> Path:
+        return Path(self.out.name)
+
+
+class Exchange(NamedTuple):
+    """The problem's part in one run of a command."""
+
+    values: Mapping[str, Any]  # of its own placeholders
+    read: Callable[[Exit], Any]  # the answer, after a good ending
+    watch: Callable[[], None] = lambda: None  # see `Stop`
+    listen: Callable[[bytes, float], None] | None = None  # see `run_process`
+
+
+class CommandDialect(Protocol):
+    """What this launcher and that of target runners ask of a problem. `solver.problems.dialect` explains each part."""
+
+    @property
+    def problem(self) -> str: ...
+    @property
+    def placeholders(self) -> tuple[str, ...]: ...
+    def adapted(self, solver: Solver, command: Command) -> Solver: ...
+    def warm_up(self, is_command: bool) -> None: ...
+    def version_parts(self, command: Command) -> list[Any]: ...
+    def instance_words(self, task: Task[Any], in_place: bool = False) -> AbstractContextManager[list[str]]: ...
+    def exchange(self, command: Command, task: Task[Any], scratch: Scratch) -> Exchange: ...
+    def judged(self, task: Task[Any], answer: Any) -> Any: ...
+
+
+def command_solver(
+    name: str,
+    arguments: Sequence[str],
+    parameters: Mapping[str, Parameter],
+    folder: Path,
+    extra: Sequence[Path],
+    dialect: CommandDialect,
+    **keys: Any,
+) -> Solver:
+    """Arguments that name files in `folder` travel with the solver, as does `extra`. `keys` are as in `Command`."""
+    check_declared(parameters)
+    known = ("instance", *dialect.placeholders, "seed", "python", *UNITS)
+    command = Command(find_command(arguments, parameters, folder, extra, known), **keys)
+    line = command.line
+    units = tuple(unit for unit in UNITS if line.uses(unit))
+    if command.until_stopped and set(units) - {"seconds"}:
+        raise InputError(f"with until_stopped the budget is in seconds, so the command cannot use {{{units[0]}}}")
+    codes = set(command.success_codes)
+    details = {
+        "success_codes": codes != {0} and sorted(codes),
+        "until_stopped": command.until_stopped,
+        "measurements": command.measurements,
+    }
+    unit = units[0] if units else "seconds"
+    solver = Solver(
+        name,
+        line.version(dialect.version_parts(command), details),
+        "A command",
+        line.parameters,
+        solve=partial(_solve, command, dialect),
+        prepare=partial(dialect.warm_up, is_command=True),
+        default_budget=Budget(**{unit: _DEFAULT_AMOUNTS[unit]}),
+        problem=dialect.problem,
+        built_in=False,
+        has_kernels=False,
+        needs=units,
+        until_stopped=command.until_stopped,
+        uncovered=line.uncovered,
+        files=line.bundle.files,
+        outside=line.outside,
+    )
+    return dialect.adapted(solver, command)
+
+
+@contextmanager
+def fresh_scratch(line: CommandLine) -> Iterator[Scratch]:
+    """A folder that is removed afterwards, with a working directory that holds the files of `line`."""
+    with TemporaryDirectory(prefix="shoptune-run-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        with (folder / "log").open("w+b") as log, (folder / "out").open("w+b") as out:
+            scratch = Scratch(folder, out, log)
+            scratch.work.mkdir()
+            line.bundle.write(scratch.work)
+            yield scratch
+
+
+class _ExitError(RunError):
+    """A bad exit, with a `hint` on the key that would make it a good one."""
+
+    def __init__(self, cause: str, hint: str, ending: Ending = Ending.ERROR) -> None:
+        super().__init__(cause, ending)
+        self.hint = hint
+
+
+@contextmanager
+def explained(scratch: Scratch) -> Iterator[None]:
+    """An error inside gets the command's last words, and a hint if there is one."""
+    try:
+        yield
+    except ShoptuneError as error:
+        hint = error.hint if isinstance(error, _ExitError) else ""
+        if not hint and misses_a_file(scratch.log):
+            hint = "a run has only the files that its arguments name; list others in `files`"
+        line, newline, rest = f"{error}{last_words(scratch.out, scratch.log)}".partition("\n")
+        raise RunError.reworded(error, line + (hint and f" ({hint})") + newline + rest) from None
+
+
+def _solve(command: Command, dialect: CommandDialect, task: Task[Any]) -> Any:
+    with fresh_scratch(command.line) as scratch:
+        exchange = dialect.exchange(command, task, scratch)
+        with dialect.instance_words(task) as (instance, *further), explained(scratch):
+            values = {
+                "instance": instance,
+                "seed": task.seed,
+                **exchange.values,
+                **task.budget.as_dict(),
+                **task.params,
+            }
+            answer = _run(command, command.line.filled(values, further), scratch, task.budget, exchange)
+            if command.measurements:
+                printed = printed_measurements(command.measurements, scratch.out, scratch.log)
+                answer = replace(answer, measurements=answer.measurements | printed)
+        return dialect.judged(task, answer)
+
+
+def _run(command: Command, arguments: Sequence[str], scratch: Scratch, budget: Budget, exchange: Exchange) -> Any:
+    variables = command.line.variables()
+    if exchange.listen:
+        variables |= _UNBUFFERED
+    stop = None
+    if command.until_stopped and budget.seconds:
+        variables |= _PLAIN_TERMINAL
+        stop = Stop(budget.seconds, exchange.watch)
+    limit = time_limit(budget, command.timeout)
+    ended = run_process(arguments, scratch.work, variables, scratch.out, scratch.log, limit, stop, exchange.listen)
+    if ended.stopped or ended.code in command.success_codes:
+        return exchange.read(ended)
+    hint = ""
+    if ended.code is None:
+        if not command.until_stopped:
+            hint = "if it runs until it is stopped, set `until_stopped = true` and a budget in seconds"
+        raise _ExitError(f"stopped at the time limit of {limit:g} s", hint, Ending.TIMEOUT)
+    if ended.code < 0:
+        raise ShoptuneError(f"the command was killed by signal {-ended.code}")
+    with suppress(ShoptuneError):
+        exchange.read(ended)
+        codes = sorted({*command.success_codes, ended.code})
+        hint = f"it gave an answer; if that code means success, set `success_codes = {codes}`"
+    raise _ExitError(f"the command exited with {ended.code}", hint)

@@ -1,1 +1,0 @@
-"""Solvers and checkers for instances that shoptune does not read."""

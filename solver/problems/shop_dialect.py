@@ -1,0 +1,210 @@
+"""How a user's solver is given a shop, and how it gives back a schedule."""
+
+import json
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+from instances.errors import InputError, ShoptuneError, quote, unknown
+from instances.formats.writing import WRITERS, check_fits
+from instances.generator import generate
+from instances.model import Instance
+from solver.custom.answers import SEARCHED_BYTES, end_of
+from solver.custom.command import Command, Exchange, Scratch
+from solver.custom.function import requires
+from solver.custom.process import Exit
+from solver.interface import SHOP_PROBLEM, Solver, Task
+from solver.problems.dialect import Dialect
+from solver.results import Ending, RunError
+from solver.schedules.measurements import checked_measurements, measurements_in
+from solver.schedules.objectives import OBJECTIVES, Objective
+from solver.schedules.schedule import Schedule, read_schedule, schedule_from_json
+
+_JSON_START = re.compile(r"(?m)^\{|(?<=\})\{")
+
+
+@dataclass(frozen=True)
+class ShopDialect(Dialect):
+    """A command gets the shop in the format `form`. `Dialect` explains each method."""
+
+    form: str
+    placeholders: ClassVar[tuple[str, ...]] = ("schedule", "objective")
+
+    @classmethod
+    def writing(cls, form: str) -> "ShopDialect":
+        """For a solver whose `instance_format` is `form`."""
+        if form not in WRITERS:
+            raise InputError(unknown("instance_format", form, WRITERS))
+        return cls(SHOP_PROBLEM, partial(_text_in, form), form)
+
+    @property
+    def suffix(self) -> str:
+        return WRITERS[self.form].suffix
+
+    def adapted(self, solver: Solver, command: Command | None = None) -> Solver:
+        solver = super().adapted(solver, command)
+        if command:
+            return replace(solver, check_instance=partial(self._check_form, command))
+        return replace(solver, has_kernels=True)  # those of the `Decoder`
+
+    def refusal(self, function: Callable[..., Any]) -> str | None:
+        if requires(function, "report"):
+            return "`report` is for opaque instances; for a shop, the Decoder records each improvement"
+        return None
+
+    def warm_up(self, is_command: bool = False) -> None:
+        if not is_command:
+            from solver.decoding import Decoder, Solution
+
+            Decoder(generate(1, 1)).schedule(Solution([0], [0], [0]))
+
+    def judged(self, task: Task, answer: Any) -> Any:
+        return answer
+
+    def call(self, function: Callable[..., Any], task: Task) -> Schedule:
+        from solver.decoding import Decoder, Solution, tallying
+
+        weights = dict(task.objective.weights)
+        decoder = Decoder(task.instance, weights)  # its tables are start-up, as for our own solvers
+        keywords = {"objective": weights} if requires(function, "objective") else {}
+        with tallying(task.objective) as tally:
+            answer = function(task.instance, dict(task.params), task.budget, task.seed, **keywords)
+            seconds = tally.stopwatch.seconds
+        answer, measurements = _apart_from_measurements(answer)
+        if isinstance(answer, dict) and "sequence" in answer:
+            answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
+        try:
+            schedule = _as_schedule(decoder.schedule(answer) if isinstance(answer, Solution) else answer)
+        except InputError as error:
+            raise RunError(f"the solver returned an invalid schedule: {error}", Ending.INVALID) from None
+        return replace(
+            schedule,
+            seconds=seconds,
+            evaluations=schedule.evaluations or tally.evaluations,
+            history=schedule.history or tuple(tally.history),
+            measurements=measurements,
+        )
+
+    def version_parts(self, command: Command) -> list[Any]:
+        parts = [self.form, command.result]
+        return [] if parts == ["json", None] else parts
+
+    def exchange(self, command: Command, task: Task, scratch: Scratch) -> Exchange:
+        self._check_form(command, task.instance, task.objective)
+        file = scratch.folder / "schedule.json"
+        values: dict[str, Any] = {"schedule": file}
+        if "objective" not in command.line.parameters:
+            values["objective"] = task.objective.as_argument()
+        if command.result:
+            return super().exchange(command, task, scratch)._replace(values=values)
+        last = _LastSchedule(file if command.line.uses("schedule") else scratch.out_path)
+
+        def read(ended: Exit) -> Schedule:
+            schedule = last.read() if command.until_stopped else _read_answer(last.path)
+            return replace(schedule, seconds=ended.seconds)
+
+        if last.path == file:
+            return Exchange(values, read, watch=last.look)
+        return Exchange(values, read)
+
+    def _check_form(self, command: Command, instance: Instance, objective: Objective) -> None:
+        check_fits(instance, self.form)
+        if self.form == "json":
+            return
+        if instance.setups and command.result:
+            raise InputError(
+                f"{instance.name} has setups. A program that reads the format {self.form} may skip them, and the "
+                'number that it prints cannot be checked; use instance_format = "json", or let it write a schedule'
+            )
+        if any(set(OBJECTIVES[name].needs) - {"workers"} for name, _ in objective.weights):
+            raise InputError(f"the format {self.form} cannot hold the due dates or rates that {objective} needs")
+
+
+def _text_in(form: str, instance: Instance) -> str:
+    check_fits(instance, form)
+    return WRITERS[form].text(instance)
+
+
+def _apart_from_measurements(answer: Any) -> tuple[Any, dict[str, float]]:
+    """They may be the second of a pair, or be in a dict or a schedule."""
+    try:
+        if type(answer) is tuple and len(answer) == 2 and isinstance(answer[1], Mapping):
+            first, inside = _apart_from_measurements(answer[0])
+            return first, inside | checked_measurements(answer[1])
+        if isinstance(answer, Schedule):
+            return answer, checked_measurements(answer.measurements)
+        if isinstance(answer, dict):
+            return {key: value for key, value in answer.items() if key != "measurements"}, measurements_in(answer)
+    except InputError as error:
+        raise RunError(f"the solver returned invalid {error}", Ending.INVALID) from None
+    return answer, {}
+
+
+def _as_schedule(answer: Any) -> Schedule:
+    """Whatever came back passes through JSON, which leaves plain, checked types."""
+    if isinstance(answer, Schedule):
+        history = [point._asdict() for point in answer.history]
+        answer = {"operations": answer.operations, "makespan": answer.makespan, "evaluations": answer.evaluations}
+        answer["history"] = history
+    document = {"operations": answer} if isinstance(answer, list) else answer
+    if not isinstance(document, dict) or not isinstance(document.get("operations"), list | tuple):
+        message = f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}"
+        if type(answer) is tuple:
+            message += '; to add measurements, return a pair such as (solution, {"restarts": 3})'
+        raise RunError(message, Ending.INVALID)
+    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in document["operations"]]
+    return schedule_from_json(json.loads(json.dumps(document | {"operations": rows}, default=_plain)))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+def _read_answer(path: Path) -> Schedule:
+    if not path.exists() or not path.stat().st_size:
+        raise ShoptuneError("the command wrote no schedule")
+    try:
+        return read_schedule(path)
+    except InputError as error:
+        raise RunError(str(error).replace(str(path), "the command's schedule"), Ending.INVALID) from None
+
+
+class _LastSchedule:
+    """The last whole schedule in the file at `path`, which a program adds to or writes anew until it is stopped."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._stamp: tuple[int, int] | None = None
+        self._text: str | None = None
+
+    def look(self) -> None:
+        """Remembers the schedule that is there now, since the program may be stopped halfway through the next."""
+        with suppress(OSError):
+            status = self.path.stat()
+            if (status.st_mtime_ns, status.st_size) != self._stamp:
+                self._stamp = status.st_mtime_ns, status.st_size
+                with self.path.open("rb") as file:
+                    self._text = _last_document(end_of(file, SEARCHED_BYTES)) or self._text
+
+    def read(self) -> Schedule:
+        """Call this when the program has ended."""
+        self._stamp = None
+        self.look()
+        if self._text is None:
+            return _read_answer(self.path)
+        whole = self.path.with_name("last-schedule.json")
+        whole.write_text(self._text, encoding="utf-8")
+        return _read_answer(whole)
+
+
+def _last_document(text: str) -> str | None:
+    for start in reversed([match.start() for match in _JSON_START.finditer(text)]):
+        with suppress(ValueError, RecursionError):
+            document, end = json.JSONDecoder().raw_decode(text, start)
+            if "operations" in document:
+                return text[start:end]
+    return None

@@ -1,0 +1,34 @@
+-- The parts of format 2 that came with later releases. A ledger gets them when it is next written to.
+-- Until then, a reader sees each table as empty.
+
+-- How a run ended that did not end well. Where a row is missing, the release that made the run kept only its error.
+CREATE TABLE IF NOT EXISTS endings (key TEXT PRIMARY KEY, ending TEXT NOT NULL);
+
+-- The solver's own further numbers, as JSON.
+CREATE TABLE IF NOT EXISTS measurements (key TEXT PRIMARY KEY, numbers TEXT NOT NULL);
+
+CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL);
+
+-- How a study stood at the write numbered `change`, as JSON.
+CREATE TABLE IF NOT EXISTS overviews (study INTEGER PRIMARY KEY, change INTEGER NOT NULL, overview TEXT NOT NULL);
+
+-- The clock of each search with `max_seconds` that a study has made, as JSON.
+CREATE TABLE IF NOT EXISTS clocks (
+    study TEXT NOT NULL, search TEXT NOT NULL, clock TEXT NOT NULL, PRIMARY KEY (study, search)
+);
+
+-- Where in MLflow a study goes.
+CREATE TABLE IF NOT EXISTS destinations (study INTEGER PRIMARY KEY, experiment TEXT NOT NULL, server TEXT);
+
+-- The copy of a study's files. A digest in `files` is that of a row of `files` or `instances`, or of an attachment.
+CREATE TABLE IF NOT EXISTS copies (
+    study TEXT PRIMARY KEY,
+    study_file TEXT NOT NULL,
+    files TEXT NOT NULL,  -- JSON: by path, the digest and whether it is executable
+    outside TEXT NOT NULL  -- JSON
+);
+CREATE TABLE IF NOT EXISTS files (digest TEXT PRIMARY KEY, content BLOB NOT NULL);
+
+CREATE INDEX IF NOT EXISTS trials_by_change ON trials (study, change);
+CREATE INDEX IF NOT EXISTS trials_by_number ON trials (study, number);
+CREATE INDEX IF NOT EXISTS failed_results ON results (key) WHERE makespan IS NULL;

@@ -1,0 +1,87 @@
+"""How a row of `results` gives a run's values, cost and ending: in Python, and as expressions of SQL."""
+
+import json
+import re
+import sqlite3
+from functools import cache
+
+from solver.criterion import Criterion, rpd
+from solver.problems.problem import Problem
+from solver.problems.registry import PROBLEMS
+from solver.results import Ending, Outcome
+from solver.schedules.objectives import Objective
+
+ENDING = f"""
+    CASE WHEN makespan NOT NULL THEN '{Ending.OK}'
+    ELSE IFNULL((SELECT ending FROM endings WHERE endings.key = results.key), earlier_ending(algorithm, error)) END
+"""
+OUTCOME = f"{ENDING}, makespan, objectives, seconds, checked"  # for `outcome_of`
+
+# How the errors of releases up to 0.2 begin, after the solver's name where they have it. A solver's own error began
+# with its place or its type, and a command's with its exit code.
+_EARLIER_ERRORS = {
+    Ending.REJECTED: r"rejected: ",
+    Ending.TIMEOUT: r"(the target runner was )?stopped at the time limit",
+    Ending.INVALID: (
+        r"(the solver )?returned (an )?invalid |claims a makespan |gave \S+, which is not a finite"
+        r"|the solver (claims|must return) |the checker rejects |for a checker that is a command"
+        r"|the command's (schedule|result)|the command printed invalid |the cost that the target runner printed"
+        r"|position \d+ of the solution|(sequence|machines|workers) must be \d+ whole"
+    ),
+}
+
+
+def cost_sql(criterion: Criterion) -> str:
+    """A result's cost. The text holds only identifiers and numbers: `Objective.stored` sees to that."""
+    if criterion.is_main_value:
+        return f"({criterion.objective.sign} * makespan)"
+    weights = json.dumps(dict(criterion.objective.weights))
+    return f"cost_of('{criterion.problem.name}', '{weights}', makespan, objectives)"
+
+
+def values_of(problem: Problem, main: float | None, others: str | None) -> dict[str, float]:
+    """From the columns `makespan` and `objectives`."""
+    if main is None:
+        return {}
+    return {problem.value_names[0]: main} | (json.loads(others) if others else {})
+
+
+def outcome_of(
+    problem: Problem, ending: str, main: float | None, others: str | None, seconds: float, checked: int
+) -> Outcome:
+    """From the columns in `OUTCOME`."""
+    return Outcome(Ending(ending), values_of(problem, main, others), seconds, bool(checked))
+
+
+def pursued_objective(pursued: str | None) -> Objective:
+    """From the column `pursued`."""
+    return Objective.stored(json.loads(pursued) if pursued else None)
+
+
+def add_functions(connection: sqlite3.Connection) -> None:
+    """Those that the expressions call."""
+    connection.create_function("cost_of", 4, _cost_of, deterministic=True)
+    connection.create_function("earlier_ending", 2, _earlier_ending, deterministic=True)
+    connection.create_function("rpd", 2, _rpd, deterministic=True)
+
+
+def _cost_of(problem: str, weights: str, main: float | None, others: str | None) -> float | None:
+    criterion = _criterion(problem, weights)
+    return criterion.cost(values_of(criterion.problem, main, others))
+
+
+@cache
+def _criterion(problem: str, weights: str) -> Criterion:
+    return Criterion(PROBLEMS[problem], pursued_objective(weights))
+
+
+def _earlier_ending(solver: str, error: str | None) -> str:
+    cause = (error or "").removeprefix(f"{solver} ")
+    for ending, start in _EARLIER_ERRORS.items():
+        if re.match(start, cause) or re.match(start, error or ""):
+            return ending.value
+    return Ending.ERROR.value
+
+
+def _rpd(cost: float | None, reference: float | None) -> float | None:
+    return None if cost is None or reference is None else rpd(cost, reference)

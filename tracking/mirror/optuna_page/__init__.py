@@ -1,1 +1,0 @@
-"""What optuna-dashboard says of a search, beside its trials."""

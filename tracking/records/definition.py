@@ -1,0 +1,302 @@
+"""A study as the ledger remembers it: enough to conclude and report, with no solver or instance loaded.
+
+`Definition.read` takes the JSON of any release, and `Definition.as_json` writes today's. Nothing else knows that JSON.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from solver.budget import Budget, stored_budget
+from solver.criterion import Criterion
+from solver.parameters.ranges import Params, Value
+from solver.problems.problem import Reference
+from solver.problems.registry import PROBLEMS
+from solver.schedules.objectives import MAKESPAN, Objective
+from tracking.records.conclusions import Conclusions
+
+Json = dict[str, Any]
+_RACE = 1  # the first release's method of search
+
+
+@dataclass(frozen=True)
+class StoredSolver:
+    """A solver or a baseline of a study."""
+
+    label: str
+    name: str
+    version: str = ""
+    program: Json = field(default_factory=dict)  # its table in the study file
+    params: Params = field(default_factory=dict)
+    objective: Objective = MAKESPAN
+    checked: bool = True  # False if it only prints a number
+
+    @classmethod
+    def read(cls, stored: Json) -> "StoredSolver":
+        fields: Json = stored | {"objective": Objective.stored(stored.get("objective"))}
+        return cls(**fields)
+
+    def as_json(self) -> Json:
+        plain = {key: getattr(self, key) for key in ("label", "name", "version", "program", "params")}
+        return plain | _used(objective=self.objective.as_stored()) | ({} if self.checked else {"checked": False})
+
+
+@dataclass(frozen=True)
+class StoredBudget:
+    """With `time_of`, each run may take as long as the solver with that label took for `limit`."""
+
+    name: str  # as shown, and as a benchmark's runs have it in their column `stage`
+    limit: Budget
+    time_of: str | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.time_of is not None or self.limit.unit == "seconds"
+
+
+@dataclass(frozen=True)
+class StoredSearch:
+    """The settings of a search."""
+
+    max_runs: int
+    sampler: str
+    parallel_trials: int | None
+    method: int = _RACE
+    starts: list[Params] = field(default_factory=list)
+    forbidden: list[str] = field(default_factory=list)
+    ablation: bool = False
+    max_seconds: float | None = None
+    open_ended: bool = False
+    max_time: float | None = None
+    deterministic: bool = False
+    sample_instances: bool = False
+
+    @property
+    def is_race(self) -> bool:
+        return self.method == _RACE
+
+    @property
+    def details(self) -> Json:
+        """What decides its trials, besides its sampler and its width."""
+        always = {"method": self.method, "starts": self.starts, "forbidden": self.forbidden}
+        return always | _used(deterministic=self.deterministic, sample_instances=self.sample_instances)
+
+    @classmethod
+    def read(cls, stored: list[Any]) -> "StoredSearch":
+        """The first release stored only three items."""
+        if len(stored) == 3:
+            return cls(*stored)
+        max_runs, sampler, parallel_trials, details, ablation = stored
+        return cls(max_runs, sampler, parallel_trials, ablation=ablation, **details)
+
+    def as_json(self) -> list[Any]:
+        limits = _used(max_seconds=self.max_seconds, max_time=self.max_time, open_ended=self.open_ended)
+        return [self.max_runs, self.sampler, self.parallel_trials, self.details | limits, self.ablation]
+
+
+@dataclass(frozen=True)
+class StoredStage:
+    """See `studies.study.Stage`."""
+
+    of: str
+    seen: list[str]
+    titles: dict[str, str]
+
+
+class ReportedRow(NamedTuple):
+    """A row in a table of published numbers. It has at least one of them, as costs."""
+
+    instance: str
+    value: float | None = None  # of one run
+    best: float | None = None
+    mean: float | None = None
+
+    @property
+    def least(self) -> float:
+        return min(number for number in (self.value, self.best, self.mean) if number is not None)
+
+
+@dataclass(frozen=True)
+class Reported:
+    """Published numbers, which stand among a benchmark's solvers but are never run."""
+
+    label: str
+    file: str  # as the study file names it
+    rows: tuple[ReportedRow, ...]  # on the study's instances, and with its names for them
+    unused: tuple[str, ...] = ()  # the instances in the file that the study lacks
+
+
+@dataclass(frozen=True)
+class Definition:
+    """Everything that decides which runs a study makes."""
+
+    kind: str
+    seed: int = 1
+    repeats: int = 1
+    instances: dict[str, str] = field(default_factory=dict)  # digests, by name
+    test_instances: dict[str, str] = field(default_factory=dict)
+    budgets: tuple[StoredBudget, ...] = ()
+    solvers: tuple[StoredSolver, ...] = ()
+    baselines: tuple[StoredSolver, ...] = ()
+    references: dict[str, Reference] = field(default_factory=dict)
+    levels: dict[str, list[Value]] = field(default_factory=dict)
+    space: dict[str, Json] = field(default_factory=dict)  # as `Parameter.describe` gives them
+    search: StoredSearch | None = None
+    criterion: Criterion = field(default_factory=Criterion)
+    tradeoff: tuple[str, ...] = ()
+    stage: StoredStage | None = None
+    identities: str | None = None  # a hash of what the keys of its runs take from the instances besides digests
+    settings: Json = field(default_factory=dict)  # see `Study.settings`
+    start_label: str | None = None
+    reported: tuple[Reported, ...] = ()
+    compared: tuple[str, ...] = ()  # the studies that it was put together from; such a definition is never stored
+
+    @property
+    def all_solvers(self) -> tuple[StoredSolver, ...]:
+        return self.solvers + self.baselines
+
+    @property
+    def all_instances(self) -> dict[str, str]:
+        return self.instances | self.test_instances
+
+    @property
+    def objective(self) -> Objective:
+        return self.criterion.objective
+
+    @property
+    def has_trials(self) -> bool:
+        """Whether it tries out configurations, in a search, a sweep or an orthogonal table."""
+        return bool(self.space or self.levels)
+
+    def asks_for_the_same_runs(self, other: "Definition") -> bool:
+        """Unlike equality, this also tells a change in the order of instances or parameters."""
+        spelled_out = {"limits": None}  # the first releases stored only the budgets' names, with fewer digits
+        return json.dumps(self.as_json() | spelled_out) == json.dumps(other.as_json() | spelled_out)
+
+    @classmethod
+    def read(cls, stored: Json) -> "Definition":
+        """From the JSON that this release or an earlier one has `stored`."""
+        return cls(
+            kind=stored["kind"],
+            seed=stored["seed"],
+            repeats=stored["repeats"],
+            instances=stored["instances"],
+            test_instances=stored["test_instances"],
+            budgets=_read_budgets(stored),
+            solvers=tuple(map(StoredSolver.read, stored["solvers"])),
+            baselines=tuple(map(StoredSolver.read, stored["baselines"])),
+            references={name: Reference(*values) for name, values in stored["references"].items()},
+            levels=stored["levels"],
+            space=stored["space"],
+            search=StoredSearch.read(stored["search"]) if stored["search"] else None,
+            criterion=_read_criterion(stored),
+            tradeoff=tuple(stored.get("tradeoff", ())),
+            stage=StoredStage(**stored["stage"]) if "stage" in stored else None,
+            identities=stored.get("identities"),
+            settings=stored.get("settings", {}),
+            start_label=stored.get("start_label"),
+            reported=tuple(map(_read_reported, stored.get("reported", ()))),
+        )
+
+    def as_json(self) -> Json:
+        """As the ledger stores it."""
+        return {
+            "kind": self.kind,
+            "problem": self.criterion.problem.name,
+            "seed": self.seed,
+            "repeats": self.repeats,
+            "instances": self.instances,
+            "test_instances": self.test_instances,
+            "budgets": [budget.name for budget in self.budgets],
+            "limits": [{"limit": budget.limit.as_dict(), "time_of": budget.time_of} for budget in self.budgets],
+            "solvers": [solver.as_json() for solver in self.solvers],
+            "baselines": [solver.as_json() for solver in self.baselines],
+            "references": self.references,
+            "levels": self.levels,
+            "space": self.space,
+            "search": self.search and self.search.as_json(),
+        } | _used(
+            objective=self.objective.as_stored(),
+            tradeoff=self.tradeoff,
+            stage=self.stage and asdict(self.stage),
+            identities=self.identities,
+            settings=self.settings,
+            start_label=self.start_label,
+            reported=[asdict(entry) for entry in self.reported],
+        )
+
+
+@dataclass(frozen=True)
+class StoredStudy:
+    """A study's own row in the ledger. `schema.sql` explains the columns."""
+
+    name: str
+    definition: Definition
+    state: str = "finished"
+    planned: int = 0
+    text: str = ""
+    folder: str = "."
+    host: Json = field(default_factory=dict)
+    summary: Conclusions = field(default_factory=Conclusions)  # what conducting it returned
+    uid: str = ""
+    created: float = 0
+    updated: float = 0
+    change: int = 0
+    mirror: str = ""
+    mirrored: int = 0
+
+    @classmethod
+    def read(cls, row: Mapping[str, Any]) -> "StoredStudy":
+        """From its `row` in the table `studies`."""
+        fields = {name: row[name] for name in cls.__dataclass_fields__}
+        fields["definition"] = parse_definition(row["definition"])
+        fields["summary"] = json.loads(row["summary"])
+        fields["host"] = json.loads(row["host"])
+        return cls(**fields)
+
+    @property
+    def is_running(self) -> bool:
+        return self.state == "running"
+
+
+@lru_cache(maxsize=16)
+def parse_definition(text: str) -> Definition:
+    """Remembered, since a study's row is read every second and its definition seldom changes."""
+    return Definition.read(json.loads(text))
+
+
+def _used(**keys: Any) -> Json:
+    """A key that came with a later release is written only where it is used, so that stored hashes stay."""
+    return {key: value for key, value in keys.items() if value}
+
+
+def _read_criterion(stored: Json) -> Criterion:
+    """Earlier releases did not name the problem. It is the one that has the objective's values."""
+    objective = Objective.stored(stored.get("objective"))
+    for problem in [PROBLEMS[stored["problem"]]] if "problem" in stored else PROBLEMS.values():
+        if all(name in problem.value_names for name, _ in objective.weights):
+            return Criterion(problem, objective)
+    raise ValueError(f"its problem has no objective {objective}")
+
+
+def _read_reported(stored: Json) -> Reported:
+    rows = tuple(ReportedRow(*row) for row in stored["rows"])
+    return Reported(stored["label"], stored["file"], rows, tuple(stored["unused"]))
+
+
+def _read_budgets(stored: Json) -> tuple[StoredBudget, ...]:
+    names = stored["budgets"]
+    limits = stored.get("limits") or map(_limit_of_earlier_release, names)
+    return tuple(
+        StoredBudget(name, stored_budget(limit["limit"]), limit["time_of"])
+        for name, limit in zip(names, limits, strict=True)
+    )
+
+
+def _limit_of_earlier_release(name: str) -> Json:
+    """Those stored only the name, such as "5 seconds" or "time of ga at 100 generations"."""
+    label, _, limit = name.removeprefix("time of ").rpartition(" at ")
+    amount, unit = limit.split()
+    return {"limit": {unit: float(amount)}, "time_of": label or None}
