@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import psutil
 
-from harness.driver.recounting import renew_overview
+from harness.driver.watcher import renew_overview
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace

@@ -1,7 +1,7 @@
 """What every solver is, whoever wrote it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
 from typing_extensions import TypeVar
@@ -11,7 +11,7 @@ from instances.generator import generate
 from instances.interface import AnyInstance
 from instances.model import Instance
 from solver.budget import Budget
-from solver.parameters.conditions import broken_rule, complete
+from solver.parameters.conditions import broken_rule, check_expression, complete
 from solver.parameters.ranges import Parameter, Params
 from solver.schedules.objectives import MAKESPAN, Objective
 
@@ -67,6 +67,12 @@ class Solver:
         if rule := broken_rule(self.forbidden, params, self.parameters):
             raise InputError(f"{self.name} forbids these parameters: {rule}")
         return params
+
+    def forbidding(self, rules: Sequence[str]) -> "Solver":
+        """With further conditions under which it must not run."""
+        for rule in rules:
+            check_expression(rule, self.parameters)
+        return replace(self, forbidden=(*self.forbidden, *rules)) if rules else self
 
     def check_budget(self, unit: str) -> None:
         if self.until_stopped and unit != "seconds":

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from instances.errors import InputError, unknown
 from solver.cpsat import CPSAT
+from solver.custom.dialect import Dialect
 from solver.custom.function import module_solver
 from solver.custom.saved_function import SUFFIX, load_function
 from solver.genetic import GA, GA_VNS
 from solver.hdpso import HDPSO
 from solver.interface import Solver
 from solver.memetic import MEMETIC
-from solver.problems.dialect import Dialect
 from solver.problems.shop import SHOP
 
 BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT)}

@@ -12,7 +12,7 @@ from solver.parameters.ranges import Params
 from solver.results import Outcome
 from solver.runs import RunRequest
 from studies.clock import SearchClock
-from tracking.records.overview import Incumbent
+from tracking.records.overview import Incumbent, TrialRecord
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
 ABLATION = "ablation"
@@ -26,15 +26,6 @@ class Slot(NamedTuple):
     label: str
     repeat: int
     trial: int | None = None
-
-
-class TrialRecord(NamedTuple):
-    number: int
-    params: Params
-    origin: str  # default, start, table, table best, sampler, surface, ablation or sweep
-    state: str = "running"  # then complete, dropped or failed
-    mean_rpd: float | None = None
-    runs: int = 0
 
 
 class Runner(Protocol):

@@ -14,8 +14,9 @@ from solver.criterion import BestRuns, mean_cost, mean_rpds, rpd
 from solver.keys import run_seed
 from solver.results import Ending
 from solver.runs import RunRequest
-from studies.protocol import TIMING, Runner, Slot, TrialRecord
+from studies.protocol import TIMING, Runner, Slot
 from studies.study import Contender, Study, StudyBudget
+from tracking.records.overview import TrialRecord
 
 
 class Pair(NamedTuple):

@@ -68,43 +68,25 @@ class StudyBudget:
         return StoredBudget(str(self), self.limit, self.time_of.label if self.time_of else None)
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """The settings of a search: the table `[tune]`."""
+@dataclass(frozen=True, kw_only=True)
+class Tuning(StoredSearch):
+    """The settings of a search, with the ranges that it searches."""
 
-    max_runs: int
     space: dict[str, Parameter]
-    sampler: str
-    parallel_trials: int | None
-    starts: tuple[Params, ...] = ()
-    ablation: bool = False  # whether its path is also run
-    max_seconds: float | None = None
-    open_ended: bool = False  # only the clock limits it; `max_runs` is then the default, and only says how it starts
-    max_time: float | None = None  # in the seconds that its runs report; it can make a search open-ended too
-    deterministic: bool = False  # the solver's result does not depend on its seed
-    sample_instances: bool = False  # it may leave out training instances, where its runs are too few for all
 
     @property
     def most_runs(self) -> int:
         """For the search and its finals."""
         return MAX_RUNS if self.open_ended else self.max_runs
 
-    def stored(self, solver: Solver) -> StoredSearch:
-        """Of a search of `solver`."""
-        own = {name: value for name, value in vars(self).items() if name not in ("space", "starts")}
-        return StoredSearch(method=SEARCH_METHOD, starts=list(self.starts), forbidden=list(solver.forbidden), **own)
 
+@dataclass(frozen=True, kw_only=True)
+class Stage(StoredStage):
+    """With what only the other stages of its file need."""
 
-@dataclass(frozen=True)
-class Stage:
-    """A study's place in a file of several stages."""
-
-    of: str  # the file's name, which is also that of its main study
     title: str
     sources: tuple[str, ...]  # the studies whose winners it takes
     trained_on: frozenset[str]  # fingerprints of the instances that shape its own winner, here or in a source
-    seen: tuple[str, ...]  # the instances on which it judges a winner that was calibrated on them
-    titles: dict[str, str] = field(default_factory=dict)  # in the main study: of all the file's studies, by name
 
 
 @dataclass(frozen=True)
@@ -158,7 +140,6 @@ class Study:
     def definition(self) -> Definition:
         """What the ledger will hold of it."""
         space = self.tuning.space if self.tuning else {}
-        stage = self.stage
         return Definition(
             kind=self.kind,
             seed=self.seed,
@@ -171,10 +152,10 @@ class Study:
             references=self.references,
             levels={name: list(levels) for name, levels in self.levels.items()},
             space={name: parameter.describe() for name, parameter in space.items()},
-            search=self.tuning.stored(self.contenders[0].solver) if self.tuning else None,
+            search=self.tuning,
             criterion=self.criterion,
             tradeoff=self.tradeoff,
-            stage=StoredStage(stage.of, list(stage.seen), stage.titles) if stage else None,
+            stage=self.stage,
             identities=self._identities(),
             settings=self.settings,
             start_label=self.start_label,

@@ -19,7 +19,7 @@ from pathlib import Path
 from random import Random
 from statistics import fmean
 
-from studies.file.target_runner import command_line
+from solver.custom.irace.runner import command_line
 
 SCENARIO = Path(__file__).parent / "scenario"
 RUNS = 500  # as in scenario.txt

@@ -11,9 +11,9 @@ from solver.results import Ending, Outcome
 from solver.runs import RunRequest
 from studies.file.loading import load_study
 from studies.kinds.registry import KINDS
-from studies.protocol import Slot, TrialRecord
+from studies.protocol import Slot
 from studies.study import Study
-from tracking.records.overview import Incumbent
+from tracking.records.overview import Incumbent, TrialRecord
 
 
 class ScenarioRunner:

@@ -23,9 +23,9 @@ from tracking.ledger.attachments import attachment_folder, keep_attachment
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import brief_frame
 from tracking.ledger.handover.copies import KeptCopy, link_attachments, read_copy, write_copy
-from tracking.ledger.handover.deleting import Loss, count_loss, delete_study, delete_unused_attachments
 from tracking.ledger.handover.packing import write_archive
 from tracking.ledger.handover.restoring import FAULTS, Restorer
+from tracking.ledger.handover.tables import Loss, count_loss, delete_study, delete_unused_attachments
 from tracking.ledger.handover.unpacking import Archive, open_archive
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords, file_studies, study_names

@@ -18,6 +18,7 @@ from solver.budget import Budget
 from solver.interface import Solver, Task
 from solver.parameters.conditions import complete
 from solver.problems.registry import attachment_of, problem_of
+from solver.results import Result
 from solver.runs import solve_checked
 from solver.schedules.schedule import Schedule
 from studies.file.schema import ProgramTable
@@ -103,8 +104,14 @@ def replay(
         >>> shoptune.replay("tiny", instance="gen-4x3-2").confirmed
         True
     """
-    if isinstance(instance, Instance):
-        instance = instance.name
+    instance_name = instance.name if isinstance(instance, Instance) else instance
+    return replay_with_result(name, run, workspace, instance_name, solver, repeat)[0]
+
+
+def replay_with_result(
+    name: str, run: str | None, workspace: str | Path, instance: str | None, solver: str | None, repeat: int | None
+) -> tuple[Replay, Result]:
+    """As `replay`, and the recorded result, whose solution only its problem understands."""
     check_optional_texts(run=run, instance=instance, solver=solver)
     if repeat is not None:
         repeat = as_whole("repeat", repeat)
@@ -130,8 +137,8 @@ def replay(
         task: Task[Any] = Task(named, params, budget, request.seed, recorded.pace, request.objective)
         again = solve_checked(program, task)
     problem = problem_of(solved)
-    schedule = problem.as_schedule(solved, again)
-    return Replay(chosen.run, solved, chosen.solver, schedule, problem.as_schedule(solved, recorded), caveat)
+    now, then = problem.as_schedule(solved, again), problem.as_schedule(solved, recorded)
+    return Replay(chosen.run, solved, chosen.solver, now, then, caveat), recorded
 
 
 def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> Solver:

@@ -11,9 +11,8 @@ from harness.driver.progress import Display
 from harness.driver.reporting import make_report, other_stages, report_data
 from instances.arguments import as_path, check_flags, check_optional_texts, check_texts
 from instances.errors import InputError, unknown
-from solver.plots.cells import for_cell
-from solver.plots.figures import styled
-from studies.report.content import Plot
+from solver.plots.figures import for_cell, styled
+from solver.problems.problem import Plot
 from studies.report.page import report_plots
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.process import MirrorProcess

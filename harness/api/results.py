@@ -2,26 +2,26 @@
 
 from collections.abc import Container, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import pandas as pd
 
 from harness.defaults import WORKSPACE
-from harness.driver.recounting import overview_of
+from harness.driver.watcher import overview_of
 from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
 from solver.criterion import Criterion
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, STATED_RUN, reported_rows
 from studies.analysis.usage import overspent, starved
-from studies.report.spreadsheets import write_csv
-from tracking.ledger.bulletin import Bulletin, Posting, watching
+from studies.kinds.registry import kind_of
+from studies.report.tables import write_csv
+from tracking.ledger.bulletin import Bulletin, Posting, posting_of, watched_names, watching
 from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, PARAMETER
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.destination import read_destination
 from tracking.ledger.frames import runs_frame, trials_frame
-from tracking.ledger.reader import StudyRecords, file_studies, study_names
+from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import Definition, StoredBudget
 from tracking.records.overview import Overview
 from tracking.workspace import Workspace
@@ -173,17 +173,14 @@ def look_at_studies(name: str | None, workspace: str | Path) -> list[Posting]:
     place = Workspace(workspace)
     with watching(place) as source:
         if isinstance(source, Bulletin):
-            return [source.posting(study) for study in (source.file_studies(name) if name else source.studies)]
+            return [source.posting(study) for study in watched_names(source, name)]
         with transaction(source, "DEFERRED"):
-            names = file_studies(source, name) if name else study_names(source)
-            return [_look_at(StudyRecords(source, study), place) for study in names]
+            return [_look_at(StudyRecords(source, study), place) for study in watched_names(source, name)]
 
 
 def _look_at(records: StudyRecords, workspace: Workspace) -> Posting:
-    row = records.row()
-    row["state"] = workspace.true_state(records.name, row["state"])
-    experiment = read_destination(records).experiment
-    return Posting(row, records.counts(row["mirrored"]), overview_of(records, workspace), experiment)
+    state = workspace.true_state(records.name, records.study().state)
+    return replace(posting_of(records, state), overview=overview_of(records, workspace))
 
 
 def status_table(studies: Sequence[Posting]) -> pd.DataFrame:
@@ -201,7 +198,7 @@ def _status_row(posting: Posting) -> dict[str, object]:
         "planned": study.planned,
         "updated": pd.Timestamp(int(study.updated), unit="s", tz="UTC"),
         **posting.counts,
-        **_lead(posting.overview or Overview(), is_search=study.definition.search is not None),
+        **_lead(posting.overview or Overview(), is_search=kind_of(study.definition).tally(study.definition) is None),
     }
     if study.state == "running":
         row["unsent"] = None  # only its driver knows

@@ -13,9 +13,9 @@ from harness.driver.progress import Display
 from harness.driver.study_files import check_source, keep_files, stored_study_file
 from instances.arguments import as_path, as_whole, check_flags, check_optional_texts
 from instances.errors import InputError, ShoptuneError
+from solver.custom.irace.runner import command_line
 from solver.parameters.ranges import Params
 from studies.file.stages import StudyFileStages, StudySource
-from studies.file.target_runner import command_line
 from studies.study import Study
 from tracking.ledger.bulletin import posting
 from tracking.mirror.target import Target, checked_experiment

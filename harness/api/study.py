@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from solver.host import standby
+from solver.host import children
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.records.conclusions import Conclusions
 
@@ -137,7 +137,7 @@ def shutdown() -> None:
         >>> import shoptune
         >>> shoptune.shutdown()
     """
-    standby.release_all()
+    children.release_all()
 
 
 def _rounded(number: float) -> str:

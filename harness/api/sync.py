@@ -5,7 +5,7 @@ from pathlib import Path
 from harness.defaults import WORKSPACE
 from harness.driver.mirroring import await_mirror, last_target
 from harness.driver.progress import Display
-from harness.driver.recounting import renew_overview
+from harness.driver.watcher import renew_overview
 from instances.arguments import as_path, check_flags, check_optional_texts
 from instances.errors import ShoptuneError
 from tracking.ledger.bulletin import posting

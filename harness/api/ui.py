@@ -12,8 +12,7 @@ from harness.live.routes import live_app
 from instances.errors import InputError
 from tracking.dashboards.loopback import listening
 from tracking.dashboards.serving import Dashboards, has_optuna_dashboard
-from tracking.ledger.bulletin import Bulletin, study_and_experiment, watching
-from tracking.ledger.reader import file_studies, study_names
+from tracking.ledger.bulletin import Bulletin, study_and_experiment, watched_names, watching
 from tracking.workspace import Workspace
 
 
@@ -22,11 +21,11 @@ def ui(name: str | None, workspace: Path, port: int | None, browser: bool, say: 
     place = Workspace(workspace)
     with watching(place) as source:
         is_posted = isinstance(source, Bulletin)
-        names = list(source.studies) if isinstance(source, Bulletin) else study_names(source)
+        names = watched_names(source)
         if not names:
             raise InputError(f"{place.folder}: no study has run in this workspace")
         if name and name not in names:  # a file's main study may be yet to come
-            name = (source.file_studies(name) if isinstance(source, Bulletin) else file_studies(source, name))[-1]
+            name = watched_names(source, name)[-1]
         study, experiment = study_and_experiment(source, name or names[-1])
         tunes = any(study_and_experiment(source, each)[0].definition.space for each in names)
     with Dashboards(place, port, say) as dashboards:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import compare_command, handover_commands, instance_commands, solve_commands, study_commands
+from harness.cli import handover_commands, instance_commands, solve_commands, study_commands
 from harness.interrupts import stop_on_signals
 from instances.errors import InputError, ShoptuneError
 from instances.release import VERSION
@@ -25,7 +25,6 @@ app = typer.Typer(
 app.add_typer(solve_commands.app)
 app.add_typer(study_commands.app)
 app.add_typer(handover_commands.app)
-app.add_typer(compare_command.app)
 app.add_typer(instance_commands.app, name="instances")
 
 

@@ -83,7 +83,7 @@ def _cell(value: Any, digits: int) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
+        return f"{value:.0f}" if 10**digits <= abs(value) < 1e16 else f"{value:.{digits}g}"
     if isinstance(value, list):
         return " ".join(_cell(item, digits) for item in value)
     return "-" if value is None else str(value)

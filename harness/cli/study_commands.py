@@ -15,12 +15,14 @@ from harness.cli.output import (
     print_facts,
     print_json,
     print_table,
+    records,
     say,
 )
-from harness.cli.status_output import print_overviews, print_status_json
-from harness.cli.study_output import print_plan, print_result, say_next_steps
+from harness.cli.study_output import print_overviews, print_plan, print_result, print_status_json, say_next_steps
 from harness.defaults import WORKSPACE
 from harness.interrupts import interrupted_exit_code
+from instances.files.access import check_writable, write_text
+from instances.files.suffixes import check_suffix
 
 app = typer.Typer()
 
@@ -32,7 +34,12 @@ TrackingUri = Annotated[
 ExperimentOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The MLflow experiment, in place of the study's own.")
 ]
+PdfFlag = Annotated[bool, typer.Option("--pdf", help="Write the figures as PDF as well as SVG.")]
 _DEFAULT = Path(WORKSPACE)
+_STUDIES = (
+    "The studies' names. NAME@previous is a study before the last edit of a solver, NAME@VERSION has that version "
+    "of a solver, and FOLDER/NAME is a study in another workspace."
+)
 
 
 @app.command()
@@ -115,25 +122,20 @@ def report(
     name: StudyName,
     workspace: WorkspaceOption = _DEFAULT,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also copy the HTML page to this file.")] = None,
-    pdf: Annotated[bool, typer.Option("--pdf", help="Write the figures as PDF as well as SVG.")] = False,
+    pdf: PdfFlag = False,
     tracking_uri: TrackingUri = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write a study's report: one HTML page, and beside it the figures and the tables as CSV and LaTeX."""
     from harness.api.report import report
-    from instances.files.access import check_writable, write_text
-    from instances.files.suffixes import check_suffix
 
-    if out:
-        check_suffix(out, "the page", [".html", ".htm"])
-    check_writable(out)
+    _check_page(out)
     page = report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
-    if out:
-        write_text(out, page.read_text("utf-8"))
+    copy = _copied_page(page, out)
     if as_json:
-        print_json({"report": str(out or page), "folder": str(page.parent)})
+        print_json({"report": str(copy), "folder": str(page.parent)})
     else:
-        print(out or page)
+        print(copy)
 
 
 @app.command()
@@ -151,11 +153,8 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Repeat a recorded run, confirm its result, and write its schedule and Gantt chart."""
-    from harness.api.replay import replay
-    from instances.files.access import check_writable
-    from instances.model import Instance
+    from harness.api.replay import replay_with_result
     from solver.plots.figures import check_figure_path
-    from solver.plots.gantt import save_gantt
     from solver.problems.registry import problem_of
     from solver.schedules.schedule import check_schedule_path
     from tracking.workspace import REPLAYS
@@ -165,24 +164,20 @@ def replay(
     if gantt:
         check_figure_path(gantt)
     check_writable(out, gantt)
-    again = replay(name, run, workspace, instance=instance, solver=solver, repeat=repeat)
-    if (out or gantt) and not again.recorded.operations:
+    again, recorded = replay_with_result(name, run, workspace, instance, solver, repeat)
+    problem = problem_of(again.instance)
+    if (out or gantt) and not recorded.solution:
         say(f"{again.solver} gives only a number, so there is no schedule to write or to draw.")
     stem = workspace / REPLAYS / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
-    files: dict[str, object] = {}
-    if isinstance(again.instance, Instance):
-        files = {"schedule": str(out), "gantt": str(gantt)} if again.recorded.operations else {"checked": False}
-        if again.recorded.operations:
-            again.recorded.save(out, **facts)
-            save_gantt(again.instance, again.recorded, gantt)
-    measure = problem_of(again.instance).value_names[0]
+    files = problem.save_solution(again.instance, recorded, out, gantt, **facts)
+    measure = problem.value_names[0]
     values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
     print_facts(facts | values | files, as_json)
     if not again.confirmed:
         cause = f": {again.caveat}" if again.caveat else ""
-        shown = " The files show the recorded schedule." if again.recorded.operations else ""
+        shown = " The files show the recorded schedule." if recorded.solution else ""
         say(f"The {measure}s differ{cause}.{shown}")
         raise typer.Exit(1)
 
@@ -230,3 +225,40 @@ def _command_line(tracking_uri: str | None) -> str:
     from tracking.mirror.target import Target
 
     return shlex.join(["shoptune", *map(Target(tracking_uri or "").scrub, sys.argv[1:])])
+
+
+@app.command()
+def compare(
+    studies: Annotated[list[str], typer.Argument(help=_STUDIES)],
+    workspace: WorkspaceOption = _DEFAULT,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also copy the report's page here.")] = None,
+    pdf: PdfFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Compare the solvers of studies that have run, or one study with its previous version. Nothing is solved."""
+    from harness.api.compare import compare
+
+    _check_page(out)
+    result = compare(*studies, workspace=workspace, pdf=pdf)
+    assert result.report
+    page = _copied_page(result.report, out)
+    if as_json:
+        counts = {"runs": result.count, "solved": result.solved, "failed": result.failed}
+        facts = {"summary": records(result.summary), "warnings": result.warnings, "report": str(page)}
+        print_json({"study": result.name, **counts, **facts, **result.conclusions})
+    else:
+        print_result(result, as_json=False)
+        say(f"Read the report:     {page}")
+
+
+def _check_page(out: Path | None) -> None:
+    if out:
+        check_suffix(out, "the page", [".html", ".htm"])
+    check_writable(out)
+
+
+def _copied_page(page: Path, out: Path | None) -> Path:
+    """Where the user will find it."""
+    if out:
+        write_text(out, page.read_text("utf-8"))
+    return out or page

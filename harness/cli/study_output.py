@@ -1,7 +1,8 @@
-"""What `shoptune run` prints."""
+"""What `shoptune run` and `shoptune status` print."""
 
 import shlex
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from tracking.records.conclusions import AblationStep, Finalist
 
 _MOST_TRIALS = 20
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tracking.records.overview import Overview
 
 
 def print_plan(plan: "Plan", as_json: bool) -> None:
@@ -160,3 +165,24 @@ def say_next_steps(result: "StudyResult", workspace: Path, tracking_uri: str | N
     say(f"Open the dashboard:  {server if server.startswith('http') else f'shoptune ui {where}'}")
     if result.report:
         say(f"Read the report:     {workspace / 'reports' / result.name / 'report.html'}")
+
+
+def print_status_json(table: "pd.DataFrame") -> None:
+    """Each row of `table` has its standings, or else its incumbent."""
+    rows = records(table.drop(columns=["standings", "incumbent"]))
+    for row, standings, incumbent in zip(rows, table["standings"], table["incumbent"], strict=True):
+        row |= {"incumbent": incumbent} if standings is None else {"standings": standings}
+    print_json(rows)
+
+
+def print_overviews(overviews: Mapping[str, "Overview"]) -> None:
+    """A paragraph for each study, by its name."""
+    from harness.driver.progress import duration, overview_lines, printable
+
+    for name, overview in overviews.items():
+        lines = overview_lines(overview, brief=False)
+        if overview.seconds_left is not None:
+            lines.insert(0, f"About {duration(overview.seconds_left)} left.")
+        if len(overviews) > 1:
+            lines.insert(0, f"{name}:")
+        print(printable("\n".join(["", *lines])))

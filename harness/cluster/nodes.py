@@ -158,7 +158,7 @@ class Nodes:
             return "Every node with CPUs is left out or lost. Waiting for another to join the cluster."
         if not self.cores:
             return "Waiting for a node with CPUs to join the cluster."
-        if not all(beat.is_current for node, beat in self._heartbeats.of.items() if self.is_usable(node)):
+        if not all(heartbeat.is_current for node, heartbeat in self._heartbeats.of.items() if self.is_usable(node)):
             return ""  # Ray counts the CPUs of a silent node as taken
         unusable = sum(self._alive.values()) - self.cores
         if self.head.free_cpus - unusable >= 1:

@@ -19,8 +19,8 @@ from harness.cluster.batches import BATCH_SECONDS, Batches
 from harness.cluster.nodes import Nodes
 from harness.cluster.retries import Failure, Retries, Unfit
 from harness.cluster.setbacks import Setbacks, was_disturbed
-from harness.cluster.shipping import Shipment
 from harness.cluster.slots import WorkerSlot
+from harness.cluster.worker import Shipment
 from harness.cluster.workers import Workers
 from instances.interface import Attachment
 from solver.problems.registry import attachment_of, problem_of

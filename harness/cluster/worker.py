@@ -6,20 +6,53 @@ import pickle
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import ray
+from filelock import FileLock
 
 from harness.cluster.batches import BATCH_SECONDS
-from harness.cluster.shipping import Shipment
 from harness.cluster.start import set_variables
+from instances.files.access import replacing
+from instances.files.cache import writable_cache
+from instances.interface import AnyInstance, Attachment
 from solver.host.description import describe_host
 from solver.interface import Solver
+from solver.problems.registry import problem_of
 from solver.registry import BUILT_IN
 from solver.runs import perform
 
 _KEPT = 32  # instances and solvers, unpacked
+_PIECE_BYTES = 2**24
+
+
+class Shipment(NamedTuple):
+    """An instance, with references to its file's pieces in Ray's object store. A node fetches those only if it must."""
+
+    instance: AnyInstance
+    attachment: Attachment
+    pieces: list[Any] | None  # None if the file is gone or changed; its runs will then say so
+
+    @classmethod
+    def of(cls, instance: AnyInstance, attachment: Attachment) -> "Shipment":
+        if not attachment.is_here():
+            return cls(instance, attachment, None)
+        with attachment.path.open("rb") as file:
+            return cls(instance, attachment, [ray.put(piece) for piece in iter(partial(file.read, _PIECE_BYTES), b"")])
+
+    def received(self) -> AnyInstance:
+        """The instance, with the path that its file has on this node."""
+        if self.pieces is None or self.attachment.is_here():
+            return self.instance
+        folder = writable_cache("opaque") / self.attachment.content
+        copy = self.attachment._replace(path=folder / self.attachment.name)
+        with FileLock(f"{folder}.lock"):
+            if not copy.is_here():
+                with replacing(copy.path) as draft, draft.open("wb") as file:
+                    for piece in self.pieces:
+                        file.write(ray.get(piece))
+        return problem_of(self.instance).with_attachment_at(self.instance, copy.path)
 
 
 class Worker:

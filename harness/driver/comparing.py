@@ -17,9 +17,8 @@ from instances.interface import AnyInstance
 from solver.budget import NO_BUDGET, Budget
 from solver.results import Result
 from solver.schedules.rows import Point
-from studies.analysis.external.merging import SIDE, merge
+from studies.analysis.external.merging import SIDE, judge_merged, merge
 from studies.analysis.external.sides import Side
-from studies.analysis.external.verdict import judge_merged
 from studies.kinds.registry import DEFAULT_KIND, KINDS, kind_of
 from studies.protocol import TIMING
 from studies.report.content import ReportData

@@ -5,15 +5,13 @@ from pathlib import Path
 from sqlite3 import Connection, Error
 from typing import TYPE_CHECKING, NamedTuple
 
-from harness.driver.edits import edit_cautions
+from harness.driver.edits import edit_cautions, keep_winner, name_cautions, restart_cautions
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
-from harness.driver.recounting import withdraw_importances
-from harness.driver.restart import keep_winner, restart_cautions
 from harness.driver.runner import LedgerRunner
-from harness.driver.shared_runs import name_cautions
-from solver.host import standby
+from harness.driver.watcher import withdraw_importances
+from solver.host import children
 from studies.analysis.summary import effort_warnings
 from studies.kinds.registry import cautions, draw_conclusions, draw_summary, kind_of
 from studies.study import Study
@@ -59,7 +57,7 @@ def drive(
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
         note_destination(records, study.experiment or study.name)
-        with MirrorProcess(workspace, records.study(), target, "follow", polite=study.is_timed) as mirror:
+        with MirrorProcess(workspace, records.study(), target, "follow", low_priority=study.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
                 runner = LedgerRunner(study, recorder, mirror, display, cpus, address, lease=lease)
@@ -73,7 +71,7 @@ def drive(
                 mirror.stop(_GOODBYE_SECONDS)
                 with suppress(Error):
                     note_progress(mirror, records, target)
-                standby.release_all()
+                children.release_all()
                 raise
 
 

@@ -1,10 +1,14 @@
-"""Saying what an edit takes out of a study, before it runs again."""
+"""What to say before a study runs in a workspace that has runs already: what an edit changes, and what is shared."""
 
 import shlex
+import shutil
+from collections import defaultdict
+from itertools import count
 from pathlib import Path
 from sqlite3 import Connection
 
 from harness.defaults import WORKSPACE
+from harness.driver.outputs import BEST_PARAMS, write_winner
 from studies.kinds.registry import kind_of
 from studies.study import Study
 from tracking.ledger.history import Variant
@@ -68,3 +72,54 @@ def command_line(verb: str, name: str, workspace: Workspace) -> str:
     if folder != Workspace(WORKSPACE).folder:
         words += ["--workspace", str(folder.relative_to(Path.cwd()) if folder.is_relative_to(Path.cwd()) else folder)]
     return shlex.join(words)
+
+
+def restart_cautions(ledger: Connection, study: Study) -> list[str]:
+    """A warning, if running `study` would replace a search that `ledger` holds under its name."""
+    if study.name not in study_names(ledger):
+        return []
+    stored = StudyRecords(ledger, study.name).study()
+    cause = kind_of(study).why_it_starts_anew(stored.definition, study.definition)
+    notice = (
+        f"Running {study.name} again starts another search, since {cause}. Its trials replace those of the stored "
+        "one in the export and the report; to keep both, give the study another name."
+    )
+    return [notice] if cause else []
+
+
+def keep_winner(ledger: Connection, name: str, folder: Path) -> Path | None:
+    """Saves the stored winner as best-1.toml, or under the next free number."""
+    if not (folder / BEST_PARAMS).is_file():
+        write_winner(StudyRecords(ledger, name).study(), folder)
+    if not (folder / BEST_PARAMS).is_file():
+        return None
+    names = (folder / BEST_PARAMS.replace(".", f"-{number}.") for number in count(1))
+    return Path(shutil.copyfile(folder / BEST_PARAMS, next(path for path in names if not path.exists())))
+
+
+def name_cautions(ledger: Connection, study: Study) -> list[str]:
+    """A warning, if `study` has an instance whose content it, or a study in `ledger`, knows under other names.
+
+    Such instances share their runs. That is wrong only for a solver that reads names, and we cannot see into all.
+    """
+    solvers = [contender.solver for contender in study.contenders + study.baselines]
+    unknown = {solver.version: solver.name for solver in solvers if not solver.built_in and not solver.reads_names}
+    if not unknown:
+        return []
+    known_as: dict[str, set[tuple[str, str]]] = defaultdict(set)  # names and editions, by digest
+    for instance in study.all_instances:
+        known_as[instance.digest].add((instance.name, instance.edition))
+    for name in study_names(ledger):
+        records = StudyRecords(ledger, name)
+        definition = records.definition()
+        if any(solver.version in unknown for solver in definition.all_solvers):
+            for instance_name, digest in definition.all_instances.items():
+                if digest in known_as:
+                    known_as[digest].add((instance_name, records.edition(instance_name)))
+    shared = [instance.name for instance in study.all_instances if len(known_as[instance.digest]) > 1]
+    if not shared:
+        return []
+    return [
+        f"The runs on {', '.join(shared)} are shared with an instance that differs only in names. If the results of "
+        f"{' or '.join(unknown.values())} depend on names, add `reads_names = true` to its table."
+    ]

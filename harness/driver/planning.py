@@ -5,9 +5,7 @@ from contextlib import suppress
 from statistics import fmean
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-from harness.driver.edits import edit_cautions
-from harness.driver.restart import restart_cautions
-from harness.driver.shared_runs import name_cautions
+from harness.driver.edits import edit_cautions, name_cautions, restart_cautions
 from harness.driver.timekeeping import Timekeeper
 from instances.interface import AnyInstance
 from solver.budget import stored_budget
@@ -17,14 +15,13 @@ from solver.results import Outcome
 from solver.runs import RunRequest
 from studies.analysis.summary import design_warnings
 from studies.clock import SearchClock
+from studies.kinds.kind import Allowance
 from studies.kinds.registry import cautions, kind_of
-from studies.protocol import Slot, TrialRecord
+from studies.protocol import Slot
 from studies.study import Contender, Study, StudyBudget
-from studies.tuning.budget import ablation_runs
-from studies.tuning.holdout import count_test_runs
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.writer import Recorder
-from tracking.records.overview import Incumbent
+from tracking.records.overview import Incumbent, TrialRecord
 from tracking.workspace import Workspace
 
 _OVERHEAD_SECONDS = 0.002  # of a core for each run: checking, the ledger and MLflow
@@ -86,7 +83,8 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     finished = 0
     winner = None
     is_done = False
-    search_seconds = study.tuning.max_seconds if study.tuning else None
+    allowance = kind.allowance(study)
+    search_seconds = allowance.max_seconds
     warnings = cautions(study) + kind.design_cautions(study) + design_warnings(study.definition)
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
@@ -106,10 +104,10 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     usable = kind.usable_cores(study)
     busy = min(cores, usable)
     if search_seconds is not None and not is_done:
-        runs, cost = _within_time(study, finished, search_seconds * busy)
-    elif study.tuning and study.tuning.max_time and not is_done:
+        runs, cost = _within_time(study, allowance, finished, search_seconds * busy)
+    elif allowance.max_time and not is_done:
         runs = max(runs, finished + 1)
-        cost = None if finished else study.tuning.max_time
+        cost = None if finished else allowance.max_time
     else:
         each = _mean_seconds(study) if finished < runs else 0.0
         cost = None if each is None else (runs - finished) * (each + _OVERHEAD_SECONDS)
@@ -128,21 +126,18 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     return Planned(plan, winner)
 
 
-def _within_time(study: Study, finished: int, cpu_seconds: float) -> tuple[int, float | None]:
+def _within_time(study: Study, allowance: Allowance, finished: int, cpu_seconds: float) -> tuple[int, float | None]:
     """All runs, and the CPU time of the missing ones, if the search of `study` has so many `cpu_seconds` left."""
-    assert study.tuning
-    afterwards = ablation_runs(study) + count_test_runs(study)
+    afterwards = allowance.runs_afterwards
     counted = kind_of(study).count_runs(study)
     each = _mean_seconds(study)
     if each is None:
-        is_known = study.tuning.open_ended and not afterwards
+        is_known = allowance.is_open_ended and not afterwards
         return max(counted, finished + 1), cpu_seconds if is_known else None
     each += _OVERHEAD_SECONDS
     runs = finished + int(cpu_seconds / each) + afterwards
-    if study.tuning.open_ended:
-        runs = max(counted, min(runs, study.tuning.most_runs + afterwards))
-    else:
-        runs = min(counted, runs)
+    most = allowance.most_runs + afterwards
+    runs = max(counted, min(runs, most)) if allowance.is_open_ended else min(counted, runs)
     return runs, (runs - finished) * each
 
 

@@ -10,25 +10,24 @@ from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
 from harness.cluster.batches import worker_limit
-from harness.cluster.keeper.messages import Begin
-from harness.cluster.keeper.pool import ROLE, KeeperPool
+from harness.cluster.keeper.pool import ROLE, Begin, KeeperPool
 from harness.cluster.start import is_connected
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
 from harness.driver.watcher import Watcher
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
-from solver.host import standby
+from solver.host import children
 from solver.parameters.ranges import Params
 from solver.results import Outcome
 from solver.runs import RunRequest
 from studies.kinds.registry import kind_of
-from studies.protocol import Slot, TrialRecord
+from studies.protocol import Slot
 from studies.study import Study
 from tracking.leases import Lease
 from tracking.ledger.writer import Recorder, RunRow, SolvedRun
 from tracking.mirror.process import MirrorProcess
-from tracking.records.overview import Incumbent
+from tracking.records.overview import Incumbent, TrialRecord
 
 if TYPE_CHECKING:
     from harness.cluster.pool import Pool
@@ -131,7 +130,7 @@ class LedgerRunner:
         return self._recorder.stored_trials(origin)
 
     def record_trial(self, trial: TrialRecord) -> None:
-        self._recorder.record_trial(*trial)
+        self._recorder.record_trial(trial)
         self._watcher.add_trial(trial)
 
     def record_incumbents(self, incumbents: list[Incumbent], importances: Callable[[], dict[str, float]]) -> None:
@@ -219,7 +218,7 @@ class LedgerRunner:
         from harness.cluster.pool import Pool
 
         self._display.say("Using the Ray that you have started.")
-        standby.release(ROLE)  # which would compete for the cores
+        children.release(ROLE)  # which would compete for the cores
         pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._tell_incident)
         self._cluster.callback(pool.close)
         return pool

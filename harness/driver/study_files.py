@@ -15,8 +15,8 @@ from solver.problems.registry import stored_text
 from studies.file.loading import built_in_studies
 from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS
 from studies.file.portable.python_keys import document_of
-from studies.file.schema import as_list
 from studies.file.stages import StudyFileStages, StudySource
+from studies.keys import as_list
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.handover.copies import KeptCopy, keep_copy, read_copy
 from tracking.ledger.reader import StudyRecords, file_studies, study_names

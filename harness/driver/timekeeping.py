@@ -5,7 +5,6 @@ from collections.abc import Callable
 from studies.clock import SearchClock
 from studies.kinds.registry import kind_of
 from studies.study import Study
-from studies.tuning.cautions import search_identity
 from tracking.ledger.writer import ClockRecord, Recorder
 
 _SAVE_SECONDS = 2  # while no run ends. A kill can lose so much of the time spent.
@@ -16,10 +15,11 @@ class Timekeeper:
 
     def __init__(self, study: Study, recorder: Recorder, now: Callable[[], float]) -> None:
         self._recorder = recorder
-        self._max_seconds = study.tuning.max_seconds if study.tuning else None
-        self.is_open_ended = bool(study.tuning and study.tuning.open_ended)
+        allowance = kind_of(study).allowance(study)
+        self._max_seconds = allowance.max_seconds
+        self.is_open_ended = allowance.is_open_ended
         self._runs = kind_of(study).count_runs(study)
-        self._search = search_identity(study) if self._max_seconds else None
+        self._search = allowance.clock_name
         self.clock = SearchClock(now, recorder.stored_clock(self._search) if self._search else None)
         self._noted_at = self.clock.seconds
 

@@ -1,13 +1,14 @@
-"""One door for every instance file."""
+"""One door for every instance file. A file of the OR-Library holds several shops, each under a line `instance NAME`."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 from instances.errors import InputError, notice, unknown
 from instances.files.access import json_start, parse_json, read_bytes, text_of
 from instances.formats.json_format import from_json
-from instances.formats.or_library import is_library, parse_library
 from instances.formats.sections import SECTIONS, has_sections, parse_sections
 from instances.formats.table.cells import Warn
 from instances.formats.table.delimited import find_table
@@ -22,6 +23,8 @@ from instances.model import Instance
 FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD, SECTIONS)
 _MOST_NOTICES = 30
 _NO_TABLE = "columns are mapped, but this is no CSV or Excel table"
+_TITLE = re.compile(r"^[^\S\n]*+instance[^\S\n]++(\S++)[^\S\n]*+$", re.IGNORECASE | re.MULTILINE)
+_RULE = re.compile(r"^[^\S\n]*+(?:\+{5}.*|EOF[^\S\n]*|END OF DATA.*)$", re.IGNORECASE | re.MULTILINE)
 
 
 def read_instance(path: Path, form: str | None = None) -> Instance:
@@ -119,3 +122,26 @@ def _placed(path: Path, message: str) -> str:
 def _name_of(path: Path) -> str:
     stem = Path(path.stem).stem if path.suffix.lower() == ".gz" else path.stem
     return "".join(character if character.isprintable() else "_" for character in stem)
+
+
+def is_library(text: str) -> bool:
+    """Whether the text has the titles and rules of such a file."""
+    return "+++++" in text and bool(_TITLE.search(text))
+
+
+def parse_library(text: str, name: str, form: str | None) -> list[Instance]:
+    """The shops, in the text format `form` if one is given. Several are named NAME-TITLE."""
+    text = _RULE.sub("", text)
+    titles = list(_TITLE.finditer(text))
+    bounds = pairwise([*(title.start() for title in titles), len(text)])
+    shops = []
+    for title, (start, end) in zip(titles, bounds, strict=True):
+        part = "\n" * text.count("\n", 0, start) + text[start:end]  # so that errors name the file's own lines
+        own_name = f"{name}-{title[1]}" if len(titles) > 1 else name
+        try:
+            shops.append(parse_text(part, own_name, form))
+        except InputError:
+            if form:
+                raise
+            shops.append(parse_text(part, own_name, "jsp"))  # the library's own form settles any doubt
+    return shops

@@ -1,5 +1,6 @@
 """The instance: a shop's jobs, machines and workers."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instances.arguments import as_pair, as_whole, check_texts, wrong_argument
-from instances.curve import Curve
+from instances.curve import COUNT, Curve
 from instances.errors import InputError
 from instances.learning import Learning
 from instances.model import identity, validation
-from instances.model.efficiency import efficiency_of
 from instances.model.names import Names
 from instances.model.options import NestedJobs, Option, OptionTable
 from instances.model.setups import Setups
@@ -293,3 +293,25 @@ class Instance:
     def _freeze(self, name: str, array: np.ndarray) -> None:
         array.setflags(write=False)
         object.__setattr__(self, name, array)
+
+
+def efficiency_of(
+    learning: Learning | None, curve: Curve | None, worker: int, machine: int, experience: float
+) -> float:
+    """Without `learning` it is the machine that learns; without a `curve` too, nobody does."""
+    if curve is None:
+        return learning.efficiency(worker, machine, experience) if learning else 1.0
+    if learning is None:
+        practice = _practice(curve, experience, curve.experience_unit or 1.0)
+        return 1.0 / curve.factor(practice, curve.exponent or 0.0)
+    initial = learning.efficiency(worker, machine, 0)
+    practice = _practice(curve, experience, learning.experience_unit)
+    factor = curve.factor(practice, math.log2(learning.rates[worker]))
+    if not factor:
+        return learning.max_efficiency
+    return min(learning.max_efficiency, initial / factor)
+
+
+def _practice(curve: Curve, experience: float, unit: float) -> float:
+    """The x of the curve: a count of operations as it is, and a time in its unit."""
+    return experience if curve.experience == COUNT else experience / unit

@@ -33,7 +33,7 @@ _report: ContextVar[Report] = ContextVar("report", default=lambda step: None)
 _ready: set[Call] = set()  # in this process
 
 
-class _Entry(NamedTuple):
+class _EntryPoint(NamedTuple):
     module: str
     name: str
     signature: tuple[Any, ...]
@@ -65,14 +65,14 @@ def compile_once(function: Any, *arguments: Any) -> None:
 def compile_together(calls: Sequence[Call]) -> None:
     """Readies several entries. List the slowest first: while it compiles, other cores take the rest."""
     entries = [
-        _Entry(function.__module__, function.__name__, tuple(map(numba.typeof, arguments)))
+        _EntryPoint(function.__module__, function.__name__, tuple(map(numba.typeof, arguments)))
         for function, *arguments in calls
         if _kind_of((function, *arguments)) not in _ready
     ]
     report = _report.get()
     left = list(entries)
 
-    def announce(entry: _Entry) -> None:
+    def announce(entry: _EntryPoint) -> None:
         report(entry.name + (f" ({len(entries) - len(left) + 1} of {len(entries)})" if len(entries) > 1 else ""))
 
     def on_compiling() -> None:
@@ -130,7 +130,7 @@ def _no_garbage_collection() -> Iterator[None]:
 
 
 @contextmanager
-def _assistants(entries: Sequence[_Entry]) -> Iterator[None]:
+def _assistants(entries: Sequence[_EntryPoint]) -> Iterator[None]:
     """Processes that compile into the cache. Whatever they fail at, their parent does itself, and shows the error."""
     with ExitStack() as stack:
         for _ in range(min(usable_cpus() - 1, _MOST_PROCESSES - 1, len(entries))):

@@ -1,4 +1,7 @@
-"""A solver's files, carried by value: they reach nodes that share no file system, and their hash is its version."""
+"""A solver's files, whose hashes count towards its version.
+
+A `Bundle` is carried by value, to reach nodes that share no file system. Others stay where they are, such as a program.
+"""
 
 import hashlib
 import os
@@ -8,8 +11,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from instances.errors import InputError, quote
+from instances.errors import InputError, ShoptuneError, quote
 from instances.files.cache import writable_cache
+from instances.files.digests import file_digest
 
 MAX_BYTES = 256 * 2**20
 
@@ -84,3 +88,32 @@ def matching_files(folder: Path, patterns: Iterable[str]) -> list[Path]:
 def files_under(path: Path) -> list[Path]:
     inside = (file for file in path.rglob("*") if not {"__pycache__", ".git"} & set(file.relative_to(path).parts))
     return [file for file in inside if file.is_file()] if path.is_dir() else [path]
+
+
+@dataclass(frozen=True)
+class Pinned:
+    """`path` is where the study found the file. Another node may have it as `name` in a folder of a search path."""
+
+    path: str
+    name: str
+    digest: str
+
+    @classmethod
+    def of(cls, path: str | Path, name: str | None = None) -> "Pinned":
+        """The file as it is now."""
+        try:
+            return cls(str(path), name or os.path.basename(path), file_digest(str(path)))
+        except OSError as error:
+            raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+
+    def locate(self, search_path: Iterable[str]) -> str:
+        """Where this node has the file. Raises if it has none, or another."""
+        places = [self.path, *(os.path.join(folder, self.name) for folder in search_path)]
+        found = next(filter(os.path.isfile, places), None)
+        if found is None:
+            raise ShoptuneError(f"{self.path} is missing; it does not travel, so it must be on every node")
+        if file_digest(found) != self.digest:
+            raise ShoptuneError(
+                f"{found} is not the file that the study started with: it was edited, or this node has another build"
+            )
+        return found

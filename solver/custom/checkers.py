@@ -13,8 +13,9 @@ from instances.errors import InputError, ShoptuneError, quote
 from instances.opaque import OpaqueInstance, as_words, file_of, linked
 from solver.budget import NO_BUDGET, time_limit
 from solver.custom.answers import NUMBER_LINE, Answer, OutputFile, as_number, last_text, printed_number
-from solver.custom.command import Scratch, explained, fresh_scratch
+from solver.custom.command import explained, fresh_scratch
 from solver.custom.command_line import CommandLine, find_command
+from solver.custom.dialect import RunFolder
 from solver.custom.function import FoundFunction, UserFunction, find_function
 from solver.custom.process import run_process
 from solver.interface import Solver
@@ -149,7 +150,7 @@ class _CommandCheck:
             except ShoptuneError as error:
                 raise ShoptuneError(f"{_BLAME}: {error}") from None
 
-    def _run(self, arguments: Sequence[str], scratch: Scratch) -> float | list[str]:
+    def _run(self, arguments: Sequence[str], scratch: RunFolder) -> float | list[str]:
         limit = time_limit(NO_BUDGET, self.timeout)
         code = run_process(arguments, scratch.work, self.line.variables(), scratch.out, scratch.log, limit, None).code
         if code is None:

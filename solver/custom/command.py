@@ -1,87 +1,27 @@
 """The launcher of a solver that is a program: an argument list with placeholders, never given to a shell."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Any, NamedTuple, Protocol
+from typing import Any
 
 from instances.errors import InputError, ShoptuneError
 from solver.budget import UNITS, Budget, time_limit
-from solver.custom.answers import check_pattern, last_words, misses_a_file, printed_measurements
+from solver.custom.answers import last_words, misses_a_file, printed_measurements
 from solver.custom.command_line import CommandLine, find_command
 from solver.custom.declaring import check_declared
-from solver.custom.process import Exit, Stop, run_process
+from solver.custom.dialect import Command, Dialect, Exchange, RunFolder
+from solver.custom.process import Stop, run_process
 from solver.interface import Solver, Task
 from solver.parameters.ranges import Parameter
 from solver.results import Ending, RunError
-from solver.schedules.measurements import check_measurement_names
 
 _DEFAULT_AMOUNTS = {"generations": 100, "evaluations": 10_000, "seconds": 10}
 _PLAIN_TERMINAL = {"TERM": "dumb", "NO_COLOR": "1"}
 _UNBUFFERED = {"PYTHONUNBUFFERED": "1"}
-
-
-@dataclass(frozen=True)
-class Command:
-    """A solver's command line, and the keys of its table that say how to run it."""
-
-    line: CommandLine
-    timeout: float | None = None
-    result: str | None = None  # the pattern of its value in its output
-    success_codes: tuple[int, ...] = (0,)
-    until_stopped: bool = False  # it gets SIGTERM at its budget
-    measurements: Mapping[str, str] = field(default_factory=dict)  # patterns, by name
-
-    def __post_init__(self) -> None:
-        if self.result is not None:
-            check_pattern(self.result)
-        check_measurement_names(self.measurements)
-        for measured, pattern in self.measurements.items():
-            check_pattern(pattern, f"measurements.{measured}")
-
-
-class Scratch(NamedTuple):
-    """One run's `folder`, and the files that take its output and its error output."""
-
-    folder: Path
-    out: IO[bytes]
-    log: IO[bytes]
-
-    @property
-    def work(self) -> Path:
-        """The working directory, which holds the command's files."""
-        return self.folder / "work"
-
-    @property
-    def out_path(self) -> Path:
-        return Path(self.out.name)
-
-
-class Exchange(NamedTuple):
-    """The problem's part in one run of a command."""
-
-    values: Mapping[str, Any]  # of its own placeholders
-    read: Callable[[Exit], Any]  # the answer, after a good ending
-    watch: Callable[[], None] = lambda: None  # see `Stop`
-    listen: Callable[[bytes, float], None] | None = None  # see `run_process`
-
-
-class CommandDialect(Protocol):
-    """What this launcher and that of target runners ask of a problem. `solver.problems.dialect` explains each part."""
-
-    @property
-    def problem(self) -> str: ...
-    @property
-    def placeholders(self) -> tuple[str, ...]: ...
-    def adapted(self, solver: Solver, command: Command) -> Solver: ...
-    def warm_up(self, is_command: bool) -> None: ...
-    def version_parts(self, command: Command) -> list[Any]: ...
-    def instance_words(self, task: Task[Any], in_place: bool = False) -> AbstractContextManager[list[str]]: ...
-    def exchange(self, command: Command, task: Task[Any], scratch: Scratch) -> Exchange: ...
-    def judged(self, task: Task[Any], answer: Any) -> Any: ...
 
 
 def command_solver(
@@ -90,7 +30,7 @@ def command_solver(
     parameters: Mapping[str, Parameter],
     folder: Path,
     extra: Sequence[Path],
-    dialect: CommandDialect,
+    dialect: Dialect,
     **keys: Any,
 ) -> Solver:
     """Arguments that name files in `folder` travel with the solver, as does `extra`. `keys` are as in `Command`."""
@@ -129,12 +69,12 @@ def command_solver(
 
 
 @contextmanager
-def fresh_scratch(line: CommandLine) -> Iterator[Scratch]:
+def fresh_scratch(line: CommandLine) -> Iterator[RunFolder]:
     """A folder that is removed afterwards, with a working directory that holds the files of `line`."""
     with TemporaryDirectory(prefix="shoptune-run-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         with (folder / "log").open("w+b") as log, (folder / "out").open("w+b") as out:
-            scratch = Scratch(folder, out, log)
+            scratch = RunFolder(folder, out, log)
             scratch.work.mkdir()
             line.bundle.write(scratch.work)
             yield scratch
@@ -149,7 +89,7 @@ class _ExitError(RunError):
 
 
 @contextmanager
-def explained(scratch: Scratch) -> Iterator[None]:
+def explained(scratch: RunFolder) -> Iterator[None]:
     """An error inside gets the command's last words, and a hint if there is one."""
     try:
         yield
@@ -161,7 +101,7 @@ def explained(scratch: Scratch) -> Iterator[None]:
         raise RunError.reworded(error, line + (hint and f" ({hint})") + newline + rest) from None
 
 
-def _solve(command: Command, dialect: CommandDialect, task: Task[Any]) -> Any:
+def _solve(command: Command, dialect: Dialect, task: Task[Any]) -> Any:
     with fresh_scratch(command.line) as scratch:
         exchange = dialect.exchange(command, task, scratch)
         with dialect.instance_words(task) as (instance, *further), explained(scratch):
@@ -179,7 +119,7 @@ def _solve(command: Command, dialect: CommandDialect, task: Task[Any]) -> Any:
         return dialect.judged(task, answer)
 
 
-def _run(command: Command, arguments: Sequence[str], scratch: Scratch, budget: Budget, exchange: Exchange) -> Any:
+def _run(command: Command, arguments: Sequence[str], scratch: RunFolder, budget: Budget, exchange: Exchange) -> Any:
     variables = command.line.variables()
     if exchange.listen:
         variables |= _UNBUFFERED

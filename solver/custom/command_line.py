@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError, unknown
-from solver.custom.bundle import Bundle
-from solver.custom.pinned import Pinned
+from solver.custom.bundle import Bundle, Pinned
 from solver.custom.programs import find_programs, is_code, search_paths
-from solver.custom.sources import stays
+from solver.custom.sources import leads_outside
 from solver.keys import stable_hash
 from solver.parameters.ranges import Choice, Parameter, as_argument
 
@@ -112,9 +111,11 @@ def find_command(
         conditional = sorted(name for name in named & set(parameters) if parameters[name].when is not None)
         if conditional and len(named) > 1:
             raise InputError(f"{{{conditional[0]}}} is left out while inactive, so it needs an argument of its own")
-    local = [folder / argument for argument in arguments if not stays(argument) and os.path.isfile(folder / argument)]
+    local = [
+        folder / argument for argument in arguments if not leads_outside(argument) and os.path.isfile(folder / argument)
+    ]
     # What lies outside the folder cannot travel. It is named by its full path, and still counts towards the version.
-    outside = {a: os.path.abspath(folder / a) for a in arguments if stays(a) and os.path.isfile(folder / a)}
+    outside = {a: os.path.abspath(folder / a) for a in arguments if leads_outside(a) and os.path.isfile(folder / a)}
     command = [outside.get(argument, argument) for argument in arguments]
     if folder / command[0] in local:
         command[0] = os.path.join(os.curdir, command[0])

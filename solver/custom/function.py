@@ -17,6 +17,7 @@ from instances.errors import InputError, ShoptuneError, quote, unknown
 from solver.budget import Budget
 from solver.custom import descendants
 from solver.custom.declaring import check_declared
+from solver.custom.dialect import Dialect, requires
 from solver.custom.importing import Code, find_code, import_from, importable
 from solver.custom.sources import OURS, is_installed, own_roots
 from solver.custom.streams import stdout_to_stderr
@@ -39,19 +40,6 @@ class UserFunction(Protocol):
         """The function, in its own working directory. An error inside becomes a message that starts with `blame`."""
 
 
-class FunctionDialect(Protocol):
-    """What this launcher asks of a problem. `solver.problems.dialect` explains each part."""
-
-    @property
-    def problem(self) -> str: ...
-    def adapted(self, solver: Solver) -> Solver: ...
-    def refusal(self, function: Callable[..., Any]) -> str | None: ...
-    def warm_up(self) -> None: ...
-    def presented(self, instance: Any) -> AbstractContextManager[Any]: ...
-    def call(self, function: Callable[..., Any], task: Task[Any]) -> Any: ...
-    def judged(self, task: Task[Any], answer: Any) -> Any: ...
-
-
 @dataclass(frozen=True)
 class FoundFunction:
     """A user's function, wherever it was found. The other fields become those of its `Solver`."""
@@ -68,7 +56,7 @@ class FoundFunction:
     outside: tuple[str, ...] = ()
     refusal: str | None = None  # why no study of this problem can use it
 
-    def as_solver(self, dialect: FunctionDialect) -> Solver:
+    def as_solver(self, dialect: Dialect) -> Solver:
         """For the problem of that `dialect`."""
         solver = Solver(
             self.name,
@@ -95,18 +83,18 @@ def _refuse(cause: str, instance: object, objective: object) -> None:
     raise InputError(cause)
 
 
-def _prepare(function: UserFunction, dialect: FunctionDialect) -> None:
+def _prepare(function: UserFunction, dialect: Dialect) -> None:
     dialect.warm_up()
     function.warm_up()
 
 
-def _solve(function: UserFunction, dialect: FunctionDialect, task: Task[Any]) -> Any:
+def _solve(function: UserFunction, dialect: Dialect, task: Task[Any]) -> Any:
     with dialect.presented(task.instance) as instance, function.opened() as opened:
         answer = dialect.call(opened, replace(task, instance=instance))
     return dialect.judged(task, answer)
 
 
-def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path], dialect: FunctionDialect) -> Solver:
+def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path], dialect: Dialect) -> Solver:
     """`target` is `module:function`. It is imported now, to find mistakes early and to read its parameters."""
     bundled, function = find_function(target, folder, extra)
     found = replace(
@@ -183,7 +171,7 @@ def _original(entry: str, copies: Sequence[Path], folder: Path) -> str:
     return os.path.normpath(entry)
 
 
-def callable_solver(function: Callable[..., Any], dialect: FunctionDialect) -> Solver:
+def callable_solver(function: Callable[..., Any], dialect: Dialect) -> Solver:
     """For one `solve` in this process, where no version is needed."""
     name = getattr(function, "__name__", "solver")
     return _described(name, function, _AtHand(function), dialect).as_solver(dialect)
@@ -201,26 +189,13 @@ class _AtHand(NamedTuple):
         return nullcontext(self.function)
 
 
-def _described(name: str, function: Any, held: UserFunction, dialect: FunctionDialect) -> FoundFunction:
+def _described(name: str, function: Any, held: UserFunction, dialect: Dialect) -> FoundFunction:
     check_signature(name, function)
     parameters = dict(getattr(function, "parameters", {}))
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
     rules = getattr(function, "shoptune_rules", {})
     return FoundFunction(held, name, "", summary, parameters, rules, refusal=dialect.refusal(function))
-
-
-def keyword_of(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
-    """The argument of that `name`, if `function` takes it as a keyword."""
-    parameter = inspect.signature(function).parameters.get(name)
-    is_keyword = parameter and parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-    return parameter if is_keyword else None
-
-
-def requires(function: Callable[..., Any], name: str) -> bool:
-    """Only as a keyword without a default, since an older solver may have that `name` for something of its own."""
-    parameter = keyword_of(function, name)
-    return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
 
 
 def check_signature(name: str, function: Any) -> None:

@@ -14,18 +14,17 @@ from pathlib import Path
 from types import ModuleType
 
 from instances.errors import InputError, unknown
-from solver.custom.bundle import Bundle, files_under
-from solver.custom.pinned import Pinned
+from solver.custom.bundle import Bundle, Pinned, files_under
 from solver.custom.sources import (
     CODE_SUFFIXES,
     OURS,
     Sources,
     find_module,
     is_installed,
+    leads_outside,
     module_files,
     module_root,
     own_roots,
-    stays,
 )
 from solver.keys import stable_hash
 
@@ -66,7 +65,7 @@ def find_code(module: str, folder: Path, extra: Sequence[Path], roots: Sequence[
         version=stable_hash(bundle.digest, added)[:16] if added else bundle.digest,
         bundle=bundle,
         folder=str(folder),
-        roots=tuple(os.path.abspath(folder / root) if stays(root) else root for root in sources.roots),
+        roots=tuple(os.path.abspath(folder / root) if leads_outside(root) else root for root in sources.roots),
         early_roots=tuple(early),
         files=frozenset([*bundle.files, *map(str, sources.staying)]),
         modules=frozenset(sources.modules),

@@ -8,8 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from solver.custom.pinned import Pinned
-from solver.custom.sources import CODE_SUFFIXES, Sources, find_module, module_files, module_root, own_roots, stays
+from solver.custom.bundle import Pinned
+from solver.custom.sources import (
+    CODE_SUFFIXES,
+    Sources,
+    find_module,
+    leads_outside,
+    module_files,
+    module_root,
+    own_roots,
+)
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh"}
 _LAUNCHERS = {*_SHELLS, "env", "nice", "nohup", "setsid", "stdbuf", "taskset", "time", "timeout"}
@@ -79,7 +87,7 @@ class _Search:
         value = word.partition("=")[2] if word.startswith("-") else word
         for path in dict.fromkeys([word, value, *value.split(os.pathsep)]):
             self._add_file(path)
-            if stays(path) and path.strip("/") and os.path.isdir(self._folder / path):
+            if leads_outside(path) and path.strip("/") and os.path.isdir(self._folder / path):
                 self.found.uncovered.append(f"the files in {path}")
 
     def add_shell_text(self, text: str) -> None:
@@ -87,7 +95,11 @@ class _Search:
         words = _WORD.findall(_COMMENT.sub("", text))
         for before, word in zip(["", *words], words, strict=False):
             path = word if os.sep in word else shutil.which(word)
-            if path and os.path.dirname(path) not in _SYSTEM_FOLDERS and stays(word if os.sep in word else os.sep):
+            if (
+                path
+                and os.path.dirname(path) not in _SYSTEM_FOLDERS
+                and leads_outside(word if os.sep in word else os.sep)
+            ):
                 path = os.path.abspath(self._folder / path if os.sep in word else path)
                 if is_code(path):
                     self._add_file(path)
@@ -126,17 +138,17 @@ class _Search:
             if file not in travels:
                 self._pin(file, name)
         for file in sorted(sources.travelling - travels):
-            if file.suffix == ".py" and any(file.is_relative_to(root) for root in sources.roots if stays(root)):
+            if file.suffix == ".py" and any(file.is_relative_to(root) for root in sources.roots if leads_outside(root)):
                 self._pin(file, file.relative_to(self._folder).as_posix())
         self.found.uncovered += sources.uncovered()
         return self.found
 
     def _add_file(self, word: str) -> None:
-        path = Path(os.path.abspath(self._folder / word)) if stays(word) else self._folder / word
+        path = Path(os.path.abspath(self._folder / word)) if leads_outside(word) else self._folder / word
         if path in self._seen or not os.path.isfile(path):
             return
         self._seen.add(path)
-        if not stays(word):
+        if not leads_outside(word):
             self.found.travelling.append(path)
         elif path.name in _LAUNCHERS and str(path.parent) in _SYSTEM_FOLDERS:
             return
@@ -148,9 +160,9 @@ class _Search:
         elif path.suffix == ".sh" or _SHELLS & interpreters:
             text = path.read_text(errors="replace").replace("\0", "")
             self.add_shell_text(text)
-            if stays(word) and re.search(r"dirname|BASH_SOURCE|\$\{0%", text):
+            if leads_outside(word) and re.search(r"dirname|BASH_SOURCE|\$\{0%", text):
                 self.found.uncovered.append(f"the files beside {path} that it uses")
-        elif stays(word) and path.name.endswith(_OTHER_SCRIPTS):
+        elif leads_outside(word) and path.name.endswith(_OTHER_SCRIPTS):
             self.found.uncovered.append(f"the files that {path} loads")
 
     def _pin(self, path: Path, name: str) -> None:

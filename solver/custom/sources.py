@@ -1,21 +1,113 @@
-"""Finding the user's own files that some Python code needs."""
+"""Finding the user's own files that some Python code needs, as far as reading it can tell."""
 
+import ast
 import importlib
 import os
 import pkgutil
+import re
 import sys
 import sysconfig
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
 
 from solver.custom.bundle import MAX_BYTES, files_under
-from solver.custom.mentions import read_mentions
 
 OURS = {"harness", "instances", "shoptune", "solver", "studies", "tracking"}
 CODE_SUFFIXES = (".py", *EXTENSION_SUFFIXES)
+_IMPORTING = re.compile(r"(.*\.)?(import_module|__import__|run_module)")
+_LOADING = re.compile(r"(.*\.)?(spec_from_file_location|run_path|SourceFileLoader)")
+_EXTENDING_PATH = re.compile(r"(\w*sys\.)?path\.(append|insert|extend)|(site\.)?addsitedir")
+_STARTING = re.compile(r"subprocess\.(run|call|check_\w+|Popen|get\w+)|os\.(system|popen)|Popen|check_(output|call)")
+_LONGEST_PATH = 1000
+
+
+@dataclass
+class Mentions:
+    """The contents of one source file that may lead to other files."""
+
+    modules: set[str] = field(default_factory=set)  # top-level names that it imports
+    prefixes: set[str] = field(default_factory=set)  # how the names start that it computes for imports
+    texts: set[str] = field(default_factory=set)  # each may be a path, or a module's name
+    folders: list[str] = field(default_factory=list)  # that it may put on the import path
+    computes_imports: bool = False
+    computes_paths: bool = False  # of modules or their folders, in a function
+    starts_programs: bool = False
+
+
+def read_mentions(path: Path) -> Mentions:
+    """Nothing for a file that is no valid Python: importing it will say what is wrong."""
+    found = Mentions()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(path.read_bytes())
+    except (SyntaxError, ValueError, OSError, RecursionError):
+        return found
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    deferred = {inner for function in functions for inner in ast.walk(function)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found.modules |= {alias.name.partition(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            found.modules.add(node.module.partition(".")[0])
+        elif isinstance(node, ast.Constant | ast.BinOp | ast.Call) and (parts := _texts(node)):
+            found.texts.add(os.path.join(*parts))
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute):
+            _note_call(node, found, node in deferred)
+    return found
+
+
+def _note_call(call: ast.Call, found: Mentions, in_function: bool) -> None:
+    name = ast.unparse(call.func)
+    arguments = [*call.args, *(keyword.value for keyword in call.keywords)]
+    if not arguments:
+        return
+    if _IMPORTING.fullmatch(name):
+        _note_import(arguments[0], found)
+    elif _EXTENDING_PATH.fullmatch(name):
+        if parts := _texts(arguments[-1]):
+            found.folders.append(os.path.join(*parts))
+        found.computes_paths |= in_function and not _is_literal(arguments[-1])
+    elif _LOADING.fullmatch(name):
+        found.computes_paths |= in_function and not _is_literal(arguments[-1])
+    elif _STARTING.fullmatch(name):
+        found.starts_programs = True
+
+
+def _note_import(name: ast.expr, found: Mentions) -> None:
+    start = name
+    while isinstance(start, ast.BinOp):
+        start = start.left
+    if isinstance(start, ast.JoinedStr) and start.values:
+        start = start.values[0]
+    text = start.value if isinstance(start, ast.Constant) and isinstance(start.value, str) else ""
+    top, dot, _ = text.partition("%")[0].partition(".")
+    if top and (dot or start is name):
+        found.modules.add(top)
+    elif not dot:
+        found.computes_imports = True
+        found.prefixes |= {top} - {""}
+
+
+def _is_literal(node: ast.expr) -> bool:
+    """Whether a path is made of texts and `__file__` alone."""
+    names = {inner.id for inner in ast.walk(node) if isinstance(inner, ast.Name)}
+    return names <= {"__file__", "os", "str", "Path", "pathlib"} and "env" not in ast.unparse(node)
+
+
+def _texts(node: ast.AST) -> list[str]:
+    """The pieces of a path in an expression such as `Path("a") / "b"` or `join("a", "b")`, from left to right."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return [node.value] if 0 < len(node.value) < _LONGEST_PATH and node.value.isprintable() else []
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div):
+        return _texts(node.left) + _texts(node.right)
+    if isinstance(node, ast.Call):
+        return [text for argument in node.args for text in _texts(argument)]
+    return []
 
 
 class Sources:
@@ -53,7 +145,7 @@ class Sources:
     def uncovered(self) -> list[str]:
         """What may change a result and was not found, each as the end of a sentence."""
         found = list(self._uncovered)
-        if any(map(stays, self.roots)):
+        if any(map(leads_outside, self.roots)):
             found += [
                 f"modules outside its folder that {name} may import by a computed name" for name in self._computing
             ]
@@ -84,7 +176,7 @@ class Sources:
             place = Path(os.path.abspath(self.folder / root))
             spec = PathFinder.find_spec(name, [str(place)])
             if spec and (spec.origin or not is_library) and not is_installed(place / name):
-                self._add(name, module_files(spec), place if stays(root) else None)
+                self._add(name, module_files(spec), place if leads_outside(root) else None)
         if usual and usual.origin and not is_library:  # an editable install may have a finder of its own
             files = [file for file in module_files(usual) if file not in self.travelling]
             self._add(name, files, module_root(usual))
@@ -131,9 +223,9 @@ class Sources:
         if not os.path.isfile(path) or not os.access(path, os.R_OK) or is_installed(path):
             return
         is_beside = mentioned_in not in self.travelling and path.is_relative_to(mentioned_in.parent)
-        if not stays(name) and path.stat().st_size < MAX_BYTES // 2:
+        if not leads_outside(name) and path.stat().st_size < MAX_BYTES // 2:
             self.travelling.add(path)
-        elif stays(name) and (is_beside or path.name.endswith(CODE_SUFFIXES)):
+        elif leads_outside(name) and (is_beside or path.name.endswith(CODE_SUFFIXES)):
             self.staying.setdefault(path, path.name)
         else:
             self._uncovered.append(f"the file {path}, which {mentioned_in.name} names")
@@ -142,7 +234,7 @@ class Sources:
             self._read_file(path)
 
 
-def stays(path: str) -> bool:
+def leads_outside(path: str) -> bool:
     """Whether a path leads out of the study's folder, or does not start there."""
     return os.path.isabs(path) or ".." in Path(path).parts
 

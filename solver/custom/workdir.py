@@ -6,18 +6,22 @@ directory that is gone, and would not see the files of later runs.
 
 import importlib
 import os
+import re
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from solver.custom import descendants
 from solver.custom.importing import Code
-from solver.custom.pools import end_shared_pools, pool_processes
 
 _WRITTEN_AT = 10**9  # the time stamp of the solver's files, which any change to them replaces
 _turn = threading.RLock()  # a process has one working directory and one import path
 _idle: dict[int, list["WorkingDirectory"]] = {}  # by process; there are several if a solver calls another
+_POOL_MEMBER = re.compile(r"PoolWorker|LokyProcess|Manager-")
 
 
 class WorkingDirectory:
@@ -82,3 +86,31 @@ def working_directory(code: Code) -> Iterator[WorkingDirectory]:
 def _stamp(path: Path) -> tuple[int, ...]:
     status = path.lstat()
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_mode
+
+
+def pool_processes() -> set[int]:
+    """The ids of this process's pool workers, of what they have started, and of the server that forks them.
+
+    A solver's pools last from run to run. No library has a public call that lists them.
+    """
+    workers: set[int] = set()
+    for thread in threading.enumerate():
+        if type(thread).__name__ == "_ExecutorManagerThread":  # of concurrent.futures, or of joblib's loky
+            workers.update(getattr(thread, "processes", None) or ())
+    servers = set()
+    for library in ("multiprocessing", "multiprocess"):
+        if module := sys.modules.get(library):
+            workers |= {child.pid for child in module.active_children() if _POOL_MEMBER.search(child.name)}
+        if module := sys.modules.get(f"{library}.forkserver"):
+            servers.add(module._forkserver._forkserver_pid)
+    for worker in list(workers):
+        with suppress(psutil.Error):
+            workers |= {child.pid for child in psutil.Process(worker).children(recursive=True)}
+    return workers | servers
+
+
+def end_shared_pools() -> None:
+    """joblib has one pool for the whole process. Its workers would run one solver's modules for the next solver."""
+    for library in ("joblib.externals.loky", "loky"):
+        if executor := getattr(sys.modules.get(f"{library}.reusable_executor"), "_executor", None):
+            executor.shutdown(kill_workers=True)

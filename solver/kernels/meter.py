@@ -4,13 +4,17 @@ A search may be stopped after any evaluation, and never looks at the clock itsel
 moves in steps. The evaluation count at each step (the *pace*) is all it takes to repeat a timed run exactly.
 """
 
+import time
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from solver.compiler.compiling import inlined, kernel
-from solver.kernels.clock import now
 from solver.kernels.shop import Genes, Shop, copy_genes, new_genes
 
 STEPS = 64
@@ -26,6 +30,24 @@ _STATE = np.dtype(
     ],
     align=True,
 )
+
+
+@intrinsic
+def now(typing_context: Any) -> Any:
+    """Seconds on the clock of `time.clock_gettime(time.CLOCK_MONOTONIC)`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = ir.IntType(64)
+        integer = ir.IntType(32)
+        double = ir.DoubleType()
+        timespec = cgutils.alloca_once(builder, word, size=2)
+        prototype = ir.FunctionType(integer, [integer, timespec.type])
+        read = cgutils.get_or_insert_function(builder.module, prototype, "clock_gettime")
+        builder.call(read, [integer(time.CLOCK_MONOTONIC), timespec])
+        seconds, nanoseconds = (builder.sitofp(builder.load(builder.gep(timespec, [word(i)])), double) for i in (0, 1))
+        return builder.fadd(seconds, builder.fmul(nanoseconds, double(1e-9)))
+
+    return types.float64(), generate
 
 
 class Meter(NamedTuple):

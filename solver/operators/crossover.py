@@ -1,13 +1,28 @@
 """The article's three crossovers, with their repairs. Two parents become two offspring, in place."""
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from solver.compiler.compiling import inlined, kernel
 from solver.kernels.allocation import NONE, choice_on, shortest_choice, skill_or_random
-from solver.kernels.bit_counts import trailing_zeros
 from solver.kernels.randomness import below, bits, other_than
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, operations_by_position
+
+
+@intrinsic
+def trailing_zeros(typing_context: Any, word: Any) -> Any:
+    """The position of the lowest set bit of an unsigned 64-bit `word`, or 64 if it is 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        zero_is_undefined = ir.IntType(1)(0)
+        return builder.cttz(arguments[0], zero_is_undefined)
+
+    return types.uint64(types.uint64), generate
 
 
 @kernel

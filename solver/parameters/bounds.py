@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from solver.parameters.formulas import formula
+from solver.parameters.expressions import formula
 from solver.parameters.ranges import Parameter, Params, Real, as_text
 
 _NOISE_DECIMALS = 6  # beyond its own, in which 3 * 0.1 differs from 0.3

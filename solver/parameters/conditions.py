@@ -6,8 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from instances.errors import InputError, quote, unknown
-from solver.parameters.expressions import Column, Expression, parsed
-from solver.parameters.orders import Orders
+from solver.parameters.expressions import Column, Expression, Orders, parsed
 from solver.parameters.ranges import Choice, Parameter, Params, Value, checked
 
 

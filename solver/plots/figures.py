@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
+from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from matplotlib.figure import Figure
+
 from instances.errors import InputError
 from instances.files.access import replacing
+from solver.plots.fonts import fallback_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,3 +96,18 @@ def save_figure(figure: "Figure", path: Path) -> None:
     check_figure_path(path)
     with replacing(path) as draft, styled(), fallback_fonts(figure):
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+
+
+def for_cell(figure: Figure) -> Figure:
+    """`figure`, fit to be drawn outside our style, and to show in a cell whether or not pyplot is in use."""
+    with styled(), fallback_fonts(figure):
+        figure.draw_without_rendering()  # makes the ticks, which would else take the caller's style
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
+
+
+def _png(figure: Figure) -> bytes:
+    image = BytesIO()
+    with styled(), fallback_fonts(figure):
+        figure.savefig(image, format="png")
+    return image.getvalue()

@@ -13,8 +13,7 @@ from instances.bounds.practice import most_experience
 from instances.errors import InputError
 from instances.lookup import as_instance
 from instances.model import Instance
-from solver.plots.cells import for_cell
-from solver.plots.figures import new_figure, row_labels, save_figure, short, styled
+from solver.plots.figures import for_cell, new_figure, row_labels, save_figure, short, styled
 from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
 from solver.schedules.labels import Labels

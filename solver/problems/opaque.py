@@ -13,9 +13,8 @@ from instances.interface import Attachment
 from instances.opaque import OPAQUE, OpaqueInstance, as_words, file_of, linked
 from solver.custom.answers import Answer
 from solver.custom.checkers import Checker
-from solver.custom.command import Command
+from solver.custom.dialect import Command, Dialect
 from solver.interface import Solver, Task
-from solver.problems.dialect import Dialect
 from solver.problems.problem import Evaluation, InstanceSource, Problem
 from solver.results import Ending, RunError
 

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from instances.errors import InputError, unknown
+from instances.files.access import write_text
 from instances.files.suffixes import safe_stem
 from instances.interface import AnyInstance, Attachment
 from solver.custom.answers import Answer
 from solver.custom.checkers import Checker
+from solver.custom.dialect import Dialect
 from solver.interface import Solver, Task
-from solver.problems.dialect import Dialect
 from solver.results import Effort, Ending, Result, RunError
 from solver.schedules.objectives import Objective
 from solver.schedules.schedule import Schedule
@@ -58,7 +59,8 @@ class Evaluation(NamedTuple):
         return zlib.compress(self.solution, 1) if self.solution else b""
 
 
-class Drawing(NamedTuple):
+@dataclass(frozen=True)
+class Plot:
     """A figure, before it is drawn."""
 
     name: str  # of its file
@@ -187,7 +189,16 @@ class Problem(ABC, Generic[Solved]):
         solution = {self.solution_name: result.unpacked_solution().decode()}
         return json.dumps(details | dict(result.values) | solution) + "\n"
 
-    def drawings(self, instance: Solved, result: Result, run: str) -> list[Drawing]:
+    def save_solution(
+        self, instance: Solved, result: Result, path: Path, chart: Path, **details: Any
+    ) -> dict[str, Any]:
+        """Writes a replayed solution, and its `chart` if it has one. Returns what to tell the user of these files."""
+        if not result.solution:
+            return {}
+        write_text(path, self.solution_text(result, **details))
+        return {self.solution_name: str(path)}
+
+    def plots(self, instance: Solved, result: Result, run: str) -> list[Plot]:
         """The figures of a solution. `run` names its run, for the captions."""
         return []
 

@@ -16,9 +16,9 @@ from instances.generator import generate
 from instances.model import Instance
 from solver.custom.answers import Answer
 from solver.custom.checkers import Checker
+from solver.custom.dialect import Dialect
 from solver.interface import SHOP_PROBLEM, Solver, Task, trivial_task
-from solver.problems.dialect import Dialect
-from solver.problems.problem import Drawing, Evaluation, InstanceSource, Problem, Reference, bare_schedule
+from solver.problems.problem import Evaluation, InstanceSource, Plot, Problem, Reference, bare_schedule
 from solver.problems.shop_dialect import ShopDialect
 from solver.results import Effort, Ending, Result, RunError, first_faults
 from solver.schedules.checker import check_schedule
@@ -28,7 +28,7 @@ from solver.schedules.rows import Assignment
 from solver.schedules.schedule import Schedule
 
 
-class Shop(Problem[Instance]):
+class JobShop(Problem[Instance]):
     """A study has this problem unless its instances name another. `Problem` explains each method."""
 
     name = SHOP_PROBLEM
@@ -147,18 +147,30 @@ class Shop(Problem[Instance]):
     def solution_text(self, result: Result, **details: Any) -> str:
         return _schedule_of(result).to_json(**details)
 
-    def drawings(self, instance: Instance, result: Result, run: str) -> list[Drawing]:
+    def save_solution(
+        self, instance: Instance, result: Result, path: Path, chart: Path, **details: Any
+    ) -> dict[str, Any]:
+        from solver.plots.gantt import save_gantt
+
+        if not result.solution:
+            return {"checked": False}
+        schedule = self.as_schedule(instance, result)
+        schedule.save(path, **details)
+        save_gantt(instance, schedule, chart)
+        return {"schedule": str(path), "gantt": str(chart)}
+
+    def plots(self, instance: Instance, result: Result, run: str) -> list[Plot]:
         from solver.plots.efficiency import efficiency_figure
         from solver.plots.gantt import gantt_figure
 
         schedule = _schedule_of(result)
-        drawings = [Drawing("gantt", f"Gantt chart of {run}.", partial(gantt_figure, instance, schedule))]
+        plots = [Plot("gantt", f"Gantt chart of {run}.", partial(gantt_figure, instance, schedule))]
         if instance.learning:
             caption = (
                 "Each worker's efficiency during each operation. It drops on changing to a less practised machine."
             )
-            drawings.append(Drawing("efficiency", caption, partial(efficiency_figure, instance, schedule)))
-        return drawings
+            plots.append(Plot("efficiency", caption, partial(efficiency_figure, instance, schedule)))
+        return plots
 
     def as_schedule(self, instance: Instance, result: Result) -> Schedule:
         return replace(_schedule_of(result), labels=Labels.of(instance))
@@ -171,7 +183,7 @@ class Shop(Problem[Instance]):
         return same and abs(again.makespan - exact.makespan) <= 1e-12 * exact.makespan
 
 
-SHOP = Shop()
+SHOP = JobShop()
 
 
 def pack(operations: Sequence[Assignment]) -> bytes:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +14,9 @@ from instances.formats.writing import WRITERS, check_fits
 from instances.generator import generate
 from instances.model import Instance
 from solver.custom.answers import SEARCHED_BYTES, end_of
-from solver.custom.command import Command, Exchange, Scratch
-from solver.custom.function import requires
+from solver.custom.dialect import Command, Dialect, Exchange, RunFolder, requires
 from solver.custom.process import Exit
 from solver.interface import SHOP_PROBLEM, Solver, Task
-from solver.problems.dialect import Dialect
 from solver.results import Ending, RunError
 from solver.schedules.measurements import checked_measurements, measurements_in
 from solver.schedules.objectives import OBJECTIVES, Objective
@@ -74,7 +72,7 @@ class ShopDialect(Dialect):
         with tallying(task.objective) as tally:
             answer = function(task.instance, dict(task.params), task.budget, task.seed, **keywords)
             seconds = tally.stopwatch.seconds
-        answer, measurements = _apart_from_measurements(answer)
+        answer, measurements = self.apart_from_measurements(answer)
         if isinstance(answer, dict) and "sequence" in answer:
             answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
         try:
@@ -89,11 +87,16 @@ class ShopDialect(Dialect):
             measurements=measurements,
         )
 
+    def measurements_of(self, output: Any) -> dict[str, float]:
+        if isinstance(output, Schedule):
+            return checked_measurements(output.measurements)
+        return measurements_in(output) if isinstance(output, dict) else {}
+
     def version_parts(self, command: Command) -> list[Any]:
         parts = [self.form, command.result]
         return [] if parts == ["json", None] else parts
 
-    def exchange(self, command: Command, task: Task, scratch: Scratch) -> Exchange:
+    def exchange(self, command: Command, task: Task, scratch: RunFolder) -> Exchange:
         self._check_form(command, task.instance, task.objective)
         file = scratch.folder / "schedule.json"
         values: dict[str, Any] = {"schedule": file}
@@ -129,21 +132,6 @@ def _text_in(form: str, instance: Instance) -> str:
     return WRITERS[form].text(instance)
 
 
-def _apart_from_measurements(answer: Any) -> tuple[Any, dict[str, float]]:
-    """They may be the second of a pair, or be in a dict or a schedule."""
-    try:
-        if type(answer) is tuple and len(answer) == 2 and isinstance(answer[1], Mapping):
-            first, inside = _apart_from_measurements(answer[0])
-            return first, inside | checked_measurements(answer[1])
-        if isinstance(answer, Schedule):
-            return answer, checked_measurements(answer.measurements)
-        if isinstance(answer, dict):
-            return {key: value for key, value in answer.items() if key != "measurements"}, measurements_in(answer)
-    except InputError as error:
-        raise RunError(f"the solver returned invalid {error}", Ending.INVALID) from None
-    return answer, {}
-
-
 def _as_schedule(answer: Any) -> Schedule:
     """Whatever came back passes through JSON, which leaves plain, checked types."""
     if isinstance(answer, Schedule):
@@ -157,7 +145,9 @@ def _as_schedule(answer: Any) -> Schedule:
             message += '; to add measurements, return a pair such as (solution, {"restarts": 3})'
         raise RunError(message, Ending.INVALID)
     rows = [row._asdict() if hasattr(row, "_asdict") else row for row in document["operations"]]
-    return schedule_from_json(json.loads(json.dumps(document | {"operations": rows}, default=_plain)))
+    return schedule_from_json(
+        json.loads(json.dumps(document | {"operations": rows, "measurements": None}, default=_plain))
+    )
 
 
 def _plain(value: Any) -> Any:

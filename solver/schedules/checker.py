@@ -9,21 +9,20 @@ again with exact durations, and only that makespan counts.
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+from instances.curve import COUNT, MACHINE, WORKER, Curve, retained, rounded
 from instances.errors import quote
 from instances.model import FJSP, FJSSP_W, Instance
 from solver.schedules.labels import Labels
 from solver.schedules.objectives import objective_values
-from solver.schedules.ordering import Changeover, changeovers, order_in_time
-from solver.schedules.practice import Practice
+from solver.schedules.ordering import Changeover, changeovers, order_in_time, untied
 from solver.schedules.rows import Assignment
 from solver.schedules.schedule import Schedule
-from solver.schedules.ties import untied
 
 Rows = Sequence[Assignment]
 
@@ -272,3 +271,41 @@ def _retimed(
     values = objective_values(instance, rows, efficiencies)
     labels = Labels.of(instance)
     return replace(schedule, operations=operations, makespan=values["makespan"], objectives=values, labels=labels)
+
+
+class Practice:
+    """Who has practised how much. In the order of time, `begin` each operation, and `finish` it before the next."""
+
+    def __init__(self, instance: Instance, added_idle: float = 0.0) -> None:
+        """`added_idle` lengthens or shortens every pause, to see what times that were rounded may hide."""
+        self._instance = instance
+        self._curve = instance.curve or Curve()
+        self._added_idle = added_idle
+        self._experience: dict[Hashable, float] = {}
+        self._last_end: dict[Hashable, float] = {}
+        self._learner: Hashable = None
+
+    def begin(self, machine: int, worker: int | None, time: float, start: float) -> tuple[float, float]:
+        """The operation's duration, and the efficiency with which it is done."""
+        curve = self._curve
+        learner = self._learner = self._who_learns(machine, worker)
+        experience = self._experience.get(learner, 0.0)
+        if curve.half_life and experience:
+            idle = max(0.0, start - self._last_end[learner] + self._added_idle)
+            experience *= retained(idle, curve.half_life)
+        efficiency = self._instance.efficiency(worker, machine, experience)
+        self._experience[learner] = experience + (1.0 if curve.experience == COUNT else time)
+        duration = time / efficiency
+        if curve.round_to:
+            duration = float(rounded(duration, curve.round_to))
+        return duration, efficiency
+
+    def finish(self, end: float) -> None:
+        self._last_end[self._learner] = end
+
+    def _who_learns(self, machine: int, worker: int | None) -> Hashable:
+        if self._curve.learner == WORKER:
+            return worker
+        if self._curve.learner == MACHINE:
+            return machine
+        return worker, machine

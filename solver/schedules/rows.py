@@ -47,3 +47,7 @@ class Point(NamedTuple):
     evaluations: int
     seconds: float
     makespan: float
+
+
+# Saved functions know a class by its module, so these keep the one under which they were released.
+Assignment.__module__ = Point.__module__ = "solver.schedules.schedule"

@@ -148,7 +148,7 @@ def read_schedule(path: str | Path, instance: str | Path | Instance | None = Non
         >>> shoptune.check("gen-4x3-1", schedule)
         []
     """
-    from solver.schedules.sheets.reading import cells_of, schedule_from_cells
+    from solver.schedules.sheets.reading import cells_of, operations_in_cells
 
     path = as_path("path", path)
     if instance is not None:
@@ -159,7 +159,8 @@ def read_schedule(path: str | Path, instance: str | Path | Instance | None = Non
     if cells := cells_of(data, path):
         if instance is None:
             raise InputError(f"{path}: expected a schedule as JSON; a table can be read only with its instance")
-        return schedule_from_cells(cells, instance, path)
+        operations = operations_in_cells(cells, instance, path)
+        return Schedule(operations, max((row.end for row in operations), default=0.0), labels=Labels.of(instance))
     document = parse_json(text_of(data, path), path)
     try:
         return schedule_from_json(document)

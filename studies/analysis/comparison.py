@@ -10,9 +10,8 @@ import pandas as pd
 from solver.criterion import Criterion
 from studies.analysis import inference
 from studies.analysis.external.reported import MEAN, MEANING, STATED_BEST
-from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Scores
-from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm
+from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm, mean_interval
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import pandas as pd
 
 from solver.criterion import Criterion
 from studies.analysis.external.reported import best_against_best, reported_rows, summarise_reported, with_tested
-from studies.analysis.intervals import Difference, interval_notes
 from studies.analysis.scores import Scores
+from studies.analysis.significance import Difference, interval_notes
 from studies.analysis.usage import overspenders
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
 from studies.protocol import TEST

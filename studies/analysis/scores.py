@@ -65,7 +65,7 @@ class Contrast(NamedTuple):
         return self._replace(first=self.second, second=self.first, wins=self.losses, losses=self.wins, lead=-self.lead)
 
 
-class Place(NamedTuple):
+class Ranked(NamedTuple):
     """A solver in the standings."""
 
     solver: str
@@ -139,7 +139,7 @@ class Scores:
         values = self.rpd[:, self.solvers.index(first)] - self.rpd[:, self.solvers.index(second)]
         return values[~np.isnan(values)]
 
-    def standings(self, solvers: Sequence[str] | None = None) -> list[Place]:
+    def standings(self, solvers: Sequence[str] | None = None) -> list[Ranked]:
         """These `solvers`, by default all, the best first: by the number of rivals that their signed ranks beat.
 
         Then fewer failures decide, and then the mean RPD. A solver without any result comes last.
@@ -155,7 +155,7 @@ class Scores:
             failed, runs = self.failures(solver)
             merits[solver] = (bool(np.isnan(mean)), -beaten[solver], failed / max(runs, 1), int(group))
         rising = sorted(merits.values())
-        return [Place(solver, 1 + rising.index(merits[solver])) for solver in sorted(solvers, key=merits.__getitem__)]
+        return [Ranked(solver, 1 + rising.index(merits[solver])) for solver in sorted(solvers, key=merits.__getitem__)]
 
     def lead(self, first: str, second: str) -> int:
         """1 if the signed ranks favour the `first`, -1 if the `second`, else 0."""

@@ -6,9 +6,8 @@ from typing import Final, NamedTuple, cast
 import numpy as np
 
 from solver.criterion import rpd_text
-from studies.analysis.intervals import mean_interval
 from studies.analysis.scores import Contrast, Scores
-from studies.analysis.significance import fewest_instances, p_text, settled
+from studies.analysis.significance import fewest_instances, mean_interval, p_text, settled
 from tracking.records.conclusions import Advice, Conclusions, HoldoutRow, MeanDifference, SolverPair
 
 # What a calibration advises.

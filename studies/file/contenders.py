@@ -9,7 +9,7 @@ from solver.parameters.ranges import checked
 from solver.registry import find_solver
 from studies.file.document import Document
 from studies.file.schema import BudgetTable, SolverTable, StudyFile
-from studies.file.solver_tables import find_checker, find_program, forbidding, given_params, program_of
+from studies.file.solver_tables import find_checker, find_program, given_params, program_of
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Contender, StudyBudget
 
@@ -107,7 +107,7 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
     with document.at(*place, program_key), document.conditions_at(*place, "parameters"):
         solver = find_program(table, folder, file.timeout, checker)
     with document.at(*place, "forbidden"):
-        solver = forbidding(solver, table.forbidden)
+        solver = solver.forbidding(table.forbidden)
     with document.at(*place, "params"):
         given = checked(solver.parameters, given_params(table.params, folder))
     with document.at(*place, "objective"):

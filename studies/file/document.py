@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -17,8 +17,8 @@ from instances.files.limits import MAX_NESTING
 from instances.model import Instance
 from solver.parameters.conditions import ConditionError
 from studies.file import schema
+from studies.keys import Model
 
-Model = TypeVar("Model", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
 
 _MAX_BYTES = 4 * 2**20

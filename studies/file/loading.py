@@ -1,23 +1,28 @@
 """From a study file to a `Study`. Every mistake is found here, before anything runs."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from instances.errors import InputError, quote, unknown
 from instances.interface import AnyInstance
 from solver.criterion import Criterion
 from solver.problems.problem import Reference
-from studies.file.checks import check_problem_keys, check_study
+from solver.problems.registry import PROBLEMS, problem_for
 from studies.file.contenders import load_baselines, load_budgets, load_solvers, load_start_label
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
-from studies.file.kind_keys import FileKeys, check_keys
 from studies.file.reported import load_reported
-from studies.file.schema import KIND_KEYS, StudyFile
+from studies.file.schema import KIND_KEYS, STUDY_KEYS, StudyFile
+from studies.file.solver_tables import given_params
 from studies.file.tables.references import read_references
-from studies.kinds.registry import KINDS
-from studies.study import Study
+from studies.keys import Model, as_list
+from studies.kinds.kind import Kind
+from studies.kinds.registry import KINDS, kind_of
+from studies.study import MAX_RUNS, Contender, Study
 
 _BUILT_IN = Path(__file__).parent.parent / "built_in"
 
@@ -121,3 +126,126 @@ def _references_file(document: Document) -> Path | None:
     if not isinstance(given, str):
         return None
     return document.path.parent / Path(given).expanduser()
+
+
+def check_problem_keys(document: Document, file: StudyFile) -> None:
+    """Refuses instances of two problems, and the keys of `file` that its problem has no use for."""
+    problem = file.problem
+    for key in ("instances", "test_instances"):
+        for index, source in enumerate(getattr(file, key)):
+            other = problem_for(source.format)
+            if other is not problem:
+                name = source.format if source.format in PROBLEMS else problem.name
+                raise document.error(f'either all instances of a study have format = "{name}", or none', key, index)
+    if problem.needs_budget and not file.budget:
+        raise document.error("this key is required", "budget")
+    for key, cause in problem.refused_keys.items():
+        if getattr(file, key, None):
+            raise document.error(cause, key)
+        for listed in ("solvers", "baselines"):
+            for index, table in enumerate(getattr(file, listed)):
+                if key != "checker" and key in table.model_dump(exclude_defaults=True):
+                    raise document.error(cause, listed, index, key)
+
+
+def check_study(document: Document, study: Study) -> None:
+    """Raises an error that names the place in `document`, unless `study` can run."""
+    _check_unseen(document, study)
+    _check_objectives(document, study)
+    _check_solvable(document, "solvers", study.contenders, study.all_instances, study.criterion)
+    _check_solvable(document, "baselines", study.baselines, study.test_instances, study.criterion)
+    runs = kind_of(study).count_runs(study)
+    if runs > MAX_RUNS:
+        raise document.error(f"the study has {runs:,} runs; the limit is {MAX_RUNS:,}", "repeats")
+
+
+def _check_unseen(document: Document, study: Study) -> None:
+    by_content = {instance.fingerprint: instance.name for instance in study.instances}
+    for instance in study.test_instances:
+        if twin := by_content.get(instance.fingerprint):
+            cause = f"{instance.name!r} is the training instance {twin!r}; a test needs instances the search never saw"
+            raise document.error(cause, "test_instances")
+
+
+def _check_objectives(document: Document, study: Study) -> None:
+    problem = study.criterion.problem
+    with document.at("objective"):
+        for instance in study.all_instances:
+            problem.check_objective(instance, study.criterion.objective)
+    with document.at("tradeoff"):
+        for name in study.tradeoff:
+            for instance in study.all_instances:
+                problem.check_objective(instance, problem.objective(name, maximise=False))
+
+
+def _check_solvable(
+    document: Document,
+    key: str,
+    contenders: Sequence[Contender],
+    instances: Sequence[AnyInstance],
+    criterion: Criterion,
+) -> None:
+    problem = criterion.problem
+    tables = as_list(document.data.get(key, []))
+    places = [index for index, table in enumerate(tables) if table.get("results") is None]
+    for index, contender in zip(places, contenders, strict=True):
+        if contender.solver.problem != problem.name:
+            cause = f"{contender.solver.name} solves job shops, and cannot read {problem.name} instances"
+            raise document.error(f"{cause}; name your own solver", key, index, "name")
+        pursued = Criterion(problem, contender.objective)
+        if not contender.solver.is_checked and not (criterion.is_main_value and pursued.is_main_value):
+            cause = f"the number that a command prints can only be a {problem.value_names[0]}"
+            raise document.error(cause, key, index, "result")
+        for instance in instances:
+            with document.at(key, index, "objective"):
+                problem.check_objective(instance, contender.objective)
+            if check := contender.solver.check_instance:
+                with document.at(key, index, "name"):
+                    check(instance, contender.objective)
+
+
+def check_keys(document: Document, file: StudyFile, kind: Kind) -> None:
+    """Refuses what `file`, which was read from `document`, asks beyond its `kind`."""
+    for key in KIND_KEYS:
+        given = getattr(file, key) if key in StudyFile.model_fields else key in document.data
+        if given and key not in kind.keys:
+            takers = " or ".join(f'"{other.name}"' for other in KINDS.values() if key in other.keys)
+            raise document.error(f"this needs kind = {takers}", key)
+    if file.baselines and not file.test_instances:
+        raise document.error("this needs test_instances, on which baselines are compared", "baselines")
+    for key in ("solvers", "budget"):
+        if kind.calibrates and len(getattr(file, key)) > 1:
+            raise document.error(f"a study of kind {kind.name!r} takes exactly one", key, 1)
+
+
+@dataclass(frozen=True)
+class FileKeys:
+    """The `StudyKeys` of a file, which that protocol explains."""
+
+    document: Document
+    file: StudyFile
+
+    def table(self, model: type[Model], *place: str, given: Any = None) -> Model:
+        return self.document.validate(model, self.document.data.get(place[0], {}) if given is None else given, *place)
+
+    def has(self, key: str) -> bool:
+        return key in self.document.data
+
+    def conditions_at(self, *place: str | int) -> AbstractContextManager[None]:
+        return self.document.conditions_at(*place)
+
+    def params(self, given: Any) -> dict[str, Any]:
+        return given_params(given, self.document.path.parent)
+
+    def error(self, cause: str, *place: str | int) -> InputError:
+        return self.document.error(cause, *place)
+
+    def at(self, *place: str | int) -> AbstractContextManager[None]:
+        return self.document.at(*place)
+
+    def written_params(self) -> Collection[str]:
+        params = self.file.solvers[0].params
+        return params if isinstance(params, dict) else ()
+
+    def is_study_key(self, key: str) -> bool:
+        return key in STUDY_KEYS

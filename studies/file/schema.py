@@ -10,25 +10,16 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from instances.files.encodings import one_line
 from solver.criterion import Criterion
 from solver.custom.checkers import Checker
-from solver.problems.dialect import Dialect
+from solver.custom.dialect import Dialect
+from solver.custom.irace.runner import TargetRunnerTable
 from solver.problems.problem import InstanceSource, Problem
 from solver.problems.registry import PROBLEMS, problem_for
 from solver.schedules.objectives import Objective
-from studies.file.target_runner import TargetRunnerTable
+from studies.keys import Conditions, Number, TomlTable, Whole, as_list
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
 _STUDY_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
-
-
-def _no_boolean(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("expected a number")
-    return value
-
-
-def as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 def _as_source(value: Any) -> Any:
@@ -72,15 +63,8 @@ def _checker(value: Any) -> Any:
     return value
 
 
-Whole = Annotated[int, BeforeValidator(_no_boolean)]
-Number = Annotated[float, BeforeValidator(_no_boolean), Field(allow_inf_nan=False)]
-Conditions = Annotated[list[str], BeforeValidator(as_list)]
 Label = Annotated[str, AfterValidator(_one_line)]
 CheckerKey = Annotated[str | list[str], BeforeValidator(_checker)]
-
-
-class TomlTable(BaseModel):
-    model_config = ConfigDict(extra="forbid")
 
 
 class SourceTable(TomlTable):
@@ -103,16 +87,6 @@ class BudgetTable(TomlTable):
     evaluations: Whole | None = None
     seconds: Number | None = None
     time_of: Label | None = None
-
-
-class RangeTable(TomlTable):
-    low: Number | None = None
-    high: Number | None = None
-    log: bool | None = None
-    step: Number | None = None
-    choices: list[Any] | None = Field(None, min_length=1)
-    ordered: bool | None = None
-    when: str | None = None
 
 
 class DeclarationTable(TomlTable):
@@ -181,25 +155,6 @@ class WinnersTable(TomlTable):
     params: dict[str, Any] = {}
 
 
-class TuneTable(TomlTable):
-    max_runs: Whole = Field(1000, ge=1, le=MAX_RUNS)
-    max_seconds: Annotated[Number, Field(gt=0)] | None = None
-    max_time: Annotated[Number, Field(gt=0)] | None = None
-    deterministic: bool = False
-    sample_instances: bool = False
-    space: dict[str, Any] = {}
-    sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
-    parallel_trials: Whole | None = Field(None, ge=1, le=10_000)
-    start_from_table: bool = False
-    forbidden: Conditions = []
-    start: Annotated[list[Any], BeforeValidator(as_list)] = []  # tables, or paths of files that hold one
-    ablation: bool = False
-
-
-class OrthogonalTable(TomlTable):
-    levels: dict[str, list[Any]] = {}
-
-
 Sources = Annotated[list[Annotated[SourceTable, BeforeValidator(_as_source)]], BeforeValidator(as_list)]
 Solvers = Annotated[list[SolverTable], BeforeValidator(as_list)]
 
@@ -226,8 +181,6 @@ class StudyFile(TomlTable):
     timeout: Annotated[Number, Field(gt=0)] | None = None
     report: bool = False
     experiment: Label | None = None
-    tune: TuneTable | None = None
-    orthogonal: OrthogonalTable | None = None
 
     @property
     def problem(self) -> Problem[Any]:

@@ -13,14 +13,14 @@ from instances.files.cache import writable_cache
 from solver.custom.bundle import matching_files
 from solver.custom.checkers import Checker, command_checker, module_checker, saved_checker
 from solver.custom.command import command_solver
+from solver.custom.dialect import Dialect
 from solver.custom.function import FoundFunction, check_signature
+from solver.custom.irace.runner import target_solver
 from solver.custom.saved_function import SUFFIX, load_function, save_function
-from solver.custom.sources import stays
+from solver.custom.sources import leads_outside
 from solver.interface import Solver
 from solver.keys import stable_hash
-from solver.parameters.conditions import check_expression
 from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
-from solver.problems.dialect import Dialect
 from solver.registry import BUILT_IN, RESERVED, find_solver
 from studies.file.document import Document
 from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
@@ -30,13 +30,7 @@ _SAVED = "saved"  # the folder in the cache for functions that a dict has as sol
 
 def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
     checker = find_checker(table, folder, timeout)
-    return forbidding(find_program(table, folder, timeout, checker), table.forbidden)
-
-
-def forbidding(solver: Solver, rules: Sequence[str]) -> Solver:
-    for rule in rules:
-        check_expression(rule, solver.parameters)
-    return replace(solver, forbidden=(*solver.forbidden, *rules)) if rules else solver
+    return find_program(table, folder, timeout, checker).forbidding(table.forbidden)
 
 
 def find_program(table: ProgramTable, folder: Path, timeout: float | None, checker: Checker | None = None) -> Solver:
@@ -114,7 +108,7 @@ def _target_runner(table: ProgramTable, folder: Path, timeout: float | None, dia
     known = {"name", "target_runner", "files", "forbidden", "reads_names", "version", "opaque", "problem"}
     if others := sorted(set(program_of(table)) - known):
         raise InputError(f"`{others[0]}` does not go with a target runner")
-    return table.target_runner.solver(table.name, folder, matching_files(folder, table.files), timeout, dialect)
+    return target_solver(table.name, table.target_runner, folder, matching_files(folder, table.files), timeout, dialect)
 
 
 def cache_function(function: Callable[..., Any], check: Callable[[str, Any], None] = check_signature) -> str:
@@ -129,7 +123,7 @@ def cache_function(function: Callable[..., Any], check: Callable[[str, Any], Non
 def _saved_function(name: str, folder: Path, extra: Sequence[Path]) -> FoundFunction:
     """One from the cache is made as if its file lay in `folder`, which is where a copy of the study has it."""
     path = writable_cache(_SAVED) / name
-    if os.path.exists(folder / name) or stays(name) or not os.path.isfile(path):
+    if os.path.exists(folder / name) or leads_outside(name) or not os.path.isfile(path):
         return load_function(name, folder, extra)
     found = load_function(str(path), folder, extra)
     return replace(found, files={**found.files, name: (path.read_bytes(), False)}, outside=())

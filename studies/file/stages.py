@@ -5,16 +5,18 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from instances.errors import InputError, unknown
-from studies.file.document import Document, PlacedError
-from studies.file.entrants import Calibrated, Entrant, Winners, entrants_of
+from solver.parameters.ranges import Params
+from studies.file.document import Document, KeyPath, PlacedError
 from studies.file.irace.scenario import Scenario, is_scenario, read_scenario
 from studies.file.loading import read_study_file, study_of
 from studies.file.portable.copying import copy_study, repeatable_text
 from studies.file.portable.python_keys import document_of
-from studies.file.schema import STUDY_KEYS, StagedFile, StageTable
+from studies.file.schema import STUDY_KEYS, StagedFile, StageTable, WinnersTable
+from studies.keys import as_list
 from studies.kinds.kind import Kind
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Stage, Study
@@ -23,6 +25,71 @@ from tracking.records.study_copy import StudyCopy
 StudySource = str | Path | Mapping[str, Any]
 
 _LONGEST_LABEL = 40  # in a study's name
+Winners = Mapping[str, Params]  # by the name of the study that found them
+
+
+class StageSolver(NamedTuple):
+    """A solver's table in a stage."""
+
+    entry: int  # its index in the file's list
+    table: Any
+    source: Study | None = None  # whose winner it is
+    inherited: tuple[str, ...] = ()  # the parameters that it has from there
+
+
+class Calibrated(NamedTuple):
+    """A study of an earlier stage, with the table of the solver that it calibrates."""
+
+    study: Study
+    table: dict[str, Any]
+
+
+def entrants_of(
+    document: Document, entries: Any, place: KeyPath, earlier: Mapping[str, list[Calibrated]], winners: Winners
+) -> list[StageSolver]:
+    """Spells out a list of solvers.
+
+    Args:
+        document: The whole file.
+        entries: The list, as the file has it.
+        place: Where it stands in the file.
+        earlier: What each earlier stage calibrates, by the stage's name.
+        winners: Those found so far. For any other, its study's starting values stand in.
+    """
+    entrants = []
+    for index, table in enumerate(as_list(entries)):
+        if not isinstance(table, dict) or "winners_of" not in table:
+            entrants.append(StageSolver(index, table))
+            continue
+        entry = document.validate(WinnersTable, table, *place, index)
+        for source in _sources(document, entry.winners_of, earlier, (*place, index)):
+            entrants.append(_winner(index, entry, source, winners))
+    return entrants
+
+
+def _sources(
+    document: Document, name: str, earlier: Mapping[str, list[Calibrated]], place: KeyPath
+) -> list[Calibrated]:
+    """`name` is that of a stage, or "stage.label" for one of its solvers."""
+    known = {stage: sources for stage, sources in earlier.items() if sources}
+    for stage, sources in earlier.items():
+        for source in sources:
+            known[f"{stage}.{source.study.contenders[0].label}"] = [source]
+    if found := known.get(name) or known.get(normalize("NFC", name)):
+        return found
+    cause = f"{unknown('stage', name, known)}; it must come earlier, and tune, sweep or run the table"
+    raise document.error(cause, *place, "winners_of")
+
+
+def _winner(index: int, entry: WinnersTable, source: Calibrated, winners: Winners) -> StageSolver:
+    start = source.study.contenders[0]
+    params = winners.get(source.study.name, start.params)
+    label = entry.label or start.label
+    if entry.suffix:
+        label += f" {entry.suffix}"
+    table = source.table | {"label": label, "params": params | entry.params}
+    inherited = tuple(name for name in params if name not in entry.params)
+    return StageSolver(index, table, source.study, inherited)
 
 
 class StudyFileStages:
@@ -190,11 +257,13 @@ class _StageReader:
             raise self._document.error("only one stage can be the main one", "stages", marked[1], "main")
         return marked[0] if marked else len(self._file.stages) - 1
 
-    def _entrants(self, stage: _StageKeys, key: str) -> list[Entrant]:
+    def _entrants(self, stage: _StageKeys, key: str) -> list[StageSolver]:
         place = ("stages", stage.index, key) if key in stage.own else (key,)
         return entrants_of(self._document, stage.keys.get(key, []), place, self._calibrated, self._winners)
 
-    def _study_document(self, stage: _StageKeys, solvers: list[Entrant], baselines: list[Entrant]) -> _StageDocument:
+    def _study_document(
+        self, stage: _StageKeys, solvers: list[StageSolver], baselines: list[StageSolver]
+    ) -> _StageDocument:
         """What a file with only this study would hold."""
         keys = stage.keys | {"name": self._file.name}
         entries = {}
@@ -203,7 +272,7 @@ class _StageReader:
             if key in keys:
                 keys[key] = [entrant.table for entrant in entrants]
         if solvers and (source := solvers[0].source):
-            keys = stage.kind.freeing(keys, solvers[0].inherited, source.contenders[0].solver.parameters)
+            keys = stage.kind.starting_from(keys, solvers[0].inherited, source.contenders[0].solver.parameters)
         whole = self._document
         return _StageDocument(
             whole.path,
@@ -228,7 +297,7 @@ class _StageReader:
         self._names.add(name.casefold())
         return name
 
-    def _stage_of(self, study: Study, title: str, entrants: list[Entrant]) -> Stage:
+    def _stage_of(self, study: Study, title: str, entrants: list[StageSolver]) -> Stage:
         sources = [entrant.source for entrant in entrants if entrant.source]
         trained_on = {shop for source in sources if source.stage for shop in source.stage.trained_on}
         judged_on = study.test_instances if KINDS[study.kind].calibrates else study.instances
@@ -237,7 +306,7 @@ class _StageReader:
             title=title,
             sources=tuple(source.name for source in sources),
             trained_on=frozenset(trained_on | {instance.fingerprint for instance in study.instances}),
-            seen=tuple(instance.name for instance in judged_on if instance.fingerprint in trained_on),
+            seen=[instance.name for instance in judged_on if instance.fingerprint in trained_on],
         )
 
 

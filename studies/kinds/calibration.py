@@ -50,7 +50,7 @@ class Calibration(Kind):
 
     def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
         from studies.analysis.conclusions import qualify_test
-        from studies.analysis.effects.findings import with_opposed_effects
+        from studies.analysis.effects.opposition import with_opposed_effects
 
         conclusions = qualify_test(study.summary, runs, self.method)
         return with_opposed_effects(conclusions, study.definition, runs, trials)

@@ -4,16 +4,13 @@ Kinds import pandas, SciPy, Optuna and matplotlib inside their methods, so that 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pydantic import BaseModel
-
-from instances.errors import InputError
 from solver.parameters.ranges import Parameter, Params
 from studies.analysis.live.standings import Tally
 from studies.analysis.significance import fewest_instances
+from studies.keys import StudyKeys
 from studies.protocol import Runner
 from studies.study import Study
 from tracking.records.conclusions import Conclusions
@@ -24,32 +21,16 @@ if TYPE_CHECKING:
 
     from studies.report.content import Outline, ReportData
 
-Model = TypeVar("Model", bound=BaseModel)
 
+class Allowance(NamedTuple):
+    """The time that a study may take, if it is limited by that besides its runs."""
 
-class StudyKeys(Protocol):
-    """A study's file, as a kind reads its own keys from it. A `place` is a path of keys, such as "tune", "space"."""
-
-    def table(self, key: str, model: type[Model]) -> Model:
-        """The table under `key`, checked against `model`. A table that is missing counts as empty."""
-
-    def error(self, cause: str, *place: str | int) -> InputError:
-        """An error to raise, which names the file and the line of `place`."""
-
-    def at(self, *place: str | int) -> AbstractContextManager[None]:
-        """Blames `place` for any input error inside the `with` block."""
-
-    def written_params(self) -> Collection[str]:
-        """The parameters that the first solver's `params` sets in the study itself, and not through a file."""
-
-    def is_study_key(self, key: str) -> bool:
-        """Whether `key` is one of the top-level keys of a study."""
-
-    def with_search(self, study: Study) -> Study:
-        """`study` with the search of the table `[tune]`."""
-
-    def with_levels(self, study: Study) -> Study:
-        """`study` with the levels of the table `[orthogonal]`."""
+    max_seconds: float | None = None  # on the clock
+    max_time: float | None = None  # in the seconds that its runs report
+    is_open_ended: bool = False  # only the time limits it, up to `most_runs`
+    most_runs: int = 0
+    runs_afterwards: int = 0  # that do not count against the time
+    clock_name: str | None = None  # under which the ledger keeps the time spent, with `max_seconds`
 
 
 class Kind(ABC):
@@ -66,7 +47,7 @@ class Kind(ABC):
         """Completes `study`, which has what all kinds share, from the `keys` of its file."""
         return study
 
-    def freeing(
+    def starting_from(
         self, keys: dict[str, Any], inherited: Sequence[str], declared: Mapping[str, Parameter]
     ) -> dict[str, Any]:
         """A stage's `keys`, changed so that its solver's values from an earlier winner are a start, and fix nothing.
@@ -90,6 +71,14 @@ class Kind(ABC):
     def has_fixed_runs(self, study: Study) -> bool:
         """Whether its definition alone says which runs `study` makes. If so, a finished one is not conducted again."""
         return False
+
+    def allowance(self, study: Study) -> Allowance:
+        """By default, no time limits `study`."""
+        return Allowance()
+
+    def why_it_starts_anew(self, before: Definition, now: Definition) -> str | None:
+        """Why a study's stored trials are replaced, if its definition was `before` and is `now`. None if they stay."""
+        return None
 
     def cautions(self, study: Study) -> list[str]:
         """What to say before `study` starts."""

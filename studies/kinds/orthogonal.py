@@ -1,6 +1,7 @@
 """Calibration by the L25 orthogonal table, as in the article."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from solver.criterion import rpd_text
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.analysis.live.standings import CombinationTally, Tally
+from studies.keys import StudyKeys
 from studies.kinds.calibration import Calibration, without_params
-from studies.kinds.kind import StudyKeys
-from studies.protocol import CONFIRM, TABLE, Runner, TrialRecord
+from studies.kinds.ranges import table_levels
+from studies.protocol import CONFIRM, TABLE, Runner
 from studies.requests import Pending, Requests, ended_trial, pairs_of
 from studies.study import Study
 from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.l25 import ROWS, analyse, table_rows
 from tracking.records.conclusions import Conclusions
 from tracking.records.definition import Definition
+from tracking.records.overview import TrialRecord
 
 _PATIENCE = 6  # rows
 
@@ -30,9 +33,9 @@ class Orthogonal(Calibration):
     method = "The table"
 
     def read(self, study: Study, keys: StudyKeys) -> Study:
-        return keys.with_levels(study)
+        return replace(study, levels=table_levels(keys, study.contenders[0]))
 
-    def freeing(
+    def starting_from(
         self, keys: dict[str, Any], inherited: Sequence[str], declared: Mapping[str, Parameter]
     ) -> dict[str, Any]:
         match keys:

@@ -11,12 +11,11 @@ from instances.errors import InputError, quote, unknown
 from solver.parameters.ranges import Choice, Parameter, Params, Value, as_text
 from studies.analysis.live.standings import CombinationTally, Tally
 from studies.analysis.sweep.design import SweepDesign
+from studies.keys import StudyKeys
 from studies.kinds.calibration import Calibration, without_params
-from studies.kinds.kind import StudyKeys
 from studies.protocol import SWEEP, Runner
 from studies.study import MAX_RUNS, Study
-from studies.tuning.sweep.course import SCOUTS, run_sweep
-from studies.tuning.sweep.grid import grid_of, switches_of
+from studies.tuning.sweep import SCOUTS, grid_of, run_sweep, switches_of
 from tracking.records.conclusions import Conclusions
 from tracking.records.definition import Definition, StoredStudy
 
@@ -62,7 +61,7 @@ class Sweep(Calibration):
             raise keys.error(cause, "sweep")
         return study
 
-    def freeing(
+    def starting_from(
         self, keys: dict[str, Any], inherited: Sequence[str], declared: Mapping[str, Parameter]
     ) -> dict[str, Any]:
         if not isinstance(keys.get("sweep"), dict):
@@ -97,12 +96,12 @@ class Sweep(Calibration):
     def summarise_trials(
         self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]
     ) -> "pd.DataFrame":
-        from studies.analysis.sweep.results import SweepResults
+        from studies.analysis.sweep.effects import SweepResults
 
         return SweepResults.of(study.definition, runs, trials).ranking()
 
     def outline(self, data: "ReportData") -> "Outline":
-        from studies.report.sweep.outline import sweep_outline
+        from studies.report.sweep import sweep_outline
 
         return sweep_outline(data)
 
@@ -112,7 +111,7 @@ def _runs_of_a_combination(study: Study) -> int:
 
 
 def _read_levels(keys: StudyKeys, declared: Mapping[str, Parameter]) -> dict[str, tuple[Value, ...]]:
-    table = keys.table("sweep", RootModel[Any]).root
+    table = keys.table(RootModel[Any], "sweep").root
     if not isinstance(table, dict) or not table:
         raise keys.error(f"a sweep needs a table [sweep] with a list for each parameter, such as {_EXAMPLE}", "sweep")
     levels = {}

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from solver.parameters.ranges import as_text, describe_changes
+from solver.problems.problem import Plot
 from studies.analysis.comparison import Comparison
 from studies.analysis.conclusions import tested_runs
 from studies.analysis.effects.main_effects import main_effects, table_effects
@@ -13,8 +14,8 @@ from studies.analysis.summary import holdout_summary
 from studies.protocol import TABLE, TEST
 from studies.report import comparison_plots, tuning_plots
 from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION
-from studies.report.content import Finding, Outline, Plot, ReportData, Section
-from studies.report.convergence.items import convergence_items, instance_panels
+from studies.report.content import Finding, Outline, ReportData, Section
+from studies.report.convergence import convergence_items, instance_panels
 from studies.report.effects import INTERVALS, main_effects_plot, opposed_section
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS

@@ -3,16 +3,18 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from solver.budget import NO_BUDGET
+from solver.criterion import Criterion
+from solver.problems.problem import Plot
 from studies.analysis.comparison import Comparison
-from studies.analysis.external.reported import reported_rows, with_tested
-from studies.analysis.permutation import EXACT_RUNS
+from studies.analysis.external.reported import BEST, MEANING, RUN, lowest, marked, reported_rows, with_tested
+from studies.analysis.inference import EXACT_RUNS
 from studies.analysis.significance import p_text
 from studies.report import comparison_plots as plots
-from studies.report.content import Archive, Finding, Outline, Plot, ReportData, Section
-from studies.report.convergence.items import convergence_items
-from studies.report.reported import reported_table
+from studies.report.content import Archive, Finding, Outline, ReportData, Section
+from studies.report.convergence import convergence_items
 from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
@@ -24,6 +26,7 @@ INTERVALS_CAPTION = (
     "Mean RPD, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
     "whether two of them overlap is no test."
 )
+_TOLERANCE = 1e-6
 
 
 def comparison_outline(data: ReportData) -> Outline:
@@ -215,3 +218,43 @@ def _tests(comparison: Comparison, prefix: str) -> Table:
         f"ties, unless over {EXACT_RUNS} of a test's runs differ from its commonest result."
     )
     return Table(f"{prefix}-tests", " ".join([caption, *comparison.repeat_notes]), columns, folded=True)
+
+
+def reported_table(
+    rows: pd.DataFrame, runs: pd.DataFrame, instances: list[str], name: str, criterion: Criterion
+) -> Table:
+    """The best and the mean on each of the `instances`, of the study's `runs` and of the reported `rows`."""
+    bounds = pd.concat([runs, rows]).groupby("instance")["lower_bound"].max().reindex(instances)
+    columns = [Column("Instance", instances)]
+    if bounds.notna().any():
+        columns.append(Column("Lower bound", bounds, ".7g"))
+    for solver, own in runs.groupby("solver", sort=False):
+        values = own.groupby("instance")["value"]
+        columns += _measures(str(solver), values.min(), values.mean(), values.count(), instances, criterion)
+    notes: dict[str, list[str]] = {instance: [] for instance in instances}
+    for label, own in rows.groupby("solver", sort=False):
+        means = own[own[MEANING] != BEST].groupby("instance")["value"].mean()
+        counts = own[own[MEANING] == RUN].groupby("instance").size()
+        columns += _measures(marked(str(label)), lowest(own), means, counts, instances, criterion)
+        least = np.fmin(lowest(own).reindex(instances), means.reindex(instances))
+        for instance in bounds.index[least < bounds - _TOLERANCE]:
+            notes[instance].append(f"{label} is below the lower bound")
+    if any(notes.values()):
+        columns.append(Column("Note", ["; ".join(own) for own in notes.values()]))
+    caption = (
+        "Our results beside the reported ones, which are unchecked and whose budget is unknown. "
+        "A best depends on the number of runs, so it is in no test."
+    )
+    return Table(name, caption, columns)
+
+
+def _measures(
+    group: str, best: pd.Series, mean: pd.Series, runs: pd.Series, instances: list[str], criterion: Criterion
+) -> list[Column]:
+    """Only those that have a number."""
+    measures = [
+        ("Best", criterion.shown(best), ".7g"),
+        ("Mean", criterion.shown(mean), criterion.number_format(".1f")),
+        ("Runs", runs, ".0f"),
+    ]
+    return [Column(title, values.reindex(instances), spec, group) for title, values, spec in measures if len(values)]

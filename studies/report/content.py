@@ -1,14 +1,14 @@
 """What a report is made from, and what it is made of."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from instances.interface import AnyInstance
 from solver.parameters.ranges import Params
+from solver.problems.problem import Plot
 from solver.results import Result
 from solver.schedules.rows import Point
 from studies.report.tables import Table
@@ -52,13 +52,6 @@ class ReportData:
     @property
     def definition(self) -> Definition:
         return self.study.definition
-
-
-@dataclass(frozen=True)
-class Plot:
-    name: str  # of its file
-    caption: str
-    draw: Callable[[], Figure]
 
 
 @dataclass(frozen=True)

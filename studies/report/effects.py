@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solver.plots.figures import new_figure, short
+from solver.problems.problem import Plot
 from studies.analysis.effects.main_effects import MainEffect
-from studies.report.content import Plot, Section
+from studies.report.content import Section
 from studies.report.palette import COLOURS, GREY, legend, line
 from studies.report.tables import Column, Table
 from studies.report.tuning_plots import panels

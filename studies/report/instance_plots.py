@@ -1,16 +1,18 @@
 """The figures of one instance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from solver.problems.problem import Plot
 from solver.problems.registry import problem_of
 from studies.analysis.summary import best_runs
 from studies.protocol import TEST
-from studies.report.content import Archive, Plot
-from studies.report.convergence.curves import BANDS, convergence
+from studies.report.content import Archive
+from studies.report.convergence import BANDS, convergence
 
 _MOST_TRIALS = 5
 
@@ -44,8 +46,8 @@ def instance_plots(
 def solution_plots(run: Any, archive: Archive, suffix: str = "") -> list[Plot]:
     """What its problem draws of a `run`, which is a row of the runs."""
     instance = archive.instance(run.instance)
-    drawings = problem_of(instance).drawings(instance, archive.result(run.key), f"run {run.run}, by {run.solver}")
-    return [Plot(name + suffix, caption, draw) for name, caption, draw in drawings]
+    plots = problem_of(instance).plots(instance, archive.result(run.key), f"run {run.run}, by {run.solver}")
+    return [replace(plot, name=plot.name + suffix) for plot in plots]
 
 
 def _best_trials(runs: pd.DataFrame, wanted: Sequence[int]) -> dict[str, pd.DataFrame]:

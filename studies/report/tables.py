@@ -3,10 +3,13 @@
 import math
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from instances.files.access import replacing
+from solver.schedules.sheets.cells import inert
 from studies.analysis.significance import p_text
 
 MISSING = "\N{EN DASH}"
@@ -17,6 +20,7 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", MISSING: "--", "\n": " "}
 )
+_CHUNK = 50_000
 
 
 class Column(NamedTuple):
@@ -95,3 +99,17 @@ def _latex_cell(cell: Cell) -> str:
 
 def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """A spreadsheet would run text such as =1+1 as a formula, so such text gets a leading apostrophe."""
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        for start in range(0, max(1, len(frame)), _CHUNK):
+            safe = frame.iloc[start : start + _CHUNK].apply(_inert_column).rename(columns=inert)
+            safe.to_csv(file, index=False, header=not start)
+
+
+def _inert_column(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "O" and any(inert(value) is not value for value in column.unique().tolist()):
+        return column.map(inert)
+    return column

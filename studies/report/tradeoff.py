@@ -6,8 +6,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solver.plots.figures import new_figure, short
+from solver.problems.problem import Plot
 from studies.analysis.tradeoff import tradeoff_axes, with_fronts
-from studies.report.content import Plot, ReportData, Section
+from studies.report.content import ReportData, Section
 from studies.report.palette import dots, legend
 from studies.report.tables import Column, Table
 

@@ -9,10 +9,10 @@ from typing import Any
 from solver.parameters.ranges import Params
 from studies.protocol import ABLATION
 from studies.tuning.history import InstanceSeed, Trial
+from studies.tuning.leads import FRESH, Lead
 from studies.tuning.model.crashes import SAFE
 from studies.tuning.search import Search
 from studies.tuning.space import Space
-from studies.tuning.standings import FRESH, Lead
 from tracking.records.conclusions import AblationStep
 
 _FRESH = 2 * FRESH  # the first repeat, beyond those of the finals

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from solver.keys import stable_hash
 from solver.parameters.ranges import Choice, as_text
-from studies.study import SEARCH_METHOD, Study, Tuning
-from studies.tuning.instance_sample import on_sample, sample_size
+from studies.study import SEARCH_METHOD, Study
+from studies.tuning.budget import on_sample, sample_size
 from studies.tuning.space import Space
 from studies.tuning.width import first_width
 from tracking.records.definition import Definition, StoredSearch
@@ -50,9 +50,11 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
         return None
     if old.method != SEARCH_METHOD:
         return "this release of shoptune searches by another method"
-    if (old.sampler, old.parallel_trials) == (new.sampler, new.parallel_trials) and _width(old) != _width(new):
+    if (old.sampler, old.parallel_trials) == (new.sampler, new.parallel_trials) and first_width(old) != first_width(
+        new
+    ):
         limit = "a search without max_runs" if new.open_ended else f"max_runs = {new.max_runs}"
-        return f"{limit} starts with {_width(new)} runs at once, and not with {_width(old)}"
+        return f"{limit} starts with {first_width(new)} runs at once, and not with {first_width(old)}"
     lengthened = replace(
         old,
         max_runs=new.max_runs,
@@ -61,7 +63,7 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
         open_ended=new.open_ended,
         ablation=new.ablation,
     )
-    if lengthened != new or _deciding(before) != _deciding(now):
+    if lengthened.as_json() != new.as_json() or _deciding(before) != _deciding(now):
         return "the study has changed"
     if _sample(before, old) != _sample(now, new):
         return f"max_runs = {new.max_runs} gives it another sample of the training instances"
@@ -83,13 +85,9 @@ def search_identity(study: Study) -> str:
         tuning.sampler,
         tuning.parallel_trials,
         first_width(tuning),
-        tuning.stored(study.contenders[0].solver).details,
+        tuning.details,
     ]
     return stable_hash(deciding, in_order, references, timing_repeats, search)
-
-
-def _width(search: StoredSearch) -> int:
-    return first_width(Tuning(search.max_runs, {}, search.sampler, search.parallel_trials))
 
 
 def _sample(definition: Definition, search: StoredSearch) -> int | None:

@@ -12,8 +12,8 @@ from studies.protocol import FINAL
 from studies.tuning.ablation import best_on_path
 from studies.tuning.budget import FINALISTS
 from studies.tuning.history import InstanceSeed, Trial
+from studies.tuning.leads import FRESH, Entrant, ranked, standard_error, why_it_won
 from studies.tuning.search import Search
-from studies.tuning.standings import FRESH, Entrant, ranked, standard_error, why_it_won
 from tracking.records.conclusions import Finalist
 
 _MOST_ENTRANTS = 8
@@ -49,7 +49,7 @@ class Finals:
 
     def ranking(self) -> list[Trial]:
         """The trials that never failed, best first. Once any has failed, having met every instance comes first."""
-        finalists = [entrant.trial for entrant in self._standing()]
+        finalists = [entrant.trial for entrant in self._ranked()]
         others = [trial for trial in self._by_merit() if trial not in self._entrants]
 
         def is_incomplete(trial: Trial) -> bool:
@@ -62,7 +62,7 @@ class Finals:
     def table(self) -> list[Finalist]:
         """The best first. A standard error leaves out how the instances differ in level, which is the same for all."""
         rows = []
-        for entrant in self._standing():
+        for entrant in self._ranked():
             results = entrant.results
             error = standard_error([rpd - self._history.levels[instance] for (instance, _), rpd in results.items()])
             rows.append(
@@ -79,17 +79,17 @@ class Finals:
 
     def reason(self, winner: Trial) -> list[str]:
         """A note on why `winner` won the finals; none if it did not."""
-        standing = self._standing()
-        if not standing or standing[0].trial is not winner:
+        entrants = self._ranked()
+        if not entrants or entrants[0].trial is not winner:
             return []
-        return [why_it_won(standing[0], standing[1:])]
+        return [why_it_won(entrants[0], entrants[1:])]
 
     def _left(self) -> int:
         left = self._limit - self._search.spent
         run_time = self._search.run_time
         return min(left, run_time.runs_left) if run_time else left
 
-    def _standing(self) -> list[Entrant]:
+    def _ranked(self) -> list[Entrant]:
         left_earlier = [entrant for entrant in self._entrants.values() if entrant not in self._contenders]
         return ranked(self._contenders, self._instances) + ranked(left_earlier, self._instances)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from instances.interface import AnyInstance
 from solver.parameters.ranges import Params
-from studies.protocol import TrialRecord
 from studies.tuning.space import Space
+from tracking.records.overview import TrialRecord
 
 InstanceSeed = tuple[int, int]  # an instance-seed pair: the index of the instance, and the repeat
 _ENOUGH_RUNS = 48

@@ -16,21 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.protocol import SEARCH, TABLE, TrialRecord
+from studies.protocol import SEARCH, TABLE
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
 from studies.tuning.budget import finals_after, finals_runs, opening_pairs
-from studies.tuning.deadline import Deadline
+from studies.tuning.deadline import Deadline, RunTime
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.model.advisor import Advisor
-from studies.tuning.model.importances import importances
-from studies.tuning.model.incumbent import Incumbents
+from studies.tuning.model.incumbent import Incumbents, importances
 from studies.tuning.proposals import Proposals
-from studies.tuning.run_time import RunTime
 from studies.tuning.space import Space
 from studies.tuning.width import cycle_of, first_width, runs_per_trial, width
 from tracking.records.conclusions import ResponseTable
+from tracking.records.overview import TrialRecord
 
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough

@@ -29,6 +29,7 @@ from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord, Recorder, SolvedRun
 from tracking.mirror.target import Target
 from tracking.records.definition import Definition, StoredBudget
+from tracking.records.overview import TrialRecord
 from tracking.workspace import Workspace
 
 SHOP = generate(1, 1)
@@ -62,7 +63,7 @@ class Scribe(ExitStack):
         for number in numbers:
             params = {"rate": number / 7, "elitist": True} | ({"depth": number} if number % 2 else {})
             if self.trials:
-                self.recorder.record_trial(number, params, "sampler", "running", None, 0)
+                self.recorder.record_trial(TrialRecord(number, params, "sampler", "running", None, 0))
             request = RunRequest(SHOP, BUILT_IN["ga"], params, Budget(evaluations=1000), number)
             stage, trial = ("search", number) if self.trials else ("1000 evaluations", None)
             row = self.recorder.row_for(request, stage, "it's = 100%", number, trial)
@@ -74,7 +75,7 @@ class Scribe(ExitStack):
                     result = Result(ending=Ending.ERROR, error=error)
                 done.append(SolvedRun(request, result, [row]))
             if self.trials:
-                self.recorder.record_trial(number, params, "sampler", "complete", number / 3, 1)
+                self.recorder.record_trial(TrialRecord(number, params, "sampler", "complete", number / 3, 1))
         if done:
             self.recorder.record(done)
 

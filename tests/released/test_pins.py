@@ -4,6 +4,7 @@
 """
 
 import json
+import pickle
 import shutil
 
 import pandas as pd
@@ -11,6 +12,7 @@ import pytest
 from pin import FILES, HERE, pin_path, pinned_part
 
 import harness
+from solver.custom.saved_function.fingerprint import Fingerprint
 
 STORED = HERE / "workspace-0.2"
 STUDIES = sorted(path.stem for path in (STORED / "exports").glob("*.csv"))
@@ -102,3 +104,10 @@ def test_its_standings_are_ranked_anew(workspace):
     standings = harness.status("files", workspace)["standings"].item()
     ranks = [(row["solver"], row["rank"]) for row in standings]
     assert ranks == [("on_files:greedy", 1), ("first", 2), ("on_files:everything", 3), ("boasting", 3)]
+
+
+def test_the_objects_that_its_saved_functions_may_hold_load_and_keep_their_fingerprints():
+    for name, (thing, digest) in pickle.loads((STORED / "objects.pickle").read_bytes()).items():
+        fingerprint = Fingerprint()
+        fingerprint.add(thing)
+        assert fingerprint.digest == digest, name

@@ -1,21 +1,25 @@
 """MLflow's UI and optuna-dashboard on a workspace, each in a process that listens on loopback only."""
 
 import importlib.util
+import json
 import os
 import signal
 import subprocess
-import sys
 import time
+import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from http.client import HTTPException
 from typing import Any, TypeVar
+from urllib.parse import urlencode
 
 from instances.errors import InputError, ShoptuneError
-from tracking.dashboards.addresses import experiment_page, experiments_page, fetch, trials_page
+from solver.host import children
 from tracking.dashboards.loopback import HOST, first_free
 from tracking.leases import HeldElsewhereError, WrittenElsewhereError, other_machines, reading_lease
+from tracking.mirror.mlflow.links import summary_fragment
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target, mlflow_environment, sqlite_uri
 from tracking.records.definition import StoredStudy
@@ -25,6 +29,8 @@ _MLFLOW_PORT = 5000
 _PORTS_TRIED = 100
 _START_SECONDS = 120
 _Found = TypeVar("_Found")
+_direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_NO_ANSWER = (OSError, HTTPException, ValueError, KeyError)  # a team's server may answer with its page for logging in
 
 
 @dataclass
@@ -195,23 +201,42 @@ def _free_port(first: int, exactly: bool) -> int:
 def _server(workspace: Workspace, arguments: list[str], port: int) -> Iterator[subprocess.Popen[bytes]]:
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | mlflow_environment(own_store=True)
     environment.pop("MLFLOW_TRACKING_URI", None)
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "tracking.dashboards.server",
-        *arguments,
-        "--host",
-        HOST,
-        "--port",
-        str(port),
-    ]
+    arguments = [*arguments, "--host", HOST, "--port", str(port)]
     with (workspace.folder / f"{arguments[0]}.log").open("wb") as log:
-        options: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": log, "stderr": log, "env": environment}
-        server = subprocess.Popen(command, cwd=workspace.locks, start_new_session=True, **options)
+        options: dict[str, Any] = {"cwd": workspace.locks, "stdout": log, "stderr": log, "env": environment}
+        server = children.start("tracking.dashboards.server", *arguments, **options)
     with server:
         try:
             yield server
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(server.pid, signal.SIGKILL)
+
+
+def experiment_page(root: str, experiment: str, seconds: float = 30) -> str | None:
+    """The first view of `experiment` on the MLflow server at `root`, if that tells it within so many `seconds`."""
+    query = urlencode({"experiment_name": experiment})
+    with suppress(*_NO_ANSWER):
+        found = json.loads(fetch(f"{root}/api/2.0/mlflow/experiments/get-by-name?{query}", seconds))
+        return f"{root}/{summary_fragment(found['experiment']['experiment_id'])}"
+    return None
+
+
+def experiments_page(root: str) -> str:
+    """The list of all experiments on the MLflow server at `root`."""
+    return f"{root}/#/experiments"
+
+
+def trials_page(root: str, study: str) -> str | None:
+    """The page of `study` in the optuna-dashboard at `root`, if that has it."""
+    with suppress(*_NO_ANSWER):
+        for found in json.loads(fetch(f"{root}/api/studies"))["study_summaries"]:
+            if found["study_name"] == study:
+                return f"{root}/dashboard/studies/{found['study_id']}"
+    return None
+
+
+def fetch(address: str, seconds: float = 30) -> bytes:
+    """What `address` answers within so many `seconds`, with no proxy in between."""
+    with _direct.open(address, timeout=seconds) as response:
+        return response.read()

@@ -23,7 +23,7 @@ from tracking.leases import WrittenElsewhereError
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.destination import read_destination
 from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StudyRecords, study_rows, with_stages
+from tracking.ledger.reader import StudyRecords, file_studies, study_names, study_rows, with_stages
 from tracking.records.definition import StoredStudy
 from tracking.records.overview import Overview
 from tracking.workspace import Workspace
@@ -64,11 +64,6 @@ class Bulletin:
             raise InputError(unknown("study", name, self.studies))
         return self.studies[name]
 
-    def file_studies(self, name: str) -> list[str]:
-        """See `reader.file_studies`."""
-        studies = sorted((posting.study for posting in self.studies.values()), key=lambda study: study.created)
-        return with_stages(name, {study.name: study.definition.stage for study in studies})
-
 
 @contextmanager
 def watching(workspace: Workspace) -> Iterator[sqlite3.Connection | Bulletin]:
@@ -94,6 +89,16 @@ def study_and_experiment(source: sqlite3.Connection | Bulletin, study: str) -> t
         return source.posting(study).study, source.posting(study).experiment
     records = StudyRecords(source, study)
     return records.study(), read_destination(records).experiment
+
+
+def watched_names(source: sqlite3.Connection | Bulletin, name: str | None = None) -> list[str]:
+    """The study `name` with its stages, as in `file_studies`; or else all studies, oldest change first."""
+    if not isinstance(source, Bulletin):
+        return file_studies(source, name) if name else study_names(source)
+    if not name:
+        return list(source.studies)
+    studies = sorted((posting.study for posting in source.studies.values()), key=lambda study: study.created)
+    return with_stages(name, {study.name: study.definition.stage for study in studies})
 
 
 @contextmanager
@@ -133,7 +138,7 @@ class _Poster:
                 state = self._workspace.true_state(row["name"], row["state"])
                 versions[row["id"]] = (*row, state)
                 if versions[row["id"]] != self._posted.get(row["id"]):
-                    changed[row["id"]] = _posting(StudyRecords(ledger, row["name"]), state)
+                    changed[row["id"]] = posting_of(StudyRecords(ledger, row["name"]), state)
             if changed:
                 self._flush_log()
         for study, news in changed.items():
@@ -151,7 +156,8 @@ class _Poster:
             os.fsync(log.fileno())
 
 
-def _posting(records: StudyRecords, state: str) -> Posting:
+def posting_of(records: StudyRecords, state: str) -> Posting:
+    """With the stored overview. `state` is the true one."""
     row = records.row()
     row["state"] = state
     stored = read_overview(records)

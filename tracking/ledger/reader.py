@@ -17,9 +17,9 @@ from solver.results import Effort, Result
 from solver.schedules.objectives import Objective
 from solver.schedules.rows import Point
 from tracking.ledger.attachments import attachment_folder
-from tracking.ledger.expressions import cost_sql, pursued_objective, values_of
+from tracking.ledger.expressions import ENDING, cost_sql, pursued_objective, values_of
 from tracking.records.definition import Definition, StoredStage, StoredStudy, parse_definition
-from tracking.records.overview import EndedRun, Work
+from tracking.records.overview import EndedRun, RunWork
 
 # By this index the rows come nearly as they were written, so that both tables are read in sequence.
 _CURRENT = "runs INDEXED BY runs_by_instance {} WHERE runs.study = ?1 AND standing = 'current'"
@@ -31,6 +31,14 @@ _JOINS = (
 CURRENT_RESULTS = _CURRENT.format(_JOINS)
 ANY_RESULTS = f"runs {_JOINS} WHERE runs.study = ?1"  # also those that have left the study
 FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
+_SELECT = {
+    "runs": f"""
+        SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history
+        FROM runs CROSS JOIN results USING (key) CROSS JOIN hosts ON hosts.id = host LEFT JOIN details USING (key)
+        LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
+    """,
+    "trials": "SELECT rowid AS serial, * FROM trials",
+}
 
 
 def study_names(connection: sqlite3.Connection) -> list[str]:
@@ -140,7 +148,7 @@ class StudyRecords:
         rows = self.query("SELECT name, reference FROM study_instances WHERE study = ? AND reference NOT NULL")
         return dict(map(tuple, rows))
 
-    def ended_runs(self) -> Iterator[tuple[EndedRun, Work]]:
+    def ended_runs(self) -> Iterator[tuple[EndedRun, RunWork]]:
         """All its runs, in the order in which it got them."""
         hosts = self.connection.execute("SELECT id, description FROM hosts")
         nodes = {number: json.loads(description).get("node", "") for number, description in hosts}
@@ -150,7 +158,7 @@ class StudyRecords:
         rows.row_factory = None
         host = len(EndedRun._fields)
         for row in rows:
-            yield EndedRun(*row[:host]), Work(nodes[row[host]], *row[host + 1 :])
+            yield EndedRun(*row[:host]), RunWork(nodes[row[host]], *row[host + 1 :])
 
     def trials(self) -> list[StoredTrial]:
         rows = self.query("SELECT * FROM trials WHERE study = ? AND standing = 'current' ORDER BY number")
@@ -216,3 +224,27 @@ class StudyRecords:
             checked=bool(row["checked"]),
             pace=tuple(json.loads(row["pace"])),
         )
+
+
+class Changes:
+    def __init__(self, records: StudyRecords, table: str, complete_up_to: int) -> None:
+        self._records = records
+        self.complete_up_to = complete_up_to
+        self._select = f"{_SELECT[table]} WHERE {table}.study = ? AND {{}} ORDER BY change, {table}.rowid LIMIT ?"
+        self._within = f"change = ? AND {table}.rowid > ?"
+        self._serial = 0  # of the last row taken from the change after `complete_up_to`
+
+    def take(self, count: int, up_to: int) -> list[sqlite3.Row]:
+        # Two queries, since one change may hold a million rows, and SQLite cannot seek to a pair (change, rowid).
+        first = self.complete_up_to + 1
+        if first > up_to:
+            return []
+        rows = self._records.query(self._select.format(self._within), first, self._serial, count).fetchall()
+        rows += self._records.query(self._select.format("change > ? AND change <= ?"), first, up_to, count - len(rows))
+        if len(rows) == count:  # the last row's change may have more
+            self.complete_up_to = rows[-1]["change"] - 1
+            self._serial = rows[-1]["serial"]
+        else:
+            self.complete_up_to = up_to
+            self._serial = 0
+        return rows

@@ -26,7 +26,7 @@ from tracking.ledger.recording.run_rows import RunRow, RunRows
 from tracking.ledger.recording.study_row import ClockRecord, StudyRow, read_clock, write_clock
 from tracking.ledger.recording.trials import TrialBuffer
 from tracking.records.definition import Definition, parse_definition
-from tracking.records.overview import Overview
+from tracking.records.overview import Overview, TrialRecord
 
 __all__ = ["ClockRecord", "InstanceRecord", "Recorder", "RunRow", "SolvedRun", "note_interrupted", "note_mirrored"]
 
@@ -156,11 +156,9 @@ class Recorder:
             with self._writing():
                 self._references.freeze(instance, value)
 
-    def record_trial(
-        self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int
-    ) -> None:
-        """Notes a trial as it is now. It goes into the ledger with the next write."""
-        self._trials.add(number, params, origin, state, mean_rpd, runs)
+    def record_trial(self, trial: TrialRecord) -> None:
+        """Notes a `trial` as it is now. It goes into the ledger with the next write."""
+        self._trials.add(trial)
 
     def stored_trials(self, origin: str) -> list[tuple[int, Params]]:
         """The number and parameters of each trial of this `origin` that the study has ever had, the latest first."""

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.driver_link import DriverLink, StoppedError
-from tracking.mirror.messages import CompleteUpTo, Done, Opened, Orders, Working
+from tracking.mirror.messages import CompleteUpTo, Done, DriverLink, Opened, Orders, StoppedError, Working
 from tracking.mirror.mlflow.links import summary_fragment
 from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
@@ -28,7 +27,7 @@ _IDLE_SECONDS = 1.0  # between two looks at a ledger that had nothing new
 _OPTUNA_SHARE = 0.1  # of a core, while the study runs
 _OPTUNA_SHORTEST_PAUSE = 2.0
 _OPTUNA_LONGEST_PAUSE = 60.0
-_POLITE_NICENESS = 15
+_LOW_PRIORITY = 15
 _WHO_ARE_YOU = (
     "the server does not know you (401). Give your credentials in MLFLOW_TRACKING_USERNAME and "
     "MLFLOW_TRACKING_PASSWORD, or in MLFLOW_TRACKING_TOKEN"
@@ -59,7 +58,7 @@ class MlflowJob:
         try:
             client = MlflowClient(self._target.address(self._workspace))
             self._driver.send(Opened())
-            if self._orders.polite:
+            if self._orders.low_priority:
                 _yield_the_processor()
             if self._orders.mode == "attach":
                 self._attach_only(client, name, records)
@@ -112,7 +111,7 @@ class MlflowJob:
         from tracking.mirror.mlflow.store import choose_writer
 
         study = records.study().uid
-        return choose_writer(client, experiment, self._workspace, self._target, study, self._driver.beat)
+        return choose_writer(client, experiment, self._workspace, self._target, study, self._driver.note_progress)
 
     def _copy(
         self, client: "MlflowClient", experiment: "Experiment", writer: "RunWriter", records: StudyRecords
@@ -146,9 +145,9 @@ class MlflowJob:
 
         driver = self._driver
         if study_run is None or not study_run.active:
-            driver.send(Done(in_vain=True))
+            driver.send(Done(lacks_study=True))
             return
-        attach(client, study_run.run_id, records, self._workspace, self._target, driver.beat, driver.tell_user)
+        attach(client, study_run.run_id, records, self._workspace, self._target, driver.note_progress, driver.tell_user)
         driver.send(Done())
 
     def _no_permission(self, experiment: str, error: Exception) -> RefusedError:
@@ -171,7 +170,7 @@ class OptunaJob:
     def run(self, records: StudyRecords) -> None:
         from tracking.mirror.optuna_copy import OptunaCopy
 
-        if self._orders.polite:
+        if self._orders.low_priority:
             _yield_the_processor()
         with self._driver.keeping_alive():
             copy = OptunaCopy(Workspace(self._orders.workspace), records)
@@ -198,4 +197,4 @@ def _forget_artifact_locations() -> None:
 
 def _yield_the_processor() -> None:
     niceness = os.getpriority(os.PRIO_PROCESS, 0)
-    os.setpriority(os.PRIO_PROCESS, 0, max(niceness, _POLITE_NICENESS))
+    os.setpriority(os.PRIO_PROCESS, 0, max(niceness, _LOW_PRIORITY))

@@ -12,9 +12,8 @@ from sqlalchemy import Engine, event
 from tracking.leases import HeldElsewhereError, WrittenElsewhereError, reading_lease
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.driver_link import DriverLink
 from tracking.mirror.jobs import MlflowJob, OptunaJob
-from tracking.mirror.messages import Failed, Idle, Orders, Working
+from tracking.mirror.messages import DriverLink, Failed, Idle, Orders, Working
 from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
 

@@ -1,15 +1,14 @@
 """The driver's handle on the mirror. It runs in processes of its own, so solving never waits for it."""
 
 import subprocess
-import sys
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from solver.host import standby
+from solver.host import children
 from tracking.mirror.messages import (
     Command,
     CompleteUpTo,
@@ -24,7 +23,6 @@ from tracking.mirror.messages import (
     Orders,
     Store,
     Working,
-    decode,
 )
 from tracking.mirror.target import Target, mlflow_environment
 from tracking.records.definition import StoredStudy
@@ -51,32 +49,32 @@ class MirrorProcess:
     only makes the store fit to open."""
 
     def __init__(
-        self, workspace: Workspace, study: StoredStudy, target: Target, mode: Mode, polite: bool = False
+        self, workspace: Workspace, study: StoredStudy, target: Target, mode: Mode, low_priority: bool = False
     ) -> None:
-        """A `polite` mirror yields the processor, so that it does not slow timed runs."""
+        """With `low_priority` the mirror yields the processor, so that it does not slow timed runs."""
         self.news = MirrorNews()
         self._notices: deque[str] = deque()
         self._heard = time.monotonic()
         self.workspace = workspace
-        orders = Orders(str(workspace.folder), study.name, "mlflow", target.uri, mode, polite)
+        orders = Orders(str(workspace.folder), study.name, "mlflow", target.uri, mode, low_priority)
         copies_trials = study.definition.space and mode in ("follow", "sync")
-        self._children = [_Child(orders, self._hear)]
+        self._processes = [_Child(orders, self._hear)]
         if copies_trials:
             # Not a thread: SQLite gives up the interpreter's lock at each row, and would wait for it each time.
-            self._children.append(_Child(replace(orders, store="optuna"), self._hear))
+            self._processes.append(_Child(orders._replace(store="optuna"), self._hear))
 
     def __enter__(self) -> "MirrorProcess":
         return self
 
     def __exit__(self, *exception: object) -> None:
-        for child in self._children:
+        for child in self._processes:
             child.close()
 
     @property
     def problem(self) -> str | None:
         """Why the work is not done; None if it is."""
         done = self.news.done
-        if done and not done.in_vain:
+        if done and not done.lacks_study:
             return None
         if error := self.news.errors.get("mlflow"):
             return error
@@ -95,10 +93,10 @@ class MirrorProcess:
 
     def finish(self, on_news: Callable[[MirrorNews], None] = lambda news: None) -> None:
         """Waits for as long as the mirror gets on, calling `on_news` several times a second."""
-        for child in self._children:
+        for child in self._processes:
             child.tell("finish")
         self._heard = time.monotonic()
-        for child in self._children:
+        for child in self._processes:
             while child.thread.is_alive() and time.monotonic() - self._heard < _SILENCE_SECONDS:
                 child.thread.join(0.2)
                 on_news(self.news)
@@ -106,9 +104,9 @@ class MirrorProcess:
     def stop(self, seconds: float) -> None:
         """Gives the mirror a moment to close what it has open."""
         deadline = time.monotonic() + seconds
-        for child in self._children:
+        for child in self._processes:
             child.tell("stop")
-        for child in self._children:
+        for child in self._processes:
             child.thread.join(deadline - time.monotonic())
 
     def _hear(self, message: Message) -> None:
@@ -143,9 +141,11 @@ class _Child:
         self._hear = hear
         self._lock = threading.Lock()
         self._is_idle = False
-        self._role = f"{orders.store} mirror, polite: {orders.polite}"  # a process cannot get its priority back
-        self._settings = (orders.uri, standby.Surroundings.now())
-        self._start(standby.take(self._role, self._settings))
+        self._role = (
+            f"{orders.store} mirror, low_priority: {orders.low_priority}"  # a process cannot get its priority back
+        )
+        self._settings = (orders.uri, children.Surroundings.now())
+        self._start(children.take(self._role, self._settings))
         self.thread = threading.Thread(target=self._watch, daemon=True)
         self.thread.start()
 
@@ -156,20 +156,20 @@ class _Child:
 
     def close(self) -> None:
         if self._is_idle and "stop" not in self._commands:
-            standby.keep(self._role, self._settings, self._process)
+            children.keep(self._role, self._settings, self._process)
             return
         self.tell("stop")
         self._process.kill()
         self.thread.join()
-        standby.end(self._process)
+        children.end(self._process)
 
-    def _start(self, kept: subprocess.Popen[str] | None = None) -> None:
+    def _start(self, kept: subprocess.Popen[bytes] | None = None) -> None:
         self._process = kept or self._new_process()
-        self._write(self._orders.as_line())  # not as arguments, which every user of the machine can read
+        self._write(self._orders)  # not as arguments, which every user of the machine can read
         for command in self._commands:
             self._write(command)
 
-    def _new_process(self) -> subprocess.Popen[str]:
+    def _new_process(self) -> subprocess.Popen[bytes]:
         environment = {"MLFLOW_HTTP_REQUEST_TIMEOUT": str(_REQUEST_SECONDS)}
         environment |= mlflow_environment(own_store=not self._orders.uri)
         environment |= {
@@ -177,35 +177,23 @@ class _Child:
             "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",  # it costs a request for each run
             "OPENBLAS_NUM_THREADS": "1",
         }
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "tracking.mirror.main"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,  # libraries' own logs can hold credentials
-            env=environment,
-            text=True,
-            process_group=0,  # away from Ctrl-C; but not a new session, against which Linux would ignore its niceness
-        )
+        # Libraries' own logs can hold credentials.
+        return children.start("tracking.mirror.main", stderr=subprocess.DEVNULL, env=environment)
 
-    def _write(self, line: str) -> None:
-        assert self._process.stdin
+    def _write(self, said: Orders | Command) -> None:
         with suppress(OSError, ValueError):  # it has ended
-            self._process.stdin.write(line + "\n")
-            self._process.stdin.flush()
+            children.send(said, self._process.stdin)
 
     def _watch(self) -> None:
         deaths = 0
         while True:
-            assert self._process.stdout
-            for line in self._process.stdout:
-                message = decode(line)
-                if isinstance(message, Idle):
-                    self._is_idle = True
-                    return
-                if message is not None:
+            with suppress(EOFError):
+                while not isinstance(message := children.receive(self._process.stdout), Idle):
                     self._hear(message)
-                if isinstance(message, DealtWith) and message.runs:
-                    deaths = 0
+                    if isinstance(message, DealtWith) and message.runs:
+                        deaths = 0
+                self._is_idle = True
+                return
             code = self._process.wait()
             deaths += 1
             with self._lock:

@@ -58,7 +58,7 @@ class StoredBudget:
 
 @dataclass(frozen=True)
 class StoredSearch:
-    """The settings of a search."""
+    """The settings of a search: the table `[tune]`."""
 
     max_runs: int
     sampler: str
@@ -66,12 +66,12 @@ class StoredSearch:
     method: int = _RACE
     starts: list[Params] = field(default_factory=list)
     forbidden: list[str] = field(default_factory=list)
-    ablation: bool = False
+    ablation: bool = False  # whether its path is also run
     max_seconds: float | None = None
-    open_ended: bool = False
-    max_time: float | None = None
-    deterministic: bool = False
-    sample_instances: bool = False
+    open_ended: bool = False  # only time limits it; `max_runs` is then the default, and only says how it starts
+    max_time: float | None = None  # in the seconds that its runs report
+    deterministic: bool = False  # the solver's result does not depend on its seed
+    sample_instances: bool = False  # it may leave out training instances, where its runs are too few for all
 
     @property
     def is_race(self) -> bool:
@@ -98,11 +98,11 @@ class StoredSearch:
 
 @dataclass(frozen=True)
 class StoredStage:
-    """See `studies.study.Stage`."""
+    """A study's place in a file of several stages."""
 
-    of: str
-    seen: list[str]
-    titles: dict[str, str]
+    of: str  # the file's name, which is also that of its main study
+    seen: list[str]  # the instances on which it judges a winner that was calibrated on them
+    titles: dict[str, str] = field(default_factory=dict)  # in the main study: of all the file's studies, by name
 
 
 class ReportedRow(NamedTuple):
@@ -220,7 +220,7 @@ class Definition:
         } | _used(
             objective=self.objective.as_stored(),
             tradeoff=self.tradeoff,
-            stage=self.stage and asdict(self.stage),
+            stage=self.stage and {"of": self.stage.of, "seen": self.stage.seen, "titles": self.stage.titles},
             identities=self.identities,
             settings=self.settings,
             start_label=self.start_label,

@@ -13,6 +13,17 @@ from solver.parameters.ranges import Params
 _SLOW_FROM = 1.25
 
 
+class TrialRecord(NamedTuple):
+    """A configuration that a study tries, as it stands."""
+
+    number: int
+    params: Params
+    origin: str  # default, start, table, table best, sampler, surface, ablation or sweep
+    state: str = "running"  # then complete, dropped or failed
+    mean_rpd: float | None = None  # its training RPD
+    runs: int = 0
+
+
 class EndedRun(NamedTuple):
     """A row of a study, as an overview counts it."""
 
@@ -24,7 +35,7 @@ class EndedRun(NamedTuple):
     cost: float | None  # None if it failed
 
 
-class Work(NamedTuple):
+class RunWork(NamedTuple):
     """What it took to make one run."""
 
     node: str  # empty if its worker was lost

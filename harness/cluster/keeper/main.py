@@ -13,10 +13,11 @@ from functools import partial
 from typing import IO, TYPE_CHECKING, Any
 
 from harness.cluster.batches import worker_limit
-from harness.cluster.keeper.messages import Begin, End, Reply, Work, receive, send
+from harness.cluster.keeper.pool import Begin, End, Reply, Work
 from harness.cluster.start import HeadLostError, ray_session
 from harness.interrupts import check_interrupts, stop_on_signals
 from instances.errors import ShoptuneError
+from solver.host.children import pipes_to_parent, receive, send
 from solver.runs import RunRequest
 
 if TYPE_CHECKING:
@@ -27,10 +28,7 @@ _SHUTDOWN_SECONDS = 20  # after which Ray's processes are left to die with this 
 
 def main(cpus: int | None, address: str | None) -> None:
     """Joins the cluster at `address`, or else starts a Ray with so many `cpus`."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what libraries print must not mix with our replies
-    orders = os.fdopen(os.dup(0), "rb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # nor may a solver read our orders
+    orders, replies = pipes_to_parent()
     stop_on_signals()
     threading.Thread(target=_stop_with_driver, args=[orders], daemon=True).start()
     with suppress(KeyboardInterrupt, EOFError, BrokenPipeError):

@@ -1,22 +1,47 @@
-"""The driver's handle on the keeper's pool."""
+"""The driver's handle on the keeper's pool. The keeper gives one `Reply` to each `Begin`, `Work` and `End`."""
 
 import subprocess
-import sys
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
-from harness.cluster.keeper.messages import Begin, End, Reply, Work, receive, send
 from harness.cluster.start import HeadLostError
 from instances.errors import ShoptuneError
-from solver.host import standby
+from solver.host import children
+from solver.host.children import receive, send
 from solver.host.cpus import usable_cpus
 from solver.results import Result
 from solver.runs import Order, RunRequest
 
 ROLE = "ray"
+
+
+class Begin(NamedTuple):
+    """A study begins."""
+
+    built_in: list[str]
+    timeout: float | None
+
+
+class Work(NamedTuple):
+    """Adds `runs` to the backlog, and waits up to `seconds` for some to end."""
+
+    shared: dict[int, object]  # the instances and solvers that the keeper lacks, by the numbers in the orders
+    runs: list[Order]
+    seconds: float
+
+
+class End(NamedTuple):
+    """The study needs no more runs."""
+
+
+class Reply(NamedTuple):
+    results: dict[str, Result]  # by key
+    backlog: int
+    said: list[str]
+    error: Exception | None = None  # after which the keeper ends
 
 
 class KeeperPool:
@@ -39,36 +64,31 @@ class KeeperPool:
         self._begin = begin
         self._say = say
         self._tell_incident = tell_incident
-        self._settings = (self._cpus, standby.Surroundings.now())
+        self._settings = (self._cpus, children.Surroundings.now())
         self._shared: dict[int, object] = {}  # by id; holding them keeps their ids from being used again
         self._open: dict[str, RunRequest] = {}  # by key
         self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
 
     def __enter__(self) -> "KeeperPool":
         if self._address:
-            standby.release(ROLE)  # with the address "auto", Ray could find our own
-        elif kept := standby.take(ROLE, self._settings):
+            children.release(ROLE)  # with the address "auto", Ray could find our own
+        elif kept := children.take(ROLE, self._settings):
             with suppress(ShoptuneError):  # its Ray has died in the meantime
                 return self._begin_on(kept)
         self._say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
-        keeper = subprocess.Popen(
-            [sys.executable, "-P", "-m", "harness.cluster.keeper.main", str(self._cpus or 0), self._address or ""],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            process_group=0,  # away from Ctrl-C, and from the interrupt of a notebook's other cells
-        )
+        keeper = children.start("harness.cluster.keeper.main", str(self._cpus or 0), self._address or "")
         return self._begin_on(keeper)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error:
-            standby.end(self._keeper)
+            children.end(self._keeper)
             return
         with suppress(ShoptuneError):  # the study has all its runs
             self._ask(End())
             if self._address:
-                standby.end(self._keeper)
+                children.end(self._keeper)
             else:
-                standby.keep(ROLE, self._settings, self._keeper)
+                children.keep(ROLE, self._settings, self._keeper)
 
     def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, Result]]:
         """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
@@ -98,14 +118,13 @@ class KeeperPool:
 
     def _ask(self, message: Begin | Work | End) -> Reply:
         """Whatever breaks off an exchange also ends the keeper, since half a message may be left in a pipe."""
-        assert self._keeper.stdin and self._keeper.stdout
         try:
             send(message, self._keeper.stdin)
             reply: Reply = receive(self._keeper.stdout)
             if reply.error:
                 raise reply.error
         except BaseException as error:
-            standby.end(self._keeper)
+            children.end(self._keeper)
             if isinstance(error, EOFError | BrokenPipeError | HeadLostError):
                 raise self._loss() from None
             raise

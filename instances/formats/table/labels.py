@@ -1,21 +1,27 @@
-"""From the names of jobs, machines and workers to their ids."""
+"""From the names of jobs, machines and workers to their ids.
+
+Two names that were meant to be one are found too. Taken as two, they would split a job, or add a worker.
+"""
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from instances.errors import quote
 from instances.formats.scanning import LineError
 from instances.formats.table.cells import Warn, as_typed, plain, warn_of_lines
 from instances.formats.table.numbers import stored_number
-from instances.formats.table.similar_names import similar_pair
 
 WHOLE = re.compile(r"(\d{1,15})(?:[.,]0*)?", re.ASCII)
 _UNREADABLE = re.compile("[\x00-\x1f\x7f-\x9f\ufffd]")  # U+FFFD stands for a byte that could not be decoded
 
 NaturalKey = tuple[tuple[int, str], ...]
+_GAP = re.compile("[ \xad\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufeff]")  # a space, or a character without width
+_MARKUP = re.compile(r"</?\w[^<>]{0,99}>|\*\*|`")
+_MOST_GAPS = 20  # that are tried in one name
 
 
 class Labels(NamedTuple):
@@ -110,3 +116,35 @@ def _significant(cell: str) -> str:
 def _too_similar(line: int, role: str, name: str, misspelt: str) -> LineError:
     cause = f"the {role} {quote(as_typed(misspelt))} is nearly {quote(as_typed(name))}"
     return LineError(line, f"{cause}; spell them alike, or clearly apart")
+
+
+def similar_pair(uses: Mapping[str, int], cells: Mapping[str, str]) -> tuple[str, str] | None:
+    """A name and its likely misspelling, if there is one.
+
+    Args:
+        uses: How many cells hold each name.
+        cells: For a name that was typed with a tab or a line break, its cell.
+    """
+    first_spellings: dict[str, str] = {}
+    for name in uses:
+        if name.rstrip(".").isdecimal():
+            continue
+        first = first_spellings.setdefault(name.casefold().rstrip("."), name)
+        if first != name:
+            return first, name
+
+    # Other differences are likely meant, unless one cell alone has them.
+    for name in [name for name, count in uses.items() if count == 1]:
+        for tidy in _tidied(name, cells.get(name, name)):
+            if tidy and tidy != name and tidy in uses:
+                return tidy, name
+    return None
+
+
+def _tidied(name: str, cell: str) -> Iterator[str]:
+    """The `name` without markup, each line or tabbed part of its `cell`, and the name with one gap closed."""
+    yield _MARKUP.sub("", name)
+    for part in re.split(r"[\t\n]", cell):
+        yield part.strip()
+    for gap in islice(_GAP.finditer(name), _MOST_GAPS):
+        yield (name[: gap.start()] + name[gap.end() :]).strip()

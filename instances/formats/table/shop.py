@@ -1,6 +1,7 @@
 """From a table to an instance."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, product
 
@@ -11,16 +12,14 @@ from instances.files.limits import MAX_OPTIONS, MAX_RESOURCES
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body, read_body
 from instances.formats.table.cells import Warn, is_placeholder, warn_of_lines
-from instances.formats.table.due_and_rates import Mention, read_objective_data
+from instances.formats.table.due_and_rates import Mention, check_no_calendar, read_objective_data
 from instances.formats.table.durations import Duration, DurationReader, common_unit, in_unit, warn_of_guesses
 from instances.formats.table.labels import Labels, number_labels, with_descriptions
 from instances.formats.table.numbers import NumberReader
 from instances.formats.table.resource_lists import listed_times, resources_by_row
 from instances.formats.table.source import Source
 from instances.formats.table.steps import Step, StepFinder
-from instances.formats.table.timing.lengths import Entry, read_lengths
-from instances.formats.table.timing.quantities import multiplied, take_piece_marks
-from instances.formats.table.timing.release import read_release
+from instances.formats.table.timing.quantities import Entry, leave_out, multiplied, read_lengths, take_piece_marks
 from instances.formats.table.timing.setup_columns import read_setups
 from instances.formats.table.vocabulary import DATA_FIELDS
 from instances.model import Instance, Names, OperationError
@@ -196,3 +195,24 @@ def _assemble(
         remark = "this row repeats an earlier one, and adds no operation; a step that is done twice needs two numbers"
         warn_of_lines(warn, sorted(body.lines[rows[option]] for option in repeats), remark)
     return shop
+
+
+def read_release(
+    body: Body, jobs: Sequence[Mention], numbers: NumberReader, unit: str | None, warn: Warn
+) -> tuple[float, ...]:
+    """Each job's release date, from any of its rows, or else 0. `unit` is that of the times."""
+    if "release" not in body.columns:
+        return ()
+    try:
+        check_no_calendar(body, "release", range(len(body.lines)))
+    except InputError as error:
+        warn(f"{error}, so the column of release dates is passed over: {body.header.title('release')!r}")
+        return ()
+    entries = [Entry(job.row, body.columns["release"][job.row]) for job in jobs]
+    dates: dict[int, float] = {}
+    for job, date in zip(jobs, read_lengths(body, "release", entries, numbers, unit, warn), strict=True):
+        if date is not None and dates.setdefault(job.owner, date) != date:
+            cause = f"this job has the release date {date:g} here and {dates[job.owner]:g} in an earlier row"
+            raise LineError(body.lines[job.row], f"{cause}; give it one, or {leave_out('release')}")
+    count = 1 + max(job.owner for job in jobs)
+    return tuple(dates.get(job, 0.0) for job in range(count))

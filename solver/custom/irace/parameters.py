@@ -4,16 +4,18 @@ import keyword
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from typing import Any, Literal
 
 import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
 
 from instances.errors import InputError, quote, unknown
 from solver.custom.declaring import check_declared
 from solver.parameters.bounds import BoundedInteger, BoundedReal, inward, moved_within
 from solver.parameters.conditions import check_conditions
-from solver.parameters.formulas import Span, formula
+from solver.parameters.expressions import Span, formula
 from solver.parameters.ranges import Choice, Parameter, Params, Real, Value, as_text
 
 _MOST_STEPS = 10**9
@@ -21,20 +23,21 @@ _SIGNIFICANT_DIGITS = 15
 _WORDS = {"true", "false", "value", "checked", "objective"}  # of conditions, and further columns of results
 
 
-@dataclass(frozen=True)
-class Declaration:
+class Declaration(BaseModel):
     """One parameter. Its `type` is i or r, with `low` and `high`; or c or o, with `values`."""
 
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
     name: str
-    type: str
+    type: Literal["i", "r", "c", "o"]
     switch: str = ""
-    values: Sequence[Value] = ()
+    values: list[Any] = []
     low: float | str | None = None  # a text is a formula
     high: float | str | None = None
     log: bool = False
-    digits: int = 4
+    digits: int = Field(4, ge=0, le=15)
     when: str | None = None
-    default: Value | None = None
+    default: Any = None
 
     @property
     def parents(self) -> list[str]:

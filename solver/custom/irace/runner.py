@@ -8,21 +8,21 @@ import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Annotated, Any, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field
 
 from instances.errors import InputError, ShoptuneError, quote
 from solver.budget import NO_BUDGET, time_limit
 from solver.custom.answers import Answer, last_words
-from solver.custom.bundle import Bundle
-from solver.custom.command import CommandDialect
-from solver.custom.irace.output import Printed, read_printed
+from solver.custom.bundle import Bundle, Pinned
+from solver.custom.dialect import Dialect
 from solver.custom.irace.parameters import Declaration, declared_parameters, spelled, switches_text
-from solver.custom.pinned import Pinned
 from solver.custom.process import Exit, run_process
-from solver.custom.sources import stays
+from solver.custom.sources import leads_outside
 from solver.interface import Solver, Task
 from solver.keys import stable_hash
 from solver.parameters.bounds import broken_bound
@@ -31,48 +31,97 @@ from solver.results import Ending, RunError
 
 USUAL_CMDLINE = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _PLACEHOLDER = re.compile(r"\{(configurationID|instanceID|seed|instance|bound|targetRunner|targetRunnerArgs)\}")
+_Path = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 _MOST_ID = 2**31 - 1
+_MOST_BYTES = 2**16
 
 
-@dataclass(frozen=True)
-class Calling:
-    """How a target runner is called and understood. docs/solver-interface.md explains each field."""
+class TargetRunnerTable(BaseModel):
+    """How a target runner is called and understood. docs/solver-interface.md explains each key."""
 
-    path: str
-    exec_dir: str = "."
-    launcher: str | None = None
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    path: _Path
+    exec_dir: _Path = "."
+    launcher: _Path | None = None
     cmdline: str = USUAL_CMDLINE
-    timeout: float | None = None
-    retries: int = 0
-    bound: float | None = None
-    bound_penalty: float = 1
+    timeout: float | None = Field(None, gt=0)
+    retries: int = Field(0, ge=0)
+    bound: float | None = Field(None, gt=0)
+    bound_penalty: float = Field(1.0, gt=0)
     needs_time: bool = False
-    min_time: float = 0.01
+    min_time: float = Field(0.01, ge=0)
+    parameters: list[Declaration] = []
+
+    @property
+    def switches(self) -> dict[str, str]:
+        """By the names of the parameters, in their order."""
+        return {declaration.name: declaration.switch for declaration in self.parameters}
+
+
+class Printed(NamedTuple):
+    """An infinite cost rejects the configuration."""
+
+    cost: float
+    seconds: float | None = None
+
+
+def read_printed(out: IO[bytes], log: IO[bytes]) -> Printed:
+    """irace takes both streams as one. Here the error output `log` counts only if `out` is empty."""
+    words = _words(out) or _words(log)
+    if len(words) not in (1, 2):
+        raise ShoptuneError("the target runner must print its cost, perhaps its time, and nothing else")
+    cost = _number(words[0])
+    if math.isnan(cost):
+        raise RunError("the cost that the target runner printed is not a number", Ending.INVALID)
+    if len(words) == 1:
+        return Printed(cost)
+    seconds = _number(words[1])
+    if not 0 <= seconds < math.inf:
+        raise ShoptuneError("the time that the target runner printed is not a finite number of at least 0")
+    return Printed(cost, seconds)
+
+
+def _words(stream: IO[bytes]) -> list[str]:
+    stream.seek(0)
+    return stream.read(_MOST_BYTES).decode(errors="replace").split()
+
+
+def _number(word: str) -> float:
+    """As R reads a number; NaN if it is none."""
+    if "_" in word or not word.isascii():
+        return math.nan
+    try:
+        return float.fromhex(word) if "0x" in word.lower() else float(word.lower().replace("d", "e"))
+    except (ValueError, OverflowError):
+        return math.nan
 
 
 def target_solver(
     name: str,
-    calling: Calling,
-    declarations: Sequence[Declaration],
+    calling: TargetRunnerTable,
     folder: Path,
     extra: Sequence[Path],
     timeout: float | None,
-    dialect: CommandDialect,
+    dialect: Dialect,
 ) -> Solver:
     """The paths in `calling` start at `folder`. The files in `extra` count towards its version, as the runner does."""
-    parameters = declared_parameters(declarations)
-    _check_words(calling, declarations)
+    parameters = declared_parameters(calling.parameters)
+    _check_words(calling)
     runner = _find("the target runner", calling.path, folder, must_execute=calling.launcher is None)
     launcher = None if calling.launcher is None else _find("the launcher", calling.launcher, folder, must_execute=True)
-    is_inside = not stays(calling.path) and os.path.isfile(folder / calling.path)
+    is_inside = not leads_outside(calling.path) and os.path.isfile(folder / calling.path)
     own = [folder / calling.path] if is_inside else []
-    if calling.launcher and not stays(calling.launcher) and os.path.isfile(folder / calling.launcher):
+    if calling.launcher and not leads_outside(calling.launcher) and os.path.isfile(folder / calling.launcher):
         own.append(folder / calling.launcher)
     bundle = Bundle.of(folder, [*own, *extra])
     pinned = Pinned.of(runner)
-    switches = {declaration.name: declaration.switch for declaration in declarations}
-    deciding = asdict(calling) | {"retries": None, "timeout": None, "needs_time": None}  # these only fail runs
-    version = stable_hash(deciding, list(switches.items()), pinned.digest, bundle.digest)[:16]
+    deciding = calling.model_dump(exclude={"parameters"}) | {
+        "retries": None,
+        "timeout": None,
+        "needs_time": None,
+    }  # these only fail runs
+    version = stable_hash(deciding, list(calling.switches.items()), pinned.digest, bundle.digest)[:16]
     exec_dir = Path(os.path.abspath(folder / calling.exec_dir))
     if exec_dir.exists() and not exec_dir.is_dir():
         raise InputError(f"{exec_dir} is no folder, so the target runner cannot run in it")
@@ -81,7 +130,7 @@ def target_solver(
         version,
         "A target runner",
         parameters,
-        _TargetRunner(calling, parameters, switches, pinned, launcher, exec_dir, timeout, dialect).solve,
+        _TargetRunner(calling, parameters, pinned, launcher, exec_dir, timeout, dialect).solve,
         partial(dialect.warm_up, is_command=True),
         NO_BUDGET,
         problem=dialect.problem,
@@ -94,6 +143,13 @@ def target_solver(
         files=bundle.files,
         outside=() if is_inside else (runner,),
     )
+
+
+def command_line(program: Mapping[str, Any], params: Params) -> str | None:
+    """The switches and values that a target runner gets for `params`. None if `program` is another solver's table."""
+    if "target_runner" not in program:
+        return None
+    return switches_text(TargetRunnerTable(**program["target_runner"]).switches, params)
 
 
 def configuration_id(params: Params) -> int:
@@ -113,12 +169,12 @@ def _find(what: str, given: str, folder: Path, must_execute: bool) -> str:
     return path
 
 
-def _check_words(calling: Calling, declarations: Sequence[Declaration]) -> None:
+def _check_words(calling: TargetRunnerTable) -> None:
     for needed in ("{seed}", "{instance}", "{targetRunnerArgs}"):
         if needed not in calling.cmdline:
             raise InputError(f"the target runner's command line lacks {needed}")
     texts = [calling.cmdline]
-    for declaration in declarations:
+    for declaration in calling.parameters:
         texts += [declaration.switch + as_text(value) for value in declaration.values]
         texts.append(declaration.switch)
     for text in texts:
@@ -128,14 +184,13 @@ def _check_words(calling: Calling, declarations: Sequence[Declaration]) -> None:
 
 @dataclass(frozen=True)
 class _TargetRunner:
-    calling: Calling
+    calling: TargetRunnerTable
     parameters: Mapping[str, Parameter]
-    switches: Mapping[str, str]
     runner: Pinned
     launcher: str | None
     exec_dir: Path
     timeout: float | None  # the study's
-    dialect: CommandDialect
+    dialect: Dialect
 
     def solve(self, task: Task[Any]) -> Answer:
         if broken := broken_bound(self.parameters, task.params):
@@ -162,7 +217,7 @@ class _TargetRunner:
             "instance": shlex.join(instance_words),
             "bound": "" if self.calling.bound is None else spelled(self.calling.bound),
             "targetRunner": shlex.quote(runner),
-            "targetRunnerArgs": switches_text(self.switches, task.params),
+            "targetRunnerArgs": switches_text(self.calling.switches, task.params),
         }
         template = self.calling.cmdline
         if self.launcher and "{targetRunner}" not in template:

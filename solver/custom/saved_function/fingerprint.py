@@ -15,9 +15,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.custom.saved_function.bytecode import global_names, outline
 from solver.custom.saved_function.pickling import FunctionPickler, is_copied, is_users, jitclass_parts, numba_state
-from solver.custom.saved_function.uses import Uses
+from solver.custom.saved_function.uses import Uses, global_names, outline
 
 _PLAIN = {type(None), bool, float, complex, type(...), type(NotImplemented)}
 _HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time

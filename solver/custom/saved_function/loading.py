@@ -13,7 +13,7 @@ from solver.custom.function import FoundFunction, blaming
 from solver.custom.importing import Code, importable
 from solver.custom.saved_function.file import FunctionFile
 from solver.custom.saved_function.pickling import unpickled
-from solver.custom.sources import stays
+from solver.custom.sources import leads_outside
 from solver.custom.workdir import working_directory
 from solver.keys import stable_hash
 from solver.results import RunError
@@ -26,7 +26,7 @@ def load_function(entry: str, folder: Path, extra: Sequence[Path] = ()) -> Found
     saved = FunctionFile.from_bytes(content, str(path))
     added = Bundle.of(folder, [file.absolute() for file in extra])
     files = dict(added.files)
-    if not stays(entry):
+    if not leads_outside(entry):
         files[os.path.normpath(entry)] = content, False
     return FoundFunction(
         _Saved(content, added, str(folder)),
@@ -38,7 +38,7 @@ def load_function(entry: str, folder: Path, extra: Sequence[Path] = ()) -> Found
         uncovered=saved.uncovered,
         reads_names=saved.reads_names,
         files=files,
-        outside=(str(path),) if stays(entry) else (),
+        outside=(str(path),) if leads_outside(entry) else (),
     )
 
 

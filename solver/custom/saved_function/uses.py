@@ -1,23 +1,90 @@
-"""What a function may need besides the values that it holds: modules, their variables, and files."""
+"""What a function's code does, and what it may need besides its values: modules, their variables, and files."""
 
+import dis
+import inspect
 import os
 import sys
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from solver.custom.bundle import MAX_BYTES, Bundle
-from solver.custom.saved_function.bytecode import Step, imports_relatively
 from solver.custom.saved_function.pickling import is_users
-from solver.custom.sources import Sources, is_installed, own_roots, stays
+from solver.custom.sources import Sources, is_installed, leads_outside, own_roots
 
 _LOOKING_UP = {"getattr", "vars", "dir", "eval", "__dict__", "getmembers", "attrgetter", "methodcaller"}
 _IMPORTING = {"import_module", "__import__"}
 _LONGEST_PATH = 1000
 _MOST_TEXTS = 10_000  # of data; a table of texts is no list of files
+# These follow from line breaks, or from whether an import stood in the same cell.
+_PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
+_SYNONYMS = {"LOAD_METHOD": "LOAD_ATTR"}
+_JUMPS = {*dis.hasjrel, *dis.hasjabs}
+_FLAGS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS | inspect.CO_GENERATOR | inspect.CO_COROUTINE
+
+
+class Step(NamedTuple):
+    """One instruction. A jump's argument is the number of the step that it leads to."""
+
+    operation: str
+    argument: Any
+
+
+class Outline(NamedTuple):
+    """All that decides what a code object does. Its docstring is left out."""
+
+    signature: tuple[Any, ...]
+    steps: list[Step]
+    handlers: list[tuple[int, ...]]  # of exceptions
+
+
+def outline(code: CodeType) -> Outline:
+    """The same for code that differs only in comments, line numbers and file name."""
+    bytecode = dis.Bytecode(code)
+    instructions = [instruction for instruction in bytecode if instruction.opname not in _PADDING]
+    offsets = [instruction.offset for instruction in instructions]
+    steps: list[Step] = []
+    for instruction in instructions:
+        argument = instruction.argval
+        if instruction.opcode in _JUMPS:
+            argument = bisect_left(offsets, argument)
+        elif instruction.opcode in dis.hasconst:
+            argument = code.co_consts[instruction.arg or 0]
+        elif instruction.opname == "STORE_NAME" and argument == "__firstlineno__":
+            steps[-1] = Step("LOAD_CONST", None)
+        elif instruction.opcode not in {*dis.hasname, *dis.haslocal, *dis.hasfree}:
+            argument = instruction.arg
+        steps.append(Step(_SYNONYMS.get(instruction.opname, instruction.opname), argument))
+    handlers: list[tuple[int, ...]] = []
+    for entry in bytecode.exception_entries:  # type: ignore[attr-defined]
+        start, end, target = (bisect_left(offsets, offset) for offset in (entry.start, entry.end, entry.target))
+        if start < end:
+            handlers.append((start, end, target, entry.depth))
+    counts = (code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount)
+    return Outline((counts, code.co_flags & _FLAGS, " ".join(code.co_varnames)), steps, handlers)
+
+
+def global_names(code: CodeType) -> set[str]:
+    """The global variables that `code` uses, with the functions and classes inside it."""
+    uses = ("LOAD_GLOBAL", "STORE_GLOBAL", "DELETE_GLOBAL", "LOAD_NAME")
+    names = {instruction.argval for instruction in dis.get_instructions(code) if instruction.opname in uses}
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            names |= global_names(constant)
+    return names
+
+
+def imports_relatively(code: CodeType) -> bool:
+    """Whether `code`, or code inside it, has an import that starts with a dot."""
+    steps = outline(code).steps
+    for level, step in zip(steps, steps[2:], strict=False):
+        if step.operation == "IMPORT_NAME" and level.argument:
+            return True
+    return any(imports_relatively(inner) for inner in code.co_consts if isinstance(inner, CodeType))
 
 
 @dataclass
@@ -91,7 +158,7 @@ def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
         uncovered.append(f"programs that {name} starts")
     travelling = set(sources.travelling)
     for text in _named_files(uses, folder):
-        if stays(text) or (folder / text).stat().st_size > MAX_BYTES // 2:
+        if leads_outside(text) or (folder / text).stat().st_size > MAX_BYTES // 2:
             uncovered.append(f"the file {os.path.abspath(folder / text)}, which {name} names")
         else:
             travelling.add(folder / text)

@@ -14,7 +14,6 @@ from instances.formats.table.workbook import check_unpacked_size
 from instances.model import Instance
 from solver.schedules.labels import Labels
 from solver.schedules.rows import Assignment
-from solver.schedules.schedule import Schedule
 from solver.schedules.sheets.cells import inert
 
 _REQUIRED = ("job", "operation", "machine", "start", "end")
@@ -74,8 +73,8 @@ def _workbook_cells(data: bytearray, path: Path) -> list[list[str]]:
     return [["" if value is None else unescape(str(value)) for value in row] for row in rows] or [[]]
 
 
-def schedule_from_cells(cells: list[list[str]], instance: Instance, path: Path) -> Schedule:
-    """The schedule in `cells`, whose names are those of `instance`. `path` is for the messages."""
+def operations_in_cells(cells: list[list[str]], instance: Instance, path: Path) -> tuple[Assignment, ...]:
+    """Those in `cells`, whose names are those of `instance`. `path` is for the messages."""
     titles = _checked_titles(cells[0], path)
     labels = Labels.of(instance)
     ids = {
@@ -91,8 +90,7 @@ def schedule_from_cells(cells: list[list[str]], instance: Instance, path: Path) 
                 rows.append(_Row(_assignment(named, ids), named["operation"], line))
         except InputError as error:
             raise InputError(f"{path}, row {line}: {error}") from None
-    operations = _with_operations(rows, labels, path)
-    return Schedule(operations, max((row.end for row in operations), default=0.0), labels=labels)
+    return _with_operations(rows, labels, path)
 
 
 def _checked_titles(header: list[str], path: Path) -> list[str]:

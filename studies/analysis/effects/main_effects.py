@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from solver.parameters.ranges import as_text
-from studies.analysis.effects.levels import INACTIVE, Levels, number_text
-from studies.analysis.effects.observations import Observations
+from studies.analysis.effects.observations import INACTIVE, Levels, Observations, number_text
 from studies.analysis.effects.regression import FEWEST_DEGREES, NEGLIGIBLE_RANK, Design, Fit, Regression
 from studies.analysis.significance import ALPHA
 from tracking.records.conclusions import Factor

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from studies.analysis.effects.levels import Levels
+from studies.analysis.effects.observations import Levels
 
 # A difference in mean rank below this is none. With enough runs, the model's own misfit would be significant.
 NEGLIGIBLE_RANK = 0.02

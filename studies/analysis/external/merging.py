@@ -1,4 +1,4 @@
-"""Several studies as one benchmark, on the instances and budgets that they share."""
+"""Several studies as one benchmark, on the instances and budgets that they share; and the verdict on it."""
 
 import math
 from collections import Counter
@@ -11,8 +11,10 @@ import pandas as pd
 from instances.errors import InputError
 from solver.problems.problem import Reference
 from solver.schedules.objectives import Objective
+from studies.analysis.conclusions import compare_solvers, with_criterion
 from studies.analysis.external.reported import references_of, with_references
 from studies.analysis.external.sides import Side, side_warnings, unequal_budgets
+from tracking.records.conclusions import BudgetVerdict, Conclusions
 from tracking.records.definition import Definition, Reported, StoredBudget, StoredSolver
 
 SIDE = "from side"  # the column with the index of a run's side; it has a space, so that no parameter can have it
@@ -37,7 +39,7 @@ class Merged(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Entry:
+class _SideSolver:
     """A solver of one side, with its runs."""
 
     side: Side
@@ -132,7 +134,7 @@ def _mixed_budget(sides: Sequence[Side]) -> StoredBudget:
     return StoredBudget(name, min(budgets, key=lambda budget: budget.is_timed).limit)
 
 
-def _entries(side: Side, index: int, names: dict[str, str], budgets: list[StoredBudget]) -> list[_Entry]:
+def _entries(side: Side, index: int, names: dict[str, str], budgets: list[StoredBudget]) -> list[_SideSolver]:
     runs = side.runs.assign(instance=side.runs["instance"].map(side.digests).map(names), **{SIDE: index})
     runs = runs.dropna(subset="instance").drop_duplicates(["stage", "solver", "key"])  # one content, two names
     if budgets:
@@ -141,18 +143,18 @@ def _entries(side: Side, index: int, names: dict[str, str], budgets: list[Stored
     for solver in side.solvers:
         own = runs[runs["solver"] == solver.label]
         if budgets or len(side.budgets) == 1:
-            entries.append(_Entry(side, solver, own))
+            entries.append(_SideSolver(side, solver, own))
             continue
         for budget in side.budgets:
             named = replace(solver, label=f"{solver.label} at {budget.name}")
-            entries.append(_Entry(side, named, own[own["stage"] == budget.name]))
+            entries.append(_SideSolver(side, named, own[own["stage"] == budget.name]))
     return [entry for entry in entries if len(entry.runs)]
 
 
-def _without_repeated(entries: list[_Entry]) -> tuple[list[_Entry], list[str]]:
+def _without_repeated(entries: list[_SideSolver]) -> tuple[list[_SideSolver], list[str]]:
     """Drops each entry whose runs are all among those of another side's, and says so."""
     results = {entry: entry.results for entry in entries}
-    kept: list[_Entry] = []
+    kept: list[_SideSolver] = []
     warnings = []
     for entry in sorted(entries, key=lambda entry: -len(entry.runs)):
         twins = [other for other in kept if other.side is not entry.side and results[entry] <= results[other]]
@@ -178,10 +180,10 @@ def _reported(sides: Sequence[Side], names: dict[str, str]) -> list[Reported]:
     return found
 
 
-def _labels(entries: list[_Entry], reported: list[Reported]) -> dict[_Entry, str]:
+def _labels(entries: list[_SideSolver], reported: list[Reported]) -> dict[_SideSolver, str]:
     """A label that several have gets the title of its side, and so does that of every earlier version."""
     uses = Counter([entry.solver.label for entry in entries] + [entry.label for entry in reported])
-    labels: dict[_Entry, str] = {}
+    labels: dict[_SideSolver, str] = {}
     for entry in entries:
         label = entry.solver.label
         if uses[label] > 1 or entry.side.is_earlier:
@@ -206,7 +208,7 @@ def _common_reference(sides: Sequence[Side], digest: str) -> Reference:
     return chosen._replace(lower_bound=max(bounds, default=None))
 
 
-def _edits(labels: dict[_Entry, str]) -> list[Edit]:
+def _edits(labels: dict[_SideSolver, str]) -> list[Edit]:
     return [
         Edit(now.solver.label, labels[now], labels[before])
         for now in labels
@@ -215,3 +217,33 @@ def _edits(labels: dict[_Entry, str]) -> list[Edit]:
         and not now.side.is_earlier
         and (now.side.study, now.solver.label) == (before.side.study, before.solver.label)
     ]
+
+
+def judge_merged(merged: Merged) -> Conclusions:
+    """Judges the solvers in `merged`. Where one meets its earlier version, it first says whether the change helped."""
+    conclusions = compare_solvers(merged.definition, merged.runs)
+    comparisons = conclusions["comparisons"]
+    lines = []
+    for comparison in comparisons:
+        opening = [sentence for edit in merged.edits for sentence in _effect_of(edit, comparison)]
+        if merged.is_unequal:
+            opening.insert(0, "The comparison is unequal, since the budgets differ.")
+        comparison["verdict"] = " ".join([*opening, comparison["verdict"]])
+        heading = f"Budget {comparison['budget']}: " if len(comparisons) > 1 else ""
+        lines.append(heading + comparison["verdict"])
+    conclusions["verdict"] = "\n".join(lines)
+    return with_criterion(conclusions, merged.runs, merged.definition.criterion)
+
+
+def _effect_of(edit: Edit, comparison: BudgetVerdict) -> list[str]:
+    pair = next(pair for pair in comparison["pairs"] if {pair["first"], pair["second"]} == {edit.now, edit.before})
+    instances = pair["wins"] + pair["ties"] + pair["losses"]
+    if not instances:
+        return []
+    if pair["better"] == edit.now:
+        return [f"The change to {edit.label} helped."]
+    if pair["better"] == edit.before:
+        return [f"The change to {edit.label} did harm."]
+    if pair["ties"] < instances < pair["instances_needed"]:
+        return [f"It is open whether the change to {edit.label} helped."]
+    return [f"The change to {edit.label} made no significant difference."]

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.records.overview import EndedRun, NodeUse, Work
+from tracking.records.overview import EndedRun, NodeUse, RunWork
 
 _RECENT_RUNS = 2000  # of each node
 _LEAST_RUNS = 5  # that can be set against another node's, before a node is judged
 _ROUNDING_SECONDS = 0.002  # starts are stored to the millisecond, so a run may seem to begin before the last has ended
 
 
-class _Sample(NamedTuple):
+class _RecentRun(NamedTuple):
     """A recent run of a node."""
 
-    work: Work
+    work: RunWork
     task: Hashable  # equal for runs that cost about the same; None for one that failed, and may have ended early
 
 
@@ -49,16 +49,16 @@ class NodeTally:
     """Counts all runs of each node, and remembers the recent ones."""
 
     def __init__(self) -> None:
-        self._recent: dict[str, deque[_Sample]] = defaultdict(lambda: deque(maxlen=_RECENT_RUNS))
+        self._recent: dict[str, deque[_RecentRun]] = defaultdict(lambda: deque(maxlen=_RECENT_RUNS))
         self._runs: Counter[str] = Counter()
         self._failed: Counter[str] = Counter()
 
-    def add(self, run: EndedRun, work: Work) -> None:
+    def add(self, run: EndedRun, work: RunWork) -> None:
         has_failed = work.error is not None
         self._runs[work.node] += 1
         self._failed[work.node] += has_failed
         task = None if has_failed else (run.stage, run.label, run.trial, run.instance)  # only the seed differs
-        self._recent[work.node].append(_Sample(work, task))
+        self._recent[work.node].append(_RecentRun(work, task))
 
     def nodes(self) -> list[NodeUse]:
         """In the order of their names."""

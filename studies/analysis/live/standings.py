@@ -39,7 +39,7 @@ class Tally(Protocol):
 
 
 @dataclass
-class _Cell:
+class _Sum:
     """One solver's runs on one instance. Their sum is exact, so their mean is `mean_cost` to the bit."""
 
     runs: int = 0
@@ -65,7 +65,7 @@ class SolverTally:
         self._labels = [solver.label for solver in definition.solvers]
         self._pairs = len(definition.instances) * definition.repeats
         # By stage and instance, a cell for each solver.
-        self._cells: dict[str, dict[str, list[_Cell]]] = {budget.name: {} for budget in definition.budgets}
+        self._cells: dict[str, dict[str, list[_Sum]]] = {budget.name: {} for budget in definition.budgets}
         self._open: dict[tuple[str, str, int], dict[str, float | None]] = defaultdict(dict)
         self._shared = 0  # pairs of an instance and a seed
 
@@ -81,7 +81,7 @@ class SolverTally:
         self._shared += 1
         by_instance = self._cells[run.stage]
         if run.instance not in by_instance:
-            by_instance[run.instance] = [_Cell() for _ in self._labels]
+            by_instance[run.instance] = [_Sum() for _ in self._labels]
         for label, cell in zip(self._labels, by_instance[run.instance], strict=True):
             cell.add(costs[label])
 

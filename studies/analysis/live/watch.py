@@ -8,7 +8,7 @@ from typing import TypeVar
 from solver.parameters.ranges import Params
 from studies.analysis.live.nodes import NodeTally
 from studies.analysis.live.standings import Ranking, References, Tally
-from tracking.records.overview import Course, EndedRun, FailureGroup, Incumbent, Overview, Standing, Work
+from tracking.records.overview import Course, EndedRun, FailureGroup, Incumbent, Overview, RunWork, Standing
 
 Point = TypeVar("Point")
 
@@ -75,7 +75,7 @@ class Watch:
         if self._tally:
             self._tally.add(run)
 
-    def add_work(self, run: EndedRun, work: Work) -> None:
+    def add_work(self, run: EndedRun, work: RunWork) -> None:
         """Counts what it took to make `run`, once for all rows that share it."""
         if work.node:
             self._nodes.add(run, work)

@@ -16,8 +16,8 @@ from solver.interface import Solver
 from solver.keys import stable_hash
 from studies.file.document import Document
 from studies.file.portable.paths import INPUTS, INSTANCE_KEYS, instance_entry, solver_tables, study_tables
-from studies.file.schema import as_list
 from studies.file.solver_tables import read_params
+from studies.keys import as_list
 from studies.study import Study
 from tracking.records.study_copy import StudyCopy
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from instances.interface import AnyInstance
 from solver.problems.registry import problem_of
-from studies.file.schema import as_list
+from studies.keys import as_list
 
 INSTANCE_KEYS = ("instances", "test_instances")
 SOLVER_KEYS = ("solvers", "baselines")

@@ -4,12 +4,16 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
 
 from instances.errors import InputError, quote
 from instances.files.access import read_bytes, text_of
 from instances.formats.scanning import LineError
-from instances.formats.table.cells import Row, Warn, is_placeholder, listing, plain
+from instances.formats.table.cells import Row, Warn, as_typed, is_placeholder, listing, plain, warn_of_lines
+from instances.formats.table.delimited import rows_from_header
 from instances.formats.table.numbers import NumberReader
 from instances.formats.table.vocabulary import without_brackets
 from instances.formats.table.workbook import is_workbook
@@ -17,8 +21,63 @@ from instances.interface import AnyInstance
 from solver.problems.registry import attachment_of
 
 INSTANCE = "instance"
+_TOO_WIDE = "the row has more cells than the header; if a number has a decimal comma, put it in quotes"
 _MINUS = ("-", "\N{MINUS SIGN}")
 _SUFFIX = re.compile(r"\.[a-z][a-z0-9]*$", re.IGNORECASE)
+
+
+class NumberRow(NamedTuple):
+    """A row that names an instance and has at least one number."""
+
+    line: int
+    instance: str
+    numbers: list[float | None]  # one for each title that was asked for
+
+
+@dataclass(frozen=True)
+class NumberTable:
+    """A CSV file with the column `instance`, and others that hold numbers."""
+
+    header: Row
+    body: list[Row]  # each at least as wide as the header
+    separator: str
+
+    @classmethod
+    def find(cls, text: str, titles: Sequence[str]) -> "NumberTable | None":
+        """From the first line of `text` that has the column `instance` and one of `titles`."""
+        found = rows_from_header(text, partial(_is_header, titles))
+        if found is None:
+            return None
+        separator, rows = found
+        header = next(rows)
+        body = [Row(line, cells + [""] * (len(header.cells) - len(cells))) for line, cells in rows if any(cells)]
+        return cls(header, body, separator)
+
+    def rows(self, titles: Sequence[str], any_sign: bool, warn: Warn) -> list[NumberRow]:
+        """With the numbers under `titles`, which must be above 0 unless `any_sign`."""
+        columns = _find_columns(self.header, (INSTANCE, *titles), warn)
+        texts = [[row.cells[columns[title]] if title in columns else "" for title in titles] for row in self.body]
+        reader = NumberReader([cell for cells in texts for cell in cells], self.separator, warn)
+        rows = []
+        empty = []
+        for (line, cells), own in zip(self.body, texts, strict=True):
+            if _is_header(titles, cells):
+                raise LineError(line, "a second header; give each table a file of its own")
+            try:
+                numbers = [_read_number(reader, *pair, any_sign) for pair in zip(own, titles, strict=True)]
+            except InputError as error:
+                raise LineError(line, str(error)) from None
+            if all(number is None for number in numbers):
+                empty.append(line)
+            elif any(cells[len(self.header.cells) :]):
+                raise LineError(line, _TOO_WIDE)
+            elif instance := as_typed(cells[columns[INSTANCE]]):
+                rows.append(NumberRow(line, instance, numbers))
+            else:
+                raise LineError(line, "the row names no instance")
+        if empty:
+            warn_of_lines(warn, empty, "it has no number, and is left out")
+        return rows
 
 
 def table_text(path: Path) -> str:
@@ -29,12 +88,17 @@ def table_text(path: Path) -> str:
     return text_of(data, path)
 
 
+def _is_header(titles: Sequence[str], cells: list[str]) -> bool:
+    found = set(map(title_of, cells))
+    return INSTANCE in found and not found.isdisjoint(titles)
+
+
 def title_of(cell: str) -> str:
     """A header's cell without its case and its unit."""
     return without_brackets(plain(cell)).casefold().strip()
 
 
-def find_columns(header: Row, wanted: Collection[str], warn: Warn) -> dict[str, int]:
+def _find_columns(header: Row, wanted: Collection[str], warn: Warn) -> dict[str, int]:
     """The position of each `wanted` title that the `header` has. It warns of all other columns."""
     titles = list(map(title_of, header.cells))
     columns = {}
@@ -48,7 +112,7 @@ def find_columns(header: Row, wanted: Collection[str], warn: Warn) -> dict[str, 
     return columns
 
 
-def read_number(reader: NumberReader, cell: str, title: str, any_sign: bool) -> float | None:
+def _read_number(reader: NumberReader, cell: str, title: str, any_sign: bool) -> float | None:
     """The number in a `cell` under this `title`, or None if it is empty. Unless `any_sign`, it must be above 0."""
     if is_placeholder(cell):
         return None
@@ -61,14 +125,6 @@ def read_number(reader: NumberReader, cell: str, title: str, any_sign: bool) -> 
         return number
     wanted = "a finite number" if any_sign else "a finite number above 0"
     raise InputError(f"the {title} must be {wanted}, not {cell}; leave the cell empty if there is none")
-
-
-def check_row(instance: str, surplus: list[str]) -> None:
-    """Raises unless a row names its `instance`, and has nothing in the `surplus` cells beyond its header."""
-    if any(surplus):
-        raise InputError("the row has more cells than the header; if a number has a decimal comma, put it in quotes")
-    if not instance:
-        raise InputError("the row names no instance")
 
 
 def match_names(path: Path, theirs: Sequence[str], instances: Sequence[AnyInstance]) -> dict[str, str]:

@@ -54,7 +54,7 @@ class StudyView:
     @property
     def incumbent(self) -> Incumbent | None:
         """Of a search. A sweep shows its standings instead."""
-        if self.study.definition.search and self.overview and self.overview.incumbents:
+        if self.overview and self.overview.incumbents and not self.overview.standings:
             return self.overview.incumbents[-1]
         return None
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from solver.plots.figures import styled
 from solver.plots.fonts import fallback_fonts
-from studies.report.content import Plot
+from solver.problems.problem import Plot
 from studies.report.tables import Table
 
 _MOST_ROWS = 2000  # on a page; the files have all

@@ -6,13 +6,13 @@ from enum import Enum, auto
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.tuning.cycles import Cycle
 from studies.tuning.history import History
 from studies.tuning.model.annealing import Annealing
 from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.space import Points
+from studies.tuning.width import Cycle
 
 Fence = Callable[[Points], np.ndarray]  # which points lie outside a region
 

@@ -1,13 +1,17 @@
-"""The model for a large search: neural networks that learn from every single run.
+"""The model for a large search: small neural networks of one shape, trained side by side on every single run.
 
 The Gaussian process is the better model of a few hundred trials, but cannot hold thousands. The networks can, and they
 learn how choices interact and how each instance responds. Where they disagree, the runs leave the response open.
+
+Each has two hidden layers, and an output for each instance. A run trains only its own instance's output, and an output
+is drawn towards what all instances share. scikit-learn's networks can do neither, nor train side by side.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from studies.tuning.history import History
-from studies.tuning.model.network import Examples, Networks
 from studies.tuning.space import Points
 
 MEMBERS = 6
@@ -16,6 +20,135 @@ _KNEE = 3  # spreads above the usual result, beyond which a result is compressed
 _PRIOR_RUNS = 5  # what all instances show counts as so many runs on each
 _CHECKED_RUNS = 1500
 _FEWEST_STEPS, _MOST_STEPS, _RUNS_PER_STEP = 120, 600, 30
+_HIDDEN = 32
+_BATCH = 64
+_RATE = 0.01
+_MOMENTUM, _MEMORY = 0.1, 0.01  # Adam's 1 - beta1 and 1 - beta2
+_DECAY = 2.0  # the precision of a weight's prior
+_OWN_DECAY = 3 * _DECAY  # for an instance's own weights
+_SPARSITY = 2.0  # pulls all weights of an input towards zero together, so that inputs without effect drop out
+_BEND = 0.5  # how softly a unit bends
+
+
+class _Layers(NamedTuple):
+    """Views of one flat array. The first axis of each is the network."""
+
+    first: np.ndarray
+    first_bias: np.ndarray
+    second: np.ndarray
+    second_bias: np.ndarray
+    shared_output: np.ndarray
+    own_output: np.ndarray
+    output_bias: np.ndarray
+
+
+class Examples(NamedTuple):
+    """What the networks learn from: a row for each run."""
+
+    inputs: np.ndarray
+    instance: np.ndarray
+    target: np.ndarray
+    weight: np.ndarray  # by network and run: the precision of the run, or 0 if that network must not see it
+
+
+class Networks:
+    """`count` networks from so many `inputs` to so many `instances`. `random` draws their weights and their batches."""
+
+    def __init__(self, count: int, inputs: int, instances: int, random: np.random.Generator) -> None:
+        self._random = random
+        self._shapes = [  # as in _Layers
+            (inputs, _HIDDEN),
+            (1, _HIDDEN),
+            (_HIDDEN, _HIDDEN),
+            (1, _HIDDEN),
+            (_HIDDEN, 1),
+            (_HIDDEN, instances),
+            (1, instances),
+        ]
+        size = count, sum(rows * columns for rows, columns in self._shapes)
+        self._weights, self._slopes, self._decay, self._drift, self._squares = np.zeros((5, *size), np.float32)
+        self._layers = self._views(self._weights)
+        self._layer_slopes = self._views(self._slopes)
+        self._steps = 0
+        spreads = inputs**-0.5, 0.5, _HIDDEN**-0.5, 0.1, 0.3 * _HIDDEN**-0.5, 0, 0
+        for layer, spread in zip(self._layers, spreads, strict=True):
+            layer[:] = random.normal(0, spread, layer.shape)
+        decays = self._views(self._decay)
+        decays.first[:] = decays.second[:] = decays.shared_output[:] = _DECAY
+        decays.own_output[:] = _OWN_DECAY
+
+    def outputs(self, inputs: np.ndarray, instance: np.ndarray) -> np.ndarray:
+        """By network and row of `inputs`: the output for that row's `instance`."""
+        layers = self._layers
+        weights = (layers.shared_output + layers.own_output).transpose(0, 2, 1)[:, instance]
+        return (self._hidden(inputs) * weights).sum(axis=2) + layers.output_bias[:, 0, instance]
+
+    def weighted_sums(self, inputs: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """By network and row of `inputs`: the sum of all outputs, each times its entry in `shares`."""
+        layers = self._layers
+        weights = (layers.shared_output + layers.own_output) @ shares[:, None]
+        return (self._hidden(inputs) @ weights)[:, :, 0] + layers.output_bias @ shares
+
+    def train(self, examples: Examples, steps: int) -> None:
+        """Takes so many `steps` of Adam on the squared error over `examples`. The last half slow down."""
+        runs = len(examples.target)
+        first = self._layers.first
+        for step in range(steps):
+            self._find_slopes(examples, self._random.integers(runs, size=(len(self._weights), _BATCH)))
+            self._slopes += self._decay * self._weights / runs
+            lengths = np.sqrt((first * first).sum(axis=2, keepdims=True))
+            self._layer_slopes.first[:] += first / (lengths + 0.02) * (_SPARSITY / runs)
+            self._steps += 1
+            self._drift += _MOMENTUM * (self._slopes - self._drift)
+            self._squares += max(_MEMORY, 1 / self._steps) * (self._slopes**2 - self._squares)
+            rate = _RATE * min(1, 2.05 - 2 * step / steps)
+            self._weights -= rate * self._drift / (np.sqrt(self._squares) + 1e-6)
+        # Unused weights decay to subnormal numbers, which processors are very slow with.
+        for values in (self._weights, self._drift, self._squares):
+            values[np.abs(values) < 1e-15] = 0
+
+    def _hidden(self, inputs: np.ndarray) -> np.ndarray:
+        layers = self._layers
+        first, _ = _squareplus(inputs @ layers.first + layers.first_bias)
+        second, _ = _squareplus(first @ layers.second + layers.second_bias)
+        return second
+
+    def _find_slopes(self, examples: Examples, batch: np.ndarray) -> None:
+        """Backpropagation, for the runs that `batch` names for each network."""
+        layers = self._layers
+        slopes = self._layer_slopes
+        inputs = examples.inputs[batch]
+        first, first_slope = _squareplus(inputs @ layers.first + layers.first_bias)
+        second, second_slope = _squareplus(first @ layers.second + layers.second_bias)
+        output_weights = layers.shared_output + layers.own_output
+        outputs = second @ output_weights + layers.output_bias
+
+        network = np.arange(len(batch))[:, None]
+        own = network, np.arange(_BATCH), examples.instance[batch]
+        errors = np.zeros_like(outputs)
+        errors[own] = (outputs[own] - examples.target[batch]) * examples.weight[network, batch] / _BATCH
+        slopes.own_output[:] = second.transpose(0, 2, 1) @ errors
+        slopes.shared_output[:] = slopes.own_output.sum(axis=2, keepdims=True)
+        slopes.output_bias[:] = errors.sum(axis=1, keepdims=True)
+
+        errors = errors @ output_weights.transpose(0, 2, 1) * second_slope
+        slopes.second[:] = first.transpose(0, 2, 1) @ errors
+        slopes.second_bias[:] = errors.sum(axis=1, keepdims=True)
+
+        errors = errors @ layers.second.transpose(0, 2, 1) * first_slope
+        slopes.first[:] = inputs.transpose(0, 2, 1) @ errors
+        slopes.first_bias[:] = errors.sum(axis=1, keepdims=True)
+
+    def _views(self, flat: np.ndarray) -> _Layers:
+        parts = np.split(flat, np.cumsum([rows * columns for rows, columns in self._shapes])[:-1], axis=1)
+        return _Layers._make(part.reshape(-1, *shape) for part, shape in zip(parts, self._shapes, strict=True))
+
+
+def _squareplus(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Barron's smooth rectifier, moved to pass through 0; and its slope."""
+    root = np.sqrt(x * x + _BEND)
+    rectified = (x + root) * 0.5
+    return rectified - _BEND**0.5 / 2, rectified / root
 
 
 class Ensemble:

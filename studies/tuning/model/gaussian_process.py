@@ -29,7 +29,7 @@ class _Solution(NamedTuple):
 
     matrix: Matrix
     root: np.ndarray  # its Cholesky factor
-    pull: np.ndarray  # its inverse, times the standardised results
+    dual: np.ndarray  # its inverse, times the standardised results
     centre: float  # of the compressed results
     deviation: float
 
@@ -66,12 +66,12 @@ class Model:
         # The aim is the mean over these instances. So each one's own response counts, by its share in that mean.
         own = observed.shares @ self._scale.spreads / len(self._scale.spreads)
         reach = 1 + self._weights[INSTANCE_SHAPE] * own
-        self._pull = reach * self._solution.pull
-        self.fitted = self._solution.matrix.response @ self._pull  # the response at each trial
+        self._dual = reach * self._solution.dual
+        self.fitted = self._solution.matrix.response @ self._dual  # the response at each trial
 
     def mean(self, points: Points) -> np.ndarray:
         """The expected response at `points`."""
-        return self._between(self._covariance.features(points)) @ self._pull
+        return self._between(self._covariance.features(points)) @ self._dual
 
     def predict(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation of the response at `points`."""
@@ -79,7 +79,7 @@ class Model:
         between = self._between(features)
         variance = self._covariance.variance(self._weights, features) + 1
         explained = self._whitened(between + 1)
-        return between @ self._pull, np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0))
+        return between @ self._dual, np.sqrt(np.maximum(variance - (explained**2).sum(axis=0), 0))
 
     def joint(self, points: Points) -> tuple[np.ndarray, np.ndarray]:
         """The mean response at `points`, and the covariance that the data leave."""
@@ -88,7 +88,7 @@ class Model:
         explained = self._whitened(between)
         left = self._covariance.response(self._weights, features, features) - explained.T @ explained
         left[np.diag_indices_from(left)] += self._weights[MISFIT] + 1e-6 * (1 + left.diagonal().max())
-        return between @ self._pull, left
+        return between @ self._dual, left
 
     def draw(self, points: Points, count: int, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The mean response at `points`, and `count` rows of deviations from it that the data leave possible."""
@@ -112,7 +112,7 @@ class Model:
     def evidence(self) -> float:
         """The logarithm of how much likelier the results are with a response than with noise in its place."""
         whole = self._solution.matrix.whole
-        values = whole @ self._solution.pull
+        values = whole @ self._solution.dual
         without = whole - self._solution.matrix.response
         noises = self._weights[NOISE] * np.array([0, 0.1, 0.3, 1, 3])
         rivals = (without + np.diag(noise / self._runs + 1e-6) for noise in noises)
@@ -120,12 +120,12 @@ class Model:
 
     def own_estimates(self) -> np.ndarray:
         """For each trial: the response, and as much of its own deviation as is not noise."""
-        return self.fitted + self._weights[MISFIT] * self._solution.pull
+        return self.fitted + self._weights[MISFIT] * self._solution.dual
 
     def as_rpd(self, responses: np.ndarray) -> np.ndarray:
         """The mean RPD that these `responses` stand for."""
         solution = self._solution
-        compressed = (responses + solution.pull.sum()) * solution.deviation + solution.centre
+        compressed = (responses + solution.dual.sum()) * solution.deviation + solution.centre
         excess = np.where(compressed > 0, self._knee * np.expm1(np.minimum(compressed / self._knee, 50)), compressed)
         return excess * self._scale.unit + self._scale.levels.mean()
 
@@ -143,30 +143,30 @@ class Model:
         self._weights = np.exp(self._logs)
         matrix = self._covariance.among(self._weights, design)
         root = _cholesky(matrix.whole)
-        pull = linalg.cho_solve((root, True), (values - centre) / deviation, check_finite=False)
-        return _Solution(matrix, root, pull, centre, deviation)
+        dual = linalg.cho_solve((root, True), (values - centre) / deviation, check_finite=False)
+        return _Solution(matrix, root, dual, centre, deviation)
 
     def _climb(self, observed: Observations, solution: _Solution) -> None:
         inverse = linalg.lapack.dpotri(solution.root, lower=True)[0].T
         inverse += np.triu(inverse, 1).T
-        slope = solution.matrix.gradient(np.outer(solution.pull, solution.pull) - inverse) / 2
+        slope = solution.matrix.gradient(np.outer(solution.dual, solution.dual) - inverse) / 2
         slope -= (self._logs - self._covariance.expected(self._logs)) / self._covariance.spread**2
         signs = np.sign(slope.round(9))
         self._steps = np.clip(self._steps * np.where(signs * self._signs < 0, 0.5, 1.3), *_STEPS)
         self._logs = np.clip(self._logs + signs * self._steps, -18, 7)
         self._signs = signs
-        self._weigh_surprises(observed, solution.pull, inverse.diagonal())
+        self._weigh_surprises(observed, solution.dual, inverse.diagonal())
         self._move_knee(observed, inverse)
 
-    def _weigh_surprises(self, observed: Observations, pull: np.ndarray, precision: np.ndarray) -> None:
+    def _weigh_surprises(self, observed: Observations, dual: np.ndarray, precision: np.ndarray) -> None:
         """A trial that is worse than the others can explain counts for less, as under Student's distribution.
 
         One that is better keeps its weight, since it may be the first sign of a better region; unless it is far
         better on very few runs. Such a one is an elite, and will run again.
         """
         extra = self._weights[NOISE] * (self._noise(observed) - 1 / observed.runs)
-        surprise = (pull / precision) ** 2 / np.maximum(1 / precision - extra, 1e-9)
-        is_doubted = (pull > 0) | ((surprise > _FLUKE**2) & (observed.runs < _CONFIRMING_RUNS))
+        surprise = (dual / precision) ** 2 / np.maximum(1 / precision - extra, 1e-9)
+        is_doubted = (dual > 0) | ((surprise > _FLUKE**2) & (observed.runs < _CONFIRMING_RUNS))
         distrust = np.where(is_doubted, np.maximum(1, (_TAIL + surprise) / (_TAIL + 1)), 1)
         self._distrust |= zip((trial.number for trial in observed.trials), distrust.tolist(), strict=True)
 

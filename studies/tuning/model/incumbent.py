@@ -1,10 +1,14 @@
-"""The best trial so far, for those who watch a search. The search itself never reads it."""
+"""The best trial so far and the parameters that matter, for those who watch. The search itself reads neither."""
 
 import numpy as np
 
 from studies.tuning.history import History, Trial
 from studies.tuning.model.gaussian_process import Model
+from studies.tuning.space import Space
 from tracking.records.overview import Incumbent
+
+_POINTS = 400
+_LEAST_EVIDENCE = 10
 
 
 class Incumbents:
@@ -44,3 +48,17 @@ class Incumbents:
         if dropped := [trial for trial in trials if trial not in responses]:
             responses.update(zip(dropped, model.mean(np.array([trial.point for trial in dropped])), strict=True))
         return dict(zip(responses, model.as_rpd(np.array(list(responses.values()))).tolist(), strict=True))
+
+
+def importances(model: Model, space: Space) -> dict[str, float]:
+    """Shares of the total effects (Jansen's estimator), largest first. Empty unless they stand out from noise."""
+    if not model.trials or model.evidence() < _LEAST_EVIDENCE:
+        return {}
+    random, effects = np.random.default_rng(0), {}
+    one, other = space.uniform(_POINTS, random), space.uniform(_POINTS, random)
+    before = model.mean(space.settled(one)[0])
+    for at, name in enumerate(space.tuned):
+        changed = np.where(np.arange(len(space.tuned)) == at, other, one)
+        effects[name] = float(((model.mean(space.settled(changed)[0]) - before) ** 2).mean())
+    total = sum(effects.values()) or 1
+    return {name: round(effects[name] / total, 6) for name in sorted(effects, key=lambda name: -effects[name])}

@@ -13,7 +13,7 @@ from support import assert_mirrored, wait_for, write_study
 
 import harness
 from harness.api.study import shutdown
-from solver.host import standby
+from solver.host import children
 
 pytestmark = pytest.mark.slow
 SEEDS = count()
@@ -102,11 +102,11 @@ def test_a_new_variable_reaches_the_workers_and_shutdown_ends_all(tmp_path, monk
 
 
 def test_an_idle_process_is_ended(monkeypatch):
-    monkeypatch.setattr(standby, "IDLE_SECONDS", 0.01)
+    monkeypatch.setattr(children, "IDLE_SECONDS", 0.01)
     process = subprocess.Popen(["cat"], stdin=subprocess.PIPE)
-    standby.keep("cat", None, process)
+    children.keep("cat", None, process)
     wait_for(lambda: process.returncode == 0)
-    assert standby.take("cat", None) is None
+    assert children.take("cat", None) is None
 
 
 def test_a_program_may_fork_and_start_its_own_ray_and_leaves_nothing_at_its_end(tmp_path, monkeypatch):

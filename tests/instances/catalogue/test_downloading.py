@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from instances import catalogue
-from instances.catalogue import downloading
+from instances.catalogue import fetching as downloading
 from instances.errors import InputError
 from instances.lookup import load_instance
 

@@ -6,7 +6,7 @@ from support import main_value
 from harness import Choice, InputError, Instance, Real
 from solver.budget import Budget
 from solver.custom.command import command_solver
-from solver.problems.shop import Shop
+from solver.problems.shop import JobShop
 from solver.runs import RunRequest, perform
 
 SHOP = Instance.from_jobs("one", 2, [[[(0, 5), (1, 7)]]])
@@ -20,7 +20,7 @@ def run(folder, script, *arguments, parameters=None, form="json", **options):
         parameters or {},
         folder,
         [],
-        Shop().dialect(form),
+        JobShop().dialect(form),
         **options,
     )
     return perform(RunRequest(SHOP, solver, solver.configured({}), Budget(seconds=1e-5), 1))

@@ -8,9 +8,8 @@ from support import EXAMPLE
 
 from instances.errors import InputError
 from instances.formats.json_format import from_json, to_json
-from solver.schedules.checker import check_schedule
+from solver.schedules.checker import Practice, check_schedule
 from solver.schedules.objectives import MAKESPAN, Objective
-from solver.schedules.practice import Practice
 from solver.schedules.rows import Assignment
 from solver.schedules.schedule import Schedule
 

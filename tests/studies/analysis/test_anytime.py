@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from solver.schedules.rows import Point
-from studies.analysis.anytime.histories import quartile_band, read_histories
-from studies.analysis.anytime.targets import MOST_RUNS, run_times
+from studies.analysis.anytime import MOST_RUNS, quartile_band, read_histories, run_times
 
 CURVES = {"quick": [Point(1, 1.0, 120.0), Point(2, 2.0, 104.0), Point(4, 4.0, 100.0)], "silent": [], "failed": []}
 

@@ -15,9 +15,9 @@ from harness.driver.driving import _begin, _gather
 from harness.driver.progress import Display
 from harness.driver.reporting import report_data
 from harness.driver.runner import LedgerRunner
+from solver.problems.problem import Plot
 from solver.runs import perform
 from studies.file.loading import load_study
-from studies.report.content import Plot
 from studies.report.outline import outline
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from studies.analysis.effects.findings import with_opposed_effects
 from studies.analysis.effects.main_effects import main_effects, table_effects
 from studies.analysis.effects.observations import Observations
-from studies.analysis.effects.opposition import gail_simon, opposed_effects
+from studies.analysis.effects.opposition import gail_simon, opposed_effects, with_opposed_effects
 from studies.tuning.l25 import analyse, table_rows
 from tracking.records.definition import Definition
 

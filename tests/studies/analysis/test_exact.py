@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support import ROOT
 
-from studies.analysis import inference, permutation
+from studies.analysis import inference
 from studies.analysis.significance import fewest_instances, fewest_repeats, holm, p_text, signed_rank
 
 
@@ -66,9 +66,9 @@ def test_friedman_is_exact_with_ties(shape, distinct):
 
 def test_shuffles_come_close_to_the_exact_p_in_any_order():
     ranks = stats.rankdata(np.random.default_rng(0).integers(4, size=(7, 4)) + np.arange(4) // 2, axis=1)
-    estimate = permutation.shuffled_friedman_p(ranks)
-    assert estimate == pytest.approx(permutation.friedman_p(ranks), abs=0.005)
-    assert estimate == permutation.shuffled_friedman_p(ranks[::-1, ::-1])
+    estimate = inference.shuffled_friedman_p(ranks)
+    assert estimate == pytest.approx(inference.friedman_p(ranks), abs=0.005)
+    assert estimate == inference.shuffled_friedman_p(ranks[::-1, ::-1])
 
 
 @pytest.mark.parametrize(("shape", "method"), [((33, 3), "exact"), ((5, 12), "shuffles"), ((40, 7), "chi-square")])

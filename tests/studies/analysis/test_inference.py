@@ -6,8 +6,7 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from studies.analysis import inference
-from studies.analysis.intervals import mean_interval
-from studies.analysis.significance import fewest_instances, holm, signed_rank
+from studies.analysis.significance import fewest_instances, holm, mean_interval, signed_rank
 
 
 def test_kruskal_wallis():

@@ -7,7 +7,7 @@ from studies.analysis.live.nodes import NodeTally
 from studies.analysis.live.standings import CombinationTally, SolverTally
 from studies.analysis.live.watch import FailureTally, Watch
 from tracking.records.definition import Definition, StoredBudget, StoredSolver
-from tracking.records.overview import EndedRun, Work
+from tracking.records.overview import EndedRun, RunWork
 
 DEFINITION = Definition(
     "benchmark",
@@ -66,7 +66,7 @@ def test_a_node_is_slow_for_its_speed_and_not_for_its_larger_instances():
         clock = 0
         for task in tasks * 6:
             tally.add(
-                EndedRun("b", "ga", f"size {task}", 0, None, 1), Work(node, None, clock, task * factor, task, 100)
+                EndedRun("b", "ga", f"size {task}", 0, None, 1), RunWork(node, None, clock, task * factor, task, 100)
             )
             clock += task * factor
     nodes = tally.nodes()

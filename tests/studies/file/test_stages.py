@@ -63,7 +63,7 @@ def test_a_later_stage_gets_the_winners_that_are_known_when_its_turn_comes(tmp_p
 
 def test_instances_that_shaped_a_winner_are_named_also_through_a_stage_between(tmp_path):
     only_searched = STAGED.replace('{ winners_of = "table" }, ', "")
-    assert StudyFileStages(write_study(tmp_path, only_searched)).planned[-1].stage.seen == ("gen-4x3-1", "gen-4x3-2")
+    assert StudyFileStages(write_study(tmp_path, only_searched)).planned[-1].stage.seen == ["gen-4x3-1", "gen-4x3-2"]
 
 
 def test_a_table_after_a_search_varies_its_factors_and_keeps_the_winners_other_values(tmp_path):
@@ -104,14 +104,14 @@ def test_winners_need_stages(tmp_path):
 def test_the_example_has_ten_lines_and_tests_on_unseen_instances():
     path = ROOT / "examples" / "tune_then_compare.toml"
     assert len(path.read_text().splitlines()) == 10
-    assert StudyFileStages(path).planned[-1].stage.seen == ()
+    assert StudyFileStages(path).planned[-1].stage.seen == []
 
 
 def test_paper_compares_the_tables_winners_and_gives_optuna_as_many_runs(public_data):
     planned = {study.name: study for study in StudyFileStages("paper").planned}
     main, table = planned["paper"], planned["paper.table.ga-vns"]
     assert main.stage.sources == ("paper.table.ga-vns", "paper.table.ga", "paper.table.hdpso")
-    assert (count_runs(main), main.stage.seen, planned["paper.beyond"].stage.seen) == (5940, (), ())
+    assert (count_runs(main), main.stage.seen, planned["paper.beyond"].stage.seen) == (5940, [], [])
     assert list(table.levels) == ["population_size", "crossover_rate", "mutation_rate", "vns_iterations"]
     assert {count_runs(study) for study in planned.values() if study.kind != "benchmark"} == {count_runs(table)}
     assert 3 <= main.contenders[0].params["tournament_size"] <= 5

@@ -14,8 +14,7 @@ from harness.api.results import reading
 from harness.cli.study_output import print_result
 from harness.driver.reporting import report_data
 from instances.errors import InputError
-from studies.analysis.sweep.effects import pair_effects, parameter_effects
-from studies.analysis.sweep.results import SweepResults
+from studies.analysis.sweep.effects import SweepResults, pair_effects, parameter_effects
 from studies.file.loading import load_study
 from studies.file.stages import StudyFileStages
 from tracking.records.definition import Definition

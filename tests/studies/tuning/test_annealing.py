@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 from staging import reals, staged_study, tune
 
-from studies.tuning.cycles import Cycle, cycle_at
 from studies.tuning.history import History
-from studies.tuning.model.ensemble import Ensemble
-from studies.tuning.model.network import Examples, Networks
-from studies.tuning.model.walkers import Walkers
+from studies.tuning.model.annealing import Walkers
+from studies.tuning.model.ensemble import Ensemble, Examples, Networks
 from studies.tuning.space import Space
+from studies.tuning.width import Cycle, cycle_at
 
 SWITCHES = "".join(f'{name} = {{ choices = ["off", "on"], default = "off" }}\n' for name in "abc")
 

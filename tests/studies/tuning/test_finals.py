@@ -6,7 +6,7 @@ from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
 
 from studies.tuning.history import Trial
-from studies.tuning.standings import FRESH, Entrant, ranked, why_it_won
+from studies.tuning.leads import FRESH, Entrant, ranked, why_it_won
 
 LEVELS = np.array([5.0, 20.0, 50.0, 90.0])  # far apart, so that only paired runs show a lead
 NOISE = np.array([3, -1, -1, -1])  # its mean is 0, with a standard error of 1

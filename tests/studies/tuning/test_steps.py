@@ -94,7 +94,7 @@ def test_a_range_with_one_step_in_it_is_fixed(tmp_path):
 def test_an_earlier_winner_moves_to_the_nearest_step(tmp_path):
     (tmp_path / "best.toml").write_text("[params]\nx = 0.3141\n")
     study = staged_study(tmp_path, reals("x"), 'space.x.step = 0.1\nstart = "best.toml"')
-    assert study.tuning.starts == ({"x": 0.3},)
+    assert study.tuning.starts == [{"x": 0.3}]
 
 
 def test_a_step_that_no_decimal_spells_still_reaches_the_high_end():

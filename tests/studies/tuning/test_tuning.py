@@ -143,7 +143,7 @@ def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
-    from studies.tuning.course import _edges
+    from studies.tuning.conducting import _edges
 
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
     assert _edges(GA_VNS, GA_VNS.parameters, best) == []

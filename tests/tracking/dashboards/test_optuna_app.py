@@ -14,7 +14,7 @@ from tracking.ledger.overviews import StoredOverview, write_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.optuna_copy import OptunaCopy
 from tracking.mirror.target import sqlite_uri
-from tracking.records.overview import Incumbent, Overview
+from tracking.records.overview import Incumbent, Overview, TrialRecord
 from tracking.workspace import Workspace
 
 MEANS = [9.0, 1.0, 3.0, 6.0, 3.0, 3.0, None]  # trial 1 was lucky
@@ -30,7 +30,7 @@ class Search(Scribe):
         self.recorder.begin("", "", SEARCH, [], 0)
         for number, mean in enumerate(MEANS):
             state = "failed" if mean is None else "dropped"
-            self.recorder.record_trial(number, {"kind": "ab"[number % 2]}, "sampler", state, mean, 1)
+            self.recorder.record_trial(TrialRecord(number, {"kind": "ab"[number % 2]}, "sampler", state, mean, 1))
         self.recorder.flush()
         self.records = StudyRecords(self.ledger, "study")
         self.copy = OptunaCopy(Workspace(folder), self.records)

@@ -16,6 +16,7 @@ from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import note_mirrored
+from tracking.records.overview import TrialRecord
 from tracking.workspace import Workspace
 
 
@@ -25,7 +26,7 @@ def test_the_dashboards_find_a_named_experiment_under_any_path(tmp_path):
     workspace = Workspace(folder)
     with Scribe(folder) as scribe:
         scribe.recorder.begin("", "", SEARCH, [], 0)
-        scribe.recorder.record_trial(0, {"kind": "a"}, "sampler", "complete", 4.0, 1)
+        scribe.recorder.record_trial(TrialRecord(0, {"kind": "a"}, "sampler", "complete", 4.0, 1))
         scribe.end()
         harness.sync("study", folder, experiment="/Users/me/a & b")
         records = StudyRecords(scribe.ledger, "study")

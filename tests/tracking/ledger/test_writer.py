@@ -11,11 +11,11 @@ from solver.registry import BUILT_IN
 from solver.results import Result
 from solver.runs import RunRequest
 from studies.analysis.summary import best_runs, solver_summary
-from tracking.ledger.changes import Changes
 from tracking.ledger.frames import brief_frame, runs_frame
-from tracking.ledger.reader import StudyRecords
+from tracking.ledger.reader import Changes, StudyRecords
 from tracking.ledger.recording.study_row import StudyRow
 from tracking.ledger.writer import SolvedRun
+from tracking.records.overview import TrialRecord
 
 
 def test_trials_wait_for_the_next_write_and_keep_their_last_values(tmp_path):
@@ -23,12 +23,14 @@ def test_trials_wait_for_the_next_write_and_keep_their_last_values(tmp_path):
         statements = []
         scribe.ledger.set_trace_callback(statements.append)
         for state, mean_rpd, runs in [("running", None, 0), ("complete", 2.0, 1), ("running", None, 1)]:
-            scribe.recorder.record_trial(5, {"rate": 1}, "ablation", state, mean_rpd, runs)
+            scribe.recorder.record_trial(TrialRecord(5, {"rate": 1}, "ablation", state, mean_rpd, runs))
         assert statements == []
         scribe.solve([0])
         assert harness.trials("study", tmp_path)["mean_rpd"].tolist() == [0, 2]
-        scribe.recorder.record_trial(5, {"rate": 1}, "ablation", "complete", 1.5, 4)
-        scribe.recorder.record_trial(0, {"rate": 9}, "surface", "dropped", 7.0, 1)  # another under the same number
+        scribe.recorder.record_trial(TrialRecord(5, {"rate": 1}, "ablation", "complete", 1.5, 4))
+        scribe.recorder.record_trial(
+            TrialRecord(0, {"rate": 9}, "surface", "dropped", 7.0, 1)
+        )  # another under the same number
         scribe.end()
     trials = harness.trials("study", tmp_path)
     assert trials[["origin", "mean_rpd", "runs"]].values.tolist() == [["surface", 7, 1], ["ablation", 1.5, 4]]

@@ -6,6 +6,7 @@ from ledgers import SEARCH, Scribe
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.optuna_copy import OptunaCopy
 from tracking.mirror.target import sqlite_uri
+from tracking.records.overview import TrialRecord
 from tracking.workspace import Workspace
 
 
@@ -13,7 +14,7 @@ def test_a_trial_is_corrected_in_place_unless_it_loses_its_value(tmp_path):
     workspace = Workspace(tmp_path / "50%" / "a%41?#")
 
     def copied(*trial):
-        scribe.recorder.record_trial(trial[0], {"kind": "a"}, "sampler", *trial[1:])
+        scribe.recorder.record_trial(TrialRecord(trial[0], {"kind": "a"}, "sampler", *trial[1:]))
         scribe.recorder.flush()
         OptunaCopy(workspace, StudyRecords(scribe.ledger, "study")).update()
         return optuna.load_study(study_name="study", storage=sqlite_uri(workspace.optuna))

@@ -3,31 +3,19 @@
 import json
 import sqlite3
 import time
-from typing import NamedTuple
 
 from solver.keys import stable_hash
 from solver.parameters.ranges import Params
+from tracking.ledger.reader import StoredTrial
 from tracking.ledger.recording.study_row import StudyRow
+from tracking.records.overview import TrialRecord
 
 _LOOK_UP = "SELECT state, mean_rpd, runs, standing, started FROM trials WHERE study = ? AND uid = ?"
 _DISPLACE = """
     UPDATE trials INDEXED BY trials_by_number SET standing = 'stale', change = ?3
     WHERE study = ?1 AND number = ?2 AND standing = 'current'
 """
-_ENTER = "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, 'current', ?)"
-
-
-class _Trial(NamedTuple):
-    """In the order of the table's columns."""
-
-    number: int
-    params: str  # JSON
-    origin: str
-    state: str
-    mean_rpd: float | None
-    runs: int
-    started: float
-    ended: float | None
+_ENTER = "INSERT OR REPLACE INTO trials VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 
 
 class TrialBuffer:
@@ -36,18 +24,16 @@ class TrialBuffer:
     def __init__(self, study: StudyRow) -> None:
         self._study = study
         self.uids: dict[int, str] = {}  # by number
-        self.waiting: dict[str, _Trial] = {}  # by uid
+        self.waiting: dict[str, StoredTrial] = {}  # by uid
 
-    def add(self, number: int, params: Params, origin: str, state: str, mean_rpd: float | None, runs: int) -> None:
-        uid = stable_hash(number, params, origin)
-        self.uids[number] = uid
+    def add(self, trial: TrialRecord) -> None:
+        uid = stable_hash(trial.number, trial.params, trial.origin)
+        self.uids[trial.number] = uid
         now = time.time()
-        ended = None if state == "running" else now
         earlier = self.waiting.get(uid)
-        if earlier is None:
-            self.waiting[uid] = _Trial(number, json.dumps(params), origin, state, mean_rpd, runs, now, ended)
-        elif not _restarts(earlier.state, state):
-            self.waiting[uid] = _Trial(number, earlier.params, origin, state, mean_rpd, runs, earlier.started, ended)
+        if not (earlier and _restarts(earlier.state, trial.state)):
+            ended = None if trial.state == "running" else now
+            self.waiting[uid] = StoredTrial(uid, *trial, earlier.started if earlier else now, ended, "current")
 
     def stored(self, origin: str) -> list[tuple[int, Params]]:
         """The number and parameters of each trial of this `origin` that the study has ever had, the latest first."""
@@ -65,7 +51,7 @@ class TrialBuffer:
                 continue
             if stored is not None:
                 trial = trial._replace(started=stored["started"])
-            study.query(_ENTER, uid, *trial, study.change)
+            study.query(_ENTER, *trial._replace(params=json.dumps(trial.params)), study.change)  # type: ignore[arg-type]
 
     def hide_unclaimed(self) -> None:
         """Hides the stored trials that the study has not recorded this time."""
@@ -79,7 +65,7 @@ class TrialBuffer:
         self._study.query("UPDATE trials SET change = ?2 WHERE study = ?1 AND state = 'running'", self._study.change)
 
 
-def _adds_nothing(trial: _Trial, stored: sqlite3.Row) -> bool:
+def _adds_nothing(trial: StoredTrial, stored: sqlite3.Row) -> bool:
     if _restarts(stored["state"], trial.state):
         return True
     return (stored["state"], stored["mean_rpd"], stored["runs"]) == (trial.state, trial.mean_rpd, trial.runs)

@@ -9,8 +9,7 @@ from mlflow.exceptions import MlflowException
 
 from tracking.ledger.destination import read_destination
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in
-from tracking.mirror.mlflow.sql_store import move_run_artifacts
+from tracking.mirror.mlflow.sql_store import artifact_root, is_of_a_workspace, lies_in, move_run_artifacts
 from tracking.mirror.target import Target
 from tracking.workspace import Workspace
 
@@ -25,12 +24,12 @@ def attach(
     records: StudyRecords,
     workspace: Workspace,
     target: Target,
-    beat: Callable[[int], None],
+    note_progress: Callable[[int], None],
     say: Callable[[str], None],
 ) -> None:
     """Uploads the study's folder of reports to the run `run_id`, unless the run has it as it is.
 
-    `beat` is called after each file, and `say` with what the user should know about where the files are.
+    `note_progress` is called after each file, and `say` with what the user should know about where the files are.
     """
     run = client.get_run(run_id)
     folder = workspace.reports(records.name)
@@ -52,7 +51,7 @@ def attach(
     for path in files:
         inside = path.parent.relative_to(folder)
         uploader.log_artifact(run_id, str(path), inside.as_posix() if inside.parts else None)
-        beat(0)
+        note_progress(0)
     client.set_tag(run_id, _FILES, digest, synchronous=True)
 
 

@@ -10,17 +10,24 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mlflow import MlflowClient
-from mlflow.entities import Experiment, RunTag
+from mlflow.entities import Experiment, Run, RunTag
 
 from instances.errors import notice
-from tracking.ledger.changes import Changes
+from solver.keys import stable_hash
 from tracking.ledger.columns import read_measurements
 from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StoredTrial, StudyRecords
-from tracking.mirror.mlflow.description import adopt_description, describe
-from tracking.mirror.mlflow.entries import STUDY_ID, VERDICT, Entry, run_entry, study_entry, trial_entry
+from tracking.ledger.reader import Changes, StoredTrial, StudyRecords
+from tracking.mirror.mlflow.entries import (
+    SIGNATURE,
+    STUDY_ID,
+    VERDICT,
+    MlflowEntry,
+    leading_mean_rpd,
+    run_entry,
+    study_entry,
+    trial_entry,
+)
 from tracking.mirror.mlflow.summaries import Summaries
-from tracking.mirror.mlflow.summary_entries import leading_mean_rpd
 from tracking.mirror.mlflow.writers.writing import RunWriter, storable_text
 from tracking.records.definition import StoredStudy
 
@@ -28,6 +35,8 @@ from tracking.records.definition import StoredStudy
 _CURSOR = "shoptune.mirrored"  # the write of the ledger up to which MLflow is complete
 _SESSION = "shoptune.session"  # a random name of the `Mirror` that wrote last
 _CHECKED = "shoptune.checked"  # when the experiment was last updated, as that `Mirror` saw it
+_DESCRIPTION = "mlflow.note.content"
+_WRITTEN = "shoptune.described"  # the hash of the description that we wrote last
 
 
 class Mirror:
@@ -45,7 +54,7 @@ class Mirror:
         self._client = client
         self._writer = writer
         self._records = records
-        self._running: dict[str, Entry] = {}
+        self._running: dict[str, MlflowEntry] = {}
         # In an experiment of another name, the runs of several studies may lie side by side.
         self._shared_tags = {} if experiment.name == records.name else {"study": records.name}
         self._summaries = Summaries(client, experiment.experiment_id, records, self._shared_tags, tell_user)
@@ -126,7 +135,7 @@ class Mirror:
         leading = leading_mean_rpd(stored.overview) if stored else None
         return totals | {"mean_rpd": leading, "pooled_mean_rpd": totals["mean_rpd"]}
 
-    def _send(self, entries: Sequence[Entry], parents: dict[str, str]) -> dict[str, str]:
+    def _send(self, entries: Sequence[MlflowEntry], parents: dict[str, str]) -> dict[str, str]:
         if self._shared_tags:
             entries = [replace(entry, tags=entry.tags | self._shared_tags) for entry in entries]
         ids = self._writer.write(entries, parents) if entries else {}
@@ -135,3 +144,29 @@ class Mirror:
             if entry.wanted and entry.status == "RUNNING":
                 self._running[entry.uid] = entry
         return ids
+
+
+def describe(client: MlflowClient, run_id: str, verdict: str) -> None:
+    """Makes `verdict` the description of the run `run_id`, unless a user has typed or deleted one."""
+    tags = client.get_run(run_id).data.tags
+    description = tags.get(_DESCRIPTION)
+    is_ours = tags.get(_WRITTEN) == (None if description is None else stable_hash(description))
+    if is_ours and description != verdict:
+        notes = [RunTag(_DESCRIPTION, verdict), RunTag(_WRITTEN, stable_hash(verdict))]
+        client.log_batch(run_id, tags=notes, synchronous=True)
+
+
+def adopt_description(client: MlflowClient, run: Run) -> None:
+    """Earlier releases wrote the description without its hash, but the run's signature covers it.
+
+    If that still holds for `run`, nobody has edited the description, and it is marked as ours.
+    """
+    tags = run.data.tags
+    if _WRITTEN in tags or _DESCRIPTION not in tags:
+        return
+    signed = {name: value for name, value in tags.items() if name in ("kind", _DESCRIPTION) or name.startswith("best.")}
+    metrics = {"mean_rpd": None} | {
+        name: int(value) if name in ("runs", "failed_runs") else value for name, value in run.data.metrics.items()
+    }
+    if stable_hash(run.info.status, metrics, signed)[:16] == tags.get(SIGNATURE):
+        client.set_tag(run.info.run_id, _WRITTEN, stable_hash(tags[_DESCRIPTION]), synchronous=True)

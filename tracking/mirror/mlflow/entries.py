@@ -1,4 +1,4 @@
-"""What MLflow should hold for a run, a trial and a study."""
+"""What MLflow should hold for a run, a trial and a study, and the summary runs of its solvers or its incumbent."""
 
 import json
 import sqlite3
@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from solver.budget import stored_budget
-from solver.criterion import Criterion, rpd
+from solver.criterion import Criterion, rpd, rpd_text
 from solver.keys import stable_hash
 from solver.parameters.ranges import as_text
 from solver.results import Ending
@@ -19,6 +19,7 @@ from tracking.ledger.expressions import pursued_objective, values_of
 from tracking.ledger.reader import StoredTrial
 from tracking.mirror.mlflow.links import SUMMARY_VIEW
 from tracking.records.definition import Definition, StoredStudy
+from tracking.records.overview import Incumbent, Overview, Standing
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
 VERDICT = "shoptune.verdict"
@@ -26,9 +27,14 @@ STUDY_ID = "study"
 _LONGEST_ERROR = 4000
 VIEW = SUMMARY_VIEW
 STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
+# MLflow puts the chart of a name with a slash into a section of its own, above those of the single runs.
+SERIES = "summary/mean_rpd"
+RANK = "summary/rank"
+_TAGS = ("solver", "budget", "basis", "failed_runs", "trial", "setting", "importances", "study")
+_PREFIXES = ("shoptune.", "best.", "mlflow.runName", "mlflow.user")
 
 
-class Curve(NamedTuple):
+class Convergence(NamedTuple):
     """A run's best so far of the objective that it `pursued`, up to its `values`."""
 
     metric: str
@@ -38,7 +44,7 @@ class Curve(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Entry:
+class MlflowEntry:
     """One MLflow run. MLflow cannot change a parameter, so whatever can change is a metric or a tag."""
 
     uid: str
@@ -52,7 +58,7 @@ class Entry:
     metrics: dict[str, float | None] = field(default_factory=dict)
     tags: dict[str, str] = field(default_factory=dict)
     wanted: bool = True
-    curve: Curve | None = None  # of a run
+    curve: Convergence | None = None  # of a run
     position: int = 0  # close for entries that a study makes one after the other; it never changes
     series: Sequence[tuple[str, float, int, int]] = ()  # of a summary: points with name, value, time and step
 
@@ -61,7 +67,7 @@ class Entry:
         return stable_hash(self.status, self.metrics, self.tags, *self.series[-1:])[:16]
 
 
-def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, float] | None = None) -> Entry:
+def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, float] | None = None) -> MlflowEntry:
     """Of a `row` of the ledger's changes, in the study with this `definition`."""
     criterion = definition.criterion
     values = values_of(criterion.problem, row["makespan"], row["objectives"])
@@ -79,7 +85,7 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
     if row["trial_uid"] and row["stage"] != "test":
         parent = row["trial_uid"]
     series = zlib.crc32(f"{row['stage']} {row['instance']}".encode()) << 20
-    return Entry(
+    return MlflowEntry(
         uid=row["uid"],
         kind="run",
         name=f"{row['label']} {row['instance']} #{row['repeat']}",
@@ -91,7 +97,7 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
         metrics=_run_metrics(row, values, criterion, measured) if values else {},
         tags=tags,
         wanted=row["standing"] == "current",
-        curve=Curve("best_value" if row["pursued"] else "best_makespan", row["history"], pursued, values),
+        curve=Convergence("best_value" if row["pursued"] else "best_makespan", row["history"], pursued, values),
         position=series + row["repeat"] if row["trial"] is None else row["trial"],
     )
 
@@ -112,9 +118,9 @@ def _run_metrics(
     return metrics
 
 
-def trial_entry(trial: StoredTrial, study_is_running: bool) -> Entry:
+def trial_entry(trial: StoredTrial, study_is_running: bool) -> MlflowEntry:
     unfinished = "RUNNING" if study_is_running else "KILLED"
-    return Entry(
+    return MlflowEntry(
         uid=trial.uid,
         kind="trial",
         name=f"trial {trial.number}",
@@ -130,7 +136,7 @@ def trial_entry(trial: StoredTrial, study_is_running: bool) -> Entry:
     )
 
 
-def study_entry(study: StoredStudy, totals: dict[str, float | None]) -> Entry:
+def study_entry(study: StoredStudy, totals: dict[str, float | None]) -> MlflowEntry:
     summary, state = study.summary, study.state
     winner = summary.get("best")
     best = winner["params"] if winner else {}
@@ -142,7 +148,7 @@ def study_entry(study: StoredStudy, totals: dict[str, float | None]) -> Entry:
     if test := summary.get("test"):
         totals = totals | {"test_mean_rpd": test[0]["mean_rpd"]}
     name, ended = f"study {study.name}", None if state == "running" else study.updated
-    return Entry(STUDY_ID, "study", name, STUDY_STATUS[state], study.created, ended, metrics=totals, tags=tags)
+    return MlflowEntry(STUDY_ID, "study", name, STUDY_STATUS[state], study.created, ended, metrics=totals, tags=tags)
 
 
 _parsed = lru_cache(maxsize=256)(json.loads)
@@ -159,3 +165,74 @@ def _host_tags(description: str, solver_version: str) -> dict[str, str]:
     host = json.loads(description)
     versions = host.get("versions", {}) | {"solver": solver_version}
     return {"node": host.get("node", ""), "versions": ", ".join(f"{name} {v}" for name, v in versions.items())}
+
+
+class Summary(NamedTuple):
+    subject: tuple[str, ...]  # what it is of: a budget and a solver, or nothing for the incumbent
+    name: str  # with the figure in it, since MLflow's own first table shows no metric
+    points: list[tuple[int, float]]  # the mean RPD after so many runs
+    tags: dict[str, str]
+    rank: int = 1
+
+
+def summaries_of(overview: Overview) -> list[Summary]:
+    """Budget by budget, from best to worst."""
+    if overview.incumbents:
+        return [_of_incumbent(overview)]
+    return [_of_solver(row, overview) for row in overview.standings if row.trial is None]
+
+
+def headline_of(overview: Overview) -> str:
+    """Who leads, in a sentence; empty while nobody does."""
+    if overview.incumbents:
+        best = overview.incumbents[-1]
+        mean = "a training RPD" if overview.standings else "an estimated RPD"
+        return f"Best after {overview.runs:,} runs, with {mean} of {rpd_text(best.mean_rpd)}: {_setting(best)}"
+    if names := [summary.name for summary in summaries_of(overview)]:
+        return f"Mean RPD after {overview.runs:,} runs, best first: {'; '.join(names)}"
+    return ""
+
+
+def leading_mean_rpd(overview: Overview) -> float | None:
+    """The incumbent's, or the leading solver's; with several budgets, the lowest of the leaders'."""
+    if overview.incumbents:
+        return overview.incumbents[-1].mean_rpd
+    means = [row.mean_rpd for row in overview.standings if row.rank <= 1 and row.mean_rpd is not None]
+    return min(means, default=None)
+
+
+def is_own_tag(name: str) -> bool:
+    """Any other tag of a summary run is a user's."""
+    return name in _TAGS or name.startswith(_PREFIXES)
+
+
+def _of_solver(row: Standing, overview: Overview) -> Summary:
+    subject = (row.stage, row.solver)
+    name = f"{row.solver}: all runs failed"
+    points = []
+    if row.mean_rpd is not None:
+        name = f"{row.solver}: {rpd_text(row.mean_rpd)}"
+        points = next((course.points for course in overview.courses if (course.stage, course.solver) == subject), [])
+        if row.failed:
+            name += f", {row.failed:,} failed"
+    if any(other.stage != row.stage for other in overview.standings):
+        name += f" ({row.stage})"
+    tags = {"solver": row.solver, "budget": row.stage, "basis": overview.basis, "failed_runs": str(row.failed)}
+    return Summary(subject, name, points, tags, row.rank)
+
+
+def _of_incumbent(overview: Overview) -> Summary:
+    best = overview.incumbents[-1]
+    shares = sorted(overview.importances.items(), key=lambda share: -share[1])
+    tags = {f"best.{name}": as_text(value) for name, value in best.params.items()} | {
+        "trial": str(best.trial),
+        "setting": _setting(best),
+        "basis": overview.basis,
+        "importances": ", ".join(f"{name} {share:.2f}" for name, share in shares),
+    }
+    points = [(incumbent.runs, incumbent.mean_rpd) for incumbent in overview.incumbents]
+    return Summary((), f"best: {rpd_text(best.mean_rpd)}, trial {best.trial}", points, tags)
+
+
+def _setting(incumbent: Incumbent) -> str:
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in incumbent.params.items())

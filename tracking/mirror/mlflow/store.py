@@ -1,7 +1,9 @@
-"""Opening an MLflow experiment. Only the mirror's own process imports this module."""
+"""Opening an MLflow experiment, with its saved views. Only the mirror's own process imports this module."""
 
+import json
 import sqlite3
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,16 @@ from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
 from solver.keys import stable_hash
-from tracking.mirror.mlflow.locations import artifact_root, is_of_a_workspace, lies_in, longest_location
-from tracking.mirror.mlflow.sql_store import engine_for, move_experiment_artifacts
-from tracking.mirror.mlflow.views import KIND_TAGS, tags_to_set
+from tracking.mirror.mlflow.entries import KIND, RANK, SERIES
+from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW
+from tracking.mirror.mlflow.sql_store import (
+    artifact_root,
+    engine_for,
+    is_of_a_workspace,
+    lies_in,
+    longest_location,
+    move_experiment_artifacts,
+)
 from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter, has_known_shape
 from tracking.mirror.mlflow.writers.client_writer import ClientWriter
 from tracking.mirror.mlflow.writers.run_index import RunIndex
@@ -24,6 +33,10 @@ from tracking.mirror.target import RefusedError, Target
 from tracking.workspace import Workspace
 
 _REQUESTS = 8  # at once; MLflow keeps ten connections to a server
+# With this the UI offers a table of runs, not its pages for language models.
+KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+_SAVED_VIEW = "mlflow.sharedViewState."
+_SECTION = "summaries"
 
 
 def open_experiment(
@@ -74,13 +87,15 @@ def choose_writer(
     workspace: Workspace,
     target: Target,
     study: str,
-    beat: Callable[[int], None],
+    note_progress: Callable[[int], None],
 ) -> RunWriter:
     """In bulk where the tables are the ones we know; else through MLflow's client. `study` is the study's uid."""
     if not target.is_server and has_known_shape(engine := engine_for(target.address(workspace))):
-        return BulkWriter(engine, experiment, study, beat)
+        return BulkWriter(engine, experiment, study, note_progress)
     index = RunIndex(workspace.folder / "mirrors" / f"{stable_hash(target.public, experiment.experiment_id, study)}.db")
-    return ClientWriter(client, experiment.experiment_id, study, index, _REQUESTS if target.is_server else 1, beat)
+    return ClientWriter(
+        client, experiment.experiment_id, study, index, _REQUESTS if target.is_server else 1, note_progress
+    )
 
 
 @event.listens_for(Pool, "connect")
@@ -90,3 +105,79 @@ def _commit_without_waiting_for_the_disk(connection: Any, record: Any) -> None:
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA wal_autocheckpoint = 10000")
         connection.execute("PRAGMA cache_size = -65536")
+
+
+def _run_columns(result: str) -> list[str]:
+    metrics = [f"metrics.`{name}`" for name in ("rpd", result, "seconds", "mean_rpd")]
+    return metrics + [f"params.`{name}`" for name in ("solver", "instance", "stage")]
+
+
+# The only view of earlier releases, which they saved under the name of the summary view.
+_TABLE_OF_RUNS = {
+    "orderByKey": "metrics.`rpd`",
+    "orderByAsc": True,
+    "selectedColumns": _run_columns("makespan"),
+}
+# A filter also keeps runs from being folded away under their trials.
+_SINGLE_RUNS = _TABLE_OF_RUNS | {"searchFilter": f"tags.`{KIND}` = 'run'"}
+_CARD = {"metricSectionId": _SECTION, "deleted": False, "isGenerated": False, "runsCountToCompare": 100}
+_SUMMARIES = {
+    "searchFilter": f"tags.`{KIND}` LIKE 's%'",  # "summary" or "study"; a filter has no OR
+    "orderByKey": f"metrics.`{RANK}`",
+    "orderByAsc": True,
+    "selectedColumns": [
+        f"metrics.`{RANK}`",
+        f"metrics.`{SERIES}`",
+        *(f"tags.`{name}`" for name in ("solver", "budget", "failed_runs", "setting", "basis")),
+    ],
+    "runsHiddenMode": "SHOW_ALL",
+    "isAccordionReordered": True,
+    "compareRunSections": [
+        {
+            "uuid": _SECTION,
+            "name": "How the study stands",
+            "display": True,
+            "isReordered": True,
+            "columns": 2,
+            "cardHeight": 360,
+        }
+    ],
+    "compareRunCharts": [
+        _CARD
+        | {
+            "uuid": "course",
+            "type": "LINE",
+            "displayName": "Mean RPD (%) over the runs finished",
+            "metricKey": SERIES,
+            "xAxisKey": "step",
+            "scaleType": "linear",
+            "xAxisScaleType": "linear",
+            "lineSmoothness": 0,
+            "range": {},
+        },
+        _CARD | {"uuid": "now", "type": "BAR", "displayName": "Mean RPD (%) now; lower is better", "metricKey": SERIES},
+    ],
+}
+
+
+def tags_to_set(tags: Mapping[str, str], value_name: str = "makespan") -> dict[str, str]:
+    """What an experiment that has `tags` lacks. `value_name` is that of the main value of its runs.
+
+    Users' own edits of the views are kept.
+    """
+    summary_view = _SAVED_VIEW + SUMMARY_VIEW
+    wanted = KIND_TAGS | {
+        summary_view: _saved_view("Summaries", _SUMMARIES),
+        _SAVED_VIEW + RUNS_VIEW: _saved_view(
+            "Single runs", _SINGLE_RUNS | {"selectedColumns": _run_columns(value_name)}
+        ),
+    }
+    kept = set(tags)
+    if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):
+        kept.remove(summary_view)
+    return {name: value for name, value in wanted.items() if name not in kept}
+
+
+def _saved_view(name: str, state: Mapping[str, object]) -> str:
+    """In the form that the UI lists in its menu of views."""
+    return json.dumps({"name": name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)})

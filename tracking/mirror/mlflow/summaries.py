@@ -8,7 +8,9 @@ A summary's tags say what it holds, so a later mirror goes on with it. Summaries
 whatever writes the single runs.
 """
 
+import html
 import json
+import re
 import time
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -19,9 +21,18 @@ from mlflow.entities import Run
 from solver.keys import stable_hash
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
-from tracking.mirror.mlflow.entries import ID, STUDY_STATUS, Entry
-from tracking.mirror.mlflow.headline import describe_experiment
-from tracking.mirror.mlflow.summary_entries import RANK, SERIES, Summary, headline_of, is_own_tag, summaries_of
+from tracking.mirror.mlflow.entries import (
+    ID,
+    RANK,
+    SERIES,
+    STUDY_STATUS,
+    MlflowEntry,
+    Summary,
+    headline_of,
+    is_own_tag,
+    summaries_of,
+)
+from tracking.mirror.mlflow.links import runs_fragment, summary_fragment
 from tracking.mirror.mlflow.writers.client_requests import ClientRequests, stored_run
 from tracking.mirror.mlflow.writers.writing import LONGEST_NAME, StoredRun, milliseconds
 from tracking.records.definition import StoredStudy
@@ -36,6 +47,10 @@ _LONGEST_PAUSE = 15.0
 _SHARE = 0.05  # of the mirror's time, while the study runs
 
 _Point = tuple[int, float]
+_DESCRIPTION = "mlflow.note.content"
+_DESCRIBED = "shoptune.described"  # so that a deleted description does not come back
+_MARKDOWN = re.compile(r"[\\`*_\[\]()~|]")
+_LONGEST_HEADLINE = 600
 
 
 class _Held(NamedTuple):
@@ -153,14 +168,14 @@ class Summaries:
             self._requests.send(entry, held.stored, {})
         return _Held(StoredRun(held.stored.run_id, entry.signature, status), _ends(summary))
 
-    def _entry(self, summary: Summary, new_points: list[_Point], status: str) -> Entry:
+    def _entry(self, summary: Summary, new_points: list[_Point], status: str) -> MlflowEntry:
         now = time.time()
         uid = _uid(summary, is_final=status != "RUNNING")
         series = [(SERIES, value, milliseconds(now), step) for step, value in new_points]
         tags = {**summary.tags, **self._shared_tags}
         tags |= {ID: uid, _NAME: summary.name[:LONGEST_NAME]}
         tags |= {_SUBJECT: stable_hash(summary.subject), _ENDS: json.dumps(_ends(summary))}
-        return Entry(
+        return MlflowEntry(
             uid, _KIND, summary.name, status, now, None, metrics={RANK: summary.rank}, tags=tags, series=series
         )
 
@@ -204,3 +219,28 @@ def _users_tags(earlier: list[Run]) -> dict[str, str]:
     sources = [run for run in earlier if stored_run(run).active]
     sources = sources or [run for run in earlier if not _is_dated_ahead(run)][:1]
     return {name: value for run in sources for name, value in run.data.tags.items() if not is_own_tag(name)}
+
+
+def describe_experiment(client: MlflowClient, experiment_id: str, headline: str) -> None:
+    """Says who leads, in the one text of ours that MLflow shows on every page. Once a user edits it, it is theirs.
+
+    `headline` is plain text, and may be empty.
+    """
+    tags = client.get_experiment(experiment_id).tags
+    found = tags.get(_DESCRIPTION)
+    was_deleted = found is None and _DESCRIBED in tags
+    was_edited = found is not None and found != _signed(found.rpartition(" <!-- ")[0])
+    if was_deleted or was_edited:
+        return
+    text = _MARKDOWN.sub(r"\\\g<0>", html.escape(headline[:_LONGEST_HEADLINE].replace("\0", ""), quote=False))
+    links = f"[Summaries and charts]({summary_fragment(experiment_id)}) · [Single runs]({runs_fragment(experiment_id)})"
+    wanted = _signed(f"{links} · {text}" if text else links)
+    if found != wanted:
+        client.set_experiment_tag(experiment_id, _DESCRIPTION, wanted)
+    if _DESCRIBED not in tags:
+        client.set_experiment_tag(experiment_id, _DESCRIBED, "true")
+
+
+def _signed(text: str) -> str:
+    """With its hash in a comment, so that one write is enough, and any edit shows."""
+    return f"{text} <!-- {stable_hash(text)[:8]} -->"

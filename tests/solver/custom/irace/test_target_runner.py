@@ -8,9 +8,9 @@ from target_runners import X, runner_study
 from instances.errors import InputError
 from solver.budget import NO_BUDGET
 from solver.custom.irace.parameters import usable_names
+from solver.custom.irace.runner import command_line
 from solver.runs import RunRequest, perform
 from studies.file.solver_tables import make_solver, read_params, write_params
-from studies.file.target_runner import command_line
 
 LOGGING = 'printf "%s|" "$(pwd)" "$@" >> calls; echo >> calls; echo 1'
 PARAMETERS = [

@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 import harness
 from harness.cli.study_commands import app
 from instances.errors import InputError
+from solver.custom.irace.runner import command_line
 from studies.file.irace.settings import REFUSED, UNUSED, USED
 from studies.file.stages import StudyFileStages
-from studies.file.target_runner import command_line
 from studies.tuning.space import Space
 
 PARAMETERS = """\
@@ -47,7 +47,7 @@ def test_parameters_and_initial_configurations(tmp_path):
     [contender] = study.contenders
     line = command_line(contender.program, contender.params)
     assert line == "--mmas --seed=20 -l 1.23 --rank 7 --flag --level 010 --quiet yes"
-    assert study.tuning.starts == ({"algo_name": "a, b|c", "seed_": 5, "rank": 5, "flag": ""},)
+    assert study.tuning.starts == [{"algo_name": "a, b|c", "seed_": 5, "rank": 5, "flag": ""}]
     assert "algo.name is algo_name, seed is seed_, lambda is lambda_" in notes
     assert "first.txt, line 4: inactive here, and so taken as NA: lambda." in notes
     assert "first.txt, line 3: this configuration is left out" in notes

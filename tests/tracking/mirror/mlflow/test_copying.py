@@ -12,6 +12,7 @@ import harness
 from tracking.mirror.mlflow import copying
 from tracking.mirror.mlflow.entries import VERDICT, study_entry
 from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter
+from tracking.records.overview import TrialRecord
 
 NOTE = "mlflow.note.content"
 
@@ -34,7 +35,7 @@ def test_the_cursor_waits_for_both_runs_and_trials(tmp_path, monkeypatch, more):
     with Scribe(tmp_path, trials=more == "trials") as scribe:
         scribe.solve(range(7 if more == "runs" else 1))
         for number in range(1, 7) if more == "trials" else []:
-            scribe.recorder.record_trial(number, {"rate": 0.5}, "sampler", "dropped", None, 0)
+            scribe.recorder.record_trial(TrialRecord(number, {"rate": 0.5}, "sampler", "dropped", None, 0))
         scribe.end()
     mirror(tmp_path)
     kinds = [run.data.tags["shoptune.kind"] for run in mlflow_runs(tmp_path, "study")]

@@ -14,7 +14,7 @@ from mlflow.entities import Experiment
 from mlflow.utils.uri import append_to_uri_path
 
 from solver.keys import stable_hash
-from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, Entry
+from tracking.mirror.mlflow.entries import ID, SIGNATURE, STUDY, STUDY_ID, MlflowEntry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 
 
@@ -71,10 +71,12 @@ def has_known_shape(engine: sa.Engine) -> bool:
 class BulkWriter:
     page = 1000
 
-    def __init__(self, engine: sa.Engine, experiment: Experiment, study: str, beat: Callable[[int], None]) -> None:
+    def __init__(
+        self, engine: sa.Engine, experiment: Experiment, study: str, note_progress: Callable[[int], None]
+    ) -> None:
         self._engine = engine
         self._study = study
-        self._beat = beat
+        self._note_progress = note_progress
         self._experiment = int(experiment.experiment_id)
         self._artifacts = append_to_uri_path(experiment.artifact_location, "RUN_ID", "artifacts").rpartition("RUN_ID")
         salt = stable_hash(study, self._experiment)
@@ -93,7 +95,7 @@ class BulkWriter:
     def close(self) -> None:
         self._engine.dispose()
 
-    def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
+    def write(self, entries: Sequence[MlflowEntry], parents: Mapping[str, str]) -> dict[str, str]:
         own = {entry.uid: self._run_id(entry.uid, entry.position) for entry in entries}
         found = self._find(own)
         ids = {}
@@ -114,7 +116,7 @@ class BulkWriter:
                     _insert(connection, name, values)
             if unwanted:
                 connection.execute(_DELETE, {"ids": unwanted, "now": milliseconds(time.time())})
-        self._beat(sum(entry.kind == "run" for entry in entries))
+        self._note_progress(sum(entry.kind == "run" for entry in entries))
         return ids
 
     def _run_id(self, uid: str, position: int) -> str:
@@ -146,7 +148,7 @@ class BulkWriter:
         return {uid: best_first(copies) for uid, copies in found.items()}
 
     def _add_rows(
-        self, rows: dict[str, list[tuple[Any, ...]]], entry: Entry, stored: StoredRun, tags: dict[str, str]
+        self, rows: dict[str, list[tuple[Any, ...]]], entry: MlflowEntry, stored: StoredRun, tags: dict[str, str]
     ) -> None:
         run_id = stored.run_id
         before, _, after = self._artifacts

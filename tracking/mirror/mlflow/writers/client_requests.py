@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag, ViewType
 from mlflow.exceptions import MlflowException
 
-from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
+from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, MlflowEntry
 from tracking.mirror.mlflow.writers.writing import StoredRun, batch, best_first, end_time, identity, milliseconds
 
 _RUNS_A_SEARCH = 1000
@@ -58,7 +58,7 @@ class ClientRequests:
                 self.delete(double)
         return ranked[0] if ranked else None
 
-    def send(self, entry: Entry, stored: StoredRun | None, parents: Mapping[str, str]) -> StoredRun | None:
+    def send(self, entry: MlflowEntry, stored: StoredRun | None, parents: Mapping[str, str]) -> StoredRun | None:
         """Makes the run `stored`, or else a new one, equal to `entry`. Returns the run as it is afterwards."""
         if not entry.wanted:
             if stored and stored.active:
@@ -71,13 +71,13 @@ class ClientRequests:
         self._set_status(entry, stored)
         return StoredRun(stored.run_id, entry.signature, entry.status)
 
-    def create(self, entry: Entry, parents: Mapping[str, str], further_tags: Mapping[str, str]) -> StoredRun:
+    def create(self, entry: MlflowEntry, parents: Mapping[str, str], further_tags: Mapping[str, str]) -> StoredRun:
         """A run for `entry`, as yet without its values."""
         tags = {**further_tags, **identity(entry, self._study, parents)}
         run = self._client.create_run(self._experiment, milliseconds(entry.started), tags)
         return StoredRun(run.info.run_id)
 
-    def _log_values(self, entry: Entry, stored: StoredRun) -> None:
+    def _log_values(self, entry: MlflowEntry, stored: StoredRun) -> None:
         logged = batch(entry, stored)
         self._client.log_batch(
             stored.run_id,
@@ -87,7 +87,7 @@ class ClientRequests:
             synchronous=True,
         )
 
-    def _set_status(self, entry: Entry, stored: StoredRun) -> None:
+    def _set_status(self, entry: MlflowEntry, stored: StoredRun) -> None:
         has_new_status = stored.status != entry.status
         # A trial or a study with new values has run again, and so has ended later. A run only has a new reference.
         has_new_end = entry.kind != "run" and stored.signature != entry.signature

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from mlflow import MlflowClient
 
-from tracking.mirror.mlflow.entries import STUDY_ID, Entry
+from tracking.mirror.mlflow.entries import STUDY_ID, MlflowEntry
 from tracking.mirror.mlflow.writers.client_requests import ClientRequests
 from tracking.mirror.mlflow.writers.run_index import RunIndex
 from tracking.mirror.mlflow.writers.writing import StoredRun
@@ -23,7 +23,7 @@ class _Job(NamedTuple):
     """An entry to be written, over the run that the index has for it. Without `entry`, its run is only looked up."""
 
     uid: str
-    entry: Entry | None = None
+    entry: MlflowEntry | None = None
     indexed: StoredRun | None = None
 
 
@@ -41,7 +41,7 @@ class ClientWriter:
         study: The uid of the study.
         index: What earlier writers knew of the study's runs. It is closed with this writer.
         threads: How many requests may be under way at once.
-        beat: Called after each piece of work, with the number of runs that it has dealt with.
+        note_progress: Called after each piece of work, with the number of runs that it has dealt with.
     """
 
     page = 100
@@ -53,12 +53,12 @@ class ClientWriter:
         study: str,
         index: RunIndex,
         threads: int,
-        beat: Callable[[int], None],
+        note_progress: Callable[[int], None],
     ) -> None:
         self._requests = ClientRequests(client, experiment, study)
         self._index = index
         self._threads = threads
-        self._beat = beat
+        self._note_progress = note_progress
 
     def study_run(self) -> StoredRun | None:
         copies = self._requests.copies_of(STUDY_ID)
@@ -72,7 +72,7 @@ class ClientWriter:
         # After both, since this process may be killed before MLflow hears of the new session.
         self._index.set_valid_after(last_session, session)
 
-    def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
+    def write(self, entries: Sequence[MlflowEntry], parents: Mapping[str, str]) -> dict[str, str]:
         jobs = {}
         for entry in entries:
             indexed = self._index.get(entry.uid)
@@ -81,7 +81,7 @@ class ClientWriter:
         self._index.put_in_doubt(jobs)
         self._do_all(list(jobs.values()), parents)
         unchanged_runs = {entry.uid for entry in entries if entry.kind == "run"} - jobs.keys()
-        self._beat(len(unchanged_runs))
+        self._note_progress(len(unchanged_runs))
         run_ids = {}
         for entry in entries:
             if entry.wanted and (stored := self._index.get(entry.uid)):
@@ -108,7 +108,7 @@ class ClientWriter:
                 future.result()
                 entry = futures[future].entry
                 wrote_a_run = entry is not None and entry.kind == "run"
-                self._beat(int(wrote_a_run))
+                self._note_progress(int(wrote_a_run))
         finally:
             pool.shutdown(cancel_futures=True)
             self._update_index(futures)
@@ -157,10 +157,10 @@ class ClientWriter:
                     copies.add(earlier)
                 kept[uid] = self._requests.keep_one(copies)
             self._index.put(kept)
-            self._beat(0)
+            self._note_progress(0)
 
 
-def _differs(entry: Entry, stored: StoredRun | None) -> bool:
+def _differs(entry: MlflowEntry, stored: StoredRun | None) -> bool:
     if stored is None:
         return entry.wanted
     if entry.wanted:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from solver.parameters.ranges import as_text
 from solver.results import Ending, thin
 from solver.schedules.rows import Point
-from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, Entry
+from tracking.mirror.mlflow.entries import ID, KIND, SIGNATURE, STUDY, MlflowEntry
 
 _CURVE_POINTS = 16
 _LONGEST_VALUE = 5000  # that every MLflow takes as a parameter and as a tag
@@ -23,7 +23,7 @@ class StoredRun(NamedTuple):
     status: str = "RUNNING"
     active: bool = True  # False once it is deleted
 
-    def matches(self, entry: Entry) -> bool:
+    def matches(self, entry: MlflowEntry) -> bool:
         return self.active and (self.signature, self.status) == (entry.signature, entry.status)
 
 
@@ -42,7 +42,7 @@ class RunWriter(Protocol):
     def resume(self, last_session: str | None, session: str) -> None:
         """Called before the first write, with the session that wrote the study last. None trusts nothing."""
 
-    def write(self, entries: Sequence[Entry], parents: Mapping[str, str]) -> dict[str, str]:
+    def write(self, entries: Sequence[MlflowEntry], parents: Mapping[str, str]) -> dict[str, str]:
         """Makes MLflow hold each wanted entry once, and no other. Run ids, given and returned, are by entry."""
 
     def settle(self) -> None:
@@ -56,7 +56,7 @@ def best_first(copies: Iterable[StoredRun]) -> list[StoredRun]:
     return sorted(copies, key=lambda stored: (not stored.active, not stored.signature, stored.run_id))
 
 
-def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
+def identity(entry: MlflowEntry, study: str, parents: Mapping[str, str]) -> dict[str, str]:
     """The tags that a run is created with."""
     tags = {ID: entry.uid, STUDY: study, KIND: entry.kind, "mlflow.runName": storable_text(entry.name)[:LONGEST_NAME]}
     if entry.parent and entry.parent in parents:
@@ -64,7 +64,7 @@ def identity(entry: Entry, study: str, parents: Mapping[str, str]) -> dict[str, 
     return tags
 
 
-def batch(entry: Entry, stored: StoredRun) -> Batch:
+def batch(entry: MlflowEntry, stored: StoredRun) -> Batch:
     """The latest value of a metric is the one that counts, so a changed reference only needs logging again."""
     now = milliseconds(time.time())
     metrics = [(name, float(value), now, 0) for name, value in entry.metrics.items() if value is not None]
@@ -79,7 +79,7 @@ def batch(entry: Entry, stored: StoredRun) -> Batch:
     return Batch(metrics, params, tags)
 
 
-def end_time(entry: Entry) -> int | None:
+def end_time(entry: MlflowEntry) -> int | None:
     return None if entry.status == "RUNNING" else milliseconds(entry.ended or time.time())
 
 
@@ -87,7 +87,7 @@ def milliseconds(seconds: float) -> int:
     return int(seconds * 1000)
 
 
-def _curve(entry: Entry) -> list[tuple[str, float, int, int]]:
+def _curve(entry: MlflowEntry) -> list[tuple[str, float, int, int]]:
     """The best so far of what the solver pursued, with evaluations as steps, or else milliseconds."""
     curve = entry.curve
     if curve is None or not curve.values:

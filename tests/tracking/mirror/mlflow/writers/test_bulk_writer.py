@@ -13,6 +13,7 @@ import harness
 from tracking.mirror.mlflow.sql_store import prepare_own_store
 from tracking.mirror.mlflow.writers.bulk_writer import BulkWriter
 from tracking.mirror.mlflow.writers.client_writer import ClientWriter
+from tracking.records.overview import TrialRecord
 from tracking.workspace import Workspace
 
 
@@ -58,7 +59,7 @@ def second_session(scribe):
     scribe.begin()
     scribe.solve(range(1, 5))
     scribe.solve([5], makespan=70.25)
-    scribe.recorder.record_trial(2, {"rate": 2 / 7, "elitist": True}, "sampler", "dropped", 9.5, 3)
+    scribe.recorder.record_trial(TrialRecord(2, {"rate": 2 / 7, "elitist": True}, "sampler", "dropped", 9.5, 3))
     scribe.end()
 
 

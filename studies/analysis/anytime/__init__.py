@@ -1,1 +1,0 @@
-"""How good runs were before their end: convergence, and the time to reach a target."""

@@ -1,1 +1,0 @@
-"""The report on how good runs were before their end."""

@@ -1,0 +1,157 @@
+"""Conducting a tuning study: search, finals, a test on instances that neither saw, and the ablation."""
+
+from collections.abc import Mapping
+
+from threadpoolctl import threadpool_limits
+
+from solver.interface import Solver
+from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
+from studies.protocol import Runner
+from studies.requests import Requests
+from studies.study import Study, Tuning
+from studies.tuning.ablation import Ablation
+from studies.tuning.budget import finals_runs, on_sample
+from studies.tuning.deadline import RunTime
+from studies.tuning.finals import Finals
+from studies.tuning.holdout import Candidate, try_on_unseen
+from studies.tuning.model.incumbent import importances
+from studies.tuning.proposals import quiet_optuna
+from studies.tuning.search import Search
+from studies.tuning.space import Space
+from tracking.records.conclusions import AblationStep, Conclusions
+
+_EDGE = 0.05
+_NOTABLE_COST = 0.05  # of the whole gain
+
+
+def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
+    """Conducts `study` with `runner`. `method` is the subject of its verdict."""
+    tuning = study.tuning
+    assert tuning
+    # More threads would sum in another order, and results would depend on the cores.
+    with threadpool_limits(1), quiet_optuna():
+        search = _search(Requests(study, runner, study.budgets[0]), tuning)
+        search.run(tuning.most_runs - finals_runs(search.study))
+        finals = Finals(search, search.runs_for_finals())
+        finals.run()
+        conclusions = _conclude(search, finals, tuning, method)
+    if len(search.order) < len(study.instances):
+        conclusions["notes"].append(
+            f"The budget was too small for all {len(study.instances)} training instances, "
+            f"so the search used a sample of {len(search.order)}."
+        )
+    return conclusions
+
+
+def _search(requests: Requests, tuning: Tuning) -> Search:
+    """On as many of the training instances as its budget allows, if it may take a sample."""
+    study = requests.study
+    run_time = RunTime(tuning.max_time) if tuning.max_time else None
+    runs = tuning.max_runs
+    if run_time and tuning.sample_instances:
+        contender = study.contenders[0]
+        defaults = contender.variant(Space(contender, tuning.space).defaults or {})
+        runs = min(tuning.most_runs, run_time.estimate_runs(requests, defaults) or runs)
+    requests.study = on_sample(study, runs)
+    return Search(requests, tuning, run_time)
+
+
+def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Conclusions:
+    ranking = finals.ranking()
+    notes = finals.reason(ranking[0]) if ranking else []
+    ablation = Ablation(search, ranking[0].params) if ranking else None
+    if ablation and tuning.ablation:
+        ablation.measure()
+        if better := ablation.better_step():
+            step, lead = better
+            ranking = list(dict.fromkeys([step, *ranking]))
+            notes.append(
+                f"But trial {step.number}, a step of its ablation, did better by {lead.mean:.2f} points "
+                f"(standard error {lead.standard_error:.2f}), and takes its place."
+            )
+
+    candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in ranking if trial.is_sound]
+    table_best = Candidate(best.number, best.params, best.mean_rpd) if (best := search.table_best) else None
+    summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
+    summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
+    summary["importances"] = importances(search.advisor.model, search.space)
+    start = search.study.contenders[0].variant(search.space.defaults or {})
+    if moved := start.off_defaults(tuning.space):
+        summary["start"] = moved
+    if chosen := summary["best"]:
+        winner = search.history.trials[chosen["trial"]]
+        if ablation is None or not ablation.passes(winner.params):
+            ablation = Ablation(search, winner.params)
+        if summary["importances"] or tuning.ablation:
+            summary["ablation"] = ablation.steps(winner.params)
+        summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
+        summary["notes"] += notes + _costly_steps(summary["ablation"])
+        summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
+        for finalist in summary["finals"]:
+            if finalist["trial"] == winner.number:
+                summary["winner_rpd"]["finals"] = finalist["mean_rpd"]
+        summary["winner_rpd"]["estimated"] = search.show_winner(winner)
+    return summary
+
+
+def _costly_steps(path: list[AblationStep]) -> list[str]:
+    """A note, if the winner's own ablation seems to say that it would be better without its last changes."""
+    means = [step.get("mean_rpd", step["estimate"]) for step in path]
+    known = [mean for mean in means if mean is not None]
+    if not known or means[-1] is None or means[-1] - min(known) <= _NOTABLE_COST * (max(known) - min(known)):
+        return []
+    last = ", ".join(describe_changes(step["changes"]) for step in path[means.index(min(known)) + 1 :])
+    why = "That is within the noise of its runs."
+    if "mean_rpd" not in path[-1]:
+        why = "That is only the model's estimate; with `ablation = true` the steps are run, and a better one wins."
+    return [f"In the ablation, the winner's last changes ({last}) cost {means[-1] - min(known):.2f} points. {why}"]
+
+
+def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
+    notes = []
+    if unmet := [search.study.instances[at].name for at in search.history.fragile if at not in met]:
+        notes.append(
+            f"The winner is unsafe: it has not run on {', '.join(unmet)}, where other configurations failed, "
+            "and the budget did not allow finding one that runs on every training instance."
+        )
+    elif len(met) < len(search.order):
+        limit = "the budget" if search.deadline or search.run_time else "max_runs"
+        notes.append(
+            f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
+            f"{limit} did not allow more, so it may fail on the others."
+        )
+    if search.is_exhausted:
+        notes.append(
+            f"The search ended after {search.spent} runs: the sampler found no new configuration, "
+            "and the best ones had run enough."
+        )
+    if search.deadline:
+        notes.append(search.deadline.note())
+    if search.run_time:
+        notes.append(search.run_time.note())
+    if not stands_out:
+        notes.append("No parameter's effect stands out from noise, so no importances are given.")
+    return notes
+
+
+def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list[str]:
+    """Notes on best values at an end of their range. Only the solver's author knows what is legal beyond it."""
+    notes = []
+    for name, value in best.items():
+        own, parameter = solver.parameters[name], space[name]
+        if isinstance(parameter, Choice) or isinstance(own, Choice):
+            continue
+        least, most = own.legal or ((own.low, own.high) if solver.built_in else (None, None))
+        share = parameter.to_unit(float(value))
+        for end, near, limit, own_end, bound in [
+            ("lower", share <= _EDGE, least, own.low, parameter.low),
+            ("upper", share >= 1 - _EDGE, most, own.high, parameter.high),
+        ]:
+            advice = "a wider range may do better"
+            if bound == limit:
+                advice = "the solver takes no value beyond it"
+            elif limit is None and bound == own_end:
+                advice = "if the solver can take values beyond it, a wider range may do better"
+            if near:
+                notes.append(f"{name} = {value} is at the {end} edge of its range ({parameter}); {advice}.")
+    return notes

@@ -1,1 +1,0 @@
-"""A grid sweep: its combinations, and running them."""
