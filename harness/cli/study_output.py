@@ -102,7 +102,7 @@ def _print_summary(result: "StudyResult") -> None:
 
     kind = KINDS[result.kind]
     summary = result.summary
-    if kind.summarises_trials:
+    if "trial" in summary:
         if len(summary) > _MOST_TRIALS:
             print(f"The best {_MOST_TRIALS} of {len(summary):,} combinations:")
         print_table(summary.head(_MOST_TRIALS))

@@ -13,7 +13,7 @@ from harness.driver.runner import LedgerRunner
 from harness.driver.watcher import withdraw_importances
 from solver.host import children
 from studies.analysis.summary import effort_warnings
-from studies.kinds.registry import cautions, draw_conclusions, draw_summary, kind_of
+from studies.kinds.registry import cautions, draw_conclusions, kind_of
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination
@@ -120,7 +120,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         display.say("Writing the report.")
         page = make_report(records, workspace)
     return Driven(
-        summary=draw_summary(stored, runs, trials, conclusions),
+        summary=kind_of(stored.definition).summarise(stored, runs, trials, conclusions),
         conclusions=conclusions,
         report=page,
         warnings=warnings + rejection_warnings(runs) + design_warnings(stored.definition),

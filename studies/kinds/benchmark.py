@@ -63,10 +63,14 @@ class Benchmark(Kind):
 
         return compare_solvers(study.definition, runs)
 
-    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
-        from studies.analysis.summary import solver_summary
+    def summarise(
+        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
+    ) -> "pd.DataFrame":
+        from studies.analysis.summary import solver_summary, with_mean_values
 
-        return solver_summary(runs, conclusions)
+        return with_mean_values(
+            solver_summary(runs, conclusions), runs, ["stage", "solver"], study.definition.criterion
+        )
 
     def compared_stages(self, definition: Definition) -> list[str]:
         return [budget.name for budget in definition.budgets]

@@ -55,10 +55,16 @@ class Calibration(Kind):
         conclusions = qualify_test(study.summary, runs, self.method)
         return with_opposed_effects(conclusions, study.definition, runs, trials)
 
-    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
-        from studies.analysis.summary import holdout_summary
+    def summarise(
+        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
+    ) -> "pd.DataFrame":
+        from studies.analysis.conclusions import tested_runs
+        from studies.analysis.summary import holdout_summary, with_mean_values
 
-        return holdout_summary(conclusions)
+        summary = holdout_summary(conclusions)
+        if summary.empty:
+            return summary
+        return with_mean_values(summary, tested_runs(conclusions, runs), ["solver"], study.definition.criterion)
 
     def compared_stages(self, definition: Definition) -> list[str]:
         return [TEST] if definition.test_instances else []

@@ -40,7 +40,6 @@ class Kind(ABC):
     keys: tuple[str, ...] = ()  # the top-level keys that it takes, of those that not every kind does
     calibrates = False  # whether it looks for the best parameters of one solver, under one budget
     repairs_forbidden = False  # whether its solver's own parameters may be a forbidden combination
-    summarises_trials = False  # whether its result's summary is that of `summarise_trials`, not of `summarise`
     summary_heading = ""  # printed above the table that `summarise` gives
 
     def read(self, study: Study, keys: StudyKeys) -> Study:
@@ -104,14 +103,10 @@ class Kind(ABC):
         """
 
     @abstractmethod
-    def summarise(self, runs: "pd.DataFrame", conclusions: Conclusions) -> "pd.DataFrame":
-        """The few rows that the terminal prints, from a study's `runs` and `conclusions`."""
-
-    def summarise_trials(
-        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]
+    def summarise(
+        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
     ) -> "pd.DataFrame":
-        """A row for each trial, the best first, if the kind `summarises_trials`. The arguments are as in `conclude`."""
-        raise NotImplementedError
+        """The table in the study's result: a row for each solver, or for each trial. The rest is as in `conclude`."""
 
     @abstractmethod
     def compared_stages(self, definition: Definition) -> list[str]:

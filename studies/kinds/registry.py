@@ -46,26 +46,6 @@ def draw_conclusions(
     return with_criterion(conclusions, runs, study.definition.criterion)
 
 
-def draw_summary(
-    study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
-) -> "pd.DataFrame":
-    """The table in the result of `study`, from its `runs`, the parameters of its `trials` and its `conclusions`."""
-    from studies.analysis.conclusions import tested_runs
-    from studies.analysis.summary import with_mean_values
-
-    kind = kind_of(study.definition)
-    criterion = study.definition.criterion
-    if kind.summarises_trials:
-        summary = kind.summarise_trials(study, runs, trials)
-        return with_mean_values(summary, runs, ["trial"], criterion)
-    summary = kind.summarise(runs, conclusions)
-    if "stage" in summary:
-        return with_mean_values(summary, runs, ["stage", "solver"], criterion)
-    if conclusions.get("test"):
-        return with_mean_values(summary, tested_runs(conclusions, runs), ["solver"], criterion)
-    return summary
-
-
 def cautions(study: Study) -> list[str]:
     """What to say before `study` starts."""
     return kind_of(study).cautions(study) + _key_cautions(study)

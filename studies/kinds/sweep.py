@@ -33,7 +33,6 @@ class Sweep(Calibration):
     name = "sweep"
     keys = (*Calibration.keys, "sweep")
     repairs_forbidden = True
-    summarises_trials = True
     method = "The sweep"
 
     def read(self, study: Study, keys: StudyKeys) -> Study:
@@ -93,12 +92,14 @@ class Sweep(Calibration):
 
         return qualify_test(study.summary, runs, self.method)
 
-    def summarise_trials(
-        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]
+    def summarise(
+        self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params], conclusions: Conclusions
     ) -> "pd.DataFrame":
+        from studies.analysis.summary import with_mean_values
         from studies.analysis.sweep.effects import SweepResults
 
-        return SweepResults.of(study.definition, runs, trials).ranking()
+        ranking = SweepResults.of(study.definition, runs, trials).ranking()
+        return with_mean_values(ranking, runs, ["trial"], study.definition.criterion)
 
     def outline(self, data: "ReportData") -> "Outline":
         from studies.report.sweep import sweep_outline

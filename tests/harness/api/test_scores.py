@@ -191,3 +191,12 @@ def test_each_mean_of_a_winner_has_one_name_and_one_value(folder, capsys, kind, 
         assert tuple(result.summary.loc[0, ["trial", "mean_rpd"]]) == (winner, shown)
     [summary] = of_kind(folder, name, "summary")
     assert (summary.data.tags["trial"], summary.data.metrics["summary/mean_rpd"]) == (str(winner), shown)
+
+
+def test_a_solver_that_has_measured_something_named_ending_keeps_its_column(tmp_path):
+    def measuring(instance, params, budget, seed):
+        return {"value": 1, "ending": 7}
+
+    study = {"instances": [{"text": "a", "format": "opaque"}], "solvers": [measuring], "repeats": 1}
+    runs = harness.run_study(study, tmp_path, quiet=True, cpus=1).runs
+    assert runs[["ending", "run_ending"]].values.tolist() == [[7, "ok"]]

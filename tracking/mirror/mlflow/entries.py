@@ -17,7 +17,6 @@ from solver.schedules.objectives import Objective
 from tracking.ledger.columns import shown_names
 from tracking.ledger.expressions import pursued_objective, values_of
 from tracking.ledger.reader import StoredTrial
-from tracking.mirror.mlflow.links import SUMMARY_VIEW
 from tracking.records.definition import Definition, StoredStudy
 from tracking.records.overview import Incumbent, Overview, Standing
 
@@ -25,7 +24,6 @@ ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "
 VERDICT = "shoptune.verdict"
 STUDY_ID = "study"
 _LONGEST_ERROR = 4000
-VIEW = SUMMARY_VIEW
 STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KILLED", "failed": "FAILED"}
 # MLflow puts the chart of a name with a slash into a section of its own, above those of the single runs.
 SERIES = "summary/mean_rpd"

@@ -6,6 +6,7 @@ from support import main_value
 from target_runners import X, runner_study
 
 from instances.errors import InputError
+from instances.lookup import load_instance
 from solver.budget import NO_BUDGET
 from solver.custom.irace.parameters import usable_names
 from solver.custom.irace.runner import command_line
@@ -168,3 +169,12 @@ def test_every_name_gets_a_usable_one():
 def test_a_bad_bound_is_refused(tmp_path, high, error):
     with pytest.raises(InputError, match=error):
         runner_study(tmp_path, "echo 1", [X | {"high": high}])
+
+
+def test_on_a_shop_it_gets_a_file_and_its_number_is_an_unchecked_makespan(tmp_path):
+    script = 'cp "$4" given.json; case "$*" in *--mmas*) echo 0.5;; *) echo 9000;; esac'
+    study = runner_study(tmp_path, script, PARAMETERS[:1], ["gen-4x3-1"])
+    result = run(study)
+    assert (result.values, result.checked) == ({"makespan": 9000}, False)
+    assert load_instance(tmp_path / "given.json").digest == study.instances[0].digest
+    assert run(study, algo="mmas").ending == "invalid"  # it is below the lower bound
