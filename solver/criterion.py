@@ -20,6 +20,7 @@ from solver.schedules.objectives import MAKESPAN, Objective
 
 # A solver may give the largest float for "infeasible". An RPD beyond this could not be squared, nor summed.
 LARGEST_RPD = 1e100
+INFEASIBLE = 1e100  # no cost from here on is frozen as a reference: all true results would have one RPD against it
 _SHRINK = 2.0**-10  # a power of two changes no digit, and keeps a hundred times any difference finite
 _NOISE = 1e-10  # points of RPD that summing in another order can make
 

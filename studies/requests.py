@@ -10,7 +10,7 @@ import numpy as np
 from instances.errors import ShoptuneError
 from instances.interface import AnyInstance
 from solver.budget import Budget
-from solver.criterion import BestRuns, mean_cost, mean_rpds, rpd
+from solver.criterion import INFEASIBLE, LARGEST_RPD, BestRuns, mean_cost, mean_rpds, rpd
 from solver.keys import run_seed
 from solver.results import Ending
 from solver.runs import RunRequest
@@ -85,7 +85,7 @@ class Requests:
     def freeze_references(self, stage: Iterable[Pending]) -> None:
         """Where an instance has no reference yet, the best of these runs becomes it for good."""
         for name, cost in self.best_runs(stage).items():
-            if name not in self.references:
+            if name not in self.references and cost < INFEASIBLE:
                 self.runner.freeze_reference(name, cost)
                 self.references[name] = cost
 
@@ -96,7 +96,8 @@ class Requests:
             return None
         if request.instance.name not in self.references:
             self.freeze_references([{Pair(request.instance, 0): request}])
-        return rpd(cost, self.references[request.instance.name])
+        reference = self.references.get(request.instance.name)
+        return LARGEST_RPD if reference is None else rpd(cost, reference)
 
     def mean_costs(self, pending: Pending) -> list[float] | None:
         """Waits for the runs, and gives their mean on each instance, in order. None if any of them failed."""

@@ -27,7 +27,6 @@ from tracking.ledger.handover.packing import write_archive
 from tracking.ledger.handover.restoring import FAULTS, Restorer
 from tracking.ledger.handover.tables import Loss, count_loss, delete_study, delete_unused_attachments
 from tracking.ledger.handover.unpacking import Archive, open_archive
-from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.mirror.forgetting import forget_in_mlflow, forget_in_optuna
 from tracking.records.definition import StoredStudy
@@ -245,7 +244,6 @@ def _check_readable(opened: Archive, records: StudyRecords) -> None:
         kind_of(records.study().definition)
         file_studies(records.connection, records.name)
         brief_frame(records)
-        read_overview(records)
     except (*FAULTS, ShoptuneError) as error:
         raise opened.refusal(f"the study {records.name!r} is damaged, or of a later release ({error!r})") from None
 

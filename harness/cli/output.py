@@ -26,6 +26,7 @@ ColumnOption = Annotated[
 ]
 GanttOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a Gantt chart: .png, .svg or .pdf.")]
 OutOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the schedule: .json, .csv or .xlsx.")]
+_LARGEST = sys.float_info.max  # at 15 digits it would be rounded up to infinity, which JSON lacks
 
 
 def column_mapping(pairs: list[str] | None) -> dict[str, str]:
@@ -52,7 +53,8 @@ def print_json(value: Any) -> None:
 
 
 def records(frame: "pd.DataFrame") -> list[dict[str, Any]]:
-    return json.loads(frame.to_json(orient="records", date_format="iso", double_precision=15))
+    text = frame.to_json(orient="records", date_format="iso", double_precision=15)
+    return json.loads(text, parse_float=lambda digits: max(-_LARGEST, min(float(digits), _LARGEST)))
 
 
 def print_facts(facts: Mapping[str, Any], as_json: bool) -> None:

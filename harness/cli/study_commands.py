@@ -171,7 +171,7 @@ def replay(
     stem = workspace / REPLAYS / name / again.run
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
-    files = problem.save_solution(again.instance, recorded, out, gantt, **facts)
+    files = problem.save_solution(again.instance, recorded, out, gantt, facts)
     measure = problem.value_names[0]
     values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
     print_facts(facts | values | files, as_json)

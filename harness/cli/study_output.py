@@ -125,6 +125,7 @@ def _print_finals(finals: list["Finalist"]) -> None:
 
 
 def _print_ablation(path: list["AblationStep"], start: str) -> None:
+    from solver.criterion import rpd_text
     from solver.parameters.ranges import describe_changes
 
     is_measured = "mean_rpd" in path[0]
@@ -132,7 +133,7 @@ def _print_ablation(path: list["AblationStep"], start: str) -> None:
     print(f"Mean RPD from the {start} to the winner ({source}):")
     for step in path:
         value = step.get("mean_rpd", step["estimate"])
-        mean = "failed" if value is None else f"{value:.2f}"
+        mean = "failed" if value is None else rpd_text(value).removesuffix("%")
         print(f"  {mean:>7}  {describe_changes(step['changes']) or start}")
     print()
 

@@ -337,6 +337,7 @@ class Pool:
             result = Result(
                 ending=cause.ending,
                 error=str(cause),
+                checked=batches[0][0].solver.is_checked,
                 effort=Effort(busy_seconds=seconds),
                 started=time.time() - seconds,
                 host=slot.host or {},

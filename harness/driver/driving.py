@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
-from sqlite3 import Connection, Error
+from sqlite3 import Connection
 from typing import TYPE_CHECKING, NamedTuple
 
 from harness.driver.edits import edit_cautions, keep_winner, name_cautions, restart_cautions
@@ -69,7 +69,7 @@ def drive(
                 return driven._replace(unsent=await_mirror(mirror, records, target, display))
             except BaseException:
                 mirror.stop(_GOODBYE_SECONDS)
-                with suppress(Error):
+                with suppress(Exception):  # the ledger may be what has failed
                     note_progress(mirror, records, target)
                 children.release_all()
                 raise

@@ -16,8 +16,14 @@ from instances.formats.table.header import SHEET, check_mapping
 from instances.formats.table.shop import parse_table
 from instances.formats.table.vocabulary import REQUIRED
 from instances.formats.table.workbook import find_sheet, is_workbook
-from instances.formats.taillard import TAILLARD, has_labels, is_bare_matrix, parse_matrices
-from instances.formats.text_formats import TEXT_FORMATS, parse_text
+from instances.formats.text_formats import (
+    TAILLARD,
+    TEXT_FORMATS,
+    has_labels,
+    is_bare_matrix,
+    parse_matrices,
+    parse_text,
+)
 from instances.model import Instance
 
 FORMATS = ("json", "csv", *TEXT_FORMATS, TAILLARD, SECTIONS)

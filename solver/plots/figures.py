@@ -1,6 +1,7 @@
 """The look shared by all figures. Pyplot is never used, so a caller's own plots and backend stay untouched."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from io import BytesIO
@@ -94,13 +95,15 @@ def save_figure(figure: "Figure", path: Path) -> None:
     from solver.plots.fonts import fallback_fonts
 
     check_figure_path(path)
-    with replacing(path) as draft, styled(), fallback_fonts(figure):
+    with replacing(path) as draft, styled(), fallback_fonts(figure), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")  # for labels of a hundred digits
         figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
 
 
 def for_cell(figure: Figure) -> Figure:
     """`figure`, fit to be drawn outside our style, and to show in a cell whether or not pyplot is in use."""
-    with styled(), fallback_fonts(figure):
+    with styled(), fallback_fonts(figure), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")  # for labels of a hundred digits
         figure.draw_without_rendering()  # makes the ticks, which would else take the caller's style
     vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
@@ -108,6 +111,7 @@ def for_cell(figure: Figure) -> Figure:
 
 def _png(figure: Figure) -> bytes:
     image = BytesIO()
-    with styled(), fallback_fonts(figure):
+    with styled(), fallback_fonts(figure), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout not applied")  # for labels of a hundred digits
         figure.savefig(image, format="png")
     return image.getvalue()

@@ -190,7 +190,7 @@ class Problem(ABC, Generic[Solved]):
         return json.dumps(details | dict(result.values) | solution) + "\n"
 
     def save_solution(
-        self, instance: Solved, result: Result, path: Path, chart: Path, **details: Any
+        self, instance: Solved, result: Result, path: Path, chart: Path, details: Mapping[str, Any]
     ) -> dict[str, Any]:
         """Writes a replayed solution, and its `chart` if it has one. Returns what to tell the user of these files."""
         if not result.solution:

@@ -148,7 +148,7 @@ class JobShop(Problem[Instance]):
         return _schedule_of(result).to_json(**details)
 
     def save_solution(
-        self, instance: Instance, result: Result, path: Path, chart: Path, **details: Any
+        self, instance: Instance, result: Result, path: Path, chart: Path, details: Mapping[str, Any]
     ) -> dict[str, Any]:
         from solver.plots.gantt import save_gantt
 

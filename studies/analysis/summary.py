@@ -1,5 +1,7 @@
 """A study's results in a few rows."""
 
+import sys
+
 import pandas as pd
 
 from solver.criterion import Criterion
@@ -63,7 +65,8 @@ def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str],
     if keys == ["trial"]:  # a winner's test is on other instances
         runs = runs[runs["stage"] != TEST]
     shrunk = (runs["value"] * _SHRINK).groupby([runs[key] for key in [*keys, "instance"]], observed=True).mean()
-    means = criterion.shown(shrunk.groupby(keys, observed=True).mean() / _SHRINK)
+    largest = sys.float_info.max * _SHRINK  # which rounding can pass
+    means = criterion.shown(shrunk.groupby(keys, observed=True).mean().clip(-largest, largest) / _SHRINK)
     rows = pd.MultiIndex.from_frame(summary[keys]) if len(keys) > 1 else summary[keys[0]]
     shown = pd.Series(means.reindex(rows).to_numpy(), summary.index)
     summary = summary.copy()

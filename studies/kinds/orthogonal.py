@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.criterion import rpd_text
+from solver.criterion import INFEASIBLE, rpd_text
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.analysis.live.standings import CombinationTally, Tally
@@ -99,7 +99,7 @@ def _start(requests: Requests, trial: TrialRecord, stage: str) -> Pending:
 
 def _finish(requests: Requests, trial: TrialRecord, pending: Pending) -> TrialRecord:
     requests.freeze_references([pending])
-    references = np.array([requests.references.get(instance.name, np.nan) for instance in requests.study.instances])
+    references = np.array([requests.references.get(instance.name, INFEASIBLE) for instance in requests.study.instances])
     trial = ended_trial(trial, len(pending), requests.mean_costs(pending), references)
     requests.runner.record_trial(trial)
     return trial

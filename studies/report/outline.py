@@ -3,7 +3,7 @@
 import pandas as pd
 
 from solver.criterion import Criterion, rpds
-from studies.analysis.summary import best_runs, design_warnings, remarkable_results
+from studies.analysis.summary import best_runs, design_warnings, rejection_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.content import Outline, ReportData, Section
 from studies.report.instance_plots import solution_plots
@@ -50,7 +50,7 @@ def all_warnings(data: ReportData) -> list[str]:
             f"{failed} of {len(runs)} runs failed. "
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
-    warnings += design_warnings(data.definition)
+    warnings += rejection_warnings(runs) + design_warnings(data.definition)
     return (
         warnings
         + remarkable_results(runs, data.definition.criterion)

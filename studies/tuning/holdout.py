@@ -81,6 +81,8 @@ def try_on_unseen(
 
     if best is None:
         verdict = "No configuration ran without failing, so none is recommended."
+        if passed_over:
+            verdict = "Each of the best configurations failed on a test instance, so none is recommended."
         return {"best": None, "verdict": verdict, "advice": None, "notes": notes}
     if not pairs:
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."

@@ -6,6 +6,8 @@
 import json
 import pickle
 import shutil
+import sqlite3
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -47,7 +49,7 @@ def workspace(tmp_path):
 @pytest.mark.parametrize("file", FILES)
 def test_a_study_gives_what_is_pinned(studies, file):
     result = harness.run_study(studies / file, studies / "workspace", quiet=True)
-    assert_endings(result.name, result.runs)
+    assert_endings(result.name, result.runs, is_new=True)
     found = pinned_part(result)
     pinned = json.loads(pin_path(file).read_text())
     for part in ("runs", "trials"):
@@ -86,8 +88,10 @@ def test_its_runs_answer_the_same_studies(studies, workspace, file):
     assert not [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
 
 
-def assert_endings(study, runs):
+def assert_endings(study, runs, is_new=False):
     assert ((runs["ending"] == "ok") == (runs["status"] == "ok")).all()
+    if study == "hanging" and is_new:
+        assert not runs["checked"].any()  # it has no checker
     if study == "lab":
         assert runs["ending"].tolist() == ["rejected" if x > 30 else "ok" for x in runs["x"]]
         assert "rejected" in set(runs["ending"])
@@ -111,3 +115,9 @@ def test_the_objects_that_its_saved_functions_may_hold_load_and_keep_their_finge
         fingerprint = Fingerprint()
         fingerprint.add(thing)
         assert fingerprint.digest == digest, name
+
+
+def test_an_overview_in_which_it_stored_infinity_as_null_is_counted_anew(workspace):
+    with closing(sqlite3.connect(workspace / "results.db")) as ledger, ledger:
+        ledger.execute("UPDATE overviews SET overview = json_set(overview, '$.courses[0].points[0][1]', json('null'))")
+    assert harness.status("files", workspace)["standings"].item()[0]["solver"] == "on_files:greedy"

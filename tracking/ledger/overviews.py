@@ -3,7 +3,7 @@
 import sqlite3
 from typing import NamedTuple
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from tracking.ledger.reader import StudyRecords
 from tracking.records.overview import Overview
@@ -28,7 +28,10 @@ class StoredOverview(NamedTuple):
 def read_overview(records: StudyRecords) -> StoredOverview | None:
     """None for a study that has only just begun, or that last ran with an earlier release."""
     row = records.query("SELECT overview, change FROM overviews WHERE study = ?").fetchone()
-    return StoredOverview(_JSON.validate_json(row["overview"]), row["change"]) if row else None
+    try:
+        return StoredOverview(_JSON.validate_json(row["overview"]), row["change"]) if row else None
+    except ValidationError:  # release 0.2 stored an infinite mean as null. The runs are counted anew.
+        return None
 
 
 def write_overview(connection: sqlite3.Connection, study: int, stored: StoredOverview) -> None:

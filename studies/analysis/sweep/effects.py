@@ -233,7 +233,8 @@ def _fit(results: SweepResults, codes: Codes, count: int, others: Sequence[str])
 
     means = np.full((count, rpds.shape[1]), np.nan)
     is_confounded = bool(rank < len(present))
-    if is_confounded:
+    has_no_holes = len(cells) == in_level.shape[0] * in_block.shape[0]
+    if is_confounded or has_no_holes:  # in the fit, one huge RPD would drown the digits of all others
         means[present] = in_level @ rpds / level_sizes[:, None]
     else:
         block_effects = block_means - per_block @ (meetings.T @ effects)

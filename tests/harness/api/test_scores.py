@@ -13,6 +13,7 @@ import pytest
 from support import ROOT, mlflow_runs
 
 import harness
+from harness.cli.output import records
 from harness.cli.study_output import print_result
 from harness.live.routes import live_app
 from solver.criterion import rpd_text
@@ -200,3 +201,29 @@ def test_a_solver_that_has_measured_something_named_ending_keeps_its_column(tmp_
     study = {"instances": [{"text": "a", "format": "opaque"}], "solvers": [measuring], "repeats": 1}
     runs = harness.run_study(study, tmp_path, quiet=True, cpus=1).runs
     assert runs[["ending", "run_ending"]].values.tolist() == [[7, "ok"]]
+
+
+TEXTS = [{"text": str(number), "format": "opaque"} for number in (1, 2)]
+
+
+@pytest.mark.slow
+def test_a_search_that_starts_infeasible_still_tells_good_from_poor(tmp_path):
+    @harness.tunable(x=harness.Real(0, 1, 0.1))
+    def solve(instance, params, budget, seed):
+        return sys.float_info.max if params["x"] < 0.3 else int(instance.text) * (1 + (params["x"] - 0.65) ** 2)
+
+    study = {"kind": "tune", "instances": TEXTS, "solvers": [solve], "tune": {"max_runs": 50}}
+    assert harness.run_study(study, tmp_path, quiet=True, cpus=1).best_params["x"] == pytest.approx(0.65, abs=0.05)
+
+
+@pytest.mark.slow
+def test_the_largest_float_spoils_neither_json_nor_the_other_means_of_a_sweep(tmp_path):
+    @harness.tunable(k=harness.Integer(0, 2, 0))
+    def solve(instance, params, budget, seed):
+        return [150, 100, sys.float_info.max][params["k"]]
+
+    study = {"name": "s", "kind": "sweep", "instances": TEXTS, "solvers": [solve], "sweep": {"k": [0, 1, 2]}}
+    result = harness.run_study(study, tmp_path, quiet=True, cpus=1)
+    assert [row["mean_value"] for row in records(result.summary)] == [100, 150, sys.float_info.max]
+    values = pd.read_csv(harness.report("s", tmp_path).parent / "tables" / "sweep-values.csv")
+    assert values["RPD (%) Mean"].tolist() == [50, 0, 1e100]

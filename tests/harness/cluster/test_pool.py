@@ -109,7 +109,7 @@ def test_a_worker_leaves_compiling_to_another_process(restore, tmp_path):
     (tmp_path / "compiled.py").write_text(COMPILED)
     request = RunRequest(SHOP, find_solver("compiled:solve", tmp_path), {}, Budget(evaluations=1), 0)
     with open_pool(restore | {"SHOPTUNE_CACHE": str(tmp_path / "empty")}, 1) as pool:
-        assert work(pool, deque([request]), 1)[0][1].makespan > 0
+        assert work(pool, deque([request]), 1)[0][1].values["makespan"] > 0
     assert list(tmp_path.glob("empty/kernels/**/*.nbc"))
 
 

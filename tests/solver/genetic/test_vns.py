@@ -2,7 +2,7 @@ import pytest
 from operator_bench import Bench, compiled
 
 from instances.model import Instance
-from solver.genetic.vns import vns
+from solver.genetic.evolution import vns
 from solver.kernels.shop import MACHINES
 
 

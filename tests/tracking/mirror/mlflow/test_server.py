@@ -296,7 +296,7 @@ def test_a_browser_shows_who_leads_while_the_study_runs(tmp_path, server, name, 
         page.locator(".js-plotly-plot .scatterlayer .trace").first.wait_for(state="attached")
         page.screenshot(path=tmp_path / "summaries.png")
         assert not single_rows.count()
-        assert "mean rpd" in page.get_by_role("link", name="Single runs").locator("..").inner_text().lower()
+        assert " rpd" in page.get_by_role("link", name="Single runs").locator("..").inner_text().lower()
 
         with page.context.expect_page() as opened:
             page.get_by_role("link", name="Single runs").click()
