@@ -54,6 +54,21 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: -slow_tests[item.path])
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_fixture_setup():
+    _forget_the_tests_name()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call():
+    _forget_the_tests_name()
+
+
+def _forget_the_tests_name():
+    """Ray and the mirror are kept for the next study only while the environment stays the same."""
+    os.environ["PYTEST_CURRENT_TEST"] = ""
+
+
 @pytest.fixture(scope="module")
 def shared_ray():
     """One Ray for the `run_study` calls of a file, each of which would otherwise take seconds to start its own.

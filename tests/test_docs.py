@@ -17,6 +17,7 @@ import harness
 PAGES = sorted(ROOT.glob("docs/*.md"))
 # Each of these runs several studies.
 SLOW_PAGES = {"any-problem", "benchmarking", "comparing", "handing-over", "notebooks", "own-solver", "sweeps"}
+SLOW_PAGES |= {"dashboards", "irace"}
 CHECKED_PAGES = {"tutorial", "shop"}  # test_tutorial.py runs these, and compares what they print
 
 

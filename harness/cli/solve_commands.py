@@ -1,14 +1,9 @@
-"""solve, check and solvers, and what `solve` shows while kernels compile."""
+"""solve, check and solvers."""
 
-import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
-from rich.console import Console
 
 from harness.cli.output import (
     ColumnOption,
@@ -24,7 +19,6 @@ from harness.cli.output import (
     say,
 )
 from instances.errors import InputError
-from solver.compiler.loading import reporting
 
 if TYPE_CHECKING:
     from solver.schedules.objectives import Objective
@@ -70,7 +64,7 @@ def solve(
     Give at most one of `--generations`, `--evaluations` and `--seconds`. With none, the solver has its default budget.
     """
     from harness.api.solve import choose_budget, choose_solver, solved_schedule
-    from harness.cli.solve_commands import showing_compilation
+    from harness.cli.compile_progress import showing_compilation
     from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
     from instances.files.access import check_writable
@@ -185,49 +179,3 @@ def _objective(text: str) -> "Objective":
     except ValueError:
         raise InputError(f"--objective takes a name, or weights such as makespan=1,cost=0.1; not {text!r}") from None
     return Objective.of(weights)
-
-
-@contextmanager
-def showing_compilation(log_seconds: float = 5) -> Iterator[None]:
-    """It states the time that has passed. The time to come depends on the machine, and on what is cached."""
-    display = _Display(Console(stderr=True, markup=False, highlight=False, soft_wrap=True), log_seconds)
-    with reporting(display.report):
-        yield
-
-
-class _Display:
-    def __init__(self, console: Console, log_seconds: float) -> None:
-        self._console, self._log_seconds = console, log_seconds
-        self._step, self._started, self._spent = "", 0.0, 0.0
-        self._over = threading.Event()
-        self._ticker: threading.Thread | None = None
-
-    def report(self, step: str | None) -> None:
-        if step is not None:
-            self._step = step
-            if not self._ticker:
-                self._start()
-        elif self._ticker:
-            self._over.set()
-            self._ticker.join()
-            self._ticker, self._spent = None, time.monotonic() - self._started
-
-    def _start(self) -> None:
-        if not self._started:
-            self._console.print("Compiling the kernels. Later runs load them from the cache.")
-        self._started = time.monotonic() - self._spent  # a search may lie between two compilations
-        self._over.clear()
-        self._ticker = threading.Thread(target=self._spin if self._console.is_terminal else self._log, daemon=True)
-        self._ticker.start()
-
-    def _line(self) -> str:
-        return f"Compiling {self._step}, {time.monotonic() - self._started:.0f} s so far"
-
-    def _spin(self) -> None:
-        with self._console.status(self._line(), refresh_per_second=4) as status:
-            while not self._over.wait(0.5):
-                status.update(self._line())
-
-    def _log(self) -> None:
-        while not self._over.wait(self._log_seconds):
-            self._console.print(self._line())

@@ -23,6 +23,8 @@ def runner_study_file(folder, script, parameters=(X,), instances=2, tune=None, *
         ]
     solver = {"name": "mine", "target_runner": {"path": "target-runner", "parameters": list(parameters), **calling}}
     keys = {"instances": instances, "repeats": 1, "solvers": [solver]}
+    if isinstance(instances[0], str):  # shops
+        keys["budget"] = {"evaluations": 1}
     if tune is not None:
         keys |= {"kind": "tune", "tune": tune}
     return write_study(folder, tomli_w.dumps(keys))

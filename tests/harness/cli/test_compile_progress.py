@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from harness.cli.solve_commands import showing_compilation
+from harness.cli.compile_progress import showing_compilation
 from solver.compiler import loading
 
 NOTICE = "Compiling the kernels. Later runs load them from the cache.\n"

@@ -65,7 +65,7 @@ def noticed(tmp_path):
 
 def test_the_cache_follows_every_file_that_holds_a_kernel(noticed):
     files = files_with_kernels()
-    assert {"instances/learning.py", "solver/kernels/clock.py", "solver/kernels/encoding.py"} < files
+    assert {"instances/learning.py", "solver/kernels/meter.py", "solver/kernels/encoding.py"} < files
     assert "solver/schedules/objectives/loads.py" in files
     assert [file for file in files if not noticed(file)] == []
 
