@@ -106,7 +106,7 @@ def test_a_new_kind_runs_resumes_reports_and_reaches_mlflow_on_a_new_problem(com
     assert standing["standings"][1]["mean_rpd"] == pytest.approx(100 * 32 / 46)
 
     command("report", "study")
-    [report] = (tmp_path / "shoptune-work").rglob("report.html")
+    report = tmp_path / "shoptune-work" / "reports" / "study" / "report.html"
     assert re.search("packers:exact.*profit", report.read_text(), re.DOTALL)
     assert "makespan" not in report.read_text().lower()
 

@@ -81,7 +81,7 @@ def test_every_run_of_an_editor_arrives_through_a_kill_and_edits_and_no_date_is_
     assert_mirrored(team.admin, "study", run(STUDY + SECOND_SOLVER))
     summaries = {summary.info.run_name: summary for summary in team.runs("study", "summary")}
     assert sorted(summaries) == ["first: 0.00%", "second: 10.00%"]
-    assert summaries["second: 10.00%"].data.metrics == {"summary/mean_rpd": pytest.approx(10)}
+    assert summaries["second: 10.00%"].data.metrics == {"summary/mean_rpd": pytest.approx(10), "summary/rank": 2}
     assert not team.runs("study", "withdrawn")
 
     run(STUDY)
