@@ -92,6 +92,7 @@ def test_tuning_follows_the_objective(folder, shared_ray):
 
 
 @pytest.mark.parametrize("solver", ["ga", "ga-vns", "hdpso", "memetic"])
+@pytest.mark.slow
 def test_each_heuristic_does_best_on_the_objective_that_it_pursues(folder, solver):
     names = ["earliness_tardiness", "cost", "defects", "max_load", "worker_balance"]
     found = {name: harness.solve(folder / "shop.json", solver, evaluations=20_000, objective=name) for name in names}

@@ -91,6 +91,7 @@ def test_a_slow_run_among_quick_ones_holds_up_no_other_and_each_ends_once(restor
         assert [pair for _ in range(10) for pair in pool.work(backlog, 0.1)] == []
 
 
+@pytest.mark.slow
 def test_a_worker_with_all_kernels_needs_at_most_150_mb_of_its_own(restore):
     """Its resident size also counts libraries, which all workers share and the page cache maps as it likes."""
     solvers, shop = [find_solver(name) for name in ("memetic", "ga-vns", "hdpso")], generate(15, 8)

@@ -51,6 +51,7 @@ def parts(instance):
     st.sampled_from(list(ONLY.values())),
     st.integers(1, 300),
 )
+@pytest.mark.slow
 def test_the_searches_agree_with_the_decoder(shop, times, only_releases, only, seed):
     shop = with_setups(shop, seed, times)
     if only_releases:
