@@ -109,7 +109,8 @@ def test_a_disk_error_with_space_left_is_not_blamed_on_a_full_disk(workspace):
         pytest.skip("needs prlimit")
     before = harness.export("compare", workspace)
     limited = ["prlimit", "--fsize=4096"]
-    said = shoptune("run", "compare.toml", "--workspace", ".", cwd=workspace, prefix=limited, code=1).stderr
+    untraced = ["env", "-u", "COVERAGE_PROCESS_CONFIG", *limited]  # coverage could not write its file either
+    said = shoptune("run", "compare.toml", "--workspace", ".", cwd=workspace, prefix=untraced, code=1).stderr
     assert ("results.db" in said, "ulimit -f" in said, "full" in said) == (True, True, False), said
     pd.testing.assert_frame_equal(harness.export("compare", workspace), before)
 
