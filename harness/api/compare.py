@@ -19,7 +19,8 @@ from harness.driver.outputs import write_solutions
 from instances.arguments import as_path, check_flags, wrong_argument
 from instances.errors import InputError
 from studies.analysis.external.merging import SIDE
-from studies.analysis.summary import count_failures, solver_summary, with_mean_values
+from studies.analysis.summary import count_failures
+from studies.kinds.registry import kind_of
 from studies.report.content import ReportData
 from studies.report.outline import all_warnings
 from studies.report.page import report_plots, write_report
@@ -105,11 +106,10 @@ def compare(
                 warnings.append(f"{home.folder} cannot be written, so the report is in {folder}.")
             write_solutions(data.archive, data.definition.criterion.problem, data.runs, folder)
             page = write_report(data, {}, folder, pdf)
-        summary = solver_summary(data.runs, data.conclusions)
         result = _Compared(
             name=data.study.name,
             kind=data.definition.kind,
-            summary=with_mean_values(summary, data.runs, ["stage", "solver"], data.definition.criterion),
+            summary=kind_of(data.definition).summarise(data.study, data.runs, {}, data.conclusions),
             conclusions=data.conclusions,
             workspace=home.folder,
             folder=folder,
