@@ -1,12 +1,13 @@
 """Calibration by the L25 orthogonal table, as in the article."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from solver.criterion import INFEASIBLE, rpd_text
+from solver.criterion import rpd_text
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.analysis.live.standings import CombinationTally, Tally
@@ -99,7 +100,8 @@ def _start(requests: Requests, trial: TrialRecord, stage: str) -> Pending:
 
 def _finish(requests: Requests, trial: TrialRecord, pending: Pending) -> TrialRecord:
     requests.freeze_references([pending])
-    references = np.array([requests.references.get(instance.name, INFEASIBLE) for instance in requests.study.instances])
+    # Where every row is infeasible, none is frozen. That instance must not drown the others in the means.
+    references = np.array([requests.references.get(one.name, sys.float_info.max) for one in requests.study.instances])
     trial = ended_trial(trial, len(pending), requests.mean_costs(pending), references)
     requests.runner.record_trial(trial)
     return trial

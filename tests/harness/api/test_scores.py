@@ -227,3 +227,14 @@ def test_the_largest_float_spoils_neither_json_nor_the_other_means_of_a_sweep(tm
     assert [row["mean_value"] for row in records(result.summary)] == [100, 150, sys.float_info.max]
     values = pd.read_csv(harness.report("s", tmp_path).parent / "tables" / "sweep-values.csv")
     assert values["RPD (%) Mean"].tolist() == [50, 0, 1e100]
+
+
+@pytest.mark.slow
+def test_an_instance_that_is_always_infeasible_leaves_the_choice_of_a_table_to_the_others(tmp_path):
+    @harness.tunable(k=harness.Integer(1, 5, 1))
+    def solve(instance, params, budget, seed):
+        return sys.float_info.max if instance.text == "1" else 10 + abs(params["k"] - 4)
+
+    study = {"kind": "orthogonal", "instances": TEXTS, "solvers": [solve], "repeats": 1}
+    study["orthogonal"] = {"levels": {"k": [1, 2, 3, 4, 5]}}
+    assert harness.run_study(study, tmp_path, quiet=True, cpus=1).best_params == {"k": 4}
