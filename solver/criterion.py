@@ -6,7 +6,7 @@
 - A *mean RPD* gives each instance the same weight, however many of its runs succeeded.
 """
 
-import statistics
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from solver.schedules.objectives import MAKESPAN, Objective
 LARGEST_RPD = 1e100
 INFEASIBLE = 1e100  # no cost from here on is frozen as a reference: all true results would have one RPD against it
 _SHRINK = 2.0**-10  # a power of two changes no digit, and keeps a hundred times any difference finite
+_UNIT_BITS = 1074  # the smallest float is 2 to the minus this
 _NOISE = 1e-10  # points of RPD that summing in another order can make
 
 
@@ -96,9 +97,22 @@ def rpds(costs: Any, references: Any) -> Any:
     return np.clip(deviations, -LARGEST_RPD, LARGEST_RPD)
 
 
+def exact_units(cost: float) -> int:
+    """`cost` as a multiple of the smallest float. A sum of these depends on no order, and cannot overflow."""
+    numerator, denominator = cost.as_integer_ratio()
+    return numerator << (_UNIT_BITS + 1 - denominator.bit_length())
+
+
+def mean_of_units(total: int, count: int) -> float:
+    """Of `count` costs, whose `exact_units` have this `total`."""
+    return total / (count << _UNIT_BITS)
+
+
 def mean_cost(costs: Sequence[float]) -> float:
-    """Of the runs on one instance. It is exact, so it depends on no order and cannot overflow."""
-    return costs[0] if len(costs) == 1 else statistics.mean(costs)
+    """Of the runs on one instance. It is NaN if any of them is."""
+    if any(map(math.isnan, costs)):
+        return math.nan
+    return mean_of_units(sum(map(exact_units, costs)), len(costs))
 
 
 def mean_rpds(costs: np.ndarray, references: np.ndarray) -> np.ndarray:

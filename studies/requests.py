@@ -10,7 +10,7 @@ import numpy as np
 from instances.errors import ShoptuneError
 from instances.interface import AnyInstance
 from solver.budget import Budget
-from solver.criterion import INFEASIBLE, LARGEST_RPD, BestRuns, mean_cost, mean_rpds, rpd
+from solver.criterion import INFEASIBLE, BestRuns, mean_cost, mean_rpds, rpd
 from solver.keys import run_seed
 from solver.results import Ending
 from solver.runs import RunRequest
@@ -90,14 +90,17 @@ class Requests:
                 self.references[name] = cost
 
     def rpd(self, request: RunRequest) -> float | None:
-        """Waits for the run. None if it failed. The first result on an instance without a reference becomes that."""
+        """Waits for the run. None if it failed. The first result on an instance without a reference becomes that.
+
+        While all results on an instance are infeasible, none is worse than another, and their RPD is 0.
+        """
         cost = self.cost(request)
         if cost is None:
             return None
         if request.instance.name not in self.references:
             self.freeze_references([{Pair(request.instance, 0): request}])
         reference = self.references.get(request.instance.name)
-        return LARGEST_RPD if reference is None else rpd(cost, reference)
+        return 0.0 if reference is None else rpd(cost, reference)
 
     def mean_costs(self, pending: Pending) -> list[float] | None:
         """Waits for the runs, and gives their mean on each instance, in order. None if any of them failed."""

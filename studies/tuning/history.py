@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.interface import AnyInstance
+from solver.criterion import LARGEST_RPD
 from solver.parameters.ranges import Params
 from studies.tuning.space import Space
 from tracking.records.overview import TrialRecord
@@ -77,6 +78,12 @@ class History:
         trial.crashes[place[0]] += 1
         if place[0] not in self.fragile:
             self.fragile.append(place[0])
+
+    def mark_infeasible(self, instance: int) -> None:
+        """Sets all results so far on `instance` behind the first feasible one, which has just come."""
+        for trial in self.trials:
+            trial.results.update({place: LARGEST_RPD for place in trial.results if place[0] == instance})
+        self.runs[:] = [run._replace(rpd=LARGEST_RPD) if run.instance == instance else run for run in self.runs]
 
     def is_open(self, trial: Trial) -> bool:
         """Whether more runs could still tell something about it."""

@@ -113,7 +113,11 @@ class Search:
     def read(self, batch: Batch) -> None:
         for pair, request in batch.pending.items():
             place = self._index[pair.instance.name], pair.repeat
-            self.history.enter(batch.trial, place, self.requests.rpd(request))
+            had_reference = pair.instance.name in self.requests.references
+            rpd = self.requests.rpd(request)
+            if not had_reference and pair.instance.name in self.requests.references:
+                self.history.mark_infeasible(place[0])
+            self.history.enter(batch.trial, place, rpd)
         if self.deadline:
             self.deadline.note_ended(batch.pending)
         if self.run_time:

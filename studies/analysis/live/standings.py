@@ -3,14 +3,13 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from solver.criterion import mean_cost, mean_rpds, tie_groups
+from solver.criterion import exact_units, mean_cost, mean_of_units, mean_rpds, tie_groups
 from solver.parameters.ranges import Params, as_text
 from studies.analysis.scores import Scores
 from tracking.records.definition import Definition
@@ -44,18 +43,18 @@ class _Sum:
 
     runs: int = 0
     failed: int = 0
-    total: Fraction = field(default_factory=Fraction)
+    total: int = 0
 
     def add(self, cost: float | None) -> None:
         self.runs += 1
         if cost is None:
             self.failed += 1
         else:
-            self.total += Fraction(cost)
+            self.total += exact_units(cost)
 
     @property
     def mean(self) -> float:
-        return float(self.total / (self.runs - self.failed)) if self.runs > self.failed else np.nan
+        return mean_of_units(self.total, self.runs - self.failed) if self.runs > self.failed else np.nan
 
 
 class SolverTally:

@@ -238,3 +238,27 @@ def test_an_instance_that_is_always_infeasible_leaves_the_choice_of_a_table_to_t
     study = {"kind": "orthogonal", "instances": TEXTS, "solvers": [solve], "repeats": 1}
     study["orthogonal"] = {"levels": {"k": [1, 2, 3, 4, 5]}}
     assert harness.run_study(study, tmp_path, quiet=True, cpus=1).best_params == {"k": 4}
+
+
+@pytest.mark.slow
+def test_an_instance_that_is_always_infeasible_leaves_a_search_and_its_finals_to_the_others(tmp_path):
+    @harness.tunable(x=harness.Real(0, 1, 0.1))
+    def solve(instance, params, budget, seed):
+        return sys.float_info.max if instance.text == "1" else 1 + (params["x"] - 0.65) ** 2
+
+    study = {"kind": "tune", "instances": TEXTS, "solvers": [solve], "tune": {"max_runs": 60}}
+    result = harness.run_study(study, tmp_path, quiet=True, cpus=1)
+    assert result.best_params["x"] == pytest.approx(0.65, abs=0.03)
+    assert -12 < result.conclusions["finals"][0]["mean_rpd"] < -11
+
+
+@pytest.mark.slow
+def test_no_configuration_is_recommended_if_each_fails_on_a_test_instance(tmp_path):
+    @harness.tunable(k=harness.Integer(1, 9, 1))
+    def solve(instance, params, budget, seed):
+        return params["k"] / (3 - int(instance.text))
+
+    study = {"kind": "tune", "instances": TEXTS, "test_instances": numbered(3)[2:], "solvers": [solve], "repeats": 1}
+    result = harness.run_study(study | {"tune": {"max_runs": 30}}, tmp_path, quiet=True, cpus=1)
+    assert result.best_params is None
+    assert "Each of the best configurations failed on a test instance" in result.verdict
