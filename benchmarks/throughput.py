@@ -44,6 +44,7 @@ import shoptune
 from harness.cluster.start import ray_session
 from instances.files.cache import cache_folder
 from solver.host.cpus import usable_cpus
+from solver.isolation.solving import SolverProcesses
 from solver.parameters.conditions import complete
 from solver.registry import BUILT_IN
 from solver.runs import RunRequest, perform
@@ -286,7 +287,9 @@ def trial(config: dict[str, Any], instance: shoptune.Instance, seconds: float) -
         solver.prepare()
         os.environ["WARM_PROCESS"] = str(os.getpid())
     budget = shoptune.Budget(seconds=seconds)
-    result = perform(RunRequest(instance, solver, complete(solver.parameters, config), budget, seed=0))
+    result = perform(
+        RunRequest(instance, solver, complete(solver.parameters, config), budget, seed=0), SolverProcesses()
+    )
     return {**result.values, "seconds": result.effort.seconds, "started": result.started, "process": os.getpid()}
 
 

@@ -89,12 +89,15 @@ def file_of(instance: OpaqueInstance) -> Attachment | None:
 
 
 @contextmanager
-def linked(instance: OpaqueInstance) -> Iterator[OpaqueInstance]:
-    """Its `path` is a link under the file's own name. What is written beside the link is gone afterwards."""
+def linked(instance: OpaqueInstance, within: str | None = None) -> Iterator[OpaqueInstance]:
+    """Its `path` is a link under the file's own name. What is written beside the link is gone afterwards.
+
+    The link's folder is made `within` this one, or else among the temporary files.
+    """
     if instance.path is None:
         yield instance
         return
-    with TemporaryDirectory(prefix="shoptune-run-", ignore_cleanup_errors=True) as folder:
+    with TemporaryDirectory(prefix="shoptune-run-", dir=within, ignore_cleanup_errors=True) as folder:
         link = Path(folder, os.path.basename(instance.file_name) or "instance")
         link.symlink_to(instance.path.absolute())
         yield replace(instance, path=link)

@@ -1,44 +1,126 @@
 """From results to scores. The search, the standings, the ledger, MLflow, the report and the verdict all go by this.
 
-- A run's *cost* is the study's objective of its values. Less is always better, so a maximised value is negated.
-- A run that did not end `OK` has no cost. It ranks below every result, and is in no mean.
+- A run's *cost* is the study's objective of its values, or its time. Less is better, so a maximised value is negated.
+- A run that did not end `OK` has no cost, unless a penalty gives it one. It ranks last, and is in no mean.
 - *RPD* is a cost's distance from its instance's reference, in per cent.
-- A *mean RPD* gives each instance the same weight, however many of its runs succeeded.
+- A run's *score* is its RPD, or in some studies its plain cost. Names with `rpd` in the search and in stored records
+  stand for the score.
+- A *mean score* gives each instance the same weight, however many of its runs succeeded.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.problems.problem import Problem
 from solver.problems.shop import SHOP
-from solver.results import Outcome
+from solver.results import Ending, Outcome
 from solver.schedules.objectives import MAKESPAN, Objective
 
 # A solver may give the largest float for "infeasible". An RPD beyond this could not be squared, nor summed.
 LARGEST_RPD = 1e100
 INFEASIBLE = 1e100  # no cost from here on is frozen as a reference: all true results would have one RPD against it
+RUN_TIMES = {"seconds": "time", "cpu_seconds": "CPU time"}  # the objectives of any problem, with their words
 _SHRINK = 2.0**-10  # a power of two changes no digit, and keeps a hundred times any difference finite
 _UNIT_BITS = 1074  # the smallest float is 2 to the minus this
 _NOISE = 1e-10  # points of RPD that summing in another order can make
 
 
 @dataclass(frozen=True)
+class Score:
+    """What is averaged over instances, and how it reads: RPD, or the plain cost under a `name` of its own."""
+
+    name: str = "RPD"
+    unit: str = "%"
+
+    @property
+    def is_plain(self) -> bool:
+        return self.unit != "%"
+
+    def of(self, costs: Any, references: Any) -> Any:
+        """Of whole arrays or columns."""
+        return np.clip(costs, -LARGEST_RPD, LARGEST_RPD) if self.is_plain else rpds(costs, references)
+
+    def of_run(self, cost: float, reference: float) -> float:
+        return max(-LARGEST_RPD, min(cost, LARGEST_RPD)) if self.is_plain else rpd(cost, reference)
+
+    def means(self, costs: np.ndarray, references: np.ndarray) -> np.ndarray:
+        """For each row of `costs`, which has a configuration's `mean_cost` on each instance."""
+        return self.of(costs, references).mean(axis=-1)
+
+    @property
+    def label(self) -> str:
+        """For an axis or a column."""
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def title(self) -> str:
+        """The `label`, where it comes first."""
+        return self.label[0].upper() + self.label[1:]
+
+    @property
+    def digits(self) -> str:
+        """The format of a column. Fixed decimals suit only per cent."""
+        return ".5g" if self.is_plain else ".2f"
+
+    def text(self, score: float) -> str:
+        """With its unit."""
+        return f"{score:{self.digits}} {self.unit}".strip() if self.is_plain else rpd_text(score)
+
+    def gap_text(self, difference: float) -> str:
+        """Of a `difference` between two scores."""
+        return self.text(difference) if self.is_plain else f"{difference:.2f} points"
+
+
+RPD = Score()
+
+
+@dataclass(frozen=True)
 class Criterion:
-    """What is better in a study: less of its `objective`, which weighs values of its `problem`."""
+    """What is better in a study: less of its `objective`, which weighs values of its `problem` or is a run's time."""
 
     problem: Problem[Any] = SHOP
     objective: Objective = MAKESPAN
+    is_plain: bool = False  # whether it is scored by the plain mean, and not by RPD
+    time_limit: float | None = None  # of a run, if it `is_timed`
+    penalty: float | None = None  # a run that reaches a limit costs so many times the `time_limit`
 
-    def cost(self, values: Mapping[str, float]) -> float | None:
-        """Of a run with these `values`. None if it failed; or if it is of ledger format 1, which kept only one."""
+    def cost(self, outcome: Outcome) -> float | None:
+        """Of a run. None if it failed; or if it is of ledger format 1, which kept only one value."""
+        if self.is_timed:
+            if outcome.ending is Ending.OK:
+                return getattr(outcome, str(self.objective))
+            return self.cost_of_limit if outcome.ending.is_limit else None
         try:
-            return self.objective.value(values)
+            return self.objective.value(outcome.values)
         except KeyError:
             return None
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether what counts is the time that a run needs."""
+        return self.objective.weights[0][0] in RUN_TIMES
+
+    @property
+    def cost_of_limit(self) -> float | None:
+        """Of a run that reaches its time or memory limit; None if that is a failure."""
+        return self.penalty * self.time_limit if self.penalty and self.time_limit else None
+
+    def is_fault(self, ending: Ending) -> bool:
+        """Whether something went wrong in a run with this `ending`, so that running the study again makes it again."""
+        return ending not in (Ending.OK, Ending.REJECTED) and not (self.penalty and ending.is_limit)
+
+    @cached_property
+    def score(self) -> Score:
+        if not self.is_plain:
+            return RPD
+        if self.is_timed:
+            return Score("penalised " * bool(self.penalty) + RUN_TIMES[str(self.objective)], "s")
+        return Score("negated " * (self.objective.sign < 0) + str(self.objective), "")
 
     def shown(self, costs: Any) -> Any:
         """A cost or a column of `costs`, with the sign that the solver gave it."""
@@ -74,12 +156,19 @@ class Criterion:
 
     def number_format(self, if_known: str, otherwise: str = ".7g") -> str:
         """For a column of values: fixed decimals suit only a known scale."""
-        return if_known if self.problem.has_known_scale else otherwise
+        return if_known if self.problem.has_known_scale and not self.is_timed else otherwise
 
     def __str__(self) -> str:
-        if self.problem.has_known_scale:
+        if self.cost_of_limit:
+            return f"{self.objective}, where a run that reaches a limit counts as {self.cost_of_limit:g} s"
+        if self.problem.has_known_scale or self.is_timed:
             return str(self.objective)
         return f"{self.objective} ({self.better} is better)"
+
+
+def time_objective(name: str) -> Objective:
+    """For one of the `RUN_TIMES`."""
+    return Objective(((name, 1.0),))
 
 
 def rpd(cost: float, reference: float) -> float:
@@ -113,11 +202,6 @@ def mean_cost(costs: Sequence[float]) -> float:
     if any(map(math.isnan, costs)):
         return math.nan
     return mean_of_units(sum(map(exact_units, costs)), len(costs))
-
-
-def mean_rpds(costs: np.ndarray, references: np.ndarray) -> np.ndarray:
-    """For each row of `costs`, which has a configuration's `mean_cost` on each instance."""
-    return rpds(costs, references).mean(axis=-1)
 
 
 def tie_groups(means: np.ndarray) -> np.ndarray:
@@ -155,7 +239,7 @@ class BestRuns:
 
     def add(self, instance: str, outcome: Outcome) -> bool:
         """Returns whether the run is the best so far."""
-        cost = self._criterion.cost(outcome.values)
+        cost = self._criterion.cost(outcome)
         return cost is not None and self.add_cost(instance, cost, outcome.checked)
 
     def add_cost(self, instance: str, cost: float, checked: bool) -> bool:

@@ -1,6 +1,6 @@
 """What every solver is, whoever wrote it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic
 
@@ -11,13 +11,24 @@ from instances.generator import generate
 from instances.interface import AnyInstance
 from instances.model import Instance
 from solver.budget import Budget
+from solver.keys import stable_hash
+from solver.needs import NO_NEEDS, Needs
 from solver.parameters.conditions import broken_rule, check_expression, complete
 from solver.parameters.ranges import Parameter, Params
 from solver.schedules.objectives import MAKESPAN, Objective
 
 SHOP_PROBLEM = "shop"
+DECODER_KERNELS = "python"
 
 Solved = TypeVar("Solved", bound=AnyInstance, default=Instance)
+
+
+def _nothing() -> None:
+    pass
+
+
+def _as_it_is(task: object, answer: Any) -> Any:
+    return answer
 
 
 @dataclass(frozen=True)
@@ -30,6 +41,10 @@ class Task(Generic[Solved]):
     seed: int
     pace: tuple[int, ...] = ()  # given only to repeat a timed run
     objective: Objective = MAKESPAN
+    # These are filled in for a solver that does not simply run in the worker:
+    needs: Needs = NO_NEEDS
+    account: list[tuple[float, int]] = field(default_factory=list, compare=False)  # a `Usage` for each attempt
+    judge: Callable[["Task[Any]", Any], Any] = _as_it_is  # a launcher calls it last, while a command's files exist
 
 
 @dataclass(frozen=True)
@@ -41,13 +56,19 @@ class Solver:
     summary: str
     parameters: Mapping[str, Parameter]
     solve: Callable[[Task[Any]], Any]  # its answer is for `Problem.result`; from a built-in solver, a `Schedule`
-    prepare: Callable[[], None]  # compiles or imports, so that no run is charged for it
+    prepare: Callable[[], None]  # compiles or imports our own code, so that no run is charged for it
     default_budget: Budget = Budget(generations=100)  # noqa: RUF009 (a budget is immutable)
     problem: str = SHOP_PROBLEM  # the name of the one whose instances it takes
     built_in: bool = True
     has_kernels: bool = True  # whether `prepare` loads compiled code of ours
     is_checked: bool = True  # False if it gives only a number, which nothing confirms
-    needs: tuple[str, ...] = ()  # units of budget that it cannot do without
+    budget_units: tuple[str, ...] = ()  # that it cannot do without
+    needs: Needs = NO_NEEDS
+    is_function: bool = False  # a user's, which runs in a process of its own
+    has_python_checker: bool = False  # which runs there too
+    load: Callable[[], None] = _nothing  # imports the user's code, in that process
+    judge: Callable[[Task[Any], Any], Any] = _as_it_is  # from a launcher's answer to the one for `Problem.result`
+    variant: Hashable = None  # for which `prepare` is made: see `Problem.variant`
     forbidden: tuple[str, ...] = ()  # conditions on the parameters under which it must not run
     starts: tuple[Params, ...] = ()  # configurations that a search tries first
     check_instance: Callable[[Any, Objective], None] | None = None  # raises InputError if it cannot take it
@@ -60,6 +81,30 @@ class Solver:
     files: Mapping[str, tuple[bytes, bool]] = field(default_factory=dict, compare=False, repr=False)
     outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
     shares_folder: bool = False  # its runs all work in one folder, so two attempts at one run must not overlap
+
+    @property
+    def kernels(self) -> str | None:
+        """A name for the compiled code that `prepare` loads; None if there is none."""
+        if not self.has_kernels:
+            return None
+        return self.name if self.built_in else DECODER_KERNELS
+
+    @property
+    def runs_apart(self) -> bool:
+        """Whether it runs in a Python process of its own. One of ours does only if it must be limited or set up."""
+        needs = self.needs
+        return self.is_function or (self.built_in and bool(needs.memory or needs.environment or needs.is_timed))
+
+    @property
+    def uses_own_process(self) -> bool:
+        """For itself or for its checker."""
+        return self.runs_apart or self.has_python_checker
+
+    def needing(self, needs: Needs) -> "Solver":
+        """With these `needs`. Those that can change a result become part of its version."""
+        version = f"{self.version}+{stable_hash(needs.identity)[:8]}" if needs.identity else self.version
+        needs = replace(needs, cores_parameter=needs.cores_parameter or self.needs.cores_parameter)
+        return replace(self, needs=needs, version=version)
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""
@@ -77,7 +122,7 @@ class Solver:
     def check_budget(self, unit: str) -> None:
         if self.until_stopped and unit != "seconds":
             raise InputError(f"the command {self.name} runs until it is stopped, so its budget must be in seconds")
-        for needed in self.needs:
+        for needed in self.budget_units:
             if needed != unit:
                 given = f"the budget is in {unit}" if unit else "the study has no budget"
                 raise InputError(f"the command {self.name} uses {{{needed}}}, but {given}")

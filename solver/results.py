@@ -1,6 +1,7 @@
 """What a run comes to: how it ended, its named values, its effort, its history and its solution."""
 
 import time
+import traceback
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -23,12 +24,13 @@ class Ending(StrEnum):
     ERROR = "error"  # the solver crashed or gave no answer, or its checker crashed
     INVALID = "invalid"  # its answer did not pass the check
     TIMEOUT = "timeout"  # it was stopped at the time limit
+    MEMORY = "memory"  # it was stopped at its memory limit
     REJECTED = "rejected"  # it said that this configuration must not win; nothing went wrong
 
     @property
-    def is_fault(self) -> bool:
-        """Whether something went wrong, so that running the study again makes the run again."""
-        return self not in (Ending.OK, Ending.REJECTED)
+    def is_limit(self) -> bool:
+        """Whether the run was stopped for using too much."""
+        return self in (Ending.TIMEOUT, Ending.MEMORY)
 
 
 class RunError(ShoptuneError):
@@ -54,7 +56,9 @@ class Effort(NamedTuple):
     generations: int = 0
     seconds: float = 0.0  # of search
     busy_seconds: float = 0.0  # of the worker, with setting up and checking
-    cpu_seconds: float = 0.0  # of the same span
+    cpu_seconds: float = 0.0  # of all the solver's processes; in a worker, of the same span as `busy_seconds`
+    cores: int = 1  # that it had
+    peak_memory: int | None = None  # in bytes; earlier releases did not measure it
 
 
 class Outcome(NamedTuple):
@@ -64,6 +68,7 @@ class Outcome(NamedTuple):
     values: Mapping[str, float]
     seconds: float = 0.0
     checked: bool = True
+    cpu_seconds: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -92,7 +97,7 @@ class Result:
 
     @property
     def outcome(self) -> Outcome:
-        return Outcome(self.ending, self.values, self.effort.seconds, self.checked)
+        return Outcome(self.ending, self.values, self.effort.seconds, self.checked, self.effort.cpu_seconds)
 
 
 def storable(message: str) -> str:
@@ -102,6 +107,11 @@ def storable(message: str) -> str:
         return text
     kept = _ERROR_CHARACTERS // 2 - 10
     return f"{text[:kept]} [...] {text[-kept:]}"
+
+
+def describe_error(error: BaseException) -> str:
+    """An `error` that nobody expected, with the last places of its traceback."""
+    return "".join([*traceback.format_exception_only(error), *traceback.format_exception(error, limit=-5)])
 
 
 def first_faults(faults: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from instances.errors import ShoptuneError
 from instances.interface import AnyInstance
 from solver.budget import Budget
-from solver.criterion import INFEASIBLE, BestRuns, mean_cost, mean_rpds, rpd
+from solver.criterion import INFEASIBLE, BestRuns, Score, mean_cost
 from solver.keys import run_seed
 from solver.results import Ending
 from solver.runs import RunRequest
@@ -68,7 +68,7 @@ class Requests:
 
     def cost(self, request: RunRequest) -> float | None:
         """By the study's criterion; None if the run failed. Waits for it."""
-        return self.study.criterion.cost(self.runner.outcome(request).values)
+        return self.study.criterion.cost(self.runner.outcome(request))
 
     def best_runs(self, stage: Iterable[Pending]) -> dict[str, float]:
         """The cost of the best of these runs, on each instance on which one succeeded."""
@@ -90,7 +90,7 @@ class Requests:
                 self.references[name] = cost
 
     def rpd(self, request: RunRequest) -> float | None:
-        """Waits for the run. None if it failed. The first result on an instance without a reference becomes that.
+        """The run's score, once it has ended; None if it failed. The first result becomes a missing reference.
 
         While all results on an instance are infeasible, none is worse than another, and their RPD is 0.
         """
@@ -100,7 +100,7 @@ class Requests:
         if request.instance.name not in self.references:
             self.freeze_references([{Pair(request.instance, 0): request}])
         reference = self.references.get(request.instance.name)
-        return 0.0 if reference is None else rpd(cost, reference)
+        return 0.0 if reference is None else self.study.criterion.score.of_run(cost, reference)
 
     def mean_costs(self, pending: Pending) -> list[float] | None:
         """Waits for the runs, and gives their mean on each instance, in order. None if any of them failed."""
@@ -122,11 +122,13 @@ class Requests:
         return {name: Budget(seconds=max(1e-6, round(fmean(times), 6))) for name, times in seconds.items()}
 
 
-def ended_trial(trial: TrialRecord, runs: int, costs: Sequence[float] | None, references: np.ndarray) -> TrialRecord:
+def ended_trial(
+    score: Score, trial: TrialRecord, runs: int, costs: Sequence[float] | None, references: np.ndarray
+) -> TrialRecord:
     """A configuration that has made its `runs` on every instance, with the `costs` from `Requests.mean_costs`."""
     if costs is None:
         return trial._replace(state="failed", runs=runs)
-    return trial._replace(state="complete", runs=runs, mean_rpd=float(mean_rpds(np.array(costs), references)))
+    return trial._replace(state="complete", runs=runs, mean_rpd=float(score.means(np.array(costs), references)))
 
 
 def timing_runs(study: Study, budget: StudyBudget) -> int:

@@ -11,8 +11,9 @@ from solver.budget import Budget
 from solver.criterion import Criterion
 from solver.interface import Solver
 from solver.keys import stable_hash
+from solver.needs import Reservation
 from solver.parameters.conditions import complete
-from solver.parameters.ranges import Parameter, Params, Value
+from solver.parameters.ranges import Choice, Parameter, Params, Value
 from solver.problems.problem import Reference
 from solver.runs import instance_identity
 from solver.schedules.objectives import MAKESPAN, Objective
@@ -47,8 +48,9 @@ class Contender:
 
     def stored(self) -> StoredSolver:
         solver = self.solver
+        cores = solver.needs.of_run(self.params).cores
         return StoredSolver(
-            self.label, solver.name, solver.version, self.program, self.params, self.objective, solver.is_checked
+            self.label, solver.name, solver.version, self.program, self.params, self.objective, solver.is_checked, cores
         )
 
 
@@ -103,7 +105,6 @@ class Study:
     contenders: tuple[Contender, ...]
     baselines: tuple[Contender, ...]
     references: dict[str, Reference]
-    timeout: float | None
     report: bool
     text: str
     folder: Path  # where its paths start
@@ -124,7 +125,24 @@ class Study:
 
     @property
     def is_timed(self) -> bool:
-        return any(budget.time_of or budget.limit.seconds for budget in self.budgets)
+        """Whether its results depend on the clock."""
+        return self.criterion.is_timed or any(budget.time_of or budget.limit.seconds for budget in self.budgets)
+
+    @property
+    def reservations(self) -> dict[str, Reservation]:
+        """The most that a run of each solver needs, by its label."""
+        most = dict(self.levels)
+        for name, parameter in (self.tuning.space if self.tuning else {}).items():
+            most[name] = tuple(parameter.choices) if isinstance(parameter, Choice) else (parameter.high,)
+        reservations = {}
+        for contender in self.contenders + self.baselines:
+            needs = contender.solver.needs
+            params = dict(contender.params)
+            if needs.cores_parameter in most and contender in self.contenders:
+                name = needs.cores_parameter
+                params[name] = max(params.get(name, 1), *most[name])
+            reservations[contender.label] = needs.of_run(params).reservation
+        return reservations
 
     @property
     def is_deterministic(self) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import PUBLIC_DATA, ROOT
+from support import PROCESSES, PUBLIC_DATA, ROOT
 
 settings.register_profile(
     "shoptune", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -67,6 +67,12 @@ def pytest_pyfunc_call():
 def _forget_the_tests_name():
     """Ray and the mirror are kept for the next study only while the environment stays the same."""
     os.environ["PYTEST_CURRENT_TEST"] = ""
+
+
+@pytest.fixture(autouse=True)
+def _end_solver_processes():
+    yield
+    PROCESSES.close()
 
 
 @pytest.fixture(scope="module")

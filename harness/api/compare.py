@@ -116,7 +116,7 @@ def compare(
             report=page,
             warnings=warnings,
             count=len(data.runs),
-            failed=count_failures(data.runs),
+            failed=count_failures(data.runs, data.definition.criterion),
             solved=0,
             unsent=0,
             objective=data.definition.objective,

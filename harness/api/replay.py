@@ -16,10 +16,11 @@ from instances.interface import AnyInstance
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver, Task
+from solver.needs import Needs
 from solver.parameters.conditions import complete
 from solver.problems.registry import attachment_of, problem_of
-from solver.results import Result
-from solver.runs import solve_checked
+from solver.results import Ending, Result
+from solver.runs import solve_once
 from solver.schedules.schedule import Schedule
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
@@ -81,7 +82,7 @@ def replay(
     solver: str | None = None,
     repeat: int | None = None,
 ) -> Replay:
-    """Solves a recorded run again, in this process, to confirm its result.
+    """Solves a recorded run again, on this machine, to confirm its result.
 
     Args:
         name: The study's name.
@@ -135,7 +136,7 @@ def replay_with_result(
         budget = Budget(evaluations=recorded.effort.evaluations)
     with _under_its_name(solved) as named:
         task: Task[Any] = Task(named, params, budget, request.seed, recorded.pace, request.objective)
-        again = solve_checked(program, task)
+        again = solve_once(program, task)
     problem = problem_of(solved)
     now, then = problem.as_schedule(solved, again), problem.as_schedule(solved, recorded)
     return Replay(chosen.run, solved, chosen.solver, now, then, caveat), recorded
@@ -147,17 +148,19 @@ def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> S
     known.sort(key=lambda solver: solver.version != version)  # two commands may share a name
     program = next((solver.program for solver in known if solver.name == name), None)
     table = ProgramTable(**(program or {"name": name}))
+    criterion = study.definition.criterion
+    limits = Needs(timeout=criterion.time_limit, is_timed=criterion.is_timed)  # they are part of its version
     original = None
     with suppress(InputError):  # its folder may be gone
-        original = make_solver(table, Path(study.folder))
+        original = make_solver(table, Path(study.folder), limits)
     if original and original.version == version:
         return original  # a target runner finds its programs only there
     copied = None
     with suppress(InputError):  # it may need what lies outside the study's folder
-        copied = kept and make_solver(table, kept)
+        copied = kept and make_solver(table, kept, limits)
     if copied and (copied.version == version or not original):
         return copied
-    return original or make_solver(table, Path(study.folder))
+    return original or make_solver(table, Path(study.folder), limits)
 
 
 @contextmanager
@@ -186,7 +189,7 @@ def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> 
         if value is not None and value not in set(runs[column]):
             raise InputError(f"{records.name}: {unknown(column, str(value), map(str, runs[column].unique()))}")
         runs = runs if value is None else runs[runs[column] == value]
-    succeeded = runs[runs["status"] == "ok"]
+    succeeded = runs[runs["ending"] == Ending.OK]
     if succeeded.empty:
         cause = f"; the first failed with: {runs['error'].iloc[0]}" if len(runs) else ""
         raise InputError(f"{records.name} has no such run that succeeded{cause}")

@@ -14,7 +14,7 @@ from solver.interface import Solver, Task
 from solver.parameters.ranges import Params, checked
 from solver.problems.shop import SHOP
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
-from solver.runs import solve_checked
+from solver.runs import solve_once
 from solver.schedules.checker import violations
 from solver.schedules.objectives import Objective
 from solver.schedules.schedule import Schedule, as_schedule
@@ -78,7 +78,7 @@ def solve(
 
 def solved_schedule(solver: Solver, task: Task) -> Schedule:
     """A schedule that has passed the checker. From a solver that gives only a number, it has no operations."""
-    return SHOP.as_schedule(task.instance, solve_checked(solver, task))
+    return SHOP.as_schedule(task.instance, solve_once(solver, task))
 
 
 def choose_solver(

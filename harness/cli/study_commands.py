@@ -71,7 +71,7 @@ def run(
         return
     try:
         from harness.api.run import run_file
-        from solver.custom.streams import stdout_to_stderr
+        from harness.cli.streams import stdout_to_stderr
 
         with stdout_to_stderr():  # Ray prints there when a node or a worker dies
             result = run_file(

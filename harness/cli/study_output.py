@@ -12,6 +12,7 @@ from harness.defaults import WORKSPACE
 if TYPE_CHECKING:
     from harness.api.study import StudyResult
     from harness.driver.planning import Plan
+    from solver.criterion import Score
     from tracking.records.conclusions import AblationStep, Finalist
 
 _MOST_TRIALS = 20
@@ -59,15 +60,15 @@ def _as_json(result: "StudyResult") -> dict[str, Any]:
 
 
 def _print_study(result: "StudyResult") -> None:
-    from solver.criterion import rpd_text
-    from tracking.records.conclusions import start_name, winner_rpds
+    from tracking.records.conclusions import score_of, start_name, winner_rpds
 
     conclusions = result.conclusions
+    score = score_of(conclusions)
     if table := conclusions.get("table"):
-        print("Mean RPD at each level, the factors by falling range:")
+        print(f"Mean {score.name} at each level, the factors by falling range:")
         for factor in table["factors"]:
             means = "  ".join(
-                f"{level}: {mean:.2f}" for level, mean in zip(factor["levels"], factor["means"], strict=True)
+                f"{level}: {mean:{score.digits}}" for level, mean in zip(factor["levels"], factor["means"], strict=True)
             )
             print(f"  {factor['name']:18} range {factor['range']:5.2f}   {means}")
         if table.get("confirmed") is not None:
@@ -83,20 +84,21 @@ def _print_study(result: "StudyResult") -> None:
         print()
     if named := winner_rpds(conclusions):
         print("The winner's means:")
+        width = max(14, *(len(name) for name, _, _ in named))
         for name, mean, meaning in named:
-            print(f"  {name:14} {rpd_text(mean):>8}  {meaning}")
+            print(f"  {name:{width}} {score.text(mean):>8}  {meaning}")
         print()
     if finals := conclusions.get("finals"):
-        _print_finals(finals)
+        _print_finals(finals, score)
     if path := conclusions.get("ablation"):
-        _print_ablation(path, start_name(conclusions))
-    _print_summary(result)
+        _print_ablation(path, start_name(conclusions), score)
+    _print_summary(result, score)
     for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
         print(line)
     sys.stdout.flush()
 
 
-def _print_summary(result: "StudyResult") -> None:
+def _print_summary(result: "StudyResult", score: "Score") -> None:
     from studies.analysis.summary import holdout_summary
     from studies.kinds.registry import KINDS
 
@@ -105,35 +107,43 @@ def _print_summary(result: "StudyResult") -> None:
     if "trial" in summary:
         if len(summary) > _MOST_TRIALS:
             print(f"The best {_MOST_TRIALS} of {len(summary):,} combinations:")
-        print_table(summary.head(_MOST_TRIALS))
+        print_table(named_by_score(summary.head(_MOST_TRIALS), score))
         print()
         summary = holdout_summary(result.conclusions)
     if len(summary):
         if kind.summary_heading:
             print(kind.summary_heading)
-        print_table(summary)
+        print_table(named_by_score(summary, score))
         print()
 
 
-def _print_finals(finals: list["Finalist"]) -> None:
-    print("Finals RPD, with its standard error:")
+def named_by_score(summary: "pd.DataFrame", score: "Score") -> "pd.DataFrame":
+    """A `summary` to print. Its columns are named for RPD, whatever the `score`."""
+    if not score.is_plain:
+        return summary
+    summary = summary.drop(columns="mean_value", errors="ignore")
+    return summary.rename(columns={"mean_rpd": f"mean {score.label}", "sd_rpd": "sd"})
+
+
+def _print_finals(finals: list["Finalist"], score: "Score") -> None:
+    print(f"Finals {score.name}, with its standard error:")
     for row in finals:
         error = row.get("standard_error")
-        spread = "" if error is None else f"({error:.2f})"
-        print(f"  {row['mean_rpd']:7.2f} {spread:7} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
+        spread = "" if error is None else f"({error:{score.digits}})"
+        mean = format(row["mean_rpd"], score.digits)
+        print(f"  {mean:>7} {spread:7} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
     print()
 
 
-def _print_ablation(path: list["AblationStep"], start: str) -> None:
-    from solver.criterion import rpd_text
+def _print_ablation(path: list["AblationStep"], start: str, score: "Score") -> None:
     from solver.parameters.ranges import describe_changes
 
     is_measured = "mean_rpd" in path[0]
     source = "measured" if is_measured else "as the model expected before the finals"
-    print(f"Mean RPD from the {start} to the winner ({source}):")
+    print(f"Mean {score.name} from the {start} to the winner ({source}):")
     for step in path:
         value = step.get("mean_rpd", step["estimate"])
-        mean = "failed" if value is None else rpd_text(value).removesuffix("%")
+        mean = "failed" if value is None else score.text(value).removesuffix("%")
         print(f"  {mean:>7}  {describe_changes(step['changes']) or start}")
     print()
 

@@ -13,7 +13,6 @@ def actor_class() -> Any:
             import gc
 
             gc.disable()  # until it has started: collecting takes a quarter of the time of importing
-            self._leftovers: Any = None
 
         def locate(self) -> tuple[str, str, str | None, tuple[int, float]]:
             """The fields of a `nodes.Location`."""
@@ -53,19 +52,19 @@ def actor_class() -> Any:
 
         def start(self, *arguments: Any) -> dict[str, Any]:
             """Once for each study. Returns the description of its host."""
-            from harness.cluster.local.leftovers import Leftovers
             from harness.cluster.worker import Worker
 
-            if self._leftovers:
-                self._leftovers.clear()
             self._worker = Worker(*arguments)
-            self._leftovers = self._leftovers or Leftovers()
             return self._worker.host
 
         def prepare(self, *arguments: Any) -> None:
             self._worker.prepare(*arguments)
 
+        def close(self) -> None:
+            if hasattr(self, "_worker"):
+                self._worker.close()
+
         def perform(self, *arguments: Any) -> bytes:
             return self._worker.perform(*arguments)
 
-    return ray.remote(num_cpus=1, enable_task_events=False)(Worker)
+    return ray.remote(enable_task_events=False)(Worker)

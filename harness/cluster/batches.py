@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import Any
 
-from solver.budget import time_limit
+from solver.isolation.solving import LOADING_SECONDS
 from solver.runs import RunRequest
 
 BATCH_SECONDS = 0.25  # long enough to hide the cost of a call, short enough to lose little in a crash
@@ -38,11 +38,17 @@ class Batches:
         return math.inf if request.key in self.alone else self._longest.get(_kind(request), math.inf)
 
 
-def worker_limit(request: RunRequest, timeout: float | None) -> float:
+def worker_limit(request: RunRequest) -> float:
     """When a worker is given up. Our own solvers cannot hang, so a budget in counts gives them no limit."""
-    if request.solver.built_in and not timeout and not request.budget.seconds:
+    solver = request.solver
+    limit = solver.needs.stopped_after(request.budget)
+    if solver.uses_own_process:  # the worker stops it. But it may have to load it anew, and to make the run twice
+        return 2 * (LOADING_SECONDS + limit) + solver.needs.checkers_limit
+    if solver.needs.is_timed:
+        return limit + solver.needs.checkers_limit
+    if solver.built_in and not solver.needs.timeout and not request.budget.seconds:
         return math.inf
-    return time_limit(request.budget, timeout)
+    return limit
 
 
 def _kind(request: RunRequest) -> tuple[Any, ...]:

@@ -3,11 +3,13 @@
 import threading
 import time
 from contextlib import suppress
+from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any
 
 import ray
 
+from harness.cluster.internals import has_autoscaler
 from harness.cluster.start import HeadLostError
 
 _LOOK_SECONDS = 1.0
@@ -28,6 +30,11 @@ class Head:
         self._look()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
+
+    @cached_property
+    def can_grow(self) -> bool:
+        """Whether the cluster has an autoscaler. This asks the head, so it is for the start of a study."""
+        return has_autoscaler(self.address, self.nodes)
 
     def kill(self, actor: Any) -> None:
         self._doomed.put(actor)

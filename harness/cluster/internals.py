@@ -46,6 +46,17 @@ def cluster_versions(address: str) -> tuple[str, str] | None:
     return None
 
 
+def has_autoscaler(address: str, nodes: list[dict[str, Any]]) -> bool:
+    """Whether the `nodes` at `address` have the ids or the groups that only an autoscaler gives. If in doubt, True."""
+    if any(node.get("Labels", {}).get("ray.io/node-group") for node in nodes):
+        return True
+    with suppress(Exception):
+        from ray._raylet import GcsClient
+
+        return any(node.instance_id for node in GcsClient(address=address).get_all_node_info(timeout=10).values())
+    return True
+
+
 def warnings_to_stderr() -> AbstractContextManager[Any]:
     """A thread of Ray's prints the cluster's warnings on standard output, whatever `log_to_driver` says."""
     return redirect_stdout(sys.stdout and _Stdout(sys.stdout))

@@ -4,15 +4,17 @@ import math
 import os
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Set
 from typing import NamedTuple
 
 import ray
 
+from harness.cluster.demands import Amounts, shortage
 from harness.cluster.head import Head
 from harness.cluster.heartbeats import Heartbeat, Heartbeats, Process
 from instances.errors import InputError, ShoptuneError, quote
 from instances.release import VERSION
+from solver.needs import ONE_CORE, Reservation
 
 _LOOK_SECONDS = 0.5
 _SILENT_SECONDS = 10.0  # in which workers are normally placed
@@ -34,13 +36,18 @@ class Location(NamedTuple):
 class Nodes:
     """The nodes that have CPUs, by their ids. It must be closed."""
 
-    def __init__(self, say: Callable[[str], None]) -> None:
+    def __init__(self, say: Callable[[str], None], needed: Mapping[str, Reservation]) -> None:
+        """`needed` is as in `Demands.reservations`."""
         self._say = say
         self._timeout = _node_timeout()
         self.head = Head()
         self._heartbeats = Heartbeats()
         self.cores = 0  # of the usable nodes, whether free or not
         self._alive: dict[str, int] = {}  # their cores
+        self._resources: dict[str, Amounts] = {}  # of those nodes
+        self._rooms: dict[Reservation, Counter[str]] = {}
+        self._needed = {label: reservation for label, reservation in needed.items() if reservation != ONE_CORE}
+        self._met: dict[str, float] = {}  # by label: when a usable node last had what it needs
         self._dead: set[str] = set()
         self._lost: set[str] = set()  # those that we have used, and that are dead or silent
         self._names: dict[str, str] = {}
@@ -52,6 +59,7 @@ class Nodes:
         self._counts = (0, 0)
         self._said = ""
         self._look()
+        self._opened = time.monotonic()
 
     def close(self) -> None:
         self._heartbeats.close()
@@ -63,6 +71,25 @@ class Nodes:
 
     def usable(self) -> set[str]:
         return {node for node in self._alive.keys() | self._served if self.is_usable(node)}
+
+    def room(self, reservation: Reservation) -> Counter[str]:
+        """How many such workers each usable node could hold if it were empty. One that holds none is left out."""
+        if reservation not in self._rooms:
+            usable = filter(self.is_usable, self._resources)
+            self._rooms[reservation] = +Counter({node: reservation.times_in(self._resources[node]) for node in usable})
+        return self._rooms[reservation]
+
+    def check_needs(self) -> None:
+        """Refuses a need that no node has met, unless further nodes are to be waited for."""
+        now = time.monotonic()
+        for label, reservation in self._needed.items() if self.cores else ():
+            if self.room(reservation):
+                self._met[label] = now
+                continue
+            is_awaited = label in self._met or self.head.can_grow or self._timeout < math.inf
+            if not is_awaited or now - self._met.get(label, self._opened) > self._timeout:
+                nodes = [amounts for node, amounts in self._resources.items() if self.is_usable(node)]
+                raise InputError(shortage(label, reservation, nodes))
 
     def is_usable(self, node: str) -> bool:
         return node not in self._refused and not self.is_gone(node)
@@ -126,8 +153,8 @@ class Nodes:
             self._say(f"Left out: {self._refused[node].removesuffix('.')}.")
             self._look()
 
-    def watch(self, placed: int, unplaced: int) -> None:
-        """Notices nodes that join and leave, and says why workers have no place yet."""
+    def watch(self, placed: int, unplaced: Set[Reservation]) -> None:
+        """Notices nodes that join and leave. Says why workers are `unplaced`, while others have so many cores."""
         if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
             return
         self.head.check()
@@ -142,7 +169,7 @@ class Nodes:
         elif now - self._had_cores > self._timeout:
             raise ShoptuneError(f"no node with CPUs joined the cluster in {self._timeout:g} s (SHOPTUNE_NODE_TIMEOUT)")
         if unplaced and (not self.cores or now - self._changed > _SILENT_SECONDS):
-            if (awaited := self._awaited(placed)) and awaited != self._said:
+            if (awaited := self._awaited(placed, unplaced)) and awaited != self._said:
                 self._say(awaited)
             self._said = awaited
         elif not unplaced:
@@ -153,13 +180,18 @@ class Nodes:
         is_hopeless = not self._served and not self.may_grow()
         return is_hopeless and bool(self._alive) and self._alive.keys() <= self._refused.keys()
 
-    def _awaited(self, placed: int) -> str:
+    def _awaited(self, placed: int, unplaced: Set[Reservation]) -> str:
         if not self.cores and self._alive:
             return "Every node with CPUs is left out or lost. Waiting for another to join the cluster."
         if not self.cores:
             return "Waiting for a node with CPUs to join the cluster."
         if not all(heartbeat.is_current for node, heartbeat in self._heartbeats.of.items() if self.is_usable(node)):
             return ""  # Ray counts the CPUs of a silent node as taken
+        for reservation in sorted(unplaced - {ONE_CORE}):
+            if not self.room(reservation):
+                return f"Waiting for a node with {reservation} to join the cluster."
+            if not placed:
+                return f"Waiting for {reservation} to be free on one node."
         unusable = sum(self._alive.values()) - self.cores
         if self.head.free_cpus - unusable >= 1:
             return "" if placed else "Waiting for Ray to start a worker."
@@ -180,6 +212,8 @@ class Nodes:
         cores = {facts["NodeID"]: int(facts["Resources"].get("CPU", 0)) for facts in listed if facts["Alive"]}
         self._dead |= (self._alive.keys() | {facts["NodeID"] for facts in listed}) - cores.keys()
         self._alive = {node: count for node, count in cores.items() if count}
+        self._resources = {facts["NodeID"]: facts["Resources"] for facts in listed if facts["NodeID"] in self._alive}
+        self._rooms = {}
         silent = {node for node, heartbeat in self._heartbeats.of.items() if heartbeat.is_lost}
         lost = silent | (self._dead & self._served)
         for node in lost - self._lost - self._refused.keys():

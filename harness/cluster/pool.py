@@ -1,4 +1,4 @@
-"""Runs on Ray, first in and first out. A worker that dies or hangs is replaced, and its runs go to others.
+"""Runs on Ray, first in and first out among those of equal needs. A worker that dies or hangs is replaced.
 
 Workers report to a queue, so that a run costs the driver the same however many there are. An attempt that goes wrong
 passes two gates before it is a result: `Setbacks` asks whether its node was there, and `Retries` asks another node.
@@ -7,25 +7,30 @@ passes two gates before it is a result: `Setbacks` asks whether its node was the
 import math
 import pickle
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Mapping, Set
+from concurrent import futures
 from contextlib import suppress
+from functools import cache
+from itertools import chain
 from queue import Empty
 from typing import Any
 
 import ray
 
-from harness.cluster.batches import BATCH_SECONDS, Batches
+from harness.cluster.batches import BATCH_SECONDS, Batches, worker_limit
+from harness.cluster.demands import Demands
 from harness.cluster.nodes import Nodes
 from harness.cluster.retries import Failure, Retries, Unfit
 from harness.cluster.setbacks import Setbacks, was_disturbed
 from harness.cluster.slots import WorkerSlot
 from harness.cluster.worker import Shipment
-from harness.cluster.workers import Workers
+from harness.cluster.workers import Spare, Workers
 from instances.interface import Attachment
+from solver.needs import ONE_CORE, Reservation
 from solver.problems.registry import attachment_of, problem_of
 from solver.results import Effort, Ending, Result, RunError
-from solver.runs import Order, RunRequest
+from solver.runs import Order, RunRequest, prepared
 
 _PREPARE_SECONDS = 900.0
 _GRACE_SECONDS = 3.0  # for a command to be stopped by its own worker, which keeps its error output
@@ -44,22 +49,21 @@ class Pool:
         self,
         restore: Mapping[str, str | None] | None,
         cpus: int | None,
-        built_in: Sequence[str],
-        time_limit: Callable[[RunRequest], float],
+        demands: Demands,
         say: Callable[[str], None],
-        spare: list[Any] | None = None,
+        spare: list[Spare] | None = None,
     ) -> None:
-        """`restore` is what `ray_session` yields. `built_in` names the solvers whose kernels will be needed.
+        """`restore` is what `ray_session` yields.
 
         Workers are taken from `spare`, which holds the actors of earlier pools, before new ones are started.
         """
         self._say = say
         self._spare = [] if spare is None else spare
-        self._nodes = Nodes(say)
-        self._workers = Workers(restore, cpus, built_in, self._nodes, self._spare)
+        self._nodes = Nodes(say, demands.reservations)
+        self._workers = Workers(restore, cpus, demands.built_in, self._nodes, self._spare)
+        self._backlogs: dict[Reservation, deque[RunRequest]] = defaultdict(deque)
         self._is_local = restore is not None
         self._batches = Batches()
-        self._time_limit = time_limit
         self._setbacks = Setbacks(self._nodes.is_gone)
         self._retries = Retries()
         self._resting: Set[str] = set()  # nodes
@@ -72,86 +76,102 @@ class Pool:
         self._told: set[tuple[str, ...]] = set()
         self._checked = time.monotonic()
 
-    def work(self, backlog: deque[RunRequest], seconds: float) -> Done:
-        """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
-        done = self._dispatch(backlog)
-        self._workers.scale(len(backlog) + len(self._retries) + len(self._setbacks))
-        if done or self._setbacks or (backlog and self._workers.idle):
+    def work(self, new: deque[RunRequest], seconds: float) -> Done:
+        """Takes all runs out of `new`, and waits up to `seconds` for some runs to end. Each ends once."""
+        while new:
+            self._backlogs[new[0].reservation].append(new.popleft())
+        done = self._dispatch()
+        waiting = Counter(request.reservation for request in chain(self._retries.requests(), self._setbacks.requests()))
+        waiting.update({reservation: len(backlog) for reservation, backlog in self._backlogs.items()})
+        self._workers.scale(waiting)
+        if done or self._setbacks or any(self._backlogs.get(slot.reservation) for slot in self._workers.idle):
             seconds = min(seconds, _ATTENTIVE_SECONDS)
         news = self._workers.news
         with suppress(Empty):
             for slot in [news.get(timeout=seconds), *(news.get() for _ in range(news.qsize()))]:
-                done += self._receive_all(slot, backlog)
+                done += self._receive_all(slot)
         if time.monotonic() - self._checked > _CHECK_SECONDS:
-            done += self._check(backlog)
-        done += self._dispatch(backlog)
+            done += self._check()
+        done += self._dispatch()
         return [pair for pair in done if self._is_first_answer(pair[0].key)] if self._copied else done
 
     def close(self, spare_workers: bool = False) -> None:
         """With `spare_workers`, those that are on no run are left to a later pool. Those that are ready go first."""
+        self._close_solvers()
         for slot in sorted(self._workers.slots, key=lambda slot: slot.ready):
             if spare_workers and not (slot.ready and slot.calls):
-                self._spare.append(slot.actor)
+                self._spare.append(Spare(slot.actor, slot.reservation))
             else:
                 self._workers.end(slot)
         self._nodes.close()
         for suspect in self._retries.suspects():
             self._say(f"Note: {self._nodes.name(suspect.node)} {_charge(suspect)}")
 
-    def _dispatch(self, backlog: deque[RunRequest]) -> Done:
+    def _close_solvers(self) -> None:
+        """Their processes get a moment to exit in good order, and none outlives the study."""
+        slots = [slot for slot in self._workers.idle if slot.has_solver_processes and slot.place.is_in_touch]
+        futures.wait([slot.actor.close.remote().future() for slot in slots], _GRACE_SECONDS)
+
+    def _dispatch(self) -> Done:
         """Retries first, and then the backlog. Returns the failures that count."""
         has_room = self._workers.make_room()
         if self._setbacks:
-            self._settle(backlog)
+            self._settle()
         failed = self._retry(has_room) if self._retries or self._resting or self._setbacks else []
-        while backlog and has_room:
-            if self._copied.get(backlog[0].key):
-                backlog.popleft()
-            elif slot := self._next_worker(len(backlog)):
-                self._send(slot, *self._batches.take(backlog, self._workers.ready))
-            else:
-                break
+        for reservation, backlog in self._backlogs.items():
+            while backlog and has_room:
+                if self._copied.get(backlog[0].key):
+                    backlog.popleft()
+                elif slot := self._next_worker(reservation, len(backlog)):
+                    self._send(slot, *self._batches.take(backlog, self._workers.ready[reservation]))
+                else:
+                    break
         return failed
 
-    def _next_worker(self, waiting: int) -> WorkerSlot | None:
+    def _next_worker(self, reservation: Reservation, waiting: int) -> WorkerSlot | None:
         """An idle one. One that is about to be idle gets its next batch ahead, while there is enough for all."""
-        groups = [self._workers.idle, self._soon_idle] if waiting >= self._workers.ready else [self._workers.idle]
+        groups = [self._workers.idle]
+        if waiting >= self._workers.ready[reservation]:
+            groups.append(self._soon_idle)
         for group in groups:
             for slot in reversed(group):
-                if slot.place.is_in_touch and slot.node not in self._resting:
+                if slot.reservation == reservation and slot.place.is_in_touch and slot.node not in self._resting:
                     return slot
         return None
 
-    def _settle(self, backlog: deque[RunRequest]) -> None:
+    def _settle(self) -> None:
         again = []
         for settled in self._setbacks.settled():
             if not isinstance(settled, Failure):
                 again.append(settled)
             elif not self._copied.get(settled.request.key):
                 self._retries.note_failure(settled)
-        self._put_back(again, backlog)
+        self._put_back(again)
 
     def _retry(self, has_room: bool) -> Done:
         """Sends failed runs to other nodes, where they go before the backlog. Returns the failures that count."""
         failed: Done = []
-        reach = self._workers.reach()
-        staffed = {slot.node for slot in self._workers.slots}
+        reach = cache(self._workers.reach)
+        staffed = cache(self._workers.staffed)
         unstaffed: Set[str] = set()
+        needed = ONE_CORE
         stranded = None
         for request, decision in self._retries.review(reach):
             if isinstance(decision, Result):
                 failed.append((request, decision))
                 if self._nodes.is_cluster and len(self._retries.failures_of(request)) == 1:
                     self._tell_of_failure(request, "No other node could be had to try it, so that counts.")
-            elif staffed.isdisjoint(decision):
-                unstaffed = unstaffed or decision
+            elif staffed(request.reservation).isdisjoint(decision):
+                if not unstaffed:
+                    unstaffed = decision
+                    needed = request.reservation
                 stranded = stranded or request
-            elif has_room and (slot := self._worker_on(decision)):
+            elif has_room and (slot := self._worker_on(decision, request.reservation)):
                 self._retries.note_sent(request)
                 self._send(slot, [request], math.inf)
-        self._workers.provide_on(unstaffed)
+        self._workers.provide_on(unstaffed, needed)
         self._note_stranded(stranded)
-        self._resting = self._retries.resting(self._setbacks.nodes(), staffed & reach.nodes)
+        self._resting = self._retries.resting(self._setbacks.nodes(), lambda each: staffed(each) & reach(each).nodes)
         return failed
 
     def _note_stranded(self, request: RunRequest | None) -> None:
@@ -169,10 +189,10 @@ class Pool:
                 cause = _first_line(result.error or "")
                 self._say(f"A run of {request.solver.name} failed on {self._nodes.name(node)} ({cause}). {consequence}")
 
-    def _worker_on(self, nodes: Set[str]) -> WorkerSlot | None:
+    def _worker_on(self, nodes: Set[str], reservation: Reservation) -> WorkerSlot | None:
         for group in (self._workers.idle, self._soon_idle):
             for slot in group:
-                if slot.node in nodes and slot.place.is_in_touch:
+                if slot.node in nodes and slot.reservation == reservation and slot.place.is_in_touch:
                     return slot
         return None
 
@@ -185,7 +205,8 @@ class Pool:
             variant = problem.variant(request.instance, request.objective)
             solver = f"{request.solver.name} {request.solver.version} {problem.name} {variant}"
             if solver not in slot.holds:
-                ready = problem.prepared(request.solver, request.instance, request.objective)
+                slot.has_solver_processes |= request.solver.uses_own_process
+                ready = prepared(request.solver, request.instance, request.objective)
                 call = slot.actor.prepare.remote(self._share(slot, solver, ready), solver)
                 slot.expect(call, limit=_PREPARE_SECONDS)
             instance = f"{request.instance.digest} {request.instance.name}"
@@ -194,7 +215,7 @@ class Pool:
         if shared:  # outside a run's time limit: Ray may try for a minute to fetch them from a node that has frozen
             slot.expect(slot.actor.prepare.remote(shared), limit=_PREPARE_SECONDS)
         call = slot.actor.perform.remote(pickle.dumps(orders))
-        slot.expect(call, batch, max(map(self._time_limit, batch)), short=seconds <= BATCH_SECONDS)
+        slot.expect(call, batch, max(map(worker_limit, batch)), short=seconds <= BATCH_SECONDS)
         self._file(slot)
 
     def _share(self, slot: WorkerSlot, name: str, value: Any, attachment: Attachment | None = None) -> dict[str, Any]:
@@ -216,7 +237,7 @@ class Pool:
         elif len(slot.calls) == 1 and slot.calls[0].short:
             self._soon_idle[slot] = None
 
-    def _receive_all(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> Done:
+    def _receive_all(self, slot: WorkerSlot) -> Done:
         """An answer from a node that has been away waits until we know for how long. `_check` comes back to it."""
         done: Done = []
         while slot.answered():
@@ -225,7 +246,7 @@ class Pool:
             elif slot.ready and not slot.place.heartbeat.is_current:
                 break
             else:
-                done += self._receive(slot, backlog)
+                done += self._receive(slot)
         return done
 
     def _bury(self, slot: WorkerSlot, error: BaseException) -> None:
@@ -235,7 +256,7 @@ class Pool:
         else:
             self._workers.did_not_start(slot, error)
 
-    def _receive(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> Done:
+    def _receive(self, slot: WorkerSlot) -> Done:
         call = slot.calls.popleft()
         began = slot.since
         ended = max(began, call.answered_at or began)
@@ -253,7 +274,7 @@ class Pool:
         for request, result in zip(call.requests, results, strict=False):
             if is_disturbed and self._discards(request, result, slot.node):
                 again.append(request)
-            elif result.error is None:
+            elif _is_final(request, result):
                 self._batches.note(request, result.effort.busy_seconds)
                 unfit += self._retries.note_success(request, slot.node)
                 done.append((request, result))
@@ -262,7 +283,7 @@ class Pool:
                     self._batches.note(request, result.effort.busy_seconds)
                 self._setbacks.add_answer(slot.place, Failure(request, slot.node, result))
         if not call.copied:
-            self._put_back(again + call.requests[len(results) :], backlog)
+            self._put_back(again + call.requests[len(results) :])
         for each in unfit:
             self._nodes.leave_out(each.node, _charge(each))
         if unfit:
@@ -274,27 +295,30 @@ class Pool:
         if node not in self._were_away:
             self._were_away.add(node)
             self._say(f"For a while, {self._nodes.name(node)} did not answer. Its runs of that time are made again.")
-        self._disturbed[request.key] += result.error is None
-        return result.error is not None or self._disturbed[request.key] <= _MOST_DISTURBED
+        self._disturbed[request.key] += _is_final(request, result)
+        return not _is_final(request, result) or self._disturbed[request.key] <= _MOST_DISTURBED
 
-    def _put_back(self, requests: list[RunRequest], backlog: deque[RunRequest]) -> None:
-        backlog.extendleft(reversed([request for request in requests if not self._retries.take_back(request)]))
+    def _put_back(self, requests: list[RunRequest]) -> None:
+        for request in reversed(requests):
+            if not self._retries.take_back(request):
+                self._backlogs[request.reservation].appendleft(request)
 
-    def _check(self, backlog: deque[RunRequest]) -> Done:
+    def _check(self) -> Done:
         """Looks for lost nodes, for workers that hang, and for runs that wait behind a slow one while others idle."""
         now = self._checked = time.monotonic()
         done: Done = []
+        idle = {slot.reservation for slot in self._workers.idle}
         for slot in [slot for slot in self._workers.slots if slot.ready and slot.calls]:
             if slot.answered():
-                done += self._receive_all(slot, backlog)
+                done += self._receive_all(slot)
             elif slot.calls and now - slot.since > (limit := slot.calls[0].limit) + _GRACE_SECONDS:
                 self._dismiss(slot, RunError(f"stopped at the time limit of {limit:g} s", Ending.TIMEOUT))
-            elif now - slot.since > _OVERDUE_SECONDS and self._workers.idle:
-                self._copy_held_up(slot, backlog)
+            elif now - slot.since > _OVERDUE_SECONDS and slot.reservation in idle:
+                self._copy_held_up(slot)
         self._leave_unusable_nodes()
         self._nodes.keep_sentinels({slot.node for slot in self._workers.slots} | self._setbacks.nodes().keys())
         if not self._retries:
-            self._workers.provide_on(set())
+            self._workers.provide_on(set(), ONE_CORE)
             self._note_stranded(None)
         return done
 
@@ -303,7 +327,7 @@ class Pool:
             self._dismiss(slot, None)
         self._workers.follow_nodes()
 
-    def _copy_held_up(self, slot: WorkerSlot, backlog: deque[RunRequest]) -> None:
+    def _copy_held_up(self, slot: WorkerSlot) -> None:
         """A call cannot be taken back, nor can we tell which run of a batch is slow. So the first answer wins."""
         calls = [call for call in slot.calls if call.requests]
         is_on_one_run = bool(calls) and len(calls[0].requests) == 1
@@ -314,7 +338,7 @@ class Pool:
                 for request in reversed(call.requests):
                     self._copied.setdefault(request.key, False)
                     self._batches.alone.add(request.key)
-                    backlog.appendleft(request)
+                    self._backlogs[request.reservation].appendleft(request)
 
     def _is_first_answer(self, key: str) -> bool:
         if key not in self._copied:
@@ -338,13 +362,18 @@ class Pool:
                 ending=cause.ending,
                 error=str(cause),
                 checked=batches[0][0].solver.is_checked,
-                effort=Effort(busy_seconds=seconds),
+                effort=Effort(busy_seconds=seconds, cores=slot.reservation.cores),
                 started=time.time() - seconds,
                 host=slot.host or {},
             )
             failure = Failure(batches.pop(0)[0], slot.node, result, died)
         others = [request for batch in batches for request in batch]
         self._setbacks.add_dismissal(slot.place, slot.since, others, failure)
+
+
+def _is_final(request: RunRequest, result: Result) -> bool:
+    """Whether `result` needs no second opinion. Where time counts, reaching a limit is an ordinary result."""
+    return result.error is None or (result.ending.is_limit and request.needs.is_timed)
 
 
 def _first_line(error: str) -> str:

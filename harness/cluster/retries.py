@@ -6,10 +6,11 @@ node is to be had. A run that fails on one node and then succeeds on another is 
 
 import math
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from solver.needs import Reservation
 from solver.results import Result
 from solver.runs import RunRequest
 
@@ -19,7 +20,7 @@ _RECENT_RUNS = 20
 _FALSE_ALARMS = 0.02  # divided by the square of a node's runs, so that all tests of it together seldom err
 _MOST_WAITING = 200  # of one node's failures. One that fails at once would otherwise swallow the whole backlog
 
-SolverId = tuple[str, str]
+SolverId = tuple[str, str, Reservation]
 
 
 class Failure(NamedTuple):
@@ -83,6 +84,10 @@ class Retries:
         """The runs that wait for another attempt."""
         return len(self._waiting)
 
+    def requests(self) -> Iterator[RunRequest]:
+        """Those that wait for another attempt."""
+        return (case.request for case in self._waiting.values())
+
     def note_success(self, request: RunRequest, node: str) -> list[Unfit]:
         """Returns the nodes that this shows to be unfit. They must get no more runs."""
         records = self._records[_solver(request)]
@@ -124,7 +129,7 @@ class Retries:
         """Of a run that waits, by node."""
         return self._cases[request.key].failures
 
-    def review(self, reach: Reach) -> Iterator[tuple[RunRequest, Set[str] | Result]]:
+    def review(self, reach: Callable[[Reservation], Reach]) -> Iterator[tuple[RunRequest, Set[str] | Result]]:
         """Each waiting run with the nodes that it may go to, which may be none yet; or with the failure that counts.
 
         A run that is sent must be reported to `note_sent`.
@@ -133,7 +138,7 @@ class Retries:
         for case in list(self._waiting.values()):
             history = (_solver(case.request), *case.failures, None, *(death.node for death in case.deaths))
             if history not in decided:
-                decided[history] = self._next_nodes(case, reach)
+                decided[history] = self._next_nodes(case, reach(case.request.reservation))
             nodes = decided[history]
             if nodes is None:
                 yield case.request, self._telling_failure(case)
@@ -144,25 +149,25 @@ class Retries:
     def note_sent(self, request: RunRequest) -> None:
         del self._waiting[request.key]
 
-    def resting(self, unconfirmed: Counter[str], staffed: Set[str]) -> set[str]:
+    def resting(self, unconfirmed: Counter[str], staffed: Callable[[Reservation], Set[str]]) -> set[str]:
         """The nodes that should get no new runs for now. Each may have so many more failures that are `unconfirmed`.
 
-        An unfit node rests until the other `staffed` nodes have tried the solvers that depend on it. Otherwise its
-        failures could keep them so busy that they never do.
+        An unfit node rests until the solvers that depend on it have been tried on the other nodes that are `staffed`
+        for their needs. Otherwise its failures could keep those so busy that they never are.
         """
         waiting = Counter(node for case in self._waiting.values() for node in case.failures)
         resting = {node for node, count in (waiting + unconfirmed).items() if count >= _MOST_WAITING}
-        sound = staffed - self._unfit.keys() - self._left_out
         for node in self._unfit:
-            if any(sound - self._records[solver].keys() for solver in self._depending_on(node)):
-                resting.add(node)
+            for solver in self._depending_on(node):
+                if staffed(solver[2]) - self._unfit.keys() - self._left_out - self._records[solver].keys():
+                    resting.add(node)
         return resting
 
     def suspects(self) -> list[Unfit]:
         """The nodes with strikes that were too few to leave them out."""
         return [
             Unfit(node, name, record.strikes, record.error)
-            for (name, _), records in self._records.items()
+            for (name, *_), records in self._records.items()
             for node, record in records.items()
             if record.strikes and node not in self._left_out
         ]
@@ -245,4 +250,4 @@ class Retries:
 
 
 def _solver(request: RunRequest) -> SolverId:
-    return request.solver.name, request.solver.version
+    return request.solver.name, request.solver.version, request.reservation

@@ -49,6 +49,13 @@ class Setbacks:
         """How many each node has."""
         return Counter(setback.place.node for setback in self._open)
 
+    def requests(self) -> Iterator[RunRequest]:
+        """The runs that may have to be made again."""
+        for setback in self._open:
+            yield from setback.requests
+            if setback.failure:
+                yield setback.failure.request
+
     def add_answer(self, place: Place, failure: Failure) -> None:
         """A `failure` that an undisturbed worker has reported. A short run is seldom hit by its node's end."""
         heartbeat = place.heartbeat

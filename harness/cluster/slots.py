@@ -9,6 +9,7 @@ from queue import SimpleQueue
 from typing import Any
 
 from harness.cluster.heartbeats import Heartbeat, Process
+from solver.needs import Reservation
 from solver.runs import RunRequest
 
 
@@ -42,12 +43,14 @@ class WorkerSlot:
 
     actor: Any
     news: SimpleQueue["WorkerSlot"]
+    reservation: Reservation
     place: Place = field(init=False)  # once Ray has placed it
     node: str = ""  # of that place
     host: dict[str, Any] | None = None  # as its results describe it; once it is ready
     calls: deque[Call] = field(default_factory=deque)
     since: float = 0.0  # when its first call began
     holds: set[str] = field(default_factory=set)
+    has_solver_processes: bool = False
 
     @property
     def ready(self) -> bool:

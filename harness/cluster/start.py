@@ -24,6 +24,7 @@ from harness.cluster.local import cleanup
 from harness.interrupts import keeping_handlers
 from instances.errors import InputError, ShoptuneError, notice
 from solver.host.cpus import usable_cpus
+from solver.needs import THREAD_VARIABLES
 
 _OBJECT_STORE_BYTES = 2**29  # only instances and solvers pass through it; Ray would take a third of the memory
 _ALWAYS = {
@@ -37,10 +38,7 @@ _PRIVATE = {
 }
 WORKER_VARIABLES = {
     "RAY_worker_niceness": "0",  # Ray's 15 would let every other process, our mirror too, starve timed runs
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
-    "NUMBA_NUM_THREADS": "1",
+    **dict.fromkeys(THREAD_VARIABLES, "1"),
 }
 _OLDEST_RAY = (2, 52)
 _NEWEST_TESTED = "2.61"
@@ -66,10 +64,11 @@ def is_connected() -> bool:
 
 
 @contextmanager
-def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str | None] | None]:
+def ray_session(cpus: int | None, address: str | None, gpus: bool = False) -> Iterator[dict[str, str | None] | None]:
     """Yields, for a Ray of our own, the variables that its workers must set back; for another's cluster, None.
 
-    A program that has already called `ray.init` keeps its connection, and we use it.
+    A program that has already called `ray.init` keeps its connection, and we use it. A Ray of our own looks for
+    `gpus` only if asked to, since that loads their driver.
     """
     with _environment(_ALWAYS if address else _ALWAYS | _PRIVATE):
         import ray
@@ -85,7 +84,7 @@ def ray_session(cpus: int | None, address: str | None) -> Iterator[dict[str, str
                 _join(address)
             yield None
         else:
-            yield _start_patiently(stack, cpus or usable_cpus())
+            yield _start_patiently(stack, cpus or usable_cpus(), gpus)
 
 
 @contextmanager
@@ -95,11 +94,11 @@ def _starting_in(folder: Path) -> Iterator[None]:
         yield
 
 
-def _start_patiently(stack: ExitStack, cpus: int) -> dict[str, str | None]:
+def _start_patiently(stack: ExitStack, cpus: int, gpus: bool) -> dict[str, str | None]:
     """Ray gives each of its processes a fixed time to start, which a busy machine can miss; so we try again."""
     for pause in (*_PAUSE_SECONDS, None):
         try:
-            return stack.enter_context(_own_ray(cpus))
+            return stack.enter_context(_own_ray(cpus, gpus))
         except Exception as error:
             cause = str(error).strip()
             if pause is None or not _TOO_SLOW.search(cause):
@@ -111,7 +110,7 @@ def _start_patiently(stack: ExitStack, cpus: int) -> dict[str, str | None]:
 
 
 @contextmanager
-def _own_ray(cpus: int) -> Iterator[dict[str, str | None]]:
+def _own_ray(cpus: int, gpus: bool) -> Iterator[dict[str, str | None]]:
     """Whatever it started ends with the block, also after half a start."""
     import ray
 
@@ -122,7 +121,7 @@ def _own_ray(cpus: int) -> Iterator[dict[str, str | None]]:
                     loopback=True,
                     address="local",
                     num_cpus=cpus,
-                    num_gpus=0,
+                    num_gpus=None if gpus else 0,
                     include_dashboard=False,
                     object_store_memory=_OBJECT_STORE_BYTES,
                     _temp_dir=str(home),

@@ -19,6 +19,7 @@ from instances.files.cache import writable_cache
 from instances.interface import AnyInstance, Attachment
 from solver.host.description import describe_host
 from solver.interface import Solver
+from solver.isolation.solving import SolverProcesses, prepare
 from solver.problems.registry import problem_of
 from solver.registry import BUILT_IN
 from solver.runs import perform
@@ -63,12 +64,13 @@ class Worker:
         self.host = describe_host()
         if not (address := ray.util.get_node_ip_address()).startswith(("127.", "::1")):
             self.host = self.host | {"node": f"{self.host['node']} ({address})"}  # host names need not be unique
+        self._processes = SolverProcesses()
         self._shared: dict[str, Any] = {}
         self._fetch = lru_cache(_KEPT)(self._receive)
         with _loading():
             for name in built_in:
                 with suppress(Exception):  # as in `prepare`
-                    _prepare(BUILT_IN[name])
+                    self._ready(BUILT_IN[name])
 
     def _receive(self, name: str) -> Any:
         shared = ray.get(self._shared[name])
@@ -82,14 +84,24 @@ class Worker:
                 with suppress(Exception):  # its runs will fail with the same cause, and record it
                     value = self._fetch(name)
                     if name == solver:
-                        _prepare(value)
+                        self._ready(value)
+
+    def _ready(self, solver: Solver) -> None:
+        if not solver.runs_apart:
+            prepare(solver.kernels, solver.prepare)
+        if solver.uses_own_process and not solver.needs.cores_parameter:  # else that depends on the run
+            self._processes.ready(solver, solver.needs)
+
+    def close(self) -> None:
+        """The study has ended, and so do the processes of its solvers."""
+        self._processes.close()
 
     def perform(self, orders: bytes) -> bytes:
         """From pickled orders to pickled results, which Ray passes on untouched. A batch that overruns is cut short."""
         results = []
         deadline = time.monotonic() + 2 * BATCH_SECONDS
         for order in pickle.loads(orders):
-            results.append(perform(order.request(self._fetch), self.host))
+            results.append(perform(order.request(self._fetch), self._processes, self.host))
             if time.monotonic() > deadline:
                 break
         return pickle.dumps(results)
@@ -104,12 +116,3 @@ def _loading() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
-
-
-def _prepare(solver: Solver) -> None:
-    if not solver.has_kernels:  # it is spared the import of Numba
-        solver.prepare()
-    else:
-        from harness.cluster.kernels import load_kernels
-
-        load_kernels(solver)

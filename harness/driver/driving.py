@@ -98,7 +98,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         best_runs,
         count_failures,
         design_warnings,
-        rejection_warnings,
+        ending_warnings,
         remarkable_results,
     )
     from studies.analysis.usage import fairness_warnings
@@ -123,9 +123,9 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         summary=kind_of(stored.definition).summarise(stored, runs, trials, conclusions),
         conclusions=conclusions,
         report=page,
-        warnings=warnings + rejection_warnings(runs) + design_warnings(stored.definition),
+        warnings=warnings + ending_warnings(runs, study.criterion) + design_warnings(stored.definition),
         runs=len(runs),
-        failed=count_failures(runs),
+        failed=count_failures(runs, study.criterion),
         solved=solved,
         unsent=len(runs),
     )

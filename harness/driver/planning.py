@@ -6,7 +6,9 @@ from statistics import fmean
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from harness.driver.edits import edit_cautions, name_cautions, restart_cautions
+from harness.driver.runner import demands_of
 from harness.driver.timekeeping import Timekeeper
+from instances.errors import InputError
 from instances.interface import AnyInstance
 from solver.budget import stored_budget
 from solver.interface import Task
@@ -86,6 +88,10 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     allowance = kind.allowance(study)
     search_seconds = allowance.max_seconds
     warnings = cautions(study) + kind.design_cautions(study) + design_warnings(study.definition)
+    try:
+        demands_of(study).check_this_machine(cores)
+    except InputError as error:
+        warnings.append(f"It will be refused here: {error}.")
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
             warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
@@ -102,7 +108,8 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
         finished = rehearsal.answered
 
     usable = kind.usable_cores(study)
-    busy = min(cores, usable)
+    each_run = fmean(solver.cores for solver in study.definition.solvers)  # its cores
+    busy = min(max(1, cores // each_run), usable)
     if search_seconds is not None and not is_done:
         runs, cost = _within_time(study, allowance, finished, search_seconds * busy)
     elif allowance.max_time and not is_done:
@@ -119,7 +126,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
         finished=finished,
         cpus=cores,
         usable_cores=usable,
-        cpu_seconds=cost and round(cost, 1),
+        cpu_seconds=cost and round(cost * each_run, 1),
         seconds=cost and round(cost / busy + _START_SECONDS),
         warnings=warnings,
     )

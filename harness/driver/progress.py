@@ -13,7 +13,7 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
-from solver.criterion import rpd_text
+from solver.criterion import Score
 from solver.parameters.ranges import as_text
 from tracking.records.overview import FailureGroup, NodeUse, Overview, Standing
 
@@ -225,12 +225,12 @@ def _standings(overview: Overview, brief: bool) -> list[str]:
         if has_stages:
             lines.append(f"With {stage}:")
         shown = list(rows)[: _BRIEF_STANDINGS if brief else None]
-        lines += [f"{row.rank:3}. {_standing(row)}" for row in shown]
+        lines += [f"{row.rank:3}. {_standing(row, overview.score)}" for row in shown]
     return lines
 
 
-def _standing(row: Standing) -> str:
-    mean = "-" if row.mean_rpd is None else rpd_text(row.mean_rpd)
+def _standing(row: Standing, score: Score) -> str:
+    mean = "-" if row.mean_rpd is None else score.text(row.mean_rpd)
     failed = f"  ({row.failed:,} of {row.runs:,} runs failed)" if row.failed else ""
     return f"{mean:>8}  {row.solver}{failed}"
 
@@ -240,9 +240,10 @@ def _search(overview: Overview) -> list[str]:
         return []
     first = overview.incumbents[0]
     best = overview.incumbents[-1]
-    estimate = f"Incumbent: trial {best.trial}, with an estimated RPD of {rpd_text(best.mean_rpd)}"
+    score = overview.score
+    estimate = f"Incumbent: trial {best.trial}, with an estimated {score.name} of {score.text(best.mean_rpd)}"
     if best.trial != first.trial:
-        estimate += f" (the first incumbent has {rpd_text(first.mean_rpd)})"
+        estimate += f" (the first incumbent has {score.text(first.mean_rpd)})"
     values = ", ".join(f"{name} = {_short(value)}" for name, value in best.params.items())
     shares = [f"{name} {share:.0%}" for name, share in overview.importances.items() if share >= _LEAST_SHARE]
     del shares[_MOST_IMPORTANCES:]

@@ -4,13 +4,12 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import partial
 from importlib import import_module
 from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
 
-from harness.cluster.batches import worker_limit
-from harness.cluster.keeper.pool import ROLE, Begin, KeeperPool
+from harness.cluster.demands import Demands
+from harness.cluster.keeper.pool import ROLE, KeeperPool
 from harness.cluster.start import is_connected
 from harness.driver.progress import Display
 from harness.driver.timekeeping import Timekeeper
@@ -18,8 +17,9 @@ from harness.driver.watcher import Watcher
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.host import children
+from solver.needs import Reservation
 from solver.parameters.ranges import Params
-from solver.results import Outcome
+from solver.results import Ending, Outcome
 from solver.runs import RunRequest
 from studies.kinds.registry import kind_of
 from studies.protocol import Slot
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from harness.cluster.pool import Pool
 
 _MIRROR_START_SECONDS = 30
-_MOST_BACKLOG = 30_000  # several runs for each of thousands of cores, in a few tens of MB
+_MOST_WAITING = 30_000  # several runs for each of thousands of cores, in a few tens of MB
 _LONGEST_NEGLECT = 0.05  # seconds for which a study may submit runs without the workers being served
 
 
@@ -53,6 +53,7 @@ class LedgerRunner:
     ) -> None:
         """The study stops if its `lease` of the workspace is lost."""
         self._study = study
+        self._criterion = study.criterion
         self._lease = lease
         self._recorder = recorder
         self._mirror = mirror
@@ -63,12 +64,14 @@ class LedgerRunner:
         self._cluster = ExitStack()
         self._pool: Pool | KeeperPool | None = None
         self._failed: dict[str, Outcome] = {}  # in this invocation, which does not try them again
-        self._backlog: deque[RunRequest] = deque()
+        self._unsent: deque[RunRequest] = deque()
         self._waiting: dict[str, list[RunRow]] = {}  # the rows that wait for each run, by its key
         self._last_work = 0.0
         self._any_success = False
         self._failures = 0
         self._causes: dict[str, str] = {}  # of each solver's first failure, by its name
+        self._asked_needs: set[Reservation] = set()
+        self._failed_needs: set[Reservation] = set()
         self._is_closing = False
         self._watcher = Watcher(recorder, display)
         self._timekeeper = Timekeeper(study, recorder, now)
@@ -98,7 +101,7 @@ class LedgerRunner:
         row = self._recorder.row_for(request, *slot)
         outcome = self._recorder.claim(row, failures_too=key in self._failed)
         if outcome:
-            self._any_success |= not outcome.ending.is_fault
+            self._any_success |= not self._criterion.is_fault(outcome.ending)
             self._display.advance(1, from_ledger=True)
             self._watcher.add(row, outcome)
             self._watcher.renew_if_due()
@@ -106,8 +109,9 @@ class LedgerRunner:
             self._waiting[key].append(row)
         else:
             self._waiting[key] = [row]
-            self._backlog.append(request)
-        while len(self._backlog) >= _MOST_BACKLOG:
+            self._unsent.append(request)
+            self._asked_needs.add(request.reservation)
+        while len(self._waiting) >= _MOST_WAITING:
             self._work()
         if self._pool and time.monotonic() - self._last_work > _LONGEST_NEGLECT:
             self._work(seconds=0)  # the workers must not run dry while a study is busy proposing
@@ -153,7 +157,7 @@ class LedgerRunner:
         if self._pool is None:
             self._recorder.flush()
             self._pool = self._open_pool()
-        done = self._pool.work(self._backlog, seconds=seconds)
+        done = self._pool.work(self._unsent, seconds=seconds)
         self._last_work = time.monotonic()
         if not done:
             if seconds:
@@ -168,7 +172,7 @@ class LedgerRunner:
         self._timekeeper.note()
         outcomes = self._recorder.record(solved)
         for run, outcome in zip(solved, outcomes, strict=True):
-            if outcome.ending.is_fault:
+            if self._criterion.is_fault(outcome.ending):
                 self._failed[run.request.key] = outcome
             else:
                 self._any_success = True
@@ -176,16 +180,25 @@ class LedgerRunner:
             self._watcher.add(run.rows[0], outcome, run.result)
             for row in run.rows[1:]:
                 self._watcher.add(row, outcome)
-            if run.result.error and run.result.ending.is_fault:
+            if run.result.error and self._criterion.is_fault(run.result.ending):
                 self._failures += 1
+                self._failed_needs.add(run.request.reservation)
                 self._causes.setdefault(run.request.solver.name, run.result.error.split("\n")[0])
                 self._display.failure(self._describe(run), run.result.error)
         self.solved += len(solved)
         self._watcher.renew_if_due()
-        if not self._any_success and self._failures >= self._patience:
+        if not self._any_success and self._failures >= self._patience and self._has_tried_all_needs():
             named = len(self._causes) > 1
             cause = "; ".join(f"{name}: {cause}" if named else cause for name, cause in self._causes.items())
+            if any(outcome.ending is Ending.TIMEOUT for outcome in self._failed.values()):
+                from studies.analysis.summary import PENALTY_HINT
+
+                cause += f". {PENALTY_HINT}"
             raise ShoptuneError(f"stopped early, because all of the first {self._failures} runs failed: {cause}")
+
+    def _has_tried_all_needs(self) -> bool:
+        """Solvers with other needs than the first may have had no worker yet."""
+        return self._asked_needs <= self._failed_needs
 
     def _tell_incident(self, text: str) -> None:
         """Also to those who watch. What is said as the pool closes comes too late for them."""
@@ -201,24 +214,33 @@ class LedgerRunner:
 
     def _open_pool(self) -> "Pool | KeeperPool":
         study = self._study
-        solvers = [contender.solver for contender in study.contenders + study.baselines]
-        built_in = list({solver.prepare: solver.name for solver in solvers if solver.built_in}.values())
+        demands = demands_of(study)
+        if not (self._address or is_connected()):
+            demands.check_this_machine(self._cpus)
+        elif self._cpus:
+            demands.check_cpus(self._cpus)
         if is_connected():
-            return self._pool_on_callers_ray(built_in)
-        begin = Begin(built_in, study.timeout)
-        keeper = KeeperPool(self._cpus, self._address, begin, self._display.say, self._tell_incident)
+            return self._pool_on_callers_ray(demands)
+        keeper = KeeperPool(self._cpus, self._address, demands, self._display.say, self._tell_incident)
         pool = self._cluster.enter_context(keeper)
         if study.is_timed and not self._address:
             import_module("studies.analysis.conclusions")  # while we wait anyway, and not at the end with idle workers
             self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
         return pool
 
-    def _pool_on_callers_ray(self, built_in: list[str]) -> "Pool":
+    def _pool_on_callers_ray(self, demands: Demands) -> "Pool":
         """Others may want its CPUs, so nothing is kept after the study."""
         from harness.cluster.pool import Pool
 
         self._display.say("Using the Ray that you have started.")
         children.release(ROLE)  # which would compete for the cores
-        pool = Pool(None, self._cpus, built_in, partial(worker_limit, timeout=self._study.timeout), self._tell_incident)
+        pool = Pool(None, self._cpus, demands, self._tell_incident)
         self._cluster.callback(pool.close)
         return pool
+
+
+def demands_of(study: Study) -> Demands:
+    """What `study` asks of the machines."""
+    solvers = [contender.solver for contender in study.contenders + study.baselines]
+    in_workers = {solver.prepare: solver.name for solver in solvers if solver.built_in and not solver.runs_apart}
+    return Demands(list(in_workers.values()), study.reservations)

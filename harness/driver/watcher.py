@@ -32,7 +32,7 @@ class Watcher:
         study = records.study()
         definition = study.definition
         self._criterion = definition.criterion
-        self._watch = Watch(kind_of(definition).tally(definition))
+        self._watch = Watch(kind_of(definition).tally(definition), self._criterion.score)
         self._step = max(1, study.planned // POINTS)
         self._renewed_runs = 0
         self._due = 0.0
@@ -50,12 +50,12 @@ class Watcher:
 
     def add(self, row: RunRow, outcome: Outcome, result: Result | None = None) -> None:
         """Counts `row`. If its run was made just now, one of the rows that share it comes with the `result`."""
-        cost = self._criterion.cost(outcome.values)
+        cost = self._criterion.cost(outcome)
         run = EndedRun(row.stage, row.label, row.instance, row.repeat, row.trial, cost)
         self._watch.add(run)
         if result:
             effort = result.effort
-            spent = result.started, effort.busy_seconds, effort.cpu_seconds, effort.evaluations
+            spent = result.started, effort.busy_seconds, effort.cpu_seconds, effort.evaluations, effort.cores
             self._watch.add_work(run, RunWork(result.host.get("node", ""), result.error, *spent))
 
     def add_trial(self, trial: TrialRecord) -> None:
@@ -141,7 +141,7 @@ def recount(records: StudyRecords) -> Overview:
     """From all runs. Only the incidents, and what a search thought on its way, are taken from the stored overview."""
     study = records.study()
     tally = kind_of(study.definition).tally(study.definition)
-    watch = Watch(tally)
+    watch = Watch(tally, study.definition.criterion.score)
     watch.trials = records.trial_params()
     references = records.references()
     for run, work in records.ended_runs():

@@ -9,6 +9,7 @@ from solver.cpsat.circuits import check_pairs
 from solver.cpsat.experience import check_size
 from solver.cpsat.objectives import check_objective
 from solver.interface import Solver, Task, trivial_task
+from solver.needs import Needs
 from solver.parameters.ranges import Integer
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
@@ -47,4 +48,5 @@ CPSAT = Solver(
     default_budget=Budget(seconds=30),
     check_instance=check_instance,
     objectives_revision=1,
+    needs=Needs(cores_parameter="threads"),
 )

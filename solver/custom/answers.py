@@ -13,15 +13,14 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from instances.errors import InputError, ShoptuneError, quote
+from solver.isolation.output import SEARCHED_BYTES, end_of, output_text, with_last_words
 from solver.results import Ending, RunError, thin
 from solver.schedules.measurements import checked_measurements
 from solver.schedules.rows import Point
 
-_KEPT_BYTES = 3000
 _MOST_TEXT_BYTES = 2**28
 _MOST_POINTS = 2000
 _LONGEST_LINE = 2**16
-SEARCHED_BYTES = 2**24
 # A line that holds nothing but a number. Infinity and NaN count, so that an earlier line is not taken in their place.
 NUMBER_LINE = r"(?i)(?:^|(?<=\r))[ \t]*([-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan))[ \t\r]*$"
 _MISSING_FILE = re.compile(
@@ -71,7 +70,7 @@ class PrintedImprovements:
         """`data` is the next piece of the output, which came `seconds` after the start."""
         lines, _, rest = (self._unfinished + data).replace(b"\r", b"\n").rpartition(b"\n")
         self._unfinished = rest[-_LONGEST_LINE:]
-        for found in self._pattern.findall(lines.decode(errors="replace")):
+        for found in self._pattern.findall(output_text(lines, self._pattern.pattern)):
             with suppress(ValueError):
                 self._improvements.add(float(found), seconds)
 
@@ -113,13 +112,13 @@ def drop_cut_line(out: IO[bytes], pattern: str) -> None:
     """A program that was killed may have printed 9 of 900. Such a line counts only if there is no other answer."""
     start = out.seek(max(0, out.seek(0, os.SEEK_END) - SEARCHED_BYTES))
     whole, _, cut = out.read().rpartition(b"\n")
-    if cut and b"\r" not in cut and re.search(pattern, whole.decode(errors="replace"), re.MULTILINE):
+    if cut and b"\r" not in cut and re.search(pattern, output_text(whole, pattern), re.MULTILINE):
         out.truncate(start + len(whole))
 
 
 def misses_a_file(log: IO[bytes]) -> bool:
     """Whether the error output says that a module or a file was not found."""
-    return bool(_MISSING_FILE.search(end_of(log, _KEPT_BYTES)))
+    return bool(_MISSING_FILE.search(end_of(log)))
 
 
 def check_pattern(pattern: str, key: str = "result") -> None:
@@ -133,7 +132,7 @@ def check_pattern(pattern: str, key: str = "result") -> None:
 
 def printed_number(out: IO[bytes], pattern: str) -> float:
     """The last match counts, since many programs print each improvement."""
-    found = re.findall(pattern, end_of(out, SEARCHED_BYTES), re.MULTILINE)
+    found = re.findall(pattern, end_of(out, SEARCHED_BYTES, pattern), re.MULTILINE)
     if not found and pattern == NUMBER_LINE:
         raise ShoptuneError("no line of the output is a number; print the value on a line of its own")
     if not found:
@@ -148,17 +147,12 @@ def printed_number(out: IO[bytes], pattern: str) -> float:
 
 def has_match(out: IO[bytes], pattern: str) -> bool:
     """Whether `printed_number` would find something."""
-    return bool(re.search(pattern, end_of(out, SEARCHED_BYTES), re.MULTILINE))
-
-
-def last_text(file: IO[bytes]) -> str:
-    """As much of its end as a message may hold."""
-    return end_of(file, _KEPT_BYTES)
+    return bool(re.search(pattern, end_of(out, SEARCHED_BYTES, pattern), re.MULTILINE))
 
 
 def printed_measurements(patterns: Mapping[str, str], out: IO[bytes], log: IO[bytes]) -> dict[str, float]:
     """The last match of each pattern in the output, or else in the error output. Without one there is no value."""
-    texts = [end_of(file, SEARCHED_BYTES) for file in (log, out)]
+    texts = [end_of(file, SEARCHED_BYTES, "".join(patterns.values())) for file in (log, out)]
     numbers: dict[str, Any] = {}
     for name, pattern in patterns.items():
         if found := [match for text in texts for match in re.findall(pattern, text, re.MULTILINE)]:
@@ -176,16 +170,6 @@ def _as_number(text: str) -> float | str:
     return text
 
 
-def last_words(out: IO[bytes], log: IO[bytes]) -> str:
-    """The last line of each stream, for the message's first line; then all that is kept of them."""
-    ends = {
-        name: text for name, file in [("error output", log), ("output", out)] if (text := end_of(file, _KEPT_BYTES))
-    }
-    lines = "".join(f"; its {name} ends: {text.splitlines()[-1][-300:]}" for name, text in ends.items())
-    return lines + "".join(f"\n{name}:\n{text}" for name, text in ends.items() if "\n" in text or len(text) > 300)
-
-
-def end_of(file: IO[bytes], size: int) -> str:
-    """The text of its last so many bytes."""
-    file.seek(max(0, file.seek(0, os.SEEK_END) - size))
-    return file.read().decode(errors="replace").replace("\0", "").replace("\r\n", "\n").strip()
+def with_output(error: ShoptuneError, out: IO[bytes], log: IO[bytes]) -> str:
+    """The `error` of a command, with the end of its output and of its error output."""
+    return with_last_words(str(error), {"error output": end_of(log), "output": end_of(out)})

@@ -4,22 +4,25 @@ import inspect
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from instances.errors import InputError, ShoptuneError, quote
 from instances.opaque import OpaqueInstance, as_words, file_of, linked
-from solver.budget import NO_BUDGET, time_limit
-from solver.custom.answers import NUMBER_LINE, Answer, OutputFile, as_number, last_text, printed_number
+from solver.custom.answers import NUMBER_LINE, Answer, OutputFile, as_number, printed_number
 from solver.custom.command import explained, fresh_scratch
 from solver.custom.command_line import CommandLine, find_command
 from solver.custom.dialect import RunFolder
 from solver.custom.function import FoundFunction, UserFunction, find_function
 from solver.custom.process import run_process
 from solver.interface import Solver
+from solver.isolation.output import end_of
+from solver.isolation.own_process import scratch_folder
 from solver.keys import stable_hash
+from solver.needs import Needs
 from solver.results import Ending, RunError, first_faults
 
 _BLAME = "the checker itself failed"
@@ -57,6 +60,8 @@ class Checker:
             files={**solver.files, **self.files},
             outside=tuple(dict.fromkeys(solver.outside + self.outside)),
             uncovered=tuple(dict.fromkeys(solver.uncovered + self.uncovered)),
+            has_python_checker=isinstance(self.check, _FunctionCheck),
+            load=partial(_load, solver.load, self.check),
         )
 
     def value_of(self, instance: OpaqueInstance, answer: Answer) -> float:
@@ -72,16 +77,20 @@ class Checker:
         return verdict
 
 
+def _load(solver: Callable[[], None], check: Check) -> None:
+    solver()
+    check.warm_up()
+
+
 def _agree(claimed: float, found: float) -> bool:
     if claimed.is_integer() and found.is_integer():
         return claimed == found
     return math.isclose(claimed, found, rel_tol=_ROUNDING, abs_tol=1e-9)
 
 
-def module_checker(target: str, folder: Path, extra: Sequence[Path]) -> Checker:
+def module_checker(target: str, folder: Path, extra: Sequence[Path], needs: Needs) -> Checker:
     """`target` is `module:function`, starting from `folder`. The `extra` files travel with it."""
-    bundled, function = find_function(target, folder, extra)
-    check_checker_signature(target, function)
+    bundled, _ = find_function(target, folder, extra, partial(check_checker_signature, target), needs)
     code = bundled.code
     version = stable_hash(code.version, bundled.module, bundled.attribute)
     return Checker(_FunctionCheck(bundled), version, code.bundle.files, code.outside, code.uncovered)
@@ -92,10 +101,10 @@ def saved_checker(saved: FoundFunction) -> Checker:
     return Checker(_FunctionCheck(saved.function), saved.version, dict(saved.files), saved.outside, saved.uncovered)
 
 
-def command_checker(arguments: Sequence[str], folder: Path, extra: Sequence[Path], timeout: float | None) -> Checker:
-    """Arguments that name files in `folder` travel with it, as does `extra`. It is stopped after `timeout`."""
+def command_checker(arguments: Sequence[str], folder: Path, extra: Sequence[Path], needs: Needs) -> Checker:
+    """Arguments that name files in `folder` travel with it, as does `extra`. It gets the variables of the `needs`."""
     line = find_command(arguments, {}, folder, extra, ("instance", "output", "python"), required="output")
-    return Checker(_CommandCheck(line, timeout), line.version(), line.bundle.files, line.outside, line.uncovered)
+    return Checker(_CommandCheck(line, needs), line.version(), line.bundle.files, line.outside, line.uncovered)
 
 
 def check_checker_signature(name: str, function: Any) -> None:
@@ -116,7 +125,7 @@ class _FunctionCheck:
     def judge(self, instance: OpaqueInstance, output: Any) -> float | list[str]:
         if isinstance(output, OutputFile):
             output = output.text()
-        with linked(instance) as seen, self.function.opened(_BLAME) as function:
+        with linked(instance, scratch_folder()) as seen, self.function.opened(_BLAME) as function:
             return _verdict(function(seen, output))
 
 
@@ -133,7 +142,7 @@ def _verdict(returned: Any) -> float | list[str]:
 @dataclass(frozen=True)
 class _CommandCheck:
     line: CommandLine
-    timeout: float | None
+    needs: Needs
 
     def warm_up(self) -> None:
         pass
@@ -151,18 +160,18 @@ class _CommandCheck:
                 raise ShoptuneError(f"{_BLAME}: {error}") from None
 
     def _run(self, arguments: Sequence[str], scratch: RunFolder) -> float | list[str]:
-        limit = time_limit(NO_BUDGET, self.timeout)
-        code = run_process(arguments, scratch.work, self.line.variables(), scratch.out, scratch.log, limit, None).code
+        limit = self.needs.checkers_limit
+        code = run_process(scratch.launch(arguments, self.line.variables() | self.needs.variables), limit).code
         if code is None:
             raise ShoptuneError(f"it was stopped at the time limit of {limit:g} s")
         if code < 0:
             raise ShoptuneError(f"it was killed by signal {-code}")
         if code == 0:
             return printed_number(scratch.out, NUMBER_LINE)
-        errors = last_text(scratch.log)
+        errors = end_of(scratch.log)
         if _FIRST_SHELL_CODE <= code < 255 or _CRASH.search(errors):
             raise ShoptuneError(f"it exited with {code}")
-        lines = [*last_text(scratch.out).splitlines(), *errors.splitlines()]
+        lines = [*end_of(scratch.out).splitlines(), *errors.splitlines()]
         return [line for line in lines if line.strip()] or [f"it exited with {code}, and named no fault"]
 
 

@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from instances.errors import InputError, ShoptuneError
-from solver.budget import UNITS, Budget, time_limit
-from solver.custom.answers import last_words, misses_a_file, printed_measurements
+from solver.budget import UNITS, Budget
+from solver.custom.answers import misses_a_file, printed_measurements, with_output
 from solver.custom.command_line import CommandLine, find_command
 from solver.custom.declaring import check_declared
 from solver.custom.dialect import Command, Dialect, Exchange, RunFolder
@@ -35,7 +35,7 @@ def command_solver(
 ) -> Solver:
     """Arguments that name files in `folder` travel with the solver, as does `extra`. `keys` are as in `Command`."""
     check_declared(parameters)
-    known = ("instance", *dialect.placeholders, "seed", "python", *UNITS)
+    known = ("instance", *dialect.placeholders, "seed", "python", "cores", *UNITS)
     command = Command(find_command(arguments, parameters, folder, extra, known), **keys)
     line = command.line
     units = tuple(unit for unit in UNITS if line.uses(unit))
@@ -55,11 +55,12 @@ def command_solver(
         line.parameters,
         solve=partial(_solve, command, dialect),
         prepare=partial(dialect.warm_up, is_command=True),
+        judge=dialect.judged,
         default_budget=Budget(**{unit: _DEFAULT_AMOUNTS[unit]}),
         problem=dialect.problem,
         built_in=False,
         has_kernels=False,
-        needs=units,
+        budget_units=units,
         until_stopped=command.until_stopped,
         uncovered=line.uncovered,
         files=line.bundle.files,
@@ -83,8 +84,8 @@ def fresh_scratch(line: CommandLine) -> Iterator[RunFolder]:
 class _ExitError(RunError):
     """A bad exit, with a `hint` on the key that would make it a good one."""
 
-    def __init__(self, cause: str, hint: str, ending: Ending = Ending.ERROR) -> None:
-        super().__init__(cause, ending)
+    def __init__(self, cause: str, hint: str, ending: Ending = Ending.ERROR, seconds: float = 0.0) -> None:
+        super().__init__(cause, ending, seconds)
         self.hint = hint
 
 
@@ -97,7 +98,7 @@ def explained(scratch: RunFolder) -> Iterator[None]:
         hint = error.hint if isinstance(error, _ExitError) else ""
         if not hint and misses_a_file(scratch.log):
             hint = "a run has only the files that its arguments name; list others in `files`"
-        line, newline, rest = f"{error}{last_words(scratch.out, scratch.log)}".partition("\n")
+        line, newline, rest = with_output(error, scratch.out, scratch.log).partition("\n")
         raise RunError.reworded(error, line + (hint and f" ({hint})") + newline + rest) from None
 
 
@@ -108,18 +109,20 @@ def _solve(command: Command, dialect: Dialect, task: Task[Any]) -> Any:
             values = {
                 "instance": instance,
                 "seed": task.seed,
+                "cores": task.needs.cores,
                 **exchange.values,
                 **task.budget.as_dict(),
                 **task.params,
             }
-            answer = _run(command, command.line.filled(values, further), scratch, task.budget, exchange)
+            answer = _run(command, command.line.filled(values, further), scratch, task, exchange)
             if command.measurements:
                 printed = printed_measurements(command.measurements, scratch.out, scratch.log)
                 answer = replace(answer, measurements=answer.measurements | printed)
-        return dialect.judged(task, answer)
+        return task.judge(task, answer)
 
 
-def _run(command: Command, arguments: Sequence[str], scratch: RunFolder, budget: Budget, exchange: Exchange) -> Any:
+def _run(command: Command, arguments: Sequence[str], scratch: RunFolder, task: Task[Any], exchange: Exchange) -> Any:
+    budget = task.budget
     variables = command.line.variables()
     if exchange.listen:
         variables |= _UNBUFFERED
@@ -127,15 +130,16 @@ def _run(command: Command, arguments: Sequence[str], scratch: RunFolder, budget:
     if command.until_stopped and budget.seconds:
         variables |= _PLAIN_TERMINAL
         stop = Stop(budget.seconds, exchange.watch)
-    limit = time_limit(budget, command.timeout)
-    ended = run_process(arguments, scratch.work, variables, scratch.out, scratch.log, limit, stop, exchange.listen)
+    launch = scratch.launch(arguments, variables)._replace(prints_solution=exchange.is_printed, listen=exchange.listen)
+    ended = run_process(launch, task.needs.stopped_after(budget), task, stop)
     if ended.stopped or ended.code in command.success_codes:
         return exchange.read(ended)
     hint = ""
     if ended.code is None:
-        if not command.until_stopped:
+        if not (command.until_stopped or task.needs.is_timed):
             hint = "if it runs until it is stopped, set `until_stopped = true` and a budget in seconds"
-        raise _ExitError(f"stopped at the time limit of {limit:g} s", hint, Ending.TIMEOUT)
+        cause = f"stopped at the time limit of {task.needs.time_limit(budget):g} s"
+        raise _ExitError(cause, hint, Ending.TIMEOUT, ended.seconds)
     if ended.code < 0:
         raise ShoptuneError(f"the command was killed by signal {-ended.code}")
     with suppress(ShoptuneError):

@@ -5,7 +5,7 @@ This plain dialect serves any problem. Shops and opaque files each change a part
 
 import inspect
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -26,7 +26,7 @@ from solver.custom.answers import (
     printed_number,
 )
 from solver.custom.command_line import CommandLine
-from solver.custom.process import Exit
+from solver.custom.process import Exit, Launch
 from solver.interface import Solver, Task
 from solver.results import Ending, RunError
 from solver.schedules.measurements import check_measurement_names, checked_measurements, measurements_in
@@ -39,7 +39,6 @@ class Command:
     """A solver's command line, and the keys of its table that say how to run it."""
 
     line: CommandLine
-    timeout: float | None = None
     result: str | None = None  # the pattern of its value in its output
     success_codes: tuple[int, ...] = (0,)
     until_stopped: bool = False  # it gets SIGTERM at its budget
@@ -69,6 +68,10 @@ class RunFolder(NamedTuple):
     def out_path(self) -> Path:
         return Path(self.out.name)
 
+    def launch(self, arguments: Sequence[str], variables: Mapping[str, str]) -> Launch:
+        """Of a command that runs here."""
+        return Launch(arguments, self.work, variables, self.out, self.log, self.folder)
+
 
 class Exchange(NamedTuple):
     """The problem's part in one run of a command."""
@@ -76,7 +79,8 @@ class Exchange(NamedTuple):
     values: Mapping[str, Any]  # of its own placeholders
     read: Callable[[Exit], Any]  # the answer, after a good ending
     watch: Callable[[], None] = lambda: None  # see `Stop`
-    listen: Callable[[bytes, float], None] | None = None  # see `run_process`
+    listen: Callable[[bytes, float], None] | None = None  # see `Launch`
+    is_printed: bool = False  # whether all of its output is the solution
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class Dialect:
     problem: str
     instance_text: Callable[[Any], str]  # what the file holds
     placeholders: ClassVar[tuple[str, ...]] = ("output",)  # of a command, besides those that all have
+    kernels: ClassVar[str | None] = None  # as in `Solver.kernels`, of a function
+    modules: ClassVar[tuple[str, ...]] = ()  # of ours, that a function's module is likely to import
 
     @property
     def suffix(self) -> str:
@@ -96,14 +102,15 @@ class Dialect:
         """A launcher's `solver`, with what follows from the problem. A function has no `command`."""
         if command and "output" in self.placeholders and "output" in solver.parameters:
             raise InputError("'output' cannot name a parameter, since {output} is the file for the solution")
-        return replace(solver, is_checked=self.wants_solution(command))
+        has_kernels = bool(self.kernels) and command is None
+        return replace(solver, is_checked=self.wants_solution(command), has_kernels=has_kernels)
 
     def wants_solution(self, command: Command | None) -> bool:
         """Whether the solver must give one. A command with the key `result` prints only its value."""
         return command is None or command.result is None
 
     def warm_up(self, is_command: bool = False) -> None:
-        """Loads what its runs need, so that none is charged for it."""
+        """Loads what its runs need of our own code, so that none is charged for it."""
 
     def judged(self, task: Task[Any], answer: Any) -> Any:
         """The `answer` as it goes to the problem. A command's files are removed after this."""
@@ -181,18 +188,24 @@ class Dialect:
                 raise ShoptuneError("the command wrote no file at {output}")
             if wants_solution and output == scratch.out_path and not output.stat().st_size:
                 raise ShoptuneError("the command printed nothing")
-            value = self.printed_value(command, scratch, ended)
+            value = self.printed_value(command, scratch, ended, task.needs.is_timed)
             solution = OutputFile(output) if wants_solution else None
             return Answer(value, ended.seconds, solution, improvements=improvements)
 
         listen = PrintedImprovements(command.result, improvements).listen if command.result else None
-        return Exchange({"output": output}, read, listen=listen)
+        return Exchange(
+            {"output": output}, read, listen=listen, is_printed=wants_solution and output == scratch.out_path
+        )
 
-    def printed_value(self, command: Command, scratch: RunFolder, ended: Exit) -> float | None:
-        """The value that a `command` claims. Without the pattern `result`, it is the last line that is a number."""
+    def printed_value(self, command: Command, scratch: RunFolder, ended: Exit, is_timed: bool) -> float | None:
+        """The value that a `command` claims. Without the pattern `result`, it is the last line that is a number.
+
+        One that `is_timed` need not print any, unless it has that pattern.
+        """
         pattern = command.result or NUMBER_LINE
-        if self.wants_solution(command) and not command.result:
-            prints_solution = not command.line.uses("output")  # whose lines may well be numbers
+        if (is_timed or self.wants_solution(command)) and not command.result:
+            # A solution's lines may well be numbers.
+            prints_solution = self.wants_solution(command) and not command.line.uses("output")
             if prints_solution or not has_match(scratch.out, pattern):
                 return None
         if ended.was_cut_off:

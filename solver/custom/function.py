@@ -2,29 +2,34 @@
 
 import ast
 import inspect
+import math
 import os
 import sys
 import textwrap
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from instances.errors import InputError, ShoptuneError, quote, unknown
 from solver.budget import Budget
-from solver.custom import descendants
 from solver.custom.declaring import check_declared
 from solver.custom.dialect import Dialect, requires
 from solver.custom.importing import Code, find_code, import_from, importable
 from solver.custom.sources import OURS, is_installed, own_roots
-from solver.custom.streams import stdout_to_stderr
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
+from solver.isolation import spawners
+from solver.isolation.own_process import OwnProcess, ending_forks, is_own_process
+from solver.needs import NO_NEEDS, Needs
 from solver.parameters.ranges import Parameter
 from solver.results import RunError, storable
+
+Description = TypeVar("Description")
 
 _DEFAULT_BUDGET = Budget(evaluations=10_000)
 _FILES_HINT = " (a run has its own working directory; list the files that it needs from the study's folder in `files`)"
@@ -64,11 +69,13 @@ class FoundFunction:
             self.summary,
             self.parameters,
             solve=partial(_solve, self.function, dialect),
-            prepare=partial(_prepare, self.function, dialect),
+            prepare=dialect.warm_up,
+            load=self.function.warm_up,
+            judge=dialect.judged,
+            is_function=not isinstance(self.function, _AtHand),
             default_budget=_DEFAULT_BUDGET,
             problem=dialect.problem,
             built_in=False,
-            has_kernels=False,
             check_instance=partial(_refuse, self.refusal) if self.refusal else None,
             uncovered=self.uncovered,
             reads_names=self.reads_names,
@@ -83,38 +90,69 @@ def _refuse(cause: str, instance: object, objective: object) -> None:
     raise InputError(cause)
 
 
-def _prepare(function: UserFunction, dialect: Dialect) -> None:
-    dialect.warm_up()
-    function.warm_up()
-
-
 def _solve(function: UserFunction, dialect: Dialect, task: Task[Any]) -> Any:
     with dialect.presented(task.instance) as instance, function.opened() as opened:
         answer = dialect.call(opened, replace(task, instance=instance))
-    return dialect.judged(task, answer)
+    return task.judge(task, answer)
 
 
-def module_solver(name: str, target: str, folder: Path, extra: Sequence[Path], dialect: Dialect) -> Solver:
+def module_solver(
+    name: str, target: str, folder: Path, extra: Sequence[Path], dialect: Dialect, needs: Needs = NO_NEEDS
+) -> Solver:
     """`target` is `module:function`. It is imported now, to find mistakes early and to read its parameters."""
-    bundled, function = find_function(target, folder, extra)
+    bundled, described = find_function(target, folder, extra, partial(_described, name, dialect), needs, dialect)
     found = replace(
-        _described(name, function, bundled, dialect),
+        described,
+        function=bundled,
         version=bundled.code.version,
         uncovered=bundled.code.uncovered,
-        reads_names=reads_names(function),
         files=bundled.code.bundle.files,
         outside=bundled.code.outside,
     )
     return found.as_solver(dialect)
 
 
-def find_function(target: str, folder: Path, extra: Sequence[Path]) -> tuple["_Bundled", Any]:
-    """The code of `module:function` as it travels, and the function itself."""
+def find_function(
+    target: str,
+    folder: Path,
+    extra: Sequence[Path],
+    describe: Callable[[Any], Description],
+    needs: Needs,
+    dialect: Dialect | None = None,
+) -> tuple["_Bundled", Description]:
+    """The code of `module:function` as it travels, and what `describe` says of the function.
+
+    It is imported in a process of its own, with the variables of these `needs`. So whatever that does ends with it.
+    """
     module, _, attribute = target.partition(":")
     module = module.removesuffix(".py").replace("/", ".")
     if not all(part.isidentifier() for part in (*module.split("."), *attribute.split("."))):
         raise InputError(f"{quote(target)} is not of the form module:function")
-    return _discover(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra))
+    finder = _Finder(module, attribute, Path(os.path.abspath(folder)), _within(folder, extra), describe)
+    if is_own_process():
+        return finder.find()
+    spawner = spawners.for_python(dialect.kernels if dialect else None, needs.variables)
+    for name in (__name__, *(dialect.modules if dialect else ())):
+        spawner.prepare(name, partial(import_module, name))
+    with closing(OwnProcess(finder, spawner, needs.variables, echo=True)) as process:
+        try:
+            return process.call("find", seconds=math.inf)
+        except RunError as error:
+            raise InputError(f"cannot import {module}: {error}") from None
+
+
+class _Finder(NamedTuple):
+    """The arguments of `find_function`, on their way to that process."""
+
+    module: str
+    attribute: str
+    folder: Path
+    extra: Sequence[Path]
+    describe: Callable[[Any], Any]
+
+    def find(self) -> tuple["_Bundled", Any]:
+        bundled, function = _discover(self.module, self.attribute, self.folder, self.extra)
+        return bundled, self.describe(function)
 
 
 def _within(folder: Path, files: Sequence[Path]) -> list[Path]:
@@ -132,7 +170,7 @@ def _discover(module: str, attribute: str, folder: Path, extra: Sequence[Path]) 
         failure = None
         with working_directory(code) as directory, importable(code) as imported:
             try:
-                with blaming(InputError, f"cannot import {module}", code), descendants.marking(descendants.new_mark()):
+                with blaming(InputError, f"cannot import {module}", code):
                     function = bundled.load()
             except InputError as error:
                 failure = error
@@ -140,7 +178,7 @@ def _discover(module: str, attribute: str, folder: Path, extra: Sequence[Path]) 
                     names.add(str(error.__context__.name).partition(".")[0])
             imported.names |= {name.partition(".")[0] for name in sys.modules.keys() - known if _is_users(name)}
         names |= imported.names
-        copies = [code.bundle.unpacked(), directory.path]
+        copies = [code.bundle.unpacked(), directory]
         roots += [_original(entry, copies, folder) for entry in imported.before + imported.after]
         found = find_code(module, folder, extra, roots, names)
         if found.files == code.files and (not failure or found.roots == code.roots):
@@ -174,7 +212,7 @@ def _original(entry: str, copies: Sequence[Path], folder: Path) -> str:
 def callable_solver(function: Callable[..., Any], dialect: Dialect) -> Solver:
     """For one `solve` in this process, where no version is needed."""
     name = getattr(function, "__name__", "solver")
-    return _described(name, function, _AtHand(function), dialect).as_solver(dialect)
+    return replace(_described(name, dialect, function), function=_AtHand(function)).as_solver(dialect)
 
 
 class _AtHand(NamedTuple):
@@ -189,13 +227,15 @@ class _AtHand(NamedTuple):
         return nullcontext(self.function)
 
 
-def _described(name: str, function: Any, held: UserFunction, dialect: Dialect) -> FoundFunction:
+def _described(name: str, dialect: Dialect, function: Any) -> FoundFunction:
+    """All but the `function` itself, and what depends on its files."""
     check_signature(name, function)
     parameters = dict(getattr(function, "parameters", {}))
     check_declared(parameters)
     summary = (inspect.getdoc(function) or "A Python solver").split("\n")[0]
     rules = getattr(function, "shoptune_rules", {})
-    return FoundFunction(held, name, "", summary, parameters, rules, refusal=dialect.refusal(function))
+    facts: dict[str, Any] = {"reads_names": reads_names(function), "refusal": dialect.refusal(function)}
+    return FoundFunction(_AtHand(print), name, "", summary, parameters, rules, **facts)
 
 
 def check_signature(name: str, function: Any) -> None:
@@ -223,31 +263,25 @@ class _Bundled:
         return found
 
     def warm_up(self) -> None:
-        with working_directory(self.code), importable(self.code), descendants.marking(descendants.new_mark()):
-            self.load()  # what this starts ends with this process
+        with self.opened():
+            pass
 
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
-        with (
-            working_directory(self.code) as directory,
-            blaming(RunError, blame, self.code),
-            importable(self.code),
-        ):
-            function = self.load()
-            with directory.ending_strays():
-                yield function
+        with working_directory(self.code), blaming(RunError, blame, self.code), importable(self.code):
+            yield self.load()
 
 
 @contextmanager
 def blaming(
     kind: type[ShoptuneError], prefix: str, code: Code, origins: Mapping[str, str] | None = None
 ) -> Iterator[None]:
-    """An error in the user's code becomes one message with the places in that code. Its printing stays off stdout.
+    """An error in the user's code becomes one message with the places in that code.
 
     `origins` says what to call the files of code that is not in the bundle.
     """
     try:
-        with stdout_to_stderr():
+        with ending_forks():
             yield
     except (Exception, SystemExit) as error:
         folder = code.bundle.unpacked()

@@ -1,25 +1,23 @@
-"""Running a command's process until it ends, or until it is stopped."""
+"""Running a command until it ends, is stopped, or reaches a limit."""
 
 import os
 import pty
 import signal
-import subprocess
-import threading
 import time
 import tty
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, NamedTuple
-
-import psutil
+from typing import IO, Any, NamedTuple
 
 from instances.errors import ShoptuneError
-from solver.custom import descendants
+from solver.interface import Task
+from solver.isolation import spawners
+from solver.isolation.family import Family, NotStartedError
+from solver.isolation.output import Tail
 
 GRACE_SECONDS = 2.0  # between SIGTERM and SIGKILL
+MOST_SOLUTION_BYTES = 2**28
 _POLL_SECONDS = 0.05
-_starting = threading.Lock()  # the mark is the whole process's
 
 
 class Stop(NamedTuple):
@@ -42,124 +40,97 @@ class Exit(NamedTuple):
         return self.stopped and (self.code is None or self.code < 0)
 
 
-def run_process(
-    arguments: Sequence[str],
-    folder: Path,
-    variables: Mapping[str, str],
-    out: IO[bytes],
-    log: IO[bytes],
-    limit: float,
-    stop: Stop | None,
-    listen: Callable[[bytes, float], None] | None = None,
-) -> Exit:
-    """Runs `arguments` in `folder` with more environment `variables`, for up to `limit` seconds.
+class Launch(NamedTuple):
+    """A command, and what becomes of its output."""
 
-    Its output goes to `out`, and its error output to `log`. Nothing that it started is left.
-    `listen` gets each piece of the output as it comes, and the seconds since the start.
+    arguments: Sequence[str]
+    folder: Path
+    variables: Mapping[str, str]  # besides our own
+    out: IO[bytes]  # each of the two keeps only the end
+    log: IO[bytes]
+    scratch: Path | None = None  # a folder to remove if we are killed
+    prints_solution: bool = False  # so that `out` must keep all
+    listen: Callable[[bytes, float], None] | None = None  # gets each piece of the output, and the seconds by then
+
+
+def run_process(launch: Launch, limit: float, task: Task[Any] | None = None, stop: Stop | None = None) -> Exit:
+    """Runs a command for up to `limit` seconds. Nothing that it started is left.
+
+    If it is the solver of a `task`, it has that task's needs, and what it uses goes into that task's account.
     """
-    with ExitStack() as stack:
-
-        def take(data: bytes) -> None:
-            out.write(data)
-            if listen:
-                listen(data, time.perf_counter() - started)
-
-        output = out.fileno()
-        if stop or listen:
-            stack.callback(out.flush)
-            output = stack.enter_context(_channel(take, is_terminal=bool(stop)))
-        mark = stack.enter_context(descendants.ended_afterwards())
-        group = stack.enter_context(_process_group())
-        started = time.perf_counter()
-        try:
-            with _starting, descendants.marking(mark):
-                process = subprocess.Popen(
-                    arguments,
-                    cwd=folder,
-                    env=os.environ | variables,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=log,
-                    process_group=group,
-                )
-        except OSError as error:
-            raise ShoptuneError(f"cannot start {arguments[0]}: {error.strerror}") from None
-        stack.callback(process.wait)
-        stack.callback(process.kill)
+    family = _start(launch, task.needs.variables if task else {}, is_terminal=bool(stop))
+    try:
+        family.measure(task.needs.memory if task else 0)
         if stop is None or stop.seconds > limit:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(limit)
-        elif not _ends_by(process, started + stop.seconds, stop.watch):
-            _terminate(process, group, stop.watch)
-            return Exit(process.poll(), stop.seconds, stopped=True)
-        return Exit(process.returncode, time.perf_counter() - started)
+            ended = Exit(family.code, family.seconds) if family.wait(limit) else Exit(None, limit)
+        elif _ends_within(family, stop.seconds, stop.watch):
+            ended = Exit(family.code, family.seconds)
+        else:
+            family.signal(signal.SIGTERM)
+            # All get the grace, since a script ends at once while its program still answers.
+            _ends_within(family, GRACE_SECONDS, stop.watch, for_all=True)
+            ended = Exit(family.code, stop.seconds, stopped=True)
+    finally:
+        family.end()
+        launch.out.flush()
+        launch.log.flush()
+        if task:
+            task.account.append(family.used())
+    family.check_memory()
+    return ended
 
 
-def _ends_by(process: subprocess.Popen[bytes], deadline: float, watch: Callable[[], None]) -> bool:
+def _start(launch: Launch, variables: Mapping[str, str], is_terminal: bool) -> Family:
+    """In a pipe a program holds lines back, and a signal loses them. In a terminal it does not."""
+    out, out_end = pty.openpty() if is_terminal else os.pipe()
+    if is_terminal:
+        tty.setraw(out_end)
+    log, log_end = os.pipe()
+    job = {
+        "arguments": list(launch.arguments),
+        "folder": str(launch.folder),
+        "variables": {**os.environ, **launch.variables, **variables},
+        "scratch": launch.scratch and str(launch.scratch),
+    }
+    try:
+        spawner = spawners.for_commands()
+        output = _Output(launch)
+        family = Family(spawner, job, [out_end, log_end], {out: output.take, log: Tail(launch.log).write})
+    except NotStartedError as error:
+        raise ShoptuneError(f"cannot start {launch.arguments[0]}: {error}") from None
+    finally:
+        os.close(out_end)
+        os.close(log_end)
+    output.started = time.perf_counter()
+    return family
+
+
+class _Output:
+    """Takes the standard output of a `launch`."""
+
+    def __init__(self, launch: Launch) -> None:
+        self.started = 0.0
+        self._launch = launch
+        self._tail = Tail(launch.out)
+        self._is_too_long = False
+
+    def take(self, piece: bytes) -> None:
+        launch = self._launch
+        if launch.listen:
+            launch.listen(piece, time.perf_counter() - self.started)
+        if not launch.prints_solution:
+            self._tail.write(piece)
+        elif launch.out.tell() <= MOST_SOLUTION_BYTES:
+            launch.out.write(piece)
+        elif not self._is_too_long:
+            self._is_too_long = True
+            raise ShoptuneError(f"the command printed over {MOST_SOLUTION_BYTES // 2**20} MiB as its solution")
+
+
+def _ends_within(family: Family, seconds: float, watch: Callable[[], None], for_all: bool = False) -> bool:
+    deadline = time.perf_counter() + seconds
     while (left := deadline - time.perf_counter()) > 0:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(min(left, _POLL_SECONDS))
+        if family.wait(min(left, _POLL_SECONDS), for_all):
             return True
         watch()
-    return process.poll() is not None
-
-
-def _terminate(process: subprocess.Popen[bytes], group: int, watch: Callable[[], None]) -> None:
-    """The whole group gets the signal and the grace, since a script ends at once while its program still answers."""
-    deadline = time.perf_counter() + GRACE_SECONDS
-    groups = {group}
-    with suppress(ProcessLookupError):
-        if os.getpgid(process.pid) == process.pid:
-            groups.add(process.pid)
-    for each in groups:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(each, signal.SIGTERM)
-    _ends_by(process, deadline, watch)
-    while time.perf_counter() < deadline and any(_works_in(pid, groups) for pid in psutil.pids() if pid != group):
-        time.sleep(_POLL_SECONDS / 5)
-
-
-def _works_in(pid: int, groups: set[int]) -> bool:
-    try:
-        return os.getpgid(pid) in groups and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except (OSError, psutil.Error):
-        return False
-
-
-@contextmanager
-def _channel(take: Callable[[bytes], None], is_terminal: bool) -> Iterator[int]:
-    """A pipe or a terminal that leads to `take`. In a pipe a program holds lines back, and a signal loses them."""
-    if is_terminal:
-        reading, writing = pty.openpty()
-        tty.setraw(writing)
-    else:
-        reading, writing = os.pipe()
-
-    def copy() -> None:
-        with suppress(OSError, ValueError):  # a terminal ends with an error
-            while data := os.read(reading, 2**16):
-                take(data)
-        os.close(reading)
-
-    copier = threading.Thread(target=copy, daemon=True)
-    copier.start()
-    try:
-        yield writing
-    finally:
-        os.close(writing)
-        copier.join(GRACE_SECONDS)
-
-
-@contextmanager
-def _process_group() -> Iterator[int]:
-    """A new process group that dies with this block, or with this process: its leader waits for our pipe to close.
-
-    It is all that there is on systems where `descendants` cannot mark.
-    """
-    script = "trap '' TERM; read line; kill -s KILL 0"
-    with subprocess.Popen(["/bin/sh", "-c", script], stdin=subprocess.PIPE, process_group=0) as leader:
-        try:
-            yield leader.pid
-        finally:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(leader.pid, signal.SIGKILL)
+    return False

@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
@@ -41,6 +42,7 @@ class _Kept(NamedTuple):
 
 
 _kept: dict[str, _Kept] = {}  # by role
+_on_release: list[Callable[[], None]] = []
 _lock = threading.RLock()
 
 
@@ -112,6 +114,13 @@ def release_all() -> None:
     with _lock:
         for role in list(_kept):
             release(role)
+        for function in _on_release:
+            function()
+
+
+def on_release(function: Callable[[], None]) -> None:
+    """Has `release_all` call `function` too, which ends idle processes of another kind."""
+    _on_release.append(function)
 
 
 def end(process: subprocess.Popen[Any]) -> None:

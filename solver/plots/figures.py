@@ -52,15 +52,16 @@ def new_figure(width: float, height: float) -> "Figure":
     return Figure(figsize=(width, height), layout="constrained")
 
 
-def logarithmic(axes: "Axes") -> None:
-    """A logarithmic x axis with plain numbers: Matplotlib's own labels are formulas, which we do not parse."""
+def logarithmic(axes: "Axes", which: str = "x") -> None:
+    """A logarithmic axis with plain numbers: Matplotlib's own labels are formulas, which we do not parse."""
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    axes.xaxis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5) if high > 3 * low else "all"))
-    axes.xaxis.set_major_formatter(lambda value, position: f"{value:,.0f}" if value >= 1 else f"{value:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1,) if high > 30 * low else (1, 2, 5) if high > 3 * low else "all"))
+    axis.set_major_formatter(lambda value, position: f"{value:,.0f}" if value >= 1000 else f"{value:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def drawable(name: object) -> str:

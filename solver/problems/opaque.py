@@ -1,6 +1,7 @@
 """Any problem whose instances only the user's solver understands. A run has one value, which a checker may confirm."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from solver.custom.answers import Answer
 from solver.custom.checkers import Checker
 from solver.custom.dialect import Command, Dialect
 from solver.interface import Solver, Task
+from solver.isolation.own_process import scratch_folder
 from solver.problems.problem import Evaluation, InstanceSource, Problem
 from solver.results import Ending, RunError
 
@@ -31,7 +33,7 @@ class Opaque(Problem[OpaqueInstance]):
     stored_format = "shoptune-opaque/1"
     value_names = ("value",)
     refused_keys: ClassVar[Mapping[str, str]] = {
-        "objective": _FOR_SHOPS,
+        "objective": f'{_FOR_SHOPS}. To minimise its time instead, set "seconds" or "cpu_seconds"',
         "tradeoff": _FOR_SHOPS,
         "use_best_found": _FOR_SHOPS,
         "instance_format": "this is for shops; a solver gets an opaque instance's file as it is",
@@ -103,20 +105,21 @@ class _OpaqueDialect(Dialect):
     def wants_solution(self, command: Command | None) -> bool:
         return self.checker is not None
 
-    def warm_up(self, is_command: bool = False) -> None:
-        if self.checker:
-            self.checker.check.warm_up()
-
     def judged(self, task: Task[OpaqueInstance], answer: Answer) -> Answer:
+        # Where time counts, that stands in the column of the value.
+        if task.needs.is_timed and answer.value is not None and math.isfinite(answer.value):
+            answer = replace(answer, measurements=answer.measurements | {"value": answer.value})
         if self.checker:
             return replace(answer, output=self.checker.value_of(task.instance, answer))
+        if answer.value is None and task.needs.is_timed:
+            return replace(answer, value=0.0)  # only its time counts
         if answer.value is None:
             cause = f"the solver must return a number, not {quote(answer.output)}"
             raise RunError(f"{cause}; to return a solution, name a `checker`", Ending.INVALID)
         return answer
 
     def presented(self, instance: OpaqueInstance) -> AbstractContextManager[OpaqueInstance]:
-        return linked(instance)
+        return linked(instance, scratch_folder())
 
     @contextmanager
     def instance_words(self, task: Task[OpaqueInstance], in_place: bool = False) -> Iterator[list[str]]:

@@ -13,10 +13,10 @@ from instances.errors import InputError, ShoptuneError, quote, unknown
 from instances.formats.writing import WRITERS, check_fits
 from instances.generator import generate
 from instances.model import Instance
-from solver.custom.answers import SEARCHED_BYTES, end_of
 from solver.custom.dialect import Command, Dialect, Exchange, RunFolder, requires
 from solver.custom.process import Exit
-from solver.interface import SHOP_PROBLEM, Solver, Task
+from solver.interface import DECODER_KERNELS, SHOP_PROBLEM, Solver, Task
+from solver.isolation.output import SEARCHED_BYTES, end_of
 from solver.results import Ending, RunError
 from solver.schedules.measurements import checked_measurements, measurements_in
 from solver.schedules.objectives import OBJECTIVES, Objective
@@ -31,6 +31,8 @@ class ShopDialect(Dialect):
 
     form: str
     placeholders: ClassVar[tuple[str, ...]] = ("schedule", "objective")
+    kernels: ClassVar[str | None] = DECODER_KERNELS
+    modules: ClassVar[tuple[str, ...]] = ("solver.decoding",)
 
     @classmethod
     def writing(cls, form: str) -> "ShopDialect":
@@ -47,7 +49,7 @@ class ShopDialect(Dialect):
         solver = super().adapted(solver, command)
         if command:
             return replace(solver, check_instance=partial(self._check_form, command))
-        return replace(solver, has_kernels=True)  # those of the `Decoder`
+        return solver
 
     def refusal(self, function: Callable[..., Any]) -> str | None:
         if requires(function, "report"):
@@ -112,7 +114,7 @@ class ShopDialect(Dialect):
 
         if last.path == file:
             return Exchange(values, read, watch=last.look)
-        return Exchange(values, read)
+        return Exchange(values, read, is_printed=not command.until_stopped)
 
     def _check_form(self, command: Command, instance: Instance, objective: Objective) -> None:
         check_fits(instance, self.form)

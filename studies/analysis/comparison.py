@@ -41,7 +41,9 @@ class Comparison:
         return {solver: runs.loc[runs["solver"] == solver, columns] for solver in self.solvers}
 
     def rpds(self, solver: str) -> np.ndarray:
-        return self.single.loc[(self.single["solver"] == solver) & (self.single["status"] == "ok"), "rpd"].to_numpy()
+        """The score of each of its runs."""
+        own = self.single[(self.single["solver"] == solver) & (self.single["status"] == "ok")]
+        return self.criterion.score.of(own["value"], own["reference"]).to_numpy()
 
     def by_instance(self, table: np.ndarray) -> pd.DataFrame:
         """One of the arrays of its `scores`, with a row for each of its instances, in their order."""
@@ -49,7 +51,7 @@ class Comparison:
 
     @cached_property
     def scores(self) -> Scores:
-        return Scores.of(self.runs, self.solvers)
+        return Scores.of(self.runs, self.solvers, self.criterion.score)
 
     @cached_property
     def overall(self) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """From a study's runs to its verdict."""
 
+from dataclasses import asdict
+
 import pandas as pd
 
-from solver.criterion import Criterion
+from solver.criterion import RPD, Criterion, Score
 from studies.analysis.external.reported import best_against_best, reported_rows, summarise_reported, with_tested
 from studies.analysis.scores import Scores
 from studies.analysis.significance import Difference, interval_notes
-from studies.analysis.usage import overspenders
+from studies.analysis.usage import overspenders, oversubscribers
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
 from studies.protocol import TEST
 from tracking.records.conclusions import BudgetVerdict, Conclusions
@@ -30,21 +32,23 @@ def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
             Difference(pair["first"], pair["second"], pair["difference_low"], pair["difference_high"], pair["p"])
             for pair in comparison["pairs"]
         ]
-        notes += [heading + note for note in interval_notes(differences)]
+        notes += [heading + note for note in interval_notes(differences, definition.criterion.score)]
     conclusions = Conclusions(verdict="\n".join(lines), comparisons=comparisons, notes=notes)
     if definition.reported:
-        conclusions["reported"] = summarise_reported(reported)
+        conclusions["reported"] = summarise_reported(reported, definition.criterion.score)
     return conclusions
 
 
 def with_criterion(conclusions: Conclusions, runs: pd.DataFrame, criterion: Criterion) -> Conclusions:
     """`conclusions` that name their `criterion`, unless it goes without saying, and say where it may mislead."""
+    if criterion.is_plain:
+        conclusions = conclusions | {"score": asdict(criterion.score)}
     if criterion.is_default or "verdict" not in conclusions:
         return conclusions
     return conclusions | {
         "objective": str(criterion.objective),
         "verdict": f"Objective: {criterion}. {conclusions['verdict']}",
-        "notes": conclusions.get("notes", []) + scale_notes(runs),
+        "notes": conclusions.get("notes", []) + ([] if criterion.is_plain else scale_notes(runs)),
     }
 
 
@@ -62,7 +66,7 @@ def scale_notes(runs: pd.DataFrame) -> list[str]:
     ]
 
 
-def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str) -> Conclusions:
+def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str, score: Score = RPD) -> Conclusions:
     """Adds to a calibration's `summary` what its test's `runs` call into doubt. `method` is the verdict's subject."""
     if not summary.get("test"):
         return summary
@@ -76,8 +80,8 @@ def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str) -> Concl
         if row["p"] is not None
     ]
     return summary | {
-        "verdict": _unequal(overspenders(judged)) + summary["verdict"],
-        "notes": summary.get("notes", []) + interval_notes(differences),
+        "verdict": _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"],
+        "notes": summary.get("notes", []) + interval_notes(differences, score),
     }
 
 
@@ -103,17 +107,20 @@ def _under_budget(budget: str, definition: Definition, runs: pd.DataFrame, repor
     if not chosen.all():  # a copy of a million rows is worth sparing
         runs = runs[chosen]
     tested, everyone = with_tested(runs, solvers, reported)
-    winner, pairs, verdict = judge_benchmark(Scores.of(tested, everyone), reported=everyone[len(solvers) :])
+    scores = Scores.of(tested, everyone, definition.criterion.score)
+    winner, pairs, verdict = judge_benchmark(scores, reported=everyone[len(solvers) :])
     verdict = " ".join([verdict, *best_against_best(reported, runs, solvers, definition.criterion)])
     over = overspenders(runs)
+    greedy = oversubscribers(runs)
     if len(solvers) > 1:
-        verdict = _unequal(over) + verdict
-    if winner in over:
+        verdict = _unequal(over, greedy) + verdict
+    by_clock = definition.criterion.is_timed or any(each.is_timed for each in definition.budgets)
+    if winner in over or (winner in greedy and by_clock):
         winner = None
     return {"budget": budget, "winner": winner, "pairs": pairs, "verdict": verdict, "overspent": over}
 
 
-def _unequal(over: list[str]) -> str:
-    if not over:
-        return ""
-    return f"The comparison is unequal, since {' and '.join(over)} overspent the budget. "
+def _unequal(overspent: list[str], oversubscribed: list[str]) -> str:
+    faults = {"overspent the budget": overspent, "used more cores than were reserved": oversubscribed}
+    causes = [f"{' and '.join(solvers)} {fault}" for fault, solvers in faults.items() if solvers]
+    return f"The comparison is unequal, since {', and '.join(causes)}. " if causes else ""

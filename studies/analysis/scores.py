@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver.criterion import mean_cost, rpds, tie_groups
+from solver.criterion import RPD, Score, mean_cost, rpds, tie_groups
 from studies.analysis.significance import (
     ALPHA,
     are_level,
@@ -18,6 +18,7 @@ from studies.analysis.significance import (
     holm,
     settled,
     settled_results,
+    sign_flips,
     signed_rank,
     signed_ranks,
 )
@@ -85,9 +86,10 @@ class Scores:
     failed: np.ndarray
     cost: np.ndarray  # the `mean_cost` of the runs that succeeded, or NaN
     references: np.ndarray  # one for each instance
+    score: Score = RPD
 
     @classmethod
-    def of(cls, runs: "pd.DataFrame", solvers: Sequence[str]) -> "Scores":
+    def of(cls, runs: "pd.DataFrame", solvers: Sequence[str], score: Score = RPD) -> "Scores":
         """From the `SCORE_COLUMNS` of a table of `runs`. Those of other solvers are left out."""
         solvers = list(solvers)
         rows, instances = runs["instance"].factorize()
@@ -107,12 +109,13 @@ class Scores:
             means[cell] = mean_cost(by_cell[ends[cell] - made[cell] + failed[cell] : ends[cell]].tolist())
         references = np.full(len(instances), np.nan)
         references[rows] = runs["reference"]
-        tables = (table.reshape(shape) for table in (made, failed, means))
-        return cls(list(map(str, instances)), solvers, *tables, references=references)  # type: ignore[misc]
+        runs_made, runs_failed, cost = (table.reshape(shape) for table in (made, failed, means))
+        return cls(list(map(str, instances)), solvers, runs_made, runs_failed, cost, references, score)
 
     @cached_property
     def rpd(self) -> np.ndarray:
-        return rpds(self.cost, self.references[:, None])
+        """The score of each solver on each instance."""
+        return self.score.of(self.cost, self.references[:, None])
 
     @cached_property
     def failure_rate(self) -> np.ndarray:
@@ -140,7 +143,7 @@ class Scores:
         return values[~np.isnan(values)]
 
     def standings(self, solvers: Sequence[str] | None = None) -> list[Ranked]:
-        """These `solvers`, by default all, the best first: by the number of rivals that their signed ranks beat.
+        """These `solvers`, by default all, the best first: by the number of rivals that they `lead`.
 
         Then fewer failures decide, and then the mean RPD. A solver without any result comes last.
         """
@@ -158,8 +161,9 @@ class Scores:
         return [Ranked(solver, 1 + rising.index(merits[solver])) for solver in sorted(solvers, key=merits.__getitem__)]
 
     def lead(self, first: str, second: str) -> int:
-        """1 if the signed ranks favour the `first`, -1 if the `second`, else 0."""
-        _, total = signed_ranks(self._margins(self.solvers.index(first), self.solvers.index(second)))
+        """1 if the signed ranks, or plain means, favour the `first`; -1 if the `second`; else 0."""
+        margins = self._margins(self.solvers.index(first), self.solvers.index(second))
+        total = settled([margins.sum()])[0] if self.score.is_plain else signed_ranks(margins)[1]
         return int(np.sign(total))
 
     @cached_property
@@ -178,7 +182,8 @@ class Scores:
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
         """Its gap in per cent on each instance that it ran on, ascending. A failed run makes a gap infinite."""
-        gaps, at = self.rpd, self.solvers.index(solver)
+        at = self.solvers.index(solver)
+        gaps = rpds(self.cost, self.references[:, None])
         if to_best_solver:
             gaps = rpds(self.cost, np.fmin.reduce(self.cost, axis=1, keepdims=True))
         return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
@@ -190,15 +195,16 @@ class Scores:
         found = []
         for first, second in pairs:
             margins = self._margins(self.solvers.index(first), self.solvers.index(second))
-            test = signed_rank(margins)
+            test = sign_flips(margins) if self.score.is_plain else signed_rank(margins)
             wins, ties, losses = (int((np.sign(margins) == sign).sum()) for sign in (1, 0, -1))
             found.append(Contrast(first, second, wins, ties, losses, int(np.sign(test.statistic)), test.p, needed))
         return [contrast._replace(p=p) for contrast, p in zip(found, holm([c.p for c in found]), strict=True)]
 
     def _margins(self, first: int, second: int) -> np.ndarray:
-        """By how much the first is ahead on each instance, on a scale that only keeps the order.
+        """By how much the first is ahead on each instance, on a scale of its own.
 
-        Values are taken relative to each other, since a reference may depend on a third solver.
+        Values are taken relative to each other, since a reference may depend on a third solver. But for a plain mean,
+        all differences are relative to the largest.
         That margin is at most 2, for values of opposite signs, and any difference in failures is more.
         """
         met = (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
@@ -207,6 +213,10 @@ class Scores:
         size = np.maximum(np.abs(one), np.abs(other))
         scale = np.where(size > 1, 0.5, 1)  # so that no difference overflows
         ahead = (other * scale - one * scale) / np.where(size > 0, size * scale, 1)
+        if self.score.is_plain:
+            ahead = self.score.of(other, None) - self.score.of(one, None)
+            ahead[np.isnan(self.cost[met][:, [first, second]]).any(axis=1)] = 0
+            ahead /= np.abs(ahead).max(initial=0) or 1
         ahead[are_level(one, other)] = 0
         safer = self.failure_rate[met, second] - self.failure_rate[met, first]
         return np.where(safer != 0, 2 * np.sign(safer) + safer, ahead)

@@ -9,9 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.criterion import RPD, Score
+
 ALPHA = 0.05
 Sample = Sequence[float] | np.ndarray
 _EXACT_UP_TO = 100
+_FLIPPED_UP_TO = 32  # differences, for an exact p
 _RELATIVE_NOISE = 1e-12
 _LARGEST_NOISE = 1e-3
 _MOST_NAMED = 3
@@ -84,6 +87,29 @@ def signed_rank(differences: Sample) -> Test:
     return Test(total, min(1.0, 2 * float(_null_distribution(doubled)[round(ranks.sum() - abs(total))])))
 
 
+def sign_flips(differences: Sample) -> Test:
+    """The sum of paired `differences`, and its two-sided p if their signs fell by chance: Fisher's test of a mean."""
+    differences = np.asarray(differences, dtype=float)
+    sizes = np.abs(differences[differences != 0])
+    total = math.fsum(differences)
+    noise = _RELATIVE_NOISE * sizes.sum()
+    if abs(total) <= noise:
+        return NO_DIFFERENCE
+    if len(sizes) > _FLIPPED_UP_TO:
+        return Test(total, math.erfc(abs(total) / math.sqrt(2 * (sizes @ sizes))))
+    # Each sum is one of each half's, so the halves can be counted against each other.
+    left, right = _signed_sums(sizes[::2]), np.sort(_signed_sums(sizes[1::2]))
+    as_large = (len(right) - np.searchsorted(right, abs(total) - noise - left)).sum()
+    return Test(total, min(1.0, 2 * float(as_large) / 2 ** len(sizes)))
+
+
+def _signed_sums(sizes: np.ndarray) -> np.ndarray:
+    sums = np.zeros(1)
+    for size in sizes:
+        sums = np.concatenate([sums + size, sums - size])
+    return sums
+
+
 @lru_cache(maxsize=128)
 def _null_distribution(ranks: tuple[int, ...]) -> np.ndarray:
     """The chance that the ranks of one sign sum to at most each number, if signs fall by chance."""
@@ -132,7 +158,7 @@ def mean_interval(values: Sample) -> tuple[float | None, float | None, float | N
     return mean, mean - half, mean + half
 
 
-def interval_notes(differences: Iterable[Difference]) -> list[str]:
+def interval_notes(differences: Iterable[Difference], score: Score = RPD) -> list[str]:
     """One note that names those of the `differences` whose interval and p disagree; none if all agree."""
     cases = [case for difference in differences if (case := _disagreement(difference))]
     if not cases:
@@ -140,10 +166,11 @@ def interval_notes(differences: Iterable[Difference]) -> list[str]:
     named = cases[:_MOST_NAMED]
     if len(cases) > len(named):
         named.append(f"and {len(cases) - len(named)} more")
+    tested = "which assumes no distribution" if score.is_plain else "which tests the ranks"
     return [
-        f"The 95% interval of a difference in mean RPD disagrees with p: {'; '.join(named)}. "
+        f"The 95% interval of a difference in mean {score.name} disagrees with p: {'; '.join(named)}. "
         "The intervals are uncorrected for multiple comparisons, and assume normally distributed differences. "
-        "Go by p, which tests the ranks."
+        f"Go by p, {tested}."
     ]
 
 

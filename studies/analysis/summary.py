@@ -4,16 +4,19 @@ import sys
 
 import pandas as pd
 
-from solver.criterion import Criterion
+from solver.criterion import Criterion, Score
 from solver.results import Ending
 from solver.schedules.objectives import MAKESPAN
 from studies.analysis.external.reported import STAGE, reported_warnings
 from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST, TIMING
-from tracking.records.conclusions import Conclusions
+from tracking.records.conclusions import Conclusions, score_of
 from tracking.records.definition import Definition, StoredSolver
 
 _SHRINK = 2.0**-32  # changes no digit, and lets a sum of the largest floats stay finite
+PENALTY_HINT = (
+    'If run time is what counts, set `objective = "seconds"` and `timeout_penalty = 10`: a time-out is then a result.'
+)
 _OWN_COUNT = ("memetic", "cpsat")
 
 
@@ -26,7 +29,7 @@ def holdout_summary(conclusions: Conclusions) -> pd.DataFrame:
 
 def solver_summary(runs: pd.DataFrame, conclusions: Conclusions | None = None) -> pd.DataFrame:
     """A row for each solver in each stage of these `runs`, and for the published numbers in their `conclusions`."""
-    summary = _own_summary(runs)
+    summary = _own_summary(runs, score_of(conclusions or {}))
     if not conclusions or not conclusions.get("reported"):
         return summary
     reported = pd.DataFrame(conclusions["reported"], columns=["solver", "runs", "mean_rpd"]).assign(stage=STAGE)
@@ -34,9 +37,9 @@ def solver_summary(runs: pd.DataFrame, conclusions: Conclusions | None = None) -
     return pd.concat([summary, reported], ignore_index=True).astype({"runs": "Int64", "failed": "Int64"})
 
 
-def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
+def _own_summary(runs: pd.DataFrame, score: Score) -> pd.DataFrame:
     summary = (
-        runs.assign(failed=runs["status"] != "ok")
+        runs.assign(failed=runs["status"] != "ok", rpd=score.of(runs["value"], runs["reference"]))
         .groupby(["stage", "solver"], sort=False, observed=True)
         .agg(
             runs=("status", "size"),
@@ -50,7 +53,7 @@ def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
         .astype({"stage": str, "solver": str})
     )
     scores = {
-        stage: Scores.of(runs.loc[runs["stage"] == stage, SCORE_COLUMNS], rows["solver"])
+        stage: Scores.of(runs.loc[runs["stage"] == stage, SCORE_COLUMNS], rows["solver"], score)
         for stage, rows in summary.groupby("stage")
     }
     means = [scores[row.stage].mean_rpd(row.solver) for row in summary.itertuples()]
@@ -60,7 +63,8 @@ def _own_summary(runs: pd.DataFrame) -> pd.DataFrame:
 
 def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str], criterion: Criterion) -> pd.DataFrame:
     """Adds `mean_value` to a `summary` of these `runs`, whose rows are named by the `keys`, if its scale is news."""
-    if criterion.problem.has_known_scale or "mean_rpd" not in summary or "mean_value" in summary:
+    is_news = criterion.is_plain or criterion.is_timed or not criterion.problem.has_known_scale
+    if not is_news or "mean_rpd" not in summary or "mean_value" in summary:
         return summary
     if keys == ["trial"]:  # a winner's test is on other instances
         runs = runs[runs["stage"] != TEST]
@@ -76,7 +80,7 @@ def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str],
 
 def best_runs(runs: pd.DataFrame, by: str = "value") -> pd.DataFrame:
     """The best run on each instance, among those whose schedule was checked."""
-    succeeded = runs.loc[(runs["status"] == "ok") & runs["checked"], ["instance", by]]
+    succeeded = runs.loc[(runs["ending"] == Ending.OK) & runs["checked"], ["instance", by]]
     return runs.loc[succeeded.groupby("instance", sort=False, observed=True)[by].idxmin()]
 
 
@@ -97,13 +101,20 @@ def remarkable_results(runs: pd.DataFrame, criterion: Criterion) -> list[str]:
     return remarks
 
 
-def count_failures(runs: pd.DataFrame) -> int:
+def count_failures(runs: pd.DataFrame, criterion: Criterion) -> int:
     """A run that rejects its configuration has no value, but has not failed."""
-    return int(runs["ending"].isin([ending for ending in Ending if ending.is_fault]).sum())
+    return int(runs["ending"].isin(list(filter(criterion.is_fault, Ending))).sum())
 
 
-def rejection_warnings(runs: pd.DataFrame) -> list[str]:
-    """What the user is told of the `runs` that rejected their configuration."""
+def ending_warnings(runs: pd.DataFrame, criterion: Criterion) -> list[str]:
+    """What the user is told of the `runs` that rejected their configuration, or failed at their time limit."""
+    warnings = _rejection_warnings(runs)
+    if criterion.is_fault(Ending.TIMEOUT) and (count := int((runs["ending"] == Ending.TIMEOUT).sum())):
+        warnings.append(f"{count} of {len(runs)} runs reached the time limit, and so have failed. {PENALTY_HINT}")
+    return warnings
+
+
+def _rejection_warnings(runs: pd.DataFrame) -> list[str]:
     rejected = runs[runs["ending"] == Ending.REJECTED]
     if rejected.empty:
         return []
@@ -116,11 +127,21 @@ def design_warnings(definition: Definition) -> list[str]:
     warnings = []
     if unchecked := " and ".join(solver.label for solver in definition.all_solvers if not solver.checked):
         name = definition.criterion.problem.value_names[0]
-        warnings.append(f"The runs of {unchecked} are unchecked: nothing confirms the {name} that they give.")
+        claim = "that they solve their instances" if definition.criterion.is_timed else f"the {name} that they give"
+        warnings.append(f"The runs of {unchecked} are unchecked: nothing confirms {claim}.")
     if definition.stage and definition.stage.seen:
         seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
-    return warnings + reported_warnings(definition) + effort_warnings(definition)
+    return warnings + reported_warnings(definition) + effort_warnings(definition) + _core_warnings(definition)
+
+
+def _core_warnings(definition: Definition) -> list[str]:
+    """If solvers are compared by the clock, and reserve different numbers of cores."""
+    by_clock = str(definition.objective) == "seconds" or any(budget.is_timed for budget in definition.budgets)
+    if not by_clock or len({solver.cores for solver in definition.all_solvers}) < 2:
+        return []
+    cores = ", ".join(f"{solver.label} {solver.cores}" for solver in definition.all_solvers)
+    return [f"The solvers have different numbers of cores ({cores}), so equal seconds are not equal work."]
 
 
 def effort_warnings(definition: Definition) -> list[str]:

@@ -22,7 +22,7 @@ def node_table(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (node, cpu), own in runs.groupby(["node", "cpu"]):
         starts = (own["started"] - own["started"].min()).dt.total_seconds().to_numpy()
-        load = load_of(starts, own["busy_seconds"].to_numpy(), own["cpu_seconds"].to_numpy())
+        load = load_of(starts, own["busy_seconds"].to_numpy(), own["cpu_seconds"].to_numpy(), _cores(own))
         rows.append((node, cpu, load.cores, len(own), load.runs_per_second, load.use, load.cpu_share))
     return pd.DataFrame(rows, columns=["node", "cpu", "cores", "runs", "runs_per_second", "use", "cpu_share"])
 
@@ -43,15 +43,21 @@ def overspenders(runs: pd.DataFrame) -> list[str]:
     return [str(solver) for solver in shares.index[shares > _NOTABLE_SHARE]]
 
 
+def oversubscribers(runs: pd.DataFrame) -> list[str]:
+    """The solvers that used more cores than they had, in any of their `runs`."""
+    return [str(solver) for solver in runs.loc[_oversubscribed(runs), "solver"].unique()]
+
+
 def starved(runs: pd.DataFrame, budgets: Sequence[StoredBudget] = ()) -> pd.Series:
     """Whether each run had too little of a core, where that matters. One that overspent was not short of time."""
     matters = _timed(runs) | _pacing(runs, budgets)
-    return matters & (runs["cpu_seconds"] < _STARVED_BELOW * runs["busy_seconds"]) & ~overspent(runs)
+    searching = np.minimum(runs["seconds"], runs["busy_seconds"])  # a checker's time is in neither this nor the CPU's
+    return matters & (runs["cpu_seconds"] < _STARVED_BELOW * searching) & ~overspent(runs)
 
 
 def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[StoredBudget] = ()) -> list[str]:
     """`budgets` are those of the study's definition. A study without timed runs needs no columns on timing."""
-    warnings = _overspending(runs)
+    warnings = _overspending(runs) + _oversubscribing(runs)
     timed = _timed(runs)
     pacing = _pacing(runs, budgets)
     if not timed.any():
@@ -69,6 +75,25 @@ def fairness_warnings(runs: pd.DataFrame, budgets: Sequence[StoredBudget] = ()) 
     if len(cpus := runs.loc[timed | pacing, "cpu"].dropna().unique()) > 1:
         warnings.append(f"Timed runs ran on different CPUs ({'; '.join(cpus)}), so seconds are not equal work.")
     return warnings + [warning for budget in budgets for warning in _drift(runs, budget)]
+
+
+def _cores(runs: pd.DataFrame) -> np.ndarray:
+    """Earlier releases gave each run one, and did not record that."""
+    return runs["cores"].fillna(1).to_numpy(dtype=float)
+
+
+def _oversubscribed(runs: pd.DataFrame) -> pd.Series:
+    """Published numbers, and tables made by hand, do not say."""
+    return runs["oversubscribed"].eq(True) if "oversubscribed" in runs else pd.Series(False, runs.index)
+
+
+def _oversubscribing(runs: pd.DataFrame) -> list[str]:
+    counts = runs[_oversubscribed(runs)].groupby("solver", sort=False, observed=True).size()
+    return [
+        f"{solver} used more cores than it had in {count} of {(runs['solver'] == solver).sum()} runs, which may have "
+        "slowed other runs. Reserve what it needs with `cores` in its table, or limit its threads."
+        for solver, count in counts.items()
+    ]
 
 
 def _allowed(runs: pd.DataFrame, unit: str) -> np.ndarray | None:

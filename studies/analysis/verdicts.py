@@ -5,7 +5,6 @@ from typing import Final, NamedTuple, cast
 
 import numpy as np
 
-from solver.criterion import rpd_text
 from studies.analysis.scores import Contrast, Scores
 from studies.analysis.significance import fewest_instances, mean_interval, p_text, settled
 from tracking.records.conclusions import Advice, Conclusions, HoldoutRow, MeanDifference, SolverPair
@@ -29,6 +28,7 @@ def judge_benchmark(scores: Scores, reported: Collection[str] = ()) -> Judgement
 
     Those that are only `reported` do not change the order of the others, which is that of the standings.
     """
+    name, text = scores.score.name, scores.score.text
     contrasts = scores.contrasts()
     pairs = [_describe(scores, contrast) for contrast in contrasts]
     leader = scores.standings([solver for solver in scores.solvers if solver not in reported])[0].solver
@@ -39,9 +39,9 @@ def judge_benchmark(scores: Scores, reported: Collection[str] = ()) -> Judgement
         return Judgement(None, pairs, "No run has succeeded.")
     own = [c.seen_from(leader) for c in contrasts if leader in (c.first, c.second) and c.instances]
     if not own:
-        sentences = [f"{leader} has a mean RPD of {rpd_text(mean)}. There is no other solver to compare it with."]
+        sentences = [f"{leader} has a mean {name} of {text(mean)}. There is no other solver to compare it with."]
     elif not any(contrast.wins or contrast.losses for contrast in contrasts):
-        sentences = [f"All solvers have the same mean RPD, {rpd_text(mean)}, and tie on every instance."]
+        sentences = [f"All solvers have the same mean {name}, {text(mean)}, and tie on every instance."]
     else:
         sentences = [sentence for contrast in own for sentence in _compare(scores, contrast)]
         if few := [contrast for contrast in own if contrast.has_too_few]:
@@ -64,7 +64,7 @@ def judge_calibration(scores: Scores, method: str, from_defaults: bool = True) -
     contrasts = {c.second: c for c in [main, *scores.contrasts([(winner, other) for other in others])]}
     rows = [_holdout_row(scores, label, contrasts.get(label)) for label in scores.solvers]
     start_name = "the defaults" if from_defaults else "the starting parameters"
-    headline, advice, closing = _advise(main, method, start_name, start_failed=rows[1]["failed"] > 0)
+    headline, advice, closing = _advise(main, method, start_name, rows[1]["failed"] > 0, scores.score.is_plain)
     sentences = [headline, *_compare(scores, main), *([_too_few(main)] if main.has_too_few else [])]
     sentences += [*_failures(scores, [start]), closing]
     return {"test": rows, "verdict": " ".join(sentences), "advice": advice}
@@ -93,7 +93,7 @@ def _difference(scores: Scores, first: str, second: str) -> MeanDifference:
     return {"difference": mean, "difference_low": low, "difference_high": high}
 
 
-def _advise(main: Contrast, method: str, start_name: str, start_failed: bool) -> tuple[str, Advice, str]:
+def _advise(main: Contrast, method: str, start_name: str, start_failed: bool, by_mean: bool) -> tuple[str, Advice, str]:
     """The first sentence, the advice, and the last sentence. A winner has no failed run."""
     if main.better == main.first:
         return f"{method} helped on unseen instances.", WINNER, "Use the winner."
@@ -102,7 +102,8 @@ def _advise(main: Contrast, method: str, start_name: str, start_failed: bool) ->
         return f"{method} did not help, it did harm.", DEFAULTS, closing
     if start_failed:
         return f"{method} found a setting that ran where {start_name} failed.", WINNER, "Use the winner."
-    if main.has_too_few:
+    # A mean can be far lower for the sake of a few instances, which are no proof, and no reason to keep the start.
+    if main.has_too_few or (by_mean and main.lead > 0):
         headline = f"The test shows no significant difference, so it is open whether {method.lower()} helped."
         return headline, UNDECIDED, "Add test instances to decide."
     return f"{method} did not help measurably.", DEFAULTS, f"Keep {start_name}, or spend more runs."
@@ -120,8 +121,9 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     other = scores.mean_rpd(second, beside=first)
     if one is None or other is None:
         return [f"{claim}."]
-    sentences = [f"{claim}, with a mean RPD of {rpd_text(one)} against {rpd_text(other)}."]
-    if contrast.lead * np.sign(settled([one - other])[0]) > 0:
+    score = scores.score
+    sentences = [f"{claim}, with a mean {score.name} of {score.text(one)} against {score.text(other)}."]
+    if not score.is_plain and contrast.lead * np.sign(settled([one - other])[0]) > 0:
         by_rank, by_mean = (first, second) if contrast.lead > 0 else (second, first)
         sentences.append(f"Ranks and means disagree: the ranks favour {by_rank}, but {by_mean} has the lower mean.")
     if contrast.has_too_many_ties:

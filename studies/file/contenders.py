@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from instances.errors import InputError
 from solver.budget import NO_BUDGET, Budget
 from solver.criterion import Criterion
+from solver.needs import Needs
 from solver.parameters.ranges import checked
 from solver.registry import find_solver
 from studies.file.document import Document
 from studies.file.schema import BudgetTable, SolverTable, StudyFile
-from studies.file.solver_tables import find_checker, find_program, given_params, program_of
+from studies.file.solver_tables import check_cores, find_checker, find_program, given_params, program_of
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Contender, StudyBudget
 
@@ -45,6 +46,8 @@ def load_budgets(
     document: Document, file: StudyFile, contenders: Sequence[Contender], criterion: Criterion
 ) -> tuple[StudyBudget, ...]:
     """The budgets of `file`. Each of the `contenders` must be able to keep them."""
+    if not file.budget and file.problem.needs_budget:  # a run that is timed may search until its time limit
+        file = file.model_copy(update={"budget": [BudgetTable(seconds=file.timeout)]})
     if not file.budget:
         with document.at("budget"):
             for contender in contenders:
@@ -53,7 +56,7 @@ def load_budgets(
     budgets = []
     for index, table in enumerate(file.budget):
         with document.at("budget", index):
-            budgets.append(_budget(document, table, contenders, criterion))
+            budgets.append(_budget(document, table, contenders, criterion, file.limits()))
     if len(set(map(str, budgets))) < len(budgets):
         raise document.error("one budget is given twice", "budget")
     return tuple(budgets)
@@ -102,10 +105,12 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
         raise document.error("this follows from the `format` of the instances", *place, key)
     table = table.model_copy(update=file.problem.program_keys | {"checker": file.checker})
     with document.at("checker"):
-        checker = find_checker(table, folder, file.timeout)
+        checker = find_checker(table, folder, file.limits())
     program_key = "command" if table.command else "name"
     with document.at(*place, program_key), document.conditions_at(*place, "parameters"):
-        solver = find_program(table, folder, file.timeout, checker)
+        solver = find_program(table, folder, file.limits(), checker)
+    with document.at(*place, "cores"):
+        check_cores(solver)
     with document.at(*place, "forbidden"):
         solver = solver.forbidding(table.forbidden)
     with document.at(*place, "params"):
@@ -116,7 +121,7 @@ def _contender(document: Document, file: StudyFile, table: SolverTable, *place: 
 
 
 def _budget(
-    document: Document, table: BudgetTable, contenders: Sequence[Contender], criterion: Criterion
+    document: Document, table: BudgetTable, contenders: Sequence[Contender], criterion: Criterion, limits: Needs
 ) -> StudyBudget:
     limit = Budget(table.generations, table.evaluations, table.seconds)
     unit = limit.unit
@@ -124,7 +129,7 @@ def _budget(
     if table.time_of is not None:
         timed = next((contender for contender in contenders if contender.label == table.time_of), None)
         if timed is None:
-            solver = find_solver(table.time_of, document.path.parent)
+            solver = find_solver(table.time_of, document.path.parent).needing(limits)
             if solver.problem != (problem := criterion.problem.name):
                 raise InputError(f"with {problem} instances, time_of must be the label of one of the study's solvers")
             timed = Contender(table.time_of, solver, objective=criterion.objective)

@@ -46,6 +46,7 @@ def study_of(document: Document) -> Study:
     file = document.validate(StudyFile, {"name": document.path.stem} | keys)
     kind = KINDS[file.kind]
     check_problem_keys(document, file)
+    _check_time_keys(document, file)
     check_keys(document, file, kind)
     study = kind.read(_shared_part(document, file), FileKeys(document, file))
     check_study(document, study)
@@ -86,7 +87,6 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
         contenders=solvers,
         baselines=baselines,
         references=_references(document, file, instances + test_instances, criterion),
-        timeout=file.timeout,
         report=file.report,
         text=document.text,
         folder=document.path.parent.absolute(),
@@ -137,15 +137,30 @@ def check_problem_keys(document: Document, file: StudyFile) -> None:
             if other is not problem:
                 name = source.format if source.format in PROBLEMS else problem.name
                 raise document.error(f'either all instances of a study have format = "{name}", or none', key, index)
-    if problem.needs_budget and not file.budget:
+    if problem.needs_budget and not file.budget and not (file.run_time and file.timeout):
         raise document.error("this key is required", "budget")
     for key, cause in problem.refused_keys.items():
-        if getattr(file, key, None):
+        if getattr(file, key, None) and not (key == "objective" and file.run_time):
             raise document.error(cause, key)
         for listed in ("solvers", "baselines"):
             for index, table in enumerate(getattr(file, listed)):
                 if key != "checker" and key in table.model_dump(exclude_defaults=True):
                     raise document.error(cause, listed, index, key)
+
+
+def _check_time_keys(document: Document, file: StudyFile) -> None:
+    if not file.run_time:
+        if file.timeout_penalty:
+            cause = 'a penalty in seconds cannot be set against other values; this needs objective = "seconds"'
+            raise document.error(cause, "timeout_penalty")
+        return
+    if file.maximise:
+        raise document.error("a run's time is minimised", "maximise")
+    if any(budget.time_of for budget in file.budget) or len({budget.seconds for budget in file.budget}) > 1:
+        cause = "where time counts, a budget in seconds is the time limit, and a study has only one"
+        raise document.error(cause, "budget")
+    if file.timeout_penalty and not file.limits().timeout:
+        raise document.error("this needs a time limit: set `timeout`, in seconds", "timeout_penalty")
 
 
 def check_study(document: Document, study: Study) -> None:
@@ -170,7 +185,7 @@ def _check_unseen(document: Document, study: Study) -> None:
 def _check_objectives(document: Document, study: Study) -> None:
     problem = study.criterion.problem
     with document.at("objective"):
-        for instance in study.all_instances:
+        for instance in () if study.criterion.is_timed else study.all_instances:
             problem.check_objective(instance, study.criterion.objective)
     with document.at("tradeoff"):
         for name in study.tradeoff:
@@ -193,7 +208,8 @@ def _check_solvable(
             cause = f"{contender.solver.name} solves job shops, and cannot read {problem.name} instances"
             raise document.error(f"{cause}; name your own solver", key, index, "name")
         pursued = Criterion(problem, contender.objective)
-        if not contender.solver.is_checked and not (criterion.is_main_value and pursued.is_main_value):
+        needs_main_value = criterion.is_main_value or criterion.is_timed
+        if not contender.solver.is_checked and not (needs_main_value and pursued.is_main_value):
             cause = f"the number that a command prints can only be a {problem.value_names[0]}"
             raise document.error(cause, key, index, "result")
         for instance in instances:

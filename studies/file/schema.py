@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from instances.files.encodings import one_line
-from solver.criterion import Criterion
+from solver.criterion import RUN_TIMES, Criterion, time_objective
 from solver.custom.checkers import Checker
 from solver.custom.dialect import Dialect
 from solver.custom.irace.runner import TargetRunnerTable
+from solver.needs import Needs, parse_memory
 from solver.problems.problem import InstanceSource, Problem
 from solver.problems.registry import PROBLEMS, problem_for
 from solver.schedules.objectives import Objective
@@ -19,6 +21,9 @@ from studies.keys import Conditions, Number, TomlTable, Whole, as_list
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
+_MOST_CORES = 100_000
+_RESOURCES_WITH_KEYS = {"cpu": "cores", "cores": "cores", "memory": "memory"}
+_RAYS_OWN = ("object_store_memory", "bundle")
 _STUDY_NAME = re.compile(r"\w([\w .+-]{0,78}[\w+-])?")
 
 
@@ -61,6 +66,39 @@ def _checker(value: Any) -> Any:
     if not value or not (is_command or isinstance(value, str)):
         raise ValueError('expected "module:function", or a command as a list of texts')
     return value
+
+
+def _cores(value: Any) -> Any:
+    is_count = type(value) is int and 1 <= value <= _MOST_CORES
+    if not (is_count or (isinstance(value, str) and value.isidentifier())):
+        raise ValueError("expected a whole number from 1, or the name of the parameter that gives it")
+    return value
+
+
+def _memory(value: Any) -> Any:
+    parse_memory(value)
+    return value
+
+
+def _resources(amounts: dict[str, float]) -> dict[str, float]:
+    for name, amount in amounts.items():
+        if key := _RESOURCES_WITH_KEYS.get(name.lower()):
+            raise ValueError(f"set this with the key `{key}`, beside `resources`")
+        if name in _RAYS_OWN or not one_line(name):
+            raise ValueError(f"Ray lets nobody reserve {name!r}")
+        if not 0.0001 <= amount <= 1e12 or (amount > 1 and not amount.is_integer()):
+            raise ValueError(f"Ray takes a whole amount of {name}, or a fraction from 0.0001 to 1")
+    return amounts
+
+
+def _environment(variables: Any) -> Any:
+    """A whole number stands for its text."""
+    if not isinstance(variables, dict):
+        return variables
+    for name, value in variables.items():
+        if not re.fullmatch(r"[^=\x00]+", str(name)) or "\0" in str(value):
+            raise ValueError(f"no variable can have the name {name!r}, or hold a NUL character")
+    return {name: _whole_as_text(value) for name, value in variables.items()}
 
 
 Label = Annotated[str, AfterValidator(_one_line)]
@@ -114,10 +152,25 @@ class ProgramTable(TomlTable):
     reads_names: bool = False
     forbidden: Conditions = []
     version: Annotated[Label, BeforeValidator(_whole_as_text)] | None = None
+    cores: Annotated[int | str, BeforeValidator(_cores)] = 1  # or the name of the parameter that gives them
+    memory: Annotated[str, BeforeValidator(_memory)] | None = None
+    resources: Annotated[dict[str, Number], AfterValidator(_resources)] = {}
+    environment: Annotated[dict[str, str], BeforeValidator(_environment)] = {}
     # These are the study's. They are stored with each of its solvers, so that it can be made again.
     problem: Literal[*PROBLEMS] | None = None  # type: ignore[valid-type]
     opaque: bool = False  # how release 0.2 said `problem = "opaque"`
     checker: CheckerKey | None = None
+
+    def needs(self, limits: Needs) -> Needs:
+        """Its own, within the study's `limits` on time."""
+        return replace(
+            limits,
+            cores=1 if isinstance(self.cores, str) else self.cores,
+            cores_parameter=self.cores if isinstance(self.cores, str) else None,
+            memory=parse_memory(self.memory) if self.memory else 0,
+            resources=self.resources,
+            environment=self.environment,
+        )
 
     def dialect_of(self, checker: Checker | None) -> Dialect:
         """In which the solver is spoken to."""
@@ -179,6 +232,8 @@ class StudyFile(TomlTable):
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
     use_best_found: bool = False
     timeout: Annotated[Number, Field(gt=0)] | None = None
+    timeout_penalty: Annotated[Number, Field(ge=1, le=1e6)] | None = None
+    score: Literal["rpd", "mean"] | None = None  # by default the plain mean if time counts, and else RPD
     report: bool = False
     experiment: Label | None = None
 
@@ -187,12 +242,31 @@ class StudyFile(TomlTable):
         """That of its first instance. `check_problem_keys` makes sure that all have the same."""
         return problem_for(self.instances[0].format)
 
+    @property
+    def run_time(self) -> str | None:
+        """The one of the `RUN_TIMES` that is its objective, if any is. A penalty alone stands for "seconds"."""
+        if self.objective is None and self.timeout_penalty:
+            return "seconds"
+        return self.objective if isinstance(self.objective, str) and self.objective in RUN_TIMES else None
+
     def objective_of(self, own: Any = None) -> Objective:
-        """The study's; or that of a solver, which may name its `own`."""
-        return self.problem.objective(self.objective if own is None else own, self.maximise)
+        """What a solver pursues, which may name its `own`."""
+        if own is None and not self.run_time:
+            own = self.objective
+        return self.problem.objective(own, self.maximise)
+
+    def limits(self) -> Needs:
+        """What it says of the time of each run."""
+        if not self.run_time:
+            return Needs(timeout=self.timeout)
+        given = [self.timeout, *(budget.seconds for budget in self.budget)]
+        return Needs(timeout=min(filter(None, given), default=None), is_timed=True)
 
     def criterion(self) -> Criterion:
-        return Criterion(self.problem, self.objective_of())
+        if not self.run_time:
+            return Criterion(self.problem, self.objective_of(), self.score == "mean")
+        objective = time_objective(self.run_time)
+        return Criterion(self.problem, objective, self.score != "rpd", self.limits().timeout, self.timeout_penalty)
 
 
 KIND_KEYS = list(dict.fromkeys(key for kind in KINDS.values() for key in kind.keys))  # not every kind takes these

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from instances.errors import InputError, quote
+from instances.errors import InputError, quote, unknown
 from instances.files.access import replacing, write_text
 from instances.files.cache import writable_cache
 from solver.custom.bundle import matching_files
@@ -20,6 +20,7 @@ from solver.custom.saved_function import SUFFIX, load_function, save_function
 from solver.custom.sources import leads_outside
 from solver.interface import Solver
 from solver.keys import stable_hash
+from solver.needs import NO_NEEDS, Needs
 from solver.parameters.ranges import Choice, Integer, Parameter, Params, Real
 from solver.registry import BUILT_IN, RESERVED, find_solver
 from studies.file.document import Document
@@ -28,43 +29,64 @@ from studies.file.schema import DeclarationTable, ParamsFile, ProgramTable
 _SAVED = "saved"  # the folder in the cache for functions that a dict has as solvers
 
 
-def make_solver(table: ProgramTable, folder: Path, timeout: float | None = None) -> Solver:
-    checker = find_checker(table, folder, timeout)
-    return find_program(table, folder, timeout, checker).forbidding(table.forbidden)
+def make_solver(table: ProgramTable, folder: Path, limits: Needs = NO_NEEDS) -> Solver:
+    """As `find_program`, with the checker and the forbidden combinations that `table` names."""
+    solver = find_program(table, folder, limits, find_checker(table, folder, limits))
+    check_cores(solver)
+    return solver.forbidding(table.forbidden)
 
 
-def find_program(table: ProgramTable, folder: Path, timeout: float | None, checker: Checker | None = None) -> Solver:
-    """The solver that `table` describes. Its paths start at `folder`, and a command is stopped after `timeout`."""
+def find_program(table: ProgramTable, folder: Path, limits: Needs, checker: Checker | None = None) -> Solver:
+    """The solver that `table` describes. Its paths start at `folder`, and its runs keep the study's `limits`."""
     dialect = table.dialect_of(checker)
+    needs = table.needs(limits)
     if table.target_runner:
-        solver = _target_runner(table, folder.absolute(), timeout, dialect)
+        solver = _target_runner(table, folder.absolute(), dialect)
     elif table.command is None:
-        solver = _named_solver(table, folder.absolute(), dialect)
+        solver = _named_solver(table, folder.absolute(), dialect, needs)
     else:
-        solver = _command(table, table.command, folder.absolute(), timeout, dialect)
+        solver = _command(table, table.command, folder.absolute(), dialect)
     if table.reads_names and solver.built_in:
         raise InputError(f"`reads_names` is for your own solver; {solver.name} reads no names")
     if table.version is not None:
         if solver.built_in:
             raise InputError(f"`version` is for your own solver; shoptune knows the version of {solver.name}")
         solver = replace(solver, version=stable_hash(solver.version, {"version": table.version})[:16])
-    return replace(solver, reads_names=True) if table.reads_names else solver
+    if (threads := solver.needs.cores_parameter) and needs.cores > 1:  # it would leave the further cores idle
+        parameter = solver.parameters[threads]
+        assert isinstance(parameter, Integer)
+        fixed = Integer(needs.cores, needs.cores, needs.cores, legal=parameter.legal)
+        solver = replace(solver, parameters={**solver.parameters, threads: fixed})
+    return replace(solver, reads_names=solver.reads_names or table.reads_names).needing(needs)
 
 
-def find_checker(table: ProgramTable, folder: Path, timeout: float | None) -> Checker | None:
+def check_cores(solver: Solver) -> None:
+    """Refuses a parameter that cannot give the number of cores."""
+    name = solver.needs.cores_parameter
+    if name is None:
+        return
+    if name not in solver.parameters:
+        raise InputError(unknown("parameter", name, solver.parameters))
+    parameter = solver.parameters[name]
+    values = parameter.choices if isinstance(parameter, Choice) else (parameter.low, parameter.default)
+    if not isinstance(parameter, Choice | Integer) or not all(type(value) is int and value >= 1 for value in values):
+        raise InputError(f"the parameter {name} must take only whole numbers from 1")
+
+
+def find_checker(table: ProgramTable, folder: Path, limits: Needs) -> Checker | None:
     """The checker that `table` names, if any. It gets the solver's `files` too."""
     if table.checker is None:
         return None
     folder = folder.absolute()
     extra = matching_files(folder, table.files)
     if isinstance(table.checker, list):
-        return command_checker(table.checker, folder, extra, timeout)
+        return command_checker(table.checker, folder, extra, table.needs(limits))
     if table.checker.endswith(SUFFIX):
         return saved_checker(_saved_function(table.checker, folder, extra))
-    return module_checker(table.checker, folder, extra)
+    return module_checker(table.checker, folder, extra, table.needs(limits))
 
 
-def _named_solver(table: ProgramTable, folder: Path, dialect: Dialect) -> Solver:
+def _named_solver(table: ProgramTable, folder: Path, dialect: Dialect, needs: Needs) -> Solver:
     extra = matching_files(folder, table.files)
     if table.parameters:
         raise InputError("`parameters` declares the parameters of a command; set a solver's values with `params`")
@@ -76,12 +98,10 @@ def _named_solver(table: ProgramTable, folder: Path, dialect: Dialect) -> Solver
         raise InputError("`measurements` is for a command; a function returns its own")
     if table.name.endswith(SUFFIX):
         return _saved_function(table.name, folder, extra).as_solver(dialect)
-    return find_solver(table.name, folder, extra, dialect)
+    return find_solver(table.name, folder, extra, dialect, needs)
 
 
-def _command(
-    table: ProgramTable, arguments: Sequence[str], folder: Path, timeout: float | None, dialect: Dialect
-) -> Solver:
+def _command(table: ProgramTable, arguments: Sequence[str], folder: Path, dialect: Dialect) -> Solver:
     extra = matching_files(folder, table.files)
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the command another name")
@@ -93,7 +113,6 @@ def _command(
         folder,
         extra,
         dialect,
-        timeout=timeout,
         result=table.result,
         success_codes=tuple(table.success_codes),
         until_stopped=table.until_stopped,
@@ -101,14 +120,15 @@ def _command(
     )
 
 
-def _target_runner(table: ProgramTable, folder: Path, timeout: float | None, dialect: Dialect) -> Solver:
+def _target_runner(table: ProgramTable, folder: Path, dialect: Dialect) -> Solver:
     assert table.target_runner
     if table.name.lower() in RESERVED:
         raise InputError(f"{table.name!r} is one of shoptune's solvers; give the target runner another name")
     known = {"name", "target_runner", "files", "forbidden", "reads_names", "version", "opaque", "problem"}
+    known |= {"cores", "memory", "resources", "environment"}
     if others := sorted(set(program_of(table)) - known):
         raise InputError(f"`{others[0]}` does not go with a target runner")
-    return target_solver(table.name, table.target_runner, folder, matching_files(folder, table.files), timeout, dialect)
+    return target_solver(table.name, table.target_runner, folder, matching_files(folder, table.files), dialect)
 
 
 def cache_function(function: Callable[..., Any], check: Callable[[str, Any], None] = check_signature) -> str:

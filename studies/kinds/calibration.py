@@ -52,7 +52,7 @@ class Calibration(Kind):
         from studies.analysis.conclusions import qualify_test
         from studies.analysis.effects.opposition import with_opposed_effects
 
-        conclusions = qualify_test(study.summary, runs, self.method)
+        conclusions = qualify_test(study.summary, runs, self.method, study.definition.criterion.score)
         return with_opposed_effects(conclusions, study.definition, runs, trials)
 
     def summarise(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.criterion import rpd_text
+from solver.criterion import Score
 from solver.parameters.conditions import broken_rule
 from solver.parameters.ranges import Parameter
 from studies.analysis.live.standings import CombinationTally, Tally
@@ -75,7 +75,7 @@ class Orthogonal(Calibration):
         complete = [trial for trial in (confirming, *ranked) if trial.state == "complete"]
         candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in complete]
         summary = try_on_unseen(requests, candidates, "table", self.method)
-        summary["notes"] += _notes(confirming, ranked[0], failed=ROWS - len(ranked))
+        summary["notes"] += _notes(study.criterion.score, confirming, ranked[0], failed=ROWS - len(ranked))
         summary["table"] = table
         return summary
 
@@ -102,12 +102,12 @@ def _finish(requests: Requests, trial: TrialRecord, pending: Pending) -> TrialRe
     requests.freeze_references([pending])
     # Where every row is infeasible, none is frozen. That instance must not drown the others in the means.
     references = np.array([requests.references.get(one.name, sys.float_info.max) for one in requests.study.instances])
-    trial = ended_trial(trial, len(pending), requests.mean_costs(pending), references)
+    trial = ended_trial(requests.study.criterion.score, trial, len(pending), requests.mean_costs(pending), references)
     requests.runner.record_trial(trial)
     return trial
 
 
-def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[str]:
+def _notes(score: Score, confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[str]:
     notes = []
     if failed:
         notes.append(f"{failed} rows had a failed run; the response table counts them as the worst row.")
@@ -117,7 +117,7 @@ def _notes(confirming: TrialRecord, best_row: TrialRecord, failed: int) -> list[
         notes.append("The predicted best levels failed their confirming run, so the best row is recommended.")
     elif best_row.mean_rpd is not None and best_row.mean_rpd < confirming.mean_rpd:
         notes.append(
-            f"Row {best_row.number} ({rpd_text(best_row.mean_rpd)}) beat the predicted best levels "
-            f"({rpd_text(confirming.mean_rpd)}): the factors interact, or the difference is noise."
+            f"Row {best_row.number} ({score.text(best_row.mean_rpd)}) beat the predicted best levels "
+            f"({score.text(confirming.mean_rpd)}): the factors interact, or the difference is noise."
         )
     return notes

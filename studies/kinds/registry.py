@@ -1,8 +1,11 @@
 """The kinds of study by name, and what is done alike for all of them."""
 
+import os
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from solver.needs import THREAD_VARIABLES
 from solver.parameters.ranges import Params
 from studies.kinds.benchmark import Benchmark
 from studies.kinds.kind import Kind
@@ -48,7 +51,21 @@ def draw_conclusions(
 
 def cautions(study: Study) -> list[str]:
     """What to say before `study` starts."""
-    return kind_of(study).cautions(study) + _key_cautions(study)
+    return kind_of(study).cautions(study) + _key_cautions(study) + _thread_cautions(study)
+
+
+def _thread_cautions(study: Study) -> list[str]:
+    """If the user's own variables ask for threads that the runs will not get."""
+    asked = [name for name in THREAD_VARIABLES if re.fullmatch(r"[2-9]|[1-9]\d+", os.environ.get(name, ""))]
+    for contender in study.contenders if asked else ():
+        needs = contender.solver.needs
+        if not (contender.solver.built_in or needs.cores > 1 or needs.cores_parameter or asked[0] in needs.environment):
+            count = os.environ[asked[0]]
+            key = f"`cores = {count}` in its table"
+            if "target_runner" in contender.program:
+                key += f", or `.shoptune.cores = {count}` in its scenario"
+            return [f"{asked[0]} is {count} here, but a run of {contender.label} has one core and sees 1. Set {key}."]
+    return []
 
 
 def _key_cautions(study: Study) -> list[str]:

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solver.criterion import Score
 from solver.plots.figures import new_figure, short
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison
@@ -20,7 +21,7 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
     axes.grid(axis="y", visible=False)
 
 
-def intervals(table: pd.DataFrame) -> Figure:
+def intervals(table: pd.DataFrame, score: Score) -> Figure:
     """From the columns solver, mean_rpd, low and high."""
     figure = new_figure(4.7, 1.0 + 0.42 * len(table))
     axes = figure.subplots()
@@ -28,10 +29,12 @@ def intervals(table: pd.DataFrame) -> Figure:
         if not np.isnan(mean):
             errors = None if np.isnan(low) else [[max(0, mean - low)], [max(0, high - mean)]]
             axes.errorbar(mean, row, xerr=errors, capsize=5, markersize=4, **dots(row))
-            axes.annotate(f"{mean:.2f}", (mean, row), (0, 7), textcoords="offset points", ha="center", size=8)
+            axes.annotate(
+                f"{mean:{score.digits}}", (mean, row), (0, 7), textcoords="offset points", ha="center", size=8
+            )
     _name_rows(axes, list(table["solver"]))
     axes.margins(x=0.1)
-    axes.set_xlabel("Mean RPD (%), with 95% interval")
+    axes.set_xlabel(f"Mean {score.label}, with 95% interval")
     return figure
 
 
@@ -44,7 +47,7 @@ def distributions(comparison: Comparison) -> Figure:
             shape = {"orientation": "horizontal", "widths": 0.55, "whis": (0, 100), "patch_artist": True}
             axes.boxplot(values, positions=[row], **shape, **style)  # type: ignore[arg-type]
     _name_rows(axes, comparison.solvers)
-    axes.set_xlabel("RPD (%): quartiles and range")
+    axes.set_xlabel(f"{comparison.criterion.score.title}: quartiles and range")
     return figure
 
 
@@ -60,7 +63,7 @@ def by_instance(comparison: Comparison) -> Figure:
         axes.set_xticks(
             range(len(page)), [short(name, 20) for name in page], rotation=50, ha="right", rotation_mode="anchor"
         )
-        axes.set(ylabel="Mean RPD (%)", xlim=(-0.7, len(page) - 0.3))
+        axes.set(ylabel=f"Mean {comparison.criterion.score.label}", xlim=(-0.7, len(page) - 0.3))
     legend(figure, handles, comparison.solvers)
     return figure
 

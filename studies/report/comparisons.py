@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from solver.budget import NO_BUDGET
-from solver.criterion import Criterion
+from solver.criterion import Criterion, Score
 from solver.problems.problem import Plot
 from studies.analysis.comparison import Comparison
 from studies.analysis.external.reported import BEST, MEANING, RUN, lowest, marked, reported_rows, with_tested
@@ -15,6 +15,7 @@ from studies.analysis.significance import p_text
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, ReportData, Section
 from studies.report.convergence import convergence_items
+from studies.report.run_times import run_time_items
 from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
@@ -23,7 +24,7 @@ PROFILE_CAPTION = (
     "better. An instance with a failed run is within no gap."
 )
 INTERVALS_CAPTION = (
-    "Mean RPD, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
+    "Mean {}, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
     "whether two of them overlap is no test."
 )
 _TOLERANCE = 1e-6
@@ -56,13 +57,17 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
     items: list[str | Table | Plot] = [_overall(comparison, prefix)]
     if comparison.ok.empty:
         return Section(title, items)
+    score = comparison.criterion.score
+    is_timed = comparison.criterion.is_timed
+    if is_timed:
+        items += run_time_items(comparison, prefix)
     several = len(comparison.solvers) > 1
     if several:
         items += [_pairs(comparison, prefix), *comparison.repeat_notes]
         items.append(_omnibus(comparison))
     drawings = [
-        ("intervals", INTERVALS_CAPTION, partial(plots.intervals, comparison.overall)),
-        ("distributions", "The distribution of RPD, over all runs.", partial(plots.distributions, comparison)),
+        ("intervals", INTERVALS_CAPTION.format(score.name), partial(plots.intervals, comparison.overall, score)),
+        ("distributions", f"The {score.name} of all runs.", partial(plots.distributions, comparison)),
     ]
     drawings.append(("profile", PROFILE_CAPTION, partial(plots.performance_profile, comparison.scores)))
     if comparison.friedman:
@@ -71,11 +76,11 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
             "That test is approximate, and mean ranks depend on all solvers, so it can differ from the verdict."
         )
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
-    drawings.append(("instances", "Mean RPD on each instance.", partial(plots.by_instance, comparison)))
+    drawings.append(("instances", f"Mean {score.name} on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
     items += [
         _profile(comparison, prefix),
-        *convergence_items(comparison, archive, prefix),
+        *([] if is_timed else convergence_items(comparison, archive, prefix)),
         _per_instance(comparison, prefix),
     ]
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
@@ -83,13 +88,14 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
 
 def _overall(comparison: Comparison, prefix: str) -> Table:
     table = comparison.overall
+    score = comparison.criterion.score
     columns = [
         Column("Solver", table["solver"]),
         Column("Runs", table["runs"], "d"),
         Column("Failed", table["failed"], "d"),
-        Column("Mean", table["mean_rpd"], ".2f", "RPD (%)"),
-        Column("95% from", table["low"], ".2f", "RPD (%)"),
-        Column("to", table["high"], ".2f", "RPD (%)"),
+        Column("Mean", table["mean_rpd"], score.digits, score.title),
+        Column("95% from", table["low"], score.digits, score.title),
+        Column("to", table["high"], score.digits, score.title),
         Column("Mean rank", table["mean_rank"], ".2f"),
     ]
     if table["evaluations"].any():
@@ -102,7 +108,7 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
     return Table(
         f"{prefix}-solvers",
         "Each solver, with the mean effort of a run. "
-        "The mean RPD and its uncorrected interval are over the instances' means. The leader's is bold.",
+        f"The mean {score.name} and its uncorrected interval are over the instances' means. The leader's is bold.",
         columns,
         best,
     )
@@ -110,26 +116,33 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
 
 def _pairs(comparison: Comparison, prefix: str) -> Table:
     pairs = comparison.pairs
+    score = comparison.criterion.score
+    test = name_of_test(score)
     columns = [
         Column("First", pairs["first"]),
         Column("Second", pairs["second"]),
-        Column("RPD difference", pairs["difference"], "+.2f"),
-        Column("95% from", pairs["low"], "+.2f"),
-        Column("to", pairs["high"], "+.2f"),
-        Column("Ranks favour", pairs["favoured"]),
+        Column("Difference" if score.is_plain else "RPD difference", pairs["difference"], f"+{score.digits}"),
+        Column("95% from", pairs["low"], f"+{score.digits}"),
+        Column("to", pairs["high"], f"+{score.digits}"),
+        Column("Means favour" if score.is_plain else "Ranks favour", pairs["favoured"]),
         Column("p", pairs["p"], P_VALUE),
         Column("Mean A12", pairs["a12"], ".2f"),
         Column("At 5%", pairs["record"], group="Win/tie/loss"),
         Column("After Holm", pairs["record_holm"], group="Win/tie/loss"),
     ]
     caption = (
-        "Pairs of solvers. The verdict rests on p, of Wilcoxon's signed-rank test over instances, with Holm's "
-        "correction. The difference is the first's mean RPD minus the second's, on the instances where both have a "
+        f"Pairs of solvers. The verdict rests on p, of {test} over instances, with Holm's correction. "
+        f"The difference is the first's mean {score.name} minus the second's, on the instances where both have a "
         "result; its interval is uncorrected. A12 is the effect size: the chance that a run of the first beats one of "
         "the second on the same instance, a draw counting half. Wins, ties and losses count instances by the "
         "Kruskal-Wallis test; a tie there means no significant difference."
     )
     return Table(f"{prefix}-pairs", caption, columns)
+
+
+def name_of_test(score: Score) -> str:
+    """The one that a verdict on this `score` rests on."""
+    return "Fisher's sign-flip test of the mean" if score.is_plain else "Wilcoxon's signed-rank test"
 
 
 def _profile(comparison: Comparison, prefix: str) -> Table:
@@ -143,7 +156,7 @@ def _profile(comparison: Comparison, prefix: str) -> Table:
 
 def _omnibus(comparison: Comparison) -> str:
     sentences = [
-        f"One-way ANOVA on the instances' mean RPD: {_anova(comparison)}.",
+        f"One-way ANOVA on the instances' mean {comparison.criterion.score.name}: {_anova(comparison)}.",
         f"Friedman's test on their ranks: {_friedman(comparison)}.",
     ]
     if left_out := len(comparison.instances) - len(comparison.scores.ranks):
@@ -156,7 +169,7 @@ def _anova(comparison: Comparison) -> str:
     if test is None:
         return "not possible, since it needs two solvers and two instances"
     if np.isinf(test.statistic):
-        return "not possible, since each solver has the same RPD on all instances"
+        return "not possible, since each solver has the same mean on all instances"
     caveat = "it assumes normal errors, and ignores that the solvers met the same instances"
     return f"F = {test.statistic:.4g}, {_p(test.p)} ({caveat})"
 
@@ -184,6 +197,8 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         "rpd": ("RPD", ".2f"),
         "seconds": ("Time", ".3f"),
     }
+    if criterion.is_plain:  # which the column of the mean has already
+        del measures["rpd"]
     merits = comparison.by_instance(comparison.scores.merits).to_numpy()
     is_best = merits == np.fmin.reduce(merits, axis=1, keepdims=True)
     for index, solver in enumerate(comparison.solvers):
@@ -195,7 +210,7 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
     for second, tests in first.groupby("second", sort=False):
         columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
-        "Results on each instance, with mean RPD (%) and mean time (s); "
+        f"Results on each instance, with {'' if criterion.is_plain else 'mean RPD (%) and '}mean time (s); "
         f"the {'highest' if criterion.objective.sign < 0 else 'lowest'} mean is bold, "
         "among the solvers with the fewest failed runs. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."

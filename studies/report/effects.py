@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solver.criterion import Score
 from solver.plots.figures import new_figure, short
 from solver.problems.problem import Plot
 from studies.analysis.effects.main_effects import MainEffect
@@ -25,7 +26,7 @@ _UNCLEAR = "unclear"
 _LONGEST_OPEN_TABLE = 20
 
 
-def opposed_section(effects: list[OpposedEffect]) -> Section:
+def opposed_section(effects: list[OpposedEffect], score: Score) -> Section:
     """A figure and a table for each of the `effects`."""
     items: list[str | Table | Plot] = [
         "One value for all instances is a compromise here. To tune the groups apart, give each a study of its own."
@@ -33,25 +34,25 @@ def opposed_section(effects: list[OpposedEffect]) -> Section:
     for number, effect in enumerate(effects, start=1):
         caption = (
             f"The effect of {effect['parameter']} on each training instance, with the other parameters held equal: "
-            "RPD at each level, less the instance's average over the levels."
+            f"the {score.name} at each level, less the instance's average over the levels."
         )
-        items.append(Plot(f"opposed-{number}", caption, partial(opposed_plot, effect)))
-        items.append(_table(f"opposed-{number}-instances", effect))
+        items.append(Plot(f"opposed-{number}", caption, partial(opposed_plot, effect, score)))
+        items.append(_table(f"opposed-{number}-instances", effect, score))
     return Section("Effects that differ between instances", items)
 
 
-def _table(name: str, effect: OpposedEffect) -> Table:
+def _table(name: str, effect: OpposedEffect, score: Score) -> Table:
     groups = {instance: group["best"] for group in effect["groups"] for instance in group["instances"]}
     groups |= dict.fromkeys(effect["unclear"], _UNCLEAR)
     columns = [Column("Instance", list(groups)), Column("Best for its group", list(groups.values()))]
     for level, label in enumerate(effect["levels"]):
         values = [effect["effects"][instance][level] for instance in groups]
-        columns.append(Column(label, values, "+.2f", effect["parameter"]))
-    caption = f"The groups of instances for {effect['parameter']}, and the figure's values in points of RPD."
+        columns.append(Column(label, values, f"+{score.digits}", effect["parameter"]))
+    caption = f"The groups of instances for {effect['parameter']}, and the figure's values."
     return Table(name, caption, columns, folded=len(groups) > _LONGEST_OPEN_TABLE)
 
 
-def opposed_plot(effect: OpposedEffect) -> Figure:
+def opposed_plot(effect: OpposedEffect, score: Score) -> Figure:
     """A line for each instance of `effect`, in the colour of its group."""
     figure = new_figure(7.2, 3.6)
     axes = figure.subplots()
@@ -70,14 +71,14 @@ def opposed_plot(effect: OpposedEffect) -> Figure:
             handles.append(axes.plot(values.T, linewidth=1, markersize=4, alpha=0.7, **style)[0])
             labels.append(f"{title} ({len(instances)})")
     _label_levels(axes, effect["parameter"], effect["levels"], widest=14)
-    axes.set_ylabel("RPD less the instance's average")
+    axes.set_ylabel(f"{score.title} less the instance's average")
     legend(figure, handles, labels)
     return figure
 
 
-def main_effects_plot(effects: Sequence[MainEffect]) -> Figure:
+def main_effects_plot(effects: Sequence[MainEffect], score: Score) -> Figure:
     """A panel for each of the `effects`."""
-    figure, grid = panels(len(effects))
+    figure, grid = panels(len(effects), score)
     handles: dict[str, object] = {}
     for axes, effect in zip(grid, effects, strict=True):
         handles["mean, with 95% interval"] = axes.errorbar(

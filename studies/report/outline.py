@@ -3,7 +3,8 @@
 import pandas as pd
 
 from solver.criterion import Criterion, rpds
-from studies.analysis.summary import best_runs, design_warnings, rejection_warnings, remarkable_results
+from solver.results import Ending
+from studies.analysis.summary import best_runs, count_failures, design_warnings, ending_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.content import Outline, ReportData, Section
 from studies.report.instance_plots import solution_plots
@@ -29,7 +30,8 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
         criterion = data.definition.criterion
-        sections.append(_references(runs, criterion))
+        if not criterion.is_plain:
+            sections.append(_references(runs, criterion))
         if not criterion.problem.solution_name:
             sections.append(_best_values(runs, criterion))
         elif not brief and not best_runs(runs).empty:
@@ -45,12 +47,12 @@ def all_warnings(data: ReportData) -> list[str]:
     warnings = list(data.cautions)
     if study.state != "finished":
         warnings.append(f"This study is unfinished ({study.state}): it has {len(runs)} of {study.planned} runs.")
-    if failed := int((runs["status"] != "ok").sum()):
+    if failed := count_failures(runs, data.definition.criterion):
         warnings.append(
             f"{failed} of {len(runs)} runs failed. "
             "Tests rank them last, but means leave them out and may flatter a solver."
         )
-    warnings += rejection_warnings(runs) + design_warnings(data.definition)
+    warnings += ending_warnings(runs, data.definition.criterion) + design_warnings(data.definition)
     return (
         warnings
         + remarkable_results(runs, data.definition.criterion)
@@ -110,7 +112,7 @@ def _references(runs: pd.DataFrame, criterion: Criterion) -> Section:
 
 def _best_values(runs: pd.DataFrame, criterion: Criterion) -> Section:
     """For a problem that has no solutions to show. A checked run goes before any other."""
-    ranked = runs[runs["status"] == "ok"].sort_values(["checked", "value"], ascending=[False, True], kind="stable")
+    ranked = runs[runs["ending"] == Ending.OK].sort_values(["checked", "value"], ascending=[False, True], kind="stable")
     best = ranked.drop_duplicates("instance").sort_index()
     columns = [
         Column("Instance", best["instance"]),

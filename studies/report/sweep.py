@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solver.criterion import Score
 from solver.parameters.ranges import as_text
 from solver.plots.figures import new_figure, short
 from solver.problems.problem import Plot
@@ -40,26 +41,27 @@ def sweep_outline(data: ReportData) -> Outline:
     shared = calibration_outline(replace(data, trials=pd.DataFrame()))  # the trials are shown here, not as a search
     results = SweepResults.of(data.definition, data.runs, data.trial_params)
     switches = SweepDesign(**data.definition.settings).switches
+    score = data.definition.criterion.score
     sections = list(shared.sections)
     if effects := parameter_effects(results, switches):
-        sections.append(_parameters(effects, results))
+        sections.append(_parameters(effects, results, score))
     strongest = [effect.name for effect in effects[:MOST_PAIRED]]
     if pairs := pair_effects(results, switches, strongest):
-        sections.append(_pairs(pairs, len(effects)))
+        sections.append(_pairs(pairs, len(effects), score))
     if len(results.trials):
         sections.append(_combinations(results, data))
     return replace(shared, sections=sections)
 
 
-def _parameters(effects: list[ParameterEffect], results: SweepResults) -> Section:
-    caption = "Mean RPD against each parameter, with the others held equal. The largest effect is first. "
+def _parameters(effects: list[ParameterEffect], results: SweepResults, score: Score) -> Section:
+    caption = f"Mean {score.name} against each parameter, with the others held equal. The largest effect is first. "
     if results.rpds.shape[1] == 1:
         caption += "One instance and one repeat give no intervals."
     else:
         caption += f"Bars are 95% intervals of a value's distance from the average, paired over the {results.unit}."
     if results.unit == "repeats":
         caption += " There is one instance, so this says nothing about others."
-    items: list[str | Table | Plot] = [Plot("sweep-effects", caption, partial(effects_plot, effects))]
+    items: list[str | Table | Plot] = [Plot("sweep-effects", caption, partial(effects_plot, effects, score))]
     if confounded := [effect.name for effect in effects if effect.is_confounded]:
         items.append(_CONFOUNDED.format(" and ".join(confounded)))
     if not results.is_complete.all():
@@ -70,9 +72,9 @@ def _parameters(effects: list[ParameterEffect], results: SweepResults) -> Sectio
     columns = [
         Column("Parameter", [effect.name for effect in effects for _ in effect.labels]),
         Column("Value", [label for effect in effects for label in effect.labels]),
-        Column("Mean", means, ".2f", "RPD (%)"),
-        Column("95% from", means - margins, ".2f", "RPD (%)"),
-        Column("to", means + margins, ".2f", "RPD (%)"),
+        Column("Mean", means, score.digits, score.title),
+        Column("95% from", means - margins, score.digits, score.title),
+        Column("to", means + margins, score.digits, score.title),
         Column("Complete", np.concatenate([effect.complete for effect in effects]), "d", "Combinations"),
         Column("Failed", np.concatenate([effect.failed for effect in effects]), "d", "Combinations"),
     ]
@@ -80,20 +82,21 @@ def _parameters(effects: list[ParameterEffect], results: SweepResults) -> Sectio
     return Section("Each parameter", items)
 
 
-def _pairs(pairs: list[PairEffect], parameters: int) -> Section:
+def _pairs(pairs: list[PairEffect], parameters: int, score: Score) -> Section:
     lead = "Lighter is better. A blank cell has no result: it is forbidden, it failed, or it has not run."
     if parameters > MOST_PAIRED:
         lead += f" These are the pairs of the {MOST_PAIRED} parameters with the largest effects, of {parameters}."
     items: list[str | Plot] = [lead]
     for number, pair in enumerate(pairs, start=1):
-        caption = f"Heat map of mean RPD by {' and '.join(pair.names)}."
+        caption = f"Heat map of mean {score.name} by {' and '.join(pair.names)}."
         if pair.is_confounded:
             caption += " " + _CONFOUNDED.format("this pair")
-        items.append(Plot(f"sweep-heat-map-{number}", caption, partial(heat_map, pair)))
+        items.append(Plot(f"sweep-heat-map-{number}", caption, partial(heat_map, pair, score)))
     return Section("Pairs of parameters", items)
 
 
 def _combinations(results: SweepResults, data: ReportData) -> Section:
+    score = data.definition.criterion.score
     ranking = results.ranking().head(_MOST_ROWS)
     shown = [data.trial_params[trial] for trial in ranking["trial"]]
     columns = [Column("Trial", ranking["trial"], "d")]
@@ -103,7 +106,7 @@ def _combinations(results: SweepResults, data: ReportData) -> Section:
     columns += [
         Column("Runs", ranking["runs"], "d"),
         Column("Failed", ranking["failed"], "d"),
-        Column("Mean RPD (%)", ranking["mean_rpd"], ".2f"),
+        Column(f"Mean {score.label}", ranking["mean_rpd"], score.digits),
     ]
     caption = "The combinations, the best first. One with a failed or missing run has no mean."
     if len(results.trials) > _MOST_ROWS:
@@ -111,9 +114,9 @@ def _combinations(results: SweepResults, data: ReportData) -> Section:
     return Section("Combinations", [Table("combinations", caption, columns, folded=len(ranking) > _MOST_OPEN_ROWS)])
 
 
-def effects_plot(effects: Sequence[ParameterEffect]) -> Figure:
+def effects_plot(effects: Sequence[ParameterEffect], score: Score) -> Figure:
     """A panel for each of the `effects`."""
-    figure, grid = panels(len(effects))
+    figure, grid = panels(len(effects), score)
     handles: dict[str, object] = {}
     for axes, effect in zip(grid, effects, strict=True):
         has_intervals = not np.isnan(effect.margins).all()
@@ -136,13 +139,13 @@ def effects_plot(effects: Sequence[ParameterEffect]) -> Figure:
     return figure
 
 
-def heat_map(effect: PairEffect) -> Figure:
+def heat_map(effect: PairEffect, score: Score) -> Figure:
     """The first parameter of `effect` rises upwards, and the second runs across."""
     rows, columns = effect.labels
     figure = new_figure(max(4.7, 2.6 + 0.55 * len(columns)), max(2.6, 1.4 + 0.35 * len(rows)))
     axes = figure.subplots()
     mesh = axes.pcolormesh(range(len(columns)), range(len(rows)), effect.means, cmap="viridis_r", shading="nearest")
-    figure.colorbar(mesh, ax=axes, label="Mean RPD (%)")
+    figure.colorbar(mesh, ax=axes, label=f"Mean {score.label}")
     middle = (np.nanmin(effect.means) + np.nanmax(effect.means)) / 2
     for (row, column), mean in np.ndenumerate(effect.means):
         if not np.isnan(mean):

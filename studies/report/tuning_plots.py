@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from solver.criterion import Score
 from solver.parameters.ranges import as_text
 from solver.plots.figures import logarithmic, new_figure, short
 from studies.report.palette import COLOURS, GREY, legend
@@ -29,8 +30,8 @@ def _scatter(axes: Axes, trials: pd.DataFrame, x: pd.Series, winner: int | None)
     ]
 
 
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` plots of mean RPD, on one scale."""
+def panels(count: int, score: Score) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` plots of the mean `score`, on one scale."""
     rows = math.ceil(count / 4)
     columns = math.ceil(count / rows)
     figure = new_figure(min(9.6, 1.4 + 2.6 * columns), 0.4 + 2.3 * rows)
@@ -38,17 +39,17 @@ def panels(count: int) -> tuple[Figure, list[Axes]]:
     for axes in grid.flat[count:]:
         axes.remove()
     for axes in grid[:, 0]:
-        axes.set_ylabel("Mean RPD (%)")
+        axes.set_ylabel(f"Mean {score.label}")
     return figure, list(grid.flat[:count])
 
 
-def history(trials: pd.DataFrame, winner: int | None) -> Figure:
+def history(trials: pd.DataFrame, winner: int | None, score: Score) -> Figure:
     figure = new_figure(9.6, 3.2)
     axes = figure.subplots()
     handles = _scatter(axes, trials, trials["trial"], winner)
     typical = trials["mean_rpd"].rolling(max(5, len(trials) // 15), min_periods=1, center=True).median()
     handles += axes.plot(trials["trial"], typical, color="black", linewidth=1)
-    axes.set(xlabel="Trial", ylabel="Estimated mean RPD (%)")
+    axes.set(xlabel="Trial", ylabel=f"Estimated mean {score.label}")
     legend(figure, handles, [*_KINDS, "running median"])
     return figure
 
@@ -65,7 +66,7 @@ def importances(shares: dict[str, float]) -> Figure:
     return figure
 
 
-def ablation(steps: list[str], estimates: list[float], measured: list[float | None] | None) -> Figure:
+def ablation(steps: list[str], estimates: list[float], measured: list[float | None] | None, score: Score) -> Figure:
     figure = new_figure(9.6, 1.2 + 0.28 * len(steps))
     axes, rows = figure.subplots(), range(len(steps))
     handles = axes.plot(estimates, rows, marker="o", color=COLOURS[0], linestyle="--" if measured else "-")
@@ -73,13 +74,13 @@ def ablation(steps: list[str], estimates: list[float], measured: list[float | No
         handles += axes.plot(np.array(measured, dtype=float), rows, marker="s", color=COLOURS[1])
     axes.set_yticks(rows, [short(step, 60) for step in steps])
     axes.invert_yaxis()
-    axes.set_xlabel("Mean RPD after the change (%)")
+    axes.set_xlabel(f"Mean {score.label} after the change")
     legend(figure, handles, ["estimated by the model", "measured"][: len(handles)])
     return figure
 
 
-def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None) -> Figure:
-    figure, grid = panels(len(space))
+def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None, score: Score) -> Figure:
+    figure, grid = panels(len(space), score)
     for axes, (name, described) in zip(grid, space.items(), strict=True):
         active = trials.dropna(subset=name)
         x = active[name]

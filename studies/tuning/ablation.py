@@ -9,7 +9,7 @@ from typing import Any
 from solver.parameters.ranges import Params
 from studies.protocol import ABLATION
 from studies.tuning.history import InstanceSeed, Trial
-from studies.tuning.leads import FRESH, Lead
+from studies.tuning.leads import FRESH, Lead, caps_gaps
 from studies.tuning.model.crashes import SAFE
 from studies.tuning.search import Search
 from studies.tuning.space import Space
@@ -55,7 +55,7 @@ class Ablation:
         if not self._trials:
             return None
         end = self._results(self._trials[-1])
-        capped = not self._search.study.criterion.problem.has_known_scale
+        capped = caps_gaps(self._search.study.criterion)
         leads = [(trial, Lead.of(self._results(trial), end, capped)) for trial in self._trials if trial.is_sound]
         ahead = [(trial, lead) for trial, lead in leads if lead.mean > 0 and lead.is_clear]
         return max(ahead, key=lambda pair: pair[1].mean, default=None)

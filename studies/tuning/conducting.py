@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from threadpoolctl import threadpool_limits
 
+from solver.criterion import Score
 from solver.interface import Solver
 from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
 from studies.protocol import Runner
@@ -57,6 +58,7 @@ def _search(requests: Requests, tuning: Tuning) -> Search:
 
 
 def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Conclusions:
+    score = search.study.criterion.score
     ranking = finals.ranking()
     notes = finals.reason(ranking[0]) if ranking else []
     ablation = Ablation(search, ranking[0].params) if ranking else None
@@ -66,8 +68,8 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
             step, lead = better
             ranking = list(dict.fromkeys([step, *ranking]))
             notes.append(
-                f"But trial {step.number}, a step of its ablation, did better by {lead.mean:.2f} points "
-                f"(standard error {lead.standard_error:.2f}), and takes its place."
+                f"But trial {step.number}, a step of its ablation, did better by {lead.text(score)}, "
+                "and takes its place."
             )
 
     candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in ranking if trial.is_sound]
@@ -85,7 +87,7 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         if summary["importances"] or tuning.ablation:
             summary["ablation"] = ablation.steps(winner.params)
         summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
-        summary["notes"] += notes + _costly_steps(summary["ablation"])
+        summary["notes"] += notes + _costly_steps(summary["ablation"], score)
         summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
         for finalist in summary["finals"]:
             if finalist["trial"] == winner.number:
@@ -94,7 +96,7 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
     return summary
 
 
-def _costly_steps(path: list[AblationStep]) -> list[str]:
+def _costly_steps(path: list[AblationStep], score: Score) -> list[str]:
     """A note, if the winner's own ablation seems to say that it would be better without its last changes."""
     means = [step.get("mean_rpd", step["estimate"]) for step in path]
     known = [mean for mean in means if mean is not None]
@@ -104,7 +106,7 @@ def _costly_steps(path: list[AblationStep]) -> list[str]:
     why = "That is within the noise of its runs."
     if "mean_rpd" not in path[-1]:
         why = "That is only the model's estimate; with `ablation = true` the steps are run, and a better one wins."
-    return [f"In the ablation, the winner's last changes ({last}) cost {means[-1] - min(known):.2f} points. {why}"]
+    return [f"In the ablation, the winner's last changes ({last}) cost {score.gap_text(means[-1] - min(known))}. {why}"]
 
 
 def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:

@@ -172,8 +172,7 @@ class Finals:
         model = self._search.advisor.model
         expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
         study = self._search.study
-        is_capped = not study.criterion.problem.has_known_scale
-        entrant = Entrant(trial, role, float(expected), study.is_deterministic, is_capped)
+        entrant = Entrant(trial, role, float(expected), study.is_deterministic, study.criterion)
         return self._entrants.setdefault(trial, entrant)
 
     def _by_merit(self) -> list[Trial]:

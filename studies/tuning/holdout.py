@@ -122,4 +122,4 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
         for label, pending in tested.items()
         for pair, request in pending.items()
     ]
-    return Scores.of(pd.DataFrame(rows, columns=SCORE_COLUMNS), list(tested))
+    return Scores.of(pd.DataFrame(rows, columns=SCORE_COLUMNS), list(tested), requests.study.criterion.score)

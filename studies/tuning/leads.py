@@ -4,11 +4,12 @@ Both are judged on the fresh runs that they share. What the model expected of th
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cmp_to_key
 from statistics import fmean, median, stdev
 from typing import NamedTuple
 
+from solver.criterion import Criterion, Score
 from studies.tuning.history import InstanceSeed, Trial
 
 FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
@@ -25,7 +26,11 @@ class Entrant:
     role: str  # why it is there
     expected: float  # the model's estimate of its mean RPD, before the finals
     is_exact: bool = False  # its runs have no noise
-    is_capped: bool = False  # see `Lead.of`
+    criterion: Criterion = field(default_factory=Criterion)
+
+    @property
+    def is_capped(self) -> bool:
+        return caps_gaps(self.criterion)
 
     @property
     def results(self) -> dict[InstanceSeed, float]:
@@ -54,10 +59,19 @@ class Lead(NamedTuple):
             gaps = [max(-widest, min(gap, widest)) for gap in gaps]
         return cls(fmean(gaps or [0]), standard_error(gaps), len(gaps))
 
+    def text(self, score: Score) -> str:
+        """Its size, for readers."""
+        return f"{score.gap_text(abs(self.mean))} (standard error {self.standard_error:{score.digits}})"
+
     @property
     def is_clear(self) -> bool:
         """Whether it is beyond the noise, in either direction."""
         return abs(self.mean) > _CLEAR_LEAD * self.standard_error
+
+
+def caps_gaps(criterion: Criterion) -> bool:
+    """See `Lead.of`. In a plain mean, one large gap is meant to outweigh many small ones."""
+    return not criterion.problem.has_known_scale and not criterion.is_plain
 
 
 def standard_error(values: Sequence[float]) -> float:
@@ -84,9 +98,8 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
     if not leads:
         return f"{won} without a rival: none had enough runs there."
     lead, rival = min(leads, key=lambda pair: pair[0].mean)
-    margin = (
-        f"{abs(lead.mean):.2f} points (standard error {lead.standard_error:.2f}) on the {lead.runs} runs they share"
-    )
+    score = winner.criterion.score
+    margin = f"{lead.text(score)} on the {lead.runs} runs they share"
     if lead != Lead.of(winner.results, rival.results):
         margin += f", with no run's gap counted as more than {_WIDEST_GAP} times the median gap"
     if lead.mean >= 0:
@@ -97,7 +110,7 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
         return f"{behind} That trial met too few instances, or lost to another finalist."
     return (
         f"{behind} That lead is within the noise. From the search's runs, the model expects the winner to be "
-        f"{rival.expected - winner.expected:.2f} points better, which counts as {_MODEL_RUNS} more runs."
+        f"{score.gap_text(rival.expected - winner.expected)} better, which counts as {_MODEL_RUNS} more runs."
     )
 
 
@@ -106,6 +119,6 @@ def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
     expected = other.expected - one.expected
     if lead.runs < instances:
         return expected
-    if lead.is_clear or one.is_exact:
+    if lead.is_clear or one.is_exact or one.criterion.is_plain:  # the model damps the large costs that decide a mean
         return lead.mean
     return (_MODEL_RUNS * expected + lead.runs * lead.mean) / (_MODEL_RUNS + lead.runs)

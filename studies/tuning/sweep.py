@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from instances.errors import InputError
-from solver.criterion import BestRuns, rpd_text, tie_groups
+from solver.criterion import BestRuns, tie_groups
 from solver.parameters.conditions import broken_rule, is_active, orders_of, parents_first
 from solver.parameters.expressions import parsed
 from solver.parameters.ranges import Parameter, Params, Value, as_text
@@ -176,15 +176,15 @@ def _finished(requests: Requests, trials: Sequence[TrialRecord]) -> list[TrialRe
     references = np.array([known.get(instance.name, np.nan) for instance in study.instances])
     finished = []
     for trial, own in zip(trials, costs, strict=True):
-        finished.append(ended_trial(trial, len(pairs), own, references))
+        finished.append(ended_trial(study.criterion.score, trial, len(pairs), own, references))
         requests.runner.record_trial(finished[-1])
     return finished
 
 
 def _choice(study: Study, winner: TrialRecord, ranked: Sequence[TrialRecord], tried: int) -> str:
-    result = (
-        f"{_spelled(winner.params)} (trial {winner.number}), with a training RPD of {rpd_text(winner.mean_rpd or 0)}."
-    )
+    score = study.criterion.score
+    mean = f"a training {score.name} of {score.text(winner.mean_rpd or 0)}"
+    result = f"{_spelled(winner.params)} (trial {winner.number}), with {mean}."
     if tried == 1:
         return f"The only combination is {result}"
     lead = f"The best of {tried:,} combinations"
@@ -205,7 +205,7 @@ def _tie_notes(winner: TrialRecord, ranked: Sequence[TrialRecord]) -> list[str]:
     tied = int((groups == groups[ranked.index(winner)]).sum())
     if tied == 1:
         return []
-    return [f"{tied:,} combinations share that mean RPD. The first of them in the grid is named."]
+    return [f"{tied:,} combinations share that mean. The first of them in the grid is named."]
 
 
 def _spelled(params: Params) -> str:

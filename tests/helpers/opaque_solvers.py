@@ -4,8 +4,9 @@ import pickle
 
 import tomli_w
 from own_solvers import write
+from support import perform
 
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 from studies.file.loading import load_study
 
 

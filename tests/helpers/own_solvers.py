@@ -3,11 +3,12 @@
 import pickle
 import textwrap
 
-from support import main_value
+from support import main_value, perform
 
 from harness import Instance
 from solver.budget import Budget
-from solver.runs import RunRequest, perform
+from solver.needs import Needs
+from solver.runs import RunRequest
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
 
@@ -26,15 +27,15 @@ def write(path, text):
     return path
 
 
-def function(folder, top, body, **keys):
+def function(folder, top, body, timeout=None, **keys):
     """`body` is one line, and `ending(x)` a schedule of that makespan."""
     write(folder / "mine.py", f"{HEAD}{top}\ndef solve(instance, params, budget, seed):\n    {body}\n")
-    return make_solver(ProgramTable(name="mine:solve", **keys), folder)
+    return make_solver(ProgramTable(name="mine:solve", **keys), folder, Needs(timeout=timeout))
 
 
 def program(folder, *command, timeout=None, **keys):
     table = ProgramTable(name="mine", command=[*command, "{instance}"], **{"result": r"Cmax: (\S+)"} | keys)
-    return make_solver(table, folder, timeout)
+    return make_solver(table, folder, Needs(timeout=timeout))
 
 
 def run(solver, seconds=1, **params):

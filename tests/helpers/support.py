@@ -10,15 +10,17 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from solver import runs
+from solver.isolation.solving import SolverProcesses
 from solver.results import Ending, Outcome
-from solver.runs import perform
 from studies.kinds.registry import kind_of
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples" / "example.json"
 PUBLIC_DATA = Path(os.environ.get("SHOPTUNE_TEST_DATA", ROOT.parent / "shared" / "data"))
 COMMAND = [str(Path(sys.executable).parent / "shoptune")]
-TIMINGS = ["seconds", "busy_seconds", "cpu_seconds", "started", "node"]
+TIMINGS = ["seconds", "busy_seconds", "cpu_seconds", "started", "node", "peak_memory_mb"]
+PROCESSES = SolverProcesses()  # as a worker has them; they end with each test
 
 
 def shoptune(*arguments, cwd=None, code=0, env=None, prefix=()):
@@ -34,6 +36,10 @@ def shoptune(*arguments, cwd=None, code=0, env=None, prefix=()):
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def perform(request):
+    return runs.perform(request, PROCESSES)
 
 
 def write_study(folder, text, name="study"):

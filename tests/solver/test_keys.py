@@ -3,6 +3,7 @@
 from dataclasses import fields, replace
 
 import pytest
+from support import perform
 
 from instances.curve import Curve
 from instances.learning import Learning
@@ -10,7 +11,7 @@ from instances.model import Instance, Names, Setups
 from instances.objective_data import ObjectiveData
 from solver.budget import Budget
 from solver.registry import BUILT_IN, find_solver
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 from solver.schedules.objectives import MAKESPAN, Objective
 
 CREWED = Instance.from_jobs("crewed", 3, [[[(0, 0, 4), (1, 1, 5)], [(1, 0, 2)]], [[(1, 1, 3)]]], 3)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+from support import perform
 
 from harness import solve
 from instances.errors import InputError
@@ -12,7 +13,7 @@ from solver.keys import run_seed
 from solver.parameters.conditions import complete
 from solver.problems.shop import pack, unpack
 from solver.results import thin
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 from solver.schedules.rows import Point
 
 SHOP = generate(6, 4)

@@ -4,6 +4,9 @@
 -- How a run ended that did not end well. Where a row is missing, the release that made the run kept only its error.
 CREATE TABLE IF NOT EXISTS endings (key TEXT PRIMARY KEY, ending TEXT NOT NULL);
 
+-- The cores that a run had, and its peak memory in bytes. Earlier releases recorded neither.
+CREATE TABLE IF NOT EXISTS usage (key TEXT PRIMARY KEY, cores INTEGER NOT NULL, peak_memory INTEGER) WITHOUT ROWID;
+
 -- The solver's own further numbers, as JSON.
 CREATE TABLE IF NOT EXISTS measurements (key TEXT PRIMARY KEY, numbers TEXT NOT NULL);
 

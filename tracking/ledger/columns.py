@@ -16,7 +16,8 @@ COLUMNS = [
 PARAMETER = " (parameter)"
 BUDGET_COLUMNS = ["budget_unit", "budget_amount"]  # for the analysis; the export leaves them out
 _LATER_COLUMNS = ["objective", "value", "checked", "version"]
-# The names that no measurement could ever have. One may be named "ending", like a parameter.
+_USAGE_COLUMNS = ["cores", "peak_memory_mb", "oversubscribed"]
+# The names that no measurement could ever have. One may be named like a newer column, as a parameter may.
 _OURS = {
     *COLUMNS,
     *_LATER_COLUMNS,
@@ -31,7 +32,7 @@ def run_columns(problem: Problem) -> list[str]:
     """Ours, in order. The problem's main value stands where a shop has its makespan."""
     main, *others = problem.value_names
     first = [main if name == "makespan" else name for name in COLUMNS]
-    return list(dict.fromkeys([*first, *_LATER_COLUMNS, *others, "ending"]))
+    return list(dict.fromkeys([*first, *_LATER_COLUMNS, *others, "ending", *_USAGE_COLUMNS]))
 
 
 def read_measurements(connection: sqlite3.Connection, keys: Iterable[str]) -> dict[str, dict[str, float]]:

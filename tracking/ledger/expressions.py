@@ -5,7 +5,8 @@ import re
 import sqlite3
 from functools import cache
 
-from solver.criterion import Criterion, rpd
+from solver.criterion import LARGEST_RPD, Criterion, rpd
+from solver.needs import MEGABYTE
 from solver.problems.problem import Problem
 from solver.problems.registry import PROBLEMS
 from solver.results import Ending, Outcome
@@ -15,7 +16,13 @@ ENDING = f"""
     CASE WHEN makespan NOT NULL THEN '{Ending.OK}'
     ELSE IFNULL((SELECT ending FROM endings WHERE endings.key = results.key), earlier_ending(algorithm, error)) END
 """
-OUTCOME = f"{ENDING}, makespan, objectives, seconds, checked"  # for `outcome_of`
+OUTCOME = f"{ENDING}, makespan, objectives, seconds, checked, cpu_seconds"  # for `outcome_of`
+EFFORT_COLUMNS = ("evaluations", "generations", "seconds", "busy_seconds", "cpu_seconds")  # the rest is in `usage`
+CORES = "(SELECT cores FROM usage WHERE usage.key = results.key)"
+PEAK_MEMORY_MB = f"(SELECT peak_memory / {MEGABYTE}.0 FROM usage WHERE usage.key = results.key)"
+# Whether a run used clearly more cores than it had. The first test spares most runs the look-up.
+_OVER = "cpu_seconds > 1.1 * busy_seconds * {} + 0.05"
+OVERSUBSCRIBED = f"CASE WHEN {_OVER.format(1)} THEN IFNULL({_OVER.format(CORES)}, 0) ELSE 0 END"
 
 # How the errors of releases up to 0.2 begin, after the solver's name where they have it. A solver's own error began
 # with its place or its type, and a command's with its exit code.
@@ -33,10 +40,25 @@ _EARLIER_ERRORS = {
 
 def cost_sql(criterion: Criterion) -> str:
     """A result's cost. The text holds only identifiers and numbers: `Objective.stored` sees to that."""
+    if criterion.is_timed:
+        limited = f"{ENDING} IN ('{Ending.TIMEOUT}', '{Ending.MEMORY}')"
+        penalty = criterion.cost_of_limit or "NULL"
+        return f"CASE WHEN makespan NOT NULL THEN {criterion.objective} WHEN {limited} THEN {penalty} END"
     if criterion.is_main_value:
         return f"({criterion.objective.sign} * makespan)"
     weights = json.dumps(dict(criterion.objective.weights))
     return f"cost_of('{criterion.problem.name}', '{weights}', makespan, objectives)"
+
+
+def score_sql(criterion: Criterion) -> str:
+    """A run's score, beside its `reference`."""
+    cost = cost_sql(criterion)
+    return f"MAX({-LARGEST_RPD}, MIN({cost}, {LARGEST_RPD}))" if criterion.is_plain else f"rpd({cost}, reference)"
+
+
+def failed_sql(criterion: Criterion) -> str:
+    """Whether the run with this `key` has failed."""
+    return f"key IN (SELECT key FROM results WHERE makespan IS NULL AND {cost_sql(criterion)} IS NULL)"
 
 
 def values_of(problem: Problem, main: float | None, others: str | None) -> dict[str, float]:
@@ -47,10 +69,16 @@ def values_of(problem: Problem, main: float | None, others: str | None) -> dict[
 
 
 def outcome_of(
-    problem: Problem, ending: str, main: float | None, others: str | None, seconds: float, checked: int
+    problem: Problem,
+    ending: str,
+    main: float | None,
+    others: str | None,
+    seconds: float,
+    checked: int,
+    cpu_seconds: float,
 ) -> Outcome:
     """From the columns in `OUTCOME`."""
-    return Outcome(Ending(ending), values_of(problem, main, others), seconds, bool(checked))
+    return Outcome(Ending(ending), values_of(problem, main, others), seconds, bool(checked), cpu_seconds)
 
 
 def pursued_objective(pursued: str | None) -> Objective:
@@ -67,7 +95,7 @@ def add_functions(connection: sqlite3.Connection) -> None:
 
 def _cost_of(problem: str, weights: str, main: float | None, others: str | None) -> float | None:
     criterion = _criterion(problem, weights)
-    return criterion.cost(values_of(criterion.problem, main, others))
+    return criterion.cost(Outcome(Ending.OK, values_of(criterion.problem, main, others)))
 
 
 @cache

@@ -14,20 +14,22 @@ import pandas as pd
 from solver.budget import UNITS, stored_budget
 from solver.criterion import rpds
 from tracking.ledger.columns import BUDGET_COLUMNS, PARAMETER, read_measurements, run_columns, shown_names
-from tracking.ledger.expressions import ENDING, cost_sql
+from tracking.ledger.expressions import CORES, ENDING, OVERSUBSCRIBED, PEAK_MEMORY_MB, cost_sql
 from tracking.ledger.reader import ANY_RESULTS, CURRENT_RESULTS, CURRENT_RUNS, StoredTrial, StudyRecords
 from tracking.records.definition import Definition
 
 RUN_ID_LENGTH = 12
-_WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked"}
+_WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked", "oversubscribed"}
 _REAL = {"value", "trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
+_REAL |= {"cores", "peak_memory_mb"}
 _DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
 _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
-_BRIEF += ["generations", "budget", "value", "checked", "ending"]
-_TIMING = ["host", "busy_seconds", "cpu_seconds"]
-_REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound"]
+_BRIEF += ["generations", "budget", "value", "checked", "ending", "oversubscribed"]
+_TIMING = ["cores", "host", "busy_seconds", "cpu_seconds"]
+_REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source", "lower_bound", "peak_memory_mb"]
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "sweep": 2, "final": 3, "test": 4, "ablation": 5}
 _TRIAL_COLUMNS = ["number", "origin", "state", "mean_rpd", "runs"]
+_EXPRESSIONS = {"ending": ENDING, "cores": CORES, "peak_memory_mb": PEAK_MEMORY_MB, "oversubscribed": OVERSUBSCRIBED}
 _CHUNK = 5000
 
 
@@ -45,6 +47,7 @@ def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.Da
     columns |= {
         "run": columns.pop("uid").str[:RUN_ID_LENGTH],
         "version": columns.pop("algorithm_version"),
+        "cores": columns["cores"].astype("Int64"),
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
@@ -101,11 +104,12 @@ def _read(records: StudyRecords, names: list[str], ids: Sequence[int] | None = N
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
     columns["solver"] = columns.pop("label")
-    columns["checked"] = columns["checked"].astype(bool)
+    for flag in ("checked", "oversubscribed"):
+        columns[flag] = columns[flag].astype(bool)
     columns["rpd"] = rpds(columns["value"], columns["reference"])
     main = columns.pop("makespan")
     columns.setdefault(definition.criterion.problem.value_names[0], main)  # the cost stands for one named "value"
-    failed = main.isna()
+    failed = main.isna() & columns["value"].isna()
     columns["status"] = pd.Series(pd.Categorical.from_codes(failed.astype("int8"), ["ok", "failed"]))
     if "host" in columns:
         hosts = {row[0]: json.loads(row[1]) for row in records.connection.execute("SELECT * FROM hosts")}
@@ -129,7 +133,7 @@ def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
 
 def _fetch(records: StudyRecords, names: list[str], ids: Sequence[int] | None = None) -> dict[str, pd.Series]:
     """In chunks, since a row of Python objects takes twenty times the memory."""
-    expressions = {"value": cost_sql(records.definition().criterion), "ending": ENDING}
+    expressions = _EXPRESSIONS | {"value": cost_sql(records.definition().criterion)}
     selected = ", ".join(expressions.get(name, name) for name in names)
     if ids is None:
         cursor = records.query(f"SELECT {selected} FROM {CURRENT_RESULTS}")

@@ -17,7 +17,17 @@ from solver.results import Effort, Result
 from solver.schedules.objectives import Objective
 from solver.schedules.rows import Point
 from tracking.ledger.attachments import attachment_folder
-from tracking.ledger.expressions import ENDING, cost_sql, pursued_objective, values_of
+from tracking.ledger.expressions import (
+    CORES,
+    EFFORT_COLUMNS,
+    ENDING,
+    OVERSUBSCRIBED,
+    cost_sql,
+    failed_sql,
+    pursued_objective,
+    score_sql,
+    values_of,
+)
 from tracking.records.definition import Definition, StoredStage, StoredStudy, parse_definition
 from tracking.records.overview import EndedRun, RunWork
 
@@ -30,11 +40,12 @@ _JOINS = (
 )
 CURRENT_RESULTS = _CURRENT.format(_JOINS)
 ANY_RESULTS = f"runs {_JOINS} WHERE runs.study = ?1"  # also those that have left the study
-FAILED = "key IN (SELECT key FROM results WHERE makespan IS NULL)"
 _SELECT = {
     "runs": f"""
-        SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history
+        SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history,
+            cores, peak_memory, {OVERSUBSCRIBED} AS oversubscribed
         FROM runs CROSS JOIN results USING (key) CROSS JOIN hosts ON hosts.id = host LEFT JOIN details USING (key)
+        LEFT JOIN usage AS used USING (key)
         LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
     """,
     "trials": "SELECT rowid AS serial, * FROM trials",
@@ -125,8 +136,9 @@ class StudyRecords:
 
     def counts(self, mirrored: int = 0) -> dict[str, int]:
         """Runs in all, failed, and changed since MLflow was complete."""
+        failed = failed_sql(self.definition().criterion)
         row = self.query(
-            f"SELECT COUNT(*), TOTAL({FAILED}), TOTAL(change > ?2) FROM {CURRENT_RUNS}", mirrored
+            f"SELECT COUNT(*), TOTAL({failed}), TOTAL(change > ?2) FROM {CURRENT_RUNS}", mirrored
         ).fetchone()
         return dict(zip(("runs", "failed", "unsent"), map(int, row), strict=True))
 
@@ -138,9 +150,10 @@ class StudyRecords:
         return self.query(count, mirrored).fetchone()[0]
 
     def totals(self) -> dict[str, float | None]:
-        """The mean RPD, and the runs in all and failed."""
-        mean = f"AVG(rpd({cost_sql(self.definition().criterion)}, reference))"
-        row = self.query(f"SELECT {mean}, COUNT(*), COUNT(*) - COUNT(makespan) FROM {CURRENT_RESULTS}").fetchone()
+        """The mean score, and the runs in all and failed."""
+        criterion = self.definition().criterion
+        failed = f"COUNT(*) FILTER (WHERE makespan IS NULL AND {cost_sql(criterion)} IS NULL)"
+        row = self.query(f"SELECT AVG({score_sql(criterion)}), COUNT(*), {failed} FROM {CURRENT_RESULTS}").fetchone()
         return dict(zip(("mean_rpd", "runs", "failed_runs"), row, strict=True))
 
     def references(self) -> dict[str, float]:
@@ -153,7 +166,7 @@ class StudyRecords:
         hosts = self.connection.execute("SELECT id, description FROM hosts")
         nodes = {number: json.loads(description).get("node", "") for number, description in hosts}
         run = f"stage, label, instance, repeat, trial, {cost_sql(self.definition().criterion)}"
-        work = "host, error, started, busy_seconds, cpu_seconds, evaluations"
+        work = f"host, error, started, busy_seconds, cpu_seconds, evaluations, IFNULL({CORES}, 1)"
         rows = self.query(f"SELECT {run}, {work} FROM {CURRENT_RESULTS} ORDER BY runs.id")
         rows.row_factory = None
         host = len(EndedRun._fields)
@@ -218,7 +231,7 @@ class StudyRecords:
         row = self.connection.execute("SELECT * FROM results JOIN details USING (key) WHERE key = ?", (key,)).fetchone()
         return Result(
             values=values_of(self._criterion.problem, row["makespan"], row["objectives"]),
-            effort=Effort(*(row[name] for name in Effort._fields)),
+            effort=Effort(*(row[name] for name in EFFORT_COLUMNS)),
             history=tuple(Point(*point) for point in json.loads(row["history"])),
             solution=row["schedule"],
             checked=bool(row["checked"]),

@@ -53,7 +53,7 @@ class Recorder:
         self._db = connection
         self._study = StudyRow(connection, name)
         self._results = ResultStore(connection, criterion)
-        self._rows = RunRows(self._study, criterion.problem)
+        self._rows = RunRows(self._study, criterion)
         self._trials = TrialBuffer(self._study)
         self._references = References(self._study, criterion)
         self._waiting_rows: list[tuple[RunRow, Outcome]] = []  # answered by the ledger, and entered with the next write

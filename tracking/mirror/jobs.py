@@ -95,8 +95,7 @@ class MlflowJob:
     def _copy_and_attach(self, client: "MlflowClient", name: str, records: StudyRecords) -> None:
         from tracking.mirror.mlflow.store import open_experiment
 
-        value_name = records.definition().criterion.problem.value_names[0]
-        experiment = open_experiment(client, self._workspace, self._target, name, value_name)
+        experiment = open_experiment(client, self._workspace, self._target, name, records.definition().criterion)
         if self._owes_link:
             self._owes_link = False
             link = f"{self._target.public.rstrip('/')}/{summary_fragment(experiment.experiment_id)}"

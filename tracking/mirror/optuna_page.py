@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from optuna.storages import BaseStorage
 
-from solver.criterion import rpd_text
+from solver.criterion import RPD, Score
 from tracking.ledger.overviews import read_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import StoredStudy
@@ -23,7 +23,7 @@ _OUR_NOTE_VERSION = "shoptune:note_ver"
 _PLOT = "dashboard:plot_data:incumbent:"
 _PIECE = 2000  # letters of a text in one attribute
 
-_VALUES = "A value is the trial's training RPD (%), corrected for the instances it met. Most rest on few runs."
+_VALUES = "A value is the trial's training {}, corrected for the instances it met. Most rest on few runs."
 _PRUNED = "A pruned trial measured better than the best trial, but the search does not trust that result."
 _LINE = (
     "The line in History is the lowest value so far, without pruned trials. It is flat once any trial has come near "
@@ -48,19 +48,21 @@ class Answers(NamedTuple):
     leaders: list[int]  # the winner, or else the incumbents with the latest first
     incumbents: list[Incumbent]
     importances: dict[str, float]  # empty unless they stand out from noise
+    score: Score = RPD
 
 
 def read_answers(records: StudyRecords, study: StoredStudy) -> Answers:
     """Of the `study` with these `records`."""
     stored = read_overview(records)
     overview = stored.overview if stored else Overview()
+    score = study.definition.criterion.score
     if study.state != "finished":
         leaders = [incumbent.trial for incumbent in reversed(overview.incumbents)]
-        return Answers(False, leaders, overview.incumbents, overview.importances)
+        return Answers(False, leaders, overview.incumbents, overview.importances, score)
     summary = study.summary
     best = summary.get("best")
     leaders = [best["trial"]] if best else []
-    return Answers(True, leaders, overview.incumbents, summary.get("importances") or {})
+    return Answers(True, leaders, overview.incumbents, summary.get("importances") or {}, score)
 
 
 def explain(storage: BaseStorage, study: int, answers: Answers, best: int | None) -> None:
@@ -68,7 +70,7 @@ def explain(storage: BaseStorage, study: int, answers: Answers, best: int | None
     attributes = {
         "best trial": _best_trial(answers, best),
         "what matters": _what_matters(answers),
-        "values": _VALUES,
+        "values": _VALUES.format(answers.score.label),
         "pruned trials": _PRUNED,
         "history": _LINE,
         IMPORTANCES: answers.importances,
@@ -78,7 +80,7 @@ def explain(storage: BaseStorage, study: int, answers: Answers, best: int | None
         if known.get(name) != value:
             storage.set_study_user_attr(study, name, value)
     if answers.incumbents:
-        _store_text(storage, study, _PLOT, _plot(answers.incumbents))
+        _store_text(storage, study, _PLOT, _plot(answers.incumbents, answers.score))
     _store_note(storage, study, _note(answers, best))
 
 
@@ -104,19 +106,20 @@ def _note(answers: Answers, best: int | None) -> str:
     if answers.incumbents:
         first = answers.incumbents[0]
         last = answers.incumbents[-1]
+        score = answers.score
         parts.append(
-            f"The incumbent's estimated RPD was {rpd_text(first.mean_rpd)} after {first.runs:,} runs, "
-            f"and {rpd_text(last.mean_rpd)} after {last.runs:,}."
+            f"The incumbent's estimated {score.name} was {score.text(first.mean_rpd)} after {first.runs:,} runs, "
+            f"and {score.text(last.mean_rpd)} after {last.runs:,}."
         )
     parts += ["## What matters", _what_matters(answers)]
     if answers.importances:
         # In a block of code, a parameter's name is never read as Markdown.
         shares = "\n".join(f"{share:4.0%}  {name}" for name, share in answers.importances.items())
         parts.append(textwrap.indent(shares, "    "))
-    return "\n\n".join([*parts, _GUIDE])
+    return "\n\n".join([*parts, _GUIDE.format(answers.score.label)])
 
 
-def _plot(incumbents: list[Incumbent]) -> str:
+def _plot(incumbents: list[Incumbent], score: Score) -> str:
     """A figure in Plotly's JSON."""
     steps = {
         "x": [incumbent.runs for incumbent in incumbents],
@@ -128,7 +131,7 @@ def _plot(incumbents: list[Incumbent]) -> str:
     layout = {
         "title": {"text": "The incumbent: the best configuration known at the time"},
         "xaxis": {"title": {"text": "Runs"}},
-        "yaxis": {"title": {"text": "Estimated RPD (%)"}},
+        "yaxis": {"title": {"text": f"Estimated {score.label}"}},
     }
     return json.dumps({"data": [steps], "layout": layout})
 

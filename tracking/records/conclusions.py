@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from solver.criterion import Score
 from solver.parameters.ranges import Params, Value
 
 Advice = Literal["winner", "defaults", "undecided"]
@@ -57,7 +58,7 @@ class Winner(TypedDict):
     params: Params
 
 
-# The means of a calibration's winner. Each has one name, which is its key with " RPD", and one value on every screen.
+# The means of a calibration's winner. Each has one name, which is its key and the score, and one value on every screen.
 WINNER_RPDS = {
     "training": "measured on all its runs on the training instances, which also chose it",
     "finals": "measured on its runs in the finals alone",
@@ -153,6 +154,7 @@ class Conclusions(TypedDict, total=False):
         verdict: The conclusion in words.
         notes: Sentences that qualify the verdict.
         objective: What was minimised, if that is not the makespan.
+        score: Only if the study is scored by the plain mean: the "name" and "unit" of what stands for RPD in all keys.
         comparisons: For a benchmark, the result under each budget.
         reported: For a benchmark, its published numbers, if it has any.
         best: For a study that looks for the best parameters, the winner; None if every configuration failed.
@@ -180,6 +182,7 @@ class Conclusions(TypedDict, total=False):
     notes: list[str]
     command_line: str
     objective: str
+    score: dict[str, str]
     comparisons: list[BudgetVerdict]
     reported: list[ReportedSummary]
     best: Winner | None
@@ -194,10 +197,16 @@ class Conclusions(TypedDict, total=False):
     opposed_effects: list[OpposedEffect]
 
 
+def score_of(conclusions: Conclusions) -> Score:
+    """What the means in these `conclusions` are of."""
+    return Score(**conclusions.get("score", {}))
+
+
 def winner_rpds(conclusions: Conclusions) -> list[tuple[str, float, str]]:
     """The name, the value and the meaning of each mean that the winner in these `conclusions` has."""
     means = conclusions.get("winner_rpd", {})
-    return [(f"{key} RPD", means[key], meaning) for key, meaning in WINNER_RPDS.items() if key in means]
+    name = score_of(conclusions).name
+    return [(f"{key} {name}", means[key], meaning) for key, meaning in WINNER_RPDS.items() if key in means]
 
 
 def start_name(conclusions: Conclusions) -> str:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from solver.budget import Budget, stored_budget
-from solver.criterion import Criterion
+from solver.criterion import RUN_TIMES, Criterion, time_objective
 from solver.parameters.ranges import Params, Value
 from solver.problems.problem import Reference
 from solver.problems.registry import PROBLEMS
@@ -32,6 +32,7 @@ class StoredSolver:
     params: Params = field(default_factory=dict)
     objective: Objective = MAKESPAN
     checked: bool = True  # False if it only prints a number
+    cores: int = 1  # that a run with its `params` has
 
     @classmethod
     def read(cls, stored: Json) -> "StoredSolver":
@@ -40,7 +41,8 @@ class StoredSolver:
 
     def as_json(self) -> Json:
         plain = {key: getattr(self, key) for key in ("label", "name", "version", "program", "params")}
-        return plain | _used(objective=self.objective.as_stored()) | ({} if self.checked else {"checked": False})
+        used = _used(objective=self.objective.as_stored(), cores=self.cores > 1 and self.cores)
+        return plain | used | ({} if self.checked else {"checked": False})
 
 
 @dataclass(frozen=True)
@@ -219,6 +221,7 @@ class Definition:
             "search": self.search and self.search.as_json(),
         } | _used(
             objective=self.objective.as_stored(),
+            scoring=_used(**{name: getattr(self.criterion, name) for name in ("is_plain", "time_limit", "penalty")}),
             tradeoff=self.tradeoff,
             stage=self.stage and {"of": self.stage.of, "seen": self.stage.seen, "titles": self.stage.titles},
             identities=self.identities,
@@ -275,9 +278,12 @@ def _used(**keys: Any) -> Json:
 def _read_criterion(stored: Json) -> Criterion:
     """Earlier releases did not name the problem. It is the one that has the objective's values."""
     objective = Objective.stored(stored.get("objective"))
+    is_timed = objective in map(time_objective, RUN_TIMES)
     for problem in [PROBLEMS[stored["problem"]]] if "problem" in stored else PROBLEMS.values():
-        if all(name in problem.value_names for name, _ in objective.weights):
-            return Criterion(problem, objective)
+        if is_timed or all(name in problem.value_names for name in dict(objective.weights)):
+            scoring = stored.get("scoring", {})
+            numbers = [float(scoring[name]) if name in scoring else None for name in ("time_limit", "penalty")]
+            return Criterion(problem, objective, bool(scoring.get("is_plain")), *numbers)
     raise ValueError(f"its problem has no objective {objective}")
 
 

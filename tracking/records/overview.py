@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from solver.criterion import RPD, Score
 from solver.parameters.ranges import Params
 
 _SLOW_FROM = 1.25
@@ -44,6 +45,7 @@ class RunWork(NamedTuple):
     busy_seconds: float
     cpu_seconds: float
     evaluations: int
+    cores: int = 1
 
 
 @dataclass(frozen=True)
@@ -135,3 +137,4 @@ class Overview:
     nodes: list[NodeUse] = field(default_factory=list)
     failures: list[FailureGroup] = field(default_factory=list)  # the commonest first
     incidents: list[Incident] = field(default_factory=list)  # the last few of the study's last command, oldest first
+    score: Score = RPD  # that its means are of

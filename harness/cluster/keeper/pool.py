@@ -1,12 +1,12 @@
-"""The driver's handle on the keeper's pool. The keeper gives one `Reply` to each `Begin`, `Work` and `End`."""
+"""The driver's handle on the keeper's pool. Each of `Demands`, `Work` and `End` gets one `Reply`."""
 
 import subprocess
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 from typing import Any, NamedTuple
 
+from harness.cluster.demands import Demands
 from harness.cluster.start import HeadLostError
 from instances.errors import ShoptuneError
 from solver.host import children
@@ -16,13 +16,6 @@ from solver.results import Result
 from solver.runs import Order, RunRequest
 
 ROLE = "ray"
-
-
-class Begin(NamedTuple):
-    """A study begins."""
-
-    built_in: list[str]
-    timeout: float | None
 
 
 class Work(NamedTuple):
@@ -39,7 +32,6 @@ class End(NamedTuple):
 
 class Reply(NamedTuple):
     results: dict[str, Result]  # by key
-    backlog: int
     said: list[str]
     error: Exception | None = None  # after which the keeper ends
 
@@ -54,20 +46,19 @@ class KeeperPool:
         self,
         cpus: int | None,
         address: str | None,
-        begin: Begin,
+        demands: Demands,
         say: Callable[[str], None],
         tell_incident: Callable[[str], None],
     ) -> None:
         """`tell_incident` gets what the `Pool` says."""
         self._cpus = cpus if address else cpus or usable_cpus()
         self._address = address
-        self._begin = begin
+        self._demands = demands
         self._say = say
         self._tell_incident = tell_incident
-        self._settings = (self._cpus, children.Surroundings.now())
+        self._settings = (self._cpus, demands.has_gpus, children.Surroundings.now())
         self._shared: dict[int, object] = {}  # by id; holding them keeps their ids from being used again
         self._open: dict[str, RunRequest] = {}  # by key
-        self._forwarded = 0  # runs at the front of the driver's backlog, which stand for those in the keeper's
 
     def __enter__(self) -> "KeeperPool":
         if self._address:
@@ -76,7 +67,8 @@ class KeeperPool:
             with suppress(ShoptuneError):  # its Ray has died in the meantime
                 return self._begin_on(kept)
         self._say(f"Joining Ray at {self._address}." if self._address else "Starting Ray on this machine.")
-        keeper = children.start("harness.cluster.keeper.main", str(self._cpus or 0), self._address or "")
+        arguments = str(self._cpus or 0), self._address or "", "gpus" if self._demands.has_gpus else ""
+        keeper = children.start("harness.cluster.keeper.main", *arguments)
         return self._begin_on(keeper)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -90,19 +82,16 @@ class KeeperPool:
             else:
                 children.keep(ROLE, self._settings, self._keeper)
 
-    def work(self, backlog: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, Result]]:
-        """Takes runs from the front of `backlog`, and waits up to `seconds` for some to end. Each ends once."""
+    def work(self, new: deque[RunRequest], seconds: float) -> list[tuple[RunRequest, Result]]:
+        """As `Pool.work`."""
         work = Work({}, [], seconds)
-        newest_first = list(islice(reversed(backlog), len(backlog) - self._forwarded))
-        for request in reversed(newest_first):
+        while new:
+            request = new.popleft()
             self._open[request.key] = request
             instance = self._number(request.instance, work.shared)
             solver = self._number(request.solver, work.shared)
             work.runs.append(Order.of(request, instance, solver))
         reply = self._ask(work)
-        while len(backlog) > reply.backlog:
-            backlog.popleft()
-        self._forwarded = len(backlog)
         return [(self._open.pop(key), result) for key, result in reply.results.items()]
 
     def _number(self, value: object, unsent: dict[int, object]) -> int:
@@ -113,10 +102,10 @@ class KeeperPool:
 
     def _begin_on(self, keeper: subprocess.Popen[Any]) -> "KeeperPool":
         self._keeper = keeper
-        self._ask(self._begin)
+        self._ask(self._demands)
         return self
 
-    def _ask(self, message: Begin | Work | End) -> Reply:
+    def _ask(self, message: Demands | Work | End) -> Reply:
         """Whatever breaks off an exchange also ends the keeper, since half a message may be left in a pipe."""
         try:
             send(message, self._keeper.stdin)

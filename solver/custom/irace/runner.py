@@ -16,14 +16,15 @@ from typing import IO, Annotated, Any, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field
 
 from instances.errors import InputError, ShoptuneError, quote
-from solver.budget import NO_BUDGET, time_limit
-from solver.custom.answers import Answer, last_words
+from solver.budget import NO_BUDGET
+from solver.custom.answers import Answer, with_output
 from solver.custom.bundle import Bundle, Pinned
 from solver.custom.dialect import Dialect
 from solver.custom.irace.parameters import Declaration, declared_parameters, spelled, switches_text
-from solver.custom.process import Exit, run_process
+from solver.custom.process import Exit, Launch, run_process
 from solver.custom.sources import leads_outside
 from solver.interface import Solver, Task
+from solver.isolation.output import output_text
 from solver.keys import stable_hash
 from solver.parameters.bounds import broken_bound
 from solver.parameters.ranges import Parameter, Params, as_text
@@ -84,7 +85,7 @@ def read_printed(out: IO[bytes], log: IO[bytes]) -> Printed:
 
 def _words(stream: IO[bytes]) -> list[str]:
     stream.seek(0)
-    return stream.read(_MOST_BYTES).decode(errors="replace").split()
+    return output_text(stream.read(_MOST_BYTES)).split()
 
 
 def _number(word: str) -> float:
@@ -102,7 +103,6 @@ def target_solver(
     calling: TargetRunnerTable,
     folder: Path,
     extra: Sequence[Path],
-    timeout: float | None,
     dialect: Dialect,
 ) -> Solver:
     """The paths in `calling` start at `folder`. The files in `extra` count towards its version, as the runner does."""
@@ -130,7 +130,7 @@ def target_solver(
         version,
         "A target runner",
         parameters,
-        _TargetRunner(calling, parameters, pinned, launcher, exec_dir, timeout, dialect).solve,
+        _TargetRunner(calling, parameters, pinned, launcher, exec_dir, dialect).solve,
         partial(dialect.warm_up, is_command=True),
         NO_BUDGET,
         problem=dialect.problem,
@@ -189,15 +189,14 @@ class _TargetRunner:
     runner: Pinned
     launcher: str | None
     exec_dir: Path
-    timeout: float | None  # the study's
     dialect: Dialect
 
     def solve(self, task: Task[Any]) -> Answer:
         if broken := broken_bound(self.parameters, task.params):
             raise ShoptuneError(broken)
-        limit = self.calling.timeout or time_limit(task.budget, self.timeout)
+        limit = self.calling.timeout or task.needs.stopped_after(task.budget)
         with self.dialect.instance_words(task, in_place=True) as words:
-            cost, seconds = self._with_retries(self._arguments(task, words), limit)
+            cost, seconds = self._with_retries(self._arguments(task, words), limit, task)
         assert seconds is not None
         if math.isinf(cost):
             raise RunError("rejected: the target runner printed Inf", Ending.REJECTED, seconds)
@@ -228,25 +227,28 @@ class _TargetRunner:
         except ValueError as error:
             raise ShoptuneError(f"cannot split the target runner's arguments ({error}): {line}") from None
 
-    def _with_retries(self, arguments: list[str], limit: float) -> Printed:
+    def _with_retries(self, arguments: list[str], limit: float, task: Task[Any]) -> Printed:
         try:
             self.exec_dir.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ShoptuneError(f"cannot make the folder {self.exec_dir}: {error.strerror}") from None
         for _ in range(self.calling.retries):
             with suppress(ShoptuneError):
-                return self._attempt(arguments, limit)
-        return self._attempt(arguments, limit)
+                return self._attempt(arguments, limit, task)
+            task.account.clear()
+        return self._attempt(arguments, limit, task)
 
-    def _attempt(self, arguments: list[str], limit: float) -> Printed:
+    def _attempt(self, arguments: list[str], limit: float, task: Task[Any]) -> Printed:
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as log:
-            ended = run_process(arguments, self.exec_dir, {"PWD": str(self.exec_dir)}, out, log, limit, None)
             try:
+                ended = run_process(
+                    Launch(arguments, self.exec_dir, {"PWD": str(self.exec_dir)}, out, log), limit, task
+                )
                 _check_exit(ended, limit)
                 return self._with_time(read_printed(out, log), ended)
             except ShoptuneError as error:
                 call = f"It was called in {self.exec_dir} as: {shlex.join(arguments)}"
-                raise RunError.reworded(error, f"{error}{last_words(out, log)}\n{call}") from None
+                raise RunError.reworded(error, f"{with_output(error, out, log)}\n{call}") from None
 
     def _with_time(self, printed: Printed, ended: Exit) -> Printed:
         """The time that it printed, or else the time that it took."""
@@ -259,7 +261,7 @@ class _TargetRunner:
 
 def _check_exit(ended: Exit, limit: float) -> None:
     if ended.code is None:
-        raise RunError(f"the target runner was stopped at the time limit of {limit:g} s", Ending.TIMEOUT)
+        raise RunError(f"the target runner was stopped at the time limit of {limit:g} s", Ending.TIMEOUT, limit)
     if ended.code < 0:
         raise ShoptuneError(f"the target runner was killed by signal {-ended.code}")
     if ended.code:

@@ -74,17 +74,15 @@ class _Saved:
         )
 
     def warm_up(self) -> None:
-        with working_directory(self._code), importable(self._code):
-            unpickled(self._saved.pickled)  # this imports its libraries
+        with self.opened():  # this imports its libraries
+            pass
 
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         """Each run has its own copy of the function, so it sees nothing that another left in a variable."""
         with (
-            working_directory(self._code) as directory,
+            working_directory(self._code),
             blaming(RunError, blame, self._code, self._saved.places),
             importable(self._code),
         ):
-            function = unpickled(self._saved.pickled)
-            with directory.ending_strays():
-                yield function
+            yield unpickled(self._saved.pickled)

@@ -124,10 +124,12 @@ class Observations:
     @classmethod
     def of(cls, definition: Definition, runs: pd.DataFrame, trials: Mapping[int, Params]) -> "Observations | None":
         """From the successful training `runs` and the parameters of their `trials`. None if there are none."""
+        score = definition.criterion.score
         usable = ~runs["stage"].isin([TEST, TIMING]) & runs["trial"].isin(list(trials)) & np.isfinite(runs["rpd"])
         if not usable.any():
             return None
-        runs = runs.loc[usable, ["trial", "instance", "repeat", "rpd"]]
+        scores = score.of(runs["value"], None) if score.is_plain else runs["rpd"]
+        runs = runs.loc[usable, ["trial", "instance", "repeat"]].assign(rpd=scores[usable])
         # Rows of an orthogonal table may have the same parameters, and then they share their runs.
         first_with: dict[frozenset[tuple[str, Value]], int] = {}
         twin = {number: first_with.setdefault(frozenset(params.items()), number) for number, params in trials.items()}

@@ -300,7 +300,7 @@ def _note(effect: OpposedEffect) -> str:
     p = f"p < {_SMALLEST_P:g}" if effect["p"] < _SMALLEST_P else f"p = {p_text(effect['p'])}"
     return (
         f"{name} matters in opposite directions ({p}). {_preference(name, one, other)} {_preference(name, other, one)} "
-        f"Tuning {name} for each group apart would gain about {_points(effect['gain'])} points of mean RPD "
+        f"Tuning {name} for each group apart would gain about {_points(effect['gain'])} in the mean score "
         "over one value for all (cross-validated)."
     )
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from instances.errors import InputError
+from solver.criterion import Criterion
 from solver.problems.problem import Reference
-from solver.schedules.objectives import Objective
 from studies.analysis.conclusions import compare_solvers, with_criterion
 from studies.analysis.external.reported import references_of, with_references
 from studies.analysis.external.sides import Side, side_warnings, unequal_budgets
@@ -81,19 +81,26 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
         compared=tuple(side.title for side in sides),
     )
     runs = with_references(runs, references_of(definition, runs))
+    if len({side.study.definition.criterion.is_plain for side in sides}) > 1:
+        warnings.append(f"The studies are scored in different ways. This comparison is scored as {sides[0].title} is.")
     warnings = unequal + warnings + unshared + repeated + side_warnings(sides, names)
     return Merged(definition, runs, warnings, bool(unequal), _edits(labels))
 
 
 def _check_objectives(sides: Sequence[Side]) -> None:
-    aims = [_aim(side.study.definition.objective) for side in sides]
+    aims = [_aim(side.study.definition.criterion) for side in sides]
     if len(set(aims)) > 1:
         said = "; ".join(f"{side.title} {aim}" for side, aim in zip(sides, aims, strict=True))
         raise InputError(f"studies of different objectives cannot be compared: {said}")
 
 
-def _aim(objective: Objective) -> str:
-    return f"{'maximises' if objective.sign < 0 else 'minimises'} {objective}"
+def _aim(criterion: Criterion) -> str:
+    aim = f"{'maximises' if criterion.objective.sign < 0 else 'minimises'} {criterion.objective}"
+    if criterion.time_limit:
+        aim += f" within {criterion.time_limit:g} s"
+    if criterion.penalty:
+        aim += f" with a penalty of {criterion.penalty:g}"
+    return aim
 
 
 def _shared_instances(sides: Sequence[Side]) -> tuple[dict[str, str], list[str]]:

@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from solver.criterion import BestRuns, Criterion, rpds
+from solver.criterion import BestRuns, Criterion, Score, rpds
 from solver.problems.problem import Reference
 from studies.analysis.significance import settled_results
 from tracking.records.conclusions import ReportedSummary
@@ -108,11 +108,11 @@ def best_against_best(
     return sentences
 
 
-def summarise_reported(rows: pd.DataFrame) -> list[ReportedSummary]:
+def summarise_reported(rows: pd.DataFrame, score: Score) -> list[ReportedSummary]:
     """One line for each entry in the reported `rows`; or two, if some of its numbers are only a best."""
     lines = []
     for (label, is_best), own in rows.groupby(["solver", rows[MEANING] == BEST], sort=False):
-        mean = own.groupby("instance")["rpd"].mean().mean()
+        mean = score.of(own["value"], own["reference"]).groupby(own["instance"]).mean().mean()
         line = ReportedSummary(
             solver=f"{label} (reported best)" if is_best else marked(str(label)),
             instances=int(own["instance"].nunique()),
@@ -156,7 +156,7 @@ def _warnings(entry: Reported, definition: Definition) -> Iterator[str]:
             'If it is the best of several runs, head the column "best".'
         )
     if missing := [name for name in definition.instances if name not in counts]:
-        yield f"{label} has no result for {', '.join(missing)}, so its mean RPD is over fewer instances."
+        yield f"{label} has no result for {', '.join(missing)}, so its mean is over fewer instances."
     if entry.unused:
         yield f"{label} also reports {', '.join(entry.unused)}, which the study lacks; those rows are left out."
     if below := _below_bounds(entry, definition):

@@ -31,17 +31,20 @@ class Load(NamedTuple):
     cpu_share: float
 
 
-def load_of(starts: np.ndarray, busy: np.ndarray, cpu: np.ndarray) -> Load:
-    """Of one node's runs, in seconds. Its time counts while any was going; its cores are the most it had at once."""
+def load_of(starts: np.ndarray, busy: np.ndarray, cpu: np.ndarray, held: np.ndarray) -> Load:
+    """Of one node's runs, which `held` so many cores.
+
+    Its time counts while any was going, and its cores are the most that they held at once.
+    """
     moments = np.r_[starts + np.maximum(busy - _ROUNDING_SECONDS, busy / 1000), starts]
     order = np.argsort(moments, kind="stable")
-    going = np.cumsum(np.r_[-np.ones(len(starts)), np.ones(len(starts))][order])
+    going = np.cumsum(np.r_[-held, held][order])
     gaps = np.diff(moments[order])
     is_active = (going[:-1] > 0) | (gaps < 1)  # a longer pause is between two commands
     active = max(gaps[is_active].sum(), busy.max(), 1e-9)
     cores = max(1, int(going.max()))
-    use = min(1.0, busy.sum() / (cores * active))
-    share = cpu.sum() / max(busy.sum(), 1e-9)
+    use = min(1.0, busy @ held / (cores * active))
+    share = cpu.sum() / max(busy @ held, 1e-9)
     return Load(cores, float(len(starts) / active), float(100 * use), float(100 * share))
 
 
@@ -65,8 +68,9 @@ class NodeTally:
         slowdowns = self._slowdowns()
         nodes = []
         for node, recent in sorted(self._recent.items()):
-            starts, busy, cpu = np.array([(work.started, work.busy_seconds, work.cpu_seconds) for work, _ in recent]).T
-            load = load_of(starts - starts.min(), busy, cpu)
+            rows = [(work.started, work.busy_seconds, work.cpu_seconds, work.cores) for work, _ in recent]
+            starts, busy, cpu, held = np.array(rows).T
+            load = load_of(starts - starts.min(), busy, cpu, held)
             last = float((starts + busy).max())
             nodes.append(NodeUse(node, self._runs[node], self._failed[node], *load, slowdowns.get(node), last))
         return nodes

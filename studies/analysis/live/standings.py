@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from solver.criterion import exact_units, mean_cost, mean_of_units, mean_rpds, tie_groups
+from solver.criterion import exact_units, mean_cost, mean_of_units, tie_groups
 from solver.parameters.ranges import Params, as_text
 from studies.analysis.scores import Scores
 from tracking.records.definition import Definition
@@ -61,6 +61,7 @@ class SolverTally:
     """For a benchmark. A run counts once all solvers have ended theirs on the same instance and seed."""
 
     def __init__(self, definition: Definition) -> None:
+        self._score = definition.criterion.score
         self._labels = [solver.label for solver in definition.solvers]
         self._pairs = len(definition.instances) * definition.repeats
         # By stage and instance, a cell for each solver.
@@ -92,7 +93,7 @@ class SolverTally:
                 failed, runs = scores.failures(solver)
                 standings.append(Standing(solver, scores.mean_rpd(solver), runs, failed, stage, rank=rank))
         pairs = f"{self._shared:,} of {self._pairs * len(self._cells):,}"
-        basis = f"Mean RPD on the {pairs} pairs of instance and seed that all solvers have finished."
+        basis = f"Mean {self._score.name} on the {pairs} pairs of instance and seed that all solvers have finished."
         if any(row.failed for row in standings):
             basis += " A failed run ranks below every result, but is in no mean."
         if any(_is_out_of_order(one, other) for one, other in pairwise(standings)):
@@ -108,6 +109,7 @@ class SolverTally:
             failed=np.array([[cell.failed for cell in row] for row in rows.values()]),
             cost=np.array([[cell.mean for cell in row] for row in rows.values()]),
             references=np.array([references.get(instance, np.nan) for instance in rows]),
+            score=self._score,
         )
 
 
@@ -146,13 +148,15 @@ class CombinationTally:
         self._means.extend(map(mean_cost, costs))
 
     def ranking(self, references: References, trials: Mapping[int, Params], winner: int | None = None) -> Ranking:
-        basis = f"Mean RPD of the best among the {len(self._trials):,} combinations that have made all their runs."
+        score = self._definition.criterion.score
+        count = len(self._trials)
+        basis = f"Mean {score.name} of the best among the {count:,} combinations that have made all their runs."
         if self._failed:
             basis += f" {self._failed:,} with a failed run are left out."
         if not self._trials:
             return Ranking([], basis)
         costs = np.array(self._means).reshape(-1, len(self._columns))
-        means = mean_rpds(costs, np.array([references[name] for name in self._columns]))
+        means = score.means(costs, np.array([references[name] for name in self._columns]))
         numbers = np.array(self._trials)
         merits = tie_groups(means)
         if merits[numbers == winner].any():

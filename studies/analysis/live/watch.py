@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import TypeVar
 
+from solver.criterion import RPD, Score
 from solver.parameters.ranges import Params
 from studies.analysis.live.nodes import NodeTally
 from studies.analysis.live.standings import Ranking, References, Tally
@@ -13,8 +14,8 @@ from tracking.records.overview import Course, EndedRun, FailureGroup, Incumbent,
 Point = TypeVar("Point")
 
 _MOST_POINTS = 200
-_SEARCH_BASIS = "The search's best trial so far. Its estimated RPD is the model's, over the training instances."
-_WINNER_BASIS = "The search's winner. Its estimated RPD rests on the runs that chose it, and so is optimistic."
+_SEARCH_BASIS = "The search's best trial so far. Its estimated {} is the model's, over the training instances."
+_WINNER_BASIS = "The search's winner. Its estimated {} rests on the runs that chose it, and so is optimistic."
 _NUMBER = re.compile(r"(?<!line )(?<!exited with )(?<!signal )(?<!\d)(?:0x[0-9a-f]+|\d+(?:\.\d+)?)")
 _SCRATCH = re.compile(r"shoptune-run-\w+")
 _MOST_GROUPS = 20
@@ -57,7 +58,8 @@ def _with(names: list[str], name: str) -> list[str]:
 class Watch:
     """Follows one study. Without a `tally` it has no standings, and is told of its incumbents."""
 
-    def __init__(self, tally: Tally | None) -> None:
+    def __init__(self, tally: Tally | None, score: Score = RPD) -> None:
+        self._score = score
         self._tally = tally
         self._nodes = NodeTally()
         self._failures = FailureTally()
@@ -77,6 +79,8 @@ class Watch:
 
     def add_work(self, run: EndedRun, work: RunWork) -> None:
         """Counts what it took to make `run`, once for all rows that share it."""
+        if work.error is not None and run.cost is not None:  # it has reached a limit, and counts with a penalty
+            work = work._replace(error=None)
         if work.node:
             self._nodes.add(run, work)
         if work.error is not None:
@@ -88,7 +92,7 @@ class Watch:
 
     def overview(self, references: References, winner: Incumbent | None = None) -> Overview:
         """As things stand, which also becomes a point of each course. A calibration that has ended has a `winner`."""
-        ranking = Ranking([], _WINNER_BASIS if winner else _SEARCH_BASIS)
+        ranking = Ranking([], (_WINNER_BASIS if winner else _SEARCH_BASIS).format(self._score.name))
         if self._tally:
             ranking = self._tally.ranking(references, self.trials, winner.trial if winner else None)
             self._extend_courses(ranking.standings)
@@ -104,6 +108,7 @@ class Watch:
             importances=self.importances,
             nodes=self._nodes.nodes(),
             failures=self._failures.groups(),
+            score=self._score,
         )
 
     def _add_incumbent(self, incumbent: Incumbent) -> None:

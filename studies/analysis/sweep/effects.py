@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.criterion import LARGEST_RPD, mean_cost, mean_rpds, rpds, tie_groups
+from solver.criterion import LARGEST_RPD, mean_cost, tie_groups
 from solver.parameters.ranges import Params, Value, as_text
 from studies.analysis.significance import mean_interval
 from studies.protocol import SWEEP
@@ -66,10 +66,11 @@ class SweepResults:
         unit = "instances"
         costs = np.array([mean_cost(cell) for cell in by_run.reshape(-1, definition.repeats).tolist()])
         costs = costs.reshape(len(numbers), len(instances))
-        by_unit = rpds(costs, references)
+        score = definition.criterion.score
+        by_unit = score.of(costs, references)
         if len(instances) == 1:
             unit = "repeats"
-            by_unit = rpds(by_run[:, 0], references)
+            by_unit = score.of(by_run[:, 0], references)
 
         positions = {name: _positions(name, values, trials) for name, values in definition.levels.items()}
         return cls(
@@ -81,7 +82,7 @@ class SweepResults:
             is_complete,
             unit,
             by_unit,
-            mean_rpds(costs, references),
+            score.means(costs, references),
         )
 
     def ranking(self) -> pd.DataFrame:

@@ -40,7 +40,7 @@ class Scenario(Document):
         origins: The line behind each place in the study's keys.
         notes: What to tell the user before it runs.
         defaults: A sentence that says what the verdict means by "the defaults".
-        cores: The scenario's `parallel`.
+        cores: What the scenario's `parallel` runs need together.
     """
 
     origins: Mapping[KeyPath, Origin] = field(default_factory=dict)
@@ -93,6 +93,9 @@ class _Reader:
         if (seed := settings.whole("seed")) is not None:
             data["seed"] = seed
         data["timeout"] = self._timeout()
+        if cause := self._why_plain():
+            data["score"] = "mean"
+            self._notes.append(f"Configurations are compared by their mean cost, since the scenario has {cause}.")
         for key, instances in [("instances", training), ("test_instances", self._unseen(training, test))]:
             self._origins |= {(key, index): listed.origin for index, listed in enumerate(instances)}
             data[key] = [listed.entry() for listed in instances]
@@ -104,6 +107,8 @@ class _Reader:
         notes = (*self._notes, defaults)
         text = "".join(f"# {one_line(note)}\n" for note in notes) + tomli_w.dumps(data)
         cores = settings.whole("parallel")
+        if each := settings.whole(".shoptune.cores"):
+            cores = each * (cores or 1)
         return Scenario(settings.path, text, data, origins=self._origins, notes=notes, defaults=defaults, cores=cores)
 
     def _file(self, name: str) -> Path:
@@ -130,6 +135,20 @@ class _Reader:
             self._origins |= {("tune", "start", index): start.origin for index, start in enumerate(others)}
         return tune
 
+    def _why_plain(self) -> str | None:
+        """The setting by which irace goes by the mean cost, and not by ranks."""
+        settings = self._settings
+        if self._is_capping():
+            return "capping"
+        if settings.number("boundPar") not in (None, 1):
+            return "boundPar"
+        return "a t-test" if (settings.text("testType") or "").lower().startswith("t-test") else None
+
+    def _is_capping(self) -> bool:
+        settings = self._settings
+        capping = settings.flag("capping")
+        return bool(settings.number("boundMax") and settings.number("maxTime")) if capping is None else capping
+
     def _timeout(self) -> float:
         attempts = 1 + (self._settings.whole("targetRunnerRetries") or 0)
         seconds = self._settings.number("targetRunnerTimeout")
@@ -150,6 +169,10 @@ class _Reader:
         solver: dict[str, Any] = {"name": "target-runner"}
         if self._version is not None:
             solver["version"] = self._version
+        for key, read in [("cores", self._settings.whole), ("memory", self._settings.text)]:
+            if (need := read(f".shoptune.{key}")) is not None:  # to irace, it is a variable of the user's own
+                solver[key] = need
+                self._origins[*_SOLVER, key] = self._settings.origin(f".shoptune.{key}")
         if space.forbidden:
             solver["forbidden"] = [text for text, _ in space.forbidden]
             self._origins[*_SOLVER, "forbidden"] = space.forbidden[0][1]
@@ -205,9 +228,7 @@ class _Reader:
     def _bound(self) -> dict[str, Any]:
         settings = self._settings
         bound = settings.number("boundMax")
-        capping = settings.flag("capping")
-        if capping is None:
-            capping = bool(bound and settings.number("maxTime"))
+        capping = self._is_capping()
         if not bound:
             if capping:
                 raise settings.error("capping", "this needs a boundMax above 0")

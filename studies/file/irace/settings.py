@@ -17,12 +17,12 @@ USED = (
     *("trainInstancesDir", "trainInstancesFile", "instances", "testInstancesDir", "testInstancesFile", "testInstances"),
     *("targetRunner", "targetRunnerLauncher", "targetRunnerLauncherArgs", "targetCmdline"),
     *("targetRunnerTimeout", "targetRunnerRetries", "deterministic", "capping", "boundMax", "boundPar"),
-    *("maxExperiments", "minExperiments", "maxTime", "minMeasurableTime", "seed", "parallel"),
+    *("maxExperiments", "minExperiments", "maxTime", "minMeasurableTime", "seed", "parallel", "testType"),
 )
 UNUSED = (  # they steer irace's own search, its output, or how it spreads its runs
     *("scenarioFile", "logFile", "recoveryFile", "quiet", "debugLevel", "mpi", "loadBalancing", "targetRunnerData"),
     *("sampleInstances", "blockSize", "testNbElites", "testIterationElites", "postselection", "budgetEstimation"),
-    *("testType", "firstTest", "eachTest", "confidence", "softRestart", "softRestartThreshold"),
+    *("firstTest", "eachTest", "confidence", "softRestart", "softRestartThreshold"),
     *("elitist", "elitistNewInstances", "elitistLimit"),
     *("cappingAfterFirstTest", "cappingType", "boundType", "boundDigits", "boundAsTimeout"),
     *("nbIterations", "nbExperimentsPerIteration", "minNbSurvival", "nbConfigurations", "mu"),

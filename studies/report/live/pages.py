@@ -14,9 +14,9 @@ from urllib.parse import urlencode
 
 import jinja2
 
-from solver.criterion import rpd_text
 from studies.report.live.views import Picture, StudyView, leaders
 from studies.report.palette import colour
+from tracking.records.overview import Overview
 
 _CHART_HEIGHT = 250
 _LEFT = 46  # pixels between the edge and the plot
@@ -159,7 +159,7 @@ def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("studies.report", ".")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, auto_reload=False)
     templates.globals |= {"link": _link, "leaders": leaders}
-    templates.filters |= {"thousands": "{:,}".format, "rpd": _rpd, "setting": _setting, "rate": _rate}
+    templates.filters |= {"thousands": "{:,}".format, "score": _score, "setting": _setting, "rate": _rate}
     return templates
 
 
@@ -167,8 +167,8 @@ def _link(path: str, **query: str) -> str:
     return f"{path}?{urlencode(query)}"
 
 
-def _rpd(mean_rpd: float | None) -> str:
-    return "all failed" if mean_rpd is None else rpd_text(mean_rpd)
+def _score(mean: float | None, overview: Overview) -> str:
+    return "all failed" if mean is None else overview.score.text(mean)
 
 
 def _setting(value: object) -> str:

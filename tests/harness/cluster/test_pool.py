@@ -10,6 +10,7 @@ from processes import write_gated_solver
 from support import wait_for
 
 from harness.cluster.batches import Batches
+from harness.cluster.demands import Demands
 from harness.cluster.nodes import Nodes
 from harness.cluster.pool import Pool
 from harness.cluster.start import ray_session
@@ -51,7 +52,7 @@ def runs(tmp_path):
 
 
 def open_pool(restore, cpus, built_in=()):
-    return closing(Pool(restore, cpus, built_in, lambda request: 600, print))
+    return closing(Pool(restore, cpus, Demands(built_in), print))
 
 
 def work(pool, backlog, number):
@@ -130,4 +131,4 @@ def test_batches_are_of_runs_known_to_be_quick(runs):
 def test_a_bad_node_timeout_is_refused(monkeypatch, text):
     monkeypatch.setenv("SHOPTUNE_NODE_TIMEOUT", text)
     with pytest.raises(InputError, match="SHOPTUNE_NODE_TIMEOUT must be a positive number of seconds"):
-        Nodes(print)
+        Nodes(print, {})

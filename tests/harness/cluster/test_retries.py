@@ -34,13 +34,13 @@ def simulate(nodes, fate, runs=60, solvers=("ga",), seed=0, quickest=None):
     backlog = deque(RunRequest(SHOP, BUILT_IN[solvers[n % len(solvers)]], {}, budget, n) for n in range(runs))
     usable, busy = set(nodes), {}
     while backlog or busy or retries:
-        for request, decision in retries.review(Reach(usable, set(busy), may_grow=False)):
+        for request, decision in retries.review(lambda _: Reach(usable, set(busy), may_grow=False)):
             if isinstance(decision, Result):
                 outcome.failed[request.seed] = decision.error
             elif idle := sorted(decision - busy.keys()):
                 retries.note_sent(request)
                 busy[draw.choice(idle)] = request
-        for node in sorted(usable - busy.keys() - retries.resting(Counter(), usable))[: len(backlog)]:
+        for node in sorted(usable - busy.keys() - retries.resting(Counter(), lambda _: usable))[: len(backlog)]:
             busy[node] = backlog.popleft()
         if not busy:
             assert not retries and not backlog, "a run waits for ever"
@@ -125,5 +125,5 @@ def test_while_no_node_is_known_to_work_a_failure_keeps_both_errors():
     request = RunRequest(SHOP, BUILT_IN["ga"], {}, Budget(evaluations=1), 1)
     for node, error in [("a", "module: not found\nin line 1"), ("b", "assertion")]:
         retries.note_failure(Failure(request, node, Result(error=error, host={"node": node})))
-    [(_, result)] = retries.review(Reach({"a", "b"}, set(), may_grow=False))
+    [(_, result)] = retries.review(lambda _: Reach({"a", "b"}, set(), may_grow=False))
     assert result.error == "module: not found (on node b: assertion)\nin line 1"

@@ -1,13 +1,13 @@
 """What a command is told, and what is made of its output."""
 
 import pytest
-from support import main_value
+from support import main_value, perform
 
 from harness import Choice, InputError, Instance, Real
 from solver.budget import Budget
 from solver.custom.command import command_solver
 from solver.problems.shop import JobShop
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 
 SHOP = Instance.from_jobs("one", 2, [[[(0, 5), (1, 7)]]])
 PATTERN = r"best: (\S+)"

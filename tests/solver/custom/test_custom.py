@@ -8,7 +8,7 @@ import textwrap
 
 import psutil
 import pytest
-from support import ROOT, main_value, wait_for
+from support import ROOT, main_value, perform, wait_for
 
 import harness
 from instances.errors import InputError
@@ -17,7 +17,7 @@ from solver.custom.command import command_solver
 from solver.parameters.ranges import Choice
 from solver.problems.shop import SHOP
 from solver.registry import find_solver, solver_names
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 
 ONE = harness.Instance.from_jobs("one", 2, [[[(0, 5), (1, 7)]]])
 ROW = {"job": 0, "operation": 0, "machine": 0, "start": 0, "end": 5}

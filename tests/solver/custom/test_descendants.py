@@ -8,14 +8,14 @@ from contextlib import suppress
 import psutil
 import pytest
 from processes import Driver, alive
-from support import shoptune, wait_for, write_study
+from support import perform, shoptune, wait_for, write_study
 
 from harness import generate
 from solver.budget import Budget
 from solver.custom.command import command_solver
 from solver.problems.shop import SHOP
 from solver.registry import find_solver
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="elsewhere only the process group is ended")
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from own_solvers import ONE, function, program, run, value, write
-from support import main_value
+from support import main_value, perform
 
 from harness import Choice, Integer, Real, Setups, solve
 from instances.errors import InputError
 from solver.budget import Budget
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 from solver.schedules.objectives import MAKESPAN
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import program_of, write_params

@@ -6,11 +6,10 @@ from dataclasses import replace
 import pytest
 from opaque_solvers import function, load, request, run, shell
 from own_solvers import write
-from support import ROOT, main_value
+from support import ROOT, main_value, perform
 
 from instances.errors import InputError
 from instances.opaque import OpaqueInstance
-from solver.runs import perform
 from studies.file.loading import load_study
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver

@@ -5,7 +5,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from support import ROOT, DirectRunner, conduct, write_study
+from support import ROOT, DirectRunner, conduct, perform, write_study
 
 import harness
 from harness.api.results import reading
@@ -16,7 +16,6 @@ from harness.driver.progress import Display
 from harness.driver.reporting import report_data
 from harness.driver.runner import LedgerRunner
 from solver.problems.problem import Plot
-from solver.runs import perform
 from studies.file.loading import load_study
 from studies.report.outline import outline
 from tracking.ledger.connection import open_ledger

@@ -13,7 +13,7 @@ from solver.budget import Budget
 from solver.criterion import Criterion
 from solver.genetic import GA
 from solver.interface import Task
-from solver.runs import solve_checked
+from solver.runs import solve_once
 from studies.analysis.comparison import Comparison
 from studies.analysis.summary import remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
@@ -61,7 +61,7 @@ class Archive:
         return []
 
     def result(self, key):
-        return solve_checked(GA, Task(SHOP, GA.configured({}), Budget(evaluations=5), 1))
+        return solve_once(GA, Task(SHOP, GA.configured({}), Budget(evaluations=5), 1))
 
 
 def report(folder, makespans):

@@ -35,6 +35,7 @@ TABLES = (
     LedgerTable("results", Link.KEY, ("params", "budget", "pursued", "objectives")),
     LedgerTable("details", Link.KEY, ("history", "pace")),
     LedgerTable("endings", Link.KEY),
+    LedgerTable("usage", Link.KEY),
     LedgerTable("proofs", Link.KEY),
     LedgerTable("measurements", Link.KEY, ("numbers",)),
     LedgerTable("study_instances", Link.ID),

@@ -7,7 +7,7 @@ from typing import Any
 from solver.criterion import Criterion
 from solver.results import Ending, Outcome, Result
 from solver.runs import RunRequest
-from tracking.ledger.expressions import OUTCOME, outcome_of
+from tracking.ledger.expressions import EFFORT_COLUMNS, OUTCOME, outcome_of
 
 _COMPACT = json.JSONEncoder(separators=(",", ":")).encode
 
@@ -31,8 +31,8 @@ class ResultStore:
     def is_answer(self, outcome: Outcome) -> bool:
         """Whether a stored outcome saves making the run again. A result of format 1 may lack a value that is needed."""
         if outcome.ending is Ending.OK:
-            return self._criterion.cost(outcome.values) is not None
-        return not outcome.ending.is_fault
+            return self._criterion.cost(outcome) is not None
+        return not self._criterion.is_fault(outcome.ending)
 
     def store(self, request: RunRequest, result: Result) -> Outcome:
         """Returns the outcome that stands: that of `result`, unless another study has stored an answer first."""
@@ -41,6 +41,8 @@ class ResultStore:
             return stored
         self._store_result(request, result)
         self._store_details(key, result)
+        used = key, result.effort.cores, result.effort.peak_memory
+        self._db.execute("INSERT OR REPLACE INTO usage VALUES (?, ?, ?)", used)
         if result.ending is not Ending.OK:
             self._db.execute("INSERT OR REPLACE INTO endings VALUES (?, ?)", (key, result.ending.value))
         if result.lower_bound and Criterion(self._criterion.problem, request.objective).is_main_value:
@@ -64,7 +66,7 @@ class ResultStore:
             request.seed,
             main,
             result.error,
-            *result.effort,
+            *result.effort[: len(EFFORT_COLUMNS)],
             result.started,
             self._host_id(result.host),
             json.dumps(pursued) if pursued else None,

@@ -8,10 +8,10 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from solver.problems.problem import Problem
+from solver.criterion import Criterion
 from solver.results import Outcome
-from tracking.ledger.expressions import OUTCOME, outcome_of
-from tracking.ledger.reader import CURRENT_RUNS, FAILED
+from tracking.ledger.expressions import OUTCOME, failed_sql, outcome_of
+from tracking.ledger.reader import CURRENT_RUNS
 from tracking.ledger.recording.study_row import StudyRow
 
 _LOOK_UP = f"""
@@ -38,11 +38,11 @@ class RunRow(NamedTuple):
 
 
 class RunRows:
-    """The rows of `study`, and which of them it has claimed. Their values are of `problem`."""
+    """The rows of `study`, and which of them it has claimed. They are judged by `criterion`."""
 
-    def __init__(self, study: StudyRow, problem: Problem) -> None:
+    def __init__(self, study: StudyRow, criterion: Criterion) -> None:
         self._study = study
-        self._problem = problem
+        self._criterion = criterion
         # By row id: 1 for a current row that is yet to be claimed. A set of a million ids would take 60 MB.
         self._unclaimed = bytearray()
 
@@ -62,7 +62,7 @@ class RunRows:
         is_entered = row_id is not None
         if is_entered and row_id < len(self._unclaimed):
             self._unclaimed[row_id] = 0
-        return outcome_of(self._problem, *found[:-1]), is_entered
+        return outcome_of(self._criterion.problem, *found[:-1]), is_entered
 
     def claim_all(self) -> None:
         self._unclaimed = bytearray()
@@ -71,7 +71,7 @@ class RunRows:
         return 1 in self._unclaimed
 
     def any_failed(self) -> bool:
-        return bool(self._study.query(f"SELECT 1 FROM {CURRENT_RUNS} AND {FAILED}").fetchone())
+        return bool(self._study.query(f"SELECT 1 FROM {CURRENT_RUNS} AND {failed_sql(self._criterion)}").fetchone())
 
     def count(self) -> int:
         return self._study.query(f"SELECT COUNT(*) FROM {CURRENT_RUNS}").fetchone()[0]

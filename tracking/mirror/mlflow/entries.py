@@ -9,10 +9,11 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 from solver.budget import stored_budget
-from solver.criterion import Criterion, rpd, rpd_text
+from solver.criterion import Criterion, rpd
 from solver.keys import stable_hash
+from solver.needs import MEGABYTE
 from solver.parameters.ranges import as_text
-from solver.results import Ending
+from solver.results import Ending, Outcome
 from solver.schedules.objectives import Objective
 from tracking.ledger.columns import shown_names
 from tracking.ledger.expressions import pursued_objective, values_of
@@ -79,6 +80,15 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
         tags["pursued"] = str(pursued)
     if row["ending"] != Ending.OK:
         tags |= {"ending": row["ending"], "error": (row["error"] or "")[:_LONGEST_ERROR]}
+    if (row["cores"] or 1) > 1:
+        tags["cores"] = str(row["cores"])
+    if row["oversubscribed"]:
+        tags["oversubscribed"] = "true"
+    cost = criterion.cost(Outcome(Ending(row["ending"]), values, row["seconds"], cpu_seconds=row["cpu_seconds"]))
+    has_result = bool(values) or cost is not None
+    metrics = _run_metrics(row, values, cost, criterion, measured) if has_result else {}
+    if row["peak_memory"] is not None:
+        metrics.setdefault("peak_memory_mb", row["peak_memory"] / MEGABYTE)
     parent = STUDY_ID if definition.has_trials else None
     if row["trial_uid"] and row["stage"] != "test":
         parent = row["trial_uid"]
@@ -87,12 +97,12 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
         uid=row["uid"],
         kind="run",
         name=f"{row['label']} {row['instance']} #{row['repeat']}",
-        status="FINISHED" if values else "FAILED",
+        status="FINISHED" if has_result else "FAILED",
         started=row["started"],
         ended=row["started"] + row["busy_seconds"],
         parent=parent,
         params=params | _parsed(row["params"]),
-        metrics=_run_metrics(row, values, criterion, measured) if values else {},
+        metrics=metrics,
         tags=tags,
         wanted=row["standing"] == "current",
         curve=Convergence("best_value" if row["pursued"] else "best_makespan", row["history"], pursued, values),
@@ -101,9 +111,12 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
 
 
 def _run_metrics(
-    row: sqlite3.Row, values: Mapping[str, float], criterion: Criterion, measured: Mapping[str, float] | None
+    row: sqlite3.Row,
+    values: Mapping[str, float],
+    cost: float | None,
+    criterion: Criterion,
+    measured: Mapping[str, float] | None,
 ) -> dict[str, float | None]:
-    cost = criterion.cost(values)
     reference = row["reference"]
     metrics = {**values, **{name: row[name] for name in ("evaluations", "seconds", "cpu_seconds")}}
     metrics["reference"] = None if reference is None else criterion.shown(reference)
@@ -184,10 +197,12 @@ def headline_of(overview: Overview) -> str:
     """Who leads, in a sentence; empty while nobody does."""
     if overview.incumbents:
         best = overview.incumbents[-1]
-        mean = "a training RPD" if overview.standings else "an estimated RPD"
-        return f"Best after {overview.runs:,} runs, with {mean} of {rpd_text(best.mean_rpd)}: {_setting(best)}"
+        mean = ("a training " if overview.standings else "an estimated ") + overview.score.name
+        return (
+            f"Best after {overview.runs:,} runs, with {mean} of {overview.score.text(best.mean_rpd)}: {_setting(best)}"
+        )
     if names := [summary.name for summary in summaries_of(overview)]:
-        return f"Mean RPD after {overview.runs:,} runs, best first: {'; '.join(names)}"
+        return f"Mean {overview.score.name} after {overview.runs:,} runs, best first: {'; '.join(names)}"
     return ""
 
 
@@ -209,7 +224,7 @@ def _of_solver(row: Standing, overview: Overview) -> Summary:
     name = f"{row.solver}: all runs failed"
     points = []
     if row.mean_rpd is not None:
-        name = f"{row.solver}: {rpd_text(row.mean_rpd)}"
+        name = f"{row.solver}: {overview.score.text(row.mean_rpd)}"
         points = next((course.points for course in overview.courses if (course.stage, course.solver) == subject), [])
         if row.failed:
             name += f", {row.failed:,} failed"
@@ -229,7 +244,7 @@ def _of_incumbent(overview: Overview) -> Summary:
         "importances": ", ".join(f"{name} {share:.2f}" for name, share in shares),
     }
     points = [(incumbent.runs, incumbent.mean_rpd) for incumbent in overview.incumbents]
-    return Summary((), f"best: {rpd_text(best.mean_rpd)}, trial {best.trial}", points, tags)
+    return Summary((), f"best: {overview.score.text(best.mean_rpd)}, trial {best.trial}", points, tags)
 
 
 def _setting(incumbent: Incumbent) -> str:

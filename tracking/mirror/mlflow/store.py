@@ -14,6 +14,7 @@ from mlflow.exceptions import MlflowException
 from sqlalchemy import event
 from sqlalchemy.pool import Pool
 
+from solver.criterion import Criterion, Score
 from solver.keys import stable_hash
 from tracking.mirror.mlflow.entries import KIND, RANK, SERIES
 from tracking.mirror.mlflow.links import RUNS_VIEW, SUMMARY_VIEW
@@ -37,12 +38,13 @@ _REQUESTS = 8  # at once; MLflow keeps ten connections to a server
 KIND_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _SAVED_VIEW = "mlflow.sharedViewState."
 _SECTION = "summaries"
+_MAKESPAN = Criterion()
 
 
 def open_experiment(
-    client: MlflowClient, workspace: Workspace, target: Target, name: str, value_name: str = "makespan"
+    client: MlflowClient, workspace: Workspace, target: Target, name: str, criterion: Criterion = _MAKESPAN
 ) -> Experiment:
-    """The experiment `name` in `target`, created or restored if need be. Its runs have a main value so named."""
+    """The experiment `name` in `target`, created or restored if need be. Its views show the `criterion`."""
     if target.uri.startswith("databricks") and not name.startswith("/"):
         raise RefusedError(
             f"Databricks names an experiment by an absolute path; give one with --experiment, or with the study's key "
@@ -61,7 +63,7 @@ def open_experiment(
     if experiment.lifecycle_stage == "deleted":
         client.restore_experiment(experiment.experiment_id)
         experiment = client.get_experiment(experiment.experiment_id)
-    for tag, value in tags_to_set(experiment.tags, value_name).items():
+    for tag, value in tags_to_set(experiment.tags, criterion).items():
         client.set_experiment_tag(experiment.experiment_id, tag, value)
     uri = target.address(workspace)
     if not target.is_server and _is_misplaced(experiment, uri):
@@ -142,34 +144,34 @@ _SUMMARIES = {
             "cardHeight": 360,
         }
     ],
-    "compareRunCharts": [
-        _CARD
-        | {
-            "uuid": "course",
-            "type": "LINE",
-            "displayName": "Mean RPD (%) over the runs finished",
-            "metricKey": SERIES,
-            "xAxisKey": "step",
-            "scaleType": "linear",
-            "xAxisScaleType": "linear",
-            "lineSmoothness": 0,
-            "range": {},
-        },
-        _CARD | {"uuid": "now", "type": "BAR", "displayName": "Mean RPD (%) now; lower is better", "metricKey": SERIES},
-    ],
 }
 
 
-def tags_to_set(tags: Mapping[str, str], value_name: str = "makespan") -> dict[str, str]:
-    """What an experiment that has `tags` lacks. `value_name` is that of the main value of its runs.
+def _charts(score: Score) -> list[dict[str, object]]:
+    course = {
+        "uuid": "course",
+        "type": "LINE",
+        "displayName": f"Mean {score.label} over the runs finished",
+        "xAxisKey": "step",
+        "scaleType": "linear",
+        "xAxisScaleType": "linear",
+        "lineSmoothness": 0,
+        "range": {},
+    }
+    now = {"uuid": "now", "type": "BAR", "displayName": f"Mean {score.label} now; lower is better"}
+    return [{**_CARD, **chart, "metricKey": SERIES} for chart in (course, now)]
+
+
+def tags_to_set(tags: Mapping[str, str], criterion: Criterion = _MAKESPAN) -> dict[str, str]:
+    """What an experiment that has `tags` lacks, if its runs are judged by `criterion`.
 
     Users' own edits of the views are kept.
     """
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
-        summary_view: _saved_view("Summaries", _SUMMARIES),
+        summary_view: _saved_view("Summaries", _SUMMARIES | {"compareRunCharts": _charts(criterion.score)}),
         _SAVED_VIEW + RUNS_VIEW: _saved_view(
-            "Single runs", _SINGLE_RUNS | {"selectedColumns": _run_columns(value_name)}
+            "Single runs", _SINGLE_RUNS | {"selectedColumns": _run_columns(criterion.problem.value_names[0])}
         ),
     }
     kept = set(tags)

@@ -2,7 +2,7 @@
 
 import pytest
 from scenarios import irace_folder, run_r
-from support import main_value
+from support import main_value, perform
 from target_runners import X, runner_study
 
 from instances.errors import InputError
@@ -10,7 +10,7 @@ from instances.lookup import load_instance
 from solver.budget import NO_BUDGET
 from solver.custom.irace.parameters import usable_names
 from solver.custom.irace.runner import command_line
-from solver.runs import RunRequest, perform
+from solver.runs import RunRequest
 from studies.file.solver_tables import make_solver, read_params, write_params
 
 LOGGING = 'printf "%s|" "$(pwd)" "$@" >> calls; echo >> calls; echo 1'

@@ -1,8 +1,9 @@
-"""Loading a solver's kernels in a worker, which never compiles them: it would keep the compiler's memory for good."""
+"""Loading kernels in a process that lasts. It never compiles them: it would keep the compiler's memory for good."""
 
 import pickle
 import subprocess
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from filelock import FileLock
@@ -10,7 +11,6 @@ from numba.core import event
 from numba.core.registry import cpu_target
 
 from solver.compiler.compiling import kernel_folder
-from solver.interface import Solver
 
 _BLAS = "scipy.linalg.cython_blas"
 _COMPILE = "import pickle, sys, shoptune; pickle.load(sys.stdin.buffer)()"
@@ -29,14 +29,14 @@ class _RefuseToCompile(event.Listener):
         pass
 
 
-def load_kernels(solver: Solver) -> None:
-    """The first worker on a node has them compiled, by a process that then ends."""
+def load_kernels(name: str, prepare: Callable[[], None]) -> None:
+    """Those that `prepare` calls. The first to ask for this `name` on a node has them compiled by another process."""
     _start_numba()
-    if not _loads(solver):
-        with FileLock(kernel_folder() / f"for-{solver.name if solver.built_in else 'python'}.lock"):
-            if not _loads(solver):
-                subprocess.run([sys.executable, "-P", "-c", _COMPILE], input=pickle.dumps(solver.prepare))
-        solver.prepare()
+    if not _loads(prepare):
+        with FileLock(kernel_folder() / f"for-{name}.lock"):
+            if not _loads(prepare):
+                subprocess.run([sys.executable, "-P", "-c", _COMPILE], input=pickle.dumps(prepare))
+        prepare()
 
 
 def _start_numba() -> None:
@@ -52,10 +52,10 @@ def _start_numba() -> None:
     cpu_target.target_context.refresh()
 
 
-def _loads(solver: Solver) -> bool:
+def _loads(prepare: Callable[[], None]) -> bool:
     try:
         with event.install_listener("numba:compile", _RefuseToCompile()):
-            solver.prepare()
+            prepare()
     except _NotCachedError:
         return False
     return True

@@ -1,0 +1,220 @@
+"""The runs of a solver in its own process, which stays warm from one to the next."""
+
+import os
+import re
+import signal
+import sys
+import threading
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import psutil
+
+from instances.errors import ShoptuneError
+from instances.interface import AnyInstance
+from solver.interface import Solver, Task
+from solver.isolation import spawners, usage
+from solver.isolation.own_process import DiedError, OwnProcess, is_own_process
+from solver.needs import Needs
+from solver.results import Ending, RunError
+
+LOADING_SECONDS = 900.0
+_MOST_PROCESSES = 32  # of one owner
+_POOL_MEMBER = re.compile(r"PoolWorker|LokyProcess|Manager-")
+_TRACKER = "resource_tracker"  # Python starts it once for all runs, and it ends with its parent
+_LEAKED_SHARE = 0.05  # of the memory limit
+
+
+class _Resident:
+    """What lives in the process."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._last: tuple[Task[Any], Any] | None = None
+
+    def load(self) -> None:
+        self._solver.prepare()
+        self._solver.load()
+
+    def solve(self, task: Task[Any], instance: AnyInstance) -> None:
+        """The answer stays here, since only the solver's own modules may know its types."""
+        task = replace(task, instance=instance)
+        self._last = task, self._solver.solve(task)
+
+    def hold(self, task: Task[Any], answer: Any) -> None:
+        """For the checker of a command."""
+        self._last = task, answer
+
+    def judge(self) -> Any:
+        assert self._last
+        (task, answer), self._last = self._last, None
+        return self._solver.judge(task, answer)
+
+    @staticmethod
+    def pools() -> set[int]:
+        """The ids of the workers of its pools, and of the server that forks them. No library has a public list."""
+        found: set[int] = set()
+        for thread in threading.enumerate():
+            if type(thread).__name__ == "_ExecutorManagerThread":  # of concurrent.futures, or of joblib's loky
+                found.update(getattr(thread, "processes", None) or ())
+        for library in ("multiprocessing", "multiprocess"):
+            if module := sys.modules.get(library):
+                found |= {child.pid for child in module.active_children() if _POOL_MEMBER.search(child.name)}
+            if module := sys.modules.get(f"{library}.forkserver"):
+                found.add(module._forkserver._forkserver_pid)
+        return found - {None}
+
+
+class SolverProcess:
+    """The process of `solver`, for runs with these `needs`. With `echo`, its output is shown."""
+
+    def __init__(self, solver: Solver, needs: Needs, echo: bool) -> None:
+        spawner = _prepared_spawner(solver, needs)
+        self.process = OwnProcess(_Resident(solver), spawner, needs.variables, echo)
+        self._family = self.process.family
+        try:
+            self.process.call("load", seconds=LOADING_SECONDS)
+        except ShoptuneError as error:
+            self.process.kill()
+            raise RunError(self.process.explained(error)) from None
+        self._lasting = set(self._family.members()) - {self._family.root}  # what importing has started
+        self._first_memory = usage.memory_of(self._family.members())
+        self.has_run = False
+
+    def has_grown(self, limit: int) -> bool:
+        """Whether earlier runs have left a notable share of the memory `limit`."""
+        members = self._family.members()
+        for pid in members:
+            usage.forget_peak(pid)
+        return self.has_run and usage.memory_of(members) - self._first_memory > _LEAKED_SHARE * limit
+
+    def solve(self, task: Task[Any]) -> Any:
+        """The judged answer. What the solver uses goes into the task's account, and its checker's work does not."""
+        instance = task.instance
+        sent = self.process.keep((instance.edition, instance.name, getattr(instance, "path", None)), instance)
+        self.has_run = True
+        self.process.forget_output()
+        self._family.measure(task.needs.memory, anew=True)
+        try:
+            try:
+                limit = task.needs.stopped_after(task.budget)
+                self.process.call("solve", replace(task, instance=None), sent, seconds=limit)
+            finally:
+                task.account.append(self._family.used())
+            self._family.check_memory()
+            return self._judged(task)
+        except ShoptuneError as error:
+            if isinstance(error, DiedError) and error.code == -signal.SIGKILL:
+                raise
+            raise RunError.reworded(error, self.process.explained(error)) from None
+        finally:
+            self._tidy()
+
+    def judge(self, task: Task[Any], answer: Any) -> Any:
+        """The judged `answer` of a command."""
+        try:
+            self.process.call("hold", task, answer, seconds=LOADING_SECONDS)
+            return self._judged(task)
+        finally:
+            self._tidy()
+
+    def _judged(self, task: Task[Any]) -> Any:
+        self._family.measure(memory_limit=0)
+        try:
+            return self.process.call("judge", seconds=task.needs.checkers_limit)
+        except RunError as error:
+            if self.process.is_alive:
+                raise
+            raise RunError(f"the checker itself failed: {error}") from None
+
+    def _tidy(self) -> None:
+        """Ends what the run has started, unless it is part of a pool."""
+        if not self.process.is_alive:
+            return
+        strays = set(self._family.members()) - self._lasting - {self._family.root}
+        if strays:
+            with suppress(ShoptuneError):
+                self._family.measure(memory_limit=0)
+                spared = self._lasting | self.process.call("pools", seconds=LOADING_SECONDS)
+                _kill(strays - spared - {pid for parent in spared for pid in usage.descendants(parent)})
+        self.process.pause()
+
+
+def _kill(strays: set[int]) -> None:
+    for pid in strays:
+        with suppress(psutil.Error, OSError):
+            if _TRACKER not in " ".join(psutil.Process(pid).cmdline()):
+                os.kill(pid, signal.SIGKILL)
+
+
+def _prepared_spawner(solver: Solver, needs: Needs) -> spawners.Spawner:
+    """One that has loaded our own part of `solver`, such as its kernels."""
+    spawner = spawners.for_python(solver.kernels, needs.variables)
+    spawner.prepare((solver.problem, solver.variant), partial(prepare, solver.kernels, solver.prepare))
+    return spawner
+
+
+def prepare(kernels: str | None, function: Callable[[], None]) -> None:
+    """Calls a solver's `prepare`. Its `kernels` are compiled once on each node, and not in this process."""
+    if kernels is None:  # it is spared the import of Numba
+        function()
+    else:
+        from solver.compiler.warming import load_kernels
+
+        load_kernels(kernels, function)
+
+
+class SolverProcesses:
+    """The processes that one owner keeps warm, a worker for one study. They end with `close`.
+
+    With `echo`, their output is shown.
+    """
+
+    def __init__(self, echo: bool = False) -> None:
+        self._echo = echo
+        self._warm: dict[Hashable, SolverProcess] = {}  # the one that was used last comes last
+
+    def __enter__(self) -> "SolverProcesses":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        while self._warm:
+            self._warm.popitem()[1].process.close()
+
+    def ready(self, solver: Solver, needs: Needs) -> SolverProcess:
+        """Starts one, unless `solver` has one that lives."""
+        key = solver.name, solver.version, solver.problem, solver.variant, needs.cores
+        found = self._warm.pop(key, None)
+        if found and not found.process.is_alive:
+            found.process.kill()
+            found = None
+        if len(self._warm) >= _MOST_PROCESSES:
+            self._warm.pop(next(iter(self._warm))).process.close()
+        self._warm[key] = found = found or SolverProcess(solver, needs, self._echo)
+        return found
+
+    def solve(self, solver: Solver, task: Task[Any]) -> Any:
+        """The judged answer of `solver`, wherever that has to run."""
+        if is_own_process() or not solver.uses_own_process:
+            return solver.solve(replace(task, judge=solver.judge))
+        if not solver.runs_apart:
+            return solver.solve(
+                replace(task, judge=lambda _, answer: self.ready(solver, task.needs).judge(task, answer))
+            )
+        process = self.ready(solver, task.needs)
+        may_be_leak = bool(task.needs.memory) and process.has_grown(task.needs.memory)
+        try:
+            return process.solve(task)
+        except RunError as error:
+            is_killed = isinstance(error, DiedError)  # from outside, for all that we know
+            if not (is_killed or (may_be_leak and error.ending is Ending.MEMORY)):
+                raise
+        process.process.kill()
+        task.account.clear()
+        return self.ready(solver, task.needs).solve(task)
