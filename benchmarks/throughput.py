@@ -10,6 +10,7 @@ dashboard  its dashboard: the start, and the search that fills the first page
 server     as `large`, into an MLflow server on loopback; and the most that this server could take
 short      the share of the cores spent solving, on 50 ms runs
 long       the same on 1 s runs
+function   the same on 50 ms runs of a solver that is a Python function
 tuning     the same in a tuning study
 rival      `short` and `long` with Ray Tune + OptunaSearch + MLflowLoggerCallback (needs `ray[tune]`)
 page       the live page's first view, of RUNS runs that are copies of twenty   (these three need Chromium)
@@ -23,6 +24,7 @@ import argparse
 import functools
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -109,11 +111,11 @@ def measure(options: argparse.Namespace, *arguments: object) -> Cost:
     return cost
 
 
-def run(options: argparse.Namespace, name: str, text: str | None) -> tuple[Cost, dict[str, Any]]:
+def run(options: argparse.Namespace, name: str, text: str | None, solver: str = SOLVER) -> tuple[Cost, dict[str, Any]]:
     if text:
         if (options.folder / f"{name}.toml").exists():
             sys.exit(f"{options.folder} already holds {name}; choose another --folder")
-        (options.folder / f"{name}.toml").write_text(f'{text}\n[[solvers]]\nname = "{SOLVER}"\n')
+        (options.folder / f"{name}.toml").write_text(f'{text}\n[[solvers]]\nname = "{solver}"\n')
     elsewhere = ["--tracking-uri", options.tracking_uri] if options.tracking_uri else []
     cost = measure(options, "run", f"{name}.toml", "--workspace", name, "--json", *elsewhere)
     result = json.loads(cost.output)
@@ -237,8 +239,8 @@ def bare_rate(root: str, runs: int = 200) -> float:
     return max(map(rate, (CORES, 2 * CORES, 4 * CORES)))
 
 
-def solving(options: argparse.Namespace, name: str, text: str) -> None:
-    run(options, name, text)
+def solving(options: argparse.Namespace, name: str, text: str, solver: str = SOLVER) -> None:
+    run(options, name, text, solver)
     ended, runs = time.time(), shoptune.export(name, options.folder / name)
     starts = runs["started"].map(lambda moment: moment.timestamp())
     span, to_last_run = ended - starts.min(), (starts + runs["busy_seconds"]).max() - starts.min()
@@ -253,6 +255,12 @@ def timed(options: argparse.Namespace, name: str, seconds: float, default: int) 
     solving(
         options, name, f'instances = ["{INSTANCE}"]\nrepeats = {options.runs or default}\nbudget.seconds = {seconds}'
     )
+
+
+def function(options: argparse.Namespace) -> None:
+    shutil.copy(Path(__file__).parents[1] / "examples" / "climb.py", options.folder)
+    text = f'instances = ["{INSTANCE}"]\nrepeats = {options.runs or 2400}\nbudget.seconds = 0.05'
+    solving(options, "function", text, "climb:climb")
 
 
 def tuning(options: argparse.Namespace) -> None:
@@ -326,6 +334,7 @@ def rival(options: argparse.Namespace) -> None:
 
 
 PARTS = {part.__name__: part for part in (large, again, resume, read, dashboard, server, tuning, rival, page)}
+PARTS["function"] = function
 PARTS["short"] = functools.partial(timed, name="short", seconds=0.05, default=4000)
 PARTS["long"] = functools.partial(timed, name="long", seconds=1.0, default=300)
 PARTS["page-long"] = functools.partial(watched, name="long", part=functools.partial(timed, seconds=1.0, default=200))

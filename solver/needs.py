@@ -124,7 +124,8 @@ def parse_memory(text: Any) -> int:
 
 def memory_text(amount: float) -> str:
     """So many bytes, for readers."""
-    return f"{amount / 10**9:.3g} GB" if 10**9 <= amount < 10**12 else f"{amount / MEGABYTE:,.0f} MB"
+    unit, size = next((pair for pair in [("TB", 10**12), ("GB", 10**9)] if amount >= pair[1]), ("MB", MEGABYTE))
+    return f"{amount / size:.4g} {unit}"
 
 
 def amounts_text(amounts: Mapping[str, float]) -> str:

@@ -26,18 +26,19 @@ RUNS = 500  # as in scenario.txt
 TRAINING = 20
 UNSEEN = 100
 VARIABLES = 150
-CLAUSES = 639  # 4.26 for each variable, where random formulas are hardest
+CLAUSES_PER_VARIABLE = 4.26  # where random formulas are hardest
 RUNS_FOR_RANDOM_TRIAL = 10
 
 
-def write_formulas(folder: Path, count: int) -> None:
+def write_formulas(folder: Path, count: int, variables: int = VARIABLES) -> None:
     """Uniform random 3-SAT. The folder's name is part of the seed."""
     folder.mkdir(exist_ok=True)
+    clauses = round(CLAUSES_PER_VARIABLE * variables)
     for number in range(count):
         random = Random(f"{folder.name} {number}")
-        lines = [f"p cnf {VARIABLES} {CLAUSES}"]
-        for _ in range(CLAUSES):
-            literals = [variable * random.choice([-1, 1]) for variable in random.sample(range(1, VARIABLES + 1), 3)]
+        lines = [f"p cnf {variables} {clauses}"]
+        for _ in range(clauses):
+            literals = [variable * random.choice([-1, 1]) for variable in random.sample(range(1, variables + 1), 3)]
             lines.append(" ".join(map(str, [*literals, 0])))
         (folder / f"{folder.name}-{number}.cnf").write_text("\n".join(lines) + "\n")
 
@@ -54,7 +55,7 @@ def mean_conflicts(folder: Path, switches: str, instances: Sequence[Path]) -> fl
     return fmean(conflicts_of(folder, switches, instance, seed) for seed, instance in enumerate(instances))
 
 
-def with_irace(folder: Path, seed: int) -> str:
+def winner_of_irace(folder: Path, seed: int) -> str:
     printed = output_of(folder, "Rscript", "-e", f"irace::irace_cmdline('--seed {seed}')")
     best = printed.split("# Best configurations as commandlines")[1].splitlines()[1]
     return best.split(maxsplit=1)[1]
@@ -69,16 +70,21 @@ def with_shoptune(folder: Path, seed: int) -> str:
     return command_line(best, best["params"]) or ""
 
 
-def at_random(folder: Path, seed: int) -> str:
-    """The defaults and configurations from irace's uniform sampler, all on the same few instances."""
+def sampled_switches(folder: Path, seed: int, count: int) -> list[str]:
+    """Of so many configurations from irace's uniform sampler."""
     script = f"""
         set.seed({seed})
         space <- irace::readParameters("parameters.txt")
-        drawn <- as.data.frame(irace:::sampleUniform(space, {RUNS // RUNS_FOR_RANDOM_TRIAL - 1}))[space$names]
+        drawn <- as.data.frame(irace:::sampleUniform(space, {count}))[space$names]
         for (row in seq_len(nrow(drawn))) cat("line", irace::buildCommandLine(drawn[row, ], space$switches), "\\n")
     """
     printed = output_of(folder, "Rscript", "-e", script).splitlines()
-    candidates = ["", *(line.removeprefix("line").strip() for line in printed if line.startswith("line"))]
+    return [line.removeprefix("line").strip() for line in printed if line.startswith("line")]
+
+
+def at_random(folder: Path, seed: int) -> str:
+    """The defaults and uniform samples, all on the same few instances."""
+    candidates = ["", *sampled_switches(folder, seed, RUNS // RUNS_FOR_RANDOM_TRIAL - 1)]
     instances = Random(seed).sample(sorted((folder / "train").iterdir()), RUNS_FOR_RANDOM_TRIAL)
     best = ""
     least = math.inf
@@ -95,7 +101,11 @@ def at_random(folder: Path, seed: int) -> str:
     return best
 
 
-TUNERS: dict[str, Callable[[Path, int], str]] = {"shoptune": with_shoptune, "irace": with_irace, "random": at_random}
+TUNERS: dict[str, Callable[[Path, int], str]] = {
+    "shoptune": with_shoptune,
+    "irace": winner_of_irace,
+    "random": at_random,
+}
 
 
 def main() -> None:

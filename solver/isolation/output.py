@@ -10,7 +10,8 @@ _LONGEST_LINE = 300
 # A terminal's control sequences: colours and moves of the cursor, titles and links, and choices of a character set.
 _CONTROLS = re.compile(r"\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[()][0-~]|[78=>])")
 _NAMES_ESCAPE = re.compile(r"\x1b|\\(?:x1[bB]|033|u001[bB])")
-_CRASH_PLACE = re.compile(r'(?s)Fatal Python error: .*?File "(?:[^"]*/)?([^"/]+)", line (\d+)')
+# The innermost line of a crashed Python that is in no library.
+_CRASH_PLACE = re.compile(r'(?s)Fatal Python error: .*?File "(?![^"]*/lib(?:64)?/python)[^"]*?([^"/]+)", line (\d+)')
 
 
 class Tail:

@@ -107,9 +107,8 @@ class SolverProcess:
             self._family.check_memory()
             return self._judged(task)
         except ShoptuneError as error:
-            if isinstance(error, DiedError) and error.code == -signal.SIGKILL:
-                raise
-            raise RunError.reworded(error, self.process.explained(error)) from None
+            error.args = (self.process.explained(error),)
+            raise
         finally:
             self._tidy()
 
@@ -212,7 +211,7 @@ class SolverProcesses:
         try:
             return process.solve(task)
         except RunError as error:
-            is_killed = isinstance(error, DiedError)  # from outside, for all that we know
+            is_killed = isinstance(error, DiedError) and error.code == -signal.SIGKILL  # from outside, it seems
             if not (is_killed or (may_be_leak and error.ending is Ending.MEMORY)):
                 raise
         process.process.kill()

@@ -5,7 +5,7 @@ import json
 import pytest
 from cluster import Cluster, can_make_namespaces
 from processes import Driver, write_gated_study
-from support import wait_for
+from support import wait_for, write_study
 
 ADDRESS = "127.0.0.1:6379"
 HEAD_ID = "f" * 51 + "00000"  # the provider of local nodes expects this one
@@ -63,4 +63,10 @@ def test_a_study_asks_for_nodes_up_to_its_cpus_and_gives_them_back_when_idle_and
             (tmp_path / "b.open").touch()
             driver.finish()
         wait_for(lambda: nodes() == 0)
-    assert max(counts) == 2
+        assert max(counts) == 2
+
+        # A need that the first node cannot meet is waited for, since the cluster can grow.
+        solvers = '[{ name = "gated:solve" }, { name = "gated:solve", label = "late", resources.licence = 1 }]'
+        write_study(tmp_path, f'instances = "gen-1x1-2"\nrepeats = 1\nbudget.evaluations = 1\nsolvers = {solvers}')
+        with Driver(tmp_path, "--address", ADDRESS, "--cpus", "2", prefix=cluster.on(1), env=cluster.env) as driver:
+            driver.wait_for_message("Waiting for a node with 1 core and 1 licence to join the cluster.")

@@ -14,6 +14,7 @@ import harness
 from instances.errors import InputError
 from solver.budget import Budget
 from solver.custom.command import command_solver
+from solver.needs import Needs
 from solver.parameters.ranges import Choice
 from solver.problems.shop import SHOP
 from solver.registry import find_solver, solver_names
@@ -42,8 +43,7 @@ def command(folder, code, *arguments, parameters=None, timeout=None):
         folder,
         [],
         SHOP.dialect(),
-        timeout=timeout,
-    )
+    ).needing(Needs(timeout=timeout))
 
 
 def test_the_example_gets_its_evaluations_and_history_recorded(monkeypatch):
@@ -189,7 +189,9 @@ def test_not_even_when_its_worker_is_killed(tmp_path):
     request = RunRequest(
         ONE, command(tmp_path, SPAWNING + "    time.sleep(600)", str(tmp_path / "pids")), {}, Budget(seconds=9), 1
     )
-    code = "import pickle, sys, solver.runs; solver.runs.perform(pickle.load(sys.stdin.buffer))"
+    code = (
+        "import pickle, sys, solver.runs as runs; runs.perform(pickle.load(sys.stdin.buffer), runs.SolverProcesses())"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", code], stdin=subprocess.PIPE, env=os.environ | {"TMPDIR": str(tmp_path)}
     ) as worker:

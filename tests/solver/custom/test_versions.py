@@ -124,6 +124,10 @@ TABLE = {
     "result": "'Cmax: (.+)'",
 }
 CHANGES_THE_KEY = {
+    "cores": "2",
+    "memory": "'1 GB'",
+    "resources": "{ GPU = 1 }",
+    "environment": "{ LEVEL = '2' }",
     "name": "'other'",
     "command": "['sh', 'a.sh', '{x}', '{instance}']",
     "parameters": "{ x = { low = 1, high = 9, default = 2 } }",

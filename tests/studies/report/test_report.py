@@ -46,7 +46,9 @@ def runs_of(makespans, budget=SECOND, **overrides):
         error="boom",
         ending=np.where(runs["makespan"].isna(), "error", "ok"),
     )
-    runs = runs.assign(run=runs.index.astype(str), key=runs.index.astype(str), evaluations=9, node="n", cpu="c")
+    runs = runs.assign(
+        run=runs.index.astype(str), key=runs.index.astype(str), evaluations=9, node="n", cpu="c", cores=1
+    )
     runs = runs.assign(
         seconds=1.0, busy_seconds=1.0, cpu_seconds=1.0, started=pd.to_datetime(runs.index // 2, unit="s")
     )
@@ -151,7 +153,7 @@ def test_the_small_print_of_a_small_study(tmp_path):
     assert "a minus b is -1 to -1, but p = 1" in text
     assert "The intervals are uncorrected" in text
     assert "p = 0.17 (exact)" in text
-    assert "not possible, since each solver has the same RPD" in text
+    assert "not possible, since each solver has the same mean" in text
     assert set(pd.read_csv(tmp_path / "tables" / "budget1-tests.csv")["Uncorrected p"]) == {0.1}
 
 

@@ -5,6 +5,8 @@ import pytest
 from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
 
+from solver.criterion import Criterion
+from solver.problems.registry import PROBLEMS
 from studies.tuning.history import Trial
 from studies.tuning.leads import FRESH, Entrant, ranked, why_it_won
 
@@ -83,8 +85,9 @@ def test_one_run_against_a_lucky_reference_does_not_decide_between_opaque_values
     pairs = [(instance, FRESH) for instance in range(20)]
     better = Trial(0, {}, "surface", np.zeros(1), results=dict(zip(pairs, [1800] + [-30] * 19, strict=True)))
     worse = Trial(1, {}, "search", np.ones(1), results=dict.fromkeys(pairs, 20))
+    criterion = Criterion(PROBLEMS["opaque" if is_capped else "shop"])
     entrants = [
-        Entrant(trial, role, 0.0, is_capped=is_capped) for trial, role in [(better, "better"), (worse, "worse")]
+        Entrant(trial, role, 0.0, criterion=criterion) for trial, role in [(better, "better"), (worse, "worse")]
     ]
     first, *others = ranked(entrants, instances=20)
     assert first.role == winner

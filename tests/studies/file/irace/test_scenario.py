@@ -77,7 +77,7 @@ def test_settings(tmp_path):
     assert runner["cmdline"].startswith("-e {targetRunner} {configurationID} ")
     assert (file.cores(None), file.cores(2)) == (3, 2)
     notes = " ".join(file.notes(3))
-    assert "irace itself: testType, logFile." in notes
+    assert "irace itself: logFile." in notes
     assert "boundMax = 5 is passed to every run as a fixed bound" in notes
 
 

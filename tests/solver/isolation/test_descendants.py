@@ -13,6 +13,7 @@ from support import perform, shoptune, wait_for, write_study
 from harness import generate
 from solver.budget import Budget
 from solver.custom.command import command_solver
+from solver.needs import Needs
 from solver.problems.shop import SHOP
 from solver.registry import find_solver
 from solver.runs import RunRequest
@@ -56,7 +57,9 @@ def test_a_commands_children_end_with_it_and_no_other_process_does(tmp_path, the
         assert (
             error
             in run(
-                command_solver("mine", ["sh", "-c", script, "{instance}"], {}, tmp_path, [], SHOP.dialect(), timeout=2)
+                command_solver("mine", ["sh", "-c", script, "{instance}"], {}, tmp_path, [], SHOP.dialect()).needing(
+                    Needs(timeout=2)
+                )
             ).error
         )
         assert len(pids.read_text().split()) == 2
