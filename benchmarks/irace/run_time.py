@@ -159,8 +159,9 @@ def judge(root: Path, winners: list[dict[str, Any]]) -> None:
         scores[tuner] = [1000 * fmean(penalised(row[at]) for row in times) for at in own]
         late = fmean(row[at] >= LIMIT for row in times for at in own)
         runs, seconds = (fmean(winners[at][key] for at in own) for key in ("runs", "seconds"))
+        span = f"{min(scores[tuner]):.0f} to {max(scores[tuner]):.0f}"
         print(
-            f"{tuner}: PAR{PENALTY} {fmean(scores[tuner]):.0f} ms ({min(scores[tuner]):.0f} to {max(scores[tuner]):.0f}), "
+            f"{tuner}: PAR{PENALTY} {fmean(scores[tuner]):.0f} ms ({span}), "
             f"{late:.1%} time-outs, from {runs:.0f} runs in {seconds:.1f} s"
         )
     print(f"shoptune against irace: p = {mannwhitneyu(scores['shoptune'], scores['irace']).pvalue:.2g}")

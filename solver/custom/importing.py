@@ -123,7 +123,10 @@ def importable(code: Code) -> Iterator[Imported]:
     tops = {_alias(top) for top in tops | code.modules}
 
     def swap(replacement: dict[str, ModuleType]) -> dict[str, ModuleType]:
-        removed = {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in tops}
+        names = tops & sys.modules.keys()
+        if packages := tuple(f"{top}." for top in names if "__path__" in getattr(sys.modules[top], "__dict__", ())):
+            names |= {name for name in list(sys.modules) if name.startswith(packages)}  # a search that takes a while
+        removed = {name: sys.modules.pop(name) for name in names}
         sys.modules.update(replacement)
         return removed
 

@@ -78,7 +78,7 @@ class ShopDialect(Dialect):
         if isinstance(answer, dict) and "sequence" in answer:
             answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
         try:
-            schedule = _as_schedule(decoder.schedule(answer) if isinstance(answer, Solution) else answer)
+            schedule = decoder.schedule(answer) if isinstance(answer, Solution) else _as_schedule(answer)
         except InputError as error:
             raise RunError(f"the solver returned an invalid schedule: {error}", Ending.INVALID) from None
         return replace(
