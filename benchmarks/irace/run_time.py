@@ -41,12 +41,10 @@ parameterFile = "./parameters.txt"
 configurationsFile = "./defaults.txt"
 targetRunner = "{RUNNER}"
 trainInstancesDir = "../train"
-maxTime = {SECONDS}
+maxTime = {1000 * SECONDS}
 capping = 1
-boundMax = {LIMIT}
-boundDigits = 3
+boundMax = {1000 * LIMIT:.0f}
 boundPar = {PENALTY}
-minMeasurableTime = 0.001
 """
 
 
@@ -59,7 +57,8 @@ class Found(NamedTuple):
 
 
 def seconds_of(folder: Path, switches: str, instance: Path, seed: int) -> float:
-    return float(output_of(folder, RUNNER, 1, 1, seed, instance, LIMIT, *shlex.split(switches)).split()[0])
+    printed = output_of(folder, RUNNER, 1, 1, seed, instance, round(1000 * LIMIT), *shlex.split(switches))
+    return float(printed.split()[0]) / 1000
 
 
 def penalised(seconds: float) -> float:
@@ -67,7 +66,7 @@ def penalised(seconds: float) -> float:
 
 
 def logged(folder: Path, switches: str) -> Found:
-    times = [float(line.split()[0]) for line in (folder / "spent.log").read_text().splitlines()]
+    times = [float(line.split()[0]) / 1000 for line in (folder / "spent.log").read_text().splitlines()]
     return Found(switches, len(times), sum(times))
 
 

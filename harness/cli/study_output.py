@@ -86,7 +86,7 @@ def _print_study(result: "StudyResult") -> None:
         print("The winner's means:")
         width = max(14, *(len(name) for name, _, _ in named))
         for name, mean, meaning in named:
-            print(f"  {name:{width}} {score.text(mean):>8}  {meaning}")
+            print(f"  {name:{width}} {score.text(mean):>{_width(score) + 1}}  {meaning}")
         print()
     if finals := conclusions.get("finals"):
         _print_finals(finals, score)
@@ -125,13 +125,19 @@ def named_by_score(summary: "pd.DataFrame", score: "Score") -> "pd.DataFrame":
     return summary.rename(columns={"mean_rpd": f"mean {score.label}", "sd_rpd": "sd"})
 
 
+def _width(score: "Score") -> int:
+    """Of a column of means."""
+    return 11 if score.is_plain else 7
+
+
 def _print_finals(finals: list["Finalist"], score: "Score") -> None:
     print(f"Finals {score.name}, with its standard error:")
+    width = _width(score)
     for row in finals:
         error = row.get("standard_error")
         spread = "" if error is None else f"({error:{score.digits}})"
         mean = format(row["mean_rpd"], score.digits)
-        print(f"  {mean:>7} {spread:7} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
+        print(f"  {mean:>{width}} {spread:{width}} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
     print()
 
 
@@ -141,10 +147,11 @@ def _print_ablation(path: list["AblationStep"], start: str, score: "Score") -> N
     is_measured = "mean_rpd" in path[0]
     source = "measured" if is_measured else "as the model expected before the finals"
     print(f"Mean {score.name} from the {start} to the winner ({source}):")
+    width = _width(score)
     for step in path:
         value = step.get("mean_rpd", step["estimate"])
         mean = "failed" if value is None else score.text(value).removesuffix("%")
-        print(f"  {mean:>7}  {describe_changes(step['changes']) or start}")
+        print(f"  {mean:>{width}}  {describe_changes(step['changes']) or start}")
     print()
 
 
