@@ -39,6 +39,7 @@ nav:
       - own-solver.md
       - any-problem.md
       - irace.md
+      - resources.md
       - dashboards.md
       - results.md
       - mlflow.md

@@ -17,7 +17,7 @@ import harness
 PAGES = sorted(ROOT.glob("docs/*.md"))
 # Each of these runs several studies.
 SLOW_PAGES = {"any-problem", "benchmarking", "comparing", "handing-over", "notebooks", "own-solver", "sweeps"}
-SLOW_PAGES |= {"dashboards", "irace"}
+SLOW_PAGES |= {"dashboards", "irace", "resources"}
 CHECKED_PAGES = {"tutorial", "shop"}  # test_tutorial.py runs these, and compares what they print
 
 

@@ -34,7 +34,7 @@ def solve(
     params: Mapping[str, Any] | str | Path | None = None,
     objective: str | Mapping[str, float] = "makespan",
 ) -> Schedule:
-    """Solves one instance, in this process, and checks the schedule.
+    """Solves one instance, without Ray or a workspace, and checks the schedule.
 
     Give at most one of `generations`, `evaluations` and `seconds`; with none, the solver has its default budget.
     The first call of a solver on a machine compiles it, which does not count against the budget.
