@@ -50,12 +50,15 @@ class Family:
         self._cpu_before = 0.0
         self._cpu_seen = 0.0
         self._memory_limit = 0
-        self._line = spawner.request(warden.START, *handed)
-        try:
-            self._line.send(job)
-            started = self._line.recv()
-        except (EOFError, OSError):
-            started = "the process that starts it has died"
+        started: str | tuple[int, int] = "the process that starts it has died"
+        for _ in range(2):  # an idle spawner may end just as it is asked
+            self._line = spawner.request(warden.START, *handed)
+            with suppress(EOFError, OSError):
+                self._line.send(job)
+                started = self._line.recv()
+                break
+            self._line.close()
+            spawner.end()
         if isinstance(started, str):
             self._close()
             raise NotStartedError(started)

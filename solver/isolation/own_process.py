@@ -58,7 +58,8 @@ class OwnProcess:
         self._scratch = os.path.realpath(tempfile.mkdtemp(prefix="shoptune-runs-"))
         self._channel, theirs = connection_pair()
         reading, writing = os.pipe()
-        job = {"scratch": self._scratch, "variables": os.environ | variables, "path": sys.path, "folder": os.getcwd()}
+        path = [*filter(None, variables.get("PYTHONPATH", "").split(os.pathsep)), *sys.path]
+        job = {"scratch": self._scratch, "variables": os.environ | variables, "path": path, "folder": os.getcwd()}
         try:
             self.family = Family(spawner, job, [writing, writing, theirs.fileno()], {reading: self._take})
         except NotStartedError as error:

@@ -41,6 +41,8 @@ def find_program(table: ProgramTable, folder: Path, limits: Needs, checker: Chec
     dialect = table.dialect_of(checker)
     needs = table.needs(limits)
     if table.target_runner:
+        if limits.is_timed and table.target_runner.timeout:
+            raise InputError("where time counts, all runs have the study's `timeout`; remove the target runner's own")
         solver = _target_runner(table, folder.absolute(), dialect)
     elif table.command is None:
         solver = _named_solver(table, folder.absolute(), dialect, needs)

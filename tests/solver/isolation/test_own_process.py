@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
@@ -12,6 +13,7 @@ from own_solvers import function, program, run, value, write
 from support import PROCESSES, wait_for
 
 import harness
+from solver.isolation import spawners
 from solver.isolation.output import Tail, output_text
 from solver.results import Ending
 
@@ -163,3 +165,18 @@ def test_colour_codes_hide_no_result(tmp_path, line):
 
 def test_a_pattern_that_expects_colour_codes_gets_them():
     assert output_text(b"\x1b[32m40", r"\x1b\[32m(\d+)") == "\x1b[32m40"
+
+
+def test_a_spawner_that_ends_just_as_it_is_asked_fails_no_run(tmp_path):
+    solver = program(tmp_path, "sh", "-c", "echo Cmax: 9")
+    value(solver)
+    spawner = psutil.Process(spawners.for_commands()._process.pid)
+    spawner.suspend()
+    threading.Timer(0.3, spawner.kill).start()
+    assert value(solver) == 9
+
+
+def test_a_functions_own_import_path_holds(tmp_path):
+    write(tmp_path / "elsewhere" / "part.py", "END = 9")
+    keys = {"environment": {"PYTHONPATH": str(tmp_path / "elsewhere")}}
+    assert value(function(tmp_path / "study", "import part", "return ending(part.END)", **keys)) == 9
