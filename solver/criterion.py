@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.needs import Needs
 from solver.problems.problem import Problem
 from solver.problems.shop import SHOP
 from solver.results import Ending, Outcome
@@ -36,6 +37,7 @@ class Score:
 
     name: str = "RPD"
     unit: str = "%"
+    failure: float | None = None  # what a failed run counts as in a mean; as a rule it is left out
 
     @property
     def is_plain(self) -> bool:
@@ -70,6 +72,11 @@ class Score:
     def text(self, score: float) -> str:
         """With its unit."""
         return f"{score:{self.digits}} {self.unit}".strip() if self.is_plain else rpd_text(score)
+
+    @property
+    def failure_rule(self) -> str:
+        """Ends a sentence on how a failed run ranks."""
+        return f"and counts as {self.text(self.failure)} in the means" if self.failure else "but is in no mean"
 
     def gap_text(self, difference: float) -> str:
         """Of a `difference` between two scores."""
@@ -110,6 +117,11 @@ class Criterion:
         """Of a run that reaches its time or memory limit; None if that is a failure."""
         return self.penalty * self.time_limit if self.penalty and self.time_limit else None
 
+    @property
+    def limits(self) -> Needs:
+        """What it makes part of each solver's version."""
+        return Needs(timeout=self.time_limit, is_timed=self.is_timed)
+
     def is_fault(self, ending: Ending) -> bool:
         """Whether something went wrong in a run with this `ending`, so that running the study again makes it again."""
         return ending not in (Ending.OK, Ending.REJECTED) and not (self.penalty and ending.is_limit)
@@ -119,7 +131,7 @@ class Criterion:
         if not self.is_plain:
             return RPD
         if self.is_timed:
-            return Score("penalised " * bool(self.penalty) + RUN_TIMES[str(self.objective)], "s")
+            return Score("penalised " * bool(self.penalty) + RUN_TIMES[str(self.objective)], "s", self.cost_of_limit)
         return Score("negated " * (self.objective.sign < 0) + str(self.objective), "")
 
     def shown(self, costs: Any) -> Any:

@@ -104,7 +104,7 @@ class Solver:
         """With these `needs`. Those that can change a result become part of its version."""
         version = f"{self.version}+{stable_hash(needs.identity)[:8]}" if needs.identity else self.version
         needs = replace(needs, cores_parameter=needs.cores_parameter or self.needs.cores_parameter)
-        return replace(self, needs=needs, version=version)
+        return replace(self, needs=needs, version=version + needs.time_mark)
 
     def configured(self, given: Mapping[str, Any]) -> Params:
         """All active parameters, unless their combination is forbidden."""

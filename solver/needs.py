@@ -1,12 +1,13 @@
 """What each run of a solver gets, and may not exceed: cores, memory, time, Ray's resources, and variables."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from instances.errors import InputError, quote
+from instances.errors import InputError
 from solver.budget import NO_BUDGET, Budget, time_limit
 from solver.parameters.ranges import Params
 
@@ -59,16 +60,20 @@ class Needs:
 
     @property
     def identity(self) -> dict[str, Any]:
-        """All of it that can change a result. It is empty for a solver that needs nothing special."""
+        """All of it but time that can change a result. It is empty for a solver that needs nothing special."""
         parts = {
             "cores": self.cores > 1 and self.cores,
             "cores_parameter": self.cores_parameter,
             "memory": self.memory,
             "resources": dict(self.resources),
             "environment": dict(self.environment),
-            "timed": self.is_timed and [self.timeout],
         }
         return {name: part for name, part in parts.items() if part}
+
+    @property
+    def time_mark(self) -> str:
+        """How a solver's version ends where time counts, so that runs under different limits can be told apart."""
+        return f"~{self.timeout or math.inf:.12g}s" if self.is_timed else ""
 
     def of_run(self, params: Params) -> "Needs":
         """With the cores of a run that has these `params`."""
@@ -109,16 +114,21 @@ class Needs:
 NO_NEEDS = Needs()
 
 
+def time_mark_of(version: str) -> str:
+    """The `Needs.time_mark` in a solver's `version`."""
+    return "".join(version.partition("~")[1:])
+
+
 def parse_memory(text: Any) -> int:
     """In bytes. A GB is 1000³ bytes; a GiB is 1024³, as is the bare G of Slurm and Java."""
     match = _AMOUNT.fullmatch(text) if isinstance(text, str) else None
     if match is None:
-        raise InputError(f'expected an amount with its unit, such as "2 GB" or "500 MiB"; found {quote(text)}')
+        raise InputError('expected an amount with its unit, such as "2 GB" or "500 MiB"')
     number, prefix, binary = match.groups()
     is_decimal = not binary and text.strip()[-1] in "Bb"
     amount = float(number) * (1000 if is_decimal else 1024) ** (1 + "KMGT".index(prefix.upper()))
     if not 16 * MEGABYTE <= amount < 2**60:
-        raise InputError(f"expected at least 16 MB, and an amount that a machine can have; found {quote(text)}")
+        raise InputError("expected at least 16 MB, and an amount that a machine can have")
     return round(amount)
 
 

@@ -16,7 +16,6 @@ from instances.interface import AnyInstance
 from instances.model import Instance
 from solver.budget import Budget
 from solver.interface import Solver, Task
-from solver.needs import Needs
 from solver.parameters.conditions import complete
 from solver.problems.registry import attachment_of, problem_of
 from solver.results import Ending, Result
@@ -148,8 +147,7 @@ def _solver(study: StoredStudy, kept: Path | None, name: str, version: str) -> S
     known.sort(key=lambda solver: solver.version != version)  # two commands may share a name
     program = next((solver.program for solver in known if solver.name == name), None)
     table = ProgramTable(**(program or {"name": name}))
-    criterion = study.definition.criterion
-    limits = Needs(timeout=criterion.time_limit, is_timed=criterion.is_timed)  # they are part of its version
+    limits = study.definition.criterion.limits
     original = None
     with suppress(InputError):  # its folder may be gone
         original = make_solver(table, Path(study.folder), limits)
@@ -191,6 +189,6 @@ def _choose(records: StudyRecords, run: str | None, filters: dict[str, Any]) -> 
         runs = runs if value is None else runs[runs[column] == value]
     succeeded = runs[runs["ending"] == Ending.OK]
     if succeeded.empty:
-        cause = f"; the first failed with: {runs['error'].iloc[0]}" if len(runs) else ""
+        cause = f"; the first ended with: {runs['error'].iloc[0]}" if len(runs) else ""
         raise InputError(f"{records.name} has no such run that succeeded{cause}")
     return next(succeeded.sort_values("rpd", kind="stable").itertuples())

@@ -1,5 +1,6 @@
 """The commands that run studies and read a workspace."""
 
+import math
 import shlex
 import sys
 from pathlib import Path
@@ -154,6 +155,7 @@ def replay(
 ) -> None:
     """Repeat a recorded run, confirm its result, and write its schedule and Gantt chart."""
     from harness.api.replay import replay_with_result
+    from harness.api.results import reading
     from solver.plots.figures import check_figure_path
     from solver.problems.registry import problem_of
     from solver.schedules.schedule import check_schedule_path
@@ -174,11 +176,16 @@ def replay(
     files = problem.save_solution(again.instance, recorded, out, gantt, facts)
     measure = problem.value_names[0]
     values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
+    with reading(name, workspace) as records:
+        if records.definition().criterion.is_timed:
+            times = {"recorded_seconds": again.recorded.seconds, "seconds": again.schedule.seconds}
+            values = (values if again.value or again.recorded_value else {"confirmed": again.confirmed}) | times
     print_facts(facts | values | files, as_json)
     if not again.confirmed:
         cause = f": {again.caveat}" if again.caveat else ""
         shown = " The files show the recorded schedule." if recorded.solution else ""
-        say(f"The {measure}s differ{cause}.{shown}")
+        differing = "other objectives" if math.isclose(again.value, again.recorded_value) else f"{measure}s"
+        say(f"The {differing} differ{cause}.{shown}")
         raise typer.Exit(1)
 
 

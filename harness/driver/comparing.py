@@ -15,6 +15,7 @@ from harness.driver.edits import PREVIOUS, variant_of
 from instances.errors import InputError, quote
 from instances.interface import AnyInstance
 from solver.budget import NO_BUDGET, Budget
+from solver.needs import time_mark_of
 from solver.results import Result
 from solver.schedules.rows import Point
 from studies.analysis.external.merging import SIDE, judge_merged, merge
@@ -187,6 +188,11 @@ def _solvers(study: StoredStudy, groups: list[RunGroup], runs: pd.DataFrame) -> 
     solvers = []
     for label in runs["solver"].unique():
         name, version, params, pursued = by_label[label].variant
+        if time_mark_of(version) != study.definition.criterion.limits.time_mark:
+            raise InputError(
+                f"{study.name}: the earlier runs of {label} had another time limit, or were not timed. "
+                "They cannot be scored by the study's present rule"
+            )
         objective = pursued_objective(pursued)
         program = programs.get(name, {})
         solvers.append(

@@ -9,6 +9,7 @@ from sqlite3 import Connection
 
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import BEST_PARAMS, write_winner
+from solver.needs import time_mark_of
 from studies.kinds.registry import kind_of
 from studies.study import Study
 from tracking.ledger.history import Variant
@@ -37,7 +38,8 @@ def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> lis
     if not changes or not records.counts()["runs"]:
         return cautions
     caution = f"{'; '.join(changes)}. The earlier runs leave the export and the report, but stay in the workspace."
-    if kind_of(now).compared_stages(now) and kind_of(before).compared_stages(before):
+    can_compare = before.criterion.limits == now.criterion.limits
+    if can_compare and kind_of(now).compared_stages(now) and kind_of(before).compared_stages(before):
         caution += f" After this run, see whether the change helped: {command_line('compare', study.name, workspace)}"
     return [caution, *cautions]
 
@@ -46,6 +48,8 @@ def _change(old: StoredSolver, now: Definition) -> str:
     new = next((solver for solver in now.all_solvers if solver.label == old.label), None)
     if new is None:
         return f"{old.label} is no longer in the study"
+    if time_mark_of(new.version) != time_mark_of(old.version):
+        return f"{old.label} is timed under another limit"
     if (new.name, new.version) != (old.name, old.version):
         return f"{old.label} has changed from version {old.version} to {new.version}"
     names = [name for name in old.params | new.params if old.params.get(name) != new.params.get(name)]

@@ -59,8 +59,9 @@ def run_process(launch: Launch, limit: float, task: Task[Any] | None = None, sto
     If it is the solver of a `task`, it has that task's needs, and what it uses goes into that task's account.
     """
     family = _start(launch, task.needs.variables if task else {}, is_terminal=bool(stop))
+    memory_limit = task.needs.memory if task else 0
     try:
-        family.measure(task.needs.memory if task else 0)
+        family.measure(memory_limit)
         if stop is None or stop.seconds > limit:
             ended = Exit(family.code, family.seconds) if family.wait(limit) else Exit(None, limit)
         elif _ends_within(family, stop.seconds, stop.watch):
@@ -76,7 +77,7 @@ def run_process(launch: Launch, limit: float, task: Task[Any] | None = None, sto
         launch.log.flush()
         if task:
             task.account.append(family.used())
-    family.check_memory()
+    family.check_memory(memory_limit)
     return ended
 
 

@@ -81,6 +81,10 @@ class Family:
         self._began = time.perf_counter()
         self._next_look = self._began + _LIMITED_LOOK_SECONDS
 
+    def lift_limit(self) -> None:
+        """What follows is no part of a run."""
+        self._memory_limit = 0
+
     def used(self) -> Usage:
         """Since `measure`."""
         if self._total:
@@ -92,10 +96,10 @@ class Family:
             self.peak_memory = max(self.peak_memory, usage.memory_of(members))
         return Usage(max(0.0, self._cpu_seen - self._cpu_before), self.peak_memory)
 
-    def check_memory(self) -> None:
-        """Raises if the run has had more than its limit."""
-        if 0 < self._memory_limit < self.peak_memory:
-            cause = f"stopped at the memory limit of {memory_text(self._memory_limit)}"
+    def check_memory(self, limit: int) -> None:
+        """Raises if the run has had more than this `limit`, unless that is 0."""
+        if 0 < limit < self.peak_memory:
+            cause = f"stopped at the memory limit of {memory_text(limit)}"
             raise RunError(cause, Ending.MEMORY, time.perf_counter() - self._began)
 
     def wait(self, seconds: float, for_all: bool = False, channel: Connection | None = None) -> bool:
@@ -133,14 +137,13 @@ class Family:
         """Kills what is left of it."""
         if self._line.closed:
             return
-        self._memory_limit, limit = 0, self._memory_limit
+        self.lift_limit()
         try:
             with suppress(OSError):
                 self._line.send("end")
             self.wait(_ENDING_SECONDS, for_all=True)
             self.drain()
         finally:
-            self._memory_limit = limit
             self.has_ended = True
             self._close()
 
@@ -153,7 +156,7 @@ class Family:
         if not self._memory_limit:
             pause = min(max(pause, (now - self._began) / 10), _LONGEST_LOOK_SECONDS)
         self._next_look = now + max(pause, (time.thread_time() - before) / _LOOKING_SHARE)
-        self.check_memory()
+        self.check_memory(self._memory_limit)
 
     def _readable(self, seconds: float, channel: Connection | None = None) -> set[int]:
         """The descriptors that had something within so many `seconds`. One piece of each output goes to its sink."""

@@ -10,12 +10,13 @@ import signal
 import sys
 import tempfile
 import traceback
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 import cloudpickle
+import psutil
 
 from instances.errors import ShoptuneError
 from solver.isolation.family import Family, NotStartedError, signal_text
@@ -25,6 +26,7 @@ from solver.results import Ending, RunError, describe_error
 
 _KEPT_VALUES = 32
 _GOODBYE_SECONDS = 2.0
+_TRACKER_SECONDS = 0.5
 _is_own_process = False
 _scratch: str | None = None
 _LIBC = ctypes.CDLL(None)
@@ -111,6 +113,10 @@ class OwnProcess:
         self._signal_root(signal.SIGSTOP)
 
     def kill(self) -> None:
+        """Python's tracker goes last, so that it can remove the shared memory and semaphores of the others."""
+        self.family.lift_limit()
+        if kill_but_tracker(self.family.members()):
+            self.family.wait(_TRACKER_SECONDS, for_all=True)
         self.family.end()
         self._channel.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -121,7 +127,7 @@ class OwnProcess:
             if self.is_alive:
                 self._signal_root(signal.SIGCONT)
                 self._channel.close()
-                self.family.measure(memory_limit=0)
+                self.family.lift_limit()
                 self.family.wait(_GOODBYE_SECONDS)
         finally:
             self.kill()
@@ -150,6 +156,17 @@ class OwnProcess:
         if self._echo and sys.stderr:
             sys.stderr.write(piece.decode(errors="replace"))
             sys.stderr.flush()
+
+
+def kill_but_tracker(pids: Iterable[int]) -> bool:
+    """Kills those processes, except the one that Python starts for all runs. Returns whether there was any."""
+    has_killed = False
+    for pid in pids:
+        with suppress(psutil.Error, OSError):
+            if "resource_tracker" not in " ".join(psutil.Process(pid).cmdline()):
+                os.kill(pid, signal.SIGKILL)
+                has_killed = True
+    return has_killed
 
 
 # Inside the process

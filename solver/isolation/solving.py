@@ -1,30 +1,31 @@
 """The runs of a solver in its own process, which stays warm from one to the next."""
 
-import os
 import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import psutil
+from typing import Any, NamedTuple
 
 from instances.errors import ShoptuneError
 from instances.interface import AnyInstance
 from solver.interface import Solver, Task
 from solver.isolation import spawners, usage
-from solver.isolation.own_process import DiedError, OwnProcess, is_own_process
+from solver.isolation.own_process import DiedError, OwnProcess, is_own_process, kill_but_tracker
 from solver.needs import Needs
 from solver.results import Ending, RunError
 
 LOADING_SECONDS = 900.0
 _MOST_PROCESSES = 32  # of one owner
 _POOL_MEMBER = re.compile(r"PoolWorker|LokyProcess|Manager-")
-_TRACKER = "resource_tracker"  # Python starts it once for all runs, and it ends with its parent
+_LOST_HELPER = re.compile(r"BrokenPipe|ConnectionRe")
+_HELPER_HINT = "What a run starts is ended after it. To keep a helper process, start it when the module is imported."
+_SETTLING_LOOKS = 10  # within which a pool's workers must have gone back to waiting
+_LOOK_SECONDS = 0.005
 _LEAKED_SHARE = 0.05  # of the memory limit
 
 
@@ -38,6 +39,7 @@ class _Resident:
     def load(self) -> None:
         self._solver.prepare()
         self._solver.load()
+        self._first_threads = set(threading.enumerate())
 
     def solve(self, task: Task[Any], instance: AnyInstance) -> None:
         """The answer stays here, since only the solver's own modules may know its types."""
@@ -53,19 +55,33 @@ class _Resident:
         (task, answer), self._last = self._last, None
         return self._solver.judge(task, answer)
 
-    @staticmethod
-    def pools() -> set[int]:
-        """The ids of the workers of its pools, and of the server that forks them. No library has a public list."""
-        found: set[int] = set()
-        for thread in threading.enumerate():
-            if type(thread).__name__ == "_ExecutorManagerThread":  # of concurrent.futures, or of joblib's loky
-                found.update(getattr(thread, "processes", None) or ())
-        for library in ("multiprocessing", "multiprocess"):
-            if module := sys.modules.get(library):
-                found |= {child.pid for child in module.active_children() if _POOL_MEMBER.search(child.name)}
-            if module := sys.modules.get(f"{library}.forkserver"):
-                found.add(module._forkserver._forkserver_pid)
-        return found - {None}
+    def leftovers(self) -> "_Leftovers":
+        threads = set(threading.enumerate()) - {threading.main_thread()}
+        timers = [thread for thread in threads - self._first_threads if isinstance(thread, threading.Timer)]
+        has_timer = any(not timer.finished.is_set() for timer in timers)
+        return _Leftovers(_pool_members(), {thread.native_id for thread in threads if thread.native_id}, has_timer)
+
+
+class _Leftovers(NamedTuple):
+    """What a solver's process knows of itself after a run."""
+
+    pool_members: set[int]
+    threads: set[int]  # of Python, by the system's ids
+    has_timer: bool  # which a run has set, and which would go off in another
+
+
+def _pool_members() -> set[int]:
+    """The ids of the workers of its pools, and of the server that forks them. No library has a public list."""
+    found: set[int] = set()
+    for thread in threading.enumerate():
+        if type(thread).__name__ == "_ExecutorManagerThread":  # of concurrent.futures, or of joblib's loky
+            found.update(getattr(thread, "processes", None) or ())
+    for library in ("multiprocessing", "multiprocess"):
+        if module := sys.modules.get(library):
+            found |= {child.pid for child in module.active_children() if _POOL_MEMBER.search(child.name)}
+        if module := sys.modules.get(f"{library}.forkserver"):
+            found.add(module._forkserver._forkserver_pid)
+    return found - {None}
 
 
 class SolverProcess:
@@ -83,6 +99,7 @@ class SolverProcess:
         self._lasting = set(self._family.members()) - {self._family.root}  # what importing has started
         self._first_memory = usage.memory_of(self._family.members())
         self.has_run = False
+        self._has_lost_strays = False
 
     def has_grown(self, limit: int) -> bool:
         """Whether earlier runs have left a notable share of the memory `limit`."""
@@ -104,9 +121,11 @@ class SolverProcess:
                 self.process.call("solve", replace(task, instance=None), sent, seconds=limit)
             finally:
                 task.account.append(self._family.used())
-            self._family.check_memory()
+            self._family.check_memory(task.needs.memory)
             return self._judged(task)
         except ShoptuneError as error:
+            if self._has_lost_strays and _LOST_HELPER.search(str(error)):
+                error.args = (f"{error}\n{_HELPER_HINT}",)
             error.args = (self.process.explained(error),)
             raise
         finally:
@@ -121,7 +140,7 @@ class SolverProcess:
             self._tidy()
 
     def _judged(self, task: Task[Any]) -> Any:
-        self._family.measure(memory_limit=0)
+        self._family.lift_limit()
         try:
             return self.process.call("judge", seconds=task.needs.checkers_limit)
         except RunError as error:
@@ -130,23 +149,32 @@ class SolverProcess:
             raise RunError(f"the checker itself failed: {error}") from None
 
     def _tidy(self) -> None:
-        """Ends what the run has started, unless it is part of a pool."""
+        """Ends what the run has started, but for pools. If it has left work going, the whole process ends.
+
+        That work would take time from other solvers' runs, and be charged to this solver's next.
+        """
         if not self.process.is_alive:
             return
-        strays = set(self._family.members()) - self._lasting - {self._family.root}
-        if strays:
+        others = set(self._family.members()) - {self._family.root}
+        if others or usage.has_threads(self._family.root):
             with suppress(ShoptuneError):
-                self._family.measure(memory_limit=0)
-                spared = self._lasting | self.process.call("pools", seconds=LOADING_SECONDS)
-                _kill(strays - spared - {pid for parent in spared for pid in usage.descendants(parent)})
+                self._family.lift_limit()
+                left: _Leftovers = self.process.call("leftovers", seconds=LOADING_SECONDS)
+                spared = self._lasting | left.pool_members
+                spared |= {pid for parent in spared for pid in usage.descendants(parent)}
+                self._has_lost_strays |= kill_but_tracker(others - spared)
+                if left.has_timer or _stays_busy(spared | left.threads):
+                    self.process.kill()
         self.process.pause()
 
 
-def _kill(strays: set[int]) -> None:
-    for pid in strays:
-        with suppress(psutil.Error, OSError):
-            if _TRACKER not in " ".join(psutil.Process(pid).cmdline()):
-                os.kill(pid, signal.SIGKILL)
+def _stays_busy(ids: set[int]) -> bool:
+    """Whether some of these processes and threads go on working."""
+    for _ in range(_SETTLING_LOOKS):
+        if not any(map(usage.is_working, ids)):
+            return False
+        time.sleep(_LOOK_SECONDS)
+    return True
 
 
 def _prepared_spawner(solver: Solver, needs: Needs) -> spawners.Spawner:

@@ -3,6 +3,7 @@
 Linux remembers the peak of each process. So only a peak of several together can fall between two looks.
 """
 
+import os
 import resource
 import sys
 import time
@@ -41,6 +42,20 @@ def descendants(ancestor: int) -> list[int]:
     for parent in found:
         found += children_of(parent)
     return found[1:]
+
+
+def has_threads(pid: int) -> bool:
+    """Whether that process has more than one, or may have."""
+    with suppress(OSError):
+        return len(os.listdir(f"/proc/{pid}/task")) > 1
+    return True
+
+
+def is_working(pid: int) -> bool:
+    """Whether that process is on a core, or waits for one. On Linux, `pid` may be a thread's."""
+    with suppress(psutil.Error):
+        return psutil.Process(pid).status() == psutil.STATUS_RUNNING
+    return False
 
 
 def cpu_seconds(warden: int, members: Iterable[int]) -> float:

@@ -106,17 +106,19 @@ class _OpaqueDialect(Dialect):
         return self.checker is not None
 
     def judged(self, task: Task[OpaqueInstance], answer: Answer) -> Answer:
-        # Where time counts, that stands in the column of the value.
-        if task.needs.is_timed and answer.value is not None and math.isfinite(answer.value):
-            answer = replace(answer, measurements=answer.measurements | {"value": answer.value})
         if self.checker:
-            return replace(answer, output=self.checker.value_of(task.instance, answer))
-        if answer.value is None and task.needs.is_timed:
-            return replace(answer, value=0.0)  # only its time counts
+            value = self.checker.value_of(task.instance, answer)
+            answer = replace(answer, output=value, value=value)
+        if not task.needs.is_timed:
+            if answer.value is None:
+                cause = f"the solver must return a number, not {quote(answer.output)}"
+                raise RunError(f"{cause}; to return a solution, name a `checker`", Ending.INVALID)
+            return answer
         if answer.value is None:
-            cause = f"the solver must return a number, not {quote(answer.output)}"
-            raise RunError(f"{cause}; to return a solution, name a `checker`", Ending.INVALID)
-        return answer
+            return replace(answer, value=0.0)  # only its time counts
+        # The time stands in the column of the value.
+        given = {"value": answer.value} if math.isfinite(answer.value) else {}
+        return replace(answer, measurements={**answer.measurements, **given})
 
     def presented(self, instance: OpaqueInstance) -> AbstractContextManager[OpaqueInstance]:
         return linked(instance, scratch_folder())

@@ -115,7 +115,10 @@ class Scores:
     @cached_property
     def rpd(self) -> np.ndarray:
         """The score of each solver on each instance."""
-        return self.score.of(self.cost, self.references[:, None])
+        scores = self.score.of(self.cost, self.references[:, None])
+        if self.score.failure is None:
+            return scores
+        return (1 - self.failure_rate) * np.nan_to_num(scores) + self.failure_rate * self.score.failure
 
     @cached_property
     def failure_rate(self) -> np.ndarray:
@@ -214,8 +217,7 @@ class Scores:
         scale = np.where(size > 1, 0.5, 1)  # so that no difference overflows
         ahead = (other * scale - one * scale) / np.where(size > 0, size * scale, 1)
         if self.score.is_plain:
-            ahead = self.score.of(other, None) - self.score.of(one, None)
-            ahead[np.isnan(self.cost[met][:, [first, second]]).any(axis=1)] = 0
+            ahead = np.nan_to_num(self.rpd[met, second] - self.rpd[met, first])
             ahead /= np.abs(ahead).max(initial=0) or 1
         ahead[are_level(one, other)] = 0
         safer = self.failure_rate[met, second] - self.failure_rate[met, first]

@@ -66,6 +66,8 @@ def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str],
     is_news = criterion.is_plain or criterion.is_timed or not criterion.problem.has_known_scale
     if not is_news or "mean_rpd" not in summary or "mean_value" in summary:
         return summary
+    if criterion.score.failure:
+        runs = runs.assign(value=runs["value"].fillna(criterion.score.failure))
     if keys == ["trial"]:  # a winner's test is on other instances
         runs = runs[runs["stage"] != TEST]
     shrunk = (runs["value"] * _SHRINK).groupby([runs[key] for key in [*keys, "instance"]], observed=True).mean()
@@ -136,7 +138,11 @@ def design_warnings(definition: Definition) -> list[str]:
 
 
 def _core_warnings(definition: Definition) -> list[str]:
-    """If solvers are compared by the clock, and reserve different numbers of cores."""
+    """If the cores that solvers reserve make a comparison by time unfair."""
+    penalty = definition.criterion.penalty
+    most = max((solver.cores for solver in definition.all_solvers), default=1)
+    if str(definition.objective) == "cpu_seconds" and penalty and penalty < most:
+        return [f"On {most} cores, solving can cost more CPU time than a time-out does. Raise `timeout_penalty`."]
     by_clock = str(definition.objective) == "seconds" or any(budget.is_timed for budget in definition.budgets)
     if not by_clock or len({solver.cores for solver in definition.all_solvers}) < 2:
         return []

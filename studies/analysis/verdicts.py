@@ -142,7 +142,7 @@ def _too_few(contrast: Contrast) -> str:
 def _failures(scores: Scores, solvers: list[str]) -> list[str]:
     counts = {solver: scores.failures(solver) for solver in solvers}
     said = [f"{solver} failed {failed} of {runs} runs" for solver, (failed, runs) in counts.items() if failed]
-    return [f"{'; '.join(said)}. A failure ranks below every result, but is in no mean."] if said else []
+    return [f"{'; '.join(said)}. A failure ranks below every result, {scores.score.failure_rule}."] if said else []
 
 
 def _instances(count: int) -> str:

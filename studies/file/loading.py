@@ -41,6 +41,8 @@ def study_of(document: Document) -> Study:
     """Reads what all kinds share from `document`, lets the kind read the rest, and checks the whole."""
     left_to_kinds = set(KIND_KEYS) - set(StudyFile.model_fields)
     keys = {key: value for key, value in document.data.items() if key not in left_to_kinds}
+    for key in keys.keys() & {"cores", "memory", "resources", "environment"}:
+        raise document.error("this belongs in the table of each solver that needs it", key)
     if _references_file(document):
         del keys["references"]  # it is read once the instances are known
     file = document.validate(StudyFile, {"name": document.path.stem} | keys)

@@ -84,6 +84,8 @@ def _resources(amounts: dict[str, float]) -> dict[str, float]:
     for name, amount in amounts.items():
         if key := _RESOURCES_WITH_KEYS.get(name.lower()):
             raise ValueError(f"set this with the key `{key}`, beside `resources`")
+        if name != "GPU" and name.lower() in ("gpu", "gpus"):
+            raise ValueError(f"Ray's name for {name} is GPU")
         if name in _RAYS_OWN or not one_line(name):
             raise ValueError(f"Ray lets nobody reserve {name!r}")
         if not 0.0001 <= amount <= 1e12 or (amount > 1 and not amount.is_integer()):

@@ -71,9 +71,11 @@ def _thread_cautions(study: Study) -> list[str]:
 def _key_cautions(study: Study) -> list[str]:
     timed = [budget.time_of for budget in study.budgets if budget.time_of]
     solvers = [contender.solver for contender in (*study.contenders, *study.baselines, *timed)]
-    uncovered = {solver.name: solver.uncovered for solver in solvers if solver.uncovered}
+    names: dict[tuple[str, ...], dict[str, None]] = {}  # ordered sets, by what their versions do not cover
+    for solver in filter(lambda solver: solver.uncovered, solvers):
+        names.setdefault(solver.uncovered, {})[solver.name] = None
     return [
-        f"Stored runs of {name} are reused even after a change to {'; or to '.join(things)}. "
+        f"Stored runs of {', '.join(own)} are reused even after a change to {'; or to '.join(things)}. "
         "Declare a new version after a change, or move such files into the study's folder and list them in `files`."
-        for name, things in uncovered.items()
+        for things, own in names.items()
     ]

@@ -109,7 +109,8 @@ def _test(data: ReportData) -> Section:
     if data.definition.criterion.is_timed:
         further = run_time_items(comparison, "test")
     else:
-        further = [*convergence_items(comparison, data.archive, "test")]
+        profile = partial(comparison_plots.performance_profile, comparison.scores)
+        further = [Plot("test-profile", PROFILE_CAPTION, profile), *convergence_items(comparison, data.archive, "test")]
     return Section(
         "The test on unseen instances",
         [
@@ -124,7 +125,6 @@ def _test(data: ReportData) -> Section:
                 f"The {score.name} of all runs.",
                 partial(comparison_plots.distributions, comparison),
             ),
-            Plot("test-profile", PROFILE_CAPTION, partial(comparison_plots.performance_profile, comparison.scores)),
             *further,
         ],
     )

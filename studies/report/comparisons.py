@@ -69,7 +69,8 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
         ("intervals", INTERVALS_CAPTION.format(score.name), partial(plots.intervals, comparison.overall, score)),
         ("distributions", f"The {score.name} of all runs.", partial(plots.distributions, comparison)),
     ]
-    drawings.append(("profile", PROFILE_CAPTION, partial(plots.performance_profile, comparison.scores)))
+    if not is_timed:  # the cactus plot takes its place
+        drawings.append(("profile", PROFILE_CAPTION, partial(plots.performance_profile, comparison.scores)))
     if comparison.friedman:
         caption = (
             "Critical-difference diagram. A thick bar joins solvers that Nemenyi's test cannot tell apart at 5%. "
@@ -78,11 +79,9 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
     drawings.append(("instances", f"Mean {score.name} on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
-    items += [
-        _profile(comparison, prefix),
-        *([] if is_timed else convergence_items(comparison, archive, prefix)),
-        _per_instance(comparison, prefix),
-    ]
+    if not is_timed:
+        items += [_profile(comparison, prefix), *convergence_items(comparison, archive, prefix)]
+    items.append(_per_instance(comparison, prefix))
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
 
 

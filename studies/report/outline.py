@@ -48,10 +48,10 @@ def all_warnings(data: ReportData) -> list[str]:
     if study.state != "finished":
         warnings.append(f"This study is unfinished ({study.state}): it has {len(runs)} of {study.planned} runs.")
     if failed := count_failures(runs, data.definition.criterion):
-        warnings.append(
-            f"{failed} of {len(runs)} runs failed. "
-            "Tests rank them last, but means leave them out and may flatter a solver."
-        )
+        means = "but means leave them out and may flatter a solver"
+        if data.definition.criterion.score.failure:
+            means = "and means count them as time-outs"
+        warnings.append(f"{failed} of {len(runs)} runs failed. Tests rank them last, {means}.")
     warnings += ending_warnings(runs, data.definition.criterion) + design_warnings(data.definition)
     return (
         warnings

@@ -50,7 +50,11 @@ class Trial:
 
 
 class History:
-    def __init__(self, space: Space, instances: Sequence[AnyInstance], deterministic: bool = False) -> None:
+    def __init__(
+        self, space: Space, instances: Sequence[AnyInstance], deterministic: bool = False, is_plain: bool = False
+    ) -> None:
+        self._is_plain = is_plain
+        self._least = np.full(len(instances), np.inf)  # the best result on each instance
         self._enough_runs = len(instances) if deterministic else max(_ENOUGH_RUNS, len(instances))
         self.space, self.instances = space, instances
         self.trials: list[Trial] = []
@@ -73,6 +77,7 @@ class History:
         self.finished += 1
         if rpd is not None:
             trial.results[place] = rpd
+            self._least[place[0]] = min(self._least[place[0]], rpd)
             self.runs.append(Run(trial.number, place[0], rpd))
             return
         trial.crashes[place[0]] += 1
@@ -97,7 +102,13 @@ class History:
         excess = fmean(rpd - self.levels[instance] for (instance, _), rpd in trial.results.items())
         return excess + float(self.levels.mean())
 
+    def _floor(self) -> float:
+        """In a plain mean, luck on one hard instance could give an estimate below all results, even a negative time."""
+        if not self._is_plain:
+            return -np.inf
+        return float(np.where(np.isfinite(self._least), self._least, self._least.min()).mean())
+
     def record(self, trial: Trial) -> TrialRecord:
         state = "failed" if trial.crashes else "complete" if self.is_complete(trial) else "dropped"
-        trial.mean_rpd = round(self.estimate(trial), 9) if trial.is_sound else None
+        trial.mean_rpd = round(max(self.estimate(trial), self._floor()), 9) if trial.is_sound else None
         return TrialRecord(trial.number, trial.params, trial.origin, state, trial.mean_rpd, len(trial.asked))

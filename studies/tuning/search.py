@@ -51,7 +51,7 @@ class Search:
         self.run_time = run_time
         self.first_width = first_width(tuning)
         self.space = Space(self.study.contenders[0], tuning.space)
-        self.history = History(self.space, self.study.instances, tuning.deterministic)
+        self.history = History(self.space, self.study.instances, tuning.deterministic, self.study.criterion.is_plain)
         self.advisor = Advisor(self.history, self.study.seed, partial(cycle_of, tuning))
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
         self.table: ResponseTable | None = None

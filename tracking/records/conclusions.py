@@ -1,6 +1,6 @@
 """What a study concludes. These are plain dicts, as `StudyResult.conclusions` and `run --json` give them."""
 
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 from solver.criterion import Score
 from solver.parameters.ranges import Params, Value
@@ -182,7 +182,7 @@ class Conclusions(TypedDict, total=False):
     notes: list[str]
     command_line: str
     objective: str
-    score: dict[str, str]
+    score: dict[str, Any]
     comparisons: list[BudgetVerdict]
     reported: list[ReportedSummary]
     best: Winner | None

@@ -95,7 +95,7 @@ class SolverTally:
         pairs = f"{self._shared:,} of {self._pairs * len(self._cells):,}"
         basis = f"Mean {self._score.name} on the {pairs} pairs of instance and seed that all solvers have finished."
         if any(row.failed for row in standings):
-            basis += " A failed run ranks below every result, but is in no mean."
+            basis += f" A failed run ranks below every result, {self._score.failure_rule}."
         if any(_is_out_of_order(one, other) for one, other in pairwise(standings)):
             basis += " The order is the verdict's, which compares solvers instance by instance and not by their means."
         return Ranking(standings, basis)

@@ -71,6 +71,11 @@ def test_a_time_out_is_a_result_with_one_cost_everywhere(folder, capsys):
     assert (again.solved, again.runs["value"].max()) == (0, 2)
     assert harness.plan_study(study | {"timeout": 2})["finished"] == 0
 
+    harness.run_study(study | {"name": "edited"}, cpus=2, quiet=True)
+    harness.run_study(study | {"name": "edited", "timeout": 0.5}, cpus=2, quiet=True)
+    with pytest.raises(harness.InputError, match="the earlier runs of rash had another time limit"):
+        harness.compare("edited")
+
     # Without a penalty it is a failure, and the study says what to do.
     del study["timeout_penalty"]
     failing = harness.run_study(study, cpus=2, quiet=True)
@@ -105,6 +110,17 @@ def test_the_report_counts_what_was_solved_and_an_archive_keeps_it(folder, tmp_p
     assert "RPD" not in report.read_text()
     harness.restore(harness.archive("kept", out=tmp_path / "kept.zip"), tmp_path / "there")
     assert harness.export("kept", tmp_path / "there").equals(harness.export("kept"))
+
+
+@pytest.mark.slow
+def test_a_crash_is_no_cheaper_than_a_time_out(folder):
+    solvers = [dictated("crashes", 1), dictated("slow", 2)]
+    study = {"name": "crash", "instances": texts("0.1,0.1", "x,99"), "solvers": solvers, "repeats": 1}
+    result = harness.run_study(study | {"timeout": 1, "timeout_penalty": 10}, cpus=2, quiet=True)
+    assert result.failed == 1
+    assert list(result.summary["mean_rpd"]) == list(result.summary["mean_value"]) == [5.05, 5.05]
+    assert [row["solver"] for row in harness.status("crash")["standings"].item()] == ["slow", "crashes"]
+    assert "and counts as 10 s in the means" in result.verdict
 
 
 @pytest.mark.slow
@@ -143,6 +159,7 @@ def test_every_calibration_goes_by_the_plain_mean_if_asked_to(folder, kind):
     assert result.best_params == {"k": 5}
     assert result.conclusions["winner_rpd"]["test"] == (15 + 1750) / 2
     assert "RPD" not in result.report.read_text()
+    assert result.trials["mean_rpd"].min() >= 1
 
 
 @pytest.mark.slow
@@ -189,6 +206,8 @@ def test_a_scenario_is_told_how_to_get_the_threads_that_its_shell_asks_for(tmp_p
         ({}, {"memory": 2000}, "memory: expected an amount with its unit"),
         ({}, {"resources": {"CPU": 2}}, "set this with the key `cores`"),
         ({}, {"resources": {"GPU": 1.5}}, "a whole amount of GPU"),
+        ({}, {"resources": {"gpu": 1}}, "Ray's name for gpu is GPU"),
+        ({"memory": "1 GB"}, {}, "memory: this belongs in the table of each solver"),
         ({}, {"environment": {"A=B": "c"}}, "no variable can have the name"),
     ],
 )

@@ -115,8 +115,8 @@ def test_a_process_that_is_killed_from_outside_is_replaced(tmp_path):
 
 
 def test_a_thread_that_a_run_leaves_gets_no_time_until_the_next(tmp_path):
-    top = "import threading\ndef spin():\n    while True: pass"
-    solver, notes = logging(tmp_path, top, "threading.Thread(target=spin, daemon=True).start(); note(os.getpid())")
+    top = "import threading, time\ndef poll():\n    while True: time.sleep(0.5)"
+    solver, notes = logging(tmp_path, top, "threading.Thread(target=poll, daemon=True).start(); note(os.getpid())")
     value(solver)
     process = psutil.Process(int(notes()[0].strip("[]")))
     wait_for(lambda: process.status() == psutil.STATUS_STOPPED, 10)
@@ -180,3 +180,34 @@ def test_a_functions_own_import_path_holds(tmp_path):
     write(tmp_path / "elsewhere" / "part.py", "END = 9")
     keys = {"environment": {"PYTHONPATH": str(tmp_path / "elsewhere")}}
     assert value(function(tmp_path / "study", "import part", "return ending(part.END)", **keys)) == 9
+
+
+@pytest.mark.parametrize(
+    "leaving",
+    [
+        "threading.Thread(target=spin, daemon=True).start()",
+        "threading.Timer(99, os._exit, [3]).start()",
+        "pool = ProcessPoolExecutor(2); pool.submit(spin); pool.submit(int).result(); pool.shutdown(wait=False)",
+    ],
+)
+def test_work_that_a_run_leaves_going_ends_with_its_process(tmp_path, leaving):
+    top = "import threading\nfrom concurrent.futures import ProcessPoolExecutor\ndef spin():\n    while True: pass"
+    solver, notes = logging(tmp_path, top, f"{leaving}; note(os.getpid())")
+    assert [value(solver), value(solver)] == [9, 9]
+    assert not any(psutil.pid_exists(*json.loads(line)) for line in notes())
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/shm"), reason="shared memory has no files here")
+def test_a_time_out_leaves_no_shared_memory(tmp_path):
+    top = "import time\nfrom multiprocessing.shared_memory import SharedMemory"
+    solver, notes = logging(tmp_path, top, "note(SharedMemory(create=True, size=9).name); time.sleep(99)", timeout=2)
+    assert run(solver).ending is Ending.TIMEOUT
+    assert not os.path.exists(f"/dev/shm/{json.loads(notes()[0])[0]}")
+
+
+def test_a_run_that_misses_an_earlier_runs_helper_is_told_why(tmp_path):
+    top = "import functools, subprocess as s, time\n"
+    top += "helper = functools.cache(lambda: s.Popen('cat', stdin=s.PIPE, bufsize=0))"
+    solver = function(tmp_path, top, "time.sleep(0.2); helper().stdin.write(b'a'); return ending(9)")
+    value(solver)
+    assert "start it when the module is imported" in run(solver).error
