@@ -27,6 +27,7 @@ class Workspace:
         self.mlflow = self.folder / "mlflow.db"
         self.artifacts = self.folder / ARTIFACTS
         self.optuna = self.folder / "optuna.db"
+        self.attachments = self.folder / "opaque"
         self.restored = self.folder / "studies"  # the files of studies that came from archives
 
     def reports(self, study: str) -> Path:

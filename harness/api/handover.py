@@ -15,17 +15,20 @@ from harness.driver.study_files import copy_now, remove_unchanged
 from instances.arguments import as_path, check_flags, check_texts
 from instances.errors import InputError, ShoptuneError
 from instances.files.access import check_writable
+from instances.files.digests import file_digest
 from instances.files.suffixes import check_suffix
 from solver.custom.bundle import Bundle
 from solver.host.description import describe_host
 from studies.kinds.registry import kind_of
-from tracking.ledger.attachments import attachment_folder, keep_attachment
+from tracking.ledger.attachments import keep_attachment
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import brief_frame
 from tracking.ledger.handover.copies import KeptCopy, link_attachments, read_copy, write_copy
 from tracking.ledger.handover.packing import write_archive
 from tracking.ledger.handover.restoring import FAULTS, Restorer
+from tracking.ledger.handover.room import check_room, explaining_failed_writes
 from tracking.ledger.handover.tables import Loss, count_loss, delete_study, delete_unused_attachments
+from tracking.ledger.handover.unfinished import clearing_unfinished, draft_folder, note_new_paths
 from tracking.ledger.handover.unpacking import Archive, open_archive
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
 from tracking.mirror.forgetting import forget_in_mlflow, forget_in_optuna
@@ -101,15 +104,13 @@ def restore(file: str | Path, workspace: str | Path = WORKSPACE, *, quiet: bool 
     display = Display(quiet)
     with open_archive(as_path("file", file)) as opened, _undoing_creation(place), ExitStack() as held:
         manifest = opened.manifest
+        held.enter_context(explaining_failed_writes(opened, place))
         for name in dict.fromkeys(manifest.studies):
             held.enter_context(place.driving(name))
-        if opened.size > shutil.disk_usage(place.folder).free:
-            raise opened.refusal(f"the disk lacks room for its {opened.size // 2**20:,} MiB")
-        ledger = held.enter_context(open_ledger(place, create=True))
-        folder = _enter(opened, ledger, place)
-        for name in manifest.studies:
-            if not place.reports(name).exists():
-                write_winner(StudyRecords(ledger, name).study(), place.reports(name))
+        held.enter_context(clearing_unfinished(place))
+        check_room(opened, place)
+        with open_ledger(place, create=True) as ledger, transaction(ledger):
+            folder = _enter(opened, ledger, place)
     if manifest.study_file:
         display.say(f"The study's file, instances and code are in {folder}")
     if differences := _version_differences(manifest.versions):
@@ -147,7 +148,7 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
     with open_ledger(place, create=True) as ledger, ExitStack() as held:
         for study in names:
             held.enter_context(place.driving(study))
-        with transaction(ledger):
+        with clearing_unfinished(place), transaction(ledger):
             _refuse_while_running(ledger, place, names)
             studies = [StudyRecords(ledger, study) for study in names]
             stored = [records.study() for records in studies]
@@ -155,9 +156,10 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
             loss = count_loss(studies)
             for records in studies:
                 delete_study(records)
-        delete_unused_attachments(ledger)
-        for study_row, copy in zip(stored, copies, strict=True):
-            _remove_traces(study_row, copy, place, Display(quiet))
+            # Files go before the commit. After a kill the study is still known, and deleting it again finishes the job.
+            delete_unused_attachments(ledger)
+            for study_row, copy in zip(stored, copies, strict=True):
+                _remove_traces(study_row, copy, place, Display(quiet))
     return loss.deleted
 
 
@@ -201,41 +203,47 @@ def _undoing_creation(place: Workspace) -> Iterator[None]:
 
 
 def _enter(opened: Archive, ledger: sqlite3.Connection, place: Workspace) -> Path:
-    """Enters all of it or nothing. Returns the folder of the study's file."""
+    """Call this within a transaction, and within `clearing_unfinished`. Returns the folder of the study's file."""
     manifest = opened.manifest
     names = (f"{manifest.name}-{number}" if number > 1 else manifest.name for number in count(1))
     root = next(place.restored / name for name in names if not os.path.lexists(place.restored / name))
     folder = (root / (manifest.study_file or "study.toml")).parent
     copy = opened.copy()
-    with ExitStack() as undo:
-        with transaction(ledger):
-            known = {name.casefold(): name for name in study_names(ledger)}  # their reports may share a folder
-            if taken := [known[name.casefold()] for name in manifest.studies if name.casefold() in known]:
-                raise opened.refusal(
-                    f"{place.folder} already has a study named {taken[0]!r}; choose another --workspace"
-                )
-            Restorer(ledger, opened, folder).enter()
-            for name in manifest.studies:
-                _check_readable(opened, StudyRecords(ledger, name))
-                if copy:
-                    write_copy(ledger, name, copy, manifest.opaque)
-            if copy:
-                root.mkdir(parents=True)
-                undo.callback(shutil.rmtree, root)
-                Bundle("", dict(copy.files)).write(root)
-                link_attachments(_keep_attachments(opened, attachment_folder(ledger), undo), root)
-        undo.pop_all()
+    known = {name.casefold(): name for name in study_names(ledger)}  # their reports may share a folder
+    if taken := [known[name.casefold()] for name in manifest.studies if name.casefold() in known]:
+        raise opened.refusal(f"{place.folder} already has a study named {taken[0]!r}; choose another --workspace")
+    Restorer(ledger, opened, folder).enter()
+    for name in manifest.studies:
+        _check_readable(opened, StudyRecords(ledger, name))
+        if copy:
+            write_copy(ledger, name, copy, manifest.opaque)
+
+    attachments = {path: place.attachments / content for path, content in manifest.opaque.items()}
+    note_new_paths(place, manifest.studies, [root, *attachments.values(), *map(place.reports, manifest.studies)])
+    if copy:
+        root.mkdir(parents=True)
+        Bundle("", dict(copy.files)).write(root)
+        for path, stored in attachments.items():
+            _store_attachment(opened, path, stored, draft_folder(place))
+        link_attachments(attachments, root)
+    for name in manifest.studies:
+        if not place.reports(name).exists():
+            write_winner(StudyRecords(ledger, name).study(), place.reports(name))
     return folder
 
 
-def _keep_attachments(opened: Archive, folder: Path, undo: ExitStack) -> dict[str, Path]:
-    """Stores the archive's attachments in `folder`, and returns each by its path in the study."""
-    for content in opened.manifest.opaque.values():
-        if not (folder / content).exists():
-            with opened.open_attachment(content) as file:
-                keep_attachment(folder, content, file, opened.path)
-            undo.callback((folder / content).unlink)
-    return {path: folder / content for path, content in opened.manifest.opaque.items()}
+def _store_attachment(opened: Archive, path: str, stored: Path, drafts: Path) -> None:
+    """Makes `stored` the archive's file `path`. The workspace may have it already, for another study."""
+    content = stored.name
+    if not stored.exists():
+        with opened.open_attachment(content) as file:
+            keep_attachment(drafts, content, file, opened.path)
+        stored.parent.mkdir(exist_ok=True)
+        shutil.move(drafts / content, stored)
+    elif file_digest(str(stored)) != content:
+        raise opened.refusal(
+            f"{stored}, the workspace's copy of {path}, was edited; move it away, or choose another --workspace"
+        )
 
 
 def _check_readable(opened: Archive, records: StudyRecords) -> None:
@@ -273,7 +281,7 @@ def _remove_traces(study: StoredStudy, copy: KeptCopy | None, place: Workspace, 
     try:
         forget_in_mlflow(place, study.uid)
         forget_in_optuna(place, name)
-    except Exception as error:  # the study is gone from the ledger, and a damaged mirror must not hide that
+    except Exception as error:  # a damaged mirror must not keep the study in the ledger
         display.say(f"Warning: the dashboards may still show {name}: {error}")
     if study.mirror:
         display.say(f"The runs of {name} in {study.mirror} are left there.")

@@ -60,12 +60,17 @@ def stored_study_file(source: StudySource, workspace: Workspace) -> Path | None:
 
 
 def _restored_root(copy: KeptCopy, folder: Path, workspace: Workspace) -> Path | None:
-    """Where `restore` put `copy`, if it did. The study last ran in `folder`, and the workspace may have moved since."""
+    """Where `restore` put `copy`, if it did, and the study file is still there."""
+    root = _possible_root(copy, folder, workspace)
+    return root if root and (root / copy.study_file).is_file() else None
+
+
+def _possible_root(copy: KeptCopy, folder: Path, workspace: Workspace) -> Path | None:
+    """Where `restore` would have put `copy`. The study last ran in `folder`, and the workspace may have moved since."""
     depth = len(Path(copy.study_file).parent.parts)
     match folder.parts[: len(folder.parts) - depth]:
         case (*_, workspace.restored.name, name) if name != os.pardir:
-            root = workspace.restored / name
-            return root if (root / copy.study_file).is_file() else None
+            return workspace.restored / name
     return None
 
 
@@ -110,16 +115,18 @@ def _from_ledger(keys: Mapping[str, Any], records: StudyRecords, definition: Def
 
 def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None:
     """Removes what `restore` wrote of `copy` for a study whose paths start at `folder`. Edited and new files stay."""
-    root = _restored_root(copy, folder, workspace)
+    root = _possible_root(copy, folder, workspace)
     if root is None:
         return
-    for path, (content, _) in copy.bundle.files.items():
-        with suppress(OSError):
-            if (root / path).read_bytes() == content:
+    if (root / copy.study_file).is_file():  # it shows that the folder is this study's, so it goes last
+        for path in copy.attachments:
+            if (root / path).is_symlink():
                 (root / path).unlink()
-    for path in copy.attachments:
-        if (root / path).is_symlink():
-            (root / path).unlink()
+        for path in sorted(copy.bundle.files, key=lambda path: path == copy.study_file):
+            content, _ = copy.bundle.files[path]
+            with suppress(OSError):
+                if (root / path).read_bytes() == content:
+                    (root / path).unlink()
     for inner, _, _ in os.walk(root, topdown=False):
         with suppress(OSError):
             os.rmdir(inner)

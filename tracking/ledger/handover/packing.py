@@ -40,9 +40,9 @@ def write_archive(path: Path, name: str, studies: Sequence[StudyRecords], copy: 
         for file, (content, is_executable) in files.items():
             members[layout.FILES + file] = _add(archive, layout.FILES + file, [content], is_executable, len(content))
         attachments = copy.attachments if copy else {}
-        for stored in dict.fromkeys(attachments.values()):
+        for stored, file in {stored: file for file, stored in attachments.items()}.items():
             member = layout.OPAQUE + stored.name
-            members[member] = _add(archive, member, _pieces(stored), size=stored.stat().st_size)
+            members[member] = _add_attachment(archive, member, stored, file)
         manifest = {
             "format": layout.FORMAT,
             "name": name,
@@ -72,10 +72,23 @@ def _add(
     return digest.hexdigest()
 
 
-def _pieces(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while piece := file.read(_PIECE_BYTES):
-            yield piece
+def _add_attachment(archive: zipfile.ZipFile, member: str, stored: Path, file: str) -> str:
+    """As `_add`, for the study's `file`. A restored study links to `stored`, so an edit there changes that too."""
+    try:
+        source = stored.open("rb")
+    except OSError as error:
+        raise InputError(
+            f"the workspace's copy of {file} cannot be read ({stored}: {error.strerror}). "
+            "Put the original file there. No archive was written"
+        ) from None
+    with source:
+        digest = _add(archive, member, iter(lambda: source.read(_PIECE_BYTES), b""), size=stored.stat().st_size)
+    if digest != stored.name:
+        raise InputError(
+            f"{file} has changed since the study ran. Undo the edit by copying the original to {stored}, "
+            "or run the study again with the edited file. No archive was written"
+        )
+    return digest
 
 
 def _lines(table: LedgerTable, studies: Sequence[StudyRecords]) -> Iterator[bytes]:

@@ -88,7 +88,7 @@ def _delete_unused(connection: sqlite3.Connection) -> None:
 
 
 def delete_unused_attachments(connection: sqlite3.Connection) -> None:
-    """Call this once the deletion is committed, since a file does not come back with a rollback."""
+    """Those that no study has, as far as the open transaction goes. A file does not come back with a rollback."""
     used = {digest for [digest] in connection.execute(COPIED_DIGESTS)}
     for path in attachment_folder(connection).glob("[!.]*"):  # a draft begins with a dot
         if path.name not in used:

@@ -35,6 +35,10 @@ class Archive:
         """The error for a fault in this archive."""
         return _refusal(self.path, cause)
 
+    def attachment_size(self, content: str) -> int:
+        """Of the file of an opaque instance, by its hash."""
+        return self._file.getinfo(layout.OPAQUE + content).file_size
+
     def copy(self) -> StudyCopy | None:
         """The study's files, if it has any."""
         manifest = self.manifest
