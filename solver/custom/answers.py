@@ -97,8 +97,8 @@ class Answer:
 
 
 def as_number(value: Any) -> float | None:
-    """Of Python's or NumPy's number; None of anything else, and of a bool."""
-    if isinstance(value, np.ndarray) and not value.ndim:
+    """Of Python's or NumPy's number; None of anything else, of a bool and of a masked value."""
+    if isinstance(value, np.ndarray) and not value.ndim and not np.ma.is_masked(value):
         value = value.item()
     if not isinstance(value, Number) or isinstance(value, bool | complex | np.complexfloating):
         return None
