@@ -17,6 +17,7 @@ from solver.custom.command import explained, fresh_scratch
 from solver.custom.command_line import CommandLine, find_command
 from solver.custom.dialect import RunFolder
 from solver.custom.function import FoundFunction, UserFunction, find_function
+from solver.custom.names import mentions_names
 from solver.custom.process import run_process
 from solver.interface import Solver
 from solver.isolation.output import end_of
@@ -51,6 +52,7 @@ class Checker:
     files: dict[str, tuple[bytes, bool]]
     outside: tuple[str, ...]
     uncovered: tuple[str, ...]
+    reads_names: bool = False
 
     def attached_to(self, solver: Solver) -> Solver:
         """`solver`, with a version and files that cover this checker."""
@@ -60,6 +62,7 @@ class Checker:
             files={**solver.files, **self.files},
             outside=tuple(dict.fromkeys(solver.outside + self.outside)),
             uncovered=tuple(dict.fromkeys(solver.uncovered + self.uncovered)),
+            reads_names=solver.reads_names or self.reads_names,
             has_python_checker=isinstance(self.check, _FunctionCheck),
             load=partial(_load, solver.load, self.check),
         )
@@ -90,15 +93,23 @@ def _agree(claimed: float, found: float) -> bool:
 
 def module_checker(target: str, folder: Path, extra: Sequence[Path], needs: Needs) -> Checker:
     """`target` is `module:function`, starting from `folder`. The `extra` files travel with it."""
-    bundled, _ = find_function(target, folder, extra, partial(check_checker_signature, target), needs)
+    bundled, reads_names = find_function(target, folder, extra, partial(_examined, target), needs)
     code = bundled.code
     version = stable_hash(code.version, bundled.module, bundled.attribute)
-    return Checker(_FunctionCheck(bundled), version, code.bundle.files, code.outside, code.uncovered)
+    return Checker(_FunctionCheck(bundled), version, code.bundle.files, code.outside, code.uncovered, reads_names)
+
+
+def _examined(name: str, function: Any) -> bool:
+    """Whether it may read names. Refuses what is no checker."""
+    check_checker_signature(name, function)
+    return mentions_names(function)
 
 
 def saved_checker(saved: FoundFunction) -> Checker:
     """Of a function that was saved, and found again, as a solver is."""
-    return Checker(_FunctionCheck(saved.function), saved.version, dict(saved.files), saved.outside, saved.uncovered)
+    check = _FunctionCheck(saved.function)
+    reads_names = saved.reads_names or saved.mentions_names
+    return Checker(check, saved.version, dict(saved.files), saved.outside, saved.uncovered, reads_names)
 
 
 def command_checker(arguments: Sequence[str], folder: Path, extra: Sequence[Path], needs: Needs) -> Checker:

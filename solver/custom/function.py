@@ -20,6 +20,7 @@ from solver.budget import Budget
 from solver.custom.declaring import check_declared
 from solver.custom.dialect import Dialect, requires
 from solver.custom.importing import Code, find_code, import_from, importable
+from solver.custom.names import NAME_ATTRIBUTES
 from solver.custom.sources import OURS, is_installed, own_roots
 from solver.custom.workdir import working_directory
 from solver.interface import Solver, Task
@@ -57,6 +58,7 @@ class FoundFunction:
     rules: Mapping[str, Any]  # its `forbidden` and its `starts`
     uncovered: tuple[str, ...] = ()
     reads_names: bool = False
+    mentions_names: bool = False  # which counts only for a checker
     files: dict[str, tuple[bytes, bool]] = field(default_factory=dict)
     outside: tuple[str, ...] = ()
     refusal: str | None = None  # why no study of this problem can use it
@@ -313,11 +315,12 @@ def _misses_neighbour(error: BaseException, code: Code) -> bool:
 
 
 def reads_names(function: Callable[..., Any]) -> bool:
-    """Whether the source of `function` takes `.name` or `.names` of its first argument. What it calls is not read."""
+    """Whether the source of `function` takes a name of its first argument. What it calls is not read."""
     try:
         instance = next(iter(inspect.signature(function).parameters))
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
     except (OSError, TypeError, SyntaxError):
         return False
     attributes = (node for node in ast.walk(tree) if isinstance(node, ast.Attribute))
-    return any(ast.unparse(node) in (f"{instance}.name", f"{instance}.names") for node in attributes)
+    naming = {f"{instance}.{attribute}" for attribute in NAME_ATTRIBUTES}
+    return any(ast.unparse(node) in naming for node in attributes)

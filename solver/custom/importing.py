@@ -71,7 +71,7 @@ def find_code(module: str, folder: Path, extra: Sequence[Path], roots: Sequence[
         modules=frozenset(sources.modules),
         pinned=tuple(file for file in whole + staying if file.name.endswith(CODE_SUFFIXES)),
         outside=tuple(file.path for file in whole + staying),
-        uncovered=tuple(sources.uncovered()),
+        uncovered=(*sources.uncovered(), *sources.unlisted(folder / name for name in bundle.files)),
     )
 
 

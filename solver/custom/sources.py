@@ -23,6 +23,8 @@ _IMPORTING = re.compile(r"(.*\.)?(import_module|__import__|run_module)")
 _LOADING = re.compile(r"(.*\.)?(spec_from_file_location|run_path|SourceFileLoader)")
 _EXTENDING_PATH = re.compile(r"(\w*sys\.)?path\.(append|insert|extend)|(site\.)?addsitedir")
 _STARTING = re.compile(r"subprocess\.(run|call|check_\w+|Popen|get\w+)|os\.(system|popen)|Popen|check_(output|call)")
+_LISTING = {"glob", "iglob", "rglob", "iterdir", "listdir", "scandir"}
+_WILDCARD = re.compile(r"[*?[{%]")
 _LONGEST_PATH = 1000
 
 
@@ -37,6 +39,7 @@ class Mentions:
     computes_imports: bool = False
     computes_paths: bool = False  # of modules or their folders, in a function
     starts_programs: bool = False
+    words: set[str] = field(default_factory=set)  # its variables and attributes
 
 
 def read_mentions(path: Path) -> Mentions:
@@ -56,6 +59,8 @@ def read_mentions(path: Path) -> Mentions:
             found.modules.add(node.module.partition(".")[0])
         elif isinstance(node, ast.Constant | ast.BinOp | ast.Call) and (parts := _texts(node)):
             found.texts.add(os.path.join(*parts))
+        elif isinstance(node, ast.Name | ast.Attribute):
+            found.words.add(node.id if isinstance(node, ast.Name) else node.attr)
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name | ast.Attribute):
             _note_call(node, found, node in deferred)
     return found
@@ -129,6 +134,7 @@ class Sources:
         self._texts: set[str] = set()
         self._prefixes: set[str] = set()
         self._computing: list[str] = []
+        self._listing: list[Path] = []
         self._uncovered: list[str] = []
 
     def follow(self, names: Iterable[str] = (), scripts: Iterable[Path] = ()) -> None:
@@ -150,6 +156,21 @@ class Sources:
                 f"modules outside its folder that {name} may import by a computed name" for name in self._computing
             ]
         return list(dict.fromkeys(found))
+
+    def unlisted(self, travelling: Iterable[Path], texts: Iterable[str] = ()) -> list[str]:
+        """As `uncovered`, for folders that the modules may list, and of which no file is `travelling`.
+
+        These do not travel by themselves: a module may list its instances or results outside the solver.
+        """
+        if not self._listing:
+            return []
+        file = min(self._listing)
+        meanings = {meaning for text in self._texts for meaning in self._meanings(text, file)}
+        places = [Path(os.path.abspath(self.folder / text)) for text in named_folders(self.folder, {*meanings, *texts})]
+        if not places:
+            return [f"files that {file.name} finds by listing a folder"]
+        filled = {parent for path in travelling for parent in path.parents}
+        return [f"the folder {place}, which {file.name} may list" for place in places if place not in filled]
 
     def _wanted(self) -> set[str]:
         names = self._names - OURS - {"__main__"}
@@ -201,6 +222,8 @@ class Sources:
         self._prefixes |= mentions.prefixes
         if mentions.computes_imports:
             self._computing.append(file.name)
+        if lists_folders(mentions.words) and not is_installed(file):
+            self._listing.append(file)
         if mentions.computes_paths:
             self._uncovered.append(f"modules outside its folder that {file.name} may load from a computed path")
         if mentions.starts_programs:
@@ -232,6 +255,22 @@ class Sources:
             return
         if path.suffix == ".py":
             self._read_file(path)
+
+
+def lists_folders(words: set[str]) -> bool:
+    """Whether code with these variables and attributes may do so. A walk alone may well be a random one."""
+    return bool(words & _LISTING or ("walk" in words and words & {"os", "Path"}))
+
+
+def named_folders(folder: Path, texts: Iterable[str]) -> list[str]:
+    """The folders that `texts` name, or in which they start a pattern, as seen from `folder` and without it."""
+    found = set()
+    for text in texts:
+        if not os.path.exists(folder / text):
+            text = os.path.dirname(_WILDCARD.split(text)[0])
+        if text.strip("./") and os.path.isdir(folder / text) and not is_installed(folder / text):
+            found.add(os.path.normpath(text))
+    return sorted(found - {"."})
 
 
 def leads_outside(path: str) -> bool:

@@ -27,6 +27,7 @@ class FunctionFile:
     places: dict[str, str]  # what an error message calls each file or cell that its code came from
     files: dict[str, tuple[bytes, bool]] = field(repr=False)  # modules that it imports, and files that it names
     pickled: bytes = field(repr=False)
+    mentions_names: bool = False  # earlier files lack it
 
     def to_bytes(self) -> bytes:
         """Two lines say what the file is and which Python can run it."""

@@ -1,12 +1,17 @@
 """A hash of a function and of all that it uses, which is the same in every process.
 
 The bytes of a pickle would not do: they hold file names, line numbers, the order of sets and random ids.
+
+Stored runs are found by this hash, so it must not change. But `Fingerprint` reads some things many times: to put a set
+in order, and wherever a tuple comes again. So `_Proportional` goes first, and gives the hash if that would take long.
 """
 
 import hashlib
+import math
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 from pathlib import PurePath
@@ -15,16 +20,29 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.custom.saved_function.pickling import FunctionPickler, is_copied, is_users, jitclass_parts, numba_state
+from solver.custom.saved_function.annotations import class_variables
+from solver.custom.saved_function.pickling import (
+    FunctionPickler,
+    deep_calls,
+    is_copied,
+    is_users,
+    jitclass_parts,
+    numba_state,
+)
 from solver.custom.saved_function.uses import Uses, global_names, outline
 
 _PLAIN = {type(None), bool, float, complex, type(...), type(NotImplemented)}
 _HEAP_TYPE = 1 << 9  # the flag of a class that was made at run time
 _SORTING_DEPTH = 4  # how far into the members of a set one looks, to put them in order
+# These decide which hash a function gets, so a change to them makes some stored runs new.
+_FREE_STEPS = 300_000  # about half a second
+_SLOWDOWN = 4  # how many times the steps of `_Proportional` a `Fingerprint` may take besides
+_STEP_BYTES = 500  # hashing these takes as long as a step
+_LARGE = 100  # steps
 # These say where something was written, or are caches that Python fills.
 _INCIDENTAL = {
     *("__module__", "__qualname__", "__doc__", "__file__", "__firstlineno__", "__dict__", "__weakref__"),
-    *("__slotnames__", "_abc_impl", "_value2member_map_"),
+    *("__slotnames__", "_abc_impl", "_value2member_map_", "__annotate__"),
     *("__pydantic_core_schema__", "__pydantic_validator__", "__pydantic_serializer__"),
 }
 
@@ -38,16 +56,52 @@ class UnpicklableError(Exception):
         self.variables: list[str] = []
 
 
+class _OverworkedError(Exception):
+    """A fingerprint has taken more steps than it may."""
+
+
+@dataclass
+class _Work:
+    """What a fingerprint shares with those that put its sets in order."""
+
+    most_steps: float = math.inf
+    steps: int = 0
+    pickler: FunctionPickler = field(default_factory=FunctionPickler)
+    digests: dict[tuple[int, int], tuple[str, Any]] = field(default_factory=dict)  # by id and depth, with the thing
+    imported: dict[int, tuple[bool, Any]] = field(default_factory=dict)  # by id, with the thing
+
+    def count(self, thing: Any) -> None:
+        self.steps += 1 + (len(thing) // _STEP_BYTES if type(thing) in (str, bytes) else 0)
+        if self.steps > self.most_steps:
+            raise _OverworkedError
+
+    def is_imported(self, definition: type | FunctionType) -> bool:
+        """Whether it is pickled by its name. Finding that out is slow, and each member of a set asks for its class."""
+        if id(definition) not in self.imported:
+            self.imported[id(definition)] = self.pickler.reducer_override(definition) is NotImplemented, definition
+        return self.imported[id(definition)][0]
+
+    def digest(self, kind: type["Fingerprint"], thing: Any, depth: int) -> str:
+        """Of `thing` alone, down to that `depth`."""
+        key = id(thing), depth
+        if key not in self.digests:
+            alone = kind(depth, self)
+            alone.add(thing)
+            self.digests[key] = alone.digest, thing
+        return self.digests[key][0]
+
+
 class Fingerprint:
     """Takes things apart as pickling does. On its way it notes in `uses` what else they may need."""
 
-    def __init__(self, depth: int = sys.maxsize) -> None:
+    def __init__(self, depth: int = sys.maxsize, work: _Work | None = None) -> None:
         self.uses = Uses()
+        self.work = work or _Work()
         self._hash = hashlib.sha256()
-        self._pickler = FunctionPickler()
         self._depth = depth  # that is left
         self._numbers: dict[int, int] = {}  # of the things met so far, by their id
         self._kept: list[Any] = []  # so that no id is used twice
+        self._is_in_table = False  # pandas decides by itself when its arrays share memory
 
     @property
     def digest(self) -> str:
@@ -71,6 +125,7 @@ class Fingerprint:
 
     def add(self, thing: Any) -> None:
         """Raises `UnpicklableError` for what could not reach a worker."""
+        self.work.count(thing)
         kind = type(thing)
         if kind in _PLAIN:
             self._write(repr(thing))
@@ -114,6 +169,8 @@ class Fingerprint:
 
     def _add_new(self, thing: Any) -> None:
         kind = type(thing)
+        if isinstance(thing, np.ndarray) and not self._is_in_table:
+            self.uses.arrays.append(thing)
         if kind is list:
             self._add_items("list", thing)
         elif kind is dict:  # its order counts, since a solver may draw from its keys
@@ -125,9 +182,17 @@ class Fingerprint:
         elif isinstance(thing, type | FunctionType):
             self._add_definition(thing)
         elif (contents := _contents(thing)) is not None:
-            self._add_items("contents", [kind, *contents])
+            self._add_contents(kind, contents)
         else:
             self._add_reduced(thing)
+
+    def _add_contents(self, kind: type, contents: tuple[Any, ...]) -> None:
+        was_in_table = self._is_in_table
+        self._is_in_table |= kind.__module__.partition(".")[0] == "pandas"
+        try:
+            self._add_items("contents", [kind, *contents])
+        finally:
+            self._is_in_table = was_in_table
 
     def _add_items(self, kind: str, items: Any) -> None:
         self._write(kind, len(items))
@@ -151,9 +216,10 @@ class Fingerprint:
     def _rank(self, member: Any) -> str:
         if type(member) in (str, int, float):
             return repr(member)
-        alone = Fingerprint(min(self._depth, _SORTING_DEPTH))
-        alone.add(member)
-        return alone.digest
+        return self._rank_by_parts(member)
+
+    def _rank_by_parts(self, member: Any) -> str:
+        return self.work.digest(Fingerprint, member, min(self._depth, _SORTING_DEPTH))
 
     def _add_module(self, module: ModuleType) -> None:
         self._write("module", module.__name__)
@@ -166,15 +232,14 @@ class Fingerprint:
         if parts := jitclass_parts(thing):
             self._add_items("jitclass", parts)
             return
-        reduced = self._pickler.reducer_override(thing)
         is_builtin_type = (
-            isinstance(thing, type) and thing.__module__ == "builtins" and not thing.__flags__ & _HEAP_TYPE
+            isinstance(thing, type) and thing.__module__ in ("builtins", "typing") and not thing.__flags__ & _HEAP_TYPE
         )
-        if reduced is NotImplemented or is_builtin_type:
+        if self.work.is_imported(thing) or is_builtin_type:
             self._add_reference(thing.__module__, thing.__qualname__)
         elif isinstance(thing, type):
             self._add_items("class", [type(thing), thing.__name__, thing.__bases__])
-            self._add_variables(vars(thing))
+            self._add_variables(class_variables(thing))
         else:
             self._add_copied_function(thing)
 
@@ -232,16 +297,76 @@ class Fingerprint:
 
     def _reduce(self, thing: Any) -> Any:
         try:
-            reduced = self._pickler.reducer_override(thing)
+            reduced = self.work.pickler.reducer_override(thing)
             if reduced is not NotImplemented:
                 return reduced
-            if reducer := self._pickler.dispatch_table.get(type(thing)):
+            if reducer := self.work.pickler.dispatch_table.get(type(thing)):
                 return reducer(thing)
             return thing.__reduce_ex__(4)
         except RecursionError:
             raise
         except Exception as error:
             raise UnpicklableError(thing, str(error)) from None
+
+
+class _Proportional(Fingerprint):
+    """Takes steps in proportion to what is added. Its digest is a `Fingerprint`'s, unless it `has_shortcuts`."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.has_shortcuts = False
+        self._large: dict[int, tuple[int, Any]] = {}  # by id, each with its number
+
+    def add(self, thing: Any) -> None:
+        if id(thing) in self._large:
+            self.has_shortcuts = True
+            self.work.count(None)
+            self._write("large", self._large[id(thing)][0])
+            return
+        before = self.work.steps
+        super().add(thing)
+        if self.work.steps - before > _LARGE and type(thing) in (tuple, frozenset, CodeType, str, bytes):
+            self._large[id(thing)] = len(self._large), thing
+
+    def _rank_by_parts(self, member: Any) -> str:
+        self.has_shortcuts = True
+        return self.work.digest(_Colour, member, _SORTING_DEPTH)
+
+
+class _Colour(Fingerprint):
+    """Of one thing, from the colours of its parts, as in colour refinement. Each is worked out once for a depth."""
+
+    _is_begun = False
+
+    def add(self, thing: Any) -> None:
+        is_short = type(thing) in (str, bytes) and len(thing) < _STEP_BYTES
+        if self._is_begun and not (is_short or type(thing) is int or type(thing) in _PLAIN):
+            self.work.count(None)
+            self._write(self._rank_by_parts(thing))
+        else:
+            self._is_begun = True
+            super().add(thing)
+
+    def _rank_by_parts(self, member: Any) -> str:
+        return self.work.digest(_Colour, member, self._depth)
+
+
+@deep_calls()
+def fingerprint_of(function: Any) -> Fingerprint:
+    """Its `work` has the steps of all attempts."""
+    proportional = _Proportional()
+    proportional.add_function(function)
+    if not proportional.has_shortcuts:
+        return proportional
+    work = proportional.work
+    work.digests.clear()
+    work.most_steps = work.steps + _FREE_STEPS + _SLOWDOWN * work.steps
+    usual = Fingerprint(work=work)
+    try:
+        usual.add_function(function)
+    except (_OverworkedError, RecursionError):
+        return proportional
+    return usual
 
 
 def _contents(thing: Any) -> tuple[Any, ...] | None:

@@ -37,6 +37,7 @@ def load_function(entry: str, folder: Path, extra: Sequence[Path] = ()) -> Found
         saved.rules,
         uncovered=saved.uncovered,
         reads_names=saved.reads_names,
+        mentions_names=saved.mentions_names,
         files=files,
         outside=(str(path),) if leads_outside(entry) else (),
     )

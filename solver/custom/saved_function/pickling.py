@@ -13,6 +13,7 @@ from typing import Any
 
 import cloudpickle
 
+from solver.custom.saved_function.annotations import class_variables, readable_annotations, reference_reduced
 from solver.custom.sources import OURS, is_installed
 
 # A copy of `from random import shuffle` would have a generator of its own, which `random.seed` does not reach.
@@ -20,6 +21,7 @@ _SHARED = ("random", "numpy.random")
 _SINGLETONS = (("os", "environ"), ("sys", "stdout"), ("sys", "stderr"))
 _CACHED_FUNCTION = type(functools.cache(len))
 _MODULE_FACTS = ("__name__", "__package__", "__file__", "__path__")
+_MOST_CALLS = 10_000  # within each other; pickling that deep still fits the stack
 
 _jitclasses: dict[str, type] = {}  # by id, so that a process compiles each once
 
@@ -65,7 +67,8 @@ def jitclass_parts(thing: Any) -> tuple[type, list[tuple[str, Any]]] | None:
 class FunctionPickler(cloudpickle.Pickler):
     """Also copies from the user's modules, and what it writes shares nothing with the process that loads it."""
 
-    def __init__(self, version: str = "") -> None:
+    def __init__(self, version: str = "", views: Mapping[int, tuple[Any, ...]] | None = None) -> None:
+        self._views = views or {}  # how to make the arrays that share memory, by their id
         self._written = io.BytesIO()
         super().__init__(self._written)
         self._jitted_ids = (f"{version}-{number}" for number in itertools.count())
@@ -74,11 +77,14 @@ class FunctionPickler(cloudpickle.Pickler):
         """For `unpickled`. `modules` has those variables of the user's modules that the function may use."""
         for module in modules:
             self.globals_ref[id(vars(module))] = _Namespace(module)
-        self.dump((function, dict(modules)))
+        with deep_calls():
+            self.dump((function, dict(modules)))
         return self._written.getvalue()
 
     def reducer_override(self, thing: Any) -> Any:
         """How to make `thing` again, or NotImplemented for the usual way."""
+        if reduced := self._views.get(id(thing)) or reference_reduced(thing):
+            return reduced
         if parts := jitclass_parts(thing):
             return _jitclass, (next(self._jitted_ids), *parts)
         if isinstance(thing, type | FunctionType):
@@ -92,7 +98,9 @@ class FunctionPickler(cloudpickle.Pickler):
         if isinstance(thing, io.IOBase) and not isinstance(thing, io.StringIO | io.BytesIO):
             raise pickle.PicklingError("it is a file")
         if isinstance(thing, _CACHED_FUNCTION) and is_copied(sys.modules.get(thing.__module__)):
-            own = {name: value for name, value in vars(thing).items() if name != "cache_parameters"}
+            own = {
+                name: value for name, value in vars(thing).items() if name not in ("cache_parameters", "__annotate__")
+            }
             return _cached, (thing.__wrapped__, thing.cache_parameters()), own
         if isinstance(thing, functools.cached_property):  # before Python 3.12 it holds a lock
             return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
@@ -103,13 +111,14 @@ class FunctionPickler(cloudpickle.Pickler):
         return NotImplemented
 
     def _reduce_definition(self, thing: type | FunctionType) -> Any:
-        with _by_value(sys.modules.get(thing.__module__)):
+        with _by_value(sys.modules.get(thing.__module__)), readable_annotations(thing):
             reduced = super().reducer_override(thing)
         if reduced is NotImplemented or not reduced[0].__name__.startswith("_make_skeleton"):
             return reduced
         # With the id that cloudpickle gives a class, loading would change the original or an earlier run's copy.
-        make, (*arguments, _tracking_id, extra), *rest = reduced
-        return make, (*arguments, None, extra), *rest
+        make, (*arguments, _tracking_id, extra), (variables, slots), *rest = reduced
+        assert isinstance(thing, type)
+        return make, (*arguments, None, extra), (class_variables(thing, variables), slots), *rest
 
 
 def unpickled(pickled: bytes) -> Callable[..., Any]:
@@ -128,6 +137,17 @@ class _Namespace:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return vars, (self._module,)
+
+
+@contextmanager
+def deep_calls() -> Iterator[None]:
+    """Objects that refer to each other, such as the nodes of a graph, are taken apart one within the other."""
+    usual = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(usual, _MOST_CALLS))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(usual)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,10 +17,13 @@ from instances.errors import InputError
 from solver.custom.bundle import MAX_BYTES
 from solver.custom.declaring import check_declared
 from solver.custom.function import check_signature
+from solver.custom.names import NAME_ATTRIBUTES, mentions_names
+from solver.custom.saved_function.annotations import readable_annotations
 from solver.custom.saved_function.file import SUFFIX, FunctionFile
-from solver.custom.saved_function.fingerprint import Fingerprint, UnpicklableError
+from solver.custom.saved_function.fingerprint import Fingerprint, UnpicklableError, fingerprint_of
 from solver.custom.saved_function.pickling import FunctionPickler
 from solver.custom.saved_function.uses import Uses, needed_files
+from solver.custom.saved_function.views import Views, find_views
 from solver.custom.sources import is_installed
 from solver.keys import stable_hash
 
@@ -45,7 +49,11 @@ def save_function(
     """
     layers = _layers(function)
     name = _name(layers)
-    check(name, function)
+    with ExitStack() as stack:
+        for layer in layers:
+            stack.enter_context(readable_annotations(inspect.unwrap(layer)))
+        check(name, function)
+        instance = next(iter(inspect.signature(function).parameters))
     declaring = next((layer for layer in layers if hasattr(layer, "shoptune_rules")), None)
     parameters = dict(getattr(declaring, "parameters", {}))
     check_declared(parameters)
@@ -53,19 +61,23 @@ def save_function(
     uses = fingerprint.uses
     needed = needed_files(uses, name, Path(os.path.abspath(folder)))
     digests = {path: _file_digest(path, content) for path, (content, _) in needed.files.items()}
-    version = stable_hash(fingerprint.digest, digests)[:16]
-    instance = next(iter(inspect.signature(function).parameters))
+    views = find_views(uses.arrays)
+    version = stable_hash(fingerprint.digest, digests, *views.layout)[:16]
+    if views.are_parted:
+        cause = f"{name} uses arrays that share memory, and not all are plain arrays of numbers"
+        warnings.warn(f"{cause}. In a run, a change to one does not reach the other.", stacklevel=2)
     content = FunctionFile(
         name=name,
         version=version,
         summary=(inspect.getdoc(layers[-1]) or "A Python solver").split("\n")[0],
         parameters=parameters,
         rules=getattr(declaring, "shoptune_rules", {}),
-        reads_names=bool({(instance, "name"), (instance, "names")} & uses.attributes),
+        reads_names=any((instance, attribute) in uses.attributes for attribute in NAME_ATTRIBUTES),
+        mentions_names=mentions_names(function),
         uncovered=needed.uncovered,
         places={file: _place(file) for file in sorted(uses.code_files) if not is_installed(file)},
         files=needed.files,
-        pickled=_pickled(function, name, version, uses),
+        pickled=_pickled(function, name, version, uses, views),
     ).to_bytes()
     if len(content) > MAX_BYTES:
         raise InputError(f"{name} and the data that it uses may be {MAX_BYTES // 2**20} MiB in all")
@@ -90,9 +102,8 @@ def _name(layers: list[Any]) -> str:
 
 
 def _fingerprint(function: Any, name: str) -> Fingerprint:
-    fingerprint = Fingerprint()
     try:
-        fingerprint.add_function(function)
+        return fingerprint_of(function)
     except UnpicklableError as error:
         variable = " -> ".join(error.variables) or "an argument"
         raise InputError(
@@ -101,12 +112,11 @@ def _fingerprint(function: Any, name: str) -> Fingerprint:
         ) from None
     except RecursionError:
         raise InputError(f"{name} uses data that is nested too deeply to be sent to the workers") from None
-    return fingerprint
 
 
-def _pickled(function: Any, name: str, version: str, uses: Uses) -> bytes:
+def _pickled(function: Any, name: str, version: str, uses: Uses, views: Views) -> bytes:
     try:
-        return FunctionPickler(version).pickled(function, uses.modules)
+        return FunctionPickler(version, views.reduced).pickled(function, uses.modules)
     except Exception as error:
         raise InputError(f"{name} cannot be sent to the workers: {error}") from None
 

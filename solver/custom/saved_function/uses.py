@@ -1,6 +1,7 @@
 """What a function's code does, and what it may need besides its values: modules, their variables, and files."""
 
 import dis
+import fnmatch
 import inspect
 import os
 import sys
@@ -12,14 +13,17 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from solver.custom.bundle import MAX_BYTES, Bundle
+import numpy as np
+
+from solver.custom.bundle import MAX_BYTES, Bundle, files_under
 from solver.custom.saved_function.pickling import is_users
-from solver.custom.sources import Sources, is_installed, leads_outside, own_roots
+from solver.custom.sources import Sources, is_installed, leads_outside, lists_folders, named_folders, own_roots
 
 _LOOKING_UP = {"getattr", "vars", "dir", "eval", "__dict__", "getmembers", "attrgetter", "methodcaller"}
 _IMPORTING = {"import_module", "__import__"}
 _LONGEST_PATH = 1000
 _MOST_TEXTS = 10_000  # of data; a table of texts is no list of files
+_MOST_LISTED = 2000  # files of a folder that travels
 # These follow from line breaks, or from whether an import stood in the same cell.
 _PADDING = {"NOP", "EXTENDED_ARG", "PUSH_NULL", "NOT_TAKEN"}
 _SYNONYMS = {"LOAD_METHOD": "LOAD_ATTR"}
@@ -92,12 +96,15 @@ class Uses:
     """All that was noted on the way through a function."""
 
     names: set[str] = field(default_factory=set)  # of the globals and attributes in any code
-    attributes: set[tuple[str, str]] = field(default_factory=set)  # local variables, each with an attribute read
+    attributes: set[tuple[str, str]] = field(
+        default_factory=set
+    )  # local variables, each with an attribute such as a or a.b
     texts: set[str] = field(default_factory=set)  # each may be a path, or a module's name
     imports: set[str] = field(default_factory=set)  # modules that a worker will import
     code_files: set[str] = field(default_factory=set)
     modules: dict[ModuleType, dict[str, Any]] = field(default_factory=dict)  # the user's, with the variables to copy
     left_out: set[tuple[ModuleType, str]] = field(default_factory=set)  # variables that cannot be copied
+    arrays: list[np.ndarray] = field(default_factory=list)
 
     def note_text(self, text: str) -> None:
         """Notes a text among the function's data."""
@@ -116,14 +123,17 @@ class Uses:
         """Notes the names, texts and imports in the `steps` of some `code`."""
         self.code_files.add(code.co_filename)
         self.names.update(code.co_names)
+        taken: list[tuple[str, str]] = []  # by the step before
         for before, step in pairwise(steps):
+            earlier, taken = taken, []
             if step.operation == "LOAD_CONST" and isinstance(step.argument, str):
                 self.texts.add(step.argument)
             elif step.operation == "IMPORT_NAME":
                 self.imports.add(step.argument)
             elif step.operation == "LOAD_ATTR" and "LOAD_" in before.operation:
                 variable = before.argument[-1:] if isinstance(before.argument, tuple) else [before.argument]
-                self.attributes.update((name, step.argument) for name in variable if isinstance(name, str))
+                taken = [(name, step.argument) for name in variable if isinstance(name, str)]
+                self.attributes.update(taken, ((name, f"{first}.{step.argument}") for name, first in earlier))
 
     def wanted_variables(self) -> list[tuple[ModuleType, str]]:
         """The variables of the user's modules that code may ask for, and that were not looked at yet."""
@@ -147,7 +157,7 @@ class NeededFiles:
 
 
 def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
-    """The user's modules that the function `name` imports as it runs, and the files in `folder` that it names."""
+    """The user's modules that the function `name` imports as it runs, and what it names or lists in `folder`."""
     modules = set(uses.imports)
     if uses.names & _IMPORTING:
         modules |= uses.texts
@@ -162,6 +172,11 @@ def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
             uncovered.append(f"the file {os.path.abspath(folder / text)}, which {name} names")
         else:
             travelling.add(folder / text)
+    if lists_folders(uses.names):
+        listed, missed = _listed_files(uses, name, folder)
+        travelling |= listed
+        uncovered += missed
+    uncovered += sources.unlisted(travelling, uses.texts)
     files = {}
     for path, module_file in sources.staying.items():  # these travel too, since nobody says where they should be
         files[module_file] = Bundle.of(path.parent, [path]).files[path.name]
@@ -170,6 +185,29 @@ def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
 
 def _may_be_users(top: str) -> bool:
     return top not in sys.modules or is_users(sys.modules[top])
+
+
+def _listed_files(uses: Uses, name: str, folder: Path) -> tuple[set[Path], list[str]]:
+    """The files in the folders that it names, since we cannot tell which it lists; and what cannot travel."""
+    listed: set[Path] = set()
+    missed = []
+    for text in named_folders(folder, uses.texts):
+        files = [] if leads_outside(text) else files_under(folder / text)
+        files = [file for file in files if os.access(file, os.R_OK)]
+        if 0 < len(files) <= _MOST_LISTED and sum(file.stat().st_size for file in files) <= MAX_BYTES // 4:
+            listed.update(files)
+        else:
+            missed.append(f"the folder {os.path.abspath(folder / text)}, which {name} may list")
+    # Such a pattern is meant for the working directory, unless it fits a file that travels.
+    patterns = [text for text in uses.texts if "*" in text and "/" not in text]
+    beside = os.listdir(folder)
+    is_for_folder = (
+        fnmatch.filter(beside, pattern) and not any(fnmatch.fnmatch(file.name, pattern) for file in listed)
+        for pattern in patterns
+    )
+    if not missed and (not listed or any(is_for_folder)):
+        missed.append(f"files that {name} finds by listing a folder")
+    return listed, missed
 
 
 def _named_files(uses: Uses, folder: Path) -> list[str]:
