@@ -109,6 +109,8 @@ def solve(
         print(schedule.to_json(**details), end="")
     else:
         print_facts(facts | {"evaluations": schedule.evaluations, "seconds": round(schedule.seconds, 3)}, False)
+        if str(aim) == "tardiness" and not value:
+            say("This is the first plan found that is on time. For the shortest: --objective tardiness=1000,makespan=1")
 
 
 @app.command()

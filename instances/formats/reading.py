@@ -103,7 +103,22 @@ def _parse_numbers(text: str, name: str, form: str | None) -> list[Instance]:
     except InputError:
         if form is None and is_bare_matrix(text):
             return parse_matrices(text, name)
+        if _is_precedence_graph(text):
+            cause = "this seems to list a precedence graph, and shoptune takes only jobs that are chains of operations"
+            raise InputError(cause) from None
         raise
+
+
+def _is_precedence_graph(text: str) -> bool:
+    """A line with the numbers of operations, arcs and machines; a line for each arc; and one for each operation."""
+    rows = [line.split() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
+    for start, row in enumerate(rows[:3]):  # some files have further counts before that line
+        if len(row) == 3 and all(map(str.isdecimal, row)) and len(max(row, key=len)) < 10:
+            operations, arcs, _ = map(int, row)
+            rest = rows[start + 1 :]
+            if arcs and len(rest) == arcs + operations and all(len(arc) == 2 for arc in rest[:arcs]):
+                return True
+    return False
 
 
 @contextmanager

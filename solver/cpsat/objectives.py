@@ -25,13 +25,13 @@ def check_objective(instance: Instance, objective: Objective) -> None:
 
 
 def horizon(instance: Instance) -> float:
-    """Some optimal schedule has ended by then."""
+    """Some optimal schedule has ended by then, and none of its jobs is later than by that much."""
     longest = np.maximum.reduceat(instance.option_time, instance.option_start[:-1])
     work = float(longest.sum())
     if setups := instance.setups:
         longest_before = np.maximum(setups.times.max(axis=(0, 1)), setups.initial.max(axis=0))
         work += float(longest_before[setups.family_of].sum())
-    return work + max([*instance.data.due, *instance.release], default=0.0)
+    return work + max([0.0, *instance.data.due, *instance.release]) - min([0.0, *instance.data.due])
 
 
 def listed_times(instance: Instance) -> np.ndarray:

@@ -13,6 +13,7 @@ from instances.bounds.practice import most_experience
 from instances.errors import InputError
 from instances.lookup import as_instance
 from instances.model import Instance
+from instances.objective_data import due_dates
 from solver.plots.figures import for_cell, new_figure, row_labels, save_figure, short, styled
 from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
@@ -224,9 +225,11 @@ def _inexperience(instance: Instance, row: Assignment, y: int, most: float) -> l
 
 def _mark_due_dates(axes: Axes, instance: Instance, schedule: Schedule, machines: list[int]) -> None:
     """Above each job's last operation, with a line to its end: red if the job is late."""
+    dates = due_dates(instance.data)
     for row in schedule.operations:
-        if row.operation == instance.job_lengths[row.job] - 1:
-            due, y = instance.data.due[row.job], machines.index(row.machine) - 0.48
+        date = dates[row.job]
+        if date is not None and row.operation == instance.job_lengths[row.job] - 1:
+            due, y = max(0.0, date), machines.index(row.machine) - 0.48
             if row.end > due * (1 + 1e-9):
                 axes.plot([due, row.end], [y, y], color="#CC3311", linewidth=1, zorder=3)  # over the grey of others
             else:

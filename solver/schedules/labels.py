@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import accumulate
 
 from instances.model import Instance, Names, Setups
+from instances.objective_data import due_dates
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,14 @@ class Labels:
 
     names: Names = field(default_factory=Names)
     job_lengths: tuple[int, ...] = ()
-    due: tuple[float, ...] = ()
+    due: tuple[float | None, ...] = ()
     release: tuple[float, ...] = ()
     setups: Setups | None = None
 
     @classmethod
     def of(cls, instance: Instance) -> "Labels":
         """Those of an `instance`. It shares the instance's own tuples, so it costs a run nothing."""
-        return cls(instance.names, instance.job_lengths, instance.data.due, instance.release, instance.setups)
+        return cls(instance.names, instance.job_lengths, due_dates(instance.data), instance.release, instance.setups)
 
     @property
     def has_names(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from instances.errors import quote
@@ -21,7 +21,7 @@ from instances.formats.table.cells import (
 )
 from instances.formats.table.header import Header
 from instances.formats.table.source import Source
-from instances.formats.table.units import unit_named
+from instances.formats.table.units import rate_in, unit_named
 from instances.formats.table.vocabulary import DATA_FIELDS, REQUIRED, TIMING, Rank, meaning_of
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[eE][+-]?\d+)?")
@@ -50,6 +50,7 @@ class Body:
     lines: list[int] = field(default_factory=list)
     columns: dict[str, list[str]] = field(default_factory=dict)  # by role, a cell for each of `lines`
     units: dict[str, str] = field(default_factory=dict)  # by role, the cell in a row of units
+    unused: dict[str, list[str]] = field(default_factory=dict)  # the other columns by header, but for those to ignore
 
 
 def read_body(source: Source, warn: Warn) -> Body:
@@ -57,6 +58,7 @@ def read_body(source: Source, warn: Warn) -> Body:
     header = source.header
     body = Body(header, source.separator, columns={role: [] for role in header.columns})
     skipped: dict[str, list[int]] = defaultdict(list)  # lines, by the remark on them
+    rows = []
     untitled = {position for position, title in enumerate(header.titles) if not title}
     filled: set[int] = set()
     for row in source.above:
@@ -71,6 +73,8 @@ def read_body(source: Source, warn: Warn) -> Body:
             raise LineError(row.line, cause)
         row.cells.extend([""] * (len(header.titles) - len(row.cells)))
         cells = {role: row.cells[position] for role, position in header.columns.items()}
+        if header.is_routing:
+            cells["operation"] = ""  # the rows are numbered once their jobs are known
         if not body.lines and _is_row_of_units(row, header):
             body.units = cells
             skipped["skipped the row of units"].append(row.line)
@@ -78,6 +82,7 @@ def read_body(source: Source, warn: Warn) -> Body:
             skipped[remark].append(row.line)
         else:
             _add(body, row.line, cells)
+            rows.append(row.cells)
             filled.update(position for position in untitled if row.cells[position])
 
     if not body.lines:
@@ -85,7 +90,33 @@ def read_body(source: Source, warn: Warn) -> Body:
     _warn_of_skipped_rows(skipped, warn)
     _drop_idle_columns(body)
     _warn_of_unused_columns(body, filled, warn)
+    used = {header.columns[role] for role in body.columns if role in header.columns and role != "job_name"}
+    for position, title in enumerate(header.titles):
+        if position not in used | header.ignored and title:
+            body.unused[title] = [cells[position] for cells in rows]
+    _join_parts(body)
+    if header.is_routing:
+        _number_rows(body)
+        warn("no column numbers the operations, so each row is the next step of its job")
     return body
+
+
+def _join_parts(body: Body) -> None:
+    """Each part of a job becomes a job."""
+    if parts := body.columns.pop("part", None):
+        body.columns["job"] = [f"{job} {part}".strip() for job, part in zip(body.columns["job"], parts, strict=True)]
+
+
+def _number_rows(body: Body) -> None:
+    steps: Counter[str] = Counter()
+    body.columns["operation"] = []
+    for job in map(plain, body.columns["job"]):
+        steps[job] += 1
+        body.columns["operation"].append(str(steps[job]))
+
+
+def _required(body: Body) -> list[str]:
+    return [role for role in REQUIRED if role in body.header.columns]
 
 
 def _is_comment(row: Row, skipped: dict[str, list[int]]) -> bool:
@@ -112,27 +143,23 @@ def _reason_to_skip(row: Row, cells: dict[str, str], body: Body) -> str | None:
         return "skipped this row, which has nothing in the columns that are read"
     if not any(cell for role, cell in cells.items() if role not in TIMING):
         return "skipped this row, which names no operation"
-    if label := _total_label(row, cells):
+    if label := _total_label(row, cells, _required(body)):
         return f"skipped the row {quote(as_typed(label))}"
     if not (cells["job"] or cells["operation"] or cells["machine"]) and _is_sum(cells["time"], body.columns["time"]):
         return "skipped the row of totals"
     return None
 
 
-def _total_label(row: Row, cells: dict[str, str]) -> str | None:
+def _total_label(row: Row, cells: dict[str, str], required: list[str]) -> str | None:
     """The cell that calls this row a total, unless the row also describes an operation."""
-    if (
-        not is_placeholder(cells["machine"])
-        and not _TOTAL.search(cells["machine"])
-        and cells["job"]
-        and cells["operation"]
-    ):
+    names_machine = not is_placeholder(cells["machine"]) and not _TOTAL.search(cells["machine"])
+    if names_machine and all(cells[role] for role in required if role != "time"):
         return None
     label = next(filter(_TOTAL.search, row.cells), None)
     if label is None:
         return None
     words = [cell for cell in row.cells if cell and not _NUMBER.fullmatch(cell)]
-    is_complete = all(cells[role] for role in REQUIRED)
+    is_complete = all(cells[role] for role in required)
     details = [cells.get(role, "") for role in ("operation", "machine", "worker")]
     has_details = any(cell != label and not is_placeholder(cell) for cell in details)
     return label if not has_details or (len(words) == 1 and not is_complete) else None
@@ -152,8 +179,9 @@ def _add(body: Body, line: int, cells: dict[str, str]) -> None:
     for role, cell in cells.items():
         if role not in DATA_FIELDS and role not in TIMING and (fault := fault_of(cell, role)):
             raise LineError(line, fault)
-        body.columns[role].append(cell)
-    for role in REQUIRED:
+        if role in body.columns:
+            body.columns[role].append(cell)
+    for role in _required(body):
         if not cells[role]:
             raise LineError(line, f"the {role} is missing")
     body.lines.append(line)
@@ -177,9 +205,9 @@ def _drop_idle_columns(body: Body) -> None:
             del columns[role]
     if "time_unit" in columns:
         meaning = meaning_of(body.header.title("time_unit"))
-        if meaning and meaning.rank == Rank.POSSIBLE and not any(map(unit_named, set(columns["time_unit"]))):
+        if meaning and meaning.rank == Rank.POSSIBLE and not any(map(_speaks_of_time, columns["time_unit"])):
             del columns["time_unit"]  # it counts pieces or kilograms
-    if "sequence" in columns:
+    if "sequence" in columns and "operation" in columns:
         jobs = len(set(columns["job"]))
         has_chains = len(set(zip(columns["job"], columns["operation"], strict=True))) > jobs
         if has_chains and len(set(zip(columns["job"], columns["sequence"], strict=True))) == jobs:
@@ -193,8 +221,12 @@ def _drop_idle_columns(body: Body) -> None:
             columns.pop(role, None)
 
 
+def _speaks_of_time(unit: str) -> bool:
+    return bool(unit_named(unit) or rate_in(unit))
+
+
 def _warn_of_unused_columns(body: Body, filled: set[int], warn: Warn) -> None:
-    used = {body.header.columns[role] for role in body.columns}
+    used = {body.header.columns[role] for role in body.columns} | body.header.ignored
     unused = []
     for position, title in enumerate(body.header.titles):
         if title and position not in used:

@@ -49,6 +49,15 @@ class DurationReader:
             place = f" (cell {cell.address})" if isinstance(cell, SheetCell) else ""
             raise LineError(line, f"{error}{place}") from None
 
+    def read_signed(self, cell: str, row: int) -> Duration:
+        """As `read`, but it may be negative."""
+        if isinstance(cell, SheetCell) and cell.number is not None and cell.number < 0:
+            return Duration(cell.number, cell.unit or self._unit_of_row(row) or self.unit)
+        if not plain(cell).startswith(("-", "\N{MINUS SIGN}")):
+            return self.read(cell, row)
+        duration = self.read(plain(cell)[1:].strip(), row)
+        return duration._replace(amount=-duration.amount)
+
     def _unit_of_row(self, row: int) -> str | None:
         units = self._body.columns.get(f"{self._role}_unit")
         if units is None and self._role == "setup" and self.unit is None:

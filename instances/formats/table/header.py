@@ -1,5 +1,7 @@
 """Which row is the header, and which column has which role."""
 
+import json
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -11,6 +13,7 @@ from instances.formats.table.vocabulary import NAMED, REQUIRED, ROLES, Form, Mea
 
 HEADER_WITHIN = 100  # lines of a text, or filled rows of a sheet
 SHEET = "sheet"
+IGNORE = "ignore"  # in place of a role: headers of columns that say nothing, set apart by ;
 
 _STEP_WORDS = ("step", "schritt", "etape", "paso")
 
@@ -24,11 +27,14 @@ class Header:
     columns: dict[str, int]  # the position of each role's column
     rivals: dict[str, list[int]]  # for a role that several columns fit equally well, those columns
     absent: dict[str, str]  # the user's own headers that this row lacks, by role
+    ignored: frozenset[int] = frozenset()  # the positions of the columns that the user has said so of
+    is_routing: bool = False  # it has no column of operations, and each row is one
 
     @property
     def missing(self) -> list[str]:
         """The required roles that no column fits."""
-        return [role for role in REQUIRED if role not in self.columns and role not in self.rivals]
+        needed = [role for role in REQUIRED if role != "operation" or not self.is_routing]
+        return [role for role in needed if role not in self.columns and role not in self.rivals]
 
     @property
     def likeness(self) -> tuple[int, int]:
@@ -42,11 +48,14 @@ class Header:
     def check(self) -> None:
         """Raises an error, which says what was recognised, unless the table can be read by this header."""
         for role, title in self.absent.items():
-            cause = f"no column is headed {quote(title)}, as was given for the {role}"
+            cause = f"no column is headed {quote(title)}, as was given for {'' if role == IGNORE else 'the '}{role}"
             raise LineError(self.line, f"{cause}. {self._account()}")
         if self.missing:
             cause = f"a table needs a header with {', '.join(REQUIRED)}; found no {' and no '.join(self.missing)}"
-            raise LineError(self.line, f"{cause}. {self._account()} Name a column with {how_to_map(self.missing[0])}")
+            advice = f"Name a column with {how_to_map(self.missing[0])}"
+            if self.missing == ["operation"]:
+                advice += f". If each row is the next step of its job, give {how_to_map('operation', '')}"
+            raise LineError(self.line, f"{cause}. {self._account()} {advice}")
         for role, positions in self.rivals.items():
             if role in (*NAMED, "time", "sequence"):
                 titles = listing([self.titles[position] for position in positions])
@@ -61,17 +70,18 @@ class Header:
         return account
 
 
-def how_to_map(role: str) -> str:
-    """How users name their own column for `role`."""
-    return f'--column {role}=HEADER (in a study: columns = {{ {role} = "HEADER" }})'
+def how_to_map(role: str, title: str = "HEADER") -> str:
+    """How users give `role` to the column with this `title`."""
+    option = shlex.quote(f"{role}={title}")
+    return f"--column {option} (in a study: columns = {{ {role} = {json.dumps(title, ensure_ascii=False)} }})"
 
 
 def check_mapping(mapping: Mapping[str, str]) -> None:
     """Refuses a mapping from roles to the user's headers that could fit no table."""
     roles_by_title: dict[str, str] = {}
     for role, title in mapping.items():
-        if role not in (*ROLES, SHEET):
-            raise InputError(f"columns: {unknown('role', str(role), (*ROLES, SHEET))}")
+        if role not in (*ROLES, SHEET, IGNORE):
+            raise InputError(f"columns: {unknown('role', str(role), (*ROLES, SHEET, IGNORE))}")
         if not isinstance(title, str):
             raise InputError(f"columns: the header of the {role} must be text, not {quote(title)}")
         if title and role != SHEET and (other := roles_by_title.setdefault(plain(title), role)) != role:
@@ -101,8 +111,13 @@ def read_header(row: Row, mapping: Mapping[str, str]) -> Header:
     columns: dict[str, int] = {}
     rivals: dict[str, list[int]] = {}
     absent: dict[str, str] = {}
+    ignored: set[int] = set()
+    for title in _ignored_titles(mapping.get(IGNORE, ""), titles):
+        ignored.update(positions := _positions_of(title, titles))
+        if not positions:
+            absent[IGNORE] = title
     for role, title in mapping.items():
-        if role == SHEET or not title:
+        if role in (SHEET, IGNORE) or not title:
             continue
         positions = _positions_of(title, titles)
         if len(positions) == 1:
@@ -114,7 +129,7 @@ def read_header(row: Row, mapping: Mapping[str, str]) -> Header:
 
     candidates: dict[str, dict[int, Meaning]] = defaultdict(dict)
     for position, title in enumerate(titles):
-        if position not in columns.values() and len(title) <= 100 and (meaning := meaning_of(title)):
+        if position not in {*columns.values(), *ignored} and len(title) <= 100 and (meaning := meaning_of(title)):
             candidates[meaning.role][position] = meaning
     if "sequence" not in mapping:
         _find_sequence(candidates)
@@ -133,7 +148,17 @@ def read_header(row: Row, mapping: Mapping[str, str]) -> Header:
                 columns[f"{role}_name"] = names[0]
     if "sequence" in columns and "operation" not in columns | rivals:
         columns["operation"] = columns.pop("sequence")
-    return Header(row.line, titles, columns, rivals, absent)
+    # A further column may be the operations under a name that we do not know.
+    has_others = any(title and at not in {*columns.values(), *ignored} for at, title in enumerate(titles))
+    is_routing = "operation" not in columns | rivals and (mapping.get("operation") == "" or not has_others)
+    return Header(row.line, titles, columns, rivals, absent, frozenset(ignored), is_routing)
+
+
+def _ignored_titles(given: str, titles: list[str]) -> list[str]:
+    """A header may itself hold a semicolon."""
+    if given and _positions_of(given, titles):
+        return [given]
+    return [title.strip() for title in given.split(";") if title.strip()]
 
 
 def _positions_of(wanted: str, titles: list[str]) -> list[int]:

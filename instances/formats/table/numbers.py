@@ -26,9 +26,14 @@ class NumberReader:
         self._warn = warn
         self._warned: set[str] = set()
 
-    def read(self, text: str, what: str) -> float:
-        """The number in `text`, which is not negative. An error calls it the `what`."""
+    def read(self, text: str, what: str, must_be_sure: bool = False) -> float:
+        """The number in `text`, which is not negative. An error calls it the `what`.
+
+        With `must_be_sure`, a point before three digits is no decimal point unless other numbers show that.
+        """
         if ambiguous := _AMBIGUOUS.fullmatch(text):
+            if must_be_sure and not self._marks:
+                raise InputError(f"the {what} {quote(text)} is ambiguous; write it without a thousands separator")
             return self._settle(text, ambiguous[1], what)
         if grouped := _GROUPED.fullmatch(text):
             return float(f"{grouped['whole'].replace(grouped['gap'], '')}.{grouped['fraction'] or 0}")

@@ -5,8 +5,7 @@ import re
 from instances.errors import quote
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body
-from instances.formats.table.cells import Warn, as_typed, is_placeholder, listing, plain
-from instances.formats.table.header import how_to_map
+from instances.formats.table.cells import Warn, as_typed, is_placeholder, listing, plain, warn_of_lines
 
 _SURE = re.compile(r"[;|\uff1b\u3001]|\s(?:or|OR|oder|ou|или)\s")
 _LIKELY = re.compile(r"[,\\\n\uff0c]|(?<!<)/(?!>)")  # not the slash of an HTML tag
@@ -15,6 +14,17 @@ _TOGETHER = re.compile(r"[+&]|\s(?:and|und|et)\s")
 _BRACKETED = re.compile(r"\[([^][]*)\]|\{([^{}]*)\}|\(([^()]*,[^()]*)\)")
 _WHOLE = re.compile(r"\d+,0+")
 _CODE = re.compile(r"([^\W\d]*[-_ ]?)\d+[a-zA-Z]?")
+_RANGE = re.compile(
+    r"(?P<prefix>\D*)(?P<first>\d{1,6}) ?(?:-|\N{EN DASH}|\.{2,3}|to|bis) ?(?P<again>(?P=prefix))?(?P<last>\d{1,6})"
+)
+_LONGEST_RANGE = 10_000
+_ANY = re.compile(
+    r"\*|(?:any|all|every)(?:one|body| (?:machine|worker|operator)s?)?|either"
+    r"|beliebig|alle|jeder|egal|tous|todos|cualquiera"
+)
+_NOBODY = ("nobody", "no one", "no worker", "no operator", "unattended", "unmanned", "automatic", "keiner", "mannlos")
+_UNKNOWN = ("?", "tbd")
+NOBODY = "no worker"  # each machine gets one of its own to stand in, for whom no operation ever waits
 _PLURAL = re.compile(r"machines|maschinen|cent(?:er|re)s|resources|eligible|list|ids", re.IGNORECASE)
 
 
@@ -29,21 +39,34 @@ def resources_by_row(body: Body, role: str, warn: Warn) -> list[list[str]]:
 
     members: dict[str, list[str]] = {}
     for cell, line in first_lines.items():
-        if is_placeholder(cell) and role == "worker":
-            hint = f"name one, or leave the column out with {how_to_map('worker').replace('HEADER', '')}"
-            raise LineError(line, f"no worker, though other rows have one; {hint}")
-        members[cell] = _split(cell, known, is_plural)
+        word = plain(cell).casefold()
+        if role == "worker" and word in _UNKNOWN:
+            raise LineError(line, "the worker is not known; name one, or leave the cell empty if none is needed")
+        if role == "worker" and (is_placeholder(cell) or word in _NOBODY):
+            members[cell] = [NOBODY]
+            continue
+        if _ANY.fullmatch(word):
+            continue
+        members[cell] = [name for part in _split(cell, known, is_plural) for name in _in_range(part, known)]
         if is_placeholder(cell) or not members[cell]:
             raise LineError(line, f"the {role} is missing: {quote(as_typed(cell))} names none")
         if any(_are_names(_parts(_TOGETHER, member), known) for member in members[cell]):
             cause = f"{quote(as_typed(cell))} asks for several {role}s at once, and an operation takes one"
             raise LineError(line, f"{cause}; if any one of them will do, set them apart with ;")
 
+    everyone = list(dict.fromkeys(name for group in members.values() for name in group if name != NOBODY))
+    for cell in first_lines.keys() - members.keys():
+        members[cell] = everyone if everyone else [cell]
+        if len(everyone) == 1:
+            warn(f"line {first_lines[cell]}: {quote(as_typed(cell))} is read as the only {role}, {listing(everyone)}")
+    members = {cell: members[cell] for cell in first_lines}
+    if unattended := [line for cell, line in zip(cells, body.lines, strict=True) if members[cell] == [NOBODY]]:
+        warn_of_lines(warn, unattended, "this row names no worker, so its machine runs without one")
     if lists := [cell for cell in members if len(members[cell]) > 1]:
         example = f"{quote(as_typed(lists[0]))} is read as a choice among the {role}s {listing(members[lists[0]])}"
         warn(f"line {first_lines[lists[0]]}: {example}" + ", and other lists likewise" * (len(lists) > 1))
     names = dict.fromkeys(name for group in members.values() for name in group)
-    if doubtful := [name for name in names if _could_be_list(name)]:
+    if doubtful := [name for name in names if _could_be_list(name) or _could_be_range(name, known)]:
         warn(f"each of these is read as one {role}: {listing(doubtful)}. To list several, set them apart with ;")
     if role == "worker" and body.header.title(role).lower().endswith("s") and all(map(str.isdecimal, names)):
         warn(f"the numbers under {quote(body.header.title(role))} are read as the workers' ids, not as head counts")
@@ -69,6 +92,21 @@ def _parts(separator: re.Pattern[str], text: str) -> list[str]:
 
 def _could_be_list(name: str) -> bool:
     return not _WHOLE.fullmatch(name) and len(_parts(_LIKELY, name)) > 1
+
+
+def _in_range(name: str, known: set[str]) -> list[str]:
+    """The names from `M1` to `M3`, if `name` is such a range and each of them stands elsewhere; else `name`."""
+    ends = _RANGE.fullmatch(plain(name))
+    if not ends or not 0 < int(ends["last"]) - int(ends["first"]) < _LONGEST_RANGE:
+        return [name]
+    numbers = range(int(ends["first"]), int(ends["last"]) + 1)
+    names = [f"{ends['prefix']}{number:0{len(ends['first'])}}" for number in numbers]
+    return names if known.issuperset(names) else [name]
+
+
+def _could_be_range(name: str, known: set[str]) -> bool:
+    ends = _RANGE.fullmatch(plain(name))
+    return bool(ends and (ends["again"] or known & {ends["prefix"] + ends["first"], ends["prefix"] + ends["last"]}))
 
 
 def _split(cell: str, known: set[str], is_plural: bool) -> list[str]:

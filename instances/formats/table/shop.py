@@ -10,16 +10,25 @@ import numpy as np
 from instances.errors import InputError
 from instances.files.limits import MAX_OPTIONS, MAX_RESOURCES
 from instances.formats.scanning import LineError
+from instances.formats.table.alternatives import check_alternatives
 from instances.formats.table.body import Body, read_body
-from instances.formats.table.cells import Warn, is_placeholder, warn_of_lines
-from instances.formats.table.due_and_rates import Mention, check_no_calendar, read_objective_data
+from instances.formats.table.calendar import check_no_calendar
+from instances.formats.table.cells import Warn, as_typed, is_placeholder, warn_of_lines
+from instances.formats.table.due_and_rates import Mention, read_objective_data
 from instances.formats.table.durations import Duration, DurationReader, common_unit, in_unit, warn_of_guesses
 from instances.formats.table.labels import Labels, number_labels, with_descriptions
 from instances.formats.table.numbers import NumberReader
-from instances.formats.table.resource_lists import listed_times, resources_by_row
+from instances.formats.table.resource_lists import NOBODY, listed_times, resources_by_row
 from instances.formats.table.source import Source
 from instances.formats.table.steps import Step, StepFinder
-from instances.formats.table.timing.quantities import Entry, leave_out, multiplied, read_lengths, take_piece_marks
+from instances.formats.table.timing.quantities import (
+    Entry,
+    leave_out,
+    multiplied,
+    rate_of_times,
+    read_lengths,
+    take_piece_marks,
+)
 from instances.formats.table.timing.setup_columns import read_setups
 from instances.formats.table.vocabulary import DATA_FIELDS
 from instances.model import Instance, Names, OperationError
@@ -40,13 +49,17 @@ def parse_table(source: Source, name: str, warn: Warn) -> Instance:
     """The instance in a table, called `name`. `warn` is told of all that is passed over or guessed."""
     source.header.check()
     body = read_body(source, warn)
-    marks = take_piece_marks(body)
+    rate = rate_of_times(body)
+    marks: Sequence[int | None] = [1] * len(body.lines) if rate else take_piece_marks(body)
     numeric_roles = ["time", "setup", "release", *DATA_FIELDS]
     if any(marks):
         numeric_roles.append("quantity")
     numeric_cells = chain.from_iterable(body.columns.get(role, ()) for role in numeric_roles)
     numbers = NumberReader(numeric_cells, body.separator, warn)
     time_reader = DurationReader(body, "time", numbers)
+    if rate:
+        time_reader.unit = rate.unit
+        warn(f"{body.header.title('time')!r} is a rate, so each time is the quantity divided by it, in {rate.unit}")
     options = _options(body, time_reader, warn)
 
     lines = [body.lines[row] for row in options.rows]
@@ -61,17 +74,18 @@ def parse_table(source: Source, name: str, warn: Warn) -> Instance:
     names = {f"{role}s": _names(body, role, labels[role], options.rows, warn) for role in labels}
     finder = StepFinder(body)
     jobs = [finder.steps(rows) for rows in _rows_by_job(labels["job"], options.rows)]
+    check_alternatives(body, jobs, warn)
     finder.warn_of_doubts(warn)
 
     mentions = {role: list(map(Mention, options.rows, labels[role].ids)) for role in labels}
-    times = multiplied(body, times, marks, mentions["job"], numbers, warn)
+    times = multiplied(body, times, marks, mentions["job"], numbers, warn, are_rates=bool(rate))
     shop = _assemble(name, body, jobs, options.rows, labels, times, warn)
-    release = read_release(body, mentions["job"], numbers, unit, warn)
+    release = read_release(body, mentions["job"], jobs, numbers, unit, sum(times), warn)
     setups = None
     if options.setups:
         lengths = read_lengths(body, "setup", options.setups, numbers, unit, warn)
         setups = read_setups(body, jobs, options.rows, labels["machine"].ids, lengths, warn)
-    data = read_objective_data(body, mentions, numbers, unit, warn)
+    data = read_objective_data(body, mentions, numbers, unit, sum(times), warn)
     all_names = Names(**names, operations=_operation_labels(jobs, finder))
     return replace(shop, names=all_names, data=data, release=release, setups=setups)
 
@@ -99,7 +113,7 @@ def _options(body: Body, time_reader: DurationReader, warn: Warn) -> _Options:
             options.machines.append(machine)
             options.durations.append(time_reader.read(time, row))
             if workers:
-                options.workers.append(worker)
+                options.workers.append(f"{NOBODY} ({as_typed(machine)})" if worker == NOBODY else worker)
         if len(options.rows) > MAX_OPTIONS:
             raise LineError(line, f"more than the limit of {MAX_OPTIONS:,} options")
     return options
@@ -198,13 +212,19 @@ def _assemble(
 
 
 def read_release(
-    body: Body, jobs: Sequence[Mention], numbers: NumberReader, unit: str | None, warn: Warn
+    body: Body,
+    jobs: Sequence[Mention],
+    steps: list[list[Step]],
+    numbers: NumberReader,
+    unit: str | None,
+    work: float,
+    warn: Warn,
 ) -> tuple[float, ...]:
-    """Each job's release date, from any of its rows, or else 0. `unit` is that of the times."""
+    """Each job's release date, from any of its rows, or else 0. `unit` is that of the times, and `work` their sum."""
     if "release" not in body.columns:
         return ()
     try:
-        check_no_calendar(body, "release", range(len(body.lines)))
+        check_no_calendar(body, "release", work)
     except InputError as error:
         warn(f"{error}, so the column of release dates is passed over: {body.header.title('release')!r}")
         return ()
@@ -214,5 +234,12 @@ def read_release(
         if date is not None and dates.setdefault(job.owner, date) != date:
             cause = f"this job has the release date {date:g} here and {dates[job.owner]:g} in an earlier row"
             raise LineError(body.lines[job.row], f"{cause}; give it one, or {leave_out('release')}")
-    count = 1 + max(job.owner for job in jobs)
-    return tuple(dates.get(job, 0.0) for job in range(count))
+    lines = []
+    for owner, own in enumerate(steps):
+        dated = [row for step in own for row in step if not is_placeholder(body.columns["release"][row])]
+        if dates.get(owner) and dated[0] not in own[0]:
+            lines.append(body.lines[dated[0]])
+    if lines:
+        remark = "this date holds back the whole job, and not only this step, since a step cannot have one of its own"
+        warn_of_lines(warn, sorted(lines), remark)
+    return tuple(dates.get(job, 0.0) for job in range(len(steps)))

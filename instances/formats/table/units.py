@@ -4,6 +4,7 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 SECONDS_IN = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 
@@ -27,6 +28,12 @@ _PER_PIECE = re.compile(
     r"|^(?:unit|piece)[ _-]?(?=(?:[a-z]+[ _-]?)?(?:time|duration))|^(?:stück|stueck|stuck)(?=zeit)|^单件",
     re.IGNORECASE,
 )
+_PIECES = re.compile(rf"{PIECE}|qty|quantity|run|rate|output|teile", re.IGNORECASE)
+_RATE = re.compile(
+    rf"({_LETTER}+)?\.?[ _-]?(?:/|(?<!{_LETTER})(?:per|pro|je|par|por|an|в)[ _-]) ?(\d+)? ?({_LETTER}+)", re.IGNORECASE
+)
+_SHORT_RATE = re.compile(r"\b[pu]p([hm])\b", re.IGNORECASE)  # parts or units per hour
+_SHIFTS = ("shift", "schicht", "turno", "équipe")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
@@ -35,6 +42,26 @@ def pieces_in(text: str) -> int | None:
     """The pieces that a time is for: 1 under `unit time` or `min/pc`, 100 under `h per 100 pcs`, None unmarked."""
     mark = _PER_PIECE.search(_WORD_START.sub(" ", text[:200]))
     return int(mark["count"] or 1) if mark else None
+
+
+class Rate(NamedTuple):
+    """An amount for each `unit` of time, such as `pcs/h`. The unit is None for a shift, or for several hours."""
+
+    counts_pieces: bool
+    unit: str | None
+
+
+@lru_cache(maxsize=4096)
+def rate_in(text: str) -> Rate | None:
+    """The rate that a header or a unit names, if it does."""
+    text = _WORD_START.sub(" ", text[:200])
+    if short := _SHORT_RATE.search(text):
+        return Rate(True, unit_named(short[1]))
+    for match in _RATE.finditer(text):
+        amount, count, period = match.groups()
+        if unit_named(period) or period.casefold() in _SHIFTS:
+            return Rate(bool(_PIECES.fullmatch(amount or "pcs")), None if count else unit_named(period))
+    return None
 
 
 def without_pieces(text: str) -> str:

@@ -23,6 +23,7 @@ ROLES = (
     *REQUIRED,
     "worker",
     "sequence",
+    "part",  # of a job, which is made by itself. Only the user gives a column this role
     *(f"{role}_unit" for role in _LENGTHS),
     *DATA_FIELDS,
     *TIMING,

@@ -46,7 +46,7 @@ def table_of(operations: Sequence[Assignment], labels: Labels) -> list[Row]:
             cells.append(_tidy(labels.release[row.job]))
         if labels.due:
             due = labels.due[row.job]
-            cells += [_tidy(due), _difference(job_ends[row.job], due)]
+            cells += [None, None] if due is None else [_tidy(due), _difference(job_ends[row.job], due)]
         table.append(cells)
     return table
 

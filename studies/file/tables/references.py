@@ -17,7 +17,8 @@ from studies.file.tables.cells import (
     title_of,
 )
 
-_TITLES = ("reference", "value", "best", "makespan")  # of a table's columns, the first of these is read
+_MAKESPANS = ("makespan", "cmax")
+_TITLES = ("reference", "value", "best", *_MAKESPANS, "bks", "ub", "best known", "optimum", "opt")  # the first is read
 _MOST_NAMES = 10
 
 
@@ -41,7 +42,7 @@ def read_references(path: Path, instances: Sequence[AnyInstance], criterion: Cri
 
 def _references(table: NumberTable, criterion: Criterion, warn: Warn) -> dict[str, float]:
     title = next(title for title in _TITLES if title in map(title_of, table.header.cells))
-    if title == "makespan" and not criterion.is_main_value:
+    if title in _MAKESPANS and not criterion.is_main_value:
         raise LineError(table.header.line, f"those are makespans, and no reference for {criterion.objective}")
     first: dict[str, NumberRow] = {}
     for row in table.rows([title], not criterion.problem.has_known_scale, warn):

@@ -81,7 +81,8 @@ def test_a_table_carries_due_dates_and_rates(tmp_path, caplog):
     data = table(tmp_path, lines).data
     assert (data.due, data.weights, data.machine_rates) == ((9, 20), (1, 2), (5, 6.5))
     assert (data.wages, data.defect_rates) == ((7, 8), (0.02, 0.05))
-    dated = table(tmp_path, [line.replace(";20;", ";2026-03-01;") for line in lines]).data
+    lines = [line.replace(";20;", ";2026-03-01;").replace(";9;", ";2026-03-02;") for line in lines]
+    dated = table(tmp_path, lines).data
     assert (dated.due, dated.weights, dated.wages) == ((), (), (7, 8))
     assert "line 2: the value '2026-03-01' is not a finite number, so the column of due is passed over" in caplog.text
 

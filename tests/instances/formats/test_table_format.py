@@ -71,7 +71,6 @@ def test_without_workers_and_with_numbers_for_ids(tmp_path):
         (TABLE.replace("4.5", '"4,500"'), "line 3: the time '4,500' is ambiguous"),
         (TABLE.replace("4.5", "4,5"), "line 3: more cells than the header"),
         (TABLE.replace("20,M2", "20,"), "line 4: the machine is missing"),
-        (TABLE.replace("M10,day", "M10,"), "line 5: no worker"),
         (TABLE.replace("gear 2,20", "Gear 2,20"), "line 4: the job 'Gear 2' is nearly 'gear 2'"),
         (TABLE[:-7], "line 5: the time is missing"),
         (TABLE + "gear 10,10,M10,day,8\n", "line 5: .*listed twice"),

@@ -73,7 +73,7 @@ def test_too_many_different_setups_are_refused(table):
     ],
 )
 def test_usual_headers(table, caplog, titles):
-    shop = table(f"{HEADER} (min),{titles}", "A,1,M1,2,30,x,", "B,1,M1,2,20,x,", "B,2,M1,2,20,y,9")
+    shop = table(f"{HEADER} (min),{titles}", "A,1,M1,2,30,x,", "B,1,M1,2,20,x,9", "B,2,M1,2,20,y,")
     assert (first_setups(shop), shop.release, caplog.text) == ([30, 20], (0, 9), "")
     assert shop.setup_time(0, (0, 0), (1, 0)) == 0
 

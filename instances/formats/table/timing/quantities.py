@@ -9,11 +9,13 @@ from instances.errors import InputError, quote
 from instances.files.limits import MAX_TIME
 from instances.formats.scanning import LineError
 from instances.formats.table.body import Body
+from instances.formats.table.calendar import is_calendar
 from instances.formats.table.cells import Warn, fault_of, is_placeholder, plain, warn_of_lines
 from instances.formats.table.due_and_rates import Mention
 from instances.formats.table.durations import Duration, DurationReader, in_unit_of_times
+from instances.formats.table.header import how_to_map
 from instances.formats.table.numbers import NumberReader, stored_number
-from instances.formats.table.units import PIECE, pieces_in, without_pieces
+from instances.formats.table.units import PIECE, Rate, pieces_in, rate_in, without_pieces
 
 _COUNTED_IN = re.compile(rf"\s*(?:{PIECE})\.?$", re.IGNORECASE)
 _CALLED = {"release": "release dates", "setup": "setups"}
@@ -47,6 +49,8 @@ def read_lengths(
             raise LineError(body.lines[entry.row], fault)
         if not is_placeholder(entry.cell):
             try:
+                if role == "release" and is_calendar(body, entry.cell):
+                    raise LineError(body.lines[entry.row], f"the release {quote(entry.cell)} looks like a date")
                 durations[entry] = reader.read(entry.cell, entry.row)
             except LineError as error:
                 errors.append(error)
@@ -84,6 +88,22 @@ def take_piece_marks(body: Body) -> list[int | None]:
     return marks
 
 
+def rate_of_times(body: Body) -> Rate | None:
+    """The rate that the column of times holds in their place, if it does. Raises unless it can give the times."""
+    title = body.header.title("time")
+    rates = {rate_in(plain(unit)) for unit in body.columns.get("time_unit", [title])}
+    rate = rate_in(title) or next(filter(None, rates), None)
+    if rate is None:
+        return None
+    is_one_rate = len(rates) == 1 and rate.counts_pieces and rate.unit
+    if not is_one_rate or "quantity" not in body.columns:
+        advice = f"name the column of quantities with {how_to_map('quantity')}, or " if is_one_rate else ""
+        cause = f"the column {quote(title)} holds rates, and not times"
+        raise LineError(body.header.line, f"{cause}; {advice}give a column with each operation's time")
+    body.columns.pop("time_unit", None)
+    return rate
+
+
 def multiplied(
     body: Body,
     times: list[float],
@@ -91,6 +111,7 @@ def multiplied(
     jobs: Sequence[Mention],
     numbers: NumberReader,
     warn: Warn,
+    are_rates: bool = False,
 ) -> list[float]:
     """The times of whole operations. `times` and `jobs` have an entry for each option, and `marks` for each row."""
     title = body.header.title("time")
@@ -126,7 +147,10 @@ def multiplied(
             if len(by_job[job.owner]) != 1:
                 raise LineError(body.lines[job.row], "the quantity is missing, and this job has none or several")
             [quantity] = by_job[job.owner]
-        totals.append(float(f"{time * quantity / pieces:.14g}"))  # without the noise of binary fractions
+        if are_rates and not time:
+            raise LineError(body.lines[job.row], "at a rate of 0, this operation would never end")
+        total = quantity / time if are_rates else time * quantity / pieces
+        totals.append(float(f"{total:.14g}"))  # without the noise of binary fractions
     return totals
 
 
@@ -140,6 +164,6 @@ def _quantity(body: Body, row: int, numbers: NumberReader) -> float | None:
     if stored is not None and stored >= 0:
         return stored
     try:
-        return numbers.read(_COUNTED_IN.sub("", plain(cell)), "quantity")
+        return numbers.read(_COUNTED_IN.sub("", plain(cell)), "quantity", must_be_sure=True)
     except InputError as error:
         raise LineError(body.lines[row], str(error)) from None
