@@ -10,7 +10,7 @@ from harness.driver.study_files import check_source, stored_study_file
 from instances.arguments import as_path, as_whole, check_optional_texts
 from solver.host.cpus import usable_cpus
 from solver.parameters.ranges import Params
-from studies.file.stages import StudyFileStages
+from studies.file.stages import StudyFileStages, StudySource
 from tracking.workspace import Workspace
 
 
@@ -51,11 +51,17 @@ def plan_study(
         (20, 0, 20.0)
     """
     check_source(study)
-    place = Workspace(as_path("workspace", workspace))
+    folder = as_path("workspace", workspace)
     asked = as_whole("cpus", cpus, least=1) if cpus else None
     check_optional_texts(solver_version=solver_version)
-    file = StudyFileStages(stored_study_file(study, place) or study, solver_version)
-    cores = file.cores(asked) or usable_cpus()
+    return plan_file(study, folder, asked, solver_version)
+
+
+def plan_file(source: StudySource, workspace: Path, cpus: int | None, solver_version: str | None) -> Plan:
+    """As `plan_study`, for arguments that are checked."""
+    place = Workspace(workspace)
+    file = StudyFileStages(stored_study_file(source, place) or source, solver_version)
+    cores = file.cores(cpus) or usable_cpus()
     plans = []
     winners: dict[str, Params] = {}
     digests = set()
@@ -83,6 +89,7 @@ def _together(main: Plan, plans: list[Plan], instances: int) -> Plan:
     return main | {
         "instances": instances,
         "runs": sum(plan["runs"] for plan in plans),
+        "runs_known": all(plan["runs_known"] for plan in plans),
         "finished": sum(plan["finished"] for plan in plans),
         "usable_cores": max(plan["usable_cores"] for plan in plans),
         "cpu_seconds": _total(plan["cpu_seconds"] for plan in plans),

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from harness.cli.irace_options import TakingIraceOptions, scenario_with_options
 from harness.cli.output import (
     GanttOption,
     JsonFlag,
@@ -43,8 +44,9 @@ _STUDIES = (
 )
 
 
-@app.command()
+@app.command(cls=TakingIraceOptions)
 def run(
+    context: typer.Context,
     study: Annotated[
         str,
         typer.Argument(
@@ -64,11 +66,15 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count the runs and estimate their cost.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a study. Run it again to resume it, extend it, or retry its failed runs."""
-    if dry_run:
-        from harness.api.plan import plan_study
+    """Run a study. Run it again to resume it, extend it, or retry its failed runs.
 
-        print_plan(plan_study(study, workspace, cpus=cpus, solver_version=solver_version), as_json)
+    A scenario also takes irace's options, such as `--max-experiments`, `--seed`, `--parallel` and `--exec-dir`.
+    """
+    source = scenario_with_options(context, study, solver_version) or study
+    if dry_run:
+        from harness.api.plan import plan_file
+
+        print_plan(plan_file(source, workspace, cpus, solver_version), as_json)
         return
     try:
         from harness.api.run import run_file
@@ -76,7 +82,7 @@ def run(
 
         with stdout_to_stderr():  # Ray prints there when a node or a worker dies
             result = run_file(
-                study, workspace, cpus, address, tracking_uri, experiment=experiment, solver_version=solver_version
+                source, workspace, cpus, address, tracking_uri, experiment=experiment, solver_version=solver_version
             )
     except KeyboardInterrupt:
         say(

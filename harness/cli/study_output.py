@@ -29,9 +29,9 @@ def print_plan(plan: "Plan", as_json: bool) -> None:
         print_json(plan)
         return
     instances = "1 instance" if plan["instances"] == 1 else f"{plan['instances']} instances"
-    print(f"{plan['study']}: {plan['runs']} runs on {instances}, {plan['finished']} already finished.")
+    print(f"{plan['study']}: {_runs(plan)} on {instances}, {plan['finished']} already finished.")
     for stage in plan.get("stages", []):
-        print(f"  {stage['study']}: {stage['runs']} runs, {stage['finished']} finished")
+        print(f"  {stage['study']}: {_runs(stage)}, {stage['finished']} finished")
     if plan["seconds"] is None:
         print("The time is unknown: it depends on your own solver.")
     elif plan["seconds"]:
@@ -40,6 +40,10 @@ def print_plan(plan: "Plan", as_json: bool) -> None:
     print(f"It can use up to about {plan['usable_cores']} cores.")
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
+
+
+def _runs(plan: "Plan") -> str:
+    return f"{plan['runs']} runs" if plan["runs_known"] else "an unknown number of runs"
 
 
 def print_result(result: "StudyResult", as_json: bool) -> None:

@@ -39,8 +39,9 @@ class Plan(TypedDict):
         study: The study's name.
         kind: Its kind.
         instances: The number of its instances.
-        runs: The number of its runs; for a search, the most. With `max_seconds`, an estimate; or, if only the
-            clock limits a search of your own solver, the fewest.
+        runs: The number of its runs; for a search, the most. With `max_seconds`, an estimate; or, if only
+            time limits a search of your own solver, the fewest.
+        runs_known: False if `runs` is only the fewest.
         finished: The number of those runs that the workspace already holds.
         cpus: The cores that the estimate is for.
         usable_cores: How many runs can be under way at once.
@@ -62,6 +63,7 @@ class Plan(TypedDict):
     kind: str
     instances: int
     runs: int
+    runs_known: bool
     finished: int
     cpus: int
     usable_cores: int
@@ -110,6 +112,8 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     usable = kind.usable_cores(study)
     each_run = fmean(solver.cores for solver in study.definition.solvers)  # its cores
     busy = min(max(1, cores // each_run), usable)
+    is_own = not all(contender.solver.built_in for contender in study.contenders)
+    is_open = allowance.is_open_ended and (bool(allowance.max_time) or (is_own and not study.budgets[0].limit.seconds))
     if search_seconds is not None and not is_done:
         runs, cost = _within_time(study, allowance, finished, search_seconds * busy)
     elif allowance.max_time and not is_done:
@@ -123,6 +127,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
         kind=study.kind,
         instances=len(study.all_instances),
         runs=runs,
+        runs_known=is_done or not is_open,
         finished=finished,
         cpus=cores,
         usable_cores=usable,

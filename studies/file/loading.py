@@ -15,6 +15,7 @@ from solver.problems.registry import PROBLEMS, problem_for
 from studies.file.contenders import load_baselines, load_budgets, load_solvers, load_start_label
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
+from studies.file.portable.paths import SOLVER_KEYS, solver_tables
 from studies.file.reported import load_reported
 from studies.file.schema import KIND_KEYS, STUDY_KEYS, StudyFile
 from studies.file.solver_tables import given_params
@@ -34,7 +35,13 @@ def load_study(source: str | Path) -> Study:
 
 def read_study_file(source: str | Path) -> Document:
     """`source` is a TOML file, or the name of a built-in study."""
-    return Document.read(_locate(str(source)))
+    document = Document.read(_locate(str(source)))
+    stages = document.data.get("stages")
+    for table in [document.data, *(stages if isinstance(stages, list) else [])]:
+        for key in SOLVER_KEYS:
+            if isinstance(table, dict) and isinstance(table.get(key), str | list):  # a name alone stands for a table
+                table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(table[key])]
+    return document
 
 
 def study_of(document: Document) -> Study:
@@ -178,8 +185,10 @@ def check_study(document: Document, study: Study) -> None:
 
 def _check_unseen(document: Document, study: Study) -> None:
     by_content = {instance.fingerprint: instance.name for instance in study.instances}
+    goes_by_names = any("target_runner" in table for table in solver_tables(document.data))
     for instance in study.test_instances:
-        if twin := by_content.get(instance.fingerprint):
+        twin = by_content.get(instance.fingerprint)
+        if twin and (twin == instance.name or not goes_by_names):
             cause = f"{instance.name!r} is the training instance {twin!r}; a test needs instances the search never saw"
             raise document.error(cause, "test_instances")
 

@@ -22,7 +22,7 @@ from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import Stage, Study
 from tracking.records.study_copy import StudyCopy
 
-StudySource = str | Path | Mapping[str, Any]
+StudySource = str | Path | Mapping[str, Any] | Document
 
 _LONGEST_LABEL = 40  # in a study's name
 Winners = Mapping[str, Params]  # by the name of the study that found them
@@ -104,7 +104,7 @@ class StudyFileStages:
         scenario: What was read, if it is an irace scenario. Only that takes a `solver_version`.
     """
 
-    def __init__(self, source: StudySource | Document, solver_version: str | None = None) -> None:
+    def __init__(self, source: StudySource, solver_version: str | None = None) -> None:
         self._document = _document_of(source, solver_version)
         self.scenario = self._document if isinstance(self._document, Scenario) else None
         self._file: StagedFile | None = None
@@ -148,10 +148,10 @@ class StudyFileStages:
             yield replace(study, text=self._text)
 
 
-def _document_of(source: StudySource | Document, solver_version: str | None) -> Document:
+def _document_of(source: StudySource, solver_version: str | None) -> Document:
     if isinstance(source, str | os.PathLike) and is_scenario(Path(source)):
         return read_scenario(Path(source), solver_version)
-    if solver_version is not None:
+    if solver_version is not None and not isinstance(source, Scenario):
         raise InputError("a solver version can only be given for an irace scenario; set `version` in a solver's table")
     if isinstance(source, Document):
         return source

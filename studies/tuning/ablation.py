@@ -69,6 +69,9 @@ class Ablation:
         path = self._path[: self._path.index(last) + 1] if self._path else []
         if len(path) < 2:
             return []
+        tried = filter(None, map(self._search.history.find, path))
+        if not self._trials and any(trial.always_failed for trial in tried):
+            return []  # the model knows only successful runs, and would make up a result for that step
         model = self._search.advisor.model
         estimates = model.as_rpd(model.mean(self._search.space.points(path))).tolist()
         rows = [

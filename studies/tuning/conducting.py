@@ -122,6 +122,9 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
             f"The winner has run on only {len(met)} of the {len(search.order)} training instances: "
             f"{limit} did not allow more, so it may fail on the others."
         )
+    defaults = search.history.find(search.space.defaults or {})
+    if defaults and defaults.always_failed:
+        notes.append("The defaults were rejected, or failed, in each of their runs in the search.")
     if search.is_exhausted:
         notes.append(
             f"The search ended after {search.spent} runs: the sampler found no new configuration, "

@@ -48,6 +48,10 @@ class Trial:
     def is_sound(self) -> bool:
         return bool(self.results) and not self.crashes
 
+    @property
+    def always_failed(self) -> bool:
+        return bool(self.crashes) and not self.results
+
 
 class History:
     def __init__(

@@ -21,6 +21,7 @@ from solver.custom.answers import Answer, with_output
 from solver.custom.bundle import Bundle, Pinned
 from solver.custom.dialect import Dialect
 from solver.custom.irace.parameters import Declaration, declared_parameters, spelled, switches_text
+from solver.custom.irace.scripts import starting_words
 from solver.custom.process import Exit, Launch, run_process
 from solver.custom.sources import leads_outside
 from solver.interface import Solver, Task
@@ -223,7 +224,7 @@ class _TargetRunner:
             template = "{targetRunner} " + template
         line = _PLACEHOLDER.sub(lambda match: values[match[1]], template)
         try:
-            return [self.launcher or runner, *shlex.split(line)]
+            return [*starting_words(self.launcher or runner), *shlex.split(line)]
         except ValueError as error:
             raise ShoptuneError(f"cannot split the target runner's arguments ({error}): {line}") from None
 

@@ -1,5 +1,6 @@
 """A scenario's training and test instances, as the entries of a study's lists."""
 
+import glob
 import os
 import re
 import shlex
@@ -11,12 +12,11 @@ from typing import Any
 
 from instances.errors import InputError, quote
 from instances.files.encodings import one_line
-from instances.opaque import OPAQUE, OpaqueInstance
+from instances.opaque import OPAQUE
 from studies.file.irace.lines import Line, Origin, read_lines
 from studies.file.irace.settings import Settings
 
 _FOLDER_OF_IRACE_3 = "Instances"
-_ONLY_IRACE_3 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
 _LONGEST_NAME = 180
 _SUBSTITUTION = re.compile(r"`|\$[({\w]")
 
@@ -39,11 +39,9 @@ class Listed:
             entry["arguments"] = list(self.arguments)
         return entry | {"name": self.name, "number": self.number}
 
-    def fingerprint(self) -> str:
-        """Equal for two that a study takes for one problem."""
-        with self.origin.blamed():
-            instance = OpaqueInstance.of_file(self.file) if self.file else OpaqueInstance(self.name, text=self.word)
-        return replace(instance, arguments=self.arguments).fingerprint
+    def identity(self) -> tuple[str, ...]:
+        """Equal for two that the runner cannot tell apart. Equal content is not enough, since it may go by names."""
+        return (os.path.realpath(self.word) if os.path.isabs(self.word) else self.word, *self.arguments)
 
 
 def read_instances(settings: Settings, home: Path) -> tuple[list[Listed], list[Listed]]:
@@ -59,12 +57,22 @@ def read_instances(settings: Settings, home: Path) -> tuple[list[Listed], list[L
     return named[: len(training)], [replace(one, number=f"{one.number}t") for one in named[len(training) :]]
 
 
+def missing_instances(instances: list[Listed], exec_dir: Path) -> list[Listed]:
+    """Those that seem meant as files, and are none. A runner may add a suffix, or take words that are no files."""
+    absent = [listed for listed in instances if not _is_found(exec_dir / listed.word)]
+    return absent if len(absent) < len(instances) else [listed for listed in absent if os.sep in listed.word]
+
+
+def _is_found(path: Path) -> bool:
+    return os.path.exists(path) or any(glob.iglob(f"{glob.escape(str(path))}.*"))
+
+
 def _default_folder(settings: Settings, folder: Path) -> Path | None:
-    """irace 3 has a default folder, and irace 4 has none. A scenario does not say which of them it is for."""
+    """irace 3 has a default folder, and irace 4 has none."""
     if not folder.is_dir():
         return None
     listing = settings.file("trainInstancesFile")
-    if listing is None or not listing.is_file() or any(map(settings.mentions, _ONLY_IRACE_3)):
+    if listing is None or not listing.is_file() or settings.is_for_irace_3:
         return folder
     files = [_from_line(line, folder).word for line in read_lines(listing)]
     return folder if any(map(os.path.exists, files)) else None

@@ -13,9 +13,9 @@ MAX_BYTES = 16 * 2**20
 
 
 class Origin(NamedTuple):
-    """Where something was written: a file, and its line if one is to blame."""
+    """Where something was written: a file, and its line if one is to blame; or an option of the command line."""
 
-    path: Path
+    path: Path | str
     line: int | None = None
 
     def error(self, cause: str) -> PlacedError:

@@ -12,8 +12,11 @@ import tomli_w
 
 from instances.files.access import read_text
 from instances.files.encodings import one_line
+from solver.custom.bundle import Pinned, files_under
+from solver.custom.irace.scripts import why_it_cannot_start
+from solver.keys import stable_hash
 from studies.file.document import Document, KeyPath, PlacedError
-from studies.file.irace.instance_lists import Listed, read_instances
+from studies.file.irace.instance_lists import Listed, missing_instances, read_instances
 from studies.file.irace.lines import MAX_BYTES, Origin
 from studies.file.irace.settings import REFUSED, UNUSED, USED, Settings
 from studies.file.irace.space import ScenarioSpace
@@ -64,9 +67,14 @@ def is_scenario(path: Path) -> bool:
     return not _STUDY_KEY.search(text) and bool(_IRACE_SETTING.search(text) or "scenario" in path.name.lower())
 
 
-def read_scenario(path: Path, solver_version: str | None = None) -> Scenario:
-    """Reads the scenario at `path`, and the files that it names. `solver_version` becomes part of every run's key."""
-    return _Reader(Settings(path), solver_version).scenario()
+def read_scenario(path: Path, solver_version: str | None = None, options: Mapping[str, str] = {}) -> Scenario:
+    """Reads the scenario at `path`, and the files that it names. `solver_version` becomes part of every run's key.
+
+    `options` are those of irace's command line. Each `--seed` makes a study of its own, as scripts try several.
+    """
+    settings = Settings(path, options)
+    suffix = f"-seed{settings.whole('seed')}" if options.get("--seed") else ""
+    return _Reader(settings, solver_version).scenario(_study_name(path) + suffix)
 
 
 class _Reader:
@@ -81,7 +89,7 @@ class _Reader:
         self._origins: dict[KeyPath, Origin] = {}
         self._notes: list[str] = []
 
-    def scenario(self) -> Scenario:
+    def scenario(self, name: str) -> Scenario:
         settings = self._settings
         parameter_file = self._file("parameterFile")
         space = ScenarioSpace(settings, parameter_file)
@@ -89,7 +97,10 @@ class _Reader:
         self._notes += space.notes
         tune = self._tune(space)
         training, test = read_instances(settings, self._home)
-        data: dict[str, Any] = {"name": _study_name(settings.path), "kind": "tune", "repeats": 1}
+        if missing := missing_instances(training + test, self._exec_dir):
+            more = f", nor for {len(missing) - 1} more" if missing[1:] else ""
+            self._notes.append(f"{missing[0].origin}: there is no file for the instance {missing[0].word}{more}.")
+        data: dict[str, Any] = {"name": name, "kind": "tune", "repeats": 1}
         if (seed := settings.whole("seed")) is not None:
             data["seed"] = seed
         data["timeout"] = self._timeout()
@@ -156,8 +167,8 @@ class _Reader:
 
     def _unseen(self, training: list[Listed], test: list[Listed]) -> list[Listed]:
         """irace lets a test use training instances. Our verdict would then claim too much."""
-        seen = {listed.fingerprint() for listed in training} if test else set()
-        unseen = [listed for listed in test if listed.fingerprint() not in seen]
+        seen = {listed.identity() for listed in training}
+        unseen = [listed for listed in test if listed.identity() not in seen]
         if len(unseen) < len(test):
             self._notes.append(
                 f"{len(test) - len(unseen)} of the {len(test)} test instances are also training instances. "
@@ -167,8 +178,8 @@ class _Reader:
 
     def _solver(self, space: ScenarioSpace, instances: list[Listed]) -> dict[str, Any]:
         solver: dict[str, Any] = {"name": "target-runner"}
-        if self._version is not None:
-            solver["version"] = self._version
+        if versions := [part for part in (self._version, self._digest_of_folders(instances)) if part is not None]:
+            solver["version"] = " ".join(versions)
         for key, read in [("cores", self._settings.whole), ("memory", self._settings.text)]:
             if (need := read(f".shoptune.{key}")) is not None:  # to irace, it is a variable of the user's own
                 solver[key] = need
@@ -195,6 +206,8 @@ class _Reader:
             raise settings.error("targetRunner", f"{path}: no such file")
         if not launcher and not os.access(path, os.X_OK):
             raise settings.error("targetRunner", f"{path} is not executable; allow that with chmod +x")
+        if cause := why_it_cannot_start(launcher or path):
+            self._notes.append(f"{launcher or path} cannot start on this machine: {cause}.")
         cmdline = settings.text("targetCmdline")
         if launcher and (of_irace_3 := settings.text("targetRunnerLauncherArgs")):
             cmdline = of_irace_3.replace("{targetRunnerArgs}", cmdline or _ARGUMENTS)
@@ -241,6 +254,21 @@ class _Reader:
             note += f" A run that reaches it costs {bound * penalty:g}."
         self._notes.append(note)
         return keys
+
+    def _digest_of_folders(self, instances: list[Listed]) -> str | None:
+        """Of the files in the instances that are folders, if any are. It counts as the runner's version."""
+        paths = {self._exec_dir / listed.word: listed.origin for listed in instances if listed.word}
+        digests = []
+        for folder in sorted(filter(os.path.isdir, paths)):
+            with paths[folder].blamed():
+                files = sorted(files_under(folder))
+                digests.append([(str(file.relative_to(folder)), Pinned.of(file).digest) for file in files])
+        if not digests:
+            return None
+        self._notes.append(
+            "Instances are folders: once a file in any of them is added or changed, all runs are made anew."
+        )
+        return stable_hash(digests)[:16]
 
     def _files_behind_texts(self, instances: list[Listed]) -> list[str]:
         """Instances with a relative path, which the runner must get as it is written. They count as its own files."""

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,6 +37,19 @@ REFUSED = {  # unless they are switched off
     "initConfigurations": "shoptune runs no R code; list the configurations in a `configurationsFile`",
     "forbiddenExps": "shoptune runs no R code; list the rules under [forbidden] in the parameter file",
 }
+_OTHER_OPTIONS = {  # the settings whose options are not simply their names with hyphens
+    "testNbElites": "--test-num-elites",
+    "nbIterations": "--iterations",
+    "nbExperimentsPerIteration": "--experiments-per-iteration",
+    "minNbSurvival": "--min-survival",
+    "nbConfigurations": "--num-configurations",
+    "scenarioFile": "--scenario",
+}
+OPTIONS = {  # the settings, by the options of irace's command line that stand for them
+    _OTHER_OPTIONS.get(name) or "--" + re.sub("(?=[A-Z])", "-", name).lower(): name
+    for name in (*USED, *UNUSED, *REFUSED)
+}
+_ONLY_IRACE_3 = ("digits", "forbiddenFile", "targetRunnerLauncherArgs")
 _OFF = ("", "0", "FALSE", "NA")
 _NO_FUNCTION = "shoptune calls a program, and no R function; put the function into a script that prints the cost"
 _RUNNER_FUNCTION = re.compile(r"^[ \t]*targetRunner\s*(?:=|<-)\s*function\b", re.MULTILINE)
@@ -48,13 +61,22 @@ class _Assigned(NamedTuple):
 
 
 class Settings:
-    """The assignments in the scenario file at `path`. One that is empty, NA or NULL counts as not given."""
+    """The assignments in the scenario file at `path`. One that is empty, NA or NULL counts as not given.
 
-    def __init__(self, path: Path) -> None:
+    The values of `options`, such as `--seed`, take the place of the file's. Their paths start at the current folder.
+    """
+
+    def __init__(self, path: Path, options: Mapping[str, str]) -> None:
         self.path = path
         self._assigned: dict[str, _Assigned] = {}
         for statement in self._statements():
             self._assign(statement)
+        for option, text in options.items():
+            name = OPTIONS[option]
+            is_program = name.startswith("targetRunner") and os.path.isfile(text)
+            if text and (is_program or name.endswith(("File", "Dir"))):
+                text = os.path.abspath(os.path.expanduser(text))
+            self._assigned[name] = _Assigned((text,), Origin(option))
         for name, (values, _) in self._assigned.items():
             if name in REFUSED and any(as_character(value) not in _OFF for value in values):
                 raise self.error(name, REFUSED[name])
@@ -66,6 +88,11 @@ class Settings:
     def mentions(self, name: str) -> bool:
         """Whether the file assigns to `name`, even if nothing."""
         return name in self._assigned
+
+    @property
+    def is_for_irace_3(self) -> bool:
+        """Whether it has a setting that irace 4 refuses. A scenario does not say which of them it is for."""
+        return any(map(self.mentions, _ONLY_IRACE_3))
 
     def origin(self, name: str) -> Origin:
         """The line of the setting `name`, or else the file."""

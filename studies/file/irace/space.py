@@ -1,5 +1,6 @@
 """A scenario's parameters, forbidden rules and initial configurations, as the keys of a study."""
 
+import math
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,7 @@ class ScenarioSpace:
         self._declarations = file.declarations
         self._names = usable_names(list(file.declarations))
         self._digits = file.digits or _scenario_digits(settings)
+        self._rounds_bounds = settings.is_for_irace_3
         self._translator = Translator(
             {name: Variable(self._names[name], declared.values) for name, declared in file.declarations.items()}
         )
@@ -75,11 +77,29 @@ class ScenarioSpace:
                 table["log"] = True
             if declared.type == "r":
                 table["digits"] = self._digits
+                self._check_digits(declared)
             if declared.condition is not None:
                 when = self._condition(declared.condition, declared.origin)
                 if when is not True:
                     table["when"] = when or self._never()
         return table
+
+    def _check_digits(self, declared: Declaration) -> None:
+        """irace 4 refuses a bound that would be rounded, and irace 3 rounds it."""
+        bounds = [bound for bound in declared.bounds if isinstance(bound, float)]
+        fitting = (
+            digits
+            for digits in range(self._digits, MOST_DIGITS)
+            if all(math.isclose(round(bound, digits), bound, rel_tol=1e-8) for bound in bounds)
+        )
+        needed = next(fitting, MOST_DIGITS)
+        if needed == self._digits:
+            return
+        cause = f"its bounds have more decimals than digits = {self._digits} allows"
+        if not self._rounds_bounds:
+            raise InputError(f"{cause}; write `digits = {needed}` under [global] at the end of this file")
+        advice = f"`digits = {needed}` keeps all of it"
+        self.notes.append(f"{declared.origin}: {declared.name}: {cause}, so its range is narrowed. {advice}.")
 
     def _bound(self, declared: Declaration, bound: float | Node) -> float | str:
         if isinstance(bound, float):

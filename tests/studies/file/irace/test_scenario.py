@@ -145,7 +145,7 @@ def test_a_setting_is_refused_with_its_line(tmp_path, more, cause):
         ("parameters.txt", 'x "" i (1, 2) n > 1', "before a condition"),
         ("parameters.txt", 'x "" i (1.5, 2)', "whole numbers"),
         ("parameters.txt", 'x "" r,log (0, 2)', "above 0"),
-        ("parameters.txt", 'x "" r (0.00001, 0.00002)', "4 decimals"),
+        ("parameters.txt", 'x "" r (0.00001, 0.00002)', "digits = 5"),
         ("parameters.txt", 'x "" c (a, a)', "listed twice"),
         ("parameters.txt", 'n "" c (a, b)', "declared twice"),
         ("parameters.txt", 'x "" i (1, "m")', "unknown parameter 'm'"),
@@ -213,3 +213,75 @@ def test_a_scenario_runs_resumes_and_gives_a_command_line(tmp_path):
     assert (again["study"], again["solved"], again["command_line"]) == ("tiny", 0, "-n 1")
     assert "not your program's own" in again["notes"][-1]
     assert harness.plan_study(path, tmp_path / "work", solver_version="2")["finished"] == 0
+
+
+def dry_run(*words):
+    done = CliRunner().invoke(app, ["run", *map(str, words), "--dry-run", "--json"], catch_exceptions=False)
+    return json.loads(done.stdout)
+
+
+def test_the_options_of_irace_take_the_place_of_settings(tmp_path, monkeypatch):
+    path = write_scenario(tmp_path / "sat", "maxExperiments = 100; seed = 1")
+    monkeypatch.chdir(tmp_path)
+    options = ["--seed", 7, "--max-experiments=33", "--parallel", 3, "--exec-dir", "here", "-q", "--iterations", 2]
+    plan = dry_run(*options, "-s", path)
+    assert (plan["study"], plan["runs"], plan["cpus"]) == ("sat-seed7", 33, 3)
+    assert f"is called in {tmp_path / 'here'}." in " ".join(plan["warnings"])
+    assert "nbIterations" in " ".join(plan["warnings"])
+    with pytest.raises(InputError, match="--max-experiments: maxExperiments: expected a number"):
+        dry_run(path, "--max-experiments", "many")
+    with pytest.raises(InputError, match="--seed is an option for irace scenarios"):
+        dry_run("quickstart", "--seed", 3)
+
+
+def test_with_a_budget_in_time_the_number_of_runs_is_unknown(tmp_path):
+    assert dry_run(write_scenario(tmp_path))["runs_known"]
+    assert not dry_run(write_scenario(tmp_path, "maxExperiments = 0; maxTime = 60"))["runs_known"]
+
+
+def test_a_range_is_not_narrowed_in_silence(tmp_path):
+    parameters = 'tol "--tol " r,log (1e-9, 0.01)\n'
+    with pytest.raises(InputError, match=r"line 1: tol: .* write `digits = 9` under \[global\]"):
+        load(tmp_path, "", {"parameters.txt": parameters})
+    assert "so its range is narrowed" in load(tmp_path, "digits = 4", {"parameters.txt": parameters})[1]
+    study, _ = load(tmp_path, "", {"parameters.txt": parameters + "[global]\ndigits = 9\n"})
+    assert study.tuning.space["tol"].low == 1e-9
+
+
+@pytest.mark.parametrize(
+    ("first_line", "cause"),
+    [("#!/bin/sh\r", "as on Windows"), ("#!/no/sh", "names /no/sh,"), ("#!/usr/bin/env no-sh", "names no-sh,")],
+)
+def test_a_runner_that_cannot_start_is_found_before_it_runs(tmp_path, first_line, cause):
+    assert "cannot start" not in load(tmp_path)[1]
+    assert cause in load(tmp_path, "", {"target-runner": f"{first_line}\necho 1\n"})[1]
+
+
+def test_missing_instances_are_named_but_not_stems_or_plain_words(tmp_path):
+    listed = 'trainInstancesDir = "in"; trainInstancesFile = "list"'
+    files = {"in/a": "1", "in/stem.dat": "2", "list": "a\nstem\ntypo\n"}
+    assert f"line 3: there is no file for the instance {tmp_path}/in/typo." in load(tmp_path, listed, files)[1]
+    assert "no file" not in load(tmp_path, 'trainInstancesDir = ""; instances = c("sphere", "rastrigin")')[1]
+
+
+def test_the_files_of_an_instance_that_is_a_folder_count(tmp_path):
+    listed = 'trainInstancesDir = "in"; trainInstancesFile = "list"'
+    studies = [load(tmp_path, listed, {"in/a/goal": goal, "list": "a"})[0] for goal in "282"]
+    first, edited, again = (study.contenders[0].solver.version for study in studies)
+    assert first == again != edited
+
+
+def test_a_test_instance_may_have_the_content_of_a_training_instance(tmp_path):
+    study, _ = load(tmp_path, 'trainInstancesDir = "in"; testInstancesDir = "out"', {"in/a": "1", "out/b": "1"})
+    assert [instance.name for instance in study.test_instances] == ["b"]
+
+
+@pytest.mark.slow
+def test_a_runner_without_a_first_line_runs_and_rejected_defaults_get_no_estimate(tmp_path):
+    runner = "if [ $6 -lt 85 ]; then echo Inf; else echo $6; fi\n"
+    files = {"target-runner": runner, "parameters.txt": 'x "--x " i (1, 100)\n'}
+    path = write_scenario(tmp_path, "maxExperiments = 40", files)
+    conclusions = harness.run_study(path, tmp_path / "work", cpus=1).conclusions
+    assert 85 <= conclusions["best"]["params"]["x"] < 90
+    assert conclusions["ablation"] == []
+    assert "The defaults were rejected" in " ".join(conclusions["notes"])

@@ -1,0 +1,34 @@
+"""What the first line of a target runner says about how it starts."""
+
+import os
+import shutil
+from pathlib import Path
+
+_LONGEST_LINE = 256  # that Linux reads
+
+
+def starting_words(program: str) -> list[str]:
+    """irace calls its runner through a shell, which itself runs a script that names no interpreter."""
+    line = _first_line(program)
+    is_bare_script = line and not line.startswith((b"#!", b"\x7fELF")) and b"\0" not in line
+    return ["/bin/sh", program] if is_bare_script else [program]
+
+
+def why_it_cannot_start(program: Path) -> str | None:
+    """None unless it is a script whose interpreter this machine will not find."""
+    line = _first_line(program)
+    if not line.startswith(b"#!") or not (words := os.fsdecode(line[2:]).split()):
+        return None
+    if line.endswith(b"\r\n"):
+        return "its lines end as on Windows; save it with Unix line ends"
+    is_looked_up = os.path.basename(words[0]) == "env" and len(words) == 2
+    missing = [word for word in words[: 1 + is_looked_up] if not shutil.which(word)]
+    return f"its first line names {missing[0]}, which is not installed" if missing else None
+
+
+def _first_line(program: str | Path) -> bytes:
+    try:
+        with open(program, "rb") as file:
+            return file.readline(_LONGEST_LINE)
+    except OSError:  # a program may be executable and not readable
+        return b""
