@@ -44,6 +44,7 @@ class Task(Generic[Solved]):
     # These are filled in for a solver that does not simply run in the worker:
     needs: Needs = NO_NEEDS
     account: list[tuple[float, int]] = field(default_factory=list, compare=False)  # a `Usage` for each attempt
+    outside_files: list[str] = field(default_factory=list, compare=False)  # see `Result`
     judge: Callable[["Task[Any]", Any], Any] = _as_it_is  # a launcher calls it last, while a command's files exist
 
 

@@ -18,7 +18,7 @@ from solver.keys import stable_hash
 from solver.needs import Needs, Reservation
 from solver.parameters.ranges import Params
 from solver.problems.registry import problem_of
-from solver.results import Effort, Ending, Result, RunError, describe_error, thin
+from solver.results import Effort, Ending, Result, RunError, describe_error, storable, thin
 from solver.schedules.objectives import MAKESPAN, Objective
 
 _HISTORY_POINTS = 40
@@ -150,6 +150,8 @@ def perform(request: RunRequest, processes: SolverProcesses, host: dict[str, Any
         peak_memory=max((peak for _, peak in task.account), default=None),
     )
     history = thin(result.history, _HISTORY_POINTS)
+    if task.outside_files:
+        result = replace(result, outside_files=tuple(map(storable, task.outside_files)))
     return replace(result, history=history, effort=effort, checked=solver.is_checked, started=started, host=host or {})
 
 

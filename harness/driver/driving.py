@@ -5,7 +5,7 @@ from pathlib import Path
 from sqlite3 import Connection
 from typing import TYPE_CHECKING, NamedTuple
 
-from harness.driver.edits import edit_cautions, keep_winner, name_cautions, restart_cautions
+from harness.driver.edits import edit_cautions, keep_winner, name_cautions, reading_cautions, restart_cautions
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
@@ -113,6 +113,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
     best = runs_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best, study.criterion) + fairness_warnings(runs, stored.definition.budgets)
+    warnings += reading_cautions(records.connection, study)
     page = None
     if study.report:
         from harness.driver.reporting import make_report

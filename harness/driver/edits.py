@@ -10,14 +10,15 @@ from sqlite3 import Connection
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import BEST_PARAMS, write_winner
 from solver.needs import time_mark_of
-from studies.kinds.registry import kind_of
+from studies.kinds.registry import kind_of, uncovered_caution
 from studies.study import Study
 from tracking.ledger.history import Variant
-from tracking.ledger.reader import StudyRecords, study_names
+from tracking.ledger.reader import StudyRecords, outside_files, study_names
 from tracking.records.definition import Definition, StoredSolver
 from tracking.workspace import Workspace
 
 PREVIOUS = "previous"  # as in NAME@previous
+_MOST_SHOWN = 3
 
 
 def variant_of(solver: StoredSolver) -> Variant:
@@ -127,3 +128,15 @@ def name_cautions(ledger: Connection, study: Study) -> list[str]:
         f"The runs on {', '.join(shared)} are shared with an instance that differs only in names. If the results of "
         f"{' or '.join(unknown.values())} depend on names, add `reads_names = true` to its table."
     ]
+
+
+def reading_cautions(ledger: Connection, study: Study) -> list[str]:
+    """A warning for each solver whose runs were seen to read files that neither its version nor a caution names."""
+    solvers = {each.solver.version: each.solver for each in study.contenders + study.baselines}
+    cautions = []
+    for version, solver in solvers.items():
+        named = " ".join(solver.uncovered)
+        if paths := [path for path in outside_files(ledger, version) if f"{path}," not in named]:
+            shown = ", ".join(paths[:_MOST_SHOWN]) + (" and more" if paths[_MOST_SHOWN:] else "")
+            cautions.append(uncovered_caution([solver.name], [f"{shown}, which its runs have read"]))
+    return cautions

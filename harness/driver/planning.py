@@ -5,7 +5,7 @@ from contextlib import suppress
 from statistics import fmean
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-from harness.driver.edits import edit_cautions, name_cautions, restart_cautions
+from harness.driver.edits import edit_cautions, name_cautions, reading_cautions, restart_cautions
 from harness.driver.runner import demands_of
 from harness.driver.timekeeping import Timekeeper
 from instances.errors import InputError
@@ -97,7 +97,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     if workspace.ledger.exists():
         with open_ledger(workspace) as ledger:
             warnings += name_cautions(ledger, study) + restart_cautions(ledger, study)
-            warnings += edit_cautions(ledger, study, workspace)
+            warnings += edit_cautions(ledger, study, workspace) + reading_cautions(ledger, study)
             recorder = Recorder(ledger, study.name, study.criterion)
             timekeeper = Timekeeper(study, recorder, now=lambda: 0.0)
             search_seconds = timekeeper.seconds_left()

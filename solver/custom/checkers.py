@@ -1,6 +1,5 @@
 """A user's checker: a function or a command that works out the value of a solver's output, or its faults."""
 
-import inspect
 import json
 import math
 import re
@@ -15,7 +14,7 @@ from instances.opaque import OpaqueInstance, as_words, file_of, linked
 from solver.custom.answers import NUMBER_LINE, Answer, OutputFile, as_number, printed_number
 from solver.custom.command import explained, fresh_scratch
 from solver.custom.command_line import CommandLine, find_command
-from solver.custom.dialect import RunFolder
+from solver.custom.dialect import RunFolder, signature_of
 from solver.custom.function import FoundFunction, UserFunction, find_function
 from solver.custom.names import mentions_names
 from solver.custom.process import run_process
@@ -121,7 +120,7 @@ def command_checker(arguments: Sequence[str], folder: Path, extra: Sequence[Path
 def check_checker_signature(name: str, function: Any) -> None:
     """Refuses what cannot be called as a checker."""
     try:
-        inspect.signature(function).bind("instance", "output")
+        signature_of(function).bind("instance", "output")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a function of (instance, output)") from None
 

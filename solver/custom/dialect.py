@@ -4,6 +4,7 @@ This plain dialect serves any problem. Shops and opaque files each change a part
 """
 
 import inspect
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -215,7 +216,7 @@ class Dialect:
 
 def keyword_of(function: Callable[..., Any], name: str) -> inspect.Parameter | None:
     """The argument of that `name`, if `function` takes it as a keyword."""
-    parameter = inspect.signature(function).parameters.get(name)
+    parameter = signature_of(function).parameters.get(name)
     is_keyword = parameter and parameter.kind in (parameter.KEYWORD_ONLY, parameter.POSITIONAL_OR_KEYWORD)
     return parameter if is_keyword else None
 
@@ -231,3 +232,12 @@ def _count(evaluations: Any) -> int:
     if number is None or not number.is_integer() or not 0 <= number <= _MOST_EVALUATIONS:
         raise ShoptuneError(f"evaluations must be a whole number from 0, not {quote(evaluations)}")
     return int(number)
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """From Python 3.14 on, an annotation may name what does not exist, and must then not be evaluated."""
+    if sys.version_info >= (3, 14):
+        import annotationlib
+
+        return inspect.signature(function, annotation_format=annotationlib.Format.FORWARDREF)
+    return inspect.signature(function)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from instances.errors import InputError, ShoptuneError, quote, unknown
 from solver.budget import Budget
 from solver.custom.declaring import check_declared
-from solver.custom.dialect import Dialect, requires
+from solver.custom.dialect import Dialect, requires, signature_of
 from solver.custom.importing import Code, find_code, import_from, importable
 from solver.custom.names import NAME_ATTRIBUTES
 from solver.custom.sources import OURS, is_installed, own_roots
@@ -244,7 +244,7 @@ def check_signature(name: str, function: Any) -> None:
     """Refuses what cannot be called as a solver."""
     try:
         keywords = {keyword: None for keyword in ("objective", "report") if requires(function, keyword)}
-        inspect.signature(function).bind("instance", "params", "budget", "seed", **keywords)
+        signature_of(function).bind("instance", "params", "budget", "seed", **keywords)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
 
@@ -317,7 +317,7 @@ def _misses_neighbour(error: BaseException, code: Code) -> bool:
 def reads_names(function: Callable[..., Any]) -> bool:
     """Whether the source of `function` takes a name of its first argument. What it calls is not read."""
     try:
-        instance = next(iter(inspect.signature(function).parameters))
+        instance = next(iter(signature_of(function).parameters))
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
     except (OSError, TypeError, SyntaxError):
         return False

@@ -3,6 +3,7 @@
 import re
 import signal
 import sys
+import sysconfig
 import threading
 import time
 from collections.abc import Callable, Hashable
@@ -12,10 +13,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from instances.errors import ShoptuneError
+from instances.files.cache import writable_cache
 from instances.interface import AnyInstance
 from solver.interface import Solver, Task
 from solver.isolation import spawners, usage
-from solver.isolation.own_process import DiedError, OwnProcess, is_own_process, kill_but_tracker
+from solver.isolation.own_process import DiedError, OwnProcess, is_own_process, kill_but_tracker, scratch_folder
+from solver.isolation.reading import Watch
 from solver.needs import Needs
 from solver.results import Ending, RunError
 
@@ -38,28 +41,39 @@ class _Resident:
 
     def load(self) -> None:
         self._solver.prepare()
+        self._watch = Watch([*_our_folders(), *self._solver.outside])
         self._solver.load()
         self._first_threads = set(threading.enumerate())
 
     def solve(self, task: Task[Any], instance: AnyInstance) -> None:
         """The answer stays here, since only the solver's own modules may know its types."""
         task = replace(task, instance=instance)
+        if path := getattr(instance, "path", None):
+            self._watch.cover(path)
         self._last = task, self._solver.solve(task)
 
     def hold(self, task: Task[Any], answer: Any) -> None:
         """For the checker of a command."""
+        if path := getattr(task.instance, "path", None):
+            self._watch.cover(path)
         self._last = task, answer
 
-    def judge(self) -> Any:
+    def judge(self) -> tuple[Any, list[str]]:
+        """With the files that the solver or its checker has newly read, and that its version does not cover."""
         assert self._last
         (task, answer), self._last = self._last, None
-        return self._solver.judge(task, answer)
+        return self._solver.judge(task, answer), self._watch.news()
 
     def leftovers(self) -> "_Leftovers":
         threads = set(threading.enumerate()) - {threading.main_thread()}
         timers = [thread for thread in threads - self._first_threads if isinstance(thread, threading.Timer)]
         has_timer = any(not timer.finished.is_set() for timer in timers)
         return _Leftovers(_pool_members(), {thread.native_id for thread in threads if thread.native_id}, has_timer)
+
+
+def _our_folders() -> list[str]:
+    """Those of Python, of the solver's copied files, and of its runs."""
+    return list(filter(None, [sysconfig.get_path("stdlib"), str(writable_cache("solvers").parent), scratch_folder()]))
 
 
 class _Leftovers(NamedTuple):
@@ -142,11 +156,13 @@ class SolverProcess:
     def _judged(self, task: Task[Any]) -> Any:
         self._family.lift_limit()
         try:
-            return self.process.call("judge", seconds=task.needs.checkers_limit)
+            answer, read = self.process.call("judge", seconds=task.needs.checkers_limit)
         except RunError as error:
             if self.process.is_alive:
                 raise
             raise RunError(f"the checker itself failed: {error}") from None
+        task.outside_files.extend(read)
+        return answer
 
     def _tidy(self) -> None:
         """Ends what the run has started, but for pools. If it has left work going, the whole process ends.

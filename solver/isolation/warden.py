@@ -16,6 +16,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -57,6 +58,7 @@ def _prepare(line: Connection) -> None:
     with suppress(Exception):
         sys.path[:] = line.recv()
         __import__("shoptune")  # which sees to it that a user's solver.py is not taken for ours
+        import_module("solver.isolation.reading").wrap_openers()
         line.recv()()
 
 

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from solver.needs import THREAD_VARIABLES
@@ -74,8 +74,12 @@ def _key_cautions(study: Study) -> list[str]:
     names: dict[tuple[str, ...], dict[str, None]] = {}  # ordered sets, by what their versions do not cover
     for solver in filter(lambda solver: solver.uncovered, solvers):
         names.setdefault(solver.uncovered, {})[solver.name] = None
-    return [
-        f"Stored runs of {', '.join(own)} are reused even after a change to {'; or to '.join(things)}. "
+    return [uncovered_caution(own, things) for things, own in names.items()]
+
+
+def uncovered_caution(solvers: Iterable[str], things: Iterable[str]) -> str:
+    """Says that the versions of these `solvers` do not cover the `things`."""
+    return (
+        f"Stored runs of {', '.join(solvers)} are reused even after a change to {'; or to '.join(things)}. "
         "Declare a new version after a change, or move such files into the study's folder and list them in `files`."
-        for things, own in names.items()
-    ]
+    )

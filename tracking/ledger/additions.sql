@@ -10,6 +10,9 @@ CREATE TABLE IF NOT EXISTS usage (key TEXT PRIMARY KEY, cores INTEGER NOT NULL, 
 -- The solver's own further numbers, as JSON.
 CREATE TABLE IF NOT EXISTS measurements (key TEXT PRIMARY KEY, numbers TEXT NOT NULL);
 
+-- What a run read though its solver's version does not cover it, as JSON. A process tells of each path once.
+CREATE TABLE IF NOT EXISTS outside_files (key TEXT PRIMARY KEY, paths TEXT NOT NULL);
+
 CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL);
 
 -- How a study stood at the write numbered `change`, as JSON.

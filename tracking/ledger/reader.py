@@ -261,3 +261,10 @@ class Changes:
             self.complete_up_to = up_to
             self._serial = 0
         return rows
+
+
+def outside_files(connection: sqlite3.Connection, version: str) -> list[str]:
+    """What the stored runs of a solver have read, though its `version` does not cover it."""
+    select = """SELECT DISTINCT path.value FROM outside_files CROSS JOIN results USING (key), json_each(paths) AS path
+        WHERE algorithm_version = ? AND path.type = 'text' ORDER BY 1"""
+    return [path for (path,) in connection.execute(select, (version,))]

@@ -16,6 +16,7 @@ from typing import Any
 from instances.errors import InputError
 from solver.custom.bundle import MAX_BYTES
 from solver.custom.declaring import check_declared
+from solver.custom.dialect import signature_of
 from solver.custom.function import check_signature
 from solver.custom.names import NAME_ATTRIBUTES, mentions_names
 from solver.custom.saved_function.annotations import readable_annotations
@@ -53,7 +54,7 @@ def save_function(
         for layer in layers:
             stack.enter_context(readable_annotations(inspect.unwrap(layer)))
         check(name, function)
-        instance = next(iter(inspect.signature(function).parameters))
+        instance = next(iter(signature_of(function).parameters))
     declaring = next((layer for layer in layers if hasattr(layer, "shoptune_rules")), None)
     parameters = dict(getattr(declaring, "parameters", {}))
     check_declared(parameters)

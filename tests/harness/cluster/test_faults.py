@@ -120,11 +120,11 @@ def misbehaving(folder, faults, repeats):
 def test_failed_runs_are_recorded_with_their_cause_and_can_be_retried(tmp_path):
     env, workspace = misbehaving(tmp_path, ["none", "raises", "hangs", "dies", "lies"], 1), tmp_path / "shoptune-work"
     done = shoptune("run", "study.toml", "--json", cwd=tmp_path, env=env, code=1)
-    assert "A worker died" in done.stderr  # Ray's own warning, which it prints on standard output if it may
+    assert "A worker died" not in done.stderr  # the crash costs the solver's own process, and not Ray's
     assert json.loads(done.stdout)["solved"] == 5
     runs = harness.export("study", workspace)
     assert runs["status"].tolist() == ["ok", "failed", "failed", "failed", "failed"]
-    causes = ["solver.py, line 10: ValueError: no licence", "time limit of 1 s", "worker died", "invalid schedule"]
+    causes = ["solver.py, line 10: ValueError: no licence", "time limit of 1 s", "process", "invalid schedule"]
     assert [cause in error for cause, error in zip(causes, runs["error"][1:], strict=True)] == [True] * 4
     assert_mirrored(workspace, "study", runs)
     (tmp_path / "mended").touch()

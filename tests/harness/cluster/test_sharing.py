@@ -81,13 +81,14 @@ def test_a_further_study_starts_no_process_even_in_a_workspace_that_was_deleted(
 
 
 def test_a_worker_stays_but_forgets_the_last_study(tmp_path):
-    assert tell(tmp_path, "os.getpid()") == tell(tmp_path, "os.getpid() + 1") - 1
+    worker = "__import__('psutil').Process().parents()[2].pid"  # above the warden and the spawner
+    assert tell(tmp_path, worker) == tell(tmp_path, f"{worker} + 1") - 1
     assert [tell(tmp_path, "len(calls)") for _ in range(2)] == [1, 1]
     assert tell(tmp_path, "int(os.environ.setdefault('LEFT', '5'))") == 5
     assert tell(tmp_path, "int(os.environ.get('LEFT', 6))") == 6
 
 
-def test_a_worker_in_which_a_solver_left_a_thread_is_replaced(tmp_path):
+def test_a_process_in_which_a_solver_left_a_thread_is_replaced(tmp_path):
     first = tell(tmp_path, "threading.Thread(target=time.sleep, args=[999], daemon=True).start() or os.getpid()")
     assert tell(tmp_path, "os.getpid()") != first
 

@@ -237,3 +237,12 @@ def test_annotations_may_name_what_is_undefined(tmp_path):
     typed = cell(text).__globals__["typed"]
     assert value(solver_of(typed, tmp_path)) == 6
     assert typed.__annotate__
+
+
+def test_an_annotation_may_name_what_only_a_type_checker_knows():
+    from solver.custom.function import check_signature, reads_names
+
+    name = "Unknown" if sys.version_info >= (3, 14) else "'Unknown'"
+    exec(f"def solve(instance: {name}, params, budget, seed): pass", module := {})
+    check_signature("solve", module["solve"])
+    assert not reads_names(module["solve"])

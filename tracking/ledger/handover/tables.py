@@ -38,6 +38,7 @@ TABLES = (
     LedgerTable("usage", Link.KEY),
     LedgerTable("proofs", Link.KEY),
     LedgerTable("measurements", Link.KEY, ("numbers",)),
+    LedgerTable("outside_files", Link.KEY, ("paths",)),
     LedgerTable("study_instances", Link.ID),
     LedgerTable("runs", Link.ID),
     LedgerTable("trials", Link.ID, ("params",)),

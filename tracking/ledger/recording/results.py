@@ -50,6 +50,9 @@ class ResultStore:
         if result.measurements:
             numbers = json.dumps(result.measurements)
             self._db.execute("INSERT OR REPLACE INTO measurements VALUES (?, ?)", (key, numbers))
+        if result.outside_files:
+            paths = json.dumps(result.outside_files)
+            self._db.execute("INSERT OR REPLACE INTO outside_files VALUES (?, ?)", (key, paths))
         return result.outcome
 
     def _store_result(self, request: RunRequest, result: Result) -> None:
