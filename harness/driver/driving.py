@@ -65,6 +65,8 @@ def drive(
                     is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
                     runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
                 lease.check()
+                for caution in reading_cautions(ledger, study):
+                    display.say(f"Warning: {caution}")
                 driven = _gather(records, workspace, study, runner.solved, display)
                 return driven._replace(unsent=await_mirror(mirror, records, target, display))
             except BaseException:
@@ -113,7 +115,6 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
     best = runs_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best, study.criterion) + fairness_warnings(runs, stored.definition.budgets)
-    warnings += reading_cautions(records.connection, study)
     page = None
     if study.report:
         from harness.driver.reporting import make_report

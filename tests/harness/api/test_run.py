@@ -177,7 +177,7 @@ def test_the_backlog_is_bounded_and_no_request_outlives_its_run(copy, monkeypatc
         submit(self, request, slot)
         most.append(len(alive))
 
-    monkeypatch.setattr(runner, "_MOST_BACKLOG", 10)
+    monkeypatch.setattr(runner, "_MOST_WAITING", 10)
     monkeypatch.setattr(runner.LedgerRunner, "submit", watched)
     study = write_study(
         copy, 'instances = ["gen-3x3-1"]\nrepeats = 400\nbudget.evaluations = 9\n[[solvers]]\nname = "ga"'

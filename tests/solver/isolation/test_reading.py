@@ -31,7 +31,7 @@ def tidy(instance, params, budget, seed):
 
 
 @pytest.mark.slow
-def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, monkeypatch):
+def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, monkeypatch, capfd):
     data = tmp_path / "data"
     (data / "folder").mkdir(parents=True)
     for name in ("early", "table", "log", "instance"):
@@ -46,13 +46,13 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
         solver = {"name": f"reader:{function}", "version": function, "environment": {"DATA": str(data)}}
         return {"instances": {"path": data / "instance", "format": "opaque"}, "solvers": solver, "repeats": 2}
 
-    def cautions(warnings):
-        return [warning for warning in warnings if "runs have read" in warning]
+    def caution(function):
+        assert harness.run_study(study(function), cpus=1).failed == 0
+        [line] = [line for line in capfd.readouterr().err.splitlines() if "runs have read" in line]
+        return line.removeprefix("Warning: ")
 
-    [first] = cautions(harness.run_study(study("reads"), cpus=1).warnings)
+    first = caution("reads")
     assert f"{data}/base, {data}/early, {data}/folder and more, which" in first  # the table is the fourth
-    assert cautions(harness.run_study(study("reads"), cpus=1).warnings) == [first]
-    assert cautions(harness.plan_study(study("reads"))["warnings"]) == [first]
-    result = harness.run_study(study("tidy"), cpus=1)
-    [caution] = cautions(result.warnings)
-    assert (result.failed, f"a change to {data}/early, which" in caution) == (0, True)
+    assert caution("reads") == first
+    assert first in harness.plan_study(study("reads"))["warnings"]
+    assert f"a change to {data}/early, which" in caution("tidy")
