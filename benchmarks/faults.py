@@ -225,7 +225,7 @@ class Experiment:
         self.wait_for(lambda: not self.fleet.ailing, "all nodes to be sound")
 
         runs, trials = shoptune.export(self.name, self.workspace), shoptune.trials(self.name, self.workspace)
-        timings = ["seconds", "busy_seconds", "cpu_seconds", "started", "node"]
+        timings = ["seconds", "busy_seconds", "cpu_seconds", "peak_memory_mb", "oversubscribed", "started", "node"]
         calm = shoptune.export(self.name, self.calm)
         pd.testing.assert_frame_equal(runs.drop(columns=timings), calm.drop(columns=timings), check_exact=True)
         pd.testing.assert_frame_equal(trials, shoptune.trials(self.name, self.calm), check_exact=True)

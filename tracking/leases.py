@@ -125,16 +125,20 @@ class Lease:
 
     def _keep_renewing(self) -> None:
         while not self._released.wait(_RENEWAL_SECONDS):
-            try:
-                with self._renaming:
-                    os.utime(self.path)
-            except FileNotFoundError:
-                if self.path.suffix == _HOLDING and not self._released.is_set():
-                    self.is_lost = True
-                    self._on_loss()
-                    return
-            except OSError:
-                pass  # the file server may come back
+            self.renew()
+            if self.is_lost:
+                self._on_loss()
+                return
+
+    def renew(self) -> None:
+        """This also finds out whether it is lost."""
+        try:
+            with self._renaming:
+                os.utime(self.path)
+        except FileNotFoundError:
+            self.is_lost |= self.path.suffix == _HOLDING and not self._released.is_set()
+        except OSError:
+            pass  # the file server may come back
 
 
 @contextmanager

@@ -51,7 +51,12 @@ class Workspace:
         """Holds this machine's right to change the workspace."""
         self.create()
         with writing_lease(self.locks, self._replace_ledger_by_copy) as lease:
-            yield lease
+            try:
+                yield lease
+            except ShoptuneError:  # after a takeover, the files that we still have open seem damaged
+                lease.renew()
+                lease.check()
+                raise
 
     @contextmanager
     def driving(self, study: str) -> Iterator[Lease]:

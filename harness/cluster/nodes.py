@@ -184,7 +184,7 @@ class Nodes:
         if not self.cores and self._alive:
             return "Every node with CPUs is left out or lost. Waiting for another to join the cluster."
         if not self.cores:
-            return "Waiting for a node with CPUs to join the cluster."
+            return f"Waiting for a node with {'CPUs' if ONE_CORE in unplaced else min(unplaced)} to join the cluster."
         if not all(heartbeat.is_current for node, heartbeat in self._heartbeats.of.items() if self.is_usable(node)):
             return ""  # Ray counts the CPUs of a silent node as taken
         for reservation in sorted(unplaced - {ONE_CORE}):

@@ -98,6 +98,22 @@ def test_a_study_waits_for_others_work_and_takes_whichever_cpu_comes_free(cluste
 
 
 @pytest.mark.slow
+def test_needs_choose_the_nodes_and_one_that_no_node_meets_is_refused(cluster, folder):
+    def run(need, code=0):
+        tables = [f'name = "{name}"\ncommand = ["sh", "-c", "sleep 0.2; echo 1", "{{instance}}"]' for name in "ab"]
+        text = 'instances = { text = "a", format = "opaque" }\nrepeats = 20\n[[solvers]]\n'
+        write_study(folder, text + "\n[[solvers]]\n".join(tables) + f"\n{need}")
+        arguments = "run", "study.toml", "--address", ADDRESS
+        return shoptune(*arguments, cwd=folder, env=cluster.env, prefix=cluster.on(1), code=code)
+
+    assert "a run of b needs 2 cores, but no node has more than 1 core" in run("cores = 2", code=2).stderr
+    run('resources = { "node:192.0.2.3" = 0.5 }')
+    runs = harness.export("study", folder / "shoptune-work")
+    assert {node[-2] for node in runs.loc[runs["solver"] == "b", "node"]} == {"3"}
+    assert (runs["status"] == "ok").sum() == 40
+
+
+@pytest.mark.slow
 def test_nodes_are_killed_cut_off_refused_and_joined(cluster, folder, tmp_path):
     for package in ("shoptune", "harness"):
         shutil.copytree(ROOT / package, tmp_path / package)
@@ -122,19 +138,3 @@ def test_an_address_where_nothing_listens(tmp_path):
     write_study(tmp_path, BENCHMARK)
     done = shoptune("run", "study.toml", "--address", f"127.0.0.1:{free_port()}", cwd=tmp_path, code=2)
     assert "no Ray cluster answers" in done.stderr
-
-
-@pytest.mark.slow
-def test_needs_choose_the_nodes_and_one_that_no_node_meets_is_refused(cluster, folder):
-    def run(need, code=0):
-        tables = [f'name = "{name}"\ncommand = ["sh", "-c", "sleep 0.2; echo 1", "{{instance}}"]' for name in "ab"]
-        text = 'instances = { text = "a", format = "opaque" }\nrepeats = 20\n[[solvers]]\n'
-        write_study(folder, text + "\n[[solvers]]\n".join(tables) + f"\n{need}")
-        arguments = "run", "study.toml", "--address", ADDRESS
-        return shoptune(*arguments, cwd=folder, env=cluster.env, prefix=cluster.on(1), code=code)
-
-    assert "a run of b needs 2 cores, but no node has more than 1 core" in run("cores = 2", code=2).stderr
-    run('resources = { "node:192.0.2.3" = 0.5 }')
-    runs = harness.export("study", folder / "shoptune-work")
-    assert {node[-2] for node in runs.loc[runs["solver"] == "b", "node"]} == {"3"}
-    assert (runs["status"] == "ok").sum() == 40
