@@ -83,7 +83,7 @@ class Result:
     solution: bytes = b""  # compressed with zlib; only its problem can read it
     checked: bool = True  # False if nothing confirms the solver's word
     measurements: Mapping[str, float] = field(default_factory=dict)  # the solver's own further numbers
-    outside_files: tuple[str, ...] = ()  # that its process has newly read, and the solver's version does not cover
+    outside_files: tuple[str, ...] = ()  # that the solver's version does not cover; see `reading.Watch.news`
     lower_bound: float | None = None  # that the solver proved, on what it pursued
     pace: tuple[int, ...] = ()  # see `solver.kernels.meter`
     started: float = field(default_factory=time.time)

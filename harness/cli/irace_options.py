@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from studies.file.irace.scenario import Scenario
 
 _KEY = "irace's options"
+_USUAL_SCENARIO = "scenario.txt"
+_REFUSED = {"--only-test": "to test configurations without a search, list them as the solvers of a benchmark study"}
 _SPELLINGS = {
     "-s": "--scenario",
     "-p": "--parameter-file",
@@ -31,21 +33,28 @@ class TakingIraceOptions(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         own = {option: param for param in self.get_params(ctx) for option in param.opts}
         rest = []
+        has_study = False
         options = ctx.meta[_KEY] = {}
         words = iter(args)
         for given in words:
             word = _SPELLINGS.get(given, given)
             option, equals, value = word.partition("=")
+            if option in _REFUSED:
+                raise InputError(f"{option}: {_REFUSED[option]}")
             if option in own or not _is_of_irace(option):
                 rest.append(word)
+                has_study |= not word.startswith("-")
                 if word in own and not getattr(own[word], "is_flag", True):
                     rest += islice(words, 1)
             elif (text := value if equals else next(words, None)) is None:
                 raise InputError(f"{option} needs a value")
             elif option == "--scenario":
                 rest.append(text)
+                has_study = True
             else:
                 options[option] = text
+        if not has_study and Path(_USUAL_SCENARIO).is_file():
+            rest.append(_USUAL_SCENARIO)
         return super().parse_args(ctx, rest)
 
 

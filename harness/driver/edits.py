@@ -1,5 +1,6 @@
 """What to say before a study runs in a workspace that has runs already: what an edit changes, and what is shared."""
 
+import os
 import shlex
 import shutil
 from collections import defaultdict
@@ -136,7 +137,18 @@ def reading_cautions(ledger: Connection, study: Study) -> list[str]:
     cautions = []
     for version, solver in solvers.items():
         named = " ".join(solver.uncovered)
-        if paths := [path for path in outside_files(ledger, version) if f"{path}," not in named]:
-            shown = ", ".join(paths[:_MOST_SHOWN]) + (" and more" if paths[_MOST_SHOWN:] else "")
-            cautions.append(uncovered_caution([solver.name], [f"{shown}, which its runs have read"]))
+        paths = outside_files(ledger, version)
+        if read := [path for path in paths if os.path.isabs(path) and f"{path}," not in named]:
+            cautions.append(
+                uncovered_caution([solver.name], [f"{_some(read)}, which its runs have read or looked for"])
+            )
+        if withheld := [path for path in paths if not os.path.isabs(path)]:
+            cautions.append(
+                f"Runs of {solver.name} looked for {_some(withheld)} in vain, so their results may be wrong. "
+                "A run gets only copies of its solver's files from the study's folder; list further ones in `files`."
+            )
     return cautions
+
+
+def _some(paths: list[str]) -> str:
+    return ", ".join(paths[:_MOST_SHOWN]) + (" and more" if paths[_MOST_SHOWN:] else "")

@@ -270,7 +270,8 @@ def named_folders(folder: Path, texts: Iterable[str]) -> list[str]:
             text = os.path.dirname(_WILDCARD.split(text)[0])
         if text.strip("./") and os.path.isdir(folder / text) and not is_installed(folder / text):
             found.add(os.path.normpath(text))
-    return sorted(found - {"."})
+    found.discard(".")
+    return sorted(found - {str(folder)} or found)  # a script's own folder is mostly the start of a longer path
 
 
 def leads_outside(path: str) -> bool:

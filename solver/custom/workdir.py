@@ -13,6 +13,7 @@ from pathlib import Path
 
 from solver.custom.importing import Code
 from solver.isolation.own_process import scratch_folder
+from solver.isolation.reading import standing_for
 
 _WRITTEN_AT = 10**9  # the time stamp of the solver's files, which any change to them replaces
 _turn = threading.RLock()  # a process has one working directory and one import path
@@ -57,7 +58,7 @@ def working_directory(code: Code) -> Iterator[Path]:
         directory = idle.pop() if idle else _WorkingDirectory(code)
         try:
             directory.renew()
-            with chdir(directory.path):
+            with chdir(directory.path), standing_for(code.folder, [directory.path, code.bundle.unpacked()]):
                 yield directory.path
         finally:
             idle.append(directory)

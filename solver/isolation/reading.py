@@ -8,18 +8,32 @@ import builtins
 import io
 import os
 import sqlite3
+import stat
 import sys
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from enum import IntEnum
 from functools import update_wrapper
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 _MOST_PATHS = 10  # that one process reports
-_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/lib", "/usr/lib", "/usr/share", "/System")
+_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/bin", "/lib", "/usr/bin", "/usr/lib", "/usr/share", "/System")
 _LIBRARIES = {"site-packages", "dist-packages", "__pycache__", ".cache", ".config"}
+_STANDARD_LIBRARY = os.path.dirname(os.__file__)
 _watch: "Watch | None" = None
+
+
+class _Use(IntEnum):
+    """Of a path; the later ones say more."""
+
+    MISSED = 0
+    LOOKED_AT = 1  # as pandas does before its compiled code opens a file
+    OPENED = 2
+    WITHHELD = 3  # missed in a copy of the study's folder, which has it
 
 
 class _Opener:
@@ -27,12 +41,19 @@ class _Opener:
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self._use = _Use.LOOKED_AT if function.__name__ == "stat" else _Use.OPENED
         update_wrapper(self, function)
 
     def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
-        if _watch:
-            _watch.note(arguments[0] if arguments else keywords.get("file", keywords.get("path")))
-        return self._function(*arguments, **keywords)
+        use = self._use
+        try:
+            return self._function(*arguments, **keywords)
+        except FileNotFoundError:
+            use = _Use.MISSED
+            raise
+        finally:
+            if _watch:
+                _watch.note(arguments[0] if arguments else keywords.get("file", keywords.get("path")), use)
 
     def __reduce__(self) -> str:
         return self._function.__name__
@@ -42,7 +63,8 @@ def wrap_openers() -> None:
     """Call it early, since libraries such as NumPy keep the `open` that they find when they are imported."""
     if isinstance(io.open, _Opener):
         return
-    for module, name in [(io, "open"), (os, "open"), (os, "listdir"), (os, "scandir"), (sqlite3, "connect")]:
+    of_os = [(os, name) for name in ("open", "listdir", "scandir", "stat")]
+    for module, name in [(io, "open"), (sqlite3, "connect"), *of_os]:
         function = getattr(module, name)
         opener = _Opener(function)
         for holder in (module, builtins, sys.modules[function.__module__]):
@@ -50,9 +72,24 @@ def wrap_openers() -> None:
                 setattr(holder, name, opener)
         if module is os:
             opener.__module__ = os.__name__  # where pickle looks for it
-        for capable in (os.supports_fd, os.supports_dir_fd):
+        for capable in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks):
             if function in capable:
                 capable.add(opener)
+
+
+@contextmanager
+def standing_for(folder: str, copies: Iterable[Path]) -> Iterator[None]:
+    """Inside, the solver has these `copies` of some files of the study's `folder`, and may miss others in them."""
+    watch = _watch
+    if watch is None:
+        yield
+        return
+    before = watch.originals
+    watch.originals = {os.path.join(copy, ""): folder for copy in copies}
+    try:
+        yield
+    finally:
+        watch.originals = before
 
 
 class Watch:
@@ -61,10 +98,11 @@ class Watch:
     def __init__(self, covered: Iterable[str | Path]) -> None:
         global _watch
         wrap_openers()
+        self.originals: dict[str, str] = {}  # see `standing_for`
         self._since = time.time_ns()
         self._folders = tuple(os.path.join(os.path.realpath(path), "") for path in [*covered, *_SYSTEM])
         self._known: set[str] = set()
-        self._noted: set[str] = set()
+        self._noted: dict[str, _Use] = {}
         self._left = _MOST_PATHS
         _watch = self
 
@@ -72,29 +110,58 @@ class Watch:
         """One more file, such as an instance."""
         self._known.add(os.path.realpath(path))
 
-    def note(self, path: object) -> None:
-        if self._left and isinstance(path, str | bytes | os.PathLike):
-            with suppress(OSError, TypeError):
-                whole = os.path.abspath(os.fsdecode(path))
-                if not f"{whole}/".startswith(self._folders):
-                    self._noted.add(whole)
+    def note(self, path: object, use: _Use) -> None:
+        if not self._left or not isinstance(path, str | bytes | os.PathLike):
+            return
+        with suppress(OSError, TypeError, ValueError):
+            text = os.fsdecode(path)
+            whole = os.path.abspath(unquote(urlsplit(text).path) if text.startswith("file:") else text)
+            if use is _Use.MISSED and not _is_asked_by_user():
+                return
+            if not f"{whole}/".startswith(self._folders):
+                self._noted[whole] = max(use, self._noted.get(whole, use))
+            for copy, folder in self.originals.items() if use is _Use.MISSED else ():
+                if whole.startswith(copy) and os.access(os.path.join(folder, whole[len(copy) :]), os.F_OK):
+                    self._noted[whole[len(copy) :]] = _Use.WITHHELD
 
     def news(self) -> list[str]:
-        """The paths that were read since the last call, and never before."""
-        noted, self._noted = self._noted, set()
-        paths = {os.path.realpath(path) for path in noted if "\0" not in path} - self._known
-        found = sorted(filter(self._is_input, paths))[: self._left]
+        """The paths that were read since the last call, and never before.
+
+        A relative one is in the study's folder: the solver looked for it, but it is not among the solver's files.
+        """
+        noted, self._noted = self._noted, {}
+        uses = {
+            path if use is _Use.WITHHELD else os.path.realpath(path): use
+            for path, use in noted.items()
+            if "\0" not in path
+        }
+        found = sorted(path for path in uses.keys() - self._known if self._is_input(path, uses[path]))[: self._left]
+        self._noted = {}  # what we have just looked at ourselves
         self._known.update(found)
         self._left -= len(found)
         return found
 
-    def _is_input(self, path: str) -> bool:
+    def _is_input(self, path: str, use: _Use) -> bool:
         """Not a log or a draft, which change while the process lives; and not code, which the version covers."""
         if f"{path}/".startswith(self._folders) or _LIBRARIES & set(Path(path).parts):
             return False
         if path.endswith((".py", ".pyc")) or path in sys.path:
             return False
+        if use is _Use.WITHHELD:
+            return True
         try:
-            return os.stat(path).st_mtime_ns < self._since
+            status = os.lstat(path)
         except OSError:
+            return use is _Use.MISSED
+        return status.st_mtime_ns < self._since and (use is _Use.OPENED or stat.S_ISREG(status.st_mode))
+
+
+def _is_asked_by_user() -> bool:
+    """Whether the user's code is the nearest caller outside Python's own. Libraries look for many a file in vain."""
+    for frame, _ in traceback.walk_stack(sys._getframe()):
+        file = frame.f_code.co_filename
+        if "-packages" in file:
             return False
+        if file != __file__ and not file.startswith((_STANDARD_LIBRARY, "<frozen")):
+            return frame.f_globals.get("__name__", "").partition(".")[0] not in ("solver", "instances")
+    return False

@@ -73,7 +73,8 @@ class _Resident:
 
 def _our_folders() -> list[str]:
     """Those of Python, of the solver's copied files, and of its runs."""
-    return list(filter(None, [sysconfig.get_path("stdlib"), str(writable_cache("solvers").parent), scratch_folder()]))
+    of_python = map(sysconfig.get_path, ("stdlib", "scripts"))
+    return list(filter(None, [*of_python, str(writable_cache("solvers").parent), scratch_folder()]))
 
 
 class _Leftovers(NamedTuple):

@@ -6,6 +6,7 @@ If a column that we do not read tells them apart, they may be the steps of two p
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 
 from instances.errors import quote
 from instances.formats.scanning import LineError
@@ -22,6 +23,7 @@ _OF_A_WAY = re.compile(r"alt|option|choice|prefer|prio|rank|mode|variant|wahl|no
 
 def check_alternatives(body: Body, jobs: Sequence[Sequence[Step]], warn: Warn) -> None:
     """Raises if an unused column seems to divide a job into parts. Warns if one only tells some rows apart."""
+    _warn_of_further_lots(body, jobs, warn)
     for title, raw in body.unused.items():
         cells = ["" if is_placeholder(cell) else plain(cell).casefold() for cell in raw]
         meaning = meaning_of(title)
@@ -42,6 +44,29 @@ def check_alternatives(body: Body, jobs: Sequence[Sequence[Step]], warn: Warn) -
         if doubtful:
             remark = f"the rows of this operation differ under {quote(title)}, and are read as ways to do one step"
             warn_of_lines(warn, doubtful, f"{remark}; if each is work of its own, give {how_to_map('part', title)}")
+
+
+def _warn_of_further_lots(body: Body, jobs: Sequence[Sequence[Step]], warn: Warn) -> None:
+    """Rows of one step that differ in their quantity, or a job's steps that start again, may be another lot's."""
+    quantities = body.columns.get("quantity") or [""] * len(body.lines)
+    is_by_resource = any(_is_grouped(body.columns[role]) for role in ("machine", "worker") if role in body.columns)
+    unequal, again = [], []
+    for steps in jobs:
+        unequal += [step[0] for step in steps if len({plain(quantities[row]) for row in step} - {""}) > 1]
+        in_rows = [index for _, index in sorted((row, index) for index, step in enumerate(steps) for row in step)]
+        passes = [index for index, _ in groupby(in_rows)]
+        if len(steps) > 1 and passes == list(range(len(steps))) * 2 and not is_by_resource:
+            again.append(steps[0][-1])
+    remedy = "are read as ways to do one step; if each is work of its own, give it another job"
+    if unequal:
+        warn_of_lines(warn, sorted(body.lines[row] for row in unequal), f"rows with different quantities {remedy}")
+    if again:
+        warn_of_lines(warn, sorted(body.lines[row] for row in again), f"this job starts again, and like rows {remedy}")
+
+
+def _is_grouped(cells: Sequence[str]) -> bool:
+    """Whether some cells are equal, and all that are stand together, as in a table that is sorted by them."""
+    return len(list(groupby(cells))) == len(set(cells)) < len(cells)
 
 
 def _repeats_a_way(body: Body, step: Step, cells: Sequence[str]) -> bool:

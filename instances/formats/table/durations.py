@@ -126,7 +126,8 @@ def in_unit(durations: Sequence[Duration], target: str | None, what: str, warn: 
 
 def in_unit_of_times(body: Body, durations: Sequence[Duration], unit: str | None, what: str, warn: Warn) -> list[float]:
     """As `in_unit`, for another column than that of the times, whose unit is `unit`."""
-    if unit and not column_unit(body, "time") and any(duration.unit is None for duration in durations):
+    is_open = not column_unit(body, "time") or any(duration.unit for duration in durations)
+    if unit and is_open and any(duration.unit is None and duration.amount for duration in durations):
         warn(f"{what} without a unit are taken to be in {unit}")
     return in_unit(durations, unit, what, warn)
 

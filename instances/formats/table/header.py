@@ -54,7 +54,11 @@ class Header:
             cause = f"a table needs a header with {', '.join(REQUIRED)}; found no {' and no '.join(self.missing)}"
             advice = f"Name a column with {how_to_map(self.missing[0])}"
             if self.missing == ["operation"]:
-                advice += f". If each row is the next step of its job, give {how_to_map('operation', '')}"
+                advice += (
+                    ": a job's rows that agree in it are then ways to do one step, of which one is chosen. "
+                    f"If each row is work to be done, give {how_to_map('operation', '')}; "
+                    "and if a column tells a job's parts apart, also --column part=HEADER"
+                )
             raise LineError(self.line, f"{cause}. {self._account()} {advice}")
         for role, positions in self.rivals.items():
             if role in (*NAMED, "time", "sequence"):

@@ -1,6 +1,8 @@
 """Cells that list several machines or workers, any one of which can do the operation."""
 
+import glob
 import re
+from fnmatch import fnmatchcase
 
 from instances.errors import quote
 from instances.formats.scanning import LineError
@@ -22,8 +24,9 @@ _ANY = re.compile(
     r"\*|(?:any|all|every)(?:one|body| (?:machine|worker|operator)s?)?|either"
     r"|beliebig|alle|jeder|egal|tous|todos|cualquiera"
 )
+_ANY_OF = re.compile(r"(?:any|all|every|either) (?:of )?(?:the )?(.+?)s?")
 _NOBODY = ("nobody", "no one", "no worker", "no operator", "unattended", "unmanned", "automatic", "keiner", "mannlos")
-_UNKNOWN = ("?", "tbd")
+_UNKNOWN = ("?", "tbd", "tba", "unassigned", "unknown")
 NOBODY = "no worker"  # each machine gets one of its own to stand in, for whom no operation ever waits
 _PLURAL = re.compile(r"machines|maschinen|cent(?:er|re)s|resources|eligible|list|ids", re.IGNORECASE)
 
@@ -45,7 +48,7 @@ def resources_by_row(body: Body, role: str, warn: Warn) -> list[list[str]]:
         if role == "worker" and (is_placeholder(cell) or word in _NOBODY):
             members[cell] = [NOBODY]
             continue
-        if _ANY.fullmatch(word):
+        if _pattern(word):
             continue
         members[cell] = [name for part in _split(cell, known, is_plural) for name in _in_range(part, known)]
         if is_placeholder(cell) or not members[cell]:
@@ -56,9 +59,16 @@ def resources_by_row(body: Body, role: str, warn: Warn) -> list[list[str]]:
 
     everyone = list(dict.fromkeys(name for group in members.values() for name in group if name != NOBODY))
     for cell in first_lines.keys() - members.keys():
-        members[cell] = everyone if everyone else [cell]
-        if len(everyone) == 1:
-            warn(f"line {first_lines[cell]}: {quote(as_typed(cell))} is read as the only {role}, {listing(everyone)}")
+        pattern = _pattern(plain(cell).casefold())
+        fitting = [name for name in everyone if fnmatchcase(plain(name).casefold(), pattern)]
+        members[cell] = fitting or [cell]
+        said = f"line {first_lines[cell]}: {quote(as_typed(cell))}"
+        if len(fitting) == 1:
+            warn(f"{said} is read as the only {role} that fits, {listing(fitting)}")
+        elif everyone and not fitting:
+            warn(
+                f"{said} fits no {role} of the table, so it is read as a further one. List those meant, with ; between"
+            )
     members = {cell: members[cell] for cell in first_lines}
     if unattended := [line for cell, line in zip(cells, body.lines, strict=True) if members[cell] == [NOBODY]]:
         warn_of_lines(warn, unattended, "this row names no worker, so its machine runs without one")
@@ -84,6 +94,17 @@ def listed_times(cell: str, count: int, line: int) -> list[str]:
     if len(parts) > 1:
         raise LineError(line, f"{len(parts)} times for {count} choices; give one for each, or one for all")
     return [cell] * count
+
+
+def _pattern(word: str) -> str:
+    """What the names must match that `word` stands for, as `any`, `any lathe` and `M*` do; empty for a plain name."""
+    if _ANY.fullmatch(word):
+        return "*"
+    if _SURE.search(word):
+        return ""
+    if kind := _ANY_OF.fullmatch(word):
+        return f"*{glob.escape(kind[1])}*"
+    return f"{glob.escape(word[:-1])}*" if word.endswith("*") else ""
 
 
 def _parts(separator: re.Pattern[str], text: str) -> list[str]:
@@ -118,11 +139,17 @@ def _split(cell: str, known: set[str], is_plural: bool) -> list[str]:
     if _SURE.search(cell):
         return [name for part in _parts(_SURE, cell) for name in _split_if_names(part, _LIKELY, known)]
     if _could_be_list(cell):
-        parts = _parts(_LIKELY, cell)
+        parts = _spelled_out(_parts(_LIKELY, cell), known)
         has_known_part = "\n" not in cell and any(plain(part) in known for part in parts)  # a name may just wrap
         if is_plural or has_known_part or _are_names(parts, known):
             return parts
     return _split_if_names(cell, _SPACE, known)
+
+
+def _spelled_out(parts: list[str], known: set[str]) -> list[str]:
+    """`Lathe 1/2` names `Lathe 2`, if the table has one."""
+    prefix = parts[0].rstrip("0123456789")
+    return [prefix + part if part.isdecimal() and plain(prefix + part) in known else part for part in parts]
 
 
 def _split_if_names(text: str, separator: re.Pattern[str], known: set[str]) -> list[str]:

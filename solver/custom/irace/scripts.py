@@ -4,6 +4,8 @@ import os
 import shutil
 from pathlib import Path
 
+from instances.errors import InputError
+
 _LONGEST_LINE = 256  # that Linux reads
 
 
@@ -14,16 +16,15 @@ def starting_words(program: str) -> list[str]:
     return ["/bin/sh", program] if is_bare_script else [program]
 
 
-def why_it_cannot_start(program: Path) -> str | None:
-    """None unless it is a script whose interpreter this machine will not find."""
+def missing_interpreter(program: Path) -> str | None:
+    """That of a script, if this machine lacks it. Raises if no machine could start the script."""
     line = _first_line(program)
     if not line.startswith(b"#!") or not (words := os.fsdecode(line[2:]).split()):
         return None
-    if line.endswith(b"\r\n"):
-        return "its lines end as on Windows; save it with Unix line ends"
     is_looked_up = os.path.basename(words[0]) == "env" and len(words) == 2
-    missing = [word for word in words[: 1 + is_looked_up] if not shutil.which(word)]
-    return f"its first line names {missing[0]}, which is not installed" if missing else None
+    if line.endswith(b"\r\n") and len(words) == 1 + is_looked_up and not line[:-2].endswith(b" "):
+        raise InputError(f"{program} cannot start, since its lines end as on Windows; save it with Unix line ends")
+    return next((word for word in words[: 1 + is_looked_up] if not shutil.which(word)), None)
 
 
 def _first_line(program: str | Path) -> bytes:

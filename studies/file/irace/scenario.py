@@ -10,10 +10,11 @@ from typing import Any
 
 import tomli_w
 
+from instances.errors import unknown
 from instances.files.access import read_text
 from instances.files.encodings import one_line
 from solver.custom.bundle import Pinned, files_under
-from solver.custom.irace.scripts import why_it_cannot_start
+from solver.custom.irace.scripts import missing_interpreter
 from solver.keys import stable_hash
 from studies.file.document import Document, KeyPath, PlacedError
 from studies.file.irace.instance_lists import Listed, missing_instances, read_instances
@@ -25,6 +26,8 @@ _DEFAULT_FILES = {"parameterFile": "parameters.txt", "targetRunner": "target-run
 _ARGUMENTS = "{configurationID} {instanceID} {seed} {instance} {bound} {targetRunnerArgs}"
 _SOLVER = ("solvers", 0)
 _RUNNER = (*_SOLVER, "target_runner")
+_F_TESTS = ("f-test", "friedman")
+_T_TESTS = ("t-test", "t-test-holm", "t-test-bonferroni", "t.none", "t.holm", "t.bonferroni")
 _WEEK = 7 * 24 * 3600  # irace sets no limit on a run, and we need one
 _SPARE_SECONDS = 10
 _MOST_COVERED_BYTES = 16 * 2**20
@@ -149,11 +152,14 @@ class _Reader:
     def _why_plain(self) -> str | None:
         """The setting by which irace goes by the mean cost, and not by ranks."""
         settings = self._settings
+        test = (settings.text("testType") or _F_TESTS[0]).lower()
+        if test not in _F_TESTS + _T_TESTS:
+            raise settings.error("testType", unknown("test", test, _F_TESTS + _T_TESTS))
         if self._is_capping():
             return "capping"
         if settings.number("boundPar") not in (None, 1):
             return "boundPar"
-        return "a t-test" if (settings.text("testType") or "").lower().startswith("t-test") else None
+        return "a t-test" if test in _T_TESTS else None
 
     def _is_capping(self) -> bool:
         settings = self._settings
@@ -206,8 +212,14 @@ class _Reader:
             raise settings.error("targetRunner", f"{path}: no such file")
         if not launcher and not os.access(path, os.X_OK):
             raise settings.error("targetRunner", f"{path} is not executable; allow that with chmod +x")
-        if cause := why_it_cannot_start(launcher or path):
-            self._notes.append(f"{launcher or path} cannot start on this machine: {cause}.")
+        with settings.origin("targetRunner").blamed("targetRunner"):
+            missing = missing_interpreter(launcher or path)
+        if missing:  # a cluster's nodes may have it
+            self._notes.append(
+                f"{launcher or path} cannot start here: its first line names {missing}, which is missing."
+            )
+        if not self._exec_dir.exists():
+            self._notes.append(f"The execDir {self._exec_dir} does not exist, and will be made.")
         cmdline = settings.text("targetCmdline")
         if launcher and (of_irace_3 := settings.text("targetRunnerLauncherArgs")):
             cmdline = of_irace_3.replace("{targetRunnerArgs}", cmdline or _ARGUMENTS)

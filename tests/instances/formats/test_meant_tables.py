@@ -23,6 +23,10 @@ def best(shop, objective="makespan", solver="memetic"):
         ([f"{HEADER},operator", "A,10,saw,10,Op1", "B,10,mill,10,Op2", "C,10,lathe,10,any"], 20),
         ([HEADER, "A,10,M1,10", "B,10,M2,10", "C,10,M3,10", "D,10,M1-M3,10"], 20),
         ([f"{HEADER},operator", "A,10,saw,4,Op1", "A,20,oven,40,", "B,10,kiln,44,", "C,10,saw,40,Op1"], 44),
+        *(
+            ([HEADER, "A,10,Lathe 1,10", "B,10,Lathe 2,10", f"C,10,{cell},10", "D,10,Saw,1"], 20)
+            for cell in ("any lathe", "Lathe*", "Lathe 1/2")
+        ),
         (["product,workcenter,time", "A,cut,2", "A,weld,3", "B,cut,1"], 5),
     ],
 )
@@ -37,6 +41,24 @@ def test_rows_that_an_unused_column_tells_apart_are_not_merged_unasked(table):
     both, either = (dict([pair]) for pair in re.findall(r"--column (\w+)=(\w+)", str(refusal.value)))
     assert best(table(*ORDER, **both)).makespan == 18
     assert best(table(*ORDER, **either)).makespan == 10
+
+
+@pytest.mark.parametrize(
+    ("lines", "warning"),
+    [
+        ([f"{HEADER} per piece,qty", "A,10,saw,1,10", "A,10,mill,1,50"], "line 2: rows with different quantities"),
+        (
+            [HEADER, "A,10,saw,1", "A,20,mill,1", "B,10,saw,1", "A,10,lathe,3", "A,20,drill,3"],
+            "line 5: this job starts",
+        ),
+        ([f"{HEADER},worker", "A,10,saw,1,Ann", "B,10,mill,1,any qualified"], "line 3: 'any qualified' fits no worker"),
+        ([f"{HEADER} (min),due", "A,10,saw,1,2 days", "B,10,saw,1,1"], "without a unit are taken to be in minutes"),
+        ([f"{HEADER} (min),Setup (h/100 pcs)", "A,10,saw,1,2"], "a setup is never multiplied"),
+    ],
+)
+def test_a_guess_is_told(table, caplog, lines, warning):
+    table(*lines)
+    assert warning in caplog.text
 
 
 def test_a_rate_needs_the_quantities(table):

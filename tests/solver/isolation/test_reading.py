@@ -3,6 +3,7 @@
 import sqlite3
 from contextlib import closing
 
+import pandas as pd
 import pytest
 
 import harness
@@ -21,6 +22,14 @@ def reads(instance, params, budget, seed):
     rows = sqlite3.connect(place("BASE")).execute("select 1").fetchall()
     return float(np.loadtxt(place("TABLE"))) + len(os.listdir(place("FOLDER"))) + len(rows)
 
+def looks(instance, params, budget, seed):
+    import pandas as pd
+    sqlite3.connect(f"file:{place('BASE')}?mode=ro", uri=True)
+    return len(pd.read_parquet(place("FRAME"))) + os.path.exists("OWN".lower() + "_settings".upper())
+
+def hopes(instance, params, budget, seed):
+    return 1 + os.path.exists(place("LATER"))
+
 def tidy(instance, params, budget, seed):
     with open(place("LOG"), "a") as log, tempfile.TemporaryDirectory() as folder:
         print(seed, file=log)
@@ -38,7 +47,9 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
         (data / name).write_text("1")
     with closing(sqlite3.connect(data / "base")) as base:
         base.execute("create table t (x)")
+    pd.DataFrame({"x": [1]}).to_parquet(data / "frame")
     (tmp_path / "study").mkdir()
+    (tmp_path / "study/own_SETTINGS").touch()
     monkeypatch.chdir(tmp_path / "study")
     (tmp_path / "study/reader.py").write_text(SOLVER)
 
@@ -48,11 +59,16 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
 
     def caution(function):
         assert harness.run_study(study(function), cpus=1).failed == 0
-        [line] = [line for line in capfd.readouterr().err.splitlines() if "runs have read" in line]
-        return line.removeprefix("Warning: ")
+        lines = capfd.readouterr().err.splitlines()
+        return "\n".join(line.removeprefix("Warning: ") for line in lines if "looked for" in line)
 
     first = caution("reads")
     assert f"{data}/base, {data}/early, {data}/folder and more, which" in first  # the table is the fourth
     assert caution("reads") == first
     assert first in harness.plan_study(study("reads"))["warnings"]
-    assert f"a change to {data}/early, which" in caution("tidy")
+    read, withheld = caution("looks").splitlines()
+    assert f"a change to {data}/base, {data}/early, {data}/frame, which" in read
+    assert "looked for own_SETTINGS in vain" in withheld
+    assert f"a change to {data}/early, {data}/later, which" in caution("hopes")
+    [only] = caution("tidy").splitlines()
+    assert f"a change to {data}/early, which" in only

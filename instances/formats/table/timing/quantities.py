@@ -60,6 +60,8 @@ def read_lengths(
         warn(f"{errors[0]}, so the column of {_CALLED[role]} is passed over: {quote(body.header.title(role))}")
     elif unknown := [body.lines[entry.row] for entry in entries if entry.cell.lower() in _UNKNOWN]:
         warn_of_lines(warn, unknown, f"the {role} is not known, and counts as an empty cell")
+    if role == "setup" and pieces_in(title := body.header.title(role)):
+        warn(f"{quote(title)} seems to count for each piece, but a setup is never multiplied by the quantity")
     if reader.clock_lines:
         warn_of_lines(warn, reader.clock_lines, f"a {role} such as 1:30 is read as hours and minutes")
 

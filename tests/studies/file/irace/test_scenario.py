@@ -250,7 +250,7 @@ def test_a_range_is_not_narrowed_in_silence(tmp_path):
 
 @pytest.mark.parametrize(
     ("first_line", "cause"),
-    [("#!/bin/sh\r", "as on Windows"), ("#!/no/sh", "names /no/sh,"), ("#!/usr/bin/env no-sh", "names no-sh,")],
+    [("#!/no/sh", "names /no/sh,"), ("#!/usr/bin/env no-sh", "names no-sh,")],
 )
 def test_a_runner_that_cannot_start_is_found_before_it_runs(tmp_path, first_line, cause):
     assert "cannot start" not in load(tmp_path)[1]
@@ -285,3 +285,15 @@ def test_a_runner_without_a_first_line_runs_and_rejected_defaults_get_no_estimat
     assert 85 <= conclusions["best"]["params"]["x"] < 90
     assert conclusions["ablation"] == []
     assert "The defaults were rejected" in " ".join(conclusions["notes"])
+
+
+def test_what_irace_refuses_as_a_mistake_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"testType: .*ttest"):
+        load(tmp_path, 'testType = "ttest"')
+    with pytest.raises(InputError, match="its lines end as on Windows"):
+        load(tmp_path, "", {"target-runner": "#!/bin/sh\r\necho 1\r\n"})
+
+
+def test_the_scenario_of_the_current_folder_is_the_default(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_scenario(tmp_path / "sat").parent)
+    assert dry_run("--max-experiments", 21, "--cpus", 1)["runs"] == 21
