@@ -56,7 +56,10 @@ def imports():
 
 def test_every_import_is_declared():
     providers = metadata.packages_distributions()
-    foreign = {module.partition(".")[0] for _, module in imports()} - {*PACKAGES, *sys.stdlib_module_names}
+    foreign = {module.partition(".")[0] for _, module in imports()} - {
+        *PACKAGES,
+        *(sys.stdlib_module_names | {"annotationlib"}),
+    }
     assert {name for name in foreign if not REQUIRED.keys() & map(canonicalize_name, providers[name])} == set()
 
 
