@@ -56,10 +56,8 @@ def imports():
 
 def test_every_import_is_declared():
     providers = metadata.packages_distributions()
-    foreign = {module.partition(".")[0] for _, module in imports()} - {
-        *PACKAGES,
-        *(sys.stdlib_module_names | {"annotationlib"}),
-    }
+    of_python = {*sys.stdlib_module_names, "annotationlib"}  # which is new in 3.14
+    foreign = {module.partition(".")[0] for _, module in imports()} - {*PACKAGES, *of_python}
     assert {name for name in foreign if not REQUIRED.keys() & map(canonicalize_name, providers[name])} == set()
 
 
