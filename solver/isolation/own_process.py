@@ -216,7 +216,8 @@ def _settle(job: dict[str, Any]) -> None:
     if random := sys.modules.get("numpy.random"):
         random.seed()  # else every fork would draw the same
     gc.freeze()  # the collector would copy every page that we share with the spawner
-    faulthandler.enable(2, all_threads=False)  # so that a crash names the user's line
+    brief = {"c_stack": False} if sys.version_info >= (3, 14) else {}
+    faulthandler.enable(2, all_threads=False, **brief)  # so that a crash names the user's line
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
 
 

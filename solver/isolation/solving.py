@@ -24,6 +24,7 @@ from solver.results import Ending, RunError
 
 LOADING_SECONDS = 900.0
 _MOST_PROCESSES = 32  # of one owner
+_POOL_LIBRARIES = ("multiprocessing", "multiprocess")
 _POOL_MEMBER = re.compile(r"PoolWorker|LokyProcess|Manager-")
 _LOST_HELPER = re.compile(r"BrokenPipe|ConnectionRe")
 _HELPER_HINT = "What a run starts is ended after it. To keep a helper process, start it when the module is imported."
@@ -68,7 +69,8 @@ class _Resident:
         threads = set(threading.enumerate()) - {threading.main_thread()}
         timers = [thread for thread in threads - self._first_threads if isinstance(thread, threading.Timer)]
         has_timer = any(not timer.finished.is_set() for timer in timers)
-        return _Leftovers(_pool_members(), {thread.native_id for thread in threads if thread.native_id}, has_timer)
+        ids = {thread.native_id for thread in threads if thread.native_id}
+        return _Leftovers(_pool_members(), _fork_servers(), ids, has_timer)
 
 
 def _our_folders() -> list[str]:
@@ -81,22 +83,26 @@ class _Leftovers(NamedTuple):
     """What a solver's process knows of itself after a run."""
 
     pool_members: set[int]
+    fork_servers: set[int]  # of multiprocessing; their children may be strays as well
     threads: set[int]  # of Python, by the system's ids
     has_timer: bool  # which a run has set, and which would go off in another
 
 
 def _pool_members() -> set[int]:
-    """The ids of the workers of its pools, and of the server that forks them. No library has a public list."""
+    """The ids of the workers of its pools. No library has a public list."""
     found: set[int] = set()
     for thread in threading.enumerate():
         if type(thread).__name__ == "_ExecutorManagerThread":  # of concurrent.futures, or of joblib's loky
             found.update(getattr(thread, "processes", None) or ())
-    for library in ("multiprocessing", "multiprocess"):
+    for library in _POOL_LIBRARIES:
         if module := sys.modules.get(library):
             found |= {child.pid for child in module.active_children() if _POOL_MEMBER.search(child.name)}
-        if module := sys.modules.get(f"{library}.forkserver"):
-            found.add(module._forkserver._forkserver_pid)
-    return found - {None}
+    return found
+
+
+def _fork_servers() -> set[int]:
+    modules = (sys.modules.get(f"{library}.forkserver") for library in _POOL_LIBRARIES)
+    return {module._forkserver._forkserver_pid for module in modules if module} - {None}
 
 
 class SolverProcess:
@@ -178,7 +184,8 @@ class SolverProcess:
                 self._family.lift_limit()
                 left: _Leftovers = self.process.call("leftovers", seconds=LOADING_SECONDS)
                 spared = self._lasting | left.pool_members
-                spared |= {pid for parent in spared for pid in usage.descendants(parent)}
+                spared |= {pid for parent in spared - left.fork_servers for pid in usage.descendants(parent)}
+                spared |= left.fork_servers
                 self._has_lost_strays |= kill_but_tracker(others - spared)
                 if left.has_timer or _stays_busy(spared | left.threads):
                     self.process.kill()
