@@ -1,6 +1,7 @@
 """Tables that are easily misread: no work vanishes, nothing is invented, and each message's advice leads right."""
 
 import re
+from random import Random
 
 import pytest
 
@@ -94,6 +95,17 @@ def test_one_odd_due_date_leaves_the_others(table, tmp_path, solver, due, tardin
     plan.save(tmp_path / "plan.csv")
     row = next(line for line in (tmp_path / "plan.csv").read_text().splitlines() if line.startswith("A,"))
     assert row.split(",")[-2] == (due if tardiness else "")
+
+
+def test_the_advice_for_a_plan_that_is_on_time_gives_a_shorter_one(table):
+    random = Random(1)
+    rows = [
+        f"{job},{step},M{random.randrange(6)},{random.randint(1, 50)},9999" for job in range(12) for step in range(6)
+    ]
+    shop = table(f"{HEADER},due", *rows)
+    first, compact = best(shop, "tardiness"), best(shop, {"tardiness": 1000, "makespan": 1})
+    assert first.objectives["tardiness"] == compact.objectives["tardiness"] == 0
+    assert compact.makespan < first.makespan
 
 
 def test_a_precedence_graph_is_called_so(tmp_path):
