@@ -120,23 +120,27 @@ class Watch:
                 return
             if not f"{whole}/".startswith(self._folders):
                 self._noted[whole] = max(use, self._noted.get(whole, use))
-            for copy, folder in self.originals.items() if use is _Use.MISSED else ():
-                if whole.startswith(copy) and os.access(os.path.join(folder, whole[len(copy) :]), os.F_OK):
-                    self._noted[whole[len(copy) :]] = _Use.WITHHELD
+            if use is _Use.MISSED:
+                self._note_if_withheld(whole)
+
+    def _note_if_withheld(self, missed: str) -> None:
+        for copy, folder in self.originals.items():
+            name = missed.removeprefix(copy)
+            if name != missed and os.access(os.path.join(folder, name), os.F_OK):
+                self._noted[name] = _Use.WITHHELD
 
     def news(self) -> list[str]:
         """The paths that were read since the last call, and never before.
 
         A relative one is in the study's folder: the solver looked for it, but it is not among the solver's files.
         """
-        noted, self._noted = self._noted, {}
         uses = {
             path if use is _Use.WITHHELD else os.path.realpath(path): use
-            for path, use in noted.items()
+            for path, use in list(self._noted.items())  # a thread may add to it
             if "\0" not in path
         }
         found = sorted(path for path in uses.keys() - self._known if self._is_input(path, uses[path]))[: self._left]
-        self._noted = {}  # what we have just looked at ourselves
+        self._noted = {}  # last, since we have just looked at some ourselves
         self._known.update(found)
         self._left -= len(found)
         return found
