@@ -16,6 +16,7 @@ from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
 
 from solver.custom.bundle import MAX_BYTES, files_under
+from solver.custom.written import WrittenFiles
 
 OURS = {"harness", "instances", "shoptune", "solver", "studies", "tracking"}
 CODE_SUFFIXES = (".py", *EXTENSION_SUFFIXES)
@@ -42,12 +43,13 @@ class Mentions:
     words: set[str] = field(default_factory=set)  # its variables and attributes
 
 
-def read_mentions(path: Path) -> Mentions:
-    """Nothing for a file that is no valid Python: importing it will say what is wrong."""
+def read_mentions(path: Path, written: WrittenFiles) -> Mentions:
+    """Also notes its code in `written`. Nothing for invalid Python: importing it will say what is wrong."""
     found = Mentions()
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(path.read_bytes())
+            written.note_code(compile(tree, path, "exec", dont_inherit=True))
     except (SyntaxError, ValueError, OSError, RecursionError):
         return found
     functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
@@ -136,6 +138,8 @@ class Sources:
         self._computing: list[str] = []
         self._listing: list[Path] = []
         self._uncovered: list[str] = []
+        self._written = WrittenFiles()
+        self._outputs: list[tuple[str, Path]] = []  # texts that are only written so far, each with its module
 
     def follow(self, names: Iterable[str] = (), scripts: Iterable[Path] = ()) -> None:
         """Adds the modules of these top-level `names`, and what they and the `scripts` need."""
@@ -216,7 +220,7 @@ class Sources:
         if file in self._read:
             return
         self._read.add(file)
-        mentions = read_mentions(file)
+        mentions = read_mentions(file, self._written)
         self._names |= mentions.modules
         self._texts |= mentions.texts
         self._prefixes |= mentions.prefixes
@@ -232,9 +236,14 @@ class Sources:
             for root in self._meanings(text, file):
                 if os.path.isdir(self.folder / root) and root not in self.roots:
                     self.roots.append(root)
-        for text in sorted(mentions.texts):
-            for meaning in self._meanings(text, file):
-                self._add_named_file(meaning, file)
+        named = [*self._outputs, *((text, file) for text in sorted(mentions.texts))]  # it may read another's output
+        self._outputs = []
+        for text, module in named:
+            if text in self._written:
+                self._outputs.append((text, module))
+                continue
+            for meaning in self._meanings(text, module):
+                self._add_named_file(meaning, module)
 
     def _meanings(self, text: str, file: Path) -> list[str]:
         """A path may start at the working directory or beside the file that holds it."""

@@ -207,6 +207,7 @@ class Fingerprint:
 
     def _add_variable(self, name: str, value: Any) -> None:
         self._write(name)
+        self.uses.written.note_variable(name.rpartition(".")[2], value)
         try:
             self.add(value)
         except UnpicklableError as error:

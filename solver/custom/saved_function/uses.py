@@ -18,6 +18,7 @@ import numpy as np
 from solver.custom.bundle import MAX_BYTES, Bundle, files_under
 from solver.custom.saved_function.pickling import is_users
 from solver.custom.sources import Sources, is_installed, leads_outside, lists_folders, named_folders, own_roots
+from solver.custom.written import WrittenFiles
 
 _LOOKING_UP = {"getattr", "vars", "dir", "eval", "__dict__", "getmembers", "attrgetter", "methodcaller"}
 _IMPORTING = {"import_module", "__import__"}
@@ -105,6 +106,7 @@ class Uses:
     modules: dict[ModuleType, dict[str, Any]] = field(default_factory=dict)  # the user's, with the variables to copy
     left_out: set[tuple[ModuleType, str]] = field(default_factory=set)  # variables that cannot be copied
     arrays: list[np.ndarray] = field(default_factory=list)
+    written: WrittenFiles = field(default_factory=WrittenFiles)
 
     def note_text(self, text: str) -> None:
         """Notes a text among the function's data."""
@@ -112,8 +114,9 @@ class Uses:
             self.texts.add(text)
 
     def note_function(self, function: FunctionType) -> None:
-        """Notes where its relative imports and its `__file__` lead."""
+        """Notes what it writes, and where its relative imports and its `__file__` lead."""
         code = function.__code__
+        self.written.note_code(code)
         if (package := function.__globals__.get("__package__")) and imports_relatively(code):
             self.imports.add(package)
         if "__file__" in code.co_names and (file := function.__globals__.get("__file__")):
@@ -215,5 +218,5 @@ def _named_files(uses: Uses, folder: Path) -> list[str]:
     texts = {text for text in uses.texts if 0 < len(text) < _LONGEST_PATH and text.isprintable()}
     folders = [text for text in texts if text.strip("./") and os.path.isdir(folder / text)]
     paths = texts | {os.path.join(start, text) for start in folders for text in texts}
-    files = {os.path.normpath(path) for path in paths if os.path.isfile(folder / path)}
+    files = {os.path.normpath(path) for path in paths if os.path.isfile(folder / path) and path not in uses.written}
     return sorted(file for file in files if os.access(folder / file, os.R_OK) and not is_installed(folder / file))

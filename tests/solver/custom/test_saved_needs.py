@@ -246,3 +246,62 @@ def test_an_annotation_may_name_what_only_a_type_checker_knows():
     exec(f"def solve(instance: {name}, params, budget, seed): pass", module := {})
     check_signature("solve", module["solve"])
     assert not reads_names(module["solve"])
+
+
+def with_log(folder, use, is_saved):
+    """The solver before and after its log has come to exist. `use` is one line of its code."""
+    top = f"""import logging\nfrom pathlib import Path\nHERE = Path({str(folder)!r})\nLOG = HERE / "log.txt"
+TEXT = {str(folder / "log.txt")!r}\nALL = [LOG]\ndef use(a=1):\n    {use}\n"""
+    if "ALL" not in use:
+        top = top.replace("ALL = [LOG]", "")
+    if "TEXT" not in use:
+        top = top.replace("TEXT = ", "# ")
+    write(folder / "mine.py", f"{top}def solve(*_): return use()")
+    for _ in range(2):
+        yield solver_of(cell(top, "use()"), folder) if is_saved else find_solver("mine:solve", folder)
+        write(folder / "log.txt", "1")
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+@pytest.mark.parametrize(
+    "use",
+    [
+        "with open(HERE / 'log.txt', 'a') as log: log.write('x')",
+        "print(1, file=open(LOG, mode='a', encoding='utf-8'))",
+        "open(TEXT, 'w').close(); LOG.touch()",
+        "import os; file = os.path.join(HERE, 'log.txt'); open(file, 'ab'); LOG.touch()",
+        "LOG.open('a'); open(f'{HERE}/log.txt', 'a')",
+        "LOG.write_text(f'{a}')",
+        "logging.basicConfig(filename=LOG, level=logging.INFO)",
+    ],
+)
+def test_a_file_that_is_only_written_does_not_count(tmp_path, use, is_saved):
+    before, after = with_log(tmp_path, use, is_saved)
+    assert (after.version, after.uncovered) == (before.version, ())
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+@pytest.mark.parametrize(
+    "use",
+    [
+        "open(LOG, 'a'); return LOG.read_text()",
+        "open(LOG, 'a'); return open('log.txt').read()",
+        "open(LOG, 'a'); return [open(file) for file in ALL]",
+        "open(LOG, 'a+')",
+        "open(LOG, a)",
+        "open(Path('a') / '..' / LOG)",
+        "print(LOG, open('other', 'w'))",
+        "Path('other').write_text(LOG.read_text())",
+        "open(max(LOG), 'w')",
+    ],
+)
+def test_a_file_that_may_be_read_counts(tmp_path, use, is_saved):
+    before, after = with_log(tmp_path, use, is_saved)
+    assert after.version != before.version
+
+
+def test_a_file_that_one_module_writes_and_another_reads_travels(tmp_path):
+    write(tmp_path / "table.txt", "1")
+    write(tmp_path / "mine.py", "import other\nFILE = 'table.txt'\ndef solve(*_): open(FILE, 'a')")
+    write(tmp_path / "other.py", "def read():\n    from mine import FILE as name\n    return open(name).read()")
+    assert "table.txt" in find_solver("mine:solve", tmp_path).files
