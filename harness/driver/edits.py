@@ -1,6 +1,5 @@
 """What to say before a study runs in a workspace that has runs already: what an edit changes, and what is shared."""
 
-import os
 import shlex
 import shutil
 from collections import defaultdict
@@ -10,6 +9,7 @@ from sqlite3 import Connection
 
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import BEST_PARAMS, write_winner
+from solver.isolation.reading import is_withheld
 from solver.needs import time_mark_of
 from studies.kinds.registry import kind_of, uncovered_caution
 from studies.study import Study
@@ -138,11 +138,11 @@ def reading_cautions(ledger: Connection, study: Study) -> list[str]:
     for version, solver in solvers.items():
         named = " ".join(solver.uncovered)
         paths = outside_files(ledger, version)
-        if read := [path for path in paths if os.path.isabs(path) and f"{path}," not in named]:
+        if read := [path for path in paths if not is_withheld(path) and f"{path}," not in named]:
             cautions.append(
                 uncovered_caution([solver.name], [f"{_some(read)}, which its runs have read or looked for"])
             )
-        if withheld := [path for path in paths if not os.path.isabs(path)]:
+        if withheld := [path for path in paths if is_withheld(path)]:
             cautions.append(
                 f"Runs of {solver.name} looked for {_some(withheld)} in vain, so their results may be wrong. "
                 "A run gets only copies of its solver's files from the study's folder; list further ones in `files`."

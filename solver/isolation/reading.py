@@ -1,7 +1,8 @@
 """Which of the user's files and folders a Python solver reads, however it puts their paths together.
 
 Python's ways to open them are wrapped. An audit hook would be simpler, but it is also called for each `id()`, and so
-makes `copy.deepcopy` take 60% longer. What compiled code or another process opens is not seen.
+makes `copy.deepcopy` take 60% longer. Compiled code is seen only by the paths that its library prepares for it.
+What another process opens is not seen.
 """
 
 import builtins
@@ -24,6 +25,7 @@ _MOST_PATHS = 10  # that one process reports
 _SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/bin", "/lib", "/usr/bin", "/usr/lib", "/usr/share", "/System")
 _LIBRARIES = {"site-packages", "dist-packages", "__pycache__", ".cache", ".config"}
 _STANDARD_LIBRARY = os.path.dirname(os.__file__)
+_OURS = ("solver", "instances")
 _watch: "Watch | None" = None
 
 
@@ -59,14 +61,28 @@ class _Opener:
         return self._function.__name__
 
 
+class _Preparer(_Opener):
+    """Stands for a function by which libraries such as pyarrow and h5py prepare a path for their compiled code."""
+
+    def __call__(self, /, *arguments: Any, **keywords: Any) -> Any:
+        prepared = self._function(*arguments, **keywords)
+        caller = sys._getframe(1).f_globals.get("__name__", "").partition(".")[0]
+        if _watch and caller not in sys.stdlib_module_names and caller not in _OURS:  # they also convert other texts
+            # Only an unchanged path may be a folder of data. Libraries expand "~" to look for their own folders.
+            is_unchanged = isinstance(prepared, str) and prepared in arguments
+            _watch.note(prepared, _Use.OPENED if is_unchanged else _Use.LOOKED_AT)
+        return prepared
+
+
 def wrap_openers() -> None:
     """Call it early, since libraries such as NumPy keep the `open` that they find when they are imported."""
     if isinstance(io.open, _Opener):
         return
     of_os = [(os, name) for name in ("open", "listdir", "scandir", "stat")]
-    for module, name in [(io, "open"), (sqlite3, "connect"), *of_os]:
+    preparers = [(os.path, "expanduser"), (os, "fsencode")]
+    for module, name in [(io, "open"), (sqlite3, "connect"), *of_os, *preparers]:
         function = getattr(module, name)
-        opener = _Opener(function)
+        opener = _Preparer(function) if (module, name) in preparers else _Opener(function)
         for holder in (module, builtins, sys.modules[function.__module__]):
             if getattr(holder, name, None) is function and holder.__name__ != os.name:  # importing goes through that
                 setattr(holder, name, opener)
@@ -101,7 +117,7 @@ class Watch:
         self.originals: dict[str, str] = {}  # see `standing_for`
         self._since = time.time_ns()
         self._folders = tuple(os.path.join(os.path.realpath(path), "") for path in [*covered, *_SYSTEM])
-        self._known: set[str] = set()
+        self._known = {os.path.realpath(sys.executable)}
         self._noted: dict[str, _Use] = {}
         self._left = _MOST_PATHS
         _watch = self
@@ -130,10 +146,7 @@ class Watch:
                 self._noted[name] = _Use.WITHHELD
 
     def news(self) -> list[str]:
-        """The paths that were read since the last call, and never before.
-
-        A relative one is in the study's folder: the solver looked for it, but it is not among the solver's files.
-        """
+        """The paths that were read since the last call, and never before. See also `is_withheld`."""
         uses = {
             path if use is _Use.WITHHELD else os.path.realpath(path): use
             for path, use in list(self._noted.items())  # a thread may add to it
@@ -160,6 +173,14 @@ class Watch:
         return status.st_mtime_ns < self._since and (use is _Use.OPENED or stat.S_ISREG(status.st_mode))
 
 
+def is_withheld(path: str) -> bool:
+    """Whether a path of `Watch.news` is one that the solver missed, though the study's folder has it.
+
+    Such a path starts at that folder, and all others are absolute. Ledgers store them so.
+    """
+    return not os.path.isabs(path)
+
+
 def _is_asked_by_user() -> bool:
     """Whether the user's code is the nearest caller outside Python's own. Libraries look for many a file in vain."""
     for frame, _ in traceback.walk_stack(sys._getframe()):
@@ -167,5 +188,5 @@ def _is_asked_by_user() -> bool:
         if "-packages" in file:
             return False
         if file != __file__ and not file.startswith((_STANDARD_LIBRARY, "<frozen")):
-            return frame.f_globals.get("__name__", "").partition(".")[0] not in ("solver", "instances")
+            return frame.f_globals.get("__name__", "").partition(".")[0] not in _OURS
     return False

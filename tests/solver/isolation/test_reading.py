@@ -27,6 +27,25 @@ def looks(instance, params, budget, seed):
     sqlite3.connect(f"file:{place('BASE')}?mode=ro", uri=True)
     return len(pd.read_parquet(place("FRAME"))) + os.path.exists("OWN".lower() + "_settings".upper())
 
+def compiled(instance, params, budget, seed):
+    import pandas as pd, pyarrow.csv
+    os.fsencode(place("BASE"))  # as h5py does
+    return len(pyarrow.csv.read_csv(place("ROWS"))) + len(pd.read_parquet(place("PARTS")))
+
+def ordinary(instance, params, budget, seed):
+    import logging, multiprocessing, subprocess, sys
+    import joblib, matplotlib.pyplot as plt, pandas as pd
+    logging.basicConfig(filename=place("LOG"))
+    logging.warning("a run")
+    plt.plot(np.arange(3))
+    plt.savefig("plot.png")
+    pd.DataFrame({"x": [1]}).to_parquet("frame.parquet")
+    subprocess.run([sys.executable, "-c", ""], env={**os.environ, "UNREAD": place("TABLE")})
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.map(abs, [1])
+    joblib.Parallel(2)(joblib.delayed(abs)(x) for x in [1, 2])
+    return len(os.path.expanduser("~")) + len(pd.read_parquet("frame.parquet"))
+
 def hopes(instance, params, budget, seed):
     return 1 + os.path.exists(place("LATER"))
 
@@ -48,6 +67,8 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
     with closing(sqlite3.connect(data / "base")) as base:
         base.execute("create table t (x)")
     pd.DataFrame({"x": [1]}).to_parquet(data / "frame")
+    (data / "rows").write_text("x\n1\n")
+    pd.DataFrame({"x": [1], "y": [2]}).to_parquet(data / "parts", partition_cols=["x"])
     (tmp_path / "study").mkdir()
     (tmp_path / "study/own_SETTINGS").touch()
     monkeypatch.chdir(tmp_path / "study")
@@ -72,3 +93,6 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
     assert f"a change to {data}/early, {data}/later, which" in caution("hopes")
     [only] = caution("tidy").splitlines()
     assert f"a change to {data}/early, which" in only
+    [only] = caution("ordinary").splitlines()
+    assert f"a change to {data}/early, which" in only
+    assert f"a change to {data}/base, {data}/early, {data}/parts and more, which" in caution("compiled")
