@@ -11,7 +11,7 @@ from pathlib import Path
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import write_winner
 from harness.driver.progress import Display
-from harness.driver.study_files import copy_now, remove_unchanged
+from harness.driver.study_files import copy_now, edited_files, remove_unchanged
 from instances.arguments import as_path, check_flags, check_texts
 from instances.errors import InputError, ShoptuneError
 from instances.files.access import check_writable
@@ -61,11 +61,16 @@ def archive(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path, qu
     check_suffix(out, "an archive", [".zip"])
     check_writable(out)
     display = Display(quiet)
-    with open_ledger(Workspace(as_path("workspace", workspace))) as ledger, transaction(ledger, "DEFERRED"):
+    place = Workspace(as_path("workspace", workspace))
+    with open_ledger(place) as ledger, transaction(ledger, "DEFERRED"):
         studies = _with_stages(ledger, name)
-        copy = _copy_of(studies, display)
+        latest = max(studies, key=lambda study: study.study().updated)
+        copy = _copy_of(latest, display)
         write_archive(out, name, studies, copy)
         solvers = [solver for each in studies for solver in each.study().definition.all_solvers]
+        edited = edited_files(copy, latest.study(), place) if copy else []
+    for file in edited:
+        display.say(f"Warning: {file} has changed since the study ran. The archive holds the one that the runs used.")
     if any("target_runner" in solver.program for solver in solvers):
         display.say("Warning: the archive lacks the programs and files that the target runner uses.")
     for path in copy.outside if copy else ():
@@ -157,9 +162,9 @@ def delete(name: str, workspace: str | Path = WORKSPACE, *, quiet: bool = False)
             for records in studies:
                 delete_study(records)
             # Files go before the commit. After a kill the study is still known, and deleting it again finishes the job.
-            delete_unused_attachments(ledger)
             for study_row, copy in zip(stored, copies, strict=True):
                 _remove_traces(study_row, copy, place, Display(quiet))
+            delete_unused_attachments(ledger)  # last, since an edited one is first copied to its study's folder
     return loss.deleted
 
 
@@ -175,8 +180,7 @@ def _with_stages(ledger: sqlite3.Connection, name: str) -> list[StudyRecords]:
     return [StudyRecords(ledger, study) for study in file_studies(ledger, name)]
 
 
-def _copy_of(studies: list[StudyRecords], display: Display) -> KeptCopy | None:
-    latest = max(studies, key=lambda study: study.study().updated)
+def _copy_of(latest: StudyRecords, display: Display) -> KeptCopy | None:
     try:
         return read_copy(latest.connection, latest.name) or copy_now(latest)
     except (InputError, ValueError) as error:

@@ -1,6 +1,8 @@
 """A study's files, when they come from the workspace and not from where the study first found them."""
 
+import hashlib
 import os
+import shutil
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,17 +12,18 @@ from typing import Any
 
 from instances.arguments import as_path, wrong_argument
 from instances.errors import InputError
+from instances.files.digests import file_digest
 from solver.custom.bundle import Bundle
 from solver.problems.registry import stored_text
 from studies.file.loading import built_in_studies
-from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS
+from studies.file.portable.paths import INPUTS, INSTANCE_KEYS, SOLVER_KEYS
 from studies.file.portable.python_keys import document_of
 from studies.file.stages import StudyFileStages, StudySource
 from studies.keys import as_list
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.handover.copies import KeptCopy, keep_copy, read_copy
 from tracking.ledger.reader import StudyRecords, file_studies, study_names
-from tracking.records.definition import Definition
+from tracking.records.definition import Definition, StoredStudy
 from tracking.records.study_copy import StudyCopy
 from tracking.workspace import Workspace
 
@@ -113,15 +116,33 @@ def _from_ledger(keys: Mapping[str, Any], records: StudyRecords, definition: Def
     return found
 
 
+def edited_files(copy: KeptCopy, study: StoredStudy, workspace: Workspace) -> list[Path]:
+    """The files in the folder of `study` that were edited after it last ran, and so differ from its `copy`."""
+    folder = Path(study.folder)
+    home = Path(copy.study_file).parent
+    root = _restored_root(copy, folder, workspace) or Path(*folder.parts[: len(folder.parts) - len(home.parts)])
+    kept = {root / path: hashlib.sha256(content).hexdigest() for path, (content, _) in copy.bundle.files.items()}
+    kept |= {root / path: stored.name for path, stored in copy.attachments.items()}
+    as_written = hashlib.sha256(study.text.encode()).hexdigest()  # the copy's study file is in a form of our own
+    inputs = (root / home / INPUTS).rglob("[!.]*")  # one that ran after an edit has another path in the copy
+    edited = []
+    for file in sorted({*kept, *inputs}):
+        with suppress(OSError):
+            is_newer = file.is_file() and file.stat().st_mtime > study.updated
+            if is_newer and file_digest(str(file)) not in (kept.get(file), as_written):
+                edited.append(file)
+    return edited
+
+
 def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None:
     """Removes what `restore` wrote of `copy` for a study whose paths start at `folder`. Edited and new files stay."""
     root = _possible_root(copy, folder, workspace)
     if root is None:
         return
     if (root / copy.study_file).is_file():  # it shows that the folder is this study's, so it goes last
-        for path in copy.attachments:
-            if (root / path).is_symlink():
-                (root / path).unlink()
+        for link in list(root.rglob("*")):
+            if link.is_symlink() and link.resolve().parent == workspace.attachments.resolve():
+                _detach(link)
         for path in sorted(copy.bundle.files, key=lambda path: path == copy.study_file):
             content, _ = copy.bundle.files[path]
             with suppress(OSError):
@@ -130,3 +151,17 @@ def remove_unchanged(copy: KeptCopy, folder: Path, workspace: Workspace) -> None
     for inner, _, _ in os.walk(root, topdown=False):
         with suppress(OSError):
             os.rmdir(inner)
+
+
+def _detach(link: Path) -> None:
+    """Removes a link to an attachment. If that was edited, a copy takes the link's place."""
+    stored = link.resolve()
+    if not stored.is_file() or file_digest(str(stored)) == stored.name:
+        link.unlink()
+        return
+    draft = link.with_name(f".{stored.name}")  # after a kill, the next attempt takes the same one
+    try:
+        shutil.copyfile(stored, draft)
+        draft.replace(link)
+    except OSError as error:
+        raise InputError(f"{link} was edited, and cannot be kept: {error.strerror}") from None

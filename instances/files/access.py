@@ -7,7 +7,7 @@ import re
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
@@ -99,7 +99,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path  # a pipe or a device, such as /dev/stdout, is written to and never replaced
         return
     target = path.resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    draft = target.with_name(f"{_draft_prefix(target)}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -109,6 +109,19 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror or error}") from None
+
+
+def remove_drafts(path: Path) -> None:
+    """Removes what killed writers of `path` have left. One that still lives will fail, and leave `path` as it is."""
+    target = path.resolve()
+    with suppress(OSError):
+        for draft in target.parent.glob(f"{_draft_prefix(target)}*"):
+            draft.unlink()
+
+
+def _draft_prefix(target: Path) -> str:
+    """The name itself could make that of the draft too long."""
+    return f".{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 def write_text(path: Path, text: str) -> None:

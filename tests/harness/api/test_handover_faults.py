@@ -170,3 +170,50 @@ def test_a_full_disk_refuses_an_archive_with_its_size_and_keeps_the_workspace(se
         assert said, (free_kib, done.stderr)
         assert contents(tmp_path / f"with-{free_kib}") == before
     assert restore_with(int(float(said[1]) * 1024)).returncode == 0
+
+
+@pytest.mark.parametrize("runs_again", [False, True])
+def test_deleting_keeps_an_instance_that_was_edited_through_its_link(sent, tmp_path, runs_again):
+    work = restored(sent, tmp_path / "work", "other")
+    link = edit(work, "a.bin")
+    if runs_again:
+        harness.run_study("other", work, quiet=True)
+    harness.delete("other", work)
+    assert (link.read_bytes(), list(link.parent.iterdir())) == (b"edited", [link])
+    assert not list((work / "opaque").iterdir())
+
+
+def test_repeating_a_killed_archive_removes_its_draft(sent, tmp_path):
+    work = restored(sent, tmp_path / "work", "other")
+    out = tmp_path / "out" / "other.zip"
+    killed = "import os, sys, harness; os.replace = lambda *_: os._exit(9); harness.archive('other', *sys.argv[1:2], "
+    subprocess.run([sys.executable, "-c", killed + "out=sys.argv[2])", work, out], timeout=60)
+    [draft] = out.parent.iterdir()
+    harness.archive("other", work, out=out.with_name("another.zip"), quiet=True).unlink()
+    assert draft.exists()
+    harness.archive("other", work, out=out, quiet=True)
+    assert list(out.parent.iterdir()) == [out]
+
+
+def test_archiving_warns_of_files_that_were_edited_since_the_study_ran(tmp_path, shared_ray, capfd):
+    def warned(workspace):
+        capfd.readouterr()
+        harness.archive("shop", workspace, out=tmp_path / "shop.zip")
+        return re.findall(r"Warning: (.*) has changed since the study ran", capfd.readouterr().err)
+
+    text = 'instances = ["gen-4x3-1"]\nsolvers = ["ga"]\nbudget.evaluations = 10\nrepeats = 1\n'
+    (file := tmp_path / "shop.toml").write_text(text)
+    harness.run_study(file, tmp_path / "own", quiet=True)
+    file.touch()
+    assert warned(tmp_path / "own") == []
+    file.write_text(text + "seed = 5")
+    assert warned(tmp_path / "own") == [str(file)]
+
+    work = restored(tmp_path, tmp_path / "work", "shop")
+    assert warned(work) == []
+    [shop] = (work / "studies").rglob("*.json")
+    for seed in (2, 3):
+        harness.write_instance(harness.generate(4, 3, seed=seed), shop)
+        assert warned(work) == [str(shop)]
+        harness.run_study("shop", work, quiet=True)
+        assert warned(work) == []

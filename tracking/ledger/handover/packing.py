@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from instances.errors import InputError
-from instances.files.access import replacing
+from instances.files.access import remove_drafts, replacing
 from tracking.ledger.handover import archive_format as layout
 from tracking.ledger.handover.copies import KeptCopy
 from tracking.ledger.handover.tables import TABLES, LedgerTable
@@ -30,6 +30,7 @@ def write_archive(path: Path, name: str, studies: Sequence[StudyRecords], copy: 
         raise InputError(
             f"the files of {name} are larger than an archive's limit of {layout.MOST_FILE_BYTES // 2**30} GiB"
         )
+    remove_drafts(path)
     members = {}
     with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
         for table in TABLES:
