@@ -76,6 +76,7 @@ class Solver:
     until_stopped: bool = False  # a command that gets SIGTERM at its budget
     uncovered: tuple[str, ...] = ()  # what may change its results, though `version` does not cover it
     reads_names: bool = False  # its result may depend on what the instance and its jobs and resources are called
+    goes_by_names: bool = False  # a test instance counts as unseen if only its name is new, as in irace
     objectives_revision: int = 0  # like `version`, but only for objectives other than the makespan
     # The user's files that travel with it: content and whether it is executable, by the path from the study's folder.
     # `solve` holds the same mapping, so a pickle has it once.

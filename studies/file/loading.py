@@ -15,7 +15,7 @@ from solver.problems.registry import PROBLEMS, problem_for
 from studies.file.contenders import load_baselines, load_budgets, load_solvers, load_start_label
 from studies.file.document import Document
 from studies.file.instance_lists import load_study_instances
-from studies.file.portable.paths import SOLVER_KEYS, solver_tables
+from studies.file.portable.paths import SOLVER_KEYS, as_solver_table
 from studies.file.reported import load_reported
 from studies.file.schema import KIND_KEYS, STUDY_KEYS, StudyFile
 from studies.file.solver_tables import given_params
@@ -39,8 +39,8 @@ def read_study_file(source: str | Path) -> Document:
     stages = document.data.get("stages")
     for table in [document.data, *(stages if isinstance(stages, list) else [])]:
         for key in SOLVER_KEYS:
-            if isinstance(table, dict) and isinstance(table.get(key), str | list):  # a name alone stands for a table
-                table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in as_list(table[key])]
+            if isinstance(table, dict) and isinstance(table.get(key), str | list):
+                table[key] = [as_solver_table(entry) for entry in as_list(table[key])]
     return document
 
 
@@ -185,7 +185,7 @@ def check_study(document: Document, study: Study) -> None:
 
 def _check_unseen(document: Document, study: Study) -> None:
     by_content = {instance.fingerprint: instance.name for instance in study.instances}
-    goes_by_names = any("target_runner" in table for table in solver_tables(document.data))
+    goes_by_names = any(each.solver.goes_by_names for each in study.contenders + study.baselines)
     for instance in study.test_instances:
         twin = by_content.get(instance.fingerprint)
         if twin and (twin == instance.name or not goes_by_names):

@@ -141,6 +141,7 @@ def target_solver(
         is_checked=False,
         uncovered=(f"the programs and files that {os.path.basename(runner)} uses",),
         reads_names=True,
+        goes_by_names=True,
         files=bundle.files,
         outside=() if is_inside else (runner,),
     )

@@ -20,6 +20,11 @@ def instance_entry(instance: AnyInstance) -> dict[str, Any]:
     return entry
 
 
+def as_solver_table(entry: Any) -> Any:
+    """An entry under one of the `SOLVER_KEYS`, where a name or a function alone stands for a table."""
+    return {"name": entry} if isinstance(entry, str) or callable(entry) else entry
+
+
 def study_tables(data: dict[str, Any]) -> list[dict[str, Any]]:
     """The tables of a checked study file that hold a study's keys: the top, and each stage."""
     return [data, *data.get("stages", [])]

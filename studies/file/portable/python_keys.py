@@ -19,7 +19,7 @@ from solver.keys import stable_hash
 from solver.parameters.ranges import Choice, Real
 from solver.schedules.objectives import Objective
 from studies.file.document import Document, KeyPath, PlacedError, python_place
-from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS, instance_entry
+from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS, as_solver_table, instance_entry
 from studies.file.solver_tables import cache_function
 from studies.study import MAX_RUNS
 
@@ -50,8 +50,8 @@ class _Converter:
         if role in INSTANCE_KEYS and isinstance(value, Mapping) and isinstance(value.get("path"), Instance):
             rest = {key: inner for key, inner in value.items() if key != "path"}
             return self._source(value["path"]) | self._table(rest, place)
-        if role in SOLVER_KEYS and (isinstance(value, str) or callable(value)):
-            value = {"name": value}
+        if role in SOLVER_KEYS:
+            value = as_solver_table(value)
         if callable(value) and place[-1:] == ("name",) and _role(place[:-1]) in SOLVER_KEYS:
             return _function(value, place)
         if role == "checker" and place[-1] == role and callable(value):
