@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from harness.cluster.start import uses_cluster
 from harness.defaults import WORKSPACE
 from harness.driver.planning import Plan, plan_one
 from harness.driver.study_files import check_source, stored_study_file
@@ -19,6 +20,7 @@ def plan_study(
     workspace: str | Path = WORKSPACE,
     *,
     cpus: int | None = None,
+    address: str | None = None,
     solver_version: str | None = None,
 ) -> Plan:
     """Checks a study, counts its runs, and estimates the time of those still to do. It changes nothing.
@@ -29,6 +31,7 @@ def plan_study(
         study: A study file, an irace scenario, a dict with its keys, or a name, as for `run_study`.
         workspace: The folder whose finished runs need not be made again.
         cpus: The cores to estimate the time for; by default, all of this machine.
+        address: The Ray cluster that it would run on. It is not contacted, but may have programs that are missing here.
         solver_version: For an irace scenario, as for `run_study`.
 
     Returns:
@@ -53,14 +56,18 @@ def plan_study(
     check_source(study)
     folder = as_path("workspace", workspace)
     asked = as_whole("cpus", cpus, least=1) if cpus else None
-    check_optional_texts(solver_version=solver_version)
-    return plan_file(study, folder, asked, solver_version)
+    check_optional_texts(address=address, solver_version=solver_version)
+    return plan_file(study, folder, asked, address, solver_version)
 
 
-def plan_file(source: StudySource, workspace: Path, cpus: int | None, solver_version: str | None) -> Plan:
+def plan_file(
+    source: StudySource, workspace: Path, cpus: int | None, address: str | None, solver_version: str | None
+) -> Plan:
     """As `plan_study`, for arguments that are checked."""
     place = Workspace(workspace)
     file = StudyFileStages(stored_study_file(source, place) or source, solver_version)
+    if file.scenario and not uses_cluster(address):
+        file.scenario.check_runs_here()
     cores = file.cores(cpus) or usable_cpus()
     plans = []
     winners: dict[str, Params] = {}

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.api.study import StudyResult
+from harness.cluster.start import uses_cluster
 from harness.defaults import WORKSPACE
 from harness.driver.driving import Driven, drive
 from harness.driver.progress import Display
@@ -109,6 +110,8 @@ def run_file(
     if stored := stored_study_file(source, place):
         say(f"Running the workspace's copy of {source}: {stored}")
     file = StudyFileStages(stored or source, solver_version)
+    if file.scenario and not uses_cluster(address):
+        file.scenario.check_runs_here()
     cpus = file.cores(cpus, on_cluster=address is not None)
     for note in file.notes(cpus):
         say(note)

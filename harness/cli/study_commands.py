@@ -74,7 +74,7 @@ def run(
     if dry_run:
         from harness.api.plan import plan_file
 
-        print_plan(plan_file(source, workspace, cpus, solver_version), as_json)
+        print_plan(plan_file(source, workspace, cpus, address, solver_version), as_json)
         return
     try:
         from harness.api.run import run_file

@@ -63,6 +63,11 @@ def is_connected() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
 
+def uses_cluster(address: str | None) -> bool:
+    """Whether runs may go to other machines. The caller's own Ray may be a cluster too."""
+    return bool(address) or is_connected()
+
+
 @contextmanager
 def ray_session(cpus: int | None, address: str | None, gpus: bool = False) -> Iterator[dict[str, str | None] | None]:
     """Yields, for a Ray of our own, the variables that its workers must set back; for another's cluster, None.

@@ -47,12 +47,19 @@ class Scenario(Document):
         notes: What to tell the user before it runs.
         defaults: A sentence that says what the verdict means by "the defaults".
         cores: What the scenario's `parallel` runs need together.
+        obstacle: Why the runner cannot start on this machine. A cluster's nodes may still be able to start it.
     """
 
     origins: Mapping[KeyPath, Origin] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     defaults: str = ""
     cores: int | None = None
+    obstacle: str | None = None
+
+    def check_runs_here(self) -> None:
+        """Raises if the runner cannot start on this machine."""
+        if self.obstacle:
+            raise self.error(f"{self.obstacle}; install it, or correct that line", *_RUNNER, "path")
 
     def error(self, cause: str, *place: str | int) -> PlacedError:
         if named := _NAMED_IN_ERROR.match(cause):
@@ -91,6 +98,7 @@ class _Reader:
         self._exec_dir = settings.file("execDir") or self._home
         self._origins: dict[KeyPath, Origin] = {}
         self._notes: list[str] = []
+        self._obstacle: str | None = None
 
     def scenario(self, name: str) -> Scenario:
         settings = self._settings
@@ -107,7 +115,7 @@ class _Reader:
         if (seed := settings.whole("seed")) is not None:
             data["seed"] = seed
         data["timeout"] = self._timeout()
-        if cause := self._why_plain():
+        if cause := self._why_plain(self._test_type()):
             data["score"] = "mean"
             self._notes.append(f"Configurations are compared by their mean cost, since the scenario has {cause}.")
         for key, instances in [("instances", training), ("test_instances", self._unseen(training, test))]:
@@ -123,7 +131,16 @@ class _Reader:
         cores = settings.whole("parallel")
         if each := settings.whole(".shoptune.cores"):
             cores = each * (cores or 1)
-        return Scenario(settings.path, text, data, origins=self._origins, notes=notes, defaults=defaults, cores=cores)
+        return Scenario(
+            settings.path,
+            text,
+            data,
+            origins=self._origins,
+            notes=notes,
+            defaults=defaults,
+            cores=cores,
+            obstacle=self._obstacle,
+        )
 
     def _file(self, name: str) -> Path:
         return self._settings.file(name) or self._home / _DEFAULT_FILES[name]
@@ -149,15 +166,17 @@ class _Reader:
             self._origins |= {("tune", "start", index): start.origin for index, start in enumerate(others)}
         return tune
 
-    def _why_plain(self) -> str | None:
-        """The setting by which irace goes by the mean cost, and not by ranks."""
-        settings = self._settings
-        test = (settings.text("testType") or _F_TESTS[0]).lower()
+    def _test_type(self) -> str:
+        test = (self._settings.text("testType") or _F_TESTS[0]).lower()
         if test not in _F_TESTS + _T_TESTS:
-            raise settings.error("testType", unknown("test", test, _F_TESTS + _T_TESTS))
+            raise self._settings.error("testType", unknown("test", test, _F_TESTS + _T_TESTS))
+        return test
+
+    def _why_plain(self, test: str) -> str | None:
+        """The setting by which irace goes by the mean cost, and not by ranks. `test` is its `testType`."""
         if self._is_capping():
             return "capping"
-        if settings.number("boundPar") not in (None, 1):
+        if self._settings.number("boundPar") not in (None, 1):
             return "boundPar"
         return "a t-test" if test in _T_TESTS else None
 
@@ -213,11 +232,10 @@ class _Reader:
         if not launcher and not os.access(path, os.X_OK):
             raise settings.error("targetRunner", f"{path} is not executable; allow that with chmod +x")
         with settings.origin("targetRunner").blamed("targetRunner"):
-            missing = missing_interpreter(launcher or path)
-        if missing:  # a cluster's nodes may have it
-            self._notes.append(
-                f"{launcher or path} cannot start here: its first line names {missing}, which is missing."
-            )
+            missing = missing_interpreter(launcher or path, self._exec_dir)
+        if missing:
+            self._obstacle = f"{launcher or path} cannot start here: its first line names {missing}, which is missing"
+            self._notes.append(f"{self._obstacle}.")
         if not self._exec_dir.exists():
             self._notes.append(f"The execDir {self._exec_dir} does not exist, and will be made.")
         cmdline = settings.text("targetCmdline")

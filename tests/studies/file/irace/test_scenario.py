@@ -1,8 +1,10 @@
 import json
+import re
 import shutil
 
 import pytest
 from scenarios import RUNNER, irace_folder, run_r, write_scenario
+from support import shoptune
 from typer.testing import CliRunner
 
 import harness
@@ -297,3 +299,16 @@ def test_what_irace_refuses_as_a_mistake_is_refused(tmp_path):
 def test_the_scenario_of_the_current_folder_is_the_default(tmp_path, monkeypatch):
     monkeypatch.chdir(write_scenario(tmp_path / "sat").parent)
     assert dry_run("--max-experiments", 21, "--cpus", 1)["runs"] == 21
+
+
+def test_a_missing_interpreter_stops_a_study_unless_it_runs_on_a_cluster(tmp_path):
+    scenario = write_scenario(tmp_path, files={"target-runner": "#!./own/sh\necho 1\n"})
+    for options in (["--dry-run"], []):
+        said = shoptune("run", "scenario.txt", *options, cwd=tmp_path, code=2).stderr
+        assert re.fullmatch(r"Error: scenario.txt.*target-runner cannot start here.*names ./own/sh.*\n", said)
+    assert not (tmp_path / "shoptune-work").exists()
+    on_cluster = shoptune("run", "scenario.txt", "--dry-run", "--address", "127.0.0.1:1", cwd=tmp_path)
+    assert "cannot start here" in on_cluster.stdout + on_cluster.stderr
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own/sh").symlink_to("/bin/sh")
+    assert "cannot start" not in str(harness.plan_study(scenario, tmp_path)["warnings"])
