@@ -239,7 +239,8 @@ class Sources:
         named = [*self._outputs, *((text, file) for text in sorted(mentions.texts))]  # it may read another's output
         self._outputs = []
         for text, module in named:
-            if text in self._written:
+            # A run writes to its own copy of a file in a subfolder, and needs that folder.
+            if text in self._written and (leads_outside(text) or not os.path.dirname(text)):
                 self._outputs.append((text, module))
                 continue
             for meaning in self._meanings(text, module):

@@ -180,7 +180,7 @@ def needed_files(uses: Uses, name: str, folder: Path) -> NeededFiles:
         travelling |= listed
         uncovered += missed
     uncovered += sources.unlisted(travelling, uses.texts)
-    files = {}
+    files = dict.fromkeys(_written_in_subfolders(uses, folder), (b"", False))
     for path, module_file in sources.staying.items():  # these travel too, since nobody says where they should be
         files[module_file] = Bundle.of(path.parent, [path]).files[path.name]
     return NeededFiles(files | Bundle.of(folder, travelling).files, tuple(dict.fromkeys(uncovered)))
@@ -213,10 +213,22 @@ def _listed_files(uses: Uses, name: str, folder: Path) -> tuple[set[Path], list[
     return listed, missed
 
 
-def _named_files(uses: Uses, folder: Path) -> list[str]:
+def _named_paths(uses: Uses, folder: Path) -> set[str]:
     """A path may come in two pieces, as in `Path("data") / "rates.csv"`."""
     texts = {text for text in uses.texts if 0 < len(text) < _LONGEST_PATH and text.isprintable()}
     folders = [text for text in texts if text.strip("./") and os.path.isdir(folder / text)]
-    paths = texts | {os.path.join(start, text) for start in folders for text in texts}
+    return texts | {os.path.join(start, text) for start in folders for text in texts}
+
+
+def _named_files(uses: Uses, folder: Path) -> list[str]:
+    """Those that it may read."""
+    paths = _named_paths(uses, folder)
     files = {os.path.normpath(path) for path in paths if os.path.isfile(folder / path) and path not in uses.written}
     return sorted(file for file in files if os.access(folder / file, os.R_OK) and not is_installed(folder / file))
+
+
+def _written_in_subfolders(uses: Uses, folder: Path) -> list[str]:
+    """A run gets these as empty files, so that their folders exist."""
+    written = [path for path in _named_paths(uses, folder) if path in uses.written and not leads_outside(path)]
+    files = [path for path in map(os.path.normpath, written) if not os.path.isdir(folder / path)]
+    return sorted(file for file in files if os.path.dirname(file) and os.path.isdir(folder / os.path.dirname(file)))

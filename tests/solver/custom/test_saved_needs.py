@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 from opaque_solvers import function, load, run
@@ -305,3 +306,14 @@ def test_a_file_that_one_module_writes_and_another_reads_travels(tmp_path):
     write(tmp_path / "mine.py", "import other\nFILE = 'table.txt'\ndef solve(*_): open(FILE, 'a')")
     write(tmp_path / "other.py", "def read():\n    from mine import FILE as name\n    return open(name).read()")
     assert "table.txt" in find_solver("mine:solve", tmp_path).files
+
+
+@pytest.mark.parametrize("is_saved", [True, False])
+def test_a_run_has_the_subfolder_that_it_writes_to(tmp_path, is_saved):
+    use = "open('out/log.txt', 'a').close()"
+    write(tmp_path / "out" / "log.txt", "1")
+    write(tmp_path / "mine.py", f"def solve(*_): {use}")
+    solver = solver_of(cell("", use), tmp_path) if is_saved else find_solver("mine:solve", tmp_path)
+    with solver.solve.args[0].opened() as function:
+        function(None, None, None, None)
+        assert Path("out/log.txt").exists()
