@@ -22,6 +22,7 @@ from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.parameters.conditions import complete
 from solver.registry import BUILT_IN
 from solver.schedules.objectives import Objective
+from solver.toolbox.bench import EVALUATED
 
 ROUNDS = 15
 UNTUNED = {"population_size": 100, "crossover_rate": 0.8, "mutation_rate": 0.1, "vns_iterations": 20}
@@ -128,7 +129,7 @@ def time_kernel(instance: Instance) -> Callable[[], float]:
     decoder, shop, genes = Decoder(instance), shop_of(instance), []
     for solution in random_solutions(instance, 24_000 // instance.operations):  # equal memory at either size
         decoder.makespan(solution)
-        genes.append(decoder._genes.copy())
+        genes.append(decoder._bench.genes[EVALUATED].copy())
     batch, results, decoding = np.array(genes), np.zeros(len(genes)), decoder_state_of(instance)
 
     def measure() -> float:

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from solver.schedules.objectives.weighted import Objective
     from solver.schedules.rows import Assignment, Point
     from solver.schedules.schedule import Schedule, read_schedule
+    from solver.toolbox.chromosome import Chromosome
+    from solver.variants.variant import variant
     from tracking.records.conclusions import Conclusions
 
     __version__: str
@@ -73,12 +75,15 @@ _HOMES = {
     "solver.schedules.labels": ["Labels"],
     "solver.schedules.rows": ["Assignment", "Point"],
     "solver.schedules.schedule": ["Schedule", "read_schedule"],
+    "solver.toolbox.chromosome": ["Chromosome"],
+    "solver.variants.variant": ["variant"],
 }
 # Written out, since editors and type checkers do not run code.
 __all__ = [
     "Assignment",
     "Budget",
     "Choice",
+    "Chromosome",
     "Conclusions",
     "Curve",
     "Decoder",
@@ -128,6 +133,7 @@ __all__ = [
     "sync",
     "trials",
     "tunable",
+    "variant",
     "write_instance",
 ]
 

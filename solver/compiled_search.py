@@ -4,19 +4,15 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from instances.errors import InputError
-from solver.compiler.loading import compile_once
 from solver.decoding import decode_genes
 from solver.host.interrupting import run_interruptibly
 from solver.interface import Task
-from solver.kernels.incremental.trace import new_trace
-from solver.kernels.meter import UNLIMITED, Meter, new_meter
+from solver.kernels.meter import UNLIMITED, history_of, new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import Search, new_search
 from solver.kernels.shop_cache import decoder_state_of, shop_of
-from solver.schedules.rows import Point
 from solver.schedules.schedule import Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30
@@ -30,17 +26,6 @@ def require_memory(task: Task, solutions: int) -> None:
         )
 
 
-def run_search(task: Task, kernel: Callable[..., None], *arguments: Any, local_steps: int) -> Schedule:
-    """Calls `kernel(search, trace, *arguments)`. Compiling is not timed.
-
-    Each of the kernel's local searches draws about `local_steps` neighbours.
-    """
-    search = start_search(task)
-    trace = new_trace(search, local_steps)
-    compile_once(kernel, search, trace, *arguments)
-    return run_metered(task, search.meter, lambda: kernel(search, trace, *arguments))
-
-
 def start_search(task: Task, enough: float = -math.inf) -> Search:
     """It will stop early at a makespan of `enough`."""
     shop = shop_of(task.instance)
@@ -51,13 +36,14 @@ def start_search(task: Task, enough: float = -math.inf) -> Search:
     return new_search(shop, decoder_state_of(task.instance), scoring, meter, task.seed)
 
 
-def run_metered(task: Task, meter: Meter, search: Callable[[], None]) -> Schedule:
-    """The best schedule that the meter has seen once `search` ends."""
+def run_metered(task: Task, search: Search, run: Callable[[], None]) -> Schedule:
+    """The best schedule that the `search` has seen once `run` ends."""
+    meter = search.meter
     state = meter.state
 
     def timed() -> float:
         state["started"] = time.clock_gettime(time.CLOCK_MONOTONIC)
-        search()
+        run()
         return time.clock_gettime(time.CLOCK_MONOTONIC) - float(state["started"])
 
     def stop() -> None:
@@ -65,12 +51,11 @@ def run_metered(task: Task, meter: Meter, search: Callable[[], None]) -> Schedul
 
     is_brief = (task.budget.evaluations or UNLIMITED) * task.instance.operations <= _BRIEF_SEARCH
     seconds = timed() if is_brief else run_interruptibly(timed, stop)
-    history = meter.history[: state["history_rows"]].tolist()
     return replace(
-        decode_genes(task.instance, meter.best, task.objective),
+        decode_genes(task.instance, search, meter.best, task.objective),
         evaluations=int(state["evaluations"]),
         generations=int(state["generations"]),
         seconds=seconds,
-        history=tuple(Point(int(evaluations), at, makespan) for evaluations, at, makespan in history),
+        history=tuple(history_of(meter)),
         pace=tuple(meter.pace[meter.pace < UNLIMITED].tolist()) if task.budget.seconds else (),
     )

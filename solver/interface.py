@@ -16,6 +16,7 @@ from solver.needs import NO_NEEDS, Needs
 from solver.parameters.conditions import broken_rule, check_expression, complete
 from solver.parameters.ranges import Parameter, Params
 from solver.schedules.objectives import MAKESPAN, Objective
+from solver.schedules.schedule import Schedule
 
 SHOP_PROBLEM = "shop"
 DECODER_KERNELS = "python"
@@ -41,6 +42,8 @@ class Task(Generic[Solved]):
     seed: int
     pace: tuple[int, ...] = ()  # given only to repeat a timed run
     objective: Objective = MAKESPAN
+    start: Schedule | None = field(default=None, kw_only=True)  # a checked one, to go on from
+    is_checking: bool = field(default=False, kw_only=True)  # whether a variant runs its operators in Python
     # These are filled in for a solver that does not simply run in the worker:
     needs: Needs = NO_NEEDS
     account: list[tuple[float, int]] = field(default_factory=list, compare=False)  # a `Usage` for each attempt
@@ -82,6 +85,7 @@ class Solver:
     # `solve` holds the same mapping, so a pickle has it once.
     files: Mapping[str, tuple[bytes, bool]] = field(default_factory=dict, compare=False, repr=False)
     outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
+    base: str | None = None  # the built-in solver that it is a variant of
     shares_folder: bool = False  # its runs all work in one folder, so two attempts at one run must not overlap
 
     @property

@@ -94,6 +94,7 @@ def plain_annealing(instance: shoptune.Instance, seed: int, seconds: float = SEC
     genes = new_genes(shop)
     shortest = routing.options[routing.first_option[:-1]]
     genes[:] = np.random.default_rng(seed).permutation(routing.job), shortest["choice"], shortest["skill"]
+    shoptune.Decoder(instance)  # it readies the compiled decoder
     arguments = shop, decoder_state_of(instance), routing, genes
     _seed(seed)
     best = _metropolis(*arguments, 1.0, 0)

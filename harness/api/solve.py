@@ -1,22 +1,28 @@
 """One instance at a time: solving, checking, and the solvers to choose from."""
 
+import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from instances.arguments import as_whole, check_optional_dicts, wrong_argument
+from instances.arguments import as_whole, check_flags, check_optional_dicts, wrong_argument
 from instances.errors import InputError
 from instances.lookup import as_instance
 from instances.model import Instance
 from solver.budget import Budget
 from solver.custom.function import callable_solver
 from solver.interface import Solver, Task
-from solver.parameters.ranges import Params, checked
+from solver.parameters.ranges import Params
+from solver.parameters.ranges import checked as checked_params
 from solver.problems.shop import SHOP
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
+from solver.results import first_faults
 from solver.runs import solve_once
-from solver.schedules.checker import violations
+from solver.schedules.checker import check_schedule, violations
+from solver.schedules.labels import Labels
 from solver.schedules.objectives import Objective
+from solver.schedules.rows import Point
 from solver.schedules.schedule import Schedule, as_schedule
 
 if TYPE_CHECKING:
@@ -33,6 +39,8 @@ def solve(
     seconds: float | None = None,
     params: Mapping[str, Any] | str | Path | None = None,
     objective: str | Mapping[str, float] = "makespan",
+    start: str | Path | Schedule | None = None,
+    checked: bool = False,
 ) -> Schedule:
     """Solves one instance, without Ray or a workspace, and checks the schedule.
 
@@ -49,6 +57,9 @@ def solve(
         seconds: A budget in seconds of search.
         params: Values for the solver's parameters, or the path of a tuning study's best.toml.
         objective: What to minimise: a name such as "tardiness", or weights by name. docs/objectives.md lists them.
+        start: A valid `Schedule` of this instance, or its path. A built-in solver or a `variant` goes on from it, and
+            returns nothing worse.
+        checked: Whether a `variant` runs your operators as plain Python, slowly, so that you can debug them.
 
     Returns:
         A valid `Schedule`.
@@ -66,19 +77,66 @@ def solve(
     if not (solver is None or isinstance(solver, str) or callable(solver)):
         raise wrong_argument("solver", "a name or a function", solver)
     seed = as_whole("seed", seed)
+    check_flags(checked=checked)
     if isinstance(params, str | Path):
         chosen, values = choose_solver(solver, Path(params), {})
     else:
         check_optional_dicts(params=params)
         chosen, values = choose_solver(solver, None, params or {})
     budget = choose_budget(chosen, generations, evaluations, seconds)
-    task = Task(as_instance(instance), values, budget, seed, objective=Objective.of(objective))
-    return solved_schedule(chosen, task)
+    shop = as_instance(instance)
+    aim = Objective.of(objective)
+    return solved_schedule(
+        chosen, Task(shop, values, budget, seed, (), aim, start=start_of(shop, start), is_checking=checked)
+    )
+
+
+def start_of(instance: Instance, start: str | Path | Schedule | None) -> Schedule | None:
+    """The checked schedule, without what it took to find it."""
+    if start is None:
+        return None
+    if not isinstance(start, str | Path | Schedule):
+        raise wrong_argument("start", "a Schedule or its path", start)
+    faults, exact = check_schedule(instance, as_schedule(start, instance))
+    if faults:
+        place = "" if isinstance(start, Schedule) else f"{start}: "
+        raise InputError(f"{place}the start is not a valid schedule of {instance.name}: {first_faults(faults)}")
+    return Schedule(exact.operations, exact.makespan, objectives=exact.objectives, labels=Labels.of(instance))
 
 
 def solved_schedule(solver: Solver, task: Task) -> Schedule:
-    """A schedule that has passed the checker. From a solver that gives only a number, it has no operations."""
-    return SHOP.as_schedule(task.instance, solve_once(solver, task))
+    """A schedule that has passed the checker. From a solver that gives only a number, it has no operations.
+
+    If this is called within the run of a user's solver, its evaluations count there.
+    """
+    if task.start and not (solver.built_in or solver.base):
+        raise InputError(f"only a built-in solver or a variant takes a start, and {solver.name} is neither")
+    if task.is_checking and not solver.base:
+        raise InputError(f"the checked mode is for the operators of a variant, and {solver.name} is none")
+    found = _counted(task, lambda: SHOP.as_schedule(task.instance, solve_once(solver, task)))
+    return _no_worse(found, task.start, task.objective) if task.start else found
+
+
+def _counted(task: Task, run: Callable[[], Schedule]) -> Schedule:
+    if "solver.tally" not in sys.modules:  # so no run is under way, and we are spared the import of Numba
+        return run()
+    from solver.tally import running_tally, tallying
+
+    outer = running_tally()
+    with tallying(None):
+        found = run()
+    if outer:
+        outer.add(task.instance, task.objective, found)
+    return found
+
+
+def _no_worse(found: Schedule, start: Schedule, objective: Objective) -> Schedule:
+    """A search keeps the start's orders and not its waits, which may pay under forgetting or for earliness."""
+    given, reached = (objective.value(each.objectives | {"makespan": each.makespan}) for each in (start, found))
+    if reached <= given:
+        return found
+    as_given = {"operations": start.operations, "makespan": start.makespan, "objectives": start.objectives}
+    return replace(found, history=(Point(0, 0.0, given),), **as_given)  # type: ignore[arg-type]
 
 
 def choose_solver(
@@ -95,7 +153,7 @@ def choose_solver(
     else:
         solver = find_solver(name or DEFAULT_SOLVER)
     try:
-        values = checked(solver.parameters, stored.params if stored else {})
+        values = checked_params(solver.parameters, stored.params if stored else {})
     except InputError as error:
         raise InputError(f"{file}: for {solver.name}: {error}") from None
     return solver, solver.configured({**values, **given})

@@ -53,6 +53,12 @@ def solve(
             metavar="NAME", help="What to minimise: a name such as tardiness, or weights such as makespan=1,cost=0.1."
         ),
     ] = "makespan",
+    start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Go on from this schedule, and return nothing worse.")
+    ] = None,
+    checked: Annotated[
+        bool, typer.Option("--checked", help="Run a variant's own operators as plain Python, slowly.")
+    ] = False,
     out: OutOption = None,
     gantt: GanttOption = None,
     form: FormatOption = None,
@@ -63,7 +69,7 @@ def solve(
 
     Give at most one of `--generations`, `--evaluations` and `--seconds`. With none, the solver has its default budget.
     """
-    from harness.api.solve import choose_budget, choose_solver, solved_schedule
+    from harness.api.solve import choose_budget, choose_solver, solved_schedule, start_of
     from harness.cli.compile_progress import showing_compilation
     from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
@@ -86,8 +92,9 @@ def solve(
     aim = _objective(objective)
     if gantt and not chosen.is_checked:
         raise InputError(f"{chosen.name} gives only a number, so there is no schedule to draw")
+    task = Task(shop, values, budget, seed, objective=aim, start=start_of(shop, start), is_checking=checked)
     with showing_compilation():
-        schedule = solved_schedule(chosen, Task(shop, values, budget, seed, objective=aim))
+        schedule = solved_schedule(chosen, task)
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
     value, reference, bound = schedule.makespan, None, schedule.lower_bound
     if aim == MAKESPAN:

@@ -2,19 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from itertools import product
 from statistics import fmean
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 from harness.driver.edits import edit_cautions, name_cautions, reading_cautions, restart_cautions
 from harness.driver.runner import demands_of
 from harness.driver.timekeeping import Timekeeper
-from instances.errors import InputError
+from instances.errors import InputError, ShoptuneError
 from instances.interface import AnyInstance
-from solver.budget import stored_budget
+from solver.budget import Budget, stored_budget
 from solver.interface import Task
+from solver.isolation.solving import SolverProcesses
 from solver.parameters.ranges import Params
 from solver.results import Outcome
-from solver.runs import RunRequest
+from solver.runs import RunRequest, solve_checked
+from solver.variants.variant import busy_params
 from studies.analysis.summary import design_warnings
 from studies.clock import SearchClock
 from studies.kinds.kind import Allowance
@@ -29,6 +33,9 @@ from tracking.workspace import Workspace
 _OVERHEAD_SECONDS = 0.002  # of a core for each run: checking, the ledger and MLflow
 _START_SECONDS = 10.0
 _SAMPLED_INSTANCES = 8
+_CHECKED_INSTANCES = 3
+_CHECKING_BUDGET = Budget(seconds=0.5)
+_CHECKING_LIMIT = 60.0
 _PROBE = {"evaluations": 4000, "generations": 4}
 
 
@@ -82,6 +89,7 @@ class Planned(NamedTuple):
 
 def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     """Counts what `workspace` lacks of `study`, and estimates its time on so many `cores`."""
+    _check_operators(study)
     kind = kind_of(study)
     runs = kind.count_runs(study)
     finished = 0
@@ -191,10 +199,32 @@ class _Rehearsal:
         pass
 
 
-def _mean_seconds(study: Study) -> float | None:
+def _sample(study: Study, most: int) -> list[AnyInstance]:
+    """Of its instances, spread over their sizes."""
     by_size = sorted(study.all_instances, key=study.criterion.problem.size)
-    count = min(_SAMPLED_INSTANCES, len(by_size))
-    sample = [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
+    count = min(most, len(by_size))
+    return [by_size[(2 * index + 1) * len(by_size) // (2 * count)] for index in range(count)]
+
+
+def _check_operators(study: Study) -> None:
+    """Gives each variant some brief runs in the checked mode, and raises the first mistake in a user's operator."""
+    variants = {each.solver.version: each for each in study.contenders + study.baselines if each.solver.base}
+    with SolverProcesses() as processes:
+        for contender, instance in product(variants.values(), _sample(study, _CHECKED_INSTANCES)):
+            solver = contender.solver
+            params = busy_params(solver, contender.params)
+            needs = replace(solver.needs, timeout=_CHECKING_LIMIT, is_timed=False)
+            task: Task[Any] = Task(
+                instance, params, _CHECKING_BUDGET, 1, (), contender.objective, needs, is_checking=True
+            )
+            try:
+                solve_checked(solver, task, processes)
+            except ShoptuneError as error:
+                raise InputError(f"{contender.label} fails on {instance.name}: {error}") from None
+
+
+def _mean_seconds(study: Study) -> float | None:
+    sample = _sample(study, _SAMPLED_INSTANCES)
     times = [_seconds(c, instance, given) for given in study.budgets for c in study.contenders for instance in sample]
     return None if None in times else fmean(time for time in times if time is not None)
 

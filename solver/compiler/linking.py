@@ -17,13 +17,20 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 
-def link_into_callers(function: Callable[..., Any], options: dict[str, Any]) -> None:
-    """Lets compiled code call a plain function, with arguments by position."""
+@cache
+def _flags(**options: Any) -> Any:
+    """Kernels share them, since Numba is slow to compare two that are equal."""
+    flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"no_cpython_wrapper": True})
+    flags.no_compile = True
+    return flags
+
+
+def link_into_callers(function: Callable[..., Any], options: dict[str, Any], while_true: Callable[[], bool]) -> None:
+    """Lets compiled code call a plain function, for as long as `while_true` says so."""
 
     @cache
     def translate(arguments: tuple[Any, ...]) -> Any:
-        flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"no_cpython_wrapper": True})
-        flags.no_compile = True
+        flags = _flags(**options)
         typing = cpu_target.typing_context
         target = cpu_target.target_context
         library = _InnerLibrary(target.codegen(), function.__qualname__)
@@ -36,8 +43,10 @@ def link_into_callers(function: Callable[..., Any], options: dict[str, Any]) -> 
         key = function
 
         def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            if keywords or not while_true():
+                return None
             # LLVM folds constants when it inlines, so they need no translation of their own.
-            return None if keywords else translate(tuple(map(types.unliteral, arguments))).signature
+            return translate(tuple(map(types.unliteral, arguments))).signature
 
     infer_global(function, types.Function(Typing))
 
@@ -57,7 +66,7 @@ class EntryCompiler(compiler.Compiler):
 
 class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
-        """Only drops the packing and unpacking of named tuples, which is most of what Numba writes."""
+        """Only drops the packing and unpacking of arrays, which is most of what Numba writes."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
@@ -77,8 +86,18 @@ class _InnerLibrary(_Library):
 
 
 class _EntryLibrary(_Library):
+    def add_ir_module(self, module: Any) -> None:
+        """A shared entry becomes one with its wrapper for C, which spares each call a second one."""
+        for function in module.functions:
+            for block in function.blocks if function.name.startswith("cfunc.") else ():
+                for instruction in block.instructions:
+                    if "noinline" in getattr(instruction, "attributes", ()):
+                        instruction.attributes.remove("noinline")
+                        instruction.attributes.add("alwaysinline")
+        super().add_ir_module(module)
+
     def _optimize_final_module(self) -> None:
-        """A function that nothing else can call loses its unused arguments: most of the hundreds in a `Search`."""
+        """A function that nothing else can call loses its unused arguments, and is dropped once it is inlined."""
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
                 function.linkage = llvm.Linkage.internal

@@ -21,6 +21,7 @@ from numba.core import event
 
 from solver.compiler.compiling import ROOT, kernel_folder
 from solver.host.cpus import usable_cpus
+from solver.host.stopwatch import untimed
 
 Call = tuple[Any, ...]  # an entry and its arguments
 Report = Callable[[str | None], None]
@@ -41,7 +42,7 @@ class _EntryPoint(NamedTuple):
     def load(self, patience: float) -> bool:
         """Compiles if need be. False if another process has held the lock for `patience` seconds; -1 is for ever."""
         with suppress(Timeout), FileLock(kernel_folder() / f"{self.name}.lock", timeout=patience):
-            pkgutil.resolve_name(f"{self.module}:{self.name}").compile(self.signature)
+            pkgutil.resolve_name(f"{self.module}:{self.name}").ready(self.signature)
             return True
         return False
 
@@ -58,17 +59,18 @@ def reporting(report: Report) -> Iterator[None]:
 
 def compile_once(function: Any, *arguments: Any) -> None:
     """Readies an entry for such arguments."""
-    if _kind_of((function, *arguments)) not in _ready:
-        compile_together([(function, *arguments)])
+    compile_together([(function, *arguments)])
 
 
 def compile_together(calls: Sequence[Call]) -> None:
     """Readies several entries. List the slowest first: while it compiles, other cores take the rest."""
+    missing = {kind: call for call in calls if (kind := _kind_of(call)) not in _ready}
     entries = [
         _EntryPoint(function.__module__, function.__name__, tuple(map(numba.typeof, arguments)))
-        for function, *arguments in calls
-        if _kind_of((function, *arguments)) not in _ready
+        for function, *arguments in missing.values()
     ]
+    if not entries:
+        return
     report = _report.get()
     left = list(entries)
 
@@ -81,7 +83,7 @@ def compile_together(calls: Sequence[Call]) -> None:
         if entry is entries[0]:  # whoever finds that one taken is already such help
             stack.enter_context(_assistants(entries[1:]))
 
-    with ExitStack() as stack:
+    with untimed(), ExitStack() as stack:
         stack.callback(report, None)
         for entry in entries:
             with _before_compiling(on_compiling):
@@ -93,13 +95,12 @@ def compile_together(calls: Sequence[Call]) -> None:
                     announce(entry)
                     entry.load(-1)
             left.remove(entry)
-    _ready.update(map(_kind_of, calls))
+    _ready.update(missing)
 
 
 def _kind_of(call: Call) -> Call:
     """Tells apart the calls that are compiled apart. Numba's own types would take too long to find at each run."""
-    function, *arguments = call
-    return function, *(argument is None for argument in arguments)
+    return call[0], call[-1] is None  # of entries' arguments, only the last may be None
 
 
 @contextmanager

@@ -16,8 +16,8 @@ _BLAS = "scipy.linalg.cython_blas"
 _COMPILE = "import pickle, sys, shoptune; pickle.load(sys.stdin.buffer)()"
 
 
-class _NotCachedError(Exception):
-    pass
+class _NotCachedError(BaseException):
+    """It must pass the code that tries another route after an error."""
 
 
 class _RefuseToCompile(event.Listener):

@@ -42,6 +42,8 @@ def prove(task: Task) -> Schedule:
         return task.objective.value(check_schedule(task.instance, schedule).schedule.objectives)
 
     first = dispatch(task.instance)
+    if task.start:
+        first = min(task.start, first, key=value)
     model = Model(task.instance, first, task.objective)
     solver = _configured(task)
     history = _History(value(first), model.unit)

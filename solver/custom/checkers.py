@@ -15,7 +15,7 @@ from solver.custom.answers import NUMBER_LINE, Answer, OutputFile, as_number, pr
 from solver.custom.command import explained, fresh_scratch
 from solver.custom.command_line import CommandLine, find_command
 from solver.custom.dialect import RunFolder, signature_of
-from solver.custom.function import FoundFunction, UserFunction, find_function
+from solver.custom.function import FoundFunction, UserFunction, find_function, load
 from solver.custom.names import mentions_names
 from solver.custom.process import run_process
 from solver.interface import Solver
@@ -130,7 +130,7 @@ class _FunctionCheck:
     function: UserFunction
 
     def warm_up(self) -> None:
-        self.function.warm_up()
+        load(self.function)
 
     def judge(self, instance: OpaqueInstance, output: Any) -> float | list[str]:
         if isinstance(output, OutputFile):

@@ -28,7 +28,7 @@ from solver.custom.answers import (
 )
 from solver.custom.command_line import CommandLine
 from solver.custom.process import Exit, Launch
-from solver.interface import Solver, Task
+from solver.interface import SHOP_PROBLEM, Solver, Task
 from solver.results import Ending, RunError
 from solver.schedules.measurements import check_measurement_names, checked_measurements, measurements_in
 
@@ -103,6 +103,8 @@ class Dialect:
         """A launcher's `solver`, with what follows from the problem. A function has no `command`."""
         if command and "output" in self.placeholders and "output" in solver.parameters:
             raise InputError("'output' cannot name a parameter, since {output} is the file for the solution")
+        if solver.base and self.problem != SHOP_PROBLEM:
+            raise InputError(f"{solver.name} is a variant of {solver.base}, so it runs only on shops")
         has_kernels = bool(self.kernels) and command is None
         return replace(solver, is_checked=self.wants_solution(command), has_kernels=has_kernels)
 
@@ -125,6 +127,9 @@ class Dialect:
         """Why `function` cannot solve this problem, if that shows in its arguments."""
         return None
 
+    def load(self, function: Callable[..., Any]) -> None:
+        """Readies a `function` that has just been imported, in its own process."""
+
     def presented(self, instance: Any) -> AbstractContextManager[Any]:
         """`instance` as one run of a function sees it."""
         return nullcontext(instance)
@@ -133,13 +138,10 @@ class Dialect:
         """One run of `function`. If it has the argument `report`, it may tell each improvement."""
         improvements = Improvements(task.objective.sign)
 
-        def report(value: float, evaluations: int = 0) -> None:
-            number = as_number(value)
-            if number is None:
-                raise ShoptuneError(f"report takes a number, not {quote(value)}")
-            improvements.add(number, time.perf_counter() - started, _count(evaluations))
+        def note(value: float, evaluations: int) -> None:
+            improvements.add(value, time.perf_counter() - started, evaluations)
 
-        keywords = {"report": report} if keyword_of(function, "report") else {}
+        keywords = {"report": reporting_to(note)} if keyword_of(function, "report") else {}
         started = time.perf_counter()
         returned = function(task.instance, dict(task.params), task.budget, task.seed, **keywords)
         seconds = time.perf_counter() - started
@@ -212,6 +214,18 @@ class Dialect:
         if ended.was_cut_off:
             drop_cut_line(scratch.out, pattern)
         return printed_number(scratch.out, pattern)
+
+
+def reporting_to(note: Callable[[float, int], None]) -> Callable[..., None]:
+    """The `report` that a user's function is given. It checks the value and the evaluations, and passes them on."""
+
+    def report(value: float, evaluations: int = 0) -> None:
+        number = as_number(value)
+        if number is None:
+            raise ShoptuneError(f"report takes a number, not {quote(value)}")
+        note(number, _count(evaluations))
+
+    return report
 
 
 def keyword_of(function: Callable[..., Any], name: str) -> inspect.Parameter | None:

@@ -39,9 +39,6 @@ _FILES_HINT = " (a run has its own working directory; list the files that it nee
 class UserFunction(Protocol):
     """A user's Python function, in a form that travels."""
 
-    def warm_up(self) -> None:
-        """Imports what it needs."""
-
     def opened(self, blame: str = "") -> AbstractContextManager[Callable[..., Any]]:
         """The function, in its own working directory. An error inside becomes a message that starts with `blame`."""
 
@@ -55,7 +52,7 @@ class FoundFunction:
     version: str
     summary: str
     parameters: Mapping[str, Parameter]
-    rules: Mapping[str, Any]  # its `forbidden` and its `starts`
+    rules: Mapping[str, Any]  # its `forbidden` and its `starts`, and a variant's `base`
     uncovered: tuple[str, ...] = ()
     reads_names: bool = False
     mentions_names: bool = False  # which counts only for a checker
@@ -72,7 +69,7 @@ class FoundFunction:
             self.parameters,
             solve=partial(_solve, self.function, dialect),
             prepare=dialect.warm_up,
-            load=self.function.warm_up,
+            load=partial(load, self.function, dialect.load),
             judge=dialect.judged,
             is_function=not isinstance(self.function, _AtHand),
             default_budget=_DEFAULT_BUDGET,
@@ -90,6 +87,12 @@ class FoundFunction:
 
 def _refuse(cause: str, instance: object, objective: object) -> None:
     raise InputError(cause)
+
+
+def load(function: UserFunction, ready: Callable[[Any], None] = lambda opened: None) -> None:
+    """Imports what `function` needs, and hands it to `ready`."""
+    with function.opened() as opened:
+        ready(opened)
 
 
 def _solve(function: UserFunction, dialect: Dialect, task: Task[Any]) -> Any:
@@ -222,9 +225,6 @@ class _AtHand(NamedTuple):
 
     function: Callable[..., Any]
 
-    def warm_up(self) -> None:
-        pass
-
     def opened(self, blame: str = "") -> AbstractContextManager[Callable[..., Any]]:
         return nullcontext(self.function)
 
@@ -263,10 +263,6 @@ class _Bundled:
                 raise InputError(unknown("function", part, functions))
             found = getattr(found, part)
         return found
-
-    def warm_up(self) -> None:
-        with self.opened():
-            pass
 
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:

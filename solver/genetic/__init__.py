@@ -1,18 +1,26 @@
 """GA and GA-VNS: their parameters, and the way into their kernel."""
 
+from typing import TYPE_CHECKING
+
 from solver.interface import Solver, Task, trivial_task
+from solver.operators.names import OF_GA_VNS
 from solver.parameters.ranges import Integer, Real, share_of
 from solver.schedules.schedule import Schedule
+
+if TYPE_CHECKING:
+    from solver.operators.running import Operators
 
 _POPULATIONS = (50, 100, 150, 200, 250)
 _CROSSOVER_RATES = (0.5, 0.6, 0.7, 0.8, 0.9)
 _MUTATION_RATES = (0.05, 0.10, 0.15, 0.20, 0.25)
 
 
-def solve(task: Task) -> Schedule:
-    from solver.compiled_search import require_memory, run_search
+def solve(task: Task, operators: "Operators | None" = None) -> Schedule:
+    """With the article's `operators`, unless it is given those of a variant."""
+    from solver.compiled_search import require_memory
     from solver.genetic.evolution import Settings, evolve, new_populations
     from solver.kernels.shop_cache import shop_of
+    from solver.operators.running import BuiltIn, run_search
 
     params = task.params
     size = int(params["population_size"])
@@ -26,7 +34,8 @@ def solve(task: Task) -> Schedule:
         vns_iterations=int(params.get("vns_iterations", 0)),
     )
     rounds = settings.vns_iterations if settings.vns_individuals else 0
-    return run_search(task, evolve, new_populations(shop_of(task.instance), size), settings, local_steps=3 * rounds)
+    populations = new_populations(shop_of(task.instance), size)
+    return run_search(task, operators or BuiltIn(OF_GA_VNS), evolve, populations, settings, local_steps=3 * rounds)
 
 
 def prepare() -> None:

@@ -1,18 +1,26 @@
 """HDPSO: its parameters, and the way into its kernel."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from solver.interface import Solver, Task, trivial_task
+from solver.operators.names import OF_HDPSO
 from solver.parameters.ranges import Integer, Real, share_of
 from solver.schedules.schedule import Schedule
+
+if TYPE_CHECKING:
+    from solver.operators.running import Operators
 
 _PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
-def solve(task: Task) -> Schedule:
-    from solver.compiled_search import require_memory, run_search
+def solve(task: Task, operators: "Operators | None" = None) -> Schedule:
+    """With the article's `operators`, unless it is given those of a variant."""
+    from solver.compiled_search import require_memory
     from solver.hdpso.swarm import Settings, fly, new_swarm
     from solver.kernels.shop_cache import shop_of
+    from solver.operators.running import BuiltIn, run_search
 
     params = task.params
     shop = shop_of(task.instance)
@@ -31,7 +39,7 @@ def solve(task: Task) -> Schedule:
         cooling=float(params["cooling"]),
     )
     steps = settings.annealing_steps if settings.annealed_particles else 0
-    return run_search(task, fly, new_swarm(shop, size), settings, local_steps=steps)
+    return run_search(task, operators or BuiltIn(OF_HDPSO), fly, new_swarm(shop, size), settings, local_steps=steps)
 
 
 def prepare() -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiler.compiling import entry, inlined, kernel
-from solver.kernels.allocation import NONE
+from solver.compiler.records import Struct
 from solver.kernels.incremental.trace import Trace
 from solver.kernels.meter import begin, end_generation, progress, stopped
 from solver.kernels.randomness import Random, bits, next_uniform, uniform
@@ -14,9 +14,10 @@ from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import MACHINES, WORKERS, Genes, Shop, copy_genes, new_genes
 from solver.operators.crossover import cross_sequences
 from solver.operators.initialisation import initialise
+from solver.operators.lineup import FIRST_OWN, NOTHING, Lineup, apply_own
 from solver.operators.local_search import drop, evaluate_move, keep, start_from
 from solver.operators.mutation import mutate
-from solver.operators.neighbourhoods import NEIGHBOURHOODS, draw_neighbour
+from solver.operators.neighbourhoods import draw_neighbour
 from solver.operators.selection import rank_best
 
 
@@ -30,7 +31,7 @@ class Settings(NamedTuple):
     cooling: float  # the last temperature as a share of the first
 
 
-class Swarm(NamedTuple):
+class Swarm(Struct):
     genes: Genes
     makespans: np.ndarray
     own_best: Genes
@@ -51,36 +52,49 @@ def new_swarm(shop: Shop, size: int) -> Swarm:
 
 
 @entry
-def fly(search: Search, trace: Trace, swarm: Swarm, settings: Settings) -> None:
+def fly(search: Search, lineup: Lineup, trace: Trace, swarm: Swarm, settings: Settings) -> None:
     begin(search.meter)
-    initialise(search, swarm.genes, swarm.makespans)
+    initialise(search, lineup, swarm.genes, swarm.makespans)
     for particle in range(len(swarm.genes)):
         swarm.own_best_makespans[particle] = np.inf
         _remember(swarm, particle)
     while not stopped(search.meter):
         for particle in range(len(swarm.genes)):
             if not stopped(search.meter):
-                _move(search, swarm, particle, settings)
+                _move(search, lineup, swarm, particle, settings)
         rank_best(swarm.makespans, settings.annealed_particles, swarm.ranking)
         for rank in range(settings.annealed_particles):
-            anneal(search, trace, swarm, swarm.ranking[rank], settings)
+            anneal(search, lineup, trace, swarm, swarm.ranking[rank], settings)
         end_generation(search.meter)
 
 
 @inlined
-def _move(search: Search, swarm: Swarm, particle: int, settings: Settings) -> None:
+def _move(search: Search, lineup: Lineup, swarm: Swarm, particle: int, settings: Settings) -> None:
     genes = swarm.genes[particle]
     if uniform(search.random) < settings.inertia:
-        mutate(search, genes)
+        mutate(search, lineup, genes)
     if uniform(search.random) < settings.cognitive:
-        follow(search, genes, swarm.own_best[particle], swarm.spare)
+        _cross(search, lineup, genes, swarm.own_best[particle], swarm.spare)
     if uniform(search.random) < settings.social:
-        follow(search, genes, search.meter.best, swarm.spare)
-    swarm.makespans[particle] = evaluate(search, genes)
-    _remember(swarm, particle)
+        _cross(search, lineup, genes, search.meter.best, swarm.spare)
+    if not stopped(search.meter):  # a user's operator may have spent the last of the budget
+        swarm.makespans[particle] = evaluate(search, genes)
+        _remember(swarm, particle)
 
 
 @kernel
+def _cross(search: Search, lineup: Lineup, genes: Genes, guide: Genes, spare: Genes) -> None:
+    """All of the lineup's crossovers in turn. A user's gets a copy of the guide as the mate."""
+    for step in range(len(lineup.crossovers)):
+        number = lineup.crossovers[step]
+        if number >= FIRST_OWN:
+            copy_genes(guide, spare)
+            apply_own(search, lineup, number, genes, spare, 2)
+        else:
+            follow(search, genes, guide, spare)
+
+
+@inlined
 def follow(search: Search, genes: Genes, guide: Genes, spare: Genes) -> None:
     """Crosses a particle with a guide: POX on the sequence, and half of the operations take the guide's allocation.
 
@@ -97,29 +111,31 @@ def follow(search: Search, genes: Genes, guide: Genes, spare: Genes) -> None:
 
 
 @kernel
-def anneal(search: Search, trace: Trace, swarm: Swarm, particle: int, settings: Settings) -> None:
-    """Simulated annealing that cycles through the three neighbourhoods."""
+def anneal(search: Search, lineup: Lineup, trace: Trace, swarm: Swarm, particle: int, settings: Settings) -> None:
+    """Simulated annealing that cycles through the neighbourhoods."""
     genes = swarm.genes[particle]
     temperature = settings.first_temperature * settings.cooling ** progress(search.meter)
     start_from(search, trace, genes)
-    for step in range(settings.annealing_steps):
+    neighbourhoods = len(lineup.neighbourhoods)
+    turn = 0
+    for _ in range(settings.annealing_steps if neighbourhoods else 0):
         if stopped(search.meter):
             return
-        neighbourhood = step % NEIGHBOURHOODS
-        move = draw_neighbour(search.shop, genes, neighbourhood, search.random)
-        if move.place == NONE:
+        move = draw_neighbour(search, lineup, genes, lineup.neighbourhoods[turn])
+        turn = turn + 1 if turn + 1 < neighbourhoods else 0
+        if move.kind == NOTHING:
             continue
         limit = swarm.makespans[particle]
         if trace.state.in_use:
             limit += _tolerated_loss(temperature, search.random)
-        value = evaluate_move(search, trace, genes, neighbourhood, move, limit)
+        value = evaluate_move(search, trace, genes, move, limit)
         loss = value - swarm.makespans[particle]
         if loss <= 0 or (temperature > 0 and uniform(search.random) < math.exp(-loss / temperature)):
-            keep(trace)
+            keep(search, trace, genes, move)
             swarm.makespans[particle] = value
             _remember(swarm, particle)
         else:
-            drop(search, trace, genes, neighbourhood, move)
+            drop(search, lineup, trace, genes, move)
 
 
 @inlined

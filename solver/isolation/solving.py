@@ -204,7 +204,7 @@ def _stays_busy(ids: set[int]) -> bool:
 def _prepared_spawner(solver: Solver, needs: Needs) -> spawners.Spawner:
     """One that has loaded our own part of `solver`, such as its kernels."""
     spawner = spawners.for_python(solver.kernels, needs.variables)
-    spawner.prepare((solver.problem, solver.variant), partial(prepare, solver.kernels, solver.prepare))
+    spawner.prepare((solver.problem, solver.variant, solver.base), partial(prepare, solver.kernels, solver.prepare))
     return spawner
 
 

@@ -13,7 +13,7 @@ ANOTHER_OF_EITHER = 3
 
 
 @inlined
-def _index_of(ids: np.ndarray, first: int, end: int, wanted: int) -> int:
+def index_of(ids: np.ndarray, first: int, end: int, wanted: int) -> int:
     """Bisects a rising run of ids, without a branch that depends on the data."""
     size = end - first
     while size > 1:
@@ -33,13 +33,13 @@ def _first_but(pairs: np.ndarray, row: int, skip: int) -> int:
 @inlined
 def choice_on(shop: Shop, operation: int, machine: int) -> int:
     """The operation's choice on that machine, or NONE."""
-    return _index_of(shop.choice_machine, shop.choice_start[operation], shop.choice_start[operation + 1], machine)
+    return index_of(shop.choice_machine, shop.choice_start[operation], shop.choice_start[operation + 1], machine)
 
 
 @inlined
 def skill_of(shop: Shop, choice: int, worker: int) -> int:
     """That worker's skill for the choice, or NONE."""
-    return _index_of(shop.skill_worker, shop.skill_start[choice], shop.skill_end[choice], worker)
+    return index_of(shop.skill_worker, shop.skill_start[choice], shop.skill_end[choice], worker)
 
 
 @inlined

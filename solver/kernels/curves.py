@@ -1,6 +1,6 @@
 """From experience to efficiency, under any `learning` table. The formulas are the instance's own, compiled."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from instances import learning
 from instances.curve import power_factor, retained, rounded
 from solver.compiler.compiling import entry, inlined, kernel
 from solver.compiler.loading import compile_once
+from solver.compiler.records import Struct
 from solver.kernels.powers import REACH, power, power_table
 from solver.kernels.shop import GENE, Shop
 
@@ -18,7 +19,7 @@ _retained = inlined(retained)
 _rounded = inlined(rounded)
 
 
-class Table(NamedTuple):
+class Table(Struct):
     """The learning curve's own values at each whole experience, so that results are the same with and without it.
 
     A skill's row ends at the ceiling, at the most experience that it could gather, or else where space runs out.
@@ -109,7 +110,7 @@ def build_table(shop: Shop) -> Table:
     if not (by_time or by_count):
         return table
     compile_once(_tabulate, shop, widths, table)
-    return table._replace(efficiencies=table.efficiencies[: _tabulate(shop, widths, table)].copy())
+    return replace(table, efficiencies=table.efficiencies[: _tabulate(shop, widths, table)].copy())
 
 
 @entry

@@ -1,12 +1,12 @@
 """From a solution to its schedule: left to right, each operation as soon as its job, machine and worker are free."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from solver.compiler.compiling import entry, inlined, kernel
+from solver.compiler.compiling import entry, inlined, kernel, shared
+from solver.compiler.loading import Call
+from solver.compiler.records import Struct
 from solver.kernels.curves import Table, duration_after, remembered, rounded_to
-from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
+from solver.kernels.shop import GENE, MACHINES, NO_GENES, SEQUENCE, WORKERS, Genes, Shop
 
 # Where a duration comes from.
 _FIXED = 0
@@ -21,7 +21,7 @@ EFFICIENCY = 1
 Times = np.ndarray | None  # by operation
 
 
-class DecoderState(NamedTuple):
+class DecoderState(Struct):
     """The state of the shop while one solution is decoded."""
 
     upcoming: np.ndarray  # by job: its next operation
@@ -30,21 +30,31 @@ class DecoderState(NamedTuple):
     worker_free: np.ndarray
     set_up_for: np.ndarray  # by machine: the family of its last operation, as a row of `Shop.setups`
     learners: np.ndarray  # EXPERIENCE and LAST_END of each
-    notes: (
-        np.ndarray
-    )  # by operation, for `decode_exactly`: its EARLIEST start, and the EFFICIENCY that it was done with
+    notes: np.ndarray  # by operation, for `decode_exactly`: its EARLIEST start, and the EFFICIENCY that it had
     cursor: np.ndarray  # by skill: its experience as a place in the table
+    placed: np.ndarray  # one number: the positions that are decoded. Only for a partial solution is it less than all
+    spare_times: np.ndarray  # by operation, for starts and ends that nobody wants
     table: Table
 
 
 def new_decoder_state(shop: Shop, table: Table) -> DecoderState:
     jobs = len(shop.job_start) - 1
+    operations = len(shop.choice_start) - 1
     machines = len(shop.machine_ids)
-    workers = len(shop.worker_ids)
-    free = (np.zeros(jobs), np.zeros(machines), np.zeros(workers), np.zeros(machines, GENE))
     skills = len(shop.curves)
-    notes = np.zeros((len(shop.choice_start) - 1, 2))
-    return DecoderState(np.zeros(jobs, GENE), *free, np.zeros((skills, 2)), notes, np.zeros(skills, GENE), table)
+    return DecoderState(
+        upcoming=np.zeros(jobs, GENE),
+        job_free=np.zeros(jobs),
+        machine_free=np.zeros(machines),
+        worker_free=np.zeros(len(shop.worker_ids)),
+        set_up_for=np.zeros(machines, GENE),
+        learners=np.zeros((skills, 2)),
+        notes=np.zeros((operations, 2)),
+        cursor=np.zeros(skills, GENE),
+        placed=np.array([operations]),
+        spare_times=np.zeros(operations),
+        table=table,
+    )
 
 
 @inlined
@@ -121,7 +131,7 @@ def _decode(
     if source == _TABLED:
         for skill in range(len(decoding.cursor)):
             decoding.cursor[skill] = decoding.table.first[skill]
-    for position in range(genes.shape[1]):
+    for position in range(decoding.placed[0]):
         operation, start, end = _place(shop, decoding, genes, position, source, setups)
         if starts is not None and ends is not None:
             starts[operation] = start
@@ -158,9 +168,9 @@ def _decode_with_setups(shop: Shop, decoding: DecoderState, genes: Genes, starts
     return _decode(shop, decoding, genes, _FIXED, True, starts, ends)
 
 
-@kernel
-def decode_exactly(shop: Shop, decoding: DecoderState, genes: Genes, starts: Times, ends: Times) -> float:
-    """For any shop, under any curve."""
+@shared
+def decode_exactly(shop: Shop, decoding: DecoderState, genes: Genes, starts: np.ndarray, ends: np.ndarray) -> float:
+    """Fills in the start and end of each operation, for any shop and under any curve. Returns the makespan."""
     if shop.learns and not shop.has_setups:
         return _decode_by_curve(shop, decoding, genes, True, False, starts, ends)
     return _decode_by_curve(shop, decoding, genes, shop.learns, shop.has_setups, starts, ends)
@@ -168,14 +178,14 @@ def decode_exactly(shop: Shop, decoding: DecoderState, genes: Genes, starts: Tim
 
 @inlined
 def _decode_by_curve(
-    shop: Shop, decoding: DecoderState, genes: Genes, learns: bool, setups: bool, starts: Times, ends: Times
+    shop: Shop, decoding: DecoderState, genes: Genes, learns: bool, setups: bool, starts: np.ndarray, ends: np.ndarray
 ) -> float:
     _clear(shop, decoding)
     if setups:
         fill(decoding.set_up_for, shop.setups.shape[2])
     for learner in range(len(decoding.learners)):
         decoding.learners[learner, EXPERIENCE] = decoding.learners[learner, LAST_END] = 0.0
-    for position in range(genes.shape[1]):
+    for position in range(decoding.placed[0]):
         job = genes[SEQUENCE, position]
         operation = decoding.upcoming[job]
         decoding.upcoming[job] = operation + 1
@@ -201,15 +211,14 @@ def _decode_by_curve(
         else:
             end = start + shop.skill_cost[skill]
         decoding.job_free[job] = decoding.machine_free[machine] = decoding.worker_free[worker] = end
-        if starts is not None and ends is not None:
-            starts[operation] = start
-            ends[operation] = end
+        starts[operation] = start
+        ends[operation] = end
     return _latest(decoding)
 
 
-@kernel
-def time_operations(shop: Shop, decoding: DecoderState, genes: Genes, starts: Times, ends: Times) -> float:
-    """Returns the makespan. Numba compiles one version that fills in the times, and one for None that does not."""
+@inlined
+def _decode_quickly(shop: Shop, decoding: DecoderState, genes: Genes, starts: Times, ends: Times) -> float:
+    """The makespan, or a negative number if only `decode_exactly` knows it. With None, no times are filled in."""
     if not (shop.learns or shop.has_setups):
         return _decode(shop, decoding, genes, _FIXED, False, starts, ends)
     if decoding.table.by_time or not shop.learns:
@@ -219,12 +228,21 @@ def time_operations(shop: Shop, decoding: DecoderState, genes: Genes, starts: Ti
             latest = _decode_tabled(shop, decoding, genes, starts, ends)
         if not _ran_off_table(decoding):
             return latest
-    return decode_exactly(shop, decoding, genes, starts, ends)
+    return -1.0
 
 
-@inlined
+@shared
+def time_operations(shop: Shop, decoding: DecoderState, genes: Genes, starts: np.ndarray, ends: np.ndarray) -> float:
+    """As `decode_exactly`, and quicker where the shop allows it."""
+    latest = _decode_quickly(shop, decoding, genes, starts, ends)
+    return latest if latest >= 0 else decode_exactly(shop, decoding, genes, starts, ends)
+
+
+@shared
 def makespan(shop: Shop, decoding: DecoderState, genes: Genes) -> float:
-    return time_operations(shop, decoding, genes, None, None)
+    """As `time_operations`, without the times."""
+    latest = _decode_quickly(shop, decoding, genes, None, None)
+    return latest if latest >= 0 else decode_exactly(shop, decoding, genes, decoding.spare_times, decoding.spare_times)
 
 
 @entry
@@ -233,10 +251,7 @@ def makespans(shop: Shop, decoding: DecoderState, solutions: Genes, results: np.
         results[index] = makespan(shop, decoding, solutions[index])
 
 
-@entry
-def timetable(shop: Shop, decoding: DecoderState, genes: Genes, starts: np.ndarray, ends: np.ndarray) -> None:
-    """Fills in the start and end of each operation."""
-    if shop.learns or shop.has_setups:
-        decode_exactly(shop, decoding, genes, starts, ends)
-    else:
-        _decode(shop, decoding, genes, _FIXED, False, starts, ends)
+def timing_calls(shop: Shop, decoding: DecoderState) -> list[Call]:
+    """The shared entries that a caller of `time_operations` needs."""
+    arguments = shop, decoding, NO_GENES, decoding.spare_times, decoding.spare_times
+    return [(time_operations, *arguments), (decode_exactly, *arguments)]

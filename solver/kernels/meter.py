@@ -6,7 +6,7 @@ moves in steps. The evaluation count at each step (the *pace*) is all it takes t
 
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
@@ -15,7 +15,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from solver.compiler.compiling import inlined, kernel
+from solver.compiler.records import Struct
 from solver.kernels.shop import Genes, Shop, copy_genes, new_genes
+from solver.schedules.rows import Point
 
 STEPS = 64
 UNLIMITED = 2**62
@@ -50,7 +52,7 @@ def now(typing_context: Any) -> Any:
     return types.float64(), generate
 
 
-class Meter(NamedTuple):
+class Meter(Struct):
     state: Any  # one record of _STATE
     pace: np.ndarray
     history: np.ndarray  # evaluations, seconds and makespan at each improvement
@@ -76,6 +78,12 @@ def new_meter(
     state["stride"] = max(1, _OPERATIONS_PER_LOOK // (best.shape[1] + 32))
     state["next_look"] = 0 if seconds else UNLIMITED
     return Meter(state, steps, np.zeros((_HISTORY_ROWS, 3)), best)
+
+
+def history_of(meter: Meter) -> list[Point]:
+    """Its improvements so far."""
+    rows = meter.history[: meter.state["history_rows"]].tolist()
+    return [Point(int(evaluations), seconds, value) for evaluations, seconds, value in rows]
 
 
 def spent(meter: Meter) -> float:
@@ -105,6 +113,15 @@ def begin(meter: Meter) -> None:
 @inlined
 def stopped(meter: Meter) -> bool:
     return meter.state.stopped != 0
+
+
+@inlined
+def is_within(meter: Meter) -> bool:
+    """For users' code, which may do much between two evaluations. It leaves the pace alone, so a replay is the same."""
+    state = meter.state
+    if state.max_seconds < np.inf and now() - state.started >= state.max_seconds:
+        state.stopped = 1
+    return not stopped(meter)
 
 
 @inlined

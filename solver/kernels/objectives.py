@@ -2,9 +2,18 @@
 
 from collections.abc import Callable
 
-from solver.compiler.compiling import entry, inlined, kernel
-from solver.kernels.decoder import EARLIEST, EFFICIENCY, DecoderState, decode_exactly, makespan, time_operations
-from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
+from solver.compiler.compiling import inlined, kernel, shared
+from solver.compiler.loading import Call
+from solver.kernels.decoder import (
+    EARLIEST,
+    EFFICIENCY,
+    DecoderState,
+    decode_exactly,
+    makespan,
+    time_operations,
+    timing_calls,
+)
+from solver.kernels.shop import MACHINES, NO_GENES, SEQUENCE, WORKERS, Genes, Shop
 from solver.kernels.waiting import delay_early_jobs
 from solver.schedules.objectives import OBJECTIVES
 from solver.schedules.objectives.definition import Scoring
@@ -51,6 +60,9 @@ def _fill_in(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes)
         decode_exactly(shop, decoding, genes, scoring.starts, scoring.ends)
     else:
         time_operations(shop, decoding, genes, scoring.starts, scoring.ends)
+    if decoding.placed[0] < genes.shape[1]:  # a job counts as ended where it has got to
+        for job in range(len(scoring.jobs)):
+            scoring.ends[scoring.jobs[job].last_operation] = decoding.job_free[job]
     if not scoring.weights.sums:
         return
     for index in range(len(scoring.machines)):
@@ -59,7 +71,7 @@ def _fill_in(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes)
         scoring.workers[index].load = 0.0
         scoring.workers[index].inefficiency = 0.0
     # Backwards, since decoding has left each job's `upcoming` operation behind its last.
-    for position in range(genes.shape[1] - 1, -1, -1):
+    for position in range(decoding.placed[0] - 1, -1, -1):
         job = genes[SEQUENCE, position]
         operation = decoding.upcoming[job] - 1
         decoding.upcoming[job] = operation
@@ -103,10 +115,11 @@ def _wait_with_forgetting(shop: Shop, decoding: DecoderState, scoring: Scoring, 
         _fill_in(shop, decoding, scoring, genes)
 
 
-@kernel
-def _mixed_value(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes) -> float:
+@shared
+def scored_timetable(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes) -> float:
+    """For any objective but the makespan. The times are left in `scoring`. In a partial solution, nothing waits."""
     _fill_in(shop, decoding, scoring, genes)
-    if scoring.weights.earliness_tardiness:
+    if scoring.weights.earliness_tardiness and decoding.placed[0] == genes.shape[1]:
         if shop.curve.half_life:
             _wait_with_forgetting(shop, decoding, scoring, genes)
         else:
@@ -119,11 +132,13 @@ def _mixed_value(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Ge
 @inlined
 def objective_value(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes) -> float:
     if scoring.weights.mixed:
-        return _mixed_value(shop, decoding, scoring, genes)
+        return scored_timetable(shop, decoding, scoring, genes)
     return makespan(shop, decoding, genes)
 
 
-@entry
-def scored_timetable(shop: Shop, decoding: DecoderState, scoring: Scoring, genes: Genes) -> float:
-    """For any objective but the makespan. The times are left in `scoring`."""
-    return _mixed_value(shop, decoding, scoring, genes)
+def scoring_calls(shop: Shop, decoding: DecoderState, scoring: Scoring) -> list[Call]:
+    """The shared entries that a caller of `objective_value` needs, for this objective."""
+    timed, exact = timing_calls(shop, decoding)
+    if scoring.weights["mixed"]:
+        return [(scored_timetable, shop, decoding, scoring, NO_GENES), timed, exact]
+    return [(makespan, shop, decoding, NO_GENES), exact]

@@ -1,10 +1,9 @@
 """What every operator works with, and the one way to spend an evaluation."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solver.compiler.compiling import inlined
+from solver.compiler.records import Struct
 from solver.kernels.decoder import DecoderState
 from solver.kernels.meter import Meter, count
 from solver.kernels.objectives import objective_value
@@ -13,7 +12,7 @@ from solver.kernels.shop import GENE, Genes, Shop
 from solver.schedules.objectives.definition import Scoring
 
 
-class Scratch(NamedTuple):
+class Scratch(Struct):
     job_marks: np.ndarray
     job_keys: np.ndarray
     job_heap: np.ndarray
@@ -21,7 +20,7 @@ class Scratch(NamedTuple):
     other_order: np.ndarray  # and in the other
 
 
-class Search(NamedTuple):
+class Search(Struct):
     shop: Shop
     decoding: DecoderState
     scoring: Scoring

@@ -11,14 +11,14 @@ the crossovers that depend on that translate through `operations_by_position`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from instances.curve import COUNT, MACHINE, WORKER, Curve
 from instances.model import FJSSP_W, Instance
 from solver.compiler.compiling import inlined, kernel
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 
 SEQUENCE = 0
 MACHINES = 1
@@ -26,9 +26,10 @@ WORKERS = 2
 GENE = np.uint32  # unsigned, so that indexing with a gene needs no check for a negative index
 
 Genes = np.ndarray
+NO_GENES = np.zeros((3, 0), GENE)  # where only the type counts
 
 
-class Shop(NamedTuple):
+class Shop(Struct):
     job_start: np.ndarray
     choice_start: np.ndarray  # by operation
     choice_machine: np.ndarray
@@ -107,8 +108,8 @@ def build_shop(instance: Instance) -> Shop:
         has_setups=instance.setups is not None,
         family=instance.setups.family_of.astype(GENE) if instance.setups else np.zeros(0, GENE),
         setups=_setup_table(instance, machine_ids),
-        machine_ids=machine_ids,
-        worker_ids=worker_ids,
+        machine_ids=machine_ids.astype(np.int64),
+        worker_ids=worker_ids.astype(np.int64),
     )
 
 
@@ -167,11 +168,13 @@ def copy_genes(source: Genes, target: Genes) -> None:
 
 
 @kernel
-def operations_by_position(job_start: np.ndarray, genes: Genes, upcoming: np.ndarray, operations: np.ndarray) -> None:
+def operations_by_position(
+    job_start: np.ndarray, sequence: np.ndarray, upcoming: np.ndarray, operations: np.ndarray
+) -> None:
     """The n-th occurrence of a job in the sequence is its n-th operation. `upcoming` is scratch, by job."""
     for job in range(len(upcoming)):
         upcoming[job] = job_start[job]
-    for position in range(genes.shape[1]):
-        job = genes[SEQUENCE, position]
+    for position in range(len(sequence)):
+        job = sequence[position]
         operations[position] = upcoming[job]
         upcoming[job] += 1

@@ -39,7 +39,8 @@ def _arrays(instance: Instance) -> _Arrays:
         if instance.digest not in _kept:
             shop = build_shop(instance)
             table = build_table(shop)
-            size = sum(part.nbytes for part in (*shop, *table) if isinstance(part, np.ndarray))
+            members = [*vars(shop).values(), *vars(table).values()]
+            size = sum(part.nbytes for part in members if isinstance(part, np.ndarray))
             while _kept and size + sum(arrays.size for arrays in _kept.values()) > _KEPT_BYTES:
                 _kept.popitem(last=False)
             _kept[instance.digest] = _Arrays(shop, table, size)

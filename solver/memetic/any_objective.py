@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from solver.compiled_search import run_metered, start_search
 from solver.compiler.compiling import entry, inlined
 from solver.compiler.loading import compile_together
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
+from solver.decoding import genes_of
 from solver.interface import Task
 from solver.kernels.allocation import NONE
 from solver.kernels.meter import end_generation, spent, stopped
+from solver.kernels.objectives import scoring_calls
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
 from solver.memetic.descent import shift
-from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, new_routing, write_genes
+from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, new_routing, plan_of, write_genes
 from solver.memetic.population import Population
 from solver.schedules.schedule import Schedule
 
@@ -32,10 +34,11 @@ _QUENCHED = 1e-4
 _FADE = 3  # the guidance fades in this last part of the time before the quench: a third
 _STEPS_A_PAIR = 100  # of operations; beyond that, several annealings do better than one
 _FEWEST_STEPS = 4000  # of an annealing
+_FROM_START = 0.25  # of the budget, at most, for improving a given start
 _GENERATION = 200  # steps
 
 
-class Chain(NamedTuple):
+class Chain(Struct):
     """The annealing's Markov chain."""
 
     state: Any  # one record
@@ -61,7 +64,8 @@ def anneal_objective(task: Task) -> Schedule:
     state["on_ends"] = _ON_ENDS * weights["makespan"]
     state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
     chain = Chain(state, plan, best, new_genes(search.shop))
-    compile_together([(metropolis, search, routing, chain, 0.0, 0), *population.calls()])
+    scoring = scoring_calls(search.shop, search.decoding, search.scoring)
+    compile_together([*scoring, (metropolis, search, routing, chain, 0.0, 0), *population.calls()])
     longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(routing.job) ** 2)
     hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
 
@@ -71,14 +75,14 @@ def anneal_objective(task: Task) -> Schedule:
         steps = 0
         part = 0.0
         frozen = None
-        plan.order[:], plan.option[:] = population.random_plan()
+        copy_plan(population.random_plan(), plan)
         state["temperature"] = 0.0
         state["best"] = np.inf
         while part < 1 and not meter.state["stopped"]:
             uphill = round(hot * (cold / hot) ** (part / _QUENCH), 7)  # processors differ in a power's last bit
             if part >= _QUENCH:
                 if frozen is None:
-                    plan.order[:], plan.option[:] = best
+                    copy_plan(best, plan)
                     frozen = float(state["temperature"])
                 state["temperature"] = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9)
                 uphill = 0.0
@@ -87,13 +91,22 @@ def anneal_objective(task: Task) -> Schedule:
             steps += _GENERATION
             part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
+    def descend_from(start: Schedule) -> None:
+        """Heat would melt it, so it gets only moves that are no worse."""
+        copy_plan(plan_of(routing, genes_of(task.instance, start)), plan)
+        for _ in range(longest // _GENERATION):
+            if not meter.state["stopped"] and spent(meter) < _FROM_START:
+                metropolis(search, routing, chain, 0.0, _GENERATION)
+
     def run() -> None:
+        if task.start:
+            descend_from(task.start)
         for guided in itertools.cycle((1.0, 0.3, 0.0)):
             if meter.state["stopped"]:
                 return
             anneal(guided)
 
-    return run_metered(task, meter, run)
+    return run_metered(task, search, run)
 
 
 @entry

@@ -50,7 +50,7 @@ def descend(search: Search, routing: Routing, genes: Genes, plan: Plan, steps: i
 
 @inlined
 def _evaluate(search: Search, genes: Genes, times: np.ndarray) -> float:
-    """With the decoder that the two searches use. The first solve would wait for any other to be compiled."""
+    """With the decoder that the two searches use, so that the first solve waits for no other to be compiled."""
     makespan = time_operations(search.shop, search.decoding, genes, times, times)
     count(search.meter, genes, makespan)
     return makespan

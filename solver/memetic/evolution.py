@@ -8,13 +8,14 @@ import numpy as np
 from instances.bounds.makespan import lower_bound
 from solver.compiled_search import require_memory, run_metered, start_search
 from solver.compiler.loading import compile_together
+from solver.decoding import genes_of
 from solver.interface import Task
-from solver.kernels.decoder import timetable
+from solver.kernels.decoder import timing_calls
 from solver.kernels.meter import STEPS, spent
 from solver.memetic.annealing.cooling import Annealer
 from solver.memetic.annealing.search import SWEEP_EVALUATIONS
 from solver.memetic.descent import descend
-from solver.memetic.plans import Plan, new_routing
+from solver.memetic.plans import Plan, new_routing, plan_of
 from solver.memetic.population import Population
 from solver.memetic.tabu.search import new_walk, tabu_search
 from solver.memetic.tabu.setups import new_setup_arcs
@@ -33,7 +34,7 @@ _DESCENT = 1 - 2 / STEPS  # with learning, the meter's last two steps go to the 
 def evolve(task: Task) -> Schedule:
     require_memory(task, 2 * int(task.params["population_size"]))
     evolution = _Evolution(task)
-    return run_metered(task, evolution.search.meter, evolution.run)
+    return run_metered(task, evolution.search, evolution.run)
 
 
 class _Evolution:
@@ -44,6 +45,7 @@ class _Evolution:
         self._meter = self.search.meter
         shop = self.search.shop
         self._routing = routing = new_routing(shop, dual=task.instance.workers > 0)
+        self._start = task.start and plan_of(routing, genes_of(task.instance, task.start))
         self._random = np.random.Generator(np.random.PCG64(task.seed % 2**64))
         self._population = Population(routing, int(params["population_size"]), self._random)
         self._walk = new_walk(
@@ -56,13 +58,13 @@ class _Evolution:
         calls.append((tabu_search, self.search, routing, self._walk, self._walk.plan, 0.0, 0.0, self._setups))
         if routing.learns:
             calls.append((descend, self.search, routing, self._walk.genes, self._walk.plan, 0, times))
-        calls.append((timetable, shop, self.search.decoding, self._walk.genes, times, times))  # for the result
+        calls += timing_calls(shop, self.search.decoding)
         compile_together([*calls, *self._population.calls()])
 
     def run(self) -> None:
         """Gives each method its trial, and then shares the rest of the budget by the makespans that they reached."""
-        bred = math.inf
         trial_ends = float(self._params["tabu_share"])
+        bred = self._improve(self._start, until=trial_ends) if self._start else math.inf
         while self._going() and spent(self._meter) < trial_ends:
             bred = min(bred, self._breed(until=trial_ends))
 

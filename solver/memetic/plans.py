@@ -4,12 +4,12 @@ Jobs, machines and workers are all *resources* here, numbered in that order. In 
 whom the kernels skip.
 """
 
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
 
 from solver.compiler.compiling import entry, inlined
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.kernels.decoder import fill, later
 from solver.kernels.shop import GENE, MACHINES, SEQUENCE, WORKERS, Genes, Shop
 
@@ -18,7 +18,7 @@ _MOST_OPTIONS = 64  # of one operation
 _CROWDING = 0.015
 
 
-class Routing(NamedTuple):
+class Routing(Struct):
     """The ways to do each operation: its options, shortest first. With learning, `time` is the basic time.
 
     `weight` and `price` are for the annealing to fill in.
@@ -32,7 +32,7 @@ class Routing(NamedTuple):
     learns: bool
 
 
-class Plan(NamedTuple):
+class Plan(Struct):
     order: np.ndarray  # operations by position; each job's in their own order
     option: np.ndarray  # by operation
 
@@ -41,6 +41,18 @@ def new_plan(routing: Routing) -> Plan:
     """A plan that is yet to be filled in."""
     operations = len(routing.job)
     return Plan(order=np.zeros(operations, GENE), option=np.zeros(operations, GENE))
+
+
+def plan_of(routing: Routing, genes: Genes) -> Plan:
+    """An operation whose option is not among the routing's takes the shortest on its machine, or else of all."""
+    plan = new_plan(routing)
+    plan.order[np.argsort(genes[SEQUENCE], kind="stable")] = np.arange(len(plan.order))
+    for operation, (first, end) in enumerate(pairwise(routing.first_option.tolist())):
+        options = routing.options[first:end]
+        on_machine = options["choice"] == genes[MACHINES, operation]
+        is_same = on_machine & (options["skill"] == genes[WORKERS, operation])
+        plan.option[operation] = first + np.argmax(is_same if is_same.any() else on_machine)
+    return plan
 
 
 def new_routing(shop: Shop, dual: bool) -> Routing:

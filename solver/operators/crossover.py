@@ -12,6 +12,11 @@ from solver.kernels.allocation import NONE, choice_on, shortest_choice, skill_or
 from solver.kernels.randomness import below, bits, other_than
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, operations_by_position
+from solver.operators.lineup import Lineup, apply_own
+
+_POX = 0
+_OF_MACHINES = 1
+_OF_WORKERS = 2
 
 
 @intrinsic
@@ -26,14 +31,30 @@ def trailing_zeros(typing_context: Any, word: Any) -> Any:
 
 
 @kernel
-def cross(search: Search, one: Genes, two: Genes) -> None:
-    """All three crossovers in turn."""
-    cross_sequences(search, one, two)
-    operations_by_position(search.shop.job_start, one, search.decoding.upcoming, search.scratch.own_order)
-    operations_by_position(search.shop.job_start, two, search.decoding.upcoming, search.scratch.other_order)
-    cross_machines(search, one, two)
-    if search.shop.crews:
-        cross_workers(search, one, two)
+def cross(search: Search, lineup: Lineup, one: Genes, two: Genes) -> None:
+    """All of the lineup's crossovers in turn."""
+    are_orders_known = False
+    for step in range(len(lineup.crossovers)):
+        number = lineup.crossovers[step]
+        keeps_sequences = _OF_MACHINES <= number <= _OF_WORKERS
+        if keeps_sequences and not are_orders_known:
+            note_orders(search, one, two)
+        are_orders_known = keeps_sequences
+        if number == _POX:
+            cross_sequences(search, one, two)
+        elif number == _OF_MACHINES:
+            cross_machines(search, one, two)
+        elif number != _OF_WORKERS:
+            apply_own(search, lineup, number, one, two, 2)
+        elif search.shop.crews:
+            cross_workers(search, one, two)
+
+
+@inlined
+def note_orders(search: Search, one: Genes, two: Genes) -> None:
+    """The operation at each position of both, which the crossovers of machines and of workers go by."""
+    operations_by_position(search.shop.job_start, one[SEQUENCE], search.decoding.upcoming, search.scratch.own_order)
+    operations_by_position(search.shop.job_start, two[SEQUENCE], search.decoding.upcoming, search.scratch.other_order)
 
 
 @inlined

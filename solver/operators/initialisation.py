@@ -2,13 +2,17 @@
 
 import numpy as np
 
-from solver.compiler.compiling import inlined, kernel
+from solver.compiler.compiling import inlined, kernel, shared
+from solver.compiler.loading import Call
 from solver.kernels.allocation import NONE, random_skill, shortest_choice
 from solver.kernels.decoder import fill, later
 from solver.kernels.meter import stopped
 from solver.kernels.randomness import below, uniform
 from solver.kernels.search import Search, evaluate
-from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, operations_by_position
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, copy_genes, operations_by_position
+from solver.operators.lineup import FIRST_OWN, Lineup, apply_own
+
+_MIXED_RULES = 0
 
 RANDOM_JOB = 0
 MOST_WORK_LEFT = 1
@@ -17,17 +21,43 @@ MOST_OPERATIONS_LEFT = 2
 _RULE_CYCLE = (2, 1, 0, 2, 1, 0, 2, 1, 0, 2)
 
 
-@kernel
-def initialise(search: Search, population: Genes, makespans: np.ndarray) -> None:
-    """Half of the machine rows and half of the worker rows balance load; the three mixes are independent."""
+def initialisation_call(search: Search, lineup: Lineup) -> Call:
+    """What readies `initialise`."""
+    return initialise, search, lineup, lineup.starts, lineup.bench.values
+
+
+@shared
+def initialise(search: Search, lineup: Lineup, population: Genes, makespans: np.ndarray) -> None:
+    """The lineup's initialisations take turns. A user's is handed a random individual, and without any all are so.
+
+    By the mixed rules, half of the machine rows and half of the worker rows balance load; the mixes are independent.
+    """
+    kinds = len(lineup.initialisations)
     for index in range(len(population)):
-        if stopped(search.meter):
+        genes = population[index]
+        number = lineup.initialisations[index % kinds] if kinds else NONE
+        if index < len(lineup.starts):
+            copy_genes(lineup.starts[index], genes)
+        elif not _has_ended(search):
+            own_index = index // max(1, kinds)
+            # It is shifted every ten, so that each sequence rule meets every allocation rule.
+            turn = own_index + own_index // 10
+            is_mixed = number == _MIXED_RULES
+            rule = _RULE_CYCLE[own_index % 10] if is_mixed else RANDOM_JOB
+            balance_machines = is_mixed and turn % 2 == 0
+            balance_workers = is_mixed and (own_index // 2 + own_index // 20 + turn) % 2 == 0
+            create(search, genes, rule, balance_machines, balance_workers)
+            if number >= FIRST_OWN:
+                apply_own(search, lineup, number, genes, genes, 1)
+        if _has_ended(search):
             return
-        turn = index + index // 10  # shifted every ten, so that each sequence rule meets every allocation rule
-        balance_machines = turn % 2 == 0
-        balance_workers = (index // 2 + index // 20 + turn) % 2 == 0
-        create(search, population[index], _RULE_CYCLE[index % 10], balance_machines, balance_workers)
-        makespans[index] = evaluate(search, population[index])
+        makespans[index] = evaluate(search, genes)
+
+
+@inlined
+def _has_ended(search: Search) -> bool:
+    """A user's operator may spend the whole budget on partial solutions, and a run needs a whole one."""
+    return stopped(search.meter) and search.meter.state.best < np.inf
 
 
 @inlined
@@ -36,7 +66,7 @@ def create(search: Search, genes: Genes, rule: int, balance_machines: bool, bala
     decoding = search.decoding
     order = search.scratch.own_order
     _draw_sequence(search, genes, rule)
-    operations_by_position(shop.job_start, genes, decoding.upcoming, order)
+    operations_by_position(shop.job_start, genes[SEQUENCE], decoding.upcoming, order)
     machine_load = decoding.machine_free
     worker_load = decoding.worker_free
     fill(machine_load, 0.0)

@@ -5,13 +5,26 @@ from solver.kernels.allocation import ANOTHER_MACHINE, ANOTHER_WORKER, NONE, ope
 from solver.kernels.randomness import Random, below, other_than
 from solver.kernels.search import Search
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
+from solver.operators.lineup import Lineup, apply_own
+
+_OF_SEQUENCE = 0
+_OF_MACHINE = 1
+_OF_WORKER = 2
 
 
 @kernel
-def mutate(search: Search, genes: Genes) -> None:
-    mutate_sequence(genes, search.random)
-    mutate_machine(search.shop, genes, search.random)
-    mutate_worker(search.shop, genes, search.random)
+def mutate(search: Search, lineup: Lineup, genes: Genes) -> None:
+    """All of the lineup's mutations in turn."""
+    for step in range(len(lineup.mutations)):
+        number = lineup.mutations[step]
+        if number == _OF_SEQUENCE:
+            mutate_sequence(genes, search.random)
+        elif number == _OF_MACHINE:
+            mutate_machine(search.shop, genes, search.random)
+        elif number == _OF_WORKER:
+            mutate_worker(search.shop, genes, search.random)
+        else:
+            apply_own(search, lineup, number, genes, genes, 1)
 
 
 @inlined

@@ -14,39 +14,53 @@ from solver.kernels.allocation import (
     random_skill,
     shortest_choice,
 )
+from solver.kernels.meter import stopped
 from solver.kernels.randomness import Random, below, other_than
-from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop
+from solver.kernels.search import Search
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, Shop, copy_genes
+from solver.operators.lineup import NOTHING, REALLOCATED, SWAPPED, Lineup, move_by_own
 
 EXCHANGE = 0
 REPLACE = 1
 CHANGE = 2
-NEIGHBOURHOODS = 3
 
 
 class Move(NamedTuple):
     """What it takes to undo a move: two positions, or an operation with its old choice and skill."""
 
-    place: int  # NONE if the neighbourhood is empty
+    kind: int  # NOTHING if the neighbourhood is empty; for ANYTHING, the bench has the old genes
+    place: int
     first: int
     second: int
 
 
 @inlined
-def draw_neighbour(shop: Shop, genes: Genes, neighbourhood: int, random: Random) -> Move:
+def draw_neighbour(search: Search, lineup: Lineup, genes: Genes, neighbourhood: int) -> Move:
+    """Makes a move of the neighbourhood with that number."""
     if neighbourhood == EXCHANGE:
-        return exchange(shop, genes, random)
+        return exchange(search.shop, genes, search.random)
     if neighbourhood == REPLACE:
-        return replace(shop, genes, random)
-    return change(shop, genes, random)
+        return replace(search.shop, genes, search.random)
+    if neighbourhood == CHANGE:
+        return change(search.shop, genes, search.random)
+    kind = move_by_own(search, lineup, neighbourhood, genes)
+    state = lineup.bench.state
+    move = Move(kind, state.move_place, state.move_first, state.move_second)
+    if kind != NOTHING and stopped(search.meter):  # the operator has spent the last of the budget
+        undo(lineup, genes, move)
+        return Move(NOTHING, 0, 0, 0)
+    return move
 
 
 @inlined
-def undo(genes: Genes, neighbourhood: int, move: Move) -> None:
-    if neighbourhood == EXCHANGE:
+def undo(lineup: Lineup, genes: Genes, move: Move) -> None:
+    if move.kind == SWAPPED:
         _swap(genes, move.place, move.first)
-    else:
+    elif move.kind == REALLOCATED:
         genes[MACHINES, move.place] = move.first
         genes[WORKERS, move.place] = move.second
+    else:
+        copy_genes(lineup.bench.backup, genes)
 
 
 @inlined
@@ -57,12 +71,12 @@ def exchange(shop: Shop, genes: Genes, random: Random) -> Move:
     job = genes[SEQUENCE, first]
     others = operations - (shop.job_start[job + 1] - shop.job_start[job])
     if others == 0:
-        return Move(NONE, 0, 0)
+        return Move(NOTHING, 0, 0, 0)
     second = below(random, operations)
     while genes[SEQUENCE, second] == job:  # another job exists, so this ends
         second = below(random, operations)
     _swap(genes, first, second)
-    return Move(first, second, 0)
+    return Move(SWAPPED, first, second, 0)
 
 
 @inlined
@@ -73,7 +87,7 @@ def replace(shop: Shop, genes: Genes, random: Random) -> Move:
     """
     operation = operation_offering(shop, genes, ANOTHER_OF_EITHER, random)
     if operation == NONE:
-        return Move(NONE, 0, 0)
+        return Move(NOTHING, 0, 0, 0)
     move = _allocation(genes, operation)
     choice = shortest_choice(shop, operation, move.first)
     if choice == NONE:
@@ -91,7 +105,7 @@ def change(shop: Shop, genes: Genes, random: Random) -> Move:
     """Gives an operation the most efficient of its machine's other workers."""
     operation = operation_offering(shop, genes, ANOTHER_WORKER, random)
     if operation == NONE:
-        return Move(NONE, 0, 0)
+        return Move(NOTHING, 0, 0, 0)
     move = _allocation(genes, operation)
     genes[WORKERS, operation] = best_skill(shop, move.first, move.second)
     return move
@@ -99,7 +113,9 @@ def change(shop: Shop, genes: Genes, random: Random) -> Move:
 
 @inlined
 def _allocation(genes: Genes, operation: int) -> Move:
-    return Move(operation, np.int64(genes[MACHINES, operation]), np.int64(genes[WORKERS, operation]))  # type: ignore[arg-type]
+    choice = np.int64(genes[MACHINES, operation])
+    skill = np.int64(genes[WORKERS, operation])
+    return Move(REALLOCATED, operation, choice, skill)  # type: ignore[arg-type]
 
 
 @inlined

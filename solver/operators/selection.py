@@ -1,9 +1,30 @@
-"""Ranking, for elitism, and tournaments."""
+"""Choosing parents, and ranking for elitism."""
 
 import numpy as np
 
 from solver.compiler.compiling import inlined, kernel
 from solver.kernels.randomness import Random, below
+from solver.kernels.search import Search
+from solver.operators.lineup import FIRST_OWN, Lineup, select_by_own
+
+
+@inlined
+def show_values(lineup: Lineup, makespans: np.ndarray) -> None:
+    """To the user's selections, once for each generation."""
+    for index in range(len(lineup.bench.values)):
+        lineup.bench.values[index] = makespans[index]
+
+
+@kernel
+def select(search: Search, lineup: Lineup, makespans: np.ndarray, tournament_size: int) -> int:
+    """A parent, by one of the lineup's selections at random. Without any, all individuals have the same chance."""
+    kinds = len(lineup.selections)
+    if kinds == 0:
+        return below(search.random, len(makespans))
+    number = lineup.selections[below(search.random, kinds) if kinds > 1 else 0]
+    if number >= FIRST_OWN:
+        return select_by_own(search, lineup, number)
+    return tournament(makespans, tournament_size, search.random)
 
 
 @inlined

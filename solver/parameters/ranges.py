@@ -219,6 +219,14 @@ class Choice:
         return (" < " if self.ordered else ", ").join(map(as_text, self.choices))
 
 
+@dataclass(frozen=True)
+class Switch(Choice):
+    """Whether an operator of a variant is used. A search leaves it on, unless its `space` names it."""
+
+    choices: Sequence[Value] = (True, False)
+    default: Value = True
+
+
 Parameter = Real | Choice
 
 

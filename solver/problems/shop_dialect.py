@@ -13,7 +13,7 @@ from instances.errors import InputError, ShoptuneError, quote, unknown
 from instances.formats.writing import WRITERS, check_fits
 from instances.generator import generate
 from instances.model import Instance
-from solver.custom.dialect import Command, Dialect, Exchange, RunFolder, requires
+from solver.custom.dialect import Command, Dialect, Exchange, RunFolder, reporting_to, requires
 from solver.custom.process import Exit
 from solver.interface import DECODER_KERNELS, SHOP_PROBLEM, Solver, Task
 from solver.isolation.output import SEARCHED_BYTES, end_of
@@ -21,6 +21,7 @@ from solver.results import Ending, RunError
 from solver.schedules.measurements import checked_measurements, measurements_in
 from solver.schedules.objectives import OBJECTIVES, Objective
 from solver.schedules.schedule import Schedule, read_schedule, schedule_from_json
+from solver.variants.variant import Variant, as_variant_of
 
 _JSON_START = re.compile(r"(?m)^\{|(?<=\})\{")
 
@@ -49,12 +50,11 @@ class ShopDialect(Dialect):
         solver = super().adapted(solver, command)
         if command:
             return replace(solver, check_instance=partial(self._check_form, command))
-        return solver
+        return as_variant_of(solver) if solver.base else solver
 
-    def refusal(self, function: Callable[..., Any]) -> str | None:
-        if requires(function, "report"):
-            return "`report` is for opaque instances; for a shop, the Decoder records each improvement"
-        return None
+    def load(self, function: Callable[..., Any]) -> None:
+        if isinstance(function, Variant):
+            function.compile()
 
     def warm_up(self, is_command: bool = False) -> None:
         if not is_command:
@@ -66,26 +66,36 @@ class ShopDialect(Dialect):
         return answer
 
     def call(self, function: Callable[..., Any], task: Task) -> Schedule:
-        from solver.decoding import Decoder, Solution, tallying
+        if isinstance(function, Variant):
+            return function.solve(task)
+        from solver.decoding import Decoder, Solution
+        from solver.tally import Tally, tallying
+        from solver.toolbox.chromosome import Chromosome
 
         weights = dict(task.objective.weights)
-        decoder = Decoder(task.instance, weights)  # its tables are start-up, as for our own solvers
-        keywords = {"objective": weights} if requires(function, "objective") else {}
-        with tallying(task.objective) as tally:
+        with tallying(None):
+            decoder = Decoder(task.instance, weights)  # its tables are start-up, as for our own solvers
+        tally = Tally(task.instance, task.objective, task.budget, task.seed)
+        offered = {"objective": weights, "report": reporting_to(tally.report)}
+        keywords = {name: value for name, value in offered.items() if requires(function, name)}
+        with tallying(tally):
             answer = function(task.instance, dict(task.params), task.budget, task.seed, **keywords)
             seconds = tally.stopwatch.seconds
         answer, measurements = self.apart_from_measurements(answer)
         if isinstance(answer, dict) and "sequence" in answer:
             answer = Solution(answer["sequence"], answer.get("machines", ()), answer.get("workers"))
         try:
-            schedule = decoder.schedule(answer) if isinstance(answer, Solution) else _as_schedule(answer)
+            schedule = decoder.schedule(answer) if isinstance(answer, Solution | Chromosome) else _as_schedule(answer)
         except InputError as error:
             raise RunError(f"the solver returned an invalid schedule: {error}", Ending.INVALID) from None
+        # A schedule tells of its own effort. If it comes from a solver that this one has called, the tally knows more.
+        knows_more = tally.evaluations > schedule.evaluations > 0
+        history = tally.history()
         return replace(
             schedule,
             seconds=seconds,
-            evaluations=schedule.evaluations or tally.evaluations,
-            history=schedule.history or tuple(tally.history),
+            evaluations=max(schedule.evaluations, tally.evaluations),
+            history=(history or schedule.history) if knows_more else (schedule.history or history),
             measurements=measurements,
         )
 
@@ -142,7 +152,7 @@ def _as_schedule(answer: Any) -> Schedule:
         answer["history"] = history
     document = {"operations": answer} if isinstance(answer, list) else answer
     if not isinstance(document, dict) or not isinstance(document.get("operations"), list | tuple):
-        message = f"the solver must return a Solution, a Schedule or its JSON as a dict, not {quote(answer)}"
+        message = f"the solver must return a Solution, a Chromosome, a Schedule or its JSON, not {quote(answer)}"
         if type(answer) is tuple:
             message += '; to add measurements, return a pair such as (solution, {"restarts": 3})'
         raise RunError(message, Ending.INVALID)

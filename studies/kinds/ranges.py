@@ -8,7 +8,7 @@ from pydantic import Field
 
 from instances.errors import InputError, unknown
 from solver.parameters.conditions import broken_rule, check_conditions, check_expression
-from solver.parameters.ranges import Choice, Parameter, Real, Value, grid_of
+from solver.parameters.ranges import Choice, Parameter, Real, Switch, Value, grid_of
 from studies.keys import Number, StudyKeys, TomlTable
 from studies.study import Contender
 from studies.tuning.l25 import LEVELS, MAX_FACTORS, table_rows
@@ -33,7 +33,8 @@ def search_space(
 ) -> tuple[Contender, dict[str, Parameter]]:
     """The solver's own ranges, as narrowed. What `params` or a single value fixes moves into the contender."""
     declared = contender.solver.parameters
-    space = {name: parameter for name, parameter in declared.items() if name not in contender.given}
+    left_alone = {*contender.given, *(name for name in declared if isinstance(declared[name], Switch))}
+    space = {name: parameter for name, parameter in declared.items() if name not in left_alone}
     fixed, conditional = {}, {}
     for name, entry in given.items():
         place = "tune", "space", name

@@ -5,16 +5,22 @@ import numpy as np
 
 from instances.generator import generate
 from solver.compiler.linking import EntryCompiler
+from solver.compiler.loading import compile_together
 from solver.decoding import decode_genes
 from solver.hdpso import swarm
-from solver.kernels.decoder import makespans
+from solver.kernels.decoder import makespan, timing_calls
 from solver.kernels.incremental.trace import new_trace
 from solver.kernels.meter import new_meter
+from solver.kernels.objectives import scoring_calls
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
-from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes, operations_by_position
+from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, new_genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
 from solver.operators import crossover, initialisation, mutation, neighbourhoods
+from solver.operators.lineup import NOTHING
+from solver.operators.local_search import local_search_calls
+from solver.operators.names import OF_GA_VNS, OF_HDPSO
+from solver.operators.running import BuiltIn
 from solver.schedules.checker import violations
 from solver.schedules.objectives import MAKESPAN
 
@@ -24,12 +30,24 @@ CREATE, POX, CROSS_MACHINES, CROSS_WORKERS, CROSS, SWAP, MACHINE, WORKER, MUTATE
 compiled = numba.njit(_nrt=False, no_cfunc_wrapper=True, pipeline_class=EntryCompiler)
 
 
+LINEUP, _ = BuiltIn(OF_GA_VNS).lineup(None, None)
+HDPSO_LINEUP, _ = BuiltIn(OF_HDPSO).lineup(None, None)
+
+
+def ready(search):
+    """With all shared entries that the built-in operators call."""
+    scoring = scoring_calls(search.shop, search.decoding, search.scoring)
+    local = local_search_calls(search, new_trace(search, moves=0))
+    timing = timing_calls(search.shop, search.decoding)
+    compile_together([*scoring, *local, *timing, initialisation.initialisation_call(search, LINEUP)])
+    return search
+
+
 @compiled
-def apply(search, operator, one, two, detail):
+def apply(search, lineup, operator, one, two, detail):
     """One function compiles much faster than twelve."""
     shop, random = search.shop, search.random
-    operations_by_position(shop.job_start, one, search.decoding.upcoming, search.scratch.own_order)
-    operations_by_position(shop.job_start, two, search.decoding.upcoming, search.scratch.other_order)
+    crossover.note_orders(search, one, two)
     if operator == CREATE:
         initialisation.create(search, one, detail % 3, detail // 3 % 2 == 1, detail // 6 % 2 == 1)
     elif operator == POX:
@@ -39,9 +57,9 @@ def apply(search, operator, one, two, detail):
     elif operator == CROSS_WORKERS:
         crossover.cross_workers(search, one, two)
     elif operator == CROSS:
-        crossover.cross(search, one, two)
+        crossover.cross(search, lineup, one, two)
     elif operator == MUTATE:
-        mutation.mutate(search, one)
+        mutation.mutate(search, lineup, one)
     elif operator == SWAP:
         mutation.mutate_sequence(one, random)
     elif operator == MACHINE:
@@ -51,9 +69,9 @@ def apply(search, operator, one, two, detail):
     elif operator == FOLLOW:
         swarm.follow(search, one, two, search.meter.best)
     else:
-        move = neighbourhoods.draw_neighbour(shop, one, detail % 3, random)
-        if operator == UNDONE and move.place >= 0:
-            neighbourhoods.undo(one, detail % 3, move)
+        move = neighbourhoods.draw_neighbour(search, lineup, one, detail % 3)
+        if operator == UNDONE and move.kind != NOTHING:
+            neighbourhoods.undo(lineup, one, move)
 
 
 class Bench:
@@ -66,18 +84,19 @@ class Bench:
             new_meter(self.shop, 1, None, None),
             seed,
         )
+        ready(self.search)
         self.trace = new_trace(self.search, moves=100)
         self.one, self.two = self.create(0), self.create(0)
 
     def create(self, detail):
         genes = new_genes(self.shop)
         genes[SEQUENCE] = np.repeat(np.arange(self.instance.jobs), self.instance.job_lengths)
-        apply(self.search, CREATE, genes, genes, detail)
+        apply(self.search, LINEUP, CREATE, genes, genes, detail)
         return genes
 
     def applied(self, operator, detail=0):
         one, two = self.one.copy(), self.two.copy()
-        apply(self.search, operator, one, two, detail)
+        apply(self.search, LINEUP, operator, one, two, detail)
         return one, two
 
     def assert_legal(self, genes):
@@ -85,7 +104,7 @@ class Bench:
         assert tuple(np.bincount(genes[SEQUENCE])) == self.instance.job_lengths
         assert ((shop.choice_start[:-1] <= choices) & (choices < shop.choice_start[1:])).all()
         assert ((shop.skill_start[choices] <= skills) & (skills < shop.skill_end[choices])).all()
-        assert violations(self.instance, decode_genes(self.instance, genes)) == []
+        assert violations(self.instance, decode_genes(self.instance, self.search, genes)) == []
 
     def by_position(self, genes, row):
         operations = np.argsort(np.argsort(genes[SEQUENCE], kind="stable"))
@@ -94,8 +113,7 @@ class Bench:
         ]
 
     def makespan(self, genes):
-        makespans(self.shop, self.search.decoding, genes[None], result := np.zeros(1))
-        return result[0]
+        return makespan(self.shop, self.search.decoding, genes)
 
     def choices(self, operation):
         return range(*self.shop.choice_start[operation : operation + 2])

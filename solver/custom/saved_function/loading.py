@@ -74,10 +74,6 @@ class _Saved:
             uncovered=(),
         )
 
-    def warm_up(self) -> None:
-        with self.opened():  # this imports its libraries
-            pass
-
     @contextmanager
     def opened(self, blame: str = "") -> Iterator[Callable[..., Any]]:
         """Each run has its own copy of the function, so it sees nothing that another left in a variable."""

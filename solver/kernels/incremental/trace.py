@@ -9,11 +9,11 @@ before it. So decoding the blocks that it touches shows whether it is too long.
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.kernels.search import Search
 from solver.kernels.shop import GENE
 
@@ -31,7 +31,7 @@ _STATE = records(0, counts="in_use block first_cut last_cut known_heads known_ta
 _STEP = records(0, ids="position job machine worker skill basic family next_of_skill", reals="duration").dtype
 
 
-class Trace(NamedTuple):
+class Trace(Struct):
     """The rows of `times` and `marks` are the heads at each cut, the tails at each cut, and one to work in.
 
     The `state` holds the length of a `block`, and the `first_cut` and `last_cut` around the move on trial. Heads are

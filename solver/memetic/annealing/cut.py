@@ -17,12 +17,12 @@ A machine's term also has the weight of the setup that lies across the cut. A re
 Throughout, `dual` says whether operations need a worker as well as a machine, and `setups` is None if there are none.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from solver.compiler.compiling import inlined
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.memetic.annealing.draws import new_noise
 from solver.memetic.annealing.setups import Around, MaybeSetups, setup_weight
 from solver.memetic.plans import Routing
@@ -31,7 +31,7 @@ _MAX_WINDOW = 200
 _SPARE_NOISE = 2 * _MAX_WINDOW + 64  # a visit reads two entries for each position in its window, and one for an option
 
 
-class Cut(NamedTuple):
+class Cut(Struct):
     """All that a sweep works on. The functions below that make each part list its fields."""
 
     state: Any

@@ -1,11 +1,11 @@
 """Sweeps at one temperature, back and forth. After each, the exact decoder gives the plan's true makespan."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from solver.compiler.compiling import entry, kernel
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.kernels.decoder import fill, later, time_operations
 from solver.kernels.meter import count, stopped
 from solver.kernels.randomness import uniform
@@ -25,7 +25,7 @@ _WINDOW_WITH_SETUPS = 20  # for each machine: the next operation of the same fam
 _LEAST_WINDOW = 8
 
 
-class Chain(NamedTuple):
+class Chain(Struct):
     """The annealing's Markov chain: its present plan, and the arrays that it works in."""
 
     state: Any  # one record: the sweeps so far, the plan's makespan, and the best makespan

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.compiler.compiling import inlined
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.kernels.shop import GENE, Shop
 from solver.memetic.plans import Plan, Routing
 
@@ -17,7 +17,7 @@ _MOST_LEVELS = 1024  # each needs two powers at each temperature
 _BRIDGE = 1e6  # a factor on the path sum
 
 
-class SetupFactors(NamedTuple):
+class SetupFactors(Struct):
     """Setups as levels, of which there are few, however many families there are.
 
     The last family stands for no operation: the start or the end of the plan.

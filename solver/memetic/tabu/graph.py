@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiler.compiling import inlined, kernel
+from solver.compiler.records import Struct
 from solver.kernels.decoder import fill, later
 from solver.kernels.shop import GENE
 from solver.memetic.plans import Plan, Routing
 from solver.memetic.tabu.setups import MaybeSetups, note_neighbours, present_setup
 
 
-class Side(NamedTuple):
+class Side(Struct):
     """Each operation's neighbours in one direction of time, and its longest path that way, itself included."""
 
     job: np.ndarray
@@ -24,7 +25,7 @@ class Side(NamedTuple):
     length: np.ndarray
 
 
-class Graph(NamedTuple):
+class Graph(Struct):
     before: Side
     after: Side
     duration: np.ndarray
@@ -43,12 +44,17 @@ class Insertion(NamedTuple):
     worker_after: int
 
 
+def _new_side(size: int, none: int) -> Side:
+    job, machine, worker = np.full((3, size), none, GENE)
+    return Side(job, machine, worker, np.zeros(size))
+
+
 def new_graph(routing: Routing, release: np.ndarray) -> Graph:
     """A graph that has only its job arcs. `release` is by job."""
     none = len(routing.job)
     size = none + 1 + len(release)
-    before = Side._make([*np.full((3, size), none, GENE), np.zeros(size)])
-    after = Side._make([*np.full((3, size), none, GENE), np.zeros(size)])
+    before = _new_side(size, none)
+    after = _new_side(size, none)
     released = np.flatnonzero(release)
     before.job[np.searchsorted(routing.job, released)] = none + 1 + released
     before.length[none + 1 :] = release

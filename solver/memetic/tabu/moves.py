@@ -1,11 +1,11 @@
 """The moves of one critical operation, each scored without being made. None of them can close a cycle."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from solver.compiler.compiling import inlined
-from solver.compiler.records import records
+from solver.compiler.records import Struct, records
 from solver.kernels.decoder import later
 from solver.kernels.randomness import Random, uniform
 from solver.memetic.plans import Routing
@@ -15,7 +15,7 @@ from solver.memetic.tabu.setups import MaybeSetups, machine_of, present_setup, s
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
 
 
-class Selection(NamedTuple):
+class Selection(Struct):
     """What an iteration chooses its move by: the tabu lists, and the best candidates so far."""
 
     terms: Any  # one record: the iteration, its makespan, the search's best, the width of a tie, the price of duration

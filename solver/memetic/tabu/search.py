@@ -1,10 +1,9 @@
 """Tabu search: again and again, the best allowed move of an operation on a critical path."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solver.compiler.compiling import entry, inlined, kernel
+from solver.compiler.records import Struct
 from solver.kernels.decoder import time_operations
 from solver.kernels.meter import count, end_generation, progress, stopped
 from solver.kernels.randomness import Random, below, uniform
@@ -19,7 +18,7 @@ _PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
 _WORKER_TENURES = 4  # a change of worker alone costs so little that such moves would crowd out all others
 
 
-class Walk(NamedTuple):
+class Walk(Struct):
     """A tabu search's present plan, its settings, and the arrays that it works in."""
 
     plan: Plan

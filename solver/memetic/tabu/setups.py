@@ -3,17 +3,16 @@
 A shop without setups has None in place of `SetupArcs`. Numba compiles that case apart, and drops what adds nothing.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from solver.compiler.compiling import inlined
+from solver.compiler.records import Struct
 from solver.kernels.shop import GENE, Shop
 
 _NOTHING = -0.0  # the compiler may drop x + -0.0, but not x + 0.0, which can change a sign
 
 
-class SetupArcs(NamedTuple):
+class SetupArcs(Struct):
     """Arrays by operation have one more entry, for "no operation"."""
 
     times: np.ndarray  # the shop's

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from instances.model import Instance, Option
+from solver.compiler.records import Struct
 
 Expression = Any  # a linear expression of CP-SAT's variables, or a number
 
@@ -26,7 +27,7 @@ class Totals(NamedTuple):
     inefficiencies: list[float]  # by worker: the sum of 1 / efficiency over their operations
 
 
-class Scoring(NamedTuple):
+class Scoring(Struct):
     """What the kernels' form is given: a decoded solution, in arrays that `solver.kernels.scoring` makes."""
 
     weights: Any  # one record: each objective's weight under its name, and the instance's number of `workers`

@@ -28,9 +28,9 @@ from shoptune import Solution
 
 def solve(instance, params, budget, seed):
     import numba, numpy, pyarrow  # Ray is told that Arrow is missing, and Numba that BLAS is, but not for good
-    from solver.kernels.encoding import encode
+    from solver.toolbox.evaluation import read_asked
 
-    assert encode.stats.cache_hits, "compiled in the worker"
+    assert read_asked.dispatcher.stats.cache_hits, "compiled in the worker"
     assert numba.njit(lambda a: a @ a)(numpy.ones(2)) == 2
     return Solution([0], [0], [0])
 """

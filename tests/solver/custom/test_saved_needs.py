@@ -310,7 +310,7 @@ def test_a_file_that_one_module_writes_and_another_reads_travels(tmp_path):
 
 @pytest.mark.parametrize("is_saved", [True, False])
 def test_a_run_has_the_subfolder_that_it_writes_to(tmp_path, is_saved):
-    use = "open('out/log.txt', 'a').close()"
+    use = "open('out/log.txt', 'a').write('1')"
     write(tmp_path / "out" / "log.txt", "1")
     write(tmp_path / "mine.py", f"def solve(*_): {use}")
     solver = solver_of(cell("", use), tmp_path) if is_saved else find_solver("mine:solve", tmp_path)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from operator_bench import LINEUP, ready
 
 from instances.generator import generate
 from solver.genetic.evolution import Settings, evolve, new_populations
@@ -21,7 +22,7 @@ def one_generation(size, **settings):
         new_search(shop, decoder_state_of(SHOP), new_scoring(SHOP, shop, MAKESPAN), new_meter(shop, 1, None, None), 1),
         new_populations(shop, size),
     )
-    evolve(search, new_trace(search, moves=100), populations, COPYING._replace(**settings))
+    evolve(ready(search), LINEUP, new_trace(search, moves=100), populations, COPYING._replace(**settings))
     return populations.genes, populations.makespans, search.meter.state["evaluations"]
 
 

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from operator_bench import Bench, compiled
+from operator_bench import HDPSO_LINEUP, Bench, compiled
 
 from instances.model import Instance
 from solver.hdpso.swarm import Settings, anneal, new_swarm
@@ -10,15 +10,17 @@ from solver.kernels.shop import MACHINES
 
 
 @compiled
-def anneal_first(search, trace, swarm, settings):
-    anneal(search, trace, swarm, 0, settings)
+def anneal_first(search, lineup, trace, swarm, settings):
+    anneal(search, lineup, trace, swarm, 0, settings)
 
 
 def annealed(bench, steps, temperature, cooling=1.0):
     swarm = new_swarm(bench.shop, 1)
     swarm.genes[0] = swarm.own_best[0] = bench.one
     swarm.makespans[0] = swarm.own_best_makespans[0] = began = bench.makespan(bench.one)
-    anneal_first(bench.search, bench.trace, swarm, Settings(0.0, 0.0, 0.0, 1, steps, temperature, cooling))
+    anneal_first(
+        bench.search, HDPSO_LINEUP, bench.trace, swarm, Settings(0.0, 0.0, 0.0, 1, steps, temperature, cooling)
+    )
     assert swarm.makespans[0] == bench.makespan(swarm.genes[0])
     assert swarm.own_best_makespans[0] == bench.makespan(swarm.own_best[0]) <= min(began, swarm.makespans[0])
     return swarm.genes[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from operator_bench import Bench, compiled
+from operator_bench import HDPSO_LINEUP, LINEUP, Bench, compiled, ready
 from shops import learning_shops, shops
 
 import shoptune
@@ -15,13 +15,14 @@ from instances.model import Setups
 from solver.genetic import evolution
 from solver.hdpso import swarm
 from solver.kernels import curves
-from solver.kernels.decoder import makespan, new_decoder_state, timetable
+from solver.kernels.decoder import decode_exactly, makespan, new_decoder_state
 from solver.kernels.incremental.trace import can_be_traced, new_trace, trace_in_blocks
 from solver.kernels.meter import new_meter
 from solver.kernels.randomness import uniform
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import new_search
 from solver.kernels.shop import build_shop
+from solver.operators.lineup import NOTHING
 from solver.operators.local_search import drop, evaluate_move, keep, start_from
 from solver.operators.neighbourhoods import draw_neighbour
 from solver.schedules.objectives import MAKESPAN, Objective
@@ -60,15 +61,16 @@ def search_of(instance, seed, evaluations, objective=MAKESPAN):
 def outcomes(instance, seed, block, evaluations=600):
     """All that GA-VNS and HDPSO leave behind. Without a `block` they decode every neighbour whole."""
     left = []
-    for kernel, new_population, parameters in [
-        (evolution.evolve, evolution.new_populations, evolution.Settings(0.8, 0.3, 1, 2, 2, 15)),
-        (swarm.fly, swarm.new_swarm, swarm.Settings(0.3, 0.3, 0.3, 2, 50, 8.0, 0.001)),
+    for kernel, lineup, new_population, parameters in [
+        (evolution.evolve, LINEUP, evolution.new_populations, evolution.Settings(0.8, 0.3, 1, 2, 2, 15)),
+        (swarm.fly, HDPSO_LINEUP, swarm.new_swarm, swarm.Settings(0.3, 0.3, 0.3, 2, 50, 8.0, 0.001)),
     ]:
         search = search_of(instance, seed, evaluations)
         trace = trace_in_blocks(search, block) if block and can_be_traced(search) else new_trace(search, moves=0)
         population = new_population(search.shop, 4)
-        kernel(search, trace, population, parameters)
-        left += [*population, search.random, search.meter.best, search.meter.history[:, ::2]]
+        kernel(ready(search), lineup, trace, population, parameters)
+        arrays = [getattr(population, name) for name, _ in population.layout.members]
+        left += [*arrays, search.random, search.meter.best, search.meter.history[:, ::2]]
     return [array.tobytes() for array in left]
 
 
@@ -88,25 +90,25 @@ def test_a_search_may_run_off_the_table_of_efficiencies(monkeypatch, entries):
 
 
 @compiled
-def walk(search, trace, genes, log):
+def walk(search, lineup, trace, genes, log):
     """Notes each move's limit, the value that the trace gives, and that of a whole decode."""
     start_from(search, trace, genes)
     current = makespan(search.shop, search.decoding, genes)
     for step in range(len(log)):
-        move = draw_neighbour(search.shop, genes, step % 3, search.random)
-        if move.place < 0:
+        move = draw_neighbour(search, lineup, genes, step % 3)
+        if move.kind == NOTHING:
             continue
         whole = makespan(search.shop, search.decoding, genes)
         is_close_call = uniform(search.random) < 0.3
         limit = max(current, whole) if is_close_call else current
         log[step, 0] = limit
-        log[step, 1] = evaluate_move(search, trace, genes, step % 3, move, limit)
+        log[step, 1] = evaluate_move(search, trace, genes, move, limit)
         log[step, 2] = whole
         if whole <= current:
-            keep(trace)
+            keep(search, trace, genes, move)
             current = whole
         else:
-            drop(search, trace, genes, step % 3, move)
+            drop(search, lineup, trace, genes, move)
 
 
 @pytest.mark.parametrize("setups", [0, 30])
@@ -115,7 +117,7 @@ def test_a_value_is_exact_unless_it_is_above_the_limit(learning, setups):
     instance = replace(generate(12, 6, learning=learning), release=tuple(job * 10 / 3 for job in range(12)))
     bench = Bench(with_setups(instance, 1, setups) if setups else instance, 1)
     log = np.zeros((30_000, 3))
-    walk(bench.search, bench.trace, bench.one, log)
+    walk(bench.search, LINEUP, bench.trace, bench.one, log)
     limit, given_value, whole = log[log[:, 2] > 0].T
     cut_short = np.isinf(given_value)
     assert (given_value[~cut_short] == whole[~cut_short]).all()
@@ -128,7 +130,7 @@ def test_a_value_is_exact_unless_it_is_above_the_limit(learning, setups):
 def test_the_quick_decoders_give_the_bits_of_the_exact_one(instance, seed):
     bench = Bench(instance, seed)
     starts, ends = np.zeros((2, instance.operations))
-    timetable(bench.shop, bench.search.decoding, bench.one, starts, ends)
+    decode_exactly(bench.shop, bench.search.decoding, bench.one, starts, ends)
     assert bench.makespan(bench.one) == ends.max()
 
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from operator_bench import Bench, compiled, flexible_bench
+from operator_bench import LINEUP, Bench, flexible_bench
 
 from instances.generator import generate
 from instances.model import Instance
@@ -13,9 +13,8 @@ from solver.operators.initialisation import MOST_OPERATIONS_LEFT, MOST_WORK_LEFT
 BALANCE_MACHINES, BALANCE_WORKERS = 3, 6
 
 
-@compiled
 def populate(search, population, makespans):
-    initialise(search, population, makespans)
+    initialise(search, LINEUP, population, makespans)
 
 
 def follows(instance, genes, weight):

@@ -1,0 +1,76 @@
+"""Running a search that is made of operators: GA, GA-VNS or HDPSO, or a variant of one."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, Protocol
+
+from solver.compiled_search import run_metered, start_search
+from solver.compiler.loading import Call, compile_together
+from solver.decoding import genes_of
+from solver.interface import Task
+from solver.kernels.incremental.trace import new_trace
+from solver.kernels.objectives import scoring_calls
+from solver.kernels.search import Search
+from solver.kernels.shop import Genes
+from solver.operators.initialisation import initialisation_call
+from solver.operators.lineup import Lineup, new_lineup
+from solver.operators.local_search import local_search_calls
+from solver.operators.names import Names
+from solver.schedules.schedule import Schedule
+
+
+class Operators(Protocol):
+    """Those of one run."""
+
+    def lineup(self, search: Search, start: Genes | None) -> tuple[Lineup, list[Call]]:
+        """With the further entries that it needs."""
+
+    def check(self) -> None:
+        """After the search, raises the error of one that has failed."""
+
+
+class BuiltIn:
+    """The operators of these `names`, as the article has them."""
+
+    def __init__(self, names: Names) -> None:
+        self._counts = tuple((kind, len(listed)) for kind, listed in names.items())
+
+    def lineup(self, search: Search, start: Genes | None) -> tuple[Lineup, list[Call]]:
+        if start is None:
+            return _usual_lineup(self._counts), []
+        return new_lineup({kind: range(count) for kind, count in self._counts}, start=start), []
+
+    def check(self) -> None:
+        pass
+
+
+@cache
+def _usual_lineup(counts: tuple[tuple[str, int], ...]) -> Lineup:
+    return new_lineup({kind: range(count) for kind, count in counts})
+
+
+def run_search(
+    task: Task, operators: Operators, kernel: Callable[..., None], *arguments: Any, local_steps: int
+) -> Schedule:
+    """Calls `kernel(search, lineup, trace, *arguments)`. Compiling is not timed.
+
+    Each of the kernel's local searches draws about `local_steps` neighbours.
+    """
+    search = start_search(task)
+    lineup, further = operators.lineup(search, None if task.start is None else genes_of(task.instance, task.start))
+    trace = new_trace(search, local_steps)
+    compile_together(
+        [
+            (kernel, search, lineup, trace, *arguments),
+            *local_search_calls(search, trace),
+            initialisation_call(search, lineup),
+            *scoring_calls(search.shop, search.decoding, search.scoring),
+            *further,
+        ]
+    )
+
+    def run() -> None:
+        kernel(search, lineup, trace, *arguments)
+        operators.check()
+
+    return run_metered(task, search, run)

@@ -1,0 +1,1 @@
+"""GA, GA-VNS and HDPSO with the user's own operators."""
