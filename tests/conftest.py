@@ -100,7 +100,7 @@ def stand_ins(tmp_path, monkeypatch) -> Path:
     """A collection in which generated shops stand in for mk01, mk02 and 01a, in this process and a cache of its own."""
     from instances import catalogue
     from instances.generator import generate
-    from solver.compiler.compiling import kernel_folder
+    from solver.compiler.folder import kernel_folder
 
     kernel_folder()  # settled on first use, which must be in the tests' common cache
     for seed, name in enumerate(["mk01", "mk02", "01a"]):

@@ -1,5 +1,6 @@
 """The `shoptune` command. Exit 0 on success, 1 when runs failed or a schedule is invalid, 2 for bad input."""
 
+import gc
 import io
 import os
 import sys
@@ -53,6 +54,7 @@ def main() -> None:
         print(printable(f"Error: {_cause(error)}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
+        gc.freeze()  # or Python would go through all objects as it exits; after compiling, that takes a second
         with suppress(OSError, ValueError):  # a user's library may still flush its own buffer, or print at exit
             sys.stdout.flush()
             os.dup2(2, 1)

@@ -13,6 +13,7 @@ from rich.console import Console, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 from rich.text import Text
 
+from solver.compiler.folder import has_compiled_since
 from solver.criterion import Score
 from solver.parameters.ranges import as_text
 from tracking.records.overview import FailureGroup, NodeUse, Overview, Standing
@@ -142,6 +143,7 @@ class Display:
         self._description = description
         self._total = total
         self.done = 0
+        self._began_at = time.time()
         self._first_result_at: float | None = None
         self._runs_since_first = 0
         self._bar.lines = ()
@@ -202,7 +204,7 @@ class Display:
 
     def _time_left(self) -> str:
         if self._first_result_at is None:
-            return "starting"
+            return "compiling the solvers, once for this machine" if has_compiled_since(self._began_at) else "starting"
         if (seconds := self.seconds_left()) is None:
             return "running"
         if self._search_seconds() is not None:

@@ -16,6 +16,7 @@ from harness.driver.timekeeping import Timekeeper
 from harness.driver.watcher import Watcher
 from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
+from solver.compiler.warming import compiling_ahead
 from solver.host import children
 from solver.needs import Reservation
 from solver.parameters.ranges import Params
@@ -221,6 +222,8 @@ class LedgerRunner:
             demands.check_cpus(self._cpus)
         if is_connected():
             return self._pool_on_callers_ray(demands)
+        if not self._address:
+            self._cluster.enter_context(compiling_ahead(_kernels_of(study)))
         keeper = KeeperPool(self._cpus, self._address, demands, self._display.say, self._tell_incident)
         pool = self._cluster.enter_context(keeper)
         if study.is_timed and not self._address:
@@ -237,6 +240,12 @@ class LedgerRunner:
         pool = Pool(None, self._cpus, demands, self._tell_incident)
         self._cluster.callback(pool.close)
         return pool
+
+
+def _kernels_of(study: Study) -> dict[str, Callable[[], None]]:
+    """What loads the compiled code of its solvers, by the name of that code."""
+    solvers = [contender.solver for contender in study.contenders + study.baselines]
+    return {solver.kernels: solver.prepare for solver in solvers if solver.kernels}
 
 
 def demands_of(study: Study) -> Demands:

@@ -1,12 +1,9 @@
-"""The four kinds of kernel, and where compiled ones are kept."""
+"""The four kinds of kernel."""
 
 import ctypes
-import hashlib
 import inspect
-import re
 from collections.abc import Callable
-from functools import cache, cached_property, update_wrapper
-from pathlib import Path
+from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import llvmlite.binding as llvm
@@ -15,14 +12,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, type_callable
 
-from instances.files.cache import writable_cache
 from solver.compiler import routes, struct_type  # noqa: F401 (importing struct_type registers it with Numba)
+from solver.compiler.folder import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-ROOT = Path(__file__).parents[2]  # holds our packages
-_CURVES = ("learning.py", "curve.py")
-_DECORATOR = re.compile(rb"^@(kernel|inlined|entry|shared)\b", re.MULTILINE)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 
 
@@ -139,26 +133,3 @@ def call_at(address: Any, context: Any, builder: Any, signature: Any, arguments:
     """Writes the call of the function at an `address`, by the conventions of C."""
     prototype = ir.FunctionType(context.get_value_type(signature.return_type), [value.type for value in arguments])
     return builder.call(builder.inttoptr(address, prototype.as_pointer()), arguments)
-
-
-@cache
-def kernel_folder() -> Path:
-    """A folder named for all kernel sources, since Numba's own cache notices changes to one file only."""
-    folder = writable_cache("kernels") / source_digest(ROOT)
-    folder.mkdir(exist_ok=True)
-    return folder
-
-
-def source_digest(root: Path) -> str:
-    """Of all that is compiled, and of the compiler. Whole folders count, since a kernel's constants lie beside it."""
-    sources = {path: path.read_bytes() for path in sorted((root / "solver").rglob("*.py"))}
-    folders = {path.parent for path, source in sources.items() if _DECORATOR.search(source)}
-    folders.add(root / "solver" / "compiler")
-    folders.add(root / "solver" / "schedules" / "objectives")  # their kernels have no decorator
-    digest = hashlib.sha256(
-        numba.__version__.encode() + b"".join((root / "instances" / name).read_bytes() for name in _CURVES)
-    )
-    for path, source in sources.items():
-        if path.parent in folders:
-            digest.update(source)
-    return digest.hexdigest()[:16]

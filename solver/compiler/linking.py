@@ -17,15 +17,24 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
 
+class _KernelFlags(compiler.Flags):
+    """Numba looks up each operation by the flags, and comparing their values took an eighth of the time to compile."""
+
+    __slots__ = ()
+    __hash__ = object.__hash__
+    __eq__ = object.__eq__
+
+
 @cache
 def _flags(**options: Any) -> Any:
-    """Kernels share them, since Numba is slow to compare two that are equal."""
-    flags = cpu_target.options.parse_as_flags(compiler.Flags(), options | {"no_cpython_wrapper": True})
+    flags = cpu_target.options.parse_as_flags(_KernelFlags(), options | {"no_cpython_wrapper": True})
     flags.no_compile = True
     return flags
 
 
-def link_into_callers(function: Callable[..., Any], options: dict[str, Any], while_true: Callable[[], bool]) -> None:
+def link_into_callers(
+    function: Callable[..., Any], options: dict[str, Any], is_inlined: bool, while_true: Callable[[], bool]
+) -> None:
     """Lets compiled code call a plain function, for as long as `while_true` says so."""
 
     @cache
@@ -35,8 +44,9 @@ def link_into_callers(function: Callable[..., Any], options: dict[str, Any], whi
         target = cpu_target.target_context
         library = _InnerLibrary(target.codegen(), function.__qualname__)
         translated = compiler.compile_extra(typing, target, function, arguments, None, flags, {}, library=library)
-        if not flags.forceinline:  # LLVM would inline whatever has one caller, and crowd its loop's registers
-            library.get_function(translated.fndesc.mangled_name).add_function_attribute("noinline")
+        # By itself, LLVM would inline whatever has one caller, and crowd its loop's registers.
+        attribute = "alwaysinline" if is_inlined else "noinline"
+        library.get_function(translated.fndesc.mangled_name).add_function_attribute(attribute)
         return translated
 
     class Typing(AbstractTemplate):

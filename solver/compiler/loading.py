@@ -4,6 +4,7 @@ Each entry has a lock, so of all processes on one machine, one compiles it and t
 """
 
 import gc
+import os
 import pickle
 import pkgutil
 import subprocess
@@ -19,7 +20,7 @@ import numba
 from filelock import FileLock, Timeout
 from numba.core import event
 
-from solver.compiler.compiling import ROOT, kernel_folder
+from solver.compiler.folder import ROOT, kernel_folder, note_compiling
 from solver.host.cpus import usable_cpus
 from solver.host.stopwatch import untimed
 
@@ -78,6 +79,7 @@ def compile_together(calls: Sequence[Call]) -> None:
         report(entry.name + (f" ({len(entries) - len(left) + 1} of {len(entries)})" if len(entries) > 1 else ""))
 
     def on_compiling() -> None:
+        note_compiling()
         announce(entry)
         stack.enter_context(_no_garbage_collection())
         if entry is entries[0]:  # whoever finds that one taken is already such help
@@ -149,3 +151,4 @@ def _assist() -> None:
     gc.disable()
     for entry in pickle.load(sys.stdin.buffer):
         entry.load(0)
+    os._exit(0)  # freeing the compiler's objects would take a second

@@ -28,15 +28,16 @@ except Exception:
 
 def link_into_callers(function: Callable[..., Any], is_inlined: bool) -> None:
     """Lets compiled code call a plain function, with arguments by position."""
-    options = {"forceinline": is_inlined, "no_cfunc_wrapper": True}  # or it would inherit its first caller's
     if _is_short:
         try:
-            linking.link_into_callers(function, _SHORT_OPTIONS | options, while_true=lambda: _is_short)
+            linking.link_into_callers(
+                function, _SHORT_OPTIONS | {"no_cfunc_wrapper": True}, is_inlined, while_true=lambda: _is_short
+            )
             _linked.append((function, is_inlined))
             return
         except Exception:
             take_public_route()
-    register_jitable(**_PUBLIC_OPTIONS, **options)(function)
+    register_jitable(forceinline=is_inlined, **_PUBLIC_OPTIONS)(function)
 
 
 def dispatcher_of(function: Callable[..., Any], options: dict[str, bool]) -> Any:

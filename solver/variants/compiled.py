@@ -142,9 +142,7 @@ def _cause_in(message: str, params: Any) -> str:
         return f"in an operator, the decoder has no {missing[1]}; it has {', '.join(known)}"
     if missing := re.search(r"NameError: (name '\w+' is not defined)", message):
         return missing[1]
-    if unknown := re.search(
-        r"Untyped global name '(\w+)':.*<class '(function|builtin_function_or_method|type)'>", message
-    ):
+    if unknown := re.search(r"Untyped global name '(\w+)':.*<class '(\w*function\w*|type)'>", message):
         return f"Numba does not support {unknown[1]}"
     if outer := re.search(r"Untyped global name '(\w+)'|assigned to variable '(\w+)' in globals", message):
         return f"{outer[1] or outer[2]} comes from outside, so it must be a number, a text, a tuple or a NumPy array"

@@ -1,5 +1,6 @@
 """A user's function with the helpers that it calls, copied so that all of them are compiled, or all run in Python."""
 
+import builtins
 import dis
 import hashlib
 import sys
@@ -53,7 +54,7 @@ class Copy:
         if function in self._copies:
             return self._copies[function]
         code = function.__code__
-        variables = {"__name__": function.__module__, "__builtins__": function.__builtins__}
+        variables = {"__name__": function.__module__, "__builtins__": builtins}
         cells = {name: CellType() for name in code.co_freevars}
         plain = FunctionType(code, variables, function.__name__, function.__defaults__, tuple(cells.values()))
         plain.__kwdefaults__ = function.__kwdefaults__

@@ -8,7 +8,7 @@ from solver.criterion import RPD, Criterion, Score
 from studies.analysis.external.reported import best_against_best, reported_rows, summarise_reported, with_tested
 from studies.analysis.scores import Scores
 from studies.analysis.significance import Difference, interval_notes
-from studies.analysis.usage import overspenders, oversubscribers
+from studies.analysis.usage import overspenders, oversubscribers, speed_gap
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
 from studies.protocol import TEST
 from tracking.records.conclusions import BudgetVerdict, Conclusions
@@ -80,7 +80,7 @@ def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str, score: S
         if row["p"] is not None
     ]
     return summary | {
-        "verdict": _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"],
+        "verdict": _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"] + speed_gap(tested),
         "notes": summary.get("notes", []) + interval_notes(differences, score),
     }
 
@@ -113,7 +113,7 @@ def _under_budget(budget: str, definition: Definition, runs: pd.DataFrame, repor
     over = overspenders(runs)
     greedy = oversubscribers(runs)
     if len(solvers) > 1:
-        verdict = _unequal(over, greedy) + verdict
+        verdict = _unequal(over, greedy) + verdict + speed_gap(runs)
     by_clock = definition.criterion.is_timed or any(each.is_timed for each in definition.budgets)
     if winner in over or (winner in greedy and by_clock):
         winner = None

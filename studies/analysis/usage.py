@@ -14,6 +14,7 @@ _STARVED_BELOW = 0.9  # of a core
 _NOTABLE_SHARE = 0.05  # of the runs in question
 _OVERSPENT_ABOVE = 1.1  # of the budget, since a solver may finish the step that it is in
 _GRACE_SECONDS = 0.02  # which any process can lose to the scheduler
+_SPEED_GAP = 10
 _DRIFT_ABOVE = 1.1
 
 
@@ -41,6 +42,22 @@ def overspenders(runs: pd.DataFrame) -> list[str]:
     """The solvers that overspent in more than a few of their runs."""
     shares = overspent(runs).groupby(runs["solver"], sort=False, observed=True).mean()
     return [str(solver) for solver in shares.index[shares > _NOTABLE_SHARE]]
+
+
+def speed_gap(runs: pd.DataFrame) -> str:
+    """A sentence for a verdict, if some solvers make ten times the evaluations of others in the same seconds."""
+    counted = runs[_timed(runs) & (runs["evaluations"] > 0)]
+    means = counted.groupby(["instance", "solver"], observed=True)["evaluations"].mean().unstack().dropna()
+    if means.empty:
+        return ""
+    typical = np.exp(np.log(means).mean())
+    ratio = typical.max() / typical.min()
+    if ratio < _SPEED_GAP:
+        return ""
+    return (
+        f" In these seconds, {typical.idxmax()} made {float(f'{ratio:.2g}'):,.0f} times the evaluations of "
+        f"{typical.idxmin()}, so their code's speed counts as well as their method."
+    )
 
 
 def oversubscribers(runs: pd.DataFrame) -> list[str]:

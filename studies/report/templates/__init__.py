@@ -22,9 +22,9 @@ class Image(NamedTuple):
     inches: float  # its width
 
     @classmethod
-    def of(cls, svg: bytes, figure: Figure) -> "Image":
-        """From the `svg` that `figure` was saved as."""
-        return cls(base64.b64encode(svg).decode(), figure.get_figwidth())
+    def of(cls, svg: bytes, inches: float) -> "Image":
+        """From the `svg` of a figure that is so many `inches` wide."""
+        return cls(base64.b64encode(svg).decode(), inches)
 
     @classmethod
     def draw(cls, plot: Plot) -> "Image":
@@ -34,7 +34,7 @@ class Image(NamedTuple):
             figure = plot.draw()
             with fallback_fonts(figure):
                 figure.savefig(svg, format="svg", dpi=130)
-        return cls.of(svg.getvalue(), figure)
+        return cls.of(svg.getvalue(), figure.get_figwidth())
 
 
 def environment(*loaders: jinja2.BaseLoader) -> jinja2.Environment:

@@ -12,9 +12,10 @@ from numba.core.typing.templates import builtin_registry
 
 import solver
 from harness import solve
-from solver.compiler.compiling import ROOT, Entry, kernel_folder, source_digest
+from solver.compiler.compiling import Entry
+from solver.compiler.folder import ROOT, kernel_folder, source_digest
 
-FOLDER = "from solver.compiler.compiling import kernel_folder; print(kernel_folder())"
+FOLDER = "from solver.compiler.folder import kernel_folder; print(kernel_folder())"
 
 
 def python(code, cwd=None, **env):
