@@ -37,6 +37,7 @@ nav:
       - sweeps.md
       - comparing.md
       - own-solver.md
+      - operators.md
       - any-problem.md
       - irace.md
       - resources.md

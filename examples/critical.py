@@ -1,34 +1,38 @@
-"""GA-VNS with one more neighbourhood, which moves only operations that hold up the makespan."""
+"""GA-VNS with one more neighbourhood, which moves only the operations that hold up the makespan."""
 
-from shoptune import Real, tunable, variant
-
-
-def move_gene(sequence, source, target):
-    """The genes between the two positions close the gap."""
-    job = sequence[source]
-    step = 1 if target > source else -1
-    for position in range(source, target, step):
-        sequence[position] = sequence[position + step]
-    sequence[target] = job
+from shoptune import Integer, tunable, variant
 
 
 def pick(decoder, ids):
     return ids[decoder.randrange(len(ids))]
 
 
-@tunable(overtaking=Real(0, 1, default=0.5))
+def move_gene(sequence, source, target):
+    step = 1 if target > source else -1
+    for at in range(source, target, step):
+        sequence[at], sequence[at + step] = sequence[at + step], sequence[at]
+
+
+@tunable(tries=Integer(1, 10, default=3))
 def critical_move(decoder, chromosome, params):
-    """An operation on the critical path overtakes the one that it waits for, or gets another machine and worker."""
-    path = decoder.critical_path(chromosome)
-    step = decoder.randrange(len(path))
-    operation = path[step]
-    if decoder.random() >= params["overtaking"]:
+    """A critical operation takes the quickest of some random options, and another place within its job."""
+    operation = pick(decoder, decoder.critical_path(chromosome))
+    least = float("inf")
+    for _ in range(params["tries"]):
         machine = pick(decoder, decoder.eligible_machines(operation))
-        chromosome.machines[operation] = machine
-        chromosome.workers[operation] = pick(decoder, decoder.eligible_workers(operation, machine))
-    elif step > 0 and decoder.job_of[path[step - 1]] != decoder.job_of[operation]:
-        positions = decoder.positions(chromosome)
-        move_gene(chromosome.sequence, positions[operation], positions[path[step - 1]])
+        worker = pick(decoder, decoder.eligible_workers(operation, machine))
+        if decoder.duration(operation, machine, worker) < least:
+            least = decoder.duration(operation, machine, worker)
+            chromosome.machines[operation] = machine
+            chromosome.workers[operation] = worker
+
+    positions = decoder.positions(chromosome)
+    job = decoder.job_of[operation]
+    is_first = operation == decoder.first_operation[job]
+    is_last = operation == decoder.first_operation[job + 1] - 1
+    low = 0 if is_first else positions[operation - 1] + 1
+    high = decoder.operations if is_last else positions[operation + 1]
+    move_gene(chromosome.sequence, positions[operation], low + decoder.randrange(high - low))
 
 
 critical_ga_vns = variant("ga-vns", neighbourhoods=[..., critical_move])

@@ -18,7 +18,7 @@ PAGES = sorted(ROOT.glob("docs/*.md"))
 # Each of these runs several studies.
 SLOW_PAGES = {"any-problem", "benchmarking", "comparing", "handing-over", "notebooks", "own-solver", "sweeps"}
 SLOW_PAGES |= {"dashboards", "irace", "resources"}
-CHECKED_PAGES = {"tutorial", "shop"}  # test_tutorial.py runs these, and compares what they print
+CHECKED_PAGES = {"tutorial", "shop", "operators"}  # test_tutorial.py runs these, and compares what they print
 
 
 def pages_with_code():
@@ -62,6 +62,12 @@ def test_the_generated_pages_are_up_to_date(tmp_path):
         assert committed == (tmp_path / "docs" / name).read_text(), "run: python -m tools.reference"
 
 
+@pytest.mark.parametrize("name", ["critical.py", "greedy.py"])
+def test_the_guide_to_operators_shows_the_examples(name):
+    shown = {title: code for _, title, code in BLOCK.findall((ROOT / "docs" / "operators.md").read_text())}
+    assert shown[name] == (ROOT / "examples" / name).read_text()
+
+
 def test_the_citation_names_this_release():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == harness.__version__
 
@@ -81,9 +87,7 @@ def test_the_quickstart_from_a_wheel_with_an_empty_cache(tmp_path):
     done = execute(["shoptune", "run", "quickstart"], tmp_path, **variables)
     assert "Tuning helped" in done.stdout
     assert "Tuning helped" in (tmp_path / done.stderr.split()[-1]).read_text()
-    assert [path.name.split("_")[0] for path in tmp_path.glob("cache/kernels/*/kernels_*")] == [
-        "kernels"
-    ]  # compiled in one place
+    assert len(list(tmp_path.glob("cache/kernels/*/kernels_*"))) == 1  # compiled in one place
     runs = harness.export("quickstart", tmp_path / "shoptune-work")
     assert set(runs.query("stage == 'test'")["algorithm"]) == {"ga-vns", "ga", "hdpso"}
     assert_mirrored(tmp_path / "shoptune-work", "quickstart", runs)

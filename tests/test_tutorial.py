@@ -1,4 +1,4 @@
-"""The tutorial and the planner's guide run word for word in an empty folder, and print what they show.
+"""The tutorial and two guides run word for word in an empty folder, and print what they show.
 
 A `text` block without a title shows the output of the block before it. Three dots stand for text that is left out.
 """
@@ -29,7 +29,7 @@ def assert_printed(shown, printed, exact):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["tutorial", "shop"])
+@pytest.mark.parametrize("page", ["tutorial", "shop", "operators"])
 def test_a_page_prints_what_it_shows(page, tmp_path):
     printed = None
     exact = True

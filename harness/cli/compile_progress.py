@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from rich.console import Console
 
-from solver.compiler.loading import reporting
+from solver.compiler.folder import reporting
 
 
 @contextmanager

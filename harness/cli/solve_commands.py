@@ -77,7 +77,6 @@ def solve(
     from instances.lookup import load_instance
     from solver.criterion import rpd
     from solver.interface import Task
-    from solver.plots.figures import check_figure_path
     from solver.schedules.objectives import MAKESPAN
     from solver.schedules.schedule import check_schedule_path
 
@@ -86,6 +85,8 @@ def solve(
     if out:
         check_schedule_path(out, has_operations=chosen.is_checked)
     if gantt:
+        from solver.plots.figures import check_figure_path
+
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form, columns=column_mapping(columns))

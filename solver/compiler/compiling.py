@@ -45,6 +45,17 @@ def shared(function: F) -> F:
     return cast(F, SharedEntry(function))
 
 
+def cached(dispatcher: Any) -> Any:
+    """Lets a function of `numba.njit` keep its code among our kernels, whatever the user's own cache is."""
+    users_choice = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(kernel_folder())
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_choice
+    return dispatcher
+
+
 class Entry:
     """What `entry` makes of a `function`."""
 
@@ -61,14 +72,7 @@ class Entry:
     def dispatcher(self) -> Any:
         if (kernel_folder() / routes.PUBLIC_ONLY).exists():
             routes.take_public_route()
-        dispatcher = routes.dispatcher_of(self.function, self.options)
-        users_choice = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(kernel_folder())
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_choice
-        return dispatcher
+        return cached(routes.dispatcher_of(self.function, self.options))
 
     def ready(self, argument_types: tuple[Any, ...]) -> None:
         """Loads or compiles it. If the short route fails, this Numba takes the public one from now on."""

@@ -2,7 +2,9 @@
 
 import hashlib
 import re
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +15,9 @@ ROOT = Path(__file__).parents[2]  # holds our packages
 _CURVES = ("learning.py", "curve.py")
 _DECORATOR = re.compile(rb"^@(kernel|inlined|entry|shared)\b", re.MULTILINE)
 _COMPILING = "compiling"  # a file that is touched whenever that begins
+
+Report = Callable[[str | None], None]
+listener: ContextVar[Report] = ContextVar("report", default=lambda step: None)  # see `reporting`
 
 
 @cache
@@ -36,6 +41,16 @@ def source_digest(root: Path) -> str:
         if path.parent in folders:
             digest.update(source)
     return digest.hexdigest()[:16]
+
+
+@contextmanager
+def reporting(report: Report) -> Iterator[None]:
+    """Inside, `report` hears of each entry that is being compiled and not just loaded, and None when that is over."""
+    token = listener.set(report)
+    try:
+        yield
+    finally:
+        listener.reset(token)
 
 
 def note_compiling() -> None:

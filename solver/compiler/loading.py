@@ -12,7 +12,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from contextvars import ContextVar
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -20,18 +19,16 @@ import numba
 from filelock import FileLock, Timeout
 from numba.core import event
 
-from solver.compiler.folder import ROOT, kernel_folder, note_compiling
+from solver.compiler.folder import ROOT, kernel_folder, listener, note_compiling
 from solver.host.cpus import usable_cpus
 from solver.host.stopwatch import untimed
 
 Call = tuple[Any, ...]  # an entry and its arguments
-Report = Callable[[str | None], None]
 
 _MOST_PROCESSES = 3  # no solver has more entries that take longer to compile than a process takes to start
 _LOADING_SECONDS = 2.0  # a process that holds a lock for longer is compiling
 _CHILD = "import sys; sys.path.insert(0, sys.argv[1]); from solver.compiler.loading import _assist; _assist()"
 
-_report: ContextVar[Report] = ContextVar("report", default=lambda step: None)
 _ready: set[Call] = set()  # in this process
 
 
@@ -48,16 +45,6 @@ class _EntryPoint(NamedTuple):
         return False
 
 
-@contextmanager
-def reporting(report: Report) -> Iterator[None]:
-    """Inside, `report` hears of each entry that is being compiled and not just loaded, and None when that is over."""
-    token = _report.set(report)
-    try:
-        yield
-    finally:
-        _report.reset(token)
-
-
 def compile_once(function: Any, *arguments: Any) -> None:
     """Readies an entry for such arguments."""
     compile_together([(function, *arguments)])
@@ -72,7 +59,7 @@ def compile_together(calls: Sequence[Call]) -> None:
     ]
     if not entries:
         return
-    report = _report.get()
+    report = listener.get()
     left = list(entries)
 
     def announce(entry: _EntryPoint) -> None:

@@ -101,7 +101,9 @@ def _has_failed(lineup: Lineup) -> bool:
 
 @inlined
 def _differences(one: np.ndarray, other: np.ndarray) -> tuple[int, int, int]:
-    """How many there are, the first, and the last. It has no branch and 32 bits, so that LLVM can vectorise it."""
+    """How many there are, the first, and the last. The loop has no branch and 32 bits, so it is vectorised."""
+    if _are_equal(one, other):  # which is quicker still, and true of most rows
+        return 0, len(one), NONE
     count = np.int32(0)
     first = np.int32(len(one))
     last = np.int32(NONE)

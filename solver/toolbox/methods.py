@@ -5,17 +5,21 @@ The methods are plain functions here, and those that take only numbers serve Pyt
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
+from filelock import FileLock
 from numba import types
 from numba.core.errors import TypingError
-from numba.extending import overload_method, register_model
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
+from numba.extending import infer_getattr, lower_builtin, register_model
 
 from instances.errors import InputError
 from instances.model import Instance
-from solver.compiler.compiling import inlined, kernel
+from solver.compiler.compiling import cached, inlined, kernel
+from solver.compiler.folder import kernel_folder
 from solver.compiler.records import ReadOnly, Struct
 from solver.compiler.struct_type import SPECIAL_TYPES, AddressModel, StructType
 from solver.kernels.allocation import NONE
@@ -251,20 +255,54 @@ METHODS = (
 )
 
 
-def _offer(method: Callable[..., Any]) -> None:
-    """Makes it a method in compiled code, which refuses the wrong arguments in plain words."""
+@infer_getattr
+class _Methods(AttributeTemplate):
+    key = DecoderType
+
+    def generic_resolve(self, decoder: DecoderType, name: str) -> Any:
+        return types.BoundFunction(_templates[name], decoder) if name in _templates else None
+
+
+def _template_of(method: Callable[..., Any]) -> type:
+    """Makes it a method in compiled code. It is cached on disk, so that an edited operator is compiled quickly."""
+    name = method.__name__
+
+    @cache
+    def compiled() -> Any:
+        return cached(numba.njit(no_cfunc_wrapper=True)(method))
+
+    class Template(AbstractTemplate):
+        key = DecoderType, name
+
+        def generic(self, given: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            arguments = _checked(method, [self.this, *given], keywords)
+            with FileLock(kernel_folder() / f"method-{name}.lock"):  # Numba's cache takes one writer at a time
+                return numba.typeof(compiled()).get_call_type(self.context, arguments, {}).as_method()
+
+    @lower_builtin(Template.key, DecoderType, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = context.get_function(numba.typeof(compiled()), signature)
+        context.add_linking_libs(function.libs)
+        return function(builder, arguments)
+
+    return Template
+
+
+def _checked(method: Callable[..., Any], given: list[Any], keywords: dict[str, Any]) -> list[Any]:
+    """The types that it is compiled for. The wrong ones are refused in plain words."""
     declared = inspect.signature(method)
-
-    @wraps(method)
-    def chosen(*given: Any, **keywords: Any) -> Callable[..., Any]:
-        for name, kind in list(declared.bind(*given, **keywords).arguments.items())[1:]:
-            if declared.parameters[name].annotation is Chromosome and not _holds_ids(kind):
-                raise TypingError(f"{method.__name__} takes a Chromosome of whole numbers, not {kind}")
-            if declared.parameters[name].annotation is not Chromosome and not _is_whole_or_omitted(kind):
-                raise TypingError(f"{method.__name__} takes a whole number as its {name}, not {kind}")
-        return method
-
-    overload_method(DecoderType, method.__name__, strict=False, jit_options={"no_cfunc_wrapper": True})(chosen)
+    try:
+        decoder, *named = declared.bind(*given, **keywords).arguments.items()
+    except TypeError:
+        raise TypingError(f"{method.__name__} takes ({', '.join(list(declared.parameters)[1:])})") from None
+    arguments = [decoder[1]]
+    for name, kind in named:
+        if name == "chromosome" and not _holds_ids(kind):
+            raise TypingError(f"{method.__name__} takes a Chromosome of whole numbers, not {kind}")
+        if name != "chromosome" and not isinstance(kind, types.Integer):
+            raise TypingError(f"{method.__name__} takes a whole number as its {name}, not {kind}")
+        arguments.append(kind if name == "chromosome" else types.int64)
+    return arguments
 
 
 def _holds_ids(kind: Any) -> bool:
@@ -273,9 +311,4 @@ def _holds_ids(kind: Any) -> bool:
     return all(isinstance(row, types.Array) and row.ndim == 1 and isinstance(row.dtype, types.Integer) for row in kind)
 
 
-def _is_whole_or_omitted(kind: Any) -> bool:
-    return kind is None or isinstance(kind, types.Integer | types.Omitted | types.NoneType)
-
-
-for _each in METHODS:
-    _offer(_each)
+_templates = {method.__name__: _template_of(method) for method in METHODS}

@@ -7,7 +7,7 @@ GROUPS = {
     "Instances and schedules": "solve check solvers load_instance write_instance list_instances generate extend "
     "read_schedule save_gantt draw_gantt Instance Schedule Workforce",
     "Parts of instances and schedules": "Option Learning Curve ObjectiveData Setups Names Assignment Point Labels",
-    "Your own solver": "tunable Real Integer Choice Budget Decoder Solution OpaqueInstance",
+    "Your own solver": "tunable variant Real Integer Choice Budget Decoder Solution Chromosome OpaqueInstance",
     "Errors": "ShoptuneError InputError",
 }
 
@@ -23,7 +23,10 @@ MEMBERS = {
     "measurements to_frame save",
     "Learning": "initial rates max_efficiency experience_unit efficiency",
     "Budget": "generations evaluations seconds unit",
-    "Decoder": "evaluations makespan value schedule solution within",
+    "Decoder": "jobs operations first_operation job_of release due evaluations within value makespan objectives times "
+    "critical_path positions chromosome schedule solution eligible_machines eligible_workers basic_time duration "
+    "setup_time random randrange",
+    "Chromosome": "sequence machines workers copy copy_from",
     "OpaqueInstance": "name path text arguments",
 }
 

@@ -5,7 +5,6 @@ from io import BytesIO
 from typing import NamedTuple
 
 import jinja2
-from matplotlib.figure import Figure
 
 from solver.plots.figures import styled
 from solver.plots.fonts import fallback_fonts

@@ -19,7 +19,8 @@ def second(x): return x + 2
 PROGRAM = """
 import json, os, sys, psutil, numba.core.event as event, time
 from entries import first, second
-from solver.compiler.loading import compile_together, reporting
+from solver.compiler.folder import reporting
+from solver.compiler.loading import compile_together
 
 os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(sys.argv[1])])
 steps, children, me = [], set(), psutil.Process()

@@ -24,7 +24,7 @@ def edit(old, new):
 
 def test_its_version_follows_the_operators_code_and_the_base():
     before = find_solver("critical:critical_ga_vns").version
-    edit("step > 0", "step > 1")
+    edit("< least", "<= least")
     assert find_solver("critical:critical_ga_vns").version != before
     assert before.endswith("." + find_solver("ga-vns").version)
 
@@ -49,7 +49,7 @@ def test_a_search_leaves_the_switches_on_unless_it_is_told_of_them():
     assert set(load_study(Path("tune.toml")).tuning.space) == {
         *find_solver("ga-vns").parameters,
         "exchange",
-        "overtaking",
+        "tries",
     }
 
 
