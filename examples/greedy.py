@@ -39,7 +39,7 @@ def search(decoder, best, removed, tries, horizon):
 
 
 @tunable(removed=Integer(1, 4, default=1), tries=Integer(1, 20, default=3), horizon=Integer(2, 100, default=20))
-def iterated_greedy(instance, params, budget, seed):
+def iterated_greedy(instance, params, budget, seed, *, objective):
     decoder = Decoder(instance)
-    start = decoder.chromosome(solve(instance, "ga-vns", evaluations=2000, seed=seed))
+    start = decoder.chromosome(solve(instance, "ga-vns", evaluations=2000, seed=seed, objective=objective))
     return search(decoder, start, params["removed"], params["tries"], params["horizon"])

@@ -36,8 +36,8 @@ def start_search(task: Task, enough: float = -math.inf) -> Search:
     return new_search(shop, decoder_state_of(task.instance), scoring, meter, task.seed)
 
 
-def run_metered(task: Task, search: Search, run: Callable[[], None]) -> Schedule:
-    """The best schedule that the `search` has seen once `run` ends."""
+def run_metered(task: Task, search: Search, run: Callable[[], None], may_hang: bool = False) -> Schedule:
+    """The best schedule that the `search` has seen once `run` ends. With users' code in it, it `may_hang`."""
     meter = search.meter
     state = meter.state
 
@@ -50,7 +50,7 @@ def run_metered(task: Task, search: Search, run: Callable[[], None]) -> Schedule
         state["stopped"] = 1
 
     is_brief = (task.budget.evaluations or UNLIMITED) * task.instance.operations <= _BRIEF_SEARCH
-    seconds = timed() if is_brief else run_interruptibly(timed, stop)
+    seconds = timed() if is_brief and not may_hang else run_interruptibly(timed, stop)
     return replace(
         decode_genes(task.instance, search, meter.best, task.objective),
         evaluations=int(state["evaluations"]),

@@ -1,6 +1,6 @@
 """The compiled decoder behind plain Python types."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -68,6 +68,8 @@ class Decoder:
     Attributes:
         jobs: The number of jobs.
         operations: The number of operations. They are numbered from 0, job after job.
+        machines: The number of machines.
+        workers: The number of workers; 0 in a shop without any.
         first_operation: The first operation of each job, and at the end `operations`.
         job_of: The job of each operation.
         release: The release date of each job.
@@ -117,6 +119,8 @@ class Decoder:
         self._numba_type_ = numba.typeof(toolbox)
         self.jobs = toolbox.jobs
         self.operations = toolbox.operations
+        self.machines = toolbox.machines
+        self.workers = toolbox.workers
         self.first_operation = toolbox.first_operation
         self.job_of = toolbox.job_of
         self.release = toolbox.release
@@ -136,7 +140,7 @@ class Decoder:
         if not (budget is None or isinstance(budget, Budget)):
             raise wrong_argument("budget", "a Budget", budget)
         if self._tally is None:  # an operator's
-            return not self._tools.search.meter.state["stopped"]
+            return evaluation.has_budget_left(self._tools)
         budget = budget or self._tally.budget
         if budget.generations:
             raise InputError("this solver counts evaluations or seconds, not generations")
@@ -145,11 +149,11 @@ class Decoder:
         return self._tally.is_within(budget)
 
     def makespan(self, solution: Solution | Chromosome, length: int | None = None) -> float:
-        """The makespan of a `solution`. It counts as an evaluation."""
+        """The makespan of a `solution`, or of its first `length` positions. It counts as an evaluation."""
         return evaluation.evaluate_read(self._tools, self._read(solution, length), True, self._pursues_makespan)
 
     def value(self, solution: Solution | Chromosome, length: int | None = None) -> float:
-        """The objective's value for a `solution`. It counts as an evaluation."""
+        """The objective's value for a `solution`, or for its first `length` positions. It counts as an evaluation."""
         is_pursued = bool(self._bench.state["is_pursued"])
         return evaluation.evaluate_read(self._tools, self._read(solution, length), False, is_pursued)
 
@@ -170,7 +174,8 @@ class Decoder:
     def critical_path(self, solution: Solution | Chromosome, length: int | None = None) -> np.ndarray:
         """A chain of operations up to the makespan, in which each waits for the one before. It counts as `times` does.
 
-        Two neighbours in it share their job, machine or worker. Where there are several such chains, it gives one.
+        Two neighbours in it share their job, machine or worker. Where a `solution`, or its first `length` positions, has
+        several such chains, it gives one.
         """
         self._time(solution, length)
         return self._bench.path[: evaluation.find_critical_path(self._tools)][::-1].copy()
@@ -182,7 +187,7 @@ class Decoder:
         return found
 
     def chromosome(self, source: Schedule | Solution | None = None) -> Chromosome:
-        """A random `Chromosome`; or, in Python, that of a schedule or a `Solution`."""
+        """A random `Chromosome`; or, in Python, that of a `source`, which is a `Schedule` or a `Solution`."""
         if source is None:
             evaluation.draw_asked(self._tools)
             return Chromosome(*self._bench.asked.astype(ID))
@@ -191,33 +196,33 @@ class Decoder:
 
     def eligible_machines(self, operation: int) -> np.ndarray:
         """The machines that can run an `operation`, in rising order."""
-        return methods.eligible_machines(self._toolbox, operation)
+        return self._look_up(methods.eligible_machines, operation)
 
     def eligible_workers(self, operation: int, machine: int) -> np.ndarray:
         """The workers who can run an `operation` on that `machine`, in rising order; just 0 in a shop without any."""
-        return methods.eligible_workers(self._toolbox, operation, machine)
+        return self._look_up(methods.eligible_workers, operation, machine)
 
     def basic_time(self, operation: int, machine: int) -> float:
         """The time of an `operation` on that `machine`, before any efficiency; the least, if workers differ."""
-        return float(methods.basic_time(self._toolbox, operation, machine))
+        return float(self._look_up(methods.basic_time, operation, machine))
 
     def duration(self, operation: int, machine: int, worker: int) -> float:
         """How long that `worker` takes for an `operation` on that `machine`, without any experience."""
-        return float(methods.duration(self._toolbox, operation, machine, worker))
+        return float(self._look_up(methods.duration, operation, machine, worker))
 
     def setup_time(self, machine: int, before: int, after: int) -> float:
-        """The setup of a `machine` between two operations. Before its first, `before` is -1."""
-        return float(methods.setup_time(self._toolbox, machine, before, after))
+        """The setup of a `machine` between the operations `before` and `after`. Before its first, `before` is -1."""
+        return float(self._look_up(methods.setup_time, machine, before, after))
 
     def random(self) -> float:
         """A random number from 0 up to 1, which follows from the run's seed."""
         return methods.random(self._toolbox)
 
     def randrange(self, stop: int) -> int:
-        """A random whole number from 0 to `stop - 1`, which follows from the run's seed."""
+        """A random whole number from 0 to just below `stop`, which follows from the run's seed."""
         if not is_whole(stop):
             raise wrong_argument("stop", "a whole number", stop)
-        return methods.randrange(self._toolbox, int(stop))
+        return self._look_up(methods.randrange, int(stop))
 
     def solution(self, sequence: Sequence[int], options: Sequence[Sequence[Option]]) -> Solution:
         """The `Solution` for a `sequence` of jobs, with the `Option` in `options[job][operation]` for each step."""
@@ -236,6 +241,13 @@ class Decoder:
         """The `Schedule` of a `solution`. It does not count as an evaluation."""
         self._read(solution)
         return self._last_schedule()
+
+    def _look_up(self, method: Callable[..., Any], *numbers: int) -> Any:
+        """Its errors are fixed texts, for compiled code's sake. Here they get the `numbers`."""
+        try:
+            return method(self._toolbox, *numbers)
+        except InputError as error:
+            raise InputError(f"{method.__name__}({', '.join(map(str, numbers))}): {error}") from None
 
     def _last_schedule(self) -> Schedule:
         return decode_genes(self._instance, self._tools.search, self._bench.genes[EVALUATED], self._objective)

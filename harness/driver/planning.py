@@ -1,5 +1,6 @@
 """What one study would cost, without running it or touching its workspace."""
 
+import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -35,7 +36,7 @@ _START_SECONDS = 10.0
 _SAMPLED_INSTANCES = 8
 _CHECKED_INSTANCES = 3
 _CHECKING_BUDGET = Budget(seconds=0.5)
-_CHECKING_LIMIT = 60.0
+_CHECKING_LIMIT = 20.0
 _PROBE = {"evaluations": 4000, "generations": 4}
 
 
@@ -209,7 +210,10 @@ def _sample(study: Study, most: int) -> list[AnyInstance]:
 def _check_operators(study: Study) -> None:
     """Gives each variant some brief runs in the checked mode, and raises the first mistake in a user's operator."""
     variants = {each.solver.version: each for each in study.contenders + study.baselines if each.solver.base}
-    with SolverProcesses() as processes:
+    if variants:
+        labels = ", ".join(contender.label for contender in variants.values())
+        logging.getLogger("shoptune").warning("Checking the operators of %s.", labels)
+    with SolverProcesses(echo=True) as processes:
         for contender, instance in product(variants.values(), _sample(study, _CHECKED_INSTANCES)):
             solver = contender.solver
             params = busy_params(solver, contender.params)

@@ -4,6 +4,7 @@ import ast
 import inspect
 import math
 import os
+import re
 import sys
 import textwrap
 import traceback
@@ -33,6 +34,7 @@ from solver.results import RunError, storable
 Description = TypeVar("Description")
 
 _DEFAULT_BUDGET = Budget(evaluations=10_000)
+_PLAIN_HELPER = re.compile(r"Untyped global name '(\w+)':.*<class 'function'>")  # in an error of Numba's
 _FILES_HINT = " (a run has its own working directory; list the files that it needs from the study's folder in `files`)"
 
 
@@ -246,7 +248,10 @@ def check_signature(name: str, function: Any) -> None:
         keywords = {keyword: None for keyword in ("objective", "report") if requires(function, keyword)}
         signature_of(function).bind("instance", "params", "budget", "seed", **keywords)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a function of (instance, params, budget, seed)") from None
+        cause = f"{name} must be a function of (instance, params, budget, seed)"
+        if getattr(getattr(function, "__code__", None), "co_varnames", ())[:1] == ("decoder",):
+            cause += "; if it is an operator, name the solver that `variant` makes of it"
+        raise InputError(cause) from None
 
 
 @dataclass(frozen=True)
@@ -288,6 +293,8 @@ def blaming(
         if isinstance(error, SyntaxError):
             frames.append(traceback.FrameSummary(error.filename or "", error.lineno, "<module>"))
             cause = f"SyntaxError: {error.msg}"
+        if plain := _PLAIN_HELPER.search(cause):
+            cause = f"a function with @njit calls {plain[1]}, which needs @njit too"
         if isinstance(error, FileNotFoundError) or _misses_neighbour(error, code):
             cause += _FILES_HINT
         places = []

@@ -85,7 +85,11 @@ def _run(search: Search, lineup: Lineup, number: int) -> int:
     state = lineup.bench.state
     state.random_before = search.random[0]
     operator = lineup.own[number - FIRST_OWN]
-    return _call(operator.function, state.decoder, operator.params)
+    state.running = number - FIRST_OWN
+    state.calls += 1
+    returned = _call(operator.function, state.decoder, operator.params)
+    state.running = NONE
+    return returned
 
 
 @inlined

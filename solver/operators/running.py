@@ -1,6 +1,7 @@
 """Running a search that is made of operators: GA, GA-VNS or HDPSO, or a variant of one."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any, Protocol
 
@@ -25,8 +26,8 @@ class Operators(Protocol):
     def lineup(self, search: Search, start: Genes | None) -> tuple[Lineup, list[Call]]:
         """With the further entries that it needs."""
 
-    def check(self) -> None:
-        """After the search, raises the error of one that has failed."""
+    def watching(self) -> AbstractContextManager[None]:
+        """Around the search. It raises the error of an operator that has failed."""
 
 
 class BuiltIn:
@@ -40,8 +41,8 @@ class BuiltIn:
             return _usual_lineup(self._counts), []
         return new_lineup({kind: range(count) for kind, count in self._counts}, start=start), []
 
-    def check(self) -> None:
-        pass
+    def watching(self) -> AbstractContextManager[None]:
+        return nullcontext()
 
 
 @cache
@@ -68,9 +69,7 @@ def run_search(
             *further,
         ]
     )
-
-    def run() -> None:
-        kernel(search, lineup, trace, *arguments)
-        operators.check()
-
-    return run_metered(task, search, run)
+    with operators.watching():
+        return run_metered(
+            task, search, lambda: kernel(search, lineup, trace, *arguments), may_hang=bool(len(lineup.own))
+        )

@@ -58,7 +58,7 @@ class _Helper:
 
     def is_idle(self, patience: float | None) -> bool:
         """It answers once when it has started, and once for each figure."""
-        if self._is_ready or self._has_failed or not select([self._process.stdout], [], [], patience)[0]:
+        if self._is_ready or self._has_failed or not self._has_answered(patience):
             return self._is_ready
         try:
             self._is_ready = children.receive(self._process.stdout)
@@ -68,6 +68,10 @@ class _Helper:
                 _save(*self._job)
         self._job = None
         return self._is_ready
+
+    def _has_answered(self, patience: float | None) -> bool:
+        assert self._process.stdout
+        return bool(select([self._process.stdout], [], [], patience)[0])
 
     def takes(self, figure: Figure, paths: Sequence[Path]) -> bool:
         """Not one that needs other fonts, since what is said about those must be said here, and once."""

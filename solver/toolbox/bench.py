@@ -96,13 +96,14 @@ def _new_state() -> Any:
     path_length               NONE until it is asked for
     move_place, ...           a neighbourhood's last move, as in `solver.operators.neighbourhoods.Move`
     decoder                   the address of the toolbox, which operators are given
+    running, calls            the number of the user's operator that is under way, or NONE; and all their calls
     failed                    the number of the user's operator that has failed, or NONE
     random_before             the state of the random numbers before its call
     """
     flags = "has_workers is_pursued ends_at_budget has_limit"
-    counts = "changes fault_row fault_position timed_length path_length decoder failed random_before"
+    counts = "changes fault_row fault_position timed_length path_length decoder running calls failed random_before"
     state = records(1, counts=f"{flags} {counts} move_place move_first move_second")[0]
-    state["timed_length"] = state["failed"] = NONE
+    state["timed_length"] = state["running"] = state["failed"] = NONE
     return state
 
 

@@ -7,7 +7,7 @@ from solver.compiler.loading import Call
 from solver.compiler.records import Struct
 from solver.kernels.allocation import NONE, random_skill
 from solver.kernels.decoder import fill, makespan, time_operations, timing_calls
-from solver.kernels.meter import count, stopped
+from solver.kernels.meter import count, is_within, stopped
 from solver.kernels.objectives import objective_value, scoring_calls
 from solver.kernels.randomness import below, uniform
 from solver.kernels.search import Search
@@ -35,6 +35,7 @@ def evaluation_calls(tools: Tools) -> list[Call]:
         (find_critical_path, tools),
         (draw_asked, tools),
         (draw, tools, 0),
+        (has_budget_left, tools),
     ]
 
 
@@ -165,3 +166,9 @@ def draw_asked(tools: Tools) -> None:
 def draw(tools: Tools, count: int) -> float:
     """A whole number below `count`; or, if that is 0, a real one below 1."""
     return below(tools.search.random, count) if count else uniform(tools.search.random)
+
+
+@shared
+def has_budget_left(tools: Tools) -> bool:
+    """`is_within`, for an operator in Python."""
+    return is_within(tools.search.meter)

@@ -41,6 +41,8 @@ class Toolbox(Struct):
 
     jobs: int
     operations: int
+    machines: int
+    workers: int
     first_operation: ReadOnly
     job_of: ReadOnly
     release: ReadOnly
@@ -56,6 +58,8 @@ def new_toolbox(instance: Instance, search: Search, bench: Bench) -> Toolbox:
     return Toolbox(
         jobs=instance.jobs,
         operations=instance.operations,
+        machines=instance.machines,
+        workers=instance.workers,
         first_operation=_read_only(shop.job_start),
         job_of=_read_only(np.repeat(np.arange(instance.jobs), instance.job_lengths)),
         release=_read_only(shop.release),

@@ -24,6 +24,7 @@ from solver.variants.copies import Copy
 _CELL = re.compile(r"ipykernel_\d+|<ipython-input")
 _PLACE = re.compile(r'File "(.+?)", line (\d+):')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+REPLACED_ARRAY = "a chromosome's arrays cannot be replaced; write into them, as in chromosome.sequence[:] = ..."
 _MOST_KEPT = 200
 _LONGEST_CAUSE = 400
 _CHROMOSOME = numba.typeof(Chromosome(*np.zeros((3, 1), ID)))
@@ -81,6 +82,8 @@ def _compile(function: Any, kind: str, decoder: Any, params: Any) -> _Compiled:
             copy.function.compile(arguments)
     except Exception as error:  # Numba raises many kinds
         message = _COLOUR.sub("", str(error))
+        location = getattr(error, "loc", None)
+        message += f'\nFile "{location.filename}", line {location.line}:' if location else ""
         place = _place_in(message, copy.files) or first_line
         raise OperatorError.at(*place, f"{name} cannot be compiled: {_cause_in(message, params)}") from None
 
@@ -88,7 +91,8 @@ def _compile(function: Any, kind: str, decoder: Any, params: Any) -> _Compiled:
     if kind == names.SELECTIONS and not isinstance(returned, types.Integer):
         raise OperatorError.at(*first_line, f"{name} must always return a whole number, the index of a parent")
     if kind != names.SELECTIONS and returned != types.none:
-        raise OperatorError.at(*first_line, f"{name} must change its chromosome in place, and return nothing")
+        cause = f"{name} must change its chromosome in place, and return nothing; copy_from takes over a copy's genes"
+        raise OperatorError.at(*first_line, cause)
     caller = numba.njit(no_cpython_wrapper=True)(_caller(copy.function, kind))
     caller.compile((decoder, params))
     return _Compiled(compiled_address(caller, (decoder, params)), caller)
@@ -132,8 +136,14 @@ def _place_in(message: str, files: set[str]) -> tuple[str, int] | None:
 
 def _cause_in(message: str, params: Any) -> str:
     """The gist of Numba's `message`, in the user's words."""
-    if own := re.search(rf"TypingError: ((?:{'|'.join(method.__name__ for method in METHODS)}) takes .*)", message):
+    if own := re.search(rf"\b((?:{'|'.join(method.__name__ for method in METHODS)}) takes .*)", message):
         return _readable(own[1])
+    if "for lowering Chromosome." in message:
+        return REPLACED_ARRAY
+    if "Undecided type" in message:
+        return "Numba cannot tell what this holds; in place of a dict or list of lists, use a NumPy array"
+    if "Unknown attribute 'add' of type range_iter" in message:
+        return "Numba has no set comprehensions; use a list or a NumPy array"
     if missing := re.search(r"Field '(\w+)' was not found in record|Unknown attribute '(\w+)' of type Record", message):
         declared = ", ".join(name for name in params.fields if not name.startswith("_")) or "none"
         return f"params has no {missing[1] or missing[2]}; declare it with @tunable (it has {declared})"

@@ -2,16 +2,17 @@
 
 import ctypes
 import sys
+import threading
 import traceback
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from instances.arguments import is_whole
-from instances.errors import ShoptuneError, quote
+from instances.errors import ShoptuneError, notice, quote
 from instances.generator import generate
 from solver.budget import Budget
 from solver.compiled_search import start_search
@@ -28,12 +29,14 @@ from solver.parameters.ranges import Choice, Parameter, Params
 from solver.toolbox.bench import new_bench
 from solver.toolbox.chromosome import Chromosome
 from solver.toolbox.evaluation import evaluation_calls
-from solver.variants.compiled import OperatorError, address_of_operator
+from solver.variants.compiled import REPLACED_ARRAY, OperatorError, address_of_operator
 from solver.variants.copies import Copy
 from solver.variants.variant import OwnOperator
 
 Listed = Mapping[str, tuple[str | OwnOperator, ...]]
 
+_STALL_SECONDS = 2.5
+_MOST_IDLE_CALLS = 20
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_int64)
 
 
@@ -61,11 +64,34 @@ class VariantsOperators:
         lineup = new_lineup(self._numbers, addresses, decoder._bench, start)
         return lineup, [*lineup_calls(search, lineup), *evaluation_calls(decoder._tools)]
 
-    def check(self) -> None:
-        """Raises the error of one that has stopped the search."""
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        ended = threading.Event()
+        watcher = threading.Thread(target=self._tell_of_a_stall, args=[ended], daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            watcher.join()
         failed = self._decoder._bench.state["failed"]
         if failed != NONE:
             raise self._own[failed].mistake(self._decoder)
+        for operator in self._own:
+            if operator.idle_calls >= _MOST_IDLE_CALLS and not operator.has_changed_any:
+                notice(f"in {operator.idle_calls} calls, {operator.name} has never changed what it was given")
+
+    def _tell_of_a_stall(self, ended: threading.Event) -> None:
+        """Compiled code cannot be stopped, so all that we can do about an endless loop is to name it."""
+        state = self._decoder._bench.state
+        before = None
+        while not ended.wait(_STALL_SECONDS):
+            now = int(state["calls"]), self._decoder.evaluations
+            running = int(state["running"])
+            if now == before and running != NONE:
+                notice(self._own[running].stall())
+                return
+            before = now
 
     def check_compiling(self) -> None:
         """For the end of a checked run. Until then, an operator may hold what only Python has, such as `breakpoint`."""
@@ -97,6 +123,11 @@ class _Operator:
 
     def __init__(self, declared: OwnOperator, kind: str, params: Params) -> None:
         self.kind = kind
+        self.name = declared.name
+        # These are known only in Python:
+        self.idle_calls = 0
+        self.has_changed_any = kind == names.SELECTIONS
+        self._thread: int | None = None
         self._function = declared.function
         self._params = _Params({name: params[name] for name in declared.parameters})
         fields = [(name, _field_type(parameter)) for name, parameter in declared.parameters.items()]
@@ -113,14 +144,29 @@ class _Operator:
         function = Copy(self._function).function
 
         def call(*addresses: int) -> int:
+            self._thread = threading.get_ident()
+            before = decoder._bench.handed.tobytes()
             try:
                 returned = function(decoder, *self._arguments(decoder), self._params)
+                is_idle = decoder._bench.handed.tobytes() == before
+                self.idle_calls += is_idle
+                self.has_changed_any |= not is_idle
                 return int(returned) if self.kind == names.SELECTIONS else 0
             except BaseException:
                 return FAILED
 
         self._callback = _CALLBACK(call)  # the address holds while this lives
         return ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+
+    def stall(self) -> str:
+        """What to say of a call that does not end."""
+        text = f"one call of {self.name} has run for seconds without an evaluation; it may be in an endless loop"
+        frame = sys._current_frames().get(self._thread or 0)
+        files = Copy(self._function).files
+        places = [place for place in traceback.extract_stack(frame) if place.filename in files] if frame else []
+        if not places:
+            return f"{text}. The checked mode names its line."
+        return str(OperatorError.at(places[-1].filename, places[-1].lineno or 0, text))
 
     def _arguments(self, decoder: Decoder) -> list[Any]:
         if self.kind == names.SELECTIONS:
@@ -133,7 +179,7 @@ class _Operator:
         search.random[0] = np.int64(decoder._bench.state["random_before"]).view(np.uint64)
         search.meter.state["stopped"] = 0
         copy = Copy(self._function)
-        name = self._function.__name__
+        name = self.name
         arguments = self._arguments(decoder)
         log = _WriteLog(decoder._bench.handed, copy.files, self._function)
         try:
@@ -141,6 +187,8 @@ class _Operator:
         except Exception as error:
             frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in copy.files]
             cause = str(error) if isinstance(error, ShoptuneError) else f"{type(error).__name__}: {error}"
+            if isinstance(error, AttributeError) and "can't set attribute" in cause:
+                cause = REPLACED_ARRAY
             return OperatorError.at(frames[-1].filename, frames[-1].lineno or 0, f"in {name}, {cause}")
 
         if self.kind == names.SELECTIONS and not (is_whole(returned) and 0 <= returned < len(arguments[0])):

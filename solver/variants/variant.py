@@ -140,7 +140,7 @@ def variant(
     crossovers: Listing = None,
     mutations: Listing = None,
     neighbourhoods: Listing = None,
-) -> Variant:
+) -> Callable[..., Schedule]:
     """Makes a solver out of GA, GA-VNS or HDPSO, with operators added, replaced or removed.
 
     Each keyword takes a list, which takes the place of the base's own. It holds your functions, names of built-in

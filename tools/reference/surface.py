@@ -23,9 +23,9 @@ MEMBERS = {
     "measurements to_frame save",
     "Learning": "initial rates max_efficiency experience_unit efficiency",
     "Budget": "generations evaluations seconds unit",
-    "Decoder": "jobs operations first_operation job_of release due evaluations within value makespan objectives times "
-    "critical_path positions chromosome schedule solution eligible_machines eligible_workers basic_time duration "
-    "setup_time random randrange",
+    "Decoder": "jobs operations machines workers first_operation job_of release due evaluations within value makespan "
+    "objectives times critical_path positions chromosome schedule solution eligible_machines eligible_workers "
+    "basic_time duration setup_time random randrange",
     "Chromosome": "sequence machines workers copy copy_from",
     "OpaqueInstance": "name path text arguments",
 }

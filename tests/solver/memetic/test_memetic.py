@@ -17,7 +17,7 @@ from solver.compiled_search import start_search
 from solver.interface import Task
 from solver.memetic.annealing.prices import Heat
 from solver.memetic.annealing.search import anneal, new_chain
-from solver.memetic.plans import Plan, new_routing
+from solver.memetic.plans import Plan, copy_plan, new_routing
 from solver.memetic.population import Population
 
 ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
@@ -53,7 +53,7 @@ def test_the_searches_agree_with_the_decoder(instance, only, patience):
 def test_a_sweep_keeps_the_sum_over_paths_exactly(instance):
     search, routing, random = parts(instance)
     chain, plan = new_chain(search.shop, routing, random), Population(routing, 2, random).random_plan()
-    chain.plan.order[:], chain.plan.option[:] = plan
+    copy_plan(plan, chain.plan)
     unit = float(instance.option_time.max())
     for _ in range(6):
         anneal(search, routing, chain, plan, Heat(0.3 * unit, 1 / unit, 0.1, 0.0, 0.0), 1, None)

@@ -19,7 +19,7 @@ from solver.interface import Task
 from solver.memetic.annealing.prices import Heat
 from solver.memetic.annealing.search import anneal, new_chain
 from solver.memetic.annealing.setups import new_setup_factors, total_setup, typical_setup
-from solver.memetic.plans import new_routing
+from solver.memetic.plans import copy_plan, new_routing
 from solver.memetic.population import Population
 
 ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
@@ -82,7 +82,7 @@ def sum_over_paths(shop, routing, plan, sharpness):
 def test_a_sweep_keeps_the_sum_over_paths_exactly(shop, seed):
     unit = float(shop.option_time.max()) or 1.0
     search, routing, chain, plan = parts(with_setups(shop, seed, (unit / 8, unit / 2, 2 * unit)))
-    chain.plan.order[:], chain.plan.option[:] = plan
+    copy_plan(plan, chain.plan)
     setups = new_setup_factors(search.shop)
     for _ in range(6):  # forward and backward in turn
         anneal(search, routing, chain, plan, Heat(0.3 * unit, 1 / unit, 0.1, 0.0, 0.1), 1, setups)
@@ -145,7 +145,7 @@ from solver.memetic.annealing.search import anneal
 from solver.memetic.tabu.search import tabu_search
 for solver in (MEMETIC, SHOP.prepared(MEMETIC, generate(2, 2, setups=(1, 2)), MAKESPAN)):
     solver.prepare()
-    print(len(anneal.overloads), len(tabu_search.overloads))
+    print(len(anneal.dispatcher.overloads), len(tabu_search.dispatcher.overloads))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["1", "1", "2", "2"]

@@ -1,11 +1,12 @@
 import inspect
+import re
 
 import numpy as np
 import pytest
 from own_operators import my_change, my_exchange, my_replace, my_tournament
 
 from shoptune import Choice, Decoder, InputError, Integer, ShoptuneError, check, generate, solve, tunable, variant
-from solver.variants import compiled
+from solver.variants import compiled, running
 
 SHOP = generate(8, 6, flexibility=(2, 4), due_dates=1.1)
 
@@ -207,6 +208,11 @@ def writes_to_the_shop(decoder, chromosome, params):
     decoder.job_of[0] = 1  # here
 
 
+def replaces_an_array(decoder, chromosome, params):
+    other = chromosome.sequence.copy()
+    chromosome.sequence = other  # here
+
+
 def returns_it(decoder, chromosome, params):  # here
     return chromosome.copy()
 
@@ -224,7 +230,7 @@ def picks_nobody(decoder, values, params):
         (wrong_worker, "illegal chromosome: worker -1 cannot run operation 4 on machine"),
         (doubled_job, "illegal chromosome: job \\d has \\d operations, and is in the sequence \\d times"),
         (divides, "ZeroDivisionError"),
-        (asks_wrongly, "the operation cannot run on that machine"),
+        (asks_wrongly, r"eligible_workers\(0, 77\): the operation cannot run on that machine"),
         (uses_numpys_numbers, "do not follow from the run's seed; use decoder.random"),
         (uses_a_list, "cannot be compiled: RATES comes from outside"),
         (misspells, "critical"),
@@ -232,6 +238,7 @@ def picks_nobody(decoder, values, params):
         (indexes_by_a_real, "an index must be a whole number|only integers"),
         (passes_a_real, "whole number"),
         (writes_to_the_shop, "can only be read|read-only"),
+        (replaces_an_array, "arrays cannot be replaced"),
         (returns_it, "must change its chromosome in place"),
         (picks_nobody, "returned 13, and the parents go from 0 to 12"),
     ],
@@ -253,6 +260,31 @@ def test_a_mistake_in_the_second_offspring_is_found():
 
     with pytest.raises(ShoptuneError, match=r"operation 2 cannot run on machine 99\n +two.machines\[2\] = 99"):
         solve(SHOP, variant("ga", crossovers=spoil), evaluations=500)
+
+
+def test_the_checked_mode_warns_of_an_operator_that_works_on_a_copy(caplog):
+    def in_vain(decoder, chromosome, params):
+        my_exchange(decoder, chromosome.copy(), params)
+
+    solve(SHOP, variant("ga-vns", neighbourhoods=[in_vain, my_exchange]), evaluations=200, checked=True)
+    assert [re.sub(r"\d+", "N", text) for text in caplog.messages] == [
+        "Warning: in N calls, in_vain has never changed what it was given"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("checked", "place"), [(False, "The checked mode names its line"), (True, "test_variants.py, line")]
+)
+def test_a_call_that_does_not_end_is_named(monkeypatch, caplog, checked, place):
+    def waits(decoder, chromosome, params):
+        while decoder.within():
+            pass
+
+    monkeypatch.setattr(running, "_STALL_SECONDS", 0.02)
+    solve(SHOP, variant("ga-vns", neighbourhoods=waits), seconds=0.6, checked=checked)
+    [message] = caplog.messages
+    assert "one call of waits has run for seconds" in message
+    assert place in message
 
 
 @tunable(population_size=Integer(1, 2, default=1))
