@@ -158,7 +158,7 @@ class Decoder:
         return evaluation.evaluate_read(self._tools, self._read(solution, length), False, is_pursued)
 
     def objectives(self, solution: Solution | Chromosome) -> dict[str, float]:
-        """Each objective that the instance has data for, by name. It counts as one evaluation, but takes far longer."""
+        """All objectives of a `solution` that the instance has data for. It counts as one evaluation, but is slow."""
         self.value(solution)
         checked = check_schedule(self._instance, self._last_schedule()).schedule
         return checked.objectives | {"makespan": checked.makespan}
@@ -174,8 +174,8 @@ class Decoder:
     def critical_path(self, solution: Solution | Chromosome, length: int | None = None) -> np.ndarray:
         """A chain of operations up to the makespan, in which each waits for the one before. It counts as `times` does.
 
-        Two neighbours in it share their job, machine or worker. Where a `solution`, or its first `length` positions, has
-        several such chains, it gives one.
+        Two neighbours in it share their job, machine or worker. Where a `solution`, or its first `length` positions,
+        has several such chains, it gives one.
         """
         self._time(solution, length)
         return self._bench.path[: evaluation.find_critical_path(self._tools)][::-1].copy()

@@ -52,11 +52,17 @@ def fallback_fonts(figure: Figure) -> Iterator[None]:
 
     Letters that no font has are named in one warning, in place of Matplotlib's warning for each.
     """
-    lacking = _lacking(figure)
+    for axes in figure.axes:  # asking for the labels of the ticks is what writes them
+        axes.get_xticklabels()
+        axes.get_yticklabels()
+    texts = figure.findobj(Text)
+    usual = _usual_font()
+    letters = {letter for text in texts for letter in text.get_text()}
+    lacking = {letter for letter in letters if _is_visible(letter) and not usual.get_char_index(ord(letter))}
     fallbacks = _choose(lacking)
     _warn(lacking.difference(*(font.letters for font in fallbacks)))
     if fallbacks:
-        for text in figure.findobj(Text):
+        for text in texts:
             families = [*text.get_fontfamily(), *(font.family for font in fallbacks)]
             text.set_fontfamily(list(dict.fromkeys(families)))
     with matplotlib.rc_context(), warnings.catch_warnings(), _without_weight_complaints():
@@ -64,20 +70,6 @@ def fallback_fonts(figure: Figure) -> Iterator[None]:
         if not all(font.is_truetype for font in fallbacks):
             matplotlib.rcParams["pdf.fonttype"] = 3  # type 42 holds only TrueType outlines
         yield
-
-
-def needs_other_fonts(figure: Figure) -> bool:
-    """Whether the usual font lacks a letter of its texts."""
-    return bool(_lacking(figure))
-
-
-def _lacking(figure: Figure) -> set[str]:
-    for axes in figure.axes:  # asking for the labels of the ticks is what writes them
-        axes.get_xticklabels()
-        axes.get_yticklabels()
-    usual = _usual_font()
-    letters = {letter for text in figure.findobj(Text) for letter in text.get_text()}
-    return {letter for letter in letters if _is_visible(letter) and not usual.get_char_index(ord(letter))}
 
 
 def _is_visible(letter: str) -> bool:

@@ -74,6 +74,8 @@ def _compile(function: Any, kind: str, decoder: Any, params: Any) -> _Compiled:
     for place in copy.other_random_numbers():
         cause = "these random numbers do not follow from the run's seed; use decoder.random() and decoder.randrange(n)"
         raise OperatorError.at(*place, cause)
+    for place in copy.assignments_to(Chromosome._fields):
+        raise OperatorError.at(*place, REPLACED_ARRAY)
 
     given = {names.SELECTIONS: (_VALUES,), names.CROSSOVERS: (_CHROMOSOME, _CHROMOSOME)}.get(kind, (_CHROMOSOME,))
     arguments = decoder, *given, params
@@ -138,8 +140,6 @@ def _cause_in(message: str, params: Any) -> str:
     """The gist of Numba's `message`, in the user's words."""
     if own := re.search(rf"\b((?:{'|'.join(method.__name__ for method in METHODS)}) takes .*)", message):
         return _readable(own[1])
-    if "for lowering Chromosome." in message:
-        return REPLACED_ARRAY
     if "Undecided type" in message:
         return "Numba cannot tell what this holds; in place of a dict or list of lists, use a NumPy array"
     if "Unknown attribute 'add' of type range_iter" in message:

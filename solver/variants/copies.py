@@ -4,7 +4,7 @@ import builtins
 import dis
 import hashlib
 import sys
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -49,6 +49,13 @@ class Copy:
                         value = getattr(value, step.argval, None) if is_of_module else None
                     if _draws_by_itself(value) and step.positions:
                         yield code.co_filename, step.positions.lineno or code.co_firstlineno
+
+    def assignments_to(self, attributes: Collection[str]) -> Iterator[tuple[str, int]]:
+        """The file and line of each assignment to one of these `attributes`."""
+        for function in self._copies:
+            for step in dis.get_instructions(function):
+                if step.opname == "STORE_ATTR" and step.argval in attributes and step.positions:
+                    yield function.__code__.co_filename, step.positions.lineno or 0
 
     def _copied(self, function: FunctionType) -> Any:
         if function in self._copies:

@@ -6,8 +6,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from instances.files.access import write_text
-from solver.plots.figures import styled
-from solver.plots.saving import saving_figures
+from solver.plots.figures import save_figure, styled
 from solver.problems.problem import Plot
 from studies.report.content import Finding, Outline, ReportData, Section
 from studies.report.outline import outline
@@ -28,16 +27,20 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
         for pattern in ("tables/*.csv", "tables/*.tex", "figures/*.svg", "figures/*.pdf")
         for path in folder.glob(pattern)
     }
-    items = list(_items(content.sections))
-    for table in (item for item in items if isinstance(item, Table)):
-        files = [folder / "tables" / f"{table.name}{suffix}" for suffix in (".csv", ".tex")]
-        write_csv(table.to_frame(), files[0])
-        write_text(files[1], table.to_latex())
+    images = {}
+    for item in _items(content.sections):
+        if isinstance(item, Table):
+            files = [folder / "tables" / f"{item.name}{suffix}" for suffix in (".csv", ".tex")]
+            write_csv(item.to_frame(), files[0])
+            write_text(files[1], item.to_latex())
+        else:
+            files = [folder / "figures" / f"{item.name}{suffix}" for suffix in ([".svg", ".pdf"] if pdf else [".svg"])]
+            with styled():
+                figure = item.draw()
+            for path in files:
+                save_figure(figure, path)
+            images[item.name] = Image.of(files[0].read_bytes(), figure)
         stale -= set(files)
-    plots = [item for item in items if isinstance(item, Plot)]
-    suffixes = [".svg", ".pdf"] if pdf else [".svg"]
-    images = _write_figures(plots, folder / "figures", suffixes)
-    stale -= {folder / "figures" / f"{name}{suffix}" for name in images for suffix in suffixes}
     for path in stale:
         path.unlink(missing_ok=True)
     page = (
@@ -55,18 +58,6 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
     )
     write_text(folder / PAGE, page)
     return folder / PAGE
-
-
-def _write_figures(plots: Sequence[Plot], folder: Path, suffixes: Sequence[str]) -> dict[str, Image]:
-    """Returns them for the page, by name."""
-    widths = {}
-    with saving_figures(len(plots)) as save:
-        for plot in plots:
-            with styled():
-                figure = plot.draw()
-            widths[plot.name] = figure.get_figwidth()
-            save(figure, [folder / f"{plot.name}{suffix}" for suffix in suffixes])
-    return {name: Image.of((folder / f"{name}.svg").read_bytes(), inches) for name, inches in widths.items()}
 
 
 def report_plots(data: ReportData, stages: Mapping[str, ReportData]) -> dict[str, Plot]:

@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import NamedTuple
 
 import jinja2
+from matplotlib.figure import Figure
 
 from solver.plots.figures import styled
 from solver.plots.fonts import fallback_fonts
@@ -21,9 +22,9 @@ class Image(NamedTuple):
     inches: float  # its width
 
     @classmethod
-    def of(cls, svg: bytes, inches: float) -> "Image":
-        """From the `svg` of a figure that is so many `inches` wide."""
-        return cls(base64.b64encode(svg).decode(), inches)
+    def of(cls, svg: bytes, figure: Figure) -> "Image":
+        """From the `svg` that `figure` was saved as."""
+        return cls(base64.b64encode(svg).decode(), figure.get_figwidth())
 
     @classmethod
     def draw(cls, plot: Plot) -> "Image":
@@ -33,7 +34,7 @@ class Image(NamedTuple):
             figure = plot.draw()
             with fallback_fonts(figure):
                 figure.savefig(svg, format="svg", dpi=130)
-        return cls.of(svg.getvalue(), figure.get_figwidth())
+        return cls.of(svg.getvalue(), figure)
 
 
 def environment(*loaders: jinja2.BaseLoader) -> jinja2.Environment:
