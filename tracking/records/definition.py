@@ -153,6 +153,8 @@ class Definition:
     settings: Json = field(default_factory=dict)  # see `Study.settings`
     start_label: str | None = None
     reported: tuple[Reported, ...] = ()
+    factors: dict[str, dict[str, Value]] = field(default_factory=dict)  # by instance: a design's and the user's own
+    families: dict[str, str] = field(default_factory=dict)  # by instance: the shop that it is a variant of, if any
     compared: tuple[str, ...] = ()  # the studies that it was put together from; such a definition is never stored
 
     @property
@@ -200,6 +202,8 @@ class Definition:
             settings=stored.get("settings", {}),
             start_label=stored.get("start_label"),
             reported=tuple(map(_read_reported, stored.get("reported", ()))),
+            factors=stored.get("factors", {}),
+            families=stored.get("families", {}),
         )
 
     def as_json(self) -> Json:
@@ -228,6 +232,8 @@ class Definition:
             settings=self.settings,
             start_label=self.start_label,
             reported=[asdict(entry) for entry in self.reported],
+            factors=self.factors,
+            families=self.families,
         )
 
 
