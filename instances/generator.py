@@ -29,6 +29,9 @@ from instances.learning import Learning
 from instances.model import FJSP, Instance, Setups
 from instances.model.setups import check_setup_size
 
+_WAGES = (2, 6)
+_DEFECT_RATES = (0.01, 0.1)
+
 
 @dataclass(frozen=True)
 class Workforce:
@@ -257,8 +260,8 @@ def _stream(purpose: str, seed: int, instance: Instance) -> Random:
 def _with_rates(instance: Instance, seed: int) -> Instance:
     random = _stream("rates", seed, instance)
     machine_rates = tuple(_integer(random, 1, 5) for _ in range(instance.machines))
-    wages = tuple(_integer(random, 2, 6) for _ in range(instance.workers))
-    defect_rates = tuple(_two_decimals(random, 0.01, 0.1) for _ in range(instance.workers))
+    wages = tuple(_integer(random, *_WAGES) for _ in range(instance.workers))
+    defect_rates = tuple(_two_decimals(random, *_DEFECT_RATES) for _ in range(instance.workers))
     return replace(
         instance, data=replace(instance.data, machine_rates=machine_rates, wages=wages, defect_rates=defect_rates)
     )
@@ -267,9 +270,7 @@ def _with_rates(instance: Instance, seed: int) -> Instance:
 def _staffed(instance: Instance, plan: Workforce, seed: int) -> Instance:
     if instance.curve:
         raise InputError(f"in {instance.name} the machines learn already; workers can be given only to a plain FJSP")
-    # A fraction, because in floats 0.55 * 100 is just above 55.
-    workers = plan.workers or math.ceil(Fraction(str(plan.worker_ratio)) * instance.machines)
-    _require("workers times machines", workers * instance.machines, 1, MAX_OPTIONS)
+    workers = workers_of(plan, instance)
     random = _stream("workers", seed, instance)
     crews = _draw_crews(instance.machines, workers, plan, random)
     initial = tuple(
@@ -282,6 +283,44 @@ def _staffed(instance: Instance, plan: Workforce, seed: int) -> Instance:
         unit = max(1, round(math.fsum(instance.option_time.tolist()) / len(instance.option_time)))
     learning = Learning(initial, rates, plan.max_efficiency, unit)
     return replace(instance, name=f"{instance.name}-le", workers=workers, learning=learning)
+
+
+def with_more_workers(instance: Instance, plan: Workforce, seed: int, plain: Instance) -> Instance:
+    """Adds workers until it has as many as `plan` asks for. It was made from the shop `plain`.
+
+    Each new one has random numbers of their own, so they are the same however many follow.
+    """
+    assert instance.learning
+    initial = list(instance.learning.initial)
+    rates = list(instance.learning.rates)
+    wages = list(instance.data.wages)
+    defect_rates = list(instance.data.defect_rates)
+    workers = workers_of(plan, instance)
+    for worker in range(instance.workers, workers):
+        random = _stream(f"worker {worker}", seed, plain)
+        skills = {machine for machine in range(instance.machines) if random.random() < plan.skill_probability}
+        _fill(skills, 1, instance.machines, random)
+        efficiencies = [_two_decimals(random, *plan.efficiency) for _ in range(instance.machines)]
+        initial.append(tuple(each if machine in skills else None for machine, each in enumerate(efficiencies)))
+        rates.append(_two_decimals(random, *plan.learning_rate))
+        if wages:
+            wages.append(_integer(random, *_WAGES))
+        if defect_rates:
+            defect_rates.append(_two_decimals(random, *_DEFECT_RATES))
+    return replace(
+        instance,
+        workers=workers,
+        learning=replace(instance.learning, initial=tuple(initial), rates=tuple(rates)),
+        data=replace(instance.data, wages=tuple(wages), defect_rates=tuple(defect_rates)),
+    )
+
+
+def workers_of(plan: Workforce, instance: Instance) -> int:
+    """How many the `plan` gives that shop."""
+    # A fraction, because in floats 0.55 * 100 is just above 55.
+    workers = plan.workers or math.ceil(Fraction(str(plan.worker_ratio)) * instance.machines)
+    _require("workers times machines", workers * instance.machines, 1, MAX_OPTIONS)
+    return workers
 
 
 def _draw_crews(machines: int, workers: int, plan: Workforce, random: Random) -> list[set[int]]:

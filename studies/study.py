@@ -114,6 +114,8 @@ class Study:
     experiment: str | None = None  # its name in MLflow, if that is not the study's own
     reported: tuple[Reported, ...] = ()
     start_label: str | None = None  # of the starting parameters in a calibration's test, if not "SOLVER default"
+    factors: dict[str, dict[str, Value]] = field(default_factory=dict)  # see `Definition`
+    families: dict[str, str] = field(default_factory=dict)
     # The study's kind fills in these:
     levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of its orthogonal table or its sweep
     tuning: Tuning | None = None
@@ -178,6 +180,8 @@ class Study:
             settings=self.settings,
             start_label=self.start_label,
             reported=self.reported,
+            factors=self.factors,
+            families=self.families,
         )
 
     def _identities(self) -> str | None:

@@ -157,7 +157,7 @@ def _can_write(folder: Path) -> bool:
 
 def _exported(data: ReportData) -> pd.DataFrame:
 
-    runs = as_exported(data.runs, data.definition)
+    runs = as_exported(data.runs, data.definition, data.archive.instance)
     titles = runs.pop(SIDE).map(dict(enumerate(data.definition.compared)))
     runs.insert(0, free_name("study", runs), titles)
     return runs

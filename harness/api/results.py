@@ -1,6 +1,6 @@
 """Reading a workspace. All of this works while studies run on this machine, and `status` also from another."""
 
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -12,6 +12,7 @@ from harness.driver.watcher import overview_of
 from instances.arguments import as_path, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
+from instances.interface import AnyInstance
 from solver.criterion import Criterion
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, STATED_RUN, reported_rows
 from studies.analysis.usage import overspent, starved
@@ -20,7 +21,7 @@ from studies.report.tables import write_csv
 from tracking.ledger.bulletin import Bulletin, Posting, posting_of, watched_names, watching
 from tracking.ledger.columns import BUDGET_COLUMNS, COLUMNS, PARAMETER
 from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.frames import runs_frame, trials_frame
+from tracking.ledger.frames import instance_factors, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import Definition, StoredBudget
 from tracking.records.overview import Overview
@@ -63,7 +64,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = as_exported(runs_frame(records), records.definition())
+        runs = as_exported(runs_frame(records), records.definition(), records.instance)
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
@@ -72,8 +73,16 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
     return runs
 
 
-def as_exported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
-    """The ledger's `runs` of the study with this `definition` in the export's columns, with its published numbers."""
+def as_exported(runs: pd.DataFrame, definition: Definition, instance: Callable[[str], AnyInstance]) -> pd.DataFrame:
+    """The ledger's `runs` of the study with this `definition` in the export's columns. `instance` fetches one."""
+    exported = _with_reported(runs, definition)
+    for name, levels in instance_factors(definition, instance).items():
+        exported[free_name(str(name), exported)] = levels.reindex(exported["instance"]).array
+    return exported
+
+
+def _with_reported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
+    """And in the user's terms."""
     exported = _flagged(_in_users_terms(runs, definition.criterion), definition.budgets)
     if not definition.reported:
         return exported

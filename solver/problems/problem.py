@@ -124,6 +124,14 @@ class Problem(ABC, Generic[Solved]):
         """Only its order counts: a larger instance takes longer."""
         return 0
 
+    def factors(self, instance: Solved) -> dict[str, float]:
+        """Numbers that describe it, by which results can be broken down."""
+        return {}
+
+    def core(self, instance: Solved) -> Hashable:
+        """What variants of one instance have in common; None if that cannot be seen."""
+        return None
+
     # What is better
 
     def objective(self, given: Any, maximise: bool) -> Objective:

@@ -1,5 +1,6 @@
 """The job shop. Its solutions are schedules, and every one passes the checker."""
 
+import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -72,6 +73,18 @@ class JobShop(Problem[Instance]):
 
     def size(self, instance: Instance) -> int:
         return instance.operations
+
+    def factors(self, instance: Instance) -> dict[str, float]:
+        """Its flexibility is the mean number of machines that can do an operation."""
+        operation = np.repeat(np.arange(instance.operations), np.diff(instance.option_start))
+        choices = len(np.unique(operation * instance.machines + instance.option_machine))
+        sizes = {name: getattr(instance, name) for name in ("jobs", "machines", "workers", "operations")}
+        return sizes | {"flexibility": round(choices / instance.operations, 3)}
+
+    def core(self, instance: Instance) -> Hashable:
+        """Its jobs, with their machines and basic times."""
+        arrays = instance.job_start, instance.option_start, instance.option_machine, instance.option_time
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def objective(self, given: Any, maximise: bool) -> Objective:
         return MAKESPAN if given is None else Objective.of(given)

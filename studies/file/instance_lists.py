@@ -1,14 +1,18 @@
 """A study's training and test instances, each under a name that no other has."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
+from instances.design import Designed, extended, generated
 from instances.errors import InputError
 from instances.interface import AnyInstance
-from solver.problems.registry import problem_for
+from instances.model import Instance
+from solver.parameters.ranges import Value
+from solver.problems.registry import problem_for, problem_of
 from studies.file.document import Document
 from studies.file.schema import SourceTable, StudyFile
 
@@ -20,6 +24,8 @@ class StudyInstances(NamedTuple):
 
     training: tuple[AnyInstance, ...]
     test: tuple[AnyInstance, ...]
+    factors: dict[str, dict[str, Value]]  # see `Definition`
+    families: dict[str, str]
 
 
 @dataclass
@@ -29,6 +35,8 @@ class _Listed:
     index: int  # its source's place in that list
     source: str
     file: Path | None  # None if its name is fixed: by the user, the catalogue or the generator
+    factors: Mapping[str, Value]
+    family: str | None
 
 
 def load_study_instances(document: Document, file: StudyFile) -> StudyInstances:
@@ -43,21 +51,81 @@ def load_study_instances(document: Document, file: StudyFile) -> StudyInstances:
     for namesakes in by_name.values():
         _tell_apart(namesakes)
     _refuse_namesakes(document, listed)
-    return StudyInstances(_distinct(listed, "instances"), _distinct(listed, "test_instances"))
+    training, test = _distinct(listed, "instances"), _distinct(listed, "test_instances")
+    return StudyInstances(training, test, _factors(document, listed), _families(listed))
 
 
 def _read(document: Document, key: str, sources: Sequence[SourceTable]) -> Iterator[_Listed]:
     for index, source in enumerate(sources):
         found: list[_Listed] = []
         with document.at(key, index):
-            for instance, file in _load(document, source):
-                found.append(_Listed(instance, key, index, source.path or instance.name, file))
+            is_design = source.generate is not None or source.extend is not None
+            loaded = [] if source.generate is not None else _load(document, source)
+            files = [None if is_design else file for _, file in loaded]
+            shops = [Designed(instance) for instance, _ in loaded]  # type: ignore[arg-type]
+        if is_design:
+            shops = _design(document, source, shops, key, index)
+        with document.at(key, index):
+            for (instance, factors, family), file in zip_longest(shops, files):
+                factors = {**factors, **_own_factors(source, instance)}
+                place = key, index, source.path or instance.name
+                found.append(_Listed(instance, *place, file, factors, source.family or family))
             if source.name and len(found) > 1:
-                raise InputError(f"one name is given to the {len(found)} instances of {source.path}")
+                raise InputError(f"one name is given to the {len(found)} instances of {source.path or 'a design'}")
         if source.name:
             found[0].instance = found[0].instance.renamed(source.name)
             found[0].file = None
         yield from found
+
+
+def _design(document: Document, source: SourceTable, shops: list[Designed], *place: str | int) -> list[Designed]:
+    """What `source` generates; or its `shops`, extended."""
+    if problem_for(source.format).instance_type is not Instance:
+        raise document.error("only shops can be generated or extended", *place)
+    if source.generate is not None:
+        with document.at(*place, "generate"):
+            if others := source.model_fields_set - {"generate", "extend", "name", "factors", "family"}:
+                raise InputError(f"generated shops have no `{min(others)}`")
+            shops = generated(source.generate, will_be_extended=source.extend is not None)
+    if source.extend is not None:
+        with document.at(*place, "extend"):
+            shops = extended(shops, source.extend)
+    return shops
+
+
+def _own_factors(source: SourceTable, instance: AnyInstance) -> Mapping[str, Value]:
+    """A copy of a study repeats those of a design, which may be some that each shop has."""
+    if source.factors:
+        known = problem_of(instance).factors(instance)
+        for name, level in source.factors.items():
+            if known.get(name, level) != level:
+                raise InputError(f"factors: {instance.name} has {name} = {known[name]:g} by itself; use another name")
+    return source.factors
+
+
+def _factors(document: Document, listed: Sequence[_Listed]) -> dict[str, dict[str, Value]]:
+    """An instance that is listed twice has the factors of both entries."""
+    found: dict[str, dict[str, Value]] = {}
+    for entry in listed:
+        for name, level in entry.factors.items():
+            earlier = found.setdefault(entry.instance.name, {}).setdefault(name, level)
+            if earlier != level:
+                cause = f"{entry.instance.name} is listed twice, with {name} = {earlier} and with {name} = {level}"
+                raise document.error(cause, entry.key, entry.index)
+    return found
+
+
+def _families(listed: Sequence[_Listed]) -> dict[str, str]:
+    """Of those that have relatives: by the user's or the design's word, or else by what their problem sees."""
+    heads: dict[Hashable, str] = {}
+    families: dict[str, str] = {}
+    for entry in sorted(listed, key=lambda entry: entry.family is None):
+        name = entry.instance.name
+        core = problem_of(entry.instance).core(entry.instance) or name
+        head = heads.setdefault(core, entry.family or name)
+        families.setdefault(name, entry.family or head)
+    sizes = Counter(families.values())
+    return {name: family for name, family in families.items() if sizes[family] > 1}
 
 
 def _load(document: Document, source: SourceTable) -> Sequence[tuple[AnyInstance, Path | None]]:

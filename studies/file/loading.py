@@ -84,7 +84,7 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
     solvers = load_solvers(document, file)
     baselines = load_baselines(document, file, solvers)
     budgets = load_budgets(document, file, solvers + baselines, criterion)
-    instances, test_instances = load_study_instances(document, file)
+    instances, test_instances, factors, families = load_study_instances(document, file)
     return Study(
         name=file.name,
         kind=file.kind,
@@ -104,6 +104,8 @@ def _shared_part(document: Document, file: StudyFile) -> Study:
         experiment=file.experiment,
         reported=load_reported(document, file, instances, criterion),
         start_label=load_start_label(document, file, solvers + baselines),
+        factors=factors,
+        families=families,
     )
 
 

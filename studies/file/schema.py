@@ -21,6 +21,7 @@ from studies.keys import Conditions, Number, TomlTable, Whole, as_list
 from studies.kinds.registry import DEFAULT_KIND, KINDS
 from studies.study import MAX_RUNS
 
+_LARGEST_LEVEL = 2**63
 _MOST_CORES = 100_000
 _RESOURCES_WITH_KEYS = {"cpu": "cores", "cores": "cores", "memory": "memory"}
 _RAYS_OWN = ("object_store_memory", "bundle")
@@ -59,6 +60,14 @@ def _one_line(text: str) -> str:
 
 def _whole_as_text(value: Any) -> Any:
     return str(value) if type(value) is int else value
+
+
+def _level(value: Any) -> Any:
+    if isinstance(value, str):
+        return _one_line(value)
+    if not isinstance(value, int | float) or not abs(value) < _LARGEST_LEVEL:
+        raise ValueError("expected a number, a text, true or false")
+    return value
 
 
 def _checker(value: Any) -> Any:
@@ -112,14 +121,18 @@ class SourceTable(TomlTable):
     format: str | None = None
     name: Label | None = None
     columns: dict[str, str] = {}
+    factors: dict[Label, Annotated[Any, BeforeValidator(_level)]] = {}
+    family: Label | None = None
     # Not every problem takes these:
+    generate: dict[str, Any] | None = None  # the options of a design
+    extend: dict[str, Any] | None = None
     text: str | None = None  # in place of a file
     arguments: list[str] = []
     number: Whole | Label | None = None
 
     def source(self) -> InstanceSource:
         """For its problem to read."""
-        return InstanceSource(**self.model_dump(exclude={"name"}))
+        return InstanceSource(**self.model_dump(exclude={"name", "factors", "family", "generate", "extend"}))
 
 
 class BudgetTable(TomlTable):

@@ -3,7 +3,7 @@
 import json
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import count
 from random import Random
 from typing import Any, NamedTuple
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from instances.interface import AnyInstance
 from solver.budget import UNITS, stored_budget
 from solver.criterion import rpds
 from tracking.ledger.columns import BUDGET_COLUMNS, PARAMETER, read_measurements, run_columns, shown_names
@@ -19,6 +20,7 @@ from tracking.ledger.reader import ANY_RESULTS, CURRENT_RESULTS, CURRENT_RUNS, S
 from tracking.records.definition import Definition
 
 RUN_ID_LENGTH = 12
+FAMILY = "family"  # a column that only a study with variants of one instance has
 _WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked", "oversubscribed"}
 _REAL = {"value", "trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
 _REAL |= {"cores", "peak_memory_mb"}
@@ -51,10 +53,10 @@ def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.Da
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
-    exported = {name: _plain(columns.pop(name)) for name in ours if name in columns}
+    exported = {name: _plain(columns.pop(name)) for name in [*ours, FAMILY] if name in columns}
     budget = {name: columns[name] for name in BUDGET_COLUMNS}
     measurements = _measurements(records, exported["key"], [*parameters, *definition.criterion.problem.value_names])
-    taken = {*ours, *BUDGET_COLUMNS}
+    taken = {*ours, *BUDGET_COLUMNS, FAMILY}
     users = {name + PARAMETER * (name in taken): column for name, column in (measurements | parameters).items()}
     return pd.DataFrame(exported | budget | users, copy=False)
 
@@ -62,6 +64,19 @@ def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.Da
 def brief_frame(records: StudyRecords, with_timing: bool = False) -> pd.DataFrame:
     """The rows of `runs_frame` in about 100 bytes each: what a summary needs, with text as categories."""
     return pd.DataFrame(_read(records, _BRIEF + (_TIMING if with_timing else [])), copy=False)
+
+
+def instance_factors(definition: Definition, instance: Callable[[str], AnyInstance]) -> pd.DataFrame:
+    """A row for each instance: its problem's factors, and then its own. `instance` fetches one by its name."""
+    problem = definition.criterion.problem
+    rows = {
+        name: problem.factors(instance(name)) | definition.factors.get(name, {}) for name in definition.all_instances
+    }
+    columns = {}
+    for factor in dict.fromkeys(factor for row in rows.values() for factor in row):
+        levels = [row.get(factor) for row in rows.values()]
+        columns[factor] = pd.Series(levels, list(rows), object).astype(_dtype(levels))
+    return pd.DataFrame(columns, index=list(rows))
 
 
 def run_ids(records: StudyRecords, run: str) -> list[int]:
@@ -116,6 +131,9 @@ def _read(records: StudyRecords, names: list[str], ids: Sequence[int] | None = N
         host = columns.pop("host")
         for fact in ("node", "cpu"):
             columns[fact] = _recode(host, [hosts[number].get(fact) for number in host.cat.categories])
+    if definition.families:
+        names = columns["instance"].cat.categories
+        columns[FAMILY] = _recode(columns["instance"], [definition.families.get(name, name) for name in names])
     return columns | _budget_columns(columns["budget"])
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from instances.errors import InputError
 from solver.criterion import Criterion
+from solver.parameters.ranges import Params
 from solver.problems.problem import Reference
 from studies.analysis.conclusions import compare_solvers, with_criterion
 from studies.analysis.external.reported import references_of, with_references
@@ -70,6 +71,10 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
     unequal = unequal_budgets(runs, sides, are_shared=set(runs["stage"]) <= {budget.name for budget in budgets})
     if len(budgets) == 1:
         runs["stage"] = budgets[0].name
+    factors, families = _factors_and_families(sides, names)
+    runs = runs.drop(columns="family", errors="ignore")
+    if families:
+        runs["family"] = [families.get(name, name) for name in runs["instance"]]
     definition = Definition(
         kind=kind,
         instances={name: digest for digest, name in names.items()},
@@ -78,6 +83,8 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
         references={name: _common_reference(sides, digest) for digest, name in names.items()},
         criterion=sides[0].study.definition.criterion,
         reported=tuple(reported),
+        factors=factors,
+        families=families,
         compared=tuple(side.title for side in sides),
     )
     runs = with_references(runs, references_of(definition, runs))
@@ -85,6 +92,21 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
         warnings.append(f"The studies are scored in different ways. This comparison is scored as {sides[0].title} is.")
     warnings = unequal + warnings + unshared + repeated + side_warnings(sides, names)
     return Merged(definition, runs, warnings, bool(unequal), _edits(labels))
+
+
+def _factors_and_families(sides: Sequence[Side], names: dict[str, str]) -> tuple[dict[str, Params], dict[str, str]]:
+    """Of the shared instances, whose `names` are by digest. Where the sides differ, the earlier one counts."""
+    factors: dict[str, Params] = {}
+    families: dict[str, str] = {}
+    for side in reversed(sides):
+        definition = side.study.definition
+        shared = {own: names[digest] for own, digest in definition.all_instances.items() if digest in names}
+        for own, name in shared.items():
+            if own in definition.factors:
+                factors[name] = factors.get(name, {}) | definition.factors[own]
+            if own in definition.families:
+                families[name] = definition.families[own]
+    return factors, families
 
 
 def _check_objectives(sides: Sequence[Side]) -> None:

@@ -104,6 +104,8 @@ def _copy_instances(data: dict[str, Any], studies: Sequence[Study]) -> dict[str,
             table.pop(key, None)
             for instance in getattr(study, key):
                 entry = instance_entry(instance)
+                told = {"factors": study.factors.get(instance.name), "family": study.families.get(instance.name)}
+                entry |= {name: value for name, value in told.items() if value}
                 table.setdefault(key, []).append(entry)
                 if "path" in entry:
                     instances[entry["path"]] = instance

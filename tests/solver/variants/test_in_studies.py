@@ -68,7 +68,7 @@ def test_an_ablation_is_one_sweep_and_its_runs_can_be_handed_over():
     assert set(runs["evaluations"]) == {2000}
     for run in runs[~runs["critical_move"].astype(bool)].itertuples():
         assert run.makespan == shoptune.solve(run.instance, "ga-vns", seed=run.seed, evaluations=2000).makespan
-    shoptune.archive("ablation", "ablation.zip")
+    shoptune.archive("ablation", out="ablation.zip")
     Path("critical.py").unlink()
     shoptune.restore("ablation.zip", workspace="other")
     assert all(shoptune.replay("ablation", run, "other").confirmed for run in runs["run"][:: len(runs) - 1])
