@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cache
+from functools import cache, partial
 from typing import Any, Protocol
 
 from solver.compiled_search import run_metered, start_search
@@ -69,7 +69,10 @@ def run_search(
             *further,
         ]
     )
+
+    def run(_kept_alive: Operators) -> None:
+        """After Ctrl-C its thread may outlast the caller, and the lineup holds only addresses of what is theirs."""
+        kernel(search, lineup, trace, *arguments)
+
     with operators.watching():
-        return run_metered(
-            task, search, lambda: kernel(search, lineup, trace, *arguments), may_hang=bool(len(lineup.own))
-        )
+        return run_metered(task, search, partial(run, operators), may_hang=bool(len(lineup.own)))
