@@ -35,14 +35,16 @@ class RunRequest:
     budget: Budget
     seed: int
     objective: Objective = MAKESPAN
+    pace: tuple[int, ...] = ()  # given only to repeat a timed run
 
     @cached_property
     def key(self) -> str:
         """The hash under which the ledger keeps its result."""
         solver = self.solver.name, self.solver.version
         aim = () if self.objective == MAKESPAN else (self.objective.weights,)
+        pace = (self.pace,) if self.pace else ()
         instance = instance_identity(self.instance, self.solver, self.objective)
-        return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim)
+        return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim, *pace)
 
     @property
     def needs(self) -> Needs:
@@ -62,14 +64,16 @@ class Order(NamedTuple):
     budget: Budget
     seed: int
     objective: Objective
+    pace: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, request: RunRequest, instance: Hashable, solver: Hashable) -> "Order":
-        return cls(instance, solver, request.params, request.budget, request.seed, request.objective)
+        return cls(instance, solver, request.params, request.budget, request.seed, request.objective, request.pace)
 
     def request(self, fetch: Callable[[Any], Any]) -> RunRequest:
         """`fetch` gives what goes by a name."""
-        return RunRequest(fetch(self.instance), fetch(self.solver), self.params, self.budget, self.seed, self.objective)
+        instance, solver = fetch(self.instance), fetch(self.solver)
+        return RunRequest(instance, solver, self.params, self.budget, self.seed, self.objective, self.pace)
 
 
 def instance_identity(instance: AnyInstance, solver: Solver, objective: Objective) -> str:
@@ -124,7 +128,7 @@ def perform(request: RunRequest, processes: SolverProcesses, host: dict[str, Any
     """Solves and checks, on the machine that `host` describes. Whatever the solver does wrong becomes an ending."""
     solver = request.solver
     needs = request.needs
-    task = Task(request.instance, request.params, request.budget, request.seed, (), request.objective, needs)
+    task = Task(request.instance, request.params, request.budget, request.seed, request.pace, request.objective, needs)
     failure = None
     if solver.uses_own_process:  # before the clock starts
         try:

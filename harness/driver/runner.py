@@ -2,8 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from importlib import import_module
 from sqlite3 import Error
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from harness.interrupts import check_interrupts
 from instances.errors import ShoptuneError
 from solver.compiler.warming import compiling_ahead
 from solver.host import children
+from solver.interface import Solver
 from solver.needs import Reservation
 from solver.parameters.ranges import Params
 from solver.results import Ending, Outcome
@@ -215,41 +216,56 @@ class LedgerRunner:
 
     def _open_pool(self) -> "Pool | KeeperPool":
         study = self._study
-        demands = demands_of(study)
-        if not (self._address or is_connected()):
-            demands.check_this_machine(self._cpus)
-        elif self._cpus:
-            demands.check_cpus(self._cpus)
-        if is_connected():
-            return self._pool_on_callers_ray(demands)
-        if not self._address:
-            self._cluster.enter_context(compiling_ahead(_kernels_of(study)))
-        keeper = KeeperPool(self._cpus, self._address, demands, self._display.say, self._tell_incident)
-        pool = self._cluster.enter_context(keeper)
-        if study.is_timed and not self._address:
+        say = self._display.say
+        solvers = _solvers_of(study)
+        opening = open_pool(solvers, study.reservations, self._cpus, self._address, say, self._tell_incident)
+        pool = self._cluster.enter_context(opening)
+        if study.is_timed and not self._address and not is_connected():
             import_module("studies.analysis.conclusions")  # while we wait anyway, and not at the end with idle workers
             self._mirror.wait_until_open(_MIRROR_START_SECONDS)  # importing MLflow would starve the first runs
         return pool
 
-    def _pool_on_callers_ray(self, demands: Demands) -> "Pool":
-        """Others may want its CPUs, so nothing is kept after the study."""
+
+@contextmanager
+def open_pool(
+    solvers: Sequence[Solver],
+    reservations: Mapping[str, Reservation],
+    cpus: int | None,
+    address: str | None,
+    say: Callable[[str], None],
+    tell_incident: Callable[[str], None],
+) -> Iterator["Pool | KeeperPool"]:
+    """Workers for the runs of `solvers`: on the caller's Ray, on the cluster at `address`, or on this machine."""
+    demands = _demands(solvers, reservations)
+    if not (address or is_connected()):
+        demands.check_this_machine(cpus)
+    elif cpus:
+        demands.check_cpus(cpus)
+    if is_connected():
         from harness.cluster.pool import Pool
 
-        self._display.say("Using the Ray that you have started.")
+        say("Using the Ray that you have started.")
         children.release(ROLE)  # which would compete for the cores
-        pool = Pool(None, self._cpus, demands, self._tell_incident)
-        self._cluster.callback(pool.close)
-        return pool
-
-
-def _kernels_of(study: Study) -> dict[str, Callable[[], None]]:
-    """What loads the compiled code of its solvers, by the name of that code."""
-    solvers = [contender.solver for contender in study.contenders + study.baselines]
-    return {solver.kernels: solver.prepare for solver in solvers if solver.kernels}
+        with closing(Pool(None, cpus, demands, tell_incident)) as own:  # others may want its CPUs, so nothing is kept
+            yield own
+        return
+    kernels = {solver.kernels: solver.prepare for solver in solvers if solver.kernels}
+    with (
+        nullcontext() if address else compiling_ahead(kernels),
+        KeeperPool(cpus, address, demands, say, tell_incident) as kept,
+    ):
+        yield kept
 
 
 def demands_of(study: Study) -> Demands:
     """What `study` asks of the machines."""
-    solvers = [contender.solver for contender in study.contenders + study.baselines]
+    return _demands(_solvers_of(study), study.reservations)
+
+
+def _solvers_of(study: Study) -> list[Solver]:
+    return [contender.solver for contender in study.contenders + study.baselines]
+
+
+def _demands(solvers: Sequence[Solver], reservations: Mapping[str, Reservation]) -> Demands:
     in_workers = {solver.prepare: solver.name for solver in solvers if solver.built_in and not solver.runs_apart}
-    return Demands(list(in_workers.values()), study.reservations)
+    return Demands(list(in_workers.values()), reservations)
