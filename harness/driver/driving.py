@@ -5,7 +5,14 @@ from pathlib import Path
 from sqlite3 import Connection
 from typing import TYPE_CHECKING, NamedTuple
 
-from harness.driver.edits import edit_cautions, keep_winner, name_cautions, reading_cautions, restart_cautions
+from harness.driver.edits import (
+    edit_cautions,
+    keep_winner,
+    name_cautions,
+    reading_cautions,
+    reference_cautions,
+    restart_cautions,
+)
 from harness.driver.mirroring import await_mirror, note_progress
 from harness.driver.outputs import write_outputs
 from harness.driver.progress import Display
@@ -68,7 +75,8 @@ def drive(
                 for caution in reading_cautions(ledger, study):
                     display.say(f"Warning: {caution}")
                 driven = _gather(records, workspace, study, runner.solved, display)
-                return driven._replace(unsent=await_mirror(mirror, records, target, display))
+                warnings = reference_cautions(recorder.moves, study, workspace) + driven.warnings
+                return driven._replace(warnings=warnings, unsent=await_mirror(mirror, records, target, display))
             except BaseException:
                 mirror.stop(_GOODBYE_SECONDS)
                 with suppress(Exception):  # the ledger may be what has failed

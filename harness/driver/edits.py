@@ -1,18 +1,21 @@
-"""What to say before a study runs in a workspace that has runs already: what an edit changes, and what is shared."""
+"""What to say when a study runs in a workspace that has runs already: what an edit changes, and what is shared."""
 
 import shlex
 import shutil
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 from sqlite3 import Connection
 
 from harness.defaults import WORKSPACE
 from harness.driver.outputs import BEST_PARAMS, write_winner
+from solver.criterion import rpd
 from solver.isolation.reading import is_withheld
 from solver.needs import time_mark_of
 from studies.kinds.registry import kind_of, uncovered_caution
 from studies.study import Study
+from tracking.ledger.earlier_references import Move
 from tracking.ledger.history import Variant
 from tracking.ledger.reader import StudyRecords, outside_files, study_names
 from tracking.records.definition import Definition, StoredSolver
@@ -69,6 +72,23 @@ def _reported_cautions(before: Definition, now: Definition) -> list[str]:
         if old != new:
             cautions.append(f"{entry.file} has changed. Its numbers replace those that were stored for {entry.label}.")
     return cautions
+
+
+def reference_cautions(moves: Sequence[Move], study: Study, workspace: Workspace) -> list[str]:
+    """A warning, if `study` has ended with other references than it did before. It shows the largest of the `moves`."""
+    criterion = study.criterion
+    if not moves or criterion.is_plain:
+        return []
+    largest = max(moves, key=lambda move: abs(rpd(move.now, move.before)))
+    costs = [criterion.shown(largest.before), criterion.shown(largest.now)]
+    before, now = (f"{cost:.7g}" for cost in costs)
+    if before == now:
+        before, now = map(repr, costs)
+    return [
+        f"The reference has moved on {len(moves)} of {len(study.all_instances)} instances since {study.name} last "
+        f"finished, and with it the RPDs there: on {largest.instance} from {before} to {now}. "
+        f"To keep the earlier numbers: {command_line('freeze', study.name, workspace)} --previous"
+    ]
 
 
 def command_line(verb: str, name: str, workspace: Workspace) -> str:

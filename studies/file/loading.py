@@ -123,7 +123,7 @@ def _references(
     for name, value in given.items():
         if name not in references:
             raise document.error(unknown("instance", name, references), "references", name)
-        if value <= 0 and problem.has_known_scale:
+        if problem.has_known_scale and (value < 0 or (value == 0 and criterion.is_main_value)):
             raise document.error(f"Input should be greater than 0; found {value:g}", "references", name)
         references[name] = references[name]._replace(value=criterion.cost_of_shown(value), source="given")
     return references

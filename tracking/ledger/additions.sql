@@ -23,6 +23,11 @@ CREATE TABLE IF NOT EXISTS clocks (
     study TEXT NOT NULL, search TEXT NOT NULL, clock TEXT NOT NULL, PRIMARY KEY (study, search)
 );
 
+-- A study's references at an earlier end, as JSON; `earlier_references.py` names the moments.
+CREATE TABLE IF NOT EXISTS earlier_references (
+    study INTEGER NOT NULL, moment TEXT NOT NULL, kept TEXT NOT NULL, PRIMARY KEY (study, moment)
+);
+
 -- Where in MLflow a study goes.
 CREATE TABLE IF NOT EXISTS destinations (study INTEGER PRIMARY KEY, experiment TEXT NOT NULL, server TEXT);
 

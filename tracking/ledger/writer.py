@@ -17,6 +17,7 @@ from solver.parameters.ranges import Params
 from solver.results import Outcome, Result
 from solver.runs import RunRequest
 from tracking.ledger.connection import transaction
+from tracking.ledger.earlier_references import Move, keep_references, note_moves
 from tracking.ledger.overviews import StoredOverview, write_overview
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
@@ -59,6 +60,7 @@ class Recorder:
         self._waiting_rows: list[tuple[RunRow, Outcome]] = []  # answered by the ledger, and entered with the next write
         self._waiting_clock: ClockRecord | None = None
         self._finished_before = False  # with the same text and definition
+        self.moves: list[Move] = []  # once it has finished: the references that differ from those of its last end
 
     def begin(
         self, text: str, folder: str, definition: Definition, instances: Sequence[InstanceRecord], planned: int
@@ -79,6 +81,8 @@ class Recorder:
         with transaction(self._db):
             self._db.executemany("INSERT OR IGNORE INTO instances VALUES (?, ?)", contents.items())
             before = self._study.open()
+            if before["state"] == "finished":
+                keep_references(self.records())
             self._study.update(
                 state="running", text=text, folder=folder, definition=definition_json, planned=planned, host=host
             )
@@ -201,6 +205,8 @@ class Recorder:
             if self._rows.any_unclaimed():
                 self._references.recompute()
             self._references.stamp()
+            if state == "finished":
+                self.moves = note_moves(self.records())
             self._study.update(state=state)
             if last_look:
                 self._write_overview(last_look())

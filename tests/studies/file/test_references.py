@@ -3,6 +3,7 @@
 import pytest
 from support import write_study
 
+from harness import extend, write_instance
 from instances.errors import InputError
 from studies.file.loading import load_study
 from tracking.records.definition import ReportedRow
@@ -50,6 +51,13 @@ def test_maximised_numbers_of_any_sign_are_negated(tmp_path):
     study = load(tmp_path, "instance,value\na.txt,12.5\nb,0\nc,-3\n", OPAQUE)
     assert given(study) == {"a": -12.5, "b": 0, "c": 3}
     assert study.reported[0].rows == (ReportedRow("a", -12.5), ReportedRow("b", 0), ReportedRow("c", 3))
+
+
+def test_a_tardiness_may_have_the_reference_0(tmp_path):
+    write_instance(extend("gen-4x3-1", due_dates=9), tmp_path / "easy.json")
+    text = SHOPS.replace('"gen-4x3-1", "gen-4x3-2"', '{ path = "easy.json", name = "easy" }')
+    study = load(tmp_path, "instance,reference\neasy,0.0\n", text + 'objective = "tardiness"')
+    assert given(study) == {"easy": 0}
 
 
 def test_a_maximised_best_is_not_below_its_mean(tmp_path):

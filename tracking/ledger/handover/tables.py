@@ -45,8 +45,12 @@ TABLES = (
     LedgerTable("overviews", Link.ID, ("overview",)),
     LedgerTable("clocks", Link.NAME, ("clock",)),
 )
-# An archive holds no rows of these: where MLflow is stays with the sender, and a copy travels as files.
-LOCAL_TABLES = (LedgerTable("destinations", Link.ID), LedgerTable("copies", Link.NAME))
+# An archive holds no rows of these: a copy travels as files, and the others stay with the sender.
+LOCAL_TABLES = (
+    LedgerTable("destinations", Link.ID),
+    LedgerTable("copies", Link.NAME),
+    LedgerTable("earlier_references", Link.ID),
+)
 
 
 class Loss(NamedTuple):
