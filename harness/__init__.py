@@ -9,10 +9,12 @@ pin_own_packages()
 
 if TYPE_CHECKING:
     from harness.api.compare import compare
+    from harness.api.freeze import freeze
     from harness.api.handover import archive, delete, restore
+    from harness.api.histories import export_histories
     from harness.api.instances import extend, list_instances, write_instance
     from harness.api.plan import plan_study
-    from harness.api.replay import Replay, replay
+    from harness.api.replay import Replay, replay, replay_all
     from harness.api.report import figure, figures, report
     from harness.api.results import export, status, trials
     from harness.api.run import run_study
@@ -49,7 +51,9 @@ _HOMES = {
     "harness.api.compare": ["compare"],
     "harness.api.instances": ["extend", "list_instances", "write_instance"],
     "harness.api.plan": ["plan_study"],
-    "harness.api.replay": ["Replay", "replay"],
+    "harness.api.replay": ["Replay", "replay", "replay_all"],
+    "harness.api.freeze": ["freeze"],
+    "harness.api.histories": ["export_histories"],
     "harness.api.report": ["figure", "figures", "report"],
     "harness.api.results": ["export", "status", "trials"],
     "harness.api.run": ["run_study"],
@@ -113,15 +117,18 @@ __all__ = [
     "delete",
     "draw_gantt",
     "export",
+    "export_histories",
     "extend",
     "figure",
     "figures",
+    "freeze",
     "generate",
     "list_instances",
     "load_instance",
     "plan_study",
     "read_schedule",
     "replay",
+    "replay_all",
     "report",
     "restore",
     "run_study",

@@ -67,13 +67,14 @@ def print_facts(facts: Mapping[str, Any], as_json: bool) -> None:
             print(f"{name.replace('_', ' '):{width}}  {_cell(value, 8)}")
 
 
-def print_table(frame: "pd.DataFrame", as_json: bool = False) -> None:
+def print_table(frame: "pd.DataFrame", as_json: bool = False, digits: int = 4) -> None:
     """Never wrapped or cut, whatever the terminal's width, so that it survives a pipe."""
     rows = records(frame)
     if as_json:
         print_json(rows)
         return
-    lines = [[str(name).replace("_", " ") for name in frame], *([_cell(v, 4) for v in row.values()] for row in rows)]
+    lines = [[str(name).replace("_", " ") for name in frame]]
+    lines += [[_cell(value, digits) for value in row.values()] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     numeric = [dtype.kind in "iuf" for dtype in frame.dtypes]
     for line in lines:

@@ -4,7 +4,7 @@ import math
 import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -23,8 +23,12 @@ from harness.cli.output import (
 from harness.cli.study_output import print_overviews, print_plan, print_result, print_status_json, say_next_steps
 from harness.defaults import WORKSPACE
 from harness.interrupts import interrupted_exit_code
+from instances.errors import InputError
 from instances.files.access import check_writable, write_text
 from instances.files.suffixes import check_suffix
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 app = typer.Typer()
 
@@ -36,8 +40,13 @@ TrackingUri = Annotated[
 ExperimentOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="The MLflow experiment, in place of the study's own.")
 ]
+CpusOption = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")]
+AddressOption = Annotated[
+    str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on; auto finds a running one.")
+]
 PdfFlag = Annotated[bool, typer.Option("--pdf", help="Write the figures as PDF as well as SVG.")]
 _DEFAULT = Path(WORKSPACE)
+_MOST_DIFFERING = 20  # runs that `replay --all` lists
 _STUDIES = (
     "The studies' names. NAME@previous is a study before the last edit of a solver, NAME@VERSION has that version "
     "of a solver, and FOLDER/NAME is a study in another workspace."
@@ -54,10 +63,8 @@ def run(
         ),
     ],
     workspace: WorkspaceOption = _DEFAULT,
-    cpus: Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; by default all.")] = None,
-    address: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="A Ray cluster to run on; auto finds a running one.")
-    ] = None,
+    cpus: CpusOption = None,
+    address: AddressOption = None,
     tracking_uri: TrackingUri = None,
     experiment: ExperimentOption = None,
     solver_version: Annotated[
@@ -101,11 +108,36 @@ def export(
     name: StudyName,
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
     workspace: WorkspaceOption = _DEFAULT,
+    histories: Annotated[
+        bool, typer.Option("--histories", help="Write how each run improved, as a .csv file for IOHanalyzer.")
+    ] = False,
 ) -> None:
     """Write a study's runs as a table."""
     from harness.api import results
+    from harness.api.histories import export_histories
 
-    say(f"Wrote {len(results.export(name, workspace, out=out))} runs to {out}")
+    if histories:
+        say(f"Wrote {export_histories(name, workspace, out=out)} rows to {out}")
+    else:
+        say(f"Wrote {len(results.export(name, workspace, out=out))} runs to {out}")
+
+
+@app.command()
+def freeze(
+    name: StudyName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The .csv file to write; by default NAME-references.csv.")
+    ] = None,
+    previous: Annotated[
+        bool, typer.Option("--previous", help="Write the references as they were before they last moved.")
+    ] = False,
+    workspace: WorkspaceOption = _DEFAULT,
+) -> None:
+    """Write a study's references to a file. Once the study names it, further runs change no RPD."""
+    from harness.api.freeze import freeze, next_steps
+
+    path = freeze(name, workspace, out=out, previous=previous)
+    say("\n".join([f"Wrote {path}", *next_steps(name, workspace, path)]))
 
 
 @app.command()
@@ -157,16 +189,37 @@ def replay(
     workspace: WorkspaceOption = _DEFAULT,
     out: OutOption = None,
     gantt: GanttOption = None,
+    every_run: Annotated[bool, typer.Option("--all", help="Repeat every run, on Ray, and write no files.")] = False,
+    cpus: CpusOption = None,
+    address: AddressOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Repeat a recorded run, confirm its result, and write its schedule and Gantt chart."""
-    from harness.api.replay import replay_with_result
+    """Repeat a recorded run, confirm its result, and write its schedule and Gantt chart.
+
+    With `--all`, confirm the whole study. `--cpus` and `--address` apply only then.
+    """
+    from harness.api.replay import replay_all, replay_with_result
     from harness.api.results import reading
+    from harness.cli.streams import stdout_to_stderr
     from solver.plots.figures import check_figure_path
     from solver.problems.registry import problem_of
     from solver.schedules.schedule import check_schedule_path
     from tracking.workspace import REPLAYS
 
+    if every_run:
+        if run or out or gantt:
+            raise InputError("a run's id, --out and --gantt are for one run, and do not go with --all")
+        try:
+            with stdout_to_stderr():  # Ray prints there when a node or a worker dies
+                findings = replay_all(
+                    name, workspace, instance=instance, solver=solver, repeat=repeat, cpus=cpus, address=address
+                )
+        except KeyboardInterrupt:
+            say("Stopped.")
+            raise typer.Exit(interrupted_exit_code()) from None
+        _end_with_findings(findings, as_json)
+    if cpus or address:
+        raise InputError("--cpus and --address need --all; one run is repeated in this process")
     if out:
         check_schedule_path(out)
     if gantt:
@@ -193,6 +246,29 @@ def replay(
         differing = "other objectives" if math.isclose(again.value, again.recorded_value) else f"{measure}s"
         say(f"The {differing} differ{cause}.{shown}")
         raise typer.Exit(1)
+
+
+def _end_with_findings(findings: "pd.DataFrame", as_json: bool) -> NoReturn:
+    """Prints what `replay_all` has found, and fails if any run differs."""
+    from harness.api.replay import CONFIRMED, DIFFERS, FAILED, UNREPEATABLE
+
+    outcomes = findings["outcome"]
+    counts = {outcome: int((outcomes == outcome).sum()) for outcome in (CONFIRMED, DIFFERS, UNREPEATABLE, FAILED)}
+    differing = findings[outcomes == DIFFERS].drop(columns="outcome")
+    if as_json:
+        print_json({"runs": len(findings), **counts, "differing": records(differing)})
+    else:
+        if len(differing):
+            print_table(differing.head(_MOST_DIFFERING), digits=10)
+        if len(differing) > _MOST_DIFFERING:
+            print(f"... and {len(differing) - _MOST_DIFFERING} more, which --json lists")
+        line = f"{counts[CONFIRMED]} confirmed, {counts[DIFFERS]} different, {counts[UNREPEATABLE]} cannot be repeated"
+        if counts[UNREPEATABLE]:
+            line += " (they ran against the clock, and recorded no pace)"
+        if counts[FAILED]:
+            line += f", {counts[FAILED]} had no result in the study"
+        print(f"{len(findings)} runs: {line}")
+    raise typer.Exit(1 if len(differing) else 0)
 
 
 @app.command()

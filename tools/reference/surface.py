@@ -2,7 +2,8 @@
 
 GROUPS = {
     "Studies": "run_study plan_study shutdown StudyResult Plan Conclusions Objective",
-    "Results": "status export trials report figures figure compare replay sync Replay",
+    "Results": "status export export_histories trials report figures figure compare freeze replay "
+    "replay_all sync Replay",
     "Handing a study over": "archive restore delete",
     "Instances and schedules": "solve check solvers load_instance write_instance list_instances generate extend "
     "read_schedule save_gantt draw_gantt Instance Schedule Workforce",
