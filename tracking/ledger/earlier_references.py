@@ -39,12 +39,12 @@ def keep_references(records: StudyRecords) -> None:
 
 def note_moves(records: StudyRecords) -> list[Move]:
     """Call this as a study finishes. Returns the references that have moved, other than by the user's own hand."""
-    known = records.definition().references
+    given = {name for name, known in records.definition().references.items() if known.source == "given"}
     before = _kept(records, _LAST_END)
     moves = [
         Move(name, before[name], now)
         for name, now in movable_references(records).items()
-        if before.get(name, now) != now and known[name].source != "given"
+        if before.get(name, now) != now and name not in given
     ]
     if moves:
         copy = "SELECT study, ?2, kept FROM earlier_references WHERE study = ?1 AND moment = ?3"
