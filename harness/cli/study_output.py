@@ -199,12 +199,12 @@ def print_status_json(table: "pd.DataFrame") -> None:
 
 def print_overviews(overviews: Mapping[str, "Overview"]) -> None:
     """A paragraph for each study, by its name."""
-    from harness.driver.progress import duration, overview_lines, printable
+    from harness.driver.progress import outlook, overview_lines, printable
 
     for name, overview in overviews.items():
         lines = overview_lines(overview, brief=False)
-        if overview.seconds_left is not None:
-            lines.insert(0, f"About {duration(overview.seconds_left)} left.")
+        if time_left := outlook(overview):
+            lines.insert(0, f"{time_left.capitalize()}.")
         if len(overviews) > 1:
             lines.insert(0, f"{name}:")
         print(printable("\n".join(["", *lines])))

@@ -16,7 +16,7 @@ from rich.text import Text
 from solver.compiler.folder import has_compiled_since
 from solver.criterion import Score
 from solver.parameters.ranges import as_text
-from tracking.records.overview import FailureGroup, NodeUse, Overview, Standing
+from tracking.records.overview import OTHER_CAUSES, Arrivals, FailureGroup, NodeUse, Overview, Standing, first_names
 
 _LOG_SECONDS = 10
 _LOG_OVERVIEW_SECONDS = 30
@@ -42,6 +42,18 @@ def duration(seconds: float) -> str:
     if minutes:
         return f"{minutes} min {seconds} s"
     return f"{seconds} s"
+
+
+def outlook(overview: Overview) -> str | None:
+    """The time that a running study has left, or for how long it has stood still."""
+    if stall := _stall(overview.arrivals):
+        return stall
+    return None if overview.seconds_left is None else f"about {duration(overview.seconds_left)} left"
+
+
+def _stall(arrivals: Arrivals | None) -> str | None:
+    seconds = arrivals.stalled_seconds(time.time()) if arrivals else None
+    return f"nothing has finished for {duration(seconds)}" if seconds else None
 
 
 def _is_in_notebook() -> bool:
@@ -144,6 +156,7 @@ class Display:
         self._total = total
         self.done = 0
         self._began_at = time.time()
+        self.arrivals = Arrivals(self._began_at)
         self._first_result_at: float | None = None
         self._runs_since_first = 0
         self._bar.lines = ()
@@ -170,6 +183,8 @@ class Display:
         """Counts `count` more runs as done. Those `from_ledger` took no time."""
         self.done += count
         now = time.monotonic()
+        if count:
+            self.arrivals = self.arrivals.with_one_at(time.time())
         if count and not from_ledger:
             if self._first_result_at is None:
                 self._first_result_at = now
@@ -204,7 +219,11 @@ class Display:
 
     def _time_left(self) -> str:
         if self._first_result_at is None:
-            return "compiling the solvers, once for this machine" if has_compiled_since(self._began_at) else "starting"
+            if has_compiled_since(self._began_at):
+                return "compiling the solvers, once for this machine"
+            return _stall(self.arrivals) or "starting"
+        if stall := _stall(self.arrivals):
+            return stall
         if (seconds := self.seconds_left()) is None:
             return "running"
         if self._search_seconds() is not None:
@@ -217,7 +236,11 @@ def overview_lines(overview: Overview, brief: bool) -> list[str]:
     lines = _standings(overview, brief) if overview.standings else _search(overview)
     lines += [_node(node) for node in overview.nodes if node.is_slow or not brief]
     lines += [str(incident) for incident in overview.incidents if not brief]
-    return lines + [_failure(group) for group in overview.failures[: _BRIEF_CAUSES if brief else None]]
+    shown = overview.failures[: _BRIEF_CAUSES if brief else None]
+    lines += [_failure(group) for group in shown]
+    if left_out := sum(group.runs for group in overview.failures[len(shown) :]):
+        lines.append(f"{left_out:,} failed for {OTHER_CAUSES}")
+    return lines
 
 
 def _standings(overview: Overview, brief: bool) -> list[str]:
@@ -264,4 +287,5 @@ def _node(node: NodeUse) -> str:
 
 
 def _failure(group: FailureGroup) -> str:
-    return f"{group.runs:,} failed ({', '.join(group.solvers)}): {group.cause}"
+    cause = "".join("<varies>" if varies else text for text, varies in group.pieces())
+    return f"{group.runs:,} failed ({first_names(group.solvers)}): {cause}"

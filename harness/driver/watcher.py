@@ -94,7 +94,12 @@ class Watcher:
         return replace(overview, incidents=[])
 
     def _record(self, overview: Overview) -> None:
-        self._recorded = replace(overview, seconds_left=self._display.seconds_left(), incidents=self._incidents)
+        self._recorded = replace(
+            overview,
+            seconds_left=self._display.seconds_left(),
+            arrivals=self._display.arrivals,
+            incidents=self._incidents,
+        )
         self._recorder.record_overview(self._recorded)
 
     def _has_caught_up(self) -> bool:
@@ -118,7 +123,7 @@ def overview_of(records: StudyRecords, workspace: Workspace) -> Overview:
     if stored and workspace.true_state(records.name, study.state) == "running":
         return stored.overview
     if stored and stored.is_of(study.change):
-        return replace(stored.overview, seconds_left=None)
+        return replace(stored.overview, seconds_left=None, arrivals=None)
     return recount(records)
 
 

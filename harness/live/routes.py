@@ -1,28 +1,24 @@
 """The addresses of the live page. A user's names travel in the query, where a slash or a dot means nothing."""
 
-import threading
-
 from flask import Flask, Response, redirect, request
 from werkzeug.wrappers import Response as AnyResponse
 
 from harness.live.studies import StudyViews
 from instances.errors import InputError, ShoptuneError, unknown
-from studies.report.instance_plots import instance_plots
 from studies.report.live import pages
-from studies.report.live.views import Picture
-from studies.report.templates import Image
+from studies.report.live.views import RunChoice
 from tracking.dashboards.loopback import reading_app
 from tracking.dashboards.serving import Dashboard, Dashboards, experiment_page, experiments_page, trials_page
 from tracking.ledger.bulletin import study_and_experiment, watching
-from tracking.ledger.connection import open_ledger, transaction
-from tracking.ledger.frames import instance_runs
-from tracking.ledger.overviews import read_overview
-from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace
 
 _SERVER_SECONDS = 5  # that a team's MLflow server has to tell where a study is
-_MOST_RUNS = 3000
-_drawing = threading.Lock()  # Matplotlib's style is global
+_LARGEST_NUMBER = 2**63 - 1  # that SQLite takes
+# The report has its script inside. In a sandbox, that cannot read the live page.
+_REPORT_POLICY = (
+    "sandbox allow-scripts; default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
+    "script-src 'unsafe-inline'; frame-ancestors 'none'"
+)
 
 
 def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) -> Flask:
@@ -44,9 +40,34 @@ def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) ->
 
     @app.get("/figures")
     def figures() -> str:
-        from harness.live.routes import instance_figures  # Matplotlib would delay the first page
+        from harness.live.runs import instance_figures  # Matplotlib would delay the first page
 
         return pages.figures_part(instance_figures(workspace, request.args["study"], request.args["instance"]))
+
+    @app.get("/runs")
+    def runs() -> str:
+        return pages.runs_page(*studies.look(request.args["study"]), _chosen_runs(), _number("after") or 0)
+
+    @app.get("/runs/part")
+    def runs_part() -> str:
+        from harness.live.runs import list_runs
+
+        choice = _chosen_runs()
+        return pages.runs_part(list_runs(workspace, request.args["study"], choice, _number("after") or 0), choice)
+
+    @app.get("/run")
+    def run() -> str:
+        return pages.run_page(*studies.look(request.args["study"]), request.args["run"])
+
+    @app.get("/run/part")
+    def run_part() -> str:
+        from harness.live.runs import read_run
+
+        return pages.run_part(read_run(workspace, request.args["study"], request.args["run"]))
+
+    @app.get("/report")
+    def report() -> Response:
+        return _report(workspace, request.args["study"])
 
     @app.get("/mlflow")
     def mlflow() -> AnyResponse:
@@ -68,6 +89,36 @@ def live_app(workspace: Workspace, dashboards: Dashboards, first: str | None) ->
     return app
 
 
+def _chosen_runs() -> RunChoice:
+    asked = request.args
+    return RunChoice(asked.get("solver"), asked.get("stage"), _number("trial"), asked.get("cause"))
+
+
+def _number(name: str) -> int | None:
+    """The whole number in the address under this `name`, if there is one."""
+    if name not in request.args:
+        return None
+    number = request.args.get(name, type=int)
+    if number is None or abs(number) > _LARGEST_NUMBER:
+        raise InputError(f"{name} must be a whole number, and not {request.args[name]!r}")
+    return number
+
+
+def _report(workspace: Workspace, study: str) -> Response:
+    """The report as it was last written. That of a file's main study also covers its other stages."""
+    from studies.report.page import PAGE
+
+    with watching(workspace) as source:
+        stored, _ = study_and_experiment(source, study)
+    stage = stored.definition.stage
+    for name in [study, stage.of] if stage else [study]:
+        path = workspace.reports(name) / PAGE
+        if path.is_file():
+            return Response(path.read_bytes(), headers={"Content-Security-Policy": _REPORT_POLICY})
+    advice = f"This page moves on by itself once you have run: shoptune report {study}"
+    return Response(pages.message_page("This study has no report yet", advice, reloads=True), 404)
+
+
 def _to_mlflow(workspace: Workspace, study: str, own: Dashboard) -> AnyResponse:
     with watching(workspace) as source:
         stored, experiment = study_and_experiment(source, study)
@@ -87,28 +138,3 @@ def _lead_to(page: str | None, dashboard: Dashboard) -> AnyResponse:
     waiting = "This page moves on by itself. If the study has ended and it does not, run: shoptune sync"
     title = f"{dashboard.title} does not have this study yet" if dashboard.root else f"{dashboard.title} is starting"
     return Response(pages.message_page(title, waiting, reloads=True), 503)
-
-
-def instance_figures(workspace: Workspace, study: str, instance: str) -> list[Picture]:
-    """The convergence curves of `study` on `instance`, and its best solution."""
-    with _drawing, open_ledger(workspace) as ledger, transaction(ledger, "DEFERRED"):
-        records = StudyRecords(ledger, study)
-        trials = _leading_trials(records)
-        runs, in_all = instance_runs(records, instance, trials, _MOST_RUNS)
-        pictures = []
-        labels = [solver.label for solver in records.definition().all_solvers]
-        for plot in instance_plots(runs, records, labels, trials):
-            caption = plot.caption
-            if plot.name.startswith("convergence") and len(runs) < in_all:
-                caption += f" Drawn from a random {_MOST_RUNS:,} of the instance's {in_all:,} runs."
-            pictures.append(Picture(caption, *Image.draw(plot)))
-        return pictures
-
-
-def _leading_trials(records: StudyRecords) -> list[int]:
-    """The best combinations of a sweep, or the incumbent of a search."""
-    stored = read_overview(records)
-    if stored is None:
-        return []
-    combinations = [row.trial for row in stored.overview.standings if row.trial is not None]
-    return combinations or [incumbent.trial for incumbent in stored.overview.incumbents[-1:]]

@@ -8,7 +8,7 @@ from queue import SimpleQueue
 from sqlite3 import Connection, Row
 from typing import Generic, TypeVar
 
-from harness.driver.progress import duration
+from harness.driver.progress import outlook
 from harness.driver.watcher import overview_of
 from instances.errors import InputError, ShoptuneError, unknown
 from studies.kinds.registry import draw_conclusions
@@ -121,7 +121,7 @@ class StudyViews:
         view = StudyView(replace(records.study(), state=state))
         stored = read_overview(records)
         if stored and state == "running":
-            return replace(view, overview=stored.overview, time_left=_time_left(stored.overview))
+            return replace(view, overview=stored.overview, time_left=outlook(stored.overview))
         if stored and stored.is_of(row["change"]):
             view = replace(view, overview=stored.overview)
             self._resting[name] = (version, view)
@@ -159,7 +159,7 @@ def _from_bulletin(bulletin: Bulletin, name: str | None) -> tuple[StudyView, lis
 def _posted_view(posting: Posting, machine: str) -> StudyView:
     study = posting.study
     overview = posting.overview or Overview(posting.counts["runs"], posting.counts["failed"])
-    time_left = _time_left(overview) if study.state == "running" else None
+    time_left = outlook(overview) if study.state == "running" else None
     return StudyView(study, overview, time_left, elsewhere=machine)
 
 
@@ -167,7 +167,3 @@ def _latest(states: dict[str, str], updated: dict[str, float]) -> str:
     """The first study that is running, or else the one that was `updated` last."""
     running = [study for study, state in states.items() if state == "running"]
     return running[0] if running else max(updated, key=updated.__getitem__)
-
-
-def _time_left(overview: Overview) -> str | None:
-    return None if overview.seconds_left is None else duration(overview.seconds_left)

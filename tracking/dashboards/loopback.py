@@ -42,7 +42,8 @@ def reading_app() -> Flask:
 
     @app.after_request
     def confine(response: Response) -> Response:
-        response.headers.update(_HEADERS)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
         return response
 
     return app

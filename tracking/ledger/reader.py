@@ -39,7 +39,8 @@ _JOINS = (
     "LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance"
 )
 CURRENT_RESULTS = _CURRENT.format(_JOINS)
-ANY_RESULTS = f"runs {_JOINS} WHERE runs.study = ?1"  # also those that have left the study
+# Also those that have left the study. It is for rows chosen by id, for which SQLite would walk an index of all.
+ANY_RESULTS = f"runs NOT INDEXED {_JOINS} WHERE runs.study = ?1"
 _SELECT = {
     "runs": f"""
         SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history,

@@ -11,7 +11,10 @@ from typing import NamedTuple
 from solver.criterion import RPD, Score
 from solver.parameters.ranges import Params
 
+OTHER_CAUSES = "other causes"  # stands for all that came after the list of failures was full
+MOST_NAMES = 6  # that are shown of a failure's solvers, instances or nodes
 _SLOW_FROM = 1.25
+_LEAST_STALL_SECONDS = 30
 
 
 class TrialRecord(NamedTuple):
@@ -106,9 +109,41 @@ class FailureGroup:
 
     cause: str  # the first line of one of them
     runs: int
-    solvers: list[str]  # each of these three holds the first few
+    solvers: list[str]  # each of these three holds the first few, and one more if there are others
     instances: list[str]
     nodes: list[str]
+    varying: list[tuple[int, int]] = field(default_factory=list)  # the slices of `cause` in which they differ
+
+    def pieces(self) -> list[tuple[str, bool]]:
+        """The cause in pieces, each with whether it varies from run to run."""
+        pieces = []
+        position = 0
+        for start, end in self.varying:
+            pieces += [(self.cause[position:start], False), (self.cause[start:end], True)]
+            position = end
+        return [*pieces, (self.cause[position:], False)]
+
+
+def first_names(names: list[str]) -> str:
+    """The solvers, instances or nodes of a `FailureGroup`, as text that says if it leaves some out."""
+    shown = ", ".join(names[:MOST_NAMES])
+    return f"{shown} and others" if len(names) > MOST_NAMES else shown
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """When results have come, which tells whether an estimate of the time left still holds."""
+
+    last: float  # seconds since 1970; at first, when the command began
+    longest_wait: float = 0
+
+    def with_one_at(self, now: float) -> "Arrivals":
+        return Arrivals(now, max(self.longest_wait, now - self.last))
+
+    def stalled_seconds(self, now: float) -> float | None:
+        """The time since the last result, if that is far longer than any earlier wait."""
+        waited = now - self.last
+        return waited if waited > max(_LEAST_STALL_SECONDS, 2 * self.longest_wait) else None
 
 
 @dataclass(frozen=True)
@@ -138,3 +173,4 @@ class Overview:
     failures: list[FailureGroup] = field(default_factory=list)  # the commonest first
     incidents: list[Incident] = field(default_factory=list)  # the last few of the study's last command, oldest first
     score: Score = RPD  # that its means are of
+    arrivals: Arrivals | None = None  # while it runs

@@ -13,7 +13,7 @@ from solver.criterion import exact_units, mean_cost, mean_of_units, tie_groups
 from solver.parameters.ranges import Params, as_text
 from studies.analysis.scores import Scores
 from tracking.records.definition import Definition
-from tracking.records.overview import EndedRun, Standing
+from tracking.records.overview import EndedRun, Incumbent, Standing
 
 References = Mapping[str, float]  # by instance
 
@@ -25,6 +25,7 @@ class Ranking(NamedTuple):
 
     standings: list[Standing]
     basis: str
+    incumbents: Sequence[Incumbent] = ()
 
 
 class Tally(Protocol):
@@ -130,9 +131,12 @@ class CombinationTally:
         self._open: dict[int, list[EndedRun]] = defaultdict(list)
         self._trials = array("q")
         self._means = array("d")  # a row for each of those trials, and a column for each instance
+        self._ended_at = array("q")  # the study's runs, when each of those trials had made its last
+        self._runs = 0
         self._failed = 0
 
     def add(self, run: EndedRun) -> None:
+        self._runs += 1
         if run.stage not in self._stages or run.trial is None:
             return
         self._open[run.trial].append(run)
@@ -145,6 +149,7 @@ class CombinationTally:
                 return
             costs[self._columns[ended.instance]].append(ended.cost)
         self._trials.append(run.trial)
+        self._ended_at.append(self._runs)
         self._means.extend(map(mean_cost, costs))
 
     def ranking(self, references: References, trials: Mapping[int, Params], winner: int | None = None) -> Ranking:
@@ -165,7 +170,17 @@ class CombinationTally:
         best = np.lexsort([numbers, numbers != winner, merits])[:_BEST_COMBINATIONS]
         ranks = 1 + np.searchsorted(merits[best], merits[best])
         rows = zip(numbers[best].tolist(), means[best].tolist(), ranks.tolist(), strict=True)
-        return Ranking([self._standing(trial, trials[trial], mean, rank) for trial, mean, rank in rows], basis)
+        standings = [self._standing(trial, trials[trial], mean, rank) for trial, mean, rank in rows]
+        return Ranking(standings, basis, self._incumbents(means, trials))
+
+    def _incumbents(self, means: np.ndarray, trials: Mapping[int, Params]) -> list[Incumbent]:
+        """Each combination that beat all before it. All `means` are by today's references, or the best could rise."""
+        best_before = np.minimum.accumulate(np.r_[np.inf, means[:-1]])
+        incumbents = []
+        for index in np.flatnonzero(means < best_before):
+            trial = self._trials[index]
+            incumbents.append(Incumbent(trial, trials[trial], float(means[index]), self._ended_at[index]))
+        return incumbents
 
     def _standing(self, trial: int, params: Params, mean_rpd: float, rank: int) -> Standing:
         varied = [f"{name} = {as_text(params[name])}" for name in self._definition.levels if name in params]

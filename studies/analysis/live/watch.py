@@ -9,32 +9,50 @@ from solver.criterion import RPD, Score
 from solver.parameters.ranges import Params
 from studies.analysis.live.nodes import NodeTally
 from studies.analysis.live.standings import Ranking, References, Tally
-from tracking.records.overview import Course, EndedRun, FailureGroup, Incumbent, Overview, RunWork, Standing
+from tracking.records.overview import (
+    MOST_NAMES,
+    OTHER_CAUSES,
+    Course,
+    EndedRun,
+    FailureGroup,
+    Incumbent,
+    Overview,
+    RunWork,
+    Standing,
+)
 
 Point = TypeVar("Point")
 
 _MOST_POINTS = 200
 _SEARCH_BASIS = "The search's best trial so far. Its estimated {} is the model's, over the training instances."
 _WINNER_BASIS = "The search's winner. Its estimated {} rests on the runs that chose it, and so is optimistic."
-_NUMBER = re.compile(r"(?<!line )(?<!exited with )(?<!signal )(?<!\d)(?:0x[0-9a-f]+|\d+(?:\.\d+)?)")
-_SCRATCH = re.compile(r"shoptune-run-\w+")
+_NUMBER = r"(?<!line )(?<!exited with )(?<!signal )(?<!\d)(?:0x[0-9a-f]+|\d+(?:\.\d+)?)"
+_DATA = re.compile(rf"shoptune-run-\w+|{_NUMBER}")  # a run's own folder, or a number
 _MOST_GROUPS = 20
-_MOST_NAMES = 6
 _LONGEST_CAUSE = 300
-_OTHERS = "other causes"
+
+
+def cause_key(error: str) -> str:
+    """Equal for errors that differ only in numbers, other than a line of code, an exit code or a signal."""
+    return _DATA.sub("#", _cause(error))
+
+
+def _cause(error: str) -> str:
+    line = error.split("\n")[0]
+    return line if len(line) <= _LONGEST_CAUSE else line[:_LONGEST_CAUSE] + "…"
 
 
 class FailureTally:
-    """Errors are one cause if they differ only in numbers, other than a line of code, an exit code or a signal."""
+    """Groups the failed runs by their `cause_key`."""
 
     def __init__(self) -> None:
         self._groups: dict[str, FailureGroup] = {}
 
     def add(self, error: str, solver: str, instance: str, node: str) -> None:
-        cause = error.split("\n")[0][:_LONGEST_CAUSE]
-        key = _NUMBER.sub("#", _SCRATCH.sub("", cause))
+        cause = _cause(error)
+        key = cause_key(cause)
         if key not in self._groups and len(self._groups) >= _MOST_GROUPS:
-            key = cause = _OTHERS
+            key = cause = OTHER_CAUSES
         group = self._groups.get(key) or FailureGroup(cause, 0, [], [], [])
         self._groups[key] = replace(
             group,
@@ -42,15 +60,22 @@ class FailureTally:
             solvers=_with(group.solvers, solver),
             instances=_with(group.instances, instance),
             nodes=_with(group.nodes, node),
+            varying=sorted({*group.varying, *_differences(group.cause, cause)}),
         )
 
     def groups(self) -> list[FailureGroup]:
-        """The commonest first."""
-        return sorted(self._groups.values(), key=lambda group: -group.runs)
+        """The commonest first, and the other causes last."""
+        return sorted(self._groups.values(), key=lambda group: (group.cause == OTHER_CAUSES, -group.runs))
+
+
+def _differences(cause: str, other: str) -> list[tuple[int, int]]:
+    """The slices of `cause` in which the `other` has other data."""
+    pairs = zip(_DATA.finditer(cause), _DATA.findall(other), strict=False)
+    return [own.span() for own, theirs in pairs if own[0] != theirs]
 
 
 def _with(names: list[str], name: str) -> list[str]:
-    if not name or name in names or len(names) >= _MOST_NAMES:
+    if not name or name in names or len(names) > MOST_NAMES:
         return names
     return [*names, name]
 
@@ -95,6 +120,7 @@ class Watch:
         ranking = Ranking([], (_WINNER_BASIS if winner else _SEARCH_BASIS).format(self._score.name))
         if self._tally:
             ranking = self._tally.ranking(references, self.trials, winner.trial if winner else None)
+            self.set_incumbents(list(ranking.incumbents))
             self._extend_courses(ranking.standings)
         if winner and [known.trial for known in self.incumbents[-1:]] != [winner.trial]:
             self._add_incumbent(replace(winner, runs=self.runs))

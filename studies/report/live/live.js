@@ -1,7 +1,10 @@
-// Keeps the page fresh. Only what differs is changed, so scrolling, selected text and open folds stay as they are.
+// Keeps the page fresh, and shows the values of its charts.
+// A refresh changes only what differs, so scrolling, selected text and open folds stay as they are.
 "use strict";
 const REFRESH_MS = 2500;
 const PATIENCE_MS = 20000;
+const REACH = 3;  // pixels, by which the pointer may fall short of a point
+const GAP = 12;  // pixels between the pointer and its values
 
 function patch(shown, fresh) {
   if (shown.isEqualNode(fresh)) return;
@@ -31,12 +34,33 @@ async function refresh() {
     patch(document.getElementById("page"), fresh.getElementById("page"));
     if (document.title !== fresh.title) document.title = fresh.title;
     notice.hidden = true;
+    stayOnStudy();
   } catch {
     notice.hidden = false;
   }
 }
 
-// Figures take a moment of a core, so they are drawn once, and again only when the reader asks.
+// An address that names no study shows the latest, which may be another one by the next refresh.
+function stayOnStudy() {
+  const study = document.getElementById("page").dataset.study;
+  const address = new URL(location.href);
+  if (!study || address.searchParams.get("study")) return;
+  address.searchParams.set("study", study);
+  history.replaceState(null, "", address);
+}
+
+// The server searches only so many runs at a time. A list of rare ones takes several requests to fill.
+async function fillList(place) {
+  const rows = place.querySelector("#run-list tbody");
+  let next;
+  while ((next = place.querySelector("[data-rest]")) && rows.isConnected && rows.children.length < next.dataset.size) {
+    const more = await load(next.dataset.rest);
+    rows.append(...more.querySelector("tbody").children);
+    next.parentElement.replaceWith(more.getElementById("next"));
+  }
+}
+
+// Figures and lists take a moment of a core, so they are drawn once, and again only when the reader asks.
 async function draw() {
   const place = document.querySelector("[data-source]");
   if (!place) return;
@@ -44,10 +68,44 @@ async function draw() {
   try {
     const answer = await load(place.dataset.source);
     place.replaceChildren(...(answer.querySelector("main") ?? answer.body).childNodes);
+    await fillList(place);
   } catch {
     document.getElementById("gone").hidden = false;
   }
   place.style.opacity = 1;
+}
+
+// The point of each line that holds at `x`, from the top down.
+function readingsAt(chart, x) {
+  const readings = [];
+  for (const line of chart.querySelectorAll("[data-readings]")) {
+    const point = JSON.parse(line.dataset.readings).findLast(([pointX]) => pointX <= x);
+    if (point) readings.push({line, x: point[0], y: point[1], moment: point[2], value: point[3]});
+  }
+  return readings.sort((one, other) => one.y - other.y);
+}
+
+function readingRow({line, value}, isNearest) {
+  const row = document.createElement(isNearest ? "b" : "span");
+  const swatch = document.querySelector(`tr[data-pen="${line.dataset.pen}"] .swatch`);
+  row.append(swatch?.cloneNode(true) ?? "", `${value} ${line.dataset.label}`);
+  return row;
+}
+
+function showValues(event) {
+  const box = document.getElementById("reading");
+  const chart = event.target.closest?.(".chart");
+  const pointer = chart && new DOMPoint(event.clientX, event.clientY).matrixTransform(chart.getScreenCTM().inverse());
+  const readings = chart ? readingsAt(chart, pointer.x + REACH) : [];
+  box.hidden = !readings.length;
+  if (box.hidden) return;
+  const latest = readings.reduce((one, other) => other.x > one.x ? other : one);
+  const distance = reading => Math.abs(reading.y - pointer.y);
+  const nearest = Math.min(...readings.map(distance));
+  const rows = readings.map(reading => readingRow(reading, distance(reading) === nearest));
+  box.replaceChildren(`${chart.dataset.across}: ${latest.moment}`, ...rows);
+  box.style.left = `${Math.max(0, event.clientX - box.offsetWidth - GAP)}px`;
+  box.style.top = `${Math.max(0, Math.min(event.clientY + GAP, innerHeight - box.offsetHeight))}px`;
 }
 
 async function keepFresh() {
@@ -57,5 +115,9 @@ async function keepFresh() {
 
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 document.addEventListener("click", event => event.target.id === "draw" && draw());
+document.addEventListener("pointermove", showValues);
+document.addEventListener("pointerdown", showValues);  // a finger does not hover
+document.addEventListener("scroll", showValues);
+stayOnStudy();
 setTimeout(keepFresh, REFRESH_MS);
 draw();

@@ -5,32 +5,53 @@ A template turns the lines and ticks of a small chart into SVG, in far less time
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from itertools import accumulate
 from typing import NamedTuple
 from urllib.parse import urlencode
 
 import jinja2
 
-from studies.report.live.views import Picture, StudyView, leaders
+from studies.report.live.views import Picture, RunChoice, RunList, RunView, StudyView, leaders
 from studies.report.palette import colour
-from tracking.records.overview import Overview
+from tracking.records.overview import OTHER_CAUSES, Overview, first_names
 
 _CHART_HEIGHT = 250
-_LEFT = 46  # pixels between the edge and the plot
+_LEAST_LEFT = 46  # pixels between the edge and the plot
 _RIGHT = 26
 _TOP = 22
 _BOTTOM = 36
+_DIGIT_WIDTH = 7
+_DASHES = ["none", "7 3", "2 3", "8 3 2 3"]
+_FEW_LINES = 4  # that can be read in a flat chart
+
+
+class Pen(NamedTuple):
+    """What tells one solver's line from the others."""
+
+    number: int
+    colour: str
+    dashes: str  # as SVG writes them
 
 
 class Series(NamedTuple):
-    """The mean RPD after so many runs."""
+    """A value, such as the mean RPD, after so many runs, evaluations or seconds."""
 
     label: str
-    colour: str
-    points: Sequence[tuple[int, float]]
+    pen: Pen
+    points: Sequence[tuple[float, float]]
+
+
+class Reading(NamedTuple):
+    """A point of a line in pixels, and what the pointer shows there."""
+
+    x: float
+    y: float
+    moment: str
+    value: str
 
 
 class Tick(NamedTuple):
@@ -40,9 +61,9 @@ class Tick(NamedTuple):
 
 class Line(NamedTuple):
     label: str
-    colour: str
+    pen: Pen
     path: str  # as SVG writes it
-    end: tuple[float, float]
+    readings: list[Reading]
 
 
 @dataclass(frozen=True)
@@ -76,35 +97,74 @@ class _Axis:
         return [Tick(self.pixel(value), f"{value:,.8g}") for value in values]
 
 
-def course_chart(series: Sequence[Series], width: int, height: int) -> Chart | None:
-    """A chart of so many pixels, on which each value holds until the next. None if no `series` has a point."""
+def course_chart(series: Sequence[Series], width: int, height: int, text: Callable[[float], str]) -> Chart | None:
+    """A chart of so many pixels, on which each value holds until the next. None if no `series` has a point.
+
+    `text` writes the value under the pointer.
+    """
     finite = [one._replace(points=[point for point in one.points if math.isfinite(point[1])]) for one in series]
     points = [point for one in finite for point in one.points]
     if not points:
         return None
-    rpds = [rpd for _, rpd in points]
+    values = [value for _, value in points]
+    y = _Axis(min(values), max(values), 5, height - _BOTTOM, _TOP)
+    longest_tick = max(len(tick.text) for tick in y.ticks())
+    left = max(_LEAST_LEFT, _DIGIT_WIDTH * (longest_tick + 1))
     x_count = max(2, width // 100)
-    x = _Axis(0, max(x_count, *(runs for runs, _ in points)), x_count, _LEFT, width - _RIGHT)
-    y = _Axis(min(rpds), max(rpds), 5, height - _BOTTOM, _TOP)
-    lines = [_steps(one, x, y) for one in finite if one.points]
+    last = max(moment for moment, _ in points)
+    if isinstance(last, int):  # a count has no ticks between whole numbers
+        last = max(last, x_count)
+    x = _Axis(0, last, x_count, left, width - _RIGHT)
+    lines = [_steps(one, x, y, text) for one in finite if one.points]
     return Chart(width, height, x.ticks(), y.ticks(), lines)
 
 
-def _steps(series: Series, x: _Axis, y: _Axis) -> Line:
-    pixels = [(x.pixel(runs), y.pixel(rpd)) for runs, rpd in series.points]
-    start = f"M{pixels[0][0]} {pixels[0][1]}"
-    path = start + "".join(f"H{across}V{down}" for across, down in pixels[1:])
-    return Line(series.label, series.colour, path, pixels[-1])
+def _steps(series: Series, x: _Axis, y: _Axis, text: Callable[[float], str]) -> Line:
+    visible = {x.pixel(moment): (moment, value) for moment, value in series.points[1:]}  # the last at each place
+    points = [series.points[0], *visible.values()]
+    readings = [Reading(x.pixel(moment), y.pixel(value), f"{moment:,.10g}", text(value)) for moment, value in points]
+    first, *others = readings
+    path = f"M{first.x} {first.y}" + "".join(f"H{reading.x}V{reading.y}" for reading in others)
+    return Line(series.label, series.pen, path, readings)
 
 
 def study_page(view: StudyView, views: Sequence[StudyView]) -> str:
     """How the study in `view` stands, beside the list of all `views`."""
-    return _render("study.html", view=view, views=views, charts=_charts(view), colours=_colours(view), now=time.time())
+    return _render("study.html", view=view, views=views, charts=_charts(view), pens=_pens(view), now=time.time())
 
 
 def instance_page(view: StudyView, views: Sequence[StudyView], instance: str) -> str:
     """The frame for the figures of one `instance` of the study in `view`. The browser then asks for those."""
-    return _render("instance.html", view=view, views=views, instance=instance)
+    source = _link("/figures", study=view.study.name, instance=instance)
+    return _render("detail.html", view=view, views=views, title=instance, source=source, instance=instance)
+
+
+def runs_page(view: StudyView, views: Sequence[StudyView], choice: RunChoice, after: int) -> str:
+    """The frame for `runs_part`."""
+    source = _link("/runs/part", study=view.study.name, after=after, **choice._asdict())
+    return _render("detail.html", view=view, views=views, title=choice.title, source=source)
+
+
+def run_page(view: StudyView, views: Sequence[StudyView], run: str) -> str:
+    """The frame for `run_part`."""
+    source = _link("/run/part", study=view.study.name, run=run)
+    return _render("detail.html", view=view, views=views, title=f"Run {run}", source=source)
+
+
+def runs_part(runs: RunList, choice: RunChoice) -> str:
+    """A table of `runs`, with a link to the next page of that `choice`."""
+    return _render("runs.html", runs=runs, choice=choice)
+
+
+def run_part(run: RunView) -> str:
+    """The parameters, curve, output and solution of one `run`."""
+    criterion = run.study.definition.criterion
+    effort = "evaluations" if any(point.evaluations for point in run.curve) else "seconds"
+    points = [(getattr(point, effort), criterion.shown(point[-1])) for point in run.curve]
+    if points and run.row[effort] > points[-1][0]:
+        points.append((run.row[effort], points[-1][1]))
+    chart = course_chart([Series(run.row["solver"], _pen(0), points)], 440, _CHART_HEIGHT, _exact)
+    return _render("run.html", run=run, chart=chart, effort=effort, pictures=run.pictures)
 
 
 def figures_part(pictures: Sequence[Picture]) -> str:
@@ -122,9 +182,15 @@ def script() -> str:
     return files("studies.report.live").joinpath("live.js").read_text()
 
 
-def _colours(view: StudyView) -> dict[str, str]:
-    """By a solver's place in the study, so that it keeps its colour when the standings change."""
-    return {solver.label: colour(index) for index, solver in enumerate(view.study.definition.all_solvers)}
+def _pens(view: StudyView) -> dict[str, Pen]:
+    """By a solver's place in the study, so that it keeps its pen when the standings change."""
+    return {solver.label: _pen(index) for index, solver in enumerate(view.study.definition.all_solvers)}
+
+
+def _pen(index: int) -> Pen:
+    """In the report's colour. Each further use of a colour has other dashes."""
+    earlier_uses = [colour(earlier) for earlier in range(index)].count(colour(index))
+    return Pen(index, colour(index), _DASHES[earlier_uses % len(_DASHES)])
 
 
 def _charts(view: StudyView) -> dict[str, Chart]:
@@ -133,19 +199,22 @@ def _charts(view: StudyView) -> dict[str, Chart]:
     if overview is None:
         return {}
     stages: dict[str, list[Series]] = {}
-    colours = _colours(view)
+    pens = _pens(view)
     for course in overview.courses:
-        series = Series(course.solver, colours.get(course.solver, colour(0)), course.points)
+        series = Series(course.solver, pens.get(course.solver, _pen(0)), course.points)
         stages.setdefault(course.stage, []).append(series)
     if overview.incumbents:
-        points = [(incumbent.runs, incumbent.mean_rpd) for incumbent in overview.incumbents]
-        points.append((max(overview.runs, points[-1][0]), points[-1][1]))
-        stages = {"": [Series("the best so far", colour(0), points)]}
+        runs = [incumbent.runs for incumbent in overview.incumbents]
+        means = [incumbent.mean_rpd for incumbent in overview.incumbents]
+        if overview.standings:  # a sweep's last incumbent is its winner, which need not have the lowest mean
+            means = list(accumulate(means, min))
+        points = [*zip(runs, means, strict=True), (max(overview.runs, runs[-1]), means[-1])]
+        stages = {"": [Series("the best so far", _pen(0), points)]}
     width = 340 if view.incumbent else 440
     height = _CHART_HEIGHT
-    if len(stages) > 1:
+    if len(stages) > 1 and len(pens) <= _FEW_LINES:
         height = 130
-    charts = {stage: course_chart(series, width, height) for stage, series in stages.items()}
+    charts = {stage: course_chart(series, width, height, overview.score.text) for stage, series in stages.items()}
     return {stage: chart for stage, chart in charts.items() if chart}
 
 
@@ -158,13 +227,19 @@ def _templates() -> jinja2.Environment:
     """Not the report's own environment, whose module takes a second to import."""
     loader = jinja2.PackageLoader("studies.report", ".")
     templates = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, auto_reload=False)
-    templates.globals |= {"link": _link, "leaders": leaders}
+    templates.globals |= {"link": _link, "leaders": leaders, "other_causes": OTHER_CAUSES}
     templates.filters |= {"thousands": "{:,}".format, "score": _score, "setting": _setting, "rate": _rate}
+    templates.filters |= {"exact": _exact, "first_names": first_names}
     return templates
 
 
-def _link(path: str, **query: str) -> str:
-    return f"{path}?{urlencode(query)}"
+def _link(path: str, **query: object) -> str:
+    given = {name: value for name, value in query.items() if value is not None}
+    return f"{path}?{urlencode(given)}"
+
+
+def _exact(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else _setting(value)
 
 
 def _score(mean: float | None, overview: Overview) -> str:

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from solver.parameters.ranges import Params
+from solver.schedules.rows import Point
 from tracking.records.conclusions import Conclusions
 from tracking.records.definition import StoredStudy
 from tracking.records.overview import Incumbent, NodeUse, Overview, Standing
@@ -20,13 +22,53 @@ class Picture(NamedTuple):
     inches: float  # its width
 
 
+class RunChoice(NamedTuple):
+    """The runs that the reader wants listed. None lets any pass."""
+
+    solver: str | None = None
+    stage: str | None = None
+    trial: int | None = None
+    cause: str | None = None  # of their failure; empty for any
+
+    @property
+    def title(self) -> str:
+        words = ["Runs" if self.cause is None else "Failed runs"]
+        if self.solver is not None:
+            words.append(f"of {self.solver}")
+        if self.trial is not None:
+            words.append(f"of trial {self.trial}")
+        if self.stage is not None:
+            words.append(f"({self.stage})")
+        return " ".join(words)
+
+
+class RunList(NamedTuple):
+    """A page of runs."""
+
+    study: StoredStudy
+    rows: list[dict[str, Any]]  # with the export's columns
+    after: int | None  # where the next page starts, unless this is the last
+    size: int  # of a full page
+
+
+class RunView(NamedTuple):
+    """One run."""
+
+    study: StoredStudy
+    row: dict[str, Any]  # with the export's columns
+    params: Params
+    measurements: dict[str, float]
+    curve: list[Point]
+    pictures: list[Picture]  # of its solution
+
+
 @dataclass(frozen=True)
 class StudyView:
     """A study at one moment."""
 
     study: StoredStudy
     overview: Overview | None = None  # None while it is being worked out
-    time_left: str | None = None
+    time_left: str | None = None  # as a phrase, which may instead say that nothing ends
     conclusions: Conclusions | None = None  # only of a finished study
     problem: str | None = None  # why one of these could not be worked out
     elsewhere: str | None = None  # the machine that has the ledger, so that single runs cannot be read

@@ -1,11 +1,12 @@
 """The live page in Chromium, on a benchmark and a search that are running."""
 
+import shutil
 from contextlib import contextmanager
 
 import pytest
 from browser import open_page
 from processes import Driver
-from support import wait_for, write_study
+from support import ROOT, wait_for, write_study
 
 import harness
 from harness.live.routes import live_app
@@ -51,6 +52,35 @@ def assert_in_one_window(page, *cards):
         assert box["y"] + box["height"] <= 800
 
 
+def assert_fits_a_phone(page):
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def explore(page, runs):
+    """From the standings to a run and a failure, and back."""
+    standings = page.url
+    assert_fits_a_phone(page)
+    mean = page.locator("#standings tr", has_text=LABEL).locator("td").nth(2).inner_text()
+    page.locator("#course circle").first.hover(force=True)
+    assert f"{mean} {LABEL}" in page.inner_text("#reading")
+
+    page.locator("#standings").get_by_role("link", name=LABEL).click()
+    page.locator("#run-list tbody a").first.click()
+    run = runs[runs["solver"] == LABEL].iloc[0]
+    assert f"makespan {run['makespan']:.10g}," in page.inner_text("#outcome")
+    assert run["run"] in page.locator("figcaption", has_text="Gantt chart").inner_text()
+    page.locator("#curve circle").hover(force=True)
+    assert f"{run['makespan']:.10g} {LABEL}" in page.inner_text("#reading")
+    assert_fits_a_phone(page)
+
+    page.goto(standings)
+    page.locator("#failures tbody a").click()
+    page.locator("#run-list tbody a").first.click()
+    assert f"<i>no</i> machine {run['seed']}" in page.inner_text("#output")
+    page.goto(standings)
+
+
 def test_a_running_benchmark(tmp_path):
     write_study(tmp_path, BENCHMARK)
     (tmp_path / "broken.py").write_text(BROKEN)
@@ -76,6 +106,9 @@ def test_a_running_benchmark(tmp_path):
             page.locator("header", has_text="interrupted").wait_for()
             wait_for(lambda: page.inner_text("#runs") == f"{len(runs):,}")
 
+            assert page.url == f"{address}?study=study"
+            explore(page, runs)
+
             page.get_by_role("link", name="gen-10x6-1").click()
             best = runs[runs["makespan"] == runs["makespan"].min()]["run"]
             caption = page.locator("figcaption", has_text="Gantt chart").inner_text()
@@ -99,3 +132,19 @@ def test_a_running_search(tmp_path):
         page.locator("#incumbent", has_text=f"{incumbent['mean_rpd']:.2f}% estimated RPD").wait_for()
         size = page.locator("#incumbent tr", has_text="population_size").inner_text()
         assert size.split() == ["population_size", str(incumbent["params"]["population_size"])]
+
+
+def test_the_report_keeps_its_contents_in_view_and_has_a_dark_theme(tmp_path):
+    shutil.copy(ROOT / "tests/released/workspace-v2/results.db", tmp_path)
+    harness.report("compare", workspace=tmp_path)
+    workspace = Workspace(tmp_path)
+    app = live_app(workspace, Dashboards(workspace, None, pytest.fail), None)
+    with listening(app, range(0)) as address, open_page(1280, 800) as page:
+        page.emulate_media(color_scheme="dark")
+        page.goto(f"{address}report?study=compare")
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(27, 31, 36)"
+        page.locator("#contents a").nth(2).click()
+        page.locator("#contents [aria-current][href='#section-2']").wait_for()
+        assert page.locator("#contents").bounding_box()["y"] >= 0
+        assert_fits_a_phone(page)
+        assert page.locator("#contents").bounding_box()["y"] == 0

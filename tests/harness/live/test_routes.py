@@ -7,20 +7,26 @@ import subprocess
 import time
 import urllib.request
 from dataclasses import replace
+from functools import partial
 from itertools import takewhile
+from urllib.parse import urlencode
 
 import pytest
 from ledgers import BENCHMARK, SEARCH, SHOP, Scribe
 from support import COMMAND, ROOT, free_port, wait_for
 
 import harness
+from harness.driver.progress import Display, overview_lines
 from harness.live.routes import live_app
+from instances.files.access import write_text
+from studies.analysis.live.watch import FailureTally
 from tracking.dashboards.serving import Dashboards
-from tracking.ledger.frames import instance_runs
+from tracking.ledger.browsing import RunFilter, find_run, find_runs
+from tracking.ledger.frames import instance_runs, runs_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord
 from tracking.records.definition import StoredSearch, StoredSolver
-from tracking.records.overview import FailureGroup, Incumbent, NodeUse, Overview, Standing
+from tracking.records.overview import Arrivals, FailureGroup, Incumbent, NodeUse, Overview, Standing
 from tracking.workspace import Workspace
 
 MARKUP = "<img src=x onerror=alert(1)>/../цех & 'b'?#"
@@ -114,6 +120,103 @@ def test_a_killed_study_is_counted_again(tmp_path):
     client = client_of(tmp_path)
     wait_for(lambda: "2 of 5 runs failed" in card(client, "failures"))
     assert card(client, "progress") == "5 runs Run the study again to resume it."
+
+
+def listed_repeats(client, **query):
+    """Of each page of runs, up to the last."""
+    pages = []
+    address = "/runs/part?" + urlencode({"study": "study"} | query)
+    while address:
+        page = client.get(address).text
+        pages.append([int(repeat) for repeat in re.findall(r'</td><td class="number">(\d+)</td><td class=', page)])
+        rest = re.search('data-rest="(.*?)"', page)
+        address = rest and html.unescape(rest[1])
+    return pages
+
+
+def test_runs_are_listed_by_solver_trial_and_cause_in_bounded_pages(tmp_path, monkeypatch):
+    with Scribe(tmp_path, trials=True) as scribe:
+        scribe.solve(range(60))
+        scribe.solve([60], error=f"{MARKUP} 17")
+        scribe.solve([61], error="out of ink")
+        scribe.solve([62], error=f"{MARKUP} 4\nmore")
+    client = client_of(tmp_path)
+    assert listed_repeats(client, solver="it's = 100%") == [list(range(50)), list(range(50, 63))]
+    assert listed_repeats(client, solver="it%") == listed_repeats(client, stage="test") == [[]]
+    assert listed_repeats(client, trial=0) == [[0]]
+    assert listed_repeats(client, cause="") == [[60, 61, 62]]
+    assert listed_repeats(client, cause=f"{MARKUP} 17") == [[60, 62]]
+    monkeypatch.setattr("tracking.ledger.browsing._MOST_SEARCHED", 25)
+    assert listed_repeats(client, trial=25) == [[], [25], []]
+    for query in ("runs?trial=x", f"runs/part?after={2**63}", "run/part?run=", "run/part?run=%25"):
+        assert client.get(f"/{query}&study=study").status_code == 404
+
+    run = harness.export("study", tmp_path).set_index("repeat")["run"][62]
+    page = client.get(f"/run/part?study=study&run={run}").text
+    assert "<img" not in page
+    assert f"<pre>{MARKUP} 4\nmore</pre>" in html.unescape(page)
+    assert re.search(r">rate</td><td[^>]*>8.857142857<", page)
+
+
+def test_a_page_of_runs_takes_no_more_work_in_a_larger_study(tmp_path, monkeypatch):
+    monkeypatch.setattr("tracking.ledger.browsing._MOST_SEARCHED", 10)
+    work = []
+    with Scribe(tmp_path) as scribe:
+        records = StudyRecords(scribe.ledger, "study")
+        for runs in (range(30), range(30, 300)):
+            scribe.solve(runs)
+            [uid] = scribe.ledger.execute("SELECT uid FROM runs WHERE id = 5").fetchone()
+            steps = []
+            scribe.ledger.set_progress_handler(partial(steps.append, 1), 1)
+            assert find_runs(records, RunFilter(error=bool), 3, 50) == ([], 13)
+            assert len(runs_frame(records, [find_run(records, uid[:12])])) == 1
+            scribe.ledger.set_progress_handler(None, 1)
+            work.append(len(steps))
+    assert work[1] < 1.2 * work[0]
+
+
+def test_the_failures_say_what_varies_and_what_is_left_out(running, tmp_path):
+    tally = FailureTally()
+    for number in range(8):
+        tally.add(f"machine {number} of 9", "ga", f"shop-{number}", "")
+    for letter in "abcdefghijklmnopqrstuv":
+        tally.add(letter, "ga", "shop-0", "")
+    overview = Overview(runs=30, failed=30, failures=tally.groups())
+    running.recorder.record_overview(overview)
+    client = client_of(tmp_path)
+    assert "machine <mark>0</mark> of 9" in client.get("/").text
+    assert "shop-5 and others" in card(client, "failures")
+    assert "3 Other causes. This list stops at 20" in card(client, "failures")
+    lines = overview_lines(overview, brief=True)
+    assert (lines[0], lines[-1]) == ("8 failed (ga): machine <varies> of 9", "20 failed for other causes")
+
+
+@pytest.mark.parametrize(("longest_wait", "said"), [(5, "nothing has finished for 10 min"), (400, "about 9 s left")])
+def test_the_time_left_notices_when_nothing_ends(running, tmp_path, longest_wait, said):
+    arrivals = Arrivals(time.time() - 600, longest_wait)
+    running.recorder.record_overview(Overview(runs=3, seconds_left=9, arrivals=arrivals))
+    assert said in card(client_of(tmp_path), "progress")
+
+
+def test_the_terminal_notices_when_nothing_ends(monkeypatch, capsys):
+    monkeypatch.setattr("harness.driver.progress._LOG_SECONDS", 0)
+    display = Display()
+    display.begin("study", 3)
+    display.advance(1)
+    display.advance(1)
+    display.arrivals = replace(display.arrivals, last=time.time() - 600)
+    display.advance(0)
+    assert "study: 2/3 runs, nothing has finished for 10 min" in capsys.readouterr().err
+
+
+def test_the_report_is_served_once_it_is_written(running, tmp_path):
+    client = client_of(tmp_path)
+    assert "shoptune report study" in client.get("/report?study=study").text
+    assert "unknown study" in client.get("/report?study=..").text
+    write_text(tmp_path / "reports/study/report.html", "the report")
+    answer = client.get("/report?study=study")
+    assert answer.text == "the report"
+    assert answer.headers["Content-Security-Policy"].startswith("sandbox allow-scripts;")
 
 
 def test_a_sample_of_many_runs_keeps_the_best(tmp_path):

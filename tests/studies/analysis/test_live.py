@@ -1,5 +1,7 @@
 """Standings, nodes and failures, on runs whose answers are known."""
 
+from dataclasses import replace
+
 import pytest
 
 from solver.budget import Budget
@@ -48,6 +50,18 @@ def test_a_combination_counts_once_it_has_made_all_its_runs_without_a_failure():
         for pair, value in zip(pairs, values, strict=False):
             tally.add(EndedRun("sweep", "quick", *pair, trial, value))
     assert means(tally, trials={0: {"size": 1}}) == [("quick: size = 1", 15)]
+
+
+def test_the_best_of_a_sweep_never_gets_worse_when_the_references_improve():
+    watch = Watch(CombinationTally(replace(DEFINITION, instances={"easy": "1"}), ["sweep"]))
+    reference = 200
+    for trial, values in enumerate([[200, 200], [100, 400], [100, 200]]):
+        watch.trials[trial] = {"size": trial}
+        for repeat, value in enumerate(values):
+            watch.add(EndedRun("sweep", "quick", "easy", repeat, trial, value))
+        reference = min(reference, *values)
+        incumbents = watch.overview({"easy": reference}).incumbents
+    assert [(best.runs, best.trial, best.mean_rpd) for best in incumbents] == [(2, 0, 100), (6, 2, 50)]
 
 
 def test_a_course_stays_small_and_keeps_its_ends():
