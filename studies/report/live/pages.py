@@ -188,9 +188,11 @@ def _pens(view: StudyView) -> dict[str, Pen]:
 
 
 def _pen(index: int) -> Pen:
-    """In the report's colour. Each further use of a colour has other dashes."""
-    earlier_uses = [colour(earlier) for earlier in range(index)].count(colour(index))
-    return Pen(index, colour(index), _DASHES[earlier_uses % len(_DASHES)])
+    """In the report's colour. Neighbours differ in their dashes, and so does each further use of a colour."""
+    colours = [colour(number) for number in range(index + 1)]
+    first_use = colours.index(colour(index))
+    earlier_uses = colours.count(colour(index)) - 1
+    return Pen(index, colour(index), _DASHES[(first_use + earlier_uses) % len(_DASHES)])
 
 
 def _charts(view: StudyView) -> dict[str, Chart]:
