@@ -134,17 +134,16 @@ _SUMMARIES = {
     ],
     "runsHiddenMode": "SHOW_ALL",
     "isAccordionReordered": True,
-    "compareRunSections": [
-        {
-            "uuid": _SECTION,
-            "name": "How the study stands",
-            "display": True,
-            "isReordered": True,
-            "columns": 2,
-            "cardHeight": 360,
-        }
-    ],
 }
+# At 1,280 pixels, MLflow's own panels leave room for one chart and a short title.
+_LAYOUT = {"name": "Standings", "columns": 1}
+_EARLIER_LAYOUT = {"name": "How the study stands", "columns": 2}
+
+
+def _summaries(score: Score, layout: Mapping[str, object]) -> dict[str, object]:
+    """The state of the view of summaries, with that `layout` of its charts."""
+    section = {"uuid": _SECTION, "display": True, "isReordered": True, "cardHeight": 360, **layout}
+    return _SUMMARIES | {"compareRunSections": [section], "compareRunCharts": _charts(score)}
 
 
 def _charts(score: Score) -> list[dict[str, object]]:
@@ -169,13 +168,14 @@ def tags_to_set(tags: Mapping[str, str], criterion: Criterion = _MAKESPAN) -> di
     """
     summary_view = _SAVED_VIEW + SUMMARY_VIEW
     wanted = KIND_TAGS | {
-        summary_view: _saved_view("Summaries", _SUMMARIES | {"compareRunCharts": _charts(criterion.score)}),
+        summary_view: _saved_view("Summaries", _summaries(criterion.score, _LAYOUT)),
         _SAVED_VIEW + RUNS_VIEW: _saved_view(
             "Single runs", _SINGLE_RUNS | {"selectedColumns": _run_columns(criterion.problem.value_names[0])}
         ),
     }
     kept = set(tags)
-    if tags.get(summary_view) == json.dumps(_TABLE_OF_RUNS):
+    found = tags.get(summary_view, "")
+    if found == json.dumps(_TABLE_OF_RUNS) or _state_of(found) == _summaries(criterion.score, _EARLIER_LAYOUT):
         kept.remove(summary_view)
     return {name: value for name, value in wanted.items() if name not in kept}
 
@@ -183,3 +183,11 @@ def tags_to_set(tags: Mapping[str, str], criterion: Criterion = _MAKESPAN) -> di
 def _saved_view(name: str, state: Mapping[str, object]) -> str:
     """In the form that the UI lists in its menu of views."""
     return json.dumps({"name": name, "createdAt": int(time.time() * 1000), "state": json.dumps(state)})
+
+
+def _state_of(view: str) -> object:
+    """Of a `view` that `_saved_view` has made; None if it has another form."""
+    try:
+        return json.loads(json.loads(view)["state"])
+    except (ValueError, KeyError, TypeError):
+        return None

@@ -111,6 +111,11 @@ def test_the_view_of_an_earlier_release_is_renewed_and_users_edits_are_kept(tmp_
     assert json.loads(tags[VIEW])["name"] == "Summaries"
     assert "a: 2.00%" in tags[NOTE]
 
+    narrow = tags[VIEW].replace("Standings", "How the study stands").replace(r"columns\": 1", r"columns\": 2")
+    client.set_experiment_tag(experiment.experiment_id, VIEW, narrow)
+    conclude(tmp_path, standings(a=[(4, 2.5)]))
+    assert r"columns\": 1" in client.get_experiment_by_name("study").tags[VIEW]
+
     edits = {VIEW: "{}", NOTE: "Ours. " + tags[NOTE]}
     for name, value in edits.items():
         client.set_experiment_tag(experiment.experiment_id, name, value)
