@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from harness.api.study import StudyResult
     from harness.driver.planning import Plan
     from solver.criterion import Score
-    from tracking.records.conclusions import AblationStep, Finalist
+    from tracking.records.conclusions import AblationStep, Conclusions, ResponseTable
 
 _MOST_TRIALS = 20
 if TYPE_CHECKING:
@@ -64,42 +64,47 @@ def _as_json(result: "StudyResult") -> dict[str, Any]:
 
 
 def _print_study(result: "StudyResult") -> None:
-    from tracking.records.conclusions import score_of, start_name, winner_rpds
+    """The answer first, and then its main evidence. The small print is in the report."""
+    from tracking.records.conclusions import score_of, start_name
 
     conclusions = result.conclusions
     score = score_of(conclusions)
+    notes = [note for note in conclusions.get("notes", []) if note not in conclusions.get("small_print", [])]
+    for line in filter(None, [conclusions.get("verdict"), *result.warnings, *notes]):
+        print(line)
+    print()
+    _print_winner(conclusions)
     if table := conclusions.get("table"):
-        print(f"Mean {score.name} at each level, the factors by falling range:")
-        for factor in table["factors"]:
-            means = "  ".join(
-                f"{level}: {mean:{score.digits}}" for level, mean in zip(factor["levels"], factor["means"], strict=True)
-            )
-            print(f"  {factor['name']:18} range {factor['range']:5.2f}   {means}")
-        if table.get("confirmed") is not None:
-            print(
-                f"The best levels predict {table['predicted']:.2f}; their confirming run gave {table['confirmed']:.2f}."
-            )
-        print()
-    if best := conclusions.get("best"):
-        shares = conclusions.get("importances") or {}
-        print(f"Best parameters (trial {best['trial']}):")
-        for name, value in best["params"].items():
-            print(f"  {name:18} {value!s:8}" + (f" importance {shares[name]:.0%}" if name in shares else ""))
-        print()
-    if named := winner_rpds(conclusions):
-        print("The winner's means:")
-        width = max(14, *(len(name) for name, _, _ in named))
-        for name, mean, meaning in named:
-            print(f"  {name:{width}} {score.text(mean):>{_width(score) + 1}}  {meaning}")
-        print()
-    if finals := conclusions.get("finals"):
-        _print_finals(finals, score)
-    if path := conclusions.get("ablation"):
+        _print_levels(table, score)
+    path = conclusions.get("ablation")
+    if path and "mean_rpd" in path[0]:  # it was run, which the study must ask for
         _print_ablation(path, start_name(conclusions), score)
     _print_summary(result, score)
-    for line in filter(None, [conclusions.get("verdict"), *conclusions.get("notes", []), *result.warnings]):
-        print(line)
     sys.stdout.flush()
+
+
+def _print_winner(conclusions: "Conclusions") -> None:
+    if not (best := conclusions.get("best")):
+        return
+    shares = conclusions.get("importances") or {}
+    left_on = conclusions.get("left_on", [])
+    print(f"Best parameters (trial {best['trial']}):")
+    for name, value in best["params"].items():
+        if name not in left_on:
+            importance = f" importance {shares[name]:.0%}" if name in shares else ""
+            print(f"  {name:18} {value!s:8}{importance}".rstrip())
+    print()
+
+
+def _print_levels(table: "ResponseTable", score: "Score") -> None:
+    print(f"Mean {score.name} at each level, the factors by falling range:")
+    for factor in table["factors"]:
+        levels = zip(factor["levels"], factor["means"], strict=True)
+        means = "  ".join(f"{level}: {mean:{score.digits}}" for level, mean in levels)
+        print(f"  {factor['name']:18} range {factor['range']:5.2f}   {means}")
+    if table.get("confirmed") is not None:
+        print(f"The best levels predict {table['predicted']:.2f}; their confirming run gave {table['confirmed']:.2f}.")
+    print()
 
 
 def _print_summary(result: "StudyResult", score: "Score") -> None:
@@ -129,31 +134,13 @@ def named_by_score(summary: "pd.DataFrame", score: "Score") -> "pd.DataFrame":
     return summary.rename(columns={"mean_rpd": f"mean {score.label}", "sd_rpd": "sd"})
 
 
-def _width(score: "Score") -> int:
-    """Of a column of means."""
-    return 11 if score.is_plain else 7
-
-
-def _print_finals(finals: list["Finalist"], score: "Score") -> None:
-    print(f"Finals {score.name}, with its standard error:")
-    width = _width(score)
-    for row in finals:
-        error = row.get("standard_error")
-        spread = "" if error is None else f"({error:{score.digits}})"
-        mean = format(row["mean_rpd"], score.digits)
-        print(f"  {mean:>{width}} {spread:{width}} trial {row['trial']}, {row['runs']} runs: {row.get('role', '')}")
-    print()
-
-
 def _print_ablation(path: list["AblationStep"], start: str, score: "Score") -> None:
     from solver.parameters.ranges import describe_changes
 
-    is_measured = "mean_rpd" in path[0]
-    source = "measured" if is_measured else "as the model expected before the finals"
-    print(f"Mean {score.name} from the {start} to the winner ({source}):")
-    width = _width(score)
+    print(f"Mean {score.name} from the {start} to the winner (measured):")
+    width = 11 if score.is_plain else 7
     for step in path:
-        value = step.get("mean_rpd", step["estimate"])
+        value = step["mean_rpd"]
         mean = "failed" if value is None else score.text(value).removesuffix("%")
         print(f"  {mean:>{width}}  {describe_changes(step['changes']) or start}")
     print()

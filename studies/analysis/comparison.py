@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
+from math import comb
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from solver.criterion import Criterion
 from studies.analysis import inference
 from studies.analysis.external.reported import MEAN, MEANING, STATED_BEST
 from studies.analysis.scores import Scores
-from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm, mean_interval
+from studies.analysis.significance import ALPHA, Test, fewest_repeats, holm
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,24 @@ class Comparison:
 
     @cached_property
     def scores(self) -> Scores:
-        return Scores.of(self.runs, self.solvers, self.criterion.score)
+        quoted = set(self.runs.loc[self.runs[MEANING].notna(), "solver"]) if MEANING in self.runs else set()
+        reported = [solver for solver in self.solvers if solver in quoted]
+        return Scores.of(self.runs, self.solvers, self.criterion.score, reported)
 
     @cached_property
     def overall(self) -> pd.DataFrame:
-        ranks = inference.mean_ranks(self.scores.ranks) if len(self.scores.ranks) else [None] * len(self.solvers)
+        """A row for each solver. Published numbers have no rank."""
+        ranks = {}
+        if len(self.scores.ranks):
+            ranks = dict(zip(self.scores.own, inference.mean_ranks(self.scores.ranks), strict=True))
         rows = []
-        for solver, rank in zip(self.solvers, ranks, strict=True):
+        for solver in self.solvers:
             own, count = self.ok[self.ok["solver"] == solver], int((self.runs["solver"] == solver).sum())
-            interval = mean_interval(self.scores.rpds(solver))
+            interval = self.scores.interval(solver)
             effort = own["evaluations"].mean(), own["seconds"].mean()
             is_counted = count == (self.single["solver"] == solver).sum()
             counts = (count, count - len(own)) if is_counted else (None, None)
-            rows.append((solver, *counts, *interval, rank, *effort))
+            rows.append((solver, *counts, *interval, ranks.get(solver), *effort))
         measures = ["mean_rpd", "low", "high", "mean_rank", "evaluations", "seconds"]
         types = dict.fromkeys(measures, "float64") | {"runs": "Int64", "failed": "Int64"}
         return pd.DataFrame(rows, columns=["solver", "runs", "failed", *measures]).astype(types)
@@ -91,37 +96,51 @@ class Comparison:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """Kruskal-Wallis for each instance and pair of solvers. Holm's correction is over all these tests."""
+        """Kruskal-Wallis for each instance and pair of solvers.
+
+        Holm's correction is over all tests of the study's own pairs, and apart from those over all `reported` ones.
+        `least_p` and `least_p_holm` are what the numbers of runs allow at best.
+        """
         groups = self.single.groupby(["instance", "solver"])["value"]
         samples = {key: group.fillna(np.inf).to_numpy() for key, group in groups}
+        own, quoted = self.scores.pair_groups()
         rows = []
         for instance in self.instances:
-            for first, second in combinations(self.solvers, 2):
+            for first, second in own + quoted:
                 one, other = samples.get((instance, first)), samples.get((instance, second))
-                if one is None or other is None:
-                    rows.append((instance, first, second, np.nan, np.nan))
-                else:
-                    rows.append((instance, first, second, inference.kruskal(one, other).p, inference.a12(one, other)))
-        tests = pd.DataFrame(rows, columns=["instance", "first", "second", "p", "a12"]).assign(p_holm=np.nan)
+                measures = np.nan, np.nan, np.nan
+                if one is not None and other is not None:
+                    p = inference.kruskal(one, other).p
+                    least = min(p, 2 / comb(len(one) + len(other), len(one)))
+                    measures = p, inference.a12(one, other), least
+                rows.append((instance, first, second, *measures))
+        tests = pd.DataFrame(rows, columns=["instance", "first", "second", "p", "a12", "least_p"])
+        tests = tests.assign(reported=tests["second"].isin(self.scores.reported), p_holm=np.nan, least_p_holm=np.nan)
         tested = tests["p"].notna()
-        tests.loc[tested, "p_holm"] = np.array(holm(tests.loc[tested, "p"].to_numpy()), dtype=float)
-        for verdict, p in (("verdict", "p"), ("verdict_holm", "p_holm")):
-            cases = [~tested, tests[p] >= ALPHA, tests["a12"] > 0.5]
+        for _, group in tests[tested].groupby("reported"):
+            corrected = np.array(holm(group["p"].to_numpy()))
+            tests.loc[group.index, "p_holm"] = corrected
+            tests.loc[group.index, "least_p_holm"] = np.minimum(corrected, group["least_p"] * len(group))
+        for verdict, column in (("verdict", "p"), ("verdict_holm", "p_holm")):
+            cases = [~tested, tests[column] >= ALPHA, tests["a12"] > 0.5]
             tests[verdict] = np.select(cases, ["no data", "tie", "win"], "loss")
         return tests
 
     @cached_property
     def pairs(self) -> pd.DataFrame:
-        """Each pair of solvers over all instances. `difference` is the first's mean RPD minus the second's."""
+        """Each pair of solvers over all instances. `difference` is the first's mean RPD minus the second's.
+
+        A record of wins, ties and losses is None if the runs are too few for anything but ties.
+        """
         rows, by_pair = [], self.tests.groupby(["first", "second"])
         for contrast in self.scores.contrasts():
             pair = contrast.first, contrast.second
             tests = by_pair.get_group(pair)
             counts = [
-                "/".join(str((tests[column] == verdict).sum()) for verdict in ("win", "tie", "loss"))
-                for column in ("verdict", "verdict_holm")
+                _record(tests[verdict]) if (tests[least_p] < ALPHA).any() else None
+                for verdict, least_p in (("verdict", "least_p"), ("verdict_holm", "least_p_holm"))
             ]
-            interval = mean_interval(self.scores.rpd_differences(*pair))
+            interval = self.scores.interval(*pair)
             favoured = {1: contrast.first, -1: contrast.second}.get(contrast.lead)
             rows.append((*pair, *interval, favoured, contrast.p, tests["a12"].mean(), *counts))
         measures = ["difference", "low", "high", "favoured", "p", "a12", "record", "record_holm"]
@@ -130,10 +149,10 @@ class Comparison:
     @property
     def repeat_notes(self) -> list[str]:
         """Says so if the tests on single instances have too few runs to give a win, whatever the results."""
-        tests = int(self.tests["p"].notna().sum())
+        tests = int(self.tests.loc[~self.tests["reported"], "p"].notna().sum())
         if not tests:
             return []
-        repeats = int(self.scores.runs.max())
+        repeats = int(self.by_instance(self.scores.runs)[self.scores.own].max(axis=None))
         alone = fewest_repeats()
         corrected = fewest_repeats(tests)
         if repeats >= corrected:
@@ -144,10 +163,30 @@ class Comparison:
         after_holm = f", or {corrected} after Holm's correction" if corrected > alone else ""
         return [f"{start}, so all are ties: that takes at least {alone} repeats{after_holm}."]
 
+    @property
+    def rank_notes(self) -> list[str]:
+        """What the mean ranks, Friedman's test and its diagram leave out or count once."""
+        scores = self.scores
+        notes = []
+        if (complete := int(scores.is_complete.sum())) < len(self.instances):
+            notes.append(f"Ranks use only the {complete} of {len(self.instances)} instances that all solvers ran on.")
+        if scores.reported:
+            notes.append("Reported numbers are not ranked.")
+        if scores.has_variants:
+            notes.append("Variants of one shop count once, in ranks, tests over instances and intervals.")
+        return notes
+
     @cached_property
     def anova(self) -> Test | None:
-        return inference.anova(*map(self.scores.rpds, self.solvers))
+        """Of the study's own solvers, on the mean of each family."""
+        scores = self.scores
+        columns = [scores.rpd[:, scores.solvers.index(solver)] for solver in scores.own]
+        return inference.anova(*(scores.by_family(rpd[~np.isnan(rpd)], ~np.isnan(rpd)) for rpd in columns))
 
     @cached_property
     def friedman(self) -> inference.Friedman | None:
         return inference.friedman(self.scores.ranks)
+
+
+def _record(verdicts: pd.Series) -> str:
+    return "/".join(str((verdicts == verdict).sum()) for verdict in ("win", "tie", "loss"))

@@ -11,7 +11,7 @@ from studies.analysis.significance import Difference, interval_notes
 from studies.analysis.usage import overspenders, oversubscribers, speed_gap
 from studies.analysis.verdicts import judge_benchmark, judge_calibration
 from studies.protocol import TEST
-from tracking.records.conclusions import BudgetVerdict, Conclusions
+from tracking.records.conclusions import BudgetVerdict, Conclusions, with_small_print
 from tracking.records.definition import Definition
 
 _HUGE_RPD = 1000
@@ -33,7 +33,7 @@ def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
             for pair in comparison["pairs"]
         ]
         notes += [heading + note for note in interval_notes(differences, definition.criterion.score)]
-    conclusions = Conclusions(verdict="\n".join(lines), comparisons=comparisons, notes=notes)
+    conclusions = with_small_print(Conclusions(verdict="\n".join(lines), comparisons=comparisons), notes)
     if definition.reported:
         conclusions["reported"] = summarise_reported(reported, definition.criterion.score)
     return conclusions
@@ -79,10 +79,8 @@ def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str, score: S
         for row in rivals
         if row["p"] is not None
     ]
-    return summary | {
-        "verdict": _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"] + speed_gap(tested),
-        "notes": summary.get("notes", []) + interval_notes(differences, score),
-    }
+    verdict = _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"] + speed_gap(tested)
+    return with_small_print(summary | {"verdict": verdict}, interval_notes(differences, score))
 
 
 def tested_runs(summary: Conclusions, runs: pd.DataFrame) -> pd.DataFrame:
@@ -107,8 +105,8 @@ def _under_budget(budget: str, definition: Definition, runs: pd.DataFrame, repor
     if not chosen.all():  # a copy of a million rows is worth sparing
         runs = runs[chosen]
     tested, everyone = with_tested(runs, solvers, reported)
-    scores = Scores.of(tested, everyone, definition.criterion.score)
-    winner, pairs, verdict = judge_benchmark(scores, reported=everyone[len(solvers) :])
+    scores = Scores.of(tested, everyone, definition.criterion.score, reported=everyone[len(solvers) :])
+    winner, pairs, verdict = judge_benchmark(scores)
     verdict = " ".join([verdict, *best_against_best(reported, runs, solvers, definition.criterion)])
     over = overspenders(runs)
     greedy = oversubscribers(runs)

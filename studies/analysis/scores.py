@@ -1,10 +1,10 @@
 """Runs reduced to one score for each instance and solver, and pairs of solvers tested on those scores."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from statistics import fmean
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -16,6 +16,7 @@ from studies.analysis.significance import (
     are_level,
     fewest_instances,
     holm,
+    mean_interval,
     settled,
     settled_results,
     sign_flips,
@@ -27,10 +28,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SCORE_COLUMNS = ["instance", "solver", "value", "reference"]
+FAMILY = "family"  # a further column, if some instances are variants of one shop
+_CANCELLED = 1e-12  # of the sizes of some margins: a smaller sum is a rounding error
+
+Interval = tuple[float | None, float | None, float | None]  # a mean, and the ends of its 95% interval
 
 
 class Contrast(NamedTuple):
-    """Two solvers over the instances that both ran on. Wins and losses are the first's."""
+    """Two solvers over the instances that both ran on. Wins and losses are the first's; a family counts once."""
 
     first: str
     second: str
@@ -77,7 +82,8 @@ class Ranked(NamedTuple):
 class Scores:
     """The one table behind the standings, the verdict and the report. Each array is instances by solvers.
 
-    Repeats make a score more exact, but are no evidence on other instances.
+    Repeats make a score more exact, but are no evidence on other instances. Nor are variants of one shop: tests and
+    intervals count their family once.
     """
 
     instances: list[str]
@@ -87,10 +93,14 @@ class Scores:
     cost: np.ndarray  # the `mean_cost` of the runs that succeeded, or NaN
     references: np.ndarray  # one for each instance
     score: Score = RPD
+    families: Mapping[str, str] = field(default_factory=dict)  # by instance; any other is a family of its own
+    reported: Sequence[str] = ()  # those of the solvers that are only published numbers
 
     @classmethod
-    def of(cls, runs: "pd.DataFrame", solvers: Sequence[str], score: Score = RPD) -> "Scores":
-        """From the `SCORE_COLUMNS` of a table of `runs`. Those of other solvers are left out."""
+    def of(
+        cls, runs: "pd.DataFrame", solvers: Sequence[str], score: Score = RPD, reported: Sequence[str] = ()
+    ) -> "Scores":
+        """From the `SCORE_COLUMNS` and any `FAMILY` of a table of `runs`. Those of other solvers are left out."""
         solvers = list(solvers)
         rows, instances = runs["instance"].factorize()
         labels, found = runs["solver"].factorize()
@@ -110,7 +120,36 @@ class Scores:
         references = np.full(len(instances), np.nan)
         references[rows] = runs["reference"]
         runs_made, runs_failed, cost = (table.reshape(shape) for table in (made, failed, means))
-        return cls(list(map(str, instances)), solvers, runs_made, runs_failed, cost, references, score)
+        families = {}
+        if FAMILY in runs:
+            families = dict(runs[["instance", FAMILY]].dropna().drop_duplicates().astype(str).to_numpy())
+        names = list(map(str, instances))
+        return cls(names, solvers, runs_made, runs_failed, cost, references, score, families, reported)
+
+    @property
+    def own(self) -> list[str]:
+        """The solvers that the study ran itself."""
+        return [solver for solver in self.solvers if solver not in self.reported]
+
+    @cached_property
+    def family(self) -> np.ndarray:
+        """The number of each instance's family."""
+        names = [self.families.get(instance, instance) for instance in self.instances]
+        return np.unique(names, return_inverse=True)[1]
+
+    @cached_property
+    def has_variants(self) -> bool:
+        """Whether any family has several instances."""
+        return len(set(self.family)) < len(self.instances)
+
+    def by_family(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The mean in each family of `values`, which are those of the instances that `rows` selects."""
+        if not self.has_variants:
+            return values
+        _, places, sizes = np.unique(self.family[rows], return_inverse=True, return_counts=True)
+        sums = np.zeros((len(sizes), *values.shape[1:]))
+        np.add.at(sums, places, values)
+        return (sums.T / sizes).T
 
     @cached_property
     def rpd(self) -> np.ndarray:
@@ -141,9 +180,13 @@ class Scores:
         values = self.rpds(solver, beside)
         return fmean(values) if len(values) else None
 
-    def rpd_differences(self, first: str, second: str) -> np.ndarray:
-        values = self.rpd[:, self.solvers.index(first)] - self.rpd[:, self.solvers.index(second)]
-        return values[~np.isnan(values)]
+    def interval(self, solver: str, minus: str | None = None, among: np.ndarray | None = None) -> Interval:
+        """Its mean score, or that `minus` another's. `among` marks the instances to use, by default all."""
+        values = self.rpd[:, self.solvers.index(solver)]
+        if minus is not None:
+            values = values - self.rpd[:, self.solvers.index(minus)]
+        known = ~np.isnan(values) if among is None else ~np.isnan(values) & among
+        return mean_interval(values[known], self.family[known])
 
     def standings(self, solvers: Sequence[str] | None = None) -> list[Ranked]:
         """These `solvers`, by default all, the best first: by the number of rivals that they `lead`.
@@ -165,7 +208,7 @@ class Scores:
 
     def lead(self, first: str, second: str) -> int:
         """1 if the signed ranks, or plain means, favour the `first`; -1 if the `second`; else 0."""
-        margins = self._margins(self.solvers.index(first), self.solvers.index(second))
+        margins = self._evidence(first, second)
         total = settled([margins.sum()])[0] if self.score.is_plain else signed_ranks(margins)[1]
         return int(np.sign(total))
 
@@ -178,10 +221,19 @@ class Scores:
         costs = pd.DataFrame(settled_results(np.nan_to_num(self.cost))).rank(axis=1)
         return (rates * len(self.solvers) + costs).rank(axis=1).to_numpy()
 
-    @property
+    @cached_property
+    def is_complete(self) -> np.ndarray:
+        """For each instance, whether all its `own` solvers ran on it."""
+        return np.asarray(self.runs[:, np.isin(self.solvers, self.own)].all(axis=1))
+
+    @cached_property
     def ranks(self) -> np.ndarray:
-        """The `merits` on the instances that all solvers ran on."""
-        return self.merits[self.runs.all(axis=1)]
+        """Its `own` solvers by their `merits`, in each family, on the instances that they all ran on."""
+        import pandas as pd
+
+        merits = pd.DataFrame(self.merits[self.is_complete][:, np.isin(self.solvers, self.own)])
+        means = self.by_family(merits.rank(axis=1).to_numpy(), self.is_complete)
+        return pd.DataFrame(settled(means)).rank(axis=1).to_numpy()
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
         """Its gap in per cent on each instance that it ran on, ascending. A failed run makes a gap infinite."""
@@ -191,17 +243,46 @@ class Scores:
             gaps = rpds(self.cost, np.fmin.reduce(self.cost, axis=1, keepdims=True))
         return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
 
+    def pair_groups(self) -> tuple[list[tuple[str, str]], list[tuple[str, str]]]:
+        """Its own pairs, and those with a reported solver. Each is corrected apart, so quoting changes no own p."""
+        return list(combinations(self.own, 2)), list(product(self.own, self.reported))
+
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> list[Contrast]:
-        """One family of tests; by default, of all pairs."""
-        pairs = list(combinations(self.solvers, 2)) if pairs is None else pairs
+        """The tests of these `pairs`, with Holm's correction among them; by default, of both `pair_groups`."""
+        if pairs is None:
+            return [contrast for group in self.pair_groups() for contrast in self.contrasts(group)]
         needed = fewest_instances(len(pairs))
         found = []
         for first, second in pairs:
-            margins = self._margins(self.solvers.index(first), self.solvers.index(second))
+            margins = self._evidence(first, second)
             test = sign_flips(margins) if self.score.is_plain else signed_rank(margins)
             wins, ties, losses = (int((np.sign(margins) == sign).sum()) for sign in (1, 0, -1))
             found.append(Contrast(first, second, wins, ties, losses, int(np.sign(test.statistic)), test.p, needed))
         return [contrast._replace(p=p) for contrast, p in zip(found, holm([c.p for c in found]), strict=True)]
+
+    def advantages(self) -> np.ndarray:
+        """The mean margin of each of its `own` solvers over them all, on each instance that `is_complete`."""
+        columns = [self.solvers.index(solver) for solver in self.own]
+        table = np.zeros((int(self.is_complete.sum()), len(columns)))
+        for (one, first), (other, second) in combinations(enumerate(columns), 2):
+            margins = self._margins(first, second)[self.is_complete[self._met(first, second)]]
+            table[:, one] += margins
+            table[:, other] -= margins
+        return table / len(columns)
+
+    def _evidence(self, first: str, second: str) -> np.ndarray:
+        """One margin for each family: the mean of its instances', or their sum if the plain mean is tested."""
+        columns = self.solvers.index(first), self.solvers.index(second)
+        margins = self._margins(*columns)
+        if not self.has_variants:
+            return margins
+        _, places, sizes = np.unique(self.family[self._met(*columns)], return_inverse=True, return_counts=True)
+        sums = np.bincount(places, margins)
+        sums[np.abs(sums) <= _CANCELLED * np.bincount(places, np.abs(margins))] = 0
+        return sums if self.score.is_plain else sums / sizes
+
+    def _met(self, first: int, second: int) -> np.ndarray:
+        return (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
 
     def _margins(self, first: int, second: int) -> np.ndarray:
         """By how much the first is ahead on each instance, on a scale of its own.
@@ -210,7 +291,7 @@ class Scores:
         all differences are relative to the largest.
         That margin is at most 2, for values of opposite signs, and any difference in failures is more.
         """
-        met = (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
+        met = self._met(first, second)
         one = np.nan_to_num(self.cost[met, first])
         other = np.nan_to_num(self.cost[met, second])
         size = np.maximum(np.abs(one), np.abs(other))

@@ -147,14 +147,26 @@ class Difference(NamedTuple):
     p: float
 
 
-def mean_interval(values: Sample) -> tuple[float | None, float | None, float | None]:
-    """The mean and its 95% Student interval, as far as the sample's size allows."""
-    if len(values) < 2:
-        return (float(values[0]) if len(values) else None), None, None
+def mean_interval(
+    values: Sample, families: np.ndarray | None = None
+) -> tuple[float | None, float | None, float | None]:
+    """The mean and its 95% Student interval, as far as the sample's size allows.
+
+    Values with the same number in `families` count as one observation. The standard error is then the jackknife's,
+    which for families of one size is that of their means.
+    """
+    places = np.arange(len(values)) if families is None else np.unique(families, return_inverse=True)[1]
+    sizes = np.bincount(places)
+    if len(sizes) < 2:
+        return (fmean(values) if len(values) else None), None, None
     from scipy.special import stdtrit  # loads far sooner than scipy.stats, and every benchmark ends here
 
     mean = fmean(values)
-    half = float(stdtrit(len(values) - 1, 1 - ALPHA / 2) * np.std(values, ddof=1) / np.sqrt(len(values)))
+    spread = float(np.std(values, ddof=1))
+    if len(sizes) < len(values):
+        shifts = np.bincount(places, np.asarray(values) - mean) / (len(values) - sizes)  # if a family is left out
+        spread = math.sqrt((len(sizes) - 1) * (shifts @ shifts))
+    half = float(stdtrit(len(sizes) - 1, 1 - ALPHA / 2) * spread / np.sqrt(len(sizes)))
     return mean, mean - half, mean + half
 
 

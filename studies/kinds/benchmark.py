@@ -38,7 +38,7 @@ class Benchmark(Kind):
         return not any(budget.time_of for budget in study.budgets)
 
     def design_cautions(self, study: Study) -> list[str]:
-        return too_few_instances(comb(len(study.contenders), 2), len(study.instances), "instances")
+        return too_few_instances(comb(len(study.contenders), 2), study, "instances")
 
     def tally(self, definition: Definition) -> Tally:
         return SolverTally(definition)

@@ -46,7 +46,7 @@ class Calibration(Kind):
     def design_cautions(self, study: Study) -> list[str]:
         if study.is_side_stage and not study.test_instances:
             return []  # a later stage judges its winner
-        return too_few_instances(1, len(study.test_instances), "test_instances")
+        return too_few_instances(1, study, "test_instances")
 
     def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
         from studies.analysis.conclusions import qualify_test

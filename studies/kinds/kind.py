@@ -117,11 +117,15 @@ class Kind(ABC):
         """The findings and sections on `data` that the report has beyond those of every kind."""
 
 
-def too_few_instances(tests: int, count: int, key: str) -> list[str]:
-    """A caution, if the `count` instances under `key` cannot make one of so many `tests` significant."""
+def too_few_instances(tests: int, study: Study, key: str) -> list[str]:
+    """A caution, if the instances of `study` under `key` cannot make one of so many `tests` significant."""
+    instances = getattr(study, key)
+    families = study.definition.families
+    count = len({families.get(instance.name, instance.name) for instance in instances})
     if not tests or count >= fewest_instances(tests):
         return []
+    what = key if count == len(instances) else f"{key} that are not variants of one shop"
     return [
         "This design cannot reach significance, whatever the repeats: "
-        f"it needs at least {fewest_instances(tests)} {key}, and has {count}."
+        f"it needs at least {fewest_instances(tests)} {what}, and has {count}."
     ]

@@ -82,6 +82,11 @@ def _test(data: ReportData) -> Section:
     summary = data.conclusions
     score = data.definition.criterion.score
     table = holdout_summary(summary)
+    runs = tested_runs(summary, data.runs)
+    comparison = Comparison(
+        TEST, runs, list(table["solver"]), list(data.definition.test_instances), data.definition.criterion
+    )
+    unit = "families of the test instances" if comparison.scores.has_variants else "test instances"
     columns = [
         Column("Configuration", table["solver"]),
         Column("Runs", table["runs"], "d"),
@@ -98,13 +103,9 @@ def _test(data: ReportData) -> Section:
         Column("Behind on", [row.get("losses") for row in summary["test"]], "d", "From the first"),
     ]
     caption = (
-        f"The test instances are the unit of the intervals and of {name_of_test(score)}. "
+        f"The {unit} are the unit of the intervals and of {name_of_test(score)}. "
         "The second row's p stands alone; the others have Holm's correction among them. "
         "The intervals are uncorrected. Runs counts those that succeeded."
-    )
-    runs = tested_runs(summary, data.runs)
-    comparison = Comparison(
-        TEST, runs, list(table["solver"]), list(data.definition.test_instances), data.definition.criterion
     )
     if data.definition.criterion.is_timed:
         further = run_time_items(comparison, "test")

@@ -87,7 +87,7 @@ def performance_profile(scores: Scores) -> Figure:
 
 def critical_difference(comparison: Comparison) -> Figure:
     """Demšar's diagram: a bar joins the solvers whose mean ranks do not differ significantly."""
-    ranked = comparison.overall.sort_values("mean_rank")
+    ranked = comparison.overall.dropna(subset="mean_rank").sort_values("mean_rank")
     ranks, count = ranked["mean_rank"].to_numpy(), len(ranked)
     distance = inference.critical_difference(count, len(comparison.scores.ranks))
     reach = [int(np.searchsorted(ranks, rank + distance, side="right")) - 1 for rank in ranks]

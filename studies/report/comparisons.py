@@ -76,6 +76,7 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
             "Critical-difference diagram. A thick bar joins solvers that Nemenyi's test cannot tell apart at 5%. "
             "That test is approximate, and mean ranks depend on all solvers, so it can differ from the verdict."
         )
+        caption = " ".join([caption, *comparison.rank_notes])
         drawings.append(("critical-difference", caption, partial(plots.critical_difference, comparison)))
     drawings.append(("instances", f"Mean {score.name} on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
@@ -136,6 +137,8 @@ def _pairs(comparison: Comparison, prefix: str) -> Table:
         "the second on the same instance, a draw counting half. Wins, ties and losses count instances by the "
         "Kruskal-Wallis test; a tie there means no significant difference."
     )
+    if comparison.scores.reported:
+        caption += " Pairs with reported numbers are corrected apart from the others."
     return Table(f"{prefix}-pairs", caption, columns)
 
 
@@ -158,9 +161,7 @@ def _omnibus(comparison: Comparison) -> str:
         f"One-way ANOVA on the instances' mean {comparison.criterion.score.name}: {_anova(comparison)}.",
         f"Friedman's test on their ranks: {_friedman(comparison)}.",
     ]
-    if left_out := len(comparison.instances) - len(comparison.scores.ranks):
-        sentences.append(f"Ranks leave out {left_out} instance(s) on which a solver has not run.")
-    return " ".join(sentences)
+    return " ".join(sentences + comparison.rank_notes)
 
 
 def _anova(comparison: Comparison) -> str:

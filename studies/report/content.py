@@ -48,6 +48,7 @@ class ReportData:
     archive: Archive
     trial_params: dict[int, Params] = field(default_factory=dict)  # by the number of the trial
     cautions: list[str] = field(default_factory=list)  # on how it was put together from several studies
+    factors: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each instance, a column for each factor
 
     @property
     def definition(self) -> Definition:

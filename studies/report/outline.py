@@ -7,6 +7,7 @@ from solver.results import Ending
 from studies.analysis.summary import best_runs, count_failures, design_warnings, ending_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.content import Outline, ReportData, Section
+from studies.report.factors import factor_sections
 from studies.report.instance_plots import solution_plots
 from studies.report.tables import Column, Table
 from studies.report.tradeoff import tradeoff_sections
@@ -25,7 +26,7 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
     """The report on `data`: its kind's own part, and then what all kinds have. A `brief` one shows no solutions."""
     runs = data.runs
     own = data.kind.outline(data)
-    sections = own.sections + tradeoff_sections(data)
+    sections = own.sections + factor_sections(data) + tradeoff_sections(data)
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():

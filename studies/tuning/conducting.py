@@ -19,7 +19,7 @@ from studies.tuning.model.incumbent import importances
 from studies.tuning.proposals import quiet_optuna
 from studies.tuning.search import Search
 from studies.tuning.space import Space
-from tracking.records.conclusions import AblationStep, Conclusions
+from tracking.records.conclusions import AblationStep, Conclusions, with_small_print
 
 _EDGE = 0.05
 _NOTABLE_COST = 0.05  # of the whole gain
@@ -60,14 +60,14 @@ def _search(requests: Requests, tuning: Tuning) -> Search:
 def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Conclusions:
     score = search.study.criterion.score
     ranking = finals.ranking()
-    notes = finals.reason(ranking[0]) if ranking else []
+    small_print = finals.reason(ranking[0]) if ranking else []
     ablation = Ablation(search, ranking[0].params) if ranking else None
     if ablation and tuning.ablation:
         ablation.measure()
         if better := ablation.better_step():
             step, lead = better
             ranking = list(dict.fromkeys([step, *ranking]))
-            notes.append(
+            small_print.append(
                 f"But trial {step.number}, a step of its ablation, did better by {lead.text(score)}, "
                 "and takes its place."
             )
@@ -86,8 +86,10 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
             ablation = Ablation(search, winner.params)
         if summary["importances"] or tuning.ablation:
             summary["ablation"] = ablation.steps(winner.params)
-        summary["notes"] += _notes(search, winner.instances, bool(summary["importances"]))
-        summary["notes"] += notes + _costly_steps(summary["ablation"], score)
+        summary["notes"] += _notes(search, winner.instances)
+        if not summary["importances"]:
+            small_print.append("No parameter's effect stands out from noise, so no importances are given.")
+        summary = with_small_print(summary, small_print + _costly_steps(summary["ablation"], score))
         summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
         for finalist in summary["finals"]:
             if finalist["trial"] == winner.number:
@@ -109,7 +111,8 @@ def _costly_steps(path: list[AblationStep], score: Score) -> list[str]:
     return [f"In the ablation, the winner's last changes ({last}) cost {score.gap_text(means[-1] - min(known))}. {why}"]
 
 
-def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
+def _notes(search: Search, met: set[int]) -> list[str]:
+    """What went wrong in the `search`, or cut it short. Its winner has `met` these instances."""
     notes = []
     if unmet := [search.study.instances[at].name for at in search.history.fragile if at not in met]:
         notes.append(
@@ -134,14 +137,13 @@ def _notes(search: Search, met: set[int], stands_out: bool) -> list[str]:
         notes.append(search.deadline.note())
     if search.run_time:
         notes.append(search.run_time.note())
-    if not stands_out:
-        notes.append("No parameter's effect stands out from noise, so no importances are given.")
     return notes
 
 
 def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list[str]:
-    """Notes on best values at an end of their range. Only the solver's author knows what is legal beyond it."""
-    notes = []
+    """One note on the `best` values at an end of their range, unless the solver takes no value beyond that end."""
+    found = []
+    is_known = True  # that wider ranges are legal, which only the solver's author can say
     for name, value in best.items():
         own, parameter = solver.parameters[name], space[name]
         if isinstance(parameter, Choice) or isinstance(own, Choice):
@@ -152,11 +154,13 @@ def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list
             ("lower", share <= _EDGE, least, own.low, parameter.low),
             ("upper", share >= 1 - _EDGE, most, own.high, parameter.high),
         ]:
-            advice = "a wider range may do better"
-            if bound == limit:
-                advice = "the solver takes no value beyond it"
-            elif limit is None and bound == own_end:
-                advice = "if the solver can take values beyond it, a wider range may do better"
-            if near:
-                notes.append(f"{name} = {value} is at the {end} edge of its range ({parameter}); {advice}.")
-    return notes
+            if near and bound != limit:
+                found.append(f"{name} = {value} ({end})")
+                is_known &= limit is not None or bound != own_end
+    if not found:
+        return []
+    opening, ranges = "One value is at an edge of its range", "the range"
+    if len(found) > 1:
+        opening, ranges = f"{len(found)} values are at an edge of their range", "the ranges"
+    proviso = "" if is_known else ", if the solver takes such values"
+    return [f"{opening}: {'; '.join(found)}. To search further, widen {ranges} in [tune.space]{proviso}."]

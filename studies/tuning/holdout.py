@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from solver.parameters.ranges import Params, as_text
+from solver.parameters.ranges import Params, Switch, as_text
 from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST
 from studies.requests import Pending, Requests, pairs_of
 from studies.study import Contender, Study
-from tracking.records.conclusions import Conclusions, Winner
+from tracking.records.conclusions import Conclusions, Winner, with_small_print
 
 _TRIES = 3
 
@@ -84,20 +84,28 @@ def try_on_unseen(
         if passed_over:
             verdict = "Each of the best configurations failed on a test instance, so none is recommended."
         return {"best": None, "verdict": verdict, "advice": None, "notes": notes}
+    varied = study.tuning.space if study.tuning else study.levels
+    conclusions = Conclusions(best=best, winner_rpd=means, notes=notes)
+    switches = [name for name, parameter in contender.solver.parameters.items() if isinstance(parameter, Switch)]
+    if left_on := [name for name in switches if name not in varied and best["params"].get(name)]:
+        conclusions["left_on"] = left_on
     if not pairs:
         verdict = "The study has no test_instances, so nothing shows whether the winner helps on other instances."
         if study.is_side_stage:
             verdict = "The winner is not tested here; that is left to the later stages."
-        return {"best": best, "winner_rpd": means, "verdict": verdict, "advice": UNDECIDED, "notes": notes}
+        return conclusions | {"verdict": verdict, "advice": UNDECIDED}
     scores = _scores(requests, tested, [*passed_over, requests.timed])
     start = _start(study, defaults)
-    moved = start.off_defaults(study.tuning.space if study.tuning else study.levels)
-    if moved:
-        values = ", ".join(f"{name} = {as_text(value)}" for name, value in moved.items())
-        notes.append(f"{start.label} has the study's starting parameters, not the solver's own defaults: {values}.")
+    moved = start.off_defaults(varied)
     means["test"] = scores.mean_rpd(scores.solvers[0]) or 0.0
-    judged = judge_calibration(scores, method, from_defaults=not moved)
-    return Conclusions(best=best, winner_rpd=means) | judged | {"notes": notes}
+    conclusions |= judge_calibration(scores, method, from_defaults=not moved)
+    if not moved:
+        return conclusions
+    values = ", ".join(f"{name} = {as_text(value)}" for name, value in moved.items())
+    note = f"{start.label} has the study's starting parameters, not the solver's own defaults: {values}."
+    if study.start_label:  # otherwise its label says "default", which would mislead
+        return with_small_print(conclusions, [note])
+    return conclusions | {"notes": [*notes, note]}
 
 
 def count_test_runs(study: Study) -> int:
@@ -122,4 +130,5 @@ def _scores(requests: Requests, tested: dict[str, Pending], others: list[Pending
         for label, pending in tested.items()
         for pair, request in pending.items()
     ]
-    return Scores.of(pd.DataFrame(rows, columns=SCORE_COLUMNS), list(tested), requests.study.criterion.score)
+    scores = Scores.of(pd.DataFrame(rows, columns=SCORE_COLUMNS), list(tested), requests.study.criterion.score)
+    return replace(scores, families=requests.study.definition.families)

@@ -105,12 +105,13 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
     if lead.mean >= 0:
         noise = "" if lead.is_clear or winner.is_exact else " That is within the noise."
         return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
-    behind = f"{won}, although trial {rival.trial.number} leads it by {margin}."
     if lead.is_clear or rival.expected <= winner.expected:
+        behind = f"{won}, although trial {rival.trial.number} leads it by {margin}."
         return f"{behind} That trial met too few instances, or lost to another finalist."
+    number = winner.trial.number
     return (
-        f"{behind} That lead is within the noise. From the search's runs, the model expects the winner to be "
-        f"{score.gap_text(rival.expected - winner.expected)} better, which counts as {_MODEL_RUNS} more runs."
+        f"The finals could not tell trials {number} and {rival.trial.number} apart. "
+        f"The search's other runs favour {number}."
     )
 
 

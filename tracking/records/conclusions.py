@@ -17,7 +17,7 @@ class MeanDifference(TypedDict):
 
 
 class SolverPair(MeanDifference):
-    """Two solvers of a benchmark. Wins, ties and losses are the first's, counted in instances."""
+    """Two solvers of a benchmark. Wins, ties and losses are the first's, counted in instances, or their families."""
 
     first: str
     second: str
@@ -34,7 +34,7 @@ class BudgetVerdict(TypedDict):
     """A benchmark's result under one budget."""
 
     budget: str
-    winner: str | None  # significantly better than every other solver, and within its budget
+    winner: str | None  # significantly better than every other solver that was run, and within its budget
     pairs: list[SolverPair]
     verdict: str
     overspent: list[str]
@@ -153,11 +153,13 @@ class Conclusions(TypedDict, total=False):
     Attributes:
         verdict: The conclusion in words.
         notes: Sentences that qualify the verdict.
+        small_print: Those of the notes that the terminal leaves to the report, if there are any.
         objective: What was minimised, if that is not the makespan.
         score: Only if the study is scored by the plain mean: the "name" and "unit" of what stands for RPD in all keys.
         comparisons: For a benchmark, the result under each budget.
         reported: For a benchmark, its published numbers, if it has any.
         best: For a study that looks for the best parameters, the winner; None if every configuration failed.
+        left_on: For a variant, the winner's switches that are on and that the study did not vary.
         winner_rpd: The winner's mean RPD by name: "training", "test", and for a search "finals" and "estimated".
         command_line: For an irace scenario, the winner's switches. Only the result of `run_study` has it.
         test: The winner, the start and the baselines on the test instances.
@@ -180,12 +182,14 @@ class Conclusions(TypedDict, total=False):
 
     verdict: str
     notes: list[str]
+    small_print: list[str]
     command_line: str
     objective: str
     score: dict[str, Any]
     comparisons: list[BudgetVerdict]
     reported: list[ReportedSummary]
     best: Winner | None
+    left_on: list[str]
     winner_rpd: dict[str, float]
     test: list[HoldoutRow]
     advice: Advice | None
@@ -195,6 +199,14 @@ class Conclusions(TypedDict, total=False):
     ablation: list[AblationStep]
     importances: dict[str, float]
     opposed_effects: list[OpposedEffect]
+
+
+def with_small_print(conclusions: Conclusions, notes: list[str]) -> Conclusions:
+    """`conclusions` with further `notes`, which neither warn nor advise."""
+    extended = conclusions | {"notes": conclusions.get("notes", []) + notes}
+    if notes:
+        extended["small_print"] = conclusions.get("small_print", []) + notes
+    return extended
 
 
 def score_of(conclusions: Conclusions) -> Score:

@@ -63,6 +63,7 @@ class SolverTally:
     def __init__(self, definition: Definition) -> None:
         self._score = definition.criterion.score
         self._labels = [solver.label for solver in definition.solvers]
+        self._families = definition.families
         self._pairs = len(definition.instances) * definition.repeats
         # By stage and instance, a cell for each solver.
         self._cells: dict[str, dict[str, list[_Sum]]] = {budget.name: {} for budget in definition.budgets}
@@ -110,6 +111,7 @@ class SolverTally:
             cost=np.array([[cell.mean for cell in row] for row in rows.values()]),
             references=np.array([references.get(instance, np.nan) for instance in rows]),
             score=self._score,
+            families=self._families,
         )
 
 

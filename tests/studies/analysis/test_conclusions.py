@@ -59,7 +59,7 @@ def run(cases, capsys):
         assert report.findings[0][1] == result.verdict
         assert result.verdict in printed
         for note in result.conclusions["notes"]:
-            assert note in printed
+            assert (note in printed) != (note in result.conclusions.get("small_print", []))
             assert note in report.notes
         assert set(result.warnings) <= set(report.warnings)
         return result, printed

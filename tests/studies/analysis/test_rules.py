@@ -7,7 +7,7 @@ from support import budget_columns
 from solver.budget import Budget
 from studies.analysis.scores import Scores
 from studies.analysis.summary import effort_warnings
-from studies.analysis.verdicts import judge_calibration
+from studies.analysis.verdicts import judge_benchmark, judge_calibration
 from studies.kinds.registry import draw_conclusions
 from tracking.records.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 
@@ -174,3 +174,25 @@ def test_solvers_that_count_their_own_way(solvers, baselines, budget, start):
         Definition("benchmark", solvers=described(solvers), baselines=described(baselines), budgets=(budget,))
     )
     assert [warning.startswith(start) for warning in warnings] == ([True] if start else [])
+
+
+def test_reported_numbers_change_nothing_that_is_said_of_the_others():
+    runs = runs_of(a=[100] * 7, b=range(101, 108), paper=[90] * 3)
+    alone = judge_benchmark(Scores.of(runs, ["a", "b"]))
+    scores = Scores.of(runs, ["a", "b", "paper"], reported=["paper"])
+    beside = judge_benchmark(scores)
+    assert (beside.winner, beside.pairs[0]["p"], beside.pairs[0]) == ("a", 2 / 2**7, alone.pairs[0])
+    assert beside.verdict.startswith(f"{alone.verdict} Against paper, a is ahead on 0 and behind on 3 of 3 instances")
+    assert scores.ranks.tolist() == [[1, 2]] * 7
+
+
+def test_many_solvers_are_ranked_in_groups():
+    runs = runs_of(e=[130] * 10, a=[100] * 10, b=[109, 111] * 5, c=[111, 109.5] * 5, d=[130] * 9 + [129])
+    comparison = judged(runs)
+    assert comparison["winner"] == "a"
+    assert comparison["verdict"] == (
+        "a is significantly better than every other solver. "
+        "The ranking, with mean RPD: 1. a (0.00%); 2. b (10.00%); 3. c (10.25%); 4. d (29.90%); 5. e (30.00%). "
+        "Places 2 to 3, and places 4 to 5 cannot be told apart. The tests have Holm's correction for 10 pairs."
+    )
+    assert "(30.00%). That describes the runs" in judged(runs[runs["instance"] < 3])["verdict"]

@@ -133,8 +133,8 @@ def test_verdicts_effect_sizes_and_holm():
 @pytest.mark.parametrize(
     ("repeats", "record", "note"),
     [
-        (3, ("0/2/0", "0/2/0"), "so all are ties: that takes at least 4 repeats, or 5 after Holm's correction."),
-        (4, ("2/0/0", "0/2/0"), "after Holm's correction: for 2 tests, that takes at least 5 repeats."),
+        (3, (None, None), "so all are ties: that takes at least 4 repeats, or 5 after Holm's correction."),
+        (4, ("2/0/0", None), "after Holm's correction: for 2 tests, that takes at least 5 repeats."),
         (5, ("2/0/0", "2/0/0"), ""),
     ],
 )

@@ -140,6 +140,8 @@ def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
     assert summary["verdict"].startswith("Tuning helped")
     assert summary["notes"][0].startswith("ga-vns start has the study's starting parameters")
     assert "default" not in summary["verdict"]
+    assert summary["notes"][0] in summary["small_print"]
+    assert summary["importances"]["vns_iterations"] > summary["importances"]["crossover_rate"]
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
@@ -148,11 +150,13 @@ def test_a_best_value_at_an_edge_is_flagged(tmp_path):
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
     assert _edges(GA_VNS, GA_VNS.parameters, best) == []
     [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490})
-    assert note.startswith("vns_iterations = 490 is at the upper edge")
-    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0})[0].endswith("takes no value beyond it.")
+    assert note.startswith("One value is at an edge of its range: vns_iterations = 490 (upper).")
+    [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490, "tournament_size": 2})
+    assert note.startswith("2 values are at an edge of their range: tournament_size = 2 (lower); vns_iterations")
+    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0}) == []
     own = {"x": Real(0, 1, 0.5)}
     assert _edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
-        "if the solver can take values beyond it, a wider range may do better."
+        "widen the range in [tune.space], if the solver takes such values."
     )
 
 
