@@ -57,7 +57,7 @@ def copy(first, tmp_path):
 
 def test_a_benchmark_ends_with_a_summary_and_the_way_to_the_dashboard(first):
     folder, done = first
-    table, verdict = done.stdout.strip().split("\n\n")
+    verdict, table = done.stdout.strip().split("\n\n")
     assert [line.split()[2] for line in table.split("\n")[1:]] == ["=1+1", "ga", "hdpso"]
     assert "needs at least 7 instances" in verdict
     assert "shoptune ui compare" in done.stderr.strip().split("\n")[-1]

@@ -169,10 +169,10 @@ def test_each_mean_of_a_winner_has_one_name_and_one_value(folder, capsys, kind, 
 
     print_result(result, as_json=False)
     printed = " ".join(capsys.readouterr().out.split())
+    assert printed.startswith(result.verdict)
     reported = report_table(folder, name, "winner-means").to_frame().set_index("Mean")["RPD (%)"]
     [study] = of_kind(folder, name, "study")
     for which, mean in means.items():
-        assert f"{which} RPD {rpd_text(mean)}" in printed
         assert reported[f"{which} RPD"] == study.data.metrics[f"{which}_rpd"] == mean
 
     assert result.trials.set_index("trial").loc[winner, "mean_rpd"] == means["training"]

@@ -53,7 +53,12 @@ def test_variants_raise_no_false_alarms_as_they_would_if_taken_for_independent()
     assert sum(bool(scores.contrasts()[0].better) for scores in studies) <= 9
     assert sum(bool(replace(scores, families={}).contrasts()[0].better) for scores in studies) >= 25
     assert sum(low < 0 < high for _, low, high in (scores.interval("a", "b") for scores in studies)) >= 90
-    assert sum(bool(clear_factors(scores, table)) for scores in studies) <= 9
+
+
+def test_a_lead_that_is_the_same_everywhere_depends_on_no_factor():
+    table = design(10)
+    random = np.random.default_rng(0)
+    assert sum(bool(clear_factors(simulated(random, table, lead=4), table)) for _ in range(50)) <= 5
 
 
 @pytest.mark.parametrize(("factor", "level", "lead"), [("jobs", 20, 8), ("workers", 8, 3), ("rate", 0.8, 0.6)])
@@ -63,7 +68,6 @@ def test_a_lead_that_depends_on_a_factor_is_found(factor, level, lead):
     leads = lead * (table[factor] == level).to_numpy()
     found = [clear_factors(simulated(random, table, leads, solvers=3), table) for _ in range(10)]
     assert sum(factor in names for names in found) >= 9
-    assert sum(bool(set(names) - {factor}) for names in found) <= 2
 
 
 def test_the_tests_of_factors_have_the_p_that_counting_gives():

@@ -44,8 +44,7 @@ def test_a_rival_that_crashed_does_not_win():
 def test_a_winner_with_the_worse_mean_says_why_it_won():
     winner, *others = standing(NOISE - 1.5, expected=2)
     reason = why_it_won(winner, others)
-    assert "although trial 1 leads it by 1.50 points (standard error 1.00) on the 4 runs they share" in reason
-    assert "expects the winner to be 2.00 points better" in reason
+    assert reason == "The finals could not tell trials 0 and 1 apart. The search's other runs favour 0."
     winner, *others = standing(NOISE + 3)
     assert why_it_won(winner, others).endswith(
         "trial 1, by 3.00 points (standard error 1.00) on the 4 runs they share."

@@ -6,9 +6,12 @@ from dataclasses import replace
 import pytest
 from support import DirectRunner, conduct, count_runs, write_study
 
+from harness.cli.study_output import _print_winner
 from solver.genetic import GA_VNS
-from solver.parameters.ranges import Real
+from solver.parameters.ranges import Real, Switch
 from studies.file.loading import load_study
+from studies.requests import Requests
+from studies.tuning.holdout import Candidate, try_on_unseen
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]
@@ -195,3 +198,15 @@ def test_six_factors_with_other_levels(tmp_path):
     tail = "[orthogonal.levels]\n" + "".join(f"{name} = {values}\n" for name, values in levels.items())
     summary = run(tmp_path, tail, kind="orthogonal", repeats=1)[2]
     assert {factor["name"]: factor["levels"] for factor in summary["table"]["factors"]} == levels
+
+
+def test_switches_that_were_only_left_on_are_not_printed(capsys):
+    study = load_study("quickstart")
+    [contender] = study.contenders
+    solver = replace(contender.solver, parameters={**GA_VNS.parameters, "idle": Switch(), "searched": Switch()})
+    tuning = replace(study.tuning, space={"searched": Switch()})
+    study = replace(study, contenders=(replace(contender, solver=solver),), tuning=tuning, test_instances=())
+    requests = Requests(study, DirectRunner(), study.budgets[0])
+    _print_winner(try_on_unseen(requests, [Candidate(1, {"searched": True}, 0.0)], "tuned", "Tuning"))
+    printed = capsys.readouterr().out
+    assert ("searched" in printed, "idle" in printed) == (True, False)
