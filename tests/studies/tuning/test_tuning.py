@@ -6,9 +6,12 @@ from dataclasses import replace
 import pytest
 from support import DirectRunner, conduct, count_runs, write_study
 
+from harness.cli.study_output import _print_winner
 from solver.genetic import GA_VNS
-from solver.parameters.ranges import Real
+from solver.parameters.ranges import Real, Switch
 from studies.file.loading import load_study
+from studies.requests import Requests
+from studies.tuning.holdout import Candidate, try_on_unseen
 
 HEAD = """kind = "{kind}"
 instances = ["gen-8x5-1", "gen-8x5-2", "gen-8x5-3"]
@@ -140,6 +143,8 @@ def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
     assert summary["verdict"].startswith("Tuning helped")
     assert summary["notes"][0].startswith("ga-vns start has the study's starting parameters")
     assert "default" not in summary["verdict"]
+    assert summary["notes"][0] in summary["small_print"]
+    assert summary["importances"]["vns_iterations"] > summary["importances"]["crossover_rate"]
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
@@ -148,11 +153,13 @@ def test_a_best_value_at_an_edge_is_flagged(tmp_path):
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
     assert _edges(GA_VNS, GA_VNS.parameters, best) == []
     [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490})
-    assert note.startswith("vns_iterations = 490 is at the upper edge")
-    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0})[0].endswith("takes no value beyond it.")
+    assert note.startswith("One value is at an edge of its range: vns_iterations = 490 (upper).")
+    [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490, "tournament_size": 2})
+    assert note.startswith("2 values are at an edge of their range: tournament_size = 2 (lower); vns_iterations")
+    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0}) == []
     own = {"x": Real(0, 1, 0.5)}
     assert _edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
-        "if the solver can take values beyond it, a wider range may do better."
+        "widen the range in [tune.space], if the solver takes such values."
     )
 
 
@@ -191,3 +198,15 @@ def test_six_factors_with_other_levels(tmp_path):
     tail = "[orthogonal.levels]\n" + "".join(f"{name} = {values}\n" for name, values in levels.items())
     summary = run(tmp_path, tail, kind="orthogonal", repeats=1)[2]
     assert {factor["name"]: factor["levels"] for factor in summary["table"]["factors"]} == levels
+
+
+def test_switches_that_were_only_left_on_are_not_printed(capsys):
+    study = load_study("quickstart")
+    [contender] = study.contenders
+    solver = replace(contender.solver, parameters={**GA_VNS.parameters, "idle": Switch(), "searched": Switch()})
+    tuning = replace(study.tuning, space={"searched": Switch()})
+    study = replace(study, contenders=(replace(contender, solver=solver),), tuning=tuning, test_instances=())
+    requests = Requests(study, DirectRunner(), study.budgets[0])
+    _print_winner(try_on_unseen(requests, [Candidate(1, {"searched": True}, 0.0)], "tuned", "Tuning"))
+    printed = capsys.readouterr().out
+    assert ("searched" in printed, "idle" in printed) == (True, False)
