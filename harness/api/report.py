@@ -1,5 +1,6 @@
 """Making a study's report, and attaching it to its MLflow run; or drawing one of its figures."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -14,6 +15,7 @@ from instances.errors import InputError, unknown
 from solver.plots.figures import for_cell, styled
 from solver.problems.problem import Plot
 from studies.report.page import report_plots
+from studies.report.paper import chosen_columns
 from tracking.ledger.reader import StudyRecords
 from tracking.mirror.process import MirrorProcess
 from tracking.workspace import Workspace
@@ -24,6 +26,7 @@ def report(
     workspace: str | Path = WORKSPACE,
     *,
     pdf: bool = False,
+    columns: str | Sequence[str] | None = None,
     tracking_uri: str | None = None,
     quiet: bool = False,
 ) -> Path:
@@ -33,6 +36,8 @@ def report(
         name: The study's name.
         workspace: The folder that the study was run in.
         pdf: Whether to write the figures as PDF too.
+        columns: What the table for a paper shows of each solver, as a list or with commas: any of `best`, `mean`,
+            `sd`, `rpd`, `seconds` and `failed`. By default `best`, `mean` and `rpd`.
         tracking_uri: An MLflow server or database; by default `MLFLOW_TRACKING_URI`, or else where the study went last.
         quiet: Whether to hide warnings.
 
@@ -50,11 +55,12 @@ def report(
     workspace = as_path("workspace", workspace)
     check_optional_texts(tracking_uri=tracking_uri)
     check_flags(pdf=pdf, quiet=quiet)
+    chosen = chosen_columns(columns)
     place = Workspace(workspace)
     with reading(name, workspace) as records:
         study = records.study()
         target = last_target(records, tracking_uri)
-        page = make_report(records, place, pdf)
+        page = make_report(records, place, pdf, chosen)
     with MirrorProcess(place, study, target, "attach") as mirror:
         mirror.finish()
     for notice in mirror.notices():

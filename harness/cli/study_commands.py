@@ -130,6 +130,14 @@ def report(
     workspace: WorkspaceOption = _DEFAULT,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Also copy the HTML page to this file.")] = None,
     pdf: PdfFlag = False,
+    columns: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAMES",
+            help="Each solver's columns in the table for a paper, with commas: any of best, mean, sd, rpd, seconds "
+            "and failed. By default best,mean,rpd.",
+        ),
+    ] = None,
     tracking_uri: TrackingUri = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -137,7 +145,7 @@ def report(
     from harness.api.report import report
 
     _check_page(out)
-    page = report(name, workspace, pdf=pdf, tracking_uri=tracking_uri)
+    page = report(name, workspace, pdf=pdf, columns=columns, tracking_uri=tracking_uri)
     copy = _copied_page(page, out)
     if as_json:
         print_json({"report": str(copy), "folder": str(page.parent)})

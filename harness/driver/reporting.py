@@ -1,5 +1,6 @@
 """From the ledger to a report."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,12 +13,16 @@ from tracking.ledger.reader import StudyRecords, file_studies
 from tracking.workspace import Workspace
 
 
-def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False) -> Path:
-    """Writes the report of the study in `records`, with figures as PDF too if `pdf`. Returns its page."""
-    data = report_data(records, workspace)
+def make_report(records: StudyRecords, workspace: Workspace, pdf: bool = False, columns: Sequence[str] = ()) -> Path:
+    """Writes the report of the study in `records`, with figures as PDF too if `pdf`. Returns its page.
+
+    `columns` are those of each solver in the table for a paper.
+    """
+    data = replace(report_data(records, workspace), paper_columns=columns)
+    stages = {name: replace(stage, paper_columns=columns) for name, stage in other_stages(records, workspace).items()}
     folder = workspace.reports(records.name)
     write_outputs(records, data.runs, folder)
-    return write_report(data, other_stages(records, workspace), folder, pdf)
+    return write_report(data, stages, folder, pdf)
 
 
 def other_stages(records: StudyRecords, workspace: Workspace) -> dict[str, ReportData]:

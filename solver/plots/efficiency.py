@@ -8,7 +8,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from instances.model import Instance
-from solver.plots.figures import new_figure, row_labels
+from solver.plots.figures import new_figure
+from solver.plots.names import short_names
 from solver.schedules.labels import Labels
 from solver.schedules.schedule import Schedule
 
@@ -37,7 +38,7 @@ def efficiency_figure(instance: Instance, schedule: Schedule) -> Figure:
     figure.colorbar(bars, ax=axes, label="Efficiency", pad=0.01)
     step = max(1, -(-len(workers) // _MOST_WORKERS))
     axes.set_yticks(
-        range(0, len(workers), step), row_labels([Labels.of(instance).worker(worker) for worker in workers[::step]])
+        range(0, len(workers), step), short_names([Labels.of(instance).worker(worker) for worker in workers[::step]])
     )
     axes.set(xlim=(0, (schedule.makespan or 1) * 1.01), ylim=(len(workers) - 0.4, -0.7), xlabel="Time", ylabel="Worker")
     axes.grid(axis="y", visible=False)

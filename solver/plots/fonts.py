@@ -1,6 +1,7 @@
 """Fonts for names in any script. Matplotlib's own font has no Chinese, Japanese, Korean, Thai or Indic letters."""
 
 import logging
+import textwrap
 import unicodedata
 import warnings
 from collections.abc import Iterator
@@ -30,6 +31,16 @@ class _Fallback(NamedTuple):
 def text_inches(text: str, points: float) -> float:
     """About how wide one line of `text` is at a size of `points`. It is quick enough to ask of every bar."""
     return sum(map(_letter_ems, text)) * points / 72
+
+
+def wrapped(text: str, points: float, inches: float) -> list[str]:
+    """`text` in lines that are no wider than these `inches`."""
+    lines = [text]
+    letters = len(text)
+    while (widest := max(text_inches(line, points) for line in lines)) > inches:
+        letters = max(1, int(letters * min(0.95, inches / widest)))
+        lines = textwrap.wrap(text, letters) or [""]
+    return lines
 
 
 @cache

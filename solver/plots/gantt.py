@@ -14,9 +14,10 @@ from instances.errors import InputError
 from instances.lookup import as_instance
 from instances.model import Instance
 from instances.objective_data import due_dates
-from solver.plots.figures import for_cell, new_figure, row_labels, save_figure, short, styled
+from solver.plots.figures import for_cell, new_figure, save_figure, styled
 from solver.plots.fonts import text_inches
 from solver.plots.gantt_key import BAR_POINTS, BarLabels, Key, job_colour
+from solver.plots.names import short, short_names
 from solver.schedules.labels import Labels
 from solver.schedules.ordering import setup_times
 from solver.schedules.rows import Assignment
@@ -138,7 +139,7 @@ def _panel(resource: str, schedule: Schedule, labels: Labels) -> _Panel:
     ids = sorted({getattr(row, resource) for row in schedule.operations})
     lines = {identity: line for line, identity in enumerate(ids)}
     shown = ids[:: -(-len(ids) // _MAX_ROWS)]
-    names = row_labels([getattr(labels, resource)(identity) for identity in shown])
+    names = short_names([getattr(labels, resource)(identity) for identity in shown])
     return _Panel(resource, lines, {lines[identity]: name for identity, name in zip(shown, names, strict=True)})
 
 

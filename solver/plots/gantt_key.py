@@ -1,16 +1,15 @@
 """Telling a Gantt chart's jobs apart: their colours, the labels on their bars, and the key below the chart."""
 
 import re
-import textwrap
-from itertools import takewhile
 from typing import NamedTuple
 
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from instances.errors import notice
-from solver.plots.figures import drawable
-from solver.plots.fonts import text_inches
+from solver.plots.fonts import text_inches, wrapped
+from solver.plots.layout import Layout
+from solver.plots.names import drawable, shared_length
 from solver.schedules.labels import Labels
 from solver.schedules.rows import Assignment
 from solver.schedules.schedule import Schedule
@@ -113,14 +112,9 @@ def _can_be_tags(texts: list[str]) -> bool:
 def _differing_parts(names: list[str]) -> list[str]:
     """Without the whole words and numbers that all names start or end with: 24107 for "WO-24107 Gearbox"."""
     words = [re.findall(r"\d+|[^\W\d]+|.", name) for name in names]
-    start = _shared_length(words)
-    end = _shared_length([each[start:][::-1] for each in words])
+    start = shared_length(words)
+    end = shared_length([each[start:][::-1] for each in words])
     return ["".join(each[start : len(each) - end]).strip() for each in words]
-
-
-def _shared_length(lists: list[list[str]]) -> int:
-    shared = takewhile(lambda items: len(set(items)) == 1, zip(*lists, strict=False))
-    return len(list(shared))
 
 
 class Key:
@@ -133,10 +127,11 @@ class Key:
             notice(f"{cut} A schedule saved as .csv or .xlsx has them all.")
             explanation += " " + cut
         room = width - 2 * _KEY_GAP_INCHES
-        self._explanation = _wrapped(explanation, room)
+        self._explanation = wrapped(explanation, _KEY_POINTS, room)
         self._entries = entries[:_MOST_KEY_ENTRIES]
         self._swatch = 0.1 + max((text_inches(entry.tag, BAR_POINTS) for entry in self._entries), default=0)
-        self._texts = [_wrapped(entry.text, room - self._swatch - _KEY_GAP_INCHES) for entry in self._entries]
+        text_room = room - self._swatch - _KEY_GAP_INCHES
+        self._texts = [wrapped(entry.text, _KEY_POINTS, text_room) for entry in self._entries]
         longest = max((text_inches(line, _KEY_POINTS) for lines in self._texts for line in lines), default=0)
         self._column_width = self._swatch + longest + 2 * _KEY_GAP_INCHES
         columns = max(1, int(room / self._column_width))
@@ -147,7 +142,7 @@ class Key:
         height = (len(self._explanation) + self._column_lines + 0.8) * _KEY_LINE_INCHES
         total = figure.get_figheight() + height
         figure.set_figheight(total)
-        figure.set_layout_engine("constrained", rect=(0, height / total, 1, 1 - height / total))
+        figure.set_layout_engine(Layout(rect=(0, height / total, 1, 1 - height / total)))
         top = height - _KEY_LINE_INCHES / 2
         top = _write(figure, _KEY_GAP_INCHES, top, self._explanation) - 0.3 * _KEY_LINE_INCHES
         swatches = []
@@ -175,12 +170,3 @@ def _write(figure: Figure, x: float, y: float, lines: list[str]) -> float:
         figure.text(x, y, line, va="center", size=_KEY_POINTS, transform=figure.dpi_scale_trans)
         y -= _KEY_LINE_INCHES
     return y
-
-
-def _wrapped(text: str, width: float) -> list[str]:
-    lines = [text]
-    letters = len(text)
-    while (widest := max(text_inches(line, _KEY_POINTS) for line in lines)) > width:
-        letters = max(1, int(letters * min(0.95, width / widest)))
-        lines = textwrap.wrap(text, letters) or [""]
-    return lines

@@ -184,12 +184,20 @@ class Scores:
         return self.merits[self.runs.all(axis=1)]
 
     def profile(self, solver: str, to_best_solver: bool = False) -> np.ndarray:
-        """Its gap in per cent on each instance that it ran on, ascending. A failed run makes a gap infinite."""
+        """Its gap in per cent on each instance that it ran on, ascending.
+
+        A failed run makes the gap to the reference infinite. The best solver is among those that failed least, as in
+        the `merits`, and the others are infinitely far from it.
+        """
         at = self.solvers.index(solver)
-        gaps = rpds(self.cost, self.references[:, None])
         if to_best_solver:
-            gaps = rpds(self.cost, np.fmin.reduce(self.cost, axis=1, keepdims=True))
-        return np.sort(settled(np.where(self.failed[:, at], np.inf, gaps[:, at])[self.runs[:, at] > 0]))
+            costs = np.where(self.failure_rate == np.fmin.reduce(self.failure_rate, axis=1)[:, None], self.cost, np.nan)
+            gaps = rpds(costs[:, at], np.fmin.reduce(costs, axis=1))
+            is_out = np.isnan(gaps)
+        else:
+            gaps = rpds(self.cost[:, at], self.references)
+            is_out = self.failed[:, at] > 0
+        return np.sort(settled(np.where(is_out, np.inf, gaps)[self.runs[:, at] > 0]))
 
     def contrasts(self, pairs: Sequence[tuple[str, str]] | None = None) -> list[Contrast]:
         """One family of tests; by default, of all pairs."""

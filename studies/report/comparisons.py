@@ -1,5 +1,6 @@
 """The report's section on one comparison."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -15,13 +16,15 @@ from studies.analysis.significance import p_text
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, ReportData, Section
 from studies.report.convergence import convergence_items
+from studies.report.paper import FAILED_NOTE, leaders, paper_table
 from studies.report.run_times import run_time_items
 from studies.report.tables import P_VALUE, Column, Table
 
 _GAPS = (0, 1, 2, 5, 10, 20)
 PROFILE_CAPTION = (
     "Performance profile: the share of instances with a mean result within each gap. Higher and further left is "
-    "better. An instance with a failed run is within no gap."
+    "better. An instance with a failed run is within no gap of the reference. The best solver on an instance is one "
+    "of those that failed least there, and the others are within no gap of it."
 )
 INTERVALS_CAPTION = (
     "Mean {}, with uncorrected 95% intervals over the instances' means. They show how much instances differ: "
@@ -44,7 +47,7 @@ def comparison_outline(data: ReportData) -> Outline:
         runs = data.runs[data.runs["stage"] == budget]
         comparison = Comparison(budget, *with_tested(runs, solvers, reported), instances, criterion)
         findings.append(Finding(title, judged["verdict"]))
-        section = comparison_section(comparison, data.archive, title, f"budget{number}")
+        section = comparison_section(comparison, data.archive, title, f"budget{number}", data.paper_columns)
         if len(reported):
             first, *rest = section.items
             table = reported_table(reported, runs, instances, f"budget{number}-reported", criterion)
@@ -53,7 +56,10 @@ def comparison_outline(data: ReportData) -> Outline:
     return Outline(findings, sections, notes=data.conclusions["notes"])
 
 
-def comparison_section(comparison: Comparison, archive: Archive, title: str, prefix: str) -> Section:
+def comparison_section(
+    comparison: Comparison, archive: Archive, title: str, prefix: str, paper_columns: Sequence[str] = ()
+) -> Section:
+    """The tables and figures of a `comparison`. Their names begin with `prefix`."""
     items: list[str | Table | Plot] = [_overall(comparison, prefix)]
     if comparison.ok.empty:
         return Section(title, items)
@@ -81,6 +87,7 @@ def comparison_section(comparison: Comparison, archive: Archive, title: str, pre
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
     if not is_timed:
         items += [_profile(comparison, prefix), *convergence_items(comparison, archive, prefix)]
+    items.append(paper_table(comparison, archive, f"{prefix}-paper", paper_columns))
     items.append(_per_instance(comparison, prefix))
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
 
@@ -100,17 +107,13 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
     if table["evaluations"].any():
         columns.append(Column("Evaluations", table["evaluations"], ",.0f"))
     columns.append(Column("Seconds", table["seconds"], ".3f"))
-    scores = comparison.scores
-    covered = (scores.runs > 0).sum(axis=0)  # one that has met fewer instances may lead only for lack of the hard ones
-    rivals = [solver for solver, count in zip(scores.solvers, covered, strict=True) if count == covered.max()]
-    best = frozenset((scores.solvers.index(solver), 3) for solver, rank in scores.standings(rivals) if rank == 1)
-    return Table(
-        f"{prefix}-solvers",
+    best = frozenset((row, 3) for row in leaders(comparison.scores))
+    failed = frozenset((int(row), 3) for row in np.flatnonzero(comparison.scores.failed.any(axis=0)))
+    caption = (
         "Each solver, with the mean effort of a run. "
-        f"The mean {score.name} and its uncorrected interval are over the instances' means. The leader's is bold.",
-        columns,
-        best,
+        f"The mean {score.name} and its uncorrected interval are over the instances' means. The leader's is bold."
     )
+    return Table(f"{prefix}-solvers", caption + FAILED_NOTE * bool(failed), columns, best, failed=failed)
 
 
 def _pairs(comparison: Comparison, prefix: str) -> Table:
@@ -126,17 +129,21 @@ def _pairs(comparison: Comparison, prefix: str) -> Table:
         Column("Means favour" if score.is_plain else "Ranks favour", pairs["favoured"]),
         Column("p", pairs["p"], P_VALUE),
         Column("Mean A12", pairs["a12"], ".2f"),
-        Column("At 5%", pairs["record"], group="Win/tie/loss"),
-        Column("After Holm", pairs["record_holm"], group="Win/tie/loss"),
     ]
+    records = {"At 5%": pairs["record"], "After Holm": pairs["record_holm"]}
+    counts = [Column(title, record, group="Win/tie/loss") for title, record in records.items() if record.notna().any()]
     caption = (
         f"Pairs of solvers. The verdict rests on p, of {test} over instances, with Holm's correction. "
         f"The difference is the first's mean {score.name} minus the second's, on the instances where both have a "
         "result; its interval is uncorrected. A12 is the effect size: the chance that a run of the first beats one of "
-        "the second on the same instance, a draw counting half. Wins, ties and losses count instances by the "
-        "Kruskal-Wallis test; a tie there means no significant difference."
+        "the second on the same instance, a draw counting half."
     )
-    return Table(f"{prefix}-pairs", caption, columns)
+    if counts:
+        caption += (
+            " Wins, ties and losses count instances by the Kruskal-Wallis test; "
+            "a tie there means no significant difference."
+        )
+    return Table(f"{prefix}-pairs", caption, columns + counts)
 
 
 def name_of_test(score: Score) -> str:
@@ -200,8 +207,10 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         del measures["rpd"]
     merits = comparison.by_instance(comparison.scores.merits).to_numpy()
     is_best = merits == np.fmin.reduce(merits, axis=1, keepdims=True)
+    failed = set()
     for index, solver in enumerate(comparison.solvers):
         own = table.xs(solver, level="solver")
+        failed |= {(int(row), len(columns) + 1) for row in np.flatnonzero(own["failed"])}
         bold |= {(int(row), len(columns) + 1) for row in np.flatnonzero(is_best[:, index])}
         columns += [Column(title, own[measure], spec, solver) for measure, (title, spec) in measures.items()]
         columns += [Column("Failed", own["failed"], "d", solver)] if own["failed"].any() else []
@@ -214,8 +223,8 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         "among the solvers with the fewest failed runs. "
         "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
     )
-    caption = " ".join([caption, *comparison.repeat_notes])
-    return Table(f"{prefix}-instances", caption, columns, frozenset(bold))
+    caption = " ".join([caption + FAILED_NOTE * bool(failed), *comparison.repeat_notes])
+    return Table(f"{prefix}-instances", caption, columns, frozenset(bold), failed=frozenset(failed))
 
 
 def _tests(comparison: Comparison, prefix: str) -> Table:

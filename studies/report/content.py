@@ -47,6 +47,7 @@ class ReportData:
     trials: pd.DataFrame
     archive: Archive
     trial_params: dict[int, Params] = field(default_factory=dict)  # by the number of the trial
+    paper_columns: Sequence[str] = field(default=(), kw_only=True)  # of each solver, if the user has chosen any
     cautions: list[str] = field(default_factory=list)  # on how it was put together from several studies
 
     @property

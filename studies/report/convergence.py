@@ -9,14 +9,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
 
-from solver.plots.figures import logarithmic, new_figure, short
+from solver.plots.figures import new_figure
+from solver.plots.names import short_names
+from solver.plots.ticks import logarithmic
 from solver.problems.problem import Plot
 from studies.analysis.anytime import MOST_RUNS, Effort, History, RunTimes, quartile_band, read_histories, run_times
 from studies.analysis.comparison import Comparison
 from studies.report.content import Archive
-from studies.report.palette import colour, dots, legend, line
+from studies.report.palette import colour, dots, legend, line, marked_line
 from studies.report.tables import Column, Table
 
 _MOST_INSTANCES = 40
@@ -59,13 +60,12 @@ def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str]
     columns = math.ceil(len(instances) / rows)
     figure = new_figure(min(9.6, 1.5 + 3.2 * columns), 0.8 + 2.0 * rows)
     shown = [runs[runs["instance"].isin(instances)] for runs in contenders.values()]
-    for number, instance in enumerate(instances, 1):
+    for number, (instance, title) in enumerate(zip(instances, short_names(instances, 24), strict=True), 1):
         axes = figure.add_subplot(rows, columns, number)
         own = [runs[runs["instance"] == instance] for runs in shown]
         _draw_bands(axes, [read_histories(runs, archive.curve, _MOST_RUNS_IN_A_PANEL) for runs in own], "seconds")
-        axes.set_title(short(instance, 24))
+        axes.set_title(title)
         axes.tick_params(labelsize=8)
-        axes.xaxis.set_minor_locator(NullLocator())  # they would take most of the time to draw
     figure.supxlabel("Seconds", size=9)
     figure.supylabel(_RPD_AXIS, size=9)
     name_lines(figure, contenders)
@@ -74,15 +74,15 @@ def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str]
 
 def _draw_bands(axes: Axes, histories: Sequence[Sequence[History]], effort: Effort) -> None:
     """The median and quartiles of each contender's `histories`."""
-    for index, own in enumerate(histories):
-        band = quartile_band(own, effort)
-        if band is None or np.isnan(band.median[-1]):
-            continue
-        axes.fill_between(band.moments, band.low, band.high, color=colour(index), alpha=0.15, linewidth=0)
-        axes.plot(band.moments, band.median, **line(index))
-        axes.plot(band.moments[-1], band.median[-1], markersize=4, **dots(index))
-    if axes.dataLim.x1 > 0:
+    bands = {index: quartile_band(own, effort) for index, own in enumerate(histories)}
+    shown = {index: band for index, band in bands.items() if band is not None and not np.isnan(band.median[-1])}
+    if any(band.moments[-1] > 0 for band in shown.values()):
         logarithmic(axes)
+    opacity = min(0.15, 0.6 / max(1, len(shown)))  # many bands would hide the lines
+    for index, band in shown.items():
+        axes.fill_between(band.moments, band.low, band.high, color=colour(index), alpha=opacity, linewidth=0)
+        has_result = ~np.isnan(band.median)
+        marked_line(axes, band.moments[has_result], band.median[has_result], index, len(histories))
 
 
 def name_lines(figure: Figure, contenders: Mapping[str, pd.DataFrame]) -> None:
@@ -130,15 +130,15 @@ def _distributions(times: list[RunTimes], contenders: Mapping[str, pd.DataFrame]
     last = 1.3 * moments.max() if len(moments) else 1.0
     first = max(moments.min(initial=last) / 1.5, last / _WIDEST_SPAN)
     for axes, target in zip(panels, times, strict=True):
+        axes.set(title=target.target, xlabel="Seconds", xlim=(first, last))
+        logarithmic(axes)
         for index, solver in enumerate(contenders):
             if solver not in target.seconds:
                 continue
             seconds = target.seconds[solver]
             steps = seconds[np.isfinite(seconds)].clip(first)
             shares = 100 * np.r_[np.arange(len(steps) + 1), len(steps)] / len(seconds)
-            axes.step(np.r_[first, steps, last], shares, where="post", **line(index))
-        axes.set(title=target.target, xlabel="Seconds", xlim=(first, last))
-        logarithmic(axes)
+            marked_line(axes, np.r_[first, steps, last / 1.1], shares, index, len(contenders), steps=True)
     panels[0].set(ylabel="Runs that have reached it (%)", ylim=(-3, 103))
     name_lines(figure, contenders)
     return figure

@@ -5,17 +5,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solver.criterion import Score
-from solver.plots.figures import new_figure, short
+from solver.plots.figures import new_figure
 from solver.problems.problem import Plot
 from studies.analysis.effects.main_effects import MainEffect
 from studies.report.content import Section
 from studies.report.palette import COLOURS, GREY, legend, line
 from studies.report.tables import Column, Table
-from studies.report.tuning_plots import panels
+from studies.report.tuning_plots import name_levels, panels
 from tracking.records.conclusions import OpposedEffect
 
 INTERVALS = (
@@ -70,7 +69,7 @@ def opposed_plot(effect: OpposedEffect, score: Score) -> Figure:
             values = np.array([effect["effects"][instance] for instance in instances], dtype=float)
             handles.append(axes.plot(values.T, linewidth=1, markersize=4, alpha=0.7, **style)[0])
             labels.append(f"{title} ({len(instances)})")
-    _label_levels(axes, effect["parameter"], effect["levels"], widest=14)
+    name_levels(axes, effect["parameter"], effect["levels"])
     axes.set_ylabel(f"{score.title} less the instance's average")
     legend(figure, handles, labels)
     return figure
@@ -94,15 +93,6 @@ def main_effects_plot(effects: Sequence[MainEffect], score: Score) -> Figure:
             lowest = effect.means[effect.best]
             [star] = axes.plot(effect.best, lowest, "*", color=COLOURS[1], markersize=14, zorder=3)
             handles["best level"] = star
-        _label_levels(axes, effect.name, effect.labels, widest=5)
+        name_levels(axes, effect.name, effect.labels)
     legend(figure, list(handles.values()), list(handles))
     return figure
-
-
-def _label_levels(axes: Axes, name: str, levels: list[str], widest: int) -> None:
-    """Labels of more than `widest` characters are slanted."""
-    labels = [short(level, 18) for level in levels]
-    axes.set_xticks(range(len(labels)), labels)
-    if max(map(len, labels)) > widest or len(labels) > 8:
-        axes.set_xticks(range(len(labels)), labels, rotation=35, ha="right", rotation_mode="anchor")
-    axes.set(xlabel=name, xlim=(-0.4, len(labels) - 0.6))

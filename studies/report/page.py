@@ -9,6 +9,7 @@ from instances.files.access import write_text
 from solver.plots.figures import save_figure, styled
 from solver.problems.problem import Plot
 from studies.report.content import Finding, Outline, ReportData, Section
+from studies.report.latex import to_latex
 from studies.report.outline import outline
 from studies.report.tables import Table, write_csv
 from studies.report.templates import Image, environment
@@ -32,7 +33,7 @@ def write_report(data: ReportData, stages: Mapping[str, ReportData], folder: Pat
         if isinstance(item, Table):
             files = [folder / "tables" / f"{item.name}{suffix}" for suffix in (".csv", ".tex")]
             write_csv(item.to_frame(), files[0])
-            write_text(files[1], item.to_latex())
+            write_text(files[1], to_latex(item))
         else:
             files = [folder / "figures" / f"{item.name}{suffix}" for suffix in ([".svg", ".pdf"] if pdf else [".svg"])]
             with styled():

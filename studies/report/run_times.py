@@ -8,7 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from solver.criterion import RUN_TIMES
-from solver.plots.figures import logarithmic, new_figure, short
+from solver.plots.figures import new_figure
+from solver.plots.names import short_names
+from solver.plots.ticks import linear, logarithmic
 from solver.problems.problem import Plot
 from solver.results import Ending
 from studies.analysis.comparison import Comparison
@@ -17,6 +19,7 @@ from studies.report.tables import Column, Table
 
 _SHORTEST_SECONDS = 1e-4  # on a logarithmic axis
 _MOST_MARKS = 300  # that are drawn one by one; more would make the page heavy
+_FEW_SOLVERS = 6  # whose legend suits half a page
 _BEYOND = 1.6  # times the limit, where the scatter plot puts a run that was not solved
 
 
@@ -65,7 +68,7 @@ def _axis_label(comparison: Comparison) -> str:
 
 def cactus(comparison: Comparison) -> Figure:
     """Each solver's solved runs, the quickest first."""
-    figure = new_figure(4.7, 3.8)
+    figure = new_figure(4.7 if len(comparison.solvers) <= _FEW_SOLVERS else 9.6, 3.8)
     axes = figure.subplots()
     handles = []
     for index, solver in enumerate(comparison.solvers):
@@ -75,9 +78,9 @@ def cactus(comparison: Comparison) -> Figure:
         handles += axes.plot(np.arange(1, len(times) + 1), times, **style)
     runs = int(comparison.scores.runs.sum(axis=0).max())
     axes.set(xlabel=f"Runs solved, of {runs:,}", ylabel=f"Within this {_axis_label(comparison)}", xlim=(0, runs + 0.5))
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    linear(axes.xaxis, whole=True)
     logarithmic(axes, "y")
-    legend(figure, handles, comparison.solvers, 2)
+    legend(figure, handles, comparison.solvers)
     return figure
 
 
@@ -94,7 +97,8 @@ def scatter(comparison: Comparison, first: str, second: str) -> Figure:
     shown = np.minimum(times, _BEYOND * limit)
     axes.plot(*shown.T, markersize=4, alpha=0.7, rasterized=len(times) > _MOST_MARKS, **dots(0))
     label = _axis_label(comparison)
-    axes.set(xlabel=f"{short(first, 28)}: {label}", ylabel=f"{short(second, 28)}: {label}", xlim=span, ylim=span)
+    across, upwards = short_names([first, second])
+    axes.set(xlabel=f"{across}: {label}", ylabel=f"{upwards}: {label}", xlim=span, ylim=span)
     logarithmic(axes)
     logarithmic(axes, "y")
     axes.set_box_aspect(1)

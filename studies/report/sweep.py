@@ -1,18 +1,18 @@
 """The report's sections and figures on a sweep."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from solver.criterion import Score
 from solver.parameters.ranges import as_text
-from solver.plots.figures import new_figure, short
+from solver.plots.figures import new_figure
+from solver.plots.layout import name_rows
+from solver.plots.names import short
 from solver.problems.problem import Plot
 from studies.analysis.sweep.design import SweepDesign
 from studies.analysis.sweep.effects import (
@@ -27,13 +27,11 @@ from studies.report.calibration import calibration_outline
 from studies.report.content import Outline, ReportData, Section
 from studies.report.palette import COLOURS, legend
 from studies.report.tables import Column, Table
-from studies.report.tuning_plots import panels
+from studies.report.tuning_plots import name_levels, panels
 
 _MOST_ROWS = 1000
 _MOST_OPEN_ROWS = 30
 _CONFOUNDED = "Other parameters could not be held equal for {}, so these are plain means, and include their effects."
-_MOST_TICKS = 12
-_UPRIGHT_LETTERS = 24  # of all labels of an axis; more are slanted
 
 
 def sweep_outline(data: ReportData) -> Outline:
@@ -134,7 +132,7 @@ def effects_plot(effects: Sequence[ParameterEffect], score: Score) -> Figure:
             near_top = np.full(len(failing), 0.96)
             [crosses] = axes.plot(failing, near_top, "x", color=COLOURS[1], transform=axes.get_xaxis_transform())
             handles["some runs failed"] = crosses
-        _label_across(axes, effect.name, effect.labels)
+        name_levels(axes, effect.name, effect.labels)
     legend(figure, list(handles.values()), list(handles))
     return figure
 
@@ -150,20 +148,10 @@ def heat_map(effect: PairEffect, score: Score) -> Figure:
     for (row, column), mean in np.ndenumerate(effect.means):
         if not np.isnan(mean):
             ink = "white" if mean > middle else "black"
-            text = f"{mean:.2f}" if abs(mean) < 100 else f"{mean:.0f}"
+            text = f"{mean:.2f}" if abs(mean) < 100 else f"{mean:.0f}" if abs(mean) < 1e5 else f"{mean:.0e}"
             axes.text(column, row, text, ha="center", va="center", color=ink, size=8)
-    axes.set_yticks(range(len(rows)), [short(label, 18) for label in rows])
+    name_rows(axes, rows)
     axes.set_ylabel(short(effect.names[0]))
-    _label_across(axes, effect.names[1], columns, most=len(columns))
+    name_levels(axes, effect.names[1], columns)
     axes.grid(visible=False)
     return figure
-
-
-def _label_across(axes: Axes, name: str, labels: Sequence[str], most: int = _MOST_TICKS) -> None:
-    ticks = range(0, len(labels), math.ceil(len(labels) / most))
-    texts = [short(labels[tick], 18) for tick in ticks]
-    if len(texts) * max(map(len, texts)) > _UPRIGHT_LETTERS:
-        axes.set_xticks(ticks, texts, rotation=45, ha="right", rotation_mode="anchor")
-    else:
-        axes.set_xticks(ticks, texts)
-    axes.set(xlabel=short(name), xlim=(-0.5, len(labels) - 0.5))

@@ -1,4 +1,4 @@
-"""One table, written three ways: HTML, CSV and LaTeX. Text stays text in each."""
+"""A table of the report, and its CSV file. The templates write it as HTML, and `latex.py` as LaTeX."""
 
 import math
 from dataclasses import dataclass
@@ -13,13 +13,9 @@ from solver.schedules.sheets.cells import inert
 from studies.analysis.significance import p_text
 
 MISSING = "\N{EN DASH}"
+FAILED = "\N{DAGGER}"  # follows a number that failed runs are missing from
 P_VALUE = "p"  # the format of a column of p-values
 _MANY_DIGITS = 1e15
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", MISSING: "--", "\n": " "}
-)
 _CHUNK = 50_000
 
 
@@ -43,6 +39,8 @@ class Table:
     columns: list[Column]
     bold: frozenset[tuple[int, int]] = frozenset()  # rows and columns
     folded: bool = False
+    failed: frozenset[tuple[int, int]] = frozenset()  # the cells that are marked as `FAILED`
+    for_paper: bool = False  # whether its last row sums up the others, and its LaTeX is cut to fit a page
 
     def groups(self) -> list[tuple[str, int]]:
         """The upper header: titles and the columns that each spans. Empty if there is none."""
@@ -50,30 +48,25 @@ class Table:
         return spans if any(group for group, _ in spans) else []
 
     def rows(self) -> list[list[Cell]]:
-        return [
+        """As they are printed."""
+        rows = [
             [_cell(value, self.columns[x].spec, (y, x) in self.bold) for x, value in enumerate(row)]
             for y, row in enumerate(zip(*(column.values for column in self.columns), strict=True))
         ]
+        for y, x in self.failed:
+            rows[y][x] = rows[y][x]._replace(text=rows[y][x].text + FAILED)
+        return rows
 
     def to_frame(self) -> pd.DataFrame:
         """Unrounded."""
         return pd.DataFrame({f"{column.group} {column.title}".strip(): list(column.values) for column in self.columns})
 
-    def to_latex(self) -> str:
-        """A tabular for the booktabs package."""
-        lines = [
-            r"\begin{tabular}{" + "".join("r" if column.spec else "l" for column in self.columns) + "}",
-            r"\toprule",
-        ]
-        if groups := self.groups():
-            lines.append(_line([rf"\multicolumn{{{span}}}{{c}}{{{_latex(group)}}}" for group, span in groups]))
-            end = 0
-            for group, span in groups:
-                end += span
-                lines += [rf"\cmidrule(lr){{{end - span + 1}-{end}}}"] if group else []
-        lines += [_line([_latex(column.title) for column in self.columns]), r"\midrule"]
-        lines += [_line([_latex_cell(cell) for cell in row]) for row in self.rows()]
-        return "\n".join([f"% {' '.join(self.caption.split())}", *lines, r"\bottomrule", r"\end{tabular}", ""])
+
+def number_text(value: float, spec: str) -> str:
+    """`value` in the format `spec`, unless that would take a great many digits."""
+    if spec.endswith("f") and abs(value) >= _MANY_DIGITS:
+        spec = ".3g"
+    return p_text(value) if spec == P_VALUE else format(value, spec)
 
 
 def _cell(value: Any, spec: str, bold: bool) -> Cell:
@@ -81,24 +74,7 @@ def _cell(value: Any, spec: str, bold: bool) -> Cell:
         return Cell(MISSING, None, False)
     if not spec or isinstance(value, str):
         return Cell(str(value), None, bold)
-    if spec.endswith("f") and abs(value) >= _MANY_DIGITS:
-        spec = ".3g"
-    text = p_text(value) if spec == P_VALUE else format(value, spec)
-    return Cell(text, float(value) if math.isfinite(value) else None, bold)
-
-
-def _latex(text: str) -> str:
-    return text.translate(_LATEX).replace("--", "-{}-") if text != MISSING else "--"
-
-
-def _latex_cell(cell: Cell) -> str:
-    text = _latex(cell.text)
-    text = "$-$" + text[1:] if cell.order is not None and text.startswith("-") else text
-    return rf"\textbf{{{text}}}" if cell.bold else text
-
-
-def _line(cells: list[str]) -> str:
-    return " & ".join(cells) + r" \\"
+    return Cell(number_text(value, spec), float(value) if math.isfinite(value) else None, bold)
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:

@@ -5,7 +5,8 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solver.plots.figures import new_figure, short
+from solver.plots.figures import new_figure
+from solver.plots.names import short_names
 from solver.problems.problem import Plot
 from studies.analysis.tradeoff import tradeoff_axes, with_fronts
 from studies.report.content import ReportData, Section
@@ -46,7 +47,7 @@ def _figure(runs: pd.DataFrame, first: str, second: str) -> Figure:
     names, solvers = runs["instance"].unique()[:_MOST_PANELS], list(runs["solver"].unique())
     across, down = min(_ACROSS, len(names)), -(-len(names) // _ACROSS)
     figure = new_figure(max(4.7, 3.2 * across), 0.6 + 2.6 * down)
-    for place, name in enumerate(names, 1):
+    for place, (name, title) in enumerate(zip(names, short_names(names, 30), strict=True), 1):
         axes, own, handles = figure.add_subplot(down, across, place), runs[runs["instance"] == name], []
         for index, solver in enumerate(solvers):
             shown = own[own["solver"] == solver]
@@ -56,6 +57,6 @@ def _figure(runs: pd.DataFrame, first: str, second: str) -> Figure:
         ring = {"marker": "o", "markersize": 9, "markerfacecolor": "none", "color": "black", "linewidth": 0.7}
         handles += axes.step(front[first], front[second], where="post", **ring)  # type: ignore[arg-type]
         axes.set(xlabel=first, ylabel=second)
-        axes.set_title(short(name, 30), size=9)
-    legend(figure, handles, [*solvers, "undominated"], across + 1)
+        axes.set_title(title, size=9)
+    legend(figure, handles, [*solvers, "undominated"])
     return figure

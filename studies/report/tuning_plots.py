@@ -10,7 +10,10 @@ from matplotlib.figure import Figure
 
 from solver.criterion import Score
 from solver.parameters.ranges import as_text
-from solver.plots.figures import logarithmic, new_figure, short
+from solver.plots.figures import new_figure
+from solver.plots.layout import name_columns, name_rows
+from solver.plots.names import drawable
+from solver.plots.ticks import linear, logarithmic
 from studies.report.palette import COLOURS, GREY, legend
 
 _MOST_MARKS = 300  # that are drawn one by one; more would make the page heavy
@@ -43,6 +46,12 @@ def panels(count: int, score: Score) -> tuple[Figure, list[Axes]]:
     return figure, list(grid.flat[:count])
 
 
+def name_levels(axes: Axes, parameter: str, levels: list[str]) -> None:
+    """Labels the horizontal axis of a panel whose places 0, 1 and so on are the `levels` of a `parameter`."""
+    name_columns(axes, levels)
+    axes.set_xlabel(drawable(parameter))
+
+
 def history(trials: pd.DataFrame, winner: int | None, score: Score) -> Figure:
     figure = new_figure(9.6, 3.2)
     axes = figure.subplots()
@@ -50,6 +59,7 @@ def history(trials: pd.DataFrame, winner: int | None, score: Score) -> Figure:
     typical = trials["mean_rpd"].rolling(max(5, len(trials) // 15), min_periods=1, center=True).median()
     handles += axes.plot(trials["trial"], typical, color="black", linewidth=1)
     axes.set(xlabel="Trial", ylabel=f"Estimated mean {score.label}")
+    linear(axes.xaxis, whole=True)
     legend(figure, handles, [*_KINDS, "running median"])
     return figure
 
@@ -57,22 +67,22 @@ def history(trials: pd.DataFrame, winner: int | None, score: Score) -> Figure:
 def importances(shares: dict[str, float]) -> Figure:
     figure = new_figure(4.7, 0.8 + 0.28 * len(shares))
     axes = figure.subplots()
-    bars = axes.barh([short(name) for name in shares], [100 * share for share in shares.values()], color=COLOURS[0])
+    bars = axes.barh(range(len(shares)), [100 * share for share in shares.values()], color=COLOURS[0])
     axes.bar_label(bars, fmt="%.0f", padding=3)
     axes.invert_yaxis()
     axes.margins(x=0.1)
-    axes.grid(axis="y", visible=False)
+    name_rows(axes, shares)
     axes.set_xlabel("Share of the variance (%)")
     return figure
 
 
 def ablation(steps: list[str], estimates: list[float], measured: list[float | None] | None, score: Score) -> Figure:
-    figure = new_figure(9.6, 1.2 + 0.28 * len(steps))
+    figure = new_figure(7.2, 1.2 + 0.28 * len(steps))
     axes, rows = figure.subplots(), range(len(steps))
     handles = axes.plot(estimates, rows, marker="o", color=COLOURS[0], linestyle="--" if measured else "-")
     if measured:
         handles += axes.plot(np.array(measured, dtype=float), rows, marker="s", color=COLOURS[1])
-    axes.set_yticks(rows, [short(step, 60) for step in steps])
+    name_rows(axes, steps, length=60)
     axes.invert_yaxis()
     axes.set_xlabel(f"Mean {score.label} after the change")
     legend(figure, handles, ["estimated by the model", "measured"][: len(handles)])
@@ -86,11 +96,10 @@ def slices(trials: pd.DataFrame, space: dict[str, Any], winner: int | None, scor
         x = active[name]
         if choices := described.get("choices"):
             x = x.map(choices.index)
-            axes.set_xticks(range(len(choices)), [short(as_text(choice), 12) for choice in choices])
-            axes.set_xlim(-0.5, len(choices) - 0.5)
+            name_columns(axes, map(as_text, choices))
         handles = _scatter(axes, active, x, winner)
         if described.get("log"):
             logarithmic(axes)
-        axes.set_xlabel(name)
+        axes.set_xlabel(drawable(name))
     legend(figure, handles, list(_KINDS))
     return figure

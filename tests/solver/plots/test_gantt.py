@@ -12,8 +12,9 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from instances.model import Instance, Names, Setups
-from solver.plots.figures import row_labels, styled
+from solver.plots.figures import styled
 from solver.plots.gantt import gantt_figure, save_gantt
+from solver.plots.names import short_names
 from solver.schedules.rows import Assignment
 from solver.schedules.schedule import Schedule
 
@@ -92,7 +93,7 @@ def test_an_id_cannot_be_taken_for_another_jobs_name():
 
 
 def test_long_names_of_rows_still_differ():
-    labels = row_labels([f"{'hall ' * 8}{number}{' lathe' * 20}" for number in range(3)])
+    labels = short_names([f"{'hall ' * 8}{number}{' lathe' * 20}" for number in range(3)])
     assert len(set(labels)) == 3
     assert max(map(len, labels)) < 161
 

@@ -163,7 +163,7 @@ def test_failures_rank_last_in_every_test_and_are_within_no_gap():
     assert comparison.tests["verdict"].tolist() == ["loss", "loss"]
     assert comparison.overall["mean_rank"].tolist() == [2, 1]
     assert [comparison.scores.profile(solver).tolist() for solver in "ab"] == [[np.inf, np.inf], [3, 10]]
-    assert comparison.scores.profile("b", to_best_solver=True).tolist() == [0, 10]
+    assert comparison.scores.profile("b", to_best_solver=True).tolist() == [0, 0]
 
 
 def test_repeats_do_not_narrow_an_interval():

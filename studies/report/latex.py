@@ -1,0 +1,141 @@
+"""A table as LaTeX, which needs only the booktabs package. Users' text stays text."""
+
+import math
+import textwrap
+from itertools import groupby
+
+from solver.plots.names import drawable, short_names
+from studies.report.tables import FAILED, MISSING, Cell, Column, Table
+
+_ESCAPES = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", MISSING: "--"}
+    | {"\N{MULTIPLICATION SIGN}": r"$\times$", "…": r"\dots{}"}
+)
+# Lengths are in points, for \footnotesize in the article class, whose text is narrower than most journals'.
+_PAGE_WIDTH = 345
+_PAGE_ROWS = 45  # which leave room for the headers and a caption
+_EM = 8
+_PADDING = 4  # on each side of a column
+_NARROWEST_GROUP = 60  # into which a longer title is wrapped
+_NAME_LETTERS = 24
+_GROUP_LETTERS = 48
+
+
+def to_latex(table: Table) -> str:
+    """One tabular; or for a paper, as many as it takes for each to fit a page."""
+    comment = f"% {' '.join(table.caption.split())}"
+    if table.for_paper:
+        return "\n".join([comment, *_paged(table), ""])
+    titles = {group: _escaped(group) for group, _ in table.groups()}
+    return "\n".join([comment, *_tabular(table.columns, titles, table.rows()), ""])
+
+
+def _paged(table: Table) -> list[str]:
+    """Each part repeats the columns without a group, which say what a row is."""
+    rows = table.rows()
+    for row, name in zip(rows, short_names([row[0].text for row in rows], _NAME_LETTERS), strict=True):
+        row[0] = row[0]._replace(text=name)
+    widths = [
+        2 * _PADDING + max(map(_width, [column.title, *(row[x].text.removesuffix(FAILED) for row in rows)]))
+        for x, column in enumerate(table.columns)
+    ]
+    lead = [x for x, column in enumerate(table.columns) if not column.group]
+    groups = [group for group, _ in table.groups() if group]
+    names = dict(zip(groups, short_names(groups, _GROUP_LETTERS), strict=True))
+    length = math.ceil(len(rows) / math.ceil(len(rows) / _PAGE_ROWS))
+    lines = [r"\begingroup\footnotesize" + rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}"]
+    for part in _parts(table.columns, widths, _PAGE_WIDTH - sum(widths[x] for x in lead)):
+        shown = lead + [x for members in part.values() for x in members]
+        titles = {group: _stacked(names[group], _group_width(members, widths)) for group, members in part.items()}
+        for start in range(0, len(rows), length):
+            body = [[row[x] for x in shown] for row in rows[start : start + length]]
+            tabular = _tabular([table.columns[x] for x in shown], titles, body, has_sum=start + length >= len(rows))
+            lines += [r"\par\noindent", *tabular, r"\par\medskip"]
+    return [*lines, r"\endgroup"]
+
+
+def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict[str, list[int]]]:
+    """The grouped columns, in parts that fit the `room`. A group is divided only if it is too wide by itself."""
+    pieces: list[tuple[str, list[int]]] = []
+    for x, column in enumerate(columns):
+        if pieces and pieces[-1][0] == column.group and _group_width([*pieces[-1][1], x], widths) <= room:
+            pieces[-1][1].append(x)
+        elif column.group:
+            pieces.append((column.group, [x]))
+    parts: list[dict[str, list[int]]] = []
+    left = 0.0
+    for group, members in pieces:
+        width = _group_width(members, widths)
+        if width > left or group in parts[-1]:
+            parts.append({})
+            left = room
+        parts[-1][group] = members
+        left -= width
+    return parts
+
+
+def _group_width(members: list[int], widths: list[float]) -> float:
+    return max(_NARROWEST_GROUP, sum(widths[x] for x in members))
+
+
+def _width(text: str) -> float:
+    """At least as wide as TeX sets `text` in Computer Modern. Digits may be bold."""
+    return _EM * sum(map(_ems, text))
+
+
+def _ems(letter: str) -> float:
+    if letter in " .,:;-ijl":
+        return 0.37
+    if letter in "MW…":
+        return 1.3
+    is_narrow = letter.isascii() and (letter.isdigit() or letter.islower()) and letter not in "mw"
+    return 0.62 if is_narrow else 0.9
+
+
+def _stacked(title: str, width: float) -> str:
+    """`title` in as many lines as keep it within a group of this `width`."""
+    letters = len(title)
+    lines = [title]
+    while max(map(_width, lines)) > width - 2 * _PADDING:
+        letters -= 1
+        lines = textwrap.wrap(title, letters) or [""]
+    if len(lines) == 1:
+        return _escaped(lines[0])
+    return r"\begin{tabular}[b]{@{}c@{}}" + r"\\".join(map(_escaped, lines)) + r"\end{tabular}"
+
+
+def _tabular(columns: list[Column], titles: dict[str, str], rows: list[list[Cell]], has_sum: bool = False) -> list[str]:
+    """`titles` has the LaTeX for each group. If it `has_sum`, a rule sets off the last row."""
+    lines = [r"\begin{tabular}{" + "".join("r" if column.spec else "l" for column in columns) + "}", r"\toprule"]
+    if titles:
+        spans = [(group, len(list(members))) for group, members in groupby(column.group for column in columns)]
+        lines.append(_line([rf"\multicolumn{{{span}}}{{c}}{{{titles.get(group, '')}}}" for group, span in spans]))
+        end = 0
+        for group, span in spans:
+            end += span
+            lines += [rf"\cmidrule(lr){{{end - span + 1}-{end}}}"] if group else []
+    lines += [_line([_escaped(column.title) for column in columns]), r"\midrule"]
+    lines += [_line([_cell(cell, column) for cell, column in zip(row, columns, strict=True)]) for row in rows]
+    if has_sum:
+        lines.insert(-1, r"\midrule")
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _escaped(text: str) -> str:
+    return drawable(text).translate(_ESCAPES).replace("--", "-{}-") if text != MISSING else "--"
+
+
+def _cell(cell: Cell, column: Column) -> str:
+    is_marked = bool(column.spec) and cell.text.endswith(FAILED)
+    text = _escaped(cell.text.removesuffix(FAILED) if is_marked else cell.text)
+    if cell.order is not None and text.startswith("-"):
+        text = "$-$" + text[1:]
+    if cell.bold:
+        text = rf"\textbf{{{text}}}"
+    return text + r"\rlap{$^\dagger$}" * is_marked  # it takes no room, so the decimals stay in line
+
+
+def _line(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
