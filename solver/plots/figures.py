@@ -25,6 +25,7 @@ STYLE: dict[Any, Any] = {
     "grid.color": "#E6E6E6",
     "legend.frameon": False,
     "text.parse_math": False,  # names are the user's text
+    "text.hinting": "no_hinting",  # so that text is as wide in every format, and as `text_inches` says
     "text.usetex": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "shoptune",

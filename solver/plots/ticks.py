@@ -35,6 +35,11 @@ def linear(axis: Axis, whole: bool = False) -> None:
     axis.set_major_formatter(_Numbers(even=True))
 
 
+def is_cramped(axis: Axis) -> bool:
+    """Whether `axis` has room for only one number, which gives no scale."""
+    return isinstance(axis.get_major_locator(), _LinearTicks | _LogTicks) and len(axis.get_majorticklocs()) < 2
+
+
 def number_labels(values: Sequence[float], even: bool) -> list[str]:
     """With the fewest digits that say where each of the ascending `values` is. If `even`, all have as many decimals."""
     numbers = np.asarray(values, dtype=float) + 0.0  # the sum turns -0.0 into 0.0
@@ -42,7 +47,7 @@ def number_labels(values: Sequence[float], even: bool) -> list[str]:
         return []
     gaps = np.abs(np.diff(numbers))
     nearest = np.fmin(np.r_[np.inf, gaps], np.r_[gaps, np.inf]) if len(gaps) else 1e-9 * np.abs(numbers)
-    tolerances = nearest / 20
+    tolerances = (nearest if even else np.fmin(nearest, np.abs(numbers))) / 20
     numbers[np.abs(numbers) < 1e-6 * tolerances] = 0  # what is left of 0.3 - 3 * 0.1
     sizes = np.full(len(numbers), np.abs(numbers).max()) if even else np.abs(numbers)
     kinds = ["f" if not size or _PLAIN_SIZES[0] <= size < _PLAIN_SIZES[1] else "e" for size in sizes]
@@ -110,4 +115,4 @@ def _spaced(axis: Any, candidates: Sequence[float]) -> np.ndarray:
         halves = sizes[::stride] / 2
         if (np.diff(places[::stride]) >= halves[:-1] + halves[1:] + _GAP_INCHES).all():
             return ticks[::stride]
-    return ticks[[len(ticks) // 2]]
+    return ticks[[len(ticks) // 2]]  # and the layout widens the figure

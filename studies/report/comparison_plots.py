@@ -15,6 +15,7 @@ from solver.plots.ticks import linear
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison
 from studies.analysis.scores import Scores
+from studies.analysis.significance import are_level, settled
 from studies.report.palette import colour, dots, legend, marked_line
 from studies.report.tables import number_text
 
@@ -32,16 +33,26 @@ def intervals(table: pd.DataFrame, score: Score) -> Figure:
     """From the columns solver, mean_rpd, low and high."""
     figure = new_figure(4.7, 1.0 + 0.42 * len(table))
     axes = figure.subplots()
+    spec = _telling_format(table["mean_rpd"].dropna().to_numpy(dtype=float), score)
     for row, (mean, low, high) in enumerate(table[["mean_rpd", "low", "high"]].to_numpy(dtype=float)):
         if not np.isnan(mean):
             errors = None if np.isnan(low) else [[max(0, mean - low)], [max(0, high - mean)]]
             axes.errorbar(mean, row, xerr=errors, capsize=5, markersize=4, **dots(row))
-            text = number_text(mean, score.digits)
+            text = number_text(mean, spec)
             axes.annotate(text, (mean, row), (0, 7), textcoords="offset points", ha="center", size=8)
     _name_rows(axes, list(table["solver"]))
     axes.margins(x=0.15)
     axes.set_xlabel(f"Mean {score.label}, with 95% interval")
     return figure
+
+
+def _telling_format(means: np.ndarray, score: Score) -> str:
+    """The usual one of the `score`, unless it would print the lowest and the highest of the `means` alike."""
+    if len(means) and not are_level(means.min(), means.max()) and settled([np.ptp(means)])[0]:
+        for spec in (score.digits, *(f".{digits}g" for digits in range(2, 16))):
+            if float(format(means.min(), spec)) != float(format(means.max(), spec)):
+                return spec
+    return score.digits
 
 
 def distributions(comparison: Comparison) -> Figure:
@@ -116,8 +127,9 @@ def critical_difference(comparison: Comparison) -> Figure:
         )
     for row, (index, rank) in enumerate(zip(ranked.index, ranks, strict=True)):
         axes.plot([rank, rank, 0.8], [0, top + row, top + row], color=colour(index), linewidth=1.2)
-    labels = [f"{name} ({rank:.2f})" for name, rank in zip(ranked["solver"], ranks, strict=True)]
-    name_rows(axes, labels, top + np.arange(count), length=47)
+    names = short_names(ranked["solver"], 48)
+    labels = [f"{name} ({rank:.2f})" for name, rank in zip(names, ranks, strict=True)]
+    name_rows(axes, labels, top + np.arange(count), length=max(map(len, labels)))
     axes.tick_params(axis="y", length=0)
     axes.errorbar(1 + distance / 2, top + count, xerr=distance / 2, color="black", capsize=3, linewidth=1)
     axes.annotate(f"critical difference {distance:.2f}", (1, top + count), (0, -13), textcoords="offset points", size=8)

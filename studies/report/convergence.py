@@ -58,7 +58,7 @@ def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str]
     """A panel for each of the `instances`, against seconds."""
     rows = math.ceil(len(instances) / _PANELS_IN_A_ROW)
     columns = math.ceil(len(instances) / rows)
-    figure = new_figure(min(9.6, 1.5 + 3.2 * columns), 0.8 + 2.0 * rows)
+    figure = new_figure(min(9.6, 1.5 + 3.2 * columns), 0.8 + 2.1 * rows)
     shown = [runs[runs["instance"].isin(instances)] for runs in contenders.values()]
     for number, (instance, title) in enumerate(zip(instances, short_names(instances, 24), strict=True), 1):
         axes = figure.add_subplot(rows, columns, number)
@@ -67,7 +67,8 @@ def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str]
         axes.set_title(title)
         axes.tick_params(labelsize=8)
     figure.supxlabel("Seconds", size=9)
-    figure.supylabel(_RPD_AXIS, size=9)
+    for axes in figure.axes[::columns]:
+        axes.set_ylabel(_RPD_AXIS, size=8)
     name_lines(figure, contenders)
     return figure
 

@@ -17,9 +17,9 @@ _ESCAPES = str.maketrans(
 _PAGE_WIDTH = 345
 _PAGE_ROWS = 45  # which leave room for the headers and a caption
 _EM = 8
-_PADDING = 4  # on each side of a column
-_NARROWEST_GROUP = 60  # into which a longer title is wrapped
-_NAME_LETTERS = 24
+_PADDING = 3  # on each side of a column
+_NARROWEST_GROUP = 72  # into which a longer title is wrapped
+_NAME_LETTERS = 20
 _GROUP_LETTERS = 48
 
 
@@ -29,7 +29,8 @@ def to_latex(table: Table) -> str:
     if table.for_paper:
         return "\n".join([comment, *_paged(table), ""])
     titles = {group: _escaped(group) for group, _ in table.groups()}
-    return "\n".join([comment, *_tabular(table.columns, titles, table.rows()), ""])
+    heads = [_escaped(column.title) for column in table.columns]
+    return "\n".join([comment, *_tabular(table.columns, titles, heads, table.rows()), ""])
 
 
 def _paged(table: Table) -> list[str]:
@@ -38,7 +39,7 @@ def _paged(table: Table) -> list[str]:
     for row, name in zip(rows, short_names([row[0].text for row in rows], _NAME_LETTERS), strict=True):
         row[0] = row[0]._replace(text=name)
     widths = [
-        2 * _PADDING + max(map(_width, [column.title, *(row[x].text.removesuffix(FAILED) for row in rows)]))
+        2 * _PADDING + max(map(_width, [*column.title.split(), *(row[x].text.removesuffix(FAILED) for row in rows)]))
         for x, column in enumerate(table.columns)
     ]
     lead = [x for x, column in enumerate(table.columns) if not column.group]
@@ -48,10 +49,12 @@ def _paged(table: Table) -> list[str]:
     lines = [r"\begingroup\footnotesize" + rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}"]
     for part in _parts(table.columns, widths, _PAGE_WIDTH - sum(widths[x] for x in lead)):
         shown = lead + [x for members in part.values() for x in members]
-        titles = {group: _stacked(names[group], _group_width(members, widths)) for group, members in part.items()}
+        titles = {group: _stacked(names[group], _group_width(group, own, widths)) for group, own in part.items()}
+        columns = [table.columns[x] for x in shown]
+        heads = [_stacked(table.columns[x].title, widths[x]) for x in shown]
         for start in range(0, len(rows), length):
             body = [[row[x] for x in shown] for row in rows[start : start + length]]
-            tabular = _tabular([table.columns[x] for x in shown], titles, body, has_sum=start + length >= len(rows))
+            tabular = _tabular(columns, titles, heads, body, has_sum=start + length >= len(rows))
             lines += [r"\par\noindent", *tabular, r"\par\medskip"]
     return [*lines, r"\endgroup"]
 
@@ -60,14 +63,14 @@ def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict
     """The grouped columns, in parts that fit the `room`. A group is divided only if it is too wide by itself."""
     pieces: list[tuple[str, list[int]]] = []
     for x, column in enumerate(columns):
-        if pieces and pieces[-1][0] == column.group and _group_width([*pieces[-1][1], x], widths) <= room:
+        if pieces and pieces[-1][0] == column.group and _group_width("", [*pieces[-1][1], x], widths) <= room:
             pieces[-1][1].append(x)
         elif column.group:
             pieces.append((column.group, [x]))
     parts: list[dict[str, list[int]]] = []
     left = 0.0
     for group, members in pieces:
-        width = _group_width(members, widths)
+        width = _group_width(group, members, widths)
         if width > left or group in parts[-1]:
             parts.append({})
             left = room
@@ -76,8 +79,9 @@ def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict
     return parts
 
 
-def _group_width(members: list[int], widths: list[float]) -> float:
-    return max(_NARROWEST_GROUP, sum(widths[x] for x in members))
+def _group_width(title: str, members: list[int], widths: list[float]) -> float:
+    of_title = min(_NARROWEST_GROUP, _width(title) + 2 * _PADDING)
+    return max(of_title, sum(widths[x] for x in members))
 
 
 def _width(text: str) -> float:
@@ -95,10 +99,10 @@ def _ems(letter: str) -> float:
 
 
 def _stacked(title: str, width: float) -> str:
-    """`title` in as many lines as keep it within a group of this `width`."""
+    """`title` in as many lines as keep it within this `width`."""
     letters = len(title)
     lines = [title]
-    while max(map(_width, lines)) > width - 2 * _PADDING:
+    while max(map(_width, lines)) + 2 * _PADDING > width:
         letters -= 1
         lines = textwrap.wrap(title, letters) or [""]
     if len(lines) == 1:
@@ -106,8 +110,10 @@ def _stacked(title: str, width: float) -> str:
     return r"\begin{tabular}[b]{@{}c@{}}" + r"\\".join(map(_escaped, lines)) + r"\end{tabular}"
 
 
-def _tabular(columns: list[Column], titles: dict[str, str], rows: list[list[Cell]], has_sum: bool = False) -> list[str]:
-    """`titles` has the LaTeX for each group. If it `has_sum`, a rule sets off the last row."""
+def _tabular(
+    columns: list[Column], titles: dict[str, str], heads: list[str], rows: list[list[Cell]], has_sum: bool = False
+) -> list[str]:
+    """`titles` and `heads` are the LaTeX of groups and columns. If it `has_sum`, a rule sets off the last row."""
     lines = [r"\begin{tabular}{" + "".join("r" if column.spec else "l" for column in columns) + "}", r"\toprule"]
     if titles:
         spans = [(group, len(list(members))) for group, members in groupby(column.group for column in columns)]
@@ -116,7 +122,7 @@ def _tabular(columns: list[Column], titles: dict[str, str], rows: list[list[Cell
         for group, span in spans:
             end += span
             lines += [rf"\cmidrule(lr){{{end - span + 1}-{end}}}"] if group else []
-    lines += [_line([_escaped(column.title) for column in columns]), r"\midrule"]
+    lines += [_line(heads), r"\midrule"]
     lines += [_line([_cell(cell, column) for cell, column in zip(row, columns, strict=True)]) for row in rows]
     if has_sum:
         lines.insert(-1, r"\midrule")

@@ -24,6 +24,7 @@ _POINTS = 9
 _HANDLE_EMS = 2.8  # long enough to show a dash beside a marker
 _ENTRY_INCHES = (_HANDLE_EMS + 0.8 + 2) * _POINTS / 72  # beside its name: the handle, and Matplotlib's two gaps
 _ROW_INCHES = 0.19
+_LEGEND_SHARE = 0.97  # of the figure's width
 _MOST_COLUMNS = 5
 
 
@@ -62,7 +63,7 @@ def legend(figure: "Figure", handles: Sequence[Any], labels: Sequence[str]) -> N
     names = short_names(labels, 48)
     widths = [text_inches(name, _POINTS) + _ENTRY_INCHES for name in names]
     columns = min(_MOST_COLUMNS, len(names))
-    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > figure.get_figwidth():
+    while columns > 1 and sum(map(max, np.array_split(widths, columns))) > _LEGEND_SHARE * figure.get_figwidth():
         columns -= 1
     rows = math.ceil(len(names) / columns)
     figure.set_size_inches(max(figure.get_figwidth(), *widths), figure.get_figheight() + (rows - 1) * _ROW_INCHES)

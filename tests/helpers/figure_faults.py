@@ -16,12 +16,12 @@ _SLACK = 1.5  # pixels; a text's box is a little larger than its letters
 @styled()
 def figure_faults(figure):
     """Lays `figure` out, and returns a sentence for each fault."""
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    figure.get_layout_engine().execute(figure)
+    canvas = FigureCanvasAgg(figure)
+    figure.draw_without_rendering()
+    renderer = canvas.get_renderer()
     faults = []
     texts = list(figure.texts)
     for axes in figure.axes:
-        axes.get_tightbbox(renderer)  # places its titles
         is_colour_bar = axes.get_label() == "<colorbar>"
         if axes.bbox.width < _SMALLEST_PANEL_INCHES * figure.dpi and not is_colour_bar:
             faults.append("a panel is squeezed")

@@ -93,7 +93,8 @@ STUDIES = {
 def test_no_figure_has_a_fault(study):
     with styled():
         faults = {name: figure_faults(draw()) for name, draw in STUDIES[study]().items()}
-    assert {name: found for name, found in faults.items() if found} == {}
+    found = [f"{name}: {fault}" for name, own in faults.items() for fault in own]
+    assert not found, "\n".join(found)
 
 
 def test_the_checker_finds_faults():

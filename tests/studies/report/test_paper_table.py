@@ -34,10 +34,8 @@ def brittle_and_good():
 
 
 def printed(table):
-    return [
-        " ".join("*" * cell.bold + cell.text for cell in row).replace("\N{MULTIPLICATION SIGN}", "x")
-        for row in table.rows()
-    ]
+    lines = [" ".join("*" * cell.bold + cell.text for cell in row) for row in table.rows()]
+    return [line.replace("\N{MULTIPLICATION SIGN}", "x") for line in lines]
 
 
 def test_the_rows_of_the_table():
@@ -70,7 +68,7 @@ def test_the_other_tables_mark_failures_and_rank_them_first():
 def test_counts_that_could_not_be_made_have_no_column():
     comparison = brittle_and_good()
     vars(comparison)["pairs"] = comparison.pairs.assign(record="1/2/0", record_holm=None)
-    [pairs] = [item for item in comparison_section(comparison, Archive(), "", "of").items[1:2]]
+    pairs = comparison_section(comparison, Archive(), "", "of").items[1]
     assert [column.title for column in pairs.columns if column.group] == ["At 5%"]
 
 
