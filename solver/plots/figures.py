@@ -1,5 +1,7 @@
 """The look shared by all figures. Pyplot is never used, so a caller's own plots and backend stay untouched."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -22,6 +24,8 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "grid.color": "#E6E6E6",
     "legend.frameon": False,
     "text.parse_math": False,  # names are the user's text
@@ -51,8 +55,25 @@ def check_figure_path(path: Path) -> None:
 def save_figure(figure: Figure, path: Path) -> None:
     """Writes `figure` in the format that `path` names, with installed fonts for the letters that ours lacks."""
     check_figure_path(path)
-    with replacing(path) as draft, styled(), fallback_fonts(figure):
-        figure.savefig(draft, format=path.suffix[1:].lower(), dpi=130)
+    kind = path.suffix[1:].lower()
+    with replacing(path) as draft, styled(), fallback_fonts(figure), _laid_out(figure, kind):
+        figure.savefig(draft, format=kind, dpi=130)
+
+
+@contextmanager
+def _laid_out(figure: Figure, kind: str) -> Iterator[None]:
+    """A context for saving `figure` in this `kind` of file. Matplotlib would draw all of it once more to lay it out."""
+    layout = figure.get_layout_engine()
+    dpi = figure.dpi
+    if layout:
+        with matplotlib.rc_context({"savefig.format": kind}):  # whose renderer measures the texts
+            layout.execute(figure)
+    figure.set_dpi(dpi)  # which a renderer of vectors changes
+    figure.set_layout_engine(None)
+    try:
+        yield
+    finally:
+        figure.set_layout_engine(layout)
 
 
 def for_cell(figure: Figure) -> Figure:

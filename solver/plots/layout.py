@@ -60,7 +60,7 @@ class Layout(ConstrainedLayoutEngine):
             return True
         changes = []
         for axes in figure.axes:
-            width, height = _TITLE_SHARE * axes.bbox.size / figure.dpi
+            width, height = (_TITLE_SHARE * pixels / figure.dpi for pixels in axes.bbox.size)
             for title, inches in [(axes.title, width), (axes.xaxis.label, width), (axes.yaxis.label, height)]:
                 changes.append(self._wrap(title, max(inches, _USUAL_NAME_INCHES)))
         return any(changes)

@@ -29,7 +29,7 @@ def short_names(names: Iterable[object], length: int = 40) -> list[str]:
     alike = defaultdict(list)
     for name in dict.fromkeys(whole):
         alike[short(name, length)].append(name)
-    labels = {}
+    labels: dict[str, str] = {}
     for label, group in alike.items():
         labels |= dict(zip(group, _told_apart(group, length) if len(group) > 1 else [label], strict=True))
     if len(set(labels.values())) < len(labels):  # one group's label is also another's

@@ -17,6 +17,16 @@ _ESCAPES = str.maketrans(
 _PAGE_WIDTH = 345
 _PAGE_ROWS = 45  # which leave room for the headers and a caption
 _EM = 8
+_LETTER_EMS = (
+    dict.fromkeys("0123456789acegoz", 0.54)
+    | dict.fromkeys("bdhknpquvxy", 0.6)
+    | dict.fromkeys(" -frst()I", 0.42)
+    | dict.fromkeys(".,:;ijl", 0.33)
+    | dict.fromkeys("MW", 1.1)
+    | {"…": 1.5}
+)
+_WIDE_EMS = 0.89  # any other letter
+_BOLD = 1.15  # times as wide
 _PADDING = 3  # on each side of a column
 _NARROWEST_GROUP = 72  # into which a longer title is wrapped
 _NAME_LETTERS = 20
@@ -38,10 +48,7 @@ def _paged(table: Table) -> list[str]:
     rows = table.rows()
     for row, name in zip(rows, short_names([row[0].text for row in rows], _NAME_LETTERS), strict=True):
         row[0] = row[0]._replace(text=name)
-    widths = [
-        2 * _PADDING + max(map(_width, [*column.title.split(), *(row[x].text.removesuffix(FAILED) for row in rows)]))
-        for x, column in enumerate(table.columns)
-    ]
+    widths = [_column_width(column, [row[x] for row in rows]) for x, column in enumerate(table.columns)]
     lead = [x for x, column in enumerate(table.columns) if not column.group]
     groups = [group for group, _ in table.groups() if group]
     names = dict(zip(groups, short_names(groups, _GROUP_LETTERS), strict=True))
@@ -84,18 +91,15 @@ def _group_width(title: str, members: list[int], widths: list[float]) -> float:
     return max(of_title, sum(widths[x] for x in members))
 
 
+def _column_width(column: Column, cells: list[Cell]) -> float:
+    """Its title may take a line for each word."""
+    of_cells = [_width(cell.text.removesuffix(FAILED)) * (_BOLD if cell.bold else 1) for cell in cells]
+    return 2 * _PADDING + max([*map(_width, column.title.split()), *of_cells])
+
+
 def _width(text: str) -> float:
-    """At least as wide as TeX sets `text` in Computer Modern. Digits may be bold."""
-    return _EM * sum(map(_ems, text))
-
-
-def _ems(letter: str) -> float:
-    if letter in " .,:;-ijl":
-        return 0.37
-    if letter in "MW…":
-        return 1.3
-    is_narrow = letter.isascii() and (letter.isdigit() or letter.islower()) and letter not in "mw"
-    return 0.62 if is_narrow else 0.9
+    """At least as wide as TeX sets `text` in Computer Modern."""
+    return _EM * sum(_LETTER_EMS.get(letter, _WIDE_EMS) for letter in text)
 
 
 def _stacked(title: str, width: float) -> str:

@@ -51,7 +51,7 @@ def marked_line(axes: "Axes", x: np.ndarray, y: np.ndarray, index: int, count: i
     [place] = scale.inverted().transform(np.array([end - (end - start) * 0.6 * index / count]))
     at = max(1, int(np.searchsorted(x, place, side="right")))
     height = y[at - 1] if steps else np.interp(place, x, y)
-    style = dots(index) | line(index) | {"drawstyle": "steps-post" if steps else "default"}
+    style: dict[str, Any] = dots(index) | line(index) | {"drawstyle": "steps-post" if steps else "default"}
     [drawn] = axes.plot(np.insert(x, at, place), np.insert(y, at, height), markevery=[at], markersize=5, **style)
     return drawn
 
