@@ -25,7 +25,7 @@ from studies.protocol import TIMING
 from studies.report.content import ReportData
 from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.expressions import pursued_objective
-from tracking.ledger.frames import runs_frame
+from tracking.ledger.frames import instance_factors, runs_frame
 from tracking.ledger.history import RunGroup, of_version, previous, run_groups
 from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import StoredBudget, StoredSolver, StoredStudy
@@ -74,8 +74,16 @@ def comparison_data(sources: Sequence[Source]) -> Iterator[ReportData]:
         )
         conclusions = judge_merged(merged)
         archive = _Archives(records, merged.runs, merged.definition.instances)
+        factors = instance_factors(merged.definition, archive.instance)
         yield ReportData(
-            study, KINDS[DEFAULT_KIND], conclusions, merged.runs, pd.DataFrame(), archive, cautions=merged.warnings
+            study,
+            KINDS[DEFAULT_KIND],
+            conclusions,
+            merged.runs,
+            pd.DataFrame(),
+            archive,
+            cautions=merged.warnings,
+            factors=factors,
         )
 
 
