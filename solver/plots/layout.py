@@ -54,7 +54,7 @@ class Layout(ConstrainedLayoutEngine):
 
     def _mend(self, figure: Figure) -> bool:
         """Widens a figure whose numbers have no room, or wraps titles to their panels. Returns whether it did."""
-        if any(is_cramped(axes.xaxis) for axes in figure.axes) and self._widenings < _MOST_PASSES:
+        if any(map(is_cramped, figure.axes)) and self._widenings < _MOST_PASSES:
             self._widenings += 1
             figure.set_figwidth(_WIDER * figure.get_figwidth())
             return True

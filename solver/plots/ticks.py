@@ -35,9 +35,17 @@ def linear(axis: Axis, whole: bool = False) -> None:
     axis.set_major_formatter(_Numbers(even=True))
 
 
-def is_cramped(axis: Axis) -> bool:
-    """Whether `axis` has room for only one number, which gives no scale."""
-    return isinstance(axis.get_major_locator(), _LinearTicks | _LogTicks) and len(axis.get_majorticklocs()) < 2
+def is_cramped(axes: Axes) -> bool:
+    """Whether the horizontal axis has room for only one number, or its last number runs off the figure."""
+    if not isinstance(axes.xaxis.get_major_locator(), _LinearTicks | _LogTicks):
+        return False
+    ticks = list(axes.xaxis.get_majorticklocs())
+    if len(ticks) < 2:
+        return True
+    middle, _ = axes.get_xaxis_transform().transform((ticks[-1], 0))
+    label = axes.xaxis.get_major_formatter().format_ticks(ticks)[-1]
+    points = float(axes.xaxis.majorTicks[0].label1.get_fontsize())
+    return bool(middle + axes.figure.dpi * text_inches(label, points) / 2 > axes.figure.bbox.width + 1)
 
 
 def number_labels(values: Sequence[float], even: bool) -> list[str]:

@@ -137,7 +137,7 @@ def _formats(values: dict[str, np.ndarray], known: np.ndarray) -> dict[str, str]
     """One for each measure, so that its decimals are even in all rows and for all solvers."""
     singles = np.append(values["best"], known)
     singles = singles[~np.isnan(singles)]
-    of_means = _format(values["mean"], digits=3)
+    of_means = _format(np.append(values["mean"], known), digits=3)
     are_whole = (singles == singles.round()).all() and of_means.endswith("f")
     return {
         "best": ".0f" if are_whole else of_means,
