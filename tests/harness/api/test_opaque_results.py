@@ -80,7 +80,7 @@ def assert_speaks_of_no_shop(page):
 
 
 def test_the_higher_value_wins_and_is_exported_in_its_own_sign(benchmark):
-    assert benchmark.verdict.startswith("Objective: value (higher is better). Against low, top is ahead on 6")
+    assert benchmark.verdict.startswith("Objective: value (higher is better). top is significantly better than low")
     assert "the best run of top is lower on 1, equal on 0 and higher on 0" in benchmark.verdict
     runs = benchmark.runs
     assert not {"makespan", "lower_bound"} & set(runs)
