@@ -34,7 +34,7 @@ from tracking.workspace import Workspace
 if TYPE_CHECKING:
     import pandas as pd
 
-_GOODBYE_SECONDS = 3
+_GOODBYE_SECONDS = 8  # at most, for the mirror to mark a stopped study; a busy server needs several
 
 
 class Driven(NamedTuple):

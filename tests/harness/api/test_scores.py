@@ -90,7 +90,8 @@ def assert_one_benchmark_score(workspace, result):
         max(beaten[solver] for solver in means if means[solver] is not None)
     }
     if "tie on every instance" not in result.verdict:
-        assert re.search(rf"(better\)\. |Against \w+, ){leaders[0]} is ", result.verdict), result.verdict
+        as_leader = rf"(better\)\. |Against \w+, ){leaders[0]} is |: 1\. {leaders[0]} "
+        assert re.search(as_leader, result.verdict), result.verdict
     assert rpd_text(means[leaders[0]]) in result.verdict
 
     table = report_table(workspace, result.name, "budget1-solvers")
