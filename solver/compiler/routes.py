@@ -1,7 +1,7 @@
 """The two ways to compile kernels. Both give the same results.
 
-The short one, in `linking`, rests on Numba's internals. If it fails, Numba's public interface takes over, which needs
-about three times as long.
+The short one, in `linking`, rests on Numba's internals. If it fails, Numba's public interface takes over, which is
+slower to compile.
 """
 
 from collections.abc import Callable

@@ -16,9 +16,6 @@ class Stopwatch:
         self._state = state
         self._pauses = 0  # that have not ended; they may lie within each other
         self._paused_at = 0.0
-        self.restart()
-
-    def restart(self) -> None:
         self._state["started"] = _now()
 
     @property

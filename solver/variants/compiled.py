@@ -14,6 +14,7 @@ from numba.core.errors import NumbaWarning
 
 from instances.errors import ShoptuneError
 from solver.compiler.compiling import compiled_address
+from solver.custom.saved_function.saving import place_of
 from solver.operators import names
 from solver.operators.lineup import FAILED
 from solver.toolbox.bench import FIRST, SECOND
@@ -21,7 +22,6 @@ from solver.toolbox.chromosome import ID, Chromosome, as_chromosome
 from solver.toolbox.methods import METHODS, Toolbox
 from solver.variants.copies import Copy
 
-_CELL = re.compile(r"ipykernel_\d+|<ipython-input")
 _PLACE = re.compile(r'File "(.+?)", line (\d+):')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 REPLACED_ARRAY = "a chromosome's arrays cannot be replaced; write into them, as in chromosome.sequence[:] = ..."
@@ -38,9 +38,8 @@ class OperatorError(ShoptuneError):
     @classmethod
     def at(cls, file: str, line: int, cause: str) -> "OperatorError":
         """With the text of that line, where the file is at hand."""
-        place = "a notebook cell" if _CELL.search(file) else os.path.basename(file)
         text = linecache.getline(file, line).strip()
-        return cls(f"{place}, line {line}: {cause}" + (f"\n    {text}" if text else ""))
+        return cls(f"{place_of(file)}, line {line}: {cause}" + (f"\n    {text}" if text else ""))
 
 
 class _Compiled(NamedTuple):

@@ -76,7 +76,7 @@ def save_function(
         reads_names=any((instance, attribute) in uses.attributes for attribute in NAME_ATTRIBUTES),
         mentions_names=mentions_names(function),
         uncovered=needed.uncovered,
-        places={file: _place(file) for file in sorted(uses.code_files) if not is_installed(file)},
+        places={file: place_of(file) for file in sorted(uses.code_files) if not is_installed(file)},
         files=needed.files,
         pickled=_pickled(function, name, version, uses, views),
     ).to_bytes()
@@ -133,5 +133,6 @@ def _file_digest(path: str, content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _place(file: str) -> str:
+def place_of(file: str) -> str:
+    """What an error message calls the `file` that some code came from."""
     return "a notebook cell" if _CELL.search(file) else os.path.basename(file)
