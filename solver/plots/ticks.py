@@ -95,6 +95,10 @@ class _LinearTicks(AutoLocator):
 
 
 class _LogTicks(LogLocator):
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        """Ends that differ only by rounding may have the same logarithm, so they count as equal."""
+        return super().nonsingular(v0, v0 if math.isclose(v0, v1, rel_tol=1e-12) else v1)
+
     def __call__(self) -> Any:
         assert self.axis
         low, high = sorted(self.axis.get_view_interval())

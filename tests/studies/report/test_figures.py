@@ -107,13 +107,16 @@ def test_the_checker_finds_faults():
         assert fault in faults
 
 
-@pytest.mark.parametrize("limits", [(2.3, 3.4), (1.5, 1.5001), (99_990, 100_010), (0.9, 5.1), (1e-9, 1e12)])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "limits", [(2.3, 3.4), (1.5, 1.5001), (99_990, 100_010), (0.9, 5.1), (1e-9, 1e12), (2e-6, 2.0000000000000003e-6)]
+)
 def test_a_logarithmic_axis_of_any_range(limits):
     with styled():
         figure = new_figure(3, 2)
         axes = figure.subplots()
-        axes.set(xlim=limits, ylim=limits)
         logarithmic(axes)
+        axes.set(xlim=limits, ylim=limits)
         assert figure_faults(figure) == []
 
 
