@@ -7,6 +7,7 @@ from typing import Any
 
 from instances.interface import AnyInstance
 
+SEEDS = 2**31  # so that any language can take them
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False).encode
 
 
@@ -15,8 +16,8 @@ def stable_hash(*parts: Any) -> str:
 
 
 def run_seed(study_seed: int, instance: AnyInstance, repeat: int) -> int:
-    """The same for every solver. Below 2**31, so that any language can take it; distinct for each repeat."""
-    return (_first_seed(study_seed, instance.fingerprint) + repeat) % 2**31
+    """The same for every solver, and distinct for each repeat."""
+    return (_first_seed(study_seed, instance.fingerprint) + repeat) % SEEDS
 
 
 @lru_cache(maxsize=4096)

@@ -5,13 +5,16 @@ So its decisions depend neither on the number of cores nor on timing, and resumi
 The one exception is a search with `max_seconds`, which keeps its decisions in the runner's `clock`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple, Protocol
 
+from solver.criterion import Criterion
 from solver.parameters.ranges import Params
 from solver.results import Outcome
 from solver.runs import RunRequest
 from studies.clock import SearchClock
+from tracking.records.definition import Definition
+from tracking.records.lessons import EarlierRun, Lesson
 from tracking.records.overview import Incumbent, TrialRecord
 
 TIMING, TABLE, CONFIRM, SEARCH, FINAL, TEST = "timing", "table", "confirm", "search", "final", "test"
@@ -55,3 +58,20 @@ class Runner(Protocol):
 
     def record_incumbents(self, incumbents: list[Incumbent], importances: Callable[[], dict[str, float]]) -> None:
         """Only for those who watch. `importances` takes time, and may be called whenever the study waits."""
+
+
+class Past(Protocol):
+    """What the workspace holds before a study runs."""
+
+    names: list[str]  # of its studies
+
+    def definition(self, name: str) -> Definition: ...
+
+    def count_runs(self, name: str, stages: Collection[str]) -> int:
+        """The runs that the study `name` now has in these `stages`."""
+
+    def runs(self, name: str, criterion: Criterion, but_stages: Collection[str]) -> list[EarlierRun]:
+        """All that it has ever had in other stages, also before an edit, by trial. `criterion` gives their costs."""
+
+    def lessons(self, name: str) -> tuple[Lesson, ...]:
+        """What its search learns from."""

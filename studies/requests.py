@@ -85,9 +85,13 @@ class Requests:
     def freeze_references(self, stage: Iterable[Pending]) -> None:
         """Where an instance has no reference yet, the best of these runs becomes it for good."""
         for name, cost in self.best_runs(stage).items():
-            if name not in self.references and cost < INFEASIBLE:
-                self.runner.freeze_reference(name, cost)
-                self.references[name] = cost
+            self.freeze_reference(name, cost)
+
+    def freeze_reference(self, instance_name: str, cost: float) -> None:
+        """Unless the instance has one, or the `cost` is infeasible."""
+        if instance_name not in self.references and cost < INFEASIBLE:
+            self.runner.freeze_reference(instance_name, cost)
+            self.references[instance_name] = cost
 
     def rpd(self, request: RunRequest) -> float | None:
         """The run's score, once it has ended; None if it failed. The first result becomes a missing reference.

@@ -1,6 +1,6 @@
 """A study, checked and with its instances and solvers loaded."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from solver.problems.problem import Reference
 from solver.runs import instance_identity
 from solver.schedules.objectives import MAKESPAN, Objective
 from tracking.records.definition import Definition, Reported, StoredBudget, StoredSearch, StoredSolver, StoredStage
+from tracking.records.lessons import Lesson
 
 MAX_RUNS = 1_000_000
 SEARCH_METHOD = 3  # raise it whenever the same tuning study could lead to other trials
@@ -75,6 +76,8 @@ class Tuning(StoredSearch):
     """The settings of a search, with the ranges that it searches."""
 
     space: dict[str, Parameter]
+    make_sampler: Callable[[int], Any] | None = field(default=None, compare=False)  # from a seed; None for ours
+    learn_from_place: str = ""  # how an error about that key begins
 
     @property
     def most_runs(self) -> int:
@@ -88,6 +91,7 @@ class Stage(StoredStage):
 
     title: str
     sources: tuple[str, ...]  # the studies whose winners it takes
+    earlier: tuple[str, ...] = ()  # all that run before it
     trained_on: frozenset[str]  # fingerprints of the instances that shape its own winner, here or in a source
 
 
@@ -120,6 +124,7 @@ class Study:
     levels: dict[str, tuple[Value, ...]] = field(default_factory=dict)  # of its orthogonal table or its sweep
     tuning: Tuning | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # any others that it needs, as JSON
+    lessons: tuple[Lesson, ...] = ()  # what its search learns from
 
     @property
     def all_instances(self) -> tuple[AnyInstance, ...]:

@@ -10,7 +10,15 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from ConfigSpace import Categorical, Configuration, ConfigurationSpace, EqualsCondition, Float, Integer
+from ConfigSpace import (
+    Categorical,
+    Configuration,
+    ConfigurationSpace,
+    EqualsCondition,
+    Float,
+    GreaterThanCondition,
+    Integer,
+)
 from smac import AlgorithmConfigurationFacade, Scenario
 from smac.model.random_forest.random_forest import EPMRandomForest
 
@@ -42,8 +50,9 @@ for name, p in described.items():
         space.add((Integer if p["whole"] else Float)(name, (p["low"], p["high"]), default=p["default"], log=p["log"]))
 for name, p in described.items():
     if "when" in p:
-        parent, value = p["when"].split(" == ")
-        space.add(EqualsCondition(space[name], space[parent], value.strip('"')))
+        parent, relation, value = p["when"].split()
+        condition = {"==": EqualsCondition, ">": GreaterThanCondition}[relation]
+        space.add(condition(space[name], space[parent], json.loads(value)))
 features = {str(index): [float(index)] for index in range(instances)}
 scenario = Scenario(space, n_trials=runs, instances=list(features), instance_features=features, seed=seed)
 model = AlgorithmConfigurationFacade.get_model(scenario)

@@ -24,6 +24,7 @@ from studies.kinds.registry import cautions, draw_conclusions, kind_of
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.destination import note_destination
+from tracking.ledger.past import LedgerPast
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.writer import InstanceRecord, Recorder
 from tracking.mirror.process import MirrorProcess
@@ -60,6 +61,7 @@ def drive(
         open_ledger(workspace, create=True) as ledger,
         Display(quiet) as display,
     ):
+        study = kind.building_on(study, LedgerPast(ledger))
         _warn(ledger, study, workspace, display)
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
@@ -99,7 +101,8 @@ def _warn(ledger: Connection, study: Study, workspace: Workspace, display: Displ
 def _begin(ledger: Connection, study: Study) -> Recorder:
     instances = [InstanceRecord(instance, *study.references[instance.name]) for instance in study.all_instances]
     recorder = Recorder(ledger, study.name, study.criterion)
-    recorder.begin(study.text, str(study.folder), study.definition, instances, kind_of(study).count_runs(study))
+    planned = kind_of(study).count_runs(study)
+    recorder.begin(study.text, str(study.folder), study.definition, instances, planned, study.lessons)
     return recorder
 
 

@@ -110,6 +110,9 @@ def restart_cautions(ledger: Connection, study: Study) -> list[str]:
         f"Running {study.name} again starts another search, since {cause}. Its trials replace those of the stored "
         "one in the export and the report; to keep both, give the study another name."
     )
+    search = study.definition.search
+    if search and study.name not in search.learn_from:
+        notice += f' To build on its runs, add learn_from = ["{study.name}"] to [tune].'
     return [notice] if cause else []
 
 

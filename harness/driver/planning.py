@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from itertools import product
 from statistics import fmean
@@ -27,6 +27,7 @@ from studies.kinds.registry import cautions, kind_of
 from studies.protocol import Slot
 from studies.study import Contender, Study, StudyBudget
 from tracking.ledger.connection import open_ledger
+from tracking.ledger.past import LedgerPast
 from tracking.ledger.writer import Recorder
 from tracking.records.overview import Incumbent, TrialRecord
 from tracking.workspace import Workspace
@@ -92,6 +93,8 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     """Counts what `workspace` lacks of `study`, and estimates its time on so many `cores`."""
     _check_operators(study)
     kind = kind_of(study)
+    with open_ledger(workspace) if workspace.ledger.exists() else nullcontext() as ledger:
+        study = kind.building_on(study, LedgerPast(ledger))
     runs = kind.count_runs(study)
     finished = 0
     winner = None

@@ -134,6 +134,9 @@ def design_warnings(definition: Definition) -> list[str]:
     if definition.stage and definition.stage.seen:
         seen = ", ".join(definition.stage.seen)
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
+    if definition.search and definition.search.seen:
+        seen = ", ".join(definition.search.seen)
+        warnings.append(f"The search learns from runs on the test instances {seen}, so the test flatters its winner.")
     return warnings + reported_warnings(definition) + effort_warnings(definition) + _core_warnings(definition)
 
 

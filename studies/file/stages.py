@@ -198,7 +198,7 @@ class _StageReader:
         self._winners = winners
         self._shared = self._study_keys(file)
         self._main = self._main_index()
-        self._names: set[str] = set()  # of the studies so far, as a file system that ignores case sees them
+        self._names: list[str] = []  # of the studies so far
         self._calibrated: dict[str, list[Calibrated]] = {}  # by the stages so far
 
     def studies(self) -> Iterator[Study]:
@@ -292,9 +292,9 @@ class _StageReader:
             if stage.kind.calibrates:
                 parts.append(_as_part_of_a_name(study.contenders[0].label))
         name = ".".join(filter(None, parts))
-        if name.casefold() in self._names or stage.name in self._calibrated:
+        if name.casefold() in map(str.casefold, self._names) or stage.name in self._calibrated:  # they name folders
             raise document.error(f"two studies would be named {name!r}; give each stage and solver its own name")
-        self._names.add(name.casefold())
+        self._names.append(name)
         return name
 
     def _stage_of(self, study: Study, title: str, entrants: list[StageSolver]) -> Stage:
@@ -305,6 +305,7 @@ class _StageReader:
             of=self._file.name,
             title=title,
             sources=tuple(source.name for source in sources),
+            earlier=tuple(self._names[:-1]),
             trained_on=frozenset(trained_on | {instance.fingerprint for instance in study.instances}),
             seen=[instance.name for instance in judged_on if instance.fingerprint in trained_on],
         )

@@ -11,7 +11,7 @@ from solver.parameters.ranges import Parameter, Params
 from studies.analysis.live.standings import Tally
 from studies.analysis.significance import fewest_instances
 from studies.keys import StudyKeys
-from studies.protocol import Runner
+from studies.protocol import Past, Runner
 from studies.study import Study
 from tracking.records.conclusions import Conclusions
 from tracking.records.definition import Definition, StoredStudy
@@ -74,6 +74,10 @@ class Kind(ABC):
     def allowance(self, study: Study) -> Allowance:
         """By default, no time limits `study`."""
         return Allowance()
+
+    def building_on(self, study: Study, past: Past) -> Study:
+        """Completes `study` with what it takes from the `past` of its workspace, besides stored results."""
+        return study
 
     def why_it_starts_anew(self, before: Definition, now: Definition) -> str | None:
         """Why a study's stored trials are replaced, if its definition was `before` and is `now`. None if they stay."""

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, JsonValue
 
 from instances.errors import InputError
 from solver.parameters.bounds import broken_bound
@@ -13,11 +13,13 @@ from studies.keys import Conditions, Number, StudyKeys, TomlTable, Whole, as_lis
 from studies.kinds.calibration import Calibration
 from studies.kinds.kind import Allowance
 from studies.kinds.ranges import check_on_grid, in_range, search_space, table_levels
-from studies.protocol import Runner
+from studies.protocol import Past, Runner
 from studies.study import MAX_RUNS, SEARCH_METHOD, Contender, Study, Tuning
 from studies.tuning.budget import ablation_runs, fewest_runs
-from studies.tuning.cautions import search_cautions, search_identity, why_another_search
+from studies.tuning.cautions import search_cautions
+from studies.tuning.continuing import building_on, search_identity, why_another_search
 from studies.tuning.holdout import count_test_runs
+from studies.tuning.samplers import OURS, chosen_sampler
 from studies.tuning.space import Space
 from studies.tuning.width import mean_width
 from tracking.records.conclusions import Conclusions
@@ -38,7 +40,7 @@ class Tune(Calibration):
         table = keys.table(TuneTable, "tune")
         if keys.has("orthogonal") and not table.start_from_table:
             raise keys.error('this needs kind = "orthogonal", or tune.start_from_table = true', "orthogonal")
-        contender, tuning = _read_tuning(keys, study.contenders[0], table)
+        contender, tuning = _read_tuning(keys, study, table)
         levels = table_levels(keys, contender, tuning.space) if table.start_from_table else {}
         study = replace(study, contenders=(contender,), tuning=tuning, levels=levels)
         if _tuning(study).most_runs < fewest_runs(study):
@@ -76,6 +78,9 @@ class Tune(Calibration):
         identity = search_identity(study) if tuning.max_seconds else None
         return Allowance(tuning.max_seconds, tuning.max_time, tuning.open_ended, tuning.most_runs, afterwards, identity)
 
+    def building_on(self, study: Study, past: Past) -> Study:
+        return building_on(study, past)
+
     def why_it_starts_anew(self, before: Definition, now: Definition) -> str | None:
         return why_another_search(before, now)
 
@@ -97,7 +102,9 @@ class TuneTable(TomlTable):
     deterministic: bool = False
     sample_instances: bool = False
     space: dict[str, Any] = {}
-    sampler: Literal["gp", "tpe", "cmaes", "random", "qmc"] = "gp"
+    sampler: Any = OURS  # a name, an import path, or a saved object
+    sampler_options: dict[str, JsonValue] = {}
+    learn_from: Annotated[list[str], BeforeValidator(as_list)] = []
     parallel_trials: Whole | None = Field(None, ge=1, le=10_000)
     start_from_table: bool = False
     forbidden: Conditions = []
@@ -105,8 +112,11 @@ class TuneTable(TomlTable):
     ablation: bool = False
 
 
-def _read_tuning(keys: StudyKeys, contender: Contender, table: TuneTable) -> tuple[Contender, Tuning]:
+def _read_tuning(keys: StudyKeys, study: Study, table: TuneTable) -> tuple[Contender, Tuning]:
     """The contender takes on the table's conditions and fixed values."""
+    contender = study.contenders[0]
+    with keys.at("tune", "sampler"):
+        sampler = chosen_sampler(table.sampler, table.sampler_options, study.folder)
     with keys.at("tune", "forbidden"):
         contender = replace(contender, solver=contender.solver.forbidding(table.forbidden))
     contender, tuned = search_space(keys, contender, table.space)
@@ -125,7 +135,11 @@ def _read_tuning(keys: StudyKeys, contender: Contender, table: TuneTable) -> tup
     tuning = Tuning(
         max_runs=table.max_runs,
         space=tuned,
-        sampler=table.sampler,
+        sampler=sampler.name,
+        sampler_options=sampler.options,
+        make_sampler=sampler.make,
+        learn_from=list(dict.fromkeys(table.learn_from)),
+        learn_from_place=str(keys.error("", "tune", "learn_from")) if table.learn_from else "",
         parallel_trials=table.parallel_trials,
         method=SEARCH_METHOD,
         starts=list(distinct.values()),

@@ -55,12 +55,12 @@ def in_sample_order(study: Study) -> list[AnyInstance]:
 
 
 def on_sample(study: Study, runs: int | None = None) -> Study:
-    """The `study` with those training instances that a search of so many `runs` can use; by default, its `max_runs`."""
+    """The `study` with those training instances that a search of so many `runs` can use; by default, as it started."""
     tuning = study.tuning
     assert tuning
     if not tuning.sample_instances:
         return study
-    runs = tuning.max_runs if runs is None else runs
+    runs = tuning.at_start.max_runs if runs is None else runs
     size = sample_size(len(study.instances), runs, len(tuning.starts), bool(study.levels))
     chosen = {instance.name for instance in in_sample_order(study)[:size]}
     sample = tuple(instance for instance in study.instances if instance.name in chosen)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from threadpoolctl import threadpool_limits
 
 from solver.criterion import Score
-from solver.interface import Solver
 from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
 from studies.protocol import Runner
 from studies.requests import Requests
@@ -15,8 +14,9 @@ from studies.tuning.budget import finals_runs, on_sample
 from studies.tuning.deadline import RunTime
 from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, try_on_unseen
+from studies.tuning.learning import lesson_notes
 from studies.tuning.model.incumbent import importances
-from studies.tuning.proposals import quiet_optuna
+from studies.tuning.samplers import quiet_optuna
 from studies.tuning.search import Search
 from studies.tuning.space import Space
 from tracking.records.conclusions import AblationStep, Conclusions, with_small_print
@@ -32,10 +32,20 @@ def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
     # More threads would sum in another order, and results would depend on the cores.
     with threadpool_limits(1), quiet_optuna():
         search = _search(Requests(study, runner, study.budgets[0]), tuning)
-        search.run(tuning.most_runs - finals_runs(search.study))
+        budget = tuning.most_runs - finals_runs(search.study)
+        for leg in tuning.legs:
+            search.run(min(leg.until, budget), leg)
+            if leg.has_finals and leg.max_runs < budget and not search.is_exhausted:
+                Finals(search, leg.max_runs - search.spent).run()
+        search.run(budget)
         finals = Finals(search, search.runs_for_finals())
         finals.run()
         conclusions = _conclude(search, finals, tuning, method)
+    conclusions["notes"] += lesson_notes(study.lessons, [lesson for lesson, _ in search.hints], search.advisor.model)
+    if tuning.legs:
+        spent = ", ".join(f"{leg.until:,}" for leg in tuning.legs)
+        note = f"The search changed its width after about {spent} runs, so its file alone does not repeat it."
+        conclusions = with_small_print(conclusions, [note])
     if len(search.order) < len(study.instances):
         conclusions["notes"].append(
             f"The budget was too small for all {len(study.instances)} training instances, "
@@ -48,7 +58,7 @@ def _search(requests: Requests, tuning: Tuning) -> Search:
     """On as many of the training instances as its budget allows, if it may take a sample."""
     study = requests.study
     run_time = RunTime(tuning.max_time) if tuning.max_time else None
-    runs = tuning.max_runs
+    runs = tuning.at_start.max_runs
     if run_time and tuning.sample_instances:
         contender = study.contenders[0]
         defaults = contender.variant(Space(contender, tuning.space).defaults or {})
@@ -90,7 +100,7 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         if not summary["importances"]:
             small_print.append("No parameter's effect stands out from noise, so no importances are given.")
         summary = with_small_print(summary, small_print + _costly_steps(summary["ablation"], score))
-        summary["notes"] += _edges(search.study.contenders[0].solver, tuning.space, winner.params)
+        summary["notes"] += _edges(search.study, tuning.space, winner.params)
         for finalist in summary["finals"]:
             if finalist["trial"] == winner.number:
                 summary["winner_rpd"]["finals"] = finalist["mean_rpd"]
@@ -140,8 +150,9 @@ def _notes(search: Search, met: set[int]) -> list[str]:
     return notes
 
 
-def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list[str]:
+def _edges(study: Study, space: Mapping[str, Parameter], best: Params) -> list[str]:
     """One note on the `best` values at an end of their range, unless the solver takes no value beyond that end."""
+    solver = study.contenders[0].solver
     found = []
     is_known = True  # that wider ranges are legal, which only the solver's author can say
     for name, value in best.items():
@@ -162,5 +173,6 @@ def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params) -> list
     opening, ranges = "One value is at an edge of its range", "the range"
     if len(found) > 1:
         opening, ranges = f"{len(found)} values are at an edge of their range", "the ranges"
+    keeping = f'With learn_from = ["{study.name}"] in [tune], the next search builds on these runs.'
     proviso = "" if is_known else ", if the solver takes such values"
-    return [f"{opening}: {'; '.join(found)}. To search further, widen {ranges} in [tune.space]{proviso}."]
+    return [f"{opening}: {'; '.join(found)}. To search further, widen {ranges} in [tune.space]{proviso}. {keeping}"]

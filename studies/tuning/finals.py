@@ -34,6 +34,8 @@ class Finals:
         self._limit = search.spent + budget
         self._entrants: dict[Trial, Entrant] = {}
         self._contenders: list[Entrant] = []  # those that have not left
+        # Earlier finals have chosen on their seeds, so those would flatter their winner.
+        self._first_repeat = FRESH if search.study.is_deterministic else self._history.next_repeat(FRESH, 2 * FRESH)
 
     def run(self) -> None:
         """If the model's choice crashes, the model learns from that and chooses again."""
@@ -50,7 +52,7 @@ class Finals:
     def ranking(self) -> list[Trial]:
         """The trials that never failed, best first. Once any has failed, having met every instance comes first."""
         finalists = [entrant.trial for entrant in self._ranked()]
-        others = [trial for trial in self._by_merit() if trial not in self._entrants]
+        others = [trial for trial in self._by_merit() if trial.is_own and trial not in self._entrants]
 
         def is_incomplete(trial: Trial) -> bool:
             return not self._history.is_complete(trial)
@@ -172,7 +174,7 @@ class Finals:
         model = self._search.advisor.model
         expected = model.as_rpd(model.mean(trial.point[None]))[0] if model.trials else self._history.estimate(trial)
         study = self._search.study
-        entrant = Entrant(trial, role, float(expected), study.is_deterministic, study.criterion)
+        entrant = Entrant(trial, role, float(expected), study.is_deterministic, study.criterion, self._first_repeat)
         return self._entrants.setdefault(trial, entrant)
 
     def _by_merit(self) -> list[Trial]:
@@ -180,12 +182,12 @@ class Finals:
         if not model.trials:
             return sorted((trial for trial in self._history.trials if trial.is_sound), key=self._history.estimate)
         order = np.argsort(model.own_estimates().round(9), kind="stable")
-        return [model.trials[at] for at in order if model.trials[at].is_sound]
+        return [model.trials[at] for at in order if model.trials[at].is_sound and model.trials[at].is_allowed]
 
     def _pairs(self, first: int, end: int) -> list[InstanceSeed]:
         """Rounds of the instances, those that have seen crashes first."""
         order = list(dict.fromkeys(self._history.fragile + self._search.order))
-        repeats = [FRESH] if self._search.study.is_deterministic else count(FRESH)
+        repeats = [FRESH] if self._search.study.is_deterministic else count(self._first_repeat)
         return list(islice(((instance, repeat) for repeat in repeats for instance in order), first, end))
 
     def _heat(self, pairs: list[InstanceSeed]) -> None:

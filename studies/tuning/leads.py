@@ -27,6 +27,7 @@ class Entrant:
     expected: float  # the model's estimate of its mean RPD, before the finals
     is_exact: bool = False  # its runs have no noise
     criterion: Criterion = field(default_factory=Criterion)
+    first_repeat: int = FRESH  # of these finals
 
     @property
     def is_capped(self) -> bool:
@@ -35,7 +36,7 @@ class Entrant:
     @property
     def results(self) -> dict[InstanceSeed, float]:
         """Those of the finals."""
-        return {pair: rpd for pair, rpd in self.trial.results.items() if FRESH <= pair[1] < 2 * FRESH}
+        return {pair: rpd for pair, rpd in self.trial.results.items() if self.first_repeat <= pair[1] < 2 * FRESH}
 
 
 class Lead(NamedTuple):

@@ -4,9 +4,9 @@ The Optuna study lives in memory and is asked and told in a fixed order, so a se
 The copy that optuna-dashboard shows is written from the ledger.
 """
 
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import partial
 from random import Random
 from typing import Any
 
@@ -19,23 +19,12 @@ from optuna.trial import FrozenTrial
 from solver.parameters.conditions import is_active, orders_of, parents_first
 from solver.parameters.distributions import distribution
 from solver.parameters.ranges import Choice, Parameter, Params, Value, grid_of
-from studies.tuning.history import History
+from studies.study import Tuning
+from studies.tuning.history import History, Trial
 from studies.tuning.model.advisor import Advisor
+from studies.tuning.samplers import blaming_the_sampler
 
 _CONTESTED = 3  # only so many leading candidates may be tried again
-
-
-@contextmanager
-def quiet_optuna() -> Iterator[None]:
-    """What its samplers would warn of is said before the study starts; see `studies.tuning.cautions`."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)
 
 
 class ModelSampler(BaseSampler):
@@ -72,10 +61,14 @@ class ModelSampler(BaseSampler):
 
 
 class Proposals:
-    def __init__(self, history: History, advisor: Advisor, sampler: str, seed: int) -> None:
+    def __init__(self, history: History, advisor: Advisor, tuning: Tuning, seed: int) -> None:
         self._space = history.space
-        self._is_ours = sampler == "gp"
-        self._study = optuna.create_study(sampler=_sampler(sampler, history, advisor, seed % 2**32))
+        self._history = history
+        self._is_ours = tuning.make_sampler is None
+        self._guard = nullcontext if self._is_ours else blaming_the_sampler
+        make = tuning.make_sampler or partial(ModelSampler, history, advisor)
+        self._study = optuna.create_study(sampler=make(seed % 2**32))
+        vars(self._study)["stop"] = lambda: None  # which a sampler calls at the end of its grid; the search goes on
         self._declared = self._space.contender.solver.parameters
         self._orders = orders_of(self._declared)
         self._worst = 0.0
@@ -84,6 +77,16 @@ class Proposals:
 
     def ask(self, given: Params | None = None) -> tuple[int, Params | None]:
         """Optuna's number for a trial, and its parameters: the given ones or the sampler's. None if forbidden."""
+        with self._guard():
+            return self._ask(given)
+
+    def learn(self, trials: Sequence[Trial]) -> None:
+        """Tells another sampler than ours of these `trials` of earlier studies."""
+        for trial in () if self._is_ours else trials:
+            if trial.is_allowed and not trial.is_own:
+                self.tell(self.ask(trial.params)[0], self._history.estimate(trial) if trial.is_sound else None)
+
+    def _ask(self, given: Params | None) -> tuple[int, Params | None]:
         if given is not None:
             indices = {name: _index(self._space.tuned[name], given[name]) for name in self._counted & given.keys()}
             self._study.enqueue_trial(given | indices)
@@ -104,7 +107,8 @@ class Proposals:
     def tell(self, number: int, value: float | None) -> None:
         """None counts as worse than all others: a sampler learns nothing from a failed trial, and would return."""
         self._worst = max(self._worst, value or 0)
-        self._study.tell(number, 2 * self._worst + 100 if value is None else value)
+        with self._guard():
+            self._study.tell(number, 2 * self._worst + 100 if value is None else value)
 
 
 def _is_counted(parameter: Parameter) -> bool:
@@ -139,15 +143,3 @@ def _suggest(trial: optuna.Trial, name: str, parameter: Parameter, exact: bool) 
     if parameter.step:
         return parameter.nearest(value)
     return value if exact else parameter.nearest(parameter.rounded(value))
-
-
-def _sampler(name: str, history: History, advisor: Advisor, seed: int) -> optuna.samplers.BaseSampler:
-    if name == "gp":
-        return ModelSampler(history, advisor, seed)
-    if name == "tpe":
-        return optuna.samplers.TPESampler(seed=seed, multivariate=True, group=True)
-    if name == "cmaes":
-        return optuna.samplers.CmaEsSampler(seed=seed)
-    if name == "qmc":
-        return optuna.samplers.QMCSampler(seed=seed, scramble=True)
-    return optuna.samplers.RandomSampler(seed=seed)

@@ -23,17 +23,22 @@ from studies.tuning.budget import finals_after, finals_runs, opening_pairs
 from studies.tuning.deadline import Deadline, RunTime
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
+from studies.tuning.leads import FRESH
+from studies.tuning.learning import hints_of, observe
 from studies.tuning.model.advisor import Advisor
 from studies.tuning.model.incumbent import Incumbents, importances
 from studies.tuning.proposals import Proposals
 from studies.tuning.space import Space
 from studies.tuning.width import cycle_of, first_width, runs_per_trial, width
 from tracking.records.conclusions import ResponseTable
+from tracking.records.definition import Leg
 from tracking.records.overview import TrialRecord
 
 _TRIALS_PER_SEED = 8
 _PATIENCE = 8  # proposals in a row that are forbidden or tried enough
 _LAST_LOOK = 2000
+_FIRST_FITS = 2
+_HINTED_RUNS = 4
 _FINALS_OF_A_SMALL_SPACE = 300  # runs
 
 
@@ -49,32 +54,47 @@ class Search:
         self.study = requests.study
         self._tuning = tuning
         self.run_time = run_time
-        self.first_width = first_width(tuning)
+        self._shape = tuning.at_start  # the settings that give its width, in the present leg
         self.space = Space(self.study.contenders[0], tuning.space)
         self.history = History(self.space, self.study.instances, tuning.deterministic, self.study.criterion.is_plain)
-        self.advisor = Advisor(self.history, self.study.seed, partial(cycle_of, tuning))
+        self.hints = hints_of(self.study, self.space)
+        guesses = [hint for _, hint in self.hints]
+        self.advisor = Advisor(self.history, self.study.seed, lambda spent: cycle_of(self._shape, spent), guesses)
         self.order = Random(f"order {self.study.seed}").sample(range(n := len(self.study.instances)), n)
         self.table: ResponseTable | None = None
         self.table_best: Trial | None = None
         self.spent = 0
         self.is_exhausted = False
-        self._proposals = Proposals(self.history, self.advisor, tuning.sampler, self.study.seed)
+        self._proposals = Proposals(self.history, self.advisor, tuning, self.study.seed)
         self._index = {instance.name: at for at, instance in enumerate(self.study.instances)}
         self._queue: deque[Batch] = deque()
         self._incumbents = Incumbents(self.history, self.advisor.model)
         self._timed_early = 0  # runs of the first stage, whose time is known before they are read
         self._turn = 0  # counts the sampled runs, which take the instances in turn
+        self._first_repeat = 0  # of the sampled runs
         self.deadline = Deadline(requests, tuning, tuning.max_seconds) if tuning.max_seconds else None
 
-    def run(self, budget: int) -> None:
-        """The first stage, which freezes the references, and then the stream."""
+    @property
+    def first_width(self) -> int:
+        return first_width(self._shape)
+
+    def run(self, budget: int, leg: Leg | None = None) -> None:
+        """Searches on until `budget` runs are spent, with the width of an earlier `leg` or else its own."""
+        self._shape = self._tuning.in_leg(leg) if leg else self._tuning
+        if not self.history.trials:
+            self._open(budget)
+        while self._fill(budget):
+            self.read(self._queue.popleft())
+
+    def _open(self, budget: int) -> None:
+        """The first stage, which freezes the references."""
         assert self.space.defaults is not None
         self._give(self.space.defaults, "default")
         for params in self._tuning.starts:
             self._give(params, "start")
         rows = [self._give(row, "table", TABLE) for row in table_rows(self.study.levels) if row]
         first = list(self._queue)
-        if not (rows or self.deadline or self.run_time):  # which must first see how long a run takes
+        if not (rows or self.study.lessons or self.deadline or self.run_time):  # which need the first results
             self._fill(budget)
         self.requests.freeze_references(batch.pending for batch in first)
         if self.deadline:
@@ -86,8 +106,8 @@ class Search:
             self._timed_early = self.spent
         if rows:
             self._finish_table(rows)
-        while self._fill(budget):
-            self.read(self._queue.popleft())
+        if self.study.lessons:
+            self._learn(budget)
 
     def runs_for_finals(self) -> int:
         """Once the search has run: what it has left for its finals, in runs and in time."""
@@ -97,7 +117,8 @@ class Search:
         return self.deadline.finals_runs(self.spent, runs) if self.deadline else runs
 
     def trial(self, params: Params, origin: str) -> Trial:
-        if not (trial := self.history.find(params)):
+        trial = self.history.find(params)
+        if not (trial and trial.is_own):
             trial = self.history.add(params, origin)
             self.requests.runner.record_trial(TrialRecord(trial.number, params, origin))
         return trial
@@ -149,9 +170,25 @@ class Search:
         self._queue.append(self.submit(trial, places, stage, self._proposals.ask(params)[0]))
         return trial
 
-    def _finish_table(self, rows: list[Trial | None]) -> None:
+    def _read_all(self) -> None:
         while self._queue:
             self.read(self._queue.popleft())
+
+    def _learn(self, budget: int) -> None:
+        """Takes in the observations, and tries what the hints take for the best."""
+        self._read_all()
+        observe(self.requests, self.history)
+        if self.history.learned:
+            self._first_repeat = self.history.next_repeat(0, FRESH // 2)
+            for _ in range(_FIRST_FITS):
+                self.advisor.update(after=0, thorough=True)
+            self._proposals.learn(self.advisor.model.trials)
+        for params in self.advisor.hinted_guesses():
+            if self.spent + _HINTED_RUNS <= budget:
+                self._propose(_HINTED_RUNS, params)
+
+    def _finish_table(self, rows: list[Trial | None]) -> None:
+        self._read_all()
         responses = [fmean(row.results.values()) if row and not row.crashes else None for row in rows]
         if any(response is not None for response in responses):
             self.table = analyse(self.study.levels, responses)
@@ -160,7 +197,7 @@ class Search:
     def _fill(self, budget: int) -> bool:
         """Submits trials until the search is as wide as it may be. Returns whether anything is under way."""
         while not self.is_exhausted:
-            runs, wide = runs_per_trial(self._tuning, self.spent), width(self._tuning, self.spent)
+            runs, wide = runs_per_trial(self._shape, self.spent), width(self._shape, self.spent)
             if self.spent - self.history.finished + runs > wide or self.spent + runs > budget:
                 break
             if self.deadline and not self.deadline.allows(self.spent, runs):
@@ -203,7 +240,7 @@ class Search:
             self._turn += runs
             return [(instance, 0) for instance in instances if instance not in had][:runs]
         rounds = -(-runs // size)
-        first = self._turn // (_TRIALS_PER_SEED * size * rounds) * rounds
+        first = self._first_repeat + self._turn // (_TRIALS_PER_SEED * size * rounds) * rounds
         places = zip(cycle(instances), (first + at // size for at in count()))
         self._turn += runs
         return list(islice((place for place in places if place not in trial.asked), runs))

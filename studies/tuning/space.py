@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from instances.errors import InputError
 from solver.parameters.bounds import broken_bound, dependent_among, moved_within
 from solver.parameters.conditions import activity, broken_rule, orders_of, parents_first
 from solver.parameters.expressions import parsed
@@ -64,6 +65,14 @@ class Space:
         if self._is_forbidden(params):
             return None
         return {name: params[name] for name in self.tuned if name in params}
+
+    def holds(self, params: Params) -> bool:
+        """Whether a search could propose the configuration `params`."""
+        is_in_range = all(self.tuned[name].nearest(value) == value for name, value in params.items())
+        try:
+            return is_in_range and self.configuration(params) == params
+        except InputError:
+            return False
 
     def within_bounds(self, values: Mapping[str, Value]) -> Params:
         """All tuned parameters, with these `values`. One beyond a bound that depends on others moves to that bound."""

@@ -23,6 +23,9 @@ CREATE TABLE IF NOT EXISTS clocks (
     study TEXT NOT NULL, search TEXT NOT NULL, clock TEXT NOT NULL, PRIMARY KEY (study, search)
 );
 
+-- The runs of other studies that a search learns from, as JSON. They stay, whatever becomes of those studies.
+CREATE TABLE IF NOT EXISTS lessons (study INTEGER PRIMARY KEY, lessons TEXT NOT NULL);
+
 -- A study's references at an earlier end, as JSON; `earlier_references.py` names the moments.
 CREATE TABLE IF NOT EXISTS earlier_references (
     study INTEGER NOT NULL, moment TEXT NOT NULL, kept TEXT NOT NULL, PRIMARY KEY (study, moment)

@@ -19,6 +19,7 @@ from solver.runs import RunRequest
 from tracking.ledger.connection import transaction
 from tracking.ledger.earlier_references import Move, keep_references, note_moves
 from tracking.ledger.overviews import StoredOverview, write_overview
+from tracking.ledger.past import write_lessons
 from tracking.ledger.reader import StudyRecords
 from tracking.ledger.recording.instances import InstanceRecord, missing_contents, replace_instances, update_editions
 from tracking.ledger.recording.references import References
@@ -27,6 +28,7 @@ from tracking.ledger.recording.run_rows import RunRow, RunRows
 from tracking.ledger.recording.study_row import ClockRecord, StudyRow, read_clock, write_clock
 from tracking.ledger.recording.trials import TrialBuffer
 from tracking.records.definition import Definition, parse_definition
+from tracking.records.lessons import Lesson
 from tracking.records.overview import Overview, TrialRecord
 
 __all__ = ["ClockRecord", "InstanceRecord", "Recorder", "RunRow", "SolvedRun", "note_interrupted", "note_mirrored"]
@@ -63,7 +65,13 @@ class Recorder:
         self.moves: list[Move] = []  # once it has finished: the references that differ from those of its last end
 
     def begin(
-        self, text: str, folder: str, definition: Definition, instances: Sequence[InstanceRecord], planned: int
+        self,
+        text: str,
+        folder: str,
+        definition: Definition,
+        instances: Sequence[InstanceRecord],
+        planned: int,
+        lessons: Sequence[Lesson] = (),
     ) -> None:
         """Marks the study as running. If it was edited, its rows are hidden until it claims them again.
 
@@ -73,6 +81,7 @@ class Recorder:
             definition: Everything that decides which runs are made.
             instances: All its instances, in order.
             planned: The number of runs that it expects to make.
+            lessons: What its search learns from.
         """
         # Other studies wait during a transaction, so what takes time is done before it.
         contents = missing_contents(self._db, instances)
@@ -92,6 +101,7 @@ class Recorder:
             self._finished_before = before["state"] == "finished" and before["text"] == text and not is_edited
             if is_edited:
                 self._start_afresh(instances)
+                write_lessons(self._study, lessons)
             elif before["state"] != "finished":
                 # A killed driver may have moved references, and not yet stamped their runs.
                 self._references.stamp_later(record.instance.name for record in instances if record.reference is None)

@@ -5,9 +5,9 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from solver.budget import Budget, stored_budget
 from solver.criterion import RUN_TIMES, Criterion, time_objective
@@ -58,6 +58,15 @@ class StoredBudget:
         return self.time_of is not None or self.limit.unit == "seconds"
 
 
+class Leg(NamedTuple):
+    """An earlier part of a search, whose width followed from other settings than it has now."""
+
+    max_runs: int
+    parallel_trials: int | None
+    until: int  # the runs that the search had spent when it ended, at most
+    has_finals: bool
+
+
 @dataclass(frozen=True)
 class StoredSearch:
     """The settings of a search: the table `[tune]`."""
@@ -74,6 +83,12 @@ class StoredSearch:
     max_time: float | None = None  # in the seconds that its runs report
     deterministic: bool = False  # the solver's result does not depend on its seed
     sample_instances: bool = False  # it may leave out training instances, where its runs are too few for all
+    sampler_options: Json = field(default_factory=dict)
+    learn_from: list[str] = field(default_factory=list)  # names of studies
+    # These follow from what the workspace held:
+    legs: tuple[Leg, ...] = ()
+    learned: str | None = None  # a hash of its lessons
+    seen: list[str] = field(default_factory=list)  # the test instances on which its lessons were trained
 
     @property
     def is_race(self) -> bool:
@@ -81,9 +96,23 @@ class StoredSearch:
 
     @property
     def details(self) -> Json:
-        """What decides its trials, besides its sampler and its width."""
+        """The settings that decide its trials, besides its sampler and its width."""
         always = {"method": self.method, "starts": self.starts, "forbidden": self.forbidden}
-        return always | _used(deterministic=self.deterministic, sample_instances=self.sample_instances)
+        return always | _used(
+            deterministic=self.deterministic,
+            sample_instances=self.sample_instances,
+            sampler_options=self.sampler_options,
+            learn_from=self.learn_from,
+        )
+
+    def in_leg(self, leg: Leg) -> Self:
+        """As it was then."""
+        return replace(self, max_runs=leg.max_runs, parallel_trials=leg.parallel_trials)
+
+    @property
+    def at_start(self) -> Self:
+        """As it was in its first leg."""
+        return self.in_leg(self.legs[0]) if self.legs else self
 
     @classmethod
     def read(cls, stored: list[Any]) -> "StoredSearch":
@@ -91,11 +120,13 @@ class StoredSearch:
         if len(stored) == 3:
             return cls(*stored)
         max_runs, sampler, parallel_trials, details, ablation = stored
-        return cls(max_runs, sampler, parallel_trials, ablation=ablation, **details)
+        legs = tuple(Leg(*leg) for leg in details.get("legs", ()))
+        return cls(max_runs, sampler, parallel_trials, ablation=ablation, **details | {"legs": legs})
 
     def as_json(self) -> list[Any]:
         limits = _used(max_seconds=self.max_seconds, max_time=self.max_time, open_ended=self.open_ended)
-        return [self.max_runs, self.sampler, self.parallel_trials, self.details | limits, self.ablation]
+        past = _used(legs=self.legs, learned=self.learned, seen=self.seen)
+        return [self.max_runs, self.sampler, self.parallel_trials, self.details | limits | past, self.ablation]
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ from studies.file.document import Document, KeyPath, PlacedError, python_place
 from studies.file.portable.paths import INSTANCE_KEYS, SOLVER_KEYS, as_solver_table, instance_entry
 from studies.file.solver_tables import cache_function
 from studies.study import MAX_RUNS
+from studies.tuning.samplers import as_study_key
 
 
 def document_of(keys: Mapping[str, Any], folder: Path) -> Document:
@@ -56,6 +57,8 @@ class _Converter:
             return _function(value, place)
         if role == "checker" and place[-1] == role and callable(value):
             return _function(value, place, check_checker_signature)
+        if place[-2:] == ("tune", "sampler") and not isinstance(value, str | Mapping):
+            return _sampler(value, place)
         return self._by_type(_as_keys(value), place)
 
     def _by_type(self, value: Any, place: KeyPath) -> Any:
@@ -122,6 +125,15 @@ def _as_keys(value: Any) -> Any:
 def _function(function: Callable[..., Any], place: KeyPath, check: Callable[[str, Any], None] = check_signature) -> str:
     try:
         return cache_function(function, check)
+    except InputError as error:
+        raise _error(str(error), place) from None
+
+
+def _sampler(sampler: Any, place: KeyPath) -> Any:
+    if isinstance(sampler, type):
+        return f"{sampler.__module__}:{sampler.__qualname__}"
+    try:
+        return as_study_key(sampler)
     except InputError as error:
         raise _error(str(error), place) from None
 

@@ -1,7 +1,8 @@
 """What the models advise: which configurations to try next, and which to keep."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from enum import Enum, auto
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from studies.tuning.model.annealing import Annealing
 from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
+from studies.tuning.model.hints import Hint
 from studies.tuning.space import Points
 from studies.tuning.width import Cycle
 
@@ -47,12 +49,15 @@ _ANOTHER_REGION = 1.0  # a distance in the Gaussian process
 class Advisor:
     """Learns from `history`. `seed` decides its draws, and `cycle_at` gives the cycle after so many runs."""
 
-    def __init__(self, history: History, seed: int, cycle_at: Callable[[int], Cycle | None]) -> None:
+    def __init__(
+        self, history: History, seed: int, cycle_at: Callable[[int], Cycle | None], hints: Sequence[Hint] = ()
+    ) -> None:
         self._history = history
         self._space = history.space
         self._random = np.random.default_rng(seed % 2**64)
         self._cycle_at = cycle_at
-        self.model = Model(history)
+        self.model = Model(history, hints)
+        self._hints = hints
         self.risk = CrashRisk(history)
         self._annealing: Annealing | None = None  # from the first cycle on
         self._cooled = 0.0
@@ -67,7 +72,7 @@ class Advisor:
         self._seen = self._history.finished
         self.risk = CrashRisk(self._history)
         self._rankings = {}
-        trials = sum(bool(trial.results) for trial in self._history.trials)
+        trials = sum(bool(trial.results) for trial in self._history.known)
         if trials < 2:
             return
         self.model.fit(_rounds(trials, thorough))
@@ -80,7 +85,7 @@ class Advisor:
 
     def ranking(self) -> Points:
         """Candidates for the next trial, by their merit under one response that the data leave possible."""
-        aims: tuple[_Aim, ...] = _FIRST_AIMS if self._seen < _FIRST_RUNS else _LATER_AIMS
+        aims: tuple[_Aim, ...] = _FIRST_AIMS if self._seen + self._history.learned < _FIRST_RUNS else _LATER_AIMS
         if self._annealing:
             aims = _ANNEALING_AIMS if self._cooled < 1 else _REFINING_AIMS
         aim = aims[self._asked % len(aims)]
@@ -93,15 +98,13 @@ class Advisor:
 
     def best_guesses(self) -> Iterator[Params]:
         """From the lowest point of the model upwards, staying where it is sure and clear of failures."""
-        if not self.model.trials:
-            return
-        points = self._best_tried()
-        points = points[np.argsort(self.risk(points) > SAFE, kind="stable")[:40]]
-        for _ in range(14):
-            points = _distinct(np.vstack([points, self._offspring(points)]))
-            mean, deviation = self.model.predict(points)
-            points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), SAFE)])[:8]]
-        yield from (params for params in map(self._space.params, points) if params is not None)
+        if self.model.trials:
+            yield from self._lowest(self.model)
+
+    def hinted_guesses(self) -> Iterator[Params]:
+        """What each hint takes for the best."""
+        for hint in self._hints:
+            yield from islice(self._lowest(hint.model), 1)
 
     def second_opinions(self) -> list[Params]:
         """The networks' optimum, and their best in another region. Empty before the first cycle."""
@@ -114,9 +117,19 @@ class Advisor:
         found = map(self._space.params, [points[0], *elsewhere[:1]])
         return [params for params in found if params is not None]
 
+    def _lowest(self, model: Model) -> Iterator[Params]:
+        points = self._best_tried(model)
+        points = points[np.argsort(self.risk(points) > SAFE, kind="stable")[:40]]
+        for _ in range(14):
+            points = _distinct(np.vstack([points, self._offspring(points)]))
+            mean, deviation = model.predict(points)
+            points = points[np.lexsort([mean + _CAUTION * deviation, np.maximum(self.risk(points), SAFE)])[:8]]
+        yield from (params for params in map(self._space.params, points) if params is not None)
+
     def _draw(self, aim: _Aim) -> Iterator[Points]:
         """Many rankings of one pool of candidates."""
-        if not self.model.trials or self._history.finished < _BLIND_RUNS + len(self._history.instances):
+        runs = self._history.finished + self._history.learned
+        if not self.model.trials or runs < _BLIND_RUNS + len(self._history.instances):
             pool = self._blind_pool(aim)
             scores = self._random.random((_DRAWS, len(pool)))
         elif aim is _Aim.ELITE and self.model.elites:
@@ -184,8 +197,11 @@ class Advisor:
         """So many by the model, and as many by their own runs."""
         return np.vstack([self._best_tried()[:count], *(trial.point for trial in self.model.elites[:count])])
 
-    def _best_tried(self) -> Points:
-        return np.array([self.model.trials[at].point for at in np.argsort(self.model.fitted, kind="stable")])
+    def _best_tried(self, model: Model | None = None) -> Points:
+        """By the search's own model, unless another is given."""
+        model = model or self.model
+        trials = (model.trials[at] for at in np.argsort(model.fitted, kind="stable"))
+        return np.array([trial.point for trial in trials if trial.is_allowed] or [self._space.centre])
 
 
 def _rounds(trials: int, thorough: bool) -> int:

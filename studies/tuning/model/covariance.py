@@ -1,21 +1,26 @@
 """The covariance of the model: how alike the results of two trials are expected to be.
 
 The response is the sum of a curve for each parameter, products of two parameters, a Matérn term for all else,
-and a slope away from the defaults.
+a slope away from the defaults, and a multiple of each hint from earlier studies.
 Each parameter has weights of its own, so that those that do not matter drop out. On top of the response come each
 instance's own version of it, a level for each instance and each seed, and noise.
 """
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from studies.tuning.space import Points
 
-# The logarithms of these weights are fitted. Then come three for each parameter: its reach, its curve and its ripples.
+Guess = Callable[[Points], np.ndarray]  # of the response, in units of its spread
+
+# The logarithms of these weights are fitted. Then comes one for each hint, and three for each parameter: its reach,
+# its curve and its ripples.
 MATERN, PRODUCTS, INSTANCE_SHAPE, INSTANCE_TILT, INSTANCE_LEVEL, SEED_LEVEL, MISFIT, NOISE, DEPARTURE = range(9)
 _SHARED = np.log([0.3, 0.1, 0.02, 0.02, 0.05, 0.02, 0.003, 0.1, 0.3])
 _SHARED_SPREAD, _OWN_SPREADS = 2.5, (1.5, 2.0, 2.5)
+_HINT = 1.0
 _HEREDITY = 0.85
 _FLOOR = 1e-6  # of variance, which keeps the matrix well conditioned
 _ROOT_5 = 5**0.5
@@ -36,27 +41,28 @@ class Design(NamedTuple):
 
 
 class Covariance:
-    def __init__(self, sizes: np.ndarray, defaults: np.ndarray) -> None:
+    def __init__(self, sizes: np.ndarray, defaults: np.ndarray, hints: Sequence[Guess] = ()) -> None:
         self._defaults = defaults
+        self._hints = hints
         self._sizes, width = sizes, len(sizes)
         self._numbers, self._choices = np.flatnonzero(sizes == 0), np.flatnonzero(sizes)
         self._waves = np.arange(3, 3 + max(4, min(16, 200 // width)))
         values = np.repeat(self._choices, sizes[self._choices])
         self._values = values, np.concatenate([np.arange(size) for size in sizes])
-        self._reach = len(_SHARED) + np.r_[self._numbers, values]
-        self._curve = len(_SHARED) + width + np.r_[self._numbers, self._numbers, values]
-        self._curve = np.r_[
-            self._curve, len(_SHARED) + 2 * width + np.repeat(self._numbers, len(self._waves)), DEPARTURE
-        ]
+        shared = len(_SHARED) + len(hints)
+        self._reach = shared + np.r_[self._numbers, values]
+        curves = shared + width + np.r_[self._numbers, self._numbers, values]
+        ripples = shared + 2 * width + np.repeat(self._numbers, len(self._waves))
+        self._curve = np.r_[curves, ripples, DEPARTURE:shared]
         own = np.log([6 / width, 0.3 / width, 0.003 / width])
-        self.usual = np.r_[_SHARED, np.repeat(own, width)]
-        self.spread = np.r_[np.full(len(_SHARED), _SHARED_SPREAD), np.repeat(_OWN_SPREADS, width)]
+        self.usual = np.r_[_SHARED, np.full(len(hints), np.log(_HINT)), np.repeat(own, width)]
+        self.spread = np.r_[np.full(shared, _SHARED_SPREAD), np.repeat(_OWN_SPREADS, width)]
 
     def expected(self, logs: np.ndarray) -> np.ndarray:
         """The centre of the prior. A parameter that matters by itself is likelier to interact with others."""
         expected, width = self.usual.copy(), len(self._sizes)
         curves = np.exp(logs[-2 * width :]).reshape(2, width).sum(axis=0)
-        expected[len(_SHARED) : -2 * width] += np.log(1 - _HEREDITY + _HEREDITY * curves / curves.mean())
+        expected[-3 * width : -2 * width] += np.log(1 - _HEREDITY + _HEREDITY * curves / curves.mean())
         return expected
 
     def features(self, points: Points) -> Features:
@@ -67,7 +73,13 @@ class Covariance:
         spectrum = self._waves**-1.0 / np.sqrt((self._waves**-2.0).sum() / 2)
         ripples = (np.cos(np.pi * numbers[:, :, None] * self._waves) * spectrum).reshape(len(points), -1)
         curves = np.hstack([2.5 * centred, 9 * (centred**2 - 1 / 12), chosen, ripples, self._departure(points)])
+        curves = np.column_stack([curves, *(hint(points) for hint in self._hints)])
         return Features(np.nan_to_num(np.hstack([centred, 0.4 * chosen])), np.nan_to_num(curves))
+
+    def hinted(self, weights: np.ndarray, features: Features) -> tuple[np.ndarray, np.ndarray]:
+        """The weight of each hint, and its column among the `features`."""
+        first = len(self._curve) - len(self._hints)
+        return weights[self._curve[first:]], features.curves[:, first:]
 
     def _departure(self, points: Points) -> np.ndarray:
         """How far from the defaults, as one column. If those were well chosen, any change tends to do harm."""

@@ -16,7 +16,7 @@ class CrashRisk:
     def __init__(self, history: History) -> None:
         """A success shows that a configuration is safe only on an instance where another has failed."""
         fragile = set(history.fragile)
-        telling = [trial for trial in history.trials if trial.crashes or trial.instances & fragile] if fragile else []
+        telling = [trial for trial in history.known if trial.crashes or trial.instances & fragile] if fragile else []
         telling = telling[-_MOST_TRIALS:]
         crashed = np.array([_failing_share(trial) for trial in telling])
         self._trees = []

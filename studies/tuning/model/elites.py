@@ -27,7 +27,7 @@ def elites(trials: Sequence[Trial], scale: Scale) -> list[Trial]:
     usual = np.median(means[len(means) // 2 :])
     merits = (means - usual) * observed.runs / (observed.runs + _USUAL_RUNS)
     order = np.argsort(merits.round(9), kind="stable")
-    return [trials[at] for at in order[:_ELITES] if trials[at].is_sound]
+    return [trials[at] for at in order[:_ELITES] if trials[at].is_sound and trials[at].is_allowed]
 
 
 def follow_ups(leaders: Sequence[Trial], space: Space, random: np.random.Generator) -> Iterator[Points]:

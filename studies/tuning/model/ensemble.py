@@ -165,7 +165,7 @@ class Ensemble:
     def fit(self, thorough: bool = False) -> None:
         """Goes on learning from where it was; for longer if `thorough`."""
         trial, instance, rpds = (np.array(column) for column in zip(*self._history.runs, strict=True))
-        inputs = self._inputs(np.array([each.point for each in self._history.trials]))[trial]
+        inputs = self._inputs(np.array([each.point for each in self._history.known]))[trial]
         target = self._standardised(instance, rpds).astype(np.float32)
         # Each trial is hidden from one member, whose error on it is then an honest one.
         hidden_from = (trial + trial // 97) % MEMBERS

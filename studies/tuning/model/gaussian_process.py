@@ -3,6 +3,7 @@
 Results are first compressed, by as much as the data ask for, so that very bad trials do not decide the shape.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from scipy import linalg
 
 from studies.tuning.history import History, Trial
-from studies.tuning.model.covariance import INSTANCE_SHAPE, MISFIT, NOISE, Covariance, Design, Features, Matrix
+from studies.tuning.model.covariance import INSTANCE_SHAPE, MISFIT, NOISE, Covariance, Design, Features, Guess, Matrix
 from studies.tuning.model.elites import elites
 from studies.tuning.model.observations import Observations, Scale
 from studies.tuning.space import Points
@@ -37,20 +38,21 @@ class _Solution(NamedTuple):
 class Model:
     """The response of RPD to the parameters, as `history` shows it. It is fitted again and again, from where it was."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: History, hints: Sequence[Guess] = ()) -> None:
+        """The response may follow each of the `hints`, by a factor that the results decide."""
         self._history = history
-        self._covariance = Covariance(history.space.sizes, history.space.centre)
+        self._covariance = Covariance(history.space.sizes, history.space.centre, hints)
         self._logs = self._covariance.usual.copy()  # of the weights
         self._steps = np.full(len(self._logs), _STEPS[1] / 2)
         self._signs = np.zeros(len(self._logs))
         self._knee = 2.0  # where compression sets in, in units of the results' spread
-        self._distrust: dict[int, float] = {}  # by trial: how much noisier than others it seems
+        self._distrust: dict[Trial, float] = {}  # how much noisier than others it seems
         self.trials: list[Trial] = []  # that it holds
         self.elites: list[Trial] = []
 
     def fit(self, rounds: int) -> None:
         """In each of the `rounds`, every weight steps up the marginal likelihood, by its slope's sign (Rprop)."""
-        known = [trial for trial in self._history.trials if trial.results]
+        known = [trial for trial in self._history.known if trial.results]
         self._scale = Scale(_chosen(known), len(self._history.instances))
         self.elites = elites(known, self._scale)
         self.trials = list(dict.fromkeys(_chosen(known) + self.elites))
@@ -118,6 +120,13 @@ class Model:
         rivals = (without + np.diag(noise / self._runs + 1e-6) for noise in noises)
         return _likelihood(whole, values) - max(_likelihood(rival, values) for rival in rivals)
 
+    def agreement(self) -> np.ndarray:
+        """For each hint: the factor by which the response follows it, in standard deviations of that factor."""
+        weights, columns = self._covariance.hinted(self._weights, self._features)
+        between = (columns * weights).T
+        left = weights - (self._whitened(between) ** 2).sum(axis=0)
+        return between @ self._dual / np.sqrt(np.maximum(left, 1e-12))
+
     def own_estimates(self) -> np.ndarray:
         """For each trial: the response, and as much of its own deviation as is not noise."""
         return self.fitted + self._weights[MISFIT] * self._solution.dual
@@ -134,7 +143,7 @@ class Model:
         return Design(features, observed.shares @ observed.shares.T, observed.same_seed(), self._noise(observed))
 
     def _noise(self, observed: Observations) -> np.ndarray:
-        return np.array([self._distrust.get(trial.number, 1.0) for trial in observed.trials]) / observed.runs
+        return np.array([self._distrust.get(trial, 1.0) for trial in observed.trials]) / observed.runs
 
     def _solve(self, observed: Observations, design: Design) -> _Solution:
         values = observed.compressed(self._knee)[0]
@@ -168,7 +177,7 @@ class Model:
         surprise = (dual / precision) ** 2 / np.maximum(1 / precision - extra, 1e-9)
         is_doubted = (dual > 0) | ((surprise > _FLUKE**2) & (observed.runs < _CONFIRMING_RUNS))
         distrust = np.where(is_doubted, np.maximum(1, (_TAIL + surprise) / (_TAIL + 1)), 1)
-        self._distrust |= zip((trial.number for trial in observed.trials), distrust.tolist(), strict=True)
+        self._distrust |= zip(observed.trials, distrust.tolist(), strict=True)
 
     def _move_knee(self, observed: Observations, inverse: np.ndarray) -> None:
         def likelihood(knee: float) -> float:

@@ -25,7 +25,7 @@ class Incumbents:
         if self._model.trials and self._model.trials is self._fitted and not read.crashes:
             return False
         self._fitted = self._model.trials  # each fit makes a new list
-        sound = [trial for trial in self._model.trials or self._history.trials if trial.is_sound]
+        sound = [trial for trial in self._model.trials or self._history.trials if trial.is_sound and trial.is_own]
         if sound:
             estimates = self._estimates(sound)
             self.crown(min(sound, key=estimates.__getitem__))

@@ -9,7 +9,7 @@ from staging import reals, staged_study
 from support import ROOT, assert_mirrored, mlflow_runs, shoptune, write_study
 
 import harness
-from studies.tuning.cautions import why_another_search
+from studies.tuning.continuing import why_another_search
 
 SOLVER = """
 from shoptune import Choice, Decoder, Real, tunable

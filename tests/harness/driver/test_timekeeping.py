@@ -16,7 +16,7 @@ from harness.driver.runner import LedgerRunner
 from shoptune import InputError
 from solver.results import Effort, Result
 from studies.kinds.registry import cautions
-from studies.tuning.cautions import why_another_search
+from studies.tuning.continuing import why_another_search
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.reader import StudyRecords
 from tracking.workspace import Workspace

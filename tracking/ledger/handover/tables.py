@@ -44,6 +44,7 @@ TABLES = (
     LedgerTable("trials", Link.ID, ("params",)),
     LedgerTable("overviews", Link.ID, ("overview",)),
     LedgerTable("clocks", Link.NAME, ("clock",)),
+    LedgerTable("lessons", Link.ID, ("lessons",)),
 )
 # An archive holds no rows of these: a copy travels as files, and the others stay with the sender.
 LOCAL_TABLES = (

@@ -1,0 +1,140 @@
+"""Optuna's samplers and users' own: from what a study file says of one to the object."""
+
+import base64
+import inspect
+import pickle
+import pkgutil
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from instances.errors import InputError, ShoptuneError, unknown
+from solver.keys import stable_hash
+
+OURS = "gp"
+SAVED = "saved"  # the key of the table that stands for an object
+_SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
+    "tpe": ("TPESampler", {"multivariate": True, "group": True}),
+    "cmaes": ("CmaEsSampler", {}),
+    "random": ("RandomSampler", {}),
+    "qmc": ("QMCSampler", {"scramble": True}),
+}
+
+
+class ChosenSampler(NamedTuple):
+    """As a study stores it, with what makes it from a seed. Ours needs the search's model, so that makes it."""
+
+    name: str
+    options: dict[str, Any]
+    make: Callable[[int], Any] | None
+
+
+def as_study_key(sampler: Any) -> Any:
+    """What a study file says for a `sampler` that Python code gives as an object."""
+    import cloudpickle
+
+    try:
+        return {SAVED: base64.b64encode(cloudpickle.dumps(sampler)).decode()}
+    except Exception as error:
+        raise InputError(f"it cannot be saved with the study: {error}") from None
+
+
+def chosen_sampler(given: Any, options: dict[str, Any], folder: Path) -> ChosenSampler:
+    """From the keys `sampler` and `sampler_options`. A module may lie in the study's `folder`."""
+    if given == OURS:
+        if options:
+            raise InputError(f"{OURS} takes no sampler_options")
+        return ChosenSampler(OURS, {}, None)
+    if isinstance(given, dict) and list(given) == [SAVED]:
+        if options:
+            raise InputError("an object has its options already; leave out sampler_options")
+        make = partial(_restored, given[SAVED])
+        return ChosenSampler(type(_tried(make)).__name__, {SAVED: stable_hash(given)}, make)
+    if not isinstance(given, str):
+        raise InputError('expected a name such as "tpe", or an import path such as "optuna.samplers.GPSampler"')
+    name, usual = _SHORT_NAMES.get(given, (given, {}))
+    make = partial(_made, name, usual | options, folder)
+    if options or given not in _SHORT_NAMES:  # otherwise nothing can be wrong, and Optuna takes a while to import
+        _tried(make)
+    return ChosenSampler(given, options, make)
+
+
+def is_repeatable(make: Callable[[int], Any]) -> bool:
+    """Whether two samplers from one seed begin alike."""
+    from optuna import create_study
+
+    with quiet_optuna(), blaming_the_sampler():
+        try:
+            first, second = (create_study(sampler=make(1)).ask().suggest_float("x", 0, 1) for _ in range(2))
+        except (ValueError, KeyError):  # it knows its parameters, as a grid does
+            return True
+    return first == second
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    """What its samplers would warn of is said before the study starts; see `studies.tuning.cautions`."""
+    import optuna
+
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+@contextmanager
+def blaming_the_sampler() -> Iterator[None]:
+    """Goes around calls into a sampler, whose errors are not ours."""
+    try:
+        yield
+    except ShoptuneError:
+        raise
+    except Exception as error:
+        raise InputError(f"the sampler failed with {type(error).__name__}: {error}") from None
+
+
+def _tried(make: Callable[[int], Any]) -> Any:
+    from optuna.samplers import BaseSampler
+
+    with quiet_optuna(), blaming_the_sampler():
+        sampler = make(1)
+    if not isinstance(sampler, BaseSampler):
+        raise InputError(f"expected an Optuna sampler; found a {type(sampler).__name__}")
+    return sampler
+
+
+def _restored(saved: str, seed: int) -> Any:
+    """An object keeps its own seed. Each search gets a fresh copy, so the user's is not changed."""
+    return pickle.loads(base64.b64decode(saved))
+
+
+def _made(name: str, options: Mapping[str, Any], folder: Path, seed: int) -> Any:
+    maker = _found(name, folder)
+    takes_seed = "seed" in inspect.signature(maker).parameters
+    return maker(**({"seed": seed} if takes_seed else {}) | dict(options))
+
+
+def _found(name: str, folder: Path) -> Any:
+    """A name without a module is one of Optuna's."""
+    from optuna import samplers
+
+    if "." not in name and ":" not in name:
+        known = [each for each in samplers.__all__ if each.endswith("Sampler") and each != "BaseSampler"]
+        if name not in known:
+            raise InputError(unknown("sampler", name, [OURS, *_SHORT_NAMES, *known]))
+        return getattr(samplers, name)
+    sys.path.append(str(folder))
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"{name} cannot be imported: {error}") from None
+    finally:
+        sys.path.remove(str(folder))
