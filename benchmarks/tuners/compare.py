@@ -17,6 +17,7 @@ from pathlib import Path
 
 import ours
 import rivals
+from learners import LEARNERS
 from real import REAL
 from staged import STAGED
 
@@ -27,7 +28,7 @@ TUNERS = {
     "TPE": rivals.tpe,
     "random": rivals.random_search,
     "defaults": rivals.defaults,
-}
+} | LEARNERS
 SCENARIOS = STAGED | REAL
 _KEY = ("seed", "scenario", "runs", "tuner")
 

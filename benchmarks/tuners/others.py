@@ -34,7 +34,8 @@ class ModularCma(RealScenario):
 
     name = "modcma"
     instances = 12
-    functions = (1, 2, 6, 7, 8, 10, 11, 13, 14, 15, 17, 21)
+    functions: tuple[int, ...] = (1, 2, 6, 7, 8, 10, 11, 13, 14, 15, 17, 21)
+    other_functions = (3, 4, 5, 9, 12, 16, 18, 19, 20, 22, 23, 24)
     evaluations = 400
     parameters = {
         "matrix_adaptation": _named("COVARIANCE NONE MATRIX SEPARABLE"),
@@ -53,6 +54,9 @@ class ModularCma(RealScenario):
         "c1": Real(0.001, 0.4, 0.1, log=True),
         "cmu": Real(0.001, 0.6, 0.04, log=True),
     }
+
+    def move_to_other_instances(self) -> None:
+        self.functions = self.other_functions
 
     def cost(self, params: Params, instance: int, seed: int) -> float:
         """The seed also chooses how the function is shifted and rotated. The test has other such variants."""
@@ -91,7 +95,8 @@ class DifferentialEvolution(RealScenario):
 
     name = "de"
     instances = 10
-    functions = (1, 2, 3, 4, 5, 7, 8, 9, 13, 15)
+    functions: tuple[int, ...] = (1, 2, 3, 4, 5, 7, 8, 9, 13, 15)
+    other_functions = (6, 10, 11, 12, 14, 16, 23, 24, 25, 26)
     evaluations = 600
     parameters = {
         "population": Integer(7, 100, 20, log=True),
@@ -100,6 +105,9 @@ class DifferentialEvolution(RealScenario):
         "de_crossover": Real(0, 1, 0.9),
     }
 
+    def move_to_other_instances(self) -> None:
+        self.functions = self.other_functions
+
     def cost(self, params: Params, instance: int, seed: int) -> float:
         """The test has the same functions, with other seeds."""
         import pygmo
@@ -107,7 +115,7 @@ class DifferentialEvolution(RealScenario):
         function = self.functions[instance % self.instances]
         size = int(params["population"])
         population = pygmo.population(_cec(function), size, seed=seed % 2**32)
-        algorithm = self.algorithm(params, self.evaluations - size, seed % 2**32)
+        algorithm = self.algorithm(params, max(0, self.evaluations - size), seed % 2**32)
         return _decades(pygmo.algorithm(algorithm).evolve(population).champion_f[0] - 100 * function)
 
     def algorithm(self, params: Any, evaluations: int, seed: int) -> Any:
@@ -178,7 +186,7 @@ class Portfolio(DifferentialEvolution):
                 return pygmo.bee_colony(generations // 2, params["limit"], seed)
             case "annealing":
                 first = params["first_temperature"]
-                steps = evaluations // (2 * params["bin_size"])
+                steps = max(1, evaluations // (2 * params["bin_size"]))
                 schedule = first, first * params["cooling"], steps, 1, params["bin_size"], params["first_range"]
                 return pygmo.simulated_annealing(*schedule, seed)
         return super().algorithm(params, evaluations, seed)
@@ -196,7 +204,7 @@ class Cadical(RealScenario):
 
     name = "cadical"
     instances = 20
-    most_conflicts = 1500
+    evaluations = 1500  # conflicts
     parameters = {
         "phase": _switch(True),
         "forcephase": _switch(False),
@@ -236,8 +244,8 @@ class Cadical(RealScenario):
         options = {name: int({"off": 0, "on": 1}.get(str(value), value)) for name, value in params.items()}
         with Cadical195() as solver:
             solver.configure(options | {"walk": 0})
-            solver.append_formula(_colouring(instance, seed % 64))
-            solver.conf_budget(self.most_conflicts)
+            solver.append_formula(_colouring(self.first_instance + instance, seed % 64))
+            solver.conf_budget(self.evaluations)
             solver.solve_limited()
             return math.log2(1 + solver.accum_stats()["conflicts"])
 

@@ -22,13 +22,16 @@ class ScenarioRunner:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.runs = scenario, 0
         self.outcomes: dict[str, Outcome] = {}
+        self.requests: list[RunRequest] = []
 
     def submit(self, request: RunRequest, slot: Slot) -> None:
         self.runs += 1
+        self.requests.append(request)
 
     def outcome(self, request: RunRequest) -> Outcome:
         if request.key not in self.outcomes:
-            cost = self.scenario.cost(request.params, int(request.instance.name.rpartition("-")[2]), request.seed)
+            instance = int(request.instance.name.rpartition("-")[2]) % self.scenario.instances
+            cost = self.scenario.cost(request.params, instance, request.seed)
             values = {} if cost is None else {"makespan": 1000 + 10 * cost}
             self.outcomes[request.key] = Outcome(Ending.OK if values else Ending.ERROR, values)
         return self.outcomes[request.key]
@@ -43,9 +46,9 @@ class ScenarioRunner:
         pass
 
 
-def study_of(scenario: Scenario, runs: int, seed: int) -> Study:
+def study_of(scenario: Scenario, runs: int, seed: int, first_instance: int = 0) -> Study:
     """With default settings. Its instances and solver only lend their names."""
-    names = [f"gen-4x3-{number}" for number in range(scenario.instances)]
+    names = [f"gen-4x3-{first_instance + number}" for number in range(scenario.instances)]
     with tempfile.TemporaryDirectory() as folder:
         text = f'kind = "tune"\nseed = {seed}\ninstances = {names}\nbudget.evaluations = 1\ntune.max_runs = {runs}\n'
         (path := Path(folder, "study.toml")).write_text(text + '[[solvers]]\nname = "ga"')
@@ -55,8 +58,12 @@ def study_of(scenario: Scenario, runs: int, seed: int) -> Study:
     return replace(study, contenders=(contender,), tuning=replace(study.tuning, space=scenario.parameters))
 
 
-def shoptune(scenario: Scenario, runs: int, seed: int) -> Params:
-    runner = ScenarioRunner(scenario)
-    best = KINDS["tune"].conduct(study_of(scenario, runs, seed), runner)["best"]["params"]
-    assert runner.runs <= runs
+def conduct(study: Study, runner: ScenarioRunner) -> Params:
+    """Returns the winner."""
+    best = KINDS["tune"].conduct(study, runner)["best"]["params"]
+    assert study.tuning and runner.runs <= study.tuning.max_runs
     return best
+
+
+def shoptune(scenario: Scenario, runs: int, seed: int) -> Params:
+    return conduct(study_of(scenario, runs, seed), ScenarioRunner(scenario))

@@ -14,7 +14,6 @@ from solver.parameters.ranges import Parameter, Params
 from solver.registry import BUILT_IN
 
 _SIZES = ["6x4", "7x5", "8x4", "8x6", "10x5"]
-_BUDGET = shoptune.Budget(evaluations=2_000)
 _GENETIC = {"population_size": 100, "crossover_rate": 0.8, "mutation_rate": 0.1, "elite_share": 0.05}
 UNTUNED: dict[str, Params] = {
     "ga-vns": _GENETIC | {"tournament_size": 3, "vns_iterations": 20, "vns_share": 0.1},
@@ -46,11 +45,13 @@ class GaVns(RealScenario):
 
     name = "ga-vns"
     instances = 10
+    evaluations = 2_000
     parameters = _untuned(name)
 
     def cost(self, params: Params, instance: int, seed: int) -> float:
-        instance %= self.instances
-        task = Task(_shop(instance), complete(self.parameters, params), _BUDGET, seed)
+        instance = self.first_instance + instance % self.instances
+        budget = shoptune.Budget(evaluations=self.evaluations)
+        task = Task(_shop(instance), complete(self.parameters, params), budget, seed)
         return rpd(BUILT_IN[self.name].solve(task).makespan, _reference(instance))
 
 

@@ -23,11 +23,17 @@ class RealScenario:
     name: str
     parameters: dict[str, Parameter]
     instances: int
+    evaluations: int  # the budget of a run
+    first_instance = 0
     test_instances = 60
     test_runs = 1200
 
     def __init__(self, seed: int = 0) -> None:
         """The `seed` changes nothing: all winners are scored on the same runs."""
+
+    def move_to_other_instances(self) -> None:
+        """To ones that are neither for training nor for the test."""
+        self.first_instance = 1000
 
     def cost(self, params: Params, instance: int, seed: int) -> float:
         raise NotImplementedError

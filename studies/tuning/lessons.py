@@ -49,9 +49,8 @@ def _check_is_to_come(study: Study, name: str, past: Past) -> None:
     earlier_stages = study.stage.earlier if study.stage else ()
     if name != study.name and name not in earlier_stages:
         cause = unknown("study", name, [*past.names, *earlier_stages])
-        raise InputError(
-            f"{study.tuning.learn_from_place}{cause} (it must have run in this workspace, or be restored into it)"
-        )
+        advice = "it must have run in this workspace, or be restored into it"
+        raise InputError(f"{study.tuning.learn_from_place}{cause} ({advice})")
 
 
 def _of_solver(study: Study, runs: list[EarlierRun]) -> list[EarlierRun]:
