@@ -364,5 +364,7 @@ def _require(name: str, value: float, low: float, high: float) -> None:
 
 def _require_range(name: str, span: tuple[float, float], low: float, high: float) -> None:
     span = as_pair(name, span)
+    if span[0] == span[1]:
+        _require(name, span[0], low, high)
     if not low <= span[0] <= span[1] <= high:
         raise InputError(f"{name} must be a rising range within {low:,} to {high:,}, not {span[0]} to {span[1]}")

@@ -25,7 +25,7 @@ from solver.schedules.labels import Labels
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.ordering import order_in_time
 from solver.schedules.rows import Assignment
-from solver.schedules.schedule import Schedule
+from solver.schedules.schedule import Schedule, values_of
 from solver.tally import Tally, running_tally
 from solver.toolbox import evaluation, methods
 from solver.toolbox.bench import EVALUATED, Bench, new_bench
@@ -161,7 +161,7 @@ class Decoder:
         """All objectives of a `solution` that the instance has data for. It counts as one evaluation, but is slow."""
         self.value(solution)
         checked = check_schedule(self._instance, self._last_schedule()).schedule
-        return checked.objectives | {"makespan": checked.makespan}
+        return values_of(checked)
 
     def times(self, solution: Solution | Chromosome, length: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The earliest start and the end of each operation, as two arrays; NaN for one that lies beyond `length`.

@@ -55,7 +55,10 @@ def freeze(
     path = out or Path(f"{name}-references.csv")
     check_writable(path)
     if path.is_file() and not set(read_text(path).splitlines()) <= set(text.splitlines()):
-        raise InputError(f"{path}: it holds lines that would be lost; delete it, or choose another file with --out")
+        raise InputError(
+            f"{path}: it holds lines that would be lost. To keep those references, name this file in the study's key "
+            "`references`; to write the present ones, choose another file with --out"
+        )
     write_text(path, text)
     return path
 

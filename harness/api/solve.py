@@ -23,7 +23,7 @@ from solver.schedules.checker import check_schedule, violations
 from solver.schedules.labels import Labels
 from solver.schedules.objectives import Objective
 from solver.schedules.rows import Point
-from solver.schedules.schedule import Schedule, as_schedule
+from solver.schedules.schedule import Schedule, as_schedule, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -132,7 +132,7 @@ def _counted(task: Task, run: Callable[[], Schedule]) -> Schedule:
 
 def _no_worse(found: Schedule, start: Schedule, objective: Objective) -> Schedule:
     """A search keeps the start's orders and not its waits, which may pay under forgetting or for earliness."""
-    given, reached = (objective.value(each.objectives | {"makespan": each.makespan}) for each in (start, found))
+    given, reached = (objective.value(values_of(each)) for each in (start, found))
     if reached <= given:
         return found
     as_given = {"operations": start.operations, "makespan": start.makespan, "objectives": start.objectives}

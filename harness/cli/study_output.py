@@ -36,10 +36,14 @@ def print_plan(plan: "Plan", as_json: bool) -> None:
         print("The time is unknown: it depends on your own solver.")
     elif plan["seconds"]:
         cpu_time = duration(plan["cpu_seconds"] or 0)
-        print(f"About {duration(plan['seconds'])} on {plan['cpus']} cores ({cpu_time} of CPU time).")
-    print(f"It can use up to about {plan['usable_cores']} cores.")
+        print(f"About {duration(plan['seconds'])} on {_cores(plan['cpus'])} ({cpu_time} of CPU time).")
+    print(f"It can use up to about {_cores(plan['usable_cores'])}.")
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
+
+
+def _cores(count: int) -> str:
+    return "1 core" if count == 1 else f"{count} cores"
 
 
 def _runs(plan: "Plan") -> str:

@@ -5,6 +5,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
+from math import comb
 from pathlib import Path
 from sqlite3 import Connection
 
@@ -31,13 +32,13 @@ def variant_of(solver: StoredSolver) -> Variant:
 
 
 def edit_cautions(ledger: Connection, study: Study, workspace: Workspace) -> list[str]:
-    """Warnings, if the solvers or the published numbers of `study` are not those that `ledger` has under its name."""
+    """Warnings, if the solvers, instances or published numbers of `study` differ from those in `ledger`."""
     if study.name not in study_names(ledger):
         return []
     records = StudyRecords(ledger, study.name)
     before = records.definition()
     now = study.definition
-    cautions = _reported_cautions(before, now)
+    cautions = _instance_cautions(before, now) + _rival_cautions(before, now) + _reported_cautions(before, now)
     kept = set(map(variant_of, now.all_solvers))
     changes = [_change(solver, now) for solver in before.all_solvers if variant_of(solver) not in kept]
     if not changes or not records.counts()["runs"]:
@@ -59,6 +60,30 @@ def _change(old: StoredSolver, now: Definition) -> str:
         return f"{old.label} has changed from version {old.version} to {new.version}"
     names = [name for name in old.params | new.params if old.params.get(name) != new.params.get(name)]
     return f"{old.label} has changed its {', '.join(names) or 'objective'}"
+
+
+def _instance_cautions(before: Definition, now: Definition) -> list[str]:
+    """A reference goes by its instance's name, so one from a file outlasts a change of the instance."""
+    earlier = before.all_instances
+    changed = [name for name, digest in now.all_instances.items() if earlier.get(name, digest) != digest]
+    given = [name for name in changed if now.references[name].source == "given"]
+    stale = [name for name in given if now.references[name].value == before.references[name].value]
+    if not changed:
+        return []
+    caution = f"These instances have changed since the study last ran, and are solved again: {_some(changed)}."
+    if stale:
+        caution += f" The references that you give for {len(stale)} of them are still those of the earlier instances."
+    return [caution]
+
+
+def _rival_cautions(before: Definition, now: Definition) -> list[str]:
+    earlier, present = len(before.solvers), len(now.solvers)
+    if not 1 < earlier < present:
+        return []
+    return [
+        f"With {present} solvers, Holm's correction is over {comb(present, 2)} pairs and not {comb(earlier, 2)}. "
+        "So each earlier p may rise, and a difference that was significant may no longer be."
+    ]
 
 
 def _reported_cautions(before: Definition, now: Definition) -> list[str]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from solver.custom.sources import OURS, is_installed
+from solver.custom.sources import OURS, is_installed, with_inner_code
 
 _OF_INSTANCES = ("name", "names", "file_name")
 _OF_PATHS = ("name", "stem", "suffix", "suffixes", "parts", "as_posix")
@@ -51,7 +51,7 @@ def _reached_code(function: Any) -> Iterator[CodeType]:
             pending += [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing)]
             is_generated = thing.__code__.co_qualname.startswith("__create_fn__")  # by `dataclass`, to read each field
             if not is_generated and (thing.__module__ == home or _is_own(thing.__module__)):
-                codes = list(_with_inner(thing.__code__))
+                codes = list(with_inner_code(thing.__code__))
                 yield from codes
                 pending += _named(thing.__globals__, {name for code in codes for name in code.co_names})
         elif isinstance(thing, type):
@@ -66,13 +66,6 @@ def _is_own(module: str | None) -> bool:
         return True
     file = getattr(sys.modules[module], "__file__", None)
     return bool(file) and module.partition(".")[0] not in OURS and not is_installed(str(file))
-
-
-def _with_inner(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _with_inner(constant)
 
 
 def _named(variables: dict[str, Any], names: set[str]) -> list[Any]:

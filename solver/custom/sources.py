@@ -8,12 +8,13 @@ import re
 import sys
 import sysconfig
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, PathFinder
 from pathlib import Path
+from types import CodeType
 
 from solver.custom.bundle import MAX_BYTES, files_under
 from solver.custom.written import WrittenFiles
@@ -334,3 +335,11 @@ def own_roots(entries: Iterable[str]) -> list[str]:
     ours = Path(__file__).parents[2]
     places = [Path(os.path.abspath(entry)) for entry in entries]
     return [str(place) for place in places if os.path.isdir(place) and place != ours and not is_installed(place)]
+
+
+def with_inner_code(code: CodeType) -> Iterator[CodeType]:
+    """`code`, and that of the functions, classes and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from with_inner_code(constant)

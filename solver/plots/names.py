@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_OPTION = re.compile(r"(?<= )\w+(?==)")
+_WITH_OPTIONS = re.compile(r"([^=]+?)((?: \w+=[^\s=]+)+)")
 _FEWEST_LETTERS = 12
 
 
@@ -15,12 +17,30 @@ def drawable(name: object) -> str:
 
 
 def short(name: object, length: int = 40) -> str:
-    """A `name` that stands alone, in at most `length` letters. It loses its middle."""
+    """A `name` that stands alone, in at most `length` letters. Its options get initials, or it loses its middle."""
     text = drawable(name)
+    if len(text) > length:
+        text = _OPTION.sub(lambda option: "".join(word[:1] for word in option[0].split("_")), text)
     if len(text) <= length:
         return text
-    tail = (length - 1) // 2
-    return f"{text[: length - 1 - tail]}…{text[-tail:]}"
+    letters = (length - 1) // 2
+    head = _whole_words(text, length - 1 - letters)
+    tail = _whole_words(text[::-1], letters)[::-1]
+    return f"{head}…{tail}"
+
+
+def _whole_words(text: str, letters: int) -> str:
+    """The first so many `letters`, without a broken last word if that leaves most of them."""
+    space = text.rfind(" ", letters // 2, letters + 1)
+    return text[: letters if space < 0 else min(letters, space + 1)]
+
+
+def options_of(name: str) -> tuple[str, dict[str, str]]:
+    """The parts of a name as a design gives it, such as "mk01 workers=5". Any other has no options."""
+    if not (parts := _WITH_OPTIONS.fullmatch(name)):
+        return name, {}
+    options = [option.split("=") for option in parts[2].split()]
+    return (parts[1], dict(options)) if len(dict(options)) == len(options) else (name, {})
 
 
 def short_names(names: Iterable[object], length: int = 40) -> list[str]:

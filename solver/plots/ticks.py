@@ -59,6 +59,8 @@ def number_labels(values: Sequence[float], even: bool) -> list[str]:
     numbers[np.abs(numbers) < 1e-6 * tolerances] = 0  # what is left of 0.3 - 3 * 0.1
     sizes = np.full(len(numbers), np.abs(numbers).max()) if even else np.abs(numbers)
     kinds = ["f" if not size or _PLAIN_SIZES[0] <= size < _PLAIN_SIZES[1] else "e" for size in sizes]
+    if "e" in kinds:
+        kinds = ["e"] * len(kinds)
     digits = [_digits(*each) for each in zip(numbers, kinds, tolerances, strict=True)]
     if even:
         digits = [max(digits)] * len(digits)

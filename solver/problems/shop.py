@@ -26,7 +26,7 @@ from solver.schedules.checker import check_schedule
 from solver.schedules.labels import Labels
 from solver.schedules.objectives import MAKESPAN, OBJECTIVES, Objective
 from solver.schedules.rows import Assignment
-from solver.schedules.schedule import Schedule
+from solver.schedules.schedule import Schedule, values_of
 
 
 class JobShop(Problem[Instance]):
@@ -130,7 +130,7 @@ class JobShop(Problem[Instance]):
         faults, schedule = check_schedule(instance, output)
         if faults:
             raise RunError(f"returned an invalid schedule: {first_faults(faults)}", Ending.INVALID)
-        return Evaluation(schedule.objectives | {"makespan": schedule.makespan}, pack(schedule.operations))
+        return Evaluation(values_of(schedule), pack(schedule.operations))
 
     def result(self, solver: Solver, task: Task, answer: Answer | Schedule) -> Result:
         if isinstance(answer, Answer):

@@ -105,6 +105,11 @@ class Schedule:
         return f"<Schedule of {len(self.operations)} operations, makespan {self.makespan:g}>"
 
 
+def values_of(schedule: Schedule) -> dict[str, float]:
+    """Every objective that a checked `schedule` has, with its makespan."""
+    return schedule.objectives | {"makespan": schedule.makespan}
+
+
 def _names(row: Assignment, labels: Labels) -> list[str | None]:
     names = [
         labels.job(row.job),

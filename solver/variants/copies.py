@@ -5,13 +5,13 @@ import dis
 import hashlib
 import sys
 from collections.abc import Callable, Collection, Hashable, Iterator
-from types import CellType, CodeType, FunctionType, ModuleType
+from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from solver.custom.saved_function.pickling import is_users
-from solver.custom.sources import OURS, is_installed
+from solver.custom.sources import OURS, is_installed, with_inner_code
 
 _GENERATORS = ("random", "numpy.random")
 
@@ -39,7 +39,7 @@ class Copy:
         """The file and line of each use of Python's or NumPy's generator, which no seed of ours reaches."""
         for function in self._copies:
             around = function.__globals__ | _enclosed(function)
-            for code in _codes(function.__code__):
+            for code in with_inner_code(function.__code__):
                 value = None
                 for step in dis.get_instructions(code):
                     if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
@@ -67,7 +67,7 @@ class Copy:
         plain.__kwdefaults__ = function.__kwdefaults__
         self._copies[function] = self._decorate(plain)  # before its variables, since it may call itself
         self._facts += [code, code.co_filename, _described(function.__defaults__)]
-        used = sorted({name for inner in _codes(code) for name in inner.co_names})
+        used = sorted({name for inner in with_inner_code(code) for name in inner.co_names})
         for name in used:
             if name in function.__globals__:
                 variables[name] = self._value(name, function.__globals__[name], used)
@@ -99,14 +99,6 @@ def _is_own(function: FunctionType) -> bool:
     if top in OURS or file.startswith("<frozen"):
         return False
     return not is_installed(file) or top not in {*sys.stdlib_module_names, "numpy", "numba", "scipy"}
-
-
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    """With the functions and comprehensions within it."""
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
 
 
 def _enclosed(function: FunctionType) -> dict[str, Any]:

@@ -37,6 +37,7 @@ class Comparison:
     def made_here(self) -> dict[str, pd.DataFrame]:
         """Each solver's runs that are not just reported, with what their histories need. Failed ones are included."""
         columns = ["instance", "repeat", "key", "status", "evaluations", "seconds", "value", "reference", "rpd"]
+        columns += ["budget_unit"] if "budget_unit" in self.runs else []
         runs = self.runs[self.runs[MEANING].isna()] if MEANING in self.runs else self.runs
         return {solver: runs.loc[runs["solver"] == solver, columns] for solver in self.solvers}
 
@@ -161,7 +162,7 @@ class Comparison:
         if repeats >= alone:
             return [f"{start} after Holm's correction: for {tests} tests, that takes at least {corrected} repeats."]
         after_holm = f", or {corrected} after Holm's correction" if corrected > alone else ""
-        return [f"{start}, so all are ties: that takes at least {alone} repeats{after_holm}."]
+        return [f"{start}: that takes at least {alone} repeats{after_holm}."]
 
     @property
     def rank_notes(self) -> list[str]:

@@ -4,6 +4,7 @@ Variants of one shop are not independent, so the tests shuffle whole families, a
 """
 
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import product
 from math import factorial, prod
@@ -32,13 +33,18 @@ class Breakdown:
     alike: list[str] = field(default_factory=list)  # the later factors that split them in just this way
     is_within: bool = False  # the test compares variants within each family, and not one family with another
     families: int = 0  # that the test rests on
-    p: float | None = None  # with Holm's correction; None if no result could have been significant
+    p_alone: float | None = None  # None if no result could have been significant
+    p: float | None = None  # with Holm's correction
 
 
-def breakdowns(scores: Scores, factors: pd.DataFrame) -> list[Breakdown]:
-    """One for each of the `factors` that varies among the instances of `scores`. `factors` is indexed by instance."""
+def breakdowns(scores: Scores, factors: pd.DataFrame, named: Collection[str] = ()) -> list[Breakdown]:
+    """One for each of the `factors` that varies among the instances of `scores`. `factors` is indexed by instance.
+
+    Those that the study has `named` are its questions. They come first, and the others do not raise their p.
+    """
     by_split: dict[bytes, Breakdown] = {}
-    for name, values in factors.reindex(scores.instances).items():
+    in_order = sorted(factors.columns, key=lambda name: name not in named)
+    for name, values in factors[in_order].reindex(scores.instances).items():
         levels, level = _levels(values)
         if len(levels) < 2:
             continue
@@ -52,9 +58,10 @@ def breakdowns(scores: Scores, factors: pd.DataFrame) -> list[Breakdown]:
         advantages = scores.advantages()
         for breakdown in found:
             _test(breakdown, scores, advantages)
-    tested = [breakdown for breakdown in found if breakdown.p is not None]
-    for breakdown, p in zip(tested, holm(np.array([breakdown.p for breakdown in tested])), strict=True):
-        breakdown.p = p
+    for is_named in (True, False):
+        tested = [each for each in found if each.p_alone is not None and (each.factor in named) == is_named]
+        for breakdown, p in zip(tested, holm(np.array([each.p_alone for each in tested])), strict=True):
+            breakdown.p = p
     return found
 
 
@@ -90,10 +97,10 @@ def _test(breakdown: Breakdown, scores: Scores, advantages: np.ndarray) -> None:
     breakdown.is_within = varying > 0 and varying >= min(constant, fewest_instances())
     if breakdown.is_within:
         breakdown.families = varying
-        breakdown.p = _within_families(cells[varies])
+        breakdown.p_alone = _within_families(cells[varies])
     else:
         breakdown.families = constant
-        breakdown.p = _between_families(cells[~varies])
+        breakdown.p_alone = _between_families(cells[~varies])
 
 
 def _within_families(cells: pd.DataFrame) -> float | None:

@@ -269,11 +269,14 @@ class Scores:
         return [contrast._replace(p=p) for contrast, p in zip(found, holm([c.p for c in found]), strict=True)]
 
     def advantages(self) -> np.ndarray:
-        """The mean margin of each of its `own` solvers over them all, on each instance that `is_complete`."""
+        """The mean margin of each of its `own` solvers over them all, on each instance that `is_complete`.
+
+        It goes by the runs that succeeded. The margin of one chance failure would drown those of many results.
+        """
         columns = [self.solvers.index(solver) for solver in self.own]
         table = np.zeros((int(self.is_complete.sum()), len(columns)))
         for (one, first), (other, second) in combinations(enumerate(columns), 2):
-            margins = self._margins(first, second)[self.is_complete[self._met(first, second)]]
+            margins = self._result_margins(first, second)[self.is_complete[self._met(first, second)]]
             table[:, one] += margins
             table[:, other] -= margins
         return table / len(columns)
@@ -293,11 +296,16 @@ class Scores:
         return (self.runs[:, first] > 0) & (self.runs[:, second] > 0)
 
     def _margins(self, first: int, second: int) -> np.ndarray:
-        """By how much the first is ahead on each instance, on a scale of its own.
+        """By how much the first is ahead on each instance. Any difference in failures outweighs one in results."""
+        met = self._met(first, second)
+        safer = self.failure_rate[met, second] - self.failure_rate[met, first]
+        return np.where(safer != 0, 2 * np.sign(safer) + safer, self._result_margins(first, second))
+
+    def _result_margins(self, first: int, second: int) -> np.ndarray:
+        """By how much the first's results are ahead on each instance: at most 2, and 0 if either has none.
 
         Values are taken relative to each other, since a reference may depend on a third solver. But for a plain mean,
         all differences are relative to the largest.
-        That margin is at most 2, for values of opposite signs, and any difference in failures is more.
         """
         met = self._met(first, second)
         one = np.nan_to_num(self.cost[met, first])
@@ -308,6 +316,6 @@ class Scores:
         if self.score.is_plain:
             ahead = np.nan_to_num(self.rpd[met, second] - self.rpd[met, first])
             ahead /= np.abs(ahead).max(initial=0) or 1
-        ahead[are_level(one, other)] = 0
-        safer = self.failure_rate[met, second] - self.failure_rate[met, first]
-        return np.where(safer != 0, 2 * np.sign(safer) + safer, ahead)
+        lacks_result = np.isnan(self.cost[met, first]) | np.isnan(self.cost[met, second])
+        ahead[are_level(one, other) | lacks_result] = 0
+        return np.asarray(ahead)

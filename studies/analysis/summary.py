@@ -12,6 +12,7 @@ from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST, TIMING
 from tracking.records.conclusions import Conclusions, score_of
 from tracking.records.definition import Definition, StoredSolver
+from tracking.records.overview import first_names
 
 _SHRINK = 2.0**-32  # changes no digit, and lets a sum of the largest floats stay finite
 PENALTY_HINT = (
@@ -98,6 +99,9 @@ def remarkable_results(runs: pd.DataFrame, criterion: Criterion) -> list[str]:
         f"{run.lower_bound:g}. Either the bound or the solution is wrong; see run {run.run}."
         for run in below.itertuples()
     ]
+    too_low = best[(best["reference_source"] == "given") & (best["reference"] < best["lower_bound"] - 1e-6)]
+    if criterion.is_main_value and len(too_low):
+        remarks.append(f"The given reference is below the lower bound on {first_names(list(too_low['instance']))}.")
     if records := [f"{run.instance} ({run.main:g} < {run.reference:g})" for run in beaten.itertuples()]:
         remarks.append(f"The published best-known {name} is beaten on {', '.join(records)}.")
     return remarks

@@ -71,7 +71,7 @@ def _against_each(scores: Scores, leader: str, contrasts: list[Contrast], pairs_
 def _ranking(scores: Scores, order: list[str], contrasts: list[Contrast], beats_all: bool) -> list[str]:
     """The solvers in their `order`, and the stretches of it in which no two differ significantly."""
     places = []
-    for place, solver in enumerate(order, 1):
+    for solver, place in scores.standings(order):
         mean = scores.mean_rpd(solver)
         places.append(f"{place}. {solver} ({'no result' if mean is None else scores.score.text(mean)})")
     ranking = f"The ranking, with mean {scores.score.name}: {'; '.join(places)}."
@@ -179,8 +179,9 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
 
 def _too_few(scores: Scores, contrast: Contrast) -> str:
     these = "this instance" if contrast.instances == 1 and not scores.has_variants else "these instances"
+    subject = "The comparison with reported numbers" if contrast.second in scores.reported else "That"
     return (
-        f"That describes the runs on {these} and goes no further: "
+        f"{subject} describes the runs on {these} and goes no further: "
         f"a claim about others needs at least {_counted(scores, contrast.instances_needed)}."
     )
 

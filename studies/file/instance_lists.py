@@ -174,7 +174,9 @@ def _refuse_namesakes(document: Document, listed: Sequence[_Listed]) -> None:
         first = firsts.setdefault(entry.instance.name, entry)
         if first.instance != entry.instance:
             cause = f"two different instances are named {entry.instance.name!r}"
-            if document.is_dict:
+            if first.factors and first.source == entry.source:
+                cause += "; put all levels into one design, since its smallest crew decides the others"
+            elif document.is_dict:
                 cause += '; rename one with {"path": instance, "name": "..."}'
             else:
                 cause += f', from {first.source} and {entry.source}; rename one with {{ path = "...", name = "..." }}'

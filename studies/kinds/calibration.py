@@ -46,7 +46,7 @@ class Calibration(Kind):
     def design_cautions(self, study: Study) -> list[str]:
         if study.is_side_stage and not study.test_instances:
             return []  # a later stage judges its winner
-        return too_few_instances(1, study, "test_instances")
+        return too_few_instances(1, study, "test_instances") + _seen_families(study)
 
     def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
         from studies.analysis.conclusions import qualify_test
@@ -80,3 +80,15 @@ def without_params(keys: dict[str, Any], freed: Collection[str]) -> dict[str, An
     [solver] = keys["solvers"]
     params = {name: value for name, value in solver["params"].items() if name not in freed}
     return keys | {"solvers": [solver | {"params": params}]}
+
+
+def _seen_families(study: Study) -> list[str]:
+    """A caution, if test instances are variants of shops that the study trains on."""
+    trained = {study.families.get(instance.name) for instance in study.instances} - {None}
+    seen = [instance.name for instance in study.test_instances if study.families.get(instance.name) in trained]
+    if not seen:
+        return []
+    return [
+        f"{len(seen)} of the {len(study.test_instances)} test instances, such as {seen[0]}, belong to the family of "
+        "a training instance. The test will say less about other shops than it seems to."
+    ]

@@ -18,6 +18,7 @@ from studies.report.comparisons import INTERVALS_CAPTION, PROFILE_CAPTION, name_
 from studies.report.content import Finding, Outline, ReportData, Section
 from studies.report.convergence import convergence_items, instance_panels
 from studies.report.effects import INTERVALS, main_effects_plot, opposed_section
+from studies.report.paper import paper_table
 from studies.report.run_times import run_time_items
 from studies.report.tables import P_VALUE, Column, Table
 from studies.tuning.l25 import LEVELS
@@ -112,6 +113,7 @@ def _test(data: ReportData) -> Section:
     else:
         profile = partial(comparison_plots.performance_profile, comparison.scores)
         further = [Plot("test-profile", PROFILE_CAPTION, profile), *convergence_items(comparison, data.archive, "test")]
+    for_paper = [] if comparison.ok.empty else [paper_table(comparison, data.archive, "test-paper", data.paper_columns)]
     return Section(
         "The test on unseen instances",
         [
@@ -127,6 +129,7 @@ def _test(data: ReportData) -> Section:
                 partial(comparison_plots.distributions, comparison),
             ),
             *further,
+            *for_paper,
         ],
     )
 

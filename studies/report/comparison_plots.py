@@ -15,9 +15,8 @@ from solver.plots.ticks import linear
 from studies.analysis import inference
 from studies.analysis.comparison import Comparison
 from studies.analysis.scores import Scores
-from studies.analysis.significance import are_level, settled
 from studies.report.palette import colour, dots, legend, marked_line
-from studies.report.tables import number_text
+from studies.report.tables import number_text, telling_format
 
 _INSTANCES_PER_PANEL = 40
 _DOTS_PER_PANEL = 160
@@ -29,30 +28,27 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
+def _mark_empty(axes: Axes, row: int) -> None:
+    axes.text(0.5, row, "no run to show", ha="center", va="center", size=8, transform=axes.get_yaxis_transform())
+
+
 def intervals(table: pd.DataFrame, score: Score) -> Figure:
     """From the columns solver, mean_rpd, low and high."""
     figure = new_figure(4.7, 1.0 + 0.42 * len(table))
     axes = figure.subplots()
-    spec = _telling_format(table["mean_rpd"].dropna().to_numpy(dtype=float), score)
+    spec = telling_format(table["mean_rpd"].to_numpy(dtype=float), score.digits)
     for row, (mean, low, high) in enumerate(table[["mean_rpd", "low", "high"]].to_numpy(dtype=float)):
         if not np.isnan(mean):
             errors = None if np.isnan(low) else [[max(0, mean - low)], [max(0, high - mean)]]
             axes.errorbar(mean, row, xerr=errors, capsize=5, markersize=4, **dots(row))
             text = number_text(mean, spec)
             axes.annotate(text, (mean, row), (0, 7), textcoords="offset points", ha="center", size=8)
+        else:
+            _mark_empty(axes, row)
     _name_rows(axes, list(table["solver"]))
     axes.margins(x=0.15)
     axes.set_xlabel(f"Mean {score.label}, with 95% interval")
     return figure
-
-
-def _telling_format(means: np.ndarray, score: Score) -> str:
-    """The usual one of the `score`, unless it would print the lowest and the highest of the `means` alike."""
-    if len(means) and not are_level(means.min(), means.max()) and settled([np.ptp(means)])[0]:
-        for spec in (score.digits, *(f".{digits}g" for digits in range(2, 16))):
-            if float(format(means.min(), spec)) != float(format(means.max(), spec)):
-                return spec
-    return score.digits
 
 
 def distributions(comparison: Comparison) -> Figure:
@@ -63,6 +59,8 @@ def distributions(comparison: Comparison) -> Figure:
             style = {"boxprops": {"facecolor": colour(row) + "66"}, "medianprops": {"color": "black"}}
             shape = {"orientation": "horizontal", "widths": 0.55, "whis": (0, 100), "patch_artist": True}
             axes.boxplot(values, positions=[row], **shape, **style)  # type: ignore[arg-type]
+        else:
+            _mark_empty(axes, row)
     _name_rows(axes, comparison.solvers)
     axes.set_xlabel(f"{comparison.criterion.score.title}: quartiles and range")
     return figure

@@ -12,7 +12,7 @@ from solver.problems.problem import Plot
 from studies.analysis.comparison import Comparison
 from studies.analysis.external.reported import BEST, MEANING, RUN, lowest, marked, reported_rows, with_tested
 from studies.analysis.inference import EXACT_RUNS
-from studies.analysis.significance import p_text
+from studies.analysis.significance import ALPHA, p_text
 from studies.report import comparison_plots as plots
 from studies.report.content import Archive, Finding, Outline, ReportData, Section
 from studies.report.convergence import convergence_items
@@ -107,7 +107,7 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
     ]
     if table["evaluations"].any():
         columns.append(Column("Evaluations", table["evaluations"], ",.0f"))
-    columns.append(Column("Seconds", table["seconds"], ".3f"))
+    columns.append(Column("Seconds", table["seconds"], _seconds_format(table["seconds"])))
     best = frozenset((row, 3) for row in leaders(comparison.scores))
     failed = frozenset((int(row), 3) for row in np.flatnonzero(comparison.scores.failed.any(axis=0)))
     caption = (
@@ -115,6 +115,10 @@ def _overall(comparison: Comparison, prefix: str) -> Table:
         f"The mean {score.name} and its uncorrected interval are over the instances' means. The leader's is bold."
     )
     return Table(f"{prefix}-solvers", caption + FAILED_NOTE * bool(failed), columns, best, failed=failed)
+
+
+def _seconds_format(seconds: pd.Series) -> str:
+    return ".6f" if seconds.between(0, 0.01, inclusive="neither").any() else ".3f"
 
 
 def _pairs(comparison: Comparison, prefix: str) -> Table:
@@ -202,7 +206,7 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         "mean": ("Mean", criterion.number_format(".1f")),
         "sd": ("SD", criterion.number_format(".1f", ".3g")),
         "rpd": ("RPD", ".2f"),
-        "seconds": ("Time", ".3f"),
+        "seconds": ("Time", _seconds_format(table["seconds"])),
     }
     if criterion.is_plain:  # which the column of the mean has already
         del measures["rpd"]
@@ -217,13 +221,15 @@ def _per_instance(comparison: Comparison, prefix: str) -> Table:
         columns += [Column("Failed", own["failed"], "d", solver)] if own["failed"].any() else []
     first = comparison.tests[comparison.tests["first"] == comparison.solvers[0]]
     for second, tests in first.groupby("second", sort=False):
-        columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
+        if (tests["least_p"] < ALPHA).any():  # or else all would be ties, whatever the results
+            columns.append(Column(second, tests["verdict"], group=f"{comparison.solvers[0]} against"))
     caption = (
         f"Results on each instance, with {'' if criterion.is_plain else 'mean RPD (%) and '}mean time (s); "
         f"the {'highest' if criterion.objective.sign < 0 else 'lowest'} mean is bold, "
-        "among the solvers with the fewest failed runs. "
-        "Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
+        "among the solvers with the fewest failed runs."
     )
+    if (first["least_p"] < ALPHA).any():
+        caption += " Verdicts are by the Kruskal-Wallis test at 5%, uncorrected."
     caption = " ".join([caption + FAILED_NOTE * bool(failed), *comparison.repeat_notes])
     return Table(f"{prefix}-instances", caption, columns, frozenset(bold), failed=frozenset(failed))
 

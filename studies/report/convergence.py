@@ -55,7 +55,8 @@ def convergence(contenders: Mapping[str, pd.DataFrame], archive: Archive) -> Fig
 
 
 def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str], archive: Archive) -> Figure:
-    """A panel for each of the `instances`, against seconds."""
+    """A panel for each of the `instances`: against evaluations if those are the budget, and else against seconds."""
+    effort: Effort = "evaluations" if all(map(_goes_by_evaluations, contenders.values())) else "seconds"
     rows = math.ceil(len(instances) / _PANELS_IN_A_ROW)
     columns = math.ceil(len(instances) / rows)
     figure = new_figure(min(9.6, 1.5 + 3.2 * columns), 0.8 + 2.1 * rows)
@@ -63,14 +64,20 @@ def by_instance(contenders: Mapping[str, pd.DataFrame], instances: Sequence[str]
     for number, (instance, title) in enumerate(zip(instances, short_names(instances, 24), strict=True), 1):
         axes = figure.add_subplot(rows, columns, number)
         own = [runs[runs["instance"] == instance] for runs in shown]
-        _draw_bands(axes, [read_histories(runs, archive.curve, _MOST_RUNS_IN_A_PANEL) for runs in own], "seconds")
+        _draw_bands(axes, [read_histories(runs, archive.curve, _MOST_RUNS_IN_A_PANEL) for runs in own], effort)
         axes.set_title(title)
         axes.tick_params(labelsize=8)
-    figure.supxlabel("Seconds", size=9)
+    figure.supxlabel(effort.capitalize(), size=9)
     for axes in figure.axes[::columns]:
         axes.set_ylabel(_RPD_AXIS, size=8)
     name_lines(figure, contenders)
     return figure
+
+
+def _goes_by_evaluations(runs: pd.DataFrame) -> bool:
+    """Whether they are the budget of these `runs`, and their solver counts them."""
+    ok = runs[runs["status"] == "ok"]
+    return "budget_unit" in ok and bool(((ok["budget_unit"] == "evaluations") & (ok["evaluations"] > 0)).all())
 
 
 def _draw_bands(axes: Axes, histories: Sequence[Sequence[History]], effort: Effort) -> None:

@@ -18,10 +18,11 @@ def factor_sections(data: ReportData) -> list[Section]:
     if data.factors.empty:
         return []
     stages = data.kind.compared_stages(data.definition)
+    named = {name for levels in data.definition.factors.values() for name in levels}
     sections = []
     for number, stage in enumerate(stages, 1):
         scores = _scores(data, stage)
-        if scores is None or not (found := breakdowns(scores, data.factors)):
+        if scores is None or not (found := breakdowns(scores, data.factors, named)):
             continue
         name = f"factors{number}"
         items: list[str | Table] = []
@@ -61,18 +62,22 @@ def _finding(found: list[Breakdown]) -> str:
 def _tests(found: list[Breakdown], scores: Scores, name: str) -> Table:
     columns = [
         Column("Factor", [breakdown.factor for breakdown in found]),
+        Column("p", [breakdown.p for breakdown in found], P_VALUE),
+        Column("Uncorrected", [breakdown.p_alone for breakdown in found], P_VALUE),
         Column("Levels", [len(breakdown.levels) for breakdown in found], "d"),
         Column("Families" if scores.has_variants else "Instances", [breakdown.families for breakdown in found], "d"),
     ]
     caption = (
-        f"Whether the solvers' differences depend on each factor, from up to {SHUFFLES:,} shuffles, with Holm's "
-        "correction over the factors. A factor has no p if the instances are too few for a significant one."
+        f"Whether the solvers' differences depend on each factor, from up to {SHUFFLES:,} shuffles. "
+        "Holm's correction is over the factors that the study file names, and apart from those over the others. "
+        "A factor has no p if the instances are too few for a significant one."
     )
+    if scores.failed.any():
+        caption += " The tests go by the runs that succeeded; the tables count the failures at each level."
     if scores.has_variants:
         ways = ["within families" if breakdown.is_within else "between families" for breakdown in found]
         columns.append(Column("Compared", ways))
         caption += " The variants of one shop are a family, which counts once."
-    columns.append(Column("p", [breakdown.p for breakdown in found], P_VALUE))
     if any(breakdown.alike for breakdown in found):
         columns.append(Column("Splits the instances as", [", ".join(breakdown.alike) for breakdown in found]))
     return Table(name, caption, columns)

@@ -2,16 +2,31 @@
 
 import math
 import textwrap
+import unicodedata
 from itertools import groupby
 
 from solver.plots.names import drawable, short_names
 from studies.report.tables import FAILED, MISSING, Cell, Column, Table
+
+_GREEK = """
+    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega
+    Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+"""
+
+
+def _greek(name: str) -> str:
+    """The letter that TeX knows by this `name`."""
+    size = "CAPITAL" if name.istitle() else "SMALL"
+    return unicodedata.lookup(f"GREEK {size} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", MISSING: "--"}
     | {"\N{MULTIPLICATION SIGN}": r"$\times$", "…": r"\dots{}"}
+    | {"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "→": r"$\to$", "∞": r"$\infty$", "\N{MINUS SIGN}": "$-$"}
+    | {_greek(name): f"$\\{name}$" for name in _GREEK.split()}
 )
 # Lengths are in points, for \footnotesize in the article class, whose text is narrower than most journals'.
 _PAGE_WIDTH = 345
@@ -69,11 +84,9 @@ def _paged(table: Table) -> list[str]:
 def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict[str, list[int]]]:
     """The grouped columns, in parts that fit the `room`. A group is divided only if it is too wide by itself."""
     pieces: list[tuple[str, list[int]]] = []
-    for x, column in enumerate(columns):
-        if pieces and pieces[-1][0] == column.group and _group_width("", [*pieces[-1][1], x], widths) <= room:
-            pieces[-1][1].append(x)
-        elif column.group:
-            pieces.append((column.group, [x]))
+    for group, own in groupby(range(len(columns)), lambda x: columns[x].group):
+        if group:
+            pieces += [(group, members) for members in _divided(list(own), widths, room)]
     parts: list[dict[str, list[int]]] = []
     left = 0.0
     for group, members in pieces:
@@ -84,6 +97,16 @@ def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict
         parts[-1][group] = members
         left -= width
     return parts
+
+
+def _divided(members: list[int], widths: list[float], room: float) -> list[list[int]]:
+    """Into as few and as even pieces as fit the `room`."""
+    for count in range(1, len(members)):
+        size = math.ceil(len(members) / count)
+        pieces = [members[start : start + size] for start in range(0, len(members), size)]
+        if all(_group_width("", piece, widths) <= room for piece in pieces):
+            return pieces
+    return [[x] for x in members]
 
 
 def _group_width(title: str, members: list[int], widths: list[float]) -> float:

@@ -9,6 +9,7 @@ from instances.arguments import wrong_argument
 from instances.errors import InputError, unknown
 from instances.interface import AnyInstance
 from instances.model import Instance
+from solver.plots.names import options_of
 from studies.analysis.comparison import Comparison
 from studies.analysis.scores import Scores
 from studies.analysis.significance import settled_results
@@ -19,6 +20,7 @@ FAILED_NOTE = f" {FAILED} marks a solver with failed runs, which rank after ever
 _TITLES = {"best": "Best", "mean": "Mean", "sd": "SD", "rpd": "RPD", "seconds": "Time (s)", "failed": "Failed"}
 _USUAL_COLUMNS = ("best", "mean", "rpd")
 _MOST_DECIMALS = 6
+_MOST_OPTIONS = 3
 _LARGEST_PLAIN = 1e12  # a larger number gets an exponent
 _TIMES = "\N{MULTIPLICATION SIGN}"
 
@@ -53,10 +55,11 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
     values = {measure: _measured(comparison, measure) for measure in _TITLES}
     best = _best_cells(comparison, values["best"])
     values |= {measure: criterion.shown(values[measure]) for measure in ("best", "mean")}
+    values["failed"] = np.where(np.isin(comparison.solvers, comparison.scores.reported), np.nan, values["failed"])
     known = _best_known(comparison)
     specs = _formats(values, known)
 
-    columns = [Column("Instance", [*comparison.instances, "Mean"])]
+    columns = _name_columns(comparison.instances)
     sizes = [_size(archive.instance(instance)) for instance in comparison.instances]
     if any(sizes):
         columns.append(Column("Size", [*sizes, ""]))
@@ -66,6 +69,8 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
     has_failed = np.vstack([values["failed"] > 0, (values["failed"] > 0).any(axis=0)])
     marked = "mean" if "mean" in measures else measures[0]
     shown = {measure: _with_means(values[measure]) for measure in measures}
+    if "failed" in shown:
+        shown["failed"] = shown["failed"].round(2)
     bold: set[tuple[int, int]] = set()
     failed: set[tuple[int, int]] = set()
     for index, solver in enumerate(comparison.solvers):
@@ -77,6 +82,16 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
             columns.append(Column(_TITLES[measure], shown[measure][:, index], specs[measure], solver))
     caption = _caption(columns, sizes) + FAILED_NOTE * bool(failed)
     return Table(name, caption, columns, frozenset(bold), failed=frozenset(failed), for_paper=True)
+
+
+def _name_columns(instances: Sequence[str]) -> list[Column]:
+    """A design's names are too long for a page, so each of its options gets a column, if they are few."""
+    shops, options = zip(*map(options_of, instances), strict=True)
+    names = list(dict.fromkeys(name for own in options for name in own))
+    if len(names) > _MOST_OPTIONS:
+        return [Column("Instance", [*instances, "Mean"])]
+    levels = [Column(name.replace("_", " "), [*(own.get(name, "") for own in options), ""]) for name in names]
+    return [Column("Instance", [*shops, "Mean"]), *levels]
 
 
 def _caption(columns: list[Column], sizes: list[str]) -> str:
@@ -145,7 +160,7 @@ def _formats(values: dict[str, np.ndarray], known: np.ndarray) -> dict[str, str]
         "sd": of_means,
         "rpd": "z.2f",
         "seconds": _format(values["seconds"], digits=2),
-        "failed": ".1f",
+        "failed": ".4g",
     }
 
 

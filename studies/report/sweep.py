@@ -26,11 +26,12 @@ from studies.analysis.sweep.effects import (
 from studies.report.calibration import calibration_outline
 from studies.report.content import Outline, ReportData, Section
 from studies.report.palette import COLOURS, legend
-from studies.report.tables import Column, Table
+from studies.report.tables import Column, Table, telling_format
 from studies.report.tuning_plots import name_levels, panels
 
 _MOST_ROWS = 1000
 _MOST_OPEN_ROWS = 30
+_INCHES_PER_DIGIT = 0.085
 _CONFOUNDED = "Other parameters could not be held equal for {}, so these are plain means, and include their effects."
 
 
@@ -140,18 +141,26 @@ def effects_plot(effects: Sequence[ParameterEffect], score: Score) -> Figure:
 def heat_map(effect: PairEffect, score: Score) -> Figure:
     """The first parameter of `effect` rises upwards, and the second runs across."""
     rows, columns = effect.labels
-    figure = new_figure(max(4.7, 2.6 + 0.55 * len(columns)), max(2.6, 1.4 + 0.35 * len(rows)))
+    texts = _cell_texts(effect.means)
+    cell_width = max(0.55, _INCHES_PER_DIGIT * max(map(len, texts.values())))
+    figure = new_figure(max(4.7, 2.6 + cell_width * len(columns)), max(2.6, 1.4 + 0.35 * len(rows)))
     axes = figure.subplots()
     mesh = axes.pcolormesh(range(len(columns)), range(len(rows)), effect.means, cmap="viridis_r", shading="nearest")
     figure.colorbar(mesh, ax=axes, label=f"Mean {score.label}")
     middle = (np.nanmin(effect.means) + np.nanmax(effect.means)) / 2
-    for (row, column), mean in np.ndenumerate(effect.means):
-        if not np.isnan(mean):
-            ink = "white" if mean > middle else "black"
-            text = f"{mean:.2f}" if abs(mean) < 100 else f"{mean:.0f}" if abs(mean) < 1e5 else f"{mean:.0e}"
-            axes.text(column, row, text, ha="center", va="center", color=ink, size=8)
+    for (row, column), text in texts.items():
+        ink = "white" if effect.means[row, column] > middle else "black"
+        axes.text(column, row, text, ha="center", va="center", color=ink, size=8)
     name_rows(axes, rows)
     axes.set_ylabel(short(effect.names[0]))
     name_levels(axes, effect.names[1], columns)
     axes.grid(visible=False)
     return figure
+
+
+def _cell_texts(means: np.ndarray) -> dict[tuple[int, ...], str]:
+    """Short ones, which still tell the best cell from the worst."""
+    known = {place: mean for place, mean in np.ndenumerate(means) if not np.isnan(mean)}
+    spec = telling_format(means, ".0f" if np.nanmin(np.abs(means)) >= 100 else ".2f")
+    large = telling_format(means, ".0e")
+    return {place: format(mean, spec if abs(mean) < 1e5 else large) for place, mean in known.items()}

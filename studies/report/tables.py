@@ -6,11 +6,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from instances.files.access import replacing
 from solver.schedules.sheets.cells import inert
-from studies.analysis.significance import p_text
+from studies.analysis.significance import are_level, p_text, settled
 
 MISSING = "\N{EN DASH}"
 FAILED = "\N{DAGGER}"  # follows a number that failed runs are missing from
@@ -67,6 +68,16 @@ def number_text(value: float, spec: str) -> str:
     if spec.endswith("f") and abs(value) >= _MANY_DIGITS:
         spec = ".3g"
     return p_text(value) if spec == P_VALUE else format(value, spec)
+
+
+def telling_format(numbers: np.ndarray, usual: str) -> str:
+    """The `usual` format, unless it would print the lowest and the highest of the `numbers` alike."""
+    known = numbers[~np.isnan(numbers)]
+    if len(known) and not are_level(known.min(), known.max()) and settled([np.ptp(known)])[0]:
+        for spec in (usual, *(f".{digits}g" for digits in range(2, 16))):
+            if float(format(known.min(), spec)) != float(format(known.max(), spec)):
+                return spec
+    return usual
 
 
 def _cell(value: Any, spec: str, bold: bool) -> Cell:

@@ -38,13 +38,14 @@ def keep_references(records: StudyRecords) -> None:
 
 
 def note_moves(records: StudyRecords) -> list[Move]:
-    """Call this as a study finishes. Returns the references that have moved, other than by the user's own hand."""
+    """Call this as a study finishes. Returns the references that have moved, unless the user has put them back."""
     given = {name for name, known in records.definition().references.items() if known.source == "given"}
     before = _kept(records, _LAST_END)
+    put_back = {name: cost for name, cost in _kept(records, _BEFORE_MOVE).items() if name in given}
     moves = [
         Move(name, before[name], now)
         for name, now in movable_references(records).items()
-        if before.get(name, now) != now and name not in given
+        if before.get(name, now) != now and put_back.get(name) != now
     ]
     if moves:
         copy = "SELECT study, ?2, kept FROM earlier_references WHERE study = ?1 AND moment = ?3"

@@ -125,7 +125,7 @@ class FailureGroup:
 
 
 def first_names(names: list[str]) -> str:
-    """The solvers, instances or nodes of a `FailureGroup`, as text that says if it leaves some out."""
+    """Solvers, instances or nodes, as text that says if it leaves some out."""
     shown = ", ".join(names[:MOST_NAMES])
     return f"{shown} and others" if len(names) > MOST_NAMES else shown
 

@@ -17,7 +17,15 @@ import numpy as np
 
 from solver.custom.bundle import MAX_BYTES, Bundle, files_under
 from solver.custom.saved_function.pickling import is_users
-from solver.custom.sources import Sources, is_installed, leads_outside, lists_folders, named_folders, own_roots
+from solver.custom.sources import (
+    Sources,
+    is_installed,
+    leads_outside,
+    lists_folders,
+    named_folders,
+    own_roots,
+    with_inner_code,
+)
 from solver.custom.written import WrittenFiles
 
 _LOOKING_UP = {"getattr", "vars", "dir", "eval", "__dict__", "getmembers", "attrgetter", "methodcaller"}
@@ -76,20 +84,18 @@ def outline(code: CodeType) -> Outline:
 def global_names(code: CodeType) -> set[str]:
     """The global variables that `code` uses, with the functions and classes inside it."""
     uses = ("LOAD_GLOBAL", "STORE_GLOBAL", "DELETE_GLOBAL", "LOAD_NAME")
-    names = {instruction.argval for instruction in dis.get_instructions(code) if instruction.opname in uses}
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            names |= global_names(constant)
-    return names
+    instructions = (instruction for inner in with_inner_code(code) for instruction in dis.get_instructions(inner))
+    return {instruction.argval for instruction in instructions if instruction.opname in uses}
 
 
 def imports_relatively(code: CodeType) -> bool:
     """Whether `code`, or code inside it, has an import that starts with a dot."""
-    steps = outline(code).steps
-    for level, step in zip(steps, steps[2:], strict=False):
-        if step.operation == "IMPORT_NAME" and level.argument:
-            return True
-    return any(imports_relatively(inner) for inner in code.co_consts if isinstance(inner, CodeType))
+    for inner in with_inner_code(code):
+        steps = outline(inner).steps
+        for level, step in zip(steps, steps[2:], strict=False):
+            if step.operation == "IMPORT_NAME" and level.argument:
+                return True
+    return False
 
 
 @dataclass

@@ -12,6 +12,7 @@ from solver.problems.problem import Reference
 from studies.analysis.significance import settled_results
 from tracking.records.conclusions import ReportedSummary
 from tracking.records.definition import Definition, Reported, ReportedRow
+from tracking.records.overview import first_names
 
 STAGE = "reported"
 # Columns that only reported rows fill. Their names have a space, so that no parameter can have them.
@@ -156,9 +157,9 @@ def _warnings(entry: Reported, definition: Definition) -> Iterator[str]:
             'If it is the best of several runs, head the column "best".'
         )
     if missing := [name for name in definition.instances if name not in counts]:
-        yield f"{label} has no result for {', '.join(missing)}, so its mean is over fewer instances."
+        yield f"{label} has no result for {first_names(missing)}, so its mean is over fewer instances."
     if entry.unused:
-        yield f"{label} also reports {', '.join(entry.unused)}, which the study lacks; those rows are left out."
+        yield f"{label} also reports {first_names(list(entry.unused))}, which the study lacks; those rows are left out."
     if below := _below_bounds(entry, definition):
         yield (
             f"IMPOSSIBLE: {label} reports a makespan below the proven lower bound on {', '.join(below)}. "

@@ -96,6 +96,18 @@ def test_moved_references_are_told_and_can_be_had_back():
     assert "names this file already" in command("freeze", "moved").stderr
 
 
+def test_edits_that_change_submitted_numbers_are_told():
+    keys = dictated("edited", 2, references={"d": 7})
+    run(keys)
+    assert "on d from 7 to 70" in moves(run(keys | {"references": {"d": 70}}))[0]
+    assert not moves(run(keys))
+
+    assert "over 3 pairs and not 1" in str(harness.plan_study(dictated("edited", 3))["warnings"])
+    keys["instances"][2]["text"] = "[[1], [2]]"
+    [warning] = [warning for warning in harness.plan_study(keys)["warnings"] if "have changed" in warning]
+    assert warning.endswith(": d. The references that you give for 1 of them are still those of the earlier instances.")
+
+
 def test_each_stage_is_frozen_by_itself():
     keys = dictated("staged", 2)
     stages = [{"name": "pilot", "solvers": keys["solvers"][:1]}, {"name": "full"}]
@@ -118,6 +130,7 @@ def test_freezing_leaves_a_search_as_it_is():
     run(keys)
     path = harness.freeze("search")
     assert list(pd.read_csv(path)["instance"]) == ["'=a, 'b'"]
+    assert (harness.report("search").parent / "tables" / "test-paper.tex").is_file()
     assert "another search" not in str(harness.plan_study(keys | {"references": str(path)})["warnings"])
 
 

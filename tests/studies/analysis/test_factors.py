@@ -119,3 +119,18 @@ def test_many_numbers_are_binned_and_factors_that_add_nothing_are_skipped():
     assert (operations.levels, operations.alike) == (["10 to 20", "30 to 40", "50 to 60"], ["size"])
     assert operations.level.tolist() == [2, 2, 1, 1, 0, 0]
     assert (rate.levels, rate.level.tolist()) == (["0.8", "0.9"], [0, 0, -1, 1, 1, 1])
+
+
+def test_chance_failures_neither_hide_a_factor_nor_make_one():
+    table = design(8)
+    scores = scores_on(table, np.column_stack([np.zeros(len(table)), 5.0 * table["workers"]]))
+    failed = np.zeros_like(scores.runs)
+    failed[np.flatnonzero(table["jobs"] == 20)[::5], 0] = 1
+    assert clear_factors(replace(scores, runs=3 * scores.runs, failed=failed), table) == ["workers"]
+
+
+def test_factors_that_nobody_asked_about_leave_the_p_of_a_named_one():
+    table = design(8)
+    scores = scores_on(table, np.column_stack([np.zeros(len(table)), 5.0 * table["workers"]]))
+    first, *_ = breakdowns(scores, table.drop(columns="family"), named={"workers"})
+    assert (first.factor, first.p_alone, first.p) == ("workers", 2 / 2**8, 2 / 2**8)

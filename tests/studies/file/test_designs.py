@@ -106,3 +106,10 @@ def test_factors_reach_the_export_and_outlast_an_archive():
     shoptune.restore("designed.zip", workspace="other")
     assert shoptune.run_study("designed", "other", quiet=True).solved == 0
     assert shoptune.export("designed", "other").equals(runs)
+
+
+def test_a_test_on_variants_of_training_shops_draws_a_warning():
+    crew = {"path": "plain.json", "extend": {"workers": 2}}
+    keys = {"kind": "tune", "solvers": ["ga"], "budget": {"evaluations": 30}, "instances": [crew]}
+    warnings = shoptune.plan_study(keys | {"test_instances": ["gen-3x3-1", "plain.json"]})["warnings"]
+    assert "1 of the 2 test instances, such as plain, belong to the family" in str(warnings)

@@ -27,7 +27,7 @@ def test_a_lead_that_grows_with_the_workers_is_shown_and_tested():
     [section] = factor_sections(data)
     finding, tests, levels = section.items
     assert finding.startswith("The solvers' differences depend on workers (p = 0.016).")
-    assert tests.to_frame().to_numpy().tolist() == [["workers", 2, 7, "within families", 2 / 2**7]]
+    assert tests.to_frame().to_numpy().tolist() == [["workers", 2 / 2**7, 2 / 2**7, 2, 7, "within families"]]
     table = levels.to_frame()
     assert table["RPD (%) Mean"].tolist() == pytest.approx([6, 3, 11, 3])
     assert table["RPD (%) to"][1] == pytest.approx(3 + 2.4469 * (28 / 6 / 7) ** 0.5, abs=1e-3)

@@ -132,6 +132,16 @@ def test_short_names_stay_distinct(names):
     assert len(set(short_names(names, 24))) == len(names)
 
 
+def test_short_names_break_no_word_if_they_can_help_it():
+    assert short_names(["mk01 workers=3 learning_rate=0.95"], 20) == ["mk01 w=3 lr=0.95"]
+    assert short_names(["Hybrid genetic algorithm, tuned on Brandimarte"], 32) == ["Hybrid genetic … on Brandimarte"]
+
+
+def test_a_heat_map_tells_its_best_cell_from_its_worst():
+    pair = PairEffect(("a", "b"), (["x"], ["y", "z"]), np.array([[40.0001, 40.0003]]), False)
+    assert [text.get_text() for text in sweep.heat_map(pair, RPD).axes[0].texts] == ["40.0001", "40.0003"]
+
+
 def test_short_names_keep_what_differs():
     names = [f"the plan of the machining hall for week {week} with all of the night shifts" for week in (5, 51)]
     assert short_names([*names, "mk01"], 24) == ["the pl…k 5 wi…shifts", "the pl…k 51 wi…shifts", "mk01"]

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from studies.analysis.comparison import Comparison
 from studies.report.comparisons import comparison_section
 from studies.report.latex import to_latex
 from studies.report.paper import chosen_columns, paper_table
-from studies.report.tables import Table
+from studies.report.tables import Column, Table
 
 ALL = ("best", "mean", "sd", "rpd", "seconds", "failed")
 
@@ -49,6 +50,16 @@ def test_the_rows_of_the_table():
     ]
 
 
+def test_the_options_of_a_design_get_columns():
+    comparison = brittle_and_good()
+    names = {"x": "mk01 workers=3 learning_rate=0.9", "y": "mk01 workers=5", "z": "a = b"}
+    runs = comparison.runs.replace({"instance": names})
+    table = paper_table(replace(comparison, runs=runs, instances=list(names.values())), Archive(), "", ["failed"])
+    rows = [[cell.text for cell in row] for row in table.rows()]
+    assert [row[:3] for row in rows] == [["mk01", "3", "0.9"], ["mk01", "5", ""], ["a = b", "", ""], ["Mean", "", ""]]
+    assert [row[-1] for row in rows] == ["0"] * 4
+
+
 def test_the_columns_are_the_users_choice():
     table = paper_table(brittle_and_good(), Archive(), "paper", chosen_columns("seconds, SD"))
     assert list(table.to_frame())[3:] == ["brittle Time (s)", "brittle SD", "good Time (s)", "good SD"]
@@ -79,6 +90,7 @@ def test_every_part_fits_a_page(tmp_path):
         paper_table(random_comparison(2, 3, 89), Archive(), "long"),
         paper_table(random_comparison(3, 2, 4, size=1e9), Archive(), "large", ALL),
     ]
+    tables.append(Table("greek", "", [Column("\N{GREEK SMALL LETTER ALPHA} ≤ λ → Ω", [1.5], ".1f")]))
     body = "\n".join(map(to_latex, tables))
     (tmp_path / "all.tex").write_text(
         rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"

@@ -22,6 +22,7 @@ from studies.report.comparisons import comparison_section
 from studies.report.content import ReportData
 from studies.report.instance_plots import instance_plots
 from studies.report.page import write_report
+from studies.report.tables import Table
 from tracking.records.definition import Definition, StoredBudget, StoredSolver, StoredStudy
 
 SHOP = harness.generate(3, 3)
@@ -133,7 +134,7 @@ def test_verdicts_effect_sizes_and_holm():
 @pytest.mark.parametrize(
     ("repeats", "record", "note"),
     [
-        (3, (None, None), "so all are ties: that takes at least 4 repeats, or 5 after Holm's correction."),
+        (3, (None, None), "a win or a loss: that takes at least 4 repeats, or 5 after Holm's correction."),
         (4, ("2/0/0", None), "after Holm's correction: for 2 tests, that takes at least 5 repeats."),
         (5, ("2/0/0", "2/0/0"), ""),
     ],
@@ -146,6 +147,8 @@ def test_too_few_repeats_for_a_win_are_named(repeats, record, note):
     items = comparison_section(comparison, Archive(), "", "").items
     notes = [item for item in items if isinstance(item, str) and "repeats" in item]
     assert [text.endswith(note) for text in notes] == ([True] if note else [])
+    [table] = [item for item in items if isinstance(item, Table) and item.name == "-instances"]
+    assert ("a against b" in table.to_frame()) == (repeats > 3)
 
 
 def test_the_small_print_of_a_small_study(tmp_path):
