@@ -59,17 +59,17 @@ def to_latex(table: Table) -> str:
 
 
 def _paged(table: Table) -> list[str]:
-    """Each part repeats the columns without a group, which say what a row is."""
+    """Each part repeats the columns that name a row."""
     rows = table.rows()
     for row, name in zip(rows, short_names([row[0].text for row in rows], _NAME_LETTERS), strict=True):
         row[0] = row[0]._replace(text=name)
     widths = [_column_width(column, [row[x] for row in rows]) for x, column in enumerate(table.columns)]
-    lead = [x for x, column in enumerate(table.columns) if not column.group]
-    groups = [group for group, _ in table.groups() if group]
+    lead = list(range(table.naming))
+    groups = [group for group, _ in table.groups()]
     names = dict(zip(groups, short_names(groups, _GROUP_LETTERS), strict=True))
     length = math.ceil(len(rows) / math.ceil(len(rows) / _PAGE_ROWS))
     lines = [r"\begingroup\footnotesize" + rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}"]
-    for part in _parts(table.columns, widths, _PAGE_WIDTH - sum(widths[x] for x in lead)):
+    for part in _parts(table, widths):
         shown = lead + [x for members in part.values() for x in members]
         titles = {group: _stacked(names[group], _group_width(group, own, widths)) for group, own in part.items()}
         columns = [table.columns[x] for x in shown]
@@ -81,12 +81,12 @@ def _paged(table: Table) -> list[str]:
     return [*lines, r"\endgroup"]
 
 
-def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict[str, list[int]]]:
-    """The grouped columns, in parts that fit the `room`. A group is divided only if it is too wide by itself."""
+def _parts(table: Table, widths: list[float]) -> list[dict[str, list[int]]]:
+    """The columns after the naming ones, in parts that fit a page. A group is divided only if it is too wide alone."""
+    room = _PAGE_WIDTH - sum(widths[: table.naming])
     pieces: list[tuple[str, list[int]]] = []
-    for group, own in groupby(range(len(columns)), lambda x: columns[x].group):
-        if group:
-            pieces += [(group, members) for members in _divided(list(own), widths, room)]
+    for group, own in groupby(range(table.naming, len(widths)), lambda x: table.columns[x].group):
+        pieces += [(group, members) for members in _divided(list(own), widths, room)]
     parts: list[dict[str, list[int]]] = []
     left = 0.0
     for group, members in pieces:

@@ -60,6 +60,7 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
     specs = _formats(values, known)
 
     columns = _name_columns(comparison.instances)
+    naming = len(columns)
     sizes = [_size(archive.instance(instance)) for instance in comparison.instances]
     if any(sizes):
         columns.append(Column("Size", [*sizes, ""]))
@@ -81,7 +82,7 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
                 failed |= {(int(row), len(columns)) for row in np.flatnonzero(has_failed[:, index])}
             columns.append(Column(_TITLES[measure], shown[measure][:, index], specs[measure], solver))
     caption = _caption(columns, sizes) + FAILED_NOTE * bool(failed)
-    return Table(name, caption, columns, frozenset(bold), failed=frozenset(failed), for_paper=True)
+    return Table(name, caption, columns, frozenset(bold), failed=frozenset(failed), for_paper=True, naming=naming)
 
 
 def _name_columns(instances: Sequence[str]) -> list[Column]:

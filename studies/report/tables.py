@@ -42,6 +42,7 @@ class Table:
     folded: bool = False
     failed: frozenset[tuple[int, int]] = frozenset()  # the cells that are marked as `FAILED`
     for_paper: bool = False  # whether its last row sums up the others, and its LaTeX is cut to fit a page
+    naming: int = 1  # so many columns say what a row is
 
     def groups(self) -> list[tuple[str, int]]:
         """The upper header: titles and the columns that each spans. Empty if there is none."""
