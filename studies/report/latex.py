@@ -2,16 +2,31 @@
 
 import math
 import textwrap
+import unicodedata
 from itertools import groupby
 
 from solver.plots.names import drawable, short_names
 from studies.report.tables import FAILED, MISSING, Cell, Column, Table
+
+_GREEK = """
+    alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega
+    Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+"""
+
+
+def _greek(name: str) -> str:
+    """The letter that TeX knows by this `name`."""
+    size = "CAPITAL" if name.istitle() else "SMALL"
+    return unicodedata.lookup(f"GREEK {size} LETTER {name.upper().replace('LAMBDA', 'LAMDA')}")
+
 
 _ESCAPES = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", MISSING: "--"}
     | {"\N{MULTIPLICATION SIGN}": r"$\times$", "…": r"\dots{}"}
+    | {"≤": r"$\le$", "≥": r"$\ge$", "≈": r"$\approx$", "→": r"$\to$", "∞": r"$\infty$", "\N{MINUS SIGN}": "$-$"}
+    | {_greek(name): f"$\\{name}$" for name in _GREEK.split()}
 )
 # Lengths are in points, for \footnotesize in the article class, whose text is narrower than most journals'.
 _PAGE_WIDTH = 345
@@ -44,17 +59,17 @@ def to_latex(table: Table) -> str:
 
 
 def _paged(table: Table) -> list[str]:
-    """Each part repeats the columns without a group, which say what a row is."""
+    """Each part repeats the columns that name a row."""
     rows = table.rows()
     for row, name in zip(rows, short_names([row[0].text for row in rows], _NAME_LETTERS), strict=True):
         row[0] = row[0]._replace(text=name)
     widths = [_column_width(column, [row[x] for row in rows]) for x, column in enumerate(table.columns)]
-    lead = [x for x, column in enumerate(table.columns) if not column.group]
-    groups = [group for group, _ in table.groups() if group]
+    lead = list(range(table.naming))
+    groups = [group for group, _ in table.groups()]
     names = dict(zip(groups, short_names(groups, _GROUP_LETTERS), strict=True))
     length = math.ceil(len(rows) / math.ceil(len(rows) / _PAGE_ROWS))
     lines = [r"\begingroup\footnotesize" + rf"\setlength{{\tabcolsep}}{{{_PADDING}pt}}"]
-    for part in _parts(table.columns, widths, _PAGE_WIDTH - sum(widths[x] for x in lead)):
+    for part in _parts(table, widths):
         shown = lead + [x for members in part.values() for x in members]
         titles = {group: _stacked(names[group], _group_width(group, own, widths)) for group, own in part.items()}
         columns = [table.columns[x] for x in shown]
@@ -66,14 +81,12 @@ def _paged(table: Table) -> list[str]:
     return [*lines, r"\endgroup"]
 
 
-def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict[str, list[int]]]:
-    """The grouped columns, in parts that fit the `room`. A group is divided only if it is too wide by itself."""
+def _parts(table: Table, widths: list[float]) -> list[dict[str, list[int]]]:
+    """The columns after the naming ones, in parts that fit a page. A group is divided only if it is too wide alone."""
+    room = _PAGE_WIDTH - sum(widths[: table.naming])
     pieces: list[tuple[str, list[int]]] = []
-    for x, column in enumerate(columns):
-        if pieces and pieces[-1][0] == column.group and _group_width("", [*pieces[-1][1], x], widths) <= room:
-            pieces[-1][1].append(x)
-        elif column.group:
-            pieces.append((column.group, [x]))
+    for group, own in groupby(range(table.naming, len(widths)), lambda x: table.columns[x].group):
+        pieces += [(group, members) for members in _divided(list(own), widths, room)]
     parts: list[dict[str, list[int]]] = []
     left = 0.0
     for group, members in pieces:
@@ -84,6 +97,16 @@ def _parts(columns: list[Column], widths: list[float], room: float) -> list[dict
         parts[-1][group] = members
         left -= width
     return parts
+
+
+def _divided(members: list[int], widths: list[float], room: float) -> list[list[int]]:
+    """Into as few and as even pieces as fit the `room`."""
+    for count in range(1, len(members)):
+        size = math.ceil(len(members) / count)
+        pieces = [members[start : start + size] for start in range(0, len(members), size)]
+        if all(_group_width("", piece, widths) <= room for piece in pieces):
+            return pieces
+    return [[x] for x in members]
 
 
 def _group_width(title: str, members: list[int], widths: list[float]) -> float:
