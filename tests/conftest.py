@@ -26,6 +26,8 @@ def pytest_configure(config):
     os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "MLFLOW_MODEL_CATALOG_URI": "", "NO_PROXY": "127.0.0.1"}
     for name in ("MLFLOW_TRACKING_URI", "RAY_ADDRESS"):
         os.environ.pop(name, None)
+    if hasattr(config, "workerinput"):  # tracing all that a test starts would double its time
+        os.environ.pop("COVERAGE_PROCESS_CONFIG", None)
 
 
 def _new_cache(config) -> Path:
@@ -50,7 +52,10 @@ def pytest_xdist_auto_num_workers(config):
 @pytest.hookimpl(trylast=True)  # after `-m` has chosen
 def pytest_collection_modifyitems(items):
     """The files with the most slow tests go first, so that no core is left alone with one at the end."""
-    slow_tests = Counter(item.path for item in items if item.get_closest_marker("slow"))
+    slow_tests = Counter()
+    for item in items:
+        if slow := item.get_closest_marker("slow"):
+            slow_tests[item.path] += slow.kwargs.get("counts_as", 1)
     items.sort(key=lambda item: -slow_tests[item.path])
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from threadpoolctl import threadpool_limits
 
 from solver.criterion import Score
+from solver.interface import Solver
 from solver.parameters.ranges import Choice, Parameter, Params, describe_changes
 from studies.protocol import Runner
 from studies.requests import Requests
@@ -100,7 +101,7 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         if not summary["importances"]:
             small_print.append("No parameter's effect stands out from noise, so no importances are given.")
         summary = with_small_print(summary, small_print + _costly_steps(summary["ablation"], score))
-        summary["notes"] += _edges(search.study, tuning.space, winner.params)
+        summary["notes"] += _edges(search.space.contender.solver, tuning.space, winner.params, search.study.name)
         for finalist in summary["finals"]:
             if finalist["trial"] == winner.number:
                 summary["winner_rpd"]["finals"] = finalist["mean_rpd"]
@@ -150,9 +151,8 @@ def _notes(search: Search, met: set[int]) -> list[str]:
     return notes
 
 
-def _edges(study: Study, space: Mapping[str, Parameter], best: Params) -> list[str]:
+def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params, study_name: str) -> list[str]:
     """One note on the `best` values at an end of their range, unless the solver takes no value beyond that end."""
-    solver = study.contenders[0].solver
     found = []
     is_known = True  # that wider ranges are legal, which only the solver's author can say
     for name, value in best.items():
@@ -166,13 +166,13 @@ def _edges(study: Study, space: Mapping[str, Parameter], best: Params) -> list[s
             ("upper", share >= 1 - _EDGE, most, own.high, parameter.high),
         ]:
             if near and bound != limit:
-                found.append(f"{name} = {value} ({end})")
+                found.append(f"{name} = {value} ({end} end {bound:g})")
                 is_known &= limit is not None or bound != own_end
     if not found:
         return []
     opening, ranges = "One value is at an edge of its range", "the range"
     if len(found) > 1:
         opening, ranges = f"{len(found)} values are at an edge of their range", "the ranges"
-    keeping = f'With learn_from = ["{study.name}"] in [tune], the next search builds on these runs.'
+    keeping = f'With learn_from = ["{study_name}"] in [tune], the next search builds on these runs.'
     proviso = "" if is_known else ", if the solver takes such values"
     return [f"{opening}: {'; '.join(found)}. To search further, widen {ranges} in [tune.space]{proviso}. {keeping}"]

@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 
-@pytest.mark.slow
+@pytest.mark.slow(counts_as=10)
 def test_each_kind_of_fault_is_brought_on_a_study_and_nothing_comes_of_it(tmp_path):
     namespaces = ["unshare", "--map-root-user", "--net", "--pid", "--mount-proc", "--fork", "true"]
     if not all(map(shutil.which, ["unshare", "ip", "bindfs"])) or subprocess.run(namespaces).returncode:

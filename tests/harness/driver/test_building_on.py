@@ -25,9 +25,10 @@ def run(workspace, name, tune, cpus=1, **keys):
 
 
 def rows(result):
-    return sorted(map(tuple, result.runs[COLUMNS].itertuples(index=False)))
+    return sorted(result.runs[COLUMNS].to_csv(index=False).splitlines())
 
 
+@pytest.mark.slow
 def test_a_search_keeps_every_run_across_changes_of_its_width(folder):
     workspace = folder / "work"
     first = run(workspace, "wider", {})

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import pytest
 from support import DirectRunner, conduct, count_runs, write_study
@@ -148,18 +149,20 @@ def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
 
 
 def test_a_best_value_at_an_edge_is_flagged(tmp_path):
-    from studies.tuning.conducting import _edges
+    from studies.tuning import conducting
 
+    edges = partial(conducting._edges, study_name="mine")
     best = {name: parameter.from_unit(0.5) for name, parameter in GA_VNS.parameters.items()}
-    assert _edges(GA_VNS, GA_VNS.parameters, best) == []
-    [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490})
-    assert note.startswith("One value is at an edge of its range: vns_iterations = 490 (upper).")
-    [note] = _edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490, "tournament_size": 2})
-    assert note.startswith("2 values are at an edge of their range: tournament_size = 2 (lower); vns_iterations")
-    assert _edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0}) == []
+    assert edges(GA_VNS, GA_VNS.parameters, best) == []
+    [note] = edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490})
+    assert note.startswith("One value is at an edge of its range: vns_iterations = 490 (upper end 500).")
+    [note] = edges(GA_VNS, GA_VNS.parameters, best | {"vns_iterations": 490, "tournament_size": 2})
+    assert note.startswith("2 values are at an edge of their range: tournament_size = 2 (lower end 2); vns_iterations")
+    assert edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0}) == []
     own = {"x": Real(0, 1, 0.5)}
-    assert _edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
-        "widen the range in [tune.space], if the solver takes such values."
+    assert edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
+        "widen the range in [tune.space], if the solver takes such values. "
+        'With learn_from = ["mine"] in [tune], the next search builds on these runs.'
     )
 
 
