@@ -6,6 +6,7 @@ A gap is a winner's score minus the best score in the file; on a synthetic scena
 import sys
 
 import pandas as pd
+from learners import LEARNERS
 from scipy import stats
 from staged import STAGED
 
@@ -18,7 +19,7 @@ def table(rows: pd.DataFrame) -> None:
     print("| runs | tuner | seeds |", " | ".join(scenarios), "| geometric mean |")
     print("|---" * (len(scenarios) + 4) + "|")
     for runs, of_budget in rows.groupby("runs"):
-        for tuner in ["defaults", "shoptune", *RIVALS]:
+        for tuner in ["defaults", "shoptune", *LEARNERS, *RIVALS]:
             gaps = of_budget[of_budget["tuner"] == tuner].groupby("scenario")["gap"]
             if len(gaps) == len(scenarios):
                 cells = " | ".join(f"{gaps.mean()[name]:.2f} ({gaps.max()[name]:.2f})" for name in scenarios)
@@ -30,7 +31,7 @@ def contrasts(rows: pd.DataFrame) -> None:
     """Sets shoptune against each rival in `rows`, by Mann and Whitney's test over the seeds, at 5% and uncorrected."""
     for runs, of_budget in rows.groupby("runs"):
         ours = dict(list(of_budget[of_budget["tuner"] == "shoptune"].groupby("scenario")["gap"]))
-        for rival in RIVALS:
+        for rival in [*RIVALS, *LEARNERS]:
             theirs = dict(list(of_budget[of_budget["tuner"] == rival].groupby("scenario")["gap"]))
             if not ours or ours.keys() != theirs.keys():
                 continue
