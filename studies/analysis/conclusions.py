@@ -9,7 +9,7 @@ from studies.analysis.external.reported import best_against_best, reported_rows,
 from studies.analysis.scores import Scores
 from studies.analysis.significance import Difference, interval_notes
 from studies.analysis.usage import overspenders, oversubscribers, speed_gap
-from studies.analysis.verdicts import judge_benchmark, judge_calibration
+from studies.analysis.verdicts import HELPED, judge_benchmark, judge_calibration
 from studies.protocol import TEST
 from tracking.records.conclusions import BudgetVerdict, Conclusions, with_small_print
 from tracking.records.definition import Definition
@@ -81,6 +81,15 @@ def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str, score: S
     ]
     verdict = _unequal(overspenders(judged), oversubscribers(judged)) + summary["verdict"] + speed_gap(tested)
     return with_small_print(summary | {"verdict": verdict}, interval_notes(differences, score))
+
+
+def with_seen_instances(conclusions: Conclusions, definition: Definition) -> Conclusions:
+    """A verdict is quoted without the warnings, so it must not call instances unseen that an earlier study has seen."""
+    is_seen = any(part and part.seen for part in (definition.search, definition.stage))
+    if not is_seen or "verdict" not in conclusions:
+        return conclusions
+    caveat = "helped in the test, but an earlier study has trained on some of its instances."
+    return conclusions | {"verdict": conclusions["verdict"].replace(HELPED, caveat)}
 
 
 def tested_runs(summary: Conclusions, runs: pd.DataFrame) -> pd.DataFrame:

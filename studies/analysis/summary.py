@@ -140,7 +140,8 @@ def design_warnings(definition: Definition) -> list[str]:
         warnings.append(f"An earlier stage calibrated on {seen}, so the results there flatter its winners.")
     if definition.search and definition.search.seen:
         seen = ", ".join(definition.search.seen)
-        warnings.append(f"The search learns from runs on the test instances {seen}, so the test flatters its winner.")
+        sources = "The studies in learn_from, or those that they learned from,"
+        warnings.append(f"{sources} have runs on the test instances {seen}, so the test flatters the winner.")
     return warnings + reported_warnings(definition) + effort_warnings(definition) + _core_warnings(definition)
 
 

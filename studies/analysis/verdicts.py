@@ -13,6 +13,7 @@ WINNER: Final = "winner"
 DEFAULTS: Final = "defaults"  # keep the start, whether or not it has the solver's own defaults
 UNDECIDED: Final = "undecided"
 
+HELPED: Final = "helped on unseen instances."
 _MANY_SOLVERS = 5  # from which a ranking takes the place of a sentence for each rival
 
 
@@ -141,7 +142,7 @@ def _difference(scores: Scores, first: str, second: str) -> MeanDifference:
 def _advise(main: Contrast, method: str, start_name: str, start_failed: bool, by_mean: bool) -> tuple[str, Advice, str]:
     """The first sentence, the advice, and the last sentence. A winner has no failed run."""
     if main.better == main.first:
-        return f"{method} helped on unseen instances.", WINNER, "Use the winner."
+        return f"{method} {HELPED}", WINNER, "Use the winner."
     if main.better:
         closing = f"Keep {start_name}, if you can bear their failures." if start_failed else f"Keep {start_name}."
         return f"{method} did not help, it did harm.", DEFAULTS, closing

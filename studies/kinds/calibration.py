@@ -49,10 +49,11 @@ class Calibration(Kind):
         return too_few_instances(1, study, "test_instances") + _seen_families(study)
 
     def conclude(self, study: StoredStudy, runs: "pd.DataFrame", trials: Mapping[int, Params]) -> Conclusions:
-        from studies.analysis.conclusions import qualify_test
+        from studies.analysis.conclusions import qualify_test, with_seen_instances
         from studies.analysis.effects.opposition import with_opposed_effects
 
         conclusions = qualify_test(study.summary, runs, self.method, study.definition.criterion.score)
+        conclusions = with_seen_instances(conclusions, study.definition)
         return with_opposed_effects(conclusions, study.definition, runs, trials)
 
     def summarise(

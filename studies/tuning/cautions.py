@@ -3,6 +3,7 @@
 from solver.parameters.ranges import Choice, as_text
 from studies.study import Study
 from studies.tuning.budget import on_sample
+from studies.tuning.lessons import idle_source_notes
 from studies.tuning.samplers import SAVED, is_repeatable
 from studies.tuning.space import Space
 
@@ -37,9 +38,7 @@ def search_cautions(study: Study) -> list[str]:
         if first < tuning.max_runs:
             caution += " It keeps them as it goes on; a study with this one in tune.learn_from takes a new sample."
         cautions.append(caution)
-    taught = {lesson.study for lesson in study.lessons if lesson.runs}
-    if useless := [name for name in tuning.learn_from if name not in taught]:
-        cautions.append(f"The search learns nothing from {', '.join(useless)}: no run there is in or near its space.")
+    cautions += idle_source_notes(study)
     if tuning.max_seconds:
         cautions.append(
             f"A search with max_seconds is not repeatable: how far it gets in {tuning.max_seconds:g} s depends on the "

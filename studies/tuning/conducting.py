@@ -16,6 +16,7 @@ from studies.tuning.deadline import RunTime
 from studies.tuning.finals import Finals
 from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.learning import lesson_notes
+from studies.tuning.lessons import idle_source_notes
 from studies.tuning.model.incumbent import importances
 from studies.tuning.samplers import quiet_optuna
 from studies.tuning.search import Search
@@ -43,8 +44,9 @@ def run_tuning(study: Study, runner: Runner, method: str) -> Conclusions:
         finals.run()
         conclusions = _conclude(search, finals, tuning, method)
     conclusions["notes"] += lesson_notes(study.lessons, [lesson for lesson, _ in search.hints], search.advisor.model)
+    conclusions["notes"] += idle_source_notes(study)
     if tuning.legs:
-        spent = ", ".join(f"{leg.until:,}" for leg in tuning.legs)
+        spent = ", ".join(dict.fromkeys(f"{min(leg.until, budget):,}" for leg in tuning.legs))
         note = f"The search changed its width after about {spent} runs, so its file alone does not repeat it."
         conclusions = with_small_print(conclusions, [note])
     if len(search.order) < len(study.instances):

@@ -63,7 +63,9 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
         return "this release of shoptune searches by another method"
     if old.learn_from != new.learn_from:
         return "its learn_from has changed"
-    if (old.sampler, old.details) != (new.sampler, new.details) or _deciding(before) != _deciding(now):
+    if (old.sampler, old.sampler_options) != (new.sampler, new.sampler_options):
+        return "its sampler has changed"
+    if old.details != new.details or _deciding(before) != _deciding(now):
         return "the study has changed"
     if any(before.references[name].value != now.references[name].value for name in now.instances):
         return "its references have changed"

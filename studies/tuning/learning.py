@@ -6,6 +6,7 @@ from solver.keys import SEEDS, run_seed
 from studies.requests import Requests
 from studies.study import Study
 from studies.tuning.history import History
+from studies.tuning.lessons import MOST_RUNS
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint, can_guess, history_of
 from studies.tuning.space import Space
@@ -46,6 +47,8 @@ def lesson_notes(lessons: Sequence[Lesson], hinted: Sequence[Lesson], model: Mod
     agreements = dict(zip(map(id, hinted), model.agreement() if model.trials else [0] * len(hinted), strict=True))
     notes = []
     for lesson in lessons:
+        if not lesson.runs:
+            continue
         runs = f"{len(lesson.runs):,} runs of {lesson.study}"
         if not lesson.difference:
             note = f"The search took {runs} as its own observations."
@@ -54,7 +57,9 @@ def lesson_notes(lessons: Sequence[Lesson], hinted: Sequence[Lesson], model: Mod
         else:
             note = f"The search took {runs} with {lesson.difference} as a hint, {_fate(agreements[id(lesson)])}."
         if lesson.left_out:
-            note += f" It left out {lesson.left_out:,} more, which were far outside its space or too many."
+            is_sample = len(lesson.runs) + lesson.left_out > MOST_RUNS
+            cause = f"since it looks at no more than {MOST_RUNS:,}" if is_sample else "which lie far outside its space"
+            note += f" It left out {lesson.left_out:,} more, {cause}."
         notes.append(note)
     return notes
 

@@ -16,7 +16,7 @@ from studies.tuning.budget import on_sample
 from tracking.records.definition import Definition
 from tracking.records.lessons import EarlierRun, LearnedRun, Lesson
 
-_MOST_RUNS = 20_000  # of one lesson
+MOST_RUNS = 20_000  # of one lesson
 _MOST_HINTS = 3  # from one study, which may have many earlier states
 _MARGIN = 0.5  # of a range. Further out, a run says more about another region than about this one.
 
@@ -41,6 +41,19 @@ def take_lessons(study: Study, past: Past) -> tuple[Lesson, ...]:
         hints = sorted((lesson for lesson in own if lesson.difference), key=lambda lesson: -len(lesson.runs))
         lessons += [lesson for lesson in own if not lesson.difference] + hints[:_MOST_HINTS]
     return tuple(lessons)
+
+
+def idle_source_notes(study: Study) -> list[str]:
+    """A sentence on the studies in `learn_from` that have given no run, if there are any."""
+    assert study.tuning
+    taught = {lesson.study for lesson in study.lessons if lesson.runs}
+    idle = [name for name in study.tuning.learn_from if name not in taught]
+    if not idle:
+        return []
+    return [
+        f"The search learns nothing from {', '.join(idle)}. It takes only runs that have one of its parameters, "
+        "lie in or near its ranges, and have not come from another study already."
+    ]
 
 
 def _check_is_to_come(study: Study, name: str, past: Past) -> None:
@@ -102,7 +115,7 @@ def _lesson(
     added = {key: given[key] for key in space.keys() & given.keys() if not any(key in run.params for run in runs)}
     indices: dict[tuple[tuple[str, Value], ...], int] = {}
     learned = []
-    for at in np.linspace(0, len(runs) - 1, min(len(runs), _MOST_RUNS)).round().astype(int):
+    for at in np.linspace(0, len(runs) - 1, min(len(runs), MOST_RUNS)).round().astype(int):
         run = runs[at]
         params: Params = (added if difference else {}) | run.params
         values = tuple((key, params[key]) for key in space if key in params)

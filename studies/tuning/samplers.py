@@ -5,6 +5,7 @@ import inspect
 import pickle
 import pkgutil
 import sys
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -98,7 +99,10 @@ def blaming_the_sampler() -> Iterator[None]:
     except ShoptuneError:
         raise
     except Exception as error:
-        raise InputError(f"the sampler failed with {type(error).__name__}: {error}") from None
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        place = "" if frame.filename == __file__ else f" ({Path(frame.filename).name}, line {frame.lineno})"
+        cause = f"the sampler failed with {type(error).__name__}: {error}{place}"
+        raise InputError(f"{cause}; check tune.sampler and tune.sampler_options") from None
 
 
 def _tried(make: Callable[[int], Any]) -> Any:

@@ -9,6 +9,7 @@ from support import conduct
 
 from instances.errors import InputError
 from solver.budget import Budget
+from studies.analysis.conclusions import with_seen_instances
 from studies.kinds.registry import cautions, kind_of
 from studies.study import StudyBudget
 from tracking.records.lessons import EarlierRun
@@ -149,3 +150,13 @@ def test_a_study_that_is_missing_or_teaches_nothing_is_named(tmp_path, narrow):
         kind_of(study).building_on(study, narrow)
     far = learner(tmp_path, narrow, "space.a.high = 0.1")
     assert "learns nothing from earlier" in " ".join(cautions(far))
+    [note] = [note for note in conduct(far, StagedRunner(bowl))["notes"] if "earlier" in note]
+    assert note.startswith("The search learns nothing from earlier.")
+
+
+def test_a_verdict_does_not_call_instances_unseen_that_a_source_has_trained_on(tmp_path):
+    definition = staged_study(tmp_path, PARAMETERS, "max_runs = 30").definition
+    helped = {"verdict": "Tuning helped on unseen instances. Use the winner."}
+    assert with_seen_instances(helped, definition) == helped
+    leaky = replace(definition, search=replace(definition.search, seen=["gen-4x3-1"]))
+    assert with_seen_instances(helped, leaky)["verdict"].startswith("Tuning helped in the test, but an earlier study")

@@ -54,7 +54,7 @@ def test_a_users_class_beside_the_study_gets_its_options_and_the_blame(tmp_path)
     (tmp_path / "stuck_sampler.py").write_text(OWN)
     keys = 'sampler = "stuck_sampler:Stuck"\nsampler_options.at = '
     assert {params["x"] for params in proposed(tmp_path, keys + "0.25")} == {0.25}
-    with pytest.raises(InputError, match="the sampler failed with OSError: no licence"):
+    with pytest.raises(InputError, match=r"the sampler failed with OSError: no licence \(\w+.py, line \d+\)"):
         proposed(tmp_path, keys + '"fail"')
 
 
