@@ -18,7 +18,7 @@ Options = Mapping[str, Any]  # each has one level, or a list of them
 MOST_SHOPS = 10_000
 _OF_WORKFORCE = [field.name for field in fields(Workforce)]
 _OF_GENERATE = [name for name in inspect.signature(generate).parameters if name != "name"]
-_OF_EXTEND = [*_OF_WORKFORCE, "seed", "learning", "curve", "due_dates", "rates"]
+_OF_EXTEND = [*_OF_WORKFORCE, "seed", "learning", "curve", "due_dates", "rates", "operators"]
 _RANGES = {"operations", "flexibility", "times", "setups", "efficiency", "learning_rate"}
 _COUNTS_WORKERS = ("workers", "worker_ratio")
 _IN_GENERATED_NAME = ("jobs", "machines", "seed")

@@ -174,6 +174,7 @@ def extend(
     curve: Mapping[str, Any] | None = None,
     due_dates: float | None = None,
     rates: bool = False,
+    operators: int | None = None,
 ) -> Instance:
     """The work of `shoptune.extend`, which explains the arguments."""
     if not isinstance(workforce, Workforce | None):
@@ -182,6 +183,11 @@ def extend(
     check_optional_texts(name=name)
     check_flags(learning=learning, rates=rates)
     check_optional_dicts(curve=curve)
+    if operators is not None:
+        if workforce:
+            raise InputError("give either operators, who are identical and do not learn, or a workforce that learns")
+        instance = with_operators(instance, operators)
+        learning = False
     if workforce and not learning:
         raise InputError(
             "a workforce is given, but learning is off, which adds no workers; "
@@ -283,6 +289,26 @@ def _staffed(instance: Instance, plan: Workforce, seed: int) -> Instance:
         unit = max(1, round(math.fsum(instance.option_time.tolist()) / len(instance.option_time)))
     learning = Learning(initial, rates, plan.max_efficiency, unit)
     return replace(instance, name=f"{instance.name}-le", workers=workers, learning=learning)
+
+
+def with_operators(instance: Instance, count: int) -> Instance:
+    """Each operation also needs one of `count` identical workers, who take the time that its machine does."""
+    count = _count("operators", count, MAX_RESOURCES)
+    if instance.kind != FJSP:
+        raise InputError(f"{instance.name} already has workers ({instance.kind}); only FJSP can be given operators")
+    if instance.curve:
+        raise InputError(f"in {instance.name} the machines learn; operators can be given only to a plain FJSP")
+    options = len(instance.option_time)
+    _require("operators times options", count * options, 1, MAX_OPTIONS)
+    return replace(
+        instance,
+        name=f"{instance.name}-op{count}",
+        workers=count,
+        option_start=instance.option_start * count,
+        option_machine=np.repeat(instance.option_machine, count),
+        option_worker=np.tile(np.arange(count), options),
+        option_time=np.repeat(instance.option_time, count),
+    )
 
 
 def with_more_workers(instance: Instance, plan: Workforce, seed: int, plain: Instance) -> Instance:

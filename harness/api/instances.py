@@ -65,18 +65,20 @@ def extend(
     curve: Mapping[str, Any] | None = None,
     due_dates: float | None = None,
     rates: bool = False,
+    operators: int | None = None,
 ) -> Instance:
-    """Gives an FJSP instance workers who learn, or any instance a learning curve, due dates and rates.
+    """Gives an FJSP instance workers, or any instance a learning curve, due dates and rates.
 
     Args:
         instance: An `Instance`, or its name or path.
         workforce: How to draw the workers; by default, `Workforce()`.
         seed: The same seed gives the same instance, on every platform and in every release.
-        name: The new instance's name; by default the old one, with "-le" if it gets workers.
+        name: The new instance's name; by default the old one, with "-le" if it gets workers, or such as "-op3".
         learning: Whether an FJSP instance gets workers. With False there must be no `workforce`.
         curve: A `learning` table, such as `{"half_life": 40}`. docs/objectives.md has the keys.
         due_dates: Draws due dates and weights. The latest is this many times a lower bound on the makespan.
         rates: Whether to draw machine rates, wages and defect rates.
+        operators: Adds so many identical workers in place of those who learn. Any of them can run any machine.
 
     Returns:
         A new `Instance`.
@@ -90,6 +92,8 @@ def extend(
         >>> shop = shoptune.extend(plain, shoptune.Workforce(workers=2), due_dates=1.5)
         >>> shop.name, shop.workers, len(shop.data.due)
         ('gen-4x3-1-le', 2, 4)
+        >>> shoptune.extend(plain, operators=2).name
+        'gen-4x3-1-op2'
     """
     return generator.extend(
         as_instance(instance),
@@ -100,6 +104,7 @@ def extend(
         curve=curve,
         due_dates=due_dates,
         rates=rates,
+        operators=operators,
     )
 
 

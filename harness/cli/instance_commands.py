@@ -169,6 +169,9 @@ def extend(
         typer.Option(metavar="TIME", help="The work that counts as one unit of practice; by default the mean time."),
     ] = None,
     learning: Annotated[bool, typer.Option(help="Whether an instance without workers gets workers who learn.")] = True,
+    operators: Annotated[
+        int | None, typer.Option(metavar="N", help="Add N identical workers, who can run any machine and do not learn.")
+    ] = None,
     curve: CurveKeys = None,
     due_dates: DueDates = None,
     rates: Rates = False,
@@ -178,7 +181,7 @@ def extend(
     form: FormatOption = None,
     column: ColumnOption = None,
 ) -> None:
-    """Add workers who learn, a learning curve, due dates or rates to an instance."""
+    """Add workers who learn, identical operators, a learning curve, due dates or rates to an instance."""
     from instances import generator
     from instances.files.access import check_writable
     from instances.lookup import load_instance
@@ -189,7 +192,7 @@ def extend(
     added: dict[str, Any] = {"learning": learning, "curve": _curve(curve), "due_dates": due_dates, "rates": rates}
     chosen = None if workforce == generator.Workforce() else workforce
     shop = load_instance(instance, form, columns=column_mapping(column))
-    _emit(generator.extend(shop, chosen, seed=seed, name=name, **added), out)
+    _emit(generator.extend(shop, chosen, seed=seed, name=name, operators=operators, **added), out)
 
 
 def _curve(pairs: list[str] | None) -> dict[str, Any]:

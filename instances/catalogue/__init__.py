@@ -1,6 +1,7 @@
 """Facts about the public instances: sets, bounds and best-known makespans. Credits are in docs/instances.md."""
 
 import csv
+import re
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
@@ -11,6 +12,7 @@ from instances.model import Instance
 from instances.model.identity import curve_fingerprint
 
 LEARNING_SUFFIX = "-le"
+_WITH_OPERATORS = re.compile(r"(.+)-op([1-9]\d{0,5})", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,14 @@ class Entry:
     fingerprint: str
     source: str
     path: str
-    base: str | None = None  # the entry that this one extends with learning; it has no file of its own
-    curve: Curve | None = None  # by which its machines learn; without one, it is given workers
+    base: str | None = None  # the entry that this one extends; it has no file of its own
+    curve: Curve | None = None  # by which its machines learn
+    operators: int | None = None  # that it is given; with neither these nor a curve, it gets workers who learn
 
 
 @cache
 def entries() -> dict[str, Entry]:
-    """The published instances, then the sets `paper` and `position-learning`."""
+    """The published instances, then the sets `paper`, `position-learning` and `operators`."""
     published = [
         Entry(
             row["name"],
@@ -48,16 +51,20 @@ def entries() -> dict[str, Entry]:
     paper = [_extended(entry, ("paper",)) for entry in published if "fjsp33" in entry.sets]
     named = {entry.name: entry for entry in published + paper}
     positional = [_positional(named[row["name"]], row) for row in _rows("position_learning.csv")]
-    return named | {entry.name: entry for entry in positional}
+    staffed = [_solved_with_operators(named[row["name"]], row) for row in _rows("operators.csv")]
+    return named | {entry.name: entry for entry in positional + staffed}
 
 
 def find(name: str) -> Entry | None:
-    """The entry of that name. Any FJSP entry can be asked for with learning workers, as NAME-le."""
+    """The entry of that name. Any FJSP entry can be asked for with workers: as NAME-le, or as NAME-op3."""
     name = name.lower()
     if name in entries():
         return entries()[name]
-    base = entries().get(name.removesuffix(LEARNING_SUFFIX))
-    return _extended(base, ()) if base and not base.base and "workers" not in base.sets else None
+    match = _WITH_OPERATORS.fullmatch(name)
+    base = entries().get(match[1] if match else name.removesuffix(LEARNING_SUFFIX))
+    if not base or base.base or "workers" in base.sets:
+        return None
+    return _with_operators(base, int(match[2])) if match else _extended(base, ())
 
 
 def set_names() -> list[str]:
@@ -84,6 +91,18 @@ def _by_fingerprint() -> dict[str, Entry]:
 def _extended(entry: Entry, sets: tuple[str, ...]) -> Entry:
     name = entry.name + LEARNING_SUFFIX
     return replace(entry, name=name, sets=sets, lower_bound=None, best_known=None, fingerprint="", base=entry.name)
+
+
+def _with_operators(entry: Entry, count: int) -> Entry:
+    return replace(_extended(entry, ()), name=f"{entry.name}-op{count}", operators=count)
+
+
+def _solved_with_operators(entry: Entry, row: dict[str, str]) -> Entry:
+    optimum = float(row["optimum"])
+    staffed = _with_operators(entry, int(row["operators"]))
+    return replace(
+        staffed, sets=("operators",), lower_bound=optimum, best_known=optimum, fingerprint=row["fingerprint"]
+    )
 
 
 def _positional(entry: Entry, row: dict[str, str]) -> Entry:

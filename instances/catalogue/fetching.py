@@ -104,11 +104,13 @@ def _failure(error: OSError) -> _Failure:
 def load_entries(entries: Sequence[Entry]) -> list[Instance]:
     """The instances, fetched if the cache lacks them."""
     loaded = {instance.name: instance for instance in _obtain(entries, None)}
-    return [_with_learning(loaded[entry.base], entry) if entry.base else loaded[entry.name] for entry in entries]
+    return [_derived(loaded[entry.base], entry) if entry.base else loaded[entry.name] for entry in entries]
 
 
-def _with_learning(base: Instance, entry: Entry) -> Instance:
-    return replace(base, name=entry.name, curve=entry.curve) if entry.curve else extend(base, seed=_PAPER_SEED)
+def _derived(base: Instance, entry: Entry) -> Instance:
+    if entry.curve:
+        return replace(base, name=entry.name, curve=entry.curve)
+    return extend(base, seed=_PAPER_SEED, operators=entry.operators)
 
 
 def fetch_entries(entries: Sequence[Entry], folder: Path | None = None) -> None:

@@ -37,7 +37,7 @@ def prepare() -> None:
 
 CPSAT = Solver(
     name="cpsat",
-    version="1",
+    version="2",
     summary="The exact model on OR-Tools, which also proves a lower bound; with learning, for small instances",
     parameters={
         "threads": Integer(1, 1, 1, legal=(1, 256)),

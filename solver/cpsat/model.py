@@ -17,6 +17,7 @@ from instances.bounds.practice import rounding_share, top_efficiency
 from instances.model import Instance, Option
 from solver.cpsat import experience, objectives
 from solver.cpsat.circuits import Circuits
+from solver.cpsat.pools import Pools
 from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.schedule import Schedule
 
@@ -52,6 +53,7 @@ class Model:
         self._ceiling = top_efficiency(instance) / (rounding_share(instance) or 1e-300)
         least = min(self._ticks(lower_bound(instance)), self._horizon)
         self.makespan = self.constraints.new_int_var(least, self._horizon, "")
+        self.pools = Pools(instance, objective, has_instants=not self._capped(instance.option_time.min()))
         self.operations = [
             self._operation(job, options) for job, chain in enumerate(instance.all_options()) for options in chain
         ]
@@ -88,7 +90,9 @@ class Model:
 
     def _operation(self, job: int, options: Sequence[Option]) -> Operation:
         model = self.constraints
-        chosen = {option: model.new_bool_var("") for option in options}
+        chosen = {
+            option: model.new_bool_var("") for option in options if self.pools.head(option.worker) == option.worker
+        }
         model.add_exactly_one(chosen.values())
         if self._instance.learns:
             duration = model.new_int_var(0, self._horizon, "")
@@ -142,10 +146,14 @@ class Model:
                 intervals[user].append(interval)
                 work[user].append(self._capped(min(option.time for option in options) / self._ceiling) * present)
         for user in intervals:
-            model.add_no_overlap(intervals[user])
+            capacity = self.pools.capacity(user) if resource == "worker" else 1
+            if capacity == 1:
+                model.add_no_overlap(intervals[user])
+            else:
+                model.add_cumulative(intervals[user], [1] * len(intervals[user]), capacity)
             if self.circuits and resource == "machine":
                 work[user] += self.circuits.add(user)
-            model.add(cp_model.LinearExpr.sum(work[user]) <= self.makespan)
+            model.add(cp_model.LinearExpr.sum(work[user]) <= capacity * self.makespan)
 
     def _learn(self) -> None:
         """An operation gets shorter with each step of the curve that its experience reaches."""
@@ -188,10 +196,11 @@ class Model:
         """Without learning or rounding the hint is complete, and the search starts from it at once."""
         hint = self.constraints.add_hint
         for operation, row in zip(self.operations, sorted(first.operations), strict=True):
+            users = {"machine": row.machine, "worker": self.pools.head(row.worker)}
             for option, chosen in operation.chosen.items():
-                hint(chosen, option[:2] == (row.machine, row.worker))
+                hint(chosen, option[:2] == tuple(users.values()))
             for (resource, user), shared in operation.shared.items():
-                hint(shared, getattr(row, resource) == user)
+                hint(shared, users[resource] == user)
             if not self._instance.learns:
                 start = round(row.start * self.scale)
                 end = round(row.end * self.scale)

@@ -107,8 +107,10 @@ def _evaluations(deterministic_seconds: float) -> int:
 def _solution(task: Task, model: Model, solver: cp_model.CpSolver) -> Schedule:
     instance = task.instance
     chosen: list[list[Option]] = [[] for _ in range(instance.jobs)]
-    for operation in model.operations:
-        chosen[operation.job].append(next(option for option, taken in operation.chosen.items() if solver.value(taken)))
+    options = [option for each in model.operations for option, taken in each.chosen.items() if solver.value(taken)]
+    spans = [(solver.value(operation.start), solver.value(operation.end)) for operation in model.operations]
+    for operation, option in zip(model.operations, model.pools.named(options, spans), strict=True):
+        chosen[operation.job].append(option)
     decoder = Decoder(instance)
     prompt = decoder.schedule(decoder.solution(_sequence(model, solver), chosen))
     if not task.objective.rewards_waiting:

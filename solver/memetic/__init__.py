@@ -20,7 +20,7 @@ def prepare() -> None:
 
 MEMETIC = Solver(
     name="memetic",
-    version="2",
+    version="3",
     summary="Tabu search and annealing, in a small population with path relinking; the strongest",
     parameters={
         "population_size": Integer(2, 60, 8, log=True, legal=(2, 10_000)),

@@ -17,6 +17,7 @@ from solver.memetic.annealing.search import SWEEP_EVALUATIONS
 from solver.memetic.descent import descend
 from solver.memetic.plans import Plan, new_routing, plan_of
 from solver.memetic.population import Population
+from solver.memetic.tabu.pool import has_alike_workers
 from solver.memetic.tabu.search import new_walk, tabu_search
 from solver.memetic.tabu.setups import new_setup_arcs
 from solver.schedules.schedule import Schedule
@@ -29,12 +30,34 @@ _CLEAR_LEAD = 0.002  # of the makespan, which annealing needs to win: tabu searc
 _PATIENCES = 3  # a tabu search, which is one generation, takes about this many times its patience
 _LATE = 0.88  # from this share of the budget on, nothing starts from scratch
 _DESCENT = 1 - 2 / STEPS  # with learning, the meter's last two steps go to the best plan
+_OTHER_WAY = 6  # one child in so many is improved in the way that has done worse: with or without a pool of workers
+_RECENCY = 0.25  # the weight of the last child in the record of its way
 
 
 def evolve(task: Task) -> Schedule:
     require_memory(task, 2 * int(task.params["population_size"]))
     evolution = _Evolution(task)
     return run_metered(task, evolution.search, evolution.run)
+
+
+class _Pooling:
+    """Whether to improve the next child with a pool of workers. That goes by how earlier children have turned out."""
+
+    def __init__(self, is_possible: bool) -> None:
+        self._is_possible = is_possible
+        self._children = 0
+        self._records: dict[bool, float] = {}  # of each way: its children's makespans, relative to the best by then
+
+    def is_next(self) -> bool:
+        if not self._is_possible or len(self._records) < 2:
+            return self._is_possible and bool(self._records)
+        is_better = self._records[True] < self._records[False]
+        return is_better != (self._children % _OTHER_WAY == 0)
+
+    def note(self, was_pooled: bool, relative_makespan: float) -> None:
+        self._children += 1
+        record = self._records.get(was_pooled, relative_makespan)
+        self._records[was_pooled] = record + _RECENCY * (relative_makespan - record)
 
 
 class _Evolution:
@@ -52,6 +75,7 @@ class _Evolution:
             shop, routing, int(params["patience"]), float(params["tenure"]), float(params["order_tenure"])
         )
         self._setups = new_setup_arcs(shop)
+        self._pooling = _Pooling(has_alike_workers(shop))
         self._annealer = Annealer(self.search, routing, params, self._random)
         self._times = times = np.zeros(len(routing.job))  # scratch
         calls = self._annealer.calls()
@@ -109,7 +133,11 @@ class _Evolution:
     def _breed(self, until: float = math.inf) -> float:
         if self._population.is_stale and spent(self._meter) < _LATE:
             self._population.clear()
-        return self._improve(self._population.child(), until)
+        is_pooled = self._pooling.is_next()
+        best = float(self._meter.state["best"])
+        makespan = self._improve(self._population.child(), until, is_pooled)
+        self._pooling.note(is_pooled, makespan / (best if 0 < best < math.inf else makespan or 1))
+        return makespan
 
     def _anneal(self, load_scale: float, share: float, brevity: int = 1) -> float:
         """It is charged the generations that tabu search would have made of its evaluations."""
@@ -130,9 +158,14 @@ class _Evolution:
         plan = self._population.best()
         descend(self.search, self._routing, self._walk.genes, plan, _PATIENCES * self._walk.patience, self._times)
 
-    def _improve(self, plan: Plan, until: float) -> float:
+    def _improve(self, plan: Plan, until: float, is_pooled: bool = False) -> float:
+        """A search with a pool staffs greedily, so one with named workers follows it."""
         weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops
-        makespan = tabu_search(self.search, self._routing, self._walk, plan, weight, until, self._setups)
+        for with_pool in (True, False) if is_pooled else (False,):
+            self._walk.selection.terms["pooled"] = with_pool
+            makespan = tabu_search(self.search, self._routing, self._walk, plan, weight, until, self._setups)
+            if not self._going():
+                break
         in_time = plan.order[np.argsort(self._walk.middles[plan.order], kind="stable")]  # so that orders can be blended
         diversity = float(self._params["diversity"]) * (1 - spent(self._meter))
         self._population.admit(Plan(in_time, plan.option), makespan, diversity)

@@ -27,6 +27,7 @@ class Routing(Struct):
     options: np.ndarray
     first_option: np.ndarray  # by operation
     job: np.ndarray  # by operation
+    first_worker: int  # among the resources
     resource_count: int
     dual: bool  # whether the shop is dual-resource constrained: an operation needs a worker as well as a machine
     learns: bool
@@ -80,7 +81,7 @@ def new_routing(shop: Shop, dual: bool) -> Routing:
     options["time"] = time[kept]
     first = np.searchsorted(operation[kept], np.arange(operations + 1)).astype(GENE)
     job = np.repeat(np.arange(jobs), np.diff(shop.job_start)).astype(GENE)
-    return Routing(options, first, job, int(options["worker"].max()) + 1, dual, shop.learns)
+    return Routing(options, first, job, jobs + machines, int(options["worker"].max()) + 1, dual, shop.learns)
 
 
 @inlined

@@ -83,8 +83,10 @@ class JobShop(Problem[Instance]):
 
     def core(self, instance: Instance) -> Hashable:
         """Its jobs, with their machines and basic times."""
-        arrays = instance.job_start, instance.option_start, instance.option_machine, instance.option_time
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        operation = np.repeat(np.arange(instance.operations), np.diff(instance.option_start))
+        options = np.column_stack([operation, instance.option_machine, instance.option_time])
+        is_new = np.r_[True, np.diff(options, axis=0).any(axis=1)]  # identical operators repeat an option
+        return hashlib.sha256(instance.job_start.tobytes() + options[is_new].tobytes()).digest()
 
     def objective(self, given: Any, maximise: bool) -> Objective:
         return MAKESPAN if given is None else Objective.of(given)

@@ -62,3 +62,26 @@ def test_impossible_requests_are_refused():
         generate(3, 3, flexibility=(1, 4))
     with pytest.raises(InputError, match="efficiency"):
         Workforce(efficiency=(0.5, 1.5))
+
+
+def test_operators_take_the_machines_times_and_keep_the_rest_of_the_shop():
+    plain = generate(3, 3, learning=False, setups=(1, 4), release=0.5, due_dates=1.5)
+    shop = extend(plain, operators=2)
+    assert (shop.name, shop.kind, shop.workers) == ("gen-3x3-1-op2", "FJSSP-W", 2)
+    expected = [(option.machine, worker, option.time) for option in plain.options(1, 0) for worker in (0, 1)]
+    assert list(map(tuple, shop.options(1, 0))) == expected
+    assert (shop.release, shop.setups, shop.data) == (plain.release, plain.setups, plain.data)
+
+
+@pytest.mark.parametrize(
+    ("learning", "arguments", "cause"),
+    [
+        (True, {"operators": 2}, "already has workers"),
+        (False, {"operators": 0}, "operators"),
+        (False, {"operators": 2.5}, "operators"),
+        (False, {"operators": 2, "workforce": Workforce(workers=2)}, "either operators"),
+    ],
+)
+def test_operators_that_cannot_be_added_are_refused(learning, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        extend(generate(3, 3, learning=learning), **arguments)

@@ -18,7 +18,9 @@ _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too mu
 class Selection(Struct):
     """What an iteration chooses its move by: the tabu lists, and the best candidates so far."""
 
-    terms: Any  # one record: the iteration, its makespan, the search's best, the width of a tie, the price of duration
+    # One record: the iteration, whether workers are pooled, the makespan, the search's best, the width of a tie, and
+    # the price of duration.
+    terms: Any
     moves: np.ndarray  # the best allowed move so far, and a random one of the forbidden
     forbidden: np.ndarray  # by pair of operations: the iteration from which the first may again come before the second
     settled: np.ndarray  # by operation: the iteration from which it may again change its option
@@ -26,7 +28,7 @@ class Selection(Struct):
 
 
 def new_selection(operations: int, skills: int) -> Selection:
-    terms = records(1, counts="now", reals="makespan best tie weight")[0]
+    terms = records(1, counts="now pooled", reals="makespan best tie weight")[0]
     moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
     return Selection(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
 
@@ -188,6 +190,8 @@ def offer_options(
     saved = _setups_saved(graph, setups, own.machine, operation)
     for index in range(routing.first_option[operation], routing.first_option[operation + 1]):
         option = routing.options[index]
+        if terms.pooled and option.machine == own.machine:
+            continue
         change = (option.time * selection.slowness[option.skill] if routing.learns else option.time) - own_time
         ready = end[before.job[operation]]
         rest = tail[after.job[operation]]

@@ -12,6 +12,7 @@ from solver.kernels.shop import GENE, Genes, Shop, new_genes
 from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, write_genes
 from solver.memetic.tabu.graph import Graph, Insertion, beyond, build, measure, move, new_graph
 from solver.memetic.tabu.moves import Selection, new_selection, offer_options, offer_shifts, pair
+from solver.memetic.tabu.pool import Pool, new_pool, restaff
 from solver.memetic.tabu.setups import MaybeSetups, present_setup
 
 _PATH_SHARE = 0.1  # of the critical path's length, added to `order_tenure`
@@ -25,6 +26,7 @@ class Walk(Struct):
     genes: Genes
     graph: Graph
     selection: Selection
+    pool: Pool
     path: np.ndarray
     middles: np.ndarray  # by operation, in the best plan: halfway between its earliest and latest place in time
     patience: int  # iterations without a new best
@@ -39,6 +41,7 @@ def new_walk(shop: Shop, routing: Routing, patience: int, tenure: float, order_t
         genes=new_genes(shop),
         graph=new_graph(routing, shop.release),
         selection=new_selection(operations, len(shop.curves)),
+        pool=new_pool(routing),
         path=np.zeros(operations, GENE),
         middles=np.zeros(operations),
         patience=patience,
@@ -85,6 +88,11 @@ def tabu_search(
         low, high = _step(routing, walk, search.random, length, setups)
         if low > high:
             break
+        if terms.pooled:
+            measure(graph, plan.order, len(plan.order), high, True, setups)
+            restaff(routing, plan, graph, walk.pool, walk.selection.slowness, makespan, setups)
+            low = len(plan.order)
+            high = len(plan.order) - 1
     end_generation(meter)
     return terms.best
 
@@ -175,8 +183,9 @@ def _step(routing: Routing, walk: Walk, random: Random, length: int, setups: May
     place = Insertion(chosen.machine_before, chosen.machine_after, chosen.worker_before, chosen.worker_after)
     if chosen.option == plan.option[operation]:
         until = selection.terms.now + 1 + int(jitter * (walk.order_tenure + _PATH_SHARE * length))
-        _forbid(graph, selection, graph.before.machine, graph.after.machine, operation, place[:2], until)
-        _forbid(graph, selection, graph.before.worker, graph.after.worker, operation, place[2:], until)
+        _forbid(graph, selection, graph.before.machine, graph.after.machine, operation, place[:2], until, False)
+        may_return = selection.terms.pooled != 0  # `restaff` may undo the move, which must not be made again at once
+        _forbid(graph, selection, graph.before.worker, graph.after.worker, operation, place[2:], until, may_return)
     else:
         stays = routing.options[chosen.option].machine == routing.options[plan.option[operation]].machine
         tenure = walk.order_tenure + walk.tenure * length * (_WORKER_TENURES if stays else 1)
@@ -230,14 +239,19 @@ def _forbid(
     moved: int,
     between: tuple[int, ...],
     until: int,
+    both_ways: bool,
 ) -> None:
-    """The operations that are passed on one resource may not be passed back for a while."""
+    """The operations that are passed on one resource may not be passed back for a while; nor again, if `both_ways`."""
     previous, following = between
     other = after[moved]
     while graph.position[other] < graph.position[following]:
         selection.forbidden[pair(moved, other)] = until
+        if both_ways:
+            selection.forbidden[pair(other, moved)] = until
         other = after[other]
     other = before[moved]
     while other != previous and graph.position[following] < graph.position[moved]:
         selection.forbidden[pair(other, moved)] = until
+        if both_ways:
+            selection.forbidden[pair(moved, other)] = until
         other = before[other]

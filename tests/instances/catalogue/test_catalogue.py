@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from support import free_port
 
-from harness import write_instance
+from harness import extend, write_instance
 from instances import catalogue
 from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
@@ -160,3 +160,15 @@ def test_a_pattern_ignores_case(tmp_path):
     for name in ("B.FJS", "a.fjs"):
         (tmp_path / name).write_text("1 1 1.0\n1 1 1 5\n")
     assert {instance.name for instance in load_instances("*.fjs", tmp_path)} == {"a", "B"}
+
+
+def test_a_job_shop_with_operators_is_measured_against_its_optimum(public_data):
+    fetch_entries(catalogue.members("jobshop"), public_data)
+    shops = load_instances("set:operators")
+    assert [catalogue.identify(shop).name for shop in shops] == [shop.name for shop in shops]
+    assert len(shops) == 32
+    own = extend(public_data / "optalcp-benchmarks/benchmarks/jobshop/data/la19.txt", operators=6, name="mine")
+    assert catalogue.identify(own).best_known == 906
+    assert load_instance("la19-op7").workers == 7
+    assert catalogue.identify(load_instance("la19-op7")) is None
+    assert not any(map(catalogue.find, ["la19-op0", "la19-op6-op6", "mk01-le-op2", "w-kacem3-op2"]))

@@ -7,7 +7,7 @@ from hypothesis import given
 from shops import learning_shops, optimum, shops, with_objectives
 from support import EXAMPLE, shoptune, write_study
 
-from harness import InputError, Instance, extend, generate, solve
+from harness import InputError, Instance, Objective, extend, generate, solve
 from instances.learning import Learning
 from instances.objective_data import ObjectiveData
 from studies.file.loading import load_study
@@ -147,3 +147,28 @@ def test_an_objective_that_no_choice_changes_is_solved(objective):
     data = ObjectiveData(due=(1, 1), weights=(0, 0), wages=(0,), defect_rates=(0,))
     schedule = solve(replace(shop, data=data), "cpsat", objective=objective)
     assert schedule.objectives[objective] == schedule.lower_bound == 0
+
+
+@given(shops(("FJSP",), jobs=3, length=2, resources=3).filter(lambda shop: shop.operations <= 4 and not shop.curve))
+def test_a_pool_of_operators_has_the_optimum_of_named_ones(plain):
+    instance = extend(plain, operators=2)
+    best, schedule = optimum(instance), solve(instance, "cpsat")
+    assert schedule.makespan == pytest.approx(best, rel=1e-6)
+    assert schedule.lower_bound == pytest.approx(best, rel=1e-6)
+
+
+def test_only_workers_whom_the_objective_cannot_tell_apart_share_a_pool():
+    from solver.cpsat.pools import Pools
+
+    shop = extend(generate(3, 3, learning=False), operators=4)
+    times = shop.option_time.copy()
+    times[3] += 1
+    shop = replace(shop, option_time=times, data=ObjectiveData(wages=(1, 2, 1, 1)))
+    assert [Pools(shop, Objective(), False).head(worker) for worker in range(4)] == [0, 1, 0, 3]
+    assert Pools(shop, Objective.of("worker_balance"), False).capacity(0) == 1
+
+
+def test_it_proves_a_job_shop_with_operators(public_data):
+    shop = extend(public_data / "optalcp-benchmarks/benchmarks/jobshop/data/la16.txt", operators=8)
+    schedule = solve(shop, "cpsat", evaluations=500_000)
+    assert schedule.makespan == schedule.lower_bound == 945

@@ -1,6 +1,7 @@
 """What is the memetic solver's own. test_solvers.py has what all our searches share."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from shops import optimum, shops
 
-from harness import Instance, generate, solve
+from harness import Instance, Workforce, extend, generate, solve
 from instances import catalogue
 from instances.bounds.makespan import lower_bound
 from instances.lookup import load_instances
@@ -19,6 +20,7 @@ from solver.memetic.annealing.prices import Heat
 from solver.memetic.annealing.search import anneal, new_chain
 from solver.memetic.plans import Plan, copy_plan, new_routing
 from solver.memetic.population import Population
+from solver.memetic.tabu.pool import has_alike_workers
 
 ONLY = {"tabu search": {"tabu_share": 1}, "annealing first": {"tabu_share": 0}}
 
@@ -109,3 +111,37 @@ def test_annealing_beats_tabu_search_on_a_flexible_shop(public_data):
     shop = "18a"
     both, tabu = (solve(shop, evaluations=100_000, params=params).makespan for params in ({}, ONLY["tabu search"]))
     assert both < tabu
+
+
+@settings(max_examples=100)
+@given(shops(("FJSP",), jobs=7).filter(lambda shop: not shop.curve), st.integers(2, 4), st.booleans())
+def test_the_search_with_a_pool_agrees_with_the_decoder(plain, workers, learns):
+    alike = Workforce(workers, skill_probability=0.8, efficiency=(0.95, 1))
+    instance = extend(plain, alike) if learns else extend(plain, operators=workers)
+    schedule = solve(instance, "memetic", evaluations=2000, params={"patience": 40, "tabu_share": 1})
+    assert schedule.makespan == schedule.history[-1].makespan
+
+
+def test_the_search_with_a_pool_agrees_with_the_decoder_under_setups():
+    for seed in range(6):
+        shop = extend(generate(8, 4, seed=seed, learning=False, setups=(0, 9), release=0.5), operators=3)
+        schedule = solve(shop, "memetic", evaluations=5000, params={"patience": 40, "tabu_share": 1})
+        assert schedule.makespan == schedule.history[-1].makespan
+
+
+def test_a_pool_is_tried_only_where_workers_are_alike():
+    plain = generate(6, 4, learning=False)
+    crews = [None, Workforce(4, efficiency=(0.95, 1)), Workforce(4, skill_probability=1, efficiency=(0.5, 1))]
+    shops = [plain, *(extend(plain, crew, operators=None if crew else 3) for crew in crews)]
+    assert [has_alike_workers(parts(shop)[0].shop) for shop in shops] == [False, True, True, False]
+
+
+def test_idle_colleagues_do_not_hold_the_search_up_though_one_duration_differs(public_data):
+    """With named workers alone, these runs end about 5% above the optimum."""
+    shop = extend(public_data / "optalcp-benchmarks/benchmarks/jobshop/data/la37.txt", operators=10)
+    times = shop.option_time.copy()
+    times[1234] += 1
+    makespans = [
+        solve(replace(shop, option_time=times), "memetic", evaluations=150_000, seed=s).makespan for s in (1, 2)
+    ]
+    assert sum(makespans) / 2 < 1397 * 1.025
