@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from instances.errors import InputError
 from solver.decoding import decode_genes
@@ -12,7 +13,9 @@ from solver.interface import Task
 from solver.kernels.meter import UNLIMITED, history_of, new_meter
 from solver.kernels.scoring import new_scoring
 from solver.kernels.search import Search, new_search
+from solver.kernels.shop import Genes
 from solver.kernels.shop_cache import decoder_state_of, shop_of
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 _MAX_POPULATION_BYTES = 8 * 2**30
@@ -36,8 +39,17 @@ def start_search(task: Task, enough: float = -math.inf) -> Search:
     return new_search(shop, decoder_state_of(task.instance), scoring, meter, task.seed)
 
 
-def run_metered(task: Task, search: Search, run: Callable[[], None], may_hang: bool = False) -> Schedule:
-    """The best schedule that the `search` has seen once `run` ends. With users' code in it, it `may_hang`."""
+def run_metered(
+    task: Task,
+    search: Search,
+    run: Callable[[], None],
+    may_hang: bool = False,
+    found: Callable[[], Iterable[Genes]] = tuple,
+) -> Schedule | Front:
+    """The best schedule that the `search` has seen once `run` ends. With users' code in it, it `may_hang`.
+
+    If the task is to find a front, that is made of the solutions that were `found`.
+    """
     meter = search.meter
     state = meter.state
 
@@ -51,11 +63,13 @@ def run_metered(task: Task, search: Search, run: Callable[[], None], may_hang: b
 
     is_brief = (task.budget.evaluations or UNLIMITED) * task.instance.operations <= _BRIEF_SEARCH
     seconds = timed() if is_brief and not may_hang else run_interruptibly(timed, stop)
-    return replace(
-        decode_genes(task.instance, search, meter.best, task.objective),
-        evaluations=int(state["evaluations"]),
-        generations=int(state["generations"]),
-        seconds=seconds,
-        history=tuple(history_of(meter)),
-        pace=tuple(meter.pace[meter.pace < UNLIMITED].tolist()) if task.budget.seconds else (),
-    )
+    effort: dict[str, Any] = {
+        "evaluations": int(state["evaluations"]),
+        "generations": int(state["generations"]),
+        "seconds": seconds,
+        "pace": tuple(meter.pace[meter.pace < UNLIMITED].tolist()) if task.budget.seconds else (),
+    }
+    if task.objective.front:
+        return Front(tuple(decode_genes(task.instance, search, genes, task.objective) for genes in found()), **effort)
+    best = decode_genes(task.instance, search, meter.best, task.objective)
+    return replace(best, history=tuple(history_of(meter)), **effort)

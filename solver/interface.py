@@ -85,6 +85,7 @@ class Solver:
     # `solve` holds the same mapping, so a pickle has it once.
     files: Mapping[str, tuple[bytes, bool]] = field(default_factory=dict, compare=False, repr=False)
     outside: tuple[str, ...] = ()  # absolute paths of the files that count towards `version`, but do not travel
+    finds_fronts: bool = False  # whether it may be asked for a front; a user's solver shows that only when it runs
     base: str | None = None  # the built-in solver that it is a variant of
     shares_folder: bool = False  # its runs all work in one folder, so two attempts at one run must not overlap
 

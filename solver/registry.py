@@ -14,10 +14,11 @@ from solver.hdpso import HDPSO
 from solver.interface import Solver
 from solver.memetic import MEMETIC
 from solver.needs import NO_NEEDS, Needs
+from solver.nsga2 import NSGA2
 from solver.problems.shop import SHOP
 
-BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT)}
-RESERVED = BUILT_IN.keys() - {"cpsat"}  # users' commands and packages may have that name, and then keep it
+BUILT_IN = {solver.name: solver for solver in (MEMETIC, GA_VNS, GA, HDPSO, CPSAT, NSGA2)}
+RESERVED = BUILT_IN.keys() - {"cpsat", "nsga2"}  # users' commands and packages may have these names, and keep them
 DEFAULT_SOLVER = "memetic"
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from solver.compiler.compiling import inlined, kernel, shared
 from solver.compiler.loading import Call
 from solver.kernels.decoder import (
@@ -15,7 +17,7 @@ from solver.kernels.decoder import (
 )
 from solver.kernels.shop import MACHINES, NO_GENES, SEQUENCE, WORKERS, Genes, Shop
 from solver.kernels.waiting import delay_early_jobs
-from solver.schedules.objectives import OBJECTIVES
+from solver.schedules.objectives import OBJECTIVES, Objective
 from solver.schedules.objectives.definition import Scoring
 
 Form = Callable[[Scoring], float]
@@ -44,6 +46,36 @@ def _weighted_sum(names: list[str]) -> Form:
 
 
 _all_terms = _weighted_sum(list(OBJECTIVES))
+
+
+def _by_number(names: list[str]) -> Callable[[Scoring, int], float]:
+    """As in `_weighted_sum`, each form is a function that passes the question on to those before it."""
+    if not names:
+        return inlined(lambda scoring, number: 0.0)
+    earlier = _by_number(names[:-1])
+    form = _FORMS[names[-1]]
+    own = len(names) - 1
+
+    @inlined
+    def if_asked(scoring: Scoring, number: int) -> float:
+        return form(scoring) if number == own else earlier(scoring, number)
+
+    return if_asked
+
+
+_any_form = _by_number(list(OBJECTIVES))
+
+
+def numbers_of(objective: Objective) -> np.ndarray:
+    """Of the objectives of its front, for `note_values`."""
+    return np.array([list(OBJECTIVES).index(name) for name, _ in objective.front], np.int64)
+
+
+@kernel
+def note_values(scoring: Scoring, numbers: np.ndarray, values: np.ndarray) -> None:
+    """Fills in the `values` of the objectives with these `numbers`, for the solution that was scored last."""
+    for axis in range(len(numbers)):
+        values[axis] = _any_form(scoring, numbers[axis])
 
 
 @kernel

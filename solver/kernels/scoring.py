@@ -15,6 +15,7 @@ from solver.schedules.objectives.definition import Detail, Scoring
 
 def new_scoring(instance: Instance, shop: Shop, objective: Objective) -> Scoring:
     """For one search of `shop`, which holds the arrays of `instance`."""
+    objective = objective.summed
     if objective == MAKESPAN:
         return _for_makespan()
     scoring = _zeros(instance.jobs, len(shop.machine_ids), len(shop.worker_ids), instance.operations)

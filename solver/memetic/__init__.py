@@ -3,14 +3,18 @@
 from solver.budget import Budget
 from solver.interface import Solver, Task, trivial_task
 from solver.parameters.ranges import Integer, Real
+from solver.schedules.front import Front
 from solver.schedules.objectives import MAKESPAN
 from solver.schedules.schedule import Schedule
 
 
-def solve(task: Task) -> Schedule:
+def solve(task: Task) -> Schedule | Front:
     from solver.memetic.any_objective import anneal_objective
     from solver.memetic.evolution import evolve
+    from solver.memetic.front import find_front
 
+    if task.objective.front:
+        return find_front(task)
     return evolve(task) if task.objective == MAKESPAN else anneal_objective(task)
 
 
@@ -36,5 +40,6 @@ MEMETIC = Solver(
     },
     solve=solve,
     prepare=prepare,
+    finds_fronts=True,
     default_budget=Budget(seconds=3),
 )

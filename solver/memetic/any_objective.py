@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -18,9 +20,11 @@ from solver.kernels.objectives import scoring_calls
 from solver.kernels.randomness import Random, below, uniform
 from solver.kernels.search import Search, evaluate
 from solver.kernels.shop import MACHINES, SEQUENCE, WORKERS, Genes, new_genes
+from solver.memetic.archive import MaybeArchive, admit, is_news, judged
 from solver.memetic.descent import shift
 from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, new_routing, plan_of, write_genes
 from solver.memetic.population import Population
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 # The share of worse moves that is taken, at the start and when the quench begins. Jobs' ends make a rougher landscape.
@@ -47,25 +51,33 @@ class Chain(Struct):
     genes: Genes
 
 
-def anneal_objective(task: Task) -> Schedule:
+def new_chain(search: Search, routing: Routing) -> Chain:
+    search.scoring.weights["sums"] = 1  # the guidance needs the loads
+    state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
+    return Chain(state, new_plan(routing), new_plan(routing), new_genes(search.shop))
+
+
+def guide(search: Search, chain: Chain, given: Mapping[str, float]) -> None:
+    """Sets the chain's guidance for objectives with the `given` weights."""
+    weights = defaultdict(float, given)
+    at_once = min(len(search.shop.machine_ids), len(search.shop.worker_ids))
+    lateness = (weights["tardiness"] + weights["earliness_tardiness"]) * search.scoring.jobs["weight"].sum()
+    chain.state["on_loads"] = _ON_LOADS * weights["max_load"]
+    chain.state["on_ends"] = _ON_ENDS * weights["makespan"]
+    chain.state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
+
+
+def anneal_objective(task: Task) -> Schedule | Front:
     """Minimises the task's objective by one annealing after another, each from a random plan."""
     search = start_search(task, enough=0.0)
     routing = new_routing(search.shop, dual=task.instance.workers > 0)
     meter = search.meter
     population = Population(routing, 1, np.random.Generator(np.random.PCG64(task.seed % 2**64)))
-    plan = new_plan(routing)
-    best = new_plan(routing)
-    state = records(1, reals="temperature best guided on_work on_loads on_ends")[0]
-    weights = search.scoring.weights
-    at_once = min(len(search.shop.machine_ids), len(search.shop.worker_ids))
-    weights["sums"] = 1  # the guidance needs the loads
-    lateness = (weights["tardiness"] + weights["earliness_tardiness"]) * search.scoring.jobs["weight"].sum()
-    state["on_loads"] = _ON_LOADS * weights["max_load"]
-    state["on_ends"] = _ON_ENDS * weights["makespan"]
-    state["on_work"] = (_ON_WORK * weights["makespan"] + _ON_LATE_WORK * lateness) / at_once
-    chain = Chain(state, plan, best, new_genes(search.shop))
+    chain = new_chain(search, routing)
+    state, plan, best = chain.state, chain.plan, chain.best
+    guide(search, chain, dict(task.objective.weights))
     scoring = scoring_calls(search.shop, search.decoding, search.scoring)
-    compile_together([*scoring, (metropolis, search, routing, chain, 0.0, 0), *population.calls()])
+    compile_together([*scoring, (metropolis, search, routing, chain, 0.0, 0, None), *population.calls()])
     longest = max(_FEWEST_STEPS, _STEPS_A_PAIR * len(routing.job) ** 2)
     hot, cold = _ROUGH_UPHILL if _ROUGH & dict(task.objective.weights).keys() else _UPHILL
 
@@ -87,7 +99,7 @@ def anneal_objective(task: Task) -> Schedule:
                 state["temperature"] = frozen * round(_QUENCHED ** ((part - _QUENCH) / (1 - _QUENCH)), 9)
                 uphill = 0.0
             state["guided"] = guided * min(1.0, max(0.0, _FADE * (1 - part / _QUENCH)))
-            metropolis(search, routing, chain, uphill, _GENERATION)
+            metropolis(search, routing, chain, uphill, _GENERATION, None)
             steps += _GENERATION
             part = max(steps / longest, (spent(meter) - began) / (1.001 - began))
 
@@ -96,7 +108,7 @@ def anneal_objective(task: Task) -> Schedule:
         copy_plan(plan_of(routing, genes_of(task.instance, start)), plan)
         for _ in range(longest // _GENERATION):
             if not meter.state["stopped"] and spent(meter) < _FROM_START:
-                metropolis(search, routing, chain, 0.0, _GENERATION)
+                metropolis(search, routing, chain, 0.0, _GENERATION, None)
 
     def run() -> None:
         if task.start:
@@ -110,11 +122,14 @@ def anneal_objective(task: Task) -> Schedule:
 
 
 @entry
-def metropolis(search: Search, routing: Routing, chain: Chain, uphill: float, steps: int) -> None:
+def metropolis(
+    search: Search, routing: Routing, chain: Chain, uphill: float, steps: int, archive: MaybeArchive
+) -> None:
     """An operation takes another place, another option, or both; and may push another one off that option.
 
     Unless `uphill` is 0, the temperature is steered so that this share of the worse moves is taken, whatever the
     objective's scale. Where there are options, only their changes count: one of place may alter a value by a hair.
+    An `archive` is offered every plan, and its aims take the place of the objective.
     """
     state = chain.state
     plan = chain.plan
@@ -140,7 +155,11 @@ def metropolis(search: Search, routing: Routing, chain: Chain, uphill: float, st
         if kind >= 3 or (kind >= 0 and plan.option[one] == was):
             target = _drawn_place(genes, source, direction, random)
             shift(genes[SEQUENCE], source, target, direction)
-        true = evaluate(search, genes)
+        true = judged(search, archive, evaluate(search, genes))
+        if archive is not None and is_news(archive):
+            shift(order, source, target, direction)
+            admit(archive, plan)
+            shift(order, target, source, -direction)
         value = true + _guidance(search, state)
         loss = value - current
         taken = loss <= 1e-12 * value

@@ -1,6 +1,7 @@
 """The memetic search. Tabu search wins on inflexible shops and annealing on flexible ones, so each gets a trial."""
 
 import math
+from collections.abc import Callable
 from statistics import fmean
 
 import numpy as np
@@ -12,14 +13,17 @@ from solver.decoding import genes_of
 from solver.interface import Task
 from solver.kernels.decoder import timing_calls
 from solver.kernels.meter import STEPS, spent
+from solver.kernels.search import Search
 from solver.memetic.annealing.cooling import Annealer
 from solver.memetic.annealing.search import SWEEP_EVALUATIONS
 from solver.memetic.descent import descend
 from solver.memetic.plans import Plan, new_routing, plan_of
 from solver.memetic.population import Population
+from solver.memetic.tabu.moves import ALL_MOVES, POOLED
 from solver.memetic.tabu.pool import has_alike_workers
 from solver.memetic.tabu.search import new_walk, tabu_search
 from solver.memetic.tabu.setups import new_setup_arcs
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 _PILOT, _TRIAL = 0.02, 0.04  # of the budget, for the first annealing and for each of the next two
@@ -34,9 +38,8 @@ _OTHER_WAY = 6  # one child in so many is improved in the way that has done wors
 _RECENCY = 0.25  # the weight of the last child in the record of its way
 
 
-def evolve(task: Task) -> Schedule:
-    require_memory(task, 2 * int(task.params["population_size"]))
-    evolution = _Evolution(task)
+def evolve(task: Task) -> Schedule | Front:
+    evolution = Evolution(task, start_search(task, enough=lower_bound(task.instance)))
     return run_metered(task, evolution.search, evolution.run)
 
 
@@ -60,11 +63,19 @@ class _Pooling:
         self._records[was_pooled] = record + _RECENCY * (relative_makespan - record)
 
 
-class _Evolution:
-    def __init__(self, task: Task) -> None:
+class Evolution:
+    """Looks for the shortest makespan, in the first `part` of the budget. It shows each improved plan to `watch`."""
+
+    def __init__(
+        self, task: Task, search: Search, part: float = 1.0, watch: Callable[[Plan], None] = lambda plan: None
+    ) -> None:
+        require_memory(task, 2 * int(task.params["population_size"]))
+        self._part = part
+        self._end = 1.0 if part < 1 else math.inf  # of a tabu search; the meter itself ends the whole budget
+        self._watch = watch
         self._params = params = task.params
         self._generations = task.budget.generations or math.inf
-        self.search = start_search(task, enough=lower_bound(task.instance))
+        self.search = search
         self._meter = self.search.meter
         shop = self.search.shop
         self._routing = routing = new_routing(shop, dual=task.instance.workers > 0)
@@ -89,7 +100,7 @@ class _Evolution:
         """Gives each method its trial, and then shares the rest of the budget by the makespans that they reached."""
         trial_ends = float(self._params["tabu_share"])
         bred = self._improve(self._start, until=trial_ends) if self._start else math.inf
-        while self._going() and spent(self._meter) < trial_ends:
+        while self._going() and self._spent() < trial_ends:
             bred = min(bred, self._breed(until=trial_ends))
 
         self._anneal(1.0, _PILOT, brevity=10)  # finds the freezing temperature
@@ -106,10 +117,10 @@ class _Evolution:
 
     def _alternate(self, share: float, load_scale: float, annealing_lost: bool) -> None:
         """Spends the rest of the budget: that `share` of it on annealing, and the remainder on tabu search."""
-        began = spent(self._meter)
+        began = self._spent()
         spent_annealing = 0.0
         while self._going():
-            now = spent(self._meter)
+            now = self._spent()
             allowed = share * (now - began)
             if annealing_lost:  # it gets short turns, each once half of it is earned
                 length = _TRIAL
@@ -119,7 +130,7 @@ class _Evolution:
                 is_due = spent_annealing <= allowed
             if now < _LATE and is_due:
                 self._anneal(load_scale, length)
-                spent_annealing += spent(self._meter) - now
+                spent_annealing += self._spent() - now
             elif not self._routing.learns:
                 self._breed()
             elif now < _DESCENT:
@@ -128,10 +139,34 @@ class _Evolution:
                 self._descend()
 
     def _going(self) -> bool:
-        return not self._meter.state["stopped"]
+        return not self._meter.state["stopped"] and self._spent() < self._end
+
+    def _spent(self) -> float:
+        """Of its part of the budget. All shares in this class are of that."""
+        return spent(self._meter) / self._part
+
+    def anneal(self, plan: Plan, load_scale: float, share: float, brevity: int = 1) -> None:
+        """Anneals the `plan` with this factor on the price of work, in that `share` of the whole budget.
+
+        It is charged the generations that tabu search would have made of its evaluations.
+        """
+        state = self._meter.state
+        each = _PATIENCES * self._walk.patience
+        affordable = share * self._generations * each / SWEEP_EVALUATIONS
+        began = int(state["evaluations"])
+        self._annealer.anneal(plan, load_scale, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
+        state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
+        self._watch(plan)
+
+    def shorten(self, plan: Plan, weight: float, until: float, moves: int) -> float:
+        """One tabu search of the `plan` with these `moves`, at most `until` that share of the whole budget."""
+        self._walk.selection.terms["moves"] = moves
+        makespan = tabu_search(self.search, self._routing, self._walk, plan, weight, until, self._setups)
+        self._watch(plan)
+        return makespan
 
     def _breed(self, until: float = math.inf) -> float:
-        if self._population.is_stale and spent(self._meter) < _LATE:
+        if self._population.is_stale and self._spent() < _LATE:
             self._population.clear()
         is_pooled = self._pooling.is_next()
         best = float(self._meter.state["best"])
@@ -140,33 +175,25 @@ class _Evolution:
         return makespan
 
     def _anneal(self, load_scale: float, share: float, brevity: int = 1) -> float:
-        """It is charged the generations that tabu search would have made of its evaluations."""
         if not self._going():
             return math.inf
-        state = self._meter.state
         plan = self._population.random_plan()
-        each = _PATIENCES * self._walk.patience
-        affordable = share * self._generations * each / SWEEP_EVALUATIONS
-        began = int(state["evaluations"])
-        self._annealer.anneal(
-            plan, load_scale, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable)
-        )
-        state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
-        return self._improve(plan, spent(self._meter) + share / 2) if self._going() else math.inf
+        self.anneal(plan, load_scale, share * self._part, brevity)
+        return self._improve(plan, self._spent() + share / 2) if self._going() else math.inf
 
     def _descend(self) -> None:
         plan = self._population.best()
         descend(self.search, self._routing, self._walk.genes, plan, _PATIENCES * self._walk.patience, self._times)
+        self._watch(plan)
 
     def _improve(self, plan: Plan, until: float, is_pooled: bool = False) -> float:
         """A search with a pool staffs greedily, so one with named workers follows it."""
         weight = 2 * float(self._params["duration_weight"]) * self._random.random()  # no one weight suits all shops
-        for with_pool in (True, False) if is_pooled else (False,):
-            self._walk.selection.terms["pooled"] = with_pool
-            makespan = tabu_search(self.search, self._routing, self._walk, plan, weight, until, self._setups)
+        for moves in (POOLED, ALL_MOVES) if is_pooled else (ALL_MOVES,):
+            makespan = self.shorten(plan, weight, min(until, self._end) * self._part, moves)
             if not self._going():
                 break
         in_time = plan.order[np.argsort(self._walk.middles[plan.order], kind="stable")]  # so that orders can be blended
-        diversity = float(self._params["diversity"]) * (1 - spent(self._meter))
+        diversity = float(self._params["diversity"]) * (1 - self._spent())
         self._population.admit(Plan(in_time, plan.option), makespan, diversity)
         return makespan

@@ -1,6 +1,6 @@
 """Running a search that is made of operators: GA, GA-VNS or HDPSO, or a variant of one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache, partial
 from typing import Any, Protocol
@@ -17,6 +17,7 @@ from solver.operators.initialisation import initialisation_call
 from solver.operators.lineup import Lineup, new_lineup
 from solver.operators.local_search import local_search_calls
 from solver.operators.names import Names
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 
@@ -51,11 +52,16 @@ def _usual_lineup(counts: tuple[tuple[str, int], ...]) -> Lineup:
 
 
 def run_search(
-    task: Task, operators: Operators, kernel: Callable[..., None], *arguments: Any, local_steps: int
-) -> Schedule:
+    task: Task,
+    operators: Operators,
+    kernel: Callable[..., None],
+    *arguments: Any,
+    local_steps: int,
+    found: Callable[[], Iterable[Genes]] = tuple,
+) -> Schedule | Front:
     """Calls `kernel(search, lineup, trace, *arguments)`. Compiling is not timed.
 
-    Each of the kernel's local searches draws about `local_steps` neighbours.
+    Each of the kernel's local searches draws about `local_steps` neighbours. `found` is as in `run_metered`.
     """
     search = start_search(task)
     lineup, further = operators.lineup(search, None if task.start is None else genes_of(task.instance, task.start))
@@ -75,4 +81,4 @@ def run_search(
         kernel(search, lineup, trace, *arguments)
 
     with operators.watching():
-        return run_metered(task, search, partial(run, operators), may_hang=bool(len(lineup.own)))
+        return run_metered(task, search, partial(run, operators), bool(len(lineup.own)), found)

@@ -13,12 +13,16 @@ from solver.memetic.tabu.graph import Graph, Side
 from solver.memetic.tabu.setups import MaybeSetups, machine_of, present_setup, setup_between, setup_towards
 
 _MEMORY = 2**14  # entries; two pairs that share one only forbid a little too much
+# The moves that a search makes.
+ALL_MOVES = 0
+POOLED = 1  # none that changes only a worker, since workers are a pool
+ORDERS_ONLY = 2  # each operation keeps its option
 
 
 class Selection(Struct):
     """What an iteration chooses its move by: the tabu lists, and the best candidates so far."""
 
-    # One record: the iteration, whether workers are pooled, the makespan, the search's best, the width of a tie, and
+    # One record: the iteration, the kinds of move, the makespan, the search's best, the width of a tie, and
     # the price of duration.
     terms: Any
     moves: np.ndarray  # the best allowed move so far, and a random one of the forbidden
@@ -28,7 +32,7 @@ class Selection(Struct):
 
 
 def new_selection(operations: int, skills: int) -> Selection:
-    terms = records(1, counts="now pooled", reals="makespan best tie weight")[0]
+    terms = records(1, counts="now moves", reals="makespan best tie weight")[0]
     moves = records(2, reals="score", ids="operation option machine_before machine_after worker_before worker_after")
     return Selection(terms, moves, np.zeros(_MEMORY, np.int64), np.zeros(operations, np.int64), np.zeros(skills))
 
@@ -190,7 +194,7 @@ def offer_options(
     saved = _setups_saved(graph, setups, own.machine, operation)
     for index in range(routing.first_option[operation], routing.first_option[operation + 1]):
         option = routing.options[index]
-        if terms.pooled and option.machine == own.machine:
+        if terms.moves == POOLED and option.machine == own.machine:
             continue
         change = (option.time * selection.slowness[option.skill] if routing.learns else option.time) - own_time
         ready = end[before.job[operation]]

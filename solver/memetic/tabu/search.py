@@ -11,7 +11,7 @@ from solver.kernels.search import Search
 from solver.kernels.shop import GENE, Genes, Shop, new_genes
 from solver.memetic.plans import Plan, Routing, copy_plan, new_plan, write_genes
 from solver.memetic.tabu.graph import Graph, Insertion, beyond, build, measure, move, new_graph
-from solver.memetic.tabu.moves import Selection, new_selection, offer_options, offer_shifts, pair
+from solver.memetic.tabu.moves import ORDERS_ONLY, POOLED, Selection, new_selection, offer_options, offer_shifts, pair
 from solver.memetic.tabu.pool import Pool, new_pool, restaff
 from solver.memetic.tabu.setups import MaybeSetups, present_setup
 
@@ -88,7 +88,7 @@ def tabu_search(
         low, high = _step(routing, walk, search.random, length, setups)
         if low > high:
             break
-        if terms.pooled:
+        if terms.moves == POOLED:
             measure(graph, plan.order, len(plan.order), high, True, setups)
             restaff(routing, plan, graph, walk.pool, walk.selection.slowness, makespan, setups)
             low = len(plan.order)
@@ -168,7 +168,7 @@ def _step(routing: Routing, walk: Walk, random: Random, length: int, setups: May
         last = _block_end(graph, path, first, length)
         _offer_block(graph, selection, random, plan.option, path, first, last, setups)
         first = max(last, first + 1)
-    for index in range(length):
+    for index in range(0 if selection.terms.moves == ORDERS_ONLY else length):
         operation = path[index]
         if (
             routing.first_option[operation + 1] > routing.first_option[operation] + 1
@@ -184,7 +184,7 @@ def _step(routing: Routing, walk: Walk, random: Random, length: int, setups: May
     if chosen.option == plan.option[operation]:
         until = selection.terms.now + 1 + int(jitter * (walk.order_tenure + _PATH_SHARE * length))
         _forbid(graph, selection, graph.before.machine, graph.after.machine, operation, place[:2], until, False)
-        may_return = selection.terms.pooled != 0  # `restaff` may undo the move, which must not be made again at once
+        may_return = selection.terms.moves == POOLED  # `restaff` may undo the move, which must not be made again at once
         _forbid(graph, selection, graph.before.worker, graph.after.worker, operation, place[2:], until, may_return)
     else:
         stays = routing.options[chosen.option].machine == routing.options[plan.option[operation]].machine
