@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from solver.decoding import Decoder, Solution
     from solver.parameters.ranges import Choice, Integer, Real
     from solver.plots.gantt import draw_gantt, save_gantt
+    from solver.schedules.front import Front, read_front
     from solver.schedules.labels import Labels
     from solver.schedules.objectives.weighted import Objective
     from solver.schedules.rows import Assignment, Point
@@ -78,6 +79,7 @@ _HOMES = {
     "solver.plots.gantt": ["draw_gantt", "save_gantt"],
     "solver.schedules.labels": ["Labels"],
     "solver.schedules.rows": ["Assignment", "Point"],
+    "solver.schedules.front": ["Front", "read_front"],
     "solver.schedules.schedule": ["Schedule", "read_schedule"],
     "solver.toolbox.chromosome": ["Chromosome"],
     "solver.variants.variant": ["variant"],
@@ -91,6 +93,7 @@ __all__ = [
     "Conclusions",
     "Curve",
     "Decoder",
+    "Front",
     "InputError",
     "Instance",
     "Integer",
@@ -126,6 +129,7 @@ __all__ = [
     "list_instances",
     "load_instance",
     "plan_study",
+    "read_front",
     "read_schedule",
     "replay",
     "replay_all",

@@ -1,6 +1,7 @@
 """From results to scores. The search, the standings, the ledger, MLflow, the report and the verdict all go by this.
 
 - A run's *cost* is the study's objective of its values, or its time. Less is better, so a maximised value is negated.
+- With a front, that value is its hypervolume in the box of its instance. The ledger works it out from the points.
 - A run that did not end `OK` has no cost, unless a penalty gives it one. It ranks last, and is in no mean.
 - *RPD* is a cost's distance from its instance's reference, in per cent.
 - A run's *score* is its RPD, or in some studies its plain cost. Names with `rpd` in the search and in stored records
@@ -9,13 +10,14 @@
 """
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.fronts import Box
 from solver.needs import Needs
 from solver.problems.problem import Problem
 from solver.problems.shop import SHOP
@@ -95,6 +97,7 @@ class Criterion:
     is_plain: bool = False  # whether it is scored by the plain mean, and not by RPD
     time_limit: float | None = None  # of a run, if it `is_timed`
     penalty: float | None = None  # a run that reaches a limit costs so many times the `time_limit`
+    boxes: Mapping[str, Box] = field(default_factory=dict, compare=False)  # for a front: by the instance's digest
 
     def cost(self, outcome: Outcome) -> float | None:
         """Of a run. None if it failed; or if it is of ledger format 1, which kept only one value."""
@@ -154,6 +157,11 @@ class Criterion:
         return not others and name == self.problem.value_names[0] and abs(weight) == 1
 
     @property
+    def has_known_scale(self) -> bool:
+        """Whether its costs are never negative, and of a size that reads well."""
+        return self.problem.has_known_scale and not self.objective.front
+
+    @property
     def better(self) -> str:
         """Which way: "higher" or "lower"."""
         return "higher" if self.objective.sign < 0 else "lower"
@@ -162,19 +170,24 @@ class Criterion:
     def formula(self) -> str:
         """Of RPD, for readers."""
         loss = f"reference - {self.objective}" if self.objective.sign < 0 else f"{self.objective} - reference"
-        if self.problem.has_known_scale:
+        if self.has_known_scale:
             return f"RPD = 100 ({loss}) / reference"
         return f"RPD = 100 ({loss}) / |reference|, where a reference of 0 divides as 1"
 
     def number_format(self, if_known: str, otherwise: str = ".7g") -> str:
         """For a column of values: fixed decimals suit only a known scale."""
-        return if_known if self.problem.has_known_scale and not self.is_timed else otherwise
+        if self.objective.front:
+            return ".4f"
+        return if_known if self.has_known_scale and not self.is_timed else otherwise
 
     def __str__(self) -> str:
         if self.cost_of_limit:
             return f"{self.objective}, where a run that reaches a limit counts as {self.cost_of_limit:g} s"
-        if self.problem.has_known_scale or self.is_timed:
+        if self.has_known_scale or self.is_timed:
             return str(self.objective)
+        if self.objective.front:
+            *first, last = self.objective.directions
+            return f"{self.objective} of {', '.join(first)} and {last} ({self.better} is better)"
         return f"{self.objective} ({self.better} is better)"
 
 

@@ -1,6 +1,6 @@
 """Pareto fronts as points, whatever their problem: which points to keep, and what a front is worth.
 
-A *box* has a best and a worst value for each objective. Scaled to it, all objectives run from 0 to 1 and less is better.
+A *box* has a best and a worst value for each objective. Scaled to it, each runs from 0 to 1, and less is better.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,15 @@ _LEAST_MARGIN = 0.1  # of the span, between the worst value that was seen and th
 
 Points = Mapping[str, Sequence[float]]  # the values of each objective, as the user knows them
 Box = Mapping[str, Sequence[float]]  # for each objective: the best value and the worst
+
+
+def size_of(points: Points) -> int:
+    return max(map(len, points.values()), default=0)
+
+
+def are_alike(one: Points, other: Points) -> bool:
+    """But for the last digits, in which processors differ."""
+    return size_of(one) == size_of(other) and all(np.allclose(one[name], other[name], 1e-9, 1e-9) for name in one)
 
 
 def as_costs(points: Points, objective: Objective) -> np.ndarray:

@@ -126,6 +126,17 @@ class Solver:
             check_expression(rule, self.parameters)
         return replace(self, forbidden=(*self.forbidden, *rules)) if rules else self
 
+    def check_aim(self, objective: Objective) -> None:
+        """Raises InputError if the `objective` is a front, and the solver cannot find one."""
+        if not objective.front or self.finds_fronts:
+            return
+        advice = "use memetic or nsga2"
+        if self.base:
+            advice = 'make it a variant of "nsga2"'
+        elif not self.built_in:
+            advice = "on shops it must give schedules, and on opaque instances it must be a function or a command"
+        raise InputError(f"{self.name} cannot find a front; {advice}")
+
     def check_budget(self, unit: str) -> None:
         if self.until_stopped and unit != "seconds":
             raise InputError(f"the command {self.name} runs until it is stopped, so its budget must be in seconds")

@@ -84,6 +84,7 @@ class Result:
     checked: bool = True  # False if nothing confirms the solver's word
     measurements: Mapping[str, float] = field(default_factory=dict)  # the solver's own further numbers
     outside_files: tuple[str, ...] = ()  # that the solver's version does not cover; see `reading.Watch.news`
+    front: Mapping[str, Sequence[float]] = field(default_factory=dict)  # its points, if it was asked for one
     lower_bound: float | None = None  # that the solver proved, on what it pursued
     pace: tuple[int, ...] = ()  # see `solver.kernels.meter`
     started: float = field(default_factory=time.time)

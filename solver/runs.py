@@ -41,7 +41,10 @@ class RunRequest:
     def key(self) -> str:
         """The hash under which the ledger keeps its result."""
         solver = self.solver.name, self.solver.version
-        aim = () if self.objective == MAKESPAN else (self.objective.weights,)
+        aim: tuple[object, ...] = (
+            () if self.objective == MAKESPAN else (self.objective.front or self.objective.weights,)
+        )
+        aim += ("front",) * bool(self.objective.front)
         pace = (self.pace,) if self.pace else ()
         instance = instance_identity(self.instance, self.solver, self.objective)
         return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim, *pace)
@@ -117,6 +120,7 @@ def solve_checked(solver: Solver, task: Task[Any], processes: SolverProcesses) -
         defaults = {name: parameter.default for name, parameter in solver.parameters.items()}
         task = replace(task, params=defaults | task.params)
     problem.check_objective(task.instance, task.objective)
+    solver.check_aim(task.objective)
     if attachment := problem.attachment(task.instance):
         attachment.check_here()
     if solver.built_in and not solver.runs_apart:

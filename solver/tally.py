@@ -15,6 +15,7 @@ from solver.kernels.meter import Meter, history_of, new_meter
 from solver.kernels.randomness import new_random
 from solver.kernels.shop import Shop, new_genes
 from solver.kernels.shop_cache import shop_of
+from solver.schedules.front import Front
 from solver.schedules.objectives import Objective
 from solver.schedules.rows import Point
 from solver.schedules.schedule import Schedule
@@ -56,9 +57,9 @@ class Tally:
         if math.isfinite(value) and (not self._told or value < self._told[-1].makespan):
             self._told.append(Point(self.evaluations, self.stopwatch.seconds, value))
 
-    def add(self, instance: Instance, objective: Objective, found: Schedule) -> None:
+    def add(self, instance: Instance, objective: Objective, found: Schedule | Front) -> None:
         """Counts a run within this one, which has just ended."""
-        if objective == self.objective and instance.digest == self.instance.digest:
+        if isinstance(found, Schedule) and objective == self.objective and instance.digest == self.instance.digest:
             began = max(0.0, self.stopwatch.seconds - found.seconds)
             before = self.evaluations
             self._told += [Point(before + spent, began + at, value) for spent, at, value in found.history]

@@ -21,11 +21,13 @@ from instances.errors import InputError, unknown
 from instances.interface import AnyInstance
 from instances.model import Instance
 from solver.budget import Budget
+from solver.fronts import are_alike
 from solver.interface import Solver, Task
 from solver.parameters.conditions import complete
 from solver.problems.registry import attachment_of, problem_of
 from solver.results import Ending, Result
 from solver.runs import RunRequest, solve_once
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 from studies.file.schema import ProgramTable
 from studies.file.solver_tables import make_solver
@@ -48,6 +50,8 @@ class Replay:
         schedule: The schedule that was found now. For an opaque instance it has no operations.
         recorded: The schedule that the study recorded.
         caveat: Why the two may differ, such as a solver that has changed; None if they should not.
+        front: In a study of fronts, the `Front` that was found now. `schedule` is then its first.
+        recorded_front: The `Front` that the study recorded.
 
     Example:
         After the example of `run_study`:
@@ -64,6 +68,8 @@ class Replay:
     schedule: Schedule
     recorded: Schedule
     caveat: str | None
+    front: Front | None = None
+    recorded_front: Front | None = None
 
     @property
     def value(self) -> float:
@@ -78,6 +84,8 @@ class Replay:
     @property
     def confirmed(self) -> bool:
         """Whether the repetition reached the recorded makespan, and the recorded value of every objective."""
+        if self.front and self.recorded_front:
+            return are_alike(self.front.points, self.recorded_front.points)
         return problem_of(self.instance).is_same(self.instance, self.schedule, self.recorded)
 
 
@@ -137,7 +145,8 @@ def replay_with_result(
         again = solve_once(request.solver, task)
     problem = problem_of(solved)
     now, then = problem.as_schedule(solved, again), problem.as_schedule(solved, recorded)
-    return Replay(str(chosen.run), solved, str(chosen.solver), now, then, caveat), recorded
+    fronts = [problem.as_front(solved, each) for each in (again, recorded) if each.front]
+    return Replay(str(chosen.run), solved, str(chosen.solver), now, then, caveat, *fronts), recorded
 
 
 def replay_all(
@@ -221,7 +230,7 @@ class _Repetition(NamedTuple):
         instance = self.request.instance
         problem = problem_of(instance)
         now, then = problem.as_schedule(instance, again), problem.as_schedule(instance, self.recorded)
-        if problem.is_same(instance, now, then):
+        if problem.is_same(instance, now, then) and are_alike(again.front, self.recorded.front):
             return _Finding(CONFIRMED, recorded, _main_value(again))
         cause = "other objectives differ" if _main_value(again) == recorded else None
         return _Finding(DIFFERS, recorded, _main_value(again), self.caveat or cause)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from harness.defaults import WORKSPACE
 from harness.driver.watcher import overview_of
-from instances.arguments import as_path, check_optional_texts, check_texts
+from instances.arguments import as_path, check_flags, check_optional_texts, check_texts
 from instances.errors import InputError
 from instances.files.access import replacing
 from instances.interface import AnyInstance
 from solver.criterion import Criterion
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, STATED_RUN, reported_rows
+from studies.analysis.fronts import points_table
 from studies.analysis.usage import overspent, starved
 from studies.kinds.registry import kind_of
 from studies.report.tables import write_csv
@@ -24,6 +25,7 @@ from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import instance_factors, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import Definition, StoredBudget
+from tracking.records.fronts import POINTS
 from tracking.records.overview import Overview
 from tracking.workspace import Workspace
 
@@ -40,13 +42,16 @@ def reading(name: str, workspace: str | Path) -> Iterator[StudyRecords]:
         yield StudyRecords(ledger, name)
 
 
-def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | None = None) -> pd.DataFrame:
+def export(
+    name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | None = None, points: bool = False
+) -> pd.DataFrame:
     """Reads the runs of a study, finished or not.
 
     Args:
         name: The study's name.
         workspace: The folder that the study was run in.
         out: A .csv or .parquet file to write the table to as well.
+        points: Whether to give a row for each point of each run's front, as docs/fronts.md explains.
 
     Returns:
         A DataFrame with one row for each run. docs/workspace.md explains the columns.
@@ -59,12 +64,19 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
         >>> sorted(set(runs["instance"]))
         ['gen-4x3-1', 'gen-4x3-2']
     """
+    check_flags(points=points)
     if out is not None:
         as_path("out", out)
     if out is not None and Path(out).suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{out}: the name must end in .csv or .parquet")
     with reading(name, workspace) as records:
-        runs = as_exported(runs_frame(records), records.definition(), records.instance)
+        definition = records.definition()
+        if not points:
+            runs = as_exported(runs_frame(records), definition, records.instance)
+        elif definition.objective.front:
+            runs = points_table(runs_frame(records), definition.objective)
+        else:
+            raise InputError(f"{name} has no points, since it has one objective and no `front`")
     if out is not None and Path(out).suffix.lower() == ".csv":
         write_csv(runs, Path(out))
     elif out is not None:
@@ -75,7 +87,7 @@ def export(name: str, workspace: str | Path = WORKSPACE, *, out: str | Path | No
 
 def as_exported(runs: pd.DataFrame, definition: Definition, instance: Callable[[str], AnyInstance]) -> pd.DataFrame:
     """The ledger's `runs` of the study with this `definition` in the export's columns. `instance` fetches one."""
-    exported = _with_reported(runs, definition)
+    exported = _with_reported(runs.drop(columns=POINTS, errors="ignore"), definition)
     for name, levels in instance_factors(definition, instance).items():
         exported[free_name(str(name), exported)] = levels.reindex(exported["instance"]).array
     return exported

@@ -1,10 +1,10 @@
 """One instance at a time: solving, checking, and the solvers to choose from."""
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, TypeVar, Unpack, overload
 
 from instances.arguments import as_whole, check_flags, check_optional_dicts, wrong_argument
 from instances.errors import InputError
@@ -17,16 +17,52 @@ from solver.parameters.ranges import Params
 from solver.parameters.ranges import checked as checked_params
 from solver.problems.shop import SHOP
 from solver.registry import DEFAULT_SOLVER, find_solver, solver_names
-from solver.results import first_faults
+from solver.results import Result, first_faults
 from solver.runs import solve_once
 from solver.schedules.checker import check_schedule, violations
+from solver.schedules.front import Front
 from solver.schedules.labels import Labels
-from solver.schedules.objectives import Objective
+from solver.schedules.objectives import MAKESPAN, Objective
 from solver.schedules.rows import Point
 from solver.schedules.schedule import Schedule, as_schedule, values_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Found = TypeVar("Found", Schedule, Front)
+
+
+class _Options(TypedDict, total=False):
+    """The keywords of `solve` that do not decide what it returns."""
+
+    seed: int
+    generations: int | None
+    evaluations: int | None
+    seconds: float | None
+    params: Mapping[str, Any] | str | Path | None
+    objective: str | Mapping[str, float]
+    start: str | Path | Schedule | None
+    checked: bool
+
+
+@overload
+def solve(
+    instance: str | Path | Instance,
+    solver: str | Callable[..., Any] | None = None,
+    *,
+    front: None = None,
+    **options: Unpack[_Options],
+) -> Schedule: ...
+
+
+@overload
+def solve(
+    instance: str | Path | Instance,
+    solver: str | Callable[..., Any] | None = None,
+    *,
+    front: Sequence[str],
+    **options: Unpack[_Options],
+) -> Front: ...
 
 
 def solve(
@@ -41,7 +77,8 @@ def solve(
     objective: str | Mapping[str, float] = "makespan",
     start: str | Path | Schedule | None = None,
     checked: bool = False,
-) -> Schedule:
+    front: Sequence[str] | None = None,
+) -> Schedule | Front:
     """Solves one instance, without Ray or a workspace, and checks the schedule.
 
     Give at most one of `generations`, `evaluations` and `seconds`; with none, the solver has its default budget.
@@ -60,9 +97,10 @@ def solve(
         start: A valid `Schedule` of this instance, or its path. A built-in solver or a `variant` goes on from it, and
             returns nothing worse.
         checked: Whether a `variant` runs your operators as plain Python, slowly, so that you can debug them.
+        front: Two to four objectives to trade off, in place of one `objective`. docs/fronts.md explains this.
 
     Returns:
-        A valid `Schedule`.
+        A valid `Schedule`; or with `front`, a `Front` of them.
 
     Raises:
         InputError: An argument is wrong, or the instance lacks what the objective needs.
@@ -85,10 +123,18 @@ def solve(
         chosen, values = choose_solver(solver, None, params or {})
     budget = choose_budget(chosen, generations, evaluations, seconds)
     shop = as_instance(instance)
-    aim = Objective.of(objective)
-    return solved_schedule(
-        chosen, Task(shop, values, budget, seed, (), aim, start=start_of(shop, start), is_checking=checked)
-    )
+    aim = aim_of(Objective.of(objective), front, has_start=start is not None)
+    task = Task(shop, values, budget, seed, (), aim, start=start_of(shop, start), is_checking=checked)
+    return solved_front(chosen, task) if aim.front else solved_schedule(chosen, task)
+
+
+def aim_of(objective: Objective, front: Any, has_start: bool) -> Objective:
+    """What to pursue: the `front` if one is given, and else the `objective`."""
+    if front is None:
+        return objective
+    if objective != MAKESPAN or has_start:
+        raise InputError(f"a front does not go with {'a start' if has_start else 'an objective'}; give one of the two")
+    return SHOP.front(front)
 
 
 def start_of(instance: Instance, start: str | Path | Schedule | None) -> Schedule | None:
@@ -111,13 +157,22 @@ def solved_schedule(solver: Solver, task: Task) -> Schedule:
     """
     if task.start and not (solver.built_in or solver.base):
         raise InputError(f"only a built-in solver or a variant takes a start, and {solver.name} is neither")
-    if task.is_checking and not solver.base:
-        raise InputError(f"the checked mode is for the operators of a variant, and {solver.name} is none")
-    found = _counted(task, lambda: SHOP.as_schedule(task.instance, solve_once(solver, task)))
+    found = _counted(solver, task, SHOP.as_schedule)
     return _no_worse(found, task.start, task.objective) if task.start else found
 
 
-def _counted(task: Task, run: Callable[[], Schedule]) -> Schedule:
+def solved_front(solver: Solver, task: Task) -> Front:
+    """As `solved_schedule`, for a `task` whose objective is a front."""
+    return _counted(solver, task, SHOP.as_front)
+
+
+def _counted(solver: Solver, task: Task, read: Callable[[Instance, Result], Found]) -> Found:
+    if task.is_checking and not solver.base:
+        raise InputError(f"the checked mode is for the operators of a variant, and {solver.name} is none")
+
+    def run() -> Found:
+        return read(task.instance, solve_once(solver, task))
+
     if "solver.tally" not in sys.modules:  # so no run is under way, and we are spared the import of Numba
         return run()
     from solver.tally import running_tally, tallying

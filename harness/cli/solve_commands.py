@@ -1,7 +1,7 @@
 """solve, check and solvers."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -21,10 +21,14 @@ from harness.cli.output import (
 from instances.errors import InputError
 
 if TYPE_CHECKING:
+    from instances.model import Instance
+    from solver.interface import Task
+    from solver.schedules.front import Front
     from solver.schedules.objectives import Objective
 
 app = typer.Typer()
 _FAULTS_SHOWN = 20
+_POINTS_SHOWN = 15
 
 
 @app.command()
@@ -53,6 +57,10 @@ def solve(
             metavar="NAME", help="What to minimise: a name such as tardiness, or weights such as makespan=1,cost=0.1."
         ),
     ] = "makespan",
+    front: Annotated[
+        str | None,
+        typer.Option(metavar="NAMES", help="Find the Pareto front of two to four objectives, such as makespan,cost."),
+    ] = None,
     start: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Go on from this schedule, and return nothing worse.")
     ] = None,
@@ -69,7 +77,7 @@ def solve(
 
     Give at most one of `--generations`, `--evaluations` and `--seconds`. With none, the solver has its default budget.
     """
-    from harness.api.solve import choose_budget, choose_solver, solved_schedule, start_of
+    from harness.api.solve import aim_of, choose_budget, choose_solver, solved_front, solved_schedule, start_of
     from harness.cli.compile_progress import showing_compilation
     from instances.bounds.makespan import best_lower_bound
     from instances.catalogue import identify
@@ -77,12 +85,16 @@ def solve(
     from instances.lookup import load_instance
     from solver.criterion import rpd
     from solver.interface import Task
+    from solver.schedules.front import check_front_path
     from solver.schedules.objectives import MAKESPAN
     from solver.schedules.schedule import check_schedule_path
 
     chosen, values = choose_solver(solver, params, _settings(settings or []))
     budget = choose_budget(chosen, generations, evaluations, seconds)
-    if out:
+    aim = aim_of(_objective(objective), front, has_start=start is not None)
+    if out and aim.front:
+        check_front_path(out)
+    elif out:
         check_schedule_path(out, has_operations=chosen.is_checked)
     if gantt:
         from solver.plots.figures import check_figure_path
@@ -90,10 +102,14 @@ def solve(
         check_figure_path(gantt)
     check_writable(out, gantt, source=Path(instance))
     shop = load_instance(instance, form, columns=column_mapping(columns))
-    aim = _objective(objective)
     if gantt and not chosen.is_checked:
         raise InputError(f"{chosen.name} gives only a number, so there is no schedule to draw")
     task = Task(shop, values, budget, seed, objective=aim, start=start_of(shop, start), is_checking=checked)
+    if aim.front:
+        with showing_compilation():
+            found = solved_front(chosen, task)
+        _show_front(found, task, chosen.name, out, gantt, as_json)
+        return
     with showing_compilation():
         schedule = solved_schedule(chosen, task)
     facts = {"instance": shop.name, "solver": chosen.name, "seed": seed, "makespan": schedule.makespan}
@@ -121,6 +137,51 @@ def solve(
             say("This is the first plan found that is on time. For the shortest: --objective tardiness=1000,makespan=1")
 
 
+def _show_front(front: "Front", task: "Task", solver: str, out: Path | None, gantt: Path | None, as_json: bool) -> None:
+    """Writes the files that `solve` was asked for, and prints the points."""
+    facts: dict[str, object] = {"instance": task.instance.name, "solver": solver, "seed": task.seed}
+    details = facts | {"params": task.params, "budget": task.budget.as_dict()}
+    if out:
+        front.save(out, **details)
+    if gantt:
+        from solver.plots.gantt import save_gantt
+
+        save_gantt(task.instance, front.schedules[front.compromise], gantt)
+        say(f"{gantt} shows point {front.compromise}, the compromise.")
+    if as_json:
+        print(front.to_json(**details), end="")
+        return
+    facts |= {"points": len(front), "compromise": front.compromise}
+    print_facts(facts | {"evaluations": front.evaluations, "seconds": round(front.seconds, 3)}, False)
+    print()
+    spread = {round(step * (len(front) - 1) / (_POINTS_SHOWN - 1)) for step in range(_POINTS_SHOWN)}
+    shown = sorted(spread | {front.compromise})
+    print_table(front.to_frame().iloc[shown], digits=7)
+    if len(shown) < len(front) and not out:
+        say("These are some of the points. --out front.csv writes all, and --out front.json their schedules.")
+
+
+def _check_front(shop: "Instance", front: "Front", as_json: bool) -> NoReturn:
+    from solver.schedules.checker import violations
+
+    faults = [
+        f"schedules[{at}]: {fault}" for at, each in enumerate(front.schedules) for fault in violations(shop, each)
+    ]
+    faults += [] if front.schedules else ["the front has no schedules"]
+    if as_json:
+        print_json({"valid": not faults, "schedules": len(front), "violations": faults})
+    elif faults:
+        _print_faults(faults)
+    else:
+        print(f"valid, a front of {len(front)} schedules")
+    raise typer.Exit(1 if faults else 0)
+
+
+def _print_faults(faults: list[str]) -> None:
+    more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
+    print("invalid:", *faults[:_FAULTS_SHOWN], *more, sep="\n  ")
+
+
 @app.command()
 def check(
     instance: InstanceArgument,
@@ -129,13 +190,17 @@ def check(
     columns: ColumnOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Check a schedule against every constraint."""
+    """Check a schedule, or each of a front, against every constraint."""
     from instances.lookup import load_instance
     from solver.schedules.checker import check_schedule
-    from solver.schedules.schedule import read_schedule
+    from solver.schedules.front import read_front
+    from solver.schedules.schedule import HoldsFrontError, read_schedule
 
     shop = load_instance(instance, form, columns=column_mapping(columns))
-    given = read_schedule(schedule, shop)
+    try:
+        given = read_schedule(schedule, shop)
+    except HoldsFrontError:
+        _check_front(shop, read_front(schedule), as_json)
     faults, exact = check_schedule(shop, given)
     if as_json:
         print_json(
@@ -147,8 +212,7 @@ def check(
             }
         )
     elif faults:
-        more = [f"and {len(faults) - _FAULTS_SHOWN} more"] if len(faults) > _FAULTS_SHOWN else []
-        print("invalid:", *faults[:_FAULTS_SHOWN], *more, sep="\n  ")
+        _print_faults(faults)
     else:
         print(f"valid, makespan {exact.makespan:.10g}")
         if exact.makespan - given.makespan > 1e-6:

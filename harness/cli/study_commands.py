@@ -4,7 +4,7 @@ import math
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
@@ -29,6 +29,8 @@ from instances.files.suffixes import check_suffix
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from solver.schedules.front import Front
 
 app = typer.Typer()
 
@@ -111,12 +113,17 @@ def export(
     histories: Annotated[
         bool, typer.Option("--histories", help="Write how each run improved, as a .csv file for IOHanalyzer.")
     ] = False,
+    points: Annotated[bool, typer.Option("--points", help="Write a row for each point of each run's front.")] = False,
 ) -> None:
     """Write a study's runs as a table."""
     from harness.api import results
     from harness.api.histories import export_histories
 
-    if histories:
+    if histories and points:
+        raise InputError("--histories and --points are two different tables; give one")
+    if points:
+        say(f"Wrote {len(results.export(name, workspace, out=out, points=True))} points to {out}")
+    elif histories:
         say(f"Wrote {export_histories(name, workspace, out=out)} rows to {out}")
     else:
         say(f"Wrote {len(results.export(name, workspace, out=out))} runs to {out}")
@@ -197,6 +204,9 @@ def replay(
     workspace: WorkspaceOption = _DEFAULT,
     out: OutOption = None,
     gantt: GanttOption = None,
+    point: Annotated[
+        int | None, typer.Option(metavar="N", help="Of a front: the point to write and draw, in place of all.")
+    ] = None,
     every_run: Annotated[bool, typer.Option("--all", help="Repeat every run, on Ray, and write no files.")] = False,
     cpus: CpusOption = None,
     address: AddressOption = None,
@@ -215,8 +225,8 @@ def replay(
     from tracking.workspace import REPLAYS
 
     if every_run:
-        if run or out or gantt:
-            raise InputError("a run's id, --out and --gantt are for one run, and do not go with --all")
+        if run or out or gantt or point is not None:
+            raise InputError("a run's id, --point, --out and --gantt are for one run, and do not go with --all")
         try:
             with stdout_to_stderr():  # Ray prints there when a node or a worker dies
                 findings = replay_all(
@@ -237,12 +247,18 @@ def replay(
     problem = problem_of(again.instance)
     if (out or gantt) and not recorded.solution:
         say(f"{again.solver} gives only a number, so there is no schedule to write or to draw.")
-    stem = workspace / REPLAYS / name / again.run
+    stem = workspace / REPLAYS / name / (again.run if point is None else f"{again.run}-{point}")
     out, gantt = out or stem.with_suffix(".json"), gantt or stem.with_suffix(".png")
     facts = {"run": again.run, "instance": again.instance.name, "solver": again.solver}
-    files = problem.save_solution(again.instance, recorded, out, gantt, facts)
     measure = problem.value_names[0]
     values = {"recorded": again.recorded_value, measure: again.value, "confirmed": again.confirmed}
+    if again.recorded_front:
+        files = _save_front(again.instance, again.recorded_front, point, out, gantt, facts)
+        values = {"points": len(again.recorded_front), "confirmed": again.confirmed}
+    elif point is None:
+        files = problem.save_solution(again.instance, recorded, out, gantt, facts)
+    else:
+        raise InputError(f"--point is for a front, and {name} has one objective")
     with reading(name, workspace) as records:
         if records.definition().criterion.is_timed:
             times = {"recorded_seconds": again.recorded.seconds, "seconds": again.schedule.seconds}
@@ -252,8 +268,27 @@ def replay(
         cause = f": {again.caveat}" if again.caveat else ""
         shown = " The files show the recorded schedule." if recorded.solution else ""
         differing = "other objectives" if math.isclose(again.value, again.recorded_value) else f"{measure}s"
+        differing = "fronts" if again.recorded_front else differing
         say(f"The {differing} differ{cause}.{shown}")
         raise typer.Exit(1)
+
+
+def _save_front(
+    instance: Any, front: "Front", point: int | None, out: Path, gantt: Path, details: dict[str, Any]
+) -> dict[str, Any]:
+    """Writes and draws that `point`; or writes all and draws the compromise. Returns what to tell the user."""
+    from solver.plots.gantt import save_gantt
+
+    drawn = front.compromise if point is None else point
+    if not 0 <= drawn < len(front):
+        raise InputError(f"this run's front has the points 0 to {len(front) - 1}, and no point {point}")
+    schedule = front.schedules[drawn]
+    facts: dict[str, Any] = {"point": drawn, "objectives": schedule.objectives}
+    if not schedule.operations:
+        return facts
+    (front if point is None else schedule).save(out, **details)
+    save_gantt(instance, schedule, gantt)
+    return facts | {"schedule": str(out), "gantt": str(gantt)}
 
 
 def _end_with_findings(findings: "pd.DataFrame", as_json: bool) -> NoReturn:

@@ -1,6 +1,7 @@
 """One study, from its start to its result."""
 
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from sqlite3 import Connection
 from typing import TYPE_CHECKING, NamedTuple
@@ -20,6 +21,7 @@ from harness.driver.runner import LedgerRunner
 from harness.driver.watcher import withdraw_importances
 from solver.host import children
 from studies.analysis.summary import effort_warnings
+from studies.boxes import lacking_boxes, with_frozen_boxes, with_new_boxes
 from studies.kinds.registry import cautions, draw_conclusions, kind_of
 from studies.study import Study
 from tracking.ledger.connection import open_ledger
@@ -30,6 +32,7 @@ from tracking.ledger.writer import InstanceRecord, Recorder
 from tracking.mirror.process import MirrorProcess
 from tracking.mirror.target import Target
 from tracking.records.conclusions import Conclusions
+from tracking.records.overview import first_names
 from tracking.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -61,7 +64,7 @@ def drive(
         open_ledger(workspace, create=True) as ledger,
         Display(quiet) as display,
     ):
-        study = kind.building_on(study, LedgerPast(ledger))
+        study = kind.building_on(with_frozen_boxes(study, LedgerPast(ledger)), LedgerPast(ledger))
         _warn(ledger, study, workspace, display)
         recorder = _begin(ledger, study)
         records = StudyRecords(ledger, study.name)
@@ -69,14 +72,23 @@ def drive(
         with MirrorProcess(workspace, records.study(), target, "follow", low_priority=study.is_timed) as mirror:
             try:
                 note_progress(mirror, records, target)  # so that `report` and `ui` know the target from the start
-                runner = LedgerRunner(study, recorder, mirror, display, cpus, address, lease=lease)
-                with runner:
+                new_runner = partial(
+                    LedgerRunner, mirror=mirror, display=display, cpus=cpus, address=address, lease=lease
+                )
+                solved = 0
+                if lacking := lacking_boxes(study):
+                    display.say(f"The first runs set the box of {first_names([each.name for each in lacking])}.")
+                    with new_runner(study, recorder) as runner:
+                        study = kind.building_on(with_new_boxes(study, runner, records.points), LedgerPast(ledger))
+                    solved = runner.solved
+                    recorder = _begin(ledger, study)
+                with new_runner(study, recorder) as runner:
                     is_all_there = kind.has_fixed_runs(study) and recorder.claim_all()
                     runner.finish({} if is_all_there else dict(kind.conduct(study, runner)))
                 lease.check()
                 for caution in reading_cautions(ledger, study):
                     display.say(f"Warning: {caution}")
-                driven = _gather(records, workspace, study, runner.solved, display)
+                driven = _gather(records, workspace, study, solved + runner.solved, display)
                 warnings = reference_cautions(recorder.moves, study, workspace) + driven.warnings
                 return driven._replace(warnings=warnings, unsent=await_mirror(mirror, records, target, display))
             except BaseException:
@@ -107,6 +119,7 @@ def _begin(ledger: Connection, study: Study) -> Recorder:
 
 
 def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: int, display: Display) -> Driven:
+    from studies.analysis.fronts import box_warnings
     from studies.analysis.summary import (
         best_runs,
         count_failures,
@@ -126,6 +139,7 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
     best = runs_frame(records, best_runs(runs)["id"].tolist())
     write_outputs(records, best, workspace.reports(study.name))
     warnings = remarkable_results(best, study.criterion) + fairness_warnings(runs, stored.definition.budgets)
+    warnings += box_warnings(runs, stored.definition)
     page = None
     if study.report:
         from harness.driver.reporting import make_report

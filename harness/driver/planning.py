@@ -21,6 +21,7 @@ from solver.results import Outcome
 from solver.runs import RunRequest, solve_checked
 from solver.variants.variant import busy_params
 from studies.analysis.summary import design_warnings
+from studies.boxes import with_frozen_boxes
 from studies.clock import SearchClock
 from studies.kinds.kind import Allowance
 from studies.kinds.registry import cautions, kind_of
@@ -94,7 +95,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
     _check_operators(study)
     kind = kind_of(study)
     with open_ledger(workspace) if workspace.ledger.exists() else nullcontext() as ledger:
-        study = kind.building_on(study, LedgerPast(ledger))
+        study = kind.building_on(with_frozen_boxes(study, LedgerPast(ledger)), LedgerPast(ledger))
     runs = kind.count_runs(study)
     finished = 0
     winner = None

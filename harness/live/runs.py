@@ -62,7 +62,7 @@ def read_run(workspace: Workspace, study: str, run: str) -> RunView:
 
 def _rows(runs: pd.DataFrame, records: StudyRecords) -> list[dict[str, Any]]:
     """Our own columns of the `runs`, with None for what is missing."""
-    ours = runs.filter(run_columns(records.definition().criterion.problem))
+    ours = runs.filter(run_columns(records.definition().criterion))
     plain = ours.astype(object).where(ours.notna(), None)
     return [dict(zip(plain.columns, values, strict=True)) for values in plain.to_numpy()]
 
@@ -74,7 +74,7 @@ def instance_figures(workspace: Workspace, study: str, instance: str) -> list[Pi
         runs, in_all = instance_runs(records, instance, trials, _MOST_RUNS)
         pictures = []
         labels = [solver.label for solver in records.definition().all_solvers]
-        for plot in instance_plots(runs, records, labels, trials):
+        for plot in instance_plots(runs, records, labels, trials, records.definition()):
             caption = plot.caption
             if plot.name.startswith("convergence") and len(runs) < in_all:
                 caption += f" Drawn from a random {_MOST_RUNS:,} of the instance's {in_all:,} runs."

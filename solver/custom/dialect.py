@@ -106,7 +106,12 @@ class Dialect:
         if solver.base and self.problem != SHOP_PROBLEM:
             raise InputError(f"{solver.name} is a variant of {solver.base}, so it runs only on shops")
         has_kernels = bool(self.kernels) and command is None
+        solver = replace(solver, finds_fronts=self.takes_fronts(command))
         return replace(solver, is_checked=self.wants_solution(command), has_kernels=has_kernels)
+
+    def takes_fronts(self, command: Command | None) -> bool:
+        """Whether the solver has a way to give a front."""
+        return False
 
     def wants_solution(self, command: Command | None) -> bool:
         """Whether the solver must give one. A command with the key `result` prints only its value."""
@@ -141,13 +146,15 @@ class Dialect:
         def note(value: float, evaluations: int) -> None:
             improvements.add(value, time.perf_counter() - started, evaluations)
 
-        keywords = {"report": reporting_to(note)} if keyword_of(function, "report") else {}
+        keywords: dict[str, Any] = {"report": reporting_to(note)} if keyword_of(function, "report") else {}
+        if requires(function, "front"):
+            keywords["front"] = task.objective.directions
         started = time.perf_counter()
         returned = function(task.instance, dict(task.params), task.budget, task.seed, **keywords)
         seconds = time.perf_counter() - started
         output, measurements = self.apart_from_measurements(returned)
         fields = output if isinstance(output, dict) else {"value": output}
-        evaluations = max(_count(fields.get("evaluations")), improvements.evaluations)
+        evaluations = max(evaluations_of(fields.get("evaluations")), improvements.evaluations)
         return Answer(as_number(fields.get("value")), seconds, output, evaluations, improvements, measurements)
 
     def apart_from_measurements(self, returned: Any) -> tuple[Any, dict[str, float]]:
@@ -223,7 +230,7 @@ def reporting_to(note: Callable[[float, int], None]) -> Callable[..., None]:
         number = as_number(value)
         if number is None:
             raise ShoptuneError(f"report takes a number, not {quote(value)}")
-        note(number, _count(evaluations))
+        note(number, evaluations_of(evaluations))
 
     return report
 
@@ -241,7 +248,8 @@ def requires(function: Callable[..., Any], name: str) -> bool:
     return bool(parameter and parameter.default is parameter.empty and parameter.kind == parameter.KEYWORD_ONLY)
 
 
-def _count(evaluations: Any) -> int:
+def evaluations_of(evaluations: Any) -> int:
+    """The count that a solver has given, checked."""
     number = 0.0 if evaluations is None else as_number(evaluations)
     if number is None or not number.is_integer() or not 0 <= number <= _MOST_EVALUATIONS:
         raise ShoptuneError(f"evaluations must be a whole number from 0, not {quote(evaluations)}")

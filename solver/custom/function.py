@@ -245,7 +245,7 @@ def _described(name: str, dialect: Dialect, function: Any) -> FoundFunction:
 def check_signature(name: str, function: Any) -> None:
     """Refuses what cannot be called as a solver."""
     try:
-        keywords = {keyword: None for keyword in ("objective", "report") if requires(function, keyword)}
+        keywords = {keyword: None for keyword in ("objective", "front", "report") if requires(function, keyword)}
         signature_of(function).bind("instance", "params", "budget", "seed", **keywords)
     except (TypeError, ValueError):
         cause = f"{name} must be a function of (instance, params, budget, seed)"

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from solver.interface import Solver, Task, trivial_task
 from solver.operators.names import OF_GA_VNS
 from solver.parameters.ranges import Integer, Real, share_of
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ _CROSSOVER_RATES = (0.5, 0.6, 0.7, 0.8, 0.9)
 _MUTATION_RATES = (0.05, 0.10, 0.15, 0.20, 0.25)
 
 
-def solve(task: Task, operators: "Operators | None" = None) -> Schedule:
+def solve(task: Task, operators: "Operators | None" = None) -> Schedule | Front:
     """With the article's `operators`, unless it is given those of a variant."""
     from solver.compiled_search import require_memory
     from solver.genetic.evolution import Settings, evolve, new_populations

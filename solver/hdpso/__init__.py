@@ -7,6 +7,7 @@ import numpy as np
 from solver.interface import Solver, Task, trivial_task
 from solver.operators.names import OF_HDPSO
 from solver.parameters.ranges import Integer, Real, share_of
+from solver.schedules.front import Front
 from solver.schedules.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 _PROBABILITIES = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
-def solve(task: Task, operators: "Operators | None" = None) -> Schedule:
+def solve(task: Task, operators: "Operators | None" = None) -> Schedule | Front:
     """With the article's `operators`, unless it is given those of a variant."""
     from solver.compiled_search import require_memory
     from solver.hdpso.swarm import Settings, fly, new_swarm

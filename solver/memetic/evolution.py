@@ -154,7 +154,9 @@ class Evolution:
         each = _PATIENCES * self._walk.patience
         affordable = share * self._generations * each / SWEEP_EVALUATIONS
         began = int(state["evaluations"])
-        self._annealer.anneal(plan, load_scale, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable))
+        self._annealer.anneal(
+            plan, load_scale, share, min(_SWEEPS_AN_OPERATION * len(plan.order) / brevity, affordable)
+        )
         state["generations"] = min(state["generations"] + (state["evaluations"] - began) // each, self._generations - 1)
         self._watch(plan)
 

@@ -2,25 +2,32 @@
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
-from instances.errors import InputError, quote
+import numpy as np
+
+from instances.errors import InputError, ShoptuneError, quote
 from instances.files.encodings import one_line
 from instances.interface import Attachment
 from instances.opaque import OPAQUE, OpaqueInstance, as_words, file_of, linked
-from solver.custom.answers import Answer
+from solver.custom.answers import Answer, OutputFile, as_number
 from solver.custom.checkers import Checker
-from solver.custom.dialect import Command, Dialect
+from solver.custom.dialect import Command, Dialect, Exchange, RunFolder
+from solver.custom.process import Exit
+from solver.fronts import chosen_rows
 from solver.interface import Solver, Task
 from solver.isolation.own_process import scratch_folder
 from solver.problems.problem import Evaluation, InstanceSource, Problem
-from solver.results import Ending, RunError
+from solver.results import Effort, Ending, Result, RunError
+from solver.schedules.objectives import Objective
 
 _LONGEST_NAME = 200
+_LARGEST = 1e100  # of a value in a front, so that no span overflows
 _STORED_FIELDS = ("name", "file_name", "content", "size", "text", "arguments", "number")
 _FOR_SHOPS = "this is for shops. The value of an opaque instance is its solver's, and `maximise = true` maximises it"
 
@@ -80,6 +87,22 @@ class Opaque(Problem[OpaqueInstance]):
     def with_attachment_at(self, instance: OpaqueInstance, path: Path) -> OpaqueInstance:
         return replace(instance, path=path)
 
+    def front(self, given: Any) -> Objective:
+        return Objective.of_front(given)
+
+    def result(self, solver: Solver, task: Task[Any], answer: Answer) -> Result:
+        """The value of a front is the best of its first objective."""
+        if not task.objective.front:
+            return super().result(solver, task, answer)
+        rows = _points_in(answer.output, list(task.objective.directions))
+        kept = rows[chosen_rows(rows * [sign for _, sign in task.objective.front])]
+        return Result(
+            values={"value": float(kept[0, 0])},
+            effort=Effort(answer.evaluations, seconds=answer.seconds),
+            measurements=answer.measurements,
+            front=dict(zip(task.objective.directions, kept.T.tolist(), strict=True)),
+        )
+
     @property
     def program_keys(self) -> dict[str, Any]:
         return {"opaque": True}
@@ -105,7 +128,29 @@ class _OpaqueDialect(Dialect):
     def wants_solution(self, command: Command | None) -> bool:
         return self.checker is not None
 
+    def takes_fronts(self, command: Command | None) -> bool:
+        return self.checker is None
+
+    def exchange(self, command: Command, task: Task[Any], scratch: RunFolder) -> Exchange:
+        """A front is printed or written with one point to a line."""
+        usual = super().exchange(command, task, scratch)
+        if not task.objective.front:
+            return usual
+        output: Path = usual.values["output"]
+
+        def read(ended: Exit) -> Answer:
+            if not output.is_file():
+                raise ShoptuneError("the command wrote no file at {output}")
+            text = OutputFile(output).text()
+            if ended.was_cut_off:  # its last line may lack digits
+                text = text.rpartition("\n")[0]
+            return Answer(None, ended.seconds, _printed_points(text, command.result))
+
+        return Exchange(usual.values, read, is_printed=output == scratch.out_path)
+
     def judged(self, task: Task[OpaqueInstance], answer: Answer) -> Answer:
+        if task.objective.front:  # only plain numbers can leave the solver's process
+            return replace(answer, output=_points_in(answer.output, list(task.objective.directions)))
         if self.checker:
             value = self.checker.value_of(task.instance, answer)
             answer = replace(answer, output=value, value=value)
@@ -130,3 +175,36 @@ class _OpaqueDialect(Dialect):
             return
         with linked(task.instance) as instance:
             yield as_words(instance)
+
+
+def _printed_points(text: str, pattern: str | None) -> list[list[float]]:
+    """From each match of the `pattern`; or without one, from each line that holds nothing but numbers."""
+    points = []
+    for line in re.findall(pattern, text, re.MULTILINE) if pattern else text.splitlines():
+        try:
+            points.append([float(word) for word in re.split(r"[\s,;]+", line.strip())])
+        except ValueError:
+            if pattern:
+                raise RunError(f"the command's result {quote(line)} is not a list of numbers", Ending.INVALID) from None
+    if not points:
+        raise ShoptuneError("the command gave no point; print each on a line, with a number for each objective")
+    return points
+
+
+def _points_in(output: Any, names: list[str]) -> np.ndarray:
+    """A row for each point that a solver has given: as numbers in the order of the `names`, or as a dict by them."""
+    listed = output.get("front") if isinstance(output, dict) else output
+    if isinstance(listed, np.ndarray):
+        listed = listed.tolist()
+    if not isinstance(listed, list | tuple) or not listed:
+        cause = f"a front was asked for, so the solver must return a list of points, not {quote(output)}"
+        raise RunError(cause, Ending.INVALID)
+    rows = []
+    for point in listed:
+        given = [point.get(name) for name in names] if isinstance(point, Mapping) else point
+        numbers = [as_number(value) for value in given] if isinstance(given, list | tuple | np.ndarray) else []
+        if len(numbers) != len(names) or not all(each is not None and abs(each) < _LARGEST for each in numbers):
+            cause = f"each point needs a finite number for each of {', '.join(names)}; the solver gave {quote(point)}"
+            raise RunError(cause, Ending.INVALID)
+        rows.append(numbers)
+    return np.array(rows)

@@ -18,6 +18,7 @@ from solver.custom.checkers import Checker
 from solver.custom.dialect import Dialect
 from solver.interface import Solver, Task
 from solver.results import Effort, Ending, Result, RunError
+from solver.schedules.front import Front
 from solver.schedules.objectives import Objective
 from solver.schedules.schedule import Schedule
 
@@ -141,6 +142,10 @@ class Problem(ABC, Generic[Solved]):
             raise InputError(unknown("objective", str(name), self.value_names))
         return Objective(((name, -1.0 if maximise else 1.0),))
 
+    def front(self, given: Any) -> Objective:
+        """From a study's key `front`."""
+        raise InputError(f"{self.name} instances have no fronts")
+
     def check_objective(self, instance: Solved, objective: Objective) -> None:
         """Raises `InputError` if `instance` lacks what `objective` needs."""
 
@@ -214,6 +219,10 @@ class Problem(ABC, Generic[Solved]):
         """For `Replay`, which gives its users a `Schedule` whatever the problem."""
         return bare_schedule(result)
 
+    def as_front(self, instance: Solved, result: Result) -> Front:
+        """Of a `result` that is a front. Unless the problem has schedules, those have only the points' values."""
+        return bare_front(result)
+
     def is_same(self, instance: Solved, again: Schedule, recorded: Schedule) -> bool:
         """Whether a replay has reached the recorded values. Both are from `as_schedule`."""
         values = [(again.makespan, recorded.makespan)]
@@ -236,3 +245,12 @@ def bare_schedule(result: Result) -> Schedule:
         objectives=dict(result.values) if others else {},
         measurements=dict(result.measurements),
     )
+
+
+def bare_front(result: Result) -> Front:
+    """All of a `result` that is a front, but its solutions."""
+    values = [dict(zip(result.front, point, strict=True)) for point in zip(*result.front.values(), strict=True)]
+    schedules = tuple(Schedule((), next(iter(own.values())), objectives=own) for own in values)
+    effort = result.effort
+    made = effort.evaluations, effort.seconds, effort.generations, result.pace, dict(result.measurements)
+    return Front(schedules, tuple(result.front), *made)

@@ -11,18 +11,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from instances.bounds.makespan import best_lower_bound
-from instances.errors import InputError
+from instances.errors import InputError, unknown
 from instances.formats.json_format import FORMAT, from_json, to_json
 from instances.generator import generate
 from instances.model import Instance
 from solver.custom.answers import Answer
 from solver.custom.checkers import Checker
 from solver.custom.dialect import Dialect
+from solver.fronts import chosen_rows, size_of
 from solver.interface import SHOP_PROBLEM, Solver, Task, trivial_task
-from solver.problems.problem import Evaluation, InstanceSource, Plot, Problem, Reference, bare_schedule
+from solver.problems.problem import Evaluation, InstanceSource, Plot, Problem, Reference, bare_front, bare_schedule
 from solver.problems.shop_dialect import ShopDialect
 from solver.results import Effort, Ending, Result, RunError, first_faults
 from solver.schedules.checker import check_schedule
+from solver.schedules.front import Front
 from solver.schedules.labels import Labels
 from solver.schedules.objectives import MAKESPAN, OBJECTIVES, Objective
 from solver.schedules.rows import Assignment
@@ -91,6 +93,15 @@ class JobShop(Problem[Instance]):
     def objective(self, given: Any, maximise: bool) -> Objective:
         return MAKESPAN if given is None else Objective.of(given)
 
+    def front(self, given: Any) -> Objective:
+        objective = Objective.of_front(given)
+        for name, sign in objective.front:
+            if name not in OBJECTIVES:
+                raise InputError(unknown("objective", name, OBJECTIVES))
+            if sign < 0:
+                raise InputError(f"a shop's objectives are minimised, and so is {name}")
+        return objective
+
     def check_objective(self, instance: Instance, objective: Objective) -> None:
         objective.check(instance)
 
@@ -117,12 +128,14 @@ class JobShop(Problem[Instance]):
         return ShopDialect.writing(instance_format)
 
     def variant(self, instance: Instance, objective: Objective) -> Hashable:
-        return objective == MAKESPAN, instance.setups is None
+        return objective == MAKESPAN, instance.setups is None, bool(objective.front)
 
     def prepared(self, solver: Solver, instance: Instance, objective: Objective) -> Solver:
         """Setups, and objectives other than the makespan, have kernels that only their users should wait for."""
         if objective != MAKESPAN and solver.has_kernels:
             solver = replace(solver, prepare=partial(_prepare_objectives, solver))
+        if objective.front and solver.built_in:
+            solver = replace(solver, prepare=partial(_prepare_fronts, solver))
         if instance.setups is not None and solver.built_in:
             solver = replace(solver, prepare=partial(_prepare_setups, solver))
         return solver
@@ -134,7 +147,9 @@ class JobShop(Problem[Instance]):
             raise RunError(f"returned an invalid schedule: {first_faults(faults)}", Ending.INVALID)
         return Evaluation(values_of(schedule), pack(schedule.operations))
 
-    def result(self, solver: Solver, task: Task, answer: Answer | Schedule) -> Result:
+    def result(self, solver: Solver, task: Task, answer: Answer | Schedule | Front) -> Result:
+        if isinstance(answer, Front):
+            return self._of_front(solver, task, answer)
         if isinstance(answer, Answer):
             return self._of_number(solver, task, answer)
         try:
@@ -151,6 +166,29 @@ class JobShop(Problem[Instance]):
             pace=answer.pace,
         )
 
+    def _of_front(self, solver: Solver, task: Task, answer: Front) -> Result:
+        """Each of its values is the best that any of its schedules has."""
+        if not answer.schedules:
+            raise RunError(f"{solver.name} returned a front without schedules", Ending.INVALID)
+        evaluations = []
+        for index, schedule in enumerate(answer.schedules):
+            try:
+                evaluations.append(self.evaluate(task.instance, schedule))
+            except RunError as error:
+                raise RunError.reworded(error, f"{solver.name} {error} (schedules[{index}] of its front)") from None
+        names = list(task.objective.directions)
+        costs = np.array([[each.values[name] for name in names] for each in evaluations])
+        kept = [evaluations[row] for row in chosen_rows(costs)]
+        values = {name: min(each.values[name] for each in kept) for name in ["makespan", *names]}
+        return Result(
+            values=values,
+            solution=Evaluation(values, b"".join(each.solution for each in kept)).packed_solution,
+            effort=Effort(answer.evaluations, answer.generations, answer.seconds),
+            measurements=answer.measurements,
+            front={name: [each.values[name] for each in kept] for name in names},
+            pace=answer.pace,
+        )
+
     def _of_number(self, solver: Solver, task: Task, answer: Answer) -> Result:
         """All that can be checked of a bare makespan is that it is possible."""
         bound = best_lower_bound(task.instance)
@@ -160,7 +198,7 @@ class JobShop(Problem[Instance]):
         return super().result(solver, task, answer)
 
     def solution_text(self, result: Result, **details: Any) -> str:
-        return _schedule_of(result).to_json(**details)
+        return (_front_of(result, Labels()) if result.front else _schedule_of(result)).to_json(**details)
 
     def save_solution(
         self, instance: Instance, result: Result, path: Path, chart: Path, details: Mapping[str, Any]
@@ -179,6 +217,10 @@ class JobShop(Problem[Instance]):
         from solver.plots.gantt import gantt_figure
 
         schedule = _schedule_of(result)
+        if result.front:
+            front = self.as_front(instance, result)
+            schedule = front.schedules[front.compromise]
+            run = f"point {front.compromise}, the compromise, of {run}"
         plots = [Plot("gantt", f"Gantt chart of {run}.", partial(gantt_figure, instance, schedule))]
         if instance.learning:
             caption = (
@@ -189,6 +231,9 @@ class JobShop(Problem[Instance]):
 
     def as_schedule(self, instance: Instance, result: Result) -> Schedule:
         return replace(_schedule_of(result), labels=Labels.of(instance))
+
+    def as_front(self, instance: Instance, result: Result) -> Front:
+        return _front_of(result, Labels.of(instance))
 
     def is_same(self, instance: Instance, again: Schedule, recorded: Schedule) -> bool:
         # Processors may differ in the last bit of a power, and the first release stored a solver's rounded times.
@@ -213,7 +258,34 @@ def unpack(packed: bytes) -> tuple[Assignment, ...]:
 
 
 def _schedule_of(result: Result) -> Schedule:
-    return replace(bare_schedule(result), operations=unpack(result.unpacked_solution()))
+    """Of a front, the first."""
+    schedule = replace(bare_schedule(result), operations=unpack(_packed_schedules(result)[0]))
+    if not result.front:
+        return schedule
+    first = {name: values[0] for name, values in result.front.items()}
+    return replace(schedule, makespan=max(row.end for row in schedule.operations), objectives=first)
+
+
+def _front_of(result: Result, labels: Labels) -> Front:
+    front = bare_front(result)
+    schedules = [
+        Schedule(rows, max(row.end for row in rows), objectives=point.objectives, labels=labels)
+        for point, rows in zip(front.schedules, map(unpack, _packed_schedules(result)), strict=True)
+    ]
+    return replace(front, schedules=tuple(schedules))
+
+
+def _packed_schedules(result: Result) -> list[bytes]:
+    """A stored format: those of a front follow each other, in the order of its points."""
+    packed = result.unpacked_solution()
+    count = size_of(result.front) or 1
+    size = len(packed) // count
+    return [packed[index * size : (index + 1) * size] for index in range(count)]
+
+
+def _prepare_fronts(solver: Solver) -> None:
+    solver.prepare()
+    solver.solve(replace(trivial_task(solver), objective=Objective.of_front(["makespan", "total_load"])))
 
 
 def _prepare_setups(solver: Solver) -> None:

@@ -75,7 +75,9 @@ class Front:
             head["measurements"] = self.measurements
         lines = "".join(f"  {json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
         schedules = ",\n".join(schedule.to_json().rstrip() for schedule in self.schedules)
-        return f'{{\n{lines}  "{SCHEDULES}": [\n' + "".join(f"    {line}\n" for line in schedules.split("\n")) + "  ]\n}\n"
+        return (
+            f'{{\n{lines}  "{SCHEDULES}": [\n' + "".join(f"    {line}\n" for line in schedules.split("\n")) + "  ]\n}\n"
+        )
 
     def save(self, path: str | Path, **details: Any) -> None:
         """Writes the points as a table if `path` ends in .csv, and else all schedules as JSON, with the `details`."""

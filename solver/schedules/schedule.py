@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 _NAME_COLUMNS = ("job_name", "operation_name", "machine_name", "worker_name")
 
 
+class HoldsFrontError(InputError):
+    """A file that should hold one schedule holds a front."""
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Operations in time, and what it took to find them. `solve` and `read_schedule` return one.
@@ -167,6 +171,8 @@ def read_schedule(path: str | Path, instance: str | Path | Instance | None = Non
         operations = operations_in_cells(cells, instance, path)
         return Schedule(operations, max((row.end for row in operations), default=0.0), labels=Labels.of(instance))
     document = parse_json(text_of(data, path), path)
+    if isinstance(document, dict) and "schedules" in document and "operations" not in document:
+        raise HoldsFrontError(f"{path}: it holds a front of several schedules, and one is needed here")
     try:
         return schedule_from_json(document)
     except InputError as error:

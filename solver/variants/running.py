@@ -101,7 +101,7 @@ class VariantsOperators:
 
 def _decoder_of(task: Task, search: Search, population: int) -> Decoder:
     bench = new_bench(task.instance, search.shop, population)
-    decoder = operators_decoder(task.instance, task.objective, search, bench)
+    decoder = operators_decoder(task.instance, task.objective.summed, search, bench)
     bench.state["decoder"] = address_of(decoder._toolbox)
     return decoder
 

@@ -13,13 +13,14 @@ from typing import Any
 from instances.arguments import check_optional_texts
 from instances.errors import InputError, quote, unknown
 from instances.model import Instance
-from solver import genetic, hdpso
+from solver import genetic, hdpso, nsga2
 from solver.budget import Budget
 from solver.custom.declaring import check_declared
 from solver.interface import Solver, Task, trivial_task
 from solver.operators import names
 from solver.parameters.conditions import complete
 from solver.parameters.ranges import Choice, Parameter, Params, Switch
+from solver.schedules.front import Front
 from solver.schedules.objectives import MAKESPAN
 from solver.schedules.schedule import Schedule
 
@@ -30,6 +31,7 @@ _BASES: dict[str, tuple[Solver, names.Names]] = {
     "ga": (genetic.GA, names.OF_GA),
     "ga-vns": (genetic.GA_VNS, names.OF_GA_VNS),
     "hdpso": (hdpso.HDPSO, names.OF_HDPSO),
+    "nsga2": (nsga2.NSGA2, names.OF_GA),
 }
 ARGUMENTS = {
     names.INITIALISATIONS: ("decoder", "chromosome", "params"),
@@ -80,11 +82,12 @@ class Variant:
         tally = running_tally()
         objective = tally.objective if tally else MAKESPAN
         found = self.solve(Task(instance, complete(self.parameters, params), budget, seed, objective=objective))
+        assert isinstance(found, Schedule)
         if tally:
             tally.add(instance, objective, found)
         return found
 
-    def solve(self, task: Task) -> Schedule:
+    def solve(self, task: Task) -> Schedule | Front:
         """One run. A parameter that a study has made inactive has its default."""
         defaults = {name: parameter.default for name, parameter in self.parameters.items()}
         task = replace(task, params=defaults | task.params)
@@ -97,11 +100,11 @@ class Variant:
         compile_all(self.operators)
 
 
-def _solve(base: str, task: Task, listed: Mapping[str, tuple[str | OwnOperator, ...]]) -> Schedule:
+def _solve(base: str, task: Task, listed: Mapping[str, tuple[str | OwnOperator, ...]]) -> Schedule | Front:
     from solver.variants.running import VariantsOperators
 
     operators = VariantsOperators(task, _BASES[base][1], listed)
-    found = (hdpso if base == "hdpso" else genetic).solve(task, operators)
+    found = {"hdpso": hdpso, "nsga2": nsga2}.get(base, genetic).solve(task, operators)
     if task.is_checking:
         operators.check_compiling()
     return found
@@ -116,6 +119,7 @@ def as_variant_of(solver: Solver) -> Solver:
         version=f"{solver.version}.{base.version}",
         prepare=partial(_prepare, solver.base),
         default_budget=base.default_budget,
+        finds_fronts=base.finds_fronts,
     )
 
 
@@ -141,7 +145,7 @@ def variant(
     mutations: Listing = None,
     neighbourhoods: Listing = None,
 ) -> Callable[..., Schedule]:
-    """Makes a solver out of GA, GA-VNS or HDPSO, with operators added, replaced or removed.
+    """Makes a solver out of GA, GA-VNS, HDPSO or NSGA-II, with operators added, replaced or removed.
 
     Each keyword takes a list, which takes the place of the base's own. It holds your functions, names of built-in
     operators, and `...` for all built-in ones. shoptune compiles your functions; docs/operators.md explains them.
@@ -149,7 +153,7 @@ def variant(
     The variant has the parameters of its base and of your operators, and one switch for each operator, by its name.
 
     Args:
-        base: "ga", "ga-vns" or "hdpso".
+        base: "ga", "ga-vns", "hdpso" or "nsga2".
         name: Its name in the results of a study from Python; by default, that of the base and of your functions.
         initialisations: Functions of `(decoder, chromosome, params)`, which turn a random chromosome into an
             individual. They take turns.

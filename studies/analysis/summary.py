@@ -12,6 +12,7 @@ from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST, TIMING
 from tracking.records.conclusions import Conclusions, score_of
 from tracking.records.definition import Definition, StoredSolver
+from tracking.records.fronts import IGD_PLUS, SIZE
 from tracking.records.overview import first_names
 
 _SHRINK = 2.0**-32  # changes no digit, and lets a sum of the largest floats stay finite
@@ -64,7 +65,7 @@ def _own_summary(runs: pd.DataFrame, score: Score) -> pd.DataFrame:
 
 def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str], criterion: Criterion) -> pd.DataFrame:
     """Adds `mean_value` to a `summary` of these `runs`, whose rows are named by the `keys`, if its scale is news."""
-    is_news = criterion.is_plain or criterion.is_timed or not criterion.problem.has_known_scale
+    is_news = criterion.is_plain or criterion.is_timed or not criterion.has_known_scale
     if not is_news or "mean_rpd" not in summary or "mean_value" in summary:
         return summary
     if criterion.score.failure:
@@ -78,6 +79,10 @@ def with_mean_values(summary: pd.DataFrame, runs: pd.DataFrame, keys: list[str],
     shown = pd.Series(means.reindex(rows).to_numpy(), summary.index)
     summary = summary.copy()
     summary.insert(list(summary).index("mean_rpd"), "mean_value", shown.where(summary["mean_rpd"].notna()))
+    for name in (IGD_PLUS, SIZE) if criterion.objective.front else ():
+        on_each = runs[name].astype(float).groupby([runs[key] for key in [*keys, "instance"]], observed=True).mean()
+        overall = on_each.groupby(keys, observed=True).mean().reindex(rows).to_numpy()
+        summary.insert(list(summary).index("mean_rpd"), f"mean_{name}", overall)
     return summary
 
 
@@ -179,6 +184,6 @@ def _way_of_counting(solver: StoredSolver) -> str | None:
     # A user's program may be named cpsat too.
     if solver.name not in _OWN_COUNT or "command" in solver.program:
         return None
-    if solver.name == "memetic" and solver.objective != MAKESPAN:
+    if solver.name == "memetic" and solver.objective != MAKESPAN and not solver.objective.front:
         return "memetic's annealing"
     return solver.name

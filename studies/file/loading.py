@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from solver.problems.problem import Reference
 from solver.problems.registry import PROBLEMS, problem_for
 from studies.file.contenders import load_baselines, load_budgets, load_solvers, load_start_label
 from studies.file.document import Document
+from studies.file.fronts import check_front_keys, given_boxes
 from studies.file.instance_lists import load_study_instances
 from studies.file.portable.paths import SOLVER_KEYS, as_solver_table
 from studies.file.reported import load_reported
@@ -55,6 +56,7 @@ def study_of(document: Document) -> Study:
     file = document.validate(StudyFile, {"name": document.path.stem} | keys)
     kind = KINDS[file.kind]
     check_problem_keys(document, file)
+    check_front_keys(document, file)
     _check_time_keys(document, file)
     check_keys(document, file, kind)
     study = kind.read(_shared_part(document, file), FileKeys(document, file))
@@ -78,13 +80,18 @@ def _locate(source: str) -> Path:
     raise InputError(f"no file is named {quote(source)}, and it is an {unknown('built-in study', source, built_in)}")
 
 
+def _aim_key(document: Document) -> str:
+    return "front" if "front" in document.data else "objective"
+
+
 def _shared_part(document: Document, file: StudyFile) -> Study:
-    with document.at("objective"):
+    with document.at(_aim_key(document)):
         criterion = file.criterion()
     solvers = load_solvers(document, file)
     baselines = load_baselines(document, file, solvers)
     budgets = load_budgets(document, file, solvers + baselines, criterion)
     instances, test_instances, factors, families = load_study_instances(document, file)
+    criterion = replace(criterion, boxes=given_boxes(document, file, instances + test_instances, criterion.objective))
     return Study(
         name=file.name,
         kind=file.kind,
@@ -197,7 +204,7 @@ def _check_unseen(document: Document, study: Study) -> None:
 
 def _check_objectives(document: Document, study: Study) -> None:
     problem = study.criterion.problem
-    with document.at("objective"):
+    with document.at(_aim_key(document)):
         for instance in () if study.criterion.is_timed else study.all_instances:
             problem.check_objective(instance, study.criterion.objective)
     with document.at("tradeoff"):
@@ -220,9 +227,12 @@ def _check_solvable(
         if contender.solver.problem != problem.name:
             cause = f"{contender.solver.name} solves job shops, and cannot read {problem.name} instances"
             raise document.error(f"{cause}; name your own solver", key, index, "name")
+        with document.at(key, index, "name"):
+            contender.solver.check_aim(contender.objective)
         pursued = Criterion(problem, contender.objective)
         needs_main_value = criterion.is_main_value or criterion.is_timed
-        if not contender.solver.is_checked and not (needs_main_value and pursued.is_main_value):
+        is_number_enough = contender.objective.front or (needs_main_value and pursued.is_main_value)
+        if not (contender.solver.is_checked or is_number_enough):
             cause = f"the number that a command prints can only be a {problem.value_names[0]}"
             raise document.error(cause, key, index, "result")
         for instance in instances:

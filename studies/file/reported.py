@@ -10,6 +10,7 @@ from instances.formats.table.cells import Row, listing
 from instances.interface import AnyInstance
 from solver.criterion import Criterion
 from studies.file.document import Document
+from studies.file.fronts import read_fronts
 from studies.file.schema import SolverTable, StudyFile
 from studies.file.tables.cells import (
     NumberRow,
@@ -32,7 +33,7 @@ def load_reported(
         if table.results is None:
             continue
         with document.at("solvers", index, "results"):
-            if not criterion.is_main_value:
+            if not (criterion.is_main_value or criterion.objective.front):
                 main = criterion.problem.value_names[0]
                 raise InputError(f"reported results are {main}s, and this study has another objective")
             path = document.path.parent / Path(table.results).expanduser()
@@ -63,8 +64,9 @@ def read_results(path: Path, criterion: Criterion) -> list[ReportedRow]:
 
 
 def _reported(table: SolverTable, path: Path, instances: Sequence[AnyInstance], criterion: Criterion) -> Reported:
-    rows = read_results(path, criterion)
-    theirs = list(dict.fromkeys(row.instance for row in rows))
+    fronts = read_fronts(path, criterion.objective) if criterion.objective.front else {}
+    rows = [] if fronts else read_results(path, criterion)
+    theirs = list(fronts or dict.fromkeys(row.instance for row in rows))
     ours = match_names(path, theirs, instances)
     if not ours:
         names = [instance.name for instance in instances]
@@ -73,7 +75,9 @@ def _reported(table: SolverTable, path: Path, instances: Sequence[AnyInstance], 
         )
     used = tuple(row._replace(instance=ours[row.instance]) for row in rows if row.instance in ours)
     unused = tuple(name for name in theirs if name not in ours)
-    return Reported(table.label or table.name, str(table.results), used, unused)
+    fronts = {ours[name]: points for name, points in fronts.items() if name in ours}
+    boxes = {instance.name: criterion.boxes.get(instance.digest) for instance in instances}
+    return Reported(table.label or table.name, str(table.results), used, unused, fronts).in_boxes(boxes.get)
 
 
 def _as_costs(given: NumberRow, criterion: Criterion) -> ReportedRow:

@@ -242,6 +242,8 @@ class StudyFile(TomlTable):
     start_label: Label | None = None
     references: dict[Label, Number] = {}
     objective: Any = None  # a name, or a table of weights; by default, the problem's main value
+    front: Any = None  # in place of an objective: their names, or a table of their directions
+    box: dict[str, Any] = {}
     maximise: bool = False
     checker: CheckerKey | None = None
     tradeoff: list[str] = Field([], min_length=2, max_length=2)
@@ -266,6 +268,8 @@ class StudyFile(TomlTable):
 
     def objective_of(self, own: Any = None) -> Objective:
         """What a solver pursues, which may name its `own`."""
+        if self.front is not None:
+            return self.problem.front(self.front)
         if own is None and not self.run_time:
             own = self.objective
         return self.problem.objective(own, self.maximise)

@@ -4,10 +4,12 @@ import pandas as pd
 
 from solver.criterion import Criterion, rpds
 from solver.results import Ending
+from studies.analysis.fronts import box_warnings
 from studies.analysis.summary import best_runs, count_failures, design_warnings, ending_warnings, remarkable_results
 from studies.analysis.usage import fairness_warnings, node_table
 from studies.report.content import Outline, ReportData, Section
 from studies.report.factors import factor_sections
+from studies.report.fronts import front_sections
 from studies.report.instance_plots import solution_plots
 from studies.report.tables import Column, Table
 from studies.report.tradeoff import tradeoff_sections
@@ -26,7 +28,7 @@ def outline(data: ReportData, brief: bool = False) -> Outline:
     """The report on `data`: its kind's own part, and then what all kinds have. A `brief` one shows no solutions."""
     runs = data.runs
     own = data.kind.outline(data)
-    sections = own.sections + factor_sections(data) + tradeoff_sections(data)
+    sections = own.sections + front_sections(data) + factor_sections(data) + tradeoff_sections(data)
     if (runs["status"] != "ok").any():
         sections.append(_failures(runs))
     if (runs["status"] == "ok").any():
@@ -54,6 +56,7 @@ def all_warnings(data: ReportData) -> list[str]:
             means = "and means count them as time-outs"
         warnings.append(f"{failed} of {len(runs)} runs failed. Tests rank them last, {means}.")
     warnings += ending_warnings(runs, data.definition.criterion) + design_warnings(data.definition)
+    warnings += box_warnings(runs, data.definition)
     return (
         warnings
         + remarkable_results(runs, data.definition.criterion)

@@ -97,5 +97,6 @@ def _deciding(definition: Definition) -> tuple[object, ...]:
         definition.levels,
         definition.space,
         definition.criterion,
+        [definition.box_of(name) for name in definition.instances],
         definition.identities,
     )

@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,8 @@ def take_lessons(study: Study, past: Past) -> tuple[Lesson, ...]:
             continue
         source = past.definition(name)
         alike = (source.criterion.problem, source.objective) == (study.criterion.problem, study.criterion.objective)
-        runs = _of_solver(study, past.runs(name, study.criterion if alike else source.criterion, [TEST, TIMING]))
+        ours = replace(study.criterion, boxes={**source.criterion.boxes, **study.criterion.boxes})
+        runs = _of_solver(study, past.runs(name, ours if alike else source.criterion, [TEST, TIMING]))
         inherited = {digest for lesson in past.lessons(name) for digest in lesson.trained_on}
         trained_on = sorted(inherited | {run.instance for run in runs})
         groups = _groups(study, source, [run for run in runs if run.key not in taken], alike)

@@ -15,6 +15,9 @@ CREATE TABLE IF NOT EXISTS outside_files (key TEXT PRIMARY KEY, paths TEXT NOT N
 
 CREATE TABLE IF NOT EXISTS proofs (key TEXT PRIMARY KEY, lower_bound REAL NOT NULL);
 
+-- The points of a run that found a front, as JSON: each objective's values, by its name.
+CREATE TABLE IF NOT EXISTS fronts (key TEXT PRIMARY KEY, points TEXT NOT NULL);
+
 -- How a study stood at the write numbered `change`, as JSON.
 CREATE TABLE IF NOT EXISTS overviews (study INTEGER PRIMARY KEY, change INTEGER NOT NULL, overview TEXT NOT NULL);
 

@@ -4,8 +4,9 @@ import json
 import sqlite3
 from collections.abc import Collection, Iterable
 
-from solver.problems.problem import Problem
+from solver.criterion import Criterion
 from solver.schedules.objectives import OBJECTIVES
+from tracking.records.fronts import INDICATORS
 
 COLUMNS = [
     *("run", "stage", "solver", "algorithm", "instance", "repeat", "seed", "trial", "status"),
@@ -28,10 +29,11 @@ _OURS = {
 }
 
 
-def run_columns(problem: Problem) -> list[str]:
+def run_columns(criterion: Criterion) -> list[str]:
     """Ours, in order. The problem's main value stands where a shop has its makespan."""
-    main, *others = problem.value_names
+    main, *others = criterion.problem.value_names
     first = [main if name == "makespan" else name for name in COLUMNS]
+    others += INDICATORS if criterion.objective.front else []
     return list(dict.fromkeys([*first, *_LATER_COLUMNS, *others, "ending", *_USAGE_COLUMNS]))
 
 

@@ -74,4 +74,5 @@ def _kept(records: StudyRecords, moment: str) -> dict[str, float]:
 def _meaning(definition: Definition, instance: str) -> str:
     """A reference says nothing of another objective, or of another instance under the same name."""
     digest = definition.instances.get(instance) or definition.test_instances[instance]
-    return stable_hash(digest, definition.objective.weights)
+    boxes = [definition.box_of(instance)] if definition.objective.front else []
+    return stable_hash(digest, definition.objective.weights, *boxes)

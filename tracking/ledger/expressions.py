@@ -6,17 +6,21 @@ import sqlite3
 from functools import cache
 
 from solver.criterion import LARGEST_RPD, Criterion, rpd
+from solver.fronts import hypervolume
 from solver.needs import MEGABYTE
 from solver.problems.problem import Problem
 from solver.problems.registry import PROBLEMS
 from solver.results import Ending, Outcome
-from solver.schedules.objectives import Objective
+from solver.schedules.objectives import HYPERVOLUME, Objective
 
 ENDING = f"""
     CASE WHEN makespan NOT NULL THEN '{Ending.OK}'
     ELSE IFNULL((SELECT ending FROM endings WHERE endings.key = results.key), earlier_ending(algorithm, error)) END
 """
-OUTCOME = f"{ENDING}, makespan, objectives, seconds, checked, cpu_seconds"  # for `outcome_of`
+POINTS = "(SELECT points FROM fronts WHERE fronts.key = results.key)"
+OUTCOME = (
+    f"{ENDING}, makespan, objectives, seconds, checked, cpu_seconds, instance_digest, {POINTS}"  # see `outcome_of`
+)
 EFFORT_COLUMNS = ("evaluations", "generations", "seconds", "busy_seconds", "cpu_seconds")  # the rest is in `usage`
 CORES = "(SELECT cores FROM usage WHERE usage.key = results.key)"
 PEAK_MEMORY_MB = f"(SELECT peak_memory / {MEGABYTE}.0 FROM usage WHERE usage.key = results.key)"
@@ -44,6 +48,9 @@ def cost_sql(criterion: Criterion) -> str:
         limited = f"{ENDING} IN ('{Ending.TIMEOUT}', '{Ending.MEMORY}')"
         penalty = criterion.cost_of_limit or "NULL"
         return f"CASE WHEN makespan NOT NULL THEN {criterion.objective} WHEN {limited} THEN {penalty} END"
+    if criterion.objective.front:
+        boxes = json.dumps(criterion.boxes).replace("'", "''")
+        return f"(-hypervolume({POINTS}, json_extract('{boxes}', '$.\"' || instance_digest || '\"')))"
     if criterion.is_main_value:
         return f"({criterion.objective.sign} * makespan)"
     weights = json.dumps(dict(criterion.objective.weights))
@@ -69,16 +76,21 @@ def values_of(problem: Problem, main: float | None, others: str | None) -> dict[
 
 
 def outcome_of(
-    problem: Problem,
+    criterion: Criterion,
     ending: str,
     main: float | None,
     others: str | None,
     seconds: float,
     checked: int,
     cpu_seconds: float,
+    instance_digest: str,
+    points: str | None,
 ) -> Outcome:
-    """From the columns in `OUTCOME`."""
-    return Outcome(Ending(ending), values_of(problem, main, others), seconds, bool(checked), cpu_seconds)
+    """From the columns in `OUTCOME`. A front's hypervolume depends on the study, and so is not stored."""
+    values = values_of(criterion.problem, main, others)
+    if points:
+        values[HYPERVOLUME] = hypervolume(json.loads(points), criterion.boxes.get(instance_digest))
+    return Outcome(Ending(ending), values, seconds, bool(checked), cpu_seconds)
 
 
 def pursued_objective(pursued: str | None) -> Objective:
@@ -90,6 +102,7 @@ def add_functions(connection: sqlite3.Connection) -> None:
     """Those that the expressions call."""
     connection.create_function("cost_of", 4, _cost_of, deterministic=True)
     connection.create_function("earlier_ending", 2, _earlier_ending, deterministic=True)
+    connection.create_function("hypervolume", 2, _hypervolume, deterministic=True)
     connection.create_function("rpd", 2, _rpd, deterministic=True)
 
 
@@ -109,6 +122,10 @@ def _earlier_ending(solver: str, error: str | None) -> str:
         if re.match(start, cause) or re.match(start, error or ""):
             return ending.value
     return Ending.ERROR.value
+
+
+def _hypervolume(points: str | None, box: str | None) -> float | None:
+    return hypervolume(json.loads(points), json.loads(box) if box else None) if points else None
 
 
 def _rpd(cost: float | None, reference: float | None) -> float | None:

@@ -14,17 +14,19 @@ import pandas as pd
 from instances.interface import AnyInstance
 from solver.budget import UNITS, stored_budget
 from solver.criterion import rpds
+from tracking.ledger import expressions
 from tracking.ledger.columns import BUDGET_COLUMNS, PARAMETER, read_measurements, run_columns, shown_names
 from tracking.ledger.expressions import CORES, ENDING, OVERSUBSCRIBED, PEAK_MEMORY_MB, cost_sql
 from tracking.ledger.reader import ANY_RESULTS, CURRENT_RESULTS, CURRENT_RUNS, StoredTrial, StudyRecords
 from tracking.records.definition import Definition
+from tracking.records.fronts import IGD_PLUS, POINTS, indicators
 
 RUN_ID_LENGTH = 12
 FAMILY = "family"  # a column that only a study with variants of one instance has
 _WHOLE = {"id", "repeat", "seed", "evaluations", "generations", "checked", "oversubscribed"}
 _REAL = {"value", "trial", "makespan", "reference", "lower_bound", "seconds", "busy_seconds", "cpu_seconds", "started"}
 _REAL |= {"cores", "peak_memory_mb"}
-_DISTINCT = {"uid", "key"}  # all other text repeats, and is read as categories
+_DISTINCT = {"uid", "key", POINTS}  # all other text repeats, and is read as categories
 _BRIEF = ["id", "stage", "label", "instance", "repeat", "trial", "makespan", "reference", "evaluations", "seconds"]
 _BRIEF += ["generations", "budget", "value", "checked", "ending", "oversubscribed"]
 _TIMING = ["cores", "host", "busy_seconds", "cpu_seconds"]
@@ -32,6 +34,7 @@ _REST = ["uid", "key", "algorithm", "seed", "params", "error", "reference_source
 _STAGE_ORDER = {"timing": -1, "table": 0, "confirm": 1, "search": 2, "sweep": 2, "final": 3, "test": 4, "ablation": 5}
 _TRIAL_COLUMNS = ["number", "origin", "state", "mean_rpd", "runs"]
 _EXPRESSIONS = {"ending": ENDING, "cores": CORES, "peak_memory_mb": PEAK_MEMORY_MB, "oversubscribed": OVERSUBSCRIBED}
+_EXPRESSIONS[POINTS] = expressions.POINTS
 _CHUNK = 5000
 
 
@@ -41,7 +44,7 @@ def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.Da
     With `ids`, as `brief_frame` has them, only those rows; they may have left the study.
     """
     definition = records.definition()
-    ours = run_columns(definition.criterion.problem)
+    ours = run_columns(definition.criterion)
     names = [*_BRIEF, *_TIMING, *_REST, "started", "objectives", "algorithm_version"]
     columns = _read(records, names, ids)
     parameters = _parameters(columns["params"])
@@ -53,7 +56,7 @@ def runs_frame(records: StudyRecords, ids: Sequence[int] | None = None) -> pd.Da
         "trial": columns["trial"].astype("Int64"),
         "started": pd.to_datetime((columns["started"] * 1000).astype("int64"), unit="ms", utc=True),
     }
-    exported = {name: _plain(columns.pop(name)) for name in [*ours, FAMILY] if name in columns}
+    exported = {name: _plain(columns.pop(name)) for name in [*ours, FAMILY, POINTS] if name in columns}
     budget = {name: columns[name] for name in BUDGET_COLUMNS}
     measurements = _measurements(records, exported["key"], [*parameters, *definition.criterion.problem.value_names])
     taken = {*ours, *BUDGET_COLUMNS, FAMILY}
@@ -114,7 +117,7 @@ def trials_frame(records: StudyRecords) -> pd.DataFrame:
 def _read(records: StudyRecords, names: list[str], ids: Sequence[int] | None = None) -> dict[str, pd.Series]:
     """The stored columns in order, with those that follow from them."""
     definition = records.definition()
-    columns = _fetch(records, names, ids)
+    columns = _fetch(records, names + [POINTS] * bool(definition.objective.front), ids)
     order = _order(columns, definition)
     for name, column in columns.items():
         columns[name] = pd.Series(column.array.take(order), copy=False)
@@ -131,6 +134,11 @@ def _read(records: StudyRecords, names: list[str], ids: Sequence[int] | None = N
         host = columns.pop("host")
         for fact in ("node", "cpu"):
             columns[fact] = _recode(host, [hosts[number].get(fact) for number in host.cat.categories])
+    if POINTS in columns:
+        columns[POINTS] = columns[POINTS].map(json.loads, na_action="ignore").astype(object)
+        columns |= dict(indicators(columns["instance"], columns[POINTS], definition).items())
+        if ids is not None:  # the other runs have their part in it
+            del columns[IGD_PLUS]
     if definition.families:
         names = columns["instance"].cat.categories
         columns[FAMILY] = _recode(columns["instance"], [definition.families.get(name, name) for name in names])
@@ -151,8 +159,8 @@ def _budget_columns(stored: pd.Series) -> dict[str, pd.Series]:
 
 def _fetch(records: StudyRecords, names: list[str], ids: Sequence[int] | None = None) -> dict[str, pd.Series]:
     """In chunks, since a row of Python objects takes twenty times the memory."""
-    expressions = _EXPRESSIONS | {"value": cost_sql(records.definition().criterion)}
-    selected = ", ".join(expressions.get(name, name) for name in names)
+    computed = _EXPRESSIONS | {"value": cost_sql(records.definition().criterion)}
+    selected = ", ".join(computed.get(name, name) for name in names)
     if ids is None:
         cursor = records.query(f"SELECT {selected} FROM {CURRENT_RESULTS}")
     else:

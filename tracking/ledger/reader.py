@@ -22,6 +22,7 @@ from tracking.ledger.expressions import (
     EFFORT_COLUMNS,
     ENDING,
     OVERSUBSCRIBED,
+    POINTS,
     cost_sql,
     failed_sql,
     pursued_objective,
@@ -44,7 +45,7 @@ ANY_RESULTS = f"runs NOT INDEXED {_JOINS} WHERE runs.study = ?1"
 _SELECT = {
     "runs": f"""
         SELECT runs.rowid AS serial, runs.*, results.*, {ENDING} AS ending, reference, position, description, history,
-            cores, peak_memory, {OVERSUBSCRIBED} AS oversubscribed
+            cores, peak_memory, {OVERSUBSCRIBED} AS oversubscribed, {POINTS} AS points
         FROM runs CROSS JOIN results USING (key) CROSS JOIN hosts ON hosts.id = host LEFT JOIN details USING (key)
         LEFT JOIN usage AS used USING (key)
         LEFT JOIN study_instances ON study_instances.study = runs.study AND study_instances.name = runs.instance
@@ -236,8 +237,14 @@ class StudyRecords:
             history=tuple(Point(*point) for point in json.loads(row["history"])),
             solution=row["schedule"],
             checked=bool(row["checked"]),
+            front=self.points(key),
             pace=tuple(json.loads(row["pace"])),
         )
+
+    def points(self, key: str) -> dict[str, list[float]]:
+        """Of the front that a run has found; empty if it has none."""
+        found = self.connection.execute("SELECT points FROM fronts WHERE key = ?", (key,)).fetchone()
+        return json.loads(found["points"]) if found else {}
 
 
 class Changes:

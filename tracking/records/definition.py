@@ -4,13 +4,14 @@
 """
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 from solver.budget import Budget, stored_budget
 from solver.criterion import RUN_TIMES, Criterion, time_objective
+from solver.fronts import Box, Points, hypervolume
 from solver.parameters.ranges import Params, Value
 from solver.problems.problem import Reference
 from solver.problems.registry import PROBLEMS
@@ -159,6 +160,15 @@ class Reported:
     file: str  # as the study file names it
     rows: tuple[ReportedRow, ...]  # on the study's instances, and with its names for them
     unused: tuple[str, ...] = ()  # the instances in the file that the study lacks
+    fronts: dict[str, Points] = field(default_factory=dict)  # by instance; the `rows` then hold their hypervolumes
+
+    def in_boxes(self, box_of: Callable[[str], Box | None]) -> "Reported":
+        """With the hypervolumes of its fronts, if it has any. `box_of` takes an instance's name."""
+        rows = tuple(ReportedRow(name, -hypervolume(front, box_of(name))) for name, front in self.fronts.items())
+        return replace(self, rows=rows or self.rows)
+
+    def as_json(self) -> Json:
+        return {key: value for key, value in asdict(self).items() if value or key != "fronts"}
 
 
 @dataclass(frozen=True)
@@ -199,6 +209,10 @@ class Definition:
     @property
     def objective(self) -> Objective:
         return self.criterion.objective
+
+    def box_of(self, instance: str) -> Box | None:
+        """In which the fronts on that `instance` are measured; None while no run has found one there."""
+        return self.criterion.boxes.get(self.instances.get(instance) or self.test_instances.get(instance, ""))
 
     @property
     def has_trials(self) -> bool:
@@ -257,12 +271,13 @@ class Definition:
         } | _used(
             objective=self.objective.as_stored(),
             scoring=_used(**{name: getattr(self.criterion, name) for name in ("is_plain", "time_limit", "penalty")}),
+            boxes=self.criterion.boxes,
             tradeoff=self.tradeoff,
             stage=self.stage and {"of": self.stage.of, "seen": self.stage.seen, "titles": self.stage.titles},
             identities=self.identities,
             settings=self.settings,
             start_label=self.start_label,
-            reported=[asdict(entry) for entry in self.reported],
+            reported=[entry.as_json() for entry in self.reported],
             factors=self.factors,
             families=self.families,
         )
@@ -317,16 +332,17 @@ def _read_criterion(stored: Json) -> Criterion:
     objective = Objective.stored(stored.get("objective"))
     is_timed = objective in map(time_objective, RUN_TIMES)
     for problem in [PROBLEMS[stored["problem"]]] if "problem" in stored else PROBLEMS.values():
-        if is_timed or all(name in problem.value_names for name in dict(objective.weights)):
+        if is_timed or objective.front or all(name in problem.value_names for name in dict(objective.weights)):
             scoring = stored.get("scoring", {})
             numbers = [float(scoring[name]) if name in scoring else None for name in ("time_limit", "penalty")]
-            return Criterion(problem, objective, bool(scoring.get("is_plain")), *numbers)
+            criterion = Criterion(problem, objective, bool(scoring.get("is_plain")), *numbers)  # type: ignore[arg-type]
+            return replace(criterion, boxes=stored.get("boxes", {}))
     raise ValueError(f"its problem has no objective {objective}")
 
 
 def _read_reported(stored: Json) -> Reported:
     rows = tuple(ReportedRow(*row) for row in stored["rows"])
-    return Reported(stored["label"], stored["file"], rows, tuple(stored["unused"]))
+    return Reported(stored["label"], stored["file"], rows, tuple(stored["unused"]), stored.get("fronts", {}))
 
 
 def _read_budgets(stored: Json) -> tuple[StoredBudget, ...]:

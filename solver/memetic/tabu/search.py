@@ -184,7 +184,9 @@ def _step(routing: Routing, walk: Walk, random: Random, length: int, setups: May
     if chosen.option == plan.option[operation]:
         until = selection.terms.now + 1 + int(jitter * (walk.order_tenure + _PATH_SHARE * length))
         _forbid(graph, selection, graph.before.machine, graph.after.machine, operation, place[:2], until, False)
-        may_return = selection.terms.moves == POOLED  # `restaff` may undo the move, which must not be made again at once
+        may_return = (
+            selection.terms.moves == POOLED
+        )  # `restaff` may undo the move, which must not be made again at once
         _forbid(graph, selection, graph.before.worker, graph.after.worker, operation, place[2:], until, may_return)
     else:
         stays = routing.options[chosen.option].machine == routing.options[plan.option[operation]].machine

@@ -5,6 +5,6 @@ Everyone else sees an `Objective`: a weighted sum of these.
 """
 
 from solver.schedules.objectives.registry import OBJECTIVES, has_data, objective_values
-from solver.schedules.objectives.weighted import MAKESPAN, Objective
+from solver.schedules.objectives.weighted import HYPERVOLUME, MAKESPAN, Objective
 
-__all__ = ["MAKESPAN", "OBJECTIVES", "Objective", "has_data", "objective_values"]
+__all__ = ["HYPERVOLUME", "MAKESPAN", "OBJECTIVES", "Objective", "has_data", "objective_values"]

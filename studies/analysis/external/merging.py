@@ -12,11 +12,15 @@ from instances.errors import InputError
 from solver.criterion import Criterion
 from solver.parameters.ranges import Params
 from solver.problems.problem import Reference
+from solver.schedules.objectives import HYPERVOLUME
 from studies.analysis.conclusions import compare_solvers, with_criterion
 from studies.analysis.external.reported import references_of, with_references
 from studies.analysis.external.sides import Side, side_warnings, unequal_budgets
+from studies.analysis.fronts import widest_box
 from tracking.records.conclusions import BudgetVerdict, Conclusions
 from tracking.records.definition import Definition, Reported, StoredBudget, StoredSolver
+from tracking.records.fronts import POINTS, indicators
+from tracking.records.overview import first_names
 
 SIDE = "from side"  # the column with the index of a run's side; it has a space, so that no parameter can have it
 
@@ -87,11 +91,33 @@ def merge(sides: Sequence[Side], kind: str) -> Merged:
         families=families,
         compared=tuple(side.title for side in sides),
     )
+    if definition.objective.front:
+        definition, runs, moved = _in_common_boxes(sides, definition, runs)
+        warnings += moved
     runs = with_references(runs, references_of(definition, runs))
     if len({side.study.definition.criterion.is_plain for side in sides}) > 1:
         warnings.append(f"The studies are scored in different ways. This comparison is scored as {sides[0].title} is.")
     warnings = unequal + warnings + unshared + repeated + side_warnings(sides, names)
     return Merged(definition, runs, warnings, bool(unequal), _edits(labels))
+
+
+def _in_common_boxes(
+    sides: Sequence[Side], definition: Definition, runs: pd.DataFrame
+) -> tuple[Definition, pd.DataFrame, list[str]]:
+    """Hypervolumes in different boxes cannot be compared. So all fronts are measured again, with a warning."""
+    boxes = {}
+    moved = []
+    for name, digest in definition.instances.items():
+        if own := [box for side in sides if (box := side.study.definition.criterion.boxes.get(digest))]:
+            boxes[digest] = widest_box(own, definition.objective)
+            moved += [name] * any(box != own[0] for box in own)
+    references = {name: Reference() if name in moved else known for name, known in definition.references.items()}
+    definition = replace(definition, criterion=replace(definition.criterion, boxes=boxes), references=references)
+    definition = replace(definition, reported=tuple(entry.in_boxes(definition.box_of) for entry in definition.reported))
+    measured = indicators(runs["instance"], runs[POINTS], definition)
+    runs = runs.assign(**measured, value=-measured[HYPERVOLUME])
+    warning = f"The studies have different boxes on {first_names(moved)}. This comparison takes one that holds them."
+    return definition, runs, [warning] * bool(moved)
 
 
 def _factors_and_families(sides: Sequence[Side], names: dict[str, str]) -> tuple[dict[str, Params], dict[str, str]]:
@@ -118,6 +144,8 @@ def _check_objectives(sides: Sequence[Side]) -> None:
 
 def _aim(criterion: Criterion) -> str:
     aim = f"{'maximises' if criterion.objective.sign < 0 else 'minimises'} {criterion.objective}"
+    if criterion.objective.front:
+        aim += f" of {', '.join(f'{name} ({way})' for name, way in sorted(criterion.objective.directions.items()))}"
     if criterion.time_limit:
         aim += f" within {criterion.time_limit:g} s"
     if criterion.penalty:
@@ -201,11 +229,12 @@ def _reported(sides: Sequence[Side], names: dict[str, str]) -> list[Reported]:
         ours = {name: names[digest] for name, digest in side.study.definition.instances.items() if digest in names}
         for entry in side.reported:
             rows = tuple(row._replace(instance=ours[row.instance]) for row in entry.rows if row.instance in ours)
-            if any(other.label == entry.label and other.rows == rows for other in found):
+            fronts = {ours[name]: points for name, points in entry.fronts.items() if name in ours}
+            if any(other.label == entry.label and (other.fronts or other.rows) == (fronts or rows) for other in found):
                 continue
             is_taken = any(other.label == entry.label for other in found)
             label = f"{entry.label} ({side.title})" if is_taken else entry.label
-            found.append(replace(entry, label=label, rows=rows))
+            found.append(replace(entry, label=label, rows=rows, fronts=fronts))
     return found
 
 

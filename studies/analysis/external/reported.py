@@ -151,7 +151,9 @@ def _warnings(entry: Reported, definition: Definition) -> Iterator[str]:
         "and they are never a record or the reference for RPD."
     )
     counts = Counter(row.instance for row in entry.rows)
-    if max(counts.values(), default=0) == 1 and any(meaning == RUN for _, meaning, _ in _interpreted(entry)):
+    if entry.fronts:
+        yield f"Each front of {label} counts as one run. If it was gathered from several, it has an advantage."
+    elif max(counts.values(), default=0) == 1 and any(meaning == RUN for _, meaning, _ in _interpreted(entry)):
         yield (
             f"{label} has one {definition.objective} for each instance, which is taken as a typical run. "
             'If it is the best of several runs, head the column "best".'
@@ -160,7 +162,7 @@ def _warnings(entry: Reported, definition: Definition) -> Iterator[str]:
         yield f"{label} has no result for {first_names(missing)}, so its mean is over fewer instances."
     if entry.unused:
         yield f"{label} also reports {first_names(list(entry.unused))}, which the study lacks; those rows are left out."
-    if below := _below_bounds(entry, definition):
+    if not entry.fronts and (below := _below_bounds(entry, definition)):
         yield (
             f"IMPOSSIBLE: {label} reports a makespan below the proven lower bound on {', '.join(below)}. "
             "The number is wrong, or it is for another problem."

@@ -37,6 +37,7 @@ TABLES = (
     LedgerTable("endings", Link.KEY),
     LedgerTable("usage", Link.KEY),
     LedgerTable("proofs", Link.KEY),
+    LedgerTable("fronts", Link.KEY, ("points",)),
     LedgerTable("measurements", Link.KEY, ("numbers",)),
     LedgerTable("outside_files", Link.KEY, ("paths",)),
     LedgerTable("study_instances", Link.ID),

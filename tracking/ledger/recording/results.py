@@ -25,7 +25,7 @@ class ResultStore:
         found = self._db.execute(f"SELECT {OUTCOME} FROM results WHERE key = ?", (key,)).fetchone()
         if found is None:
             return None
-        outcome = outcome_of(self._criterion.problem, *found)
+        outcome = outcome_of(self._criterion, *found)
         return outcome if self.is_answer(outcome) else None
 
     def is_answer(self, outcome: Outcome) -> bool:
@@ -53,6 +53,9 @@ class ResultStore:
         if result.outside_files:
             paths = json.dumps(result.outside_files)
             self._db.execute("INSERT OR REPLACE INTO outside_files VALUES (?, ?)", (key, paths))
+        if result.front:
+            self._db.execute("INSERT OR REPLACE INTO fronts VALUES (?, ?)", (key, _COMPACT(result.front)))
+            return self.find(key) or result.outcome
         return result.outcome
 
     def _store_result(self, request: RunRequest, result: Result) -> None:

@@ -62,7 +62,7 @@ class RunRows:
         is_entered = row_id is not None
         if is_entered and row_id < len(self._unclaimed):
             self._unclaimed[row_id] = 0
-        return outcome_of(self._criterion.problem, *found[:-1]), is_entered
+        return outcome_of(self._criterion, *found[:-1]), is_entered
 
     def claim_all(self) -> None:
         self._unclaimed = bytearray()

@@ -10,15 +10,17 @@ from typing import Any, NamedTuple
 
 from solver.budget import stored_budget
 from solver.criterion import Criterion, rpd
+from solver.fronts import size_of
 from solver.keys import stable_hash
 from solver.needs import MEGABYTE
 from solver.parameters.ranges import as_text
-from solver.results import Ending, Outcome
+from solver.results import Ending
 from solver.schedules.objectives import Objective
 from tracking.ledger.columns import shown_names
-from tracking.ledger.expressions import pursued_objective, values_of
+from tracking.ledger.expressions import outcome_of, pursued_objective
 from tracking.ledger.reader import StoredTrial
 from tracking.records.definition import Definition, StoredStudy
+from tracking.records.fronts import SIZE
 from tracking.records.overview import Incumbent, Overview, Standing
 
 ID, STUDY, KIND, SIGNATURE = "shoptune.id", "shoptune.study", "shoptune.kind", "shoptune.signature"
@@ -30,6 +32,7 @@ STUDY_STATUS = {"running": "RUNNING", "finished": "FINISHED", "interrupted": "KI
 SERIES = "summary/mean_rpd"
 RANK = "summary/rank"
 _TAGS = ("solver", "budget", "basis", "failed_runs", "trial", "setting", "importances", "study")
+_OUTCOME = ("ending", "makespan", "objectives", "seconds", "checked", "cpu_seconds", "instance_digest", "points")
 _PREFIXES = ("shoptune.", "best.", "mlflow.runName", "mlflow.user")
 
 
@@ -69,7 +72,8 @@ class MlflowEntry:
 def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, float] | None = None) -> MlflowEntry:
     """Of a `row` of the ledger's changes, in the study with this `definition`."""
     criterion = definition.criterion
-    values = values_of(criterion.problem, row["makespan"], row["objectives"])
+    outcome = outcome_of(criterion, *(row[name] for name in _OUTCOME))
+    values = outcome.values
     params = {"solver": row["label"], "budget": _budget(row["budget"])}
     params |= {name: row[name] for name in ("algorithm", "instance", "repeat", "seed", "stage", "trial")}
     pursued = _pursued(row["pursued"])
@@ -84,7 +88,7 @@ def run_entry(row: sqlite3.Row, definition: Definition, measured: Mapping[str, f
         tags["cores"] = str(row["cores"])
     if row["oversubscribed"]:
         tags["oversubscribed"] = "true"
-    cost = criterion.cost(Outcome(Ending(row["ending"]), values, row["seconds"], cpu_seconds=row["cpu_seconds"]))
+    cost = criterion.cost(outcome)
     has_result = bool(values) or cost is not None
     metrics = _run_metrics(row, values, cost, criterion, measured) if has_result else {}
     if row["peak_memory"] is not None:
@@ -123,6 +127,8 @@ def _run_metrics(
     metrics["rpd"] = None if cost is None or reference is None else rpd(cost, reference)
     if not criterion.is_default:
         metrics["value"] = None if cost is None else criterion.shown(cost)
+    if row["points"]:
+        metrics[SIZE] = size_of(json.loads(row["points"]))
     if measured:
         shown = shown_names(measured, [*_parsed(row["params"]), *values])
         metrics |= {shown[name]: number for name, number in measured.items()}
