@@ -87,7 +87,9 @@ def comparison_section(
     drawings.append(("instances", f"Mean {score.name} on each instance.", partial(plots.by_instance, comparison)))
     items += [Plot(f"{prefix}-{name}", caption, draw) for name, caption, draw in drawings]
     if not is_timed:
-        items += [_profile(comparison, prefix), *convergence_items(comparison, archive, prefix)]
+        items.append(_profile(comparison, prefix))
+    if not (is_timed or comparison.criterion.objective.front):  # a front has no history
+        items += convergence_items(comparison, archive, prefix)
     items.append(paper_table(comparison, archive, f"{prefix}-paper", paper_columns))
     items.append(_per_instance(comparison, prefix))
     return Section(title, [*items, *([_tests(comparison, prefix)] if several else [])])
