@@ -13,7 +13,7 @@ import shoptune
 
 def published(runs: pd.DataFrame) -> None:
     rpds = runs.groupby("instance")["rpd"].mean().round(6)
-    for name in ("fjsp33", "workers30"):
+    for name in ("fjsp33", "workers30", "operators"):
         describe(name, rpds[shoptune.list_instances(name)["name"]])
 
 
