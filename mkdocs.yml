@@ -34,6 +34,7 @@ nav:
       - shop.md
       - benchmarking.md
       - tuning.md
+      - fronts.md
       - sweeps.md
       - comparing.md
       - own-solver.md

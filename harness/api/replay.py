@@ -230,7 +230,7 @@ class _Repetition(NamedTuple):
         instance = self.request.instance
         problem = problem_of(instance)
         now, then = problem.as_schedule(instance, again), problem.as_schedule(instance, self.recorded)
-        if problem.is_same(instance, now, then) and are_alike(again.front, self.recorded.front):
+        if are_alike(again.front, self.recorded.front) if again.front else problem.is_same(instance, now, then):
             return _Finding(CONFIRMED, recorded, _main_value(again))
         cause = "other objectives differ" if _main_value(again) == recorded else None
         return _Finding(DIFFERS, recorded, _main_value(again), self.caveat or cause)

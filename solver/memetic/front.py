@@ -31,6 +31,7 @@ _FOR_EACH_SCALE = 0.02  # of the budget
 # The shares of the short annealings that start from a random member; from one that a tabu search has shortened; and
 # that hardly heed the makespan, but are followed by a tabu search of the orders.
 _AT_RANDOM, _SHORTENED, _LOOSE = 0.15, 0.1, 0.6
+_AFRESH = 0.03  # the share that start from a random plan, and so reach what lies far from all members
 _LIMITED = 0.6  # the share of objectives that are fined for becoming worse than at the start
 _LEEWAY = 0.1  # of an objective's span: the standard deviation of such a limit
 _LEAST_SPAN = 0.02  # of an objective's value
@@ -102,6 +103,8 @@ class _FrontSearch:
         plan = self._archive.plan(member)
         start = points[member].copy()
 
+        if random.random() < _AFRESH:
+            plan = self._starts.random_plan()
         evolution = self._evolution
         if evolution and random.random() < _SHORTENED:
             evolution.shorten(plan, 3 * random.random() * random.random(), math.inf, ALL_MOVES)
