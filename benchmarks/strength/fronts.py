@@ -9,6 +9,7 @@ and the objectives. `pymoo` sets `nsga2` against pymoo's NSGA-II and random sear
 
 import sys
 import time
+from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
@@ -24,7 +25,7 @@ from solver.fronts import Box, Points, box_around, hypervolume, undominated
 from solver.interface import Task
 from solver.kernels.objectives import note_values, numbers_of, objective_value, scoring_calls
 from solver.kernels.search import Search
-from solver.kernels.shop import Genes, new_genes
+from solver.kernels.shop import Genes, Shop, new_genes
 from solver.operators.crossover import cross
 from solver.operators.initialisation import initialisation_call, initialise
 from solver.operators.lineup import Lineup
@@ -36,7 +37,7 @@ from solver.schedules.objectives import Objective
 SECONDS = 10
 EVALUATIONS = 20_000
 SEEDS = range(1, 6)
-SHOPS = "mk01", "mk04", "mk06", "mk10", "mk06-le"
+SHOPS = "mk01", "mk04", "mk06", "mk10"
 OBJECTIVE = Objective.of_front(["makespan", "total_load", "max_load"])
 
 
@@ -109,8 +110,31 @@ class _Toolbox:
         return values
 
 
-def with_pymoo(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
-    """The front and the seconds. It has the population and the rates of `nsga2`, and otherwise its defaults."""
+def _decoded_in_python(shop: Shop) -> Callable[[np.ndarray], list[float]]:
+    """The objectives of a row, as a user of pymoo would work them out, for a shop without workers."""
+    firsts, machine_of, time_of = shop.job_start.tolist(), shop.choice_machine.tolist(), shop.choice_time.tolist()
+
+    def values(row: np.ndarray) -> list[float]:
+        sequence, choices, _ = row.astype(int).reshape(3, -1).tolist()
+        upcoming = firsts[:]
+        job_free = [0.0] * len(firsts)
+        machine_free, loads = [0.0] * len(shop.machine_ids), [0.0] * len(shop.machine_ids)
+        for job in sequence:
+            choice = choices[upcoming[job]]
+            upcoming[job] += 1
+            machine = machine_of[choice]
+            job_free[job] = machine_free[machine] = max(job_free[job], machine_free[machine]) + time_of[choice]
+            loads[machine] += time_of[choice]
+        return [max(job_free), sum(loads), max(loads)]
+
+    return values
+
+
+def with_pymoo(instance: shoptune.Instance, seed: int, is_compiled: bool = True) -> tuple[Points, float]:
+    """The front and the seconds. It has the population and the rates of `nsga2`, and otherwise its defaults.
+
+    Its operators are always compiled, and its decoder unless told otherwise.
+    """
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.crossover import Crossover
     from pymoo.core.mutation import Mutation
@@ -119,9 +143,11 @@ def with_pymoo(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
 
     tools = _Toolbox(instance, seed)
 
-    class Shop(Problem):
+    values = tools.values if is_compiled else _decoded_in_python(tools.search.shop)
+
+    class JobShop(Problem):
         def _evaluate(self, rows: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
-            out["F"] = np.array([tools.values(row) for row in rows])
+            out["F"] = np.array([values(row) for row in rows])
 
     class Crossing(Crossover):
         def _do(self, problem: Any, parents: np.ndarray, **_: Any) -> np.ndarray:
@@ -133,8 +159,12 @@ def with_pymoo(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
 
     started = time.process_time()
     algorithm = NSGA2(100, tools.sample(100), crossover=Crossing(2, 2, prob=0.9), mutation=Mutating(prob=0.5))
-    found = minimize(Shop(3 * instance.operations, 3), algorithm, ("n_eval", EVALUATIONS), seed=seed)
+    found = minimize(JobShop(3 * instance.operations, 3), algorithm, ("n_eval", EVALUATIONS), seed=seed)
     return dict(zip(OBJECTIVE.directions, found.F.T, strict=True)), time.process_time() - started
+
+
+def with_python(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
+    return with_pymoo(instance, seed, is_compiled=False)
 
 
 def with_nsga2(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
@@ -154,7 +184,10 @@ def at_random(instance: shoptune.Instance, seed: int) -> tuple[Points, float]:
 def pymoo() -> None:
     for name in SHOPS:
         instance = shoptune.load_instance(name)
-        runs = {rival: [rival(instance, seed) for seed in SEEDS] for rival in (with_nsga2, with_pymoo, at_random)}
+        runs = {
+            rival: [rival(instance, seed) for seed in SEEDS]
+            for rival in (with_nsga2, with_pymoo, with_python, at_random)
+        }
         box: Box = box_around([front for own in runs.values() for front, _ in own], OBJECTIVE)
         for rival, own in runs.items():
             volume = fmean(hypervolume(front, box) for front, _ in own)
