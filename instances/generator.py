@@ -22,7 +22,7 @@ from instances.arguments import (
     check_optional_texts,
     wrong_argument,
 )
-from instances.errors import InputError
+from instances.errors import InputError, notice
 from instances.files.limits import MAX_OPERATIONS, MAX_OPTIONS, MAX_RESOURCES, MAX_TIME
 from instances.formats.json_format import curve_from_json
 from instances.learning import Learning
@@ -186,8 +186,13 @@ def extend(
     if operators is not None:
         if workforce:
             raise InputError("give either operators, who are identical and do not learn, or a workforce that learns")
-        instance = with_operators(instance, operators)
-        learning = False
+        _check_can_have_operators(instance)
+        # What is drawn comes first, so that it is the same for any number of operators.
+        plain = extend(instance, seed=seed, learning=False, curve=curve, due_dates=due_dates, rates=rates)
+        staffed = with_operators(plain, operators)
+        if rates:
+            staffed = _with_equal_wages(staffed, _stream("wage", seed, plain))
+        return staffed.renamed(name or staffed.name)
     if workforce and not learning:
         raise InputError(
             "a workforce is given, but learning is off, which adds no workers; "
@@ -235,6 +240,8 @@ def _with_release(instance: Instance, fraction: float, seed: int) -> Instance:
 def _with_due_dates(instance: Instance, latest: float, seed: int) -> Instance:
     """Whole numbers, none before its job can end by itself; and weights from 1 to 3."""
     _require("due_dates", latest, 0, 1000)
+    if instance.data.due:
+        notice(f"{instance.name} has due dates of its own; the drawn ones take their place.")
     ends = _shortest_works(instance)
     if instance.release:
         ends = [date + work for date, work in zip(instance.release, ends, strict=True)]
@@ -264,6 +271,8 @@ def _stream(purpose: str, seed: int, instance: Instance) -> Random:
 
 
 def _with_rates(instance: Instance, seed: int) -> Instance:
+    if instance.data.machine_rates or instance.data.wages or instance.data.defect_rates:
+        notice(f"{instance.name} has rates of its own; the drawn ones take their place.")
     random = _stream("rates", seed, instance)
     machine_rates = tuple(_integer(random, 1, 5) for _ in range(instance.machines))
     wages = tuple(_integer(random, *_WAGES) for _ in range(instance.workers))
@@ -294,10 +303,7 @@ def _staffed(instance: Instance, plan: Workforce, seed: int) -> Instance:
 def with_operators(instance: Instance, count: int) -> Instance:
     """Each operation also needs one of `count` identical workers, who take the time that its machine does."""
     count = _count("operators", count, MAX_RESOURCES)
-    if instance.kind != FJSP:
-        raise InputError(f"{instance.name} already has workers ({instance.kind}); only FJSP can be given operators")
-    if instance.curve:
-        raise InputError(f"in {instance.name} the machines learn; operators can be given only to a plain FJSP")
+    _check_can_have_operators(instance)
     options = len(instance.option_time)
     _require("operators times options", count * options, 1, MAX_OPTIONS)
     return replace(
@@ -309,6 +315,22 @@ def with_operators(instance: Instance, count: int) -> Instance:
         option_worker=np.tile(np.arange(count), options),
         option_time=np.repeat(instance.option_time, count),
     )
+
+
+def _check_can_have_operators(instance: Instance) -> None:
+    if instance.kind != FJSP:
+        raise InputError(
+            f"{instance.name} already has workers ({instance.kind}), so it cannot be given operators. "
+            "To read a table without its workers, use --column worker="
+        )
+    if instance.curve:
+        raise InputError(f"in {instance.name} the machines learn; operators can be given only to a plain FJSP")
+
+
+def _with_equal_wages(instance: Instance, random: Random) -> Instance:
+    wages = (_integer(random, *_WAGES),) * instance.workers
+    defect_rates = (_two_decimals(random, *_DEFECT_RATES),) * instance.workers
+    return replace(instance, data=replace(instance.data, wages=wages, defect_rates=defect_rates))
 
 
 def with_more_workers(instance: Instance, plan: Workforce, seed: int, plain: Instance) -> Instance:

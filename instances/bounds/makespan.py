@@ -25,9 +25,26 @@ from instances.model import FJSSP_W, Instance
 @lru_cache(maxsize=8)
 def best_lower_bound(instance: Instance) -> float:
     """The highest of ours and the published one. It is for showing: no solver is told what others have found."""
-    entry, cheap = identify(instance), lower_bound(instance)
-    return max(
-        _kept_practice_bound(instance, cheap) if instance.learns else cheap, entry.lower_bound or 0 if entry else 0
+    cheap = lower_bound(instance)
+    if instance.learns:
+        cheap = _kept_practice_bound(instance, cheap)
+    entries = [identify(instance), identify(_without_workers(instance)) if instance.kind == FJSSP_W else None]
+    return max(cheap, *(entry.lower_bound or 0 if entry else 0 for entry in entries))
+
+
+def _without_workers(instance: Instance) -> Instance:
+    """Each operation takes its quickest worker's time. No shop ends sooner than that one."""
+    operation = np.repeat(np.arange(instance.operations), np.diff(instance.option_start))
+    firsts = np.flatnonzero(np.r_[True, (np.diff(operation) != 0) | (np.diff(instance.option_machine) != 0)])
+    return Instance(
+        instance.name,
+        instance.machines,
+        0,
+        instance.job_start,
+        np.searchsorted(firsts, instance.option_start),
+        instance.option_machine[firsts],
+        np.zeros(len(firsts), np.int64),
+        np.minimum.reduceat(instance.option_time, firsts),
     )
 
 

@@ -85,3 +85,11 @@ def test_operators_take_the_machines_times_and_keep_the_rest_of_the_shop():
 def test_operators_that_cannot_be_added_are_refused(learning, arguments, cause):
     with pytest.raises(InputError, match=cause):
         extend(generate(3, 3, learning=learning), **arguments)
+
+
+def test_drawn_rates_and_due_dates_are_the_same_for_any_number_of_operators():
+    two, three = (
+        extend(generate(4, 3, learning=False), operators=count, rates=True, due_dates=1.5) for count in (2, 3)
+    )
+    assert (two.data.machine_rates, two.data.due) == (three.data.machine_rates, three.data.due)
+    assert three.data.wages == two.data.wages[:1] * 3

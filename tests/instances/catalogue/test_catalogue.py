@@ -10,6 +10,7 @@ from support import free_port
 
 from harness import extend, write_instance
 from instances import catalogue
+from instances.bounds.makespan import best_lower_bound
 from instances.catalogue.fetching import address, fetch_entries, is_cached
 from instances.errors import InputError
 from instances.formats.json_format import from_json, to_json
@@ -170,5 +171,6 @@ def test_a_job_shop_with_operators_is_measured_against_its_optimum(public_data):
     own = extend(public_data / "optalcp-benchmarks/benchmarks/jobshop/data/la19.txt", operators=6, name="mine")
     assert catalogue.identify(own).best_known == 906
     assert load_instance("la19-op7").workers == 7
+    assert best_lower_bound(load_instance("la16-op12")) == 945  # that of la16
     assert catalogue.identify(load_instance("la19-op7")) is None
     assert not any(map(catalogue.find, ["la19-op0", "la19-op6-op6", "mk01-le-op2", "w-kacem3-op2"]))
