@@ -21,8 +21,7 @@ def with_frozen_boxes(study: Study, past: Past) -> Study:
     if not study.criterion.objective.front or study.name not in past.names:
         return study
     before = past.definition(study.name)
-    is_same_front = before.objective.directions == study.criterion.objective.directions
-    return _with_boxes(study, before.criterion.boxes) if is_same_front else study
+    return _with_boxes(study, before.criterion.boxes) if before.objective == study.criterion.objective else study
 
 
 def lacking_boxes(study: Study) -> list[AnyInstance]:

@@ -96,6 +96,8 @@ def next_steps(name: str, workspace: str | Path, path: Path) -> list[str]:
         replacing = ", in place of its present references" if named else ""
         line = tomli_w.dumps({"references": os.path.relpath(path.resolve(), folder)}).strip()
         lines = [f"Add this line {place}{replacing}, and run the study again:", line]
+    if study.definition.objective.front:
+        lines.append("These are hypervolumes in the study's present boxes, and hold only as long as those stay.")
     if other_stages:
         lines.append(f"The other stages have references of their own: {', '.join(other_stages)}")
     return lines

@@ -14,6 +14,8 @@ from instances.errors import InputError
 from instances.files.access import replacing
 from instances.interface import AnyInstance
 from solver.criterion import Criterion
+from solver.fronts import size_of
+from solver.schedules.objectives import HYPERVOLUME
 from studies.analysis.external.reported import MEANING, STATED_BEST, STATED_MEAN, STATED_RUN, reported_rows
 from studies.analysis.fronts import points_table
 from studies.analysis.usage import overspent, starved
@@ -25,7 +27,7 @@ from tracking.ledger.connection import open_ledger, transaction
 from tracking.ledger.frames import instance_factors, runs_frame, trials_frame
 from tracking.ledger.reader import StudyRecords
 from tracking.records.definition import Definition, StoredBudget
-from tracking.records.fronts import POINTS
+from tracking.records.fronts import POINTS, SIZE
 from tracking.records.overview import Overview
 from tracking.workspace import Workspace
 
@@ -101,7 +103,11 @@ def _with_reported(runs: pd.DataFrame, definition: Definition) -> pd.DataFrame:
     reported = _in_users_terms(reported_rows(definition, runs), definition.criterion)
     main = definition.criterion.problem.value_names[0]
     stated = reported.pop(STATED_RUN)
-    if main not in reported:
+    if definition.objective.front:
+        fronts = {(entry.label, name): front for entry in definition.reported for name, front in entry.fronts.items()}
+        sizes = [size_of(fronts[key]) for key in zip(reported["solver"], reported["instance"], strict=True)]
+        reported = reported.assign(**{HYPERVOLUME: stated, SIZE: pd.array(sizes, "Int64")})
+    elif main not in reported:
         reported[main] = stated
     # Where a parameter has the name of one of our columns, ours has given way.
     ours = {name: free_name(name, [name]) for name in _shadowed(runs)}

@@ -283,7 +283,7 @@ def _save_front(
     if not 0 <= drawn < len(front):
         raise InputError(f"this run's front has the points 0 to {len(front) - 1}, and no point {point}")
     schedule = front.schedules[drawn]
-    facts: dict[str, Any] = {"point": drawn, "objectives": schedule.objectives}
+    facts: dict[str, Any] = {"point": drawn, **schedule.objectives}
     if not schedule.operations:
         return facts
     (front if point is None else schedule).save(out, **details)

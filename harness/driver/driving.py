@@ -153,6 +153,6 @@ def _gather(records: StudyRecords, workspace: Workspace, study: Study, solved: i
         warnings=warnings + ending_warnings(runs, study.criterion) + design_warnings(stored.definition),
         runs=len(runs),
         failed=count_failures(runs, study.criterion),
-        solved=solved,
+        solved=min(solved, len(runs)),  # the first runs that set a box need not be among them
         unsent=len(runs),
     )

@@ -13,6 +13,7 @@ from tracking.records.overview import first_names
 
 _OF_RUN = ["run", "stage", "solver", "instance", "repeat", "trial"]
 _NOTABLE_SHARE = 0.1  # of the runs on an instance
+_FILLED = 1e-3  # of a box
 
 
 def points_table(runs: pd.DataFrame, objective: Objective) -> pd.DataFrame:
@@ -58,6 +59,12 @@ def box_warnings(runs: pd.DataFrame, definition: Definition) -> list[str]:
         warnings.append(
             f"On {first_names(narrow)}, over a tenth of the fronts lie wholly outside the box, and all count as 0. "
             "To tell them apart, give a wider one with the key `box`; no run is made again for that."
+        )
+    unfilled = (runs[HYPERVOLUME] - 1).abs().groupby(runs["instance"], observed=True).quantile(0.5)
+    if wide := [str(name) for name in unfilled.index[(unfilled > 0) & (unfilled < _FILLED)]]:
+        warnings.append(
+            f"On {first_names(wide)}, most fronts fill the whole box, so their hypervolumes hardly differ. "
+            "One far-off point can cause that. Give a narrower box with the key `box`; no run is made again for that."
         )
     return warnings
 

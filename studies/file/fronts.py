@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from instances.arguments import is_number
-from instances.errors import InputError, quote, unknown
+from instances.errors import InputError, notice, quote, unknown
 from instances.formats.reading import speaking_of
 from instances.formats.scanning import LineError
 from instances.interface import AnyInstance
-from solver.fronts import Box, Points
+from solver.fronts import Box, Points, as_costs, chosen_rows, size_of
 from solver.schedules.objectives import Objective
 from studies.file.document import Document
 from studies.file.schema import StudyFile
@@ -34,6 +34,10 @@ def check_front_keys(document: Document, file: StudyFile) -> None:
     for key, cause in _REFUSED.items():
         if getattr(file, key):
             raise document.error(cause, key)
+    if file.box and "references" in document.data:
+        notice(
+            "The references must be hypervolumes in the boxes that this study gives. Freeze them anew if those change."
+        )
     for listed in ("solvers", "baselines"):
         for index, table in enumerate(getattr(file, listed)):
             if table.objective is not None:
@@ -89,4 +93,10 @@ def read_fronts(path: Path, objective: Objective) -> dict[str, Points]:
                 fronts[row.instance][name].append(number)
         if not fronts:
             raise InputError("there are no points under the header")
-    return {instance: dict(points) for instance, points in fronts.items()}
+    return {instance: _undominated(points, objective) for instance, points in fronts.items()}
+
+
+def _undominated(points: Points, objective: Objective) -> Points:
+    """A table may have further objectives, in which alone some of its points are good."""
+    rows = chosen_rows(as_costs(points, objective), most=size_of(points))
+    return {name: [values[row] for row in rows] for name, values in points.items()}

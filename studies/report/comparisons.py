@@ -257,6 +257,8 @@ def reported_table(
 ) -> Table:
     """The best and the mean on each of the `instances`, of the study's `runs` and of the reported `rows`."""
     bounds = pd.concat([runs, rows]).groupby("instance")["lower_bound"].max().reindex(instances)
+    if not criterion.is_main_value:  # which the bounds are on
+        bounds[:] = np.nan
     columns = [Column("Instance", instances)]
     if bounds.notna().any():
         columns.append(Column("Lower bound", bounds, ".7g"))

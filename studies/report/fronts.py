@@ -43,6 +43,10 @@ def front_sections(data: ReportData) -> list[Section]:
                 _best_points(runs, data, name),
             ]
             sections.append(Section("Fronts" + (f", {stage}" if len(stages) > 1 else ""), items))
+    found = data.runs[data.runs[POINTS].notna()]
+    if not sections and len(found):  # a search without a test
+        best = found.loc[found.groupby("instance", sort=False)[HYPERVOLUME].idxmax()].assign(solver="the best run")
+        sections.append(Section("Fronts", front_plots(best, definition, "fronts")))
     return [*sections, _boxes(definition)]
 
 
@@ -113,7 +117,7 @@ def _best_points(runs: pd.DataFrame, data: ReportData, name: str) -> Table:
     values = list(points)[-len(objective.front) :]
     best = points[points["undominated"]].drop_duplicates(["instance", *values])
     best = pd.concat([own.sort_values(values) for _, own in best.groupby("instance", sort=False)])
-    caption = "The points that no run has beaten."
+    caption = "The points that no other run has beaten. Published points have no part in this, nor in IGD+."
     if data.definition.criterion.problem.solution_name and not data.definition.compared:
         caption += f" For a point's schedule and Gantt chart, run: shoptune replay {data.study.name} RUN --point POINT"
     if len(best) > _MOST_POINTS:

@@ -81,7 +81,8 @@ def paper_table(comparison: Comparison, archive: Archive, name: str, chosen: Seq
             if measure == marked:
                 failed |= {(int(row), len(columns)) for row in np.flatnonzero(has_failed[:, index])}
             columns.append(Column(_TITLES[measure], shown[measure][:, index], specs[measure], solver))
-    caption = _caption(columns, sizes) + FAILED_NOTE * bool(failed)
+    caption = _caption(columns, sizes) + f" The values are the {criterion}." * bool(criterion.objective.front)
+    caption += FAILED_NOTE * bool(failed)
     return Table(name, caption, columns, frozenset(bold), failed=frozenset(failed), for_paper=True, naming=naming)
 
 

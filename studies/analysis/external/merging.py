@@ -55,8 +55,10 @@ class _SideSolver:
         return f"{self.solver.label} ({self.side.title})"
 
     @property
-    def results(self) -> set[tuple[str, float]]:
+    def results(self) -> set[tuple[str, object]]:
         """With its value: in another workspace, a run that is limited in seconds may have come out otherwise."""
+        if POINTS in self.runs:  # whose value depends on the box
+            return set(zip(self.runs["key"], map(str, self.runs[POINTS]), strict=True))
         return set(zip(self.runs["key"], self.runs["value"].fillna(math.inf), strict=True))
 
 

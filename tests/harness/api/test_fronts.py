@@ -42,7 +42,9 @@ def run(folder, text, name="study"):
 
 def test_a_benchmark_keeps_its_box_and_all_that_follows_agrees(tmp_path):
     work = tmp_path / "work"
-    (tmp_path / "paper.csv").write_text("instance,makespan,cost\ngen-5x4-1 rates=true,70,900\n")
+    (tmp_path / "paper.csv").write_text(
+        "instance,makespan,cost\ngen-5x4-1 rates=true,70,900\ngen-5x4-1 rates=true,71,901\n"
+    )
     first = run(tmp_path, SHOPS + 'solvers = ["nsga2"]')
     assert (first.solved, len(first.runs)) == (4, 4)
     second = run(tmp_path, SHOPS + 'report = true\nsolvers = ["nsga2", "memetic", { results = "paper.csv" }]')
@@ -51,6 +53,9 @@ def test_a_benchmark_keeps_its_box_and_all_that_follows_agrees(tmp_path):
     assert list(runs.query("solver == 'nsga2'")["hypervolume"]) == list(first.runs["hypervolume"])
     assert list(runs["value"]) == list(runs["hypervolume"])
     assert {"mean_value", "mean_igd_plus", "mean_front_size"} <= set(second.summary)
+    quoted = second.runs[second.runs["stage"] == "reported"].iloc[0]
+    assert (quoted["hypervolume"], quoted["front_size"], np.isnan(quoted["makespan"])) == (quoted["value"], 1, True)
+    assert "below the lower bound" not in second.report.read_text()
     assert "median attainment surface" in second.report.read_text()
     mirrored = [each.data.metrics["hypervolume"] for each in mlflow_runs(work, "study") if "seed" in each.data.params]
     assert sorted(mirrored) == pytest.approx(sorted(runs["hypervolume"]))
@@ -95,10 +100,12 @@ def test_a_function_and_a_command_give_fronts_of_opaque_instances_in_a_given_box
     )
     assert set(result.runs.query("status != 'ok'")["ending"]) == {"invalid"}
 
-    run(tmp_path, OPAQUE + 'solvers = ["own:knob"]\nbox = { time = [0, 40], profit = [0, 4] }', "other")
+    run(tmp_path, OPAQUE + 'solvers = ["own:knob", "own:two"]\nbox = { time = [0, 40], profit = [0, 4] }', "other")
     compared = harness.compare("study", "other", workspace=tmp_path / "work", report=False)
     assert any("different boxes" in warning for warning in compared.warnings)
-    assert set(compared.runs.query("solver == 'own:two'")["value"]) == {0.95 * 0.25 + 0.875 * 0.5}
+    assert list(compared.runs.query("solver == 'own:two'")["value"]) == [0.95 * 0.25 + 0.875 * 0.5] * 4
+    wide = run(tmp_path, OPAQUE + 'solvers = ["own:two"]\nbox = { time = [0, 1e9], profit = [-1e9, 4] }', "other")
+    assert any("fill the whole box" in warning for warning in wide.warnings)
 
 
 def test_a_search_finds_the_setting_with_the_best_fronts_and_goes_on_in_its_box(tmp_path):
