@@ -36,6 +36,7 @@ _LIMITED = 0.6  # the share of objectives that are fined for becoming worse than
 _LEEWAY = 0.1  # of an objective's span: the standard deviation of such a limit
 _LEAST_SPAN = 0.02  # of an objective's value
 _STEPS_AN_OPERATION, _LOOSE_STEPS_AN_OPERATION = 5, 1.5  # at each temperature
+_FEWEST_STEPS = 100  # or in a tiny shop the tabu searches would take all of the budget
 _FEWEST_ANNEALINGS = 100  # that a budget should hold, however large the shop
 _HEAT = 0.025, 0.25  # the range of first temperatures, in spans for each operation
 _COOLING = 1, 0.5, 0.25, 0.05
@@ -134,7 +135,7 @@ class _FrontSearch:
         chain = self._chain
         operations = len(plan.order)
         affordable = projected_evaluations(self.search.meter) / (_FEWEST_ANNEALINGS * len(_COOLING))
-        steps = 2 + int(min(steps_an_operation * operations, affordable))
+        steps = 2 + int(min(max(_FEWEST_STEPS, steps_an_operation * operations), affordable))
         coolest, hottest = _HEAT
         heat = round(coolest * (hottest / coolest) ** self._random.random(), 7)  # processors differ in its last bit
         _copy(plan, chain.plan)
