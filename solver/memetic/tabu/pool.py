@@ -5,7 +5,7 @@ only on their machines and in time, and `restaff` then finds workers for the new
 so the workers need not be equal.
 """
 
-from typing import Any
+import math
 
 import numpy as np
 
@@ -34,23 +34,19 @@ def new_pool(routing: Routing) -> Pool:
 
 
 def has_alike_workers(shop: Shop) -> bool:
-    """Whether a pool is worth a trial. Where workers differ more, it matters most who does what."""
-    if not shop.crews or len(shop.choice_start) > _MOST_OPERATIONS:
+    """Whether a pool is worth a trial. Where workers differ more, or learn, it matters most who does what."""
+    if not shop.crews or shop.learns or len(shop.choice_start) > _MOST_OPERATIONS:
         return False
-    starts, crew = np.unique(shop.skill_start, return_inverse=True)
-    mean = np.add.reduceat(shop.skill_cost, starts) / np.diff(starts, append=len(shop.skill_cost))
-    least = np.minimum.reduceat(shop.skill_cost, starts)
-    return bool(round(mean[crew].sum(), 6) <= _ALIKE * round(least[crew].sum(), 6))
+    mean = np.add.reduceat(shop.skill_cost, shop.skill_start) / (shop.skill_end - shop.skill_start)
+    return math.fsum(mean) <= _ALIKE * math.fsum(shop.choice_time)
 
 
 @kernel
-def restaff(
-    routing: Routing, plan: Plan, graph: Graph, pool: Pool, slowness: np.ndarray, makespan: float, setups: MaybeSetups
-) -> None:
+def restaff(routing: Routing, plan: Plan, graph: Graph, pool: Pool, makespan: float, setups: MaybeSetups) -> None:
     """Staffs the operations in the order of their latest starts, and measures the paths before them.
 
     With equal workers, that cannot lengthen the plan: by its latest start, each operation finds one of them free.
-    The paths after the operations must be measured. `makespan` is about the plan's, and `slowness` is by skill.
+    The paths after the operations must be measured. `makespan` is about the plan's.
     """
     before = graph.before
     after = graph.after
@@ -66,7 +62,7 @@ def restaff(
         machine_free = before.length[before.machine[operation]] + present_setup(setups, operation, False)
         ready = later(before.length[before.job[operation]], machine_free)
         slack = later(0.0, makespan - after.length[operation] - ready)
-        _staff(routing, plan, graph, workers, slowness, operation, ready, slack)
+        _staff(routing, plan, graph, workers, operation, ready, slack)
         worker = workers[routing.options[plan.option[operation]].worker]
         worker.free = before.length[operation] = later(ready, worker.free) + graph.duration[operation]
         before.worker[operation] = worker.last
@@ -98,7 +94,6 @@ def _staff(
     plan: Plan,
     graph: Graph,
     workers: np.ndarray,
-    slowness: np.ndarray,
     operation: int,
     ready: float,
     slack: float,
@@ -109,7 +104,6 @@ def _staff(
     """
     options = routing.options
     own = options[plan.option[operation]]
-    pace = graph.duration[operation] / slowness[own.skill] if routing.learns else 0.0
     first = routing.first_option[operation]
     end = routing.first_option[operation + 1]
     previous = graph.before.machine[operation]
@@ -120,22 +114,15 @@ def _staff(
         for index in range(first, end):
             if options[index].worker == staying and options[index].machine == own.machine:
                 chosen = index
-                lowest = ready + _duration(routing, options[index], slowness, pace) - _SLACK_SHARE * slack
+                lowest = ready + options[index].time - _SLACK_SHARE * slack
                 break
     for index in range(first, end):
         option = options[index]
-        duration = _duration(routing, option, slowness, pace)
-        if ready + duration >= lowest and not routing.learns:  # the shortest options come first
+        if ready + option.time >= lowest:  # the shortest options come first
             break
-        ends = later(ready, workers[option.worker].free) + duration
+        ends = later(ready, workers[option.worker].free) + option.time
         if ends < lowest and option.machine == own.machine:
             lowest = ends
             chosen = index
     plan.option[operation] = chosen
-    graph.duration[operation] = _duration(routing, options[chosen], slowness, pace)
-
-
-@inlined
-def _duration(routing: Routing, option: Any, slowness: np.ndarray, pace: float) -> float:
-    """With learning it is a guess, from the operation's present duration for each unit of slowness: its `pace`."""
-    return pace * slowness[option.skill] if routing.learns else option.time
+    graph.duration[operation] = options[chosen].time

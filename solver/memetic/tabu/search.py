@@ -90,7 +90,7 @@ def tabu_search(
             break
         if terms.pooled:
             measure(graph, plan.order, len(plan.order), high, True, setups)
-            restaff(routing, plan, graph, walk.pool, walk.selection.slowness, makespan, setups)
+            restaff(routing, plan, graph, walk.pool, makespan, setups)
             low = len(plan.order)
             high = len(plan.order) - 1
     end_generation(meter)

@@ -113,11 +113,15 @@ def test_annealing_beats_tabu_search_on_a_flexible_shop(public_data):
     assert both < tabu
 
 
+def with_spread(shop, spread):
+    factors = np.random.default_rng(1).uniform(1 - spread, 1, len(shop.option_time))
+    return replace(shop, option_time=shop.option_time * factors)
+
+
 @settings(max_examples=100)
-@given(shops(("FJSP",), jobs=7).filter(lambda shop: not shop.curve), st.integers(2, 4), st.booleans())
-def test_the_search_with_a_pool_agrees_with_the_decoder(plain, workers, learns):
-    alike = Workforce(workers, skill_probability=0.8, efficiency=(0.95, 1))
-    instance = extend(plain, alike) if learns else extend(plain, operators=workers)
+@given(shops(("FJSP",), jobs=7).filter(lambda shop: not shop.curve), st.integers(2, 4), st.sampled_from([0, 0.1]))
+def test_the_search_with_a_pool_agrees_with_the_decoder(plain, workers, spread):
+    instance = with_spread(extend(plain, operators=workers), spread)
     schedule = solve(instance, "memetic", evaluations=2000, params={"patience": 40, "tabu_share": 1})
     assert schedule.makespan == schedule.history[-1].makespan
 
@@ -131,9 +135,15 @@ def test_the_search_with_a_pool_agrees_with_the_decoder_under_setups():
 
 def test_a_pool_is_tried_only_where_workers_are_alike():
     plain = generate(6, 4, learning=False)
-    crews = [None, Workforce(4, efficiency=(0.95, 1)), Workforce(4, skill_probability=1, efficiency=(0.5, 1))]
-    shops = [plain, *(extend(plain, crew, operators=None if crew else 3) for crew in crews)]
-    assert [has_alike_workers(parts(shop)[0].shop) for shop in shops] == [False, True, True, False]
+    staffed = extend(plain, operators=3)
+    shops = [
+        plain,
+        staffed,
+        with_spread(staffed, 0.1),
+        with_spread(staffed, 0.6),
+        extend(plain, Workforce(efficiency=(1, 1))),
+    ]
+    assert [has_alike_workers(parts(shop)[0].shop) for shop in shops] == [False, True, True, False, False]
 
 
 def test_idle_colleagues_do_not_hold_the_search_up_though_one_duration_differs(public_data):
