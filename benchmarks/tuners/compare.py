@@ -18,17 +18,22 @@ from pathlib import Path
 import ours
 import rivals
 from learners import LEARNERS
+from parts import WITHOUT
 from real import REAL
 from staged import STAGED
 
-TUNERS = {
-    "shoptune": ours.shoptune,
-    "irace": rivals.irace,
-    "SMAC3": rivals.smac,
-    "TPE": rivals.tpe,
-    "random": rivals.random_search,
-    "defaults": rivals.defaults,
-} | LEARNERS
+TUNERS = (
+    {
+        "shoptune": ours.shoptune,
+        "irace": rivals.irace,
+        "SMAC3": rivals.smac,
+        "TPE": rivals.tpe,
+        "random": rivals.random_search,
+        "defaults": rivals.defaults,
+    }
+    | LEARNERS
+    | WITHOUT
+)
 SCENARIOS = STAGED | REAL
 _KEY = ("seed", "scenario", "runs", "tuner")
 

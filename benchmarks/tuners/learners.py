@@ -96,7 +96,7 @@ def _cut(parameter: Parameter, best: object) -> Parameter:
 @cache
 def _best_found(scenario: str) -> Params:
     rows = map(json.loads, Path(__file__).with_name("results.jsonl").read_text().splitlines())
-    fresh = (row for row in rows if row["scenario"] == scenario and row["tuner"] not in LEARNERS)
+    fresh = (row for row in rows if row["scenario"] == scenario and not row["tuner"].startswith(("after-", "without-")))
     return min(fresh, key=lambda row: row["score"])["winner"]
 
 

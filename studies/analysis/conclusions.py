@@ -13,10 +13,10 @@ from studies.analysis.verdicts import HELPED, judge_benchmark, judge_calibration
 from studies.protocol import TEST
 from tracking.records.conclusions import BudgetVerdict, Conclusions, with_small_print
 from tracking.records.definition import Definition
+from tracking.records.overview import first_names
 
 _HUGE_RPD = 1000
 _OUTWEIGHS = 20  # times the usual RPD of an instance
-_MOST_NAMES = 10
 
 
 def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
@@ -59,7 +59,7 @@ def scale_notes(runs: pd.DataFrame) -> list[str]:
     names = [str(name) for name in sizes.index[(sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)]]
     if not names:
         return []
-    shown = ", ".join(names[:_MOST_NAMES]) + (" and others" if len(names) > _MOST_NAMES else "")
+    shown = first_names(names)
     return [
         f"On {shown}, the reference is small beside the values, so the RPD there outweighs that of the other instances "
         "in every mean. The tests of the verdict do not use RPD."

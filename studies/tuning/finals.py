@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count, islice
 from statistics import fmean
 
@@ -20,6 +21,7 @@ _MOST_ENTRANTS = 8
 _RUNS_FOR_ENTRANT = 24  # of the budget, or two rounds of the instances
 _FEWEST_RUNS = 4  # of an entrant, however few the instances
 _LUCK = 2  # standard errors that count against a trial's own runs
+_OUTRUN = 0.6  # of the trials: a start that more have beaten does not defend its place
 _ATTEMPTS = 8
 _CANDIDATES = 20
 
@@ -109,7 +111,9 @@ class Finals:
             self._heat(self._pairs(0, self._instances))
         if choice.trial.crashes:
             return
-        self._contenders += islice(self._rivals(choice), max(0, size - 1))
+        if 1 < size < _MOST_ENTRANTS and (defender := self._defender(choice)):
+            self._contenders.append(defender)
+        self._contenders += islice(self._rivals(), max(0, size - len(self._contenders)))
         self._heat(risky)
         done = 0
         for heats in range(max(1, math.ceil(math.log2(len(self._contenders)))), 0, -1):
@@ -143,8 +147,23 @@ class Finals:
                 return entrant
         return next((self._entrant(trial.params, "the best trial") for trial in self._by_merit()), None)
 
-    def _rivals(self, choice: Entrant) -> Iterator[Entrant]:
-        seen = {choice.trial}
+    def _defender(self, choice: Entrant) -> Entrant | None:
+        """The best configuration that the search started from, unless most trials have done better.
+
+        The model of a small search flatters its own choice. A start that keeps up with the trials may be as good.
+        """
+        estimates = {trial: self._history.estimate(trial) for trial in self._history.trials if trial.is_sound}
+        starts = [trial for trial in estimates if trial.origin in ("default", "start")]
+        start = min(starts, key=estimates.__getitem__, default=choice.trial)
+        if start is choice.trial or fmean(other < estimates[start] for other in estimates.values()) > _OUTRUN:
+            return None
+        entrant = self._entrant(start.params, "the start")
+        assert entrant
+        self._entrants[start] = replace(entrant, defends=True)
+        return self._entrants[start]
+
+    def _rivals(self) -> Iterator[Entrant]:
+        seen = {entrant.trial for entrant in self._contenders}
         for params, role in self._nominees():
             entrant = self._entrant(params, role)
             if entrant and entrant.trial not in seen:

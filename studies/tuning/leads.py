@@ -1,6 +1,7 @@
 """Which of two finalists is the better one, and why.
 
-Both are judged on the fresh runs that they share. What the model expected of them counts as some more such runs.
+Both are judged on the fresh runs that they share. What the model expected of them counts as some more such runs,
+unless one of them defends its place as the search's start.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from studies.tuning.history import InstanceSeed, Trial
 FRESH = 1_000_000  # the first repeat of the finals, beyond any of the search
 _MODEL_RUNS = 20
 _CLEAR_LEAD = 2  # standard errors, by which the runs alone overrule the model
+_DEFENDER_MARGIN = 0.5  # standard errors, by which a finalist must beat the start
 _WIDEST_GAP = 5  # times the median one, where gaps are capped
 
 
@@ -28,6 +30,7 @@ class Entrant:
     is_exact: bool = False  # its runs have no noise
     criterion: Criterion = field(default_factory=Criterion)
     first_repeat: int = FRESH  # of these finals
+    defends: bool = False  # it is where the search started, and its runs there were about as good as any
 
     @property
     def is_capped(self) -> bool:
@@ -106,14 +109,14 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
     if lead.mean >= 0:
         noise = "" if lead.is_clear or winner.is_exact else " That is within the noise."
         return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
-    if lead.is_clear or rival.expected <= winner.expected:
+    number = winner.trial.number
+    tie = f"The finals could not tell trials {number} and {rival.trial.number} apart."
+    if winner.defends and not lead.is_clear:
+        return f"{tie} The search started from {number}, so that stays."
+    if rival.defends or lead.is_clear or rival.expected <= winner.expected:
         behind = f"{won}, although trial {rival.trial.number} leads it by {margin}."
         return f"{behind} That trial met too few instances, or lost to another finalist."
-    number = winner.trial.number
-    return (
-        f"The finals could not tell trials {number} and {rival.trial.number} apart. "
-        f"The search's other runs favour {number}."
-    )
+    return f"{tie} The search's other runs favour {number}."
 
 
 def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
@@ -123,4 +126,7 @@ def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
         return expected
     if lead.is_clear or one.is_exact or one.criterion.is_plain:  # the model damps the large costs that decide a mean
         return lead.mean
+    if one.defends != other.defends and lead.runs > 1:
+        margin = _DEFENDER_MARGIN * lead.standard_error
+        return lead.mean + (margin if one.defends else -margin)
     return (_MODEL_RUNS * expected + lead.runs * lead.mean) / (_MODEL_RUNS + lead.runs)
