@@ -21,6 +21,7 @@ _MOST_ENTRANTS = 8
 _RUNS_FOR_ENTRANT = 24  # of the budget, or two rounds of the instances
 _FEWEST_RUNS = 4  # of an entrant, however few the instances
 _LUCK = 2  # standard errors that count against a trial's own runs
+_SMALL_SEARCH = 400  # runs; with more, a model that prefers another configuration to the start is mostly right
 _OUTRUN = 0.6  # of the trials: a start that more have beaten does not defend its place
 _ATTEMPTS = 8
 _CANDIDATES = 20
@@ -111,7 +112,7 @@ class Finals:
             self._heat(self._pairs(0, self._instances))
         if choice.trial.crashes:
             return
-        if 1 < size < _MOST_ENTRANTS and (defender := self._defender(choice)):
+        if size > 1 and (defender := self._defender(choice)):
             self._contenders.append(defender)
         self._contenders += islice(self._rivals(), max(0, size - len(self._contenders)))
         self._heat(risky)
@@ -152,6 +153,8 @@ class Finals:
 
         The model of a small search flatters its own choice. A start that keeps up with the trials may be as good.
         """
+        if self._history.finished + self._history.learned > _SMALL_SEARCH:
+            return None
         estimates = {trial: self._history.estimate(trial) for trial in self._history.trials if trial.is_sound}
         starts = [trial for trial in estimates if trial.origin in ("default", "start")]
         start = min(starts, key=estimates.__getitem__, default=choice.trial)

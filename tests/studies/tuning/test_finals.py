@@ -6,6 +6,7 @@ from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
 
 from solver.criterion import Criterion
+from solver.parameters.ranges import Real
 from solver.problems.registry import PROBLEMS
 from studies.tuning.history import Trial
 from studies.tuning.leads import FRESH, Entrant, ranked, why_it_won
@@ -91,3 +92,22 @@ def test_one_run_against_a_lucky_reference_does_not_decide_between_opaque_values
     first, *others = ranked(entrants, instances=20)
     assert first.role == winner
     assert ("median gap" in why_it_won(first, others)) == is_capped
+
+
+@pytest.mark.parametrize(("lead", "winner"), [(-1, "start"), (0.4, "start"), (0.6, "choice")])
+def test_the_start_stays_unless_it_is_beaten_by_half_a_standard_error_whatever_the_model_says(lead, winner):
+    pairs = [(instance, FRESH) for instance in range(4)]
+    choice = Trial(1, {}, "surface", np.zeros(1), results=dict(zip(pairs, LEVELS, strict=True)))
+    start = Trial(0, {}, "default", np.ones(1), results=dict(zip(pairs, LEVELS + NOISE + lead, strict=True)))
+    first, second = ranked([Entrant(choice, "choice", 0.0), Entrant(start, "start", 50.0, defends=True)], instances=4)
+    assert first.role == winner
+    assert ("The search started from 0, so that stays." in why_it_won(first, [second])) == (lead == 0.4)
+
+
+def test_a_small_search_mostly_keeps_defaults_that_are_the_best_under_heavy_noise(tmp_path):
+    def cost(params, instance, draw):
+        return 50 + 3 * sum(abs(value - 0.5) for value in params.values()) + draw.gauss(0, 6)
+
+    space = {name: Real(0, 1, 0.5) for name in "abcdef"}
+    winners = [tune(tmp_path, space, cost, "max_runs = 100", seed=seed)[1]["best"]["trial"] for seed in range(8)]
+    assert winners.count(0) >= 5
