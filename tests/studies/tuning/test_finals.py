@@ -6,7 +6,6 @@ from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
 
 from solver.criterion import Criterion
-from solver.parameters.ranges import Real
 from solver.problems.registry import PROBLEMS
 from studies.tuning.history import Trial
 from studies.tuning.leads import FRESH, Entrant, ranked, why_it_won
@@ -108,6 +107,6 @@ def test_a_small_search_mostly_keeps_defaults_that_are_the_best_under_heavy_nois
     def cost(params, instance, draw):
         return 50 + 3 * sum(abs(value - 0.5) for value in params.values()) + draw.gauss(0, 6)
 
-    space = {name: Real(0, 1, 0.5) for name in "abcdef"}
+    space = reals(*"abcdef", default=0.5)
     winners = [tune(tmp_path, space, cost, "max_runs = 100", seed=seed)[1]["best"]["trial"] for seed in range(8)]
     assert winners.count(0) >= 5
