@@ -5,12 +5,16 @@ A gap is a winner's score minus the best score in the file; on a synthetic scena
 
 import sys
 
+import numpy as np
 import pandas as pd
 from learners import LEARNERS
+from parts import WITHOUT
 from scipy import stats
 from staged import STAGED
 
 RIVALS = ["irace", "SMAC3", "TPE", "random"]
+_RESAMPLES = 2000
+_LEAST_GAP = 0.005
 
 
 def table(rows: pd.DataFrame) -> None:
@@ -44,6 +48,23 @@ def contrasts(rows: pd.DataFrame) -> None:
     print()
 
 
+def parts(rows: pd.DataFrame) -> None:
+    """The gap without each part of the search, over that with it. The interval is from resampling the seeds."""
+    random = np.random.default_rng(1)
+
+    def log_gaps(own: pd.DataFrame) -> np.ndarray:
+        """The logarithm of the geometric mean, and then the same for each resample."""
+        each = [gaps.to_numpy() for _, gaps in own.groupby("scenario")["gap"]]
+        means = [np.r_[gaps.mean(), random.choice(gaps, (_RESAMPLES, len(gaps))).mean(axis=1)] for gaps in each]
+        return np.log(np.maximum(means, _LEAST_GAP)).mean(axis=0)
+
+    for (tuner, runs), own in rows[rows["tuner"].isin(list(WITHOUT))].groupby(["tuner", "runs"]):
+        whole = rows[(rows["tuner"] == "shoptune") & (rows["runs"] == runs) & rows["scenario"].isin(own["scenario"])]
+        ratio, *resampled = np.exp(log_gaps(own) - log_gaps(whole))
+        low, high = np.quantile(resampled, [0.05, 0.95])
+        print(f"{tuner}, {runs} runs, {len(own)} searches: {ratio:.2f} times the gap (90%: {low:.2f} to {high:.2f})")
+
+
 def main(path: str) -> None:
     rows = pd.read_json(path, lines=True)
     is_synthetic = rows["scenario"].isin(list(STAGED))
@@ -53,6 +74,7 @@ def main(path: str) -> None:
     for _, family in rows.groupby(is_synthetic):
         table(family)
         contrasts(family)
+    parts(rows)
 
 
 if __name__ == "__main__":
