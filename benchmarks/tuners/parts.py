@@ -9,7 +9,7 @@ from scenario import Scenario
 
 from solver.parameters.ranges import Params
 from studies.tuning import width
-from studies.tuning.model import advisor, annealing, crashes
+from studies.tuning.model import advisor, crashes
 
 
 def _without_aim(name: str, instead: str) -> AbstractContextManager[object]:
@@ -17,7 +17,7 @@ def _without_aim(name: str, instead: str) -> AbstractContextManager[object]:
     dropped = advisor._Aim[name]
     rotas = {
         rota: tuple(advisor._Aim[instead] if aim is dropped else aim for aim in getattr(advisor, rota))
-        for rota in ("_FIRST_AIMS", "_LATER_AIMS", "_ANNEALING_AIMS", "_REFINING_AIMS")
+        for rota in ("_FIRST_AIMS", "_LATER_AIMS", "_ROAMING_AIMS", "_REFINING_AIMS")
     }
     return patch.multiple(advisor, **rotas)
 
@@ -29,7 +29,6 @@ _SWITCHES = {
     "elites": _without_aim("ELITE", "BEST"),
     "trees": patch.object(crashes, "_failing_share", lambda trial: 0.0),
     "networks": patch.object(width, "cycle_at", lambda spent, promised: None),  # and so their walkers
-    "annealing": patch.object(annealing, "_HOT", annealing._COLD),
 }
 
 

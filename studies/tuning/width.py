@@ -1,4 +1,4 @@
-"""How much of a search is under way at once, and when a long one anneals. Both follow from the study alone.
+"""How much of a search is under way at once, and when a long one roams. Both follow from the study alone.
 
 So results do not depend on the cores. The width grows with the runs spent. Only its start depends on `max_runs`, and
 that in wide steps; between two steps, a larger budget repeats a smaller one's search and then goes on. For the same
@@ -12,9 +12,9 @@ from tracking.records.definition import StoredSearch
 
 _ROUND_BUDGETS = 2_000, 5_000, 10_000, 20_000, 50_000, 100_000, 250_000, 500_000, 1_000_000
 _SEARCH_SHARE = 0.9
-_ANNEALING_SHARE = 0.6
+_ROAMING_SHARE = 0.6
 # About so many trials would fill a whole cycle, at the runs that each gets:
-_ANNEALING_TRIALS = 3000
+_ROAMING_TRIALS = 3000
 _REFINING_TRIALS = 1100
 _STEPS = {2_000: 64, 10_000: 320, 50_000: 1_600, 250_000: 8_000}  # from so many runs on, the search starts so wide
 _NARROWEST, _USUAL = 8, 48
@@ -28,21 +28,21 @@ class Cycle(NamedTuple):
     done: int
 
     @property
-    def cooled(self) -> float:
-        """From 0 at its start to 1 when it has annealed."""
-        return min(1.0, self.done / (_ANNEALING_SHARE * self.length))
+    def is_refining(self) -> bool:
+        """Whether it has stopped roaming, and refines the best region."""
+        return self.done >= _ROAMING_SHARE * self.length
 
     @property
     def runs_per_trial(self) -> int:
-        if self.cooled < 1:
-            return max(2, self.length // _ANNEALING_TRIALS)
+        if not self.is_refining:
+            return max(2, self.length // _ROAMING_TRIALS)
         return max(4, self.length // _REFINING_TRIALS)
 
 
 def cycle_at(spent: int, promised: int) -> Cycle | None:
     """The cycle after `spent` runs, of a search that will have at least the `promised` runs.
 
-    None within the smallest round budget, where there are too few runs to anneal.
+    None within the smallest round budget, where there are too few runs for the networks.
     """
     start = 0
     for budget in _ROUND_BUDGETS:

@@ -8,11 +8,11 @@ import numpy as np
 
 from solver.parameters.ranges import Params
 from studies.tuning.history import History
-from studies.tuning.model.annealing import Annealing
 from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint
+from studies.tuning.model.walkers import Roaming
 from studies.tuning.space import Points
 from studies.tuning.width import Cycle
 
@@ -26,13 +26,13 @@ class _Aim(Enum):
     ELSEWHERE = auto()  # the same in another region, since a model is too sure of where it has not been
     AROUND = auto()  # near the best trial, without asking a model
     ELITE = auto()  # to a trial whose own runs are good, or near one
-    WALKER = auto()  # to a walker of the annealing
+    WALKER = auto()  # to a walker on the networks
 
 
 # Of successive trials:
 _FIRST_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.AROUND
 _LATER_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.ELITE
-_ANNEALING_AIMS = *[_Aim.WALKER] * 3, _Aim.ELITE, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
+_ROAMING_AIMS = *[_Aim.WALKER] * 3, _Aim.ELITE, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
 _REFINING_AIMS = _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.AROUND, _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.ELSEWHERE
 
 _FIRST_RUNS = 200  # until then, the model learns more from trials far apart than from repeats
@@ -59,8 +59,8 @@ class Advisor:
         self.model = Model(history, hints)
         self._hints = hints
         self.risk = CrashRisk(history)
-        self._annealing: Annealing | None = None  # from the first cycle on
-        self._cooled = 0.0
+        self._roaming: Roaming | None = None  # from the first cycle on
+        self._is_refining = False
         self._seen = 0  # runs at the last update
         self._asked = 0
         self._rankings: dict[_Aim, Iterator[Points]] = {}
@@ -78,16 +78,16 @@ class Advisor:
         self.model.fit(_rounds(trials, thorough))
         cycle = self._cycle_at(self._seen)
         if cycle:
-            is_new = self._annealing is None
-            self._annealing = self._annealing or Annealing(self._history, self._random)
-            self._annealing.ensemble.fit(thorough or is_new)
-            self._cooled = cycle.cooled
+            is_new = self._roaming is None
+            self._roaming = self._roaming or Roaming(self._history, self._random)
+            self._roaming.ensemble.fit(thorough or is_new)
+            self._is_refining = cycle.is_refining
 
     def ranking(self) -> Points:
         """Candidates for the next trial, by their merit under one response that the data leave possible."""
         aims: tuple[_Aim, ...] = _FIRST_AIMS if self._seen + self._history.learned < _FIRST_RUNS else _LATER_AIMS
-        if self._annealing:
-            aims = _ANNEALING_AIMS if self._cooled < 1 else _REFINING_AIMS
+        if self._roaming:
+            aims = _REFINING_AIMS if self._is_refining else _ROAMING_AIMS
         aim = aims[self._asked % len(aims)]
         self._asked += 1
         ranking = next(self._rankings.get(aim, iter(())), None)
@@ -108,9 +108,9 @@ class Advisor:
 
     def second_opinions(self) -> list[Params]:
         """The networks' optimum, and their best in another region. Empty before the first cycle."""
-        if not self._annealing:
+        if not self._roaming:
             return []
-        points = self._annealing.optima(self._known_good(8), self.risk)
+        points = self._roaming.optima(self._known_good(8), self.risk)
         if not len(points):
             return []
         elsewhere = points[self.model.distances(points, points[:1]) > _ANOTHER_REGION]
@@ -152,8 +152,8 @@ class Advisor:
 
     def _unranked(self, aim: _Aim) -> Points:
         best = self._best_tried()
-        if aim is _Aim.WALKER and self._annealing:
-            pool = self._annealing.sample(self._cooled, self._known_good(2), self.risk)
+        if aim is _Aim.WALKER and self._roaming:
+            pool = self._roaming.sample(self._known_good(2), self.risk)
         else:
             pool = self._space.scattered(best[0], _POOL, self._random)
         return pool if len(pool) else np.vstack([self._space.random(_POOL, self._random), best[:1]])

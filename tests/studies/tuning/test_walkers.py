@@ -5,8 +5,8 @@ import pytest
 from staging import reals, staged_study, tune
 
 from studies.tuning.history import History
-from studies.tuning.model.annealing import Walkers
 from studies.tuning.model.ensemble import Ensemble, Examples, Networks
+from studies.tuning.model.walkers import Walkers
 from studies.tuning.space import Space
 from studies.tuning.width import Cycle, cycle_at
 

@@ -1,8 +1,7 @@
-"""The slow part of a large search: trials are drawn from all that the networks find good, ever more strictly.
+"""The slow part of a large search: trials are drawn from all that the networks find good.
 
 A search that always tries the most promising configuration settles within a few hundred runs, in the best region that
-it has seen by then. This one keeps every region in play until the runs have told against it.
-At a high temperature its walkers spread over all regions that are good on average; at a low one they gather.
+it has seen by then. Walkers keep every region in play until the runs have told against it.
 """
 
 from collections.abc import Callable
@@ -18,7 +17,7 @@ Risk = Callable[[Points], np.ndarray]  # of a crash, from 0 to 1
 _WALKERS = 40 * MEMBERS
 _STEPS = 20
 # In units of the noise of a run:
-_HOT, _COLD = 0.4, 0.05
+_TEMPERATURE = 0.05
 _QUENCHING = 0.03, 0.01, 0.002
 _CRASH_COST = 4
 _CROSSING = 0.1  # the share of moves that take half the values of another walker
@@ -68,18 +67,15 @@ class Walkers:
         return np.where(random.random((count, 1)) < _CROSSING, crossed, moved)
 
 
-class Annealing:
+class Roaming:
     """Walkers on an ensemble that learns from `history`. `random` moves them."""
 
     def __init__(self, history: History, random: np.random.Generator) -> None:
         self._walkers = Walkers(history.space, _WALKERS, random)
         self.ensemble = Ensemble(history, random)
 
-    def sample(self, cooled: float, known: Points, risk: Risk) -> Points:
-        """Configurations to try, when the search has `cooled` by that share.
-
-        They are safe by `risk`. Some walkers start again from the good `known` points.
-        """
+    def sample(self, known: Points, risk: Risk) -> Points:
+        """Configurations to try, which are safe by `risk`. Some walkers start again from the good `known` points."""
 
         def energy(points: Points) -> np.ndarray:
             """Each walker believes one member, as in Thompson sampling."""
@@ -87,8 +83,7 @@ class Annealing:
             return self.ensemble.predictions(points)[walker % MEMBERS, walker] + self._penalty(points, risk)
 
         self._walkers.place(known)
-        temperature = _HOT * (_COLD / _HOT) ** cooled
-        return self._walkers.walk(energy, temperature * self.ensemble.noise, _STEPS)
+        return self._walkers.walk(energy, _TEMPERATURE * self.ensemble.noise, _STEPS)
 
     def optima(self, known: Points, risk: Risk) -> Points:
         """Where the walkers end when they are quenched, the best first. The arguments are as for `sample`."""
