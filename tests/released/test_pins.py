@@ -18,6 +18,7 @@ from solver.custom.saved_function.fingerprint import Fingerprint
 
 STORED = HERE / "workspace-0.2"
 STUDIES = sorted(path.stem for path in (STORED / "exports").glob("*.csv"))
+RENEWED = ["memetic", "cpsat"]  # since that release
 ENDINGS = {
     "commands": {
         "serial": "ok",
@@ -80,12 +81,18 @@ def test_its_archives_are_restored_whole_and_their_runs_replay(tmp_path, study):
 
 @pytest.mark.parametrize("file", FILES)
 def test_its_runs_answer_the_same_studies(studies, workspace, file):
-    """Only failures are made again."""
+    """Only failures are made again, and the runs of solvers with a new version. A search may have other finals."""
     plan = harness.plan_study(studies / file, workspace, cpus=1)
     stored = pd.read_csv(STORED / "exports" / f"{plan['study']}.csv")
     is_answer = (stored["status"] == "ok") | stored["error"].astype(str).str.startswith("rejected: ")
-    assert (plan["runs"], plan["finished"]) == (len(stored), is_answer.sum())
-    assert not [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
+    is_answer &= ~stored["algorithm"].isin(RENEWED)
+    changes = [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
+    if plan["kind"] == "tune":
+        assert plan["finished"] >= (is_answer & (stored["stage"] == "search")).sum() > 0
+        assert ["searches by another method" in warning for warning in changes] == [True]
+    else:
+        assert (plan["runs"], plan["finished"]) == (len(stored), is_answer.sum())
+        assert bool(changes) == stored["algorithm"].isin(RENEWED).any()
 
 
 def assert_endings(study, runs, is_new=False):

@@ -41,7 +41,7 @@ class Objective:
         if isinstance(given, str):
             given = [name.strip() for name in given.split(",")]
         if not isinstance(given, list | tuple | Mapping) or not all(isinstance(name, str) for name in given):
-            raise InputError(f'expected a list of objectives, such as ["makespan", "cost"]; found {quote(given)}')
+            raise InputError(f'a front is a list of objectives, such as ["makespan", "cost"]; found {quote(given)}')
         table = given if isinstance(given, Mapping) else dict.fromkeys(given, "min")
         if len(table) < len(given):
             raise InputError("a front names one objective twice")

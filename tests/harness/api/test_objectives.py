@@ -2,12 +2,13 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import assert_mirrored, mlflow_runs, shoptune, write_study
 
 import harness
-from studies.analysis.tradeoff import undominated
+from solver.fronts import undominated
 from studies.file.loading import load_study
 
 WEIGHTS = """instances = ["shop.json"]
@@ -79,7 +80,8 @@ def test_the_report_marks_the_undominated_runs_and_each_run_replays(weighted):
 
 
 def test_equal_points_do_not_dominate_each_other():
-    assert undominated([1, 1, 1, 2, 3], [5, 5, 6, 5, 1]).tolist() == [True, True, False, False, True]
+    points = np.column_stack([[1, 1, 1, 2, 3], [5, 5, 6, 5, 1]])
+    assert undominated(points, keep_equals=True).tolist() == [True, True, False, False, True]
 
 
 @pytest.mark.slow

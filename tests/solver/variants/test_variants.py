@@ -295,7 +295,7 @@ def clashing(decoder, chromosome, params):
 @pytest.mark.parametrize(
     ("base", "listings", "cause"),
     [
-        ("memetic", {}, "only ga, ga-vns, hdpso have variants"),
+        ("memetic", {}, "only ga, ga-vns, hdpso, nsga2 have variants"),
         ("ga", {"neighbourhoods": my_exchange}, 'ga has no neighbourhoods; make a variant of "ga-vns"'),
         ("hdpso", {"selections": []}, "hdpso has no selections"),
         ("ga-vns", {"neighbourhoods": ["exchang"]}, "neighbourhoods: .*exchange"),
