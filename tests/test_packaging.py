@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -110,7 +111,7 @@ def test_import_shoptune(how, checkout, tmp_path):
     assert 'typed.py:2: note: Revealed type is "float"' in said.replace("builtins.", "")
     assert 'typed.py:3: error: Module has no attribute "slove"' in said
     assert 'typed.py:4: error: Unexpected keyword argument "sede"' in said
-    assert "Found 2 errors" in said
+    assert set(re.findall(r"typed.py:(\d+): error", said)) == {"3", "4"}
 
     (site / "libraries.pth").write_text("\n".join(LIBRARIES))
     home = checkout if how == "editable" else site
