@@ -59,7 +59,8 @@ def rewrite() -> None:
         if not (path := KEPT / f"{name}.json").exists():
             continue
         found, shown = shoptune.read_schedule(path).makespan, path.relative_to(ROOT)
-        table.append(f"{name},{found!r},{shoptune.load_instance(name).fingerprint}")
+        fingerprint = catalogue.entries()[name].fingerprint or shoptune.load_instance(name).fingerprint
+        table.append(f"{name},{found!r},{fingerprint}")
         command = f"`shoptune check {name} {shown}`"
         if known := entry.best_known:
             counts[published_table(name)] += 1
