@@ -41,10 +41,9 @@ class RunRequest:
     def key(self) -> str:
         """The hash under which the ledger keeps its result."""
         solver = self.solver.name, self.solver.version
-        aim: tuple[object, ...] = (
-            () if self.objective == MAKESPAN else (self.objective.front or self.objective.weights,)
-        )
-        aim += ("front",) * bool(self.objective.front)
+        aim: tuple[object, ...] = () if self.objective == MAKESPAN else (self.objective.weights,)
+        if self.objective.front:  # all fronts have the same weights
+            aim = self.objective.front, "front"
         pace = (self.pace,) if self.pace else ()
         instance = instance_identity(self.instance, self.solver, self.objective)
         return stable_hash(instance, solver, self.params, self.budget.as_dict(), self.seed, *aim, *pace)

@@ -18,9 +18,8 @@ ENDING = f"""
     ELSE IFNULL((SELECT ending FROM endings WHERE endings.key = results.key), earlier_ending(algorithm, error)) END
 """
 POINTS = "(SELECT points FROM fronts WHERE fronts.key = results.key)"
-OUTCOME = (
-    f"{ENDING}, makespan, objectives, seconds, checked, cpu_seconds, instance_digest, {POINTS}"  # see `outcome_of`
-)
+# The columns for `outcome_of`.
+OUTCOME = f"{ENDING}, makespan, objectives, seconds, checked, cpu_seconds, instance_digest, {POINTS}"
 EFFORT_COLUMNS = ("evaluations", "generations", "seconds", "busy_seconds", "cpu_seconds")  # the rest is in `usage`
 CORES = "(SELECT cores FROM usage WHERE usage.key = results.key)"
 PEAK_MEMORY_MB = f"(SELECT peak_memory / {MEGABYTE}.0 FROM usage WHERE usage.key = results.key)"
