@@ -9,7 +9,7 @@ from scenario import Scenario
 
 from solver.parameters.ranges import Params
 from studies.tuning import width
-from studies.tuning.model import advisor, crashes
+from studies.tuning.model import advisor, crashes, gaussian_process
 
 
 def _without_aim(name: str, instead: str) -> AbstractContextManager[object]:
@@ -17,16 +17,15 @@ def _without_aim(name: str, instead: str) -> AbstractContextManager[object]:
     dropped = advisor._Aim[name]
     rotas = {
         rota: tuple(advisor._Aim[instead] if aim is dropped else aim for aim in getattr(advisor, rota))
-        for rota in ("_FIRST_AIMS", "_LATER_AIMS", "_ROAMING_AIMS", "_REFINING_AIMS")
+        for rota in ("_USUAL_AIMS", "_ROAMING_AIMS", "_REFINING_AIMS")
     }
     return patch.multiple(advisor, **rotas)
 
 
 _SWITCHES = {
-    "thompson": _without_aim("BEST", "AROUND"),
+    "gaussian-process": patch.object(gaussian_process.Model, "fit", lambda model, rounds: None),
+    "best": _without_aim("BEST", "ELSEWHERE"),
     "elsewhere": _without_aim("ELSEWHERE", "BEST"),
-    "around": _without_aim("AROUND", "BEST"),
-    "elites": _without_aim("ELITE", "BEST"),
     "trees": patch.object(crashes, "_failing_share", lambda trial: 0.0),
     "networks": patch.object(width, "cycle_at", lambda spent, promised: None),  # and so their walkers
 }

@@ -20,7 +20,6 @@ from studies.study import Contender
 
 Points = np.ndarray
 _SURVEYED = 50_000
-_SCATTER = 0.05, 0.25
 
 
 class Space:
@@ -112,14 +111,6 @@ class Space:
         targets = np.where(self.sizes > 0, fresh, np.clip(points + steps, 0, 1))
         return self.allowed(np.where(moved, targets, points))
 
-    def scattered(self, centre: np.ndarray, count: int, random: np.random.Generator) -> Points:
-        """The allowed ones of `count` points, with every number and about one choice moved. None piles up at an end."""
-        fresh = self.uniform(count, random)
-        steps = random.standard_normal(fresh.shape) * random.uniform(*_SCATTER, (count, 1))
-        moved = np.where(self.sizes > 0, centre, reflected(centre + steps))
-        redrawn = (self.sizes > 0) & (random.random(fresh.shape) < 1.5 / (2 + np.count_nonzero(self.sizes)))
-        return self.allowed(np.where(redrawn | np.isnan(centre), fresh, moved))
-
     def allowed(self, points: Points, spread: bool = False) -> Points:
         points, forbidden = self.settled(points, spread)
         return points[~forbidden]
@@ -207,11 +198,6 @@ def _value(parameter: Parameter, coordinate: float) -> Value:
         last = len(parameter.choices) - 1
         return parameter.choices[min(last, max(0, round(coordinate * last)))]
     return parameter.choices[int(coordinate)]
-
-
-def reflected(coordinates: np.ndarray) -> np.ndarray:
-    """The `coordinates`, with those beyond 0 or 1 mirrored back, so that none piles up at an end."""
-    return 1 - np.abs(1 - np.abs(coordinates)).clip(0, 1)
 
 
 def _coordinate(parameter: Parameter, value: Value | None) -> float:

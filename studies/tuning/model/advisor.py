@@ -9,7 +9,6 @@ import numpy as np
 from solver.parameters.ranges import Params
 from studies.tuning.history import History
 from studies.tuning.model.crashes import SAFE, CrashRisk
-from studies.tuning.model.elites import follow_ups
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint
 from studies.tuning.model.walkers import Roaming
@@ -24,22 +23,18 @@ class _Aim(Enum):
 
     BEST = auto()  # what could be the best, by the Gaussian process
     ELSEWHERE = auto()  # the same in another region, since a model is too sure of where it has not been
-    AROUND = auto()  # near the best trial, without asking a model
-    ELITE = auto()  # to a trial whose own runs are good, or near one
     WALKER = auto()  # to a walker on the networks
 
 
 # Of successive trials:
-_FIRST_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.AROUND
-_LATER_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.ELITE
-_ROAMING_AIMS = *[_Aim.WALKER] * 3, _Aim.ELITE, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
-_REFINING_AIMS = _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.AROUND, _Aim.BEST, _Aim.WALKER, _Aim.ELITE, _Aim.ELSEWHERE
+_USUAL_AIMS = _Aim.BEST, _Aim.ELSEWHERE, _Aim.BEST, _Aim.BEST
+_ROAMING_AIMS = *[_Aim.WALKER] * 3, _Aim.BEST, *[_Aim.WALKER] * 3, _Aim.ELSEWHERE
+_REFINING_AIMS = *_USUAL_AIMS, _Aim.WALKER, _Aim.BEST, _Aim.WALKER, _Aim.BEST
 
-_FIRST_RUNS = 200  # until then, the model learns more from trials far apart than from repeats
 _BLIND_RUNS = 8  # before the model is asked, besides one for each instance
 _POOL, _GENERATIONS, _DRAWS = 240, 3, 40
 # Both spread the trials around the optimum, where they say more about its place than on it.
-_DOUBT = 1.3  # times the model's own
+_DOUBT = 1.9  # times the model's own
 _TEMPERATURE = 0.15  # times the noise of a run
 _CAUTION = 0.3  # standard deviations that count against a guess
 _OTHER_CHOICE = 0.25  # the share of other regions that lack one of the best trial's choices
@@ -85,7 +80,7 @@ class Advisor:
 
     def ranking(self) -> Points:
         """Candidates for the next trial, by their merit under one response that the data leave possible."""
-        aims: tuple[_Aim, ...] = _FIRST_AIMS if self._seen + self._history.learned < _FIRST_RUNS else _LATER_AIMS
+        aims: tuple[_Aim, ...] = _USUAL_AIMS
         if self._roaming:
             aims = _REFINING_AIMS if self._is_refining else _ROAMING_AIMS
         aim = aims[self._asked % len(aims)]
@@ -130,33 +125,23 @@ class Advisor:
         """Many rankings of one pool of candidates."""
         runs = self._history.finished + self._history.learned
         if not self.model.trials or runs < _BLIND_RUNS + len(self._history.instances):
-            pool = self._blind_pool(aim)
+            pool = self._space.random(_POOL, self._random)
             scores = self._random.random((_DRAWS, len(pool)))
-        elif aim is _Aim.ELITE and self.model.elites:
-            return follow_ups(self.model.elites, self._space, self._random)
-        elif aim in (_Aim.BEST, _Aim.ELSEWHERE):
+        elif aim is _Aim.WALKER:
+            pool = self._walkers()
+            scores = self._random.random((len(pool), len(pool)))
+        else:
             pool = self._pool(self._fence() if aim is _Aim.ELSEWHERE else _no_fence)
             mean, deviations = self.model.draw(pool, _DRAWS, self._random)
             scores = mean + _DOUBT * deviations - self._jitter(*deviations.shape)
-        else:
-            pool = self._unranked(aim)
-            scores = self._random.random((len(pool), len(pool)))
         too_risky = self.risk(pool) > self._random.uniform(0, 0.6, (len(scores), 1))
         return (pool[np.lexsort([row, risky])] for row, risky in zip(scores, too_risky, strict=True))
 
-    def _blind_pool(self, aim: _Aim) -> Points:
-        """Before there is a model, the defaults stand for the best trial."""
-        if aim is _Aim.AROUND and len(near := self._space.scattered(self._space.centre, _POOL, self._random)):
-            return near
-        return self._space.random(_POOL, self._random)
-
-    def _unranked(self, aim: _Aim) -> Points:
-        best = self._best_tried()
-        if aim is _Aim.WALKER and self._roaming:
-            pool = self._roaming.sample(self._known_good(2), self.risk)
-        else:
-            pool = self._space.scattered(best[0], _POOL, self._random)
-        return pool if len(pool) else np.vstack([self._space.random(_POOL, self._random), best[:1]])
+    def _walkers(self) -> Points:
+        """Where they are; or any points, if all are at forbidden ones."""
+        assert self._roaming
+        pool = self._roaming.sample(self._known_good(2), self.risk)
+        return pool if len(pool) else np.vstack([self._space.random(_POOL, self._random), self._best_tried()[:1]])
 
     def _fence(self) -> Fence:
         """Around another set of active parameters than the best trial's, another choice, or all that is far from it."""

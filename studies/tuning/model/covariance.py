@@ -21,7 +21,6 @@ MATERN, PRODUCTS, INSTANCE_SHAPE, INSTANCE_TILT, INSTANCE_LEVEL, SEED_LEVEL, MIS
 _SHARED = np.log([0.3, 0.1, 0.02, 0.02, 0.05, 0.02, 0.003, 0.1, 0.3])
 _SHARED_SPREAD, _OWN_SPREADS = 2.5, (1.5, 2.0, 2.5)
 _HINT = 1.0
-_HEREDITY = 0.85
 _FLOOR = 1e-6  # of variance, which keeps the matrix well conditioned
 _ROOT_5 = 5**0.5
 
@@ -55,15 +54,9 @@ class Covariance:
         ripples = shared + 2 * width + np.repeat(self._numbers, len(self._waves))
         self._curve = np.r_[curves, ripples, DEPARTURE:shared]
         own = np.log([6 / width, 0.3 / width, 0.003 / width])
+        # The prior of the logarithms:
         self.usual = np.r_[_SHARED, np.full(len(hints), np.log(_HINT)), np.repeat(own, width)]
         self.spread = np.r_[np.full(shared, _SHARED_SPREAD), np.repeat(_OWN_SPREADS, width)]
-
-    def expected(self, logs: np.ndarray) -> np.ndarray:
-        """The centre of the prior. A parameter that matters by itself is likelier to interact with others."""
-        expected, width = self.usual.copy(), len(self._sizes)
-        curves = np.exp(logs[-2 * width :]).reshape(2, width).sum(axis=0)
-        expected[-3 * width : -2 * width] += np.log(1 - _HEREDITY + _HEREDITY * curves / curves.mean())
-        return expected
 
     def features(self, points: Points) -> Features:
         """Those of an inactive parameter are 0."""

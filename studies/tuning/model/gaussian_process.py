@@ -12,14 +12,10 @@ from scipy import linalg
 
 from studies.tuning.history import History, Trial
 from studies.tuning.model.covariance import INSTANCE_SHAPE, MISFIT, NOISE, Covariance, Design, Features, Guess, Matrix
-from studies.tuning.model.elites import elites
-from studies.tuning.model.observations import Observations, Scale
+from studies.tuning.model.observations import Observations, Scale, elites
 from studies.tuning.space import Points
 
 MOST_TRIALS = 600  # the cost grows with the cube of this
-_TAIL = 4  # degrees of freedom of the noise
-_FLUKE = 3  # standard deviations
-_CONFIRMING_RUNS = 4
 _KNEE_STEP = 1.5
 _KNEES = 0.02, 200
 _STEPS = 0.05, 0.8
@@ -46,9 +42,8 @@ class Model:
         self._steps = np.full(len(self._logs), _STEPS[1] / 2)
         self._signs = np.zeros(len(self._logs))
         self._knee = 2.0  # where compression sets in, in units of the results' spread
-        self._distrust: dict[Trial, float] = {}  # how much noisier than others it seems
         self.trials: list[Trial] = []  # that it holds
-        self.elites: list[Trial] = []
+        self.elites: list[Trial] = []  # which it holds however many trials there are
 
     def fit(self, rounds: int) -> None:
         """In each of the `rounds`, every weight steps up the marginal likelihood, by its slope's sign (Rprop)."""
@@ -61,7 +56,6 @@ class Model:
         design = self._design(observed)
         for _ in range(rounds):
             self._climb(observed, self._solve(observed, design))
-            design = design._replace(noise=self._noise(observed))
         self._runs = observed.runs
         self._features = design.features
         self._solution = self._solve(observed, design)
@@ -140,10 +134,7 @@ class Model:
 
     def _design(self, observed: Observations) -> Design:
         features = self._covariance.features(observed.points)
-        return Design(features, observed.shares @ observed.shares.T, observed.same_seed(), self._noise(observed))
-
-    def _noise(self, observed: Observations) -> np.ndarray:
-        return np.array([self._distrust.get(trial, 1.0) for trial in observed.trials]) / observed.runs
+        return Design(features, observed.shares @ observed.shares.T, observed.same_seed(), 1 / observed.runs)
 
     def _solve(self, observed: Observations, design: Design) -> _Solution:
         values = observed.compressed(self._knee)[0]
@@ -159,25 +150,12 @@ class Model:
         inverse = linalg.lapack.dpotri(solution.root, lower=True)[0].T
         inverse += np.triu(inverse, 1).T
         slope = solution.matrix.gradient(np.outer(solution.dual, solution.dual) - inverse) / 2
-        slope -= (self._logs - self._covariance.expected(self._logs)) / self._covariance.spread**2
+        slope -= (self._logs - self._covariance.usual) / self._covariance.spread**2
         signs = np.sign(slope.round(9))
         self._steps = np.clip(self._steps * np.where(signs * self._signs < 0, 0.5, 1.3), *_STEPS)
         self._logs = np.clip(self._logs + signs * self._steps, -18, 7)
         self._signs = signs
-        self._weigh_surprises(observed, solution.dual, inverse.diagonal())
         self._move_knee(observed, inverse)
-
-    def _weigh_surprises(self, observed: Observations, dual: np.ndarray, precision: np.ndarray) -> None:
-        """A trial that is worse than the others can explain counts for less, as under Student's distribution.
-
-        One that is better keeps its weight, since it may be the first sign of a better region; unless it is far
-        better on very few runs. Such a one is an elite, and will run again.
-        """
-        extra = self._weights[NOISE] * (self._noise(observed) - 1 / observed.runs)
-        surprise = (dual / precision) ** 2 / np.maximum(1 / precision - extra, 1e-9)
-        is_doubted = (dual > 0) | ((surprise > _FLUKE**2) & (observed.runs < _CONFIRMING_RUNS))
-        distrust = np.where(is_doubted, np.maximum(1, (_TAIL + surprise) / (_TAIL + 1)), 1)
-        self._distrust |= zip(observed.trials, distrust.tolist(), strict=True)
 
     def _move_knee(self, observed: Observations, inverse: np.ndarray) -> None:
         def likelihood(knee: float) -> float:

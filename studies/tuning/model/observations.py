@@ -10,6 +10,9 @@ from studies.tuning.history import Trial
 _LEVEL_PRIOR = 2  # runs: what all instances show counts as so many on each
 _SPREAD_PRIOR = 10
 _LEAST_SPREAD = 0.33  # of the usual one
+_ELITES = 30
+_USUAL_RUNS = 2  # each trial counts as having so many more runs with the usual result
+_ELITE_KNEE = 5
 
 
 class Scale:
@@ -65,3 +68,13 @@ class Observations:
     def _shares(self, group: np.ndarray, groups: int) -> sparse.csr_array:
         shape = len(self.trials), groups
         return sparse.csr_array((1 / self.runs[self._owner], (self._owner, group)), shape=shape)
+
+
+def elites(trials: Sequence[Trial], scale: Scale) -> list[Trial]:
+    """The best of `trials` by their own results on `scale`, the best first. None has failed."""
+    observed = Observations(trials, scale)
+    means = observed.compressed(_ELITE_KNEE)[0]
+    usual = np.median(means[len(means) // 2 :])
+    merits = (means - usual) * observed.runs / (observed.runs + _USUAL_RUNS)
+    order = np.argsort(merits.round(9), kind="stable")
+    return [trials[at] for at in order[:_ELITES] if trials[at].is_sound and trials[at].is_allowed]

@@ -10,7 +10,7 @@ import numpy as np
 
 from studies.tuning.history import History
 from studies.tuning.model.ensemble import MEMBERS, Ensemble
-from studies.tuning.space import Points, Space, reflected
+from studies.tuning.space import Points, Space
 
 Risk = Callable[[Points], np.ndarray]  # of a crash, from 0 to 1
 
@@ -60,7 +60,7 @@ class Walkers:
         changed[np.arange(count), (random.random(shape) - inactive).argmax(axis=1)] = True
         changed |= inactive & (random.random((count, 1)) < 0.3)
         lengths = _LONGEST_STEP * _STEP_SPAN ** -random.random((count, 1))
-        stepped = reflected(self._values + random.standard_normal(shape) * lengths)
+        stepped = _reflected(self._values + random.standard_normal(shape) * lengths)
         drawn_anew = (self._space.sizes > 0) | inactive
         moved = np.where(changed, np.where(drawn_anew, self._space.uniform(count, random), stepped), self._values)
         crossed = np.where(random.random(shape) < 0.5, random.permutation(self._values), self._values)
@@ -100,3 +100,8 @@ class Roaming:
 
     def _penalty(self, points: Points, risk: Risk) -> np.ndarray:
         return _CRASH_COST * self.ensemble.noise * risk(points)
+
+
+def _reflected(coordinates: np.ndarray) -> np.ndarray:
+    """The `coordinates`, with those beyond 0 or 1 mirrored back, so that none piles up at an end."""
+    return 1 - np.abs(1 - np.abs(coordinates)).clip(0, 1)
