@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from studies.tuning.history import History
+from studies.tuning.model.observations import without_flukes
 from studies.tuning.space import Points
 
 MEMBERS = 6
@@ -197,9 +198,9 @@ class Ensemble:
         return np.nan_to_num(np.hstack(columns)).astype(np.float32)
 
     def _standardised(self, instance: np.ndarray, rpds: np.ndarray) -> np.ndarray:
-        """Only results far worse than the recent ones are compressed, so that among good trials the mean is kept."""
+        """Of bad results, only those far worse than the recent ones are compressed, so good trials keep their mean."""
         self._levels = self._medians(instance, rpds)
-        excess = rpds - self._levels[instance]
+        excess = without_flukes(rpds - self._levels[instance])
         recent = slice(int((1 - _RECENT) * len(rpds)), None)
         usual = self._medians(instance[recent], excess[recent])
         apart = np.abs(excess - usual[instance])[recent]

@@ -10,6 +10,8 @@ from studies.tuning.history import Trial
 _LEVEL_PRIOR = 2  # runs: what all instances show counts as so many on each
 _SPREAD_PRIOR = 10
 _LEAST_SPREAD = 0.33  # of the usual one
+_LUCKY = 0.05  # the share of runs that may be flukes
+_FAR_OUT = 3  # spreads
 _ELITES = 30
 _USUAL_RUNS = 2  # each trial counts as having so many more runs with the usual result
 _ELITE_KNEE = 5
@@ -50,7 +52,7 @@ class Observations:
         instance, repeat = np.array([pair for trial in trials for pair in trial.results]).T
         rpds = np.array([rpd for trial in trials for rpd in trial.results.values()])
         self._owner = np.repeat(np.arange(len(trials)), self.runs)
-        self._excess = (rpds - scale.levels[instance]) / (scale.unit * scale.spreads[instance])
+        self._excess = without_flukes((rpds - scale.levels[instance]) / (scale.unit * scale.spreads[instance]))
         self._seed = np.unique(repeat * len(scale.levels) + instance, return_inverse=True)[1]
         self.shares = self._shares(instance, len(scale.levels)).toarray()  # of each trial's runs, by instance
 
@@ -68,6 +70,18 @@ class Observations:
     def _shares(self, group: np.ndarray, groups: int) -> sparse.csr_array:
         shape = len(self.trials), groups
         return sparse.csr_array((1 / self.runs[self._owner], (self._owner, group)), shape=shape)
+
+
+def without_flukes(excess: np.ndarray) -> np.ndarray:
+    """The runs' `excess`, with the few that are far better than all others drawn in. They keep their order.
+
+    One absurd value would otherwise flatten everything else in a model. A real gain regains its size as runs repeat it.
+    """
+    good = np.quantile(excess, _LUCKY, method="higher")
+    spread = max(np.median(np.abs(excess)), -good) or 1.0
+    fence = good - _FAR_OUT * spread
+    beyond = np.maximum(fence - excess, 0) / spread
+    return np.maximum(excess, fence) - spread * np.log1p(np.log1p(beyond))
 
 
 def elites(trials: Sequence[Trial], scale: Scale) -> list[Trial]:
