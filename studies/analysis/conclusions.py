@@ -17,6 +17,7 @@ from tracking.records.overview import first_names
 
 _HUGE_RPD = 1000
 _OUTWEIGHS = 20  # times the usual RPD of an instance
+_FLAT = 0.01  # points of RPD
 
 
 def compare_solvers(definition: Definition, runs: pd.DataFrame) -> Conclusions:
@@ -53,17 +54,31 @@ def with_criterion(conclusions: Conclusions, runs: pd.DataFrame, criterion: Crit
 
 
 def scale_notes(runs: pd.DataFrame) -> list[str]:
-    """A note if some references are so near 0 that their instances decide every mean RPD of these `runs`."""
-    sizes = runs["rpd"].abs().groupby(runs["instance"], observed=True).mean()
-    usual = sizes[sizes > 0].quantile(0.5, interpolation="lower")
-    names = [str(name) for name in sizes.index[(sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)]]
-    if not names:
-        return []
-    shown = first_names(names)
-    return [
-        f"On {shown}, the reference is small beside the values, so the RPD there outweighs that of the other instances "
-        "in every mean. The tests of the verdict do not use RPD."
+    """Notes on the instances whose RPD distorts every mean of these `runs`, by the cause."""
+    by_instance = runs["rpd"].abs().groupby(runs["instance"], observed=True)
+    means = by_instance.mean()
+    medians = by_instance.median()
+    is_small = _outweighs(medians, medians)
+    is_flat = (medians - 100).abs() < _FLAT  # the values are next to nothing beside the reference
+    causes = {
+        "the reference is small beside the values, so the RPD there outweighs that of the other instances": is_small,
+        "a few runs have values far from all others. Their RPD outweighs that of the rest": (
+            _outweighs(means, medians) & ~is_small
+        ),
+        "the reference is huge beside the values, so the runs there hardly count": is_flat & ~is_flat.all(),
+    }
+    notes = [
+        f"On {first_names([str(name) for name in means.index[applies]])}, {cause} in every mean."
+        for cause, applies in causes.items()
+        if applies.any()
     ]
+    return [f"{' '.join(notes)} The tests of the verdict do not use RPD."] if notes else []
+
+
+def _outweighs(sizes: pd.Series, medians: pd.Series) -> pd.Series:
+    """Which instances' `sizes` of RPD are huge, also beside the `medians` of most instances."""
+    usual = medians[medians > 0].quantile(0.5, interpolation="lower") if medians.any() else 0
+    return (sizes > _HUGE_RPD) & (sizes > _OUTWEIGHS * usual)
 
 
 def qualify_test(summary: Conclusions, runs: pd.DataFrame, method: str, score: Score = RPD) -> Conclusions:

@@ -65,3 +65,19 @@ def test_an_instance_whose_reference_is_near_zero_is_named():
     [note] = scale_notes(runs)
     assert note.startswith("On z, the reference is small")
     assert scale_notes(runs[:2]) == []
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ([200, 210, 190, 1e9, 205], "a few runs have values far from all others"),
+        ([200, 210, 190, -1e6, 205], "a few runs have values far from all others"),
+        ([1e9, 210, 190, 200, 205], "the reference is huge"),
+    ],
+)
+def test_a_stray_run_is_not_taken_for_a_small_reference(values, cause):
+    costs = np.array([[100, 104, 97, 99, 108], values])
+    runs = pd.DataFrame({"instance": list("xxxxxyyyyy"), "rpd": rpds(costs.ravel(), costs[:, 0].repeat(5))})
+    [note] = scale_notes(runs)
+    assert note.startswith(f"On y, {cause}")
+    assert "small" not in note
