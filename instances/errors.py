@@ -43,7 +43,8 @@ def notice(message: str) -> None:
 def unknown(what: str, name: str, known: Iterable[str]) -> str:
     """A message for a misspelt name, with the nearest known one, or all of them when they are few."""
     names = list(known)
-    nearest = difflib.get_close_matches(name[:100].lower(), names, n=1)
+    spelt = {known_name.lower(): known_name for known_name in names}
+    nearest = [spelt[match] for match in difflib.get_close_matches(name[:100].lower(), spelt, n=1)]
     nearest = nearest or [known_name for known_name in names if known_name.startswith(f"{name} ")]
     message = f"unknown {what} {quote(name)}"
     if nearest:

@@ -99,10 +99,10 @@ def _level_stretches(order: list[str], contrasts: list[Contrast]) -> list[tuple[
     return stretches
 
 
-def judge_calibration(scores: Scores, method: str, from_defaults: bool = True) -> Conclusions:
+def judge_calibration(scores: Scores, method: str, from_defaults: bool = True, start_won: bool = False) -> Conclusions:
     """The solvers are the winner, the start and any others. A row's difference is its RPD minus the winner's.
 
-    `from_defaults` says whether the start has the solver's own defaults.
+    `from_defaults` says whether the start has the solver's own defaults, and `start_won` whether it is the winner.
     """
     winner, start, *others = scores.solvers
     # Whether it helped is one question, asked beforehand: no other rival may correct its p.
@@ -110,6 +110,11 @@ def judge_calibration(scores: Scores, method: str, from_defaults: bool = True) -
     contrasts = {c.second: c for c in [main, *scores.contrasts([(winner, other) for other in others])]}
     rows = [_holdout_row(scores, label, contrasts.get(label)) for label in scores.solvers]
     start_name = "the defaults" if from_defaults else "the starting parameters"
+    if start_won:
+        verdict = (
+            f"{method} did not help measurably. It found nothing better than {start_name}, so they are its winner."
+        )
+        return {"test": rows, "verdict": f"{verdict} Keep {start_name}, or spend more runs.", "advice": DEFAULTS}
     headline, advice, closing = _advise(main, method, start_name, rows[1]["failed"] > 0, scores.score.is_plain)
     sentences = [headline, *_compare(scores, main), *([_too_few(scores, main)] if main.has_too_few else [])]
     sentences += [*_families(scores), *_failures(scores, [start]), closing]

@@ -208,7 +208,10 @@ def _finals(finals: list[Finalist], score: Score) -> Table:
         Column("Entered as", [row.get("role") for row in finals]),
     ]
     known = [column for column in columns if any(value is not None for value in column.values)]
-    caption = f"The finals {score.name}, on fresh seeds, the best first. Those with fewer runs left early or came late."
+    caption = (
+        f"The finals {score.name}, on fresh seeds, in the order of the places. Where runs differ within the noise, "
+        "the model's expectation or being the start decides. Those with fewer runs left early or came late."
+    )
     return Table("finals", caption, known)
 
 

@@ -98,7 +98,7 @@ def try_on_unseen(
     start = _start(study, defaults)
     moved = start.off_defaults(varied)
     means["test"] = scores.mean_rpd(scores.solvers[0]) or 0.0
-    conclusions |= judge_calibration(scores, method, from_defaults=not moved)
+    conclusions |= judge_calibration(scores, method, from_defaults=not moved, start_won=best["params"] == start.params)
     if not moved:
         return conclusions
     values = ", ".join(f"{name} = {as_text(value)}" for name, value in moved.items())

@@ -108,7 +108,7 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
         margin += f", with no run's gap counted as more than {_WIDEST_GAP} times the median gap"
     if lead.mean >= 0:
         noise = "" if lead.is_clear or winner.is_exact else " That is within the noise."
-        return f"{won}: it leads the next best, trial {rival.trial.number}, by {margin}.{noise}"
+        return f"{won}: it leads its closest rival, trial {rival.trial.number}, by {margin}.{noise}"
     number = winner.trial.number
     tie = f"The finals could not tell trials {number} and {rival.trial.number} apart."
     if winner.defends and not lead.is_clear:

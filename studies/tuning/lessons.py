@@ -62,10 +62,14 @@ def _check_is_to_come(study: Study, name: str, past: Past) -> None:
     """A study may name itself before it has run, and a dry run meets stages whose turn has not come."""
     assert study.tuning
     earlier_stages = study.stage.earlier if study.stage else ()
-    if name != study.name and name not in earlier_stages:
-        cause = unknown("study", name, [*past.names, *earlier_stages])
-        advice = "it must have run in this workspace, or be restored into it"
-        raise InputError(f"{study.tuning.learn_from_place}{cause} ({advice})")
+    if name == study.name or name in earlier_stages:
+        return
+    cause = unknown("study", name, [*past.names, *earlier_stages])
+    advice = "it must have run in this workspace, or be restored into it"
+    if study.name in past.names and any(lesson.study == name for lesson in past.lessons(study.name)):
+        cause = f"the edited study starts another search, and {name}, from which the last one learned, is not here"
+        advice = f'restore it, or put "{study.name}" in its place to learn from the last search'
+    raise InputError(f"{study.tuning.learn_from_place}{cause} ({advice})")
 
 
 def _of_solver(study: Study, runs: list[EarlierRun]) -> list[EarlierRun]:

@@ -4,6 +4,7 @@ import base64
 import inspect
 import pickle
 import pkgutil
+import re
 import sys
 import traceback
 import warnings
@@ -122,14 +123,19 @@ def _restored(saved: str, seed: int) -> Any:
 
 def _made(name: str, options: Mapping[str, Any], folder: Path, seed: int) -> Any:
     maker = _found(name, folder)
-    takes_seed = "seed" in inspect.signature(maker).parameters
-    return maker(**({"seed": seed} if takes_seed else {}) | dict(options))
+    taken = inspect.signature(maker).parameters
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
+    for option in options:
+        if option not in taken and not takes_any:
+            raise InputError(f"in sampler_options: {unknown('option', option, taken)}")
+    return maker(**({"seed": seed} if "seed" in taken else {}) | dict(options))
 
 
 def _found(name: str, folder: Path) -> Any:
     """A name without a module is one of Optuna's."""
     from optuna import samplers
 
+    name = re.sub(r"^optuna\.samplers[.:](?=\w+Sampler$)", "", name)
     if "." not in name and ":" not in name:
         known = [each for each in samplers.__all__ if each.endswith("Sampler") and each != "BaseSampler"]
         if name not in known:

@@ -81,15 +81,15 @@ def test_its_archives_are_restored_whole_and_their_runs_replay(tmp_path, study):
 
 @pytest.mark.parametrize("file", FILES)
 def test_its_runs_answer_the_same_studies(studies, workspace, file):
-    """Only failures are made again, and the runs of solvers with a new version. A search may have other finals."""
+    """Only failures are made again, and the runs of solvers with a new version. A search has other trials."""
     plan = harness.plan_study(studies / file, workspace, cpus=1)
     stored = pd.read_csv(STORED / "exports" / f"{plan['study']}.csv")
     is_answer = (stored["status"] == "ok") | stored["error"].astype(str).str.startswith("rejected: ")
     is_answer &= ~stored["algorithm"].isin(RENEWED)
     changes = [warning for warning in plan["warnings"] if "changed" in warning or "another search" in warning]
     if plan["kind"] == "tune":
-        assert plan["finished"] >= (is_answer & (stored["stage"] == "search")).sum() > 0
-        assert ["searches by another method" in warning for warning in changes] == [True]
+        assert plan["finished"] >= (is_answer & (stored["stage"] == "search") & (stored["trial"] == 0)).sum() > 0
+        assert ["searches by another method" in warning and "learn_from" in warning for warning in changes] == [True]
     else:
         assert (plan["runs"], plan["finished"]) == (len(stored), is_answer.sum())
         assert bool(changes) == stored["algorithm"].isin(RENEWED).any()

@@ -127,7 +127,7 @@ def test_a_baseline_changes_the_reference_and_not_whether_tuning_helped(cases):
     text = (cases / "indifferent.toml").read_text().replace("200", "30")
     text = text.replace('"gen-4x3-9"', ", ".join(f'"gen-4x3-{number}"' for number in range(9, 20)))
     alone, joined = (
-        conduct(load_study(write_study(cases, "repeats = 1\n" + text + tail)), DirectRunner())
+        conduct(load_study(write_study(cases, "repeats = 1\nseed = 2\n" + text + tail)), DirectRunner())
         for tail in ("", '[[baselines]]\nname = "staged:usually_better"\n')
     )
     assert alone["test"][1]["mean_rpd"] < joined["test"][1]["mean_rpd"]

@@ -160,3 +160,12 @@ def test_a_verdict_does_not_call_instances_unseen_that_a_source_has_trained_on(t
     assert with_seen_instances(helped, definition) == helped
     leaky = replace(definition, search=replace(definition.search, seen=["gen-4x3-1"]))
     assert with_seen_instances(helped, leaky)["verdict"].startswith("Tuning helped in the test, but an earlier study")
+
+
+def test_an_edited_study_whose_source_is_gone_is_told_what_it_can_learn_from(tmp_path, narrow):
+    stored = learner(tmp_path, narrow, "max_runs = 30")
+    past = Earlier(stored)
+    past.names = [stored.name]
+    past.lessons = lambda name: stored.lessons
+    with pytest.raises(InputError, match=f'earlier, from which the last one learned, is not here.*put "{stored.name}"'):
+        learner(tmp_path, past, "max_runs = 30\nspace.a.low = 0.1")

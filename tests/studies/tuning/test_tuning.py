@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 import pytest
+from staging import StagedRunner, reals, staged_study
 from support import DirectRunner, conduct, count_runs, write_study
 
 from harness.cli.study_output import _print_winner
@@ -135,6 +136,14 @@ def test_plain_words_when_tuning_cannot_help(tmp_path):
     summary = run(tmp_path, "[tune]\nmax_runs = 60\n" + fixed, instead=deaf)[2]
     assert summary["verdict"].startswith("Tuning did not help measurably")
     assert summary["test"][1]["p"] == 1
+
+
+def test_a_start_that_wins_is_not_compared_with_itself(tmp_path):
+    study = staged_study(tmp_path, reals("x", default=0.0), "max_runs = 40")
+    study = replace(study, instances=study.instances[:2], test_instances=study.instances[2:])
+    summary = conduct(study, StagedRunner(lambda params, *_: 10 * params["x"]))
+    assert "It found nothing better than the defaults, so they are its winner." in summary["verdict"]
+    assert summary["advice"] == "defaults"
 
 
 def test_the_quickstart_starts_untuned_says_so_and_shows_that_tuning_helps():
