@@ -176,7 +176,9 @@ def _compare(scores: Scores, contrast: Contrast) -> list[str]:
     sentences = [f"{claim}, with a mean {score.name} of {score.text(one)} against {score.text(other)}."]
     if not score.is_plain and contrast.lead * np.sign(settled([one - other])[0]) > 0:
         by_rank, by_mean = (first, second) if contrast.lead > 0 else (second, first)
-        sentences.append(f"Ranks and means disagree: the ranks favour {by_rank}, but {by_mean} has the lower mean.")
+        sentences.append(
+            f"Ranks and means disagree: ranked by size, the gaps favour {by_rank}, but {by_mean} has the lower mean."
+        )
     if contrast.has_too_many_ties:
         needed = _counted(scores, fewest_instances())
         sentences.append(f"Ties are no evidence, and significance needs {needed} without one.")

@@ -71,7 +71,7 @@ def test_an_outlier_moves_the_mean_and_not_the_verdict(run):
     result, _ = run("outlier")
     assert result.conclusions["comparisons"][0]["winner"] == "staged:usually_better"
     assert "significantly better than staged:steady: ahead on 19 and behind on 1 of 20" in result.verdict
-    assert "the ranks favour staged:usually_better, but staged:steady has the lower mean" in result.verdict
+    assert "the gaps favour staged:usually_better, but staged:steady has the lower mean" in result.verdict
 
 
 def test_a_solver_that_gives_up_does_not_win(run):
