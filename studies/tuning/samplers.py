@@ -4,13 +4,13 @@ import base64
 import inspect
 import pickle
 import pkgutil
-import re
 import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -133,18 +133,17 @@ def _made(name: str, options: Mapping[str, Any], folder: Path, seed: int) -> Any
 
 def _found(name: str, folder: Path) -> Any:
     """A name without a module is one of Optuna's."""
-    from optuna import samplers
-
-    name = re.sub(r"^optuna\.samplers[.:](?=\w+Sampler$)", "", name)
-    if "." not in name and ":" not in name:
-        known = [each for each in samplers.__all__ if each.endswith("Sampler") and each != "BaseSampler"]
-        if name not in known:
-            raise InputError(unknown("sampler", name, [OURS, *_SHORT_NAMES, *known]))
-        return getattr(samplers, name)
+    module_name, _, attribute = name.rpartition(":" if ":" in name else ".")
     sys.path.append(str(folder))
     try:
-        return pkgutil.resolve_name(name)
+        module = pkgutil.resolve_name(module_name or "optuna.samplers")
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"{name} cannot be imported: {error}") from None
     finally:
         sys.path.remove(str(folder))
+    try:
+        return attrgetter(attribute)(module)
+    except AttributeError:
+        known = [each for each in dir(module) if each.endswith("Sampler") and each != "BaseSampler"]
+        short = [] if module_name else [OURS, *_SHORT_NAMES]
+        raise InputError(unknown("sampler", attribute, [*short, *known])) from None

@@ -94,6 +94,7 @@ def test_an_object_without_a_seed_draws_a_warning_and_a_class_does_not(tmp_path)
         ('sampler = "tpe"\nsampler_options.startup = 1', "unknown option 'startup'"),
         ('sampler = "tpe"\nsampler_options.n_startup_trial = 1', "did you mean 'n_startup_trials'"),
         ('sampler = "optuna.samplers.TpeSampler"', "did you mean 'TPESampler'"),
+        ('sampler = "optuna.samplers:RandomSamper"', "did you mean 'RandomSampler'"),
         ("sampler_options.n = 1", "gp takes no sampler_options"),
         ("sampler = 3", "expected a name such as"),
     ],
