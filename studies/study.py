@@ -21,7 +21,7 @@ from tracking.records.definition import Definition, Reported, StoredBudget, Stor
 from tracking.records.lessons import Lesson
 
 MAX_RUNS = 1_000_000
-SEARCH_METHOD = 5  # raise it whenever the same tuning study could lead to other trials
+SEARCH_METHOD = 6  # raise it whenever the same tuning study could lead to other trials
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class Finals:
     def run(self) -> None:
         """If the model's choice crashes, the model learns from that and chooses again."""
         self._search.advisor.update(after=0, thorough=True)
+        self._check_absurd_runs()
         for _ in range(_ATTEMPTS):
             needed = self._instances if self._history.fragile else 1
             if self._left() < needed or not (choice := self._choice()):
@@ -88,6 +89,15 @@ class Finals:
         if not entrants or entrants[0].trial is not winner:
             return []
         return [why_it_won(entrants[0], entrants[1:])]
+
+    def _check_absurd_runs(self) -> None:
+        """Those that came too late for the search, as long as the winner can still meet every instance."""
+        search = self._search
+        affordable = min(len(search.advisor.unchecked), self._left() - self._instances)
+        if checks := [search.submit_check() for _ in range(affordable)]:
+            for batch in checks:
+                search.read(batch)
+            search.advisor.update(after=0, thorough=True)
 
     def _left(self) -> int:
         left = self._limit - self._search.spent

@@ -65,6 +65,7 @@ class History:
         self, space: Space, instances: Sequence[object], deterministic: bool = False, is_plain: bool = False
     ) -> None:
         self._is_plain = is_plain
+        self.is_deterministic = deterministic
         self._least = np.full(len(instances), np.inf)  # the best result on each instance
         self._enough_runs = len(instances) if deterministic else max(_ENOUGH_RUNS, len(instances))
         self.space, self.instances = space, instances
@@ -74,6 +75,7 @@ class History:
         self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance
         self.fragile: list[int] = []  # the instances on which something has failed, in the order of discovery
         self.finished = 0  # runs
+        self.flukes = 0  # runs that were set aside
         self.runs: list[Run] = []  # those that succeeded, in the order of reading
         self._indices: dict[tuple[object, ...], int] = {}  # in `known`, by the parameters
 
@@ -124,6 +126,11 @@ class History:
         trial.crashes[place[0]] += 1
         if place[0] not in self.fragile:
             self.fragile.append(place[0])
+
+    def set_aside(self, trial: Trial, place: InstanceSeed) -> None:
+        """Forgets a result of `trial` as a fluke."""
+        self.runs.remove(Run(self._indices[tuple(trial.params.items())], place[0], trial.results.pop(place)))
+        self.flukes += 1
 
     def mark_infeasible(self, instance: int) -> None:
         """Sets all results so far on `instance` behind the first feasible one, which has just come."""

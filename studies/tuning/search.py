@@ -131,6 +131,12 @@ class Search:
         contender = self.space.contender.variant(trial.params)
         return Batch(trial, self.requests.submit(contender, pairs, stage, trial.number), proposal)
 
+    def submit_check(self) -> Batch:
+        """Runs a trial again, with another seed, on the instance where it was absurdly good."""
+        suspect, instance = self.advisor.unchecked.pop()
+        repeat = next(repeat for repeat in count(self._first_repeat) if (instance, repeat) not in suspect.asked)
+        return self.submit(self.trial(suspect.params, "sampler"), [(instance, repeat)], SEARCH)
+
     def read(self, batch: Batch) -> None:
         for pair, request in batch.pending.items():
             place = self._index[pair.instance.name], pair.repeat
@@ -207,7 +213,10 @@ class Search:
                 break
             with self.deadline.fitting() if self.deadline else nullcontext():
                 self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
-            self.is_exhausted = not self._start_trial(runs)
+            if self.advisor.unchecked:
+                self._queue.append(self.submit_check())
+            else:
+                self.is_exhausted = not self._start_trial(runs)
         return bool(self._queue)
 
     def _start_trial(self, runs: int) -> bool:

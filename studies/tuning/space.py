@@ -187,6 +187,11 @@ class Space:
         return broken_rule(solver.forbidden, params, solver.parameters) is not None
 
 
+def distinct_rows(points: Points) -> list[int]:
+    """The index of one row for each different point."""
+    return list({point.tobytes(): at for at, point in enumerate(points)}.values())
+
+
 def _size(parameter: Parameter) -> int:
     return len(parameter.choices) if isinstance(parameter, Choice) and not parameter.ordered else 0
 

@@ -7,12 +7,13 @@ from itertools import islice
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.tuning.history import History
+from studies.tuning.flukes import set_flukes_aside
+from studies.tuning.history import History, Trial
 from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint
 from studies.tuning.model.walkers import Roaming
-from studies.tuning.space import Points
+from studies.tuning.space import Points, distinct_rows
 from studies.tuning.width import Cycle
 
 Fence = Callable[[Points], np.ndarray]  # which points lie outside a region
@@ -56,6 +57,7 @@ class Advisor:
         self.risk = CrashRisk(history)
         self._roaming: Roaming | None = None  # from the first cycle on
         self._is_refining = False
+        self.unchecked: list[tuple[Trial, int]] = []  # trials with an absurdly good run, each with its instance
         self._seen = 0  # runs at the last update
         self._asked = 0
         self._rankings: dict[_Aim, Iterator[Points]] = {}
@@ -70,6 +72,7 @@ class Advisor:
         trials = sum(bool(trial.results) for trial in self._history.known)
         if trials < 2:
             return
+        self.unchecked = set_flukes_aside(self._history)
         self.model.fit(_rounds(trials, thorough))
         cycle = self._cycle_at(self._seen)
         if cycle:
@@ -209,4 +212,4 @@ def _inside(points: Points, outside: Fence) -> Points:
 
 
 def _distinct(points: Points) -> Points:
-    return points[list({point.tobytes(): at for at, point in enumerate(points)}.values())]
+    return points[distinct_rows(points)]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from studies.tuning.history import History
-from studies.tuning.model.observations import without_flukes
+from studies.tuning.model.observations import drawn_in
 from studies.tuning.space import Points
 
 MEMBERS = 6
@@ -200,7 +200,7 @@ class Ensemble:
     def _standardised(self, instance: np.ndarray, rpds: np.ndarray) -> np.ndarray:
         """Of bad results, only those far worse than the recent ones are compressed, so good trials keep their mean."""
         self._levels = self._medians(instance, rpds)
-        excess = without_flukes(rpds - self._levels[instance])
+        excess = drawn_in(rpds - self._levels[instance])
         recent = slice(int((1 - _RECENT) * len(rpds)), None)
         usual = self._medians(instance[recent], excess[recent])
         apart = np.abs(excess - usual[instance])[recent]

@@ -11,7 +11,7 @@ _LEVEL_PRIOR = 2  # runs: what all instances show counts as so many on each
 _SPREAD_PRIOR = 10
 _LEAST_SPREAD = 0.33  # of the usual one
 _LUCKY = 0.05  # the share of runs that may be flukes
-_FAR_OUT = 3  # spreads
+FAR_OUT = 3  # spreads
 _ELITES = 30
 _USUAL_RUNS = 2  # each trial counts as having so many more runs with the usual result
 _ELITE_KNEE = 5
@@ -24,8 +24,7 @@ class Scale:
     """
 
     def __init__(self, trials: Sequence[Trial], instances: int) -> None:
-        instance = np.array([instance for trial in trials for instance, _ in trial.results])
-        rpds = np.array([rpd for trial in trials for rpd in trial.results.values()])
+        instance, rpds = _runs_of(trials)
         runs = np.bincount(instance, minlength=instances)
         overall = np.quantile(rpds, 0.25)
         quartile_at = np.minimum(runs.cumsum() - runs + runs // 4, len(rpds) - 1)
@@ -41,6 +40,11 @@ class Scale:
         spreads = np.sqrt(np.maximum(np.expm1(own) / np.expm1(usual), _LEAST_SPREAD))
         self.spreads = spreads / spreads.mean()  # relative to `unit`
 
+    def excess(self, trials: Sequence[Trial]) -> np.ndarray:
+        """For each result of the `trials`: how far it lies above its instance's level, in that instance's spreads."""
+        instance, rpds = _runs_of(trials)
+        return (rpds - self.levels[instance]) / (self.unit * self.spreads[instance])
+
 
 class Observations:
     """The results of `trials`, each as its excess over its instance's level in that instance's spreads."""
@@ -50,9 +54,8 @@ class Observations:
         self.points = np.array([trial.point for trial in trials])
         self.runs = np.array([len(trial.results) for trial in trials])
         instance, repeat = np.array([pair for trial in trials for pair in trial.results]).T
-        rpds = np.array([rpd for trial in trials for rpd in trial.results.values()])
         self._owner = np.repeat(np.arange(len(trials)), self.runs)
-        self._excess = without_flukes((rpds - scale.levels[instance]) / (scale.unit * scale.spreads[instance]))
+        self._excess = drawn_in(scale.excess(trials))
         self._seed = np.unique(repeat * len(scale.levels) + instance, return_inverse=True)[1]
         self.shares = self._shares(instance, len(scale.levels)).toarray()  # of each trial's runs, by instance
 
@@ -72,14 +75,19 @@ class Observations:
         return sparse.csr_array((1 / self.runs[self._owner], (self._owner, group)), shape=shape)
 
 
-def without_flukes(excess: np.ndarray) -> np.ndarray:
+def leads_over_good_runs(excess: np.ndarray) -> np.ndarray:
+    """By how many spreads of all runs each is better than a good one, from the runs' `excess`."""
+    good, spread = _good_and_spread(excess)
+    return (good - excess) / spread
+
+
+def drawn_in(excess: np.ndarray) -> np.ndarray:
     """The runs' `excess`, with the few that are far better than all others drawn in. They keep their order.
 
     One absurd value would otherwise flatten everything else in a model. A real gain regains its size as runs repeat it.
     """
-    good = np.quantile(excess, _LUCKY, method="higher")
-    spread = max(np.median(np.abs(excess)), -good) or 1.0
-    fence = good - _FAR_OUT * spread
+    good, spread = _good_and_spread(excess)
+    fence = good - FAR_OUT * spread
     beyond = np.maximum(fence - excess, 0) / spread
     return np.maximum(excess, fence) - spread * np.log1p(np.log1p(beyond))
 
@@ -92,3 +100,14 @@ def elites(trials: Sequence[Trial], scale: Scale) -> list[Trial]:
     merits = (means - usual) * observed.runs / (observed.runs + _USUAL_RUNS)
     order = np.argsort(merits.round(9), kind="stable")
     return [trials[at] for at in order[:_ELITES] if trials[at].is_sound and trials[at].is_allowed]
+
+
+def _good_and_spread(excess: np.ndarray) -> tuple[float, float]:
+    good = float(np.quantile(excess, _LUCKY, method="higher"))
+    return good, max(float(np.median(np.abs(excess))), -good) or 1.0
+
+
+def _runs_of(trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray]:
+    """The instance and the RPD of each result."""
+    instance = np.array([instance for trial in trials for instance, _ in trial.results])
+    return instance, np.array([rpd for trial in trials for rpd in trial.results.values()])

@@ -10,7 +10,7 @@ import numpy as np
 
 from studies.tuning.history import History
 from studies.tuning.model.ensemble import MEMBERS, Ensemble
-from studies.tuning.space import Points, Space
+from studies.tuning.space import Points, Space, distinct_rows
 
 Risk = Callable[[Points], np.ndarray]  # of a crash, from 0 to 1
 
@@ -38,7 +38,10 @@ class Walkers:
         self._values[chosen] = np.where(np.isnan(points), self._values[chosen], points)
 
     def walk(self, energy: Callable[[Points], np.ndarray], temperature: float, steps: int) -> Points:
-        """Where they are after so many `steps` over `energy`, at about this `temperature`; without the forbidden."""
+        """Where they are after so many `steps` over `energy`, at about this `temperature`; without the forbidden.
+
+        Of those that meet in one point, all but one start anew. In a discrete branch, they would all pile up.
+        """
         count = len(self._values)
         temperatures = temperature * self._random.lognormal(0, 0.4, count)
         points, forbidden = self._space.settled(self._values)
@@ -51,7 +54,10 @@ class Walkers:
             self._values[taken] = values[taken]
             points[taken] = reached[taken]
             energies[taken] = after[taken]
-        return points[np.isfinite(energies)]
+        is_spare = np.ones(count, bool)
+        is_spare[distinct_rows(points)] = False
+        self._values[is_spare] = self._space.uniform(int(is_spare.sum()), self._random)
+        return points[np.isfinite(energies) & ~is_spare]
 
     def _moved(self, inactive: np.ndarray) -> np.ndarray:
         random = self._random

@@ -184,11 +184,3 @@ def test_the_gradient_of_the_covariance_is_its_slope():
     steps = 1e-5 * np.eye(len(covariance.usual))
     numeric = [(total(covariance.usual + step) - total(covariance.usual - step)) / 2e-5 for step in steps]
     assert covariance.among(np.exp(covariance.usual), design).gradient(slope) == pytest.approx(numeric, abs=1e-6)
-
-
-def test_a_few_absurdly_good_runs_mostly_do_not_mislead_the_search(tmp_path):
-    def cost(params, instance, draw):
-        return -1e5 if draw.random() < 0.025 else noisy(params, instance, draw)
-
-    searches = (tune(tmp_path, reals("x", "y") + CHOICE, cost, "max_runs = 150", seed=seed) for seed in range(7))
-    assert np.median([regret(summary["best"]["params"]) for _, summary in searches]) < 0.6

@@ -68,6 +68,14 @@ def test_walkers_spread_when_hot_gather_when_cold_and_keep_out_of_what_is_forbid
     assert cold.mean(axis=0) == pytest.approx([0.3, 0.5], abs=0.02)
 
 
+def test_walkers_do_not_pile_up_on_the_best_point_of_a_discrete_branch(tmp_path):
+    parameters = 'kind = { choices = ["a", "b"], default = "a" }\n'
+    parameters += """x = { low = 0.0, high = 1.0, default = 0.5, when = 'kind == "b"' }"""
+    walkers = Walkers(space_of(staged_study(tmp_path, parameters, "")), 200, np.random.default_rng(1))
+    assert walkers.walk(lambda p: p[:, 0], 0.001, 50)[:, 0].tolist() == [0]
+    assert 50 < len(walkers.walk(lambda p: p[:, 0], 0.001, 0)) < 150
+
+
 @pytest.mark.slow
 def test_a_long_search_finds_switches_that_help_only_together_and_a_larger_budget_continues_it(tmp_path):
     def cost(params, instance, draw):

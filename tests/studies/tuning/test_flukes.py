@@ -1,0 +1,52 @@
+"""Runs that are far better than all others."""
+
+from staging import reals, tune
+
+
+def regret(params):
+    return 30 * (params["x"] - 0.3) ** 2 + 10 * (params["y"] - 0.6) ** 2
+
+
+def ordinary(params, instance, draw):
+    return 3 * instance + regret(params) + draw.gauss(0, 1)
+
+
+def with_flukes_at(*calls):
+    """So many runs in, the solver claims an absurd value. Also returns the list of its runs."""
+    runs = []
+
+    def cost(params, instance, draw):
+        runs.append((params, instance))
+        return -1e5 if len(runs) in calls else ordinary(params, instance, draw)
+
+    return cost, runs
+
+
+def notes_on_flukes(conclusions):
+    return [note for note in conclusions["notes"] if "far better than all others" in note]
+
+
+def test_a_fluke_is_run_again_and_left_out_also_as_a_reference_and_as_the_last_run(tmp_path):
+    last = 135  # the finals get a tenth
+    cost, runs = with_flukes_at(1, 12, 60, 61, last)
+    _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150")
+    assert regret(conclusions["best"]["params"]) < 0.2
+    assert notes_on_flukes(conclusions)[0].startswith("5 runs of the search")
+    assert runs[last] == runs[last - 1]
+    assert len(runs) <= 150
+
+
+def test_a_gain_that_a_second_seed_repeats_wins(tmp_path):
+    def cost(params, instance, draw):
+        return ordinary(params, instance, draw) - 500 * (params["x"] == 1 and instance == 2)
+
+    _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150\nstart = [{ x = 1.0 }]")
+    assert conclusions["best"]["params"]["x"] == 1
+    assert not notes_on_flukes(conclusions)
+
+
+def test_a_search_without_noise_believes_every_run(tmp_path):
+    cost, runs = with_flukes_at(40)
+    _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 100\ndeterministic = true")
+    assert runs.count(runs[39]) == 1
+    assert not notes_on_flukes(conclusions)
