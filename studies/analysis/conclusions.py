@@ -49,7 +49,8 @@ def with_criterion(conclusions: Conclusions, runs: pd.DataFrame, criterion: Crit
     return conclusions | {
         "objective": str(criterion.objective),
         "verdict": f"Objective: {criterion}. {conclusions['verdict']}",
-        "notes": conclusions.get("notes", []) + ([] if criterion.is_plain else scale_notes(runs)),
+        "notes": conclusions.get("notes", [])
+        + (stray_notes(runs, criterion) if criterion.is_plain else scale_notes(runs)),
     }
 
 
@@ -73,6 +74,17 @@ def scale_notes(runs: pd.DataFrame) -> list[str]:
         if applies.any()
     ]
     return [f"{' '.join(notes)} The tests of the verdict do not use RPD."] if notes else []
+
+
+def stray_notes(runs: pd.DataFrame, criterion: Criterion) -> list[str]:
+    """A note on the instances where a few of these `runs` decide a plain mean. Of run times, that is expected."""
+    by_instance = runs["value"].abs().groupby(runs["instance"], observed=True)
+    medians = by_instance.median()
+    strays = medians.index[(by_instance.mean() > _OUTWEIGHS * medians) & (medians > 0)]
+    if criterion.is_timed or strays.empty:
+        return []
+    names = first_names([str(name) for name in strays])
+    return [f"On {names}, a few runs have values far from all others. They outweigh the rest in every mean."]
 
 
 def _outweighs(sizes: pd.Series, medians: pd.Series) -> pd.Series:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solver.criterion import rpd, rpds
+from solver.criterion import Criterion, rpd, rpds, time_objective
 from studies.analysis import inference
-from studies.analysis.conclusions import scale_notes
+from studies.analysis.conclusions import scale_notes, stray_notes
 from studies.analysis.scores import Scores
 from studies.analysis.verdicts import judge_benchmark
 
@@ -81,3 +81,10 @@ def test_a_stray_run_is_not_taken_for_a_small_reference(values, cause):
     [note] = scale_notes(runs)
     assert note.startswith(f"On y, {cause}")
     assert "small" not in note
+
+
+def test_a_run_that_decides_a_plain_mean_is_named_unless_it_is_a_time():
+    runs = pd.DataFrame({"instance": list("xxxxxyyyyy"), "value": [1e6, 2e6, 3e6, 1e6, 9e6, -2, -3, -2, -3000, -2]})
+    [note] = stray_notes(runs, Criterion(is_plain=True))
+    assert note.startswith("On y, a few runs")
+    assert stray_notes(runs, Criterion(objective=time_objective("seconds"), is_plain=True)) == []
