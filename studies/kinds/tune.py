@@ -19,7 +19,7 @@ from studies.tuning.budget import ablation_runs, fewest_runs
 from studies.tuning.cautions import search_cautions
 from studies.tuning.continuing import building_on, search_identity, why_another_search
 from studies.tuning.holdout import count_test_runs
-from studies.tuning.samplers import OURS, chosen_sampler
+from studies.tuning.samplers import OURS, check_sampler_name, chosen_sampler
 from studies.tuning.space import Space
 from studies.tuning.width import mean_width
 from tracking.records.conclusions import Conclusions
@@ -116,6 +116,8 @@ def _read_tuning(keys: StudyKeys, study: Study, table: TuneTable) -> tuple[Conte
     """The contender takes on the table's conditions and fixed values."""
     contender = study.contenders[0]
     with keys.at("tune", "sampler"):
+        check_sampler_name(table.sampler, study.folder)
+    with keys.at("tune", "sampler_options" if table.sampler_options else "sampler"):
         sampler = chosen_sampler(table.sampler, table.sampler_options, study.folder)
     with keys.at("tune", "forbidden"):
         contender = replace(contender, solver=contender.solver.forbidding(table.forbidden))

@@ -19,6 +19,7 @@ from solver.keys import stable_hash
 
 OURS = "gp"
 SAVED = "saved"  # the key of the table that stands for an object
+_REHEARSED_TRIALS = 12
 _SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
     "tpe": ("TPESampler", {"multivariate": True, "group": True}),
     "cmaes": ("CmaEsSampler", {}),
@@ -43,6 +44,12 @@ def as_study_key(sampler: Any) -> Any:
         return {SAVED: base64.b64encode(cloudpickle.dumps(sampler)).decode()}
     except Exception as error:
         raise InputError(f"it cannot be saved with the study: {error}") from None
+
+
+def check_sampler_name(given: Any, folder: Path) -> None:
+    """That the key `sampler` names something, whatever its options are."""
+    if isinstance(given, str) and given not in (OURS, *_SHORT_NAMES):
+        _found(given, folder)
 
 
 def chosen_sampler(given: Any, options: dict[str, Any], folder: Path) -> ChosenSampler:
@@ -111,9 +118,23 @@ def _tried(make: Callable[[int], Any]) -> Any:
 
     with quiet_optuna(), blaming_the_sampler():
         sampler = make(1)
-    if not isinstance(sampler, BaseSampler):
-        raise InputError(f"expected an Optuna sampler; found a {type(sampler).__name__}")
+        if not isinstance(sampler, BaseSampler):
+            raise InputError(f"expected an Optuna sampler; found a {type(sampler).__name__}")
+        if type(sampler).__module__.startswith("optuna."):
+            _check_imports(sampler)
     return sampler
+
+
+def _check_imports(sampler: Any) -> None:
+    """Some import a library only after their random trials. Any other error may be due to the made-up study."""
+    from optuna import create_study
+
+    try:
+        create_study(sampler=sampler).optimize(lambda trial: trial.suggest_float("x", 0, 1), _REHEARSED_TRIALS)
+    except ImportError as error:
+        raise InputError(f"{type(sampler).__name__} needs a library that is not installed: {error}") from None
+    except Exception:
+        return
 
 
 def _restored(saved: str, seed: int) -> Any:
@@ -127,7 +148,7 @@ def _made(name: str, options: Mapping[str, Any], folder: Path, seed: int) -> Any
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in taken.values())
     for option in options:
         if option not in taken and not takes_any:
-            raise InputError(f"in sampler_options: {unknown('option', option, taken)}")
+            raise InputError(unknown("option", option, taken))
     return maker(**({"seed": seed} if "seed" in taken else {}) | dict(options))
 
 

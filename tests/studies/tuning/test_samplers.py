@@ -1,5 +1,7 @@
 """Any Optuna sampler proposes a search's trials."""
 
+import sys
+
 import optuna
 import pytest
 from staging import StagedRunner, reals, staged_study, tune
@@ -100,5 +102,13 @@ def test_an_object_without_a_seed_draws_a_warning_and_a_class_does_not(tmp_path)
     ],
 )
 def test_a_wrong_sampler_is_refused_before_any_run(tmp_path, keys, cause):
-    with pytest.raises(InputError, match=f"line [67]: tune.sampler: .*{cause}"):
+    *earlier, last = keys.split("\n")
+    key = last.split()[0].partition(".")[0]
+    with pytest.raises(InputError, match=f"line {7 + len(earlier)}: tune.{key}: .*{cause}"):
         staged_study(tmp_path, reals("x"), keys)
+
+
+def test_a_library_that_a_sampler_needs_only_later_is_missed_before_any_run(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    with pytest.raises(InputError, match=r"GPSampler needs a library that is not installed: .*torch"):
+        staged_study(tmp_path, reals("x"), 'sampler = "GPSampler"')
