@@ -52,6 +52,10 @@ class Score:
     def of_run(self, cost: float, reference: float) -> float:
         return max(-LARGEST_RPD, min(cost, LARGEST_RPD)) if self.is_plain else rpd(cost, reference)
 
+    def cost_of(self, score: float, reference: float) -> float:
+        """The reverse of `of_run`, without the digits that rounding has spoilt."""
+        return score if self.is_plain else float(f"{reference + score / 100 * (abs(reference) or 1):.12g}")
+
     def means(self, costs: np.ndarray, references: np.ndarray) -> np.ndarray:
         """For each row of `costs`, which has a configuration's `mean_cost` on each instance."""
         return self.of(costs, references).mean(axis=-1)

@@ -83,7 +83,7 @@ class Requests:
             self.runner.outcome(request)
 
     def freeze_references(self, stage: Iterable[Pending]) -> None:
-        """Where an instance has no reference yet, the best of these runs becomes it for good."""
+        """Where an instance has no reference yet, the best of these runs becomes it. Only a fluke is replaced."""
         for name, cost in self.best_runs(stage).items():
             self.freeze_reference(name, cost)
 

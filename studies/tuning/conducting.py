@@ -14,7 +14,6 @@ from studies.tuning.ablation import Ablation
 from studies.tuning.budget import finals_runs, on_sample
 from studies.tuning.deadline import RunTime
 from studies.tuning.finals import Finals
-from studies.tuning.flukes import fluke_notes
 from studies.tuning.holdout import Candidate, try_on_unseen
 from studies.tuning.learning import lesson_notes
 from studies.tuning.lessons import idle_source_notes
@@ -127,7 +126,7 @@ def _costly_steps(path: list[AblationStep], score: Score) -> list[str]:
 
 def _notes(search: Search, met: set[int]) -> list[str]:
     """What went wrong in the `search`, or cut it short. Its winner has `met` these instances."""
-    notes = fluke_notes(search.history)
+    notes = search.flukes.notes()
     if unmet := [search.study.instances[at].name for at in search.history.fragile if at not in met]:
         notes.append(
             f"The winner is unsafe: it has not run on {', '.join(unmet)}, where other configurations failed, "

@@ -42,8 +42,8 @@ class Finals:
 
     def run(self) -> None:
         """If the model's choice crashes, the model learns from that and chooses again."""
-        self._search.advisor.update(after=0, thorough=True)
         self._check_absurd_runs()
+        self._search.advisor.update(thorough=True)
         for _ in range(_ATTEMPTS):
             needed = self._instances if self._history.fragile else 1
             if self._left() < needed or not (choice := self._choice()):
@@ -51,7 +51,7 @@ class Finals:
             self._race(choice)
             if not choice.trial.crashes:
                 return
-            self._search.advisor.update(after=0)
+            self._search.advisor.update()
 
     def ranking(self) -> list[Trial]:
         """The trials that never failed, best first. Once any has failed, having met every instance comes first."""
@@ -93,11 +93,12 @@ class Finals:
     def _check_absurd_runs(self) -> None:
         """Those that came too late for the search, as long as the winner can still meet every instance."""
         search = self._search
-        affordable = min(len(search.advisor.unchecked), self._left() - self._instances)
+        search.flukes.review()
+        affordable = min(len(search.flukes.unchecked), self._left() - self._instances)
         if checks := [search.submit_check() for _ in range(affordable)]:
             for batch in checks:
                 search.read(batch)
-            search.advisor.update(after=0, thorough=True)
+            search.flukes.review()
 
     def _left(self) -> int:
         left = self._limit - self._search.spent

@@ -2,45 +2,114 @@
 
 from collections import defaultdict
 
+import numpy as np
+from scipy import ndimage
+
+from solver.criterion import INFEASIBLE
+from studies.requests import Requests
 from studies.tuning.history import History, InstanceSeed, Trial
-from studies.tuning.model.observations import FAR_OUT, Scale, leads_over_good_runs
+from studies.tuning.model.observations import FAR_OUT, Scale, leads_over_good_runs, runs_of
+from tracking.records.overview import first_names
 
 _ABSURD = 7  # spreads
-_FEWEST_RUNS = 20  # that show what is usual
+# So many runs show what is usual:
+_FEWEST_RUNS = 20
+_FEWEST_ON_INSTANCE = 8
+_TIE = 1e-12  # stands for the spread of good runs that are all alike
 
 
-def set_flukes_aside(history: History) -> list[tuple[Trial, int]]:
-    """Takes the absurd runs out of `history` that their trial did not repeat on their instance.
+class Flukes:
+    """Of the search that makes the `requests` and keeps their results in `history`."""
 
-    Returns the trials, each with an instance, that have had no second run there.
+    def __init__(self, requests: Requests, history: History) -> None:
+        self._requests = requests
+        self._history = history
+        self.unchecked: list[tuple[Trial, int]] = []  # trials with an absurd run on an instance, and no other there
+        self._left_out: list[tuple[Trial, str]] = []  # each with the name of its instance
+
+    def review(self) -> None:
+        """Takes the absurd runs out of the history that their trial did not repeat on their instance."""
+        self.unchecked = []
+        for (trial, instance), leads in self._suspects().items():
+            absurd = [place for place, lead in leads.items() if lead > _ABSURD]
+            if len(absurd) <= sum(lead <= FAR_OUT for lead in leads.values()):
+                self._set_aside(trial, instance, absurd)
+            elif trial.is_allowed and not trial.crashes and sum(place[0] == instance for place in trial.asked) == 1:
+                self.unchecked.append((trial, instance))
+
+    def notes(self) -> list[str]:
+        """A sentence on the runs that were left out, if there are any."""
+        if not self._left_out:
+            return []
+        names = [f"trial {trial.number}" if trial.is_own else "an earlier study" for trial, _ in self._left_out]
+        runs = [f"{name} on {instance}" for name, (_, instance) in zip(names, self._left_out, strict=True)]
+        count, them = ("One run", "it") if len(runs) == 1 else (f"{len(runs):,} runs", "them")
+        return [
+            f"{count} did far better than all others, which another seed did not repeat: "
+            f"{first_names(list(dict.fromkeys(runs)))}. The search left {them} out; the tables of runs do not. "
+            "Unless such luck is possible, check the solver."
+        ]
+
+    def _suspects(self) -> dict[tuple[Trial, int], dict[InstanceSeed, float]]:
+        """For each trial and instance with an absurd run: the lead of each of its runs there."""
+        history = self._history
+        if self._requests.study.is_deterministic or len(history.runs) < _FEWEST_RUNS:
+            return {}
+        leads = _leads(history.known, len(history.instances))
+        if leads.max() <= _ABSURD:
+            return {}
+        runs = ((trial, place) for trial in history.known for place in trial.results)
+        grouped = defaultdict[tuple[Trial, int], dict[InstanceSeed, float]](dict)
+        for (trial, place), lead in zip(runs, leads, strict=True):
+            grouped[trial, place[0]][place] = lead
+        return {key: own for key, own in grouped.items() if max(own.values()) > _ABSURD}
+
+    def _set_aside(self, trial: Trial, instance: int, places: list[InstanceSeed]) -> None:
+        study = self._requests.study
+        name = study.instances[instance].name
+        reference = self._requests.references[name]
+        scores = [self._history.set_aside(trial, place) for place in places]
+        self._left_out += [(trial, name)] * len(places)
+        changed = [trial]
+        if study.references[name].value is None and study.criterion.score.of_run(reference, reference) in scores:
+            self._replace_reference(trial, instance)
+            changed = self._history.trials
+        for each in changed:
+            if each.mean_rpd is not None:
+                self._requests.runner.record_trial(self._history.record(each))
+
+    def _replace_reference(self, trial: Trial, instance: int) -> None:
+        """By the best other run of `trial`. Against a fluke, the `instance` would count far too much or too little."""
+        name = self._requests.study.instances[instance].name
+        score = self._requests.study.criterion.score
+        old = self._requests.references[name]
+        new = score.cost_of(min(rpd for place, rpd in trial.results.items() if place[0] == instance), old)
+        if new < INFEASIBLE / 2:
+            del self._requests.references[name]
+            self._requests.freeze_reference(name, new)
+            self._history.rescore(instance, lambda rpd: score.of_run(score.cost_of(rpd, old), new))
+            self._history.levels = Scale(self._history.known, len(self._history.instances)).levels
+
+
+def _leads(trials: list[Trial], instances: int) -> np.ndarray:
+    """By how many spreads each result of the `trials` beats the good runs: those of all, or those of its instance.
+
+    The lesser counts. An instance with large values has large noise, and a flat one makes any gain look large.
     """
-    if history.is_deterministic or len(history.runs) < _FEWEST_RUNS:
-        return []
-    trials = [trial for trial in history.known if trial.results]
-    leads = leads_over_good_runs(Scale(trials, len(history.instances)).excess(trials))
-    if leads.max() <= _ABSURD:
-        return []
-    runs = ((trial, place) for trial in trials for place in trial.results)
-    by_instance = defaultdict[tuple[Trial, int], dict[InstanceSeed, float]](dict)
-    for (trial, place), lead in zip(runs, leads, strict=True):
-        by_instance[trial, place[0]][place] = lead
-    unchecked = []
-    for (trial, instance), own in by_instance.items():
-        absurd = [place for place, lead in own.items() if lead > _ABSURD]
-        if len(absurd) <= sum(lead <= FAR_OUT for lead in own.values()):
-            for place in absurd:
-                history.set_aside(trial, place)
-        elif trial.is_allowed and not trial.crashes and sum(place[0] == instance for place in trial.asked) == 1:
-            unchecked.append((trial, instance))
-    return unchecked
+    leads = leads_over_good_runs(Scale(trials, instances).excess(trials))
+    instance, repeat, rpds = runs_of(trials)
+    for each in np.unique(instance[leads > _ABSURD]):
+        own = instance == each
+        leads[own] = np.minimum(leads[own], _leads_on_instance(repeat[own], rpds[own]))
+    return leads
 
 
-def fluke_notes(history: History) -> list[str]:
-    """A sentence on the runs that were set aside, if there are any."""
-    if not history.flukes:
-        return []
-    runs, them = ("One run", "it") if history.flukes == 1 else (f"{history.flukes:,} runs", "them")
-    return [
-        f"{runs} of the search did far better than all others, which the same configuration did not repeat with "
-        f"another seed. The search and its trials' means leave {them} out. Check that the solver's values are right."
-    ]
+def _leads_on_instance(repeat: np.ndarray, rpds: np.ndarray) -> np.ndarray:
+    """A run is not absurd if its seed may explain it: if the other trials with that seed are as good, or unknown."""
+    if len(rpds) < _FEWEST_ON_INSTANCE:
+        return np.zeros(len(rpds))
+    good, fair = np.quantile(rpds, [0.1, 0.3], method="higher")
+    leads = (good - rpds) / (fair - good or _TIE)
+    usual_with_seed = ndimage.median(rpds, labels=repeat, index=repeat)
+    stands_alone = usual_with_seed - rpds > (good - rpds) / 3
+    return np.where(stands_alone, leads, np.minimum(leads, _ABSURD))

@@ -1,14 +1,13 @@
 """A search's trials, and what their runs gave."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.criterion import LARGEST_RPD
 from solver.parameters.ranges import Params
 from studies.tuning.space import Space
 from tracking.records.overview import TrialRecord
@@ -65,7 +64,6 @@ class History:
         self, space: Space, instances: Sequence[object], deterministic: bool = False, is_plain: bool = False
     ) -> None:
         self._is_plain = is_plain
-        self.is_deterministic = deterministic
         self._least = np.full(len(instances), np.inf)  # the best result on each instance
         self._enough_runs = len(instances) if deterministic else max(_ENOUGH_RUNS, len(instances))
         self.space, self.instances = space, instances
@@ -75,7 +73,6 @@ class History:
         self.levels = np.zeros(len(instances))  # the RPD of a good run on each instance
         self.fragile: list[int] = []  # the instances on which something has failed, in the order of discovery
         self.finished = 0  # runs
-        self.flukes = 0  # runs that were set aside
         self.runs: list[Run] = []  # those that succeeded, in the order of reading
         self._indices: dict[tuple[object, ...], int] = {}  # in `known`, by the parameters
 
@@ -127,16 +124,22 @@ class History:
         if place[0] not in self.fragile:
             self.fragile.append(place[0])
 
-    def set_aside(self, trial: Trial, place: InstanceSeed) -> None:
-        """Forgets a result of `trial` as a fluke."""
-        self.runs.remove(Run(self._indices[tuple(trial.params.items())], place[0], trial.results.pop(place)))
-        self.flukes += 1
+    def set_aside(self, trial: Trial, place: InstanceSeed) -> float:
+        """Forgets a result of `trial`, and returns it."""
+        rpd = trial.results.pop(place)
+        self.runs.remove(Run(self._indices[tuple(trial.params.items())], place[0], rpd))
+        self._find_least(place[0])
+        return rpd
 
-    def mark_infeasible(self, instance: int) -> None:
-        """Sets all results so far on `instance` behind the first feasible one, which has just come."""
+    def rescore(self, instance: int, anew: Callable[[float], float]) -> None:
+        """Changes all results so far on `instance`, which has got another reference."""
         for trial in self.known:
-            trial.results.update({place: LARGEST_RPD for place in trial.results if place[0] == instance})
-        self.runs[:] = [run._replace(rpd=LARGEST_RPD) if run.instance == instance else run for run in self.runs]
+            trial.results.update({place: anew(rpd) for place, rpd in trial.results.items() if place[0] == instance})
+        self.runs[:] = [run._replace(rpd=anew(run.rpd)) if run.instance == instance else run for run in self.runs]
+        self._find_least(instance)
+
+    def _find_least(self, instance: int) -> None:
+        self._least[instance] = min((run.rpd for run in self.runs if run.instance == instance), default=np.inf)
 
     def is_open(self, trial: Trial) -> bool:
         """Whether more runs could still tell something about it."""

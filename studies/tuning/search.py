@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.criterion import LARGEST_RPD
 from solver.parameters.ranges import Params
 from studies.protocol import SEARCH, TABLE
 from studies.requests import Pair, Pending, Requests
 from studies.study import Tuning
 from studies.tuning.budget import finals_after, finals_runs, opening_pairs
 from studies.tuning.deadline import Deadline, RunTime
+from studies.tuning.flukes import Flukes
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.l25 import analyse, table_rows
 from studies.tuning.leads import FRESH
@@ -57,6 +59,7 @@ class Search:
         self._shape = tuning.at_start  # the settings that give its width, in the present leg
         self.space = Space(self.study.contenders[0], tuning.space)
         self.history = History(self.space, self.study.instances, tuning.deterministic, self.study.criterion.is_plain)
+        self.flukes = Flukes(requests, self.history)
         self.hints = hints_of(self.study, self.space)
         guesses = [hint for _, hint in self.hints]
         self.advisor = Advisor(self.history, self.study.seed, lambda spent: cycle_of(self._shape, spent), guesses)
@@ -133,7 +136,7 @@ class Search:
 
     def submit_check(self) -> Batch:
         """Runs a trial again, with another seed, on the instance where it was absurdly good."""
-        suspect, instance = self.advisor.unchecked.pop()
+        suspect, instance = self.flukes.unchecked.pop()
         repeat = next(repeat for repeat in count(self._first_repeat) if (instance, repeat) not in suspect.asked)
         return self.submit(self.trial(suspect.params, "sampler"), [(instance, repeat)], SEARCH)
 
@@ -143,7 +146,7 @@ class Search:
             had_reference = pair.instance.name in self.requests.references
             rpd = self.requests.rpd(request)
             if not had_reference and pair.instance.name in self.requests.references:
-                self.history.mark_infeasible(place[0])
+                self.history.rescore(place[0], lambda _: LARGEST_RPD)  # all were infeasible until this one
             self.history.enter(batch.trial, place, rpd)
         if self.deadline:
             self.deadline.note_ended(batch.pending)
@@ -158,7 +161,8 @@ class Search:
 
     def show_winner(self, winner: Trial) -> float:
         """Returns its estimated RPD. Call this last: it fits the model once more, with the runs of the finals."""
-        self.advisor.update(after=1)
+        if self.advisor.unseen:
+            self.advisor.update()
         self._incumbents.crown(winner)
         self._show_incumbents()
         return self._incumbents.course()[-1].mean_rpd
@@ -186,8 +190,9 @@ class Search:
         observe(self.requests, self.history)
         if self.history.learned:
             self._first_repeat = self.history.next_repeat(0, FRESH // 2)
+            self.flukes.review()
             for _ in range(_FIRST_FITS):
-                self.advisor.update(after=0, thorough=True)
+                self.advisor.update(thorough=True)
             self._proposals.learn(self.advisor.model.trials)
         for params in self.advisor.hinted_guesses():
             if self.spent + _HINTED_RUNS <= budget:
@@ -211,9 +216,11 @@ class Search:
             unread = self.spent + runs - max(self.history.finished, self._timed_early)
             if self.run_time and not self.run_time.allows(self.study, self.spent + runs, unread):
                 break
-            with self.deadline.fitting() if self.deadline else nullcontext():
-                self.advisor.update(after=max(wide // 3, self.spent // 16, 4))
-            if self.advisor.unchecked:
+            if self.advisor.unseen >= max(wide // 3, self.spent // 16, 4):
+                with self.deadline.fitting() if self.deadline else nullcontext():
+                    self.flukes.review()
+                    self.advisor.update()
+            if self.flukes.unchecked:
                 self._queue.append(self.submit_check())
             else:
                 self.is_exhausted = not self._start_trial(runs)

@@ -96,7 +96,7 @@ class DirectRunner:
             self.outcome(request)
 
     def freeze_reference(self, instance_name, makespan):
-        assert self.references.setdefault(instance_name, makespan) == makespan
+        self.references[instance_name] = makespan
 
     def record_incumbents(self, incumbents, importances):
         pass

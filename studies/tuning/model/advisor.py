@@ -7,8 +7,7 @@ from itertools import islice
 import numpy as np
 
 from solver.parameters.ranges import Params
-from studies.tuning.flukes import set_flukes_aside
-from studies.tuning.history import History, Trial
+from studies.tuning.history import History
 from studies.tuning.model.crashes import SAFE, CrashRisk
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint
@@ -57,22 +56,23 @@ class Advisor:
         self.risk = CrashRisk(history)
         self._roaming: Roaming | None = None  # from the first cycle on
         self._is_refining = False
-        self.unchecked: list[tuple[Trial, int]] = []  # trials with an absurdly good run, each with its instance
         self._seen = 0  # runs at the last update
         self._asked = 0
         self._rankings: dict[_Aim, Iterator[Points]] = {}
 
-    def update(self, after: int, thorough: bool = False) -> None:
-        """Fits the models again, if `after` more runs have ended; for longer if `thorough`."""
-        if self._history.finished - self._seen < after:
-            return
+    @property
+    def unseen(self) -> int:
+        """The runs that have ended since the last update."""
+        return self._history.finished - self._seen
+
+    def update(self, thorough: bool = False) -> None:
+        """Fits the models again; for longer if `thorough`."""
         self._seen = self._history.finished
         self.risk = CrashRisk(self._history)
         self._rankings = {}
         trials = sum(bool(trial.results) for trial in self._history.known)
         if trials < 2:
             return
-        self.unchecked = set_flukes_aside(self._history)
         self.model.fit(_rounds(trials, thorough))
         cycle = self._cycle_at(self._seen)
         if cycle:

@@ -24,7 +24,7 @@ class Scale:
     """
 
     def __init__(self, trials: Sequence[Trial], instances: int) -> None:
-        instance, rpds = _runs_of(trials)
+        instance, _, rpds = runs_of(trials)
         runs = np.bincount(instance, minlength=instances)
         overall = np.quantile(rpds, 0.25)
         quartile_at = np.minimum(runs.cumsum() - runs + runs // 4, len(rpds) - 1)
@@ -42,7 +42,7 @@ class Scale:
 
     def excess(self, trials: Sequence[Trial]) -> np.ndarray:
         """For each result of the `trials`: how far it lies above its instance's level, in that instance's spreads."""
-        instance, rpds = _runs_of(trials)
+        instance, _, rpds = runs_of(trials)
         return (rpds - self.levels[instance]) / (self.unit * self.spreads[instance])
 
 
@@ -53,7 +53,7 @@ class Observations:
         self.trials = trials
         self.points = np.array([trial.point for trial in trials])
         self.runs = np.array([len(trial.results) for trial in trials])
-        instance, repeat = np.array([pair for trial in trials for pair in trial.results]).T
+        instance, repeat, _ = runs_of(trials)
         self._owner = np.repeat(np.arange(len(trials)), self.runs)
         self._excess = drawn_in(scale.excess(trials))
         self._seed = np.unique(repeat * len(scale.levels) + instance, return_inverse=True)[1]
@@ -107,7 +107,7 @@ def _good_and_spread(excess: np.ndarray) -> tuple[float, float]:
     return good, max(float(np.median(np.abs(excess))), -good) or 1.0
 
 
-def _runs_of(trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray]:
-    """The instance and the RPD of each result."""
-    instance = np.array([instance for trial in trials for instance, _ in trial.results])
-    return instance, np.array([rpd for trial in trials for rpd in trial.results.values()])
+def runs_of(trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The instance, the repeat and the RPD of each result."""
+    instance, repeat = np.array([pair for trial in trials for pair in trial.results]).T
+    return instance, repeat, np.array([rpd for trial in trials for rpd in trial.results.values()])

@@ -1,6 +1,9 @@
 """Runs that are far better than all others."""
 
-from staging import reals, tune
+from dataclasses import replace
+
+from staging import StagedRunner, reals, staged_study, tune
+from support import conduct
 
 
 def regret(params):
@@ -29,9 +32,12 @@ def notes_on_flukes(conclusions):
 def test_a_fluke_is_run_again_and_left_out_also_as_a_reference_and_as_the_last_run(tmp_path):
     last = 135  # the finals get a tenth
     cost, runs = with_flukes_at(1, 12, 60, 61, last)
-    _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150")
+    runner, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150")
     assert regret(conclusions["best"]["params"]) < 0.2
-    assert notes_on_flukes(conclusions)[0].startswith("5 runs of the search")
+    [note] = notes_on_flukes(conclusions)
+    assert note.startswith("5 runs did") and f"trial 0 on gen-3x3-{runs[0][1]}" in note
+    assert all(1100 < reference < 1300 for reference in runner.references.values())
+    assert all(-15 < trial.mean_rpd < 20 for trial in runner.trials.values())
     assert runs[last] == runs[last - 1]
     assert len(runs) <= 150
 
@@ -43,6 +49,16 @@ def test_a_gain_that_a_second_seed_repeats_wins(tmp_path):
     _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150\nstart = [{ x = 1.0 }]")
     assert conclusions["best"]["params"]["x"] == 1
     assert not notes_on_flukes(conclusions)
+
+
+def test_the_noise_of_an_instance_with_large_values_is_no_fluke(tmp_path):
+    def cost(params, instance, draw):
+        return 100**instance * (1 + regret(params) / 5 + draw.gauss(0, 0.02))
+
+    for seed in range(4):
+        study = staged_study(tmp_path, reals("x", "y"), "max_runs = 200", seed=seed)
+        plain = replace(study, criterion=replace(study.criterion, is_plain=True))
+        assert not notes_on_flukes(conduct(plain, StagedRunner(cost)))
 
 
 def test_a_search_without_noise_believes_every_run(tmp_path):

@@ -136,6 +136,7 @@ def test_plain_words_when_tuning_cannot_help(tmp_path):
     summary = run(tmp_path, "[tune]\nmax_runs = 60\n" + fixed, instead=deaf)[2]
     assert summary["verdict"].startswith("Tuning did not help measurably")
     assert summary["test"][1]["p"] == 1
+    assert not any("far better" in note for note in summary["notes"]), "a good seed is no fluke"
 
 
 def test_a_start_that_wins_is_not_compared_with_itself(tmp_path):
