@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from scipy import ndimage
 
-from solver.criterion import INFEASIBLE
+from solver.criterion import INFEASIBLE, LARGEST_RPD
 from studies.requests import Requests
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.model.observations import FAR_OUT, Scale, leads_over_good_runs, runs_of
@@ -83,8 +83,9 @@ class Flukes:
         name = self._requests.study.instances[instance].name
         score = self._requests.study.criterion.score
         old = self._requests.references[name]
-        new = score.cost_of(min(rpd for place, rpd in trial.results.items() if place[0] == instance), old)
-        if new < INFEASIBLE / 2:
+        best = min(rpd for place, rpd in trial.results.items() if place[0] == instance)
+        new = score.cost_of(best, old)
+        if best < LARGEST_RPD and new < INFEASIBLE:
             del self._requests.references[name]
             self._requests.freeze_reference(name, new)
             self._history.rescore(instance, lambda rpd: score.of_run(score.cost_of(rpd, old), new))
@@ -106,9 +107,10 @@ def _leads(trials: list[Trial], instances: int) -> np.ndarray:
 
 def _leads_on_instance(repeat: np.ndarray, rpds: np.ndarray) -> np.ndarray:
     """A run is not absurd if its seed may explain it: if the other trials with that seed are as good, or unknown."""
-    if len(rpds) < _FEWEST_ON_INSTANCE:
-        return np.zeros(len(rpds))
     good, fair = np.quantile(rpds, [0.1, 0.3], method="higher")
+    is_mostly_unsolved = fair == rpds.max()  # as with a penalty. The few solutions are then what the search needs.
+    if len(rpds) < _FEWEST_ON_INSTANCE or is_mostly_unsolved:
+        return np.zeros(len(rpds))
     leads = (good - rpds) / (fair - good or _TIE)
     usual_with_seed = ndimage.median(rpds, labels=repeat, index=repeat)
     stands_alone = usual_with_seed - rpds > (good - rpds) / 3

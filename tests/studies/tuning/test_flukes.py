@@ -61,6 +61,16 @@ def test_the_noise_of_an_instance_with_large_values_is_no_fluke(tmp_path):
         assert not notes_on_flukes(conduct(plain, StagedRunner(cost)))
 
 
+def test_a_rare_solution_of_an_instance_that_mostly_gets_the_penalty_is_no_fluke(tmp_path):
+    lucky, _ = with_flukes_at(*range(60, 64))
+
+    def cost(params, instance, draw):
+        is_solved = lucky(params, instance, draw) < -1000
+        return 1000 if instance == 2 and not is_solved else ordinary(params, instance, draw)
+
+    assert not notes_on_flukes(tune(tmp_path, reals("x", "y"), cost, "max_runs = 150")[1])
+
+
 def test_a_search_without_noise_believes_every_run(tmp_path):
     cost, runs = with_flukes_at(40)
     _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 100\ndeterministic = true")
