@@ -101,6 +101,7 @@ def _together(main: Plan, plans: list[Plan], instances: int) -> Plan:
         "usable_cores": max(plan["usable_cores"] for plan in plans),
         "cpu_seconds": _total(plan["cpu_seconds"] for plan in plans),
         "seconds": _total(plan["seconds"] for plan in plans),
+        "notes": [f"{plan['study']}: {note}" for plan in plans for note in plan["notes"]],
         "warnings": [f"{plan['study']}: {warning}" for plan in plans for warning in plan["warnings"]],
         "stages": plans,
     }

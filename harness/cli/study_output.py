@@ -38,6 +38,8 @@ def print_plan(plan: "Plan", as_json: bool) -> None:
         cpu_time = duration(plan["cpu_seconds"] or 0)
         print(f"About {duration(plan['seconds'])} on {_cores(plan['cpus'])} ({cpu_time} of CPU time).")
     print(f"It can use up to about {_cores(plan['usable_cores'])}.")
+    for note in plan["notes"]:
+        print(note)
     for warning in plan["warnings"]:
         say(f"Warning: {warning}")
 

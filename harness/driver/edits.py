@@ -20,10 +20,11 @@ from tracking.ledger.earlier_references import Move
 from tracking.ledger.history import Variant
 from tracking.ledger.reader import StudyRecords, outside_files, study_names
 from tracking.records.definition import Definition, StoredSolver
+from tracking.records.overview import first_names
 from tracking.workspace import Workspace
 
 PREVIOUS = "previous"  # as in NAME@previous
-_MOST_SHOWN = 3
+_MOST_PATHS = 3
 
 
 def variant_of(solver: StoredSolver) -> Variant:
@@ -70,7 +71,7 @@ def _instance_cautions(before: Definition, now: Definition) -> list[str]:
     stale = [name for name in given if now.references[name].value == before.references[name].value]
     if not changed:
         return []
-    caution = f"These instances have changed since the study last ran, and are solved again: {_some(changed)}."
+    caution = f"These instances have changed since the study last ran, and are solved again: {first_names(changed)}."
     if stale:
         caution += f" The references that you give for {len(stale)} of them are still those of the earlier instances."
     return [caution]
@@ -109,9 +110,11 @@ def reference_cautions(moves: Sequence[Move], study: Study, workspace: Workspace
     before, now = (f"{cost:.7g}" for cost in costs)
     if before == now:
         before, now = map(repr, costs)
+    is_found = study.references[largest.instance].value is None
+    cause = "It is the best value found, so it changes with the study's runs. " if is_found else ""
     return [
         f"The reference has moved on {len(moves)} of {len(study.all_instances)} instances since {study.name} last "
-        f"finished, and with it the RPDs there: on {largest.instance} from {before} to {now}. "
+        f"finished, and with it the RPDs there: on {largest.instance} from {before} to {now}. {cause}"
         f"To keep the earlier numbers: {command_line('freeze', study.name, workspace)} --previous"
     ]
 
@@ -188,15 +191,14 @@ def reading_cautions(ledger: Connection, study: Study) -> list[str]:
         paths = outside_files(ledger, version)
         if read := [path for path in paths if not is_withheld(path) and f"{path}," not in named]:
             cautions.append(
-                uncovered_caution([solver.name], [f"{_some(read)}, which its runs have read or looked for"])
+                uncovered_caution(
+                    [solver.name], [f"{first_names(read, _MOST_PATHS)}, which its runs have read or looked for"]
+                )
             )
         if withheld := [path for path in paths if is_withheld(path)]:
             cautions.append(
-                f"Runs of {solver.name} looked for {_some(withheld)} in vain, so their results may be wrong. "
+                f"Runs of {solver.name} looked for {first_names(withheld, _MOST_PATHS)} in vain, "
+                "so their results may be wrong. "
                 "A run gets only copies of its solver's files from the study's folder; list further ones in `files`."
             )
     return cautions
-
-
-def _some(paths: list[str]) -> str:
-    return ", ".join(paths[:_MOST_SHOWN]) + (" and more" if paths[_MOST_SHOWN:] else "")

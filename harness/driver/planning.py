@@ -27,6 +27,7 @@ from studies.kinds.kind import Allowance
 from studies.kinds.registry import cautions, kind_of
 from studies.protocol import Slot
 from studies.study import Contender, Study, StudyBudget
+from studies.tuning.lessons import what_is_taken
 from tracking.ledger.connection import open_ledger
 from tracking.ledger.past import LedgerPast
 from tracking.ledger.writer import Recorder
@@ -57,6 +58,7 @@ class Plan(TypedDict):
         usable_cores: How many runs can be under way at once.
         cpu_seconds: The estimated CPU time of the missing runs; None if that depends on your own solver.
         seconds: The estimated wall-clock time of the missing runs.
+        notes: What a search takes from the studies in its `learn_from`.
         warnings: What you should know before you run it.
         stages: For a file with stages, the plan of each study. The other keys then cover all stages.
 
@@ -79,6 +81,7 @@ class Plan(TypedDict):
     usable_cores: int
     cpu_seconds: float | None
     seconds: float | None
+    notes: list[str]
     warnings: list[str]
     stages: NotRequired[list["Plan"]]
 
@@ -146,6 +149,7 @@ def plan_one(study: Study, workspace: Workspace, cores: int) -> Planned:
         usable_cores=usable,
         cpu_seconds=cost and round(cost * each_run, 1),
         seconds=cost and round(cost / busy + _START_SECONDS),
+        notes=[f"The search takes {what_is_taken(lesson)}." for lesson in study.lessons if lesson.runs],
         warnings=warnings,
     )
     return Planned(plan, winner)

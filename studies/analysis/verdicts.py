@@ -111,14 +111,13 @@ def judge_calibration(scores: Scores, method: str, from_defaults: bool = True, s
     rows = [_holdout_row(scores, label, contrasts.get(label)) for label in scores.solvers]
     start_name = "the defaults" if from_defaults else "the starting parameters"
     if start_won:
-        verdict = (
-            f"{method} did not help measurably. It found nothing better than {start_name}, so they are its winner."
-        )
-        return {"test": rows, "verdict": f"{verdict} Keep {start_name}, or spend more runs.", "advice": DEFAULTS}
-    headline, advice, closing = _advise(main, method, start_name, rows[1]["failed"] > 0, scores.score.is_plain)
-    sentences = [headline, *_compare(scores, main), *([_too_few(scores, main)] if main.has_too_few else [])]
-    sentences += [*_families(scores), *_failures(scores, [start]), closing]
-    return {"test": rows, "verdict": " ".join(sentences), "advice": advice}
+        headline, advice, closing = _no_gain(method, start_name)
+        evidence = [f"It found nothing better than {start_name}, so they are its winner."]
+    else:
+        headline, advice, closing = _advise(main, method, start_name, rows[1]["failed"] > 0, scores.score.is_plain)
+        evidence = [*_compare(scores, main), *([_too_few(scores, main)] if main.has_too_few else [])]
+        evidence += [*_families(scores), *_failures(scores, [start])]
+    return {"test": rows, "verdict": " ".join([headline, *evidence, closing]), "advice": advice}
 
 
 def _holdout_row(scores: Scores, label: str, against_winner: Contrast | None) -> HoldoutRow:
@@ -157,6 +156,10 @@ def _advise(main: Contrast, method: str, start_name: str, start_failed: bool, by
     if main.has_too_few or (by_mean and main.lead > 0):
         headline = f"The test shows no significant difference, so it is open whether {method.lower()} helped."
         return headline, UNDECIDED, "Add test instances to decide."
+    return _no_gain(method, start_name)
+
+
+def _no_gain(method: str, start_name: str) -> tuple[str, Advice, str]:
     return f"{method} did not help measurably.", DEFAULTS, f"Keep {start_name}, or spend more runs."
 
 

@@ -6,7 +6,7 @@ from solver.keys import SEEDS, run_seed
 from studies.requests import Requests
 from studies.study import Study
 from studies.tuning.history import History
-from studies.tuning.lessons import MOST_RUNS
+from studies.tuning.lessons import MOST_RUNS, what_is_taken
 from studies.tuning.model.gaussian_process import Model
 from studies.tuning.model.hints import Hint, can_guess, history_of
 from studies.tuning.space import Space
@@ -49,13 +49,12 @@ def lesson_notes(lessons: Sequence[Lesson], hinted: Sequence[Lesson], model: Mod
     for lesson in lessons:
         if not lesson.runs:
             continue
-        runs = f"{len(lesson.runs):,} runs of {lesson.study}"
-        if not lesson.difference:
-            note = f"The search took {runs} as its own observations."
-        elif id(lesson) not in agreements:
-            note = f"The {runs} with {lesson.difference} have too few configurations to give a hint."
-        else:
-            note = f"The search took {runs} with {lesson.difference} as a hint, {_fate(agreements[id(lesson)])}."
+        note = f"The search took {what_is_taken(lesson)}"
+        if id(lesson) in agreements:
+            note += f", {_fate(agreements[id(lesson)])}"
+        elif lesson.difference:
+            note += ", but they have too few configurations to give one"
+        note += "."
         if lesson.left_out:
             is_sample = len(lesson.runs) + lesson.left_out > MOST_RUNS
             cause = f"since it looks at no more than {MOST_RUNS:,}" if is_sample else "which lie far outside its space"

@@ -45,6 +45,12 @@ def take_lessons(study: Study, past: Past) -> tuple[Lesson, ...]:
     return tuple(lessons)
 
 
+def what_is_taken(lesson: Lesson) -> str:
+    """The `lesson` and its use, as the object of "takes"."""
+    runs = f"{len(lesson.runs):,} runs of {lesson.study}"
+    return f"{runs} with {lesson.difference} as a hint" if lesson.difference else f"{runs} as its own observations"
+
+
 def idle_source_notes(study: Study) -> list[str]:
     """A sentence on the studies in `learn_from` that have given no run, if there are any."""
     assert study.tuning

@@ -124,10 +124,10 @@ class FailureGroup:
         return [*pieces, (self.cause[position:], False)]
 
 
-def first_names(names: list[str]) -> str:
-    """Solvers, instances or nodes, as text that says if it leaves some out."""
-    shown = ", ".join(names[:MOST_NAMES])
-    return f"{shown} and others" if len(names) > MOST_NAMES else shown
+def first_names(names: list[str], most: int = MOST_NAMES) -> str:
+    """Of solvers, instances, nodes or files, as text that says if it leaves some out."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and others" if len(names) > most else shown
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,8 @@ def test_moved_references_are_told_and_can_be_had_back():
 
     assert moves(run(dictated("moved", 2))) == [
         "The reference has moved on 2 of 3 instances since moved last finished, and with it the RPDs there: "
-        "on =a, 'b' from 0.3 to 123.456. To keep the earlier numbers: shoptune freeze moved --previous"
+        "on =a, 'b' from 0.3 to 123.456. It is the best value found, so it changes with the study's runs. "
+        "To keep the earlier numbers: shoptune freeze moved --previous"
     ]
     assert not moves(run(dictated("moved", 2)))
     assert '\nreferences = "moved-references.csv"' in command("freeze", "moved", "--previous").stderr

@@ -54,6 +54,10 @@ def test_what_was_learned_is_fixed_at_the_start_and_travels_in_the_archive(folde
     earlier = run(workspace, "earlier", {}, budget={"evaluations": 10}, instances=[*SHOPS, "gen-4x3-3"])
     tune = {"learn_from": ["grid", "earlier"]}
     test = {"test_instances": ["gen-4x3-3", "gen-4x3-4"]}
+    assert harness.plan_study(keys_of("later", tune), workspace)["notes"] == [
+        "The search takes 12 runs of grid as its own observations.",
+        f"The search takes {earlier.count} runs of earlier with another budget as a hint.",
+    ]
     learned = run(workspace, "later", tune, **test)
     notes = " ".join(learned.conclusions["notes"])
     assert "12 runs of grid as its own observations" in notes

@@ -84,7 +84,7 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
         return "\n".join(line.removeprefix("Warning: ") for line in lines if "looked for" in line)
 
     first = caution("reads")
-    assert f"{data}/base, {data}/early, {data}/folder and more, which" in first  # the table is the fourth
+    assert f"{data}/base, {data}/early, {data}/folder and others, which" in first  # the table is the fourth
     assert caution("reads") == first
     assert first in harness.plan_study(study("reads"))["warnings"]
     read, withheld = caution("looks").splitlines()
@@ -95,4 +95,4 @@ def test_what_runs_have_read_is_named_then_and_when_they_are_reused(tmp_path, mo
     assert f"a change to {data}/early, which" in only
     [only] = caution("ordinary").splitlines()
     assert f"a change to {data}/early, which" in only
-    assert f"a change to {data}/base, {data}/early, {data}/parts and more, which" in caution("compiled")
+    assert f"a change to {data}/base, {data}/early, {data}/parts and others, which" in caution("compiled")
