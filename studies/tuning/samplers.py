@@ -20,6 +20,7 @@ from solver.keys import stable_hash
 OURS = "gp"
 SAVED = "saved"  # the key of the table that stands for an object
 _REHEARSED_TRIALS = 12
+_MADE_UP = "made up"  # the name of no real parameter, so a grid does not know it
 _SHORT_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
     "tpe": ("TPESampler", {"multivariate": True, "group": True}),
     "cmaes": ("CmaEsSampler", {}),
@@ -62,7 +63,7 @@ def chosen_sampler(given: Any, options: dict[str, Any], folder: Path) -> ChosenS
         if options:
             raise InputError("an object has its options already; leave out sampler_options")
         make = partial(_restored, given[SAVED])
-        return ChosenSampler(type(_tried(make)).__name__, {SAVED: stable_hash(given)}, make)
+        return ChosenSampler(type(_tried(make, is_object=True)).__name__, {SAVED: stable_hash(given)}, make)
     if not isinstance(given, str):
         raise InputError('expected a name such as "tpe", or an import path such as "optuna.samplers.GPSampler"')
     name, usual = _SHORT_NAMES.get(given, (given, {}))
@@ -78,7 +79,7 @@ def is_repeatable(make: Callable[[int], Any]) -> bool:
 
     with quiet_optuna(), blaming_the_sampler():
         try:
-            first, second = (create_study(sampler=make(1)).ask().suggest_float("x", 0, 1) for _ in range(2))
+            first, second = (create_study(sampler=make(1)).ask().suggest_float(_MADE_UP, 0, 1) for _ in range(2))
         except (ValueError, KeyError):  # it knows its parameters, as a grid does
             return True
     return first == second
@@ -113,7 +114,7 @@ def blaming_the_sampler() -> Iterator[None]:
         raise InputError(f"{cause}; check tune.sampler and tune.sampler_options") from None
 
 
-def _tried(make: Callable[[int], Any]) -> Any:
+def _tried(make: Callable[[int], Any], is_object: bool = False) -> Any:
     from optuna.samplers import BaseSampler
 
     with quiet_optuna(), blaming_the_sampler():
@@ -121,18 +122,21 @@ def _tried(make: Callable[[int], Any]) -> Any:
         if not isinstance(sampler, BaseSampler):
             raise InputError(f"expected an Optuna sampler; found a {type(sampler).__name__}")
         if type(sampler).__module__.startswith("optuna."):
-            _check_imports(sampler)
+            _rehearse(sampler, is_object)
     return sampler
 
 
-def _check_imports(sampler: Any) -> None:
-    """Some import a library only after their random trials. Any other error may be due to the made-up study."""
+def _rehearse(sampler: Any, is_object: bool) -> None:
+    """Some miss a library, or trip over an option's type, only as they run. Other errors may be due to this study."""
     from optuna import create_study
 
     try:
-        create_study(sampler=sampler).optimize(lambda trial: trial.suggest_float("x", 0, 1), _REHEARSED_TRIALS)
+        create_study(sampler=sampler).optimize(lambda trial: trial.suggest_float(_MADE_UP, 0, 1), _REHEARSED_TRIALS)
     except ImportError as error:
         raise InputError(f"{type(sampler).__name__} needs a library that is not installed: {error}") from None
+    except TypeError as error:
+        if not is_object:  # whose functions may expect the real parameters
+            raise InputError(f"an option of {type(sampler).__name__} has the wrong type: {error}") from None
     except Exception:
         return
 

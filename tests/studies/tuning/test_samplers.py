@@ -97,6 +97,7 @@ def test_an_object_without_a_seed_draws_a_warning_and_a_class_does_not(tmp_path)
         ('sampler = "tpe"\nsampler_options.n_startup_trial = 1', "did you mean 'n_startup_trials'"),
         ('sampler = "optuna.samplers.TpeSampler"', "did you mean 'TPESampler'"),
         ('sampler = "optuna.samplers:RandomSamper"', "did you mean 'RandomSampler'"),
+        ('sampler = "tpe"\nsampler_options.n_startup_trials = "5"', "an option of TPESampler has the wrong type"),
         ("sampler_options.n = 1", "gp takes no sampler_options"),
         ("sampler = 3", "expected a name such as"),
     ],
@@ -112,3 +113,9 @@ def test_a_library_that_a_sampler_needs_only_later_is_missed_before_any_run(tmp_
     monkeypatch.setitem(sys.modules, "torch", None)
     with pytest.raises(InputError, match=r"GPSampler needs a library that is not installed: .*torch"):
         staged_study(tmp_path, reals("x"), 'sampler = "GPSampler"')
+
+
+def test_a_grid_is_not_tried_on_a_made_up_range(tmp_path, recwarn):
+    wide = "x = { low = 0.0, high = 9.0, default = 1.0 }"
+    staged_study(tmp_path, wide, 'sampler = "GridSampler"\nsampler_options.search_space.x = [4.0, 7.0]')
+    assert not [each for each in recwarn if "out of range" in str(each.message)]
