@@ -65,8 +65,11 @@ def why_another_search(before: Definition, now: Definition) -> str | None:
         return "its learn_from has changed"
     if (old.sampler, old.sampler_options) != (new.sampler, new.sampler_options):
         return "its sampler has changed"
-    if old.details != new.details or _deciding(before) != _deciding(now):
-        return "the study has changed"
+    earlier = _deciding(before)
+    if changed := [name for name, value in _deciding(now).items() if value != earlier[name]]:
+        return f"the study has changed its {', '.join(changed)}"
+    if old.details != new.details:
+        return "the study has changed its [tune] table"
     if any(before.references[name].value != now.references[name].value for name in now.instances):
         return "its references have changed"
     return None
@@ -87,16 +90,16 @@ def search_identity(study: Study) -> str:
     return stable_hash(deciding, in_order, references, timing_repeats, search)
 
 
-def _deciding(definition: Definition) -> tuple[object, ...]:
-    """What decides a search's trials, besides its own settings and the references."""
-    return (
-        definition.seed,
-        definition.instances,
-        [budget.name for budget in definition.budgets],
-        definition.solvers,
-        definition.levels,
-        definition.space,
-        definition.criterion,
-        [definition.box_of(name) for name in definition.instances],
-        definition.identities,
-    )
+def _deciding(definition: Definition) -> dict[str, object]:
+    """What decides a search's trials, besides its own settings and the references; by a name for readers."""
+    return {
+        "seed": definition.seed,
+        "instances": definition.instances,
+        "budget": [budget.name for budget in definition.budgets],
+        "solver": definition.solvers,
+        "levels": definition.levels,
+        "space": definition.space,
+        "objective": definition.criterion,
+        "boxes": {name: box for name in definition.instances if (box := definition.box_of(name))},
+        "instances' data": definition.identities,
+    }

@@ -62,7 +62,7 @@ def test_a_run_that_was_stored_with_its_solvers_rounded_times_is_confirmed():
         ("max_runs = 100\nparallel_trials = 6", "max_runs = 90000\nparallel_trials = 6", None),
         ("", 'sampler = "random"', "its sampler has changed"),
         ("", 'forbidden = "x < 0.1"', "the study has changed"),
-        ("", "space.x.low = 0.1", "the study has changed"),
+        ("", "space.x.low = 0.1", "the study has changed its space"),
     ],
 )
 def test_which_edits_start_another_search(tmp_path, before, after, cause):
