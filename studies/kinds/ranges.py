@@ -101,8 +101,11 @@ def _narrowed_number(parameter: Real, table: RangeTable) -> Real:
     """The solver's steps hold, unless the table has a `step` of its own, which counts from its low end."""
     if table.ordered is not None:
         raise InputError("ordered is for choices")
-    low = parameter.low if table.low is None else parameter.check(table.low)
-    high = parameter.high if table.high is None else parameter.check(table.high)
+    try:
+        low = parameter.low if table.low is None else parameter.check(table.low)
+        high = parameter.high if table.high is None else parameter.check(table.high)
+    except InputError as error:
+        raise InputError(f"{error}; that is how the solver declares it") from None
     step = table.step
     grid = grid_of(parameter)
     if step is None and grid and low <= high:

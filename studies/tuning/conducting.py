@@ -24,6 +24,7 @@ from studies.tuning.space import Space
 from tracking.records.conclusions import AblationStep, Conclusions, with_small_print
 
 _EDGE = 0.05
+_NO_EFFECT = 0.001  # a parameter with less importance ends at an edge by chance
 _NOTABLE_COST = 0.05  # of the whole gain
 
 
@@ -87,7 +88,15 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
 
     candidates = [Candidate(trial.number, trial.params, trial.mean_rpd) for trial in ranking if trial.is_sound]
     table_best = Candidate(best.number, best.params, best.mean_rpd) if (best := search.table_best) else None
-    summary = try_on_unseen(search.requests, candidates, "tuned", method, table_best, search.space.stand_in)
+    summary = try_on_unseen(
+        search.requests,
+        candidates,
+        "tuned",
+        method,
+        table_best,
+        search.space.stand_in,
+        find_flukes=search.flukes.in_test,
+    )
     summary |= {"finals": finals.table(), "table": search.table, "ablation": []}
     summary["importances"] = importances(search.advisor.model, search.space)
     start = search.study.contenders[0].variant(search.space.defaults or {})
@@ -103,7 +112,9 @@ def _conclude(search: Search, finals: Finals, tuning: Tuning, method: str) -> Co
         if not summary["importances"]:
             small_print.append("No parameter's effect stands out from noise, so no importances are given.")
         summary = with_small_print(summary, small_print + _costly_steps(summary["ablation"], score))
-        summary["notes"] += _edges(search.space.contender.solver, tuning.space, winner.params, search.study.name)
+        shares = summary["importances"]
+        telling = {name: value for name, value in winner.params.items() if shares.get(name, 1) >= _NO_EFFECT}
+        summary["notes"] += _edges(search.space.contender.solver, tuning.space, telling, search.study.name)
         for finalist in summary["finals"]:
             if finalist["trial"] == winner.number:
                 summary["winner_rpd"]["finals"] = finalist["mean_rpd"]
@@ -176,5 +187,5 @@ def _edges(solver: Solver, space: Mapping[str, Parameter], best: Params, study_n
     if len(found) > 1:
         opening, ranges = f"{len(found)} values are at an edge of their range", "the ranges"
     keeping = f'With learn_from = ["{study_name}"] in [tune], the next search builds on these runs.'
-    proviso = "" if is_known else ", if the solver takes such values"
+    proviso = "" if is_known else ", and in the solver's declaration if it takes such values"
     return [f"{opening}: {'; '.join(found)}. To search further, widen {ranges} in [tune.space]{proviso}. {keeping}"]

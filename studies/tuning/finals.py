@@ -231,6 +231,7 @@ class Finals:
         size = max(1, size)
         for first in range(0, len(pairs), size):
             self._run_on(pairs[first : first + size])
+        self._search.flukes.review_without_checks()
 
     def _run_on(self, pairs: list[InstanceSeed]) -> None:
         """If the runs are too few for all, the first contender gets what there is."""

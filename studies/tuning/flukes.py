@@ -1,12 +1,13 @@
 """Runs that are far better than all others: a find, or a solver that went wrong? A second seed tells."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import ndimage
 
 from solver.criterion import INFEASIBLE, LARGEST_RPD
-from studies.requests import Requests
+from studies.requests import Pair, Pending, Requests
 from studies.tuning.history import History, InstanceSeed, Trial
 from studies.tuning.model.observations import FAR_OUT, Scale, leads_over_good_runs, runs_of
 from tracking.records.overview import first_names
@@ -31,23 +32,50 @@ class Flukes:
         """Takes the absurd runs out of the history that their trial did not repeat on their instance."""
         self.unchecked = []
         for (trial, instance), leads in self._suspects().items():
-            absurd = [place for place, lead in leads.items() if lead > _ABSURD]
-            if len(absurd) <= sum(lead <= FAR_OUT for lead in leads.values()):
-                self._set_aside(trial, instance, absurd)
+            if _is_refuted(leads):
+                self._set_aside(trial, instance, leads)
             elif trial.is_allowed and not trial.crashes and sum(place[0] == instance for place in trial.asked) == 1:
                 self.unchecked.append((trial, instance))
+
+    def review_without_checks(self) -> None:
+        """For the finals, which have no runs to spare. Once the solver has had flukes, a lone absurd run is another."""
+        if not self._left_out:
+            return
+        for (trial, instance), leads in self._suspects().items():
+            if len(leads) == 1 < len(trial.results) or _is_refuted(leads):
+                self._set_aside(trial, instance, leads)
+
+    def in_test(self, tested: Mapping[str, Pending]) -> list[tuple[str, Pair]]:
+        """The runs, each with its label in `tested`, that lie absurdly far ahead of their repeats.
+
+        None unless the solver has had flukes: a test has too few runs to tell them from luck.
+        """
+        if not self._left_out:
+            return []
+        found = []
+        for instance in self._requests.study.test_instances:
+            costs = {
+                (label, pair): cost
+                for label, pending in tested.items()
+                for pair, request in pending.items()
+                if pair.instance is instance
+                and (cost := self._requests.cost(request)) is not None
+                and cost < INFEASIBLE
+            }
+            runs = list(costs)
+            found += [runs[at] for at in _far_ahead([label for label, _ in runs], np.array(list(costs.values())))]
+        return found
 
     def notes(self) -> list[str]:
         """A sentence on the runs that were left out, if there are any."""
         if not self._left_out:
             return []
-        names = [f"trial {trial.number}" if trial.is_own else "an earlier study" for trial, _ in self._left_out]
+        names = [f"trial {trial.number}" if trial.is_own else "a learned trial" for trial, _ in self._left_out]
         runs = [f"{name} on {instance}" for name, (_, instance) in zip(names, self._left_out, strict=True)]
         count, them = ("One run", "it") if len(runs) == 1 else (f"{len(runs):,} runs", "them")
         return [
-            f"{count} did far better than all others, which another seed did not repeat: "
-            f"{first_names(list(dict.fromkeys(runs)))}. The search left {them} out; the tables of runs do not. "
-            "Unless such luck is possible, check the solver."
+            f"{count} did far better than all others, which the same trial did not repeat: {first_names(runs)}. "
+            f"The search left {them} out; the tables of runs do not. Unless such luck is possible, check the solver."
         ]
 
     def _suspects(self) -> dict[tuple[Trial, int], dict[InstanceSeed, float]]:
@@ -64,7 +92,8 @@ class Flukes:
             grouped[trial, place[0]][place] = lead
         return {key: own for key, own in grouped.items() if max(own.values()) > _ABSURD}
 
-    def _set_aside(self, trial: Trial, instance: int, places: list[InstanceSeed]) -> None:
+    def _set_aside(self, trial: Trial, instance: int, leads: dict[InstanceSeed, float]) -> None:
+        places = [place for place, lead in leads.items() if lead > _ABSURD]
         study = self._requests.study
         name = study.instances[instance].name
         reference = self._requests.references[name]
@@ -83,13 +112,28 @@ class Flukes:
         name = self._requests.study.instances[instance].name
         score = self._requests.study.criterion.score
         old = self._requests.references[name]
-        best = min(rpd for place, rpd in trial.results.items() if place[0] == instance)
+        best = min((rpd for place, rpd in trial.results.items() if place[0] == instance), default=LARGEST_RPD)
         new = score.cost_of(best, old)
         if best < LARGEST_RPD and new < INFEASIBLE:
             del self._requests.references[name]
             self._requests.freeze_reference(name, new)
             self._history.rescore(instance, lambda rpd: score.of_run(score.cost_of(rpd, old), new))
             self._history.levels = Scale(self._history.known, len(self._history.instances)).levels
+
+
+def _is_refuted(leads: dict[InstanceSeed, float]) -> bool:
+    """Whether a trial has as many ordinary runs on an instance as absurd ones, by their `leads`."""
+    return sum(lead > _ABSURD for lead in leads.values()) <= sum(lead <= FAR_OUT for lead in leads.values())
+
+
+def _far_ahead(labels: list[str], costs: np.ndarray) -> np.ndarray:
+    """The indices of those `costs`, all of one instance, that are absurdly low beside the others of their label."""
+    if not labels:
+        return np.array([], dtype=int)
+    usual = {label: np.quantile(costs[np.array(labels) == label], 0.5, method="higher") for label in set(labels)}
+    leads = np.array([usual[label] for label in labels]) - costs
+    spread = max(np.ptp(list(usual.values())), np.quantile(np.abs(leads), 0.75, method="lower"))
+    return np.flatnonzero(leads > _ABSURD * spread)
 
 
 def _leads(trials: list[Trial], instances: int) -> np.ndarray:

@@ -36,6 +36,7 @@ class Trial:
     asked: set[InstanceSeed] = field(default_factory=set)
     results: dict[InstanceSeed, float] = field(default_factory=dict)  # RPD
     crashes: Counter[int] = field(default_factory=Counter)  # failed runs, by instance
+    flukes: set[InstanceSeed] = field(default_factory=set)  # runs whose result was set aside
     mean_rpd: float | None = None  # its training RPD, as it was last recorded
     learned: int = 0  # runs
     is_allowed: bool = True  # a learned one may lie outside the space
@@ -47,8 +48,8 @@ class Trial:
 
     @property
     def instances(self) -> set[int]:
-        """Those on which it has a result."""
-        return {instance for instance, _ in self.results}
+        """Those on which it has had a result."""
+        return {instance for instance, _ in self.results.keys() | self.flukes}
 
     @property
     def is_sound(self) -> bool:
@@ -127,6 +128,7 @@ class History:
     def set_aside(self, trial: Trial, place: InstanceSeed) -> float:
         """Forgets a result of `trial`, and returns it."""
         rpd = trial.results.pop(place)
+        trial.flukes.add(place)
         self.runs.remove(Run(self._indices[tuple(trial.params.items())], place[0], rpd))
         self._find_least(place[0])
         return rpd

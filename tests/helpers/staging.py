@@ -21,11 +21,13 @@ class StagedRunner(DirectRunner):
         return self.outcomes[request.key]
 
 
-def staged_study(folder, parameters, tune, instances=4, seed=1):
+def staged_study(folder, parameters, tune, instances=4, seed=1, test_instances=0):
     """`parameters` are the lines that declare those of a command, which never runs."""
     names = [line.split()[0] for line in parameters.strip().split("\n")]
     command = ["true", "{instance}", *(f"{{{name}}}" for name in names)]
-    text = f"""kind = "tune"
+    unseen = [f"gen-3x3-{instances + number}" for number in range(1, test_instances + 1)]
+    text = f"test_instances = {unseen}\n" if unseen else ""
+    text += f"""kind = "tune"
 seed = {seed}
 instances = {[f"gen-3x3-{number}" for number in range(1, instances + 1)]}
 repeats = 3

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import pytest
 from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
 
@@ -76,3 +77,30 @@ def test_a_search_without_noise_believes_every_run(tmp_path):
     _, conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 100\ndeterministic = true")
     assert runs.count(runs[39]) == 1
     assert not notes_on_flukes(conclusions)
+
+
+def test_a_fluke_in_the_finals_does_not_count(tmp_path):
+    cost, _ = with_flukes_at(60, 143)
+    conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150")[1]
+    assert notes_on_flukes(conclusions)[0].startswith("2 runs did")
+    assert len(conclusions["finals"]) > 1 and all(row["mean_rpd"] > -50 for row in conclusions["finals"])
+    assert not [note for note in conclusions["notes"] if "has run on only" in note]
+
+
+@pytest.mark.parametrize(("lucky", "advice"), [({5, 6, 7}, "undecided"), (set(), "winner")])
+def test_a_verdict_that_hangs_on_flukes_is_open(tmp_path, lucky, advice):
+    in_search, _ = with_flukes_at(60)
+    to_come = set(lucky)
+
+    def cost(params, instance, draw):
+        if params["x"] == 0.9 and instance in to_come:
+            to_come.remove(instance)
+            return -90
+        return in_search(params, instance, draw) / 3
+
+    conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 150", test_instances=8)[1]
+    assert conclusions["advice"] == advice
+    assert "Tuning helped on unseen instances" in conclusions["verdict"]
+    named = "staged default on gen-3x3-5, staged default on gen-3x3-6, staged default on gen-3x3-7. The tables"
+    assert (named in conclusions["verdict"]) == bool(lucky)
+    assert not [note for note in conclusions["notes"] if "absurdly" in note]

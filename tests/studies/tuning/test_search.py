@@ -184,3 +184,25 @@ def test_the_gradient_of_the_covariance_is_its_slope():
     steps = 1e-5 * np.eye(len(covariance.usual))
     numeric = [(total(covariance.usual + step) - total(covariance.usual - step)) / 2e-5 for step in steps]
     assert covariance.among(np.exp(covariance.usual), design).gradient(slope) == pytest.approx(numeric, abs=1e-6)
+
+
+def test_failures_that_the_start_shares_are_not_blamed_on_the_parameters(tmp_path):
+    def cost(params, instance, draw):
+        return None if instance == 5 else 30 * (params["x"] - 0.3) ** 2 + draw.gauss(0, 1)
+
+    conclusions = tune(tmp_path, reals("x", "y"), cost, "max_runs = 60", test_instances=2)[1]
+    notes = " ".join(conclusions["notes"])
+    assert conclusions["best"] is None
+    assert "in 3 of 6 runs" in notes and "would have won, with x = 0." in notes
+    assert "staged default failed in 3 of those runs too" in notes
+
+
+def test_a_parameter_without_effect_is_not_named_at_an_edge(tmp_path):
+    def cost(params, instance, draw):
+        return 30 * params["x"] + draw.gauss(0, 0.1)
+
+    idle = "idle = { low = 0, high = 1, default = 0 }"  # a whole number, so always at an edge
+    conclusions = tune(tmp_path, reals("x") + idle, cost, "max_runs = 100")[1]
+    [note] = [note for note in conclusions["notes"] if "at an edge" in note]
+    assert "idle" in conclusions["best"]["params"]
+    assert "x = " in note and "idle" not in note

@@ -171,7 +171,7 @@ def test_a_best_value_at_an_edge_is_flagged(tmp_path):
     assert edges(GA_VNS, GA_VNS.parameters, {"crossover_rate": 1.0}) == []
     own = {"x": Real(0, 1, 0.5)}
     assert edges(replace(GA_VNS, parameters=own, built_in=False), own, {"x": 1.0})[0].endswith(
-        "widen the range in [tune.space], if the solver takes such values. "
+        "widen the range in [tune.space], and in the solver's declaration if it takes such values. "
         'With learn_from = ["mine"] in [tune], the next search builds on these runs.'
     )
 
