@@ -39,7 +39,15 @@ class Entrant:
     @property
     def results(self) -> dict[InstanceSeed, float]:
         """Those of the finals."""
-        return {pair: rpd for pair, rpd in self.trial.results.items() if self.first_repeat <= pair[1] < 2 * FRESH}
+        return {pair: rpd for pair, rpd in self.trial.results.items() if self._is_final(pair)}
+
+    @property
+    def met(self) -> set[InstanceSeed]:
+        """Its runs in the finals, with those that were set aside as flukes."""
+        return set(filter(self._is_final, self.trial.results.keys() | self.trial.flukes))
+
+    def _is_final(self, pair: InstanceSeed) -> bool:
+        return self.first_repeat <= pair[1] < 2 * FRESH
 
 
 class Lead(NamedTuple):
@@ -122,7 +130,7 @@ def why_it_won(winner: Entrant, others: Sequence[Entrant]) -> str:
 def _advantage(one: Entrant, other: Entrant, instances: int) -> float:
     lead = Lead.of(one.results, other.results, one.is_capped)
     expected = other.expected - one.expected
-    if lead.runs < instances:
+    if len(one.met & other.met) < instances:
         return expected
     if lead.is_clear or one.is_exact or one.criterion.is_plain:  # the model damps the large costs that decide a mean
         return lead.mean

@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from staging import StagedRunner, reals, staged_study, tune
 from support import conduct
+
+from studies.tuning.history import Trial
+from studies.tuning.leads import FRESH, Entrant, ranked
 
 
 def regret(params):
@@ -85,6 +89,16 @@ def test_a_fluke_in_the_finals_does_not_count(tmp_path):
     assert notes_on_flukes(conclusions)[0].startswith("2 runs did")
     assert len(conclusions["finals"]) > 1 and all(row["mean_rpd"] > -50 for row in conclusions["finals"])
     assert not [note for note in conclusions["notes"] if "has run on only" in note]
+
+
+def test_a_fluke_in_the_finals_does_not_let_the_model_overrule_the_other_runs():
+    def entrant(rpds, expected, flukes=()):
+        results = {(instance, FRESH): rpd for instance, rpd in enumerate(rpds)}
+        return Entrant(Trial(0, {}, "", np.zeros(1), results=results, flukes=set(flukes)), "", expected)
+
+    flattered = entrant([9, 10, 11, 10], expected=0)
+    better = entrant([1, 1, 2], expected=1, flukes=[(3, FRESH)])
+    assert ranked([flattered, better], instances=4)[0] is better
 
 
 @pytest.mark.parametrize(("lucky", "advice"), [({5, 6, 7}, "undecided"), (set(), "winner")])
