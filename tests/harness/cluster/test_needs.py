@@ -107,8 +107,11 @@ def test_a_run_that_takes_more_cores_than_it_has_is_marked_everywhere(tmp_path):
         "name": "greedy",
         "command": ["sh", "-c", f"for n in 1 2 3 4 5 6 7 8; do {burn} & done; wait; echo 1", "{instance}"],
     }
-    study = {"name": "s", "instances": INSTANCES, "solvers": [greedy, napper("calm")], "repeats": 6}
-    result = harness.run_study(study, tmp_path, cpus=1, quiet=True)
+    study = {"name": "s", "instances": INSTANCES, "solvers": [greedy, napper("calm")]}
+    for repeats in range(6, 61, 6):  # it gets a second core only when other tests leave one free
+        result = harness.run_study(study | {"repeats": repeats}, tmp_path, cpus=1, quiet=True)
+        if result.runs["oversubscribed"].any():
+            break
     assert result.runs.groupby("solver")["oversubscribed"].any().to_dict() == {"greedy": True, "calm": False}
     assert "The comparison is unequal, since greedy used more cores than were reserved." in result.verdict
     assert any("Reserve what it needs with `cores`" in warning for warning in result.warnings)
