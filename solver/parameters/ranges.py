@@ -265,6 +265,11 @@ def as_argument(value: Value) -> str:
     return format(Decimal(repr(float(value))), "f") if isinstance(value, float) else as_text(value)
 
 
+def describe_values(params: Params) -> str:
+    """For readers, such as "x = 1, y = 2"."""
+    return ", ".join(f"{name} = {as_text(value)}" for name, value in params.items())
+
+
 def describe_changes(changes: Mapping[str, Sequence[Any]]) -> str:
     """Each is a pair of values, from and to. The first is None for a parameter that was inactive."""
     return ", ".join(

@@ -1,6 +1,6 @@
 """What a user should know of a search before it starts."""
 
-from solver.parameters.ranges import Choice, as_text
+from solver.parameters.ranges import Choice, describe_values
 from studies.study import Study
 from studies.tuning.budget import on_sample
 from studies.tuning.lessons import idle_source_notes
@@ -27,7 +27,7 @@ def search_cautions(study: Study) -> list[str]:
             "Give it a seed, or name its class, which then gets the study's."
         )
     if allowed := Space(contender, tuning.space).stand_in:
-        stand_in = ", ".join(f"{name} = {as_text(value)}" for name, value in allowed.items())
+        stand_in = describe_values(allowed)
         start = "starting parameters" if contender.off_defaults(tuning.space) else "defaults"
         cautions.append(f"The {start} are forbidden. In their place runs the nearest allowed setting: {stand_in}.")
     sample = len(on_sample(study).instances)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from solver.parameters.ranges import Params, Switch, as_text
+from solver.parameters.ranges import Params, Switch, describe_values
 from studies.analysis.scores import SCORE_COLUMNS, Scores
 from studies.protocol import TEST
 from studies.requests import Pair, Pending, Requests, pairs_of
@@ -115,7 +115,7 @@ def try_on_unseen(
         conclusions |= _in_doubt(conclusions, judge(_scores(requests, rest, others)), flukes)
     if not moved:
         return conclusions
-    values = ", ".join(f"{name} = {as_text(value)}" for name, value in moved.items())
+    values = describe_values(moved)
     note = f"{start.label} has the study's starting parameters, not the solver's own defaults: {values}."
     if study.start_label:  # otherwise its label says "default", which would mislead
         return with_small_print(conclusions, [note])
@@ -133,7 +133,7 @@ def _failures(requests: Requests, pending: Pending) -> int:
 
 def _without_winner(favourite: Candidate, start_label: str, start_failures: int) -> list[str]:
     """Notes for a test in which every candidate has failed."""
-    values = ", ".join(f"{name} = {as_text(value)}" for name, value in favourite.params.items())
+    values = describe_values(favourite.params)
     notes = [f"But for its failures, trial {favourite.trial} would have won, with {values}."]
     if start_failures:
         notes.append(

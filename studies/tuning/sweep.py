@@ -13,7 +13,7 @@ from instances.errors import InputError
 from solver.criterion import BestRuns, tie_groups
 from solver.parameters.conditions import broken_rule, is_active, orders_of, parents_first
 from solver.parameters.expressions import parsed
-from solver.parameters.ranges import Parameter, Params, Value, as_text
+from solver.parameters.ranges import Parameter, Params, Value, describe_values
 from studies.analysis.sweep.design import SweepDesign
 from studies.protocol import SWEEP, Runner
 from studies.requests import Pending, Requests, ended_trial, pairs_of
@@ -209,4 +209,4 @@ def _tie_notes(winner: TrialRecord, ranked: Sequence[TrialRecord]) -> list[str]:
 
 
 def _spelled(params: Params) -> str:
-    return ", ".join(f"{name} = {as_text(value)}" for name, value in params.items()) or "the solver as it is given"
+    return describe_values(params) or "the solver as it is given"

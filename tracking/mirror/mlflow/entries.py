@@ -13,7 +13,7 @@ from solver.criterion import Criterion, rpd
 from solver.fronts import size_of
 from solver.keys import stable_hash
 from solver.needs import MEGABYTE
-from solver.parameters.ranges import as_text
+from solver.parameters.ranges import as_text, describe_values
 from solver.results import Ending
 from solver.schedules.objectives import Objective
 from tracking.ledger.columns import shown_names
@@ -254,4 +254,4 @@ def _of_incumbent(overview: Overview) -> Summary:
 
 
 def _setting(incumbent: Incumbent) -> str:
-    return ", ".join(f"{name} = {as_text(value)}" for name, value in incumbent.params.items())
+    return describe_values(incumbent.params)
